@@ -1,0 +1,69 @@
+"""The errors that a user can meet."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+Key = tuple[str | int, ...]
+_MOST_FAULTS_SHOWN = 40
+
+
+def dotted(key: Key) -> str:
+    """A key as users write it: `phase_outs[0].time`."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).removeprefix(".")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input: its key, what is wrong and the remedy, and its file and line."""
+
+    key: Key
+    message: str
+    place: str = ""
+
+    def __str__(self) -> str:
+        where = " ".join(part for part in (self.place, dotted(self.key)) if part)
+        return f"{where}: {self.message}" if where else self.message
+
+
+class Error(Exception):
+    """The base of every error that eolopt raises on purpose."""
+
+    exit_code = 3
+    status = "failed"
+
+
+class ScenarioError(Error):
+    """The input is bad or too large. The message has a line for each fault."""
+
+    exit_code = 2
+    status = "invalid"
+
+    def __init__(self, faults: str | Iterable[Fault]) -> None:
+        self.faults = (Fault((), faults),) if isinstance(faults, str) else tuple(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        lines = [str(fault) for fault in self.faults[:_MOST_FAULTS_SHOWN]]
+        if len(self.faults) > len(lines):
+            lines.append(f"... and {len(self.faults) - len(lines):,} more.")
+        return "\n".join(lines)
+
+
+class TooLargeError(ScenarioError):
+    """The input is valid, but past a stated limit."""
+
+
+class InfeasibleError(Error):
+    """No plan meets the requirements. `attainable` holds what can be reached, by requirement."""
+
+    exit_code = 1
+    status = "infeasible"
+
+    def __init__(self, message: str, attainable: Mapping[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.attainable = dict(attainable or {})
+
+
+class SolverError(Error):
+    """The time ran out, the solver failed, or the cross-check disagreed."""

@@ -1,0 +1,177 @@
+"""The kinds of value in a scenario, read as people type them."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag
+from pydantic_core import core_schema
+
+from eolopt.core import limits
+from eolopt.core.errors import ScenarioError
+from eolopt.core.words import quoted
+
+_T = TypeVar("_T")
+_NUMBER_TEXT = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*%?\s*$"
+SUM_TOLERANCE = 1e-9
+
+scenario_folder: ContextVar[Path | None] = ContextVar("scenario_folder", default=None)
+
+
+def _as_number(value: Any) -> float:
+    if isinstance(value, str):
+        text = value.strip()
+        if re.match(_NUMBER_TEXT, text):
+            return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        if re.fullmatch(r"[-+]?\d[\d.,' ]*%?", text):
+            raise ValueError(f"{quoted(value)} is not a number. Use a decimal point and no separators: 1234.5.")
+    elif isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
+        try:
+            return float(value)  # type: ignore[arg-type]
+        except OverflowError:
+            return math.inf
+    raise ValueError(f"{quoted(value)} is not a number. Write one, such as 12 or 0.5.")
+
+
+class _Read:
+    """A marker that validates a field with `read` and describes it with `schema`."""
+
+    def read(self, value: Any) -> Any:
+        return value
+
+    def schema(self) -> dict[str, Any]:
+        return {}
+
+    def __get_pydantic_core_schema__(self, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.read)
+
+    def __get_pydantic_json_schema__(self, *_: Any) -> dict[str, Any]:
+        return self.schema()
+
+
+@dataclass(frozen=True)
+class Real(_Read):
+    """A finite number in a range. `strict` leaves out the lower end; `remedy` follows a range error."""
+
+    low: float = -limits.MAGNITUDE
+    high: float = limits.MAGNITUDE
+    whole: bool = False
+    strict: bool = False
+    remedy: str = ""
+
+    def read(self, value: Any) -> float:
+        number = value if type(value) is float else _as_number(value)
+        if not self.low <= number <= self.high or (self.strict and number == self.low):
+            raise ValueError(self._out_of_range(number))
+        if self.whole and not number.is_integer():
+            raise ValueError(f"{quoted(value)} is not a whole number. Round it.")
+        if 0 < abs(number) < 1e-100:
+            raise ValueError(f"{quoted(value)} is too close to zero to compute with. Write 0, or a larger value.")
+        return int(number) if self.whole else number
+
+    def _out_of_range(self, number: float) -> str:
+        if not math.isfinite(number):
+            return f"{number} is not a finite number. Write one, such as 12 or 0.5."
+        found = quoted(number)
+        if number > self.high:
+            if self.high == 1 and number <= 100:
+                return f'{found} is above 1. For {found}%, write {number / 100:.12g} or "{found}%".'
+            return f"{found} is above {self.high:,.15g}. {self.remedy or 'Write a smaller value.'}"
+        relation = "not above" if self.strict else "below"
+        return f"{found} is {relation} {self.low:,.15g}. {self.remedy or 'Write a larger value.'}"
+
+    def schema(self) -> dict[str, Any]:
+        number: dict[str, Any] = {"type": "integer" if self.whole else "number"}
+        if self.low > -limits.MAGNITUDE:
+            number["exclusiveMinimum" if self.strict else "minimum"] = self.low
+        if self.high < limits.MAGNITUDE:
+            number["maximum"] = self.high
+        return number | {"type": [number["type"], "string"], "pattern": _NUMBER_TEXT}
+
+
+def argument(name: str, value: Any, kind: Real) -> float:
+    """A function's argument, held to the same rules as a scenario's key."""
+    try:
+        return kind.read(value)
+    except ValueError as error:
+        raise ScenarioError(f"{name}: {error}") from None
+
+
+class _Label(_Read):
+    def read(self, value: Any) -> str | int:
+        if isinstance(value, bool):
+            return str(value).lower()
+        if isinstance(value, numbers.Real) and value < limits.MAGNITUDE and not value <= -limits.MAGNITUDE:
+            return int(float(value)) if float(value).is_integer() else str(value)
+        if isinstance(value, str | int) and str(value).strip():
+            return str(value).strip()
+        raise ValueError(f"{quoted(value)} is not a name. Write a word or a whole number.")
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": ["string", "integer"]}
+
+
+class _TablePath(_Read):
+    def read(self, value: Any) -> Path:
+        if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
+            raise ValueError(f"{quoted(value)} is not a path. Name a CSV or Excel file.")
+        return ((scenario_folder.get() or Path()) / value).absolute()
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": "string"}
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "~keys"
+    return "~many" if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0 else "~one"
+
+
+def _one_or_many(value: Any) -> str:
+    return "~many" if _shape(value) == "~many" else "~one"
+
+
+def _one_or_keys(value: Any) -> str:
+    return "~keys" if _shape(value) == "~keys" else "~one"
+
+
+def _sums_to_one(chances: dict[_T, float]) -> dict[_T, float]:
+    total = sum(chances.values())
+    if abs(total - 1) > SUM_TOLERANCE:
+        raise ValueError(f"the probabilities sum to {total:.10g}, not 1. Correct them, or add the missing outcome.")
+    return chances
+
+
+def _fold(value: Any) -> Any:
+    return re.sub(r"[\s_]+", "-", value.strip().lower()) if isinstance(value, str) else value
+
+
+def chances(value: _T | dict[_T, float]) -> dict[_T, float]:
+    """A sure or uncertain value as {outcome: probability}, without the outcomes that cannot happen."""
+    if not isinstance(value, dict):
+        return {value: 1.0}
+    total = sum(value.values())
+    return {outcome: chance / total for outcome, chance in value.items() if chance > 0}
+
+
+Number = Annotated[float, Real()]
+NonNegative = Annotated[float, Real(low=0)]
+Positive = Annotated[float, Real(low=0, strict=True)]
+Probability = Annotated[float, Real(low=0, high=1)]
+Discount = Annotated[float, Real(low=0, high=1, strict=True)]
+Count = Annotated[int, Real(low=0, whole=True)]
+PositiveCount = Annotated[int, Real(low=1, whole=True)]
+Horizon = Annotated[int, Real(1, limits.HORIZON, whole=True, remedy=f"Use 1 to {limits.HORIZON:,} periods.")]
+Label = Annotated[str | int, _Label()]
+TablePath = Annotated[Path, _TablePath()]
+AnyCase = BeforeValidator(_fold)
+
+# Tags start with "~", so that messages can leave them out of a key.
+OneOrMany = Annotated[Annotated[_T, Tag("~one")] | Annotated[tuple[_T, ...], Tag("~many")], Discriminator(_one_or_many)]
+Chances = Annotated[dict[_T, Probability], AfterValidator(_sums_to_one)]
+Uncertain = Annotated[Annotated[_T, Tag("~one")] | Annotated[Chances[_T], Tag("~keys")], Discriminator(_one_or_keys)]

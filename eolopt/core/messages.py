@@ -1,0 +1,88 @@
+"""Pydantic's errors, reworded so that a planner can act on them."""
+
+import re
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from eolopt.core.errors import Fault, Key
+from eolopt.core.words import quoted, suggestion
+
+
+class FaultsFound(ValueError):
+    """Carries several faults out of one validator. Their keys are relative to it."""
+
+    def __init__(self, faults: list[Fault]) -> None:
+        super().__init__("; ".join(map(str, faults[:3])))
+        self.faults = faults
+
+
+def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The groups of keys that a type can hold."""
+    if typing.get_origin(annotation) is None and isinstance(annotation, type):
+        if issubclass(annotation, BaseModel):
+            yield annotation
+        return
+    for argument in typing.get_args(annotation):
+        yield from sections_in(argument)
+
+
+def _fields(section: type[BaseModel]) -> dict[str, Any]:
+    return {info.alias or name: info for name, info in section.model_fields.items()}
+
+
+def _section_at(root: type[BaseModel], key: Key) -> type[BaseModel]:
+    """The group that holds the last part of a key. List positions and users' names are passed over."""
+    for part in key[:-1]:
+        if info := _fields(root).get(str(part)):
+            root = next(sections_in(info.annotation), root)
+    return root
+
+
+def _nested_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, info in _fields(section).items():
+        yield prefix + name
+        for inner in sections_in(info.annotation):
+            yield from _nested_keys(inner, f"{prefix}{name}.")
+
+
+def _unknown(root: type[BaseModel], key: Key) -> str:
+    word = str(key[-1])
+    if "." in word or ":" in word:
+        return "unknown key. Nest the parts of a dotted key, and put a space after each colon."
+    advice = suggestion(word, _fields(_section_at(root, key)))
+    elsewhere = [name for name in _nested_keys(root) if name.rpartition(".")[2] == word]
+    if elsewhere and not advice.startswith("Did"):
+        advice = f"Did you mean {elsewhere[0]}?"
+    return f"unknown key. {advice}"
+
+
+def _reword(problem: Any, root: type[BaseModel], key: Key) -> str:
+    found, kind = quoted(problem["input"]), problem["type"]
+    if kind in ("extra_forbidden", "invalid_key"):
+        return _unknown(root, key)
+    if kind == "missing":
+        info = _fields(_section_at(root, key)).get(str(key[-1]))
+        return f"this key is missing. Add it. {getattr(info, 'description', None) or ''}".strip()
+    if kind == "literal_error":
+        choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+        return f"{found} is not a choice here. {suggestion(problem['input'], choices)}"
+    if kind in ("model_type", "dict_type"):
+        return f"{found} is not a set of keys. Write `key: value` lines below it, or remove it."
+    if kind in ("tuple_type", "list_type"):
+        return f"{found} is not a list. Write [a, b], or a line starting with `- ` for each item."
+    if kind == "value_error":
+        return str(problem["ctx"]["error"])
+    return f"{found} does not fit. {problem['msg']}."
+
+
+def translate(error: ValidationError, root: type[BaseModel]) -> Iterator[Fault]:
+    for problem in error.errors(include_url=False):
+        key = tuple(part for part in problem["loc"] if part not in ("[key]", "~one", "~many", "~keys"))
+        cause = problem.get("ctx", {}).get("error")
+        if isinstance(cause, FaultsFound):
+            yield from (Fault(key + fault.key, fault.message, fault.place) for fault in cause.faults)
+        else:
+            yield Fault(key, _reword(problem, root, key))

@@ -1,0 +1,133 @@
+"""The base of every problem: validated, frozen input that can be copied with changes."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+
+from eolopt.core.errors import Fault, Key, ScenarioError, dotted
+from eolopt.core.fields import Label, Real
+from eolopt.core.messages import FaultsFound, translate
+
+FORMAT_VERSION = 1
+_Version = Annotated[
+    int, Real(1, FORMAT_VERSION, whole=True, remedy="This eolopt reads version 1; a later one needs an upgrade.")
+]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario came from: the file, and the line of each key."""
+
+    file: str = field(default="", compare=False)
+    lines: Mapping[tuple[str, ...], int] = field(default_factory=dict, compare=False)
+
+    def place(self, key: Key) -> str:
+        """The file and line of a key, or of the nearest key above it."""
+        path = tuple(map(str, key))
+        while path and path not in self.lines:
+            path = path[:-1]
+        return f"{self.file}:{self.lines[path]}" if path in self.lines else self.file
+
+    def locate(self, error: ScenarioError) -> ScenarioError:
+        return type(error)(Fault(f.key, f.message, f.place or self.place(f.key)) for f in error.faults)
+
+
+class Section(BaseModel):
+    """A group of scenario keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    def _faults(self) -> Iterator[Fault]:
+        """What is wrong between keys that are each valid alone."""
+        return iter(())
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if faults := list(self._faults()):
+            raise FaultsFound(faults)
+        return self
+
+
+class Problem(Section):
+    """One question, with all its data."""
+
+    model: str
+    version: _Version = Field(default=FORMAT_VERSION, description="The version of the scenario format.")
+    name: Label | None = Field(default=None, description="A name for reports.")
+    _origin: Origin = PrivateAttr(default=Origin())
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise ScenarioError(translate(error, type(self))) from None
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
+        """A copy with some keys changed, such as `{"costs.shortage": 2500, "phase_outs[0].time": 40}`.
+
+        None removes a key, which brings back its default.
+        """
+        data = self.to_dict()
+        for key, value in {**(changes or {}), **keys}.items():
+            assign(data, parse_key(key), value)
+        return type(self)(**data)
+
+    def require(self, requirements: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with these requirements added, such as `fill_rate=0.999` or `P2={"min": 30}`."""
+        data = self.to_dict()
+        for name, value in {**(requirements or {}), **named}.items():
+            assign(data, (*self._requirements_key(), name), value)
+        return type(self)(**data)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as in a scenario file."""
+        return {"model": self.model, **_given(self)}
+
+    def _requirements_key(self) -> Key:
+        return ("requirements",)
+
+
+def _given(value: Any) -> Any:
+    if isinstance(value, Section):
+        return {
+            info.alias or name: _given(getattr(value, name))
+            for name, info in type(value).model_fields.items()
+            if name in value.model_fields_set
+        }
+    if isinstance(value, Mapping):
+        return {key: _given(item) for key, item in value.items()}
+    return [_given(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def parse_key(text: str) -> Key:
+    """`phase_outs[0].time` or `phase_outs.0.time` as its parts."""
+    parts = tuple(part.strip() for part in re.sub(r"\[(\d+)\]", r".\1", str(text)).split("."))
+    if not all(parts):
+        raise ScenarioError(f"{text!r} is not a key. Write one such as costs.shortage or phase_outs[0].time.")
+    return parts
+
+
+def assign(data: Any, key: Key, value: Any) -> None:
+    """Set a key in nested plain data, or remove it if the value is None."""
+    for depth, part in enumerate(key):
+        last = depth == len(key) - 1
+        if isinstance(data, list):
+            if not (str(part).isdecimal() and int(part) < len(data)):
+                message = f"there is no item {part}; the list has {len(data)}, counted from 0."
+                raise ScenarioError([Fault(key[:depth], message)])
+            part = int(part)
+        elif isinstance(data, dict):
+            part = next((known for known in data if str(known) == str(part)), part)
+            if not last and data.get(part) is None:
+                data[part] = {}
+        else:
+            raise ScenarioError([Fault(key, f"{dotted(key[:depth])} is a single value. Set it whole.")])
+        if not last:
+            data = data[part]
+        elif value is None and isinstance(data, dict) and part in data:
+            del data[part]
+        elif value is not None or isinstance(data, list):
+            data[part] = _given(value)

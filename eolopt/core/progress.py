@@ -1,0 +1,117 @@
+"""The time limit and the progress line of long work.
+
+Solvers call `checkpoint` between steps; they never see who is watching.
+"""
+
+import math
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from eolopt.core.errors import ScenarioError, SolverError
+
+_QUIET_SECONDS = 1.0
+_LOG_SECONDS = 5.0
+
+
+@dataclass
+class _Line:
+    text: str = "working"
+    done: int = 0
+    total: int = 0
+    finished: threading.Event = field(default_factory=threading.Event)
+
+
+_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+_line: ContextVar[_Line | None] = ContextVar("line", default=None)
+
+
+def seconds_left() -> float:
+    return _deadline.get()[0] - time.monotonic()
+
+
+def out_of_time() -> SolverError:
+    return SolverError(
+        f"The time limit of {_deadline.get()[1]:g} s ran out before an answer was proven. Raise the limit."
+    )
+
+
+def report(text: str, done: int = 0, total: int = 0) -> None:
+    """Say what is being done."""
+    if line := _line.get():
+        line.text, line.done, line.total = text, done, total
+
+
+def checkpoint(text: str, done: int = 0, total: int = 0) -> None:
+    """Say what is being done, and stop if the time is up."""
+    report(text, done, total)
+    if seconds_left() < 0:
+        raise out_of_time()
+
+
+@contextmanager
+def limited(seconds: float | None) -> Iterator[None]:
+    """Give the work inside a time limit."""
+    if seconds is None:
+        yield
+        return
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds > 0:
+        raise ScenarioError(f"time_limit: {seconds!r} is not a positive number of seconds.")
+    token = _deadline.set(min(_deadline.get(), (time.monotonic() + seconds, seconds)))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Keep the steps of one item off the line that counts a batch."""
+    token = _line.set(_Line())
+    try:
+        yield
+    finally:
+        _line.reset(token)
+
+
+@contextmanager
+def shown(always: bool = False) -> Iterator[None]:
+    """Show progress on stderr once the work has taken a second: where a person watches, or `always`."""
+    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    if _line.get() or not (always or watched):
+        yield
+        return
+    line = _Line()
+    token = _line.set(line)
+    painter = threading.Thread(target=_animate if watched else _log, args=(line,), daemon=True)
+    painter.start()
+    try:
+        yield
+    finally:
+        line.finished.set()
+        painter.join()
+        _line.reset(token)
+
+
+def _log(line: _Line) -> None:
+    pause = _QUIET_SECONDS
+    while not line.finished.wait(pause):
+        count = f" ({line.done:,} of {line.total:,})" if line.total else ""
+        print(f"eolopt: {line.text}{count}", file=sys.stderr, flush=True)
+        pause = _LOG_SECONDS
+
+
+def _animate(line: _Line) -> None:
+    if line.finished.wait(_QUIET_SECONDS):
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(line.text, total=None)
+        while not line.finished.wait(0.1):
+            bar.update(task, description=line.text, completed=line.done, total=line.total or 1)

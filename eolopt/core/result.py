@@ -1,0 +1,146 @@
+"""The base of every result: frozen output that says how it was found and how it was checked."""
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from eolopt.core.errors import SolverError
+from eolopt.core.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas
+
+Frame: TypeAlias = "pandas.DataFrame"
+Columns = Mapping[Any, Any]
+AGREEMENT = 1e-6
+
+
+@dataclass(frozen=True)
+class Check:
+    """The second computation that confirmed an answer, and the relative gap between the two."""
+
+    method: str
+    gap: float
+    tolerance: float = AGREEMENT
+
+    def __post_init__(self) -> None:
+        if not self.gap <= self.tolerance:
+            raise SolverError(
+                f"The cross-check by {self.method} differs by {self.gap:.3g}, more than the {self.tolerance:.3g} "
+                "allowed, so no answer is given. Numbers of very different sizes are the usual cause: "
+                "rescale them, or try another method."
+            )
+
+
+def relative_gap(first: Any, second: Any, floor: Any = 1.0) -> float:
+    """The largest difference, relative to the values' size, or to `floor` where they are smaller."""
+    first, second = np.asarray(first, float), np.asarray(second, float)
+    size = np.maximum(np.maximum(abs(first), abs(second)), np.maximum(floor, 1e-300))
+    return float(np.max(abs(first - second) / size, initial=0.0))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The decision in words, then its cost and risks as (label, text)."""
+
+    decision: str
+    facts: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A result's table. `name` is the attribute that holds its frame; `brief` ones show in the terminal."""
+
+    name: str
+    title: str
+    brief: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(ABC):
+    """An answer. `status` is `optimal` when proven, and otherwise says what it is instead."""
+
+    problem: Problem
+    method: str
+    check: Check
+    status: str = "optimal"
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    @abstractmethod
+    def _tables(self) -> list[Table]:
+        """The main table comes first: it is the one that a CSV file holds."""
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]:
+        """The headline values, which are a sweep's columns."""
+
+    @abstractmethod
+    def _details(self) -> dict[str, Any]:
+        """The rest of `to_dict`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON data."""
+        head = {"model": self.problem.model, "status": self.status, "method": self.method, "check": self.check}
+        if self.problem.name is not None:
+            head["name"] = self.problem.name
+        return plain({**head, **self._figures(), "notes": self.notes, **self._details()})
+
+    def _facts(self) -> list[tuple[str, str]]:
+        """The summary's facts, followed by how the answer was found and checked."""
+        return [
+            *self._summary().facts,
+            ("Method", f"{self.method} ({self.status})"),
+            ("Checked by", f"{self.check.method}; relative gap {self.check.gap:.1e}"),
+        ]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._summary().decision}>"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th>{html.escape(label)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
+            for label, text in self._facts()
+        )
+        parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p><table>{rows}</table>"]
+        parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
+        for table in self._tables():
+            if table.brief:
+                parts += [f"<h4>{html.escape(table.title)}</h4>", getattr(self, table.name).to_html(max_rows=20)]
+        return "".join(parts)
+
+
+def frame(columns: Columns | Sequence[Columns], index: str | list[str] | None = None) -> Frame:
+    """A pandas frame from columns or from rows. pandas is slow to import, so it waits until here."""
+    import pandas
+
+    made = pandas.DataFrame(columns)
+    return made if index is None or made.columns.empty else made.set_index(index)
+
+
+def records(columns: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def plain(value: Any) -> Any:
+    """JSON data: string keys, Python numbers, and null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    return str(value)

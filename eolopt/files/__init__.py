@@ -1,0 +1,1 @@
+"""Scenario files and tables, read and written. Knows no model."""

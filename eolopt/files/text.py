@@ -1,0 +1,80 @@
+"""Bytes in and out: the one place that decodes input, and the one that replaces a file."""
+
+import codecs
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from eolopt.core.errors import ScenarioError, TooLargeError
+
+FALLBACK_ENCODING = "cp1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            # A pipe reports no size, so it is read up to the limit.
+            content = b"" if size > limit else file.read(size or limit + 1)
+    except (OSError, ValueError) as error:
+        raise ScenarioError(f"{path}: cannot be read ({_cause(error)}). Check the path.") from None
+    if max(size, len(content)) > limit:
+        raise TooLargeError(
+            f"{path}: it has {max(size, len(content)):,} bytes; the limit is {limit:,}. "
+            "Split it, or keep large data in a table or in arrays."
+        )
+    return content
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text, with plain line ends, and its encoding: the marked one, the given one, UTF-8, or Windows-1252."""
+    encoding = next((found for mark, found in _MARKS if content.startswith(mark)), encoding)
+    head = content[:400]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for attempt in [encoding] if encoding else ["utf-8", FALLBACK_ENCODING]:
+        try:
+            text = content.decode(attempt)
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise ScenarioError(f"{name}: {attempt!r} is not an encoding. Use one such as cp1251.") from None
+        # Ctrl-Z ends some DOS exports.
+        text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" not in text:
+            return text, attempt
+    raise ScenarioError(f"{name}: this is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as UTF-8.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch path, and move it over `path` only once it is completely written."""
+    try:
+        target = path.resolve()
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".eolopt-") as folder:
+            scratch = Path(folder) / f"new{path.suffix.lower()}"
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.is_file():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+    except OSError as error:
+        raise ScenarioError(
+            f"{path}: cannot be written ({_cause(error)}). "
+            "Check that the folder exists and has room, and that no program holds the file open."
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
