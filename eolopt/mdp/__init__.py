@@ -1,0 +1,1 @@
+"""The engine for decision processes, which knows no domain, and `model: mdp` on top of it."""

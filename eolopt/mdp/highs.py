@@ -1,0 +1,159 @@
+"""The one place that hands a program to HiGHS: through Pyomo, or as a matrix when it is too large for that."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eolopt.core.arrays import Bools, Floats
+from eolopt.core.errors import SolverError
+from eolopt.core.progress import checkpoint, out_of_time, seconds_left
+from eolopt.mdp.program import Program, build_model
+
+# Past this, building the Pyomo model takes more than a few seconds.
+_PYOMO_NONZEROS = 60_000
+
+# `threads` is left alone: changing it between solves in one process breaks HiGHS.
+OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "mip_feasibility_tolerance": 1e-9,
+    "mip_rel_gap": 1e-9,
+    "mip_abs_gap": 0.0,
+    # The tails of a distribution are this small, and dropping them can make a feasible program infeasible.
+    "small_matrix_value": 1e-12,
+}
+# Presolve misjudges some feasible occupancy programs, so it is only the second opinion.
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"presolve": "off"},
+    {"presolve": "on", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+    {"presolve": "off", "solver": "ipm", "primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8},
+)
+
+
+# Making Pyomo's solver object takes longer than solving a master program, so each thread keeps one.
+_reused = threading.local()
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`duals` is the change in the objective for a unit rise in each row's bound; a MIP has none."""
+
+    objective: float
+    values: Floats
+    duals: Floats
+    bound: float
+    proven: bool = True
+
+
+@dataclass(frozen=True)
+class Basis:
+    columns: Bools
+    rows: Bools
+
+
+class _Failed(Exception):
+    """HiGHS ended with neither an optimum nor a proof that there is none."""
+
+
+def solve_program(program: Program, basis: Basis | None = None, accept_gap: bool = False) -> Solution | None:
+    """The optimum, or None if there is no feasible point.
+
+    `basis` starts a program that goes to HiGHS as a matrix. With `accept_gap`, a MIP that runs out of time
+    gives its best point, marked as not proven.
+    """
+    # The tolerances are absolute, so the costs are brought to a size at which they are meaningful.
+    scale = float(np.abs(program.cost).max(initial=0.0)) / 100 or 1.0
+    scaled = replace(program, cost=program.cost / scale, maximize=False)
+    binary = program.marked("binary").any()
+    failure = ""
+    for attempt in _ATTEMPTS[:2] if binary else _ATTEMPTS:
+        checkpoint("solving with HiGHS")
+        options = OPTIONS | attempt
+        try:
+            if program.matrix.nnz > _PYOMO_NONZEROS:
+                found = _as_matrix(scaled, options, basis)
+            else:
+                found = _through_pyomo(scaled, options)
+        except _Failed as error:
+            failure, basis = str(error), None
+            continue
+        if found is None:
+            return None
+        if not (found.proven or accept_gap):
+            raise out_of_time()
+        return Solution(found.objective * scale, found.values, found.duals * scale, found.bound * scale, found.proven)
+    raise SolverError(
+        f"HiGHS failed ({failure}). Numbers of very different sizes are the usual cause: "
+        "rescale them, or use method dp."
+    )
+
+
+def _timed(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"time_limit": max(seconds_left(), 1e-3)}
+
+
+def _through_pyomo(program: Program, options: dict[str, Any]) -> Solution | None:
+    from pyomo.contrib.solver.common.results import TerminationCondition as Ended
+    from pyomo.contrib.solver.solvers.highs import Highs
+
+    model, variables, constraints = build_model(program)
+    binary = program.marked("binary").any()
+    if not hasattr(_reused, "solver"):
+        _reused.solver = Highs()
+    outcome = _reused.solver.solve(
+        model, solver_options=_timed(options), load_solutions=False, raise_exception_on_nonoptimal_result=False
+    )
+    ended = outcome.termination_condition
+    if ended in (Ended.provenInfeasible, Ended.infeasibleOrUnbounded):
+        return None
+    if ended == Ended.maxTimeLimit and not (binary and outcome.incumbent_objective is not None):
+        raise out_of_time()
+    if ended not in (Ended.convergenceCriteriaSatisfied, Ended.maxTimeLimit) or outcome.incumbent_objective is None:
+        raise _Failed(ended.name)
+    primal = outcome.solution_loader.get_vars()
+    values = np.array([primal.get(variable, 0.0) for variable in variables])
+    dual = {} if binary else outcome.solution_loader.get_duals()
+    duals = np.array([dual.get(constraint, 0.0) for constraint in constraints])
+    objective = outcome.incumbent_objective
+    bound = outcome.objective_bound if binary else objective
+    return Solution(objective, values, duals, -math.inf if bound is None else bound, ended != Ended.maxTimeLimit)
+
+
+def _as_matrix(program: Program, options: dict[str, Any], basis: Basis | None) -> Solution | None:
+    import highspy
+
+    solver = highspy.Highs()
+    for name, value in _timed(options).items():
+        solver.setOptionValue(name, value)
+    matrix = program.matrix.tocsc()
+    binary, free = program.marked("binary"), program.marked("free")
+    solver.passModel(
+        *matrix.shape[::-1], matrix.nnz, 1, 1, 0.0,
+        program.cost, np.where(free, -np.inf, 0.0), np.where(binary, 1.0, np.inf), program.lower, program.upper,
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, binary.astype(np.int32),
+    )  # fmt: skip
+    if basis is not None:
+        status = highspy.HighsBasisStatus
+        kinds = np.array([status.kLower, status.kBasic, status.kUpper], dtype=object)
+        start = highspy.HighsBasis()
+        start.col_status = kinds[basis.columns.astype(int)].tolist()
+        start.row_status = kinds[np.where(basis.rows, 1, np.where(np.isfinite(program.lower), 0, 2))].tolist()
+        solver.setBasis(start)
+        # Steepest-edge weights cost a solve for each row, which a start at the optimum never earns back.
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    solver.HandleKeyboardInterrupt = True
+    solver.run()
+    ended, states, info = solver.getModelStatus(), highspy.HighsModelStatus, solver.getInfo()
+    if ended in (states.kInfeasible, states.kUnboundedOrInfeasible):
+        return None
+    if ended == states.kTimeLimit and not (binary.any() and info.primal_solution_status == 2):
+        raise out_of_time()
+    if ended not in (states.kOptimal, states.kTimeLimit):
+        raise _Failed(solver.modelStatusToString(ended))
+    point, objective = solver.getSolution(), info.objective_function_value
+    bound = info.mip_dual_bound if binary.any() else objective
+    return Solution(objective, np.array(point.col_value), np.array(point.row_dual), bound, ended == states.kOptimal)

@@ -1,0 +1,115 @@
+"""A linear or mixed-integer program as sparse arrays with readable names, and its Pyomo model."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eolopt.core import limits
+from eolopt.core.arrays import Bools, Floats, Sparse
+from eolopt.core.progress import report
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive columns or rows that share a name. `labels` is called only when names are needed."""
+
+    name: str
+    size: int
+    labels: Callable[[], Iterable[Any]] | None = None
+    binary: bool = False
+    free: bool = False
+
+    def index(self) -> list[Any]:
+        return list(self.labels() if self.labels else range(self.size))
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimize cost·x subject to lower ≤ matrix·x ≤ upper, with x ≥ 0 outside free blocks.
+
+    With `maximize`, the Pyomo model is stated as maximizing -cost·x, which is how its user thinks of it.
+    """
+
+    cost: Floats
+    matrix: Sparse
+    lower: Floats
+    upper: Floats
+    columns: Sequence[Block]
+    rows: Sequence[Block]
+    maximize: bool = False
+
+    def marked(self, flag: str) -> Bools:
+        """Which columns are `binary`, or `free`."""
+        return np.repeat([getattr(block, flag) for block in self.columns], [block.size for block in self.columns])
+
+
+def require_readable(nonzeros: float) -> None:
+    remedy = "A Pyomo model of that size takes minutes to build. Use a shorter horizon or fewer states."
+    limits.require_within(nonzeros, limits.PYOMO_NONZEROS, "non-zero coefficients", remedy)
+
+
+def build_model(program: Program) -> tuple[Any, list[Any], list[Any]]:
+    """The Pyomo model, with its variables and constraints in the program's order (None for an empty row)."""
+    import pyomo.core as pyo
+    from pyomo.core.expr import LinearExpression
+
+    require_readable(program.matrix.nnz)
+    report("building the Pyomo model")
+    model = pyo.ConcreteModel("eolopt")
+    variables: list[Any] = []
+    for block in program.columns:
+        index = block.index()
+        domain = pyo.Binary if block.binary else pyo.Reals if block.free else pyo.NonNegativeReals
+        component = pyo.Var(index, domain=domain)
+        model.add_component(block.name, component)
+        variables += [component[label] for label in index]
+
+    def weighted(coefficients: Floats, columns: Any) -> Any:
+        chosen = [variables[column] for column in columns.tolist()]
+        return LinearExpression(constant=0, linear_coefs=coefficients.tolist(), linear_vars=chosen)
+
+    sign, sense = (-1, pyo.maximize) if program.maximize else (1, pyo.minimize)
+    model.objective = pyo.Objective(expr=weighted(sign * program.cost, np.arange(len(variables))), sense=sense)
+    matrix = program.matrix.tocsr()
+    constraints: list[Any] = []
+    for block in program.rows:
+        index = block.index()
+        component = pyo.Constraint(index)
+        model.add_component(block.name, component)
+        for label in index:
+            row = len(constraints)
+            span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            low, high = (float(b) if np.isfinite(b) else None for b in (program.lower[row], program.upper[row]))
+            if low is None and high is None:
+                constraints.append(None)
+                continue
+            # An empty row keeps a zero term, so that an impossible bound on it is still seen.
+            terms = (
+                (matrix.data[span], matrix.indices[span]) if span.stop > span.start else (np.zeros(1), np.zeros(1, int))
+            )
+            body = weighted(*terms)
+            component[label] = body == low if low == high else (low, body, high)
+            constraints.append(component[label])
+    return model, variables, constraints
+
+
+def write_model(model: Any, path: Path) -> None:
+    """Write a Pyomo model as LP or MPS, by the path's suffix, under names that both formats allow."""
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    names: dict[int, str] = {}
+    taken: set[str] = set()
+
+    def label(component: Any) -> str:
+        if id(component) not in names:
+            text = component.getname(fully_qualified=True).translate(str.maketrans("[]", "()", "'"))
+            text = re.sub(r"[^A-Za-z0-9_()]", "_", text)[:200]
+            names[id(component)] = text if text not in taken else f"{text}_{len(taken)}"
+            taken.add(names[id(component)])
+        return names[id(component)]
+
+    model.write(str(path), io_options={"labeler": label})
