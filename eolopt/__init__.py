@@ -1,0 +1,39 @@
+"""Exact decisions for parts and equipment near the end of their life.
+
+The public names are imported on first use, so that `import eolopt` and `eolopt --help` are quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from eolopt.api.verbs import export as export
+    from eolopt.api.verbs import load as load
+    from eolopt.api.verbs import solve as solve
+    from eolopt.api.verbs import to_pyomo as to_pyomo
+    from eolopt.core.errors import Error as Error
+    from eolopt.core.errors import InfeasibleError as InfeasibleError
+    from eolopt.core.errors import ScenarioError as ScenarioError
+    from eolopt.core.errors import SolverError as SolverError
+    from eolopt.last_time_buy.problem import LastTimeBuy as LastTimeBuy
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "core.errors": "Error InfeasibleError ScenarioError SolverError",
+    "api.verbs": "export load solve to_pyomo",
+    "last_time_buy.problem": "LastTimeBuy",
+}
+_HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOME:
+        raise AttributeError(f"module 'eolopt' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"eolopt.{_HOME[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

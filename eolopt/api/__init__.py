@@ -1,0 +1,1 @@
+"""The verbs, and the table of models behind them."""

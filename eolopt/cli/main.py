@@ -1,0 +1,152 @@
+"""The `eolopt` command. Each command imports what it needs, so that `--help` stays quick."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import eolopt
+from eolopt.core import progress
+from eolopt.core.errors import Error, InfeasibleError, ScenarioError
+from eolopt.core.words import listed, suggestion
+
+app = typer.Typer(
+    help="Exact decisions for parts and equipment near the end of their life.\n\n"
+    "Start with: eolopt example last-time-buy > part.yaml && eolopt solve part.yaml",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Scenario = Annotated[Path, typer.Argument(help="A YAML or JSON scenario.", show_default=False)]
+Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key; repeatable.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Method = Annotated[str, typer.Option(help="auto, lp or dp.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")]
+
+
+@contextmanager
+def _reporting(as_json: bool = False) -> Iterator[None]:
+    """Show progress, and turn an error into a message and an exit code."""
+    try:
+        with progress.shown(always=True):
+            yield
+    except Error as error:
+        from eolopt.report.terminal import harmless
+
+        if as_json:
+            more = {"attainable": error.attainable} if isinstance(error, InfeasibleError) else {}
+            _print_json({"status": error.status, "message": str(error), **more})
+        print(harmless(str(error)), file=sys.stderr)
+        raise typer.Exit(error.exit_code) from None
+    except MemoryError:
+        print("The memory ran out. Use fewer states, periods or parts.", file=sys.stderr)
+        raise typer.Exit(3) from None
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+def _print_json(data: Any) -> None:
+    from eolopt.core.result import plain
+
+    print(json.dumps(plain(data), indent=2, allow_nan=False))
+
+
+def _pairs(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, Any]:
+    from eolopt.files.scenario import parse_value
+
+    pairs = {}
+    for option in options or []:
+        key, equals, text = option.partition("=")
+        if not equals:
+            raise ScenarioError(f"{flag} {option}: write KEY=VALUE, such as {flag} costs.shortage=2500.")
+        pairs[key.strip()] = parse_value(form.format(text), f"{flag} {key}")
+    return pairs
+
+
+def _load(scenario: Path, changes: list[str] | None) -> Any:
+    return eolopt.load(scenario, _pairs(changes, "--set"))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"eolopt {eolopt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def example(name: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None) -> None:
+    """Print a commented example scenario."""
+    from eolopt.api.models import examples
+
+    known = examples()
+    with _reporting():
+        if name is None:
+            for title, path in known.items():
+                print(f"{title:<24}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+        elif name.lower() in known:
+            print(known[name.lower()].read_text("utf-8"), end="")
+        else:
+            raise ScenarioError(f"There is no example {name!r}. {suggestion(name, known)}")
+
+
+@app.command()
+def solve(
+    scenario: Scenario,
+    as_json: AsJson = False,
+    changes: Changes = None,
+    method: Method = "auto",
+    time_limit: TimeLimit = None,
+) -> None:
+    """Solve a scenario, and say what to do."""
+    from eolopt.report.terminal import show
+
+    with _reporting(as_json):
+        result = eolopt.solve(_load(scenario, changes), method, time_limit)
+    if as_json:
+        _print_json(result.to_dict())
+    else:
+        show(result)
+
+
+@app.command()
+def check(scenario: Scenario, changes: Changes = None) -> None:
+    """Validate a scenario, and print its size."""
+    from eolopt.api.verbs import size
+
+    with _reporting():
+        problem = _load(scenario, changes)
+        sizes = listed(f"{count:,} {what}" for what, count in size(problem).items())
+    print(f"{scenario} is a valid {problem.model} scenario, with {sizes}.")
+
+
+@app.command()
+def export(
+    scenario: Scenario, file: Annotated[Path, typer.Argument(help="An .lp or .mps file.")], changes: Changes = None
+) -> None:
+    """Write a scenario's program for another solver."""
+    with _reporting():
+        eolopt.export(_load(scenario, changes), file)
+    print(f"Wrote {file}.", file=sys.stderr)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A console with a legacy code page must not fail on a part's name.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="eolopt")

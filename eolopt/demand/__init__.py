@@ -1,0 +1,1 @@
+"""Demand distributions, and forecasts fitted to history."""

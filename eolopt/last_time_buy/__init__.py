@@ -1,0 +1,1 @@
+"""How many to buy one last time, and when to repair returns."""

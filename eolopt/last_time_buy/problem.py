@@ -1,0 +1,207 @@
+"""A discontinued part, as the planner describes it."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from eolopt.core.arrays import Floats
+from eolopt.core.errors import Fault
+from eolopt.core.fields import (
+    AnyCase,
+    Count,
+    Discount,
+    Horizon,
+    NonNegative,
+    Number,
+    OneOrMany,
+    PositiveCount,
+    Probability,
+    Real,
+    Uncertain,
+    chances,
+)
+from eolopt.core.problem import Problem, Section
+from eolopt.core.words import figure
+from eolopt.demand.counts import Counts
+
+
+class Demand(Section):
+    distribution: Annotated[Literal["bernoulli", "poisson", "negative-binomial"], AnyCase] = Field(
+        description="The distribution of a period's demand: bernoulli, poisson or negative-binomial."
+    )
+    mean: OneOrMany[NonNegative] = Field(description="Units a period before any phase-out: a number, or one a period.")
+    variance_to_mean: Annotated[float, Real(1, 1e9, remedy="A negative binomial has 1 or more.")] | None = Field(
+        default=None, description="How lumpy a negative binomial is; 1 is Poisson."
+    )
+
+    def _faults(self) -> Iterator[Fault]:
+        lumpy = self.distribution == "negative-binomial"
+        if lumpy and self.variance_to_mean is None:
+            yield Fault(("variance_to_mean",), "negative-binomial demand needs this key. Add it, such as 2.")
+        if not lumpy and self.variance_to_mean not in (None, 1):
+            yield Fault(("variance_to_mean",), f"{self.distribution} demand has none. Use negative-binomial.")
+        if self.distribution == "bernoulli" and (most := np.max(self.mean, initial=0)) > 1:
+            yield Fault(("mean",), f"{figure(most)} is above 1, the most that bernoulli demand can be. Use poisson.")
+
+
+class Stock(Section):
+    serviceable: Count = Field(default=0, description="Units ready for use at time 0.")
+    repairable: Count = Field(default=0, description="Units waiting for repair at time 0.")
+
+
+class Repair(Section):
+    repairable_fraction: Probability = Field(default=0, description="The chance that a failed unit can be repaired.")
+    completion_probability: Probability = Field(
+        default=1, description="The chance that a repair ends within the period."
+    )
+    capacity: Count = Field(default=1, description="Units that can be in repair at once.")
+
+
+class PhaseOut(Section):
+    time: Uncertain[Count] = Field(description="When it arrives, 0 to the horizon, or {time: probability}.")
+    quantity: Uncertain[Count] = Field(description="Units returned, or {quantity: probability}.")
+    serviceable_fraction: Probability = Field(
+        default=1, description="Each unit's chance of arriving ready; else repairable."
+    )
+    serviceable: Uncertain[Count] | None = Field(
+        default=None, description="In place of the fraction, for a fixed quantity: {ready units: probability}."
+    )
+    demand_drop: NonNegative = Field(default=0, description="Subtracted from the mean demand from its arrival on.")
+
+    def _faults(self) -> Iterator[Fault]:
+        if self.serviceable is None:
+            return
+        quantities, most = chances(self.quantity), max(chances(self.serviceable))
+        if "serviceable_fraction" in self.model_fields_set:
+            yield Fault(("serviceable",), "serviceable_fraction is given too. Keep one of them.")
+        elif len(quantities) > 1:
+            yield Fault(("serviceable",), "this needs a fixed quantity. Use serviceable_fraction.")
+        elif most > max(quantities):
+            yield Fault(("serviceable",), f"{most} is more than the {max(quantities)} returned. Lower it.")
+
+
+class Costs(Section):
+    purchase: NonNegative = Field(default=0, description="For each unit ordered, paid at time 0.")
+    shortage: NonNegative = Field(default=0, description="For each unit of demand that is not met.")
+    repair: NonNegative = Field(default=0, description="For each repair that ends.")
+    holding_serviceable: NonNegative = Field(default=0, description="For each ready unit and period.")
+    holding_repairable: NonNegative = Field(default=0, description="For each waiting unit and period.")
+    disposal_serviceable: Number = Field(
+        default=0, description="For each ready unit left at the end; negative is salvage."
+    )
+    disposal_repairable: Number = Field(
+        default=0, description="For each waiting unit left at the end; negative is salvage."
+    )
+
+
+class Order(Section):
+    minimum: Count = Field(default=0, description="The least order, if anything is ordered.")
+    maximum: Count | None = Field(default=None, description="The largest order.")
+    multiple: PositiveCount = Field(default=1, description="The pack size.")
+
+    @property
+    def smallest(self) -> int:
+        """The smallest order above zero."""
+        return -(-max(self.minimum, 1) // self.multiple) * self.multiple
+
+    def _faults(self) -> Iterator[Fault]:
+        if self.maximum and self.maximum < self.smallest:
+            message = f"{self.maximum} is below {self.smallest}, the least that can be ordered. Raise it, or write 0."
+            yield Fault(("maximum",), message)
+
+
+class Requirements(Section):
+    fill_rate: Probability | None = Field(default=None, description="The least share of expected demand that is met.")
+    no_stockout_probability: Probability | None = Field(
+        default=None, description="The least chance of never running short."
+    )
+
+
+class Sampling(Section):
+    schedules: Annotated[int, Real(2, 100_000, whole=True)] = Field(
+        default=256,
+        description="With foresight, phase-out schedules are enumerated up to this many, and sampled past it.",
+    )
+    seed: Count = Field(default=0, description="The seed of any sampling.")
+
+
+class LastTimeBuy(Problem):
+    """How many to buy one last time, and when to repair returns."""
+
+    model: Annotated[Literal["last-time-buy"], AnyCase] = "last-time-buy"
+    horizon: Horizon = Field(description="The number of periods that the part must be supported.")
+    discount_factor: Discount = Field(default=1, description="What money one period later is worth now.")
+    demand: Demand = Field(description="The demand for spares: its distribution and mean.")
+    stock: Stock = Stock()
+    repair: Repair = Repair()
+    phase_outs: tuple[PhaseOut, ...] = Field(default=(), description="Systems that customers retire and return.")
+    costs: Costs = Costs()
+    order: Order = Order()
+    requirements: Requirements = Requirements()
+    policy: Annotated[Literal["optimal", "push", "pull"], AnyCase] = Field(
+        default="optimal", description="push always repairs; pull repairs at or below the best fixed stock level."
+    )
+    foresight: Annotated[Literal["none", "after-order", "full"], AnyCase] = Field(
+        default="none", description="When uncertain phase-out times become known."
+    )
+    sampling: Sampling = Sampling()
+
+    def _faults(self) -> Iterator[Fault]:
+        if isinstance(self.demand.mean, tuple) and len(self.demand.mean) != self.horizon:
+            message = f"{len(self.demand.mean)} values for {self.horizon} periods. Give one number, or one a period."
+            yield Fault(("demand", "mean"), message)
+            return
+        left = base_means(self)
+        for i, phase_out in enumerate(self.phase_outs):
+            times = chances(phase_out.time)
+            if max(times) > self.horizon:
+                message = f"{max(times)} is beyond the horizon. Use 0 to {self.horizon}."
+                yield Fault(("phase_outs", i, "time"), message)
+            before = left.min()
+            left[min(times) :] -= phase_out.demand_drop
+            if left.min() < -1e-9 <= before:
+                message = f"it can take mean demand to {figure(left.min())} in period {left.argmin()}. Lower the drops."
+                yield Fault(("phase_outs", i, "demand_drop"), message)
+        yield from self._endless_buying()
+
+    def _endless_buying(self) -> Iterator[Fault]:
+        if self.order.maximum is not None:
+            return
+        costs, unused = self.costs, unused_unit_cost(self)
+        if unused < 0:
+            most = -costs.disposal_serviceable + unused / self.discount_factor**self.horizon
+            message = (
+                f"a salvage value of {figure(-costs.disposal_serviceable)} is more than a unit costs to buy and hold, "
+                f"so buying without end would pay. Keep it below {figure(most)}, or set order.maximum."
+            )
+            yield Fault(("costs", "disposal_serviceable"), message)
+        elif unused == 0 and costs.shortage > 0 and self.demand.distribution != "bernoulli":
+            message = (
+                "an unused unit costs nothing after holding and salvage, so every larger order is better. "
+                "Give the purchase cost, or set order.maximum."
+            )
+            yield Fault(("costs", "disposal_serviceable" if costs.disposal_serviceable else "purchase"), message)
+
+
+def base_means(part: LastTimeBuy) -> Floats:
+    """Mean demand by period, before any phase-out."""
+    return np.zeros(part.horizon) + np.asarray(part.demand.mean)
+
+
+def counts_of(part: LastTimeBuy) -> Counts:
+    return Counts(part.demand.distribution == "bernoulli", part.demand.variance_to_mean or 1.0)
+
+
+def discounts(part: LastTimeBuy) -> Floats:
+    """The factor for each time 0..horizon."""
+    return float(part.discount_factor) ** np.arange(part.horizon + 1)
+
+
+def unused_unit_cost(part: LastTimeBuy) -> float:
+    """What a unit costs that is bought, held to the end and disposed of."""
+    costs, factors = part.costs, discounts(part)
+    kept = costs.purchase + costs.holding_serviceable * factors[:-1].sum()
+    total = float(kept + costs.disposal_serviceable * factors[-1])
+    return 0.0 if abs(total) <= 1e-12 * kept else total

@@ -1,0 +1,1 @@
+"""Any result as terminal text, a page or a workbook."""

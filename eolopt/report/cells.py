@@ -1,0 +1,61 @@
+"""A frame as rows of text, in the same form for the terminal and for a page."""
+
+import math
+import numbers
+import re
+from typing import Any
+
+from eolopt.core.result import Frame
+from eolopt.core.words import figure, money, percent
+
+_SHARES = re.compile(r"fill_rate|probability|availability|share|promised|achieved")
+_MONEY = re.compile(r"cost|purchase|holding|saving|spending|operating|maintenance|redesign$|^total$")
+
+
+def kind_of(column: object) -> str:
+    """`share`, `money` or `plain`, by the column's name."""
+    name = str(column).lower()
+    if "." in name or "rate" in name.removeprefix("fill_rate") or "ratio" in name or name.endswith("_to_rule"):
+        return "plain"
+    return "share" if _SHARES.search(name) else "money" if _MONEY.search(name) else "plain"
+
+
+def flat(table: Frame) -> Frame:
+    """The frame with its named index as leading columns."""
+    return table.reset_index(allow_duplicates=True) if any(name is not None for name in table.index.names) else table
+
+
+def is_missing(value: Any) -> bool:
+    return (
+        value is None
+        or type(value).__name__ in ("NAType", "NaTType")
+        or (isinstance(value, float) and math.isnan(value))
+    )
+
+
+def cell(value: Any, kind: str) -> str:
+    if is_missing(value):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, numbers.Real):
+        return str(value)
+    if isinstance(value, int):
+        return str(value)
+    return {"share": percent, "money": money, "plain": figure}[kind](float(value))
+
+
+def heading(column: object) -> str:
+    name = str(column)
+    return name.replace("_", " ") if name.islower() and "." not in name else name
+
+
+def as_text(table: Frame, most_rows: int) -> tuple[list[str], list[bool], list[list[str]]]:
+    """The headings, which columns hold numbers, and the first rows."""
+    shown = flat(table.head(most_rows))
+    columns = [shown.iloc[:, i].tolist() for i in range(shown.shape[1])]
+    numeric = [all(is_missing(v) or isinstance(v, numbers.Real) for v in values) for values in columns]
+    cells = [
+        [cell(value, kind_of(name)) for value in values] for name, values in zip(shown.columns, columns, strict=True)
+    ]
+    return [heading(name) for name in shown.columns], numeric, [list(row) for row in zip(*cells, strict=True)]
