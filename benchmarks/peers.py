@@ -44,3 +44,8 @@ def quantecon_last_time_buy(part, width=100, rows=60):
     first = (1 - mean) * value[index(orders, 0)]
     first += mean * ((1 - fraction) * value[index(orders - 1, 0)] + fraction * value[index(orders - 1, 1)])
     return (costs.purchase * orders - first).min()
+
+
+def quantecon_mdp(state, action, moves, reward):
+    process = DiscreteDP(reward, moves, 0.99, state, action)
+    return process.solve("modified_policy_iteration", epsilon=1e-6, max_iter=100_000).v[0]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
+from scipy import sparse
 
 import eolopt
 
@@ -52,13 +53,68 @@ def last_time_buy():
     print(f"peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB (under 1 GB)")
 
 
+def mdp():
+    states, actions, successors = 100_000, 4, 10
+    random = np.random.default_rng(0)
+    state, action = np.divmod(np.arange(states * actions), actions)
+    targets = (state[:, None] + random.integers(-50, 51, (len(state), successors))) % states
+    chances = random.dirichlet(np.ones(successors), len(state))
+    layout = chances.ravel(), targets.ravel(), np.arange(0, chances.size + 1, successors)
+    moves, reward = sparse.csr_matrix(layout, shape=(len(state), states)), random.random(len(state))
+
+    def ours():
+        problem = eolopt.MDP.from_pairs(
+            state, action, moves, reward=reward, criterion="discounted", discount_factor=0.99
+        )
+        return eolopt.solve(problem).objective
+
+    theirs = partial(peers.quantecon_mdp, state, action, moves, reward)
+    assert abs(ours() - theirs()) < 1e-6
+    taken, peer = race(ours, theirs)
+    line("QuantEcon's modified policy iteration", peer, "", "")
+    line("a discounted MDP with 100,000 states", taken, f"{peer / taken:.1f} times faster", "at least 2")
+
+
+def production():
+    states, random = 200, np.random.default_rng(0)
+    wear = np.linspace(0, 1, states)
+
+    def rows(shape):
+        weights = shape(random.random((states, states)) * 0.9 ** abs(np.subtract.outer(*[np.arange(states)] * 2)))
+        return (weights / weights.sum(axis=1, keepdims=True)).tolist()
+
+    keys = {
+        "states": states,
+        "products": {
+            f"P{i}": {
+                "unit_profit": 10 + 2 * i,
+                "yield": (100 - (30 + 20 * i) * wear).tolist(),
+                "duration": 1 + i / 4,
+                "transitions": [*rows(np.triu)[:-1], None],
+            }
+            for i in (1, 2, 3)
+        },
+        "maintenance": {
+            f"M{i}": {
+                "cost": (300 * i * (1 + wear)).tolist(),
+                "duration": 1 / i,
+                "transitions": [None, *rows(np.tril)[1:]],
+            }
+            for i in (1, 2, 3)
+        },
+        "requirements": {"P1": {"min": 10}, "P3": {"min": 15}},
+    }
+    in_peer_runs("constrained production, 200 states", lambda: eolopt.solve(eolopt.Production(**keys)), "about 1 s")
+    in_peer_runs("  with all critical ratios", lambda: eolopt.solve(eolopt.Production(**keys)).to_dict(), "")
+
+
 def command():
     for words, target in ((["--help"], "about 0.3 s"), (["solve", PAPER], "about 2 s")):
         run = partial(subprocess.run, [sys.executable, "-m", "eolopt", *words], capture_output=True, check=True)
         in_peer_runs(f"eolopt {words[0]}", run, target)
 
 
-BENCHMARKS = [last_time_buy, command]
+BENCHMARKS = [last_time_buy, mdp, production, command]
 
 if __name__ == "__main__":
     for benchmark in BENCHMARKS:

@@ -7,6 +7,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from eolopt.api.questions import attainable as attainable
+    from eolopt.api.questions import critical_ratio as critical_ratio
+    from eolopt.api.questions import evaluate as evaluate
+    from eolopt.api.questions import frontier as frontier
+    from eolopt.api.questions import switch as switch
     from eolopt.api.verbs import export as export
     from eolopt.api.verbs import load as load
     from eolopt.api.verbs import solve as solve
@@ -16,6 +21,8 @@ if TYPE_CHECKING:
     from eolopt.core.errors import ScenarioError as ScenarioError
     from eolopt.core.errors import SolverError as SolverError
     from eolopt.last_time_buy.problem import LastTimeBuy as LastTimeBuy
+    from eolopt.mdp.problem import MDP as MDP
+    from eolopt.production.problem import Production as Production
 
 __version__ = "0.1.0"
 
@@ -23,6 +30,9 @@ _HOMES = {
     "core.errors": "Error InfeasibleError ScenarioError SolverError",
     "api.verbs": "export load solve to_pyomo",
     "last_time_buy.problem": "LastTimeBuy",
+    "mdp.problem": "MDP",
+    "production.problem": "Production",
+    "api.questions": "attainable critical_ratio evaluate frontier switch",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME)

@@ -6,7 +6,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
 CASES = ROOT / "tests" / "cases"
 # A case that is also an example is kept once, in data/.
-EXAMPLES = {"last-time-buy/paper": "last-time-buy"}
+EXAMPLES = {"last-time-buy/paper": "last-time-buy", "production/fab": "production"}
 
 
 def case_path(name):

@@ -30,6 +30,8 @@ class Model:
 
 MODELS = {
     "last-time-buy": Model("last_time_buy", "LastTimeBuy"),
+    "production": Model("production", "Production"),
+    "mdp": Model("mdp", "MDP"),
 }
 
 

@@ -67,3 +67,11 @@ class InfeasibleError(Error):
 
 class SolverError(Error):
     """The time ran out, the solver failed, or the cross-check disagreed."""
+
+
+class OutOfTime(SolverError):
+    """The time limit has passed."""
+
+
+class HighsFailed(SolverError):
+    """HiGHS gave no usable verdict, which leaves room for a method that does not need it."""

@@ -17,6 +17,7 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.words import quoted
 
 _T = TypeVar("_T")
+_V = TypeVar("_V")
 _NUMBER_TEXT = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*%?\s*$"
 SUM_TOLERANCE = 1e-9
 
@@ -132,7 +133,7 @@ def _shape(value: Any) -> str:
     return "~many" if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0 else "~one"
 
 
-def _one_or_many(value: Any) -> str:
+def one_or_many(value: Any) -> str:
     return "~many" if _shape(value) == "~many" else "~one"
 
 
@@ -172,6 +173,7 @@ TablePath = Annotated[Path, _TablePath()]
 AnyCase = BeforeValidator(_fold)
 
 # Tags start with "~", so that messages can leave them out of a key.
-OneOrMany = Annotated[Annotated[_T, Tag("~one")] | Annotated[tuple[_T, ...], Tag("~many")], Discriminator(_one_or_many)]
+OneOrMany = Annotated[Annotated[_T, Tag("~one")] | Annotated[tuple[_T, ...], Tag("~many")], Discriminator(one_or_many)]
 Chances = Annotated[dict[_T, Probability], AfterValidator(_sums_to_one)]
 Uncertain = Annotated[Annotated[_T, Tag("~one")] | Annotated[Chances[_T], Tag("~keys")], Discriminator(_one_or_keys)]
+OneOrKeys = Annotated[Annotated[_T, Tag("~one")] | Annotated[dict[_T, _V], Tag("~keys")], Discriminator(_one_or_keys)]

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from eolopt.core.errors import ScenarioError, SolverError
+from eolopt.core.errors import OutOfTime, ScenarioError
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
@@ -34,8 +34,8 @@ def seconds_left() -> float:
     return _deadline.get()[0] - time.monotonic()
 
 
-def out_of_time() -> SolverError:
-    return SolverError(
+def out_of_time() -> OutOfTime:
+    return OutOfTime(
         f"The time limit of {_deadline.get()[1]:g} s ran out before an answer was proven. Raise the limit."
     )
 

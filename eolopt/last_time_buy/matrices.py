@@ -16,7 +16,8 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.grid import TOTAL, Grid
 from eolopt.last_time_buy.stencil import Stencil
-from eolopt.mdp.staged import Names, Staged
+from eolopt.mdp.process import Names
+from eolopt.mdp.staged import Staged
 
 
 def _binomial(count: int, chance: float) -> list[float]:
@@ -155,5 +156,11 @@ def staged_process(stencil: Stencil) -> Staged:
     )
     transitions = sparse.vstack(moves, format="csr")
     return Staged(
-        np.array(stages), np.concatenate(owners), transitions, np.vstack(amounts[1:]), entry, amounts[0], names
+        stages=np.array(stages),
+        state=np.concatenate(owners),
+        transitions=transitions,
+        amounts=np.vstack(amounts[1:]),
+        entry=entry,
+        entry_amounts=amounts[0],
+        names=names,
     )

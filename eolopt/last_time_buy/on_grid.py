@@ -134,7 +134,7 @@ def _by_lp(
     stencil: Stencil, choice: Choice, result: LastTimeBuyResult, gap: Callable[[float], float]
 ) -> LastTimeBuyResult:
     """Solve the full LP. Its optimum is the cost, and the sweeps and the forward pass become its check."""
-    solution = matrices.staged_process(stencil).solve_lp(UNBOUNDED, _allowed(stencil), choice.mixture)
+    solution = matrices.staged_process(stencil).solve_from(choice.mixture, UNBOUNDED, _allowed(stencil))
     check = Check("backward induction and a forward pass", max(result.check.gap, gap(solution.objective)))
     return replace(result, method="lp", check=check, expected_cost=solution.objective)
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
@@ -175,8 +176,6 @@ def _master(columns: Floats, lower: Floats, upper: Floats) -> tuple[Floats | Non
 
 
 def _mix(cost: Floats, excess: Floats, count: int, allowance: float) -> Solution:
-    from scipy import sparse
-
     rows = len(excess)
     solution = solve_program(
         Program(
@@ -195,8 +194,6 @@ def _mix(cost: Floats, excess: Floats, count: int, allowance: float) -> Solution
 
 def _lowest_combination(on_cost: Floats, values: Floats, room: Floats, settled: list[Start]) -> Start | None:
     """A start for each group, such that the highest of the sweeps' bounds is lowest: a small MIP."""
-    from scipy import sparse
-
     cuts, groups, starts = values.shape
     least = values.min(axis=2)
     above = values - least[:, :, None]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.arrays import Bools, Floats
-from eolopt.core.errors import SolverError
+from eolopt.core.errors import HighsFailed
 from eolopt.core.progress import checkpoint, out_of_time, seconds_left
 from eolopt.mdp.program import Program, build_model
 
@@ -86,7 +86,7 @@ def solve_program(program: Program, basis: Basis | None = None, accept_gap: bool
         if not (found.proven or accept_gap):
             raise out_of_time()
         return Solution(found.objective * scale, found.values, found.duals * scale, found.bound * scale, found.proven)
-    raise SolverError(
+    raise HighsFailed(
         f"HiGHS failed ({failure}). Numbers of very different sizes are the usual cause: "
         "rescale them, or use method dp."
     )

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from eolopt.core import limits
 from eolopt.core.arrays import Bools, Floats, Sparse
@@ -41,6 +42,25 @@ class Program:
     columns: Sequence[Block]
     rows: Sequence[Block]
     maximize: bool = False
+
+    def with_cost(self, cost: Floats) -> "Program":
+        return replace(self, cost=cost)
+
+    def with_columns(self, block: Block) -> "Program":
+        """More columns, with no cost and in no row yet."""
+        matrix = sparse.hstack([self.matrix, sparse.csr_array((len(self.lower), block.size))], format="csr")
+        return replace(
+            self, cost=np.append(self.cost, np.zeros(block.size)), matrix=matrix, columns=[*self.columns, block]
+        )
+
+    def with_rows(self, block: Block, rows: Any, lower: Floats, upper: Floats) -> "Program":
+        matrix = (
+            sparse.vstack([self.matrix, sparse.csr_array(rows, dtype=float)], format="csr")
+            if block.size
+            else self.matrix
+        )
+        lower, upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        return replace(self, matrix=matrix, lower=lower, upper=upper, rows=[*self.rows, block])
 
     def marked(self, flag: str) -> Bools:
         """Which columns are `binary`, or `free`."""

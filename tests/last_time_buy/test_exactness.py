@@ -1,10 +1,10 @@
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from places import case
 from plain_last_time_buy import Plain, random_part
 from scipy import stats
+from solver_files import optimum_of_file
 
 import eolopt
 from eolopt.last_time_buy import stencil
@@ -17,15 +17,6 @@ def figures(plan):
 def bernoulli_part(seed):
     part = random_part(seed)
     return part.replace(demand={"distribution": "bernoulli", "mean": list(part.demand.mean)})
-
-
-def optimum_of_file(path):
-    solver = highspy.Highs()
-    for option, value in {"output_flag": False, "mip_rel_gap": 1e-9, "mip_feasibility_tolerance": 1e-9}.items():
-        solver.setOptionValue(option, value)
-    solver.readModel(str(path))
-    solver.run()
-    return solver.getObjectiveValue() if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,0 +1,41 @@
+"""Questions that only some models answer. Each is found by name in the model's `questions.py`."""
+
+from typing import Any
+
+from eolopt.api.verbs import verb
+from eolopt.core import progress
+from eolopt.core.problem import Problem
+from eolopt.core.result import Frame
+
+
+def _ask(problem: Problem, name: str, *arguments: Any, **keywords: Any) -> Any:
+    with progress.shown():
+        return verb(problem, "questions", name, f"does not answer eolopt.{name}")(problem, *arguments, **keywords)
+
+
+def evaluate(problem: Problem, policy: Any) -> dict[str, Any]:
+    """The exact figures of a given policy: {state: action}, {state: {action: probability}}, or a list of actions."""
+    return _ask(problem, "evaluate", policy)
+
+
+def switch(problem: Problem, policy: Any, state: Any, action: Any) -> Frame:
+    """What taking this action in this one state does to a policy's objective and to each throughput or measure."""
+    return _ask(problem, "switch", policy, state, action)
+
+
+def attainable(problem: Problem) -> Frame:
+    """The range of each throughput or measure, alone and given the requirements on the others."""
+    return _ask(problem, "attainable")
+
+
+def frontier(problem: Problem, against: str | None = None) -> Frame:
+    """The best objective against a throughput, a measure or a service level, under the other requirements."""
+    return _ask(problem, "frontier", against)
+
+
+def critical_ratio(problem: Problem, state: Any, current: Any, rival: Any, reference: Any = None) -> dict[str, Any]:
+    """The reward or cost at which `rival` ties with `current` in a machine's state, and its ratio to `current`'s.
+
+    The other states follow `reference`, by default the optimum with no requirements.
+    """
+    return _ask(problem, "critical_ratio", state, current, rival, reference)

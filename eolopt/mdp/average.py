@@ -1,0 +1,122 @@
+"""Long-run average cost per unit time, with durations (a semi-Markov decision process).
+
+    minimize    Σ cost(i, a)·x(i, a)
+    subject to  Σ_a x(j, a) = Σ p(i, a, j)·x(i, a)    for each state j
+                Σ duration(i, a)·x(i, a) = 1
+
+x is the rate of decisions. Unless all states communicate, that LP would pick the best closed class whatever the
+start. Then a second flow y carries the start to the classes (Hordijk and Kallenberg, 1979), in place of the last row:
+
+                Σ_a duration(j, a)·x(j, a) + Σ_a y(j, a) = start(j) + Σ p(i, a, j)·y(i, a)
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.core.errors import SolverError
+from eolopt.core.progress import checkpoint
+from eolopt.mdp.chain import Chain
+from eolopt.mdp.pairs import best_pairs, incidence
+from eolopt.mdp.process import Optimum, Process
+from eolopt.mdp.program import Block, Program
+
+_MOST_ITERATIONS = 10_000
+_ACCURACY = 1e-10
+_ROUNDING = 1e-14
+_SMALLEST_MOVE = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Average(Process):
+    duration: Floats
+
+    @property
+    def algorithm(self) -> str:
+        return "policy iteration"
+
+    def chain(self, choice: Floats) -> Chain:
+        chooser = self.chooser(choice)
+        return Chain(chooser @ self.transitions, chooser @ self.duration)
+
+    def gain_and_bias(self, cost: Floats, policy: Ints) -> tuple[Floats, Floats]:
+        return Chain(self.transitions[policy], self.duration[policy]).gain_and_bias(cost[policy])
+
+    def drift(self, gain: Floats) -> Floats:
+        """By pair, how much it changes the expected gain; exactly 0 where that is rounding."""
+        change = self.transitions @ gain - gain[self.state]
+        return np.where(abs(change) <= 1e-12 * abs(gain).max(), 0.0, change)
+
+    def _rates(self, cost: Floats, bias: Floats, allowed: Bools) -> tuple[Floats, Floats]:
+        """By pair, the cost per unit time with the bias counted in, and the rounding error that it can hold."""
+        rates = (cost + self.transitions @ bias - bias[self.state]) / self.duration
+        noise = _ROUNDING * (abs(cost) + 2 * abs(bias).max()) / self.duration
+        return np.where(allowed, rates, np.inf), noise
+
+    def policy_iteration(self, cost: Floats) -> tuple[Ints, Floats, Floats]:
+        """Howard's multichain method: first reach a better class, and only then improve within it."""
+        policy = best_pairs(cost / self.duration, self.first)
+        for _ in range(_MOST_ITERATIONS):
+            checkpoint("policy iteration")
+            gain, bias = self.gain_and_bias(cost, policy)
+            drift = self.drift(gain)
+            drift[policy] = 0.0
+            best = best_pairs(drift, self.first)
+            better = drift[best] < 0
+            if not better.any():
+                rates, noise = self._rates(cost, bias, drift == 0)
+                best = best_pairs(rates + noise, self.first)
+                better = (rates + noise)[best] < (rates - noise)[policy] - _ACCURACY / 10 * abs(gain)
+            if not better.any():
+                return policy, gain, bias
+            policy = np.where(better, best, policy)
+        raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
+
+    def value_iteration(self, cost: Floats, gain: Floats, bias: Floats) -> float:
+        """Iterate from this bias until every state's best rate is the claimed gain, and give the largest miss.
+
+        Half steps make a periodic chain converge. Actions that lead to a worse class are left out.
+        """
+        allowed, step = self.drift(gain) <= 0, self.duration.min() / 2
+        for _ in range(_MOST_ITERATIONS):
+            checkpoint("value iteration")
+            rates, noise = self._rates(cost, bias, allowed)
+            best = best_pairs(rates, self.first)
+            miss = rates[best] - gain
+            if (abs(miss) <= _ACCURACY * abs(gain).max() + 100 * noise[best]).all():
+                return float(abs(miss).max())
+            bias = bias + step * miss
+        raise SolverError(f"Value iteration did not confirm the gain in {_MOST_ITERATIONS:,} steps. Try method lp.")
+
+    def optimize(self, weights: Floats) -> Optimum:
+        cost = self.amounts @ weights
+        policy, gain, bias = self.policy_iteration(cost)
+        return Optimum(policy, float(self.start @ gain), self.value_iteration(cost, gain, bias), gain)
+
+    def flow(self, choice: Floats) -> Floats:
+        return self.chain(choice).visit_rates(self.start)[self.state] * choice
+
+    def largest_flow(self) -> Floats:
+        return 1 / self.duration
+
+    def program(self, lower: Floats, upper: Floats) -> Program:
+        own, pairs, names = incidence(self.state, self.states), len(self.state), self.names
+        # HiGHS drops the smallest coefficients, and then no flow balances. Here such moves stay in place instead.
+        moves = self.transitions * (self.transitions > _SMALLEST_MOVE)
+        balance, zeros = own @ sparse.diags_array(moves.sum(axis=1)) - moves.T, np.zeros(self.states)
+        columns, rows = [Block("occupancy", pairs, names.pairs)], [Block("balance", self.states, names.states)]
+        if csgraph.connected_components(own @ self.transitions, connection="strong")[0] == 1:
+            program = Program(self.amounts[:, 0], sparse.csr_array(balance), zeros, zeros, columns, rows)
+            program = program.with_rows(Block("total_time", 1), self.duration[None], np.ones(1), np.ones(1))
+        else:
+            matrix = sparse.block_array(
+                [[balance, None], [own @ sparse.diags_array(self.duration), balance]], format="csr"
+            )
+            ends = np.append(zeros, self.start)
+            columns.append(Block("approach", pairs, names.pairs))
+            rows.append(Block("settle", self.states, names.states))
+            program = Program(np.append(self.amounts[:, 0], np.zeros(pairs)), matrix, ends, ends, columns, rows)
+        return self._with_bounds(program, lower, upper, self.amounts)

@@ -1,0 +1,67 @@
+"""A semi-Markov chain, with any number of closed classes: its long-run rates, exactly."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.mdp.linear import System
+
+
+def closed_classes(moves: Sparse) -> Ints:
+    """By state, the first state of its closed class, or -1 if it is transient."""
+    count, label = csgraph.connected_components(moves, connection="strong")
+    source = np.repeat(label, np.diff(moves.indptr))
+    leaks = np.bincount(source[source != label[moves.indices]], minlength=count) > 0
+    return np.where(leaks[label], -1, np.unique(label, return_index=True)[1][label])
+
+
+class Chain:
+    """Gain g and bias h solve g = P·g and h = cost - g·duration + P·h, with h = 0 in each class's first state."""
+
+    def __init__(self, moves: Sparse, duration: Floats) -> None:
+        self.duration, self.root = duration, closed_classes(moves)
+        self.recurrent, self.transient = np.flatnonzero(self.root >= 0), np.flatnonzero(self.root < 0)
+        size = len(duration)
+        rows, columns = np.repeat(np.arange(size), np.diff(moves.indptr)), moves.indices
+        away = rows != columns
+        rows, columns, chances = rows[away], columns[away], moves.data[away]
+        # One matrix serves all: a root's column, whose bias is 0, carries its class's gain instead. The diagonal
+        # is summed from the other entries, since 1 - p loses the digits of a rare move.
+        rows, columns = np.append(rows, np.arange(size)), np.append(columns, np.arange(size))
+        entries = np.append(-chances, np.bincount(rows[: len(chances)], chances, size))
+        keep = self.root[columns] != columns
+        self._moves = moves
+        self._system = System(
+            sparse.coo_array(
+                (
+                    np.append(entries[keep], duration[self.recurrent]),
+                    (np.append(rows[keep], self.recurrent), np.append(columns[keep], self.root[self.recurrent])),
+                ),
+                shape=(size, size),
+            )
+        )
+        self._roots = self.root == np.arange(size)
+
+    def gain_and_bias(self, cost: Floats) -> tuple[Floats, Floats]:
+        # Rows of recurrent states involve no transient one, so they can be solved first, and alone.
+        closed = self.root >= 0
+        solved = self._system.solve(np.where(closed, cost, 0.0))
+        gain = np.where(closed, solved[self.root], 0.0)
+        if len(self.transient):
+            if self._roots.sum() == 1:
+                gain[:] = gain[self.recurrent[0]]
+            else:
+                gain += np.where(closed, 0.0, self._system.solve(np.where(closed, 0.0, self._moves @ gain)))
+            solved = self._system.solve(np.where(closed, cost, cost - gain * self.duration))
+        return gain, np.where(self._roots, 0.0, solved)
+
+    def visit_rates(self, start: Floats) -> Floats:
+        """Long-run decisions per unit time in each state."""
+        closed = self.root >= 0
+        share: Floats = np.ones(len(start))
+        if self._roots.sum() > 1:
+            visits = np.where(closed, 0.0, self._system.solve(np.where(closed, 0.0, start), transposed=True))
+            share = np.bincount(self.root[closed], (start + visits @ self._moves)[closed], len(start))
+        rates = self._system.solve(np.where(self._roots, share, 0.0), transposed=True)
+        return np.where(closed, np.maximum(rates, 0.0), 0.0)

@@ -1,0 +1,116 @@
+"""The best policy that takes one action in each state, by a MILP whose every answer is evaluated exactly."""
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.errors import OutOfTime
+from eolopt.core.result import Check, relative_gap
+from eolopt.mdp.highs import solve_program
+from eolopt.mdp.optimize import Answer
+from eolopt.mdp.pairs import best_pairs, incidence
+from eolopt.mdp.policies import NOISE, heading_for, measure_sizes, within
+from eolopt.mdp.process import Process
+from eolopt.mdp.program import Block, Program
+
+_GAP = 1e-8
+_SLACK = 1e-11
+_MOST_ROUNDINGS = 64
+
+
+def deterministic_program(process: Process, lower: Floats, upper: Floats) -> Program:
+    """The LP with a binary for each pair, which its flow needs, and of which each state has one."""
+    program, pairs, names = process.program(lower, upper), len(process.state), process.names
+    count = len(program.cost)
+    program = program.with_columns(Block("chosen", pairs, names.pairs, binary=True))
+    share = sparse.diags_array(1 / process.largest_flow(), shape=(pairs, count))
+    link = sparse.hstack([share, -sparse.eye_array(pairs)])
+    program = program.with_rows(
+        Block("only_if_chosen", pairs, names.pairs), link, np.full(pairs, -np.inf), np.zeros(pairs)
+    )
+    one = sparse.hstack([sparse.csr_array((process.states, count)), incidence(process.state, process.states)])
+    return program.with_rows(Block("one_action", process.states, names.states), one, *np.ones((2, process.states)))
+
+
+class _Incumbent:
+    def __init__(self, process: Process, lower: Floats, upper: Floats) -> None:
+        self.process, self.lower, self.upper = process, lower, upper
+        self.cost, self.size = np.inf, 1.0
+        self.policy: Ints | None = None
+
+    def offer(self, policy: Ints) -> None:
+        flow = self.process.flow(self.process.choice_of(policy))
+        totals, sizes = flow @ self.process.amounts, measure_sizes(self.process, flow)
+        if totals[0] < self.cost and within(totals, self.lower, self.upper, _SLACK * sizes):
+            self.cost, self.size, self.policy = float(totals[0]), float(sizes[0]), policy
+
+    def reaches(self, bound: float) -> bool:
+        return self.cost <= bound + _GAP * self.size
+
+    def answer(self, method: str, bound: float, relaxed: Answer) -> Answer | None:
+        if self.policy is None:
+            return None
+        choice, proven = self.process.choice_of(self.policy), self.reaches(bound)
+        if relaxed.choice is not None:
+            # States that the policy never meets take the randomized optimum's action, not an arbitrary one.
+            advice = best_pairs(-relaxed.choice, self.process.first)
+            choice = self.process.choice_of(np.where(self.process.reached(choice), self.policy, advice))
+        flow = self.process.flow(choice)
+        cost = float(flow @ self.process.amounts[:, 0])
+        # No policy can beat the bound, so a cost below it shows that the two computations disagree.
+        gap = relative_gap(cost, bound if proven else max(bound, cost), self.size)
+        check = Check("exact evaluation of the policy, against the program's bound", gap)
+        return Answer(self.process, choice, cost, method, check, None, flow, None if proven else bound)
+
+
+def _roundings(relaxed: Answer, lower: Floats, upper: Floats) -> _Incumbent:
+    process = relaxed.process
+    best = _Incumbent(process, lower, upper)
+    if relaxed.choice is not None:
+        policy = best_pairs(-relaxed.choice, process.first)
+        drawn = np.flatnonzero((relaxed.choice > 0) & (relaxed.choice < 1))
+        options = [list(pairs) for _, pairs in itertools.groupby(drawn, key=lambda pair: process.state[pair])]
+        for pairs in itertools.islice(itertools.product(*options), _MOST_ROUNDINGS):
+            policy = policy.copy()
+            policy[process.state[list(pairs)]] = pairs
+            best.offer(policy)
+    return best
+
+
+def rounded(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
+    """The best way to make the randomized optimum deterministic, if any meets the bounds. Quick, and not proven."""
+    return _roundings(relaxed, lower, upper).answer("rounding", relaxed.cost, relaxed)
+
+
+def best_deterministic(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
+    """None if no deterministic policy meets the bounds. At the time limit, the best so far, with its bound."""
+    process, best = relaxed.process, _roundings(relaxed, lower, upper)
+    if best.reaches(relaxed.cost):
+        return best.answer(relaxed.method, relaxed.cost, relaxed)
+    program, pairs, bound = deterministic_program(process, lower, upper), len(process.state), relaxed.cost
+    for cut in itertools.count():
+        try:
+            solution = solve_program(program, accept_gap=True)
+        except OutOfTime:
+            if best.policy is None:
+                raise
+            break
+        if solution is None:
+            bound = best.cost
+            break
+        policy, flow = best_pairs(-solution.values[-pairs:], process.first), solution.values[:pairs]
+        visited = np.bincount(process.state, flow > NOISE, process.states) > 0
+        best.offer(policy)
+        best.offer(heading_for(process, visited, policy))
+        # After a cut, the program no longer covers the policies that were cut off, of which the best is in hand.
+        bound = max(bound, min(solution.bound, best.cost) if cut else solution.bound)
+        if best.reaches(bound):
+            break
+        # Within HiGHS's tolerances, or by blending closed classes, the program claimed more than the policy gives.
+        # Every policy that agrees with it on the states that it meets is now known, and is cut off.
+        met = policy[process.reached(process.choice_of(policy))]
+        row = np.bincount(len(program.cost) - pairs + met, minlength=len(program.cost))[None]
+        program = program.with_rows(Block(f"cut_{cut}", 1), row, np.array([-np.inf]), np.array([len(met) - 1.0]))
+    return best.answer("milp", bound, relaxed)

@@ -1,0 +1,94 @@
+"""An infinite horizon with discounting.
+
+    minimize    Σ cost(i, a)·x(i, a)
+    subject to  Σ_a x(j, a) = start(j) + Σ discount(i, a)·p(i, a, j)·x(i, a)    for each state j
+
+x is the discounted number of times that action a is taken in state i.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.errors import SolverError
+from eolopt.core.progress import checkpoint
+from eolopt.mdp.linear import System
+from eolopt.mdp.pairs import best_pairs, incidence
+from eolopt.mdp.process import Optimum, Process
+from eolopt.mdp.program import Block, Program
+
+_MOST_ITERATIONS = 10_000
+_ACCURACY = 1e-10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Discounted(Process):
+    discount: Floats
+    """By pair, the factor on all that follows it."""
+
+    @property
+    def algorithm(self) -> str:
+        return "policy iteration"
+
+    def _improve(self, cost: Floats, values: Floats) -> tuple[Ints, Floats]:
+        options = cost + self.discount * (self.transitions @ values)
+        policy = best_pairs(options, self.first)
+        return policy, options[policy]
+
+    def _error(self, values: Floats, improved: Floats) -> float:
+        """How far `improved` can be from the optimal values: the Bellman residual, summed over time."""
+        most = self.discount.max()
+        return float(abs(improved - values).max() * most / (1 - most))
+
+    def _settled(self, values: Floats, improved: Floats) -> bool:
+        size = abs(improved).max()
+        return self._error(values, improved) <= _ACCURACY * size or abs(improved - values).max() <= 1e-12 * size
+
+    def policy_iteration(self, cost: Floats) -> Floats:
+        """The optimal values. Each policy is evaluated only as finely as the next improvement needs."""
+        values, identity = np.zeros(self.states), sparse.eye_array(self.states, format="csr")
+        previous, system = None, None
+        for _ in range(_MOST_ITERATIONS):
+            checkpoint("policy iteration")
+            policy, improved = self._improve(cost, values)
+            if self._settled(values, improved):
+                return values
+            changed = 1.0 if previous is None else float(np.mean(policy != previous))
+            if system is None or changed:
+                moves = self.transitions[policy]
+                moves.data *= np.repeat(self.discount[policy], np.diff(moves.indptr))
+                system = System(identity - moves)
+            reduction = float(np.clip(10 * changed, 1e-4, 0.1)) if changed else 1e-8
+            values, previous = system.solve(cost[policy], guess=improved, reduction=reduction), policy
+        raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
+
+    def value_iteration(self, cost: Floats, values: Floats) -> Optimum:
+        """Iterate from these values until the error bound is negligible."""
+        for _ in range(_MOST_ITERATIONS):
+            checkpoint("value iteration")
+            policy, improved = self._improve(cost, values)
+            if self._settled(values, improved):
+                return Optimum(policy, float(self.start @ improved), self._error(values, improved), improved)
+            values = improved
+        raise SolverError(f"Value iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
+
+    def optimize(self, weights: Floats) -> Optimum:
+        cost = self.amounts @ weights
+        return self.value_iteration(cost, self.policy_iteration(cost))
+
+    def flow(self, choice: Floats) -> Floats:
+        moves = self.chooser(choice * self.discount) @ self.transitions
+        visits = System(sparse.eye_array(self.states, format="csr") - moves).solve(self.start, transposed=True)
+        return np.maximum(visits, 0.0)[self.state] * choice
+
+    def largest_flow(self) -> Floats:
+        return np.full(len(self.state), 1 / (1 - self.discount.max()))
+
+    def program(self, lower: Floats, upper: Floats) -> Program:
+        balance = incidence(self.state, self.states) - (sparse.diags_array(self.discount) @ self.transitions).T
+        columns = [Block("occupancy", len(self.state), self.names.pairs)]
+        rows = [Block("balance", self.states, self.names.states)]
+        program = Program(self.amounts[:, 0], sparse.csr_array(balance), self.start, self.start, columns, rows)
+        return self._with_bounds(program, lower, upper, self.amounts)

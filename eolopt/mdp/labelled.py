@@ -1,0 +1,166 @@
+"""The engine's answers under a user's labels and requirements."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from eolopt.core.arrays import Floats
+from eolopt.core.errors import InfeasibleError
+from eolopt.core.fields import chances
+from eolopt.core.words import figure, listed, percent
+from eolopt.mdp import ranges
+from eolopt.mdp.average import Average
+from eolopt.mdp.deterministic import best_deterministic, deterministic_program
+from eolopt.mdp.optimize import Answer, closed_parts, optimize
+from eolopt.mdp.problem import Controlled
+from eolopt.mdp.process import Names, Process, bounded_measures
+from eolopt.mdp.program import build_model
+from eolopt.mdp.tabular import Tabular
+
+
+def parts_of(problem: Controlled, table: Tabular) -> dict[str, Any]:
+    """The fields that every kind of process takes. The engine minimizes, so a reward changes sign."""
+
+    def pairs() -> list[tuple[Any, Any]]:
+        return [
+            (table.states[state], action) for state, action in zip(table.state.tolist(), table.actions, strict=True)
+        ]
+
+    amounts = table.amounts.copy()
+    amounts[:, 0] *= -1 if table.maximize else 1
+    entry = sparse.csr_array(table.start_from(None if problem.start is None else chances(problem.start))[None])
+    names = Names(pairs, lambda: table.states, measures=table.measures)
+    return {"state": table.state, "transitions": table.transitions, "amounts": amounts, "entry": entry, "names": names}
+
+
+@dataclass(frozen=True)
+class Labelled:
+    problem: Controlled
+    table: Tabular
+    process: Process
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.table.maximize else 1
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        lower, upper = np.full((2, len(self.table.measures)), [[-np.inf], [np.inf]])
+        for name, bounds in self.problem.requirements.items():
+            i = self.table.measures.index(str(name))
+            lower[i], upper[i] = (
+                end if given is None else given for given, end in ((bounds.min, -np.inf), (bounds.max, np.inf))
+            )
+        return lower, upper
+
+    @property
+    def constrained(self) -> bool:
+        return len(bounded_measures(*self.bounds)) > 0
+
+    def randomized(self, method: str) -> Answer:
+        answer = optimize(self.process, *self.bounds, method)
+        if answer is None:
+            raise self._conflict()
+        return answer
+
+    def as_asked(self, relaxed: Answer) -> Answer:
+        """The randomized optimum, or the best deterministic policy if the problem asks for one."""
+        if self.problem.policy == "randomized":
+            return relaxed
+        answer = best_deterministic(relaxed, *self.bounds)
+        if answer is None:
+            value = self.sign * relaxed.cost
+            raise InfeasibleError(
+                f"No deterministic policy meets {self._asked(bounded_measures(*self.bounds).tolist())}. Drawing lots "
+                f"or taking turns does, with an objective of {figure(value)}: set policy to randomized.",
+                {"randomized_objective": value},
+            )
+        return answer
+
+    def shadow_prices(self, answer: Answer) -> dict[str, float]:
+        if answer.prices is None:
+            return {}
+        return {
+            self.table.measures[i]: float(self.sign * answer.prices[i]) + 0.0
+            for i in bounded_measures(*self.bounds).tolist()
+        }
+
+    def verdict(self, answer: Answer) -> dict[str, Any]:
+        """A result's method, check, status and notes."""
+        status, notes = "optimal", list(self.table.notes)
+        if answer.bound is not None:
+            status = "feasible"
+            notes.append(f"The time ran out, so this is unproven. None beats {figure(self.sign * answer.bound)}.")
+        if answer.choice is None:
+            status = "no-stationary-policy"
+            notes.append(self._why_no_policy(answer))
+        return {"method": answer.method, "check": answer.check, "status": status, "notes": tuple(notes)}
+
+    def to_pyomo(self) -> Any:
+        whole = self.problem.policy == "deterministic" and self.constrained
+        program = deterministic_program(self.process, *self.bounds) if whole else self.process.program(*self.bounds)
+        return build_model(replace(program, maximize=self.table.maximize))[0]
+
+    def _why_no_policy(self, answer: Answer) -> str:
+        assert isinstance(self.process, Average)
+        time = np.bincount(self.process.state, answer.flow * self.process.duration)
+        parts = [
+            f"{percent(time[part].sum())} in {{{listed(self.table.states[i] for i in part.tolist())}}}"
+            for part in closed_parts(self.process, answer.flow)
+        ]
+        return (
+            f"No policy is given. The optimum spends {listed(parts)}, and once in such a set of states it "
+            "never leaves. A rule that looks only at the state cannot keep those shares. "
+            "Run long campaigns in those shares if the sets can reach each other, or set policy: deterministic."
+        )
+
+    def _asked(self, measures: list[int]) -> str:
+        words = []
+        for i in measures:
+            ends = zip(("at least", "at most"), (bound[i] for bound in self.bounds), strict=True)
+            words.append(
+                f"{self.table.measures[i]} {listed(f'{w} {figure(end)}' for w, end in ends if np.isfinite(end))}"
+            )
+        return listed(words)
+
+    def _conflict(self) -> InfeasibleError:
+        measures = ranges.conflict(self.process, *self.bounds)
+        bounds = ranges.only(measures, *self.bounds)
+        spans = {
+            self.table.measures[i]: span for i in measures if (span := ranges.attainable(self.process, i, *bounds))
+        }
+        words = "; ".join(f"{name} can be {figure(low)} to {figure(high)}" for name, (low, high) in spans.items())
+        several = len(measures) > 1
+        return InfeasibleError(
+            f"No policy meets {self._asked(measures)}{' together. With the rest of these met,' if several else '.'} "
+            f"{words}. Move {'one bound' if several else 'the bound'} into its range.",
+            {name: {"min": low, "max": high} for name, (low, high) in spans.items()},
+        )
+
+
+def lottery_words(lottery: dict[Any, float]) -> str:
+    if len(lottery) == 1:
+        return str(next(iter(lottery)))
+    return listed((f"{action} ({chance:.1%})" for action, chance in lottery.items()), "or")
+
+
+def policy_words(policy: dict[Any, dict[Any, float]], skipped: set[Any]) -> str:
+    """`run in states 1 to 3; repair in state 4`, leaving out the skipped states."""
+    runs: list[tuple[str, list[Any]]] = []
+    for state, lottery in policy.items():
+        words = "" if state in skipped else lottery_words(lottery)
+        if runs and runs[-1][0] == words:
+            runs[-1][1].append(state)
+        else:
+            runs.append((words, [state]))
+    spans = [
+        f"{words} in state {states[0]}"
+        if len(states) == 1
+        else f"{words} in states {states[0]} {'and' if len(states) == 2 else 'to'} {states[-1]}"
+        for words, states in runs
+        if words
+    ]
+    return "; ".join(spans if len(spans) <= 8 else [*spans[:6], "and so on, as in the table"])

@@ -1,0 +1,68 @@
+"""From an occupancy measure back to a policy that really has it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.mdp.highs import solve_program
+from eolopt.mdp.pairs import best_pairs, choice_from, incidence
+from eolopt.mdp.process import Process
+from eolopt.mdp.program import Block, Program
+
+NOISE = 1e-11
+
+
+def measure_sizes(process: Process, flow: Floats) -> Floats:
+    """The size against which an error in each total is judged: what is summed, before anything cancels."""
+    return np.maximum(flow @ abs(process.amounts), 1e-6 * abs(process.amounts).max(axis=0))
+
+
+def within(totals: Floats, lower: Floats, upper: Floats, slack: Floats) -> bool:
+    return bool(((totals[1:] >= lower - slack[1:]) & (totals[1:] <= upper + slack[1:])).all())
+
+
+def heading_for(process: Process, target: Bools, otherwise: Ints) -> Ints:
+    """In each state, the pair that is expected to come nearest to the target states."""
+    backwards = (incidence(process.state, process.states) @ process.transitions).T
+    steps = csgraph.dijkstra(backwards, indices=np.flatnonzero(target), unweighted=True, min_only=True)
+    moves, far = process.transitions, np.where(np.isfinite(steps), steps, process.states)
+    owner = np.repeat(np.arange(len(process.state)), np.diff(moves.indptr))
+    closer = np.bincount(owner, moves.data * (far[moves.indices] < far[process.state[owner]]), len(process.state))
+    astray = moves @ np.isinf(steps).astype(float)
+    policy = best_pairs((closer == 0) * 4.0 + (astray > 0) * 2.0 - closer, process.first)
+    return np.where(np.isfinite(steps) & ~target, policy, otherwise)
+
+
+def readings(process: Process, values: Floats, fallback: Ints) -> Iterator[Floats]:
+    """Choices that follow an LP's solution where it has flow. They differ in the states that it leaves silent."""
+    pairs = len(process.state)
+    flow, least = values[:pairs], NOISE * values[:pairs].max()
+    visited = np.bincount(process.state, flow > least, process.states) > 0
+    yield choice_from(flow, process.state, fallback, least)
+    yield choice_from(flow, process.state, heading_for(process, visited, fallback), least)
+    if len(values) >= 2 * pairs > 2:
+        yield choice_from(
+            np.where(visited[process.state], flow, values[pairs : 2 * pairs]), process.state, fallback, least
+        )
+
+
+def widest_optimum(program: Program, pairs: int, objective: float, size: float) -> Floats | None:
+    """An optimal solution that uses as many pairs as it can, which joins closed classes if any optimum does."""
+    count = len(program.cost)
+    used = sparse.hstack([sparse.eye_array(pairs, count), -sparse.eye_array(pairs)])
+    wide = program.with_columns(Block("used", pairs))
+    wide = wide.with_rows(
+        Block("optimal", 1), wide.cost[None] / size, np.array([-np.inf]), np.array([objective / size + 1e-12])
+    )
+    wide = wide.with_rows(Block("used_pair", pairs), used, np.zeros(pairs), np.full(pairs, np.inf))
+    wide = wide.with_rows(
+        Block("used_cap", pairs),
+        sparse.eye_array(pairs, count + pairs, k=count),
+        np.zeros(pairs),
+        np.full(pairs, 0.01 / pairs),
+    )
+    solution = solve_program(wide.with_cost(np.append(np.zeros(count), -np.ones(pairs))))
+    return None if solution is None else np.where(solution.values[:count] > 1e-8, solution.values[:count], 0.0)

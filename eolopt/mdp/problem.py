@@ -1,0 +1,132 @@
+"""A user's own decision process, and what it shares with the models built on it."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, InstanceOf, Tag
+from pydantic.json_schema import SkipJsonSchema
+
+from eolopt.core.errors import Fault, Key, ScenarioError
+from eolopt.core.fields import AnyCase, Discount, Horizon, Label, Number, TablePath, Uncertain, chances
+from eolopt.core.problem import Problem, Section
+from eolopt.core.words import figure, quoted, suggestion
+from eolopt.files.tables import TableFormat
+from eolopt.mdp.rows import Action, from_arrays, from_rows, from_table
+from eolopt.mdp.tabular import Tabular
+
+
+class Bounds(Section):
+    min: Number | None = Field(default=None, description="The least allowed.")
+    max: Number | None = Field(default=None, description="The most allowed.")
+
+    def _faults(self) -> Iterator[Fault]:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            yield Fault(("min",), f"{figure(self.min)} is above the max, {figure(self.max)}. Swap or correct them.")
+
+
+class Controlled(Problem):
+    """The keys of any process that is solved from a table of state-action pairs."""
+
+    start: Uncertain[Label] | None = Field(
+        default=None, description="A state or {state: probability}; by default the first."
+    )
+    requirements: dict[Label, Bounds] = Field(
+        default={}, description="{name: {min, max}}, totalled as the objective is."
+    )
+    policy: Annotated[Literal["randomized", "deterministic"], AnyCase] = Field(
+        default="randomized", description="Whether the policy may draw lots between actions."
+    )
+
+    def _unknown_names(self, table: Tabular, measure: str) -> Iterator[Fault]:
+        for name in self.requirements:
+            if str(name) not in table.measures:
+                yield Fault(
+                    ("requirements", str(name)), f"there is no such {measure}. {suggestion(name, table.measures)}"
+                )
+        for label in chances(self.start) if self.start is not None else ():
+            if table.position(label) is None:
+                yield Fault(("start",), f"{quoted(label)} is not a state. {suggestion(label, table.states[:1000])}")
+
+
+def _source(value: Any) -> str:
+    return "~keys" if isinstance(value, Tabular) else "~many" if isinstance(value, list | tuple) else "~one"
+
+
+_Actions = Annotated[
+    Annotated[tuple[Action, ...], Tag("~many")]
+    | Annotated[TablePath, Tag("~one")]
+    | Annotated[SkipJsonSchema[InstanceOf[Tabular]], Tag("~keys")],
+    Discriminator(_source),
+]
+
+
+class MDP(Controlled):
+    """A Markov or semi-Markov decision process, from rows, a table or arrays."""
+
+    model: Annotated[Literal["mdp"], AnyCase] = "mdp"
+    criterion: Annotated[Literal["average", "discounted", "finite"], AnyCase] = Field(
+        description="average (per unit time), discounted, or finite with a horizon."
+    )
+    discount_factor: Discount | None = Field(
+        default=None, description="Per unit time; 1 by default for a finite horizon."
+    )
+    horizon: Horizon | None = Field(default=None, description="The number of decisions, for a finite horizon.")
+    terminal: dict[Label, Number] = Field(default={}, description="{state: reward or cost} after a finite horizon.")
+    actions: _Actions = Field(description="A row for each state and action, or the path of a table of them.")
+    tables: TableFormat = TableFormat()
+
+    @classmethod
+    def from_pairs(
+        cls,
+        states: Any,
+        actions: Any,
+        transitions: Any,
+        *,
+        reward: Any = None,
+        cost: Any = None,
+        duration: Any = 1.0,
+        measures: Mapping[str, Any] | None = None,
+        **keys: Any,
+    ) -> Self:
+        """From arrays with an entry for each state-action pair. `keys` are scenario keys, such as `criterion`.
+
+        `transitions` is a pairs-by-states matrix, sparse or dense. `states` holds its column numbers, or labels that
+        name the columns in order of first appearance.
+        """
+        if (reward is None) == (cost is None):
+            raise ScenarioError("Give either reward, which is maximized, or cost, which is minimized.")
+        amounts: dict[Key, Any] = {("cost",): cost} if reward is None else {("reward",): reward}
+        amounts |= {("measures", str(name)): values for name, values in (measures or {}).items()}
+        return cls(actions=from_arrays(states, actions, transitions, amounts, duration, cost is None), **keys)
+
+    @cached_property
+    def _table(self) -> Tabular:
+        if isinstance(self.actions, Tabular):
+            return self.actions
+        return from_table(self.actions, self.tables) if isinstance(self.actions, Path) else from_rows(self.actions)
+
+    def _faults(self) -> Iterator[Fault]:
+        finite = self.criterion == "finite"
+        if finite and self.horizon is None:
+            yield Fault(("horizon",), "criterion finite needs the number of decisions. Add it.")
+        for key in ("horizon", "terminal"):
+            if getattr(self, key) and not finite:
+                yield Fault((key,), f"criterion {self.criterion} has none. Remove it, or use criterion finite.")
+        if self.criterion == "discounted" and self.discount_factor in (None, 1):
+            yield Fault(("discount_factor",), "criterion discounted needs one below 1, such as 0.95.")
+        if self.criterion == "average" and self.discount_factor not in (None, 1):
+            yield Fault(("discount_factor",), "criterion average has none. Remove it, or use criterion discounted.")
+        try:
+            table = self._table
+        except ScenarioError as error:
+            yield from error.faults
+            return
+        if finite and (table.duration != 1).any():
+            where = table.named(int((table.duration != 1).argmax()))
+            yield Fault(("actions",), f"{where} has a duration, but a finite horizon counts decisions. Remove it.")
+        for label in self.terminal:
+            if table.position(label) is None:
+                yield Fault(("terminal", str(label)), f"this is not a state. {suggestion(label, table.states[:1000])}")
+        yield from self._unknown_names(table, "measure")

@@ -1,0 +1,124 @@
+"""Questions about a labelled process other than its optimum."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from eolopt.core.arrays import Floats
+from eolopt.core.errors import Fault, InfeasibleError, ScenarioError
+from eolopt.core.fields import SUM_TOLERANCE, Real, argument
+from eolopt.core.result import Frame, frame
+from eolopt.core.words import quoted, suggestion
+from eolopt.mdp import ranges
+from eolopt.mdp.labelled import Labelled
+from eolopt.mdp.policies import measure_sizes, within
+from eolopt.mdp.tabular import Tabular
+
+
+def state_named(table: Tabular, label: Any) -> int:
+    state = table.position(label)
+    if state is None:
+        raise ScenarioError(f"{quoted(label)} is not a state. {suggestion(label, table.states[:1000])}")
+    return state
+
+
+def pair_named(table: Tabular, state: int, action: Any) -> int:
+    pair = table.pair(state, action)
+    if pair is None:
+        allowed = [table.actions[i] for i in np.flatnonzero(table.state == state).tolist()]
+        raise ScenarioError(
+            f"{quoted(action)} is not allowed in state {table.states[state]}. {suggestion(action, allowed)}"
+        )
+    return pair
+
+
+def choice_given(table: Tabular, policy: Any) -> Floats:
+    """From {state: action}, {state: {action: probability}}, or a list of actions in the order of the states."""
+    if isinstance(policy, Sequence) and not isinstance(policy, str) and len(policy) == len(table.states):
+        policy = dict(zip(table.states, policy, strict=True))
+    if not isinstance(policy, Mapping):
+        raise ScenarioError(f"policy: give {{state: action}}, or a list of {len(table.states)} actions.")
+    choice = np.zeros(len(table.state))
+    for label, lottery in policy.items():
+        state = state_named(table, label)
+        for action, chance in (lottery if isinstance(lottery, Mapping) else {lottery: 1.0}).items():
+            choice[pair_named(table, state, action)] = argument(f"policy.{label}.{action}", chance, Real(0, 1))
+    sums = np.bincount(table.state, choice)
+    faults = [
+        Fault(
+            ("policy", str(table.states[i])),
+            f"its probabilities sum to {sums[i]:.10g}, not 1." if sums[i] else "this state has no action. Add one.",
+        )
+        for i in np.flatnonzero(abs(sums - 1) > SUM_TOLERANCE).tolist()
+    ]
+    if faults:
+        raise ScenarioError(faults)
+    return choice
+
+
+def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float], bool]:
+    """A policy's objective, its measures, and whether it meets the requirements. It is kept for every period."""
+    process = model.process
+    flow = process.flow(np.tile(choice, len(process.state) // len(choice)))
+    totals = flow @ process.amounts
+    measures = dict(zip(model.table.measures, totals[1:].tolist(), strict=True))
+    return (
+        float(model.sign * totals[0]) + 0.0,
+        measures,
+        within(totals, *model.bounds, 1e-8 * measure_sizes(process, flow)),
+    )
+
+
+def evaluate(model: Labelled, policy: Any, names: tuple[str, str]) -> dict[str, Any]:
+    objective, measures, meets = totals_of(model, choice_given(model.table, policy))
+    return {names[0]: objective, names[1]: measures, "meets_requirements": meets}
+
+
+def switch(model: Labelled, policy: Any, state: Any, action: Any, objective: str) -> Frame:
+    table = model.table
+    before, position = choice_given(table, policy), state_named(table, state)
+    after = np.where(table.state == position, 0.0, before)
+    after[pair_named(table, position, action)] = 1.0
+    old, new = (
+        np.array([value, *measures.values()]) for value, measures, _ in (totals_of(model, c) for c in (before, after))
+    )
+    return frame({"figure": [objective, *table.measures], "before": old, "after": new, "change": new - old}, "figure")
+
+
+def attainable(model: Labelled) -> Frame:
+    rows = []
+    for i, name in enumerate(model.table.measures):
+        alone = ranges.attainable(model.process, i, *ranges.only([], *model.bounds))
+        given = ranges.attainable(model.process, i, *model.bounds) if model.constrained else alone
+        ends = (*(alone or (np.nan, np.nan)), *(given or (np.nan, np.nan)))
+        rows.append(
+            {"name": name, **dict(zip(("min", "max", "min_given_others", "max_given_others"), ends, strict=True))}
+        )
+    return frame(rows, "name")
+
+
+def frontier(model: Labelled, name: Any, objective: str) -> Frame:
+    measures = list(model.table.measures)
+    if name is None and len(measures) == 1:
+        name = measures[0]
+    if str(name) not in measures:
+        raise ScenarioError(
+            f"The frontier needs a name to run against, not {quoted(name)}. {suggestion(name or '', measures)}"
+        )
+    column = measures.index(str(name))
+    points = ranges.breakpoints(model.process, column, *model.bounds)
+    if not len(points):
+        raise InfeasibleError(f"The requirements other than {name} cannot be met, so there is no frontier. Relax them.")
+    level, value = points[:, 1 + column], model.sign * points[:, 0] + 0.0
+    others = {other: points[:, 1 + i] for i, other in enumerate(measures) if i != column}
+    table = frame(
+        {
+            str(name): level,
+            objective: value,
+            "slope_to_next": np.append(np.diff(value) / np.diff(level), np.nan),
+            **others,
+        }
+    )
+    table.attrs["axes"] = str(name), objective
+    return table

@@ -1,0 +1,127 @@
+"""The best policy of a process that was given as a table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eolopt.core.result import Frame, Result, Summary, Table, frame, records
+from eolopt.core.words import figure, listed
+from eolopt.mdp.average import Average
+from eolopt.mdp.labelled import Labelled, policy_words
+from eolopt.mdp.optimize import Answer
+from eolopt.mdp.problem import MDP
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ControlledResult(Result):
+    """What the results of `mdp` and `production` share."""
+
+    _model: Labelled
+    _answer: Answer
+
+    @cached_property
+    def policy(self) -> Any:
+        """{state: {action: probability}}, in a list by period for a finite horizon. None if the notes say why not."""
+        table, choice = self._model.table, self._answer.choice
+        if choice is None:
+            return None
+        policies = [table.policy(period) for period in choice.reshape(-1, len(table.state))]
+        return policies if self._finite else policies[0]
+
+    @cached_property
+    def shadow_prices(self) -> dict[str, float]:
+        """The change in the objective for a unit rise in each requirement's bound. A deterministic policy has none."""
+        return self._model.shadow_prices(self._answer)
+
+    @cached_property
+    def unvisited(self) -> list[Any]:
+        """States that the policy never meets, or under the average criterion, leaves for good.
+
+        Their actions come from dynamic programming, since the LP is silent on them.
+        """
+        process, answer, states = self._model.process, self._answer, self._model.table.states
+        if answer.choice is None:
+            met = np.bincount(process.state, answer.flow) > 0
+        else:
+            met = process.reached(answer.choice)
+            if isinstance(process, Average):
+                met &= process.chain(answer.choice).root >= 0
+        return [states[i] for i in np.flatnonzero(~met.reshape(-1, len(states)).any(axis=0)).tolist()]
+
+    @cached_property
+    def actions(self) -> Frame:
+        """The policy's actions, with the share of time or the discounted number of decisions that each takes."""
+        return frame(self._actions, ["period", "state"] if self._finite else "state")
+
+    @property
+    def _finite(self) -> bool:
+        return getattr(self.problem, "horizon", None) is not None
+
+    @cached_property
+    def _totals(self) -> dict[str, float]:
+        return dict(zip(self._model.table.measures, self._answer.measures.tolist(), strict=True))
+
+    @cached_property
+    def _actions(self) -> dict[str, Any]:
+        table, process, answer = self._model.table, self._model.process, self._answer
+        used = np.flatnonzero(answer.flow > 1e-12 if answer.choice is None else answer.choice)
+        period, pair = np.divmod(used, len(table.state))
+        states, unvisited = [table.states[i] for i in table.state[pair].tolist()], set(self.unvisited)
+        columns: dict[str, Any] = {"period": period} if self._finite else {}
+        columns |= {"state": states, "action": [table.actions[i] for i in pair.tolist()]}
+        if answer.choice is not None:
+            columns["probability"] = answer.choice[used]
+        if isinstance(process, Average):
+            columns["time_share"] = (answer.flow * process.duration)[used]
+        else:
+            columns["occupancy"] = answer.flow[used]
+        return columns | {"visited": [state not in unvisited for state in states]}
+
+    def _decision(self) -> str:
+        if self.policy is None:
+            return "No fixed rule attains the optimum; take turns as the note and the table say."
+        if not self._finite:
+            return f"Choose {policy_words(self.policy, set())}."
+        return f"In the first period, choose {policy_words(self.policy[0], set())}."
+
+    def _price_facts(self) -> list[tuple[str, str]]:
+        facts = [
+            (f"Shadow price of {name}", f"{figure(price)} for a unit rise in its bound")
+            for name, price in self.shadow_prices.items()
+        ]
+        return facts + ([("States with no occupancy", listed(self.unvisited))] if self.unvisited else [])
+
+    def _details(self) -> dict[str, Any]:
+        return {"policy": self.policy, "unvisited": self.unvisited, "actions": records(self._actions)}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MDPResult(ControlledResult):
+    """`objective` is the reward or cost from the start: per unit time, discounted, or over the horizon."""
+
+    problem: MDP
+    objective: float
+
+    @property
+    def measures(self) -> dict[str, float]:
+        """Each measure, totalled as the objective is."""
+        return self._totals
+
+    def _summary(self) -> Summary:
+        what = "reward" if self._model.table.maximize else "cost"
+        label = {
+            "average": f"Average {what} per unit time",
+            "discounted": f"Discounted {what}",
+            "finite": f"Total {what}",
+        }
+        facts = [(label[self.problem.criterion], figure(self.objective))]
+        facts += [(name, figure(total)) for name, total in self.measures.items()]
+        return Summary(self._decision(), facts + self._price_facts())
+
+    def _tables(self) -> list[Table]:
+        return [Table("actions", "Policy", brief=True)]
+
+    def _figures(self) -> dict[str, Any]:
+        return {"objective": self.objective, "measures": self.measures, "shadow_prices": self.shadow_prices}

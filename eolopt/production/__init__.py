@@ -1,0 +1,1 @@
+"""Which product to make, or when to maintain, as a machine degrades."""

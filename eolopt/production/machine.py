@@ -1,0 +1,92 @@
+"""A machine as the engine's process, and the break-even rewards of its actions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eolopt.core.arrays import Floats, Ints
+from eolopt.mdp.average import Average
+from eolopt.mdp.labelled import Labelled, parts_of
+from eolopt.production.problem import Production
+
+
+@dataclass(frozen=True)
+class Machine(Labelled):
+    problem: Production
+    process: Average
+
+    @cached_property
+    def unconstrained(self) -> Ints:
+        return self.process.policy_iteration(self.process.amounts[:, 0])[0]
+
+    @cached_property
+    def paper_actions(self) -> dict[str, str]:
+        """The first two products and maintenance actions, under the paper's names."""
+        named = (
+            zip(("P1", "P2"), self.problem.products, strict=False),
+            zip(("M1", "M2"), self.problem.maintenance, strict=False),
+        )
+        return {role: str(name) for pairs in named for role, name in pairs}
+
+    def role(self, state: int, role: str) -> int | None:
+        return self.table.pair(state, self.paper_actions[role]) if role in self.paper_actions else None
+
+    def break_even(self, current: int, reference: Ints | None = None) -> Floats:
+        """For each pair of `current`'s state, the reward R at which it ties with `current`, other states unchanged.
+
+        R = g·τ + h(state) - Σ p·h, from the gain and bias of the reference policy with `current` in it. NaN where a
+        pair changes which closed class is reached, since then no finite reward makes them tie. Other states get NaN.
+        """
+        process, state = self.process, self.table.state[current]
+        policy = (self.unconstrained if reference is None else reference).copy()
+        policy[state] = current
+        gain, bias = process.gain_and_bias(self.table.amounts[:, 0], policy)
+        own = slice(*process.first[state : state + 2])
+        moves = process.transitions[own]
+        same_class = abs(moves @ gain - gain[state]) <= 1e-10 * abs(gain).max()
+        rewards = np.full(len(process.state), np.nan)
+        rewards[own] = np.where(same_class, gain[state] * process.duration[own] + bias[state] - moves @ bias, np.nan)
+        return rewards
+
+    def comparison(self, current: int, rival: int, break_even: float) -> dict[str, Any]:
+        """One critical ratio, with rewards for products and costs for maintenance both taken as positive."""
+        table = self.table
+        signs = [1 if table.actions[pair] in table.measures else -1 for pair in (current, rival)]
+        base, actual, threshold = (
+            signs[0] * table.amounts[current, 0],
+            signs[1] * table.amounts[rival, 0],
+            signs[1] * break_even,
+        )
+        where = f"{table.actions[rival]} beats {table.actions[current]} in state {table.states[table.state[current]]}"
+        if np.isnan(threshold):
+            meaning = f"Whether {where} depends on where the machine ends up, not on what a run earns or costs."
+        else:
+            amount = f"{threshold:,.0f}" if abs(threshold) >= 100 else f"{threshold:.4g}"
+            terms = f"once a run there earns {amount}" if signs[1] > 0 else f"once it costs less than {amount}"
+            meaning = (
+                f"{where} {terms}, other states unchanged; it now {'earns' if signs[1] > 0 else 'costs'} {actual:,.6g}."
+            )
+        ratio = float(threshold / base) if base and np.isfinite(threshold) else None
+        return {"ratio": ratio, "break_even": float(threshold) if np.isfinite(threshold) else None, "meaning": meaning}
+
+    def critical_ratios(self) -> list[dict[str, Any]]:
+        """gamma, alpha and lambda of Kazaz and Sloan (2013), in each state where they exist."""
+        rows = []
+        for state, label in enumerate(self.table.states):
+            rewards: dict[int, Floats] = {}
+            for name, *roles in (("gamma", "M1", "P1"), ("alpha", "P1", "P2"), ("lambda", "M1", "M2")):
+                current, rival = (self.role(state, role) for role in roles)
+                if current is not None and rival is not None:
+                    if current not in rewards:
+                        rewards[current] = self.break_even(current)
+                    rows.append(
+                        {"state": label, "name": name, **self.comparison(current, rival, rewards[current][rival])}
+                    )
+        return rows
+
+
+def machine_of(problem: Production) -> Machine:
+    table = problem._table
+    return Machine(problem, table, Average(duration=table.duration, **parts_of(problem, table)))

@@ -1,0 +1,127 @@
+"""The best production and maintenance policy, and what explains it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from eolopt.core.result import Frame, Summary, Table, frame
+from eolopt.core.words import figure, listed, percent
+from eolopt.mdp.labelled import policy_words
+from eolopt.mdp.optimize import Answer
+from eolopt.mdp.result import ControlledResult
+from eolopt.production.machine import Machine
+from eolopt.production.problem import Production
+from eolopt.production.structure import conditions, shape
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ProductionResult(ControlledResult):
+    """Rates are per unit time, in the long run from the start."""
+
+    problem: Production
+    reward_rate: float
+    _model: Machine
+    _randomized: Answer | None = None
+    _deterministic: Answer | None = None
+    _searched: bool = True
+
+    @property
+    def throughput(self) -> dict[str, float]:
+        """Good units of each product."""
+        return self._totals
+
+    @cached_property
+    def deterministic(self) -> dict[str, Any] | None:
+        """With requirements, the best policy that draws no lots, and its `gap` below the randomized optimum.
+
+        Its `status` is optimal, feasible (not proven best), infeasible, or unknown (none found in a quick search).
+        """
+        if self._randomized is None:
+            return None
+        best, table, ceiling = self._deterministic, self._model.table, -self._randomized.cost
+        if best is None or best.choice is None:
+            return {"status": "infeasible" if self._searched else "unknown", "randomized_reward_rate": ceiling}
+        return {
+            "status": "optimal" if best.bound is None else "feasible",
+            "reward_rate": -best.cost,
+            "randomized_reward_rate": ceiling,
+            "gap": max(ceiling + best.cost, 0.0),
+            "throughput": dict(zip(table.measures, best.measures.tolist(), strict=True)),
+            "policy": table.policy(best.choice),
+        }
+
+    @cached_property
+    def critical_ratios(self) -> dict[Any, dict[str, float]]:
+        """{state: {gamma, alpha, lambda}}, against the optimum with no requirements."""
+        ratios: dict[Any, dict[str, float]] = {state: {} for state in self._model.table.states}
+        for row in self._ratios:
+            if row["ratio"] is not None:
+                ratios[row["state"]][row["name"]] = row["ratio"]
+        return ratios
+
+    @cached_property
+    def break_even(self) -> Frame:
+        """The critical ratios, with what each means."""
+        return frame(
+            [{key: row[key] for key in ("state", "name", "ratio", "meaning")} for row in self._ratios], "state"
+        )
+
+    @cached_property
+    def structure(self) -> dict[str, Any]:
+        """Whether the optimum with no requirements is monotone, its thresholds, and the paper's conditions."""
+        return shape(self._model) | {"conditions": conditions(self._model)}
+
+    @cached_property
+    def _ratios(self) -> list[dict[str, Any]]:
+        return self._model.critical_ratios()
+
+    def _deterministic_words(self, best: dict[str, Any]) -> tuple[str, str]:
+        if "gap" not in best:
+            unknown = "none found in a quick search; set policy: deterministic for a full one"
+            return "Without drawing lots", "no policy meets the requirements" if self._searched else unknown
+        ceiling = best["randomized_reward_rate"]
+        gap = figure(round(best["gap"], 9)) + (f" ({percent(best['gap'] / abs(ceiling))})" if ceiling else "")
+        if self.problem.policy == "deterministic":
+            return "Drawing lots would earn", f"{figure(ceiling)}, which is {gap} more"
+        proof = "" if best["status"] == "optimal" else ", not proven best"
+        return (
+            "Without drawing lots",
+            f"{figure(best['reward_rate'])}, which is {gap} less{proof}: {policy_words(best['policy'], set())}",
+        )
+
+    def _summary(self) -> Summary:
+        facts = [("Profit per unit time", figure(self.reward_rate))]
+        facts += [(f"Throughput of {name}", figure(rate)) for name, rate in self.throughput.items()]
+        facts += self._price_facts()
+        if self.deterministic:
+            facts.append(self._deterministic_words(self.deterministic))
+        found = self.structure
+        words = "monotone" if found["monotone"] else "not monotone"
+        if found["maintain_from"] is not None:
+            words += f"; maintains from state {found['maintain_from']} on"
+        held = [name.removeprefix("proposition_") for name, holds in found["conditions"].items() if holds]
+        held = [f"{name} (which do not ensure a threshold)" if name == "10" else name for name in held]
+        facts.append(("Optimum with no requirements" if self.deterministic else "Shape", words))
+        facts.append(
+            (
+                "Paper's conditions met",
+                f"those of Proposition {listed(held)}" if held else "none of Propositions 10, 12 and 14",
+            )
+        )
+        return Summary(self._decision(), facts)
+
+    def _tables(self) -> list[Table]:
+        return [Table("actions", "Policy", brief=True)] + [Table("break_even", "Critical ratios", brief=True)] * bool(
+            self._ratios
+        )
+
+    def _figures(self) -> dict[str, Any]:
+        return {"reward_rate": self.reward_rate, "throughput": self.throughput, "shadow_prices": self.shadow_prices}
+
+    def _details(self) -> dict[str, Any]:
+        return super()._details() | {
+            "deterministic": self.deterministic,
+            "critical_ratios": self.critical_ratios,
+            "break_even": self._ratios,
+            "structure": self.structure,
+        }

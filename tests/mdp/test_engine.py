@@ -1,0 +1,139 @@
+import os
+
+import numpy as np
+import pytest
+from plain_mdp import Small
+from scipy import sparse
+from scipy.optimize import linprog
+
+import eolopt
+from eolopt.mdp import average, discounted
+from eolopt.mdp.solve import labelled
+
+SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 8)))
+instances = pytest.mark.parametrize(
+    ("seed", "criterion", "kind"),
+    [(s, c, k) for s in SEEDS for c in ("average", "discounted", "finite") for k in ("dense", "sparse", "cyclic")],
+)
+
+
+def requirements(points, seed):
+    """A minimum on a, and every other time a maximum on b, inside their ranges."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    least, most = low[1] + 0.7 * (high[1] - low[1]) - 1e-6, low[2] + 0.55 * (high[2] - low[2]) + 1e-6
+    return least, most if seed % 2 else 1e3
+
+
+def best_mixture(points, least, most):
+    found = linprog(-points[:, 0], [-points[:, 1], points[:, 2]], [-least, most], [np.ones(len(points))], [1])
+    return -found.fun if found.success else None
+
+
+@instances
+def test_lp_dp_and_enumeration_agree(seed, criterion, kind):
+    small = Small(seed, criterion, kind)
+    best = small.every_policy()[:, 0].max()
+    for method in ("lp", "dp"):
+        result = eolopt.solve(small.problem, method)
+        assert (result.method, result.objective) == (method, pytest.approx(best, abs=1e-7))
+        assert small.totals_of(result.policy) == pytest.approx([best, *result.measures.values()], abs=1e-7)
+
+
+@instances
+def test_requirements_match_the_best_mixture_of_all_policies(seed, criterion, kind):
+    small = Small(seed, criterion, kind)
+    points = small.every_policy()
+    least, most = requirements(points, seed)
+    problem, best = small.problem.require(a={"min": least}, b={"max": most}), best_mixture(points, least, most)
+    for method in ("lp", "dp"):
+        if best is None:
+            with pytest.raises(eolopt.InfeasibleError, match="together"):
+                eolopt.solve(problem, method)
+            continue
+        result = eolopt.solve(problem, method)
+        assert result.objective == pytest.approx(best, abs=1e-6)
+        if result.policy is None:
+            assert (criterion, result.status) == ("average", "no-stationary-policy")
+            assert kind != "dense"
+        else:
+            reward, a, b = small.totals_of(result.policy)
+            assert reward == pytest.approx(best, abs=1e-6)
+            assert a >= least - 1e-7
+            assert b <= most + 1e-7
+        slope = (eolopt.solve(problem.require(a={"min": least - 1e-5})).objective - best) / -1e-5
+        assert result.shadow_prices["a"] == pytest.approx(slope, rel=1e-3, abs=1e-3)
+
+
+@instances
+def test_the_best_deterministic_policy_matches_enumeration(seed, criterion, kind):
+    small = Small(seed, criterion, kind)
+    points = small.every_policy()
+    least, most = requirements(points, seed)
+    if seed % 4 == 0:  # just beyond the free optimum, where a MIP's tolerance would accept it
+        least = points[points[:, 0].argmax(), 1] + 1e-7
+    allowed = points[(points[:, 1] >= least) & (points[:, 2] <= most)]
+    problem = small.problem.require(a={"min": least}, b={"max": most}).replace(policy="deterministic")
+    if not len(allowed):
+        with pytest.raises(eolopt.InfeasibleError):
+            eolopt.solve(problem)
+        return
+    result = eolopt.solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(allowed[:, 0].max(), abs=1e-7))
+    assert small.totals_of(result.policy)[0] == pytest.approx(result.objective, abs=1e-7)
+
+
+@instances
+def test_the_frontier_is_the_hull_of_all_policies(seed, criterion, kind):
+    small = Small(seed, criterion, kind)
+    points, frontier = small.every_policy(), eolopt.frontier(small.problem, "a")
+    ends = [points[:, 1].min(), points[:, 1].max()]
+    assert frontier["a"].iloc[[0, -1]].tolist() == pytest.approx(ends)
+    assert eolopt.attainable(small.problem).loc["a", ["min", "max"]].tolist() == pytest.approx(ends)
+    assert (points[:, 0] <= np.interp(points[:, 1], frontier["a"], frontier["objective"]) + 1e-6).all()
+    assert (np.diff(frontier["slope_to_next"].dropna()) < 0).all()
+    for corner in frontier[["objective", "a"]].to_numpy():
+        assert abs(points[:, :2] - corner).max(axis=1).min() < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_value_iteration_converges_from_nothing(seed):
+    process = labelled(Small(seed, "discounted", "sparse").problem).process
+    cost = process.amounts[:, 0]
+    cold = process.value_iteration(cost, np.zeros(process.states))
+    assert cold.by_state == pytest.approx(process.policy_iteration(cost))
+    process = labelled(Small(seed, "average", "dense").problem).process
+    cost = process.amounts[:, 0]
+    _, gain, bias = process.policy_iteration(cost)
+    assert process.value_iteration(cost, gain, 0 * bias) < 1e-8
+    with pytest.raises(eolopt.SolverError, match="did not confirm"):
+        process.value_iteration(cost, gain + 0.01, bias)
+
+
+@pytest.mark.parametrize(("module", "criterion"), [(average, "average"), (discounted, "discounted")])
+def test_an_iteration_limit_is_an_error(monkeypatch, module, criterion):
+    monkeypatch.setattr(module, "_MOST_ITERATIONS", 0)
+    with pytest.raises(eolopt.SolverError, match="did not converge"):
+        eolopt.solve(Small(1, criterion, "dense").problem)
+
+
+@pytest.mark.parametrize("keys", [{"criterion": "average"}, {"criterion": "discounted", "discount_factor": 0.95}])
+def test_a_large_process_goes_to_dp_and_agrees_with_the_lp(keys):
+    random, states = np.random.default_rng(0), 2_100
+    state, action = np.divmod(np.arange(2 * states), 2)
+    targets = np.column_stack([0 * state, (state[:, None] + random.integers(1, 9, (len(state), 2))) % states])
+    moves = sparse.csr_array(
+        (np.tile([0.02, 0.49, 0.49], len(state)), targets.ravel(), 3 * np.arange(len(state) + 1)), (len(state), states)
+    )
+    problem = eolopt.MDP.from_pairs(state, action, moves, cost=random.random(len(state)), **keys)
+    result = eolopt.solve(problem)
+    assert (result.method, result.objective) == ("dp", pytest.approx(eolopt.solve(problem, "lp").objective, rel=1e-7))
+
+
+def test_a_tie_between_closed_classes_is_joined_into_one_policy():
+    rows = [
+        {"state": here, "action": action, "reward": 1, "next": there, "measures": {here: 1}}
+        for here, other in (("a", "b"), ("b", "a"))
+        for action, there in (("stay", here), ("go", other))
+    ]
+    problem = eolopt.MDP(criterion="average", actions=rows, requirements={"a": {"min": 0.3, "max": 0.3}})
+    assert eolopt.evaluate(problem, eolopt.solve(problem).policy)["measures"]["a"] == pytest.approx(0.3)
