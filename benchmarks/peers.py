@@ -1,5 +1,6 @@
 """The other tools that eolopt is timed against."""
 
+import mpmath
 import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse
@@ -49,3 +50,23 @@ def quantecon_last_time_buy(part, width=100, rows=60):
 def quantecon_mdp(state, action, moves, reward):
     process = DiscreteDP(reward, moves, 0.99, state, action)
     return process.solve("modified_policy_iteration", epsilon=1e-6, max_iter=100_000).v[0]
+
+
+def de_hoog(system, level, time, digits):
+    """P(level at most this), for a level up to s, by mpmath's inversion of the same transform."""
+    wear, variance, visits = -system.drift, system.variance, system.visit_rate
+    s, span = system.policy.repair_below, system.policy.restore_to - system.policy.repair_below
+
+    def roots(rate):
+        total = mpmath.sqrt(wear**2 + 2 * rate * variance) + wear
+        return 2 * rate / total, total / variance
+
+    def transform(p):
+        (alpha, beta), (a, b) = roots(p), roots(p + visits)
+        fall, edge = mpmath.exp(-alpha * span), mpmath.exp(-(a + b) * s)
+        at_s = fall / (p * (1 + a * b * (1 - edge) / (b + a * edge) / beta) + visits * (1 - fall))
+        return at_s * mpmath.exp(-a * (s - level)) * (b + a * mpmath.exp(-(a + b) * level)) / (b + a * edge)
+
+    with mpmath.workdps(digits):
+        value = mpmath.invertlaplace(transform, time, method="dehoog")
+    return float(value)

@@ -108,13 +108,50 @@ def production():
     in_peer_runs("  with all critical ratios", lambda: eolopt.solve(eolopt.Production(**keys)).to_dict(), "")
 
 
+def refresh_plan():
+    random = np.random.default_rng(0)
+
+    def part():
+        rate, price = random.uniform(0.02, 0.3), random.uniform(100, 5000)
+        old = {"failure_rate": rate, "price": price, "holding": 0.15 * price, "maintenance": 300, "operating": 50}
+        new = old | {"failure_rate": rate * random.uniform(0.6, 1), "cost": round(random.uniform(5e4, 6e5), -3)}
+        return {"discontinued_in": int(random.integers(1, 21)), "part": old, "redesign": new}
+
+    parts = {f"part {i}": part() for i in range(200)}
+    plan = eolopt.RefreshPlan(fleet_size=100, remaining_life=30, interest_rate=0.08, refresh_cost=5e5, parts=parts)
+    for budget in (None, 12e6, 6e6, 3e6):
+        start = timeit.default_timer()
+        result = eolopt.solve(plan.replace(yearly_budget=budget), time_limit=30)
+        name = f"200 parts, 30 years, budget {budget and f'{budget:,.0f}'}"
+        line(name, timeit.default_timer() - start, f"{result.status}, gap {result.gap:.0e}", "about 10 s")
+
+
+def wear():
+    system = eolopt.load(ROOT / "tests/cases/wear/paper.yaml")
+    level, exact = eolopt.solve(system).level, peers.de_hoog(system, 5, 6, digits=40)
+    taken, peer = race(partial(level.cdf, 5, 6), partial(peers.de_hoog, system, 5, 6, digits=8))
+    line("mpmath's de Hoog inversion", peer, f"error {abs(peers.de_hoog(system, 5, 6, digits=8) - exact):.0e}", "")
+    line(
+        f"a transient value, error {abs(level.cdf(5, 6) - exact):.0e}",
+        taken,
+        f"{peer / taken:.0f} times faster",
+        "at least 20",
+    )
+    for name in ("best-policy", "best-availability-99"):
+        in_peer_runs(
+            f"wear: {name}",
+            partial(eolopt.solve, eolopt.load(ROOT / f"tests/cases/wear/{name}.yaml")),
+            "well under 1 s",
+        )
+
+
 def command():
     for words, target in ((["--help"], "about 0.3 s"), (["solve", PAPER], "about 2 s")):
         run = partial(subprocess.run, [sys.executable, "-m", "eolopt", *words], capture_output=True, check=True)
         in_peer_runs(f"eolopt {words[0]}", run, target)
 
 
-BENCHMARKS = [last_time_buy, mdp, production, command]
+BENCHMARKS = [last_time_buy, mdp, production, refresh_plan, wear, command]
 
 if __name__ == "__main__":
     for benchmark in BENCHMARKS:

@@ -7,10 +7,12 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from eolopt.api.output import plot as plot
     from eolopt.api.questions import attainable as attainable
     from eolopt.api.questions import critical_ratio as critical_ratio
     from eolopt.api.questions import evaluate as evaluate
     from eolopt.api.questions import frontier as frontier
+    from eolopt.api.questions import replan as replan
     from eolopt.api.questions import switch as switch
     from eolopt.api.verbs import export as export
     from eolopt.api.verbs import load as load
@@ -23,6 +25,12 @@ if TYPE_CHECKING:
     from eolopt.last_time_buy.problem import LastTimeBuy as LastTimeBuy
     from eolopt.mdp.problem import MDP as MDP
     from eolopt.production.problem import Production as Production
+    from eolopt.redesign.bandits import gittins_indices as gittins_indices
+    from eolopt.redesign.bandits import whittle_indices as whittle_indices
+    from eolopt.redesign.problem import Redesign as Redesign
+    from eolopt.redesign.refresh.problem import RefreshPlan as RefreshPlan
+    from eolopt.wear.estimate import estimate_wear as estimate_wear
+    from eolopt.wear.problem import Wear as Wear
 
 __version__ = "0.1.0"
 
@@ -30,9 +38,15 @@ _HOMES = {
     "core.errors": "Error InfeasibleError ScenarioError SolverError",
     "api.verbs": "export load solve to_pyomo",
     "last_time_buy.problem": "LastTimeBuy",
+    "redesign.problem": "Redesign",
+    "redesign.refresh.problem": "RefreshPlan",
+    "redesign.bandits": "gittins_indices whittle_indices",
+    "wear.problem": "Wear",
+    "wear.estimate": "estimate_wear",
+    "api.output": "plot",
     "mdp.problem": "MDP",
     "production.problem": "Production",
-    "api.questions": "attainable critical_ratio evaluate frontier switch",
+    "api.questions": "attainable critical_ratio evaluate frontier replan switch",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME)

@@ -6,7 +6,13 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
 CASES = ROOT / "tests" / "cases"
 # A case that is also an example is kept once, in data/.
-EXAMPLES = {"last-time-buy/paper": "last-time-buy", "production/fab": "production"}
+EXAMPLES = {
+    "refresh-plan/yearly-budget": "refresh-plan",
+    "redesign/three-arms-notice": "obsolescence",
+    "redesign/interior-optimum": "redesign",
+    "last-time-buy/paper": "last-time-buy",
+    "production/fab": "production",
+}
 
 
 def case_path(name):

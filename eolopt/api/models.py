@@ -30,7 +30,10 @@ class Model:
 
 MODELS = {
     "last-time-buy": Model("last_time_buy", "LastTimeBuy"),
+    "redesign": Model("redesign", "Redesign"),
+    "refresh-plan": Model("redesign.refresh", "RefreshPlan"),
     "production": Model("production", "Production"),
+    "wear": Model("wear", "Wear"),
     "mdp": Model("mdp", "MDP"),
 }
 

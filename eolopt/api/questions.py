@@ -39,3 +39,12 @@ def critical_ratio(problem: Problem, state: Any, current: Any, rival: Any, refer
     The other states follow `reference`, by default the optimum with no requirements.
     """
     return _ask(problem, "critical_ratio", state, current, rival, reference)
+
+
+def replan(problem: Problem, *arguments: Any, **known: Any) -> Any:
+    """What remains of a problem part-way through, as a problem to solve.
+
+    For a last-time buy: `replan(part, period, serviceable, repairable=0, arrived=None)`.
+    For a redesign: `replan(problem, year, availability=None)`.
+    """
+    return _ask(problem, "replan", *arguments, **known)

@@ -145,6 +145,24 @@ def export(
     print(f"Wrote {file}.", file=sys.stderr)
 
 
+@app.command()
+def estimate(
+    table: Annotated[Path, typer.Argument(help="A table of time, level and repaired.")],
+    repair_below: Annotated[float | None, typer.Option(help="The repair threshold that was in use.")] = None,
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Such as tables.decimal=comma.")
+    ] = None,
+) -> None:
+    """Estimate a wearing system's drift and variance, as lines for its scenario."""
+    with _reporting():
+        keys = {key.removeprefix("tables."): value for key, value in _pairs(changes, "--set").items()}
+        found = eolopt.estimate_wear(table, repair_below, **keys)
+    print(f"drift: {found.drift:.6g}  # standard error {found.drift_error:.2g}")
+    print(f"variance: {found.variance:.6g}  # standard error {found.variance_error:.2g}")
+    for note in (f"From {found.intervals:,} intervals.", *found.notes):
+        print(f"# {note}")
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A console with a legacy code page must not fail on a part's name.

@@ -6,18 +6,19 @@ import re
 import statistics
 import zipfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from eolopt.core import limits
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import AnyCase, Label
+from eolopt.core.messages import translate
 from eolopt.core.problem import Section
-from eolopt.core.words import suggestion
+from eolopt.core.words import quoted, suggestion
 from eolopt.files.numerals import Numerals, text_of
 from eolopt.files.text import FALLBACK_ENCODING, decode, read_bytes
 
@@ -84,8 +85,20 @@ class Sheet:
             raise self.refuse(f"the heading {key!r} stands {count} times. Give each column its own.")
 
 
-def read_table(path: Path, form: TableFormat | None = None) -> Sheet:
-    form, content = form or TableFormat(), read_bytes(path, limits.TABLE_BYTES)
+def read_table(source: Any, keys: TableFormat | Mapping[str, Any]) -> Sheet:
+    """From a path, or from a pandas frame, whose named index counts as its first columns."""
+    try:
+        form = TableFormat.model_validate(keys)
+    except ValidationError as error:
+        raise ScenarioError(translate(error, TableFormat)) from None
+    if hasattr(source, "itertuples"):
+        return _from_frame(source, form)
+    if not isinstance(source, str | Path):
+        raise ScenarioError(
+            f"{quoted(source)} is not a table. Give the path of a CSV or Excel file, or a pandas frame."
+        )
+    path = Path(source)
+    content = read_bytes(path, limits.TABLE_BYTES)
     notes: list[str] = []
     separator = ""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -115,6 +128,19 @@ def read_table(path: Path, form: TableFormat | None = None) -> Sheet:
     if not body:
         raise ScenarioError(f"{path.name}: the table has headings and no rows. Add its data.")
     return Sheet(path.name, header_line, header, body, form, separator == ",", tuple(notes))
+
+
+def _from_frame(table: Any, form: TableFormat) -> Sheet:
+    if any(name is not None for name in table.index.names):
+        table = table.reset_index()
+    if table.empty:
+        raise ScenarioError("The frame is empty. Add its data.")
+    rows = table.astype(object).where(table.notna(), "").to_numpy().tolist()
+    body = [
+        (line, [cell.strip() if isinstance(cell, str) else cell for cell in row])
+        for line, row in enumerate(rows, start=1)
+    ]
+    return Sheet("the frame", 0, list(table.columns), body, form, True, ())
 
 
 def is_total(cell: Any) -> bool:

@@ -1,0 +1,68 @@
+"""The look of every figure. Figures are made without pyplot, so they need no screen and leave no state behind."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib import rcsetup, ticker
+from matplotlib.figure import Figure
+
+from eolopt.core.words import figure as number
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart. Dashes back it up.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+DASHES = ("-", "--", "-.", ":") * 2
+GREY = "#555555"
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": rcsetup.cycler(color=COLOURS, linestyle=DASHES),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+    "image.cmap": "cividis",
+    "font.size": 11,
+    # A name such as $5 or $x^$ is the user's text, not mathematics.
+    "text.parse_math": False,
+}
+
+
+class Picture(Figure):
+    """A figure that shows itself in Jupyter, though pyplot has never seen it."""
+
+    def _repr_png_(self) -> bytes:
+        import io
+
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
+@contextmanager
+def drawing(
+    into: dict[str, Figure], name: str, title: str, rows: int = 1, columns: int = 1, **options: Any
+) -> Iterator[Any]:
+    """Add a figure under this name, and give its axes to draw on."""
+    with matplotlib.rc_context(_STYLE):
+        picture = Picture(figsize=(3.6 + 3.6 * columns, 1.9 + 2.1 * rows), layout="constrained")
+        picture.suptitle(title, x=0.01, ha="left", fontweight="bold", wrap=True)
+        yield picture.subplots(rows, columns, **options)
+        into[name] = picture
+
+
+def label(axes: Any, x: str, y: str, whole_x: bool = False, share_y: bool = False) -> None:
+    """Name the axes, and add a legend if any line has a label."""
+    axes.set(xlabel=x, ylabel=y)
+    axes.yaxis.set_major_formatter(ticker.PercentFormatter(1) if share_y else lambda value, _: number(round(value, 12)))
+    if whole_x:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize="small")
+
+
+def mark(axes: Any, x: float, text: str | None = None) -> None:
+    """A vertical line at the decision."""
+    axes.axvline(x, color=GREY, linestyle=":", linewidth=1.2, label=text)

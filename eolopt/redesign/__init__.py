@@ -1,0 +1,1 @@
+"""Buy out or redesign, and in which year."""

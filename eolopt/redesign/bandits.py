@@ -1,0 +1,80 @@
+"""Gittins and Whittle indices of a finite Markov arm."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eolopt.core.arrays import Floats
+from eolopt.core.errors import ScenarioError
+from eolopt.core.fields import Real, argument
+
+
+@dataclass(frozen=True, eq=False)
+class WhittleIndices:
+    """An arm is indexable if a higher subsidy never makes a resting state active again. If not, it has no indices."""
+
+    indexable: bool
+    indices: Floats | None
+
+
+def _arm(transitions: Any, rewards: Any, prefix: str = "") -> tuple[Floats, Floats]:
+    try:
+        moves = np.array(transitions.toarray() if hasattr(transitions, "toarray") else transitions, float)
+        earned = np.array(rewards, float)
+    except (TypeError, ValueError):
+        raise ScenarioError(
+            f"{prefix}transitions and {prefix}rewards must be a matrix and a list of numbers."
+        ) from None
+    if earned.ndim != 1 or not len(earned) or moves.shape != (len(earned),) * 2 or not np.isfinite(earned).all():
+        raise ScenarioError(
+            f"{prefix}transitions must be square, with a finite reward in {prefix}rewards for each row."
+        )
+    for i, row in enumerate(moves):
+        if not (row >= 0).all() or abs(row.sum() - 1) > 1e-6:
+            raise ScenarioError(f"{prefix}transitions[{i}] sums to {row.sum():.10g}. Use probabilities that sum to 1.")
+    return moves / moves.sum(axis=1, keepdims=True), earned
+
+
+def whittle_indices(
+    passive_transitions: Any, active_transitions: Any, passive_rewards: Any, active_rewards: Any, discount_factor: float
+) -> WhittleIndices:
+    """For each state of a restless arm, the subsidy for resting at which resting and acting are equally good.
+
+    The subsidy is raised from minus infinity, where every state acts, through each point at which one state changes.
+    Between those points values are linear in it, so the indices and the test are exact, with no grid.
+    """
+    beta = argument("discount_factor", discount_factor, Real(0, 1 - 1e-9, remedy="Use a factor below 1."))
+    (resting, rest_reward), (acting, act_reward) = (
+        _arm(passive_transitions, passive_rewards, "passive_"),
+        _arm(active_transitions, active_rewards, "active_"),
+    )
+    if resting.shape != acting.shape:
+        raise ScenarioError(
+            f"The passive arm has {len(resting)} states and the active one {len(acting)}. Give both the same."
+        )
+    size = len(acting)
+    effect = beta * (resting - acting) @ np.linalg.inv(np.eye(size) - beta * acting)
+    passive, indices = np.zeros(size, bool), np.zeros(size)
+    noise = 1e-10 * max(abs(rest_reward).max(), abs(act_reward).max()) / (1 - beta)
+    for _ in range(size):
+        # Resting's advantage in each state is base + slope·subsidy.
+        base, slope = (
+            rest_reward - act_reward + effect @ np.where(passive, rest_reward, act_reward),
+            1 + effect @ passive,
+        )
+        turning = np.divide(-base, slope, out=np.full(size, np.inf), where=~passive & (slope > 1e-12))
+        state = int(turning.argmin())
+        if np.isinf(turning[state]) or ((base + slope * turning[state])[passive] < -noise).any():
+            return WhittleIndices(False, None)
+        passive[state], indices[state] = True, turning[state]
+        effect += np.outer(effect[:, state], effect[state]) / (1 - effect[state, state])
+    return WhittleIndices(True, indices)
+
+
+def gittins_indices(transitions: Any, rewards: Any, discount_factor: float) -> Floats:
+    """For each state of an arm that stands still when not played, the best discounted average reward to a stop."""
+    moves, earned = _arm(transitions, rewards)
+    found = whittle_indices(np.eye(len(moves)), moves, np.zeros(len(moves)), earned, discount_factor)
+    assert found.indices is not None, "an arm that stands still is always indexable"
+    return found.indices

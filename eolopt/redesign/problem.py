@@ -1,0 +1,132 @@
+"""A fleet whose part is going out of production, and the designs that could replace it."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from eolopt.core import limits
+from eolopt.core.arrays import Floats
+from eolopt.core.errors import Fault
+from eolopt.core.fields import (
+    AnyCase,
+    Label,
+    NonNegative,
+    Number,
+    OneOrMany,
+    Positive,
+    PositiveCount,
+    Probability,
+    Real,
+)
+from eolopt.core.problem import Problem, Section
+
+Years = Annotated[int, Real(1, limits.YEARS, whole=True, remedy=f"Use 1 to {limits.YEARS} years.")]
+
+
+class _Interest(Real):
+    def read(self, value: Any) -> float:
+        rate = super().read(value)
+        if rate == 1:
+            raise ValueError('1 is 100% a year. For 1%, write 0.01 or "1%".')
+        return rate
+
+
+class Design(Section):
+    failure_rate: NonNegative = Field(description="Failures for each system and year.")
+    price: NonNegative = Field(description="The price of a unit.")
+    holding: NonNegative = Field(default=0, description="The cost of holding a unit for a year.")
+    maintenance: NonNegative = Field(default=0, description="The cost of each failure, besides the unit.")
+    operating: NonNegative = Field(default=0, description="The cost for each system and year.")
+
+
+class NewDesign(Design):
+    cost: NonNegative = Field(description="The one-off cost of the redesign.")
+    available_from: PositiveCount = Field(default=1, description="The first year in which it can be in use.")
+
+
+class Technology(NewDesign):
+    survival: OneOrMany[Probability] = Field(
+        default=1,
+        description="The chance that it stays on sale to the end: a number, or one for each year of adoption.",
+    )
+
+
+class Obsolescence(Section):
+    availability: tuple[Probability, ...] | None = Field(
+        default=None, description="For each year, the chance that the part is on sale."
+    )
+    distribution: Annotated[Literal["normal", "exponential"], AnyCase] | None = Field(
+        default=None, description="In place of the list, the distribution of the years until it is discontinued."
+    )
+    mean: Number | None = Field(default=None, description="That distribution's mean, in years.")
+    sd: Positive | None = Field(default=None, description="A normal distribution's standard deviation, in years.")
+    notice_probability: Probability = Field(
+        default=0, description="The chance that a discontinuance allows a last-time buy."
+    )
+
+    def _faults(self) -> Iterator[Fault]:
+        if (self.availability is None) == (self.distribution is None):
+            yield Fault((), "give either availability or distribution.")
+            return
+        needed = {"normal": ("mean", "sd"), "exponential": ("mean",), None: ()}[self.distribution]
+        for key in ("mean", "sd"):
+            if (getattr(self, key) is None) == (key in needed):
+                advice = "needs this key. Add it." if key in needed else "has no use for this key. Remove it."
+                yield Fault((key,), f"{self.distribution or 'an availability list'} {advice}")
+        if self.distribution == "exponential" and self.mean is not None and self.mean <= 0:
+            yield Fault(("mean",), f"{self.mean:g} is not above 0. Give the expected years until it is discontinued.")
+        for year, (before, after) in enumerate(pairwise(self.availability or ()), start=2):
+            if after > before:
+                message = (
+                    f"it rises from {before:g} to {after:g} in year {year}, but a discontinued part does not return."
+                )
+                yield Fault(("availability", year - 1), f"{message} Make the list fall or stay level.")
+
+    def _by_year(self, years: int) -> Floats:
+        """The chance of being on sale in years 0 to `years`."""
+        if self.availability is not None:
+            return np.array([1.0, *self.availability])
+        time, mean = np.arange(1, years + 1), self.mean or 0.0
+        return np.append(1.0, special.ndtr((mean - time) / self.sd) if self.sd else np.exp(-time / mean))
+
+
+class Fleet(Problem):
+    fleet_size: Positive = Field(description="The number of systems.")
+    remaining_life: Years = Field(description="The years that they stay in service.")
+    interest_rate: Annotated[float, _Interest(0, 1)] = Field(description="For each year, such as 0.08.")
+
+
+class Redesign(Fleet):
+    """Whether to buy a part out or to redesign, and in which year."""
+
+    model: Annotated[Literal["redesign"], AnyCase] = "redesign"
+    part: Design = Field(description="The part in use today.")
+    redesigns: dict[Label, Technology] = Field(
+        default={}, description="The technologies that could replace it, by name."
+    )
+    obsolescence: Obsolescence | None = Field(
+        default=None, description="When the part leaves the market; if absent, now."
+    )
+    outage_penalty: NonNegative | None = Field(default=None, description="The cost of a year without parts.")
+    from_year: Years = Field(
+        default=1, description="Plan from this year on, with the part on sale until the year before."
+    )
+
+    def _faults(self) -> Iterator[Fault]:
+        years, risk = self.remaining_life, self.obsolescence
+        lists = {("redesigns", str(name), "survival"): design.survival for name, design in self.redesigns.items()}
+        wrong = False
+        for key, values in [*lists.items(), (("obsolescence", "availability"), risk and risk.availability)]:
+            if isinstance(values, tuple) and len(values) != years:
+                wrong = True
+                yield Fault(key, f"{len(values)} values for a remaining life of {years}. Give one for each year.")
+        if risk is not None and self.outage_penalty is None:
+            yield Fault(("outage_penalty",), "uncertain obsolescence needs the cost of a year without parts. Add it.")
+        if self.from_year > years:
+            yield Fault(("from_year",), f"{self.from_year} is past the remaining life. Use 1 to {years}.")
+        elif risk is not None and not wrong and risk._by_year(years)[self.from_year - 1] == 0:
+            yield Fault(("from_year",), "by then the part is surely off the market. Update the availability.")

@@ -1,0 +1,34 @@
+"""A system's parts, each with its year of discontinuance and its redesign."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from eolopt.core.errors import Fault
+from eolopt.core.fields import AnyCase, Label, NonNegative, PositiveCount
+from eolopt.core.problem import Section
+from eolopt.redesign.problem import Design, Fleet, NewDesign
+
+
+class PlannedPart(Section):
+    discontinued_in: PositiveCount = Field(
+        description="The year of its last-time buy, unless it is redesigned by then."
+    )
+    part: Design = Field(description="The part in use today.")
+    redesign: NewDesign = Field(description="The design that could replace it.")
+
+
+class RefreshPlan(Fleet):
+    """In which years to refresh a system, and which parts to redesign in each."""
+
+    model: Annotated[Literal["refresh-plan"], AnyCase] = "refresh-plan"
+    refresh_cost: NonNegative = Field(default=0, description="Paid once in each year that has any redesign.")
+    yearly_budget: NonNegative | None = Field(
+        default=None, description="The most for redesigns and the refresh in one year."
+    )
+    parts: dict[Label, PlannedPart] = Field(description="The parts by name.")
+
+    def _faults(self) -> Iterator[Fault]:
+        if not self.parts:
+            yield Fault(("parts",), "there is none. Add at least one.")

@@ -1,0 +1,42 @@
+"""A part that is discontinued now: the zero-one program for the year and the technology."""
+
+from typing import Any
+
+from eolopt.core.result import Check, relative_gap
+from eolopt.redesign import zero_one
+from eolopt.redesign.outlook import Outlook
+
+Option = tuple[str | None, int | None]
+"""(technology, year), both None for never."""
+
+
+def option_costs(outlook: Outlook) -> dict[Option, float]:
+    part, costs = outlook.problem.part, outlook.costs
+    options: dict[Option, float] = {(None, None): float(costs.plan(part, None, None).sum())}
+    for year in range(1, outlook.years + 1):
+        for name, design in outlook.available(year).items():
+            options[name, year] = float(costs.plan(part, design, year).sum())
+    return options
+
+
+def timing_program(outlook: Outlook, options: dict[Option, float]) -> tuple[Any, dict[Option, Any]]:
+    program, number = zero_one.new_program("redesign"), {name: i + 1 for i, name in enumerate(outlook.technologies)}
+    chosen = {
+        (name, year): zero_one.binary(
+            program,
+            "never" if name is None or year is None else f"technology_{number[name]}_year_{year + outlook.offset}",
+        )
+        for name, year in options
+    }
+    program.setObjective(zero_one.weighted((chosen[option], cost) for option, cost in options.items()))
+    program += zero_one.weighted((variable, 1) for variable in chosen.values()) == 1, "one_choice"
+    return program, chosen
+
+
+def best_option(outlook: Outlook, options: dict[Option, float]) -> tuple[Option, Check]:
+    program, chosen = timing_program(outlook, options)
+    objective, _, _ = zero_one.minimize(program, gap=0.0)
+    picked = next(option for option, variable in chosen.items() if zero_one.is_chosen(variable))
+    check = Check("enumeration", relative_gap([objective, options[picked]], min(options.values())))
+    # Among equals, never comes first and then the earliest year, whichever of them HiGHS met.
+    return next(option for option, cost in options.items() if cost <= options[picked] * (1 + 1e-13)), check

@@ -1,0 +1,1 @@
+"""At which level to repair a wearing system, and up to where."""

@@ -1,0 +1,191 @@
+"""Drift and variance from inspections, by maximum likelihood."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from eolopt.core.arrays import Floats
+from eolopt.core.errors import ScenarioError, SolverError
+from eolopt.core.fields import Real, argument
+from eolopt.core.words import quoted
+from eolopt.files.dates import read_dates
+from eolopt.files.numerals import text_of
+from eolopt.files.tables import Sheet, read_table
+
+_COLUMNS = {
+    "time": ("time", "date"), "level": ("level",), "repaired": ("repaired", "repair"), "restored_to": ("restored_to",),
+    "system": ("system", "unit", "machine"),
+}  # fmt: skip
+_MARKS = {True: ("yes", "y", "true", "1", "1.0", "x", "repaired"), False: ("no", "n", "false", "0", "0.0", "", "-")}
+
+
+@dataclass(frozen=True)
+class WearEstimate:
+    """Per unit of the table's time, or per day if it has dates."""
+
+    drift: float
+    drift_error: float
+    variance: float
+    variance_error: float
+    intervals: int
+    notes: tuple[str, ...]
+
+
+class _Reading(NamedTuple):
+    line: int
+    time: float
+    level: float
+    repaired: bool
+    restored_to: float | None
+
+
+def _readings(sheet: Sheet) -> list[list[_Reading]]:
+    """Each system's inspections, oldest first."""
+    sheet.require_distinct()
+    at = {name: i for name, spellings in _COLUMNS.items() for i, key in enumerate(sheet.keys) if key in spellings}
+    if not {"time", "level", "repaired"} <= at.keys():
+        raise sheet.refuse(f"it needs the columns time, level and repaired, and has {', '.join(sheet.keys[:12])}.")
+    number = sheet.numerals(at[name] for name in ("time", "level", "restored_to") if name in at)
+    stamps = [cells[at["time"]] for _, cells in sheet.rows]
+    dated = any(
+        isinstance(stamp, date) or sum(map(str(stamp).count, "-/.")) > 1 + ("e" in str(stamp).lower())
+        for stamp in stamps
+    )
+    days = read_dates(stamps, sheet) if dated else {}
+    systems: dict[str, list[_Reading]] = {}
+    faults = []
+    for line, cells in sheet.rows:
+        try:
+            stamp, mark = cells[at["time"]], text_of(cells[at["repaired"]]).lower()
+            time, level = days.get(stamp) if dated else number(stamp), number(cells[at["level"]])
+            if message := sheet.overflow(cells):
+                raise ValueError(message)
+            if time is None or level is None or level < 0:
+                raise ValueError("this row needs a time, and a level of 0 or more. Fill them in, or delete the row.")
+            if mark not in _MARKS[True] + _MARKS[False]:
+                raise ValueError(f"repaired is {quoted(mark)}. Write yes or no.")
+            restored = number(cells[at["restored_to"]]) if "restored_to" in at else None
+        except ValueError as error:
+            faults.append(sheet.fault(line, str(error)))
+        else:
+            name = text_of(cells[at["system"]]) if "system" in at else ""
+            systems.setdefault(name, []).append(_Reading(line, time, level, mark in _MARKS[True], restored))
+    if faults:
+        raise ScenarioError(faults)
+    return [
+        sorted(rows if rows[0].time <= rows[-1].time else rows[::-1], key=lambda row: row.time)
+        for rows in systems.values()
+    ]
+
+
+def _intervals(sheet: Sheet, repair_below: float | None) -> tuple[Floats, list[str]]:
+    """Rows of (first level, last level or a bound on it, time, whether it is a bound)."""
+    steps = [pair for rows in _readings(sheet) for pair in pairwise(rows)]
+    # A marked row holds the level found or the level left; the side on which the level jumps up tells which.
+    into = sum(b.level - a.level for a, b in steps if b.repaired and not a.repaired)
+    out_of = sum(b.level - a.level for a, b in steps if a.repaired and not b.repaired)
+    left = into > out_of and not any(a.restored_to is not None for a, _ in steps)
+    rows, unseen, unknown_start = [], 0, 0
+    for a, b in steps:
+        start = a.restored_to if a.repaired and not left else a.level
+        if b.time == a.time:
+            if not (a.repaired or b.repaired) and a.level != b.level:
+                raise ScenarioError(
+                    [
+                        sheet.fault(
+                            b.line,
+                            f"line {a.line} has the same time and another level. "
+                            "Mark the repair, or add a system column.",
+                        )
+                    ]
+                )
+        elif start is None:
+            unknown_start += 1
+        elif b.repaired and left and repair_below is None:
+            unseen += 1
+        elif start > 0:
+            hidden = b.repaired and left
+            rows.append((start, repair_below if hidden else b.level, b.time - a.time, hidden or b.level == 0))
+    notes = [f"Marked rows were read as the level {'after' if left else 'before'} the repair."] * any(
+        b.repaired for _, b in steps
+    )
+    if unknown_start:
+        notes.append(
+            f"{unknown_start:,} intervals begin at an unknown level, and were left out. "
+            "A restored_to column keeps them."
+        )
+    if unseen:
+        notes.append(
+            f"{unseen:,} intervals end at an unseen level, and were left out, which understates wear. "
+            "Give repair_below."
+        )
+    return np.array(rows, float).reshape(-1, 4), notes
+
+
+def _log_likelihood(drift: float, variance: float, intervals: Floats) -> float:
+    """A level that was seen has not touched 0 on the way. Otherwise only P(level ≤ bound) is known."""
+    start, end, time, bound = intervals.T
+    spread = np.sqrt(variance * time)
+    z = (end - start - drift * time) / spread
+    seen = -(z**2) / 2 - np.log(spread) + np.log(-np.expm1(-2 * start * np.where(bound, 1.0, end) / spread**2))
+    mirrored = -2 * drift * start / variance + special.log_ndtr((drift * time - start - end) / spread)
+    return float(np.where(bound, np.logaddexp(special.log_ndtr(z), mirrored), seen).sum())
+
+
+def estimate_wear(table: Any, repair_below: float | None = None, **tables: Any) -> WearEstimate:
+    """Estimate `drift` and `variance`, with standard errors, from a file or a frame of `time`, `level` and `repaired`.
+
+    Optional columns are `restored_to` and `system`. If marked rows hold the level after the repair, `repair_below`
+    lets the intervals before them count. `tables` are the keys of a scenario's `tables`.
+    """
+    sheet = read_table(table, tables)
+    intervals, notes = _intervals(
+        sheet, None if repair_below is None else argument("repair_below", repair_below, Real(0))
+    )
+    start, end, time, _ = intervals[intervals[:, 3] == 0].T
+    if len(time) < 3:
+        raise ScenarioError(
+            f"{sheet.name}: {len(time)} intervals have a level above 0 at both ends. At least 3 are needed."
+        )
+    drift = (end - start).sum() / time.sum()
+    variance = np.mean((end - start - drift * time) ** 2 / time)
+    if variance <= 1e-20 * drift**2 * time.mean():
+        raise ScenarioError(f"{sheet.name}: the levels lie on a line with slope {drift:g}, so they show no variance.")
+    # In these units both standard errors are near 1, which suits the optimizer and the differences.
+    units = np.array([math.sqrt(variance / time.sum()), math.sqrt(2 / len(time))])
+
+    def point(z: Floats) -> tuple[float, float]:
+        return float(drift + z[0] * units[0]), float(variance * np.exp(z[1] * units[1]))
+
+    def loss(z: Floats) -> float:
+        return -_log_likelihood(*point(z), intervals)
+
+    best = optimize.minimize(
+        loss,
+        np.zeros(2),
+        method="Nelder-Mead",
+        options={"initial_simplex": np.eye(3, 2), "xatol": 1e-7, "fatol": 1e-9, "maxiter": 2000},
+    )
+    steps = 0.01 * np.eye(2)
+    curvature = (
+        np.array(
+            [
+                [sum(a * b * loss(best.x + a * u + b * w) for a in (1, -1) for b in (1, -1)) for u in steps]
+                for w in steps
+            ]
+        )
+        / 4e-4
+    )
+    if not best.success or np.linalg.eigvalsh(curvature).min() <= 0:
+        raise SolverError("The likelihood has no clear maximum. Add inspections that find the level above 0.")
+    errors, (drift, variance) = units * np.sqrt(np.diag(np.linalg.inv(curvature))), point(best.x)
+    if drift >= 0:
+        notes.append("The drift is not negative: these levels do not wear, or some repairs are not marked.")
+    return WearEstimate(
+        drift, float(errors[0]), variance, float(variance * errors[1]), len(intervals), (*sheet.notes, *notes)
+    )

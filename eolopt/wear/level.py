@@ -1,0 +1,93 @@
+"""The distribution of the level under one policy, as users call it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from eolopt.core.arrays import Floats
+from eolopt.core.errors import ScenarioError
+from eolopt.wear.stationary import Stationary
+from eolopt.wear.transient import Transform, over_time
+
+
+def _numbers(name: str, values: Any, low: float = -1e100, high: float = 1e100) -> Floats:
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise ScenarioError(f"{name}: give a number or an array of numbers.") from None
+    if name == "level":
+        array = np.clip(array, low, high)
+    if len(bad := array[~((array >= low) & (array <= high))]):
+        raise ScenarioError(f"{name}: {bad[0]:g} is out of range. Use {low:g} to {high:g}.")
+    return array
+
+
+@dataclass(frozen=True)
+class Level:
+    """Every method takes numbers or arrays, which broadcast. Time counts from a fresh start at S."""
+
+    _system: Stationary
+
+    @property
+    def atom(self) -> float:
+        """The long-run probability of level 0."""
+        return float(self._system.down)
+
+    def cdf(self, level: Any, time: Any = None) -> Any:
+        """P(level at most this), in the long run or at a time."""
+        if time is None:
+            return self._system.cdf(_numbers("level", level))[()]
+        return self._cdf_at(_numbers("level", level), _numbers("time", time, 0))[()]
+
+    def density(self, level: Any) -> Any:
+        """The long-run density above 0."""
+        return self._system.density(_numbers("level", level))[()]
+
+    def quantile(self, share: Any) -> Any:
+        """The least level whose long-run `cdf` reaches this share."""
+        return self._system.quantile(_numbers("share", share, 0, 1))[()]
+
+    def availability(self, time: Any) -> Any:
+        """P(level above 0) at a time."""
+        return 1 - self.cdf(0.0, time)
+
+    def first_passage(self, time: Any) -> Any:
+        """P(the level has fallen from S to s by this time): an inverse Gaussian, with mean (S - s) / -drift."""
+        system, times = self._system, _numbers("time", time, 0)
+        spread = np.sqrt(2 * system.variance * np.maximum(times, 1e-200))
+        early, late = ((system.span + sign * system.wear * times) / spread for sign in (-1, 1))
+        return ((special.erfc(early) + special.erfcx(late) * np.exp(-(np.minimum(abs(early), 40) ** 2))) / 2)[()]
+
+    def renewal_function(self, time: Any) -> Any:
+        """H(t): the expected falls to s so far, counting the first, and the first after each visit."""
+        start = float(self._system.span == 0)
+        found = over_time(
+            self._system,
+            np.zeros(()),
+            _numbers("time", time, 0),
+            lambda transform, _: transform.renewals(),
+            lambda _: start,
+        )
+        return np.maximum(found, 0.0)[()]
+
+    def transform(self, rate: Any, time: Any) -> Any:
+        """The Laplace-Stieltjes transform E exp(-rate·level) at a time."""
+        top = self._system.s + self._system.span
+        found = over_time(
+            self._system,
+            _numbers("rate", rate, 0),
+            _numbers("time", time, 0),
+            Transform.stieltjes,
+            lambda r: math.exp(-r * top),
+        )
+        return np.clip(found, 0, 1)[()]
+
+    def _cdf_at(self, levels: Floats, times: Floats, second_opinion: bool = False) -> Floats:
+        system = self._system
+        found = over_time(
+            system, levels, times, Transform.cdf, lambda x: float(x - system.s >= system.span), second_opinion
+        )
+        return np.clip(found, 0, 1)

@@ -1,0 +1,38 @@
+"""The distribution of the level, and availability over time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from eolopt.core.style import GREY, drawing, label, mark
+from eolopt.core.words import percent
+from eolopt.wear.result import WearResult
+
+
+def figures(result: WearResult) -> dict[str, Figure]:
+    made: dict[str, Figure] = {}
+    level, problem = result.level, result.problem
+    levels = np.linspace(0, 1.1 * max(result.restore_to, level.quantile(0.995)) or 1.0, 300)
+    with drawing(
+        made,
+        "distribution",
+        f"The level's distribution; it is 0 for {percent(level.atom)} of the time",
+        rows=2,
+        sharex=True,
+    ) as (density, cdf):
+        density.fill_between(levels, level.density(levels), alpha=0.5)
+        cdf.plot(levels, level.cdf(levels), label="long run")
+        for time in problem.report.times[:4]:
+            cdf.plot(levels, level.cdf(levels, time), label=f"at time {time:g}")
+        for threshold, name in ((result.repair_below, "s"), (result.restore_to, "S")):
+            mark(density, threshold, f"{name} = {threshold:,.4g}")
+            mark(cdf, threshold)
+        label(density, "", "Density (per unit of level)")
+        label(cdf, "Level (your units)", "Chance of this level or less", share_y=True)
+    span = 4 * max(result.restore_to / -problem.drift, 1 / result.repair_rate)
+    if -problem.drift * np.sqrt(span / problem.variance) < 5_000:
+        with drawing(made, "availability", "Availability after a fresh start") as axes:
+            times = np.linspace(0, span, 200)
+            axes.plot(times, level.availability(times), label="at that time")
+            axes.axhline(result.availability, color=GREY, linestyle="--", label="long run")
+            label(axes, "Time (your units)", "Chance of being above level 0", share_y=True)
+    return made

@@ -1,0 +1,120 @@
+"""The level at time t, from exact Laplace transforms in time, inverted by Abate and Whitt's Euler method.
+
+The transforms solve the paper's equation 2.1 directly, and so need none of its renewal kernel.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eolopt.core import limits
+from eolopt.core.arrays import Floats
+from eolopt.wear.stationary import Below, Stationary, mean_decay
+
+_AVERAGED = 15
+_TAIL_WEIGHTS = 1 - np.cumsum([math.comb(_AVERAGED, j) for j in range(_AVERAGED)]) / 2**_AVERAGED
+_MOST_TERMS = 200_000
+
+
+@dataclass(frozen=True)
+class Transform:
+    """Transforms at the complex rates p."""
+
+    system: Stationary
+    p: Any
+
+    @cached_property
+    def roots(self) -> tuple[Any, Any]:
+        return self.system.roots(self.p)
+
+    @cached_property
+    def below(self) -> Below:
+        return Below(*self.system.roots(self.system.visit_rate + self.p), self.system.s)
+
+    @cached_property
+    def at_threshold(self) -> Any:
+        (alpha, beta), system = self.roots, self.system
+        fall = -alpha * system.span
+        return np.exp(fall) / (self.p * (1 + self.below.slope / beta) - system.visit_rate * np.expm1(fall))
+
+    def _free(self, z: float) -> Any:
+        """The transform of P(an unrepaired path has moved by z at most)."""
+        alpha, beta = self.roots
+        return (beta * np.exp(alpha * z) if z < 0 else beta - alpha * np.expm1(-beta * z)) / ((alpha + beta) * self.p)
+
+    @cached_property
+    def _weights(self) -> tuple[Any, Any]:
+        """The transform of the repair rate, and the weight of the term that joins the pieces at s."""
+        repairs = self.system.visit_rate * self.at_threshold
+        return repairs, self.at_threshold - (1 + repairs) * self._free(-self.system.span) + repairs * self._free(0.0)
+
+    def cdf(self, x: float) -> Any:
+        u = x - self.system.s
+        if u <= 0:
+            return self.at_threshold * self.below.share(max(x, 0.0)) * (x >= 0)
+        repairs, joint = self._weights
+        return (
+            (1 + repairs) * self._free(u - self.system.span)
+            - repairs * self._free(u)
+            + joint * np.exp(-self.roots[1] * u)
+        )
+
+    def renewals(self) -> Any:
+        below = self.below
+        return self.at_threshold * (self.system.visit_rate + self.p) * (below.a + below.b) / (below.norm * self.p)
+
+    def stieltjes(self, r: float) -> Any:
+        """E e^(-r·level) = r·∫ e^(-rx)·F(x) dx, piece by piece."""
+        (alpha, beta), (repairs, joint), below, s = self.roots, self._weights, self.below, self.system.s
+
+        def overlap(rate: Any, length: float) -> Any:
+            """∫ e^(-rx)·e^(-rate·(length - x)) dx over [0, length]"""
+            slow = np.where(rate.real < r, rate, r)
+            return length * np.exp(-slow * length) * mean_decay((rate + r - 2 * slow) * length)
+
+        def free(span: float) -> Any:
+            beyond = math.exp(-r * span) * (alpha + beta - alpha * r / (r + beta))
+            return (r * beta * overlap(alpha, span) + beyond) / ((alpha + beta) * self.p)
+
+        under = below.b * overlap(below.a, s) + below.a * np.exp(-below.a * s) * s * mean_decay((r + below.b) * s)
+        over = (1 + repairs) * free(self.system.span) - repairs * free(0.0) + joint * r / (r + beta)
+        return r * self.at_threshold * under / below.norm + math.exp(-r * s) * over
+
+
+def inverter(
+    system: Stationary, time: float, second_opinion: bool = False
+) -> Callable[[Callable[[Transform], Any]], float]:
+    """A function that inverts transforms at this time. The terms grow with the sharpness of the front."""
+    terms = 30 + 2.5 * system.wear * math.sqrt(time / system.variance)
+    remedy = f"At time {time:g} the wear is too nearly certain for its length. Use an earlier time, or the long run."
+    limits.require_within(terms, _MOST_TERMS, "terms to invert the transform", remedy)
+    # The damping trades aliasing, e^-A, against rounding, which grows as e^(A/2) and with the terms.
+    damping = (25.0 if terms < 1_000 else 21.5) - 1.5 * second_opinion
+    count = int(terms * (1.5 if second_opinion else 1))
+    weights = np.concatenate([[0.5], np.ones(count), _TAIL_WEIGHTS]) * math.exp(damping / 2) / time
+    weights[1::2] *= -1
+    transform = Transform(system, (damping / 2 + 1j * np.pi * np.arange(len(weights))) / time)
+    return lambda function: float(function(transform).real @ weights)
+
+
+def over_time(
+    system: Stationary,
+    values: Floats,
+    times: Floats,
+    function: Callable[[Transform, float], Any],
+    at_start: Callable[[float], float],
+    second_opinion: bool = False,
+) -> Floats:
+    """Invert `function(transform, value)` for arrays that broadcast. Each time's transform is made once."""
+    values, times = np.broadcast_arrays(values, times)
+    found = np.zeros(values.size)
+    order, current, invert = np.argsort(times, axis=None), 0.0, None
+    for i, value, time in zip(order, values.flat[order].tolist(), times.flat[order].tolist(), strict=True):
+        if time != current:
+            current, invert = time, inverter(system, time, second_opinion)
+        found[i] = invert(lambda transform: function(transform, value)) if invert else at_start(value)  # noqa: B023
+    return found.reshape(values.shape)
