@@ -53,6 +53,20 @@ def last_time_buy():
     print(f"peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB (under 1 GB)")
 
 
+def what_if():
+    design = {
+        "repair.completion_probability": [0.3, 0.8],
+        "repair.repairable_fraction": [0.1, 0.7],
+        "costs.shortage": [1000, 2500],
+        "costs.repair": [25, 125],
+        "costs.disposal_serviceable": [40, 120],
+        "costs.holding_serviceable": [0.5, 1.5],
+        "policy": ["optimal", "push", "pull"],
+    }
+    in_peer_runs("64 instances under three policies", partial(eolopt.sweep, PART, design), "at most 250")
+    in_peer_runs("simulating 100,000 runs", partial(eolopt.simulate, eolopt.solve(PART), 100_000), "about 1 s")
+
+
 def mdp():
     states, actions, successors = 100_000, 4, 10
     random = np.random.default_rng(0)
@@ -151,7 +165,7 @@ def command():
         in_peer_runs(f"eolopt {words[0]}", run, target)
 
 
-BENCHMARKS = [last_time_buy, mdp, production, refresh_plan, wear, command]
+BENCHMARKS = [last_time_buy, what_if, mdp, production, refresh_plan, wear, command]
 
 if __name__ == "__main__":
     for benchmark in BENCHMARKS:

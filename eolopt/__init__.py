@@ -7,13 +7,17 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from eolopt.api.exploring import simulate as simulate
+    from eolopt.api.exploring import sweep as sweep
     from eolopt.api.output import plot as plot
     from eolopt.api.questions import attainable as attainable
     from eolopt.api.questions import critical_ratio as critical_ratio
     from eolopt.api.questions import evaluate as evaluate
     from eolopt.api.questions import frontier as frontier
+    from eolopt.api.questions import phase_out_timing as phase_out_timing
     from eolopt.api.questions import replan as replan
     from eolopt.api.questions import switch as switch
+    from eolopt.api.questions import value_of_information as value_of_information
     from eolopt.api.verbs import export as export
     from eolopt.api.verbs import load as load
     from eolopt.api.verbs import solve as solve
@@ -43,10 +47,11 @@ _HOMES = {
     "redesign.bandits": "gittins_indices whittle_indices",
     "wear.problem": "Wear",
     "wear.estimate": "estimate_wear",
+    "api.exploring": "simulate sweep",
     "api.output": "plot",
     "mdp.problem": "MDP",
     "production.problem": "Production",
-    "api.questions": "attainable critical_ratio evaluate frontier replan switch",
+    "api.questions": "attainable critical_ratio evaluate frontier phase_out_timing replan switch value_of_information",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME)

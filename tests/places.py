@@ -7,6 +7,7 @@ DATA = ROOT / "data"
 CASES = ROOT / "tests" / "cases"
 # A case that is also an example is kept once, in data/.
 EXAMPLES = {
+    "last-time-buy/uncertain-everything": "phase-outs",
     "refresh-plan/yearly-budget": "refresh-plan",
     "redesign/three-arms-notice": "obsolescence",
     "redesign/interior-optimum": "redesign",

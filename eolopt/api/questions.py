@@ -1,5 +1,6 @@
 """Questions that only some models answer. Each is found by name in the model's `questions.py`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from eolopt.api.verbs import verb
@@ -48,3 +49,13 @@ def replan(problem: Problem, *arguments: Any, **known: Any) -> Any:
     For a redesign: `replan(problem, year, availability=None)`.
     """
     return _ask(problem, "replan", *arguments, **known)
+
+
+def value_of_information(part: Problem) -> Frame:
+    """A part's cost under each level of `foresight`, and the `saving` that each brings over none."""
+    return _ask(part, "value_of_information")
+
+
+def phase_out_timing(part: Problem, phase_out: int = 0, times: Iterable[int] | None = None) -> Frame:
+    """A part's best plan for each time of one phase-out, with its `extra_cost` over the best time."""
+    return _ask(part, "phase_out_timing", phase_out, times)

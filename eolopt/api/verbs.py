@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eolopt.api.models import model_named
-from eolopt.core import progress
+from eolopt.core import parallel, progress
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import scenario_folder
 from eolopt.core.problem import Problem, assign, parse_key
@@ -53,10 +53,22 @@ def method_named(method: str) -> str:
     return method.lower()
 
 
-def solve(problem: Problem, method: str = "auto", time_limit: float | None = None) -> Any:
-    """Solve a problem and cross-check the answer. `method` is auto, lp or dp; `time_limit` is in seconds."""
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    time_limit: float | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: str | Path | None = None,
+) -> Any:
+    """Solve a problem and cross-check the answer. `method` is auto, lp or dp; `time_limit` is in seconds.
+
+    A portfolio's parts run on `workers` processes, by default all cores, or on the Dask `scheduler`. With `resume`,
+    finished parts are kept in that file and not solved again.
+    """
     run = verb(problem, "solve", "solve")
-    with progress.limited(time_limit), progress.shown():
+    with parallel.using(workers, scheduler, resume), progress.limited(time_limit), progress.shown():
         try:
             return run(problem, method_named(method))
         except ScenarioError as error:

@@ -233,9 +233,8 @@ def sweep_back(
                             out, after, work, stride, g.chances[TOTAL, law, : g.largest[TOTAL, law] + 1], g.fraction
                         )
             if len(kinks):
-                depth = g.kink * g.discount[t]
-                found = _kinks(
-                    values[t % 2, slot, 0, 0], pad, stride, g.trusted_units[t], g.trusted_repairable[t], depth
-                )
+                # These values stand before demand, so the returns of period t are not in them yet.
+                depth, repairable = g.kink * g.discount[t], g.trusted_repairable[t - 1] if t else 0
+                found = _kinks(values[t % 2, slot, 0, 0], pad, stride, g.trusted_units[t], repairable, depth)
                 kinks[0] += found[0]
                 kinks[1] += found[1]

@@ -75,7 +75,11 @@ class Grid(NamedTuple):
 
 def build_grid(part: LastTimeBuy, timeline: Timeline, bounds: Extremes, largest_order: int) -> Grid:
     counts, repair, costs, tail = counts_of(part), part.repair, part.costs, tail_of(part)
-    band, trusted = bands(part, bounds, largest_order, tail, tail * _TRUSTED)
+    # When putting off a repair is free, now and later nearly tie, and even a faint cut-off would decide between them.
+    waiting_is_free = (
+        abs(costs.repair * (1 - part.discount_factor) + costs.holding_serviceable - costs.holding_repairable) < 1e-9
+    )
+    band, trusted = bands(part, bounds, largest_order, tail * (1e-9 if waiting_is_free else 1), tail * _TRUSTED)
     layers = 1 if part.requirements.no_stockout_probability is None or part.policy != "optimal" else 2
     capacity = min(repair.capacity, int(band.repairable.max())) if repair.completion_probability else 0
     limits.require_within(capacity, np.iinfo(np.int16).max, "units in repair at once", SMALLER)

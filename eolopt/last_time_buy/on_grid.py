@@ -10,6 +10,7 @@ from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import InfeasibleError, TooLargeError
 from eolopt.core.result import Check, relative_gap
+from eolopt.core.simulation import Z95
 from eolopt.last_time_buy import forward, matrices
 from eolopt.last_time_buy.band import NEARBY, candidate_orders, covering_order
 from eolopt.last_time_buy.policy import mixed_policy
@@ -23,7 +24,6 @@ from eolopt.mdp.program import Program, require_readable
 
 # The full LP takes about a second at this size, the import of Pyomo included.
 _QUICK_NONZEROS = 30_000
-_Z95 = 1.959964
 
 
 def _search(stencil: Stencil) -> Optimal | Fixed:
@@ -119,7 +119,7 @@ def _sampling_error(stencil: Stencil, by_root: Floats) -> dict[str, Any]:
         return {}
     chance, draws = stencil.timeline.root_chance, stencil.part.sampling.schedules
     mean = chance @ by_root
-    half = _Z95 * np.sqrt(chance @ (by_root - mean) ** 2 / (draws - 1))
+    half = Z95 * np.sqrt(chance @ (by_root - mean) ** 2 / (draws - 1))
     ends = service(np.array([mean - half, mean + half]), stencil.timeline.expected_demand)
     return {
         "status": "approximate",

@@ -151,3 +151,19 @@ def test_no_demand_orders_nothing():
         part = case("last-time-buy/lumpy").replace(demand={"distribution": kind, "mean": 0}, phase_outs=[])
         plan = eolopt.solve(part.require(fill_rate=0.99))
         assert (plan.order_quantity, plan.fill_rate, np.sum(plan.periods["shortage"])) == (0, 1, 0)
+
+
+def test_convexity_is_reported_as_a_plain_recursion_finds_it():
+    convex = case("last-time-buy/paper").replace(horizon=12, phase_outs=[])
+    kinked = convex.replace({"costs.shortage": 50, "costs.disposal_serviceable": -190})
+    for part, holds in ((convex, True), (kinked, False)):
+        plain = Plain(part)
+        values = np.array([[plain.before_demand(5, x, y, frozenset())[0] for y in range(4)] for x in range(5)])
+        structure = eolopt.solve(part).structure
+        assert structure["convex_in_serviceable"] == (np.diff(values, 2, axis=0).min() > -1e-9) == holds
+        assert structure["convex_in_repairable"] == (np.diff(values, 2, axis=1).min() > -1e-9)
+
+
+def test_the_cut_off_does_not_break_thresholds_when_waiting_is_free():
+    changes = {"costs.holding_serviceable": 0.5, "repair": {"repairable_fraction": 0.1, "completion_probability": 0.8}}
+    assert eolopt.solve(case("last-time-buy/paper").replace(changes)).structure["threshold_form"]

@@ -1,0 +1,142 @@
+"""One function over many items: on this machine's cores, or on a Dask cluster, with the same results."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eolopt.core import progress
+from eolopt.core.errors import ScenarioError, SolverError
+from eolopt.core.fields import Real, argument
+from eolopt.core.journal import Journal
+
+# Starting the workers takes a second or two, so work that is shorter than this stays in this process.
+_WORTH_WORKERS = 2.5
+_TRIAL_SECONDS = 0.3
+_BATCH_SECONDS = 0.25
+_CONNECT_SECONDS = 10
+
+Batches = list[list[int]]
+Finished = Iterator[tuple[list[int], list[Any]]]
+
+
+@dataclass(frozen=True)
+class _Setting:
+    workers: int | None = None
+    scheduler: str | None = None
+    resume: Path | None = None
+
+
+_setting: ContextVar[_Setting | None] = ContextVar("parallel", default=None)
+
+
+@contextmanager
+def using(workers: int | None = None, scheduler: str | None = None, resume: str | Path | None = None) -> Iterator[None]:
+    """Say where the batches inside run. With no arguments, what was said further out stands."""
+    count = None if workers is None else int(argument("workers", workers, Real(1, 4096, whole=True)))
+    setting = _Setting(count, scheduler, None if resume is None else Path(resume))
+    token = _setting.set(_setting.get() if setting == _Setting() else setting)
+    try:
+        yield
+    finally:
+        _setting.reset(token)
+
+
+def parallel_map(function: Callable[[Any], Any], items: Sequence[Any], doing: str, context: Any = None) -> list[Any]:
+    """`function` of each item, in order. It returns JSON data; `context` is whatever else its outcome depends on."""
+    setting = _setting.get() or _Setting()
+    journal = Journal(setting.resume) if setting.resume else None
+    keys = [journal.key([doing, context, item]) for item in items] if journal else []
+    outcomes = {i: journal.finished[key] for i, key in enumerate(keys) if journal and key in journal.finished}
+    waiting = [i for i in range(len(items)) if i not in outcomes]
+    progress.checkpoint(doing, len(outcomes), len(items))
+    runner = _on_cluster if setting.scheduler else _on_this_machine
+    with closing(runner(function, items, waiting, setting)) as batches:  # type: ignore[type-var]
+        for positions, found in batches:
+            outcomes.update(zip(positions, found, strict=True))
+            if journal:
+                journal.record({keys[i]: outcomes[i] for i in positions})
+            progress.checkpoint(doing, len(outcomes), len(items))
+    return [outcomes[i] for i in range(len(items))]
+
+
+def _run(
+    function: Callable[[Any], Any], positions: list[int], items: list[Any], seconds: float
+) -> tuple[list[int], list[Any]]:
+    with using(workers=1), progress.hushed(), progress.limited(max(seconds, 1e-9)):
+        return positions, [function(item) for item in items]
+
+
+def _split(positions: list[int], size: int) -> Batches:
+    return [positions[i : i + size] for i in range(0, len(positions), size)]
+
+
+def _on_this_machine(
+    function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
+) -> Finished:
+    import joblib
+
+    workers, done, each = setting.workers or joblib.cpu_count(), 0, 0.0
+    at_once = workers > 1 and setting.workers is not None
+    began = time.monotonic()
+    while done < len(waiting) and not at_once:
+        yield _run(function, [waiting[done]], [items[waiting[done]]], progress.seconds_left())
+        done += 1
+        if done == 1:
+            began = time.monotonic()  # The first item pays for the imports.
+        elif workers > 1 and (spent := time.monotonic() - began) > _TRIAL_SECONDS:
+            each = spent / (done - 1)
+            at_once = each * (len(waiting) - done) > _WORTH_WORKERS
+    if rest := waiting[done:]:
+        size = max(min(int(_BATCH_SECONDS / each) if each else 50, len(rest) // (4 * workers)), 1)
+        jobs = (
+            joblib.delayed(_run)(function, batch, [items[i] for i in batch], progress.seconds_left())
+            for batch in _split(rest, size)
+        )
+        results = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(jobs)
+        try:
+            for result in results:  # noqa: UP028  (`yield from` would close them before the filter is in place)
+                yield result
+        except BrokenExecutor:
+            raise SolverError(
+                "A worker process died, most often for lack of memory. Use fewer workers, and resume."
+            ) from None
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that a stop cancels.
+                results.close()
+
+
+def _on_cluster(
+    function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
+) -> Finished:
+    """Dask reruns the batches of a lost worker on the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise ScenarioError("scheduler: this needs Dask. Install eolopt with its `dask` extra.") from None
+    try:
+        client = distributed.Client(setting.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ScenarioError(f"scheduler: none answers at {setting.scheduler} ({error}). Check the address.") from None
+    with client:
+        size = max(min(50, len(waiting) // (8 * max(sum(client.nthreads().values()), 1))), 1)
+        pending = {
+            client.submit(_run, function, batch, [items[i] for i in batch], progress.seconds_left(), pure=False)
+            for batch in _split(waiting, size)
+        }
+        while pending:
+            try:
+                ready, pending = distributed.wait(pending, timeout=0.5, return_when="FIRST_COMPLETED")
+                yield from client.gather(list(ready))
+            except TimeoutError:
+                if progress.seconds_left() < 0:
+                    raise progress.out_of_time() from None
+            except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
+                raise SolverError(
+                    f"The cluster failed ({error}). Each worker needs this eolopt; then resume."
+                ) from None

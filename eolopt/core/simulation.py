@@ -1,0 +1,84 @@
+"""Simulated runs, summed up as means with confidence intervals."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eolopt.core.arrays import Floats
+from eolopt.core.progress import checkpoint
+from eolopt.core.result import Frame, frame, plain
+
+Z95 = 1.959964
+_BATCH = 25_000
+_SHARES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+def in_batches(play: Callable[[int], Mapping[str, Floats]], runs: int) -> dict[str, Floats]:
+    """Play so many runs, in batches that fit the cache."""
+    batches = []
+    for done in range(0, runs, _BATCH):
+        checkpoint("simulating", done, runs)
+        batches.append(play(min(_BATCH, runs - done)))
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def interval(samples: Floats) -> tuple[float, float, float]:
+    """The mean, and the ends of its 95% interval. A share of runs takes Wilson's, which is not empty at 0 or 1."""
+    mean, count = float(samples.mean()), len(samples)
+    if samples.dtype == bool:
+        extra = Z95**2 / count
+        half = np.sqrt(extra * mean * (1 - mean) + extra**2 / 4)
+        return (
+            mean,
+            max((mean + extra / 2 - half) / (1 + extra), 0.0),
+            min((mean + extra / 2 + half) / (1 + extra), 1.0),
+        )
+    half = Z95 * float(samples.std(ddof=1)) / np.sqrt(count)
+    return mean, mean - half, mean + half
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """`costs` has each run's cost, or its reward where the model maximizes one."""
+
+    _samples: Mapping[str, Floats]
+    _solved: Mapping[str, float]
+    costs: Floats
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def estimates(self) -> Frame:
+        """Each figure's simulated mean and 95% interval, beside the solver's value."""
+        rows = [
+            {
+                "figure": name,
+                **dict(zip(("mean", "low", "high"), interval(samples), strict=True)),
+                "solved": self._solved[name],
+            }
+            for name, samples in self._samples.items()
+        ]
+        return frame(rows, "figure")
+
+    @cached_property
+    def cost_quantiles(self) -> dict[float, float]:
+        return dict(zip(_SHARES, np.quantile(self.costs, _SHARES).tolist(), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        estimates = self.estimates.to_dict("index")
+        return plain(
+            {
+                "runs": len(self.costs),
+                "estimates": estimates,
+                "cost_quantiles": self.cost_quantiles,
+                "notes": self.notes,
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {len(self.costs):,} runs>\n{self.estimates}"
+
+    def _repr_html_(self) -> str:
+        return self.estimates.to_html()

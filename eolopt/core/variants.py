@@ -1,0 +1,60 @@
+"""Variants of a problem, solved into one tidy table. A variant that fails is a row with its reason."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from eolopt.core import progress
+from eolopt.core.errors import Error
+from eolopt.core.parallel import parallel_map
+from eolopt.core.problem import Problem
+from eolopt.core.result import Frame, Result, frame, plain
+
+Solver = Callable[[Any, str], Result]
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def failure(error: Error) -> dict[str, Any]:
+    return {"status": error.status, "reason": " ".join(str(error).splitlines())}
+
+
+def _row(solve: Solver, method: str, time_limit: float | None, problem: Problem) -> dict[str, Any]:
+    try:
+        with progress.limited(time_limit):
+            result = solve(problem, method)
+    except Error as error:
+        return failure(error)
+    return {"status": result.status, **dict(flattened(plain(result._figures()))), "method": result.method}
+
+
+def tabulate(
+    solve: Solver,
+    problem: Problem,
+    changes: Sequence[Mapping[str, Any]],
+    method: str = "auto",
+    time_limit: float | None = None,
+) -> Frame:
+    """A row for each set of changes: the changed keys, `status`, the headline figures, `method` and `reason`."""
+    rows, variants = {}, {}
+    for i, change in enumerate(changes):
+        progress.report("validating", i, len(changes))
+        try:
+            variants[i] = problem.replace(change)
+        except Error as error:
+            rows[i] = failure(error)
+    solved = parallel_map(
+        partial(_row, solve, method, time_limit), list(variants.values()), "solving", [method, time_limit]
+    )
+    rows.update(zip(variants, solved, strict=True))
+    table = frame([{**rows[i], **change} for i, change in enumerate(changes)])
+    first, last = [*changes[0], "status"], ["method", "reason"]
+    figures = [name for name in table.columns if name not in first + last]
+    whole = [name for name in figures if all(type(row.get(name)) in (int, type(None)) for row in rows.values())]
+    return table.reindex(columns=first + figures + last).astype(dict.fromkeys(whole, "Int64"))

@@ -1,0 +1,76 @@
+"""Cost and risk against the order, the repair policy over time, and the stock with its band."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from eolopt.core.fields import chances
+from eolopt.core.style import COLOURS, drawing, label, mark
+from eolopt.last_time_buy.result import LastTimeBuyResult
+
+
+def _mark_phase_outs(axes: Any, result: LastTimeBuyResult) -> None:
+    times = sorted({time for phase_out in result.problem.phase_outs for time in chances(phase_out.time)})
+    for i, time in enumerate(times if len(times) <= 12 else ()):
+        mark(axes, time, None if i else "phase-out")
+
+
+def _orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+    orders = result.orders
+    with drawing(made, "orders", "Cost and risk by order", rows=2, sharex=True) as (cost, risk):
+        cost.plot(orders["expected_cost"], marker="o")
+        if "meets_requirements" in orders and len(missed := orders.loc[~orders["meets_requirements"], "expected_cost"]):
+            cost.plot(missed, "X", markersize=10, color=COLOURS[1], label="misses the requirements")
+        risk.plot(1 - orders["no_stockout_probability"], marker="o", label="chance of a stock-out")
+        risk.plot(1 - orders["fill_rate"], marker="s", label="share of demand not met")
+        mark(cost, result.order_quantity or 0, f"buy {result.order_quantity:,}")
+        mark(risk, result.order_quantity or 0)
+        label(cost, "", "Expected cost (money)")
+        label(risk, "Order (units)", "Risk", whole_x=True, share_y=True)
+
+
+def _policy(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+    table = result.repair_policy
+    first = table.groupby(level="period").head(1)
+    title = "Repair when stock is below the line" + " (first situation of each period)" * (len(first) < len(table))
+    levels = first.to_numpy(float)
+    if not np.isfinite(levels).any():
+        return
+    with drawing(made, "repair_policy", title) as axes:
+        usual = max(round(result.periods["repairable"].max() / result._lot), 4)
+        for column in sorted({min(i, levels.shape[1]) - 1 for i in (1, usual // 2, usual, 2 * usual)}):
+            shown = np.where(np.isfinite(levels[:, column]), levels[:, column], np.nan)
+            axes.step(
+                first.index.get_level_values("period"),
+                shown,
+                where="post",
+                label=f"{first.columns[column]:,} repairable",
+            )
+        _mark_phase_outs(axes, result)
+        label(axes, "Period", "Serviceable stock (units)", whole_x=True)
+
+
+def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
+    made: dict[str, Figure] = {}
+    if result.order_quantity is not None:
+        _orders(made, result)
+    if result._thresholds:
+        _policy(made, result)
+    periods = result.periods
+    with drawing(made, "stock", "Stock after each period's demand") as axes:
+        axes.fill_between(
+            periods.index,
+            periods["serviceable_low"],
+            periods["serviceable_high"],
+            alpha=0.2,
+            color=COLOURS[0],
+            linewidth=0,
+            label="5 to 95% band",
+        )
+        axes.plot(periods["serviceable"], marker="o" * (len(periods) == 1), label="serviceable, on average")
+        if periods["repairable"].any():
+            axes.plot(periods["repairable"], label="repairable, on average")
+        _mark_phase_outs(axes, result)
+        label(axes, "Period", "Stock (units)", whole_x=True)
+    return made
