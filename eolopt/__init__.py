@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from eolopt.api.exploring import simulate as simulate
     from eolopt.api.exploring import sweep as sweep
     from eolopt.api.output import plot as plot
+    from eolopt.api.output import write as write
     from eolopt.api.questions import attainable as attainable
+    from eolopt.api.questions import backtest as backtest
     from eolopt.api.questions import critical_ratio as critical_ratio
     from eolopt.api.questions import evaluate as evaluate
     from eolopt.api.questions import frontier as frontier
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from eolopt.core.errors import SolverError as SolverError
     from eolopt.last_time_buy.problem import LastTimeBuy as LastTimeBuy
     from eolopt.mdp.problem import MDP as MDP
+    from eolopt.portfolio.problem import Portfolio as Portfolio
     from eolopt.production.problem import Production as Production
     from eolopt.redesign.bandits import gittins_indices as gittins_indices
     from eolopt.redesign.bandits import whittle_indices as whittle_indices
@@ -48,10 +51,12 @@ _HOMES = {
     "wear.problem": "Wear",
     "wear.estimate": "estimate_wear",
     "api.exploring": "simulate sweep",
-    "api.output": "plot",
+    "api.output": "plot write",
+    "portfolio.problem": "Portfolio",
     "mdp.problem": "MDP",
     "production.problem": "Production",
-    "api.questions": "attainable critical_ratio evaluate frontier phase_out_timing replan switch value_of_information",
+    "api.questions": "attainable backtest critical_ratio evaluate frontier phase_out_timing replan switch "
+    "value_of_information",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME)

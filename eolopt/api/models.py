@@ -2,7 +2,6 @@
 
 import importlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from eolopt.core.errors import Fault, ScenarioError
@@ -30,6 +29,7 @@ class Model:
 
 MODELS = {
     "last-time-buy": Model("last_time_buy", "LastTimeBuy"),
+    "portfolio": Model("portfolio", "Portfolio"),
     "redesign": Model("redesign", "Redesign"),
     "refresh-plan": Model("redesign.refresh", "RefreshPlan"),
     "production": Model("production", "Production"),
@@ -44,10 +44,3 @@ def model_named(name: object) -> Model:
         found = "this key is missing" if name is None else f"{quoted(name)} is not a model"
         raise ScenarioError([Fault(("model",), f"{found}. {suggestion(name or '', MODELS)}")])
     return MODELS[key]
-
-
-def examples() -> dict[str, Path]:
-    """The example scenarios by name. A wheel carries `data/` inside the package."""
-    package = Path(__file__).parents[1]
-    folder = package / "_data" if (package / "_data").is_dir() else package.parent / "data"
-    return dict(sorted((path.stem, path) for path in folder.glob("*.yaml")))

@@ -1,13 +1,75 @@
-"""Results as figures and as files."""
+"""Results, tables and simulations as figures and as files."""
 
+import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eolopt.api.verbs import require_result, verb
+from eolopt.api.verbs import verb
+from eolopt.core.errors import ScenarioError
+from eolopt.core.problem import Problem
+from eolopt.core.result import Result, plain
+from eolopt.core.simulation import Simulation
+from eolopt.core.variants import flattened
+from eolopt.core.words import listed
+from eolopt.files.text import replacing
+from eolopt.report.document import document_of, table_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FORMATS = (".json", ".csv", ".xlsx", ".html")
 
-def plot(result: Any) -> "dict[str, Figure]":
-    """A result's Matplotlib figures, by name."""
-    return verb(require_result(result).problem, "plots", "figures")(result)
+
+def _require_answer(answer: Any) -> None:
+    if not (isinstance(answer, Result | Simulation) or hasattr(answer, "itertuples")):
+        raise ScenarioError(
+            f"{type(answer).__name__} is not a result, a table or a simulation. Solve the problem first."
+        )
+
+
+def as_data(answer: Any) -> Any:
+    return answer.to_dict() if isinstance(answer, Result | Simulation) else table_data(answer)
+
+
+def plot(answer: Any) -> "dict[str, Figure]":
+    """Matplotlib figures by name: of a result, a simulation, a sweep, a frontier or a phase-out's timing."""
+    _require_answer(answer)
+    if isinstance(answer, Result):
+        return verb(answer.problem, "plots", "figures")(answer)
+    from eolopt.report import plots
+
+    return plots.of_simulation(answer) if isinstance(answer, Simulation) else plots.of_table(answer)
+
+
+def require_writable(path: Path, problem: Problem | None) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise ScenarioError(f"{path}: the name must end in {listed(_FORMATS, 'or')}.")
+    if not path.absolute().parent.is_dir():
+        raise ScenarioError(f"{path}: its folder does not exist. Create it first.")
+    if problem is not None and path.exists():
+        inputs = [value for _, value in flattened(problem.to_dict()) if isinstance(value, Path)] + [
+            Path(problem._origin.file)
+        ]
+        if any(source.exists() and source.samefile(path) for source in inputs):
+            raise ScenarioError(f"{path} is this scenario's own input. Write to another name.")
+
+
+def write(answer: Any, path: str | Path) -> None:
+    """Write a result, a table or a simulation as .json, .csv (its main table), .xlsx or .html.
+
+    An existing file is replaced only once the new one is whole.
+    """
+    _require_answer(answer)
+    path = Path(path)
+    require_writable(path, answer.problem if isinstance(answer, Result) else None)
+    with replacing(path) as scratch:
+        if scratch.suffix == ".json":
+            scratch.write_text(json.dumps(plain(as_data(answer)), indent=2, allow_nan=False) + "\n", "utf-8")
+        elif scratch.suffix == ".html":
+            from eolopt.report.page import page
+
+            scratch.write_text(page(document_of(answer), plot(answer)), "utf-8")
+        else:
+            from eolopt.report.sheets import write_csv, write_workbook
+
+            (write_csv if scratch.suffix == ".csv" else write_workbook)(document_of(answer), scratch)

@@ -59,3 +59,11 @@ def value_of_information(part: Problem) -> Frame:
 def phase_out_timing(part: Problem, phase_out: int = 0, times: Iterable[int] | None = None) -> Frame:
     """A part's best plan for each time of one phase-out, with its `extra_cost` over the best time."""
     return _ask(part, "phase_out_timing", phase_out, times)
+
+
+def backtest(portfolio: Problem, holdout: int | None = None, shortage_ratio: float | None = None) -> Any:
+    """Hide the history's last `holdout` periods, by default half, and compare promised with achieved service.
+
+    `shortage_ratio` is a unit short over a unit bought; by default that of the portfolio's `defaults`, or else 5.
+    """
+    return _ask(portfolio, "backtest", holdout, shortage_ratio)

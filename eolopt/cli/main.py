@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import eolopt
+from eolopt.cli.interrupt import stop_on_interrupt
 from eolopt.core import progress
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError
 from eolopt.core.words import listed, suggestion
@@ -28,6 +29,11 @@ Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE",
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Method = Annotated[str, typer.Option(help="auto, lp or dp.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")]
+
+Out = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Write .json, .csv, .xlsx or .html; repeatable.")]
+Workers = Annotated[int | None, typer.Option(help="Processes for parts or points; by default all cores.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run parts or points on this Dask cluster.")]
+Resume = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep finished parts or points here, and skip them.")]
 
 
 @contextmanager
@@ -71,6 +77,8 @@ def _pairs(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, 
 
 
 def _load(scenario: Path, changes: list[str] | None) -> Any:
+    if scenario.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+        return eolopt.Portfolio(history=scenario).replace(_pairs(changes, "--set"))
     return eolopt.load(scenario, _pairs(changes, "--set"))
 
 
@@ -89,17 +97,46 @@ def _options(
     pass
 
 
+def _deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
+    """Print a result, a table or a simulation, and then write it, so that a failed write loses nothing."""
+    from eolopt.api.output import as_data
+    from eolopt.report.terminal import show
+
+    if as_json:
+        _print_json(as_data(answer))
+    else:
+        show(answer)
+    with _reporting():
+        for path in out or []:
+            eolopt.write(answer, path)
+            print(f"Wrote {path}.", file=sys.stderr)
+
+
+@contextmanager
+def _answering(as_json: bool, out: list[Path] | None, scenario: Path, changes: list[str] | None) -> Iterator[Any]:
+    """Give the problem, having refused an output that cannot be written before any time is spent on it."""
+    from eolopt.api.output import require_writable
+
+    with _reporting(as_json):
+        problem = _load(scenario, changes)
+        for path in out or []:
+            require_writable(path, problem)
+        yield problem
+
+
 @app.command()
 def example(name: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None) -> None:
-    """Print a commented example scenario."""
-    from eolopt.api.models import examples
+    """Print a commented example scenario. One that has tables writes its files to this folder too."""
+    from eolopt.api.examples import examples, unpack
 
     known = examples()
     with _reporting():
         if name is None:
             for title, path in known.items():
-                print(f"{title:<24}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+                print(f"{title:<16}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
         elif name.lower() in known:
+            if written := unpack(known[name.lower()], Path()):
+                print(f"Wrote {listed(written)}.", file=sys.stderr)
             print(known[name.lower()].read_text("utf-8"), end="")
         else:
             raise ScenarioError(f"There is no example {name!r}. {suggestion(name, known)}")
@@ -112,16 +149,91 @@ def solve(
     changes: Changes = None,
     method: Method = "auto",
     time_limit: TimeLimit = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = None,
 ) -> None:
     """Solve a scenario, and say what to do."""
-    from eolopt.report.terminal import show
+    with _answering(as_json, out, scenario, changes) as problem:
+        result = eolopt.solve(problem, method, time_limit, workers=workers, scheduler=scheduler, resume=resume)
+    _deliver(result, as_json, out)
 
-    with _reporting(as_json):
-        result = eolopt.solve(_load(scenario, changes), method, time_limit)
-    if as_json:
-        _print_json(result.to_dict())
-    else:
-        show(result)
+
+@app.command()
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,C", help="A key and its values; repeat it for a grid.")],
+    as_json: AsJson = False,
+    changes: Changes = None,
+    method: Method = "auto",
+    time_limit: TimeLimit = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = None,
+) -> None:
+    """Solve a scenario for every combination of some values."""
+    with _answering(as_json, out, scenario, changes) as problem:
+        grid = _pairs(vary, "--vary", "[{}]")
+        table = eolopt.sweep(problem, grid, method, time_limit, workers=workers, scheduler=scheduler, resume=resume)
+    _deliver(table, as_json, out)
+
+
+@app.command()
+def frontier(
+    scenario: Scenario,
+    against: Annotated[str | None, typer.Option(help="A service level, a product or a measure.")] = None,
+    as_json: AsJson = False,
+    changes: Changes = None,
+    out: Out = None,
+) -> None:
+    """Show what each level of service or throughput costs."""
+    with _answering(as_json, out, scenario, changes) as problem:
+        table = eolopt.frontier(problem, against)
+    _deliver(table, as_json, out)
+
+
+@app.command()
+def simulate(
+    scenario: Scenario,
+    runs: int = 10_000,
+    seed: int = 0,
+    as_json: AsJson = False,
+    changes: Changes = None,
+    out: Out = None,
+) -> None:
+    """Solve a scenario, and play the answer out many times."""
+    with _answering(as_json, out, scenario, changes) as problem:
+        simulation = eolopt.simulate(eolopt.solve(problem), runs, seed)
+    _deliver(simulation, as_json, out)
+
+
+@app.command()
+def backtest(
+    scenario: Annotated[
+        Path, typer.Argument(help="A portfolio scenario, or just a history table.", show_default=False)
+    ],
+    holdout: Annotated[int | None, typer.Option(help="The periods to hide; half by default.")] = None,
+    shortage_ratio: Annotated[float | None, typer.Option(help="A unit short over a unit bought.")] = None,
+    as_json: AsJson = False,
+    changes: Changes = None,
+    out: Out = None,
+) -> None:
+    """Test the forecasts' promises on the end of your own history."""
+    with _answering(as_json, out, scenario, changes) as problem:
+        result = eolopt.backtest(problem, holdout, shortage_ratio)
+    _deliver(result, as_json, out)
+
+
+@app.command()
+def schema(
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print the key reference instead.")] = False,
+) -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from eolopt.api.schema import json_schema, key_reference
+
+    print(key_reference() if markdown else json.dumps(json_schema(), indent=2))
 
 
 @app.command()
@@ -167,4 +279,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A console with a legacy code page must not fail on a part's name.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    stop_on_interrupt()
     app(prog_name="eolopt")

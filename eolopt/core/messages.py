@@ -41,11 +41,11 @@ def _section_at(root: type[BaseModel], key: Key) -> type[BaseModel]:
     return root
 
 
-def _nested_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
+def nested_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, info in _fields(section).items():
         yield prefix + name
         for inner in sections_in(info.annotation):
-            yield from _nested_keys(inner, f"{prefix}{name}.")
+            yield from nested_keys(inner, f"{prefix}{name}.")
 
 
 def _unknown(root: type[BaseModel], key: Key) -> str:
@@ -53,7 +53,7 @@ def _unknown(root: type[BaseModel], key: Key) -> str:
     if "." in word or ":" in word:
         return "unknown key. Nest the parts of a dotted key, and put a space after each colon."
     advice = suggestion(word, _fields(_section_at(root, key)))
-    elsewhere = [name for name in _nested_keys(root) if name.rpartition(".")[2] == word]
+    elsewhere = [name for name in nested_keys(root) if name.rpartition(".")[2] == word]
     if elsewhere and not advice.startswith("Did"):
         advice = f"Did you mean {elsewhere[0]}?"
     return f"unknown key. {advice}"

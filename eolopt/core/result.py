@@ -93,10 +93,9 @@ class Result(ABC):
             head["name"] = self.problem.name
         return plain({**head, **self._figures(), "notes": self.notes, **self._details()})
 
-    def _facts(self) -> list[tuple[str, str]]:
-        """The summary's facts, followed by how the answer was found and checked."""
+    def _checks(self) -> list[tuple[str, str]]:
+        """How the answer was found and checked."""
         return [
-            *self._summary().facts,
             ("Method", f"{self.method} ({self.status})"),
             ("Checked by", f"{self.check.method}; relative gap {self.check.gap:.1e}"),
         ]
@@ -107,7 +106,7 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         rows = "".join(
             f'<tr><th>{html.escape(label)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
-            for label, text in self._facts()
+            for label, text in [*self._summary().facts, *self._checks()]
         )
         parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p><table>{rows}</table>"]
         parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]

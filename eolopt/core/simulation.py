@@ -66,6 +66,11 @@ class Simulation:
     def cost_quantiles(self) -> dict[float, float]:
         return dict(zip(_SHARES, np.quantile(self.costs, _SHARES).tolist(), strict=True))
 
+    @property
+    def quantiles(self) -> Frame:
+        """`cost_quantiles` as a table."""
+        return frame({"share_of_runs": _SHARES, "at_most": list(self.cost_quantiles.values())}, "share_of_runs")
+
     def to_dict(self) -> dict[str, Any]:
         estimates = self.estimates.to_dict("index")
         return plain(

@@ -14,6 +14,16 @@ from eolopt.core.words import figure as number
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", "-.", ":") * 2
 GREY = "#555555"
+_UNITS = {
+    **dict.fromkeys(("cost", "expected_cost", "total_cost"), "money"),
+    **dict.fromkeys(("cost_rate", "reward_rate"), "money per unit time"),
+    **dict.fromkeys(("fill_rate", "no_stockout_probability"), "share"),
+    "objective": "reward or cost",
+    "order_quantity": "units",
+    "redesign_year": "year",
+    "repair_below": "level",
+    "time": "period",
+}
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": rcsetup.cycler(color=COLOURS, linestyle=DASHES),
     "axes.spines.top": False,
@@ -66,3 +76,26 @@ def label(axes: Any, x: str, y: str, whole_x: bool = False, share_y: bool = Fals
 def mark(axes: Any, x: float, text: str | None = None) -> None:
     """A vertical line at the decision."""
     axes.axvline(x, color=GREY, linestyle=":", linewidth=1.2, label=text)
+
+
+def shortened(name: object) -> str:
+    """A user's name at a length that leaves room for the picture."""
+    return str(name) if len(str(name)) <= 24 else f"{str(name)[:21]}..."
+
+
+def axis_name(column: str) -> str:
+    """A result key with its unit. Any other name is the user's own measure, whose unit only they know."""
+    words = column.rpartition(".")[2]
+    return f"{words.replace('_', ' ').capitalize()} ({_UNITS[words]})" if words in _UNITS else shortened(column)
+
+
+def curve(
+    into: dict[str, Figure], name: str, table: Any, x: str, y: str, chosen: tuple[float, float] | None = None
+) -> None:
+    """One column against another, such as a frontier, with the plan in hand marked on it."""
+    with drawing(into, name, f"The best {y.replace('_', ' ')} against {shortened(x).replace('_', ' ')}") as axes:
+        axes.plot(table[x].astype(float), table[y].astype(float), marker="o", markersize=4)
+        if chosen:
+            axes.plot(*chosen, "D", markersize=8, label="this plan")
+        along = axis_name(x) if x in _UNITS or y != "reward_rate" else f"{shortened(x)} (good units per unit time)"
+        label(axes, along, axis_name(y))

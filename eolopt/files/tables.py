@@ -37,6 +37,9 @@ class TableFormat(Section):
     dates: Annotated[Literal["day-first", "month-first"], AnyCase] | None = Field(
         default=None, description="The order in a date, for a file in which 01/02/2024 is ambiguous."
     )
+    period: Annotated[Literal["day", "week", "month", "quarter", "year"], AnyCase] | None = Field(
+        default=None, description="The period by which to add up a history's dates, if they are not one period apart."
+    )
     encoding: Label | None = Field(
         default=None, description="The code page of a file that is not UTF-8, UTF-16 or Windows-1252."
     )

@@ -35,7 +35,7 @@ def from_period(
         timing = {time: chance / sum(later.values()) for time, chance in later.items()}
         coming.append(part.phase_outs[i].model_dump(exclude_unset=True, warnings=False) | {"time": timing})
     return part.replace(
-        {"demand.mean": means.tolist()},
+        demand=part._law.keys(means),
         horizon=part.horizon - period,
         stock={"serviceable": serviceable, "repairable": repairable},
         phase_outs=coming,

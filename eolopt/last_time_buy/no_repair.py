@@ -5,16 +5,17 @@ total. The cost of one more unit is purchase - shortage + Σ w(t)·P(total by t 
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.core.result import Check, relative_gap
+from eolopt.core.result import Check, Columns, relative_gap
 from eolopt.demand.cumulative import Cumulative
 from eolopt.last_time_buy.band import NEARBY, allowed_between, rounded_up
-from eolopt.last_time_buy.problem import LastTimeBuy, base_means, counts_of, discounts
-from eolopt.last_time_buy.result import LastTimeBuyResult
+from eolopt.last_time_buy.problem import LastTimeBuy, base_means, discounts
+from eolopt.last_time_buy.result import LastTimeBuyResult, period_table
 from eolopt.last_time_buy.service import allowances, meets, refuse_certainty, required, service, unreachable
 from eolopt.mdp.decomposition import first_lowest
 
@@ -38,7 +39,7 @@ class Consumable:
     def __init__(self, part: LastTimeBuy) -> None:
         self.part, self.factors = part, discounts(part)
         mean = base_means(part).cumsum()
-        self.demand = Cumulative(mean, np.full(len(mean), counts_of(part).variance_to_mean))
+        self.demand = Cumulative(mean, part._law.variance_to_mean + part._law.error**2 * mean)
         self.total = float(mean[-1])
         costs, now = part.costs, self.factors[:-1]
         # A unit short by period t is charged from then on, at the fall in the discount factor.
@@ -133,8 +134,6 @@ def solve_closed_form(part: LastTimeBuy) -> LastTimeBuyResult:
         other = model.best(allowances({n: level for n, level in levels.items() if n != name}, model.total))
         return float(model.totals(np.array([other]))[0, 0])
 
-    high, low = np.maximum(stock - demand.quantile(np.array([[0.05], [0.95]])), 0)
-    nothing = np.zeros(part.horizon)
     return LastTimeBuyResult(
         problem=part,
         method="closed-form",
@@ -147,13 +146,11 @@ def solve_closed_form(part: LastTimeBuy) -> LastTimeBuyResult:
         excess_cost=None if part.policy == "optimal" else 0.0,
         _orders={"order_quantity": orders, **service(table, model.total)}
         | ({"meets_requirements": meets(table, allowed)} if levels else {}),
-        _periods={
-            "period": np.arange(part.horizon),
-            "serviceable": leftover,
-            "serviceable_low": low,
-            "serviceable_high": high,
-            "repairable": nothing + part.stock.repairable,
-            "shortage": short,
-            "repairs": nothing,
-        },
+        _by_period=partial(_periods, demand, stock, part.stock.repairable, leftover, short),
     )
+
+
+def _periods(demand: Cumulative, stock: int, repairable: int, leftover: Floats, short: Floats) -> Columns:
+    high, low = np.maximum(stock - demand.quantile(np.array([[0.05], [0.95]])), 0)
+    nothing = np.zeros(len(short))
+    return period_table(leftover, low, high, nothing + repairable, short, nothing)

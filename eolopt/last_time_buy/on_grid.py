@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.errors import InfeasibleError, TooLargeError
+from eolopt.core.errors import InfeasibleError, ScenarioError, TooLargeError
 from eolopt.core.result import Check, relative_gap
 from eolopt.core.simulation import Z95
 from eolopt.last_time_buy import forward, matrices
 from eolopt.last_time_buy.band import NEARBY, candidate_orders, covering_order
 from eolopt.last_time_buy.policy import mixed_policy
 from eolopt.last_time_buy.problem import LastTimeBuy, unused_unit_cost
-from eolopt.last_time_buy.result import LastTimeBuyResult
+from eolopt.last_time_buy.result import LastTimeBuyResult, period_table
 from eolopt.last_time_buy.search import Choice, Fixed, Optimal
 from eolopt.last_time_buy.service import UNBOUNDED, allowances, meets, refuse_certainty, required, service, unreachable
 from eolopt.last_time_buy.stencil import Flow, Stencil
@@ -177,6 +178,7 @@ def solve_on_grid(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
     constrained = np.isfinite(_allowed(stencil)).any()
     kinks = stencil.cheapest().kinks if optimal and not constrained else None
     best = mixture if optimal else _choose(part.replace(policy="optimal"))[1].mixture
+    by_period = [forward.SERVICEABLE, forward.LOW, forward.HIGH, forward.REPAIRABLE, forward.SHORT]
     result = LastTimeBuyResult(
         problem=part,
         method="decomposition" if optimal and constrained else "dp",
@@ -189,15 +191,9 @@ def solve_on_grid(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
         pull_level=choice.rule[0] - 1 if part.policy == "pull" else None,
         excess_cost=None if optimal else max(float(mixture.totals[0] - best.totals[0]), 0.0),
         _orders=_order_table(search, choice, by_root, orders),
-        _periods={
-            "period": np.arange(part.horizon),
-            "serviceable": measures[:, forward.SERVICEABLE],
-            "serviceable_low": measures[:, forward.LOW],
-            "serviceable_high": measures[:, forward.HIGH],
-            "repairable": measures[:, forward.REPAIRABLE],
-            "shortage": measures[:, forward.SHORT],
-            "repairs": measures[:, forward.SENT] * stencil.grid.completion,
-        },
+        _by_period=partial(
+            period_table, *measures[:, by_period].T, measures[:, forward.SENT] * stencil.grid.completion
+        ),
         _policy=mixed_policy(stencil, tables, flow, mixture.prices, choice.rule),
         _convex=None if kinks is None else (not kinks[0], not kinks[1]),
         **_sampling_error(stencil, by_root),
@@ -207,6 +203,10 @@ def solve_on_grid(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
 
 
 def full_program(part: LastTimeBuy) -> Program:
+    if part._law.error:
+        raise ScenarioError(
+            "demand: a forecast error ties the periods together, so there is no LP. State a mean without one."
+        )
     stencil = _stencil(part)
     matrices.require_linear(stencil)
     require_readable(matrices.nonzeros(stencil.grid) / 4)

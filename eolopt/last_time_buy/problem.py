@@ -1,13 +1,14 @@
 """A discontinued part, as the planner describes it."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from eolopt.core.arrays import Floats
-from eolopt.core.errors import Fault
+from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import (
     AnyCase,
     Count,
@@ -15,7 +16,6 @@ from eolopt.core.fields import (
     Horizon,
     NonNegative,
     Number,
-    OneOrMany,
     PositiveCount,
     Probability,
     Real,
@@ -25,25 +25,7 @@ from eolopt.core.fields import (
 from eolopt.core.problem import Problem, Section
 from eolopt.core.words import figure
 from eolopt.demand.counts import Counts
-
-
-class Demand(Section):
-    distribution: Annotated[Literal["bernoulli", "poisson", "negative-binomial"], AnyCase] = Field(
-        description="The distribution of a period's demand: bernoulli, poisson or negative-binomial."
-    )
-    mean: OneOrMany[NonNegative] = Field(description="Units a period before any phase-out: a number, or one a period.")
-    variance_to_mean: Annotated[float, Real(1, 1e9, remedy="A negative binomial has 1 or more.")] | None = Field(
-        default=None, description="How lumpy a negative binomial is; 1 is Poisson."
-    )
-
-    def _faults(self) -> Iterator[Fault]:
-        lumpy = self.distribution == "negative-binomial"
-        if lumpy and self.variance_to_mean is None:
-            yield Fault(("variance_to_mean",), "negative-binomial demand needs this key. Add it, such as 2.")
-        if not lumpy and self.variance_to_mean not in (None, 1):
-            yield Fault(("variance_to_mean",), f"{self.distribution} demand has none. Use negative-binomial.")
-        if self.distribution == "bernoulli" and (most := np.max(self.mean, initial=0)) > 1:
-            yield Fault(("mean",), f"{figure(most)} is above 1, the most that bernoulli demand can be. Use poisson.")
+from eolopt.demand.scenario import Demand, Law
 
 
 class Stock(Section):
@@ -133,7 +115,7 @@ class LastTimeBuy(Problem):
     model: Annotated[Literal["last-time-buy"], AnyCase] = "last-time-buy"
     horizon: Horizon = Field(description="The number of periods that the part must be supported.")
     discount_factor: Discount = Field(default=1, description="What money one period later is worth now.")
-    demand: Demand = Field(description="The demand for spares: its distribution and mean.")
+    demand: Demand = Field(description="The demand for spares: its distribution and mean, or its history.")
     stock: Stock = Stock()
     repair: Repair = Repair()
     phase_outs: tuple[PhaseOut, ...] = Field(default=(), description="Systems that customers retire and return.")
@@ -148,12 +130,16 @@ class LastTimeBuy(Problem):
     )
     sampling: Sampling = Sampling()
 
+    @cached_property
+    def _law(self) -> Law:
+        return self.demand._law(self.horizon)
+
     def _faults(self) -> Iterator[Fault]:
-        if isinstance(self.demand.mean, tuple) and len(self.demand.mean) != self.horizon:
-            message = f"{len(self.demand.mean)} values for {self.horizon} periods. Give one number, or one a period."
-            yield Fault(("demand", "mean"), message)
+        try:
+            left = base_means(self)
+        except ScenarioError as error:
+            yield from error.faults
             return
-        left = base_means(self)
         for i, phase_out in enumerate(self.phase_outs):
             times = chances(phase_out.time)
             if max(times) > self.horizon:
@@ -187,11 +173,11 @@ class LastTimeBuy(Problem):
 
 def base_means(part: LastTimeBuy) -> Floats:
     """Mean demand by period, before any phase-out."""
-    return np.zeros(part.horizon) + np.asarray(part.demand.mean)
+    return np.array(part._law.means)
 
 
 def counts_of(part: LastTimeBuy) -> Counts:
-    return Counts(part.demand.distribution == "bernoulli", part.demand.variance_to_mean or 1.0)
+    return Counts(part._law.bernoulli, part._law.variance_to_mean)
 
 
 def discounts(part: LastTimeBuy) -> Floats:

@@ -1,5 +1,6 @@
 """The order, the repair policy, and what they cost and risk."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -36,7 +37,7 @@ class LastTimeBuyResult(Result):
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     """95% confidence intervals, for figures that come from sampling."""
     _orders: Columns
-    _periods: Columns
+    _by_period: Callable[[], Columns]
     _policy: "RepairPolicy | None" = None
     _lot: int = 1
     _convex: tuple[bool, bool] | None = None
@@ -116,6 +117,10 @@ class LastTimeBuyResult(Result):
         policy = self._policy or _policies().fresh_policy(part)
         lottery = _policies().look_up(policy, period, (x + lot // 2) // lot, -(-y // lot), after_shortage, pending)
         return {min(lots * lot, y, part.repair.capacity): share for lots, share in lottery.items()}
+
+    @cached_property
+    def _periods(self) -> Columns:
+        return self._by_period()
 
     def _lots(self, levels: Floats) -> range:
         return range(self._lot, self._lot * (len(levels) + 1), self._lot)
@@ -220,6 +225,11 @@ class LastTimeBuyResult(Result):
             "lot_size": self._lot,
             "repair_policy": [situation | {"repair_below": spelled(levels)} for situation, levels in self._thresholds],
         }
+
+
+def period_table(*columns: Floats) -> Columns:
+    names = ("serviceable", "serviceable_low", "serviceable_high", "repairable", "shortage", "repairs")
+    return {"period": np.arange(len(columns[0])), **dict(zip(names, columns, strict=True))}
 
 
 def _policies() -> Any:

@@ -45,7 +45,7 @@ def refuse_certainty(part: LastTimeBuy, demand: float) -> None:
         return
     if part.demand.distribution != "bernoulli":
         raise InfeasibleError(
-            f"No order reaches {WORDS[certain[0]]} 1, since {part.demand.distribution} demand has no largest value. "
+            f"No order reaches {WORDS[certain[0]]} 1, since this demand has no largest value. "
             "Any level below 1 can be reached, such as 0.9999.",
             {certain[0]: {"below": 1.0}},
         )

@@ -12,7 +12,7 @@ from eolopt.core.fields import chances
 from eolopt.core.simulation import Simulation, in_batches
 from eolopt.last_time_buy.problem import LastTimeBuy, base_means
 from eolopt.last_time_buy.result import LastTimeBuyResult
-from eolopt.last_time_buy.timeline import build_timeline
+from eolopt.last_time_buy.timeline import build_timeline, expected_demand
 
 if TYPE_CHECKING:
     from eolopt.last_time_buy.policy import RepairPolicy
@@ -34,14 +34,28 @@ def _thinned(counts: Ints, chance: float, random: Generator) -> Ints:
 
 
 class _Demand:
+    """Poisson counts, whose total intensity by a total mean M is scale(M)·Γ(M / scale(M)), for a gamma process Γ.
+
+    With scale = variance_to_mean - 1 + error²·M, that is negative-binomial periods when there is no forecast error,
+    and one unknown factor on every period when there are no lumps.
+    """
+
     def __init__(self, part: LastTimeBuy, runs: int, random: Generator) -> None:
-        self.demand, self.runs, self.random = part.demand, runs, random
+        self.law, self.runs, self.random = part._law, runs, random
+        self.total, self.shape, self.gamma, self.intensity = np.zeros((4, 1))
 
     def next(self, mean: Floats) -> Ints:
-        spread = (self.demand.variance_to_mean or 1.0) - 1
-        if self.demand.distribution == "bernoulli":
+        law = self.law
+        if law.bernoulli:
             return (self.random.random(self.runs) < mean).astype(np.int64)
-        return self.random.poisson(self.random.gamma(mean / spread, spread, self.runs) if spread else mean, self.runs)
+        if law.variance_to_mean == 1 and not law.error:
+            return self.random.poisson(mean, self.runs)
+        self.total = self.total + mean
+        scale = np.maximum(law.variance_to_mean - 1 + law.error**2 * self.total, 1e-300)
+        shape, before = self.total / scale, self.intensity
+        self.gamma = self.gamma + self.random.gamma(np.maximum(shape - self.shape, 0.0), size=self.runs)
+        self.shape, self.intensity = shape, scale * self.gamma
+        return self.random.poisson(np.maximum(self.intensity - before, 0.0))
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,8 @@ class Plan:
     orders: Ints
     policy: "RepairPolicy | None"
     lot: int = 1
+    trace: list[Floats] | None = None
+    """If given, it gets each period's row of a result's `periods`."""
 
     def _schedules(self, runs: int, random: Generator) -> tuple[Ints, Ints]:
         """Each run's phase-out times, and its order. With foresight, a plan exists only for the schedules solved."""
@@ -106,6 +122,8 @@ class Plan:
     def play(self, random: Generator, runs: int) -> dict[str, Floats]:
         """Each run's discounted cost by component, and its units short."""
         part, costs, repair = self.part, self.part.costs, self.part.repair
+        # Repairs have their own stream, so that plans played from one seed meet the same demand.
+        random, workshop = random.spawn(2)
         times, order = self._schedules(runs, random)
         x, y = order + part.stock.serviceable, np.full(runs, part.stock.repairable)
         held_x, held_y, repaired, lost, short = np.zeros((5, runs))
@@ -128,10 +146,16 @@ class Plan:
             if (missing := np.minimum(x, 0)).any():
                 x, short, lost = x - missing, short - missing, lost - discount * missing
             y += _thinned(failed, repair.repairable_fraction, random)
+            done = np.zeros(1, np.int64)
             if self.policy is not None and self.policy.grid.capacity:
                 position = self._positions(times, t) if t == 0 or t in due else position
-                done = _thinned(self._repairs(t, position, x, y, short, random), repair.completion_probability, random)
-                x, y, repaired = x + done, y - done, repaired + discount * done
+                done = _thinned(
+                    self._repairs(t, position, x, y, short, workshop), repair.completion_probability, workshop
+                )
+            if self.trace is not None:
+                band = np.quantile(x, [0.05, 0.95], method="inverted_cdf")
+                self.trace.append(np.array([x.mean(), *band, y.mean(), -missing.mean(), done.mean()]))
+            x, y, repaired = x + done, y - done, repaired + discount * done
             held_x += discount * x
             held_y += discount * y
         return {
@@ -148,7 +172,7 @@ class Plan:
     def outcomes(self, runs: int, random: Generator) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """By run: the result's three figures, and the cost by component."""
         components = in_batches(partial(self.play, random), runs)
-        short, demand = components.pop("short"), build_timeline(self.part).expected_demand
+        short, demand = components.pop("short"), expected_demand(self.part)
         figures = {"expected_cost": np.sum(list(components.values()), axis=0), "fill_rate": 1 - short / (demand or 1.0)}
         return figures | {"no_stockout_probability": short == 0}, components
 

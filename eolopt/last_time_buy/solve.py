@@ -1,10 +1,11 @@
 """From a part to its plan. The routes are imported as they are needed, since each loads its own libraries."""
 
+from dataclasses import replace
 from typing import Any
 
+from eolopt.core.errors import TooLargeError
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.result import LastTimeBuyResult
-from eolopt.mdp.program import build_model
 
 
 def is_consumable(part: LastTimeBuy) -> bool:
@@ -14,25 +15,46 @@ def is_consumable(part: LastTimeBuy) -> bool:
     return not (part.phase_outs or repair.repairable_fraction or backlog or part.demand.distribution == "bernoulli")
 
 
-def solve(part: LastTimeBuy, method: str = "auto") -> LastTimeBuyResult:
-    if method == "auto" and is_consumable(part):
+def _by_route(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
+    if is_consumable(part) and (method == "auto" or part._law.error):
         from eolopt.last_time_buy.no_repair import solve_closed_form
 
         return solve_closed_form(part)
+    from eolopt.last_time_buy.approximate import solve_approximately
     from eolopt.last_time_buy.on_grid import solve_on_grid
 
-    return solve_on_grid(part, method)
+    if not part._law.error:
+        try:
+            return solve_on_grid(part, method)
+        except TooLargeError:
+            if method != "auto" or part._law.bernoulli:
+                raise
+    return solve_approximately(part)
+
+
+def solve(part: LastTimeBuy, method: str = "auto") -> LastTimeBuyResult:
+    result = _by_route(part, method)
+    return replace(result, notes=(*part._law.notes, *result.notes)) if part._law.notes else result
 
 
 def size(part: LastTimeBuy) -> dict[str, int]:
     if is_consumable(part):
         return {"periods": part.horizon}
+    from eolopt.last_time_buy.approximate import lot_size, stand_in
     from eolopt.last_time_buy.on_grid import grid_size
 
-    return grid_size(part)
+    if not part._law.error:
+        try:
+            return grid_size(part)
+        except TooLargeError:
+            if part._law.bernoulli:
+                raise
+    lot = lot_size(part)
+    return grid_size(stand_in(part, lot)) | {"units a lot (approximate)": lot}
 
 
 def to_pyomo(part: LastTimeBuy) -> Any:
     from eolopt.last_time_buy.on_grid import full_program
+    from eolopt.mdp.program import build_model
 
     return build_model(full_program(part))[0]

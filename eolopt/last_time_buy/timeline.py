@@ -189,3 +189,7 @@ def build_timeline(part: LastTimeBuy) -> Timeline:
         first, pending, mean, np.array([*first_edge, len(edges)]), np.array(edges), np.array(edge_chance),
         np.array(list(roots.values())), sampled, float(mean @ reach),
     )  # fmt: skip
+
+
+def expected_demand(part: LastTimeBuy) -> float:
+    return build_timeline(part).expected_demand if part.phase_outs else float(base_means(part).sum())

@@ -16,13 +16,12 @@ from eolopt.mdp.program import Program, build_model
 _PYOMO_NONZEROS = 60_000
 
 # `threads` is left alone: changing it between solves in one process breaks HiGHS.
-OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
     "mip_feasibility_tolerance": 1e-9,
     "mip_rel_gap": 1e-9,
-    "mip_abs_gap": 0.0,
     # The tails of a distribution are this small, and dropping them can make a feasible program infeasible.
     "small_matrix_value": 1e-12,
 }
@@ -59,7 +58,13 @@ class _Failed(Exception):
     """HiGHS ended with neither an optimum nor a proof that there is none."""
 
 
-def solve_program(program: Program, basis: Basis | None = None, accept_gap: bool = False) -> Solution | None:
+def solve_program(
+    program: Program,
+    basis: Basis | None = None,
+    accept_gap: bool = False,
+    absolute_gap: float = 0.0,
+    presolve: bool = False,
+) -> Solution | None:
     """The optimum, or None if there is no feasible point.
 
     `basis` starts a program that goes to HiGHS as a matrix. With `accept_gap`, a MIP that runs out of time
@@ -70,9 +75,9 @@ def solve_program(program: Program, basis: Basis | None = None, accept_gap: bool
     scaled = replace(program, cost=program.cost / scale, maximize=False)
     binary = program.marked("binary").any()
     failure = ""
-    for attempt in _ATTEMPTS[:2] if binary else _ATTEMPTS:
+    for attempt in _ATTEMPTS[int(presolve) : 2 if binary else 3]:
         checkpoint("solving with HiGHS")
-        options = OPTIONS | attempt
+        options = _OPTIONS | attempt | {"mip_abs_gap": absolute_gap / scale}
         try:
             if program.matrix.nnz > _PYOMO_NONZEROS:
                 found = _as_matrix(scaled, options, basis)

@@ -1,6 +1,7 @@
 """A result as terminal text: the decision, then its cost and risks, then how it was checked."""
 
 import re
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -9,6 +10,7 @@ from rich.text import Text
 
 from eolopt.core.result import Frame, Result
 from eolopt.report.cells import as_text
+from eolopt.report.document import document_of
 
 _MOST_ROWS = 25
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -34,7 +36,7 @@ def _print(console: Console, table: Table) -> None:
     console.file.write("".join(f"{line.rstrip()}\n" for line in captured.get().splitlines()))
 
 
-def show_table(table: Frame, title: str = "", most_rows: int = _MOST_ROWS) -> None:
+def _show_table(table: Frame, title: str, most_rows: int) -> None:
     console = _console()
     headings, numeric, rows = as_text(table, most_rows)
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -49,18 +51,18 @@ def show_table(table: Frame, title: str = "", most_rows: int = _MOST_ROWS) -> No
         console.print(f"... and {len(table) - most_rows:,} more rows; --json and --out give them all.")
 
 
-def show(result: Result) -> None:
-    console = _console()
-    name = "" if result.problem.name is None else f"{result.problem.name}: "
-    console.print(_text(f"{name}{result._summary().decision}\n", "bold"), soft_wrap=True)
+def show(answer: Any) -> None:
+    """Print a result, a simulation or a table."""
+    console, document = _console(), document_of(answer, brief=True)
+    name = answer.problem.name if isinstance(answer, Result) else None
+    console.print(_text(f"{'' if name is None else f'{name}: '}{document.decision}\n", "bold"), soft_wrap=True)
     facts = Table.grid(padding=(0, 2))
     facts.add_column()
     facts.add_column(overflow="fold")
-    for label, text in result._facts():
+    for label, text in [*document.facts, *document.checks]:
         facts.add_row(_text(label), _text(text))
     _print(console, facts)
-    for note in result.notes:
+    for note in document.notes:
         console.print(_text(f"\nNote: {note}"), soft_wrap=True)
-    for table in result._tables():
-        if table.brief:
-            show_table(getattr(result, table.name), table.title)
+    for sheet in document.sheets:
+        _show_table(sheet.table, sheet.title, _MOST_ROWS if document.facts else 8 * _MOST_ROWS)

@@ -1,0 +1,74 @@
+"""The policy by state, and the frontier against each measure."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from eolopt.core.style import COLOURS, curve, drawing, label, shortened
+from eolopt.mdp import queries
+from eolopt.mdp.result import ControlledResult
+
+_MOST_BARS, _MOST_FRONTIERS, _FRONTIER_PAIRS = 400, 3, 400
+_HATCHES = ("", "//", "..", "xx", "\\\\", "oo", "--", "++")
+
+
+def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
+    """The actions' shares in each state; for a finite horizon, in each period."""
+    table, by = result.actions.reset_index(), "period" if result._finite else "state"
+    weight = "time_share" if "time_share" in table else "occupancy"
+    table["action"] = table["action"].astype(str)
+    common = table.groupby("action")[weight].sum().nlargest(len(COLOURS) - 1).index
+    table["action"] = table["action"].where(table["action"].isin(common), "others")
+    table["bar"], names = table[by].factorize()
+    shown = table[table["bar"] < _MOST_BARS]
+    panels = {} if result._finite or "probability" not in table else {"probability": "Chance of the action"}
+    panels[weight] = (
+        "Share of time"
+        if weight == "time_share"
+        else "Chance of the action"
+        if result._finite
+        else "Discounted decisions"
+    )
+    title = f"The policy by {by}" + f" (the first {_MOST_BARS} of {len(names):,})" * (len(names) > _MOST_BARS)
+    with drawing(made, "policy", title, rows=len(panels), sharex=True, squeeze=False) as grid:
+        for axes, (column, words) in zip(grid[:, 0], panels.items(), strict=True):
+            heights = shown.pivot_table(column, "bar", "action", aggfunc="sum", fill_value=0.0, sort=False).sort_index()
+            bottom, few = np.zeros(len(heights)), len(heights) <= 40
+            for (action, height), colour, hatch in zip(heights.items(), COLOURS, _HATCHES, strict=False):
+                name = f" {shortened(action)}" if axes is grid[0, 0] else None
+                axes.bar(
+                    heights.index,
+                    height,
+                    0.8 if few else 1,
+                    bottom,
+                    color=colour,
+                    hatch=hatch * few,
+                    edgecolor="white",
+                    linewidth=0,
+                    label=name,
+                )
+                bottom += height.to_numpy()
+            label(axes, by.capitalize() if column == weight else "", words, share_y=words != "Discounted decisions")
+        grid[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1), title="Action")
+        ticks = range(0, min(len(names), _MOST_BARS), 1 + min(len(names), _MOST_BARS) // 13)
+        labels = [shortened(names[i]) for i in ticks]
+        grid[-1, 0].set_xticks(ticks, labels, **({"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 45 else {}))
+
+
+def figures(result: ControlledResult) -> dict[str, Figure]:
+    made: dict[str, Figure] = {}
+    _policy(made, result)
+    model, (objective, value) = result._model, next(iter(result._figures().items()))
+    required = [str(name) for name in model.problem.requirements]
+    # A frontier has a corner for about every pair, and each corner is a solve.
+    for name in (
+        (required or model.table.measures)[:_MOST_FRONTIERS] if len(model.process.state) <= _FRONTIER_PAIRS else ()
+    ):
+        curve(
+            made,
+            f"frontier_{name}",
+            queries.frontier(model, name, objective),
+            name,
+            objective,
+            (result._totals[name], value),
+        )
+    return made

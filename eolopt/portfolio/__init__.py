@@ -1,0 +1,1 @@
+"""Last-time buys for a parts list, from demand history."""

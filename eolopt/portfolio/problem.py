@@ -1,0 +1,51 @@
+"""A parts list with its demand history."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError, create_model
+
+from eolopt.core.errors import Fault, Key
+from eolopt.core.fields import AnyCase, Horizon, NonNegative, TablePath
+from eolopt.core.messages import translate
+from eolopt.core.problem import Problem, Section
+from eolopt.demand.scenario import Demand
+from eolopt.files.tables import TableFormat
+from eolopt.last_time_buy.problem import LastTimeBuy
+
+
+class Portfolio(Problem):
+    """Last-time buys for many parts, from their demand history."""
+
+    model: Annotated[Literal["portfolio"], AnyCase] = "portfolio"
+    history: TablePath = Field(description="A table of past demand, wide or long.")
+    parts: TablePath | None = Field(
+        default=None, description="A table of the parts to plan, with columns named by last-time-buy keys."
+    )
+    defaults: dict[str, Any] = Field(default={}, description="last-time-buy keys for whatever `parts` leaves out.")
+    budget: NonNegative | None = Field(default=None, description="The most to spend on all purchases together.")
+    tables: TableFormat = TableFormat()
+
+    def _requirements_key(self) -> Key:
+        return ("defaults", "requirements")
+
+    def _faults(self) -> Iterator[Fault]:
+        for key in ("history", "parts"):
+            if (path := getattr(self, key)) is not None and not path.exists():
+                yield Fault((key,), f"there is no file {path}. A path is relative to the scenario.")
+        # Each key is checked alone. How they fit together depends on each part's own columns.
+        try:
+            _Defaults.model_validate(self.defaults)
+        except ValidationError as error:
+            yield from (Fault(("defaults", *fault.key), fault.message) for fault in translate(error, _Defaults))
+
+
+class _DefaultDemand(Demand):
+    def _faults(self) -> Iterator[Fault]:
+        if self.history is not None:
+            yield Fault(("history",), "a portfolio has one history, at the top level. Remove this one.")
+
+
+_fields: dict[str, Any] = {name: (info.annotation, info) for name, info in LastTimeBuy.model_fields.items()}
+_fields |= {"horizon": (Horizon | None, None), "demand": (_DefaultDemand | None, None)}
+_Defaults = create_model("_Defaults", __base__=Section, **_fields)

@@ -1,0 +1,40 @@
+"""A document as one page that needs no other file, no script and no network."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping
+
+import jinja2
+from matplotlib.figure import Figure
+
+from eolopt.report.cells import as_text
+from eolopt.report.document import Document
+
+_MOST_ROWS = 5_000
+_OPEN_ROWS = 30
+
+
+def _embedded(figure: Figure) -> str:
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes in the picture, and whole in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=150)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def page(document: Document, figures: Mapping[str, Figure]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("eolopt.report", ""), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    tables = [
+        {
+            "title": sheet.title or "Table",
+            "count": len(sheet.table),
+            "open": sheet.brief and (len(sheet.table) <= _OPEN_ROWS or not document.facts),
+        }
+        | dict(zip(("headings", "numeric", "rows"), as_text(sheet.table, _MOST_ROWS), strict=True))
+        for sheet in document.sheets
+    ]
+    pictures = [(figure.get_suptitle(), _embedded(figure)) for figure in figures.values()]
+    return environment.get_template("page.html").render(document=document, tables=tables, pictures=pictures)
