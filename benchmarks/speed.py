@@ -159,13 +159,47 @@ def wear():
         )
 
 
+def scaling():
+    """Ten times the size, against the growth that the job itself needs."""
+
+    def growth(name, made, needed):
+        small, large = race(*(partial(eolopt.solve, made(scale)) for scale in (1, 10)))
+        line(name, large, f"{large / small:.1f} times as long", f"the job grows {needed} times")
+
+    def ring(scale):
+        state = np.arange(20_000 * scale).repeat(2)
+        layout = (
+            np.full(2 * len(state), 0.5),
+            ((state[:, None] + [[1, 7]]) % (state[-1] + 1)).ravel(),
+            2 * np.arange(len(state) + 1),
+        )
+        costs = np.random.default_rng(0).random(len(state))
+        return eolopt.MDP.from_pairs(
+            state,
+            np.arange(len(state)) % 2,
+            sparse.csr_array(layout),
+            cost=costs,
+            criterion="discounted",
+            discount_factor=0.9,
+        )
+
+    monthly = eolopt.load(ROOT / "tests/cases/last-time-buy/monthly.yaml")
+    growth(
+        "ten times the periods, the same demand",
+        lambda n: monthly.replace({"horizon": 60 * n, "demand.mean": 2 / n}),
+        10,
+    )
+    growth("ten times the demand, no repair", lambda n: monthly.replace({"repair": None, "demand.mean": 1e4 * n}), 1)
+    growth("ten times the states of an MDP", ring, 10)
+
+
 def command():
     for words, target in ((["--help"], "about 0.3 s"), (["solve", PAPER], "about 2 s")):
         run = partial(subprocess.run, [sys.executable, "-m", "eolopt", *words], capture_output=True, check=True)
         in_peer_runs(f"eolopt {words[0]}", run, target)
 
 
-BENCHMARKS = [last_time_buy, what_if, mdp, production, refresh_plan, wear, command]
+BENCHMARKS = [last_time_buy, what_if, mdp, production, refresh_plan, wear, scaling, command]
 
 if __name__ == "__main__":
     for benchmark in BENCHMARKS:

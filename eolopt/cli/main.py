@@ -79,7 +79,10 @@ def _pairs(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, 
 def _load(scenario: Path, changes: list[str] | None) -> Any:
     if scenario.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
         return eolopt.Portfolio(history=scenario).replace(_pairs(changes, "--set"))
-    return eolopt.load(scenario, _pairs(changes, "--set"))
+    problem = eolopt.load(scenario, _pairs(changes, "--set"))
+    for note in problem._origin.notes:
+        print(note, file=sys.stderr)
+    return problem
 
 
 def _version(asked: bool) -> None:

@@ -80,7 +80,7 @@ class Real(_Read):
             return f"{number} is not a finite number. Write one, such as 12 or 0.5."
         found = quoted(number)
         if number > self.high:
-            if self.high == 1 and number <= 100:
+            if self.high == 1 and number <= 100 and not self.whole:
                 return f'{found} is above 1. For {found}%, write {number / 100:.12g} or "{found}%".'
             return f"{found} is above {self.high:,.15g}. {self.remedy or 'Write a smaller value.'}"
         relation = "not above" if self.strict else "below"

@@ -131,7 +131,8 @@ def _on_cluster(
         }
         while pending:
             try:
-                ready, pending = distributed.wait(pending, timeout=0.5, return_when="FIRST_COMPLETED")
+                with client.as_current():
+                    ready, pending = distributed.wait(pending, timeout=0.5, return_when="FIRST_COMPLETED")
                 yield from client.gather(list(ready))
             except TimeoutError:
                 if progress.seconds_left() < 0:

@@ -23,6 +23,7 @@ class Origin:
 
     file: str = field(default="", compare=False)
     lines: Mapping[tuple[str, ...], int] = field(default_factory=dict, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def place(self, key: Key) -> str:
         """The file and line of a key, or of the nearest key above it."""

@@ -1,5 +1,7 @@
 """The look of every figure. Figures are made without pyplot, so they need no screen and leave no state behind."""
 
+import io
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -44,9 +46,12 @@ _STYLE: dict[Any, Any] = {
 class Picture(Figure):
     """A figure that shows itself in Jupyter, though pyplot has never seen it."""
 
-    def _repr_png_(self) -> bytes:
-        import io
+    def draw(self, renderer: Any) -> None:
+        # Ticks are made as the figure is drawn, and take their style then.
+        with matplotlib.rc_context(_STYLE):
+            super().draw(renderer)
 
+    def _repr_png_(self) -> bytes:
         self.savefig(buffer := io.BytesIO(), format="png")
         return buffer.getvalue()
 
@@ -58,7 +63,7 @@ def drawing(
     """Add a figure under this name, and give its axes to draw on."""
     with matplotlib.rc_context(_STYLE):
         picture = Picture(figsize=(3.6 + 3.6 * columns, 1.9 + 2.1 * rows), layout="constrained")
-        picture.suptitle(title, x=0.01, ha="left", fontweight="bold", wrap=True)
+        picture.suptitle(textwrap.fill(title, 62 * columns), x=0.01, ha="left", fontweight="bold")
         yield picture.subplots(rows, columns, **options)
         into[name] = picture
 

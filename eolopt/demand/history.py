@@ -37,7 +37,10 @@ class History:
 
 
 def part_column(sheet: Sheet) -> int:
-    return next((i for i, key in enumerate(sheet.keys) if _PART.fullmatch(key)), 0)
+    part = next((i for i, key in enumerate(sheet.keys) if _PART.fullmatch(key)), 0)
+    if re.match(r"(costs|stock|order|demand|repair)\.", sheet.keys[part]) or read_dates([sheet.header[part]], sheet):
+        raise sheet.refuse(f"the first column is {quoted(sheet.header[part])}. Put the parts' names before it.")
+    return part
 
 
 def _calendar(days: dict[Any, float], sheet: Sheet) -> dict[Any, int]:

@@ -9,6 +9,7 @@ from eolopt.core.words import quoted
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _ORNAMENTS = re.compile(r"[$€£¥]|(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _FORMS = {
     "point": re.compile(r"[-+]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII),
     "comma": re.compile(r"[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][-+]?\d+)?", re.ASCII),
@@ -25,7 +26,7 @@ def text_of(cell: Any) -> str:
 
 def _readings(text: str) -> dict[str, float]:
     """What the text is worth under each decimal mark that can read it."""
-    text = _ORNAMENTS.sub("", text_of(text)).replace("\u2212", "-").strip().removeprefix("'")
+    text = _ORNAMENTS.sub("", text_of(text).translate(_FULL_WIDTH)).replace("\u2212", "-").strip().removeprefix("'")
     if negative := re.fullmatch(r"\((.+)\)|(.+)-", text):
         text = f"-{negative.group(1) or negative.group(2)}"
     divisor, text = (100, text[:-1].strip()) if text.endswith("%") else (1, text)

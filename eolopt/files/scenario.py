@@ -16,7 +16,7 @@ from ruamel.yaml.error import YAMLError
 from eolopt.core import limits
 from eolopt.core.errors import Fault, ScenarioError, TooLargeError
 from eolopt.core.problem import Origin
-from eolopt.files.text import decode, read_bytes
+from eolopt.files.text import FALLBACK_ENCODING, decode, read_bytes
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 # A leading zero marks a label such as 007, which stays text. Number fields read it all the same.
@@ -27,14 +27,16 @@ _NO_KEY = object()
 
 
 def read_scenario(path: Path) -> tuple[dict[str, Any], Origin]:
-    text, _ = decode(read_bytes(path, limits.SCENARIO_BYTES), str(path))
+    text, encoding = decode(read_bytes(path, limits.SCENARIO_BYTES), str(path))
     builder = _Builder(text, str(path))
     data = builder.build()
     if data is None:
         raise ScenarioError(f"{path}: the file is empty. `eolopt example` lists scenarios to start from.")
     if not isinstance(data, dict):
         raise ScenarioError(f"{path}:1: a scenario is a set of `key: value` lines, such as `model: last-time-buy`.")
-    return {str(key): value for key, value in data.items()}, Origin(str(path), builder.lines)
+    guess = f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
+    origin = Origin(str(path), builder.lines, (guess,) * (encoding == FALLBACK_ENCODING))
+    return {str(key): value for key, value in data.items()}, origin
 
 
 def parse_value(text: str, name: str) -> Any:
@@ -78,7 +80,7 @@ class _Builder:
         self.lines: dict[tuple[str, ...], int] = {}
         self.faults: list[Fault] = []
         self.anchors: dict[str, tuple[Any, int]] = {}
-        self.values = 0
+        self.values = self.aliased = 0
         self.stack = [_Open([], (), None, 0, False)]
 
     def build(self) -> Any:
@@ -108,13 +110,13 @@ class _Builder:
             if event.anchor:
                 self.anchors[event.anchor] = value, 1
             self._watch_commas(event)
-            self._count(event, 1)
+            self.values += 1
             self._place(value, event)
         elif isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
                 raise ScenarioError([self._fault(event, f"*{event.anchor} has no finished &{event.anchor} above it.")])
             value, size = self.anchors[event.anchor]
-            self._count(event, size)
+            self._count_alias(event, size)
             self._require_shallow(event, len(self.stack) + _depth(value))
             self._place(copy.deepcopy(value), event)
         elif isinstance(event, events.CollectionStartEvent):
@@ -123,15 +125,15 @@ class _Builder:
             self.stack[-1].previous = None
             path = self._place(value, event)
             self.stack.append(_Open(value, path, event.anchor, self.values, bool(event.flow_style)))
-            self._count(event, 1)
+            self.values += 1
         elif isinstance(event, events.CollectionEndEvent):
             self._close(self.stack.pop(), event)
 
-    def _count(self, event: Any, values: int) -> None:
-        self.values += values
-        if self.values > limits.SCENARIO_VALUES:
-            message = f"with aliases expanded it has over {limits.SCENARIO_VALUES:,} values. Use a table instead."
-            raise TooLargeError([self._fault(event, message)])
+    def _count_alias(self, event: Any, values: int) -> None:
+        self.values, self.aliased = self.values + values, self.aliased + values
+        if self.aliased > limits.ALIASED_VALUES:
+            message = f"with aliases expanded it gains {self.aliased:,} values; the limit is {limits.ALIASED_VALUES:,}."
+            raise TooLargeError([self._fault(event, f"{message} Use a table instead.")])
 
     def _require_shallow(self, event: Any, depth: int) -> None:
         if depth > limits.NESTING:

@@ -45,7 +45,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     for attempt in [encoding] if encoding else ["utf-8", FALLBACK_ENCODING]:
         try:
             text = content.decode(attempt)
-        except UnicodeError:
+        except UnicodeError as error:
+            _refuse_damaged(content, name, error)
             continue
         except LookupError:
             raise ScenarioError(f"{name}: {attempt!r} is not an encoding. Use one such as cp1251.") from None
@@ -54,6 +55,16 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
         if "\0" not in text:
             return text, attempt
     raise ScenarioError(f"{name}: this is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as UTF-8.")
+
+
+def _refuse_damaged(content: bytes, name: str, error: UnicodeError) -> None:
+    """UTF-8 with a stray byte would be garbled throughout if it were read as a code page."""
+    if isinstance(error, UnicodeDecodeError) and error.encoding == "utf-8":
+        text = content.decode("utf-8", "replace")
+        bad = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) > 3 * bad:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ScenarioError(f"{name}:{line}: a byte here is not UTF-8, though the rest is. Retype that line.")
 
 
 @contextmanager

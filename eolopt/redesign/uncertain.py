@@ -22,7 +22,6 @@ from eolopt.redesign.problem import Design
 
 ON_SALE, NOTICE, GONE, EMPTY, REDESIGNED = "on sale", "notice", "gone without notice", "no stock", "just redesigned"
 BUY, BUY_OUT, SWITCH, WAIT = "buy", "buy_out", "redesign", "go_without"
-_MOST_PAIRS = 3_000_000
 
 
 class State(NamedTuple):
@@ -120,7 +119,9 @@ def pairs_at_most(outlook: Outlook) -> int:
 
 
 def obsolescing(outlook: Outlook) -> Obsolescing:
-    limits.require_within(pairs_at_most(outlook), _MOST_PAIRS, "state-action pairs", "Use fewer years or technologies.")
+    limits.require_within(
+        pairs_at_most(outlook), limits.REDESIGN_PAIRS, "state-action pairs", "Use fewer years or technologies."
+    )
     rules = _Rules(outlook)
     waiting: list[dict[State, None]] = [{} for _ in range(2 * outlook.years)]
 

@@ -1,0 +1,58 @@
+"""Promises and speed on real demand histories: python benchmarks/promises.py carparts.csv:24 man.csv:72
+
+Each argument is a history and the number of periods to hold out. The first is also timed from file to file.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from speed import peer_run, race
+
+import eolopt
+
+SCENARIO = (
+    "model: portfolio\nhistory: history.csv\ndefaults: "
+    "{horizon: 24, costs: {purchase: 1, shortage: 5, holding_serviceable: 0.01}}\n"
+)
+PEAK = (
+    "import resource, sys; from eolopt.cli.main import app; app(sys.argv[1:], standalone_mode=False); "
+    "print(resource.getrusage(0).ru_maxrss)"
+)
+
+
+def promises(path, holdout):
+    tested = eolopt.backtest(eolopt.Portfolio(history=path), int(holdout), shortage_ratio=5)
+    achieved, poisson = tested.service.loc[0.95]
+    print(
+        f"{Path(path).name}: {tested.parts:,} parts, {holdout} periods held out. Never short at 95%: {achieved:.1%} "
+        f"(Poisson {poisson:.1%}). Cost against the best buffer rule: {tested.cost_against_buffer_rule:.3f}"
+    )
+
+
+def file_to_file(path):
+    heading, *rows = Path(path).read_text("utf-8").splitlines()
+    for copies in (1, 10):
+        with tempfile.TemporaryDirectory() as folder:
+            lines = [heading, *(f"{copy}-{row}" for copy in range(copies) for row in rows)]
+            Path(folder, "history.csv").write_text("\n".join(lines), "utf-8")
+            Path(folder, "list.yaml").write_text(SCENARIO, "utf-8")
+            start = time.perf_counter()
+            done = subprocess.run(
+                [sys.executable, "-c", PEAK, "solve", "list.yaml", "--out", "buy.csv"],
+                cwd=folder,
+                capture_output=True,
+                check=True,
+            )
+            taken, (peer,) = time.perf_counter() - start, race(peer_run, budget=1)
+        memory = int(done.stdout.split()[-1]) / 1024
+        print(f"{len(lines) - 1:,} parts, file to file: {taken:.1f} s, {taken / peer:.0f} peer runs, {memory:,.0f} MB")
+
+
+if __name__ == "__main__":
+    histories = [argument.rsplit(":", 1) for argument in sys.argv[1:]] or sys.exit(__doc__)
+    for history in histories:
+        promises(*history)
+    file_to_file(histories[0][0])

@@ -1,0 +1,61 @@
+import ast
+import graphlib
+
+import pytest
+from places import ROOT
+
+import eolopt
+from eolopt.api.models import MODELS
+
+PACKAGE = ROOT / "eolopt"
+LAYERS = [
+    {"cli"},
+    {"api"},
+    {"report"},
+    {"portfolio"},
+    {"last_time_buy", "production", "redesign", "wear"},
+    {"demand"},
+    {"mdp"},
+    {"files"},
+    {"core"},
+]
+DEPTH = {folder: depth for depth, folders in enumerate(LAYERS) for folder in folders}
+MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in PACKAGE.glob("*/**/*.py")}
+
+
+def imports(module):
+    """Every import of the package's own modules, those inside functions too."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("eolopt."):
+            yield from (
+                name if (name := f"{node.module}.{alias.name}") in MODULES else node.module for alias in node.names
+            )
+
+
+def test_imports_run_down_the_layers():
+    for module in MODULES:
+        for target in imports(module):
+            source, goal = module.split(".")[1], target.split(".")[1]
+            assert source == goal or DEPTH[source] < DEPTH[goal], f"{module} imports {target}"
+
+
+def test_no_modules_import_each_other():
+    order = list(graphlib.TopologicalSorter({module: set(imports(module)) for module in MODULES}).static_order())
+    assert set(order) == set(MODULES)
+
+
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_the_model_folders_have_one_shape(model):
+    for module, name in (("problem", model.problem), ("solve", "solve"), ("solve", "size"), ("plots", "figures")):
+        assert callable(model.find(module, name))
+    assert f"eolopt.{model.folder}.result" in MODULES
+    assert getattr(eolopt, model.problem) is model.problem_type()
+
+
+def test_the_public_names_are_the_documented_ones():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name in eolopt.__all__:
+        assert getattr(eolopt, name).__doc__
+        assert f"`{name}" in reference
+        assert name not in DEPTH
+    assert [name for name in dir(eolopt) if not name.startswith("_")] == eolopt.__all__

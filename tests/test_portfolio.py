@@ -1,0 +1,215 @@
+import itertools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from places import case, example
+from scipy import stats
+
+import eolopt
+from eolopt.last_time_buy import approximate
+from eolopt.portfolio import budget
+from eolopt.portfolio import solve as planning
+
+DEFAULTS = {"horizon": 12, "costs": {"purchase": 1, "shortage": 5}}
+
+
+@pytest.fixture
+def portfolio(tmp_path):
+    def made(history, parts=None, **keys):
+        pd.DataFrame(history).rename_axis("part").to_csv(tmp_path / "history.csv")
+        if parts:
+            (tmp_path / "parts.csv").write_text(parts)
+        return eolopt.Portfolio(
+            history=tmp_path / "history.csv", parts=parts and tmp_path / "parts.csv", **{"defaults": DEFAULTS} | keys
+        )
+
+    return made
+
+
+def wandering_demand(parts, periods, seed=0):
+    random = np.random.default_rng(seed)
+    events = random.poisson(
+        np.exp(random.normal(-0.5, 1, (parts, 1)) + random.normal(0, 0.08, (parts, periods)).cumsum(axis=1))
+    )
+    return events + random.poisson(events * random.exponential(2, (parts, 1)))
+
+
+def test_promises_hold_where_a_poisson_buy_breaks_them(portfolio):
+    tested = eolopt.backtest(portfolio(wandering_demand(1500, 48)))
+    assert 0.93 <= tested.service.loc[0.95, "achieved"] <= 0.985
+    assert tested.service.loc[0.95, "achieved_by_poisson"] < 0.8
+    assert tested.cost_against_buffer_rule < 1
+
+
+def test_the_backtest_scores_the_orders_that_solve_gives_on_the_past_alone(portfolio):
+    demand = wandering_demand(60, 24) + np.eye(1, 24, dtype=int)
+    tested = eolopt.backtest(portfolio(demand), holdout=12)
+    orders = eolopt.solve(portfolio(demand[:, :12])).parts["order_quantity"].to_numpy()
+    actual = demand[:, 12:].sum(axis=1)
+    assert tested.costs.loc["eolopt"].item() == pytest.approx(
+        (orders + 5 * np.maximum(actual - orders, 0)).sum() / actual.sum()
+    )
+
+
+def test_little_history_is_flagged_and_bad_rows_fail_alone(portfolio):
+    history = pd.DataFrame(
+        [[2, 3] * 12, [0] * 24, [None] * 22 + [4, 1], [1] * 24, [1] * 24], index=["a", "none", "new", "bad", "unlisted"]
+    )
+    result = eolopt.solve(
+        portfolio(history, "part,costs.purchase,note\nA,1,x\nnone,,\nnew,,\nbad,-1,\nabsent,1,\n").require(
+            no_stockout_probability=0.95
+        )
+    )
+    assert (result.parts["flag"] != "").tolist() == [False, True, True]
+    assert (result.parts["order_quantity"] > 0).all()
+    assert (result.parts["no_stockout_probability"] >= 0.95).all()
+    assert [row["part"] for row in result.to_dict()["failed"]] == ["bad", "absent"]
+    assert list(result.buy_list.index) == ["A", "none", "new", "bad", "absent"]
+    assert any("Not planned" in note for note in result.notes)
+
+
+def test_a_misspelt_key_is_not_ignored(portfolio):
+    with pytest.raises(eolopt.ScenarioError, match="Did you mean costs.purchase"):
+        eolopt.solve(portfolio([[1, 2, 3]], "part,costs.purchse\n0,1\n"))
+    with pytest.raises(eolopt.ScenarioError, match="defaults.costs.shortge: unknown key"):
+        portfolio([[1, 2, 3]], defaults={"costs": {"shortge": 1}})
+
+
+def test_a_planners_trend_scales_the_forecast():
+    def demand(**keys):
+        plan = eolopt.solve(eolopt.LastTimeBuy(**DEFAULTS | {"demand": {"history": [20] * 24, **keys}}))
+        return plan.periods["shortage"].sum() / (1 - plan.fill_rate)
+
+    level = demand(decline=0)
+    assert level == pytest.approx(240, rel=0.05)
+    assert demand(decline=0.1) == pytest.approx(level / 12 * sum(0.9**t for t in range(12)))
+    assert demand(installed_base={"past": 100, "future": [50] * 12}) == pytest.approx(level / 2)
+    shrunk = {"past": [200] * 12 + [100] * 12, "future": [100] * 12}
+    assert demand(history=[40] * 12 + [20] * 12, installed_base=shrunk) == pytest.approx(240, rel=0.1)
+
+
+def test_one_part_can_take_its_demand_from_the_table():
+    whole = example("portfolio")
+    keys = {"horizon": 36, "costs": {"purchase": 1, "shortage": 9}}
+    listed = eolopt.solve(whole.replace(parts=None, defaults=keys)).parts.loc["00952"]
+    alone = eolopt.solve(eolopt.LastTimeBuy(demand={"history": whole.history, "part": "00952"}, **keys))
+    assert (alone.order_quantity, alone.expected_cost) == (
+        listed["order_quantity"],
+        pytest.approx(listed["expected_cost"]),
+    )
+
+
+@pytest.mark.parametrize("mean", [2, 1e6])
+def test_a_forecast_error_with_no_repair_is_the_gamma_mixture(mean):
+    plan = eolopt.solve(
+        eolopt.LastTimeBuy(demand={"distribution": "poisson", "mean": mean, "forecast_error": 0.5}, **DEFAULTS)
+    )
+    assert (plan.status, plan.order_quantity) == ("optimal", stats.nbinom.ppf(0.8, 4, 4 / (4 + 12 * mean)))
+
+
+def test_lumps_and_forecast_error_together_match_simulation():
+    part = case("last-time-buy/no-repair-lots").replace(
+        demand={"distribution": "negative-binomial", "mean": 12, "variance_to_mean": 6, "forecast_error": 0.3}
+    )
+    table = eolopt.simulate(eolopt.solve(part), 40_000).estimates
+    assert ((table["mean"] - table["solved"]).abs() < table["high"] - table["low"]).all()
+
+
+def test_lots_come_close_to_the_exact_plan(monkeypatch):
+    part = case("last-time-buy/monthly")
+    monkeypatch.setattr(approximate, "lot_size", lambda part: 3)
+    rough, exact = approximate.solve_approximately(part), eolopt.solve(part)
+    assert (rough.status, rough.order_quantity) == ("approximate", pytest.approx(exact.order_quantity, abs=3))
+    assert exact.expected_cost <= rough.intervals["expected_cost"][1] < 1.025 * exact.expected_cost
+
+
+def test_a_repairable_part_too_large_for_exact_states_is_solved_in_lots():
+    part = case("last-time-buy/monthly").replace({"horizon": 12, "demand.mean": 5000, "repair.capacity": 2500})
+    plan = eolopt.solve(part)
+    assert (plan.status, plan.to_dict()["lot_size"] > 1) == ("approximate", True)
+    assert plan.order_quantity == pytest.approx(12 * 5000 * 0.6 + 2500, rel=0.05)
+    assert eolopt.simulate(plan, 2_000, seed=5).estimates.loc["expected_cost", "mean"] == pytest.approx(
+        plan.expected_cost, rel=2e-3
+    )
+
+
+def test_with_repair_and_a_forecast_error_the_requirement_holds_in_fresh_runs():
+    part = case("last-time-buy/lumpy").replace({"demand.forecast_error": 0.4}).require(no_stockout_probability=0.95)
+    plan = eolopt.solve(part)
+    assert plan.status == "approximate"
+    assert 0.947 < eolopt.simulate(plan, 40_000, seed=9).estimates.loc["no_stockout_probability", "mean"] < 0.975
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_knapsack_matches_enumeration(seed):
+    random = np.random.default_rng(seed)
+    spending, cost = np.sort(random.uniform(0, 10, (5, 4))), random.uniform(0, 30, (5, 4))
+    limit = spending[:, 0].sum() + random.uniform(0, 15)
+    chosen, bound = budget.allocate(budget.Options(np.repeat(range(5), 4), spending.ravel(), cost.ravel()), limit)
+    best = min(
+        cost[range(5), p].sum() for p in itertools.product(range(4), repeat=5) if spending[range(5), p].sum() <= limit
+    )
+    assert [cost.ravel()[chosen].sum(), bound] == pytest.approx([best, best], rel=1e-6)
+
+
+def test_a_budget_is_split_as_enumeration_splits_it(portfolio):
+    parts = "part,costs.purchase,demand.mean,order.multiple,repair.repairable_fraction\na,3,0.5,,\nb,7,0.4,2,\nc,5,0.6,,0.5\n"
+    defaults = {"horizon": 6, "costs": {"shortage": 30, "repair": 2}}
+    result = eolopt.solve(portfolio([[1, 2]], parts, defaults=defaults, budget=31))
+
+    def cost(price, mean, fraction, order):
+        keys = defaults | {
+            "demand": {"distribution": "poisson", "mean": mean},
+            "repair": {"repairable_fraction": fraction},
+        }
+        return (
+            price * order
+            + eolopt.solve(
+                eolopt.LastTimeBuy(**keys, stock={"serviceable": order}, order={"maximum": 0}), "dp"
+            ).expected_cost
+        )
+
+    curves = [
+        [(price * q, cost(price, mean, fraction, q)) for q in range(0, 7, step)]
+        for price, mean, fraction, step in ((3, 0.5, 0, 1), (7, 0.4, 0, 2), (5, 0.6, 0.5, 1))
+    ]
+    best = min(total for spent, total in (np.sum(p, axis=0) for p in itertools.product(*curves)) if spent <= 31)
+    assert (result.status, result.totals["expected_cost"]) == ("optimal", pytest.approx(best))
+    assert result.totals["purchase_cost"] <= 31
+    with pytest.raises(eolopt.InfeasibleError, match="that takes"):
+        eolopt.solve(result.problem.require(fill_rate=0.99))
+
+
+def test_interrupted_work_resumes_without_redoing_parts(portfolio, tmp_path, monkeypatch):
+    problem, journal, calls, honest = portfolio(wandering_demand(10, 12)), tmp_path / "resume.jsonl", [], planning._plan
+
+    def counting(method, keys):
+        calls.append(keys)
+        if len(calls) == 7:
+            raise KeyboardInterrupt
+        return honest(method, keys)
+
+    expected = eolopt.solve(problem).to_dict()
+    monkeypatch.setattr(planning, "_plan", counting)
+    with pytest.raises(KeyboardInterrupt):
+        eolopt.solve(problem, workers=1, resume=journal)
+    journal.write_text(journal.read_text() + '["cut sh')
+    assert eolopt.solve(problem, workers=1, resume=journal).to_dict() == expected
+    assert len(calls) == 7 + 4
+    eolopt.solve(problem.replace({"defaults.horizon": 13}), workers=1, resume=journal)
+    assert len(calls) == 11 + 10
+    with pytest.raises(eolopt.ScenarioError, match="not a resume file"):
+        eolopt.solve(problem, resume=problem.history)
+
+
+def test_the_example_works_from_file_to_file(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("example", "portfolio")
+    answer = json.loads(run("solve", "portfolio.yaml", "--json", "--out", "buy.csv").stdout)
+    written = pd.read_csv("buy.csv", dtype={"part": str})
+    assert written["part"].tolist()[:2] == ["00417", "00952"]
+    assert written["order_quantity"].sum() == answer["totals"]["order_quantity"]
+    assert run("solve", "portfolio.yaml", "--out", "portfolio-parts.csv").exit_code == 2
+    assert run("backtest", "portfolio-history.csv").stdout.startswith("When 95% was promised")
