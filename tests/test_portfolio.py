@@ -213,3 +213,41 @@ def test_the_example_works_from_file_to_file(run, tmp_path, monkeypatch):
     assert written["order_quantity"].sum() == answer["totals"]["order_quantity"]
     assert run("solve", "portfolio.yaml", "--out", "portfolio-parts.csv").exit_code == 2
     assert run("backtest", "portfolio-history.csv").stdout.startswith("When 95% was promised")
+
+
+@pytest.mark.parametrize("keys", [{"policy": "push"}, {"policy": "pull"}, {"requirements": {"fill_rate": 0.6}}])
+def test_a_budget_over_repairable_parts_is_exact(portfolio, keys):
+    defaults = {
+        "horizon": 6,
+        "repair": {"repairable_fraction": 0.3},
+        "demand": {"distribution": "poisson", "mean": 3},
+    } | keys
+    result = eolopt.solve(
+        portfolio([[1, 2]], "part,costs.purchase,costs.shortage\na,10,100\nb,10,60\n", defaults=defaults, budget=270)
+    )
+    costs = []
+    for shortage in (100, 60):
+        part = eolopt.LastTimeBuy(**defaults, costs={"shortage": shortage}, order={"maximum": 0})
+        costs.append(
+            eolopt.sweep(part, {"stock.serviceable": range(8, 20)}, "dp")["expected_cost"].to_numpy()
+            + 10 * np.arange(8, 20)
+        )
+    assert result.totals["expected_cost"] == pytest.approx(np.nanmin(costs[0] + costs[1][::-1]))
+
+
+def test_an_approximate_plan_at_its_maximum_is_not_called_infeasible():
+    demand = {"distribution": "poisson", "mean": 2, "forecast_error": 0.3}
+    keys = {
+        "costs": {"purchase": 10, "shortage": 100, "repair": 2},
+        "repair": {"repairable_fraction": 0.3, "capacity": 3},
+    }
+    plan = eolopt.solve(
+        eolopt.LastTimeBuy(horizon=12, demand=demand, policy="push", order={"maximum": 25}, **keys).require(
+            no_stockout_probability=0.872
+        )
+    )
+    assert (plan.order_quantity, list(plan.requirement_costs), plan.excess_cost >= 0) == (
+        25,
+        ["no_stockout_probability"],
+        True,
+    )

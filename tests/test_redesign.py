@@ -218,3 +218,9 @@ def test_around_its_index_a_state_changes_from_acting_to_resting(seed):
                 for p in itertools.product((0, 1), repeat=4)
             }
             assert max(values, key=values.get)[state] == acts
+
+
+def test_the_decision_names_a_planned_outage():
+    assert "go without parts from year 2" in repr(
+        eolopt.solve(case("redesign/three-arms-notice").replace(outage_penalty=5e4))
+    )

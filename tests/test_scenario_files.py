@@ -69,6 +69,7 @@ def test_a_file_as_people_type_it_is_the_clean_one(load, content):
         ((CLEAN, "# nothing\n"), "the file is empty"),
         (("mean: 0.5", "mean: 0,5"), "part.yaml:4 demand: the comma splits 0,5"),
         (("mean: 0.5", "mean: [0,5, 0,7]"), "part.yaml:4 demand.mean: the comma splits 0,5"),
+        (("mean: 0.5", "mean: [1,000]"), "the comma splits 1,000"),
         (("0.3", "0,3"), "part.yaml:8 repair.repairable_fraction: '0,3' is not a number. Use a decimal point"),
         (("0.3", "30"), 'part.yaml:8 repair.repairable_fraction: 30 is above 1. For 30%, write 0.3 or "30%".'),
         (("24", "24.5"), "horizon: 24.5 is not a whole number"),

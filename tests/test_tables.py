@@ -109,7 +109,7 @@ def test_odd_cells_follow_the_stated_rules_and_a_bad_row_fails_alone(read):
 
 def test_a_skipped_month_is_unknown_and_a_full_listing_starts_late(read):
     np.testing.assert_equal(read("part,1996-01,1996-02,1996-04\na,1,2,3\n").demand, [[1, 2, np.nan, 3]])
-    np.testing.assert_equal(read("part,period,qty\na,1,0\na,2,5\nb,2,1\n").demand, [[0, 5], [np.nan, 1]])
+    np.testing.assert_equal(read("part,period,qty\na,1,0\na,2,5\nb,2,0\n").demand, [[0, 5], [np.nan, 0]])
 
 
 def test_another_code_page_can_be_named(read):
@@ -126,3 +126,59 @@ def test_another_code_page_can_be_named(read):
 def test_a_damaged_table_is_refused(read, content, message):
     with pytest.raises(eolopt.ScenarioError, match=message):
         read(content)
+
+
+MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+
+
+def wide(headings, values):
+    return f"part,{','.join(headings)}\na,{','.join(map(str, values))}\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        wide(["price", *MONTHS, "Total 2024"], [250, *range(12), 66]),
+        wide(MONTHS[::-1], range(11, -1, -1)),
+        wide(sorted(f"M{i + 1}" for i in range(12)), [0, 9, 10, 11, *range(1, 9)]),
+        wide([f"2024-{week:02}" for week in range(7, 19)], range(12)),
+        wide([f"w{week % 52 + 1}" for week in range(46, 58)], range(12)),
+        "Parts list," + ",".join("x" * 12) + "\n" + wide(MONTHS, range(12)) + "Total (all parts),1\nPrinted today\n",
+        "plant,Part #,month,issued,sales value\n" + "".join(f"P1,a,2024-{m + 1:02},{m},999\n" for m in range(12)),
+    ],
+    ids=lambda _: "",
+)
+def test_only_the_periods_are_read_and_in_their_order(read, content):
+    history = read(content)
+    assert (history.parts, history.demand.tolist()) == (["a"], [list(range(12))])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("part,year,Jan,Feb,Mar\na,2023,1,1,1\na,2024,1,1,1\n", "holds years"),
+        ("part,FY,month,qty\na,23,1,5\na,24,1,5\na,24,2,5\n", "holds years"),
+        (
+            "part,period,qty\n" + "".join(f"a,{y}{m:02},5\n" for y in (23, 24) for m in range(1, 13)),
+            "no part has a row between '2312' and '2401'",
+        ),
+        ("part,month,qty\na,2023-01,4\nb,2023-06,4\nc,2024-12,4\nd,2024-03,0\n", "Set tables.absent"),
+    ],
+    ids=lambda _: "",
+)
+def test_a_layout_that_would_mislead_is_refused(read, content, message):
+    with pytest.raises(eolopt.ScenarioError, match=message):
+        read(content)
+
+
+def test_a_mistyped_date_fails_its_own_part_and_a_partial_month_is_left_out(read):
+    history = read("part,month,qty\n" + "".join(f"a,2024-{m:02},5\n" for m in range(1, 13)) + "b,2042-01,1\n")
+    assert (history.demand.tolist(), list(history.failed)) == ([[5] * 12], ["b"])
+    days = np.arange("2023-12-20", "2024-04-03", dtype="datetime64[D]")
+    assert read("part,date,qty\n" + "".join(f"a,{day},1\n" for day in days), period="month").demand.tolist() == [
+        [31, 29, 31]
+    ]
+
+
+def test_a_subtotal_takes_no_part_with_it(read):
+    assert read("part,1,2\na,1,1\nSubtotal,1,1\nc,2,2\nTotal,3,3\n").parts == ["a", "c"]

@@ -8,6 +8,7 @@ from solver_files import optimum_of_file
 
 import eolopt
 from eolopt.wear import grid, thresholds
+from eolopt.wear.transient import settling_time
 
 PAPER = case("wear/paper")
 
@@ -89,7 +90,7 @@ def test_the_transient_law_meets_its_limits():
     level, levels = result.level, np.array([0, 4, 7, 9.5, 12])
     assert level.cdf(levels, 0).tolist() == [0, 0, 0, 0, 1]
     assert level.cdf(levels, 0.3) == pytest.approx(stats.norm.cdf(levels, 9.7, np.sqrt(0.075)), abs=1e-9)
-    assert level.cdf(levels, 900) == pytest.approx(level.cdf(levels), abs=1e-9)
+    assert level.cdf(levels, 600) == pytest.approx(level.cdf(levels), abs=1e-9)
     assert np.diff(level.renewal_function([900, 901])) == pytest.approx(1 / result.mean_cycle, abs=1e-7)
     assert level.first_passage([0, 3, 5, 9]) == pytest.approx(
         stats.invgauss.cdf([0, 3, 5, 9], 5 / 100, scale=100), abs=1e-12
@@ -195,8 +196,34 @@ def test_estimates_are_unbiased_and_their_errors_honest(marked):
     assert np.std(scores, axis=0) == pytest.approx([1, 1], abs=0.35)
 
 
-def test_the_command_estimates_from_dated_rows(run, tmp_path):
+@pytest.mark.parametrize("month", [".01.", " Jan "])
+def test_the_command_estimates_from_dated_rows(run, tmp_path, month):
     (tmp_path / "log.csv").write_text(
-        "Date;Level;Repaired\n01.01.2024;100;\n11.01.2024;91,0;\n21.01.2024;80;no\n31.01.2024;70;\n"
+        "Date;Level;Repaired\n01.01.2024;100;\n11.01.2024;91,0;\n21.01.2024;80;no\n31.01.2024;70;\n".replace(
+            ".01.", month
+        )
     )
     assert run("estimate", tmp_path / "log.csv").stdout.startswith("drift: -1  #")
+
+
+def test_the_reading_of_marked_rows_is_not_fooled():
+    table = pd.DataFrame(
+        {"time": range(9), "level": [20, 17, 15, 20, 16.5, 14, 20, 18, 14.5], "repaired": [0, 0, 0, 1, 0, 0, 1, 0, 0]}
+    )
+    assert eolopt.estimate_wear(
+        table.assign(restored_to=table["level"].where(table["repaired"] == 1))
+    ).drift == pytest.approx(-2.75)
+    with pytest.raises(eolopt.ScenarioError, match="If asset tells systems apart"):
+        eolopt.estimate_wear(pd.concat([table.assign(asset=name) for name in "ab"]))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_long_run_takes_over_only_once_the_start_is_forgotten(seed):
+    wear, variance, visits, s, span = 10 ** np.random.default_rng(seed).uniform(-1, 1, 5)
+    level = eolopt.solve(
+        eolopt.Wear(
+            drift=-wear, variance=variance, visit_rate=visits, policy={"repair_below": s, "restore_to": s + span}
+        )
+    ).level
+    levels, time = [0, s, s + span / 2], settling_time(level._system)
+    assert level.cdf(levels, [[time / 2], [1e12]]) == pytest.approx(np.tile(level.cdf(levels), (2, 1)), abs=1e-8)

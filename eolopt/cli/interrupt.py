@@ -10,6 +10,11 @@ import time
 _GRACE_SECONDS = 3.0
 
 
+def _stop() -> None:
+    print("Stopped.", file=sys.stderr, flush=True)
+    os._exit(130)
+
+
 def stop_on_interrupt() -> None:
     """Python raises KeyboardInterrupt only between its own steps. If none comes soon, end the process from a thread.
 
@@ -19,11 +24,16 @@ def stop_on_interrupt() -> None:
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.detach(), warn_on_full_buffer=False)
 
+    # An interrupt that lands in a callback from compiled code is swallowed there, and needs no traceback either.
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda event: None if event.exc_type is KeyboardInterrupt else report(event)
+
     def watch() -> None:
         while signal.SIGINT not in reader.recv(64):
             pass
+        # Libraries turn an interrupt into errors of their own, such as a failed import.
+        sys.excepthook = lambda *_: _stop()
         time.sleep(_GRACE_SECONDS)
-        print("Stopped.", file=sys.stderr, flush=True)
-        os._exit(130)
+        _stop()
 
     threading.Thread(target=watch, daemon=True).start()

@@ -24,6 +24,12 @@ SUM_TOLERANCE = 1e-9
 scenario_folder: ContextVar[Path | None] = ContextVar("scenario_folder", default=None)
 
 
+class Spelled(float):
+    """A number such as 1.10, whose last zero matters if it turns out to be a name."""
+
+    text: str
+
+
 def _as_number(value: Any) -> float:
     if isinstance(value, str):
         text = value.strip()
@@ -107,6 +113,8 @@ class _Label(_Read):
     def read(self, value: Any) -> str | int:
         if isinstance(value, bool):
             return str(value).lower()
+        if isinstance(value, Spelled):
+            return value.text
         if isinstance(value, numbers.Real) and value < limits.MAGNITUDE and not value <= -limits.MAGNITUDE:
             return int(float(value)) if float(value).is_integer() else str(value)
         if isinstance(value, str | int) and str(value).strip():

@@ -18,6 +18,13 @@ _CLOCK = re.compile(r"[ t](\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?(?:z|[
 Stamp = tuple[int, int, int]
 
 
+def month_named(word: str) -> int | None:
+    return next(
+        (i + 1 for i, names in enumerate(_MONTH_NAMES) if re.fullmatch(rf"({names})[^\W\d_]{{0,7}}\.?", word.lower())),
+        None,
+    )
+
+
 def _year(text: str) -> int:
     return int(text) if len(text) > 2 else int(text) + (1900 if int(text) >= 69 else 2000)
 
@@ -34,7 +41,7 @@ def _stamps(text: str) -> dict[str, Stamp]:
     if compact := re.fullmatch(r"((?:19|20)\d\d)m?(\d\d)(\d\d)?", text):
         return {"": (int(compact[1]), int(compact[2]), int(compact[3] or 1))}
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]{3,}", text)
-    months = [i + 1 for word in words for i, names in enumerate(_MONTH_NAMES) if re.match(names, word)]
+    months = [month for word in words if (month := month_named(word))]
     if len(months) == 1 and len(numbers) in (1, 2):
         year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
         return {"": (_year(year), months[0], int(day[0]) if day else 1)} if len(year) in (2, 4) else {}
@@ -69,7 +76,11 @@ def read_dates(cells: Iterable[Any], sheet: Sheet) -> dict[Any, float]:
 
     Whether the day or the month comes first is decided for all at once.
     """
-    readings = {cell: days for cell in set(cells) if (days := _days(cell))}
+    spellings = {cell: cell for cell in cells}
+    numbered = {cell: m for cell in spellings if (m := re.fullmatch(r"((?:19|20)\d\d)[-/]?([0-5]\d)", text_of(cell)))}
+    if sum(int(m[2]) > 12 for m in numbered.values()) > 1:  # 2024-13 and 2024-14 show that 2024-01 is a week.
+        spellings |= {cell: f"{m[1]}-w{m[2]}" for cell, m in numbered.items()}
+    readings = {cell: days for cell, spelling in spellings.items() if (days := _days(spelling))}
     split = {cell: days for cell, days in readings.items() if "" not in days}
     orders = [order for order in ("day-first", "month-first") if all(order in days for days in split.values())]
     if sheet.format.dates or not orders:

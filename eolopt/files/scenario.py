@@ -15,6 +15,7 @@ from ruamel.yaml.error import YAMLError
 
 from eolopt.core import limits
 from eolopt.core.errors import Fault, ScenarioError, TooLargeError
+from eolopt.core.fields import Spelled
 from eolopt.core.problem import Origin
 from eolopt.files.text import FALLBACK_ENCODING, decode, read_bytes
 
@@ -52,7 +53,11 @@ def _scalar(event: Any) -> Any:
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):
-        return float(text)
+        if text.endswith(".0") or not text.endswith("0") or "e" in text.lower():
+            return float(text)
+        number = Spelled(text)
+        number.text = text
+        return number
     if _SPECIAL.fullmatch(text):
         return float(text.replace(".", ""))
     return _WORDS.get(text.lower(), text)
@@ -183,6 +188,8 @@ class _Builder:
         )
         if touching and _INTEGER.fullmatch(before.value) and re.match(r"\d+($|[eE%])", event.value):
             top.glued = top.glued or (before, event)
+            # No item of a list is written 000, so this is the tail of 1,000 whatever the other commas look like.
+            top.spaced |= bool(re.match(r"0\d", event.value))
         elif isinstance(top.value, list) and not touching and before.end_mark.line == event.start_mark.line:
             top.spaced = True
 

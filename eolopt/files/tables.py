@@ -24,7 +24,11 @@ from eolopt.files.text import FALLBACK_ENCODING, decode, read_bytes
 
 Row = tuple[int, list[Any]]
 """A line number, and cells that are trimmed text, or an Excel number or date. A blank is ""."""
-_TOTALS = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|summe|gesamt\w*|totaal|totale|somme|suma)( général)?:?", re.I)
+_TOTALS = re.compile(
+    r"((grand|sub)[ -]?)?(totals?|sum|summe|gesamt\w*|totaal|totale|somme|suma)( général| ?\(.*\)| \d+| all\b.*)?:?",
+    re.I,
+)
+PART_HEADING = re.compile(r"(part|sku|item|material|article)([\s_-]?(id|no\.?|nr\.?|number|code|#))?", re.I)
 _SAMPLE = 60
 
 
@@ -39,6 +43,9 @@ class TableFormat(Section):
     )
     period: Annotated[Literal["day", "week", "month", "quarter", "year"], AnyCase] | None = Field(
         default=None, description="The period by which to add up a history's dates, if they are not one period apart."
+    )
+    absent: Annotated[Literal["zero", "unknown"], AnyCase] | None = Field(
+        default=None, description="What a long history means by having no row for a part in a period."
     )
     encoding: Label | None = Field(
         default=None, description="The code page of a file that is not UTF-8, UTF-16 or Windows-1252."
@@ -121,8 +128,13 @@ def read_table(source: Any, keys: TableFormat | Mapping[str, Any]) -> Sheet:
     limits.require_within(len(header) * len(body), limits.TABLE_CELLS, f"cells in {path.name}", "Split the table.")
     body = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in body if cells != header]
     if totals := [line for line, cells in body[-3:] if is_total(next(cell for cell in cells if cell != ""))]:
-        notes.append(f"{path.name}:{totals[0]} is a totals row, and was left out with anything below it.")
-        body = [row for row in body if row[0] < totals[0]]
+        notes.append(f"{path.name}:{totals[-1]} is a totals row, and was left out.")
+        # A lone cell below the totals is a footer.
+        body = [
+            (n, cells)
+            for n, cells in body
+            if n not in totals and (n < totals[-1] or sum(cell != "" for cell in cells) > 1)
+        ]
     if empty := {i for i, cell in enumerate(header) if cell == "" and all(cells[i] == "" for _, cells in body)}:
         header, *kept = (
             [cell for i, cell in enumerate(row) if i not in empty] for row in [header, *(c for _, c in body)]
@@ -158,14 +170,16 @@ def _trimmed(cells: Iterable[Any]) -> list[Any]:
 
 
 def _header_position(rows: list[Row]) -> int | None:
-    """The first row as full as a usual one. Titles are shorter, and a corner cell may be blank."""
+    """The first row as full as a usual one, preferring one that names the parts. A corner cell may be blank."""
     filled = [sum(cell != "" for cell in cells) for _, cells in rows[:_SAMPLE]]
     usual = statistics.median_low([count for count in filled if count > 1] or [1])
-    for i, count in enumerate(filled):
-        first = rows[i][1][0]
-        if count + (first == "" and count > 1) >= usual and not (str(first).startswith("# ") and count < max(filled)):
-            return i
-    return None
+    full = [
+        i
+        for i, (count, (_, (first, *_))) in enumerate(zip(filled, rows, strict=False))
+        if count + (first == "" and count > 1) >= usual and not (str(first).startswith("# ") and count < max(filled))
+    ]
+    named = [i for i in full[:6] if any(PART_HEADING.fullmatch(str(cell)) for cell in rows[i][1])]
+    return next(iter(named or full), None)
 
 
 def _text_rows(text: str, name: str) -> tuple[list[Row], str]:

@@ -6,6 +6,7 @@ on the true part, and every reported figure comes from a second, fresh simulatio
 """
 
 import math
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from eolopt.core.fields import chances
 from eolopt.core.result import Check
 from eolopt.core.simulation import interval
 from eolopt.core.words import money
-from eolopt.last_time_buy.band import rounded_up
+from eolopt.last_time_buy.band import rounded_up, spread
 from eolopt.last_time_buy.on_grid import solve_on_grid
 from eolopt.last_time_buy.problem import LastTimeBuy, base_means
 from eolopt.last_time_buy.result import LastTimeBuyResult, period_table
@@ -71,12 +72,12 @@ def stand_in(part: LastTimeBuy, lot: int) -> LastTimeBuy:
 
 def lot_size(part: LastTimeBuy) -> int:
     build_timeline(part)  # No lot size helps a part with too many phase-out windows, so that refusal comes first.
-    lot = 1
+    lot, sweeps = 1, 10 ** (bool(required(part)) + (part.policy == "pull"))
     while lot < limits.MAGNITUDE / (1 + max(abs(cost) for _, cost in part.costs)):
         try:
             grid = Stencil(stand_in(part, lot)).grid
             # Once a period's states are few, larger lots save nothing.
-            if grid.operations().sum() <= _OPERATIONS or (grid.rows * grid.width).max() < 2_000:
+            if grid.operations().sum() * sweeps <= _OPERATIONS or (grid.rows * grid.width).max() < 2_000:
                 return lot
         except TooLargeError:
             pass
@@ -98,6 +99,8 @@ class _Search:
             if part.order.maximum is None
             else part.order.maximum // part.order.multiple * part.order.multiple
         )
+        total, law = base_means(part).sum(), part._law
+        self.precision = math.sqrt(law.variance_to_mean * total + (law.error * total) ** 2) / 30
         self.at = cache(lambda order: self.play(order, self.runs, 0)[0])
 
     def play(
@@ -119,17 +122,16 @@ class _Search:
         low, high = 0, self.allowed(max(guess, 1))
         while not self.meets(high):
             if high == self.largest:
-                best = {name: float(self.at(high)[name].mean()) for name in _FIGURES}
-                raise unreachable(self.part, best, high, lambda: None)
+                return high  # The longer, fresh simulation decides.
             low, high = high, self.allowed(1.5 * high + 1)
-        while high - low > 0.002 * high and low < (middle := self.allowed((low + high) // 2)) < high:
+        while high - low > self.precision and low < (middle := self.allowed((low + high) // 2)) < high:
             low, high = (low, middle) if self.meets(middle) else (middle, high)
         return high
 
     def cheapest(self, least: int, guess: int) -> int:
         """A pattern search: step either way while that pays, then halve the step."""
         order, step = max(self.allowed(guess), least), max(guess // 8, self.part.order.multiple)
-        while step >= max(self.part.order.multiple, order / 500):
+        while step >= max(self.part.order.multiple, self.precision):
             options = [
                 order,
                 max(self.allowed(order - step), least),
@@ -141,7 +143,7 @@ class _Search:
         return order
 
 
-def solve_approximately(part: LastTimeBuy) -> LastTimeBuyResult:
+def _search(part: LastTimeBuy) -> _Search:
     bounds, timeline = extremes(part), build_timeline(part)
     refuse_certainty(part, bounds.most_mean.sum())
     if part.foresight == "full" and len(timeline.root_chance) > 1:
@@ -152,7 +154,34 @@ def solve_approximately(part: LastTimeBuy) -> LastTimeBuyResult:
     except InfeasibleError:
         # The stand-in is the lumpier of the two, so the part itself may still meet them by repairing everything.
         model = solve_on_grid(stand_in(part, lot).replace(requirements=None, policy="push"), "dp")
-    search, guess = _Search(part, model, lot), (model.order_quantity or 0) * lot
+    return _Search(part, model, lot)
+
+
+def simulated_costs(part: LastTimeBuy, best: int, most: int) -> dict[int, float]:
+    """The cost at up to so many orders that meet the requirements."""
+    search = _search(part)
+    orders, _ = spread(part.order, min(search.least_meeting(best), best), best, most)
+    return {order: float(search.at(order)["expected_cost"].mean()) for order in orders.tolist()}
+
+
+def solve_approximately(part: LastTimeBuy) -> LastTimeBuyResult:
+    """What a requirement or a fixed rule costs is the difference of two such plans."""
+    plan = _plan(part)
+
+    def above(other: LastTimeBuy) -> float:
+        return max(plan.expected_cost - _plan(other).expected_cost, 0.0)
+
+    return replace(
+        plan,
+        requirement_costs={name: above(part.require({name: None})) for name in required(part)},
+        excess_cost=None if part.policy == "optimal" else above(part.replace(policy="optimal")),
+    )
+
+
+def _plan(part: LastTimeBuy) -> LastTimeBuyResult:
+    search = _search(part)
+    model, lot = search.model, search.lot
+    guess = (model.order_quantity or 0) * lot
     order, runs = search.cheapest(search.least_meeting(guess), guess), max(_FINAL_RUNS, search.runs)
     while True:
         trace: list[Floats] = []
@@ -166,7 +195,7 @@ def solve_approximately(part: LastTimeBuy) -> LastTimeBuyResult:
     cost, searched = figures["expected_cost"], search.at(order)["expected_cost"]
     size = max(abs(cost).mean(), 1e-300)
     noise = max(cost.std(), searched.std()) * math.sqrt(1 / runs + 1 / search.runs)
-    step = max(part.order.multiple, order // 50)
+    step = max(part.order.multiple, round(10 * search.precision))
     nearby = sorted({search.allowed(order + i * step) for i in range(-2, 3)})
     table: dict[str, Any] = {
         name: [(figures if q == order else search.at(q))[name].mean() for q in nearby] for name in _FIGURES

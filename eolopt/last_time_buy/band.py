@@ -36,6 +36,15 @@ def rounded_up(order: Order, units: int) -> int:
     return 0 if units <= 0 else max(order.smallest, -(-units // order.multiple) * order.multiple)
 
 
+def spread(order: Order, least: int, best: int, most: int) -> tuple[Ints, bool]:
+    """The allowed orders in a range, or so many spread over it; and whether that is all of them."""
+    if (best - max(least, order.smallest)) / order.multiple < most:
+        return allowed_between(order, least, best), True
+    return np.unique(
+        [least, *(rounded_up(order, int(units)) for units in np.linspace(max(least, 1), best, most))]
+    ), False
+
+
 def covering_order(part: LastTimeBuy, bounds: Extremes, chance: float, shortage: float = math.inf) -> int:
     """An order that keeps within this stock-out chance and mean shortage, even with no repair."""
     stock = counts_of(part).cover(bounds.most_mean, bounds.sure_serviceable[:-1], chance, shortage)

@@ -48,8 +48,12 @@ class Consumable:
         self.on_leftover[-1] += costs.disposal_serviceable * self.factors[-1]
         self.weight = self.on_shortfall + self.on_leftover
         self.matter = np.append(np.flatnonzero(self.weight[:-1]), len(mean) - 1)
-        self.idle = part.stock.repairable * np.array(
-            [costs.holding_repairable * now.sum(), costs.disposal_repairable * self.factors[-1]]
+        self.returned = part.stock.repairable + part.repair.repairable_fraction * mean
+        self.idle = np.array(
+            [
+                costs.holding_repairable * self.returned @ now,
+                costs.disposal_repairable * self.returned[-1] * self.factors[-1],
+            ]
         )
 
     def totals(self, orders: Ints) -> Floats:
@@ -146,11 +150,10 @@ def solve_closed_form(part: LastTimeBuy) -> LastTimeBuyResult:
         excess_cost=None if part.policy == "optimal" else 0.0,
         _orders={"order_quantity": orders, **service(table, model.total)}
         | ({"meets_requirements": meets(table, allowed)} if levels else {}),
-        _by_period=partial(_periods, demand, stock, part.stock.repairable, leftover, short),
+        _by_period=partial(_periods, demand, stock, model.returned, leftover, short),
     )
 
 
-def _periods(demand: Cumulative, stock: int, repairable: int, leftover: Floats, short: Floats) -> Columns:
+def _periods(demand: Cumulative, stock: int, repairable: Floats, leftover: Floats, short: Floats) -> Columns:
     high, low = np.maximum(stock - demand.quantile(np.array([[0.05], [0.95]])), 0)
-    nothing = np.zeros(len(short))
-    return period_table(leftover, low, high, nothing + repairable, short, nothing)
+    return period_table(leftover, low, high, repairable, short, np.zeros(len(short)))

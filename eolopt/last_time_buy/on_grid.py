@@ -216,3 +216,12 @@ def full_program(part: LastTimeBuy) -> Program:
 def grid_size(part: LastTimeBuy) -> dict[str, int]:
     stencil = _stencil(part)
     return {"periods": part.horizon, "orders": len(stencil.orders), "states": stencil.grid.states()}
+
+
+def exact_costs(part: LastTimeBuy, best: int) -> dict[int, float]:
+    """The cost at every order up to `best` that can meet the requirements."""
+    stencil = _stencil(part.replace({"order.maximum": best}), generous=True)
+    costs = _search(stencil).costs(np.arange(len(stencil.orders)), _allowed(stencil))
+    return {
+        order: cost for order, cost in zip(stencil.orders.tolist(), costs.tolist(), strict=True) if np.isfinite(cost)
+    }

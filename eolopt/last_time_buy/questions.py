@@ -11,7 +11,7 @@ from eolopt.core.variants import tabulate
 from eolopt.core.words import quoted, suggestion
 from eolopt.last_time_buy.later import from_period
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.service import NAMES
+from eolopt.last_time_buy.service import NAMES, required
 from eolopt.last_time_buy.solve import solve
 
 _LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9995, 0.9999)
@@ -65,7 +65,9 @@ def frontier(part: LastTimeBuy, against: str | None) -> Frame:
 def replan(
     part: LastTimeBuy, period: int, serviceable: int, repairable: int = 0, arrived: Iterable[int] | None = None
 ) -> LastTimeBuy:
-    """From the start of a period, with no further order and none of the original requirements.
+    """From the start of a period, with no further order.
+
+    The requirements apply to the periods that remain. One that is out of reach is lowered to what can be reached.
 
     `arrived` lists the phase-outs that are in the stocks already. It is needed only where their times leave doubt.
     """
@@ -79,4 +81,12 @@ def replan(
         arrived = [i for i, when in enumerate(times) if when.max() < period]
     done = {_phase_out(part, "arrived", i) for i in arrived}
     pending = {i: None for i in range(len(times)) if i not in done}
-    return from_period(part, period, serviceable, repairable, pending).replace(requirements=None)
+    rest = from_period(part, period, serviceable, repairable, pending)
+    if not required(rest):
+        return rest
+    # No policy serves better than repairing everything. A simulated figure is trusted only well inside its interval.
+    best = solve(rest.replace(requirements=None, policy="push"))
+    reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in NAMES}
+    return rest.require(
+        {name: min(level, max(np.floor(reach[name] * 1e6) / 1e6, 0.0)) for name, level in required(rest).items()}
+    )

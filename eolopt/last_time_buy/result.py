@@ -114,6 +114,8 @@ class LastTimeBuyResult(Result):
         y = int(argument("repairable", repairable, Real(0, whole=True)))
         if not (y and part.repair.capacity and part.repair.completion_probability):
             return {0: 1.0}
+        if self._policy is None and part.policy != "optimal":
+            return {min(y, part.repair.capacity) * (part.policy == "push"): 1.0}
         policy = self._policy or _policies().fresh_policy(part)
         lottery = _policies().look_up(policy, period, (x + lot // 2) // lot, -(-y // lot), after_shortage, pending)
         return {min(lots * lot, y, part.repair.capacity): share for lots, share in lottery.items()}

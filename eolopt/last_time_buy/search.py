@@ -39,6 +39,13 @@ class Optimal:
         measures = range(1 + self.stencil.grid.layers)
         return np.min([self.decomposition.sweep(np.eye(3)[i]).sum(axis=0) for i in measures], axis=0)
 
+    def costs(self, positions: Ints, allowed: Floats) -> Floats:
+        """The least cost at each of these orders; infinite where the requirements cannot be met."""
+        if not np.isfinite(allowed).any():
+            return self.decomposition.sweep(COST)[0, positions, 0]
+        mixtures = [self.decomposition.at((position,), UNBOUNDED, allowed) for position in positions.tolist()]
+        return np.array([mixture.totals[0] if mixture else np.inf for mixture in mixtures])
+
     def neighbours(self, choice: Choice, positions: Ints, allowed: Floats) -> tuple[Floats, Floats]:
         """For these orders, the totals of the best plan found and a bound under its cost.
 
@@ -95,6 +102,10 @@ class Fixed:
 
     def best_service(self) -> Floats:
         return self.totals(self.range[1]).sum(axis=0)
+
+    def costs(self, positions: Ints, allowed: Floats) -> Floats:
+        totals = np.array([self.totals(below)[0, positions] for below in range(self.range[0], self.range[1] + 1)])
+        return np.where(meets(totals, allowed), totals[:, :, 0], np.inf).min(axis=0)
 
     def neighbours(self, choice: Choice, positions: Ints, allowed: Floats) -> tuple[Floats, Floats]:
         """The same rule at these orders."""

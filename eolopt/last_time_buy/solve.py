@@ -11,8 +11,10 @@ from eolopt.last_time_buy.result import LastTimeBuyResult
 def is_consumable(part: LastTimeBuy) -> bool:
     """Whether stock only ever falls, with total demand that has a closed form."""
     repair = part.repair
-    backlog = part.stock.repairable and repair.capacity and repair.completion_probability
-    return not (part.phase_outs or repair.repairable_fraction or backlog or part.demand.distribution == "bernoulli")
+    repairs = (
+        (part.stock.repairable or repair.repairable_fraction) and repair.capacity and repair.completion_probability
+    )
+    return not (part.phase_outs or repairs or part._law.bernoulli)
 
 
 def _by_route(part: LastTimeBuy, method: str) -> LastTimeBuyResult:

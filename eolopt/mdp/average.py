@@ -20,7 +20,8 @@ from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 from eolopt.mdp.chain import Chain
-from eolopt.mdp.pairs import best_pairs, incidence
+from eolopt.mdp.highs import solve_program
+from eolopt.mdp.pairs import best_pairs, incidence, typical
 from eolopt.mdp.process import Optimum, Process
 from eolopt.mdp.program import Block, Program
 
@@ -48,17 +49,23 @@ class Average(Process):
     def drift(self, gain: Floats) -> Floats:
         """By pair, how much it changes the expected gain; exactly 0 where that is rounding."""
         change = self.transitions @ gain - gain[self.state]
-        return np.where(abs(change) <= 1e-12 * abs(gain).max(), 0.0, change)
+        return np.where(
+            abs(change) <= 1e-12 * (self.transitions @ abs(gain) + abs(gain)[self.state] + typical(gain)), 0.0, change
+        )
 
     def _rates(self, cost: Floats, bias: Floats, allowed: Bools) -> tuple[Floats, Floats]:
         """By pair, the cost per unit time with the bias counted in, and the rounding error that it can hold."""
         rates = (cost + self.transitions @ bias - bias[self.state]) / self.duration
-        noise = _ROUNDING * (abs(cost) + 2 * abs(bias).max()) / self.duration
+        noise = (
+            _ROUNDING
+            * (abs(cost) + self.transitions @ abs(bias) + abs(bias)[self.state] + typical(cost))
+            / self.duration
+        )
         return np.where(allowed, rates, np.inf), noise
 
     def policy_iteration(self, cost: Floats) -> tuple[Ints, Floats, Floats]:
         """Howard's multichain method: first reach a better class, and only then improve within it."""
-        policy = best_pairs(cost / self.duration, self.first)
+        policy, seen = best_pairs(cost / self.duration, self.first), set()
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
             gain, bias = self.gain_and_bias(cost, policy)
@@ -70,13 +77,15 @@ class Average(Process):
                 rates, noise = self._rates(cost, bias, drift == 0)
                 best = best_pairs(rates + noise, self.first)
                 better = (rates + noise)[best] < (rates - noise)[policy] - _ACCURACY / 10 * abs(gain)
-            if not better.any():
+            # Only rounding can bring a policy back, and value iteration then judges it.
+            if not better.any() or hash(policy.tobytes()) in seen:
                 return policy, gain, bias
+            seen.add(hash(policy.tobytes()))
             policy = np.where(better, best, policy)
         raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
     def value_iteration(self, cost: Floats, gain: Floats, bias: Floats) -> float:
-        """Iterate from this bias until every state's best rate is the claimed gain, and give the largest miss.
+        """Iterate from this bias until every state's best rate is the claimed gain, and give the largest relative miss.
 
         Half steps make a periodic chain converge. Actions that lead to a worse class are left out.
         """
@@ -86,8 +95,11 @@ class Average(Process):
             rates, noise = self._rates(cost, bias, allowed)
             best = best_pairs(rates, self.first)
             miss = rates[best] - gain
-            if (abs(miss) <= _ACCURACY * abs(gain).max() + 100 * noise[best]).all():
-                return float(abs(miss).max())
+            relative = np.maximum(abs(miss) - 100 * noise[best], 0.0) / np.maximum(
+                abs(gain), 1e-3 * typical(cost / self.duration) or 1.0
+            )
+            if relative.max() <= 100 * _ACCURACY:
+                return float(relative.max())
             bias = bias + step * miss
         raise SolverError(f"Value iteration did not confirm the gain in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
@@ -99,24 +111,50 @@ class Average(Process):
     def flow(self, choice: Floats) -> Floats:
         return self.chain(choice).visit_rates(self.start)[self.state] * choice
 
+    def with_approach(self, flow: Floats) -> Floats | None:
+        """The flow, followed by a flow y that carries the start to it, and that never leaves a state which it keeps."""
+        program, pairs = self._from_start(), len(self.state)
+        used = flow > 1e-11 * flow.max()
+        free = np.flatnonzero(used | (np.bincount(self.state, used) == 0)[self.state])
+        needed = self.start - np.bincount(self.state, flow * self.duration)
+        matrix = program.matrix[self.states :, pairs + free]
+        solution = solve_program(
+            Program(
+                np.ones(len(free)),
+                matrix,
+                needed - 1e-10,
+                needed + 1e-10,
+                [Block("approach", len(free))],
+                [Block("settle", self.states)],
+            )
+        )
+        return None if solution is None else np.append(flow, np.bincount(free, solution.values, pairs))
+
     def largest_flow(self) -> Floats:
         return 1 / self.duration
 
-    def program(self, lower: Floats, upper: Floats) -> Program:
-        own, pairs, names = incidence(self.state, self.states), len(self.state), self.names
+    def _balanced(self) -> Program:
         # HiGHS drops the smallest coefficients, and then no flow balances. Here such moves stay in place instead.
-        moves = self.transitions * (self.transitions > _SMALLEST_MOVE)
-        balance, zeros = own @ sparse.diags_array(moves.sum(axis=1)) - moves.T, np.zeros(self.states)
-        columns, rows = [Block("occupancy", pairs, names.pairs)], [Block("balance", self.states, names.states)]
-        if csgraph.connected_components(own @ self.transitions, connection="strong")[0] == 1:
-            program = Program(self.amounts[:, 0], sparse.csr_array(balance), zeros, zeros, columns, rows)
-            program = program.with_rows(Block("total_time", 1), self.duration[None], np.ones(1), np.ones(1))
+        moves, zeros = self.transitions * (self.transitions > _SMALLEST_MOVE), np.zeros(self.states)
+        balance = incidence(self.state, self.states) @ sparse.diags_array(moves.sum(axis=1)) - moves.T
+        columns, rows = (
+            [Block("occupancy", len(self.state), self.names.pairs)],
+            [Block("balance", self.states, self.names.states)],
+        )
+        return Program(self.amounts[:, 0], sparse.csr_array(balance), zeros, zeros, columns, rows)
+
+    def _from_start(self) -> Program:
+        program, time = self._balanced(), incidence(self.state, self.states) @ sparse.diags_array(self.duration)
+        settle = sparse.hstack([time, program.matrix])
+        program = program.with_columns(Block("approach", len(self.state), self.names.pairs))
+        return program.with_rows(Block("settle", self.states, self.names.states), settle, self.start, self.start)
+
+    def program(self, lower: Floats, upper: Floats) -> Program:
+        if (
+            csgraph.connected_components(incidence(self.state, self.states) @ self.transitions, connection="strong")[0]
+            > 1
+        ):
+            program = self._from_start()
         else:
-            matrix = sparse.block_array(
-                [[balance, None], [own @ sparse.diags_array(self.duration), balance]], format="csr"
-            )
-            ends = np.append(zeros, self.start)
-            columns.append(Block("approach", pairs, names.pairs))
-            rows.append(Block("settle", self.states, names.states))
-            program = Program(np.append(self.amounts[:, 0], np.zeros(pairs)), matrix, ends, ends, columns, rows)
+            program = self._balanced().with_rows(Block("total_time", 1), self.duration[None], np.ones(1), np.ones(1))
         return self._with_bounds(program, lower, upper, self.amounts)

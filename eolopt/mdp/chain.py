@@ -7,6 +7,8 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.mdp.linear import System
 
+_NEARBY = 300
+
 
 def closed_classes(moves: Sparse) -> Ints:
     """By state, the first state of its closed class, or -1 if it is transient."""
@@ -39,7 +41,9 @@ class Chain:
                     (np.append(rows[keep], self.recurrent), np.append(columns[keep], self.root[self.recurrent])),
                 ),
                 shape=(size, size),
-            )
+            ),
+            # A long chain of nearby moves mixes slowly, which a Krylov solver handles badly and a factorization well.
+            direct=np.quantile(abs(rows - columns), 0.7) <= _NEARBY,
         )
         self._roots = self.root == np.arange(size)
 

@@ -16,6 +16,7 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 from eolopt.mdp.highs import Solution, solve_program
+from eolopt.mdp.pairs import typical
 from eolopt.mdp.program import Block, Program
 
 _GAP = 1e-9
@@ -128,7 +129,7 @@ class Decomposition:
         if shares is not None:
             used = shares > 0
             mixture = Mixture(start, np.array(self._weights)[used], shares[used], shares @ columns, bound, prices)
-            size = max(abs(mixture.totals[0]), 1e-6 * abs(columns[:, 0]).max())
+            size = max(abs(mixture.totals[0]), 1e-6 * typical(columns[:, 0]))
             if mixture.totals[0] - bound <= _GAP * size:
                 return mixture, True
         if not may_sweep:

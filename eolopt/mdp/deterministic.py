@@ -1,6 +1,8 @@
 """The best policy that takes one action in each state, by a MILP whose every answer is evaluated exactly."""
 
 import itertools
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +10,7 @@ from scipy import sparse
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import OutOfTime
 from eolopt.core.result import Check, relative_gap
-from eolopt.mdp.highs import solve_program
+from eolopt.mdp.highs import Solution, solve_program
 from eolopt.mdp.optimize import Answer
 from eolopt.mdp.pairs import best_pairs, incidence
 from eolopt.mdp.policies import NOISE, heading_for, measure_sizes, within
@@ -84,15 +86,40 @@ def rounded(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
     return _roundings(relaxed, lower, upper).answer("rounding", relaxed.cost, relaxed)
 
 
+def _rescaled(program: Program, units: Floats) -> Program:
+    matrix = program.matrix @ sparse.diags_array(units)
+    sizes = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1.0)
+    matrix = sparse.csr_array(sparse.diags_array(1 / sizes) @ matrix)
+    return replace(
+        program, cost=program.cost * units, matrix=matrix, lower=program.lower / sizes, upper=program.upper / sizes
+    )
+
+
+def _twice(program: Program) -> Solution | None:
+    """With presolve and without. Evaluating a policy cannot show that a better one was missed; a second search can."""
+    found = [solve_program(program, accept_gap=True, presolve=True)]
+    if found[0] is None or found[0].proven:
+        with suppress(*[OutOfTime] * (found[0] is not None)):
+            found.append(solve_program(program, accept_gap=True))
+    return min(
+        (solution for solution in found if solution),
+        key=lambda s: s.objective - _GAP * abs(s.objective) * s.proven,
+        default=None,
+    )
+
+
 def best_deterministic(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
     """None if no deterministic policy meets the bounds. At the time limit, the best so far, with its bound."""
     process, best = relaxed.process, _roundings(relaxed, lower, upper)
     if best.reaches(relaxed.cost):
         return best.answer(relaxed.method, relaxed.cost, relaxed)
     program, pairs, bound = deterministic_program(process, lower, upper), len(process.state), relaxed.cost
+    # Flows in units of their largest value: with a discount factor near 1, HiGHS misjudges the program otherwise.
+    units = np.append(process.largest_flow(), np.ones(len(program.cost) - pairs))
+    program = _rescaled(program, units)
     for cut in itertools.count():
         try:
-            solution = solve_program(program, accept_gap=True)
+            solution = _twice(program)
         except OutOfTime:
             if best.policy is None:
                 raise

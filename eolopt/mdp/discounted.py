@@ -15,7 +15,7 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 from eolopt.mdp.linear import System
-from eolopt.mdp.pairs import best_pairs, incidence
+from eolopt.mdp.pairs import best_pairs, incidence, typical
 from eolopt.mdp.process import Optimum, Process
 from eolopt.mdp.program import Block, Program
 
@@ -37,14 +37,16 @@ class Discounted(Process):
         policy = best_pairs(options, self.first)
         return policy, options[policy]
 
+    def _residual(self, values: Floats, improved: Floats) -> float:
+        """The Bellman residual, relative to each state's own value, or to the usual one where that is larger."""
+        return float((abs(improved - values) / np.maximum(abs(improved), typical(improved) or 1.0)).max())
+
     def _error(self, values: Floats, improved: Floats) -> float:
-        """How far `improved` can be from the optimal values: the Bellman residual, summed over time."""
-        most = self.discount.max()
-        return float(abs(improved - values).max() * most / (1 - most))
+        """The residual summed over time: about how far `improved` can be from the optimal values."""
+        return self._residual(values, improved) * float(self.discount.max() / (1 - self.discount.max()))
 
     def _settled(self, values: Floats, improved: Floats) -> bool:
-        size = abs(improved).max()
-        return self._error(values, improved) <= _ACCURACY * size or abs(improved - values).max() <= 1e-12 * size
+        return self._residual(values, improved) <= max(_ACCURACY * (1 - self.discount.max()), 1e-12)
 
     def policy_iteration(self, cost: Floats) -> Floats:
         """The optimal values. Each policy is evaluated only as finely as the next improvement needs."""

@@ -10,6 +10,7 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.errors import HighsFailed
 from eolopt.core.progress import checkpoint, out_of_time, seconds_left
+from eolopt.mdp.pairs import typical
 from eolopt.mdp.program import Program, build_model
 
 # Past this, building the Pyomo model takes more than a few seconds.
@@ -71,7 +72,9 @@ def solve_program(
     gives its best point, marked as not proven.
     """
     # The tolerances are absolute, so the costs are brought to a size at which they are meaningful.
-    scale = float(np.abs(program.cost).max(initial=0.0)) / 100 or 1.0
+    # A penalty that dwarfs the rest is left large, or they would vanish beside it.
+    largest = float(np.abs(program.cost).max(initial=0.0))
+    scale = largest / (100 if largest <= 1e7 * typical(program.cost) else 1e9) or 1.0
     scaled = replace(program, cost=program.cost / scale, maximize=False)
     binary = program.marked("binary").any()
     failure = ""

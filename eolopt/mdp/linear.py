@@ -17,8 +17,8 @@ _KRYLOV_STEPS = 500
 class System:
     """A square matrix, factored when that is cheap or when a Krylov solver fails on it."""
 
-    def __init__(self, matrix: Sparse) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Sparse, direct: bool = False) -> None:
+        self._matrix, self._direct = matrix, direct
         self._factors = None
 
     def solve(
@@ -28,7 +28,7 @@ class System:
         size = len(right)
         if size == 0:
             return right
-        if size > _FACTORED and self._factors is None:
+        if size > _FACTORED and not self._direct and self._factors is None:
             matrix = self._matrix.T if transposed else self._matrix
             floor = 1e-13 * np.linalg.norm(right if guess is None else abs(right) + abs(guess))
             target = max(reduction * np.linalg.norm(right - matrix @ guess) if guess is not None else 0.0, floor)
@@ -53,4 +53,8 @@ class System:
         assert self._factors is not None
         if size <= _DENSE:
             return linalg.lu_solve(self._factors, right, trans=int(transposed), check_finite=False)
-        return self._factors.solve(right, "T" if transposed else "N")
+        # Far states of a long chain have huge values, whose rounding reaches the near ones until it is refined away.
+        matrix, found = self._matrix.T if transposed else self._matrix, np.zeros(size)
+        for _ in range(3):
+            found += self._factors.solve(right - matrix @ found, "T" if transposed else "N")
+        return found

@@ -10,14 +10,15 @@ from scipy.sparse import csgraph
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import HighsFailed
-from eolopt.core.result import Check, relative_gap
+from eolopt.core.result import AGREEMENT, Check, relative_gap
 from eolopt.mdp.average import Average
 from eolopt.mdp.decomposition import Decomposition
 from eolopt.mdp.highs import solve_program
 from eolopt.mdp.policies import NOISE, measure_sizes, readings, widest_optimum, within
 from eolopt.mdp.process import Process, bounded_measures
 
-# Past these sizes a cold LP takes seconds, where dynamic programming takes a fraction of one.
+# Past these sizes a cold LP takes seconds, where dynamic programming takes a fraction of one. Requirements make
+# it run dozens of times, which keeps the LP ahead for longer.
 _QUICK_STATES, _QUICK_NONZEROS = 2_000, 400_000
 
 
@@ -51,7 +52,8 @@ class Answer:
 
 def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto") -> Answer | None:
     """The best randomized policy, or None if the bounds cannot be met."""
-    quick = process.states <= _QUICK_STATES and process.transitions.nnz <= _QUICK_NONZEROS
+    constrained = len(bounded_measures(lower, upper)) > 0
+    quick = process.states <= _QUICK_STATES * (10 if constrained else 1) and process.transitions.nnz <= _QUICK_NONZEROS
     if method == "lp" or (method == "auto" and quick):
         try:
             answer = _by_lp(process, lower, upper)
@@ -62,13 +64,12 @@ def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto
             # HiGHS can misjudge a badly scaled program as infeasible, so that verdict is checked too.
             if answer is not None:
                 return answer
-    if len(bounded_measures(lower, upper)):
+    if constrained:
         return _by_decomposition(process, lower, upper)
     best = process.optimize(np.eye(process.amounts.shape[1])[0])
     choice = process.choice_of(best.policy)
     if process.algorithm == "policy iteration":
-        size = max(abs(best.by_state).max(), 1e-6 * abs(process.amounts[:, 0]).max(), 1e-300)
-        check = Check("value iteration's bound from the Bellman residual", best.error / size)
+        check = Check("value iteration's bound from the Bellman residual", best.error)
         return Answer(process, choice, best.value, "dp", check, np.zeros(len(lower)))
     flow = process.flow(choice)
     gap = relative_gap(best.value, flow @ process.amounts[:, 0], measure_sizes(process, flow)[0])
@@ -102,9 +103,7 @@ def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer 
     if mixture is None:
         return None
     flow = mixture.shares @ np.array([flow_at(weights) for weights in mixture.weights])
-    answer = _verified(process, lower, upper, flow, -mixture.prices[1:], "decomposition")
-    # The mixture does not say how the start divides between closed classes; the LP does.
-    return answer if answer.choice is not None else _by_lp(process, lower, upper) or answer
+    return _verified(process, lower, upper, flow, -mixture.prices[1:], "decomposition")
 
 
 def _verified(process: Process, lower: Floats, upper: Floats, values: Floats, prices: Floats, method: str) -> Answer:
@@ -116,6 +115,9 @@ def _verified(process: Process, lower: Floats, upper: Floats, values: Floats, pr
     lagrangian = process.optimize(np.append(1.0, -prices))
     bound = lagrangian.value + prices @ np.where(prices != 0, ends, 0.0)
     name = process.algorithm + (" on the Lagrangian" if prices.any() else "")
+
+    if relative_gap(claimed[0], bound, sizes[0]) > AGREEMENT and method == "lp":
+        raise HighsFailed(f"The LP's optimum fails its cross-check by {name}. Rescale the data, or use method dp.")
 
     def attained(choice: Floats) -> Answer | None:
         flow = process.flow(choice)
@@ -135,9 +137,11 @@ def _verified(process: Process, lower: Floats, upper: Floats, values: Floats, pr
             "The policy read from the solution does not reproduce it. Rescale the data, or try another method."
         )
     widest = widest_optimum(process.program(lower, upper), pairs, claimed[0], sizes[0] or 1.0)
-    for choice in readings(process, widest, lagrangian.policy) if widest is not None else ():
-        if answer := attained(choice):
-            return answer
+    for flow in (values[:pairs], *([] if widest is None else [widest[:pairs]])):
+        steered = process.with_approach(flow)
+        for choice in readings(process, flow if steered is None else steered, lagrangian.policy):
+            if answer := attained(choice):
+                return answer
     return Answer(
         process,
         None,

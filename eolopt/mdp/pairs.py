@@ -29,3 +29,10 @@ def choice_from(flow: Floats, state: Ints, fallback: Ints, least: float = 0.0) -
     unvisited = np.bincount(state, flow, len(fallback)) == 0
     flow[fallback[unvisited]] = 1.0
     return flow / np.bincount(state, flow)[state]
+
+
+def typical(values: Floats) -> float:
+    """The usual size of the values that are not 0. Unlike the largest, one huge penalty does not move it."""
+    sizes = abs(values[:: 1 + len(values) // 10_000])
+    sizes = sizes[sizes > 0] if sizes.any() else abs(values[values != 0])
+    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0

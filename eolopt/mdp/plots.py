@@ -63,12 +63,6 @@ def figures(result: ControlledResult) -> dict[str, Figure]:
     for name in (
         (required or model.table.measures)[:_MOST_FRONTIERS] if len(model.process.state) <= _FRONTIER_PAIRS else ()
     ):
-        curve(
-            made,
-            f"frontier_{name}",
-            queries.frontier(model, name, objective),
-            name,
-            objective,
-            (result._totals[name], value),
-        )
+        frontier = queries.frontier(model, name, objective)
+        curve(made, f"frontier_{name}", frontier, frontier.columns[0], objective, (result._totals[name], value))
     return made

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.mdp.highs import solve_program
-from eolopt.mdp.pairs import best_pairs, choice_from, incidence
+from eolopt.mdp.pairs import best_pairs, choice_from, incidence, typical
 from eolopt.mdp.process import Process
 from eolopt.mdp.program import Block, Program
 
@@ -17,7 +17,7 @@ NOISE = 1e-11
 
 def measure_sizes(process: Process, flow: Floats) -> Floats:
     """The size against which an error in each total is judged: what is summed, before anything cancels."""
-    return np.maximum(flow @ abs(process.amounts), 1e-6 * abs(process.amounts).max(axis=0))
+    return np.maximum(flow @ abs(process.amounts), 1e-6 * np.array([typical(column) for column in process.amounts.T]))
 
 
 def within(totals: Floats, lower: Floats, upper: Floats, slack: Floats) -> bool:

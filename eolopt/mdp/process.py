@@ -30,7 +30,7 @@ class Names:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Dynamic programming's best pair in each state, and its value from the start, with a bound on the error."""
+    """Dynamic programming's best pair in each state, and its value from the start, with its relative error."""
 
     policy: Ints
     value: float

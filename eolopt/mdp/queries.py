@@ -110,6 +110,9 @@ def frontier(model: Labelled, name: Any, objective: str) -> Frame:
     points = ranges.breakpoints(model.process, column, *model.bounds)
     if not len(points):
         raise InfeasibleError(f"The requirements other than {name} cannot be met, so there is no frontier. Relax them.")
+    # A user's name must not take the place of one of the table's own columns.
+    measures = [f"measure.{each}" if each in (objective, "slope_to_next") else each for each in measures]
+    name = measures[column]
     level, value = points[:, 1 + column], model.sign * points[:, 0] + 0.0
     others = {other: points[:, 1 + i] for i, other in enumerate(measures) if i != column}
     table = frame(

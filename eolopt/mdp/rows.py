@@ -126,14 +126,38 @@ def _row_data(sheet: Sheet, numeric: list[int]) -> Iterator[tuple[int, dict[str,
             yield line, data
 
 
+def _without_remarks(sheet: Sheet) -> Sheet:
+    """A column of words may go unread. One with numbers is more likely a misspelt key, and is refused."""
+    unknown = [
+        i for i, key in enumerate(sheet.keys) if key not in _COLUMNS and not key.startswith(("next.", "measures."))
+    ]
+    for i in unknown:
+        if any(re.fullmatch(r"[-+\d.,e% ]+", text_of(cells[i])) for _, cells in sheet.rows):
+            raise sheet.refuse(
+                f"{sheet.keys[i]!r} is not a known column. "
+                f"{suggestion(sheet.keys[i], [*_COLUMNS[:-1], 'measures.NAME'])}"
+            )
+    if not unknown:
+        return sheet
+    header, *rows = (
+        [cell for i, cell in enumerate(row) if i not in unknown]
+        for row in [sheet.header, *(cells for _, cells in sheet.rows)]
+    )
+    note = f"{sheet.name}: columns left out: {listed(sheet.keys[i] for i in unknown)}."
+    return replace(
+        sheet,
+        header=header,
+        rows=[(line, row) for (line, _), row in zip(sheet.rows, rows, strict=True)],
+        notes=(*sheet.notes, note),
+    )
+
+
 def from_table(path: Path, form: TableFormat) -> Tabular:
     """`next` is a cell such as {a: 0.7, b: 0.3}; or a state, with a `probability` column and a row for each next
     state; or columns `next.a` and `next.b`. Measures are columns such as `measures.crew`."""
     sheet = read_table(path, form)
     sheet.require_distinct()
-    for key in sheet.keys:
-        if key not in _COLUMNS and not key.startswith(("next.", "measures.")):
-            raise sheet.refuse(f"{key!r} is not a known column. {suggestion(key, [*_COLUMNS[:-1], 'measures.NAME'])}")
+    sheet = _without_remarks(sheet)
     numeric = [i for i, key in enumerate(sheet.keys) if key not in ("state", "action", "next", "measures")]
     merged: dict[Any, tuple[int, dict[str, Any]]] = {}
     faults = []

@@ -17,7 +17,8 @@ from eolopt.core.problem import assign, parse_key
 from eolopt.core.progress import checkpoint
 from eolopt.core.words import counted, listed, suggestion
 from eolopt.demand.forecast import doubts, forecast, known_rows
-from eolopt.demand.history import History, history_of, part_column
+from eolopt.demand.history import History, history_of
+from eolopt.demand.layout import part_column
 from eolopt.demand.scenario import Trend
 from eolopt.files.numerals import AmbiguousNumber, text_of
 from eolopt.files.scenario import parse_value

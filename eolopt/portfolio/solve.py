@@ -84,16 +84,13 @@ def _within_budget(limit: float, scenarios: Plans, plans: Plans, method: str) ->
             "Raise it, or ask for less.",
             {"budget": {"min": least}},
         )
-    markup, thinned, valid = 0.0, [name for name in names if not found[name]["complete"]], None
+    thinned, valid = [name for name in names if found[name]["refined"]], None
     for _ in range(2 * bool(thinned)):
         markup = options.markup(allowed)
         found |= curves(thinned, markup)
         options, orders = options_of(found)
-        marked = (options.cost + markup * options.spending)[options.at_markup(markup)]
-        valid = (
-            sum(found[n]["bound"] if n in thinned else best for n, best in zip(names, marked, strict=True))
-            - markup * allowed
-        )
+        # This bound covers the orders that were left out, as the knapsack's own does not.
+        valid = (options.cost + markup * options.spending)[options.at_markup(markup)].sum() - markup * allowed
     progress.checkpoint("sharing the budget")
     chosen, bound = budget.allocate(options, allowed)
     cut = {

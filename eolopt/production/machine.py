@@ -45,7 +45,7 @@ class Machine(Labelled):
         gain, bias = process.gain_and_bias(self.table.amounts[:, 0], policy)
         own = slice(*process.first[state : state + 2])
         moves = process.transitions[own]
-        same_class = abs(moves @ gain - gain[state]) <= 1e-10 * abs(gain).max()
+        same_class = abs(moves @ gain - gain[state]) <= 1e-10 * (moves @ abs(gain) + abs(gain[state]))
         rewards = np.full(len(process.state), np.nan)
         rewards[own] = np.where(same_class, gain[state] * process.duration[own] + bias[state] - moves @ bias, np.nan)
         return rewards

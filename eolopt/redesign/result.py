@@ -229,6 +229,11 @@ class ObsolescenceResult(_Costed):
             parts.append(f"{self._words(state, action)} in year {state.year + offset}")
             if action.kind == uncertain.BUY_OUT and self.redesign_year is not None:
                 parts.append(f"redesign with {self.technology} in year {self.redesign_year}")
+            dry = state.year + int(action.detail) if action.kind == uncertain.BUY_OUT else self._outlook.years + 1
+            if dry + offset < (self.redesign_year or self.problem.remaining_life + 1):
+                parts.insert(
+                    len(parts) - (self.redesign_year is not None), f"go without parts from year {dry + offset}"
+                )
         sentences = [", then ".join(parts)] if parts else []
         for situation, when in ((uncertain.NOTICE, "on a notice"), (uncertain.EMPTY, "with no stock")):
             own = [step for step in self._steps if step[0].situation == situation and step[0].technology is None]

@@ -1,6 +1,7 @@
 """Drift and variance from inspections, by maximum likelihood."""
 
 import math
+import re
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -12,7 +13,7 @@ from scipy import optimize, special
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError, SolverError
 from eolopt.core.fields import Real, argument
-from eolopt.core.words import quoted
+from eolopt.core.words import listed, quoted
 from eolopt.files.dates import read_dates
 from eolopt.files.numerals import text_of
 from eolopt.files.tables import Sheet, read_table
@@ -50,11 +51,11 @@ def _readings(sheet: Sheet) -> list[list[_Reading]]:
     at = {name: i for name, spellings in _COLUMNS.items() for i, key in enumerate(sheet.keys) if key in spellings}
     if not {"time", "level", "repaired"} <= at.keys():
         raise sheet.refuse(f"it needs the columns time, level and repaired, and has {', '.join(sheet.keys[:12])}.")
+    unused = [key for i, key in enumerate(sheet.keys) if i not in at.values()]
     number = sheet.numerals(at[name] for name in ("time", "level", "restored_to") if name in at)
     stamps = [cells[at["time"]] for _, cells in sheet.rows]
     dated = any(
-        isinstance(stamp, date) or sum(map(str(stamp).count, "-/.")) > 1 + ("e" in str(stamp).lower())
-        for stamp in stamps
+        isinstance(stamp, date) or re.search(r"\d[-/]\d|\d\.\d\d?\.\d|[A-Za-z]{3}.*\d", str(stamp)) for stamp in stamps
     )
     days = read_dates(stamps, sheet) if dated else {}
     systems: dict[str, list[_Reading]] = {}
@@ -77,19 +78,35 @@ def _readings(sheet: Sheet) -> list[list[_Reading]]:
             systems.setdefault(name, []).append(_Reading(line, time, level, mark in _MARKS[True], restored))
     if faults:
         raise ScenarioError(faults)
+    if unused and "system" not in at and {-1, 1} <= set(np.sign(np.diff([row.time for row in systems[""]]))):
+        raise sheet.refuse(
+            f"its times run both ways. If {listed(unused, 'or')} tells systems apart, name it system; "
+            "else sort the rows."
+        )
     return [
         sorted(rows if rows[0].time <= rows[-1].time else rows[::-1], key=lambda row: row.time)
         for rows in systems.values()
     ]
 
 
+def _holds_level_left(steps: list[tuple[_Reading, _Reading]], repair_below: float | None) -> bool:
+    """Whether a marked row holds the level that the repair left, and not the one that it found."""
+    marked = [b for _, b in steps if b.repaired]
+    if stated := [row for row in marked if row.restored_to is not None]:
+        return all(row.level >= (row.restored_to or 0.0) for row in stated)
+    if len(marked) > 2 and len({row.level for row in marked}) == 1 and marked[0].level > 0:
+        return True
+    if repair_below is not None and marked:
+        return sum(row.level > repair_below for row in marked) > len(marked) / 2
+    # Otherwise the side of the row on which the level jumps up tells which.
+    into = sum(b.level - a.level for a, b in steps if b.repaired and not a.repaired)
+    return into > sum(b.level - a.level for a, b in steps if a.repaired and not b.repaired)
+
+
 def _intervals(sheet: Sheet, repair_below: float | None) -> tuple[Floats, list[str]]:
     """Rows of (first level, last level or a bound on it, time, whether it is a bound)."""
     steps = [pair for rows in _readings(sheet) for pair in pairwise(rows)]
-    # A marked row holds the level found or the level left; the side on which the level jumps up tells which.
-    into = sum(b.level - a.level for a, b in steps if b.repaired and not a.repaired)
-    out_of = sum(b.level - a.level for a, b in steps if a.repaired and not b.repaired)
-    left = into > out_of and not any(a.restored_to is not None for a, _ in steps)
+    left = _holds_level_left(steps, repair_below)
     rows, unseen, unknown_start = [], 0, 0
     for a, b in steps:
         start = a.restored_to if a.repaired and not left else a.level
@@ -114,6 +131,8 @@ def _intervals(sheet: Sheet, repair_below: float | None) -> tuple[Floats, list[s
     notes = [f"Marked rows were read as the level {'after' if left else 'before'} the repair."] * any(
         b.repaired for _, b in steps
     )
+    if unused := [key for key in sheet.keys if not any(key in names for names in _COLUMNS.values())]:
+        notes.append(f"Columns not used: {listed(unused)}. One that tells systems apart must be named system.")
     if unknown_start:
         notes.append(
             f"{unknown_start:,} intervals begin at an unknown level, and were left out. "

@@ -57,7 +57,7 @@ def build_grid(problem: Wear, top: float, steps: int) -> Grid:
         ((rates / total).ravel(), (np.tile(np.arange(len(state)), 5), moves.ravel())), shape=(len(state), steps + 1)
     )
     transitions.eliminate_zeros()
-    names = Names(lambda: zip(state.tolist(), goal.tolist(), strict=True), measures=("availability",))
+    names = Names(lambda: zip(state.tolist(), goal.tolist(), strict=True), measures=("time_down",))
     process = Average(
         state=state,
         transitions=transitions,

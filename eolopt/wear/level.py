@@ -10,7 +10,7 @@ from scipy import special
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError
 from eolopt.wear.stationary import Stationary
-from eolopt.wear.transient import Transform, over_time
+from eolopt.wear.transient import Transform, over_time, settling_time
 
 
 def _numbers(name: str, values: Any, low: float = -1e100, high: float = 1e100) -> Floats:
@@ -86,8 +86,13 @@ class Level:
         return np.clip(found, 0, 1)[()]
 
     def _cdf_at(self, levels: Floats, times: Floats, second_opinion: bool = False) -> Floats:
-        system = self._system
+        system, settled = self._system, times > settling_time(self._system)
         found = over_time(
-            system, levels, times, Transform.cdf, lambda x: float(x - system.s >= system.span), second_opinion
+            system,
+            levels,
+            np.where(settled, 0.0, times),
+            Transform.cdf,
+            lambda x: float(x - system.s >= system.span),
+            second_opinion,
         )
-        return np.clip(found, 0, 1)
+        return np.where(settled, system.cdf(levels), np.clip(found, 0, 1))

@@ -14,6 +14,7 @@ from eolopt.wear.result import WearResult
 from eolopt.wear.stationary import Stationary
 
 _TRANSIENT_ACCURACY = 1e-8
+_COARSE = 0.02
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -36,6 +37,16 @@ def _quadrature_gap(system: Stationary) -> float:
         )
     mass[2] = system.visit_rate * (mass[2] + system.down * (system.s + system.span)) / system.wear
     return relative_gap(mass, [system.availability, system.mean, system.availability], 1e-300)
+
+
+def _missed_saving(problem: Wear, system: Stationary) -> float:
+    """The share by which any allowed (s, S) on a net around this one is cheaper."""
+    steps = np.geomspace(1e-5, 4, 30) * (system.s + system.span or 1 / system.below.a)
+    steps = np.concatenate([-steps, [0], steps])
+    s, span = np.maximum(system.s + steps, 0)[:, None], np.maximum(system.span + steps, 0)
+    allowed = thresholds.system_of(problem, s, span).down <= 1 - (problem.requirements.availability or 0.0)
+    best = thresholds.cost_rate(problem, system.s, system.span)
+    return relative_gap(best, thresholds.cost_rate(problem, s, span).min(where=allowed, initial=best), 1e-300)
 
 
 def _closed_form(problem: Wear) -> Stationary:
@@ -63,6 +74,9 @@ def solve(problem: Wear, method: str = "auto") -> WearResult:
     cheapest = min(costs, key=costs.__getitem__)
     check = Check("integrating the density, and the balance of wear against repair", _quadrature_gap(system))
 
+    if not given:
+        Check("a search over both thresholds", _missed_saving(problem, system))
+
     on_grid, notes, status = None, [], "evaluated" if given else "optimal"
     if method != "auto" or not given:
         on_grid = grid.solve_grid(problem, system, "dp" if method == "auto" else method)
@@ -72,6 +86,11 @@ def solve(problem: Wear, method: str = "auto") -> WearResult:
             f"{name}, within three grid errors",
             relative_gap(costs[cheapest], on_grid.answer.cost, size),
             3 * on_grid.error / size + AGREEMENT,
+        )
+    if check.tolerance > _COARSE:
+        notes.append(
+            f"The grid is coarse for this system, and confirms the cost only to {check.tolerance:.0%}. "
+            "The closed form also passed a quadrature."
         )
     if on_grid and method != "auto":
         status, found = "approximate", None if given or cheapest != "thresholds" else on_grid.thresholds()

@@ -85,6 +85,19 @@ class Transform:
         return r * self.at_threshold * under / below.norm + math.exp(-r * s) * over
 
 
+def settling_time(system: Stationary) -> float:
+    """A time by which the start is long forgotten.
+
+    It fades through the visits, through the drift, and as the cycles between repairs fall out of step.
+    """
+    cycle = 1 / system.repair_rate
+    jitter = system.variance * system.span / system.wear**3 + 1 / system.visit_rate**2
+    slowest = max(
+        1 / system.visit_rate, 2 * system.variance / system.wear**2, cycle**3 / (2 * math.pi**2 * jitter), cycle
+    )
+    return float(100 * slowest)
+
+
 def inverter(
     system: Stationary, time: float, second_opinion: bool = False
 ) -> Callable[[Callable[[Transform], Any]], float]:

@@ -72,7 +72,11 @@ def test_requirements_match_a_mip_over_the_full_lp(seed, tmp_path):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_closed_form_matches_the_grid(seed):
     part = random_part(seed).replace(
-        {"demand.mean": 1}, horizon=12, phase_outs=[], repair={"capacity": 0}, order={"multiple": 1 + seed % 3}
+        {"demand.mean": 1},
+        horizon=12,
+        phase_outs=[],
+        repair={"capacity": 0, "repairable_fraction": 0.1 * (seed < 4)},
+        order={"multiple": 1 + seed % 3},
     )
     if seed % 5 == 0:  # salvage above the shortage cost, so that cost is not convex in the order
         part = part.replace(

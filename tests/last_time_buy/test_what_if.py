@@ -120,3 +120,19 @@ def test_the_timing_of_a_phase_out_and_the_frontier():
     frontier = eolopt.frontier(part)
     assert frontier["expected_cost"].is_monotonic_increasing
     assert (frontier["fill_rate"] >= frontier["requirements.fill_rate"] - 1e-9).all()
+
+
+def test_replanning_keeps_a_requirement_as_far_as_it_can_be_met():
+    part = case("last-time-buy/lumpy").replace({"costs.shortage": 0}).require(fill_rate=0.9)
+    rich, poor = (eolopt.replan(part, 13, stock, 6) for stock in (8, 0))
+    assert eolopt.solve(rich).fill_rate >= 0.9 - 1e-9
+    best = eolopt.solve(poor.replace(requirements=None, policy="push")).fill_rate
+    assert eolopt.solve(poor).fill_rate == pytest.approx(best, abs=1e-5)
+
+
+def test_a_fixed_rule_is_followed_even_with_nothing_planned_for_repair():
+    part = case("last-time-buy/no-repair-lots")
+    assert [eolopt.solve(part.replace(policy=policy)).action(5, 0, 5) for policy in ("push", "pull")] == [
+        {1: 1.0},
+        {0: 1.0},
+    ]

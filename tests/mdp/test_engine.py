@@ -1,3 +1,4 @@
+import itertools
 import os
 
 import numpy as np
@@ -137,3 +138,55 @@ def test_a_tie_between_closed_classes_is_joined_into_one_policy():
     ]
     problem = eolopt.MDP(criterion="average", actions=rows, requirements={"a": {"min": 0.3, "max": 0.3}})
     assert eolopt.evaluate(problem, eolopt.solve(problem).policy)["measures"]["a"] == pytest.approx(0.3)
+
+
+def table_of(*rows, **keys):
+    names = ("state", "action", "reward", "next", "measures")
+    return eolopt.MDP(actions=[dict(zip(names, row, strict=False)) for row in rows], **{"criterion": "average"} | keys)
+
+
+@pytest.mark.parametrize("method", ["auto", "dp"])
+def test_the_start_is_split_between_classes_even_when_all_states_communicate(method):
+    rows = (
+        ("s", "toA", 0, "A"),
+        ("s", "toB", 0, "B"),
+        ("A", "stay", 2, "A"),
+        ("A", "leave", 0, "B"),
+        ("B", "stay", 1, "B", {"m": 1}),
+        ("B", "back", 0, "s"),
+    )
+    result = eolopt.solve(table_of(*rows).require(m={"min": 0.5}), method)
+    assert result.policy["s"] == pytest.approx({"toA": 0.5, "toB": 0.5})
+
+
+@pytest.mark.parametrize("method", ["auto", "dp"])
+@pytest.mark.parametrize(("keys", "scale"), [({}, 1), ({"criterion": "discounted", "discount_factor": 0.9}, 10)])
+def test_a_huge_unused_penalty_loosens_nothing(method, keys, scale):
+    bounded = table_of(("s", "a", 1, "s", {"m": 1}), ("s", "b", 2, "s", {"m": 2}), ("s", "no", -1e13, "s"), **keys)
+    assert eolopt.solve(bounded.require(m={"max": 1.5 * scale}), method).objective == pytest.approx(1.5 * scale)
+    apart = table_of(("s", "a", 1, "s"), ("s", "b", 0, "t"), ("t", "a", 1.5, "t"), ("z", "a", -1e13, "z"), **keys)
+    assert eolopt.solve(apart, method).objective == pytest.approx(1.5 if scale == 1 else 13.5)
+
+
+def test_a_long_queue_keeps_its_digits():
+    def queue(size):
+        state, fast = np.divmod(np.arange(2 * size), 2)
+        down, rows = 0.25 + 0.25 * fast, np.tile(np.arange(2 * size), 3)
+        targets = np.clip(np.concatenate([state + 1, state - 1, state]), 0, size - 1)
+        moves = sparse.csr_array((np.concatenate([0.3 + 0 * down, down, 0.7 - down]), (rows, targets)))
+        return eolopt.solve(
+            eolopt.MDP.from_pairs(state, fast, moves, cost=state + 10 * fast, criterion="average")
+        ).objective
+
+    assert queue(20_000) == pytest.approx(queue(200), rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_deterministic_policies_with_a_discount_factor_near_one(seed):
+    small = Small(seed, "discounted", ["sparse", "cyclic"][seed % 2])
+    problem = small.problem.replace(discount_factor=0.99999)
+    policies = itertools.product(*(small.action[small.state == state].tolist() for state in range(small.size)))
+    points = np.array([[(found := eolopt.evaluate(problem, p))["objective"], found["measures"]["a"]] for p in policies])
+    least = (points[:, 1].max() + points[points[:, 0].argmax(), 1]) / 2 - 1e-3
+    result = eolopt.solve(problem.require(a={"min": least}).replace(policy="deterministic"))
+    assert result.objective == pytest.approx(points[points[:, 1] >= least, 0].max(), rel=1e-6)

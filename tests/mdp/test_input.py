@@ -105,3 +105,18 @@ def test_an_exported_program_has_the_same_optimum(name, suffix, tmp_path):
     assert optimum_of_file(tmp_path / f"model{suffix}") == pytest.approx(
         answer.get("objective", answer.get("reward_rate"))
     )
+
+
+def test_labels_that_are_equal_as_numbers_stay_apart(tmp_path):
+    rows = "- {state: 1.1, action: a, reward: 1.00, next: 1.10}\n- {state: 1.10, action: b, reward: 5, next: 1.1}\n"
+    (tmp_path / "s.yaml").write_text(f"model: mdp\ncriterion: average\nactions:\n{rows}")
+    result = eolopt.solve(eolopt.load(tmp_path / "s.yaml"))
+    assert (result.objective, list(result.policy)) == (pytest.approx(3), ["1.1", "1.10"])
+
+
+def test_a_column_of_remarks_is_passed_over_but_a_misspelt_one_is_not(tmp_path):
+    (tmp_path / "a.csv").write_text("state,action,cost,next,remarks\non,wait,2,on,as agreed\n")
+    assert "remarks" in eolopt.solve(eolopt.MDP(criterion="average", actions=tmp_path / "a.csv")).notes[0]
+    (tmp_path / "a.csv").write_text("state,action,cost,next,duraton\non,wait,2,on,3\n")
+    with pytest.raises(eolopt.ScenarioError, match="Did you mean duration"):
+        eolopt.MDP(criterion="average", actions=tmp_path / "a.csv")
