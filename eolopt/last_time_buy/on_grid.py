@@ -46,7 +46,7 @@ def _stencil(part: LastTimeBuy, generous: bool = False) -> Stencil:
             message = f"No order of at most {orders[-1]:,} rules out every shortage; that takes {needed:,} units."
             raise InfeasibleError(f"{message} Raise order.maximum, or ask for less than 1.", {"order_needed": needed})
         orders = orders[orders >= needed]
-    return Stencil(part, orders)
+    return Stencil(part, orders, bounds)
 
 
 def _unreachable(search: Optimal | Fixed) -> InfeasibleError:

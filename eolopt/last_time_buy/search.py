@@ -14,7 +14,7 @@ from eolopt.last_time_buy.stencil import ALWAYS, COST, FREE, Rule, Stencil
 from eolopt.mdp.decomposition import Decomposition, Mixture, first_lowest
 
 _TIE = 1e-9
-_OPERATIONS_FOR_NEIGHBOURS = 4e7
+_OPERATIONS_FOR_NEIGHBOURS = 2.5e7
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,9 @@ class Optimal:
         totals = self.decomposition.sweep(COST)[0, positions].copy()
         bounds = totals[:, 0].copy()
         budget = self.decomposition.sweeps + int(_OPERATIONS_FOR_NEIGHBOURS / self.stencil.grid.operations().sum())
-        for i in np.argsort(abs(positions - choice.mixture.start[0]), kind="stable"):
-            if not meets(totals[i], allowed):
+        met = meets(totals, allowed)
+        for i in np.argsort(abs(positions - choice.mixture.start[0]), kind="stable").tolist():
+            if not met[i]:
                 start = (int(positions[i]),)
                 chosen = start == choice.mixture.start
                 mixture = choice.mixture if chosen else self.decomposition.at(start, UNBOUNDED, allowed, budget)

@@ -13,7 +13,7 @@ from eolopt.last_time_buy.backward import sweep_back
 from eolopt.last_time_buy.band import candidate_orders, tail_of
 from eolopt.last_time_buy.grid import RETURNED, build_grid
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.timeline import build_timeline, extremes
+from eolopt.last_time_buy.timeline import Extremes, build_timeline, extremes
 
 Rule = tuple[int, int]
 """Repair all that can be below the first stock, nothing from the second on, and choose in between."""
@@ -42,8 +42,8 @@ class Flow:
 
 
 class Stencil:
-    def __init__(self, part: LastTimeBuy, orders: Ints | None = None) -> None:
-        self.part, self.timeline, bounds = part, build_timeline(part), extremes(part)
+    def __init__(self, part: LastTimeBuy, orders: Ints | None = None, bounds: Extremes | None = None) -> None:
+        self.part, self.timeline, bounds = part, build_timeline(part), bounds or extremes(part)
         self.orders = candidate_orders(part, bounds) if orders is None else orders
         self.grid = build_grid(part, self.timeline, bounds, int(self.orders[-1]))
         self.tail = tail_of(part)
