@@ -17,10 +17,15 @@ SCENARIO = (
     "model: portfolio\nhistory: history.csv\ndefaults: "
     "{horizon: 24, costs: {purchase: 1, shortage: 5, holding_serviceable: 0.01}}\n"
 )
-PEAK = (
-    "import resource, sys; from eolopt.cli.main import app; app(sys.argv[1:], standalone_mode=False); "
-    "print(resource.getrusage(0).ru_maxrss)"
-)
+# The main process's own peak, on Linux. getrusage would count that of the process which started it.
+PEAK = """
+import re, sys, pathlib
+from eolopt.cli.main import main
+try:
+    main()
+finally:
+    print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+"""
 
 
 def promises(path, holdout):

@@ -1,5 +1,7 @@
 """The `eolopt` command. Each command imports what it needs, so that `--help` stays quick."""
 
+import atexit
+import gc
 import json
 import sys
 from collections.abc import Iterator
@@ -283,4 +285,7 @@ def main() -> None:
         # A console with a legacy code page must not fail on a part's name.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     stop_on_interrupt()
+    # The libraries hold many long-lived objects, and scanning them at start-up and at exit takes a fifth of a run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="eolopt")

@@ -22,17 +22,18 @@ from eolopt.mdp.decomposition import first_lowest
 
 def _first_true(test: Callable[[Ints], Bools]) -> int:
     """The least whole number that passes a test which, once passed, stays passed."""
-    low, points = 0, 4 ** np.arange(27) - 1
+    low, points = 0, 4 ** np.arange(4) - 1
     while True:
         passed = test(points)
-        limits.require_within(
-            points[passed.argmax() if passed.any() else -1], limits.MAGNITUDE, "units", "Count in lots."
-        )
+        if not passed.any():
+            limits.require_within(points[-1], limits.MAGNITUDE, "units", "Count in lots.")
+            low, points = int(points[-1]) + 1, (points[-1] + 1) * 4 ** np.arange(1, 4) - 1
+            continue
         i = int(passed.argmax())
         low, high = (int(points[i - 1]) + 1 if i else low), int(points[i])
         if low >= high:
             return high
-        points = low + np.arange(1, 17) * (high - low) // 16 if high - low > 48 else np.arange(low, high + 1)
+        points = low + np.arange(1, 5) * (high - low) // 4 if high - low > 12 else np.arange(low, high + 1)
 
 
 class Consumable:

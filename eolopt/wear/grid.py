@@ -19,7 +19,7 @@ from eolopt.wear.problem import Wear
 from eolopt.wear.stationary import Stationary
 from eolopt.wear.thresholds import economic_span
 
-STEPS = 160
+STEPS, CHECK_STEPS = 160, 112
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,12 @@ class GridAnswer:
 def solve_grid(problem: Wear, system: Stationary, method: str, steps: int = STEPS) -> GridAnswer:
     """The grid error is estimated from how the cost moves over two halvings of the step."""
     top = top_level(problem, system)
+    # Under a requirement dynamic programming runs many times, and the LP is quicker.
+    quickest = "auto" if problem.requirements.availability and method != "dp" else "dp"
+    method = quickest if method == "auto" else method
     for _ in range(8):
         grids = [build_grid(problem, top, steps // coarser) for coarser in (4, 2, 1)]
-        answers = [optimize(grid.process, *grid.bounds, method if grid is grids[-1] else "dp") for grid in grids]
+        answers = [optimize(grid.process, *grid.bounds, method if grid is grids[-1] else quickest) for grid in grids]
         coarse, middle, fine = answers
         if coarse and middle and fine:
             error = max(abs(coarse.cost - middle.cost), 2 * abs(middle.cost - fine.cost))

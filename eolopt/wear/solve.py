@@ -79,7 +79,7 @@ def solve(problem: Wear, method: str = "auto") -> WearResult:
 
     on_grid, notes, status = None, [], "evaluated" if given else "optimal"
     if method != "auto" or not given:
-        on_grid = grid.solve_grid(problem, system, "dp" if method == "auto" else method)
+        on_grid = grid.solve_grid(problem, system, method, grid.CHECK_STEPS if method == "auto" else grid.STEPS)
         size = max(costs[cheapest], on_grid.answer.cost) or 1.0
         name = "the SMDP on a grid" if method == "auto" else "the closed form"
         check = Check(
