@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 from places import ROOT
 
+import eolopt
 from eolopt.api.schema import key_reference
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("models/*/README.md"))]
@@ -64,7 +66,15 @@ def test_the_key_reference_is_current():
     assert (ROOT / "docs" / "scenarios.md").read_text("utf-8") == key_reference() + "\n"
 
 
-@pytest.mark.parametrize(("model", "figures"), [("last-time-buy", 10), ("production", 0), ("redesign", 3), ("wear", 4)])
+@pytest.mark.parametrize(("model", "figures"), [("production", 0), ("redesign", 3), ("wear", 4)])
 def test_the_studies_run(model, figures, tmp_path):
     subprocess.run([sys.executable, ROOT / "models" / model / "study.py", tmp_path], check=True, capture_output=True)
     assert len(list(tmp_path.glob("*.png"))) == figures
+
+
+def test_the_last_time_buy_study_has_the_figures_on_its_page():
+    study = runpy.run_path(str(ROOT / "models" / "last-time-buy" / "study.py"))
+    table = eolopt.sweep(study["BASE"], study["DESIGN"], workers=1)
+    assert table["order_quantity"].agg(["mean", "min", "max"]).tolist() == pytest.approx([53.77, 19, 79], abs=0.005)
+    study["thresholds"](figures := {})
+    assert list(figures) == [1, 2, 3, 4]

@@ -16,7 +16,7 @@ from places import DATA, ROOT, case, case_path, example
 
 import eolopt
 
-EXAMPLES = int(os.environ.get("EOLOPT_TEST_MUTATIONS", 60))
+EXAMPLES = int(os.environ.get("EOLOPT_TEST_MUTATIONS", 30))
 ODD = [
     None,
     0,

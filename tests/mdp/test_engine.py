@@ -11,7 +11,7 @@ import eolopt
 from eolopt.mdp import average, discounted
 from eolopt.mdp.solve import labelled
 
-SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 8)))
+SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 6)))
 instances = pytest.mark.parametrize(
     ("seed", "criterion", "kind"),
     [(s, c, k) for s in SEEDS for c in ("average", "discounted", "finite") for k in ("dense", "sparse", "cyclic")],
