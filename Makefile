@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Modules are compiled as they are first imported, and many tests start a new Python.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test benchmarks
 
