@@ -115,6 +115,9 @@ def test_a_problem_is_frozen_and_replace_copies_it():
     part = example("last-time-buy")
     changed = part.replace({"phase_outs[1].time": 90, "costs.shortage": None})
     assert (changed.phase_outs[1].time, changed.costs.shortage, part.phase_outs[1].time) == (90, 0, 85)
+    assert (
+        eolopt.solve(part.model_copy(update={"demand": {"distribution": "bernoulli", "mean": 0.7}})).order_quantity < 55
+    )
     with pytest.raises(ValueError, match="frozen"):
         part.horizon = 3
 

@@ -76,6 +76,10 @@ class Problem(Section):
             assign(data, parse_key(key), value)
         return type(self)(**data)
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic's own copy would skip validation, and keep what was derived from the old values."""
+        return self.replace(update)
+
     def require(self, requirements: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
         """A copy with these requirements added, such as `fill_rate=0.999` or `P2={"min": 30}`."""
         data = self.to_dict()

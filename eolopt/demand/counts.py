@@ -53,7 +53,7 @@ class Counts:
     def cover(self, means: Floats, supply: Floats, chance: float = 1.0, shortage: float = math.inf) -> int:
         """A stock that, with the running total `supply`, runs short with probability `chance` at most, and by no
         more than `shortage` units on average (Doob's maximal inequality)."""
-        worst_case = int(max((np.cumsum(means > 0) - supply).max(), 0))
+        worst_case = max(int((np.cumsum(means > 0) - supply).max()), 0)
         if chance <= 0 or shortage <= 0 or not means.any():
             return worst_case
         rates, cumulants = self._cumulants(means, 1.0, 1)
