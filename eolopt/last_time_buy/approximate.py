@@ -94,11 +94,7 @@ class _Search:
         limits.require_within(
             self.runs, _MOST_RUNS, "simulated runs to confirm the requirement", "Ask for at most 0.9999."
         )
-        self.largest = (
-            int(limits.MAGNITUDE)
-            if part.order.maximum is None
-            else part.order.maximum // part.order.multiple * part.order.multiple
-        )
+        self.largest = part.order.largest
         total, law = base_means(part).sum(), part._law
         self.precision = math.sqrt(law.variance_to_mean * total + (law.error * total) ** 2) / 30
         self.at = cache(lambda order: self.play(order, self.runs, 0)[0])

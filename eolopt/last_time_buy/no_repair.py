@@ -80,7 +80,7 @@ class Consumable:
     def best(self, allowed: Floats) -> int | None:
         part, order, on_hand = self.part, self.part.order, self.part.stock.serviceable
         least = rounded_up(order, self.least_meeting(allowed))
-        most = limits.MAGNITUDE if order.maximum is None else order.maximum // order.multiple * order.multiple
+        most = order.largest
         if least > most:
             return None
         demand, weight = self.demand[self.matter], self.weight[self.matter]
@@ -106,7 +106,7 @@ def solve_closed_form(part: LastTimeBuy) -> LastTimeBuyResult:
     allowed = allowances(levels, model.total)
     order = model.best(allowed)
     if order is None:
-        largest = (part.order.maximum or 0) // part.order.multiple * part.order.multiple
+        largest = part.order.largest
         best = {
             name: float(value[0]) for name, value in service(model.totals(np.array([largest])), model.total).items()
         }

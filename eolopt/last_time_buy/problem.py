@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from eolopt.core import limits
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import (
@@ -87,6 +88,11 @@ class Order(Section):
     def smallest(self) -> int:
         """The smallest order above zero."""
         return -(-max(self.minimum, 1) // self.multiple) * self.multiple
+
+    @property
+    def largest(self) -> int:
+        """The largest order in whole packs; with no maximum, the largest number that a scenario can hold."""
+        return int(limits.MAGNITUDE) if self.maximum is None else self.maximum // self.multiple * self.multiple
 
     def _faults(self) -> Iterator[Fault]:
         if self.maximum and self.maximum < self.smallest:

@@ -22,6 +22,7 @@ from eolopt.core.progress import checkpoint
 from eolopt.mdp.chain import Chain
 from eolopt.mdp.highs import solve_program
 from eolopt.mdp.pairs import best_pairs, incidence, typical
+from eolopt.mdp.policies import NOISE
 from eolopt.mdp.process import Optimum, Process
 from eolopt.mdp.program import Block, Program
 
@@ -114,7 +115,7 @@ class Average(Process):
     def with_approach(self, flow: Floats) -> Floats | None:
         """The flow, followed by a flow y that carries the start to it, and that never leaves a state which it keeps."""
         program, pairs = self._from_start(), len(self.state)
-        used = flow > 1e-11 * flow.max()
+        used = flow > NOISE * flow.max()
         free = np.flatnonzero(used | (np.bincount(self.state, used) == 0)[self.state])
         needed = self.start - np.bincount(self.state, flow * self.duration)
         matrix = program.matrix[self.states :, pairs + free]

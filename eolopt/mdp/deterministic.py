@@ -1,7 +1,6 @@
 """The best policy that takes one action in each state, by a MILP whose every answer is evaluated exactly."""
 
 import itertools
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -99,8 +98,11 @@ def _twice(program: Program) -> Solution | None:
     """With presolve and without. Evaluating a policy cannot show that a better one was missed; a second search can."""
     found = [solve_program(program, accept_gap=True, presolve=True)]
     if found[0] is None or found[0].proven:
-        with suppress(*[OutOfTime] * (found[0] is not None)):
+        try:
             found.append(solve_program(program, accept_gap=True))
+        except OutOfTime:
+            if found[0] is None:
+                raise
     return min(
         (solution for solution in found if solution),
         key=lambda s: s.objective - _GAP * abs(s.objective) * s.proven,
