@@ -7,7 +7,7 @@ from places import ROOT
 
 import eolopt
 from eolopt.demand.history import history_of
-from eolopt.files.tables import read_table
+from eolopt.files.tables.records import read_table
 
 HEAD = "part,1996-01,1996-02,1996-03"
 CLEAN = f"{HEAD}\n007,1,,1250\nMüller,2.5,0,3\n"

@@ -12,8 +12,8 @@ from eolopt.core.arrays import Bools, Floats
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import counted, listed, quoted
 from eolopt.demand import layout
-from eolopt.files.numerals import AmbiguousNumber, text_of
-from eolopt.files.tables import Sheet, is_total
+from eolopt.files.tables.numerals import AmbiguousNumber, text_of
+from eolopt.files.tables.records import Sheet, is_total
 
 
 @dataclass(frozen=True, eq=False)

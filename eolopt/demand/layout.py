@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.words import listed, quoted
-from eolopt.files.dates import month_named, read_dates
-from eolopt.files.numerals import text_of
-from eolopt.files.tables import PART_HEADING, Sheet, is_total
+from eolopt.files.tables.dates import month_named, read_dates
+from eolopt.files.tables.numerals import text_of
+from eolopt.files.tables.records import PART_HEADING, Sheet, is_total
 
 _PERIOD = re.compile(r"(.*_)?(period|date|month|week|quarter|year|day|time)")
 _QUANTITY = re.compile(r"(.*_)?(quantity|qty|demand|units|usage|consumption|issued|issues)|sales|value")

@@ -24,7 +24,7 @@ from eolopt.core.fields import (
 )
 from eolopt.core.problem import Section
 from eolopt.core.words import figure, suggestion
-from eolopt.files.tables import TableFormat, read_table
+from eolopt.files.tables.records import TableFormat, read_table
 
 if TYPE_CHECKING:
     from eolopt.demand.forecast import Estimate

@@ -12,7 +12,7 @@ from eolopt.core.errors import Fault, Key, ScenarioError
 from eolopt.core.fields import AnyCase, Discount, Horizon, Label, Number, TablePath, Uncertain, chances
 from eolopt.core.problem import Problem, Section
 from eolopt.core.words import figure, quoted, suggestion
-from eolopt.files.tables import TableFormat
+from eolopt.files.tables.records import TableFormat
 from eolopt.mdp.rows import Action, from_arrays, from_rows, from_table
 from eolopt.mdp.tabular import Tabular
 

@@ -16,9 +16,9 @@ from eolopt.core.fields import Label, NonNegative, Number, OneOrKeys, Positive
 from eolopt.core.messages import translate
 from eolopt.core.problem import Section
 from eolopt.core.words import listed, quoted, suggestion
-from eolopt.files.numerals import text_of
 from eolopt.files.scenario import parse_value
-from eolopt.files.tables import Sheet, TableFormat, read_table
+from eolopt.files.tables.numerals import text_of
+from eolopt.files.tables.records import Sheet, TableFormat, read_table
 from eolopt.mdp.tabular import Tabular, bad_sum, normalized
 
 _COLUMNS = ("state", "action", "reward", "cost", "duration", "next", "probability", "measures")

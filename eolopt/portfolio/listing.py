@@ -20,9 +20,9 @@ from eolopt.demand.forecast import doubts, forecast, known_rows
 from eolopt.demand.history import History, history_of
 from eolopt.demand.layout import part_column
 from eolopt.demand.scenario import Trend
-from eolopt.files.numerals import AmbiguousNumber, text_of
 from eolopt.files.scenario import parse_value
-from eolopt.files.tables import Sheet, is_total, read_table
+from eolopt.files.tables.numerals import AmbiguousNumber, text_of
+from eolopt.files.tables.records import Sheet, is_total, read_table
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.portfolio.problem import Portfolio
 

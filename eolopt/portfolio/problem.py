@@ -10,7 +10,7 @@ from eolopt.core.fields import AnyCase, Horizon, NonNegative, TablePath
 from eolopt.core.messages import translate
 from eolopt.core.problem import Problem, Section
 from eolopt.demand.scenario import Demand
-from eolopt.files.tables import TableFormat
+from eolopt.files.tables.records import TableFormat
 from eolopt.last_time_buy.problem import LastTimeBuy
 
 

@@ -14,9 +14,9 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError, SolverError
 from eolopt.core.fields import Real, argument
 from eolopt.core.words import listed, quoted
-from eolopt.files.dates import read_dates
-from eolopt.files.numerals import text_of
-from eolopt.files.tables import Sheet, read_table
+from eolopt.files.tables.dates import read_dates
+from eolopt.files.tables.numerals import text_of
+from eolopt.files.tables.records import Sheet, read_table
 
 _COLUMNS = {
     "time": ("time", "date"), "level": ("level",), "repaired": ("repaired", "repair"), "restored_to": ("restored_to",),

@@ -7,8 +7,8 @@ from datetime import date, datetime
 from typing import Any
 
 from eolopt.core.words import quoted
-from eolopt.files.numerals import text_of
-from eolopt.files.tables import Sheet
+from eolopt.files.tables.numerals import text_of
+from eolopt.files.tables.records import Sheet
 
 _MONTH_NAMES = (
     "jan|ene|gen", "feb|fev|fév", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu",

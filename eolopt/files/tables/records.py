@@ -19,7 +19,7 @@ from eolopt.core.fields import AnyCase, Label
 from eolopt.core.messages import translate
 from eolopt.core.problem import Section
 from eolopt.core.words import quoted, suggestion
-from eolopt.files.numerals import Numerals, text_of
+from eolopt.files.tables.numerals import Numerals, text_of
 from eolopt.files.text import FALLBACK_ENCODING, decode, read_bytes
 
 Row = tuple[int, list[Any]]
