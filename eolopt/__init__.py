@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from eolopt.api.exploring import simulate as simulate
     from eolopt.api.exploring import sweep as sweep
+    from eolopt.api.histories import read_history as read_history
     from eolopt.api.output import plot as plot
     from eolopt.api.output import write as write
     from eolopt.api.questions import attainable as attainable
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from eolopt.wear.estimate import estimate_wear as estimate_wear
     from eolopt.wear.problem import Wear as Wear
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "core.errors": "Error InfeasibleError ScenarioError SolverError",
@@ -51,6 +52,7 @@ _HOMES = {
     "wear.problem": "Wear",
     "wear.estimate": "estimate_wear",
     "api.exploring": "simulate sweep",
+    "api.histories": "read_history",
     "api.output": "plot write",
     "portfolio.problem": "Portfolio",
     "mdp.problem": "MDP",

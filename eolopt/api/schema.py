@@ -9,7 +9,9 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from eolopt.api.models import MODELS
 
-_KINDS = {"integer": "whole number", "string": "text", "array": "list", "object": "keys"}
+_KINDS = {"integer": "whole number", "string": "text", "array": "list", "object": "keys", "boolean": "true, false"}
+_LAYOUTS = {"HistoryLayout": "A history", "PartsLayout": "A parts list"}
+_LISTED_ONCE = (*_LAYOUTS, "Span")
 _HEADING = """# Scenario reference
 
 `eolopt schema --markdown` writes this page from the definitions that validate scenarios.
@@ -83,16 +85,24 @@ def _rows(section: dict[str, Any], definitions: dict[str, Any], prefix: str = ""
                 (".NAME", option.get("additionalProperties")),
             ):
                 for child in _options(inner, definitions) if isinstance(inner, dict) else ():
-                    if "properties" in child:
+                    if "properties" in child and child["title"] not in _LISTED_ONCE:
                         yield from _rows(child, definitions, f"{prefix}{key}{step}.")
+
+
+def _table(section: dict[str, Any], definitions: dict[str, Any]) -> str:
+    return "\n".join(["| Key | Value | Default | Meaning |", "|---|---|---|---|", *_rows(section, definitions)])
 
 
 def key_reference() -> str:
     schema, parts = json_schema(), [_HEADING]
+    definitions = schema["$defs"]
     for name, case in zip(MODELS, schema["allOf"], strict=True):
-        (section,) = _options(case["then"], schema["$defs"])
-        table = "\n".join(
-            ["| Key | Value | Default | Meaning |", "|---|---|---|---|", *_rows(section, schema["$defs"])]
-        )
-        parts += [f"## {name}", section["description"], table]
+        (section,) = _options(case["then"], definitions)
+        parts += [f"## {name}", section["description"], _table(section, definitions)]
+    parts += [
+        "## Layouts",
+        "The keys under `tables.history` and `tables.parts`. [Tables](tables.md) shows them in use.",
+    ]
+    for name, title in _LAYOUTS.items():
+        parts += [f"### {title}", _table(definitions[name], definitions)]
     return "\n\n".join(parts)

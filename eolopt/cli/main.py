@@ -19,7 +19,8 @@ from eolopt.core.words import listed, suggestion
 
 app = typer.Typer(
     help="Exact decisions for parts and equipment near the end of their life.\n\n"
-    "Start with: eolopt example last-time-buy > part.yaml && eolopt solve part.yaml",
+    "Start with: eolopt example last-time-buy > part.yaml && eolopt solve part.yaml\n\n"
+    "Or with your own files: eolopt init history.xlsx parts.xlsx",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -79,7 +80,9 @@ def _pairs(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, 
 
 
 def _load(scenario: Path, changes: list[str] | None) -> Any:
-    if scenario.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+    from eolopt.files.tables.sources import TABLE_SUFFIXES
+
+    if scenario.suffix.lower() in TABLE_SUFFIXES:
         return eolopt.Portfolio(history=scenario).replace(_pairs(changes, "--set"))
     problem = eolopt.load(scenario, _pairs(changes, "--set"))
     for note in problem._origin.notes:
@@ -145,6 +148,27 @@ def example(name: Annotated[str | None, typer.Argument(help="Leave it out to lis
             print(known[name.lower()].read_text("utf-8"), end="")
         else:
             raise ScenarioError(f"There is no example {name!r}. {suggestion(name, known)}")
+
+
+@app.command()
+def init(
+    files: Annotated[list[Path], typer.Argument(help="A demand history, and a parts list if you have one.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")] = Path("scenario.yaml"),
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="State part of a layout, such as tables.period=month."),
+    ] = None,
+) -> None:
+    """Look at your own files, and write a scenario for them. It overwrites nothing."""
+    from eolopt.api.starting import write_starter
+    from eolopt.report.terminal import harmless
+
+    with _reporting():
+        made = write_starter(files, out, _pairs(changes, "--set"))
+    lines = [*made.found, f"\nWrote {out}." if made.found else f"Wrote {out}."]
+    if made.to_do:
+        lines += ["Left to fill in:", *(f"  {item}" for item in made.to_do)]
+    print(harmless("\n".join([*lines, f"Then run: eolopt solve {out} --out buy.xlsx"])))
 
 
 @app.command()

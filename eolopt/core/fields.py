@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Discriminator, Tag
 from pydantic_core import core_schema
 
 from eolopt.core import limits
@@ -45,7 +45,7 @@ def _as_number(value: Any) -> float:
     raise ValueError(f"{quoted(value)} is not a number. Write one, such as 12 or 0.5.")
 
 
-class _Read:
+class Reader:
     """A marker that validates a field with `read` and describes it with `schema`."""
 
     def read(self, value: Any) -> Any:
@@ -62,7 +62,7 @@ class _Read:
 
 
 @dataclass(frozen=True)
-class Real(_Read):
+class Real(Reader):
     """A finite number in a range. `strict` leaves out the lower end; `remedy` follows a range error."""
 
     low: float = -limits.MAGNITUDE
@@ -109,7 +109,7 @@ def argument(name: str, value: Any, kind: Real) -> float:
         raise ScenarioError(f"{name}: {error}") from None
 
 
-class _Label(_Read):
+class _Label(Reader):
     def read(self, value: Any) -> str | int:
         if isinstance(value, bool):
             return str(value).lower()
@@ -125,28 +125,31 @@ class _Label(_Read):
         return {"type": ["string", "integer"]}
 
 
-class _TablePath(_Read):
-    def read(self, value: Any) -> Path:
-        if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
-            raise ValueError(f"{quoted(value)} is not a path. Name a CSV or Excel file.")
-        return ((scenario_folder.get() or Path()) / value).absolute()
+class _Flag(Reader):
+    def read(self, value: Any) -> bool:
+        word = str(value).strip().lower()
+        if word not in ("true", "yes", "false", "no"):
+            raise ValueError(f"{quoted(value)} is neither true nor false. Write one of them.")
+        return word in ("true", "yes")
 
     def schema(self) -> dict[str, Any]:
-        return {"type": "string"}
+        return {"type": "boolean"}
 
 
-def _shape(value: Any) -> str:
-    if isinstance(value, Mapping):
+def shape_of(value: Any) -> str:
+    """The tag of a set of keys, a list, or a single value. A frame is a single value: a table."""
+    if isinstance(value, Mapping | BaseModel):
         return "~keys"
-    return "~many" if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0 else "~one"
+    array = getattr(value, "ndim", 0) > 0 and not hasattr(value, "itertuples")
+    return "~many" if array or isinstance(value, list | tuple | range) else "~one"
 
 
 def one_or_many(value: Any) -> str:
-    return "~many" if _shape(value) == "~many" else "~one"
+    return "~many" if shape_of(value) == "~many" else "~one"
 
 
 def _one_or_keys(value: Any) -> str:
-    return "~keys" if _shape(value) == "~keys" else "~one"
+    return "~keys" if shape_of(value) == "~keys" else "~one"
 
 
 def _sums_to_one(chances: dict[_T, float]) -> dict[_T, float]:
@@ -177,7 +180,7 @@ Count = Annotated[int, Real(low=0, whole=True)]
 PositiveCount = Annotated[int, Real(low=1, whole=True)]
 Horizon = Annotated[int, Real(1, limits.HORIZON, whole=True, remedy=f"Use 1 to {limits.HORIZON:,} periods.")]
 Label = Annotated[str | int, _Label()]
-TablePath = Annotated[Path, _TablePath()]
+Flag = Annotated[bool, _Flag()]
 AnyCase = BeforeValidator(_fold)
 
 # Tags start with "~", so that messages can leave them out of a key.

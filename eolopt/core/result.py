@@ -70,6 +70,8 @@ class Result(ABC):
     check: Check
     status: str = "optimal"
     notes: tuple[str, ...] = ()
+    read: str | None = None
+    """What was read from a table of demand history, if there is one."""
 
     @abstractmethod
     def _summary(self) -> Summary: ...
@@ -91,6 +93,8 @@ class Result(ABC):
         head = {"model": self.problem.model, "status": self.status, "method": self.method, "check": self.check}
         if self.problem.name is not None:
             head["name"] = self.problem.name
+        if self.read is not None:
+            head["read"] = self.read
         return plain({**head, **self._figures(), "notes": self.notes, **self._details()})
 
     def _checks(self) -> list[tuple[str, str]]:
@@ -108,7 +112,8 @@ class Result(ABC):
             f'<tr><th>{html.escape(label)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
             for label, text in [*self._summary().facts, *self._checks()]
         )
-        parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p><table>{rows}</table>"]
+        read = f"<p>Read {html.escape(self.read)}</p>" if self.read else ""
+        parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p>{read}<table>{rows}</table>"]
         parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
         for table in self._tables():
             if table.brief:

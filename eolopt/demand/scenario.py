@@ -1,5 +1,6 @@
 """A scenario's `demand`: stated, or fitted to a history."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,19 +20,21 @@ from eolopt.core.fields import (
     Positive,
     Probability,
     Real,
-    TablePath,
     one_or_many,
 )
 from eolopt.core.problem import Section
 from eolopt.core.words import figure, suggestion
-from eolopt.files.tables.records import TableFormat, read_table
+from eolopt.files.tables.cells import name_of
+from eolopt.files.tables.doubt import settled_under
+from eolopt.files.tables.layout import HistoryLayout, HistoryTables
+from eolopt.files.tables.sources import HeldFrame, Source, TableSource
 
 if TYPE_CHECKING:
     from eolopt.demand.forecast import Estimate
-    from eolopt.demand.history import History
+    from eolopt.files.tables.history.frame import History
 
 _History = Annotated[
-    Annotated[TablePath, Tag("~one")] | Annotated[tuple[NonNegative | None, ...], Tag("~many")],
+    Annotated[TableSource, Tag("~one")] | Annotated[tuple[NonNegative | None, ...], Tag("~many")],
     Discriminator(one_or_many),
 ]
 
@@ -90,6 +93,7 @@ class Law:
     variance_to_mean: float
     error: float
     notes: tuple[str, ...] = ()
+    read: str | None = None
 
     def keys(self, means: Floats) -> dict[str, Any]:
         """The same law around other means."""
@@ -122,7 +126,7 @@ class Demand(Trend):
     part: Label | None = Field(
         default=None, description="Which part of a history table this is; the others help the fit."
     )
-    tables: TableFormat = TableFormat()
+    tables: HistoryTables = HistoryTables()
 
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
@@ -152,7 +156,7 @@ class Demand(Trend):
 
     def _law(self, horizon: int) -> Law:
         if self.history is not None:
-            estimate, notes = self._fitted()
+            estimate, notes, read = self._fitted()
             keys = self._stated(estimate, horizon)
             total = (
                 f"{figure(round(sum(keys['mean']), 1))} units in all, with an error of "
@@ -164,6 +168,7 @@ class Demand(Trend):
                 keys["variance_to_mean"],
                 keys["forecast_error"],
                 (f"The history forecasts {total}.", *notes),
+                read,
             )
         if isinstance(self.mean, tuple) and len(self.mean) != horizon:
             message = f"{len(self.mean)} values for {horizon} periods. Give one number, or one a period."
@@ -176,17 +181,18 @@ class Demand(Trend):
             tuple(means.tolist()), self.distribution == "bernoulli", self.variance_to_mean or 1.0, self.forecast_error
         )
 
-    def _fitted(self) -> tuple["Estimate", tuple[str, ...]]:
+    def _fitted(self) -> tuple["Estimate", tuple[str, ...], str | None]:
+        """This part's forecast, the notes on it, and what was read if the history is a table."""
         from eolopt.demand.forecast import doubts, forecast, known_rows
 
-        row, notes = 0, tuple[str, ...]()
-        if isinstance(self.history, Path):
-            history = _read(self.history, self.history.stat().st_mtime_ns if self.history.is_file() else 0, self.tables)
-            name = history.parts[0] if self.part is None and len(history.parts) == 1 else str(self.part)
+        row, notes, read = 0, tuple[str, ...](), None
+        if isinstance(self.history, Path | HeldFrame):
+            history = _read(self.history, self.tables.layout(self.tables.history))
+            name = history.parts[0] if self.part is None and len(history.parts) == 1 else name_of(self.part)
             if name not in history.parts:
                 message = f"name one of the parts in {self.history.name}. {suggestion(name, history.parts)}"
                 raise ScenarioError([Fault(("demand", "part"), history.failed.get(name, message))])
-            demand, row, notes = history.demand, history.parts.index(name), history.notes
+            demand, row, notes, read = history.demand, history.parts.index(name), history.notes, history.account
         else:
             demand = np.ceil(np.array([self.history], float))
         usable = known_rows(demand)
@@ -198,12 +204,18 @@ class Demand(Trend):
         base[row] = self._past(demand.shape[1])
         doubt = doubts(demand[row])
         notes += (f"Check this forecast, which rests on {doubt}.",) * bool(doubt)
-        return forecast(demand[usable], base[usable])[int(usable[:row].sum())], notes
+        return forecast(demand[usable], base[usable])[int(usable[:row].sum())], notes, read
+
+
+def _read(source: Source, layout: HistoryLayout) -> "History":
+    changed = source.stat().st_mtime_ns if isinstance(source, Path) and source.is_file() else 0
+    return _read_once(source, changed, json.dumps(layout.stated()))
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, changed: int, tables: TableFormat) -> "History":
+def _read_once(source: Source, changed: int, layout: str) -> "History":
     """Kept until the file changes, since every `replace` of a problem validates it again."""
-    from eolopt.demand.history import history_of
+    from eolopt.files.tables.history import reading
 
-    return history_of(read_table(path, tables))
+    with settled_under("demand", "tables", "history"):
+        return reading.read(source, HistoryLayout.of(json.loads(layout)))

@@ -5,11 +5,14 @@ decimal comma be named, and nesting and aliases be counted before they are expan
 """
 
 import copy
+import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
@@ -43,6 +46,24 @@ def read_scenario(path: Path) -> tuple[dict[str, Any], Origin]:
 def parse_value(text: str, name: str) -> Any:
     """A value from the command line, read as it would be in a file."""
     return _Builder(text, name).build()
+
+
+def yaml_lines(keys: Mapping[str, object], depth: int = 0) -> list[str]:
+    """A line for each key, indented to this depth, that reads back as the same value."""
+    return [f"{'  ' * depth}{inline(key)}: {inline(value)}" for key, value in keys.items()]
+
+
+def inline(value: object) -> str:
+    """A value as YAML on one line. Text is quoted unless it is plain words that cannot pass for anything else."""
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{inline(key)}: {inline(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(inline, value))}]"
+    if isinstance(value, str) and re.fullmatch(r"[^\W\d]([\w./() -]*[\w.)])?", value) and value.lower() not in _WORDS:
+        return value
+    return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 
 def _scalar(event: Any) -> Any:

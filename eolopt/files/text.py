@@ -51,7 +51,9 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
         except LookupError:
             raise ScenarioError(f"{name}: {attempt!r} is not an encoding. Use one such as cp1251.") from None
         # Ctrl-Z ends some DOS exports.
-        text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.lstrip("\ufeff").rstrip("\x1a\0")
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
         if "\0" not in text:
             return text, attempt
     raise ScenarioError(f"{name}: this is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as UTF-8.")
@@ -68,7 +70,7 @@ def _refuse_damaged(content: bytes, name: str, error: UnicodeError) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Give a scratch path, and move it over `path` only once it is completely written."""
     try:
         target = path.resolve()
@@ -77,6 +79,8 @@ def replacing(path: Path) -> Iterator[Path]:
             yield scratch
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
+            if not overwrite:
+                target.touch(exist_ok=False)  # Claims the name in one step, so that no other file is lost.
             if target.is_file():
                 shutil.copymode(target, scratch)
             scratch.replace(target)

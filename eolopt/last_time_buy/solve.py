@@ -36,7 +36,7 @@ def _by_route(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
 
 def solve(part: LastTimeBuy, method: str = "auto") -> LastTimeBuyResult:
     result = _by_route(part, method)
-    return replace(result, notes=(*part._law.notes, *result.notes)) if part._law.notes else result
+    return replace(result, notes=(*part._law.notes, *result.notes), read=part._law.read) if part._law.notes else result
 
 
 def size(part: LastTimeBuy) -> dict[str, int]:

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, InstanceOf, Tag
 from pydantic.json_schema import SkipJsonSchema
 
 from eolopt.core.errors import Fault, Key, ScenarioError
-from eolopt.core.fields import AnyCase, Discount, Horizon, Label, Number, TablePath, Uncertain, chances
+from eolopt.core.fields import AnyCase, Discount, Horizon, Label, Number, Uncertain, chances
 from eolopt.core.problem import Problem, Section
 from eolopt.core.words import figure, quoted, suggestion
-from eolopt.files.tables.records import TableFormat
-from eolopt.mdp.rows import Action, from_arrays, from_rows, from_table
+from eolopt.files.tables.layout import TableFormat
+from eolopt.files.tables.sources import TableSource
+from eolopt.mdp.rows import Action, from_arrays, from_rows
 from eolopt.mdp.tabular import Tabular
 
 
@@ -56,7 +56,7 @@ def _source(value: Any) -> str:
 
 _Actions = Annotated[
     Annotated[tuple[Action, ...], Tag("~many")]
-    | Annotated[TablePath, Tag("~one")]
+    | Annotated[TableSource, Tag("~one")]
     | Annotated[SkipJsonSchema[InstanceOf[Tabular]], Tag("~keys")],
     Discriminator(_source),
 ]
@@ -105,7 +105,11 @@ class MDP(Controlled):
     def _table(self) -> Tabular:
         if isinstance(self.actions, Tabular):
             return self.actions
-        return from_table(self.actions, self.tables) if isinstance(self.actions, Path) else from_rows(self.actions)
+        if isinstance(self.actions, tuple):
+            return from_rows(self.actions)
+        from eolopt.mdp.action_table import from_table  # Reading tables needs pandas, which is slow to import.
+
+        return from_table(self.actions, self.tables)
 
     def _faults(self) -> Iterator[Fault]:
         finite = self.criterion == "finite"

@@ -1,27 +1,19 @@
-"""A user's state-action pairs, from scenario rows, a table or arrays."""
+"""A user's state-action pairs, from scenario rows or arrays."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 from scipy import sparse
 
 from eolopt.core import limits
 from eolopt.core.errors import Fault, Key, ScenarioError, dotted
 from eolopt.core.fields import Label, NonNegative, Number, OneOrKeys, Positive
-from eolopt.core.messages import translate
 from eolopt.core.problem import Section
-from eolopt.core.words import listed, quoted, suggestion
-from eolopt.files.scenario import parse_value
-from eolopt.files.tables.numerals import text_of
-from eolopt.files.tables.records import Sheet, TableFormat, read_table
+from eolopt.core.words import quoted, suggestion
 from eolopt.mdp.tabular import Tabular, bad_sum, normalized
-
-_COLUMNS = ("state", "action", "reward", "cost", "duration", "next", "probability", "measures")
 
 
 class Action(Section):
@@ -93,100 +85,6 @@ def _sorted(table: Tabular) -> Tabular:
             transitions=table.transitions[order], duration=table.duration[order], amounts=table.amounts[order],
         )  # fmt: skip
     return normalized(table)
-
-
-def _label(cell: Any) -> str | int:
-    text = text_of(cell)
-    return int(text) if re.fullmatch(r"0|[1-9][0-9]{0,14}", text) else text
-
-
-def _row_data(sheet: Sheet, numeric: list[int]) -> Iterator[tuple[int, dict[str, Any] | str]]:
-    """Each row as scenario keys, or as what is wrong with it."""
-    number, keys = sheet.numerals(numeric), sheet.keys
-    for line, cells in sheet.rows:
-        data: dict[str, Any] = {}
-        try:
-            if message := sheet.overflow(cells):
-                raise ValueError(message)
-            for i, (key, cell) in enumerate(zip(keys, cells, strict=True)):
-                value: Any = number(cell) if i in numeric else None if cell == "" else cell
-                if value is None:
-                    continue
-                if "." in key:
-                    data.setdefault(key.partition(".")[0], {})[_label(text_of(sheet.header[i]).partition(".")[2])] = (
-                        value
-                    )
-                elif key in ("next", "measures") and ": " in str(value):
-                    data[key] = parse_value(value if value.startswith("{") else f"{{{value}}}", key)
-                else:
-                    data[key] = value if i in numeric else _label(value)
-        except (ValueError, TypeError, ScenarioError) as error:
-            yield line, str(error)
-        else:
-            yield line, data
-
-
-def _without_remarks(sheet: Sheet) -> Sheet:
-    """A column of words may go unread. One with numbers is more likely a misspelt key, and is refused."""
-    unknown = [
-        i for i, key in enumerate(sheet.keys) if key not in _COLUMNS and not key.startswith(("next.", "measures."))
-    ]
-    for i in unknown:
-        if any(re.fullmatch(r"[-+\d.,e% ]+", text_of(cells[i])) for _, cells in sheet.rows):
-            raise sheet.refuse(
-                f"{sheet.keys[i]!r} is not a known column. "
-                f"{suggestion(sheet.keys[i], [*_COLUMNS[:-1], 'measures.NAME'])}"
-            )
-    if not unknown:
-        return sheet
-    header, *rows = (
-        [cell for i, cell in enumerate(row) if i not in unknown]
-        for row in [sheet.header, *(cells for _, cells in sheet.rows)]
-    )
-    note = f"{sheet.name}: columns left out: {listed(sheet.keys[i] for i in unknown)}."
-    return replace(
-        sheet,
-        header=header,
-        rows=[(line, row) for (line, _), row in zip(sheet.rows, rows, strict=True)],
-        notes=(*sheet.notes, note),
-    )
-
-
-def from_table(path: Path, form: TableFormat) -> Tabular:
-    """`next` is a cell such as {a: 0.7, b: 0.3}; or a state, with a `probability` column and a row for each next
-    state; or columns `next.a` and `next.b`. Measures are columns such as `measures.crew`."""
-    sheet = read_table(path, form)
-    sheet.require_distinct()
-    sheet = _without_remarks(sheet)
-    numeric = [i for i, key in enumerate(sheet.keys) if key not in ("state", "action", "next", "measures")]
-    merged: dict[Any, tuple[int, dict[str, Any]]] = {}
-    faults = []
-    for line, data in _row_data(sheet, numeric):
-        if isinstance(data, str):
-            faults.append(sheet.fault(line, data))
-        elif "probability" not in sheet.keys:
-            merged[line] = line, data
-        elif isinstance(target := data.pop("next", None), dict | None) or "probability" not in data:
-            faults.append(sheet.fault(line, "this row needs one next state and its probability. Fill them in."))
-        else:
-            first, known = merged.setdefault((data.get("state"), data.get("action")), (line, {"next": {}}))
-            if target in known["next"]:
-                faults.append(
-                    sheet.fault(line, f"next state {target} is repeated for this state and action. Keep one.")
-                )
-            known["next"][target] = data.pop("probability")
-            if differing := [key for key, value in data.items() if known.setdefault(key, value) != value]:
-                message = f"{listed(differing)} differs from line {first}, for the same state and action. Give it once."
-                faults.append(sheet.fault(line, message))
-    rows = []
-    for line, data in merged.values():
-        try:
-            rows.append(Action.model_validate(data))
-        except ValidationError as error:
-            faults += [Fault(f.key, f.message, f"{sheet.name}:{line}") for f in translate(error, Action)]
-    if faults:
-        raise ScenarioError(faults)
-    return from_rows(rows, [f"{sheet.name}:{line}" for line, _ in merged.values()], sheet.notes)
 
 
 def from_arrays(

@@ -124,6 +124,7 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
         method="closed-form",
         status="evaluated",
         check=Check("solving a sample of the parts in full", relative_gap(solved, orders[::step])),
+        read=listing.read,
         notes=(
             *listing.notes,
             *[f"Not scored, for a gap in the history or no demand before the cut: {counted(left_out, 'part')}."]

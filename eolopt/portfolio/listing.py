@@ -1,8 +1,8 @@
 """From the two tables to a last-time-buy scenario for each part."""
 
 import copy
-import difflib
 from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,27 +12,18 @@ from pydantic import ValidationError
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.core.limits import HORIZON
-from eolopt.core.messages import nested_keys, translate
+from eolopt.core.messages import translate
 from eolopt.core.problem import assign, parse_key
 from eolopt.core.progress import checkpoint
-from eolopt.core.words import counted, listed, suggestion
+from eolopt.core.words import counted, listed
 from eolopt.demand.forecast import doubts, forecast, known_rows
-from eolopt.demand.history import History, history_of
-from eolopt.demand.layout import part_column
 from eolopt.demand.scenario import Trend
-from eolopt.files.scenario import parse_value
-from eolopt.files.tables.numerals import AmbiguousNumber, text_of
-from eolopt.files.tables.records import Sheet, is_total, read_table
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.files.tables.doubt import settled_under
+from eolopt.files.tables.history import reading
+from eolopt.files.tables.history.frame import History
+from eolopt.portfolio import parts_list, successors
+from eolopt.portfolio.parts_list import PartsList
 from eolopt.portfolio.problem import Portfolio
-
-_KEYS = [
-    key
-    for key in nested_keys(LastTimeBuy)
-    if key not in ("model", "version", "name")
-    and not key.startswith(("phase_outs.", "demand.tables", "demand.history", "demand.part"))
-]
-_WORDS = ("policy", "foresight", "demand.distribution")
 
 
 @dataclass(frozen=True)
@@ -43,75 +34,16 @@ class Listing:
     failed: dict[str, str]
     rows: dict[str, int]
     """Each part's row in the history, if it has one with any known period."""
+    read: str
+    """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
 
 
-def _columns(sheet: Sheet, part: int) -> dict[int, str]:
-    """{column: scenario key}. A heading that nearly names a key is refused, so that no data is silently unused."""
-    known, columns = {key.replace(".", "_"): key for key in _KEYS}, {}
-    leaves = {key.rpartition(".")[2]: key for key in _KEYS}
-    for i, heading in enumerate(sheet.keys):
-        spelled = heading.replace(".", "_")
-        if i == part:
-            continue
-        if spelled in known and not any(key.startswith(f"{known[spelled]}.") for key in _KEYS):
-            columns[i] = known[spelled]
-        elif "." in heading.rstrip(".") or heading in leaves or difflib.get_close_matches(spelled, known, cutoff=0.8):
-            advice = (
-                f"Did you mean {leaves[heading]}?" if "." in leaves.get(heading, "") else suggestion(heading, _KEYS)
-            )
-            raise sheet.refuse(f"{text_of(sheet.header[i])!r} is not a key. {advice} Otherwise, rename the column.")
-    if len(set(columns.values())) < len(columns):
-        raise sheet.refuse("two columns name the same key. Keep one.")
-    return columns
-
-
-def _listed_parts(sheet: Sheet, notes: list[str]) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
-    part = part_column(sheet)
-    columns = _columns(sheet, part)
-    if unused := [text_of(cell) for i, cell in enumerate(sheet.header) if i != part and i not in columns]:
-        notes.append(f"{sheet.name}: left out, as not scenario keys: {listed(unused)}.")
-    changes: dict[str, dict[str, Any]] = {}
-    failed: dict[str, str] = {}
-    number, repeats = sheet.numerals(i for i, key in columns.items() if key not in _WORDS), 0
-
-    def value(key: str, cell: Any) -> Any:
-        try:
-            if isinstance(cell, str) and cell.startswith(("[", "{")):
-                return parse_value(cell, key)
-            return (cell or None) if key in _WORDS else number(cell)
-        except ValueError as error:
-            raise type(error)(f"{key}: {error}") from None
-
-    for line, cells in sheet.rows:
-        name = text_of(cells[part]) or f"(line {line})"
-        if is_total(name):
-            continue
-        try:
-            if message := sheet.overflow(cells) or (
-                None if cells[part] != "" else "this row has no part. Name it, or delete the row."
-            ):
-                raise ValueError(message)
-            own = {key: found for i, key in columns.items() if (found := value(key, cells[i])) is not None}
-            repeats += name in changes
-            if changes.setdefault(name, own) != own:
-                raise ValueError("this part is listed above with other values. Keep one row.")
-        except AmbiguousNumber as error:
-            raise ScenarioError([sheet.fault(line, str(error))]) from None
-        except (ValueError, ScenarioError) as error:
-            changes.setdefault(name, {})
-            failed.setdefault(name, str(sheet.fault(line, str(error))))
-    notes += [
-        *sheet.notes,
-        *[f"{sheet.name}: {counted(repeats, 'row')} repeat a part; equal rows count once."] * bool(repeats),
-    ]
-    return changes, failed
-
-
-def _matches(names: list[str], history: History, notes: list[str]) -> dict[str, str]:
-    """Each listed part's name in the history. Spreadsheets drop leading zeros, so a sole near match counts."""
-    present, near = {*history.parts, *history.failed}, dict[str, list[str]]()
-    for name in present - set(names):
+def _spellings(names: Iterable[str], history: History, notes: list[str]) -> dict[str, str]:
+    """Each listed name as the history has it. Spreadsheets drop leading zeros, so a sole near match counts."""
+    names, present = dict.fromkeys(names), {*history.parts, *history.failed}
+    near: dict[str, list[str]] = {}
+    for name in present - names.keys():
         near.setdefault(name.casefold().lstrip("0"), []).append(name)
     wanted = Counter(name.casefold().lstrip("0") for name in names if name not in present)
     loose = {
@@ -124,21 +56,57 @@ def _matches(names: list[str], history: History, notes: list[str]) -> dict[str, 
             "Matched apart from letter case and leading zeros: "
             f"{listed((f'{a} with {b}' for a, b in loose.items()), most=4)}."
         )
-    matched = {name: name for name in names if name in present} | loose
-    if others := len(present) - len(matched):
+    return {name: name for name in names} | loose
+
+
+def _succession_notes(parts: PartsList, newest: dict[str, str], absent: Collection[str]) -> list[str]:
+    notes = []
+    if added := [f"{old} to {new}" for old, new in newest.items() if old not in absent]:
+        notes.append(f"The history of superseded numbers was added to their successors': {listed(added, most=6)}.")
+    if absent:
+        notes.append(f"Superseded, but not in the history: {listed(absent, most=6)}.")
+    if own_rows := [old for old in newest if old in parts.keys]:
+        notes.append(
+            f"Not planned, and their stock not counted, since they are superseded: {listed(own_rows, most=6)}."
+        )
+    return notes
+
+
+def _listed(
+    portfolio: Portfolio, history: History, notes: list[str]
+) -> tuple[History, dict[str, dict[str, Any]], dict[str, str], dict[str, str]]:
+    """The history by today's part numbers; and, by listed part, its keys, why it fails, and its name in the history."""
+    if portfolio.parts is None:
+        names = [*history.parts, *history.failed]
+        return history, {name: {} for name in names}, {}, {name: name for name in names}
+    with settled_under("tables", "parts"):
+        parts = parts_list.read(portfolio.parts, portfolio.tables.layout(portfolio.tables.parts))
+    notes += parts.notes
+    lineage = successors.lineage_of(parts.successions, portfolio.parts.name)
+    spelled = _spellings([*parts.keys, *lineage.newest], history, notes)
+    # A part whose successor is not on the list is still to be bought under its own number.
+    newest = {old: new for old, new in lineage.newest.items() if new in parts.keys}
+    if newest:
+        present = {*history.parts, *history.failed}
+        notes += _succession_notes(parts, newest, [old for old in newest if spelled[old] not in present])
+        history = successors.merged(history, {spelled[old]: spelled[new] for old, new in newest.items()})
+    keys = {name: own for name, own in parts.keys.items() if name not in newest}
+    if others := len({*history.parts, *history.failed} - {spelled[name] for name in keys}):
         notes.append(f"Not planned, since the parts list does not have them: {counted(others, 'part')} of the history.")
-    return matched
+    return (
+        history,
+        keys,
+        {name: why for name, why in (lineage.contested | parts.failed).items() if name in keys},
+        spelled,
+    )
 
 
 def listing_of(portfolio: Portfolio) -> Listing:
     checkpoint("reading the tables")
-    history = history_of(read_table(portfolio.history, portfolio.tables))
-    notes = list(history.notes)
-    if portfolio.parts is None:
-        changes, failed = {name: dict[str, Any]() for name in [*history.parts, *history.failed]}, dict[str, str]()
-    else:
-        changes, failed = _listed_parts(read_table(portfolio.parts, portfolio.tables), notes)
-    matched = _matches(list(changes), history, notes)
+    with settled_under("tables", "history"):
+        as_read = reading.read(portfolio.history, portfolio.tables.layout(portfolio.tables.history))
+    notes = list(as_read.notes)
+    history, changes, failed, matched = _listed(portfolio, as_read, notes)
     position = {
         name: i for i, (name, known) in enumerate(zip(history.parts, known_rows(history.demand), strict=True)) if known
     }
@@ -147,12 +115,12 @@ def listing_of(portfolio: Portfolio) -> Listing:
         scenarios[name] = keys = copy.deepcopy(portfolio.defaults)
         for key, value in own.items():
             assign(keys, parse_key(key), value)
-        if matched.get(name) in position:
+        if matched[name] in position:
             rows[name] = position[matched[name]]
         elif not is_stated(keys):
             absent = "the history has no known demand for it. Add some, or give its demand.mean."
-            failed.setdefault(name, history.failed.get(matched.get(name, ""), absent))
-    return Listing(history, scenarios, failed, rows, notes)
+            failed.setdefault(name, history.failed.get(matched[name], absent))
+    return Listing(history, scenarios, failed, rows, as_read.account, notes)
 
 
 def is_stated(keys: dict[str, Any]) -> bool:
@@ -189,7 +157,7 @@ def fitted(listing: Listing) -> tuple[dict[str, dict[str, Any]], dict[str, str],
     for name, keys in listing.scenarios.items():
         if name in found and estimates is not None:
             try:
-                if "horizon" not in keys:
+                if keys.get("horizon") is None:
                     raise ScenarioError(
                         "horizon: this key is missing. Add it to `defaults`, or as a column of `parts`."
                     )

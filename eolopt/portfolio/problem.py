@@ -1,16 +1,18 @@
 """A parts list with its demand history."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, create_model
 
 from eolopt.core.errors import Fault, Key
-from eolopt.core.fields import AnyCase, Horizon, NonNegative, TablePath
+from eolopt.core.fields import AnyCase, Horizon, NonNegative
 from eolopt.core.messages import translate
 from eolopt.core.problem import Problem, Section
 from eolopt.demand.scenario import Demand
-from eolopt.files.tables.records import TableFormat
+from eolopt.files.tables.layout import PortfolioTables
+from eolopt.files.tables.sources import TableSource
 from eolopt.last_time_buy.problem import LastTimeBuy
 
 
@@ -18,20 +20,20 @@ class Portfolio(Problem):
     """Last-time buys for many parts, from their demand history."""
 
     model: Annotated[Literal["portfolio"], AnyCase] = "portfolio"
-    history: TablePath = Field(description="A table of past demand, wide or long.")
-    parts: TablePath | None = Field(
-        default=None, description="A table of the parts to plan, with columns named by last-time-buy keys."
+    history: TableSource = Field(description="A table of past demand.")
+    parts: TableSource | None = Field(
+        default=None, description="A table of the parts to plan, with their prices, stock and other keys."
     )
     defaults: dict[str, Any] = Field(default={}, description="last-time-buy keys for whatever `parts` leaves out.")
     budget: NonNegative | None = Field(default=None, description="The most to spend on all purchases together.")
-    tables: TableFormat = TableFormat()
+    tables: PortfolioTables = PortfolioTables()
 
     def _requirements_key(self) -> Key:
         return ("defaults", "requirements")
 
     def _faults(self) -> Iterator[Fault]:
         for key in ("history", "parts"):
-            if (path := getattr(self, key)) is not None and not path.exists():
+            if isinstance(path := getattr(self, key), Path) and not path.exists():
                 yield Fault((key,), f"there is no file {path}. A path is relative to the scenario.")
         # Each key is checked alone. How they fit together depends on each part's own columns.
         try:

@@ -149,9 +149,10 @@ def solve(portfolio: Portfolio, method: str = "auto") -> PortfolioResult:
         method="; ".join(methods),
         check=Check("each part's own check, of which this is the closest", *worst),
         status="feasible" if gap and gap > 10 * budget.GAP else "approximate" if approximate else "optimal",
+        read=listing.read,
         notes=tuple(notes),
         gap=gap,
-        cleaning=listing.history.counts,
+        cleaning=listing.history.cleaning._asdict(),
         _rows=[
             {"part": name, **{key: plan[key] for key in columns}, "flag": flags.get(name, "")}
             for name, plan in plans.items()

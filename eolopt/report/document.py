@@ -34,6 +34,7 @@ class Document:
     notes: Sequence[str] = ()
     checks: Sequence[tuple[str, str]] = ()
     inputs: Sequence[tuple[str, Any]] = ()
+    read: str | None = None
 
 
 def _inputs(value: Any, key: Key = ()) -> Iterator[tuple[str, Any]]:
@@ -66,7 +67,9 @@ def document_of(answer: Any, brief: bool = False) -> Document:
         if len(inputs) > _MOST_INPUTS:
             inputs[-1] = "...", "The rest is in the scenario."
         title = problem.model if problem.name is None else f"{problem.name} ({problem.model})"
-        return Document(title, summary.decision, sheets, summary.facts, answer.notes, answer._checks(), inputs)
+        return Document(
+            title, summary.decision, sheets, summary.facts, answer.notes, answer._checks(), inputs, answer.read
+        )
     if isinstance(answer, Simulation):
         estimates = Sheet("estimates", "Means with 95% intervals, beside the solver's values", answer.estimates)
         sheets = [estimates, Sheet("quantiles", "Quantiles over the runs", answer.quantiles)]

@@ -55,7 +55,8 @@ def show(answer: Any) -> None:
     """Print a result, a simulation or a table."""
     console, document = _console(), document_of(answer, brief=True)
     name = answer.problem.name if isinstance(answer, Result) else None
-    console.print(_text(f"{'' if name is None else f'{name}: '}{document.decision}\n", "bold"), soft_wrap=True)
+    console.print(_text(f"{'' if name is None else f'{name}: '}{document.decision}", "bold"), soft_wrap=True)
+    console.print(_text(f"Read {document.read}\n" if document.read else ""), soft_wrap=True)
     facts = Table.grid(padding=(0, 2))
     facts.add_column()
     facts.add_column(overflow="fold")

@@ -3,7 +3,6 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import date
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,9 +13,10 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError, SolverError
 from eolopt.core.fields import Real, argument
 from eolopt.core.words import listed, quoted
-from eolopt.files.tables.dates import read_dates
-from eolopt.files.tables.numerals import text_of
-from eolopt.files.tables.records import Sheet, read_table
+from eolopt.files.tables.cells import text_of
+from eolopt.files.tables.layout import TableFormat
+from eolopt.files.tables.records import Records, label_in, read_records
+from eolopt.files.tables.sources import source_of
 
 _COLUMNS = {
     "time": ("time", "date"), "level": ("level",), "repaired": ("repaired", "repair"), "restored_to": ("restored_to",),
@@ -45,36 +45,34 @@ class _Reading(NamedTuple):
     restored_to: float | None
 
 
-def _readings(sheet: Sheet) -> list[list[_Reading]]:
+def _readings(sheet: Records) -> list[list[_Reading]]:
     """Each system's inspections, oldest first."""
-    sheet.require_distinct()
     at = {name: i for name, spellings in _COLUMNS.items() for i, key in enumerate(sheet.keys) if key in spellings}
     if not {"time", "level", "repaired"} <= at.keys():
         raise sheet.refuse(f"it needs the columns time, level and repaired, and has {', '.join(sheet.keys[:12])}.")
     unused = [key for i, key in enumerate(sheet.keys) if i not in at.values()]
     number = sheet.numerals(at[name] for name in ("time", "level", "restored_to") if name in at)
-    stamps = [cells[at["time"]] for _, cells in sheet.rows]
-    dated = any(
-        isinstance(stamp, date) or re.search(r"\d[-/]\d|\d\.\d\d?\.\d|[A-Za-z]{3}.*\d", str(stamp)) for stamp in stamps
-    )
-    days = read_dates(stamps, sheet) if dated else {}
+    stamps = list(map(text_of, sheet.cells_under([at["time"]])))
+    dated = any(re.search(r"\d[-/]\d|\d\.\d\d?\.\d|[A-Za-z]{3}.*\d", stamp) for stamp in stamps)
+    days = sheet.days(at["time"]) if dated else {}
     systems: dict[str, list[_Reading]] = {}
     faults = []
-    for line, cells in sheet.rows:
+    for row in sheet.rows:
+        line, cells = row.line, row.cells
         try:
-            stamp, mark = cells[at["time"]], text_of(cells[at["repaired"]]).lower()
-            time, level = days.get(stamp) if dated else number(stamp), number(cells[at["level"]])
-            if message := sheet.overflow(cells):
-                raise ValueError(message)
+            if row.fault:
+                raise ValueError(row.fault)
+            stamp, mark = cells[at["time"]], label_in(cells[at["repaired"]]).lower()
+            time, level = days.get(label_in(stamp)) if dated else number(stamp), number(cells[at["level"]])
             if time is None or level is None or level < 0:
                 raise ValueError("this row needs a time, and a level of 0 or more. Fill them in, or delete the row.")
             if mark not in _MARKS[True] + _MARKS[False]:
                 raise ValueError(f"repaired is {quoted(mark)}. Write yes or no.")
             restored = number(cells[at["restored_to"]]) if "restored_to" in at else None
+            name = label_in(cells[at["system"]]) if "system" in at else ""
         except ValueError as error:
             faults.append(sheet.fault(line, str(error)))
         else:
-            name = text_of(cells[at["system"]]) if "system" in at else ""
             systems.setdefault(name, []).append(_Reading(line, time, level, mark in _MARKS[True], restored))
     if faults:
         raise ScenarioError(faults)
@@ -103,7 +101,7 @@ def _holds_level_left(steps: list[tuple[_Reading, _Reading]], repair_below: floa
     return into > sum(b.level - a.level for a, b in steps if a.repaired and not b.repaired)
 
 
-def _intervals(sheet: Sheet, repair_below: float | None) -> tuple[Floats, list[str]]:
+def _intervals(sheet: Records, repair_below: float | None) -> tuple[Floats, list[str]]:
     """Rows of (first level, last level or a bound on it, time, whether it is a bound)."""
     steps = [pair for rows in _readings(sheet) for pair in pairwise(rows)]
     left = _holds_level_left(steps, repair_below)
@@ -162,7 +160,7 @@ def estimate_wear(table: Any, repair_below: float | None = None, **tables: Any) 
     Optional columns are `restored_to` and `system`. If marked rows hold the level after the repair, `repair_below`
     lets the intervals before them count. `tables` are the keys of a scenario's `tables`.
     """
-    sheet = read_table(table, tables)
+    sheet = read_records(source_of(table), TableFormat.of(tables), "table of inspections", needs=("level",))
     intervals, notes = _intervals(
         sheet, None if repair_below is None else argument("repair_below", repair_below, Real(0))
     )

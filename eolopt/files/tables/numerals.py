@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from functools import lru_cache
 
 from eolopt.core.words import quoted
+from eolopt.files.tables.cells import Cell, Merged, Unreadable, text_of
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _ORNAMENTS = re.compile(r"[$€£¥]|(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
@@ -16,52 +17,67 @@ _FORMS = {
 }
 
 
-def text_of(cell: Any) -> str:
-    """A cell as a name. Excel stores the name 12 as 12.0, and ="007" is how an export protects leading zeros."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    text = str(cell)
-    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
-
-
+@lru_cache(maxsize=2**16)
 def _readings(text: str) -> dict[str, float]:
     """What the text is worth under each decimal mark that can read it."""
     text = _ORNAMENTS.sub("", text_of(text).translate(_FULL_WIDTH)).replace("\u2212", "-").strip().removeprefix("'")
     if negative := re.fullmatch(r"\((.+)\)|(.+)-", text):
-        text = f"-{negative.group(1) or negative.group(2)}"
+        text = f"-{(negative.group(1) or negative.group(2)).strip()}"
     divisor, text = (100, text[:-1].strip()) if text.endswith("%") else (1, text)
     spellings = {"point": text.replace(",", ""), "comma": text.replace(".", "").replace(",", ".")}
     return {mark: float(spellings[mark]) / divisor for mark, form in _FORMS.items() if form.fullmatch(text)}
 
 
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def is_dash(cell: Cell) -> bool:
+    """The accounting format shows a zero so, and people type it for "nothing here"."""
+    return isinstance(cell, str) and cell in ("-", "--", "\u2013", "\u2014")
+
+
+def rough_number(cell: Cell) -> float | None:
+    """The cell's number under whichever mark reads it. That is enough to tell what a column holds."""
+    if isinstance(cell, Merged):
+        return rough_number(cell.value)
+    if isinstance(cell, str):
+        return next(iter(_readings(cell).values()), None)
+    return float(cell) if isinstance(cell, int | float) else None
+
+
+class AmbiguousNumber(ValueError):
+    """A fault of the whole file, not of one row."""
+
+
 class Numerals:
     """Reads cells. The mark is the given one, else the one that the cells prove, else the file's usual one."""
 
-    def __init__(self, cells: Iterable[Any], given: str | None, usual: str | None) -> None:
-        self._readings = {cell: _readings(cell) for cell in cells if isinstance(cell, str)}
-        proven = {next(iter(readings)) for readings in self._readings.values() if len(readings) == 1}
+    def __init__(self, cells: Iterable[Cell], given: str | None, usual: str | None) -> None:
+        readings = (_readings(cell) for cell in cells if isinstance(cell, str))
+        proven = {next(iter(reading)) for reading in readings if len(reading) == 1}
         self._given = given
-        self._mark = given or (proven.pop() if len(proven) == 1 else None if proven else usual)
+        self.mark = given or (proven.pop() if len(proven) == 1 else None if proven else usual)
 
-    def __call__(self, cell: Any) -> float | None:
+    def __call__(self, cell: Cell) -> float | None:
         """The number, or None for a blank. Raises ValueError with the cause."""
-        if isinstance(cell, int | float) and not isinstance(cell, bool):
+        if isinstance(cell, int | float):
             return float(cell)
-        if isinstance(cell, str) and cell.lower() in _MISSING:
+        if isinstance(cell, Unreadable):
+            raise ValueError(cell.reason)
+        if isinstance(cell, Merged):
+            raise ValueError(f"{quoted(text_of(cell))} is merged over several cells. Unmerge them, and fill in each.")
+        if is_missing(cell):
             return None
-        readings = self._readings.get(cell) or (_readings(cell) if isinstance(cell, str) else {})
+        readings = _readings(cell) if isinstance(cell, str) else {}
         values = {value for mark, value in readings.items() if self._given in (None, mark)}
         if not values or not all(map(math.isfinite, values)):
             raise ValueError(f"{quoted(cell)} is not a number. Write one, or leave the cell blank if it is unknown.")
         if len(values) == 1:
             return values.pop()
-        if self._mark is None:
+        if self.mark is None:
             raise AmbiguousNumber(
                 f"{quoted(cell)} can be {readings['point']:g} or {readings['comma']:g}. "
                 "Set tables.decimal to point or comma."
             )
-        return readings[self._mark]
-
-
-class AmbiguousNumber(ValueError):
-    """A fault of the whole file, not of one row."""
+        return readings[self.mark]

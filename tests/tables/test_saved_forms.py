@@ -6,8 +6,9 @@ import xlsxwriter
 from places import ROOT
 
 import eolopt
-from eolopt.demand.history import history_of
-from eolopt.files.tables.records import read_table
+from eolopt.files.tables.doubt import settled_under
+from eolopt.files.tables.history import reading
+from eolopt.files.tables.layout import HistoryLayout
 
 HEAD = "part,1996-01,1996-02,1996-03"
 CLEAN = f"{HEAD}\n007,1,,1250\nMüller,2.5,0,3\n"
@@ -18,7 +19,8 @@ EXPECTED = (["007", "Müller"], [[1, np.nan, 1250], [3, 0, 3]])
 def read(tmp_path):
     def history(content, **tables):
         (tmp_path / "h.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return history_of(read_table(tmp_path / "h.csv", tables))
+        with settled_under("tables", "history"):
+            return reading.read(tmp_path / "h.csv", HistoryLayout.of(tables))
 
     return history
 
@@ -70,8 +72,8 @@ def test_workbooks_old_and_new(tmp_path):
             ]
         ):
             sheet.write_row(i, 1, row)
-    for path in (tmp_path / "h.xlsx", ROOT / "tests" / "history.xls"):
-        history = history_of(read_table(path, {}))
+    for path in (tmp_path / "h.xlsx", ROOT / "tests" / "tables" / "history.xls"):
+        history = reading.read(path, HistoryLayout())
         np.testing.assert_equal((history.parts, history.demand), EXPECTED)
 
 
@@ -96,7 +98,7 @@ def test_what_is_ambiguous_is_named_and_can_be_settled(read, content, message, t
 def test_odd_cells_follow_the_stated_rules_and_a_bad_row_fails_alone(read):
     history = read(f"{HEAD}\na,-2,0.2,\na,1,0,\nb,1,many,2\nc,1,2,3,4\n,1,1,1\nd,1,1,1\n")
     np.testing.assert_equal((history.parts, history.demand), (["a", "d"], [[0, 1, np.nan], [1, 1, 1]]))
-    assert history.counts == {
+    assert history.cleaning._asdict() == {
         "blank_cells": 1,
         "negative_cells": 1,
         "fractional_cells": 1,
@@ -156,12 +158,27 @@ def test_only_the_periods_are_read_and_in_their_order(read, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("part,year,Jan,Feb,Mar\na,2023,1,1,1\na,2024,1,1,1\n", "holds years"),
-        ("part,FY,month,qty\na,23,1,5\na,24,1,5\na,24,2,5\n", "holds years"),
         (
             "part,period,qty\n" + "".join(f"a,{y}{m:02},5\n" for y in (23, 24) for m in range(1, 13)),
-            "no part has a row between '2312' and '2401'",
+            "unclear which of the periods '2301'",
         ),
+        (
+            "part,period,qty\n" + "".join(f"a,{y}-{m:02},5\n" for y in (2003, 2024) for m in range(1, 13)),
+            "no part has a row between '2003-12' and '2024-01'",
+        ),
+        ("part,2024-01,2024-02\na,1,2\n\npart,2024-03,2024-04\na,3,4\n", "h.csv:4: .* a second table"),
+        (",Jan,Feb,Mar\na,1,2,0\n,Apr,May,Jun\na,3,4,5\n", "h.csv:3: .* a second table"),
+        ("part,Jan,Feb,Mar,,part,Apr,May,Jun\na,1,2,0,,b,1,1,1\n", "as if there were two tables"),
+        ("part,Apr,Aug,Dec,Feb,Jan\na,1,2,0,1,1\n", "order of the periods"),
+        ("part,1000,2000,3000\na,1,2,0\n", "no periods|do not count periods"),
+        ("part,mean,CV2,ADI\na,1.5,0.4,2\n", "it has no periods"),
+        ("part,month,revenue\na,2024-01,12.50\na,2024-02,25\n", "may not be a number of units"),
+        ("part,month,sales,price\na,2024-01,80,40\na,2024-02,120,40\n", "could each be the quantity"),
+        ("part,Forecast 2025-01,Forecast 2025-02\na,1,2\n", "do not seem to hold demand"),
+        ("date,Jan,Feb,Mar\n2024-01-05,1,2,0\n2024-02-05,1,0,0\n", "look like dates"),
+        ('part,1,2\n"a,1,2\nb,3,4\nc,5,6\n', "h.csv:2: a quote opens here"),
+        ("@relation parts\n@data\nA:1,2,3\n", "a .tsf or .arff file"),
+        ("<html><table><tr><td>a,b", "a web page"),
         ("part,month,qty\na,2023-01,4\nb,2023-06,4\nc,2024-12,4\nd,2024-03,0\n", "Set tables.absent"),
     ],
     ids=lambda _: "",
@@ -169,6 +186,87 @@ def test_only_the_periods_are_read_and_in_their_order(read, content):
 def test_a_layout_that_would_mislead_is_refused(read, content, message):
     with pytest.raises(eolopt.ScenarioError, match=message):
         read(content)
+
+
+def test_rows_of_different_years_are_different_periods(read):
+    by_year = read("part,year,Jan,Feb,Mar\na,2023,1,2,0\na,2024,4,5,6\n")
+    np.testing.assert_equal(by_year.demand, [[1, 2, 0, *[np.nan] * 9, 4, 5, 6]])
+    assert read("part,FY,month,qty\na,23,12,4\na,24,1,5\na,24,2,6\n").demand.tolist() == [[4, 5, 6]]
+
+
+def test_one_row_that_sums_others_by_chance_is_a_part(read):
+    history = read("part,1,2,3,4\na,1,0,2,1\nb,2,1,0,1\nc,3,1,2,2\nSUM-100,0,1,1,5\nKit Total,1,1,0,2\n")
+    assert history.parts == ["a", "b", "c", "SUM-100", "Kit Total"]
+
+
+def test_blanks_at_either_end_stay_unknown_and_absent_settles_them_all(read):
+    text = "part,1,2,3,4\na,,1,2,3\nb,4,5,6,\n"
+    np.testing.assert_equal(read(text).demand, [[np.nan, 1, 2, 3], [4, 5, 6, np.nan]])
+    assert read(text, absent="zero").demand.tolist() == [[0, 1, 2, 3], [4, 5, 6, 0]]
+
+
+def test_months_still_to_come_are_not_read_as_no_demand(read):
+    rows = np.random.default_rng(0).integers(1, 9, (12, 7))
+    with pytest.raises(eolopt.ScenarioError, match="no part has any demand after Jul"):
+        read(
+            f"part,{','.join(MONTHS)}\n"
+            + "".join(f"p{i},{','.join(map(str, row))},0,0,0,0,0\n" for i, row in enumerate(rows))
+        )
+
+
+def test_what_is_stated_is_not_second_guessed(read):
+    text = "2001,Total,x,2024-01,2024-03,junk\n2024-01-01,Total,A,1,-2,7\n2024-02-01,Total,B,4,-5,8\n"
+    history = read(
+        text,
+        periods="across",
+        part_columns=["column B", "x"],
+        quantity_columns={"first": "2024-01", "last": "junk"},
+        order="newest-first",
+        subtotals="none",
+        issues="positive",
+        leave_out={"x": "b"},
+    )
+    assert (history.parts, history.demand.tolist()) == (["Total / A"], [[7, 0, 1]])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"part_columns": "prat"}, "no column 'prat'. Did you mean part"),
+        ({"heading_rows": 9}, "names row 9, which is empty"),
+        ({"keep": {"part": "z"}}, "no row passes .* holds '007' and 'Müller'"),
+        ({"part_columns": "part", "quantity_columns": "part"}, "two jobs"),
+        ({"periods": "across", "parts": "across"}, "cannot both run across"),
+        ({"period": "week"}, "months, which cannot be split by week"),
+        ({"sheat": "A"}, "unknown key. Did you mean sheet"),
+    ],
+)
+def test_a_stated_layout_that_does_not_fit_is_refused_by_name(read, keys, message):
+    with pytest.raises(eolopt.ScenarioError, match=message):
+        read(CLEAN, **keys)
+
+
+def test_names_that_only_look_alike_are_one_part(read):
+    names = ["V-7 a", "V\u20117\u00a0a", "\u200bV\u20137\u202fa\u200e", "V\u00ad\u22127\u3000a\u00a0"]
+    history = read("part,period,qty\n" + "".join(f"{name},{i + 1},{i + 1}\n" for i, name in enumerate(names)))
+    assert (history.parts, history.demand.tolist()) == (["V-7 a"], [[1, 2, 3, 4]])
+
+
+def test_a_part_whose_rows_cannot_be_added_up_fails_alone(read):
+    rows = "a,1,5,EA\na,2,1,BOX\nb,1,2,EA\nb,2,3,pcs\n1.23E+11,1,1,EA\n#N/A,1,1,EA\n"
+    history = read(f"part,period,qty,UoM\n{rows}")
+    assert (history.parts, list(history.failed)) == (["b"], ["a", "1.23E+11", "#N/A"])
+
+
+def test_a_fault_names_its_line_after_a_cell_of_several_lines(read):
+    assert "h.csv:5:" in read('part,note,1,2\na,"two\nlines",1,2\n\nb,,x,2\n').failed["b"]
+
+
+def test_the_account_says_what_was_read_and_left_out(read):
+    text = "part,Unit Price,2024-11,2024-12\na,9,1000,2\na Total,,1000,2\nb,5,0,3\nb Total,,0,3\n"
+    assert read(text).account == (
+        "2 parts, 2 months from 2024-11 to 2024-12, 1,005 units. Left out: the column Unit Price, and 2 subtotals."
+    )
 
 
 def test_a_mistyped_date_fails_its_own_part_and_a_partial_month_is_left_out(read):

@@ -1,0 +1,74 @@
+"""Cells from a pandas frame, or from a Parquet file by way of one."""
+
+import numpy as np
+import pandas as pd
+
+from eolopt.core import limits
+from eolopt.core.errors import ScenarioError
+from eolopt.files.tables.cells import BLANK, Cell, Cells, as_cell, encoded, require_few_cells
+
+
+def parquet_cells(content: bytes, name: str, whole_index: bool) -> Cells:
+    import pyarrow as pa
+    import pyarrow.parquet as parquet
+
+    try:
+        about = parquet.read_metadata(pa.BufferReader(content))
+        require_few_cells(about.num_rows * about.num_columns, name)
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        limits.require_within(unpacked, limits.TABLE_BYTES, f"bytes to unpack {name}", "Split the table.")
+        # Text is kept as a dictionary: spelled out on every row, one long value could fill the memory.
+        texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+        frame = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read().to_pandas()
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        raise ScenarioError(f"{name}: this Parquet file cannot be read ({error}). Export it again.") from None
+    return frame_cells(frame, name, whole_index)
+
+
+def _heading(label: object) -> Cell:
+    """pandas makes up `Unnamed: 3` for a blank heading."""
+    return "" if label is None or label != label or str(label).startswith("Unnamed: ") else _cell(label)
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, pd.Period) and value.freqstr[0] in "WDB":
+        return value.start_time.date()
+    return as_cell(value)
+
+
+def _distinct(column: "pd.Series | pd.Index") -> tuple[np.ndarray, list[Cell]]:
+    """Each row's position among the column's distinct cells; -1 where it is missing."""
+    if column.dtype == object:  # True would pass for 1, and a list has no hash.
+        column = column.map(_cell, na_action="ignore")
+    codes, values = pd.factorize(column)
+    if isinstance(values, pd.DatetimeIndex):
+        return codes, list(values.tz_localize(None).to_pydatetime())
+    return codes, [_cell(value) for value in values.tolist()]
+
+
+def frame_cells(frame: pd.DataFrame, name: str, whole_index: bool) -> Cells:
+    """A named index counts as the first columns. With `whole_index`, so does any that does more than count rows."""
+    if frame.empty:
+        raise ScenarioError(f"{name}: it is empty. Add its data.")
+    require_few_cells(frame.size, name)
+    index, depth = frame.index, frame.columns.nlevels
+    counts_rows = isinstance(index, pd.RangeIndex) and index.start == 0
+    shown = any(level is not None for level in index.names) or (whole_index and not counts_rows)
+    levels = [index.get_level_values(i) for i in range(index.nlevels)] if shown else []
+    headings = [("",) * (depth - 1) + (level.name,) for level in levels]
+    headings += [labels if depth > 1 else (labels,) for labels in frame.columns]
+
+    cells: list[Cell] = []
+    positions = np.empty((depth + len(frame), len(headings)), np.int32, order="F")
+    for i, column in enumerate([*levels, *(column for _, column in frame.items())]):
+        codes, distinct = _distinct(column)
+        positions[:depth, i] = len(cells) + np.arange(depth)
+        cells += [*map(_heading, headings[i]), ""]
+        positions[depth:, i] = len(cells) + codes
+        cells += distinct
+    values, code_of = encoded(np.fromiter(cells, object, len(cells)))
+    codes = code_of[positions]
+    kept = (codes != BLANK).any(axis=1)
+    kept[:depth] = True
+    lines = np.arange(1 - depth, len(frame) + 1)
+    return Cells(name, values, codes[kept], lines[kept], usual_decimal="point", named_rows=depth)

@@ -1,0 +1,1 @@
+"""A demand history: proposing its layout, doubting the proposal, and applying it."""

@@ -1,0 +1,251 @@
+"""Tests a proposed layout against the table's own numbers, and settles the keys about rows and values."""
+
+import numpy as np
+
+from eolopt.core.arrays import Bools, Floats
+from eolopt.core.words import counted, figure, listed, quoted
+from eolopt.files.tables import vocabulary
+from eolopt.files.tables.cells import BLANK
+from eolopt.files.tables.doubt import Reading
+from eolopt.files.tables.history.entries import Body, Entries
+from eolopt.files.tables.history.frame import inside, series_of
+from eolopt.files.tables.layout import HistoryLayout
+from eolopt.files.tables.sums import subtotals_by_sum
+from eolopt.files.tables.table import Names, determines
+
+_MANY_BLANK_LABELS = 0.1  # As a share of the rows. Fewer are bad rows, and not a way of printing the table.
+_MOST_KINDS = 60
+_FEW_KINDS = 6
+_RETURNS = 0.3  # The share of entries or of units that can have the other sign and still pass for returns.
+_SELDOM_ZERO = 5  # A part that never uses fewer units than this is unlikely to have used none.
+_BUSY_PERIOD = 10  # With this many parts in use each period, a period with none is no accident.
+_PAIRED_CODES = ({"s", "h"}, {"d", "c"}, {"i", "r"}, {"i", "o"}, {"+", "-"}, {"a", "f"})
+
+
+def fills_down(body: Body) -> bool:
+    """Whether blank labels repeat the one above. A pivot table prints each once; a log has the odd one missing."""
+    table = body.table
+    rows = body.rows[(table.codes[:, body.quantities][body.rows] != BLANK).any(axis=1)]
+    answers = []
+    for i in body.parts + body.periods:
+        blank = table.codes[rows, i] == BLANK
+        if not blank.any() or blank.mean() < _MANY_BLANK_LABELS:
+            continue
+        every = table.codes[~body.totals, i]
+        written = every[every != BLANK]
+        repeats_itself = (np.diff(written) == 0).any()
+        stands_alone = body.wide and not body.periods and not table.codes[np.ix_(rows[blank], body.unused)].any()
+        if repeats_itself or stands_alone or every[0] == BLANK or (blank.sum() == 1 and not body.wide):
+            continue
+        if body.periods and len(set(written.tolist())) == len(written) and blank.mean() >= 0.5:
+            answers.append(i)
+            continue
+        raise table.doubt(
+            f"{counted(int(blank.sum()), 'row')} have nothing under {table.shown([i])}, the first on line "
+            f"{table.lines[rows[blank][0]]}.",
+            Reading("If each belongs to the one above it", {"fill_down": True}),
+            Reading("If they are bad rows", {"fill_down": False}),
+        )
+    return bool(answers)
+
+
+def settle_values(entries: Entries) -> HistoryLayout:
+    """The layout with every key that the numbers can settle. What is stated is not tested."""
+    layout = entries.body.layout
+    if not entries.quantity.size:
+        return layout
+    for i in entries.body.unused:
+        _doubt_kinds(entries, i)
+    if layout.subtotals is None:
+        _doubt_sums(entries)
+    layout = layout.settled(subtotals="named")
+    if layout.issues is None:
+        layout = layout.settled(issues=_sign(entries))
+    if layout.blank is None and entries.empty.any():
+        layout = layout.settled(blank=(None if entries.body.long else layout.absent) or _blank(entries))
+    if layout.absent is None and entries.body.periods and not entries.body.turned:
+        layout = layout.settled(absent=_absent(entries, layout))
+    total = abs(entries.per_cell(np.nan_to_num(entries.quantity)))
+    if layout.cumulative is None:
+        _doubt_running_totals(entries, total)
+    if entries.body.wide and not entries.body.periods:
+        _doubt_idle_end(entries, total)
+    return layout
+
+
+def _doubt_kinds(entries: Entries, i: int) -> None:
+    """Refuse to add up rows that a column marks as different things, such as issues and receipts."""
+    body, table = entries.body, entries.body.table
+    heading = table.headings[i]
+    if len(set(table.sample(i))) > _MOST_KINDS or (
+        table.is_numeric(i) and vocabulary.says(heading, vocabulary.MONEY, vocabulary.QUANTITY)
+    ):
+        return
+    column = table.column(i).named
+    kinds = (column.filled_down() if body.layout.fill_down else column).among(entries.rows)
+    if not 1 < len(kinds.texts) <= _MOST_KINDS:
+        return
+    within_a_part = body.turned or not determines(entries.part[:, 0], kinds.rows)
+    describes = vocabulary.says(heading, vocabulary.PLACE, vocabulary.GROUP, vocabulary.NAME, vocabulary.PART)
+    telling = sum(
+        len(vocabulary.words_of(text)) < 5 and vocabulary.says(text, vocabulary.KIND_OF_ROW) for text in kinds.texts
+    )
+    is_code = vocabulary.says(heading, vocabulary.DOCUMENT, vocabulary.TIME) and not vocabulary.says(
+        heading, vocabulary.KIND - vocabulary.MOVEMENT
+    )
+    if describes:
+        mixed = within_a_part and telling > 1 and not vocabulary.says(heading, vocabulary.PLACE, vocabulary.NAME)
+    elif vocabulary.says(heading, vocabulary.KIND) and not is_code:
+        mixed = within_a_part or telling > 1 or vocabulary.says(heading, vocabulary.MOVEMENT)
+    else:
+        paired = {text.lower() for text in kinds.texts} in _PAIRED_CODES
+        flag = vocabulary.says(heading, vocabulary.UNDONE)
+        mixed = within_a_part and bool(telling or paired or flag or _splits_every_period(entries, kinds, heading))
+    if mixed:
+        reference = table.reference(i)
+        common = [kinds.texts[k] for k in np.argsort(-np.bincount(kinds.rows), kind="stable")]
+        kept = body.layout.keep or {}
+        raise table.doubt(
+            f"the column {table.shown([i])} marks rows as {listed(map(quoted, common), 'or', most=8)}, and perhaps "
+            "not all of them are demand. `keep` takes one of them, or a list.",
+            *(Reading(f"If only {quoted(kind)} is demand", {"keep": kept | {reference: kind}}) for kind in common[:5]),
+            Reading("If all of them are", {"keep": kept | {reference: common}}),
+        )
+
+
+def _splits_every_period(entries: Entries, kinds: Names, heading: str) -> bool:
+    """Whether most parts have several rows a period, one of each kind, under a heading that explains nothing."""
+    if vocabulary.is_something_else(heading) or (len(kinds.texts) > _FEW_KINDS and not entries.body.wide):
+        return False
+    cell = entries.cell[:, 0]
+    if len(cell) > len(kinds.texts) * len(entries.parts) * len(entries.calendar.names):
+        return False
+    repeated = np.bincount(cell)[cell] > 1
+    one_of_each = len(np.unique(cell * len(kinds.texts) + kinds.rows)) == len(cell) if repeated.mean() > 0.5 else False
+    table, others = entries.body.table, entries.body.unused
+    places = [
+        table.column(i).rows[entries.rows] for i in others if vocabulary.says(table.headings[i], vocabulary.PLACE)
+    ]
+    return one_of_each and not any(determines(place, kinds.rows) for place in places)
+
+
+def _doubt_sums(entries: Entries) -> None:
+    numbers, names = series_of(entries)
+    found = subtotals_by_sum(numbers, names)
+    if found.convincing:
+        sums = [name for name, is_sum in zip(names, found.rows, strict=True) if is_sum]
+        raise entries.body.table.doubt(
+            f"the demand of {listed(map(quoted, sums), most=5)} is the sum of the rows next to "
+            f"{'it' if len(sums) == 1 else 'them'}.",
+            Reading("If such rows are subtotals", {"subtotals": "summed"}),
+            Reading("If they are parts", {"subtotals": "named"}),
+        )
+
+
+def _sign(entries: Entries) -> str:
+    quantity = entries.quantity
+    below, above = quantity[quantity < 0], quantity[quantity > 0]
+    if not len(below):
+        return "positive"
+    if not len(above):
+        return "negative"
+    by_units, by_count = below.sum() / (below.sum() - above.sum()), len(below) / (len(below) + len(above))
+    if by_units < 0.5 and (len(below) == 1 or max(by_units, by_count) < _RETURNS):
+        return "positive"
+    raise entries.body.table.doubt(
+        f"it has {counted(len(below), 'negative number')}, for {figure(-below.sum())} units, and {len(above):,} "
+        f"positive, for {figure(above.sum())}. Added up, they would cancel out.",
+        Reading("If issues are negative, and the rest are receipts", {"issues": "negative", "other_sign": "leave-out"}),
+        Reading("If issues are negative, and the rest are returns", {"issues": "negative", "other_sign": "subtract"}),
+        Reading("If issues are positive, and the rest are receipts", {"issues": "positive", "other_sign": "leave-out"}),
+        Reading("If issues are positive, and the rest are returns", {"issues": "positive", "other_sign": "subtract"}),
+    )
+
+
+def _beside_a_receipt(entries: Entries) -> Bools:
+    """The rows of a ledger that hold a quantity in a column of receipts."""
+    table = entries.body.table
+    columns = [i for i in entries.body.unused if vocabulary.is_receipt(table.headings[i]) and table.is_numeric(i)]
+    return np.nansum(abs(table.rough(columns, entries.rows)), axis=1) > 0
+
+
+def _blank(entries: Entries) -> str:
+    """A table that writes its zeros means "unknown" by a blank. In one that has no zero, blanks may be the zeros."""
+    body = entries.body
+    if body.long and _beside_a_receipt(entries)[entries.empty.any(axis=1)].all():
+        return "zero"
+    if (entries.quantity == 0).any():
+        return "unknown"
+    known = entries.per_cell(~np.isnan(entries.quantity)) > 0
+    scattered = (entries.per_cell(entries.empty) > 0) & ~known & inside(known)
+    if (
+        len(known) > 1
+        and scattered.sum() == scattered[:, ~known.any(axis=0)].sum()
+        and known.sum() > 4 * scattered.sum()
+    ):
+        return "unknown"  # Whole periods are missing, and no others.
+    owners = np.isin(entries.part, np.flatnonzero(scattered.any(axis=1)))
+    if not scattered.any() or (
+        scattered.sum() == 1 and (body.long or np.nanmin(abs(entries.quantity[owners])) >= _SELDOM_ZERO)
+    ):
+        return "unknown"
+    key = "blank" if body.long else "absent"
+    raise body.table.doubt(
+        f"it has no zero, but {counted(int(scattered.sum()), 'blank')} between the numbers. Set tables.absent.",
+        Reading("If a blank means no demand, as in a pivot table", {key: "zero"}),
+        Reading("If a blank means that the demand is not known", {key: "unknown"}),
+    )
+
+
+def _absent(entries: Entries, layout: HistoryLayout) -> str | None:
+    """A log leaves out the periods with no demand. A full listing spells its zeros out, and has few gaps."""
+    present = entries.per_cell() > 0
+    if entries.body.wide:
+        present = present[:, present.sum(axis=0) > 0]
+    if present.all():
+        return None
+    gaps = int((inside(present) & ~present).sum())
+    # A row that is there for a receipt does not spell out a zero.
+    written = (entries.quantity == 0) & ~_beside_a_receipt(entries)[:, None]
+    zeros = int(((entries.per_cell(written) > 0) & (entries.per_cell(np.nan_to_num(abs(entries.quantity))) == 0)).sum())
+    if gaps >= 10 * zeros and not (entries.body.wide and layout.blank != "zero"):
+        return "zero"
+    if (zeros >= 10 * gaps and zeros > len(present) / 2) or (entries.body.wide and not gaps):
+        return "unknown"
+    raise entries.body.table.doubt(
+        "some periods have a row with 0, and others no row. Set tables.absent.",
+        Reading("If no row means no demand", {"absent": "zero"}),
+        Reading("If no row means that the demand is not known", {"absent": "unknown"}),
+    )
+
+
+def _doubt_running_totals(entries: Entries, total: Floats) -> None:
+    steps = np.diff(total[total.any(axis=1)], axis=1)
+    uneven = (np.ptp(steps, axis=1) > 0) & ((steps > 0).sum(axis=1) > 2) if steps.size else np.zeros(0, bool)
+    if steps.shape[1] >= 7 and uneven.sum() > 1 and (steps >= 0).all():
+        raise entries.body.table.doubt(
+            "no part's numbers ever fall, as if they were running totals.",
+            Reading("If each is the total so far", {"cumulative": True}),
+            Reading("If each is one period's demand", {"cumulative": False}),
+        )
+
+
+def _doubt_idle_end(entries: Entries, total: Floats) -> None:
+    """Refuse last periods in which every part is written as 0, as the months still to come in this year are."""
+    body, in_use = entries.body, (total > 0).sum(axis=0)
+    last = int(np.flatnonzero(in_use).max(initial=0))
+    idle = entries.period[0] > last
+    zeros = (entries.quantity[:, idle] == 0).any() or (idle.any() and "zero" in (body.layout.blank, body.layout.absent))
+    # A works holiday empties a week or two, and the newest period may not be booked yet.
+    too_long = idle.sum() > (3 if entries.calendar.unit in ("day", "week") else 1)
+    busy = in_use[max(last - 2, 0) : last + 1].min() >= _BUSY_PERIOD
+    if body.proposed and zeros and too_long and busy and len(idle) == len(body.quantities):
+        table, columns = body.table, np.array(body.quantities)
+        raise table.doubt(
+            f"no part has any demand after {entries.calendar.names[last]}, though {in_use[last]:,} have in it.",
+            Reading(
+                "If the later periods are still to come",
+                {"quantity_columns": table.references(columns[~idle].tolist())},
+            ),
+            Reading("If demand has stopped", {"quantity_columns": table.references(body.quantities)}),
+        )

@@ -1,0 +1,60 @@
+"""A history from its source, through the three stages: cells, a layout, a frame."""
+
+from eolopt.files.tables import vocabulary
+from eolopt.files.tables.cells import Cells, column_letters
+from eolopt.files.tables.history import doubts
+from eolopt.files.tables.history.entries import Body, entries_of
+from eolopt.files.tables.history.frame import History, history_of
+from eolopt.files.tables.history.shape import NoPeriods, Proposal
+from eolopt.files.tables.layout import HistoryLayout, Span
+from eolopt.files.tables.sheets import Fit, one_sheet
+from eolopt.files.tables.sources import HeldFrame, Source, read_cells
+from eolopt.files.tables.table import Table, determines
+
+CLEAN_AXES = ("part", "period")
+"""The names of a clean frame's index and columns."""
+
+
+def read(source: Source, stated: HistoryLayout) -> History:
+    """Raises Doubt if what `stated` leaves open can be read in more than one way."""
+    if isinstance(source, HeldFrame) and (source.frame.index.name, source.frame.columns.name) == CLEAN_AXES:
+        stated = _as_clean(source, stated)
+    sheets = list(read_cells(source, stated, whole_index=True))
+    table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "history"), stated)
+    layout = Proposal(table, stated).complete()
+    body = Body(table, layout, proposed=stated.quantity_columns is None)
+    if layout.fill_down is None and doubts.fills_down(body):
+        body = Body(table, layout.settled(fill_down=True), body.proposed)
+    entries = entries_of(body)
+    return history_of(entries, doubts.settle_values(entries))
+
+
+def _as_clean(source: HeldFrame, stated: HistoryLayout) -> HistoryLayout:
+    """A frame that `read_history` gave has been through the stages already, and is taken as it stands."""
+    if "unit" not in source.frame.attrs or stated.stated().keys() - {"period", "absent", "dates", "decimal"}:
+        return stated
+    return stated.settled(
+        periods="across",
+        part_columns="column A",
+        quantity_columns=Span(first="column B", last=f"column {column_letters(source.frame.shape[1])}"),
+        order="oldest-first",
+        subtotals="none",
+        cumulative=False,
+    ).settled(absent="unknown")
+
+
+def fit(cells: Cells, stated: HistoryLayout) -> Fit:
+    """How much a sheet looks like a history."""
+    table = Table(cells, stated)
+    try:
+        layout = Proposal(table, stated).complete()
+    except NoPeriods:
+        return Fit.NONE
+    if vocabulary.says(cells.sheet or "", vocabulary.NOT_DEMAND - {"stock", "inventory"}, vocabulary.MONEY):
+        return Fit.POOR
+    if layout.periods == "across":
+        return Fit.GOOD if len(table.find_all(layout.quantity_columns)) > 2 else Fit.POOR
+    # A parts list with a date and a quantity has only one row for each part.
+    parts = [table.column(i).rows for i in table.find_all(layout.part_columns)]
+    periods = table.column(table.find_all(layout.period_columns)[-1]).rows
+    return Fit.POOR if parts and determines(parts[0], periods) else Fit.GOOD

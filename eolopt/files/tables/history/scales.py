@@ -1,0 +1,134 @@
+"""Dated labels on one scale, on which neighbouring periods differ by 1."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from eolopt.core.arrays import Ints
+from eolopt.files.tables.labels import Label
+
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+DAYS_IN = {"day": 1, "week": 7, "month": 28, "quarter": 90, "year": 365}
+"""At the least."""
+_LONG_WEEKEND = 4
+
+
+@dataclass(frozen=True)
+class Scale:
+    unit: str
+    numbers: Ints
+    """One for each label."""
+    name: Callable[[int], str]
+    start: Callable[[int], date] | None = None
+    """A period's first day, if the calendar has it."""
+
+
+def _month_number(day: date) -> int:
+    return 12 * day.year + day.month - 1
+
+
+def _of_months(months: Ints, step: int, offset: int = 0) -> Scale:
+    def start(number: int) -> date:
+        year, month = divmod(number * step + offset, 12)
+        return date(min(max(year, 1), 9999), month + 1, 1)
+
+    def name(number: int) -> str:
+        day = start(number)
+        return {3: f"{day.year}Q{(day.month + 2) // 3}", 12: str(day.year)}.get(step, f"{day.year}-{day.month:02}")
+
+    unit = next((unit for unit, length in _MONTHS_IN.items() if length == step), "period")
+    return Scale(unit, (months - offset) // step, name, start)
+
+
+def _of_days(days: Ints, step: int, offset: int) -> Scale:
+    def start(number: int) -> date:
+        return date.fromordinal(min(max(number * step + offset, 1), date.max.toordinal()))
+
+    unit = {1: "day", 7: "week"}.get(step, "period")
+    return Scale(unit, (days - offset) // step, lambda number: start(number).isoformat(), start)
+
+
+def _spaced_months(months: Ints) -> Scale:
+    """Months that are all a quarter, a half or a whole year apart stand for those."""
+    step = math.gcd(*np.diff(np.unique(months)).tolist())
+    return _of_months(months, step, int(months[0]) % step) if step in (3, 6, 12) else _of_months(months, 1)
+
+
+def _within_years(labels: Sequence[Label], unit: str) -> Scale:
+    """Weeks or fiscal periods. A year is as long as the table shows it to be."""
+    seen: dict[int, set[int]] = {}
+    for label in labels:
+        seen.setdefault(label.year or 0, set()).add(label.number)
+    most = max(map(max, seen.values()))
+    whole_years = sum(len(numbers) == most for numbers in seen.values())
+    usual = 52 if unit == "week" or most > 16 else most if whole_years > 1 else max(most, 12)
+    places = [
+        (year, number)
+        for year in range(min(seen), max(seen) + 1)
+        for number in range(min([1, *seen.get(year, ())]), max([usual, *seen.get(year, ())]) + 1)
+    ]
+    number_of = {place: number for number, place in enumerate(places)}
+
+    def monday(number: int) -> date:
+        nearest = min(max(number, 0), len(places) - 1)
+        year, week = places[nearest]
+        return date.fromisocalendar(year, 1, 1) + timedelta(weeks=week - 1 + number - nearest)
+
+    return Scale(
+        unit,
+        np.array([number_of[label.year or 0, label.number] for label in labels]),
+        lambda number: f"{places[number][0]}-{unit[0].upper()}{places[number][1]:02}",
+        monday if unit == "week" else None,
+    )
+
+
+def first_day(label: Label) -> date:
+    """Of a dated label that is not a fiscal period."""
+    if label.unit == "day":
+        return date.fromordinal(label.number)
+    if label.unit == "week":
+        return date.fromisocalendar(label.year or 1, 1, 1) + timedelta(weeks=label.number - 1)
+    return date(label.year or 1, (label.number - 1) * _MONTHS_IN[label.unit] + 1, 1)
+
+
+def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
+    """The scale that the labels are on. None for dates that are no regular period apart.
+
+    Dates on every day count as days if there are at most `daily_up_to`; more are likelier to be a log.
+    """
+    unit, years = labels[0].unit, np.array([label.year for label in labels])
+    if unit in ("week", "period"):
+        return _within_years(labels, unit)
+    if unit == "year" and labels[0].fiscal:
+        return Scale("year", years, lambda year: f"{year}/{(year + 1) % 100:02}")
+    dates = list(map(first_day, labels))
+    days, months = np.array([day.toordinal() for day in dates]), np.array(list(map(_month_number, dates)))
+    if unit in ("quarter", "year"):
+        return _of_months(months, _MONTHS_IN[unit])
+    distinct = np.unique(days)
+    if len(np.unique(months)) == len(distinct):
+        return _spaced_months(months)
+    step = math.gcd(*np.diff(distinct).tolist())
+    if step % 7 == 0 or (len(distinct) == np.ptp(distinct) + 1 and len(distinct) <= daily_up_to):
+        return _of_days(days, step, int(days[0]) % step)
+    return None
+
+
+def added_up(dates: Sequence[date], unit: str) -> Scale:
+    """The period that holds each date. A week starts on Monday."""
+    if unit in _MONTHS_IN:
+        return _of_months(np.array(list(map(_month_number, dates))), _MONTHS_IN[unit])
+    return _of_days(np.array([day.toordinal() for day in dates]), DAYS_IN[unit], 1)
+
+
+def just_outside(dates: Sequence[date], natural: Scale | None) -> list[date]:
+    """The dates at which the table would have gone on, before its first and after its last."""
+    if natural and natural.start:
+        return [natural.start(int(natural.numbers.min()) - 1), natural.start(int(natural.numbers.max()) + 1)]
+    # A weekend, or a pause no longer than those within the table, is no sign that a period is cut short.
+    days = np.unique([day.toordinal() for day in dates])
+    pause = int(np.diff(days).max(initial=_LONG_WEEKEND)) + 1
+    return [date.fromordinal(max(days[0] - pause, 1)), date.fromordinal(min(days[-1] + pause, date.max.toordinal()))]

@@ -1,0 +1,186 @@
+"""Proposes a history's shape, and what each of its columns is for.
+
+There are three shapes. Wide: a row for each part, with the periods across. Long: a row for each part and period, or for
+each movement. Turned: a row for each period, with the parts across.
+"""
+
+from collections.abc import Sequence
+
+from eolopt.core.words import quoted
+from eolopt.files.tables import vocabulary
+from eolopt.files.tables.cells import text_of
+from eolopt.files.tables.doubt import Doubt, Reading
+from eolopt.files.tables.history import across, down
+from eolopt.files.tables.history.across import Family
+from eolopt.files.tables.labels import label_of
+from eolopt.files.tables.layout import HistoryLayout
+from eolopt.files.tables.rows import choose_part, part_names
+from eolopt.files.tables.table import Table, determines
+
+
+class NoPeriods(Doubt):
+    """Nothing in the table looks like a period, so another sheet is likelier to be the history."""
+
+
+class Proposal:
+    """Fills in the keys about columns that a layout leaves out."""
+
+    def __init__(self, table: Table, layout: HistoryLayout) -> None:
+        self.table, self.layout = table, layout
+        self.parts, self.periods, self.quantities = (
+            table.find_all(columns) for columns in (layout.part_columns, layout.period_columns, layout.quantity_columns)
+        )
+        stated = [*self.parts, *self.periods, *self.quantities]
+        if len(set(stated)) < len(stated):
+            twice = next(i for i in stated if stated.count(i) > 1)
+            raise table.refuse(f"the layout gives the column {table.shown([twice])} two jobs. Keep one.")
+        taken = set(stated)
+        self.free = [i for i in table.columns if i not in taken]
+        self.families = across.families(table, self.quantities or self.free)
+        in_a_family = set(self.families[0].labels) if self.families else set()
+        self.timed = self.periods or [i for i in self.free if i not in in_a_family and down.holds_periods(table, i)]
+        self.labels = [i for i in self.free if i not in in_a_family and i not in self.timed]
+        self.names_parts = bool(self.parts) or any(
+            vocabulary.part_rank(table.headings[i]) is not None for i in self.labels
+        )
+
+    def complete(self) -> HistoryLayout:
+        table, layout = self.table, self.layout
+        if layout.periods == layout.parts == "across":
+            raise table.refuse("the periods and the parts cannot both run across. Set one of them to down.")
+        if layout.periods == "across" or (layout.periods is None and layout.parts != "across" and self._is_wide()):
+            shape = self._wide()
+        elif layout.parts == "across" or (layout.parts is None and self._is_turned()):
+            shape = self._turned()
+        else:
+            shape = self._long()
+        return layout.settled(
+            **shape,
+            heading_rows=table.heading_lines,
+            sheet=table.cells.sheet,
+            part_columns=None if shape["parts"] == "across" else table.references(self.parts),
+            period_columns=table.references(self.periods) if self.periods else None,
+            quantity_columns=table.references(self.quantities),
+        )
+
+    def _is_wide(self) -> bool:
+        main = self.families[0] if self.families else None
+        if not self.timed:
+            return not self._has_unnamed_periods()
+        if main is None or len(main.labels) < 2:
+            return len(self.quantities) > 1 and not self.periods and self.names_parts
+        has_quantity = any(vocabulary.is_quantity(self.table.headings[i]) for i in self.labels)
+        if has_quantity and (len(main.labels) < 4 or not main.on_a_calendar) and self._is_a_log():
+            return False
+        # Periods down the first column, and nothing that names a part: the headings do.
+        first = self.table.columns[0]
+        return self.names_parts or main.on_a_calendar or first not in self.timed
+
+    def _is_a_log(self) -> bool:
+        parts = self.table.column((self.parts or [choose_part(self.table, self.labels)])[0]).named.rows
+        return not all(determines(parts, self.table.column(i).rows) for i in self.timed)
+
+    def _has_unnamed_periods(self) -> bool:
+        """Three columns, of which the first repeats and the second counts, are the part, period and quantity."""
+        table = self.table
+        if len(table.columns) != 3 or self.families or vocabulary.is_something_else(table.headings[table.columns[1]]):
+            return False
+        part, period, _ = table.columns
+        names = table.column(part).named
+        once_each = len(names.joined(table.column(period).named, " ").texts) == len(table)
+        counts = table.share(period, lambda cell: label_of(text_of(cell))) > 0.8
+        if counts and once_each and 2 * len(names.texts) <= len(table) and period in self.labels:
+            self.timed, self.labels = [period], [i for i in self.labels if i != period]
+        return bool(self.timed)
+
+    def _is_turned(self) -> bool:
+        table = self.table
+        if self.names_parts or not self.timed or self.layout.part_columns is not None:
+            return False
+        others = [i for i in self.free if i not in self.timed]
+        texts = [i for i in others if table.sample(i) and not table.is_numeric(i)]
+        periods = down.period_names(table, self.periods or down.choose_periods(table, self.timed, None, self.layout))
+        once_each = len(periods.texts) == len(table) or not down.unit_of(table, self.timed[0])[1]
+        if any(not vocabulary.says(table.headings[i], vocabulary.GROUP, vocabulary.TIME) for i in texts):
+            return False
+        quantities = sum(vocabulary.is_quantity(table.headings[i]) for i in others)
+        return once_each and (len(others) == 1 or quantities != 1)
+
+    def _wide(self) -> dict[str, str]:
+        table = self.table
+        if not self.quantities:
+            if not self.families or (len(self.families[0].labels) < 2 and not self._is_lone_period(self.families[0])):
+                raise self._no_periods()
+            self.quantities = across.period_columns(table, self.families, [i for i in self.free if i not in self.timed])
+        taken = set(self.quantities)
+        others = [i for i in self.free if i not in taken]
+        if self.layout.part_columns is None:
+            if not others:
+                raise self._no_names()
+            self.parts = [choose_part(table, [i for i in others if i not in self.timed] or others)]
+        if self.layout.period_columns is None and not any(
+            (label := label_of(table.headings[i])) and label.dated for i in self.quantities
+        ):
+            years = [i for i in self.timed if i not in self.parts and down.unit_of(table, i)[0] == "year"]
+            rows = part_names(table, self.parts, fill_down=True).rows
+            self.periods = [i for i in years if not self.parts or not determines(rows, table.column(i).rows)][:1]
+        return {"periods": "across", "parts": "down"}
+
+    def _is_lone_period(self, family: Family) -> bool:
+        """One heading makes a history only if nothing else could be a period or a figure of another kind."""
+        return family.on_a_calendar and not family.words and not any(map(self.table.is_numeric, self.labels[1:]))
+
+    def _no_names(self) -> Doubt:
+        table = self.table
+        return table.doubt(
+            f"the first column is {quoted(table.headings[table.columns[0]])}, which looks like a period. Put the "
+            "parts' names before it.",
+            Reading("If the parts have no names", {"part_columns": []}),
+            Reading("If the first column names them", {"part_columns": table.reference(table.columns[0])}),
+        )
+
+    def _no_periods(self) -> Doubt:
+        table = self.table
+        numeric = [i for i in self.free[0 if self.parts else 1 :] if table.is_numeric(i)]
+        readings = []
+        if numeric:
+            periods = {"periods": "across", "quantity_columns": table.references(numeric)}
+            readings = [
+                Reading(f"If {table.shown(numeric)} are periods, {order.replace('-', ' ')}", periods | {"order": order})
+                for order in ("oldest-first", "newest-first")
+            ]
+        if len(table.columns) > 2 and numeric and (rest := [i for i in self.free[1:] if i != numeric[-1]]):
+            long = {"period_columns": table.reference(rest[-1]), "quantity_columns": table.reference(numeric[-1])}
+            readings.append(Reading(f"If the periods run down {table.shown(rest[-1:])}", {"periods": "down", **long}))
+        question = (
+            "it has no periods, either as headings or down a column. A history has the part and then a column for each "
+            "period; or the part, the period and the quantity."
+        )
+        return NoPeriods(table.place(), question, readings)
+
+    def _choose_periods(self, candidates: Sequence[int]) -> None:
+        table = self.table
+        if not self.periods:
+            if not candidates:
+                raise self._no_periods()
+            rows = part_names(table, self.parts, fill_down=True).rows if self.parts else None
+            self.periods = down.choose_periods(table, candidates, rows, self.layout)
+
+    def _turned(self) -> dict[str, str]:
+        self._choose_periods(self.timed or self.free[:1])
+        if not self.quantities:
+            others = [i for i in self.free if i not in self.timed and i not in self.periods]
+            self.quantities = down.part_headings(self.table, others)
+        if not self.quantities:
+            raise self.table.refuse("it has a column of periods, but none of quantities. Add one for each part.")
+        return {"periods": "down", "parts": "across"}
+
+    def _long(self) -> dict[str, str]:
+        table, others = self.table, [i for i in self.free if i not in self.timed]
+        if self.layout.part_columns is None:
+            spare = [i for i in others if not vocabulary.is_quantity(table.headings[i])]
+            last_is_quantity = not self.quantities and len(spare) == len(others) > 1 and table.is_numeric(others[-1])
+            self.parts = [choose_part(table, spare[:-1] if last_is_quantity and not self.names_parts else spare)]
+        self._choose_periods(self.timed)
+        self.quantities = self.quantities or [down.choose_quantity(table, [i for i in others if i not in self.parts])]
+        return {"periods": "down", "parts": "down"}

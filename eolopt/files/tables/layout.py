@@ -1,0 +1,180 @@
+"""A layout is data: the scenario keys that say how a table is to be read. None means "not stated"."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Discriminator, Field, Tag, ValidationError, ValidationInfo, field_validator
+
+from eolopt.core.errors import ScenarioError
+from eolopt.core.fields import AnyCase, Flag, Label, OneOrMany, Reader, Real, shape_of
+from eolopt.core.messages import translate
+from eolopt.core.problem import Section
+from eolopt.files.tables.cells import text_of
+
+_T = TypeVar("_T")
+_Layout = TypeVar("_Layout", bound="FileFormat")
+
+
+class _TextReader(Reader):
+    """A heading or a cell's text. Unlike a name, it can be empty, or a date from a frame."""
+
+    def read(self, value: Any) -> str:
+        if isinstance(value, Mapping | list | tuple):
+            raise ValueError("this is not one heading or cell. Write its text, in quotes if it holds a colon or comma.")
+        return "" if value is None else getattr(value, "text", None) or text_of(value).strip()
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": ["string", "integer"]}
+
+
+_Text = Annotated[str, _TextReader()]
+
+
+class Span(Section):
+    first: _Text = Field(description="The first of a run of columns.")
+    last: _Text = Field(description="The last of them.")
+
+
+Columns = Annotated[
+    Annotated[_Text, Tag("~one")] | Annotated[tuple[_Text, ...], Tag("~many")] | Annotated[Span, Tag("~keys")],
+    Discriminator(shape_of),
+]
+RowFilter = dict[_Text, OneOrMany[_Text]]
+_Meaning = Annotated[Literal["zero", "unknown"], AnyCase]
+_Direction = Annotated[Literal["across", "down"], AnyCase]
+
+
+def several(value: _T | tuple[_T, ...]) -> tuple[_T, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+class FileFormat(Section):
+    """What a table's file cannot always say about itself."""
+
+    sheet: Label | None = Field(default=None, description="The sheet of a workbook.")
+    heading_rows: OneOrMany[Annotated[int, Real(1, whole=True)]] | None = Field(
+        default=None, description="The number of the row that holds the headings, or a list of them; [] for none."
+    )
+    encoding: Label | None = Field(
+        default=None, description="The code page of a file that is not UTF-8, UTF-16 or Windows-1252."
+    )
+    separator: Annotated[Literal["comma", "semicolon", "tab", "bar"], AnyCase] | None = Field(
+        default=None, description="What splits the columns of a text file."
+    )
+    decimal: Annotated[Literal["point", "comma"], AnyCase] | None = Field(
+        default=None, description="The decimal mark, for a file in which 1,234 or 1.234 is ambiguous."
+    )
+
+    def settled(self, **keys: object) -> Self:
+        """A copy with these keys, except those that are stated already."""
+        return self.model_copy(update={key: value for key, value in keys.items() if getattr(self, key) is None})
+
+    def stated(self) -> dict[str, Any]:
+        """The keys that have a value, as in a scenario file."""
+        return {key: _plain(value) for key, value in self if value is not None}
+
+    @classmethod
+    def of(cls, keys: Mapping[str, object]) -> Self:
+        """From a function's keyword arguments."""
+        try:
+            return cls.model_validate(keys)
+        except ValidationError as error:
+            raise ScenarioError(translate(error, cls)) from None
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Span | dict):
+        return {key: _plain(item) for key, item in dict(value).items()}
+    return list(value) if isinstance(value, tuple) else value
+
+
+class TableFormat(FileFormat):
+    dates: Annotated[Literal["day-first", "month-first"], AnyCase] | None = Field(
+        default=None, description="The order in a date, for a file in which 01/02/2024 is ambiguous."
+    )
+    period: Annotated[Literal["day", "week", "month", "quarter", "year"], AnyCase] | None = Field(
+        default=None, description="The period by which to add up a history's dates, if they are not one period apart."
+    )
+    absent: _Meaning | None = Field(
+        default=None, description="What a history means by no row for a part and period, or by a blank in a wide table."
+    )
+
+
+class RowLayout(FileFormat):
+    """Which rows count, and whose they are."""
+
+    part_columns: Columns | None = Field(
+        default=None, description="The column that names the part, or several to be joined; [] to number the rows."
+    )
+    keep: RowFilter | None = Field(
+        default=None, description="Read only the rows with these cells: {column: text or a list of texts}."
+    )
+    leave_out: RowFilter | None = Field(default=None, description="Leave out the rows with any of these cells.")
+
+
+class HistoryLayout(TableFormat, RowLayout):
+    periods: _Direction | None = Field(
+        default=None, description="Whether the periods run across the headings, or down a column."
+    )
+    parts: _Direction | None = Field(
+        default=None, description="Whether the parts run down a column, or across the headings."
+    )
+    order: Annotated[Literal["oldest-first", "newest-first", "by-name"], AnyCase] | None = Field(
+        default=None, description="The order in which the periods stand. Dates down a column can be in any order."
+    )
+    period_columns: Columns | None = Field(
+        default=None, description="The column of dates or periods, or several, such as [Year, Month]."
+    )
+    quantity_columns: Columns | None = Field(
+        default=None, description="The column of quantities, a list of them, or {first: heading, last: heading}."
+    )
+    subtotals: Annotated[Literal["named", "summed", "none"], AnyCase] | None = Field(
+        default=None,
+        description="Leave out the rows that are called totals; those that sum their neighbours too; or none.",
+    )
+    fill_down: Flag | None = Field(
+        default=None, description="Whether a blank part or period repeats the one above it, as in a pivot table."
+    )
+    issues: Annotated[Literal["positive", "negative"], AnyCase] | None = Field(
+        default=None, description="The sign of a quantity that was used."
+    )
+    other_sign: Annotated[Literal["subtract", "leave-out"], AnyCase] | None = Field(
+        default=None, description="Whether quantities of the other sign are returns to subtract, or receipts."
+    )
+    blank: _Meaning | None = Field(default=None, description="What an empty quantity means.")
+    cumulative: Flag | None = Field(default=None, description="Whether each quantity is the total so far.")
+    partial_periods: Annotated[Literal["leave-out", "keep"], AnyCase] | None = Field(
+        default=None, description="What to do with a first or last period that the dates cover only in part."
+    )
+
+
+class PartsLayout(RowLayout):
+    columns: dict[_Text, Label] | None = Field(
+        default=None, description="{heading: the key that it feeds, or ignore}, such as {Net price: costs.purchase}."
+    )
+    subtotals: Annotated[Literal["named", "none"], AnyCase] | None = Field(
+        default=None, description="Leave out the rows that are called totals, or none."
+    )
+    blank: Annotated[Literal["default", "zero", "fail"], AnyCase] | None = Field(
+        default=None, description="Whether an empty cell takes the default, counts as 0, or fails its part."
+    )
+
+
+class HistoryTables(TableFormat):
+    """Keys for every table, and each table's own, which come first."""
+
+    history: HistoryLayout = Field(default=HistoryLayout(), description="The [layout](#layouts) of the history.")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _empty_group(cls, value: object, info: ValidationInfo) -> object:
+        """`history:` with nothing under it yet states nothing."""
+        return {} if value is None and info.field_name in ("history", "parts") else value
+
+    def layout(self, own: _Layout) -> _Layout:
+        shared = TableFormat.model_fields.keys() & type(own).model_fields.keys()
+        return own.settled(**{key: getattr(self, key) for key in shared})
+
+
+class PortfolioTables(HistoryTables):
+    parts: PartsLayout = Field(default=PartsLayout(), description="The [layout](#layouts) of the parts list.")

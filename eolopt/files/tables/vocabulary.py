@@ -1,0 +1,152 @@
+"""What the words in a heading or a row's label usually mean. Words propose a layout; the numbers then test it."""
+
+import re
+from functools import lru_cache
+
+from eolopt.files.tables.labels import UNIT_OF, folded
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+PART = _set(
+    "part parts sku skus material matl matnr article artikel pn nsn niin spare teil teile onderdeel articulo articolo "
+    "partno partnum partnumber partid itemno itemid itemcode itemnumber stockcode artikelnummer artikelnr "
+    "materialnummer materialnr teilenummer sachnummer ersatzteil"
+)
+_PART_OR_LINE = _set("item items product produkt produit producto component series")
+_IDENTIFIER = _set("id no nr num number code # key nummer ref reference referencia codigo codice numero")
+_OWNER = _set("manufacturer mfr mfg supplier vendor customer oem internal our inventory stock catalog old new")
+NAME = _set("name description desc descr text bezeichnung beschreibung designation omschrijving kurztext")
+QUANTITY = _set(
+    "quantity qty quantities units demand usage consumption consumed issued issues issue used pieces pcs sold shipped "
+    "withdrawals withdrawn failures menge verbrauch anzahl bedarf stuck quantite qte cantidad quantita quantidade "
+    "aantal verbruik antal consommation consumo actual actuals out outward"
+)
+QUANTITY_OR_MONEY = _set("sales value values amount count volume y")
+MONEY = _set(
+    "price prices cost costs value amount revenue turnover spend margin profit eur usd gbp chf $ € £ preis wert "
+    "betrag umsatz kosten prix montant precio prezzo prijs"
+)
+RECEIPT = _set("received receipt receipts inward inbound returned returns return purchased purchases zugang eingang")
+NOT_DEMAND = RECEIPT | _set(
+    "stock inventory hand onhand soh balance available forecast forecasts fcst fc plan planned budget target predicted "
+    "open backorder backorders backlog outstanding remaining safety reorder min max minimum maximum moq pack lead "
+    "weight cumulative running bestand prognose % percent share"
+)
+STATISTIC = _set("average avg mean median std stdev result")
+SUMMARY = STATISTIC | _set(
+    "total totals subtotal subtotals grand sum summe zwischensumme gesamt gesamtergebnis gesamtsumme ergebnis "
+    "totaal eindtotaal subtotaal totale somme suma totalt summa razem итого 合計 合计 总计 小計 ytd"
+)
+PLACE = _set(
+    "plant site warehouse whse wh location loc sloc storage store depot branch region country city dc facility "
+    "customer client account channel org organization organisation company division department dept area bin werk "
+    "lager lagerort standort kunde magasin almacen supplier vendor technician user machine equipment asset project "
+    "center centre station base hub territory market subinventory"
+)
+DOCUMENT = _set("id no nr number num # doc document order invoice ticket line batch lot serial ref reference beleg")
+UNDONE = _set("cancelled canceled reversed reversal void voided deleted storno return returned")
+GROUP = _set("family group category class segment brand abc xyz warengruppe note notes comment comments remark remarks")
+UNIT_OF_MEASURE = _set("uom unit um bun eun einheit me measure")
+MOVEMENT = _set("movement mvt mvmt movementtype bwart bwa bewegungsart trans txn trx transaction direction scenario")
+KIND = MOVEMENT | _set("type typ kind measure metric figure variable attribute kpi flow")
+KIND_OF_ROW = (NOT_DEMAND - _set("min max pack lead weight open")) | _set(
+    "issue issues issued actual actuals demand transfer adjustment adjust cancelled canceled void reversal scrap "
+    "purchase sale sales in out debit credit gr gi revenue value price cost"
+)
+TIME = _set("date dates datum fecha data day time timestamp datetime ds dt yearmonth yyyymm budat posted") | frozenset(
+    word for word in UNIT_OF if len(word) > 2 or word in ("fy", "wk", "yr", "kw", "gj")
+)
+POSTING = _set("posting pstng posted budat buchungsdatum transaction trans txn issue issued usage demand movement")
+_AROUND_A_TOTAL = _set("sub all for of overall general parts items per by")
+_MENTIONS_A_TOTAL = re.compile("|".join([r"^\*", "^all", *sorted(SUMMARY)]))
+
+
+@lru_cache(maxsize=4096)
+def words_of(text: str) -> tuple[str, ...]:
+    """The words, split at capitals too, as in PartNumber; in lower case and without accents or digits."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", text[:200])
+    return tuple(re.findall(r"[^\W\d_]+|[#%$€£]", folded(spaced).replace("p/n", "pn")))
+
+
+def says(text: str, *meanings: frozenset[str]) -> bool:
+    """Whether the text has a word of any of these meanings."""
+    return any(not meaning.isdisjoint(words_of(text)) for meaning in meanings)
+
+
+def part_rank(heading: str) -> int | None:
+    """How surely a heading names the parts, from 0, which is surest. None if it does not."""
+    words = set(words_of(heading))
+    nouns, rest = words & (PART | _PART_OR_LINE), words - PART - _PART_OR_LINE
+    if re.search(r"\d", heading):
+        return None
+    if words in ({"unique", "id"}, {"stock", "code"}, {"stock", "no"}, {"stock", "number"}):
+        return 0
+    if nouns and rest <= _IDENTIFIER | {"service", "de"}:
+        # A bare "Item" is the line of a document in some systems.
+        return 0 if rest or nouns & PART else 1
+    if words == {"mpn"} or (nouns and rest <= _IDENTIFIER | _OWNER):
+        return 2
+    if (nouns and rest <= NAME) or words == {"row", "labels"} or (words and words <= _IDENTIFIER - {"#", "no", "nr"}):
+        return 3
+    return None
+
+
+def is_quantity(heading: str) -> bool:
+    """Whether a heading names units that were used, and not money, stock or a forecast."""
+    words = words_of(heading)
+    received = words[-1:] == ("in",)
+    named_otherwise = says(heading, MONEY, NOT_DEMAND, TIME - UNIT_OF.keys(), _set("type per uom measure id code"))
+    return says(heading, QUANTITY) and not named_otherwise and not received
+
+
+def is_receipt(heading: str) -> bool:
+    return says(heading, RECEIPT) or words_of(heading)[-1:] == ("in",)
+
+
+def is_time(heading: str) -> bool:
+    """Whether a heading names a column of dates or periods. "Week 3" and "Lead time" do not."""
+    words = [word for word in words_of(heading) if word not in _IDENTIFIER]
+    if re.search(r"\d", heading):
+        return False
+    about_time = bool(words) and (words[-1] in TIME or words[0] in TIME) and "per" not in words[1:]
+    return "date" in words or (about_time and not says(heading, MONEY, NOT_DEMAND, _set("qty quantity units")))
+
+
+def is_something_else(heading: str) -> bool:
+    """Whether a heading is known to name neither a part nor its demand."""
+    return says(heading, MONEY, NOT_DEMAND, SUMMARY, PLACE, GROUP, NAME, UNIT_OF_MEASURE, KIND) or is_receipt(heading)
+
+
+def mentions_a_total(text: str) -> bool:
+    """A quick first test, for columns with very many names."""
+    return not text.isascii() or _MENTIONS_A_TOTAL.search(text.lower()) is not None
+
+
+def is_total(text: str) -> bool:
+    """Whether a label is a total's and nothing more: "Grand Total", "Sum (all parts)", "Total 2024", "**"."""
+    if not mentions_a_total(text):
+        return False
+    bare = re.sub(r"\(.*\)", " ", text)
+    words = set(words_of(bare))
+    if not words:
+        return bool(text) and not text.strip("* ")
+    # SUM-100 is a part.
+    if re.search(r"\d", re.sub(r" \d+:?\s*$", "", bare)):
+        return False
+    return bool(words & SUMMARY or text.lower() in ("all", "all parts", "all items")) and (
+        words <= SUMMARY | _AROUND_A_TOTAL
+    )
+
+
+def total_of(text: str) -> str | None:
+    """What a label such as "Pumps Total" or "Total for A-100" would be the total of."""
+    tokens = text.replace(":", " ").split()
+    if len(tokens) < 2 or not mentions_a_total(text):
+        return None
+    inner = [i for i, token in enumerate(tokens) if folded(token).strip("()*") not in SUMMARY | _AROUND_A_TOTAL]
+    rest = tokens[inner[0] : inner[-1] + 1] if inner else []
+    outer = " ".join(tokens[: inner[0]] + tokens[inner[-1] + 1 :]) if inner else ""
+    return " ".join(rest).strip("- ") if says(outer, SUMMARY) else None

@@ -1,0 +1,183 @@
+"""A parts list from its source: each part's own scenario keys."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eolopt.core.errors import ScenarioError
+from eolopt.core.words import counted, listed, quoted
+from eolopt.files.scenario import parse_value
+from eolopt.files.tables import rows as row_rules
+from eolopt.files.tables import vocabulary
+from eolopt.files.tables.cells import Cell, Cells, Merged, name_of
+from eolopt.files.tables.history.across import families
+from eolopt.files.tables.layout import PartsLayout
+from eolopt.files.tables.numerals import AmbiguousNumber, Numerals, is_dash, is_missing
+from eolopt.files.tables.records import label_in
+from eolopt.files.tables.sheets import Fit, one_sheet
+from eolopt.files.tables.sources import Source, read_cells
+from eolopt.files.tables.table import Table
+from eolopt.portfolio import synonyms
+from eolopt.portfolio.synonyms import PRICE_UNIT, REPLACED_BY, REPLACES
+
+_WORDS = ("policy", "foresight", "demand.distribution")
+_NAMES = (REPLACES, REPLACED_BY)
+# An export writes 0 for "none" here, whereas the keys would mean packs of nothing, and no order at all.
+_ZERO_MEANS_NONE = ("order.multiple", "order.maximum", PRICE_UNIT)
+
+
+@dataclass(frozen=True)
+class PartsList:
+    keys: dict[str, dict[str, Any]]
+    """By part, in the list's order: {dotted key: value}. A part that failed has none."""
+    failed: dict[str, str]
+    successions: list[tuple[str, str]]
+    """Each superseded number, with the part that replaces it."""
+    layout: PartsLayout
+    """All of it, whether stated or proposed."""
+    notes: list[str]
+
+
+def fit(cells: Cells, stated: PartsLayout) -> Fit:
+    """How much a sheet looks like a parts list. A history may have prices too, but is second best."""
+    table = Table(cells, stated)
+    table.find_all(tuple(stated.columns or ()))
+    has_keys = bool(stated.columns) or any(synonyms.own_key(text) or synonyms.synonym(text) for text in table.headings)
+    parts = table.find_all(stated.part_columns) or [
+        i for i in table.columns if vocabulary.part_rank(table.headings[i]) is not None
+    ]
+    is_history = any(len(family.labels) > 2 for family in families(table, table.columns))
+    is_history |= bool(parts) and 2 * len(table.column(parts[0]).values) <= len(table)
+    if has_keys:
+        return Fit.POOR if is_history else Fit.GOOD
+    return Fit.POOR if parts and not is_history else Fit.NONE
+
+
+def read(source: Source, stated: PartsLayout) -> PartsList:
+    """Raises Doubt if what `stated` leaves open can be read in more than one way."""
+    sheets = list(read_cells(source, stated, whole_index=True))
+    table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "parts list"), stated)
+    given = {table.find(heading): str(key) for heading, key in (stated.columns or {}).items()}
+    parts = table.find_all(stated.part_columns)
+    if stated.part_columns is None:
+        keyed = {i for i in table.columns if synonyms.own_key(table.headings[i]) or synonyms.synonym(table.headings[i])}
+        parts = [row_rules.choose_part(table, [i for i in table.columns if i not in given and i not in keyed])]
+    filters = row_rules.filter_columns(table, stated)
+    matching = synonyms.match(table, [i for i in table.columns if i not in parts + filters], given)
+    renamed = {i: key for i, key in matching.keys.items() if synonyms.own_key(table.headings[i]) != key}
+    layout = stated.settled(
+        sheet=table.cells.sheet,
+        heading_rows=table.heading_lines,
+        part_columns=table.references(parts),
+    ).model_copy(update={"columns": {table.reference(i): key for i, key in (given | renamed).items()} or None})
+    return _Rows(table, layout, parts, matching).parts_list()
+
+
+class _Rows:
+    """Applies a layout. A row that cannot be read fails its own part, and no other."""
+
+    def __init__(self, table: Table, layout: PartsLayout, parts: list[int], matching: synonyms.Matching) -> None:
+        self.table, self.layout, self.parts, self.matching = table, layout, parts, matching
+        self.names = row_rules.part_names(table, parts)
+        self.numeric = [i for i, key in matching.keys.items() if key not in _WORDS + _NAMES]
+        self.unused = [i for i in table.columns if i not in parts and i not in matching.keys]
+
+    def parts_list(self) -> PartsList:
+        table, names = self.table, self.names
+        totals = np.zeros(len(table), bool)
+        if self.layout.subtotals != "none":
+            totals = row_rules.called_totals(table, names, [i for i in self.unused if not table.is_numeric(i)])
+        others = [i for i in table.columns if i not in self.parts]
+        remarks = row_rules.remarks(table, self.parts, list(self.matching.keys) or others, totals)
+        counts = row_rules.passing_filters(table, self.layout) & ~totals & ~remarks
+        faults = row_rules.name_faults(table, self.parts, names) | row_rules.filter_faults(table, self.layout)
+        faults |= table.overflowing()
+        number = table.numerals(cell for i in self.numeric for cell in table.column(i).values)
+
+        keys: dict[str, dict[str, Any]] = {}
+        failed: dict[str, str] = {}
+        first_rows: dict[str, int] = {}
+        successions: list[tuple[str, str]] = []
+        for row in np.flatnonzero(counts).tolist():
+            name = names[row] or f"(line {table.lines[row]})"
+            first = first_rows.setdefault(name, row)
+            try:
+                if row in faults:
+                    raise ValueError(faults[row])
+                own = self._keys_of(row, number)
+                successions += [(old, name) for old in own.pop(REPLACES, ())]
+                successions += [(name, new) for new in own.pop(REPLACED_BY, ())]
+                if keys.setdefault(name, own) != own or (own.get("stock.serviceable") and self._elsewhere(first, row)):
+                    raise ValueError(f"this part is on line {table.lines[first]} too, with other values. Keep one row.")
+            except AmbiguousNumber as error:
+                raise table.ambiguous(row, error) from None
+            except (ValueError, ScenarioError) as error:
+                keys[name] = {}
+                failed.setdefault(name, f"{table.place(row)}: {error}")
+        if not keys:
+            raise table.refuse("the table has headings and no parts. Add its data.")
+        skipped = {"subtotal": int(totals.sum()), "other row": int((~counts & ~totals).sum())}
+        return PartsList(keys, failed, successions, self.layout, self._notes(skipped, int(counts.sum()) - len(keys)))
+
+    def _elsewhere(self, first: int, row: int) -> bool:
+        """Whether two rows are for different places, whose equal stocks are not one stock."""
+        places = [i for i in self.unused if vocabulary.says(self.table.headings[i], vocabulary.PLACE)]
+        return bool((self.table.codes[first, places] != self.table.codes[row, places]).any())
+
+    def _keys_of(self, row: int, number: Numerals) -> dict[str, Any]:
+        table, own = self.table, {}
+        for i, key in self.matching.keys.items():
+            try:
+                value = self._value(key, table.cells.values[table.codes[row, i]], number)
+            except ValueError as error:
+                raise type(error)(f"{key}: {error}") from None
+            exported = key == PRICE_UNIT or synonyms.own_key(table.headings[i]) is None
+            if value is not None and not (value == 0 and exported and key in _ZERO_MEANS_NONE):
+                own[key] = value
+        if isinstance(own.get("order.minimum"), float) and own["order.minimum"] > 0:
+            own["order.minimum"] = float(np.ceil(own["order.minimum"]))  # At least 12.5 units are at least 13.
+        units = own.pop(PRICE_UNIT, 1)
+        if isinstance(own.get("costs.purchase"), float) and isinstance(units, float):
+            own["costs.purchase"] /= units
+        return own
+
+    def _value(self, key: str, cell: Cell, number: Numerals) -> Any:
+        # A price that is merged down several parts holds for each. A stock cannot be split so.
+        if isinstance(cell, Merged) and cell.one_column and not key.startswith(("stock.", "demand.mean")):
+            cell = cell.value
+        if key in _NAMES:
+            return [] if is_missing(cell) or is_dash(cell) else _names_in(label_in(cell))
+        if isinstance(cell, str) and cell.startswith(("[", "{")):
+            return parse_value(cell, key)
+        if cell == "#N/A":
+            raise ValueError("this cell holds the error #N/A. Mend its formula, or type the value.")
+        value = label_in(cell) or None if key in _WORDS else number(cell)
+        if value is None and self.layout.blank == "fail":
+            raise ValueError("this cell is empty. Fill it in.")
+        return 0.0 if value is None and self.layout.blank == "zero" and key not in _WORDS else value
+
+    def _notes(self, skipped: dict[str, int], repeats: int) -> list[str]:
+        table, notes = self.table, list(self.matching.notes)
+        if table.cells.sheet:
+            notes.insert(0, f"The parts list is {table.name}.")
+        left_out = [counted(count, noun) for noun, count in skipped.items() if count]
+        if self.unused:
+            left_out.insert(0, f"the column{'s' * (len(self.unused) > 1)} {listed(map(table.reference, self.unused))}")
+        if left_out:
+            notes.append(f"{table.name}: left out {'; '.join(left_out)}.")
+        if repeats:
+            notes.append(f"{table.name}: a part is repeated on {counted(repeats, 'row')}; equal rows count once.")
+        for i in self.unused:
+            currencies = list(filter(None, table.column(i).named.texts))
+            if vocabulary.says(table.headings[i], frozenset(["currency", "curr", "crcy"])) and len(currencies) > 1:
+                notes.append(
+                    f"{table.name}: prices in {listed(map(quoted, currencies))} are added as if in one currency."
+                )
+        return [*notes, *table.cells.notes]
+
+
+def _names_in(text: str) -> list[str]:
+    """Several names in one cell are split by a comma, a semicolon or a bar."""
+    return [name for piece in re.split(r"[,;|]", text.strip("[]")) if (name := name_of(piece).strip("'\""))]

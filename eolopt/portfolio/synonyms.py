@@ -1,0 +1,207 @@
+"""Which scenario key each heading of a parts list feeds."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eolopt.core.messages import nested_keys
+from eolopt.core.words import listed, quoted, suggestion
+from eolopt.files.tables import vocabulary
+from eolopt.files.tables.doubt import Reading
+from eolopt.files.tables.table import Table
+from eolopt.last_time_buy.problem import LastTimeBuy
+
+IGNORE, REPLACES, REPLACED_BY, PRICE_UNIT = "ignore", "replaces", "replaced_by", "price_unit"
+_SCENARIO_KEYS = [
+    key
+    for key in nested_keys(LastTimeBuy)
+    if key not in ("model", "version", "name")
+    and not key.startswith(("phase_outs.", "demand.tables", "demand.history", "demand.part"))
+]
+_GROUPS = {key.rpartition(".")[0] for key in _SCENARIO_KEYS} - {""}
+KEYS = [*(key for key in _SCENARIO_KEYS if key not in _GROUPS), REPLACES, REPLACED_BY, PRICE_UNIT]
+
+# For each key, its usual headings, and then those that count only if the list has none of the usual ones.
+# They are written as `_plain` gives them: in lower case, with abbreviations spelled out, and without units.
+SYNONYMS: dict[str, tuple[str, str]] = {
+    "costs.purchase": (
+        "unit price, unit cost, price, cost, purchase price, purchase cost, cost price, buy price, net price, "
+        "price each, cost each, price per unit, cost per unit, item cost, item price, part cost, part price, "
+        "piece price, unit purchase price, purchase unit price, supplier price, vendor price, ltb price, "
+        "last time buy price, direct unit cost, preis, einkaufspreis, stuckpreis, einzelpreis, prix unitaire",
+        "standard cost, standard price, standard unit cost, moving average price, moving price, average cost, "
+        "average price, average unit cost, last cost, last price, last purchase price, last direct cost, "
+        "current cost, standardpreis",
+    ),
+    "stock.serviceable": (
+        "on hand, quantity on hand, on hand quantity, stock on hand, on hand stock, units on hand, inventory on hand, "
+        "on hand inventory, on hand balance, balance on hand, total on hand, stock, in stock, quantity in stock, "
+        "units in stock, stock quantity, stock level, stock balance, current stock, inventory, inventory quantity, "
+        "current inventory, unrestricted, unrestricted stock, unrestricted use, unrestricted use stock, "
+        "serviceable stock, serviceable quantity, good stock, bestand, lagerbestand, frei verwendbar",
+        "available, available quantity, quantity available, available stock, available physical, physical inventory, "
+        "free stock, total stock, closing stock",
+    ),
+    "stock.repairable": ("repairable stock, defective stock, unserviceable, unserviceable stock, awaiting repair", ""),
+    "order.minimum": (
+        "minimum order quantity, minimum order, order minimum, minimum buy, minimum buy quantity, minimum lot size, "
+        "minimum order size, minimum purchase quantity, mindestbestellmenge",
+        "",
+    ),
+    "order.multiple": (
+        "pack size, pack quantity, package size, package quantity, packaging quantity, order multiple, "
+        "order quantity multiple, order increment, standard pack, standard pack quantity, standard package quantity, "
+        "quantity per pack, units per pack, case pack, lot multiple, fixed lot multiplier, rounding value, "
+        "verpackungseinheit, rundungswert",
+        "",
+    ),
+    "order.maximum": ("maximum order quantity, maximum order, order maximum, maximum buy", ""),
+    "costs.shortage": ("shortage cost, stockout cost, stock out cost, shortage penalty, cost of shortage", ""),
+    "costs.repair": ("repair cost, repair price, unit repair cost, cost per repair", ""),
+    REPLACES: ("supersedes, replaces part, predecessor, predecessors", ""),
+    REPLACED_BY: ("superseded by, successor", ""),
+    PRICE_UNIT: ("per, price per, preiseinheit", ""),
+}
+_SPELLED_OUT = {
+    "qty": "quantity", "min": "minimum", "max": "maximum", "avg": "average", "std": "standard", "ord": "order",
+    "purch": "purchase", "pkg": "package", "avail": "available", "onhand": "on hand", "oh": "on hand",
+    "qoh": "quantity on hand", "soh": "stock on hand", "moq": "minimum order quantity", "spq": "standard pack quantity",
+    "mov": "moving", "unitprice": "unit price", "unitcost": "unit cost", "packsize": "pack size",
+}  # fmt: skip
+_UNITS = frozenset(["eur", "usd", "gbp", "chf", "sek", "cad", "aud", "jpy", "cny", "inr", "$", "€", "£", "pcs", "ea"])
+_MATCHES = {
+    phrase: (key, rank)
+    for key, ranks in SYNONYMS.items()
+    for rank, phrases in enumerate(ranks)
+    for phrase in filter(None, phrases.split(", "))
+}
+# The words that make a heading look like a key, and those that show it to be something else after all.
+_LOOKS = {
+    "order.minimum": ("minimum mindest", "stock level inventory price cost value shelf life"),
+    "order.multiple": ("pack package multiple packaging lot", "price cost weight number no id type code"),
+    "costs.purchase": (
+        "price cost preis prix precio prezzo prijs",
+        "center centre total extended ext holding carrying ordering fixed freight shipping setup element code",
+    ),
+    "stock.serviceable": (
+        "stock hand inventory balance available quantity serviceable unrestricted bestand voorraad stk",
+        "safety minimum maximum reorder order ordered value price cost code number no id turns days weeks months "
+        "location type date out blocked transit per used usage sold issued demand annual yearly monthly pack",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Matching:
+    keys: dict[int, str]
+    """By column."""
+    notes: list[str]
+
+
+def _plain(heading: str) -> str:
+    words = " ".join(_SPELLED_OUT.get(word, word) for word in vocabulary.words_of(heading)).split()
+    if len(words) > 2 and words[-2] == "in" and words[-1] in _UNITS:
+        del words[-2]
+    words = [word for word in words if word not in _UNITS]
+    return " ".join(words)
+
+
+def own_key(heading: str) -> str | None:
+    """The key that a heading spells, in any letter case and with any separator."""
+    spelled = re.sub(r"[\s_.-]+", "_", heading.lower())
+    return next((key for key in KEYS if key.replace(".", "_") == spelled), None)
+
+
+def synonym(heading: str) -> tuple[str, int] | None:
+    """The key that a heading usually means, and 0 if it is a usual heading or 1 if it is a second choice."""
+    if re.search(r"\d", heading):  # "Price per 100" and "Stock 2023" are something else.
+        return None
+    return _MATCHES.get(_plain(re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading, flags=re.I)))
+
+
+def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Matching:
+    """What is stated comes first, then headings that are keys, then synonyms."""
+    for i, key in stated.items():
+        if key not in (*KEYS, IGNORE):
+            raise table.refuse(
+                f"`columns` gives {table.shown([i])} the key {quoted(key)}. {suggestion(key, [*KEYS, IGNORE])}"
+            )
+    keys, notes = {i: key for i, key in stated.items() if key != IGNORE}, []
+    free = [i for i in columns if i not in stated]
+    keys |= {i: own for i in free if (own := own_key(table.headings[i])) and own not in stated.values()}
+    if len(set(keys.values())) < len(keys):
+        twice = [i for i, key in keys.items() if list(keys.values()).count(key) > 1]
+        raise table.refuse(f"the columns {table.shown(twice)} feed the same key. Keep one.")
+
+    candidates: dict[str, dict[int, int]] = {}
+    for i in free:
+        found = None if own_key(table.headings[i]) else synonym(table.headings[i])
+        if found and (found[0] in (REPLACES, REPLACED_BY) or table.share(i, _could_be_a_number)):
+            candidates.setdefault(found[0], {})[i] = found[1]
+    for key, ranks in candidates.items():
+        best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
+        if key not in keys.values():
+            if not table.agree(best):
+                raise table.doubt(
+                    f"{table.shown(best)} could each be {key}.",
+                    *(_reading(table, f"If it is {table.shown([i])}", stated, {i: key}) for i in best),
+                )
+            keys[best[0]] = key
+        (winner,) = (i for i, its_key in keys.items() if its_key == key)
+        if losers := [i for i in ranks if i != winner]:
+            notes.append(
+                f"{table.name}: {key} is taken from {table.shown([winner])}, and not from {table.shown(losers)}."
+            )
+
+    decided = {*keys, *(i for ranks in candidates.values() for i in ranks)}
+    for i in free:
+        if i not in decided and not own_key(table.headings[i]):
+            _doubt_misspelling(table, i, stated)
+            _doubt_likeness(table, i, stated, set(keys.values()))
+    if matched := [
+        f"{quoted(table.reference(i))} is {key}" for i, key in sorted(keys.items()) if own_key(table.headings[i]) != key
+    ]:
+        notes.insert(0, f"{table.name}: {listed(matched, most=len(matched))}.")
+    return Matching(dict(sorted(keys.items())), notes)
+
+
+def _could_be_a_number(cell: object) -> bool:
+    """An error cell counts, and so does "12 pcs": their parts must fail, and not take the default."""
+    return not isinstance(cell, str) or bool(re.search(r"\d|^#", cell))
+
+
+def _reading(table: Table, meaning: str, stated: dict[int, str], more: dict[int, str]) -> Reading:
+    return Reading(meaning, {"columns": {table.reference(i): key for i, key in (stated | more).items()}})
+
+
+def _ask(table: Table, i: int, key: str, question: str, stated: dict[int, str]) -> Exception:
+    return table.doubt(
+        question,
+        _reading(table, f"If it is {key}", stated, {i: key}),
+        _reading(table, "If it is to be left out", stated, {i: IGNORE}),
+    )
+
+
+def _doubt_misspelling(table: Table, i: int, stated: dict[int, str]) -> None:
+    """A heading that nearly spells a key is refused, so that no data goes unused for a slip of the hand."""
+    heading = re.sub(r"[\s_-]+", "_", table.headings[i].lower())
+    spellings = {key.replace(".", "_"): key for key in KEYS if "." in key or key == "horizon" or "_" in key}
+    near = [spellings[found] for found in difflib.get_close_matches(heading.replace(".", "_"), spellings, 1, 0.85)]
+    near += [key for key in KEYS if key.endswith(f".{heading}")]
+    if heading.partition(".")[0] in _GROUPS and re.search(r"\.[a-z]", heading):
+        near += difflib.get_close_matches(heading, KEYS, 1, 0)
+    if near and table.sample(i) and (table.share(i, _could_be_a_number) or "." in heading):
+        raise _ask(table, i, near[0], f"{table.shown([i])} is not a key. Did you mean {near[0]}?", stated)
+
+
+def _doubt_likeness(table: Table, i: int, stated: dict[int, str], given: set[str]) -> None:
+    plain = _plain(table.headings[i])
+    words = set(plain.split())
+    for key, (signs, others) in _LOOKS.items():
+        # Long signs also count inside a word, as in Nettopreis.
+        looks = any(sign in words or (len(sign) > 4 and sign in plain) for sign in signs.split())
+        if looks and words.isdisjoint(others.split()) and table.share(i, _could_be_a_number) >= 0.5:
+            if key not in given:
+                raise _ask(table, i, key, f"{table.shown([i])} looks like {key}, which no other column gives.", stated)
+            return
