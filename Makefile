@@ -16,6 +16,7 @@ test: .venv/.test
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/tables.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

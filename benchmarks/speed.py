@@ -10,20 +10,13 @@ from pathlib import Path
 import numpy as np
 import peers
 from scipy import sparse
+from timing import line, race
 
 import eolopt
 
 ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "data" / "last-time-buy.yaml"
 PART = eolopt.load(PAPER)
-
-
-def race(*works, budget=3.0):
-    """The median time of each, after a warm-up. They take turns, so that a busy machine slows them alike."""
-    times = []
-    while len(times) < 4 or np.sum(times[1:]) < budget:
-        times.append([timeit.timeit(work, "gc.enable()", number=1) for work in works])
-    return np.median(times[1:], axis=0)
 
 
 def peer_run():
@@ -33,10 +26,6 @@ def peer_run():
 def in_peer_runs(name, work, target):
     taken, peer = race(work, peer_run)
     line(name, taken, f"{taken / peer:.1f} peer runs", target)
-
-
-def line(name, taken, remark, target):
-    print(f"{name:<44}{taken * 1000:>10,.1f} ms  {remark:<28}{target}", flush=True)
 
 
 def last_time_buy():
