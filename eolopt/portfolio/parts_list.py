@@ -12,6 +12,7 @@ from eolopt.files.scenario import parse_value
 from eolopt.files.tables import rows as row_rules
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import Cell, Cells, Merged, name_of
+from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.history.across import families
 from eolopt.files.tables.layout import PartsLayout
 from eolopt.files.tables.numerals import AmbiguousNumber, Numerals, is_dash, is_missing
@@ -64,6 +65,12 @@ def read(source: Source, stated: PartsLayout) -> PartsList:
     if stated.part_columns is None:
         keyed = {i for i in table.columns if synonyms.own_key(table.headings[i]) or synonyms.synonym(table.headings[i])}
         parts = [row_rules.choose_part(table, [i for i in table.columns if i not in given and i not in keyed])]
+    if stated.heading_rows is None and stated.part_columns is None and re.search(r"\d", table.headings[parts[0]]):
+        raise table.doubt(
+            f"{table.shown(parts)} looks like a part, and not like a heading.",
+            Reading("If the list has no headings", {"heading_rows": []}),
+            Reading("If it is a heading", {"part_columns": table.references(parts)}),
+        )
     filters = row_rules.filter_columns(table, stated)
     matching = synonyms.match(table, [i for i in table.columns if i not in parts + filters], given)
     renamed = {i: key for i, key in matching.keys.items() if synonyms.own_key(table.headings[i]) != key}
@@ -122,15 +129,14 @@ class _Rows:
         return PartsList(keys, failed, successions, self.layout, self._notes(skipped, int(counts.sum()) - len(keys)))
 
     def _elsewhere(self, first: int, row: int) -> bool:
-        """Whether two rows are for different places, whose equal stocks are not one stock."""
-        places = [i for i in self.unused if vocabulary.says(self.table.headings[i], vocabulary.PLACE)]
-        return bool((self.table.codes[first, places] != self.table.codes[row, places]).any())
+        """Whether two rows differ, as for two sites or lots, whose equal stocks are not one stock."""
+        return bool((self.table.codes[first, self.unused] != self.table.codes[row, self.unused]).any())
 
     def _keys_of(self, row: int, number: Numerals) -> dict[str, Any]:
         table, own = self.table, {}
         for i, key in self.matching.keys.items():
             try:
-                value = self._value(key, table.cells.values[table.codes[row, i]], number)
+                value = self._value(key, table.column(i).values[table.column(i).rows[row]], number)
             except ValueError as error:
                 raise type(error)(f"{key}: {error}") from None
             exported = key == PRICE_UNIT or synonyms.own_key(table.headings[i]) is None
@@ -161,7 +167,7 @@ class _Rows:
     def _notes(self, skipped: dict[str, int], repeats: int) -> list[str]:
         table, notes = self.table, list(self.matching.notes)
         if table.cells.sheet:
-            notes.insert(0, f"The parts list is {table.name}.")
+            notes.insert(0, f"The parts list is {table.name}. No other sheet adds to it.")
         left_out = [counted(count, noun) for noun, count in skipped.items() if count]
         if self.unused:
             left_out.insert(0, f"the column{'s' * (len(self.unused) > 1)} {listed(map(table.reference, self.unused))}")

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from eolopt.core.messages import nested_keys
 from eolopt.core.words import listed, quoted, suggestion
 from eolopt.files.tables import vocabulary
+from eolopt.files.tables.cells import Cell, text_of
 from eolopt.files.tables.doubt import Reading
+from eolopt.files.tables.rows import is_date
 from eolopt.files.tables.table import Table
 from eolopt.last_time_buy.problem import LastTimeBuy
 
@@ -29,31 +31,34 @@ SYNONYMS: dict[str, tuple[str, str]] = {
         "unit price, unit cost, price, cost, purchase price, purchase cost, cost price, buy price, net price, "
         "price each, cost each, price per unit, cost per unit, item cost, item price, part cost, part price, "
         "piece price, unit purchase price, purchase unit price, supplier price, vendor price, ltb price, "
-        "last time buy price, direct unit cost, preis, einkaufspreis, stuckpreis, einzelpreis, prix unitaire",
+        "last time buy price, direct unit cost, preis, einkaufspreis, stuckpreis, einzelpreis, prix unitaire, "
+        "cost unit, netpr, purchase rate, prix, precio, prezzo, coste unitario, costo unitario",
         "standard cost, standard price, standard unit cost, moving average price, moving price, average cost, "
         "average price, average unit cost, last cost, last price, last purchase price, last direct cost, "
-        "current cost, standardpreis",
+        "current cost, standardpreis, stprs, verpr",
     ),
     "stock.serviceable": (
         "on hand, quantity on hand, on hand quantity, stock on hand, on hand stock, units on hand, inventory on hand, "
         "on hand inventory, on hand balance, balance on hand, total on hand, stock, in stock, quantity in stock, "
         "units in stock, stock quantity, stock level, stock balance, current stock, inventory, inventory quantity, "
         "current inventory, unrestricted, unrestricted stock, unrestricted use, unrestricted use stock, "
-        "serviceable stock, serviceable quantity, good stock, bestand, lagerbestand, frei verwendbar",
+        "serviceable stock, serviceable quantity, good stock, bestand, lagerbestand, frei verwendbar, "
+        "current balance, location on hand, labst, existencias, giacenza, estoque, voorraad",
         "available, available quantity, quantity available, available stock, available physical, physical inventory, "
-        "free stock, total stock, closing stock",
+        "free stock, total stock, closing stock, location available",
     ),
     "stock.repairable": ("repairable stock, defective stock, unserviceable, unserviceable stock, awaiting repair", ""),
     "order.minimum": (
         "minimum order quantity, minimum order, order minimum, minimum buy, minimum buy quantity, minimum lot size, "
-        "minimum order size, minimum purchase quantity, mindestbestellmenge",
+        "minimum order size, minimum purchase quantity, mindestbestellmenge, bstmi",
         "",
     ),
     "order.multiple": (
         "pack size, pack quantity, package size, package quantity, packaging quantity, order multiple, "
         "order quantity multiple, order increment, standard pack, standard pack quantity, standard package quantity, "
         "quantity per pack, units per pack, case pack, lot multiple, fixed lot multiplier, rounding value, "
-        "verpackungseinheit, rundungswert",
+        "quantity per box, box quantity, case quantity, carton quantity, reel quantity, verpackungseinheit, vpe, "
+        "rundungswert, bstrf",
         "",
     ),
     "order.maximum": ("maximum order quantity, maximum order, order maximum, maximum buy", ""),
@@ -61,15 +66,22 @@ SYNONYMS: dict[str, tuple[str, str]] = {
     "costs.repair": ("repair cost, repair price, unit repair cost, cost per repair", ""),
     REPLACES: ("supersedes, replaces part, predecessor, predecessors", ""),
     REPLACED_BY: ("superseded by, successor", ""),
-    PRICE_UNIT: ("per, price per, preiseinheit", ""),
+    PRICE_UNIT: (
+        "per, price per, per quantity, price quantity, price base quantity, price uom, preiseinheit, peinh, pe",
+        "",
+    ),
 }
 _SPELLED_OUT = {
     "qty": "quantity", "min": "minimum", "max": "maximum", "avg": "average", "std": "standard", "ord": "order",
     "purch": "purchase", "pkg": "package", "avail": "available", "onhand": "on hand", "oh": "on hand",
     "qoh": "quantity on hand", "soh": "stock on hand", "moq": "minimum order quantity", "spq": "standard pack quantity",
     "mov": "moving", "unitprice": "unit price", "unitcost": "unit cost", "packsize": "pack size",
+    "curbal": "current balance", "avgcost": "average cost", "stdcost": "standard cost", "lastcost": "last cost",
+    "minorderqty": "minimum order quantity",
 }  # fmt: skip
-_UNITS = frozenset(["eur", "usd", "gbp", "chf", "sek", "cad", "aud", "jpy", "cny", "inr", "$", "€", "£", "pcs", "ea"])
+_CURRENCIES = frozenset(["eur", "usd", "gbp", "chf", "sek", "cad", "aud", "jpy", "cny", "inr", "$", "€", "£"])
+_UNITS = _CURRENCIES | {"pcs", "ea"}
+_SELLING = ("price", "unit price")  # In a sales system, these are what the customer pays.
 _MATCHES = {
     phrase: (key, rank)
     for key, ranks in SYNONYMS.items()
@@ -78,16 +90,18 @@ _MATCHES = {
 }
 # The words that make a heading look like a key, and those that show it to be something else after all.
 _LOOKS = {
-    "order.minimum": ("minimum mindest", "stock level inventory price cost value shelf life"),
-    "order.multiple": ("pack package multiple packaging lot", "price cost weight number no id type code"),
+    "order.minimum": ("minimum mindest minimo minima mini", "stock level inventory price cost value shelf life"),
+    "order.multiple": ("pack multiple mult packaging lot", "price cost weight number no id type code"),
     "costs.purchase": (
-        "price cost preis prix precio prezzo prijs",
-        "center centre total extended ext holding carrying ordering fixed freight shipping setup element code",
+        "price cost preis prix precio prezzo prijs pris cena cout costo coste custo kosten rate цена 单价 単価 ek pu",
+        "center centre total extended ext holding carrying ordering fixed freight shipping setup element code "
+        "failure usage demand fill tax vat exchange interest discount scrap service return hourly labour labor",
     ),
     "stock.serviceable": (
-        "stock hand inventory balance available quantity serviceable unrestricted bestand voorraad stk",
+        "stock hand inventory balance available quantity serviceable unrestricted bestand voorraad stk "
+        "units count remaining left physical inv saldo lager menge anzahl quantite qte cantidad остаток 库存 在庫",
         "safety minimum maximum reorder order ordered value price cost code number no id turns days weeks months "
-        "location type date out blocked transit per used usage sold issued demand annual yearly monthly pack",
+        "type out blocked transit per used usage sold issued demand annual yearly monthly pack",
     ),
 }
 
@@ -117,7 +131,9 @@ def synonym(heading: str) -> tuple[str, int] | None:
     """The key that a heading usually means, and 0 if it is a usual heading or 1 if it is a second choice."""
     if re.search(r"\d", heading):  # "Price per 100" and "Stock 2023" are something else.
         return None
-    return _MATCHES.get(_plain(re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading, flags=re.I)))
+    found = _MATCHES.get(_plain(re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading.replace("O/H", "OH"), flags=re.I)))
+    # "Stock (EUR)" is a value.
+    return None if found and not found[0].startswith("costs.") and vocabulary.says(heading, _CURRENCIES) else found
 
 
 def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Matching:
@@ -137,10 +153,14 @@ def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Match
     candidates: dict[str, dict[int, int]] = {}
     for i in free:
         found = None if own_key(table.headings[i]) else synonym(table.headings[i])
+        if found and found[0].startswith("stock.") and table.share(i, _is_money):
+            found = None
         if found and (found[0] in (REPLACES, REPLACED_BY) or table.share(i, _could_be_a_number)):
             candidates.setdefault(found[0], {})[i] = found[1]
     for key, ranks in candidates.items():
         best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
+        if _plain(table.headings[best[0]]) in _SELLING:
+            best += [i for i in ranks if i not in best and "cost" in _plain(table.headings[i])]
         if key not in keys.values():
             if not table.agree(best):
                 raise table.doubt(
@@ -171,6 +191,14 @@ def _could_be_a_number(cell: object) -> bool:
     return not isinstance(cell, str) or bool(re.search(r"\d|^#", cell))
 
 
+def _starts_with_a_number(cell: Cell) -> bool:
+    return bool(re.match(r"\W*(\w{3} )?\d", text_of(cell))) and not is_date(cell)
+
+
+def _is_money(cell: object) -> bool:
+    return isinstance(cell, str) and vocabulary.says(cell, _CURRENCIES)
+
+
 def _reading(table: Table, meaning: str, stated: dict[int, str], more: dict[int, str]) -> Reading:
     return Reading(meaning, {"columns": {table.reference(i): key for i, key in (stated | more).items()}})
 
@@ -198,10 +226,14 @@ def _doubt_misspelling(table: Table, i: int, stated: dict[int, str]) -> None:
 def _doubt_likeness(table: Table, i: int, stated: dict[int, str], given: set[str]) -> None:
     plain = _plain(table.headings[i])
     words = set(plain.split())
+    if (vocabulary.says(table.headings[i], _CURRENCIES) and words <= {"unit", "per", "each"}) or plain == "unit value":
+        words = {"price"}
+    elif vocabulary.says(table.headings[i], _CURRENCIES):
+        words.add("value")
     for key, (signs, others) in _LOOKS.items():
         # Long signs also count inside a word, as in Nettopreis.
         looks = any(sign in words or (len(sign) > 4 and sign in plain) for sign in signs.split())
-        if looks and words.isdisjoint(others.split()) and table.share(i, _could_be_a_number) >= 0.5:
+        if looks and words.isdisjoint(others.split()) and table.share(i, _starts_with_a_number) >= 0.5:
             if key not in given:
                 raise _ask(table, i, key, f"{table.shown([i])} looks like {key}, which no other column gives.", stated)
             return

@@ -71,6 +71,15 @@ def test_a_column_that_may_feed_a_key_is_asked_about(listed, headings, key):
     assert first == {group: {name: 5}} != second
 
 
+@pytest.mark.parametrize(("heading", "cell"), [("On Hand USD", "175"), ("Stock (€)", "175"), ("Inventory", "$175.00")])
+def test_a_stocks_value_is_not_its_units(listed, heading, cell):
+    assert listed(f"part,{heading},Available\na,{cell},7\n").scenarios["a"] == {"stock": {"serviceable": 7}}
+
+
+def test_headings_that_are_broken_over_two_rows_are_read_whole(listed):
+    assert listed(",Safety,Unit\nPart,Stock,Cost\na,2,25\n").scenarios["a"] == {"costs": {"purchase": 25}}
+
+
 def test_an_exports_conventions_are_followed(listed):
     text = "Material,Net price,Price unit,Max order qty,Pack size,Status\na,250,100,0,0,live\nb,3,,9,,dead\nTotal,253\n"
     assert listed(text, keep={"Status": "live"}).scenarios == {"a": {"costs": {"purchase": 2.5}}}

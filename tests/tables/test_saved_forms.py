@@ -171,6 +171,11 @@ def test_only_the_periods_are_read_and_in_their_order(read, content):
         ("part,Jan,Feb,Mar,,part,Apr,May,Jun\na,1,2,0,,b,1,1,1\n", "as if there were two tables"),
         ("part,Apr,Aug,Dec,Feb,Jan\na,1,2,0,1,1\n", "order of the periods"),
         ("part,1000,2000,3000\na,1,2,0\n", "no periods|do not count periods"),
+        ("part,Jan,Feb\na,1,0\nb,2,1\n\n2024\npart,Jan,Feb\na,3,4\nb,0,0\n", "listed more than once, in blocks"),
+        ("Code,Material,1,2\nA-1,Steel,1,0\nB-2,Brass,2,1\n", "names the parts: 'Code' or 'Material'"),
+        ("part,month,WO\na,2024-01,7001\na,2024-02,7014\n", "may not be a number of units"),
+        ("part,1,2\na,$37.50,$12.50\n", "do not look like units"),
+        ("part,1,2,3\nA-1,1,0,2\nB-2,2,1,1\nGlobal,3,1,3\n", "'Global' is the sum"),
         ("part,mean,CV2,ADI\na,1.5,0.4,2\n", "it has no periods"),
         ("part,month,revenue\na,2024-01,12.50\na,2024-02,25\n", "may not be a number of units"),
         ("part,month,sales,price\na,2024-01,80,40\na,2024-02,120,40\n", "could each be the quantity"),
@@ -197,6 +202,20 @@ def test_rows_of_different_years_are_different_periods(read):
 def test_one_row_that_sums_others_by_chance_is_a_part(read):
     history = read("part,1,2,3,4\na,1,0,2,1\nb,2,1,0,1\nc,3,1,2,2\nSUM-100,0,1,1,5\nKit Total,1,1,0,2\n")
     assert history.parts == ["a", "b", "c", "SUM-100", "Kit Total"]
+
+
+def test_multiples_of_one_pattern_are_not_subtotals(read):
+    rows = [f"p{i},{','.join(str((i % 3 + 1) * n) for n in (2, 1, 4, 1, 3, 5))}\n" for i in range(12)]
+    assert len(read("part,1,2,3,4,5,6\n" + "".join(rows)).parts) == 12
+
+
+def test_a_count_of_periods_may_pass_1900(read):
+    assert read(wide(list(map(str, range(1, 2201))), [3] * 2200)).demand.shape == (1, 2200)
+
+
+def test_rows_that_are_not_parts_are_not_bought(read):
+    history = read("part,1,2\nWorking days,21,20\na,1,0\nb,2,1\nTotal,24,21\nInstallations,500,490\n")
+    assert (history.parts, list(history.failed)) == (["a", "b"], ["Working days", "Installations"])
 
 
 def test_blanks_at_either_end_stay_unknown_and_absent_settles_them_all(read):

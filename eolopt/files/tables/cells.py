@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,13 +39,18 @@ class Merged:
 Cell: TypeAlias = str | float | date | Unreadable | Merged
 
 
+class Values(Protocol):
+    def __getitem__(self, codes: Ints, /) -> NDArray[np.object_]:
+        """The cells that have these codes, in the same shape."""
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """A column holds each distinct value once, so that it is parsed once however many rows repeat it."""
 
     name: str
     """The file, and the sheet if there are several, as messages name them."""
-    values: NDArray[np.object_]
+    values: Values
     """The cells, with text trimmed. The first is the blank."""
     codes: Ints
     """[row, column]: a position in `values`. Empty rows are left out."""
@@ -59,6 +64,9 @@ class Cells:
     named_rows: int = 0
     """How many rows at the top are headings for certain, as a frame's column names are."""
     notes: tuple[str, ...] = ()
+
+    def cell(self, code: int) -> Cell:
+        return self.values[np.array([code])][0]
 
     def row(self, position: int) -> list[Cell]:
         return list(self.values[self.codes[position]])

@@ -4,11 +4,14 @@ import csv
 import io
 import re
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
+from numpy.typing import NDArray
 
 from eolopt.core import limits
 from eolopt.core.arrays import Ints
@@ -19,6 +22,7 @@ from eolopt.files.text import FALLBACK_ENCODING, decode
 # The comma is last, since it also turns up in the numbers of files that use the others.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ","}
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 1_000_000
+_THREADS, _LONG_TABLE = 4, 100_000  # Columns are encoded side by side once they have this many rows.
 _PADDING = " \t\x0b\x0c\u00a0\u1680\u202f\u205f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
 _RULE = r"^[-=_+|: ]{2,}$"
 _OTHER_FORMATS = {
@@ -26,6 +30,16 @@ _OTHER_FORMATS = {
     r"<(\?xml|!doctype|html|table)|mime-version": "a web page or XML, whatever its name says",
     r'\[?\s*\{\s*"': "JSON",
 }
+
+
+@dataclass(frozen=True)
+class _Texts:
+    """Texts stay in Arrow until they are asked for, so a column that is never read costs no Python objects."""
+
+    texts: pa.Array
+
+    def __getitem__(self, codes: Ints) -> NDArray[np.object_]:
+        return self.texts.take(codes.ravel()).to_numpy(zero_copy_only=False).reshape(codes.shape)
 
 
 def delimited_cells(content: bytes, name: str, encoding: str | None, separator: str | None) -> Cells:
@@ -51,7 +65,7 @@ def delimited_cells(content: bytes, name: str, encoding: str | None, separator: 
     guess = f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong, set tables.encoding."
     return Cells(
         name,
-        values.to_numpy(zero_copy_only=False),
+        _Texts(values),
         codes,
         lines,
         separator=mark,
@@ -93,11 +107,14 @@ def _split(text: str, name: str, mark: str, width: int) -> tuple[pa.Array, Ints,
     rows = np.concatenate([np.flatnonzero(usual), list(odd)]).astype(int) if odd else slice(None)
     codes, distinct = np.zeros((count, widest), np.int32, order="F"), [pa.array([""])]
     known = 1
-    for i in range(widest):
+
+    def column(i: int) -> tuple[pa.Array, Ints]:
         pieces = table.column(i).chunks if i < width else [pa.repeat("", len(table))]
-        texts, positions = _encoded(
-            [*pieces, pa.array([row[i] if i < len(row) else "" for row in odd.values()], pa.string())]
-        )
+        return _encoded([*pieces, pa.array([row[i] if i < len(row) else "" for row in odd.values()], pa.string())])
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        columns = list((pool.map if count > _LONG_TABLE else map)(column, range(widest)))
+    for i, (texts, positions) in enumerate(columns):
         codes[rows, i] = np.where(positions == BLANK, BLANK, positions + (known - 1))
         distinct.append(texts[1:])
         known += len(texts) - 1

@@ -140,7 +140,19 @@ def _groups(above: _Row, below: list[_Row]) -> bool:
     named = [text for text in over_columns.values() if vocabulary.says(text, *meanings) and not text.endswith(":")]
     # "Part, Usage" over ", Jan, Feb": the upper row has the headings that the lower one lacks.
     completes = above.names_parts and not any(row.names_parts for row in below) and 0 not in below[-1].texts
-    return has_periods and (len(named) > 1 or completes)
+    if has_periods:
+        ahead = any(
+            i in below[-1].labels and vocabulary.says(text, vocabulary.FORECAST) for i, text in over_columns.items()
+        )
+        return len(named) > 1 or completes or ahead
+    # ", Safety, Unit" over "Part, Stock, Cost": headings that were broken over two rows.
+    words_only = not any(re.search(r"[:\d]", text) for text in above.texts.values())
+    return (
+        start not in above.texts
+        and len(above.texts) > 1
+        and words_only
+        and above.texts.keys() <= below[-1].texts.keys()
+    )
 
 
 def _details(below: _Row, main: _Row) -> bool:

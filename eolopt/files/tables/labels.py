@@ -8,42 +8,59 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 
-# English, German, French, Spanish, Italian, Dutch, Portuguese, Swedish, Polish, Turkish and Russian, without accents.
+# English, Czech, German, French, Spanish, Italian, Dutch, Portuguese, Swedish, Polish, Turkish and Russian.
 _MONTHS = (
-    "january januar janner janvier enero gennaio januari janeiro styczen ocak январь января",
-    "february februar fevrier febrero febbraio februari fevereiro luty subat февраль февраля",
-    "march marz maerz mrz mars marzo maart mrt marco marzec mart март марта",
-    "april avril abril aprile kwiecien nisan апрель апреля",
-    "may mai mayo maggio mei maio maj may\u0131s маи мая",
-    "june juni juin junio giugno junho czerwiec haziran июнь июня",
-    "july juli juillet julio luglio julho lipiec temmuz июль июля",
-    "august aout agosto augustus augusti sierpien agustos август августа",
-    "september septembre septiembre settembre setembro wrzesien eylul сентябрь сентября",
-    "october oktober octobre octubre ottobre outubro pazdziernik ekim октябрь октября",
+    "january leden januar janner janvier enero gennaio januari janeiro styczen ocak январь января",
+    "february unor februar fevrier febrero febbraio februari fevereiro luty subat февраль февраля",
+    "march brezen marz maerz mrz mars marzo maart mrt marco marzec mart март марта",
+    "april duben avril abril aprile kwiecien nisan апрель апреля",
+    "may kveten mai mayo maggio mei maio maj may\u0131s маи мая",
+    "june cerven juni juin junio giugno junho czerwiec haziran июнь июня",
+    "july cervenec juli juillet julio luglio julho lipiec temmuz июль июля",
+    "august srpen aout agosto augustus augusti sierpien agustos август августа",
+    "september zari septembre septiembre settembre setembro wrzesien eylul сентябрь сентября",
+    "october rijen oktober octobre octubre ottobre outubro pazdziernik ekim октябрь октября",
     "november novembre noviembre novembro listopad kas\u0131m ноябрь ноября",
-    "december dezember decembre diciembre dicembre dezembro grudzien aral\u0131k декабрь декабря",
+    "december prosinec dezember decembre diciembre dicembre dezembro grudzien aral\u0131k декабрь декабря",
 )
 _MONTH_OF = {
     name[:length]: month
     for month, names in enumerate(_MONTHS, start=1)
     for name in names.split()
     for length in (3, 4, 5, len(name))
-    if name[:length] not in ("jui", "list")
+    if name[:length] not in ("jui", "list", "cer", "cerv", "cerve", "led", "pro", "pros")
 }
 _UNIT_WORDS = {
     "week": "w wk week weeks kw cw ww woche semaine semana settimana",
     "month": "m mo mon mth month months monat mois mes mese maand 月",
-    "quarter": "q qtr quarter quartal trimestre",
+    "quarter": "q qtr quarter quartal trimestre trim",
     "period": "p per period periode periodo fp",
     "year": "y yr year years fy cy jahr gj annee ano anno jaar 年",
 }
 UNIT_OF = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
-_BACK_WORDS = {"ago", "lag", "last", "prior", "previous", "prev", "back", "minus"}
-_NOW_WORDS = {"latest", "last", "current", "curr", "now", "this", "today", "t"}
+_BACK_WORDS = {
+    "ago",
+    "lag",
+    "last",
+    "prior",
+    "previous",
+    "prev",
+    "back",
+    "minus",
+    "past",
+    "lm",
+    "vor",
+    "vormonat",
+    "il",
+    "hace",
+}
+_NOW_WORDS = {"latest", "last", "current", "curr", "now", "this", "today", "t", "n"}
 _FILLERS = {"of", "de", "st", "nd", "rd", "th", "x", "no", "nr", "calendar", "fiscal", "日"}
 _WEEKDAYS = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? (?=.*\d+\D+\d)")
-CLOCK = r"[ tT,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([aApP][mM])? ?(?:[zZ]|UTC|utc|[-+]\d\d(?::?\d\d)?)?$"
+CLOCK = r"[ tT,:]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([aApP][mM])? ?(?:[zZ]|UTC|utc|[-+]\d\d(?::?\d\d)?)?$"
 _NUMERIC_DATE = re.compile(r"(?<!\d)(\d{4}|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?!\d)\.?")
+# Oracle's time of day, and the decimals of a year that was saved as a number.
+_ODD_ENDINGS = re.compile(r" \d\d?\.\d\d\.\d\d(\.\d+)? [ap]m$|(?<=^\d{4})\.0$")
 _YEARS = range(1900, 2100)
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _EXCEL_DAYS = range(30_000, 60_000)  # 1982 to 2064
@@ -107,6 +124,9 @@ def _readings(text: str) -> dict[str, Label]:
     if len(text) > 80:
         return {}
     text = _WEEKDAYS.sub("", re.sub(CLOCK, "", folded(text)).replace("_", " ").replace("\u2212", "-").strip())
+    text = re.sub(_ODD_ENDINGS, "", text)
+    if re.search(r"\d:\d", text):
+        return {}
     if found := _NUMERIC_DATE.search(text):
         # A range of dates stands for its first day.
         rest = _NUMERIC_DATE.sub(" ", text, count=2)
@@ -139,9 +159,12 @@ def _readings(text: str) -> dict[str, Label]:
 def _with_month_name(text: str) -> dict[str, Label]:
     # A pivot table puts the quarter between the year and the month, and an export may number its months as well.
     text = re.sub(r"\b(q|qtr|quarter|p|m) ?\d\d?\b", " ", text)
+    text = re.sub(r"(?<=[a-z] )(\d\d?) ?- ?\d\d?(?=,? \d)", r"\1", text)  # Jan 1-31 2024
     numbers, words = re.findall(r"[0-9]+", text), _words(text)
     months = [_MONTH_OF[word] for word in words if word in _MONTH_OF]
     rest = tuple(word for word in words if word not in _MONTH_OF and word not in UNIT_OF)
+    if len(months) == 2 and numbers and "-" in text:  # Jan - Mar 23 is known by its last month.
+        del months[0]
     if len(months) > 1 or len(numbers) > 2:
         return {}
     if len(numbers) == 1 and len(numbers[0]) < 3 and int(numbers[0]) == months[0] and text[0].isdigit():
@@ -164,6 +187,8 @@ def _counted(text: str, numbers: list[str], words: list[str]) -> Label | None:
     rest = tuple(word for word in words if word not in UNIT_OF)
     if len(numbers) == 1 and len(numbers[0]) in (6, 7) and _is_year(numbers[0][:4]):
         numbers = [numbers[0][:4], numbers[0][4:]]
+    elif len(numbers) == 1 and len(numbers[0]) == 6 and _is_year(numbers[0][2:]) and int(numbers[0][:2]) <= 12:
+        numbers = [numbers[0][:2], numbers[0][2:]]
     if not numbers or len(numbers) > 2 or max(map(len, numbers)) > 9:
         return None
     if len(numbers) == 2:
@@ -196,7 +221,8 @@ def _in_a_year(text: str, numbers: list[str], unit: str | None, rest: tuple[str,
         return None
     if len(year) not in (2, 4) or len(number) > 3:
         return None
-    unit = unit or ("period" if len(number) == 3 else "month")
+    # T1 2024 and H1 2024 count something, but not months.
+    unit = unit or ("period" if len(number) == 3 or re.search(r"[a-z]\d\b", text) else "month")
     return Label(unit, _year(year), int(number), rest)
 
 
@@ -239,12 +265,20 @@ def read_labels(texts: Iterable[str], order: str | None, serial_days: bool = Fal
     if len(fiscal) > 1 and 2 * len(fiscal) > sum(label.dated for label in labels.values()):
         labels |= fiscal
 
+    # Among 2023.09 and 2023.11, 2023.1 is October with its zero lost.
+    if any(re.fullmatch(r"\d{4}\.0\d", text) for text in labels):
+        labels |= {text: replace(labels[text], number=10) for text in labels if re.fullmatch(r"\d{4}\.1", text)}
+
     # 2024-13 and 2024-14 show that 2024-01 is a week, or a period of a fiscal year.
     months = {text: m for text, m in labels.items() if m.unit == "month" and m.dated and not m.month_name}
     late = [label.number for label in months.values() if 12 < label.number <= 53]
     if len(late) > 1:
         unit = "period" if set(late) == {13} else "week"
         labels |= {text: replace(label, unit=unit) for text, label in months.items()}
+
+    # In a count that passes 1899, 1900 is no year.
+    if str(_YEARS[0] - 1) in labels:
+        labels |= {text: Label("period", None, int(text)) for text in labels if len(text) == 4 and text.isdigit()}
 
     bare = {text: label for text, label in labels.items() if not label.dated and text.isdigit()}
     if serial_days and bare and all(label.number in _EXCEL_DAYS for label in bare.values()):

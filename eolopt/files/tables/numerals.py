@@ -9,7 +9,9 @@ from eolopt.core.words import quoted
 from eolopt.files.tables.cells import Cell, Merged, Unreadable, text_of
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
-_ORNAMENTS = re.compile(r"[$€£¥]|(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_ORNAMENTS = re.compile(
+    r"[$€£¥]|\b(EUR|USD|GBP|CHF)\b|(?<=\d)[.,]--?$|(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))"
+)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _FORMS = {
     "point": re.compile(r"[-+]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII),
@@ -54,8 +56,11 @@ class Numerals:
     """Reads cells. The mark is the given one, else the one that the cells prove, else the file's usual one."""
 
     def __init__(self, cells: Iterable[Cell], given: str | None, usual: str | None) -> None:
-        readings = (_readings(cell) for cell in cells if isinstance(cell, str))
-        proven = {next(iter(reading)) for reading in readings if len(reading) == 1}
+        texts = [cell for cell in cells if isinstance(cell, str) and _readings(cell)]
+        proven = {next(iter(_readings(text))) for text in texts if len(_readings(text)) == 1}
+        # Some systems write every quantity with three decimals, so nothing but 4,000 and 12,000 is no evidence.
+        if len(texts) > 2 and all(text == "0" or re.fullmatch(r"\d+,000", text) for text in texts):
+            usual = None
         self._given = given
         self.mark = given or (proven.pop() if len(proven) == 1 else None if proven else usual)
 

@@ -10,12 +10,13 @@ from eolopt.core.arrays import Bools
 from eolopt.core.words import listed, quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import BLANK, Cell, Unreadable, name_of, text_of
-from eolopt.files.tables.doubt import Reading
+from eolopt.files.tables.doubt import Doubt, Reading
 from eolopt.files.tables.labels import label_of
 from eolopt.files.tables.layout import RowFilter, RowLayout, several
 from eolopt.files.tables.numerals import rough_number
 from eolopt.files.tables.table import Names, Table, determines
 
+_DITTO = ('"', "\u3003")
 _SMALL_TABLE = 50_000
 _ERROR_TEXT = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|NV|WERT!|BEZUG!)")
 
@@ -50,15 +51,12 @@ def choose_part(table: Table, candidates: Sequence[int]) -> int:
         best = [i for i in best if not _counts_rows(table, i)] or best if len(best) > 1 else best
         if not _name_alike(table, best):
             best = [i for i in best if ranks[i] == min(map(ranks.__getitem__, best))]
+        if rivals := [i for i in candidates if i not in best and _is_likelier_a_code(table, i, best[0])]:
+            raise _unclear(table, [*rivals, best[0]])
     else:
         best = _unnamed_candidates(table, candidates)
     if not best or not _name_alike(table, best):
-        offered = best or list(candidates)
-        raise table.doubt(
-            f"it is unclear which column names the parts: {table.shown(offered, 'or') or 'there is none to spare'}.",
-            *(Reading(f"If it is {table.shown([i])}", {"part_columns": table.reference(i)}) for i in offered[:5]),
-            Reading("If the parts have no names", {"part_columns": []}),
-        )
+        raise _unclear(table, best or candidates)
     if table.share(best[0], is_date) > 0.8 and (ranks.get(best[0], 3) == 3 or table.share(best[0], _is_day) > 0.8):
         example = quoted(text_of(table.sample(best[0])[0]))
         raise table.doubt(
@@ -67,6 +65,29 @@ def choose_part(table: Table, candidates: Sequence[int]) -> int:
             Reading("If they are periods, and each heading is a part", {"periods": "down", "parts": "across"}),
         )
     return best[0]
+
+
+def _unclear(table: Table, offered: Sequence[int]) -> Doubt:
+    question = f"it is unclear which column names the parts: {table.shown(offered, 'or')}."
+    return table.doubt(
+        question if any(map(table.sample, offered)) else "no column names the parts.",
+        *(Reading(f"If it is {table.shown([i])}", {"part_columns": table.reference(i)}) for i in offered[:5]),
+        Reading("If the parts have no names", {"part_columns": []}),
+    )
+
+
+def _is_likelier_a_code(table: Table, i: int, chosen: int) -> bool:
+    """Whether a column holds codes where the chosen one holds words, as "Code" does beside "Material: Steel"."""
+    heading = table.headings[i]
+    if i > chosen and vocabulary.part_rank(heading) is None and heading.lower() != "model":
+        return False
+    if vocabulary.is_something_else(heading) or (
+        vocabulary.says(heading, vocabulary.DOCUMENT) and vocabulary.part_rank(heading) is None
+    ):
+        return False
+    has_digit = [table.share(column, lambda cell: re.search(r"\d", text_of(cell))) for column in (i, chosen)]
+    as_fine = determines(table.column(i).named.rows, table.column(chosen).named.rows)
+    return has_digit[0] > 0.8 and has_digit[1] < 0.2 and as_fine and not table.is_numeric(i)
 
 
 def _is_day(cell: Cell) -> bool:
@@ -95,7 +116,7 @@ def part_names(table: Table, columns: Sequence[int], fill_down: bool = False) ->
     """Several columns are joined with a slash. With no column, the rows are numbered."""
     if not columns:
         return Names(list(map(str, range(1, len(table) + 1))), np.arange(len(table)))
-    names = [table.column(i).named.filled_down() if fill_down else table.column(i).named for i in columns]
+    names = [table.column(i).named.filled_down((*_DITTO, "") if fill_down else _DITTO) for i in columns]
     return reduce(lambda left, right: left.joined(right, " / "), names)
 
 
@@ -114,6 +135,8 @@ def name_faults(table: Table, columns: Sequence[int], names: Names) -> dict[int,
 def _name_fault(cell: Cell) -> str:
     if isinstance(cell, Unreadable):
         return cell.reason
+    if cell == "(blank)":
+        return f"{cell} is not a part's name. Write the name, or delete the row."
     if isinstance(cell, str) and cell.startswith("#") and _ERROR_TEXT.fullmatch(cell):
         return f"the part is the error {cell}. Name it, or delete the row."
     if isinstance(cell, str) and "E+" in cell and re.fullmatch(r"\d([.,]\d+)?E\+\d\d", cell):
@@ -203,7 +226,7 @@ def remarks(table: Table, parts: Sequence[int], figures: Sequence[int], totals: 
     # Below the last row of data, a total or an empty line ends the table.
     ended = end + 1 < len(table) and (totals[end] or table.lines[end + 1] > table.lines[end] + 1)
     for row in lone.tolist():
-        text = name_of(table.cells.values[table.codes[row].max()])
-        is_part = bool(table.codes[row, parts].any()) and not re.search(r": |^[(*]|^# |^(\S+ ){4}", text)
+        text = name_of(table.cells.cell(table.codes[row].max()))
+        is_part = bool(table.codes[row, parts].any()) and not re.search(r": |^[(*`]|^# |^(\S+ ){4}", text)
         found[row] = not is_part or (row > end and ended)
     return found

@@ -57,29 +57,49 @@ def subtotals_by_sum(numbers: Floats, names: list[str]) -> Subtotals:
 def _by_sum_above(numbers: Floats, names: list[str]) -> Subtotals:
     prints, found, convincing = _fingerprints(numbers), np.zeros(len(numbers), bool), False
     for level in range(_LEVELS):
-        rows = np.flatnonzero(~found & (prints != 0))
-        members = _members_above(prints[rows]) if len(rows) else rows
-        groups = np.flatnonzero(members > 1)
-        edges = np.bincount(groups - members[groups], minlength=len(rows) + 1)
-        covered = (edges - np.bincount(groups + 1, minlength=len(rows) + 1)).cumsum()[:-1] > 0
-        # A group of one shows as a copy of its only row.
-        copies = []
-        for i in np.flatnonzero(members == 1).tolist() if level == 0 else ():
-            if not covered[i - 1 : i + 1].any() and (i == 1 or covered[i - 2]):
-                covered[i - 1 : i + 1] = True
-                copies.append(i)
-        if level == 0 and len(rows):
-            sums = np.nan_to_num(numbers[rows[groups]])
-            demands = (sums != 0).sum(axis=1)
-            telling = (demands >= _TELLING_PERIODS) & (np.ptp(sums, axis=1) > 0)
-            named_alike = all(names[rows[i - 1]] in names[rows[i]] != names[rows[i - 1]] for i in copies)
-            convincing = bool(
-                telling.sum() > 1
-                or (len(groups) > 1 and covered.mean() >= _MOST_OF_THE_TABLE and numbers.shape[1] > 2)
-                or (covered.all() and len(groups) + len(copies) > 1 and (len(groups) or named_alike))
-                or (members[-1] == len(rows) - 1 > 2 and demands[-1] > 2)
+        if not len(rows := np.flatnonzero(~found & (prints != 0))):
+            break
+        members = _members_above(prints[rows])
+        sums = np.flatnonzero(members > 1)
+        if level == 0:
+            covered, copies = _coverage(members)
+            found[rows[copies]] = True
+            convincing = _beyond_chance(
+                np.nan_to_num(numbers[rows]), [names[i] for i in rows], members, covered, copies
             )
-        found[rows[[*groups, *copies]]] = True
-        if not len(groups):
+        found[rows[sums]] = True
+        if not len(sums):
             break
     return Subtotals(found, convincing)
+
+
+def _coverage(members: Ints) -> tuple[Bools, list[int]]:
+    """Which rows are in a group or are its sum; and the sums of groups of one, which are copies of the row above."""
+    sums, size = np.flatnonzero(members > 1), len(members) + 1
+    opened, closed = np.bincount(sums - members[sums], minlength=size), np.bincount(sums + 1, minlength=size)
+    covered, copies = (opened - closed).cumsum()[:-1] > 0, []
+    for i in np.flatnonzero(members == 1).tolist():
+        if not covered[i - 1 : i + 1].any() and (i == 1 or covered[i - 2]):
+            covered[i - 1 : i + 1] = True
+            copies.append(i)
+    return covered, copies
+
+
+def _beyond_chance(numbers: Floats, names: list[str], members: Ints, covered: Bools, copies: list[int]) -> bool:
+    sums = np.flatnonzero(members > 1)
+    # Rows that are multiples of one pattern add up by their levels alone, which happens easily.
+    sum_shape, member_shape = (
+        rows / abs(rows).sum(axis=1, keepdims=True) for rows in (numbers[sums], numbers[sums - 1])
+    )
+    sums = sums[~np.isclose(sum_shape, member_shape).all(axis=1)]
+    demands = (numbers[sums] != 0).sum(axis=1)
+    if (demands >= _TELLING_PERIODS).sum() > 1:
+        return True
+    if len(sums) > 1 and covered.mean() >= _MOST_OF_THE_TABLE and numbers.shape[1] > 2:
+        return True
+    named_after_their_rows = all(names[i - 1] in names[i] != names[i - 1] for i in copies)
+    if covered.all() and len(sums) + len(copies) > 1 and (len(sums) or named_after_their_rows):
+        return True
+    sums_all_others = len(sums) > 0 and members[-1] == sums[-1] == len(numbers) - 1 and demands[-1] > 2
+    only_name_without_digits = [any(map(str.isdigit, name)) for name in names[-3:]] == [True, True, False]
+    return bool(sums_all_others and (members[-1] > 2 or only_name_without_digits))

@@ -1,7 +1,7 @@
 """Cells under their headings, a column at a time."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import DTypeLike
 
+from eolopt.core import limits
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import listed, quoted, suggestion
@@ -78,15 +79,21 @@ class Names:
         return cls(distinct.tolist(), rows if len(distinct) == len(texts) else position[rows])
 
     def where(self, test: Callable[[str], object]) -> Bools:
-        return np.fromiter((bool(test(text)) for text in self.texts), bool, len(self.texts))[self.rows]
+        passed = np.fromiter(map(bool, map(test, self.texts)), bool, len(self.texts))
+        return passed[self.rows] if passed.any() and not passed.all() else np.full(len(self.rows), passed.any())
 
     def among(self, chosen: Bools | Ints) -> "Names":
+        all_rows = len(chosen) == len(self.rows) and (chosen.dtype != bool or chosen.all())
+        if all_rows and np.bincount(self.rows, minlength=len(self.texts)).all():
+            return self
         rows, present = pd.factorize(self.rows[chosen])
         return Names([self.texts[i] for i in present.tolist()], rows)
 
-    def filled_down(self) -> "Names":
-        """With each blank replaced by the nearest text above it."""
-        above = np.maximum.accumulate(np.where(self.where(bool), np.arange(len(self.rows)), 0))
+    def filled_down(self, gaps: Collection[str] = ("",)) -> "Names":
+        """With each of these texts replaced by the nearest other one above it."""
+        if not any(gap in self.texts for gap in gaps):
+            return self
+        above = np.maximum.accumulate(np.where(self.where(lambda text: text in gaps), 0, np.arange(len(self.rows))))
         return Names(self.texts, self.rows[above])
 
     def joined(self, other: "Names", between: str) -> "Names":
@@ -200,7 +207,8 @@ class Table:
         """[row, column]: the numbers, under whichever decimal mark reads each; NaN where there is none."""
         codes = self.codes[rows][:, columns]
         position, distinct = pd.factorize(codes.ravel())
-        return np.array(list(map(rough_number, self.cells.values[distinct])), float)[position].reshape(codes.shape)
+        numbers = np.array(list(map(rough_number, self.cells.values[distinct])), float)
+        return numbers.clip(-limits.MAGNITUDE, limits.MAGNITUDE)[position].reshape(codes.shape)
 
     def agree(self, columns: Sequence[int]) -> bool:
         """Whether these columns all hold the same numbers."""

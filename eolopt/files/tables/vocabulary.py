@@ -11,57 +11,88 @@ def _set(words: str) -> frozenset[str]:
 
 
 PART = _set(
-    "part parts sku skus material matl matnr article artikel pn nsn niin spare teil teile onderdeel articulo articolo "
-    "partno partnum partnumber partid itemno itemid itemcode itemnumber stockcode artikelnummer artikelnr "
-    "materialnummer materialnr teilenummer sachnummer ersatzteil"
+    "part parts sku skus material matl matnr article artikel pn nsn niin spare teil teile onderdeel articulo "
+    "articolo partno partnum partnumber partid itemno itemid itemcode itemnumber stockcode artikelnummer "
+    "artikelnr materialnummer materialnr teilenummer sachnummer ersatzteil"
 )
 _PART_OR_LINE = _set("item items product produkt produit producto component series")
-_IDENTIFIER = _set("id no nr num number code # key nummer ref reference referencia codigo codice numero")
+_IDENTIFIER = _set("id no nr nbr num number code # key nummer ref reference referencia codigo codice numero")
 _OWNER = _set("manufacturer mfr mfg supplier vendor customer oem internal our inventory stock catalog old new")
 NAME = _set("name description desc descr text bezeichnung beschreibung designation omschrijving kurztext")
 QUANTITY = _set(
-    "quantity qty quantities units demand usage consumption consumed issued issues issue used pieces pcs sold shipped "
-    "withdrawals withdrawn failures menge verbrauch anzahl bedarf stuck quantite qte cantidad quantita quantidade "
-    "aantal verbruik antal consommation consumo actual actuals out outward"
+    "quantity qty quantities units demand usage consumption consumed issued issues issue used pieces pcs sold "
+    "shipped withdrawals withdrawn failures menge verbrauch anzahl bedarf stuck quantite qte cantidad quantita "
+    "quantidade aantal verbruik antal consommation consumo actual actuals out outward"
 )
-QUANTITY_OR_MONEY = _set("sales value values amount count volume y")
+QUANTITY_OR_MONEY = _set("sales value values amount count volume y target")
 MONEY = _set(
     "price prices cost costs value amount revenue turnover spend margin profit eur usd gbp chf $ € £ preis wert "
     "betrag umsatz kosten prix montant precio prezzo prijs"
 )
 RECEIPT = _set("received receipt receipts inward inbound returned returns return purchased purchases zugang eingang")
-NOT_DEMAND = RECEIPT | _set(
-    "stock inventory hand onhand soh balance available forecast forecasts fcst fc plan planned budget target predicted "
-    "open backorder backorders backlog outstanding remaining safety reorder min max minimum maximum moq pack lead "
-    "weight cumulative running bestand prognose % percent share"
+FORECAST = _set("forecast forecasts fcst fc plan planned budget predicted prognose soll")
+NOT_DEMAND = (
+    RECEIPT
+    | FORECAST
+    | _set(
+        "stock inventory hand onhand soh balance available target "
+        "open backorder backorders backlog outstanding remaining safety reorder min max minimum maximum moq pack lead "
+        "weight cumulative running bestand % percent share"
+    )
 )
 STATISTIC = _set("average avg mean median std stdev result")
 SUMMARY = STATISTIC | _set(
     "total totals subtotal subtotals grand sum summe zwischensumme gesamt gesamtergebnis gesamtsumme ergebnis "
-    "totaal eindtotaal subtotaal totale somme suma totalt summa razem итого 合計 合计 总计 小計 ytd"
+    "totaal eindtotaal subtotaal totale somme suma totalt summa razem итого celkem toplam insgesamt totalsumma "
+    "tot ttl итог всего \u03c3 総計 合計 合计 总计 小計 ytd"
 )
 PLACE = _set(
     "plant site warehouse whse wh location loc sloc storage store depot branch region country city dc facility "
     "customer client account channel org organization organisation company division department dept area bin werk "
-    "lager lagerort standort kunde magasin almacen supplier vendor technician user machine equipment asset project "
-    "center centre station base hub territory market subinventory"
+    "lager lagerort standort kunde magasin almacen supplier vendor technician user machine equipment asset "
+    "project center centre station base hub territory market subinventory"
 )
-DOCUMENT = _set("id no nr number num # doc document order invoice ticket line batch lot serial ref reference beleg")
+DOCUMENT = _set("id no nr nbr number num # doc document order invoice ticket line batch lot serial ref reference beleg")
 UNDONE = _set("cancelled canceled reversed reversal void voided deleted storno return returned")
 GROUP = _set("family group category class segment brand abc xyz warengruppe note notes comment comments remark remarks")
 UNIT_OF_MEASURE = _set("uom unit um bun eun einheit me measure")
-MOVEMENT = _set("movement mvt mvmt movementtype bwart bwa bewegungsart trans txn trx transaction direction scenario")
-KIND = MOVEMENT | _set("type typ kind measure metric figure variable attribute kpi flow")
-KIND_OF_ROW = (NOT_DEMAND - _set("min max pack lead weight open")) | _set(
-    "issue issues issued actual actuals demand transfer adjustment adjust cancelled canceled void reversal scrap "
-    "purchase sale sales in out debit credit gr gi revenue value price cost"
+MOVEMENT = _set(
+    "movement mvt mvmt movementtype buchungsart bwart bwa bewegungsart trans txn trx transaction direction scenario"
+)
+KIND = _set("type typ kind measure metric figure variable attribute kpi flow movementtype transtype issuetype")
+HOW_IT_WAS_USED = _set("work wo job payment ship shipping delivery failure fault priority warranty contract")
+OTHER_THAN_USE = (
+    RECEIPT
+    | FORECAST
+    | _set(
+        "bud transfer adjustment adjust adj restock opening balance inventory revenue "
+        "cancel cancelled canceled void reversal rejected draft quote purchase credit gr rec rct po "
+        "wareneingang storno umlagerung entrada entree entrata carico compra achat reception ontvangst inkoop 入库"
+    )
 )
 TIME = _set("date dates datum fecha data day time timestamp datetime ds dt yearmonth yyyymm budat posted") | frozenset(
     word for word in UNIT_OF if len(word) > 2 or word in ("fy", "wk", "yr", "kw", "gj")
 )
 POSTING = _set("posting pstng posted budat buchungsdatum transaction trans txn issue issued usage demand movement")
-_AROUND_A_TOTAL = _set("sub all for of overall general parts items per by")
-_MENTIONS_A_TOTAL = re.compile("|".join([r"^\*", "^all", *sorted(SUMMARY)]))
+_LEAVING = _set("usage consumption issued issues issue used out")
+_AROUND_A_QUANTITY = (
+    UNIT_OF.keys()
+    | PART
+    | _PART_OR_LINE
+    | POSTING
+    | _set(
+        "of in un unit entry base primary total sum net gross order ordered line monthly weekly "
+        "daily sales sale invoiced "
+        "delivered requested required customer goods per ea each bun gi"
+    )
+)
+_FIGURES = _set(
+    "price cost value revenue qty quantity units demand usage forecast budget days week hours installed fleet "
+    "cumulative inventory stock time ordered delivered"
+)
+_AROUND_A_FIGURE = SUMMARY | _set("of unit working flight flying operating base size lead safety level on hand")
+_AROUND_A_TOTAL = _set("sub all for of overall general genel общии parts items per by")
+_MENTIONS_A_TOTAL = re.compile("|".join([r"^\*", r"^\(?all", *sorted(SUMMARY)]))
 
 
 @lru_cache(maxsize=4096)
@@ -82,24 +113,33 @@ def part_rank(heading: str) -> int | None:
     nouns, rest = words & (PART | _PART_OR_LINE), words - PART - _PART_OR_LINE
     if re.search(r"\d", heading):
         return None
-    if words in ({"unique", "id"}, {"stock", "code"}, {"stock", "no"}, {"stock", "number"}):
+    if words & _IDENTIFIER and words - _IDENTIFIER in ({"unique"}, {"stock"}, {"inventory"}, {"catalog"}):
         return 0
     if nouns and rest <= _IDENTIFIER | {"service", "de"}:
         # A bare "Item" is the line of a document in some systems.
         return 0 if rest or nouns & PART else 1
     if words == {"mpn"} or (nouns and rest <= _IDENTIFIER | _OWNER):
         return 2
-    if (nouns and rest <= NAME) or words == {"row", "labels"} or (words and words <= _IDENTIFIER - {"#", "no", "nr"}):
+    if (
+        (nouns and rest <= NAME)
+        or words == {"row", "labels"}
+        or (words and words <= _IDENTIFIER - {"#", "no", "nr", "num"})
+    ):
         return 3
     return None
 
 
 def is_quantity(heading: str) -> bool:
-    """Whether a heading names units that were used, and not money, stock or a forecast."""
-    words = words_of(heading)
-    received = words[-1:] == ("in",)
-    named_otherwise = says(heading, MONEY, NOT_DEMAND, TIME - UNIT_OF.keys(), _set("type per uom measure id code"))
-    return says(heading, QUANTITY) and not named_otherwise and not received
+    """Whether a heading names units that were used, and nothing else. "Issue No" and "Units in box" do not."""
+    words = set(words_of(heading))
+    from_stock = {"stock", "inventory"} if words & _LEAVING else set()
+    return says(heading, QUANTITY) and words <= QUANTITY | _AROUND_A_QUANTITY | from_stock and not is_receipt(heading)
+
+
+def is_figure(text: str) -> bool:
+    """Whether a row or a column is called something other than a part: "Working days", "Total cost", "Forecast"."""
+    words = set() if len(text) > 40 or re.search(r"\d", text) else set(words_of(text))
+    return bool(words & _FIGURES) and words <= _FIGURES | _AROUND_A_FIGURE
 
 
 def is_receipt(heading: str) -> bool:
@@ -111,13 +151,17 @@ def is_time(heading: str) -> bool:
     words = [word for word in words_of(heading) if word not in _IDENTIFIER]
     if re.search(r"\d", heading):
         return False
+    if words and words[-1] in ("ago", "lag"):
+        return True
     about_time = bool(words) and (words[-1] in TIME or words[0] in TIME) and "per" not in words[1:]
     return "date" in words or (about_time and not says(heading, MONEY, NOT_DEMAND, _set("qty quantity units")))
 
 
 def is_something_else(heading: str) -> bool:
     """Whether a heading is known to name neither a part nor its demand."""
-    return says(heading, MONEY, NOT_DEMAND, SUMMARY, PLACE, GROUP, NAME, UNIT_OF_MEASURE, KIND) or is_receipt(heading)
+    return says(heading, MONEY, NOT_DEMAND, SUMMARY, PLACE, GROUP, NAME, UNIT_OF_MEASURE, KIND, MOVEMENT) or is_receipt(
+        heading
+    )
 
 
 def mentions_a_total(text: str) -> bool:
@@ -131,14 +175,14 @@ def is_total(text: str) -> bool:
         return False
     bare = re.sub(r"\(.*\)", " ", text)
     words = set(words_of(bare))
+    if re.fullmatch(r"\(?all( (parts|items|products|materials|skus))?\)?", text.lower()):
+        return True
     if not words:
         return bool(text) and not text.strip("* ")
     # SUM-100 is a part.
     if re.search(r"\d", re.sub(r" \d+:?\s*$", "", bare)):
         return False
-    return bool(words & SUMMARY or text.lower() in ("all", "all parts", "all items")) and (
-        words <= SUMMARY | _AROUND_A_TOTAL
-    )
+    return bool(words & SUMMARY) and words <= SUMMARY | _AROUND_A_TOTAL
 
 
 def total_of(text: str) -> str | None:

@@ -16,6 +16,7 @@ from eolopt.files.tables.table import Table
 _ALIKE = 0.7  # How much of a heading must match its neighbour's for it to be a mistyped period.
 _FAR_LARGER = 4
 _MOST_PARTS = 0.8
+_COLUMNS_TESTED = 20
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,22 @@ def families(table: Table, columns: Sequence[int]) -> list[Family]:
     texts = [table.headings[i] for i in columns]
     # Which way round a date is matters later. Here it is enough that it is one.
     labels = read_labels(texts, "month-first") | read_labels(texts, "day-first")
+    any_dated = any(label.dated for label in labels.values())
     groups: dict[tuple[str, tuple[str, ...]], dict[int, Label]] = {}
     for i, text in zip(columns, texts, strict=True):
         if label := labels.get(text):
-            is_date = label.dated and label.unit in ("day", "month")
-            unit = "month" if is_date else "period" if text.isdigit() and 10 * len(text) < len(texts) else label.unit
+            if label.dated and label.unit == "day":
+                unit = "month"  # A spreadsheet may have turned only some of the months into dates.
+            else:
+                unit = "back" if label.number < 0 and any_dated else label.unit
             groups.setdefault((unit, label.words), {})[i] = label
-    found = [Family(*key, labels) for key, labels in groups.items()]
-    found = [
-        f
-        for f in found
-        if 2 * sum(table.is_numeric(i) or not table.sample(i) for i in f.columns[:20]) > min(len(f.columns), 20) - 1
-    ]
+    found = [Family(*key, labels) for key, labels in groups.items() if _hold_numbers(table, list(labels))]
     return sorted(found, key=lambda f: (f.is_something_else, -len(f.labels) * (2 if f.on_a_calendar else 1)))
+
+
+def _hold_numbers(table: Table, columns: Sequence[int]) -> bool:
+    tested = columns[:_COLUMNS_TESTED]
+    return 2 * sum(table.is_numeric(i) or not table.sample(i) for i in tested) >= len(tested)
 
 
 def _choice(table: Table, meaning: str, columns: Sequence[int], **more: object) -> Reading:
@@ -69,10 +73,12 @@ def _choice(table: Table, meaning: str, columns: Sequence[int], **more: object) 
 def period_columns(table: Table, found: Sequence[Family], free: Sequence[int]) -> list[int]:
     """The columns of the likeliest family, once nothing else in the table could be among its periods."""
     main = found[0]
-    if main.is_something_else:
+    # A pivot table calls its columns "Sum of Jan".
+    if main.is_something_else and not (main.on_a_calendar and set(main.words) <= {"sum", "total", "qty", "quantity"}):
         raise table.doubt(
             f"its periods, such as {table.shown(main.columns[:1])}, do not seem to hold demand.",
             _choice(table, "If they do", main.columns),
+            _choice(table, "If each holds the total so far", main.columns, cumulative=True),
         )
     _doubt_rivals(table, main, found[1:])
     columns = main.columns
@@ -114,10 +120,11 @@ def _doubt_strays(table: Table, main: Family, columns: Sequence[int], free: Sequ
         label, nearest = label_of(heading), min(columns, key=lambda column: abs(column - i))
         if label and DAYS_IN.get(label.unit, 0) > DAYS_IN.get(main.unit, 28):
             continue  # A quarter or a year among the months sums them.
-        known = vocabulary.is_something_else(heading)
-        if (known and not (among and label is None and not vocabulary.says(heading, vocabulary.SUMMARY))) or _is_sum(
-            table, i, columns
-        ):
+        if label and label.number < -1 and main.on_a_calendar:
+            continue  # So does "Last 12 months".
+        if _is_sum(table, i, columns) or vocabulary.says(heading, vocabulary.SUMMARY):
+            continue
+        if vocabulary.is_something_else(heading) and (label or not among):
             continue
         alike = difflib.SequenceMatcher(None, heading.lower(), table.headings[nearest].lower()).ratio() >= _ALIKE
         timely = is_now(heading) or (label is not None and (not label.words or label.unit == main.unit != "period"))

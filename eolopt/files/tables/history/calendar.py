@@ -118,8 +118,12 @@ def in_sequence(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Ca
     if layout.order in (None, "by-name"):
         return _by_names(table, texts, layout)
     step = 1 if layout.order == "oldest-first" else -1
+    if layout.period:
+        labels_of(
+            table, texts, layout.dates
+        )  # Dates that are to be added up must be unambiguous, whatever their order.
     # The names still show which periods are skipped, unless they disagree with the stated order.
-    with suppress(*([] if layout.period and labels_of(table, texts, layout.dates) else [Doubt])):
+    with suppress(Doubt):
         calendar = _by_names(table, texts, layout)
         if (step * np.diff(calendar.positions[calendar.positions >= 0]) >= 0).all():
             return calendar
@@ -137,6 +141,7 @@ def _by_names(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Cale
     labels = [known[text] for text in texts]
     run, unit = _run(labels), layout.period or labels[0].unit
     if _are_dated(labels):
+        _doubt_invented_year(table, texts, labels)
         calendar = _dated(table, labels, layout, math.inf)
         # July 2024 to June 2024 is a fiscal year.
         if not run or layout.order or (run * np.diff(calendar.positions[calendar.positions >= 0]) >= 0).all():
@@ -158,12 +163,23 @@ def _by_names(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Cale
         numbers = np.concatenate([[0], steps.cumsum()])
     elif len(set(numbers)) < len(numbers):
         raise table.doubt(unclear, *_STANDING)
-    elif not layout.order:
+    elif layout.order != "by-name":
         steps, sorted_as_text = np.diff(numbers), list(texts) == sorted(texts)
         sparse = np.ptp(numbers) >= 2 * len(numbers)
         if sparse or not ((steps > 0).all() or (steps < 0).all() or sorted_as_text):
             raise table.doubt(f"{listed(map(quoted, texts), most=5)} do not count periods one by one.", *_STANDING)
     return _counted(table, texts, numbers, unit)
+
+
+def _doubt_invented_year(table: Table, texts: Sequence[str], labels: Sequence[Label]) -> None:
+    """A spreadsheet takes "Dec 23" and "Jan 24" for days of the current year, which puts January first."""
+    days = [scales.first_day(label) for label in labels if label.unit == "day"]
+    if len({day.year for day in days}) == 1 and any(
+        (a.month, b.month) == (12, 1) and b.day == a.day + 1 for a, b in pairwise(days)
+    ):
+        raise table.doubt(
+            f"{listed(map(quoted, texts), most=5)} look like months with the year as their day.", *_STANDING
+        )
 
 
 def _require_dense(table: Table, texts: Sequence[str], calendar: Calendar, layout: HistoryLayout) -> None:
@@ -172,7 +188,7 @@ def _require_dense(table: Table, texts: Sequence[str], calendar: Calendar, layou
         same = [text for text, position in zip(texts, calendar.positions, strict=True) if position == period]
         to_add = [Reading("To add them up", {"period": calendar.unit})] if calendar.unit != "period" else []
         raise table.doubt(f"{listed(map(quoted, same))} are the same period. Keep one.", *to_add, *_STANDING)
-    if len(calendar.names) > 2 * len(texts) + _LONG_SILENCE and not layout.order:
+    if len(calendar.names) > 2 * len(texts) + _LONG_SILENCE and layout.order != "by-name":
         raise table.doubt(
             f"its {len(texts)} periods seem to span {len(calendar.names):,}, from {calendar.names[0]} to "
             f"{calendar.names[-1]}.",
@@ -199,7 +215,7 @@ def in_any_order(table: Table, texts: Sequence[str], rows: Ints, layout: History
         near = _near_the_rest(table, names, _spread(labels), rows[read])
         read[read], labels = near, [label for label, is_near in zip(labels, near, strict=True) if is_near]
         calendar = _dated(table, labels, layout, _DAYS_OF_A_MONTH)
-    elif layout.order in ("oldest-first", "newest-first"):
+    elif layout.order in ("oldest-first", "newest-first") and any(texts):
         read = np.array([bool(text) for text in texts])
         calendar = in_sequence(table, list(filter(None, texts)), layout)
     elif 2 * rows[read].sum() < rows.sum():
@@ -211,7 +227,8 @@ def in_any_order(table: Table, texts: Sequence[str], rows: Ints, layout: History
     else:
         numbers = np.array([12 * (label.year or 0) + label.number for label in labels])
         rising, wraps = bool((np.diff(numbers) > 0).all()), _run(labels) and abs(np.diff(numbers)).max(initial=0) > 1
-        if not layout.order and (wraps or labels[0].hyphen or (labels[0].month_name and not rising)):
+        sparse = len(numbers) > 2 and np.median(np.diff(np.sort(numbers))) > _LONG_SILENCE
+        if not layout.order and (wraps or sparse or labels[0].hyphen or (labels[0].month_name and not rising)):
             raise table.doubt(
                 f"it is unclear which of the periods {listed(map(quoted, names), most=5)} is the oldest.",
                 *_STANDING,

@@ -1,25 +1,27 @@
 """Tests a proposed layout against the table's own numbers, and settles the keys about rows and values."""
 
+import re
+
 import numpy as np
 
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.words import counted, figure, listed, quoted
 from eolopt.files.tables import vocabulary
-from eolopt.files.tables.cells import BLANK
+from eolopt.files.tables.cells import BLANK, text_of
 from eolopt.files.tables.doubt import Reading
-from eolopt.files.tables.history.entries import Body, Entries
+from eolopt.files.tables.history.body import Body
+from eolopt.files.tables.history.entries import Entries
 from eolopt.files.tables.history.frame import inside, series_of
+from eolopt.files.tables.history.kinds import doubt_kinds
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.sums import subtotals_by_sum
-from eolopt.files.tables.table import Names, determines
+from eolopt.files.tables.table import determines
 
 _MANY_BLANK_LABELS = 0.1  # As a share of the rows. Fewer are bad rows, and not a way of printing the table.
-_MOST_KINDS = 60
-_FEW_KINDS = 6
+_MOST_NAMES = 40  # That a reading lists.
 _RETURNS = 0.3  # The share of entries or of units that can have the other sign and still pass for returns.
 _SELDOM_ZERO = 5  # A part that never uses fewer units than this is unlikely to have used none.
 _BUSY_PERIOD = 10  # With this many parts in use each period, a period with none is no accident.
-_PAIRED_CODES = ({"s", "h"}, {"d", "c"}, {"i", "r"}, {"i", "o"}, {"+", "-"}, {"a", "f"})
 
 
 def fills_down(body: Body) -> bool:
@@ -55,7 +57,13 @@ def settle_values(entries: Entries) -> HistoryLayout:
     if not entries.quantity.size:
         return layout
     for i in entries.body.unused:
-        _doubt_kinds(entries, i)
+        doubt_kinds(entries, i)
+    doubts_columns = entries.body.stated.quantity_columns is None
+    plain_wide = entries.body.wide and not entries.body.periods
+    if doubts_columns:
+        _doubt_units(entries)
+    if doubts_columns and plain_wide:
+        _doubt_blocks(entries)
     if layout.subtotals is None:
         _doubt_sums(entries)
     layout = layout.settled(subtotals="named")
@@ -68,65 +76,37 @@ def settle_values(entries: Entries) -> HistoryLayout:
     total = abs(entries.per_cell(np.nan_to_num(entries.quantity)))
     if layout.cumulative is None:
         _doubt_running_totals(entries, total)
-    if entries.body.wide and not entries.body.periods:
+    if doubts_columns and plain_wide:
         _doubt_idle_end(entries, total)
     return layout
 
 
-def _doubt_kinds(entries: Entries, i: int) -> None:
-    """Refuse to add up rows that a column marks as different things, such as issues and receipts."""
+def _doubt_units(entries: Entries) -> None:
     body, table = entries.body, entries.body.table
-    heading = table.headings[i]
-    if len(set(table.sample(i))) > _MOST_KINDS or (
-        table.is_numeric(i) and vocabulary.says(heading, vocabulary.MONEY, vocabulary.QUANTITY)
-    ):
-        return
-    column = table.column(i).named
-    kinds = (column.filled_down() if body.layout.fill_down else column).among(entries.rows)
-    if not 1 < len(kinds.texts) <= _MOST_KINDS:
-        return
-    within_a_part = body.turned or not determines(entries.part[:, 0], kinds.rows)
-    describes = vocabulary.says(heading, vocabulary.PLACE, vocabulary.GROUP, vocabulary.NAME, vocabulary.PART)
-    telling = sum(
-        len(vocabulary.words_of(text)) < 5 and vocabulary.says(text, vocabulary.KIND_OF_ROW) for text in kinds.texts
-    )
-    is_code = vocabulary.says(heading, vocabulary.DOCUMENT, vocabulary.TIME) and not vocabulary.says(
-        heading, vocabulary.KIND - vocabulary.MOVEMENT
-    )
-    if describes:
-        mixed = within_a_part and telling > 1 and not vocabulary.says(heading, vocabulary.PLACE, vocabulary.NAME)
-    elif vocabulary.says(heading, vocabulary.KIND) and not is_code:
-        mixed = within_a_part or telling > 1 or vocabulary.says(heading, vocabulary.MOVEMENT)
-    else:
-        paired = {text.lower() for text in kinds.texts} in _PAIRED_CODES
-        flag = vocabulary.says(heading, vocabulary.UNDONE)
-        mixed = within_a_part and bool(telling or paired or flag or _splits_every_period(entries, kinds, heading))
-    if mixed:
-        reference = table.reference(i)
-        common = [kinds.texts[k] for k in np.argsort(-np.bincount(kinds.rows), kind="stable")]
-        kept = body.layout.keep or {}
+    cells = [cell for i in body.quantities[:12] for cell in table.sample(i) if cell not in ("0", 0)]
+    marked = [cell for cell in cells if re.search("[$€£¥%]", text_of(cell))]
+    if 2 * len(marked) > len(cells):
         raise table.doubt(
-            f"the column {table.shown([i])} marks rows as {listed(map(quoted, common), 'or', most=8)}, and perhaps "
-            "not all of them are demand. `keep` takes one of them, or a list.",
-            *(Reading(f"If only {quoted(kind)} is demand", {"keep": kept | {reference: kind}}) for kind in common[:5]),
-            Reading("If all of them are", {"keep": kept | {reference: common}}),
+            f"its numbers, such as {quoted(text_of(marked[0]))}, do not look like units.",
+            Reading("If they are", {"quantity_columns": table.references(body.quantities)}),
         )
 
 
-def _splits_every_period(entries: Entries, kinds: Names, heading: str) -> bool:
-    """Whether most parts have several rows a period, one of each kind, under a heading that explains nothing."""
-    if vocabulary.is_something_else(heading) or (len(kinds.texts) > _FEW_KINDS and not entries.body.wide):
-        return False
-    cell = entries.cell[:, 0]
-    if len(cell) > len(kinds.texts) * len(entries.parts) * len(entries.calendar.names):
-        return False
-    repeated = np.bincount(cell)[cell] > 1
-    one_of_each = len(np.unique(cell * len(kinds.texts) + kinds.rows)) == len(cell) if repeated.mean() > 0.5 else False
-    table, others = entries.body.table, entries.body.unused
-    places = [
-        table.column(i).rows[entries.rows] for i in others if vocabulary.says(table.headings[i], vocabulary.PLACE)
-    ]
-    return one_of_each and not any(determines(place, kinds.rows) for place in places)
+def _doubt_blocks(entries: Entries) -> None:
+    """Refuse a wide table that lists its parts over again, with no column to say how the blocks differ."""
+    body, table, part = entries.body, entries.body.table, entries.part[:, 0]
+    runs = np.bincount(part[np.append(True, np.diff(part) != 0)])
+    again = int((runs > 1).sum())
+    if (
+        again > 1
+        and 2 * again >= len(runs) - 1
+        and all(determines(part, table.column(i).rows[entries.rows]) for i in body.unused)
+    ):
+        raise table.doubt(
+            "its parts are listed more than once, in blocks that may be other years, values or forecasts. Keep one "
+            "block, or put the years side by side.",
+            Reading("If the blocks are to be added up", {"quantity_columns": table.references(body.quantities)}),
+        )
 
 
 def _doubt_sums(entries: Entries) -> None:
@@ -134,11 +114,16 @@ def _doubt_sums(entries: Entries) -> None:
     found = subtotals_by_sum(numbers, names)
     if found.convincing:
         sums = [name for name, is_sum in zip(names, found.rows, strict=True) if is_sum]
-        raise entries.body.table.doubt(
+        body, split = entries.body, []
+        if len(body.parts) == 1 and len(sums) <= _MOST_NAMES:
+            keep = (body.layout.keep or {}) | {body.table.reference(body.parts[0]): sums}
+            split = [Reading("If they are the parts, and the other rows split them up", {"keep": keep})]
+        raise body.table.doubt(
             f"the demand of {listed(map(quoted, sums), most=5)} is the sum of the rows next to "
             f"{'it' if len(sums) == 1 else 'them'}.",
             Reading("If such rows are subtotals", {"subtotals": "summed"}),
             Reading("If they are parts", {"subtotals": "named"}),
+            *split,
         )
 
 
@@ -238,8 +223,9 @@ def _doubt_idle_end(entries: Entries, total: Floats) -> None:
     zeros = (entries.quantity[:, idle] == 0).any() or (idle.any() and "zero" in (body.layout.blank, body.layout.absent))
     # A works holiday empties a week or two, and the newest period may not be booked yet.
     too_long = idle.sum() > (3 if entries.calendar.unit in ("day", "week") else 1)
-    busy = in_use[max(last - 2, 0) : last + 1].min() >= _BUSY_PERIOD
-    if body.proposed and zeros and too_long and busy and len(idle) == len(body.quantities):
+    steady = (total[:, : last + 1] >= _SELDOM_ZERO).all(axis=1).sum()
+    busy = in_use[max(last - 2, 0) : last + 1].min() >= _BUSY_PERIOD or (steady > 1 and last > 2)
+    if zeros and too_long and busy and len(idle) == len(body.quantities):
         table, columns = body.table, np.array(body.quantities)
         raise table.doubt(
             f"no part has any demand after {entries.calendar.names[last]}, though {in_use[last]:,} have in it.",

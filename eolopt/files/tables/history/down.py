@@ -17,6 +17,8 @@ from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.rows import is_date
 from eolopt.files.tables.table import Names, Table, determines
 
+_LARGE_QUANTITY = 100
+
 
 def _label(cell: Cell) -> Label | None:
     return label_of(text_of(cell))
@@ -123,7 +125,9 @@ def period_names(table: Table, columns: Sequence[int], fill_down: bool = False) 
         if not by_date:
             unit = "week" if _heading_unit(table.headings[i]) == "week" and unit == "month" else unit
             fiscal = vocabulary.says(table.headings[i], frozenset(["fy", "fiscal"]))
-            names = Names([_with_unit(text, unit, fiscal) for text in names.texts], names.rows)
+            back = "-" if vocabulary.says(table.headings[i], frozenset(["ago", "lag"])) else ""
+            texts = [back + text if back and text.isdigit() else _with_unit(text, unit, fiscal) for text in names.texts]
+            names = Names(texts, names.rows)
         pieces.append(names.filled_down() if fill_down else names)
     return reduce(lambda left, right: left.joined(right, "-" if by_date else " "), pieces)
 
@@ -147,7 +151,8 @@ def choose_quantity(table: Table, free: Sequence[int]) -> int:
     unknown = [
         i
         for i in numeric
-        if not vocabulary.is_something_else(table.headings[i])
+        if i not in either
+        and not vocabulary.is_something_else(table.headings[i])
         and not vocabulary.says(table.headings[i], vocabulary.DOCUMENT)
         and vocabulary.part_rank(table.headings[i]) is None
     ]
@@ -155,9 +160,12 @@ def choose_quantity(table: Table, free: Sequence[int]) -> int:
         # Beside "Qty issued", "Qty" may be what was asked for. Nothing says which, unless they agree.
         best = named[:1] if table.agree(named) else named
     else:
-        best = [i for i in either or unknown if not _looks_like_money(table, i, numeric)]
-        best = best if len(best) == len(either or unknown) else []
-        best += [i for i in unknown if either and i not in either and table.headings[either[0]] != "y"]
+        # Forecasting libraries call the quantity y, whatever else the table has.
+        best = [i for i in either if table.headings[i] in ("y", "target")] or either + unknown
+        if len(best) == 1 and (
+            _looks_like_money(table, best[0], numeric) or (unknown == best and _is_a_code(table, best[0]))
+        ):
+            best = []
     if len(best) == 1:
         return best[0]
     offered = best or numeric
@@ -168,6 +176,12 @@ def choose_quantity(table: Table, free: Sequence[int]) -> int:
         f"{table.shown(offered)} {question}.",
         *(Reading(f"If the demand is {table.shown([i])}", {"quantity_columns": table.reference(i)}) for i in offered),
     )
+
+
+def _is_a_code(table: Table, i: int) -> bool:
+    """Whether a column's numbers are all large and close together, as those of orders or a meter's readings are."""
+    numbers = table.rough([i], table.sample_rows)
+    return bool(np.nanmin(numbers, initial=np.inf) >= max(_LARGE_QUANTITY, np.nanmax(numbers, initial=0) / 4))
 
 
 def _is_units_or_money(heading: str) -> bool:
@@ -193,29 +207,23 @@ def _looks_like_money(table: Table, i: int, numeric: Sequence[int]) -> bool:
 
 def part_headings(table: Table, free: Sequence[int]) -> list[int]:
     """The columns that are parts, in a table with a row for each period."""
-    columns = [
-        i
-        for i in free
-        if table.headings[i]
-        and (table.is_numeric(i) or not table.sample(i))
-        and not vocabulary.is_total(table.headings[i])
-    ]
-    other_words = (
-        vocabulary.MONEY | vocabulary.NOT_DEMAND | vocabulary.TIME | {"unit", "on", "working", "days", "index"}
-    )
-    suspects = [
-        i
-        for i in columns
-        if (words := vocabulary.words_of(table.headings[i]))
-        and set(words) <= other_words
-        and not re.search(r"\d", table.headings[i])
-    ]
-    suspects += [i for i in free if not table.headings[i] and table.is_numeric(i) and i != table.columns[0]]
-    if suspects:
+
+    def is_total(heading: str) -> bool:
+        return vocabulary.is_total(heading) or vocabulary.is_quantity(vocabulary.total_of(heading) or "")
+
+    figures = [i for i in free if (table.is_numeric(i) or not table.sample(i)) and not is_total(table.headings[i])]
+    columns = [i for i in figures if table.headings[i] or i != table.columns[0]]
+    suspects = [i for i in columns if not table.headings[i] or vocabulary.is_figure(table.headings[i])]
+    if suspects and len(columns) > 1:
         rest = [i for i in columns if i not in suspects]
+        choices = [rest] if rest else [[i] for i in suspects[:4]]
         raise table.doubt(
             f"its periods run down and its parts across, but {table.shown(suspects)} may not be among the parts.",
-            *([Reading("If not", {"parts": "across", "quantity_columns": table.references(rest)})] if rest else []),
-            Reading("If so", {"parts": "across", "quantity_columns": table.references(sorted({*columns, *suspects}))}),
+            *(
+                Reading(
+                    f"If the demand is {table.shown(c)}", {"parts": "across", "quantity_columns": table.references(c)}
+                )
+                for c in [*choices, columns]
+            ),
         )
     return columns

@@ -13,74 +13,16 @@ from eolopt.files.tables import rows as row_rules
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import BLANK, Unreadable, text_of
 from eolopt.files.tables.history import calendar as calendars
+from eolopt.files.tables.history.body import Body
 from eolopt.files.tables.history.calendar import PARTIAL, UNREAD, Calendar
 from eolopt.files.tables.history.down import period_names
-from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.numerals import AmbiguousNumber, is_dash
-from eolopt.files.tables.sums import summing
-from eolopt.files.tables.table import Names, Table
+from eolopt.files.tables.table import Names
 
 _LARGEST = limits.MAGNITUDE / limits.HORIZON
 _PIECES = frozenset(
     ["", "ea", "each", "pc", "pcs", "pce", "piece", "pieces", "st", "stk", "un", "unit", "units", "nos"]
 )
-
-
-class Body:
-    """The rows of a table under a layout whose columns are known, and why the others do not count."""
-
-    def __init__(self, table: Table, layout: HistoryLayout, proposed: bool) -> None:
-        """`proposed` says that the columns of quantities were not stated, and so may still be doubted."""
-        self.table, self.layout, self.proposed = table, layout, proposed
-        self.parts, self.periods, self.quantities = (
-            table.find_all(columns) for columns in (layout.part_columns, layout.period_columns, layout.quantity_columns)
-        )
-        self.wide, self.turned = layout.periods == "across", layout.parts == "across"
-        self.long = not (self.wide or self.turned)
-        self.names = self._names(bool(layout.fill_down))
-        self.totals = np.zeros(len(table), bool) if layout.subtotals == "none" else self._totals()
-        figures = self.quantities if self.wide else self.quantities + self.periods
-        self.remarks = row_rules.remarks(table, self.parts if self.wide else [], figures, self.totals) & ~self.totals
-        outer = range(max(self.parts + self.periods, default=0)) if layout.fill_down else ()
-        self.filtered = ~row_rules.passing_filters(table, layout, outer) & ~self.totals & ~self.remarks
-        self.rows = np.flatnonzero(~(self.totals | self.remarks | self.filtered))
-        if not len(self.rows):
-            raise table.refuse("the table has headings and no rows of demand. Add its data.")
-
-    def _names(self, fill_down: bool) -> Names:
-        """Each row's part. Where the parts run across, or there is only one, all rows have the same."""
-        table = self.table
-        if self.parts or (self.wide and not self.periods):
-            return row_rules.part_names(table, self.parts, fill_down)
-        return Names([table.reference(self.quantities[0]) if self.long else "1"], np.zeros(len(table), int))
-
-    def _totals(self) -> Bools:
-        table, names = self.table, self._names(fill_down=False)
-        labels = [i for i in row_rules.label_columns(table, self.quantities) if i not in self.parts]
-        totals = row_rules.called_totals(table, names, labels)
-        unlabelled = ~names.where(bool) if self.wide else np.zeros(len(table), bool)
-        if self.wide and self.layout.fill_down is not False:
-            unlabelled &= (
-                (table.codes[:, [i for i in labels if i > self.parts[-1]]] == BLANK).all(axis=1)
-                if self.parts
-                else False
-            )
-        for i in self.periods:
-            periods = period_names(table, [i])
-            totals |= periods.where(lambda text: vocabulary.is_total(text) or vocabulary.total_of(text))
-            unlabelled = ~periods.where(bool)
-            if self.layout.fill_down:
-                unlabelled &= ~names.where(bool)
-        suspects = (unlabelled | (names.where(vocabulary.total_of) & self.wide)) & ~totals
-        if suspects.any():
-            rest = np.flatnonzero(~totals)
-            totals[rest] = summing(table.rough(self.quantities, rest), suspects[rest])
-        return totals
-
-    @cached_property
-    def unused(self) -> list[int]:
-        used = {*self.parts, *self.periods, *self.quantities, *row_rules.filter_columns(self.table, self.layout)}
-        return [i for i in self.table.columns if i not in used]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +54,13 @@ class Entries:
         return np.bincount(self.cell.ravel(), flat, shape[0] * shape[1]).reshape(shape)
 
 
-def _periods(body: Body) -> tuple[Calendar, Ints, Names | None]:
-    """The calendar; each entry's position in it, as [row, column] or broadcast to that; and each row's period text."""
+def _periods(body: Body) -> tuple[Calendar, Ints]:
+    """The calendar, and each entry's position in it, as [row, column] or broadcast to that."""
     table, layout = body.table, body.layout
     headings = [table.headings[i] or table.reference(i) for i in body.quantities]
     if not body.periods:
         calendar = calendars.in_sequence(table, headings, layout)
-        return calendar, calendar.positions[None, :], None
+        return calendar, calendar.positions[None, :]
     named = period_names(table, body.periods, bool(layout.fill_down)).among(body.rows)
     if body.wide:
         known = calendars.labels_of(table, named.texts, None)
@@ -130,12 +72,12 @@ def _periods(body: Body) -> tuple[Calendar, Ints, Names | None]:
         calendar = calendars.in_sequence(table, texts, layout)
         by_year = dict(zip(years[::step], calendar.positions.reshape(len(years), -1), strict=True))
         positions = np.array([by_year.get(text, np.full(len(headings), UNREAD)) for text in named.texts])
-        return calendar, positions[named.rows], named
+        return calendar, positions[named.rows]
     if body.turned and not any(label.dated for label in calendars.labels_of(table, named.texts, layout.dates).values()):
         calendar = calendars.in_sequence(table, [named.texts[i] for i in named.rows.tolist()], layout)
-        return calendar, calendar.positions[:, None], named
+        return calendar, calendar.positions[:, None]
     calendar = calendars.in_any_order(table, named.texts, np.bincount(named.rows), layout)
-    return calendar, calendar.positions[named.rows, None], named
+    return calendar, calendar.positions[named.rows, None]
 
 
 def _quantities(body: Body) -> tuple[Floats, Bools, dict[tuple[int, int], str]]:
@@ -167,65 +109,93 @@ def _quantities(body: Body) -> tuple[Floats, Bools, dict[tuple[int, int], str]]:
 
 
 def _mixed_units(body: Body, names: Names) -> dict[int, str]:
-    """The first row of each part whose rows are counted in different units, such as pieces and boxes."""
-    faults: dict[int, str] | None = None
+    """The rows that count in another unit than their part's first, such as boxes among pieces."""
+    found = []
     for i in body.unused:
-        if (words := set(vocabulary.words_of(body.table.headings[i]))) & vocabulary.UNIT_OF_MEASURE and (
-            words <= vocabulary.UNIT_OF_MEASURE | {"of", "base", "entry"} and words != {"measure"}
-        ):
+        words = set(vocabulary.words_of(body.table.headings[i]))
+        if words - {"measure", "of", "base", "entry"} and words <= vocabulary.UNIT_OF_MEASURE | {"of", "base", "entry"}:
             written = body.table.column(i).named.among(body.rows)
-            units = Names.of(["each" if t.lower() in _PIECES else t.lower() for t in written.texts], written.rows)
+            plain = [text.lower().rstrip(".") for text in written.texts]
+            units = Names.of(["each" if text in _PIECES else text for text in plain], written.rows)
+            if words == {"unit"} and "each" not in units.texts:
+                continue  # It may be the machine that the part went into.
             first = np.zeros(len(names.texts), int)
             first[names.rows[::-1]] = units.rows[::-1]
-            is_measure = len(words) > 1 or words != {"unit"} or "each" in units.texts
-            others = np.flatnonzero((units.rows != first[names.rows]) & written.where(bool) & is_measure)
-            found = {
-                row: f"this row counts in {quoted(written[row])}, and the part's first does not. Use one unit."
-                for row in others.tolist()
-            }
-            # One column that never changes is the unit of the quantities.
-            faults = found if faults is None or not found else faults
-    return faults or {}
+            others = np.flatnonzero((units.rows != first[names.rows]) & written.where(bool)).tolist()
+            remedy = "Use one unit."
+            found.append(
+                {row: f"this row counts in {quoted(written[row])}, unlike the part's first. {remedy}" for row in others}
+            )
+    # Of a base unit and a unit of entry, the one that never changes is the unit of the quantities.
+    return min(found, key=len, default={})
+
+
+def _not_parts(body: Body, names: Names) -> dict[int, str]:
+    """The rows that stand among the parts and seem to be something else."""
+    if body.layout.subtotals == "none" or not body.parts:
+        return {}
+    remedy = "Remove the row or, if it is a part, set subtotals to none."
+    faults = dict.fromkeys(np.flatnonzero(names.where(vocabulary.is_figure)).tolist(), f"this is not a part. {remedy}")
+    if body.wide and len(totals := np.flatnonzero(body.totals)) == 1 and (body.rows < totals[0]).sum() > 1:
+        numbers = body.table.rough(body.quantities, np.append(body.rows[body.rows < totals[0]], totals))
+        if np.allclose(np.nansum(numbers[:-1], axis=0), np.nan_to_num(numbers[-1])):
+            below = np.flatnonzero(body.rows > totals[0]).tolist()
+            faults |= dict.fromkeys(below, f"this row stands below the table's total, and is not in it. {remedy}")
+    return faults
+
+
+def _bad_rows(body: Body, names: Names, unread_periods: Bools) -> dict[int, str]:
+    """What is wrong with each row whose part or period cannot be told, by its position among the body's rows."""
+    table, faults = body.table, _mixed_units(body, names) | _not_parts(body, names)
+    for row in np.flatnonzero(unread_periods).tolist():
+        cell = table.cells.cell(table.codes[body.rows[row], body.periods[-1]])
+        unread = f"{quoted(text_of(cell))} is not a period near the others. Correct it."
+        faults[row] = cell.reason if isinstance(cell, Unreadable) else unread
+    in_table = row_rules.name_faults(table, body.parts, body.names)
+    in_table |= table.overflowing() | row_rules.filter_faults(table, body.layout)
+    positions = np.searchsorted(body.rows, list(in_table)).clip(max=len(body.rows) - 1).tolist()
+    return faults | {
+        at: fault for at, (row, fault) in zip(positions, in_table.items(), strict=True) if body.rows[at] == row
+    }
+
+
+def _failed(
+    body: Body, names: Names, bad_rows: dict[int, str], bad_cells: dict[tuple[int, int], str]
+) -> dict[str, str]:
+    """The first fault of each part. `names` are by column if the parts run across, and otherwise by row."""
+    table = body.table
+    if body.turned and bad_rows:  # Such a row is in every part's history.
+        raise table.refuse(bad_rows[min(bad_rows)], int(body.rows[min(bad_rows)]))
+    faults = [(row, row, fault) for row, fault in bad_rows.items()]
+    faults += [(row, column if body.turned else row, fault) for (row, column), fault in bad_cells.items()]
+    failed: dict[str, str] = {}
+    for row, owner, fault in sorted(faults, key=lambda found: found[0]):
+        at = int(body.rows[row])
+        failed.setdefault(names[owner] or f"(line {table.lines[at]})", f"{table.place(at)}: {fault}")
+    return failed
 
 
 def entries_of(body: Body) -> Entries:
     table, rows = body.table, body.rows
-    calendar, period, period_texts = _periods(body)
+    calendar, period = _periods(body)
     quantity, empty, bad_cells = _quantities(body)
     names = body.names.among(rows)
     _require_one_table(body, names, bad_cells)
-
-    in_table = table.overflowing() | row_rules.filter_faults(table, body.layout)
-    in_table = row_rules.name_faults(table, body.parts, body.names) | in_table
-    position = dict(zip(in_table, np.searchsorted(rows, list(in_table)).tolist(), strict=True))
-    bad_rows = _mixed_units(body, names)
-    for row in np.flatnonzero((period == UNREAD).any(axis=1)).tolist() if period_texts else ():
-        cell = table.cells.values[table.codes[rows[row], body.periods[-1]]]
-        unread = f"{quoted(text_of(cell))} is not a period near the others. Correct it."
-        bad_rows[row] = cell.reason if isinstance(cell, Unreadable) else unread
-    bad_rows |= {at: in_table[row] for row, at in position.items() if at < len(rows) and rows[at] == row}
-
-    failed: dict[str, str] = {}
+    bad_rows = _bad_rows(body, names, (period == UNREAD).sum(axis=1) > 0)
     if body.turned:
-        if bad_rows:  # Such a row is in every part's history.
-            raise table.refuse(bad_rows[min(bad_rows)], int(rows[min(bad_rows)]))
         names = Names.of(
             [table.headings[i] or table.reference(i) for i in body.quantities], np.arange(quantity.shape[1])
         )
-        for (row, column), message in bad_cells.items():
-            failed.setdefault(names[column], f"{table.place(int(rows[row]))}: {message}")
-    else:
-        for (row, _), message in bad_cells.items():
-            bad_rows.setdefault(row, message)
-        for row, message in sorted(bad_rows.items()):
-            name = names[row] or f"(line {table.lines[rows[row]]})"
-            failed.setdefault(name, f"{table.place(int(rows[row]))}: {message}")
+    failed = _failed(body, names, bad_rows, bad_cells)
 
     sound = names.where(lambda name: name and name not in failed)
     whole = period != PARTIAL
-    keep_rows = (True if body.turned else sound) & (whole.any(axis=1) if len(period) > 1 or body.periods else True)
-    keep_columns = (sound if body.turned else True) & (True if body.periods else whole[0])
-    keep_rows, keep_columns = np.broadcast_to(keep_rows, len(rows)), np.broadcast_to(keep_columns, quantity.shape[1])
+    keep_rows, keep_columns = np.ones(len(rows), bool), np.ones(len(body.quantities), bool)
+    (keep_columns if body.turned else keep_rows)[~sound] = False
+    if body.periods:
+        keep_rows &= whole.any(axis=1)
+    else:
+        keep_columns &= whole[0]
     # A part whose only rows are in a partial period keeps its place, with no demand.
     kept = names.among(sound)
     part = np.full(len(names.rows), -1)

@@ -2,8 +2,10 @@
 
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import Cells, column_letters
+from eolopt.files.tables.doubt import Doubt
 from eolopt.files.tables.history import doubts
-from eolopt.files.tables.history.entries import Body, entries_of
+from eolopt.files.tables.history.body import Body
+from eolopt.files.tables.history.entries import entries_of
 from eolopt.files.tables.history.frame import History, history_of
 from eolopt.files.tables.history.shape import NoPeriods, Proposal
 from eolopt.files.tables.layout import HistoryLayout, Span
@@ -22,9 +24,9 @@ def read(source: Source, stated: HistoryLayout) -> History:
     sheets = list(read_cells(source, stated, whole_index=True))
     table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "history"), stated)
     layout = Proposal(table, stated).complete()
-    body = Body(table, layout, proposed=stated.quantity_columns is None)
+    body = Body(table, layout, stated)
     if layout.fill_down is None and doubts.fills_down(body):
-        body = Body(table, layout.settled(fill_down=True), body.proposed)
+        body = Body(table, layout.settled(fill_down=True), stated)
     entries = entries_of(body)
     return history_of(entries, doubts.settle_values(entries))
 
@@ -46,12 +48,15 @@ def _as_clean(source: HeldFrame, stated: HistoryLayout) -> HistoryLayout:
 def fit(cells: Cells, stated: HistoryLayout) -> Fit:
     """How much a sheet looks like a history."""
     table = Table(cells, stated)
+    proposal = Proposal(table, stated)
+    if vocabulary.says(cells.sheet or "", vocabulary.NOT_DEMAND - {"stock", "inventory"}, vocabulary.MONEY):
+        return Fit.NONE
     try:
-        layout = Proposal(table, stated).complete()
+        layout = proposal.complete()
     except NoPeriods:
         return Fit.NONE
-    if vocabulary.says(cells.sheet or "", vocabulary.NOT_DEMAND - {"stock", "inventory"}, vocabulary.MONEY):
-        return Fit.POOR
+    except Doubt:
+        return Fit.POOR if proposal.lists_each_part_once() else Fit.GOOD
     if layout.periods == "across":
         return Fit.GOOD if len(table.find_all(layout.quantity_columns)) > 2 else Fit.POOR
     # A parts list with a date and a quantity has only one row for each part.

@@ -64,7 +64,8 @@ def _within_years(labels: Sequence[Label], unit: str) -> Scale:
         seen.setdefault(label.year or 0, set()).add(label.number)
     most = max(map(max, seen.values()))
     whole_years = sum(len(numbers) == most for numbers in seen.values())
-    usual = 52 if unit == "week" or most > 16 else most if whole_years > 1 else max(most, 12)
+    short_years = whole_years > 1 or (most in (2, 4) and len(seen) > 1)
+    usual = 52 if unit == "week" or most > 16 else most if short_years else max(most, 12)
     places = [
         (year, number)
         for year in range(min(seen), max(seen) + 1)

@@ -30,6 +30,8 @@ class Proposal:
         self.parts, self.periods, self.quantities = (
             table.find_all(columns) for columns in (layout.part_columns, layout.period_columns, layout.quantity_columns)
         )
+        if layout.quantity_columns == () or layout.period_columns == ():
+            raise table.refuse("the layout has an empty list of quantity or period columns. Name some, or remove it.")
         stated = [*self.parts, *self.periods, *self.quantities]
         if len(set(stated)) < len(stated):
             twice = next(i for i in stated if stated.count(i) > 1)
@@ -103,8 +105,13 @@ class Proposal:
         once_each = len(periods.texts) == len(table) or not down.unit_of(table, self.timed[0])[1]
         if any(not vocabulary.says(table.headings[i], vocabulary.GROUP, vocabulary.TIME) for i in texts):
             return False
-        quantities = sum(vocabulary.is_quantity(table.headings[i]) for i in others)
-        return once_each and (len(others) == 1 or quantities != 1)
+        return once_each
+
+    def lists_each_part_once(self) -> bool:
+        """As a parts list does, whatever dates it has."""
+        named = [i for i in self.labels if vocabulary.part_rank(self.table.headings[i]) is not None]
+        has_periods = bool(self.families) and len(self.families[0].labels) > 2
+        return not has_periods and any(len(self.table.column(i).values) == len(self.table) for i in named)
 
     def _wide(self) -> dict[str, str]:
         table = self.table
@@ -175,11 +182,29 @@ class Proposal:
             raise self.table.refuse("it has a column of periods, but none of quantities. Add one for each part.")
         return {"periods": "down", "parts": "across"}
 
+    def _numbers_rows(self, i: int, others: Sequence[int]) -> bool:
+        sample = self.table.sample(i)
+        if i == others[-1] or len(sample) < len(self.table.sample_rows) or len(set(sample)) < len(sample):
+            return False
+        return len(self.table.column(i).values) == len(self.table) > 3
+
     def _long(self) -> dict[str, str]:
         table, others = self.table, [i for i in self.free if i not in self.timed]
         if self.layout.part_columns is None:
             spare = [i for i in others if not vocabulary.is_quantity(table.headings[i])]
-            last_is_quantity = not self.quantities and len(spare) == len(others) > 1 and table.is_numeric(others[-1])
+            # A column that differs on every row numbers the movements, unless its heading says that it is the part.
+            spare = [
+                i
+                for i in spare
+                if vocabulary.part_rank(table.headings[i]) in (0, 1) or not self._numbers_rows(i, others)
+            ] or spare
+            last_is_quantity = (
+                not self.quantities
+                and len(spare) > 1
+                and spare[-1] == others[-1]
+                and table.is_numeric(others[-1])
+                and not any(vocabulary.is_quantity(table.headings[i]) for i in others)
+            )
             self.parts = [choose_part(table, spare[:-1] if last_is_quantity and not self.names_parts else spare)]
         self._choose_periods(self.timed)
         self.quantities = self.quantities or [down.choose_quantity(table, [i for i in others if i not in self.parts])]

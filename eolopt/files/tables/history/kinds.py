@@ -1,0 +1,93 @@
+"""Doubts a history whose rows are not all of one kind: issues and receipts, or actuals and forecasts."""
+
+import numpy as np
+
+from eolopt.core.words import listed, quoted
+from eolopt.files.tables import vocabulary
+from eolopt.files.tables.doubt import Reading
+from eolopt.files.tables.history.entries import Entries
+from eolopt.files.tables.table import Names, determines
+from eolopt.files.tables.vocabulary import says
+
+_MOST_KINDS = 60
+_FEW_KINDS = 8
+_OUTSIZED = 4  # Receipts are few and large: this many times their part's other rows, or twice that if there is one.
+_PAIRED_CODES = ({"s", "h"}, {"d", "c"}, {"i", "r"}, {"i", "o"}, {"+", "-"}, {"a", "f"}, {"in", "out"})
+
+
+def doubt_kinds(entries: Entries, i: int) -> None:
+    """Refuse to add up rows that an unused column marks as different things."""
+    body, table = entries.body, entries.body.table
+    heading = table.headings[i]
+    is_figure = table.is_numeric(i) and says(heading, vocabulary.MONEY, vocabulary.QUANTITY, vocabulary.NOT_DEMAND)
+    if is_figure or (vocabulary.is_time(heading) and not body.wide) or len(set(table.sample(i))) > _MOST_KINDS:
+        return
+    column = table.column(i).named
+    kinds = (column.filled_down() if body.layout.fill_down else column).among(entries.rows)
+    if not 1 < len(kinds.texts) <= _MOST_KINDS:
+        return
+    if _marks_movements(heading, kinds) or (
+        # A column that is the same on all of a part's rows describes the part.
+        (body.turned or not determines(entries.part[:, 0], kinds.rows))
+        and (_words_tell(heading, kinds) or _numbers_tell(entries, heading, kinds))
+    ):
+        reference, kept = table.reference(i), body.layout.keep or {}
+        common = [kinds.texts[k] for k in np.argsort(-np.bincount(kinds.rows), kind="stable")]
+        raise table.doubt(
+            f"the column {table.shown([i])} marks rows as {listed(map(quoted, common), 'or', most=8)}, and perhaps "
+            "not all of them are demand. `keep` takes one of them, or a list.",
+            *(Reading(f"If only {quoted(kind)} is demand", {"keep": kept | {reference: kind}}) for kind in common[:5]),
+            Reading("If all of them are", {"keep": kept | {reference: common}}),
+        )
+
+
+def _marks_movements(heading: str, kinds: Names) -> bool:
+    """Whether the heading is a movement's type, and not its number."""
+    numbers_them = says(heading, vocabulary.DOCUMENT) or 2 * len(kinds.texts) > len(kinds.rows)
+    return says(heading, vocabulary.MOVEMENT) and (says(heading, vocabulary.KIND) or not numbers_them)
+
+
+def _words_tell(heading: str, kinds: Names) -> bool:
+    if says(heading, vocabulary.UNDONE) or {text.lower() for text in kinds.texts} in _PAIRED_CODES:
+        return True
+    if says(heading, vocabulary.KIND) and not says(heading, vocabulary.PLACE, vocabulary.HOW_IT_WAS_USED):
+        return True
+    short = [text for text in kinds.texts if len(vocabulary.words_of(text)) < 5]
+    if says(heading, vocabulary.PLACE):  # What comes from the place "Vendors" is a receipt.
+        return any(text.lower().endswith(("vendors", "suppliers")) for text in short)
+    return any(says(text, vocabulary.OTHER_THAN_USE) for text in short)
+
+
+def _numbers_tell(entries: Entries, heading: str, kinds: Names) -> bool:
+    """Sites and customers differ in size and share periods, so their numbers say nothing."""
+    if says(heading, vocabulary.PLACE) or (len(kinds.texts) > _FEW_KINDS and not entries.body.wide):
+        return False
+    table = entries.body.table
+    places = [i for i in entries.body.unused if says(table.headings[i], vocabulary.PLACE)]
+    if any(determines(table.column(i).rows[entries.rows], kinds.rows) for i in places):
+        return False
+    explained = says(heading, vocabulary.GROUP, vocabulary.NAME, vocabulary.HOW_IT_WAS_USED, vocabulary.PART)
+    return (not explained and _one_of_each(entries, kinds)) or (entries.body.long and _outsized(entries, kinds))
+
+
+def _one_of_each(entries: Entries, kinds: Names) -> bool:
+    """Whether most parts have several rows in a period, one of each kind."""
+    cell = entries.cell[:, 0]
+    if len(cell) > len(kinds.texts) * len(entries.parts) * len(entries.calendar.names):
+        return False
+    mostly_repeated = (np.bincount(cell)[cell] > 1).mean() > 0.5
+    return bool(mostly_repeated) and len(np.unique(cell * len(kinds.texts) + kinds.rows)) == len(cell)
+
+
+def _outsized(entries: Entries, kinds: Names) -> bool:
+    """Whether nearly all the rows of one kind are far larger than the same parts' other rows."""
+    size, part = abs(np.nan_to_num(entries.quantity[:, 0])), entries.part[:, 0]
+    for kind in range(len(kinds.texts)):
+        own, others = (kinds.rows == kind) & (size > 0), (kinds.rows != kind) & (size > 0)
+        count, total = (np.bincount(part[others], w, len(entries.parts)) for w in (None, size[others]))
+        own &= count[part] > 1
+        if own.any() and own.sum() < others.sum():
+            ratios = size[own] * count[part[own]] / total[part[own]]
+            if np.quantile(ratios, 0.2) >= _OUTSIZED * (1 if len(ratios) > 1 else 2):
+                return True
+    return False
