@@ -13,9 +13,11 @@ LAYERS = [
     {"api"},
     {"report"},
     {"portfolio"},
-    {"last_time_buy", "production", "redesign", "wear"},
-    {"demand"},
+    {"last_time_buy"},
+    {"production", "redesign", "wear"},
     {"mdp"},
+    {"demand"},
+    {"engine"},
     {"files"},
     {"core"},
 ]

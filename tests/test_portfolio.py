@@ -8,7 +8,7 @@ from places import case, example
 from scipy import stats
 
 import eolopt
-from eolopt.last_time_buy import approximate
+from eolopt.last_time_buy.routes import coarse as approximate
 from eolopt.portfolio import budget
 from eolopt.portfolio import solve as planning
 

@@ -168,9 +168,9 @@ def test_ctrl_c_stops_cleanly(tmp_path):
 def test_kernels_compile_where_the_install_cannot_be_written(tmp_path, has_user_cache):
     # A file in the cache folder's place blocks even root, which permissions do not.
     shutil.copytree(ROOT / "eolopt", tmp_path / "eolopt", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "eolopt/last_time_buy/__pycache__").touch()
+    (tmp_path / "eolopt/last_time_buy/routes/grid/__pycache__").touch()
     (tmp_path / "cache").mkdir() if has_user_cache else (tmp_path / "cache").touch()
-    code = "import numpy; from eolopt.last_time_buy.forward import _sum; print(_sum(numpy.ones(3)))"
+    code = "import numpy; from eolopt.last_time_buy.routes.grid.forward import _sum; print(_sum(numpy.ones(3)))"
     environment = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path / "cache")}
     assert (
         subprocess.run(

@@ -88,7 +88,7 @@ def to_pyomo(problem: Problem) -> Any:
 
 def export(problem: Problem, path: str | Path) -> None:
     """Write the problem's linear or zero-one program as an .lp or .mps file."""
-    from eolopt.mdp.program import write_model
+    from eolopt.files.programs import write_model
 
     path = Path(path)
     if path.suffix.lower() not in (".lp", ".mps"):

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from eolopt.last_time_buy.band import allowed_between, rounded_up, spread
-from eolopt.last_time_buy.no_repair import Consumable
 from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.routes.closed_form import Consumable
+from eolopt.last_time_buy.routes.grid.band import allowed_between, rounded_up, spread
 from eolopt.last_time_buy.service import allowances, required
 from eolopt.last_time_buy.solve import is_consumable
 
@@ -39,11 +39,11 @@ def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> dict
     if is_consumable(part):
         costs, complete = _closed_form_costs(part, best, markup)
     elif exact:
-        from eolopt.last_time_buy.on_grid import exact_costs
+        from eolopt.last_time_buy.routes.grid.exact import exact_costs
 
         costs = exact_costs(part, best)
     else:
-        from eolopt.last_time_buy.approximate import simulated_costs
+        from eolopt.last_time_buy.routes.coarse import simulated_costs
 
         costs = simulated_costs(part, best, _MOST_SIMULATED)
     return {"orders": list(costs), "costs": list(costs.values()), "refined": not complete}

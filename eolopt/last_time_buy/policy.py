@@ -9,10 +9,10 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import chances
-from eolopt.last_time_buy.grid import Grid
 from eolopt.last_time_buy.later import from_period
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.stencil import COST, FREE, Flow, Rule, Stencil
+from eolopt.last_time_buy.routes.grid.states import Grid
+from eolopt.last_time_buy.routes.grid.stencil import COST, FREE, Flow, Rule, Stencil
 from eolopt.last_time_buy.timeline import Pending
 
 

@@ -19,11 +19,11 @@ def is_consumable(part: LastTimeBuy) -> bool:
 
 def _by_route(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
     if is_consumable(part) and (method == "auto" or part._law.error):
-        from eolopt.last_time_buy.no_repair import solve_closed_form
+        from eolopt.last_time_buy.routes.closed_form import solve_closed_form
 
         return solve_closed_form(part)
-    from eolopt.last_time_buy.approximate import solve_approximately
-    from eolopt.last_time_buy.on_grid import solve_on_grid
+    from eolopt.last_time_buy.routes.coarse import solve_approximately
+    from eolopt.last_time_buy.routes.grid.exact import solve_on_grid
 
     if not part._law.error:
         try:
@@ -42,8 +42,8 @@ def solve(part: LastTimeBuy, method: str = "auto") -> LastTimeBuyResult:
 def size(part: LastTimeBuy) -> dict[str, int]:
     if is_consumable(part):
         return {"periods": part.horizon}
-    from eolopt.last_time_buy.approximate import lot_size, stand_in
-    from eolopt.last_time_buy.on_grid import grid_size
+    from eolopt.last_time_buy.routes.coarse import lot_size, stand_in
+    from eolopt.last_time_buy.routes.grid.exact import grid_size
 
     if not part._law.error:
         try:
@@ -56,7 +56,7 @@ def size(part: LastTimeBuy) -> dict[str, int]:
 
 
 def to_pyomo(part: LastTimeBuy) -> Any:
-    from eolopt.last_time_buy.on_grid import full_program
-    from eolopt.mdp.program import build_model
+    from eolopt.engine.program import build_model
+    from eolopt.last_time_buy.routes.grid.exact import full_program
 
     return build_model(full_program(part))[0]

@@ -1,1 +1,1 @@
-"""The engine for decision processes, which knows no domain, and `model: mdp` on top of it."""
+"""`model: mdp`: a user's own process, under their labels. `production` builds on it."""

@@ -11,13 +11,13 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import InfeasibleError
 from eolopt.core.fields import chances
 from eolopt.core.words import figure, listed, percent
-from eolopt.mdp import ranges
-from eolopt.mdp.average import Average
-from eolopt.mdp.deterministic import best_deterministic, deterministic_program
-from eolopt.mdp.optimize import Answer, closed_parts, optimize
+from eolopt.engine import ranges
+from eolopt.engine.average import Average
+from eolopt.engine.deterministic import best_deterministic, deterministic_program
+from eolopt.engine.optimize import Answer, closed_parts, optimize
+from eolopt.engine.process import Names, Process, bounded_measures
+from eolopt.engine.program import build_model
 from eolopt.mdp.problem import Controlled
-from eolopt.mdp.process import Names, Process, bounded_measures
-from eolopt.mdp.program import build_model
 from eolopt.mdp.tabular import Tabular
 
 

@@ -10,9 +10,9 @@ from eolopt.core.errors import Fault, InfeasibleError, ScenarioError
 from eolopt.core.fields import SUM_TOLERANCE, Real, argument
 from eolopt.core.result import Frame, frame
 from eolopt.core.words import quoted, suggestion
-from eolopt.mdp import ranges
+from eolopt.engine import ranges
+from eolopt.engine.policies import measure_sizes, within
 from eolopt.mdp.labelled import Labelled
-from eolopt.mdp.policies import measure_sizes, within
 from eolopt.mdp.tabular import Tabular
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.core.words import figure, listed
-from eolopt.mdp.average import Average
+from eolopt.engine.average import Average
+from eolopt.engine.optimize import Answer
 from eolopt.mdp.labelled import Labelled, policy_words
-from eolopt.mdp.optimize import Answer
 from eolopt.mdp.problem import MDP
 
 

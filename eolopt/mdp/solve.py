@@ -7,13 +7,13 @@ from scipy import sparse
 
 from eolopt.core import limits
 from eolopt.core.errors import Fault, ScenarioError
-from eolopt.mdp.average import Average
-from eolopt.mdp.discounted import Discounted
+from eolopt.engine.average import Average
+from eolopt.engine.discounted import Discounted
+from eolopt.engine.process import Names, Process
+from eolopt.engine.staged import Staged
 from eolopt.mdp.labelled import Labelled, parts_of
 from eolopt.mdp.problem import MDP
-from eolopt.mdp.process import Names, Process
 from eolopt.mdp.result import MDPResult
-from eolopt.mdp.staged import Staged
 
 
 def _unrolled(problem: MDP, horizon: int, parts: dict[str, Any]) -> Staged:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.arrays import Floats
+from eolopt.core.check import Check, relative_gap
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
-from eolopt.core.result import Check, Frame, Result, Summary, Table, frame, relative_gap
+from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.forecast import forecast, known_rows

@@ -12,9 +12,9 @@ import numpy as np
 from eolopt.core import progress
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import OutOfTime
-from eolopt.mdp.highs import solve_program
-from eolopt.mdp.pairs import best_pairs, first_pairs, incidence
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.highs import solve_program
+from eolopt.engine.pairs import best_pairs, first_pairs, incidence
+from eolopt.engine.program import Block, Program
 
 GAP = 1e-7
 _SECONDS = 20.0

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from eolopt.core import progress
+from eolopt.core.check import Check, relative_gap
 from eolopt.core.errors import Error, InfeasibleError, OutOfTime, ScenarioError, SolverError
 from eolopt.core.parallel import parallel_map
-from eolopt.core.result import Check, relative_gap
 from eolopt.core.variants import failure
 from eolopt.core.words import counted, listed, money
 from eolopt.last_time_buy import solve as one_part

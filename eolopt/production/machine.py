@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.mdp.average import Average
+from eolopt.engine.average import Average
 from eolopt.mdp.labelled import Labelled, parts_of
 from eolopt.production.problem import Production
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from eolopt.core.result import Frame, Summary, Table, frame
 from eolopt.core.words import figure, listed, percent
+from eolopt.engine.optimize import Answer
 from eolopt.mdp.labelled import policy_words
-from eolopt.mdp.optimize import Answer
 from eolopt.mdp.result import ControlledResult
 from eolopt.production.machine import Machine
 from eolopt.production.problem import Production

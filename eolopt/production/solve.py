@@ -5,8 +5,8 @@ from typing import Any
 from eolopt.core import progress
 from eolopt.core.errors import OutOfTime
 from eolopt.core.words import listed
-from eolopt.mdp.deterministic import best_deterministic, rounded
-from eolopt.mdp.optimize import Answer
+from eolopt.engine.deterministic import best_deterministic, rounded
+from eolopt.engine.optimize import Answer
 from eolopt.production.machine import Machine, machine_of
 from eolopt.production.problem import Production
 from eolopt.production.result import ProductionResult

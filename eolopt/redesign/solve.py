@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.errors import ScenarioError
-from eolopt.mdp.optimize import optimize
-from eolopt.mdp.program import build_model, write_model
+from eolopt.engine.optimize import optimize
+from eolopt.engine.program import build_model
+from eolopt.files.programs import write_model
 from eolopt.redesign import heuristics, timing, uncertain, zero_one
 from eolopt.redesign.outlook import Outlook
 from eolopt.redesign.ownership import COMPONENTS

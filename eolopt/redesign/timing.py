@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from eolopt.core.result import Check, relative_gap
+from eolopt.core.check import Check, relative_gap
 from eolopt.redesign import zero_one
 from eolopt.redesign.outlook import Outlook
 

@@ -14,8 +14,8 @@ from scipy import sparse
 from eolopt.core import limits
 from eolopt.core.arrays import Floats
 from eolopt.core.progress import checkpoint
-from eolopt.mdp.process import Names
-from eolopt.mdp.staged import Staged
+from eolopt.engine.process import Names
+from eolopt.engine.staged import Staged
 from eolopt.redesign.outlook import Outlook
 from eolopt.redesign.ownership import COMPONENTS, OUTAGE, REDESIGN
 from eolopt.redesign.problem import Design

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
-from eolopt.mdp.average import Average
-from eolopt.mdp.optimize import Answer, optimize
-from eolopt.mdp.process import Names
+from eolopt.engine.average import Average
+from eolopt.engine.optimize import Answer, optimize
+from eolopt.engine.process import Names
 from eolopt.wear.problem import Wear
 from eolopt.wear.stationary import Stationary
 from eolopt.wear.thresholds import economic_span

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from eolopt.core.check import AGREEMENT, Check, relative_gap
 from eolopt.core.errors import InfeasibleError
-from eolopt.core.result import AGREEMENT, Check, relative_gap
-from eolopt.mdp.program import build_model
+from eolopt.engine.program import build_model
 from eolopt.wear import grid, thresholds
 from eolopt.wear.level import Level
 from eolopt.wear.problem import Wear

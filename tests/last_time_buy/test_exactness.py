@@ -7,7 +7,7 @@ from scipy import stats
 from solver_files import optimum_of_file
 
 import eolopt
-from eolopt.last_time_buy import stencil
+from eolopt.last_time_buy.routes.grid import stencil
 
 
 def figures(plan):

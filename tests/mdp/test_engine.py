@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import eolopt
-from eolopt.mdp import average, discounted
+from eolopt.engine import average, discounted
 from eolopt.mdp.solve import labelled
 
 SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 6)))

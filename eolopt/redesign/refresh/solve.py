@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.core.check import Check, relative_gap
 from eolopt.core.errors import SolverError
-from eolopt.core.result import Check, relative_gap
 from eolopt.redesign import zero_one
 from eolopt.redesign.ownership import Ownership
 from eolopt.redesign.refresh.problem import RefreshPlan

@@ -6,8 +6,8 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.band import SMALLER, bands, cost_scale, tail_of
 from eolopt.last_time_buy.problem import LastTimeBuy, counts_of, discounts
+from eolopt.last_time_buy.routes.grid.band import SMALLER, bands, cost_scale, tail_of
 from eolopt.last_time_buy.timeline import Extremes, Timeline
 
 # States that are rarer than this, relative to the cut-off, lie too near the band's edge to report on.

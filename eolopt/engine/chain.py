@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Floats, Ints, Sparse
-from eolopt.mdp.linear import System
+from eolopt.engine.linear import System
 
 _NEARBY = 300
 

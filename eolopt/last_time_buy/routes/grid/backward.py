@@ -8,7 +8,7 @@ in which a neighbouring state is a fixed offset; that is what lets the compiler 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints, bare_kernel
-from eolopt.last_time_buy.grid import RETURNED, SCRAPPED, TOTAL, Grid
+from eolopt.last_time_buy.routes.grid.states import RETURNED, SCRAPPED, TOTAL, Grid
 
 _TIE = 1e-13
 _CHUNK = 1024

@@ -9,9 +9,9 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import ScenarioError
+from eolopt.engine.decomposition import Decomposition, Mixture, first_lowest
+from eolopt.last_time_buy.routes.grid.stencil import ALWAYS, COST, FREE, Rule, Stencil
 from eolopt.last_time_buy.service import UNBOUNDED, meets
-from eolopt.last_time_buy.stencil import ALWAYS, COST, FREE, Rule, Stencil
-from eolopt.mdp.decomposition import Decomposition, Mixture, first_lowest
 
 _TIE = 1e-9
 _OPERATIONS_FOR_NEIGHBOURS = 2.5e7

@@ -3,8 +3,8 @@
 import numpy as np
 
 from eolopt.core.arrays import Floats
-from eolopt.mdp.highs import solve_program
-from eolopt.mdp.process import Process, bounded_measures
+from eolopt.engine.highs import solve_program
+from eolopt.engine.process import Process, bounded_measures
 
 
 def extreme(process: Process, weights: Floats, lower: Floats, upper: Floats) -> Floats | None:

@@ -14,18 +14,18 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats
+from eolopt.core.check import Check
 from eolopt.core.errors import Fault, InfeasibleError, ScenarioError, TooLargeError
 from eolopt.core.fields import chances
-from eolopt.core.result import Check
 from eolopt.core.simulation import interval
 from eolopt.core.words import money
-from eolopt.last_time_buy.band import rounded_up, spread
-from eolopt.last_time_buy.on_grid import solve_on_grid
 from eolopt.last_time_buy.problem import LastTimeBuy, base_means
 from eolopt.last_time_buy.result import LastTimeBuyResult, period_table
+from eolopt.last_time_buy.routes.grid.band import rounded_up, spread
+from eolopt.last_time_buy.routes.grid.exact import solve_on_grid
+from eolopt.last_time_buy.routes.grid.stencil import Stencil
 from eolopt.last_time_buy.service import refuse_certainty, required, unreachable
 from eolopt.last_time_buy.simulate import Plan
-from eolopt.last_time_buy.stencil import Stencil
 from eolopt.last_time_buy.timeline import build_timeline, extremes, returns_of
 
 _OPERATIONS = 3e8

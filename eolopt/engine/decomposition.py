@@ -15,9 +15,9 @@ from scipy import sparse
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
-from eolopt.mdp.highs import Solution, solve_program
-from eolopt.mdp.pairs import typical
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.highs import Solution, solve_program
+from eolopt.engine.pairs import typical
+from eolopt.engine.program import Block, Program
 
 _GAP = 1e-9
 _STALLED_GAP = 2e-7

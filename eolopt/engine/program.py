@@ -1,9 +1,7 @@
 """A linear or mixed-integer program as sparse arrays with readable names, and its Pyomo model."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -115,21 +113,3 @@ def build_model(program: Program) -> tuple[Any, list[Any], list[Any]]:
             component[label] = body == low if low == high else (low, body, high)
             constraints.append(component[label])
     return model, variables, constraints
-
-
-def write_model(model: Any, path: Path) -> None:
-    """Write a Pyomo model as LP or MPS, by the path's suffix, under names that both formats allow."""
-    import pyomo.environ  # noqa: F401  (registers the writers)
-
-    names: dict[int, str] = {}
-    taken: set[str] = set()
-
-    def label(component: Any) -> str:
-        if id(component) not in names:
-            text = component.getname(fully_qualified=True).translate(str.maketrans("[]", "()", "'"))
-            text = re.sub(r"[^A-Za-z0-9_()]", "_", text)[:200]
-            names[id(component)] = text if text not in taken else f"{text}_{len(taken)}"
-            taken.add(names[id(component)])
-        return names[id(component)]
-
-    model.write(str(path), io_options={"labeler": label})

@@ -19,12 +19,12 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
-from eolopt.mdp.chain import Chain
-from eolopt.mdp.highs import solve_program
-from eolopt.mdp.pairs import best_pairs, incidence, typical
-from eolopt.mdp.policies import NOISE
-from eolopt.mdp.process import Optimum, Process
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.chain import Chain
+from eolopt.engine.highs import solve_program
+from eolopt.engine.pairs import best_pairs, incidence, typical
+from eolopt.engine.policies import NOISE
+from eolopt.engine.process import Optimum, Process
+from eolopt.engine.program import Block, Program
 
 _MOST_ITERATIONS = 10_000
 _ACCURACY = 1e-10

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.core.check import Check, relative_gap
 from eolopt.core.errors import OutOfTime
-from eolopt.core.result import Check, relative_gap
-from eolopt.mdp.highs import Solution, solve_program
-from eolopt.mdp.optimize import Answer
-from eolopt.mdp.pairs import best_pairs, incidence
-from eolopt.mdp.policies import NOISE, heading_for, measure_sizes, within
-from eolopt.mdp.process import Process
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.highs import Solution, solve_program
+from eolopt.engine.optimize import Answer
+from eolopt.engine.pairs import best_pairs, incidence
+from eolopt.engine.policies import NOISE, heading_for, measure_sizes, within
+from eolopt.engine.process import Process
+from eolopt.engine.program import Block, Program
 
 _GAP = 1e-8
 _SLACK = 1e-11

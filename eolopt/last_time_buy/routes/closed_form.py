@@ -11,13 +11,14 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.core.result import Check, Columns, relative_gap
+from eolopt.core.check import Check, relative_gap
+from eolopt.core.result import Columns
 from eolopt.demand.cumulative import Cumulative
-from eolopt.last_time_buy.band import NEARBY, allowed_between, rounded_up
+from eolopt.engine.decomposition import first_lowest
 from eolopt.last_time_buy.problem import LastTimeBuy, base_means, discounts
 from eolopt.last_time_buy.result import LastTimeBuyResult, period_table
+from eolopt.last_time_buy.routes.grid.band import NEARBY, allowed_between, rounded_up
 from eolopt.last_time_buy.service import allowances, meets, refuse_certainty, required, service, unreachable
-from eolopt.mdp.decomposition import first_lowest
 
 
 def _first_true(test: Callable[[Ints], Bools]) -> int:

@@ -14,10 +14,10 @@ from scipy import sparse
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import ScenarioError
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy.grid import TOTAL, Grid
-from eolopt.last_time_buy.stencil import Stencil
-from eolopt.mdp.process import Names
-from eolopt.mdp.staged import Staged
+from eolopt.engine.process import Names
+from eolopt.engine.staged import Staged
+from eolopt.last_time_buy.routes.grid.states import TOTAL, Grid
+from eolopt.last_time_buy.routes.grid.stencil import Stencil
 
 
 def _binomial(count: int, chance: float) -> list[float]:

@@ -9,19 +9,19 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
+from eolopt.core.check import Check, relative_gap
 from eolopt.core.errors import InfeasibleError, ScenarioError, TooLargeError
-from eolopt.core.result import Check, relative_gap
 from eolopt.core.simulation import Z95
-from eolopt.last_time_buy import forward, matrices
-from eolopt.last_time_buy.band import NEARBY, candidate_orders, covering_order
+from eolopt.engine.program import Program, require_readable
 from eolopt.last_time_buy.policy import mixed_policy
 from eolopt.last_time_buy.problem import LastTimeBuy, unused_unit_cost
 from eolopt.last_time_buy.result import LastTimeBuyResult, period_table
-from eolopt.last_time_buy.search import Choice, Fixed, Optimal
+from eolopt.last_time_buy.routes.grid import forward, matrices
+from eolopt.last_time_buy.routes.grid.band import NEARBY, candidate_orders, covering_order
+from eolopt.last_time_buy.routes.grid.search import Choice, Fixed, Optimal
+from eolopt.last_time_buy.routes.grid.stencil import Flow, Stencil
 from eolopt.last_time_buy.service import UNBOUNDED, allowances, meets, refuse_certainty, required, service, unreachable
-from eolopt.last_time_buy.stencil import Flow, Stencil
 from eolopt.last_time_buy.timeline import extremes
-from eolopt.mdp.program import Program, require_readable
 
 # The full LP takes about a second at this size, the import of Pyomo included.
 _QUICK_NONZEROS = 30_000

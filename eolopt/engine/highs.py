@@ -10,8 +10,8 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.errors import HighsFailed
 from eolopt.core.progress import checkpoint, out_of_time, seconds_left
-from eolopt.mdp.pairs import typical
-from eolopt.mdp.program import Program, build_model
+from eolopt.engine.pairs import typical
+from eolopt.engine.program import Program, build_model
 
 # Past this, building the Pyomo model takes more than a few seconds.
 _PYOMO_NONZEROS = 60_000

@@ -9,13 +9,13 @@ from scipy.sparse import csgraph
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
+from eolopt.core.check import AGREEMENT, Check, relative_gap
 from eolopt.core.errors import HighsFailed
-from eolopt.core.result import AGREEMENT, Check, relative_gap
-from eolopt.mdp.average import Average
-from eolopt.mdp.decomposition import Decomposition
-from eolopt.mdp.highs import solve_program
-from eolopt.mdp.policies import NOISE, measure_sizes, readings, widest_optimum, within
-from eolopt.mdp.process import Process, bounded_measures
+from eolopt.engine.average import Average
+from eolopt.engine.decomposition import Decomposition
+from eolopt.engine.highs import solve_program
+from eolopt.engine.policies import NOISE, measure_sizes, readings, widest_optimum, within
+from eolopt.engine.process import Process, bounded_measures
 
 # Past these sizes a cold LP takes seconds, where dynamic programming takes a fraction of one. Requirements make
 # it run dozens of times, which keeps the LP ahead for longer.

@@ -14,10 +14,10 @@ from scipy import sparse
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
-from eolopt.mdp.linear import System
-from eolopt.mdp.pairs import best_pairs, incidence, typical
-from eolopt.mdp.process import Optimum, Process
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.linear import System
+from eolopt.engine.pairs import best_pairs, incidence, typical
+from eolopt.engine.process import Optimum, Process
+from eolopt.engine.program import Block, Program
 
 _MOST_ITERATIONS = 10_000
 _ACCURACY = 1e-10

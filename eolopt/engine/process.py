@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
-from eolopt.mdp.pairs import first_pairs
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.pairs import first_pairs
+from eolopt.engine.program import Block, Program
 
 Labels = Callable[[], Iterable[Any]] | None
 

@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.mdp.highs import solve_program
-from eolopt.mdp.pairs import best_pairs, choice_from, incidence, typical
-from eolopt.mdp.process import Process
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.highs import solve_program
+from eolopt.engine.pairs import best_pairs, choice_from, incidence, typical
+from eolopt.engine.process import Process
+from eolopt.engine.program import Block, Program
 
 NOISE = 1e-11
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy import forward
-from eolopt.last_time_buy.backward import sweep_back
-from eolopt.last_time_buy.band import candidate_orders, tail_of
-from eolopt.last_time_buy.grid import RETURNED, build_grid
 from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.routes.grid import forward
+from eolopt.last_time_buy.routes.grid.backward import sweep_back
+from eolopt.last_time_buy.routes.grid.band import candidate_orders, tail_of
+from eolopt.last_time_buy.routes.grid.states import RETURNED, build_grid
 from eolopt.last_time_buy.timeline import Extremes, build_timeline, extremes
 
 Rule = tuple[int, int]

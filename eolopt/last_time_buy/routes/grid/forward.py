@@ -6,7 +6,7 @@ It shares no arithmetic with the backward sweep, which is what makes their agree
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints, bare_kernel, kernel
-from eolopt.last_time_buy.grid import TOTAL, Grid
+from eolopt.last_time_buy.routes.grid.states import TOTAL, Grid
 
 SERVICEABLE, REPAIRABLE, SHORT, STOCKOUTS, SENT, CUT_OFF, LOW, HIGH = range(8)
 MEASURES = 8

@@ -17,11 +17,11 @@ from scipy import sparse
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import HighsFailed
 from eolopt.core.progress import checkpoint
-from eolopt.mdp.decomposition import Mixture
-from eolopt.mdp.highs import Basis, Solution, solve_program
-from eolopt.mdp.pairs import best_pairs, incidence
-from eolopt.mdp.process import Optimum, Process, bounded_measures
-from eolopt.mdp.program import Block, Program
+from eolopt.engine.decomposition import Mixture
+from eolopt.engine.highs import Basis, Solution, solve_program
+from eolopt.engine.pairs import best_pairs, incidence
+from eolopt.engine.process import Optimum, Process, bounded_measures
+from eolopt.engine.program import Block, Program
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""The ways to solve a part. Each reads a `Model` and returns a `Plan`."""
