@@ -29,16 +29,28 @@ if TYPE_CHECKING:
     from eolopt.core.errors import InfeasibleError as InfeasibleError
     from eolopt.core.errors import ScenarioError as ScenarioError
     from eolopt.core.errors import SolverError as SolverError
+    from eolopt.core.problem import Problem as Problem
+    from eolopt.core.result import Result as Result
+    from eolopt.core.simulation import Simulation as Simulation
     from eolopt.last_time_buy.problem import LastTimeBuy as LastTimeBuy
+    from eolopt.last_time_buy.result import LastTimeBuyResult as LastTimeBuyResult
     from eolopt.mdp.problem import MDP as MDP
+    from eolopt.mdp.result import MDPResult as MDPResult
+    from eolopt.portfolio.backtest import Backtest as Backtest
     from eolopt.portfolio.problem import Portfolio as Portfolio
+    from eolopt.portfolio.result import PortfolioResult as PortfolioResult
     from eolopt.production.problem import Production as Production
+    from eolopt.production.result import ProductionResult as ProductionResult
     from eolopt.redesign.bandits import gittins_indices as gittins_indices
     from eolopt.redesign.bandits import whittle_indices as whittle_indices
     from eolopt.redesign.problem import Redesign as Redesign
     from eolopt.redesign.refresh.problem import RefreshPlan as RefreshPlan
+    from eolopt.redesign.refresh.result import RefreshResult as RefreshResult
+    from eolopt.redesign.result import ObsolescenceResult as ObsolescenceResult
+    from eolopt.redesign.result import RedesignResult as RedesignResult
     from eolopt.wear.estimate import estimate_wear as estimate_wear
     from eolopt.wear.problem import Wear as Wear
+    from eolopt.wear.result import WearResult as WearResult
 
 __version__ = "0.2.0"
 
@@ -55,6 +67,17 @@ _HOMES = {
     "api.histories": "read_history",
     "api.output": "plot write",
     "portfolio.problem": "Portfolio",
+    "last_time_buy.result": "LastTimeBuyResult",
+    "portfolio.result": "PortfolioResult",
+    "redesign.result": "ObsolescenceResult RedesignResult",
+    "redesign.refresh.result": "RefreshResult",
+    "production.result": "ProductionResult",
+    "wear.result": "WearResult",
+    "mdp.result": "MDPResult",
+    "portfolio.backtest": "Backtest",
+    "core.result": "Result",
+    "core.problem": "Problem",
+    "core.simulation": "Simulation",
     "mdp.problem": "MDP",
     "production.problem": "Production",
     "api.questions": "attainable backtest critical_ratio evaluate frontier phase_out_timing replan switch "
@@ -64,11 +87,15 @@ _HOME = {name: module for module, names in _HOMES.items() for name in names.spli
 __all__ = sorted(_HOME)
 
 
-def __getattr__(name: str) -> object:
+def _imported(name: str) -> object:
     if name not in _HOME:
         raise AttributeError(f"module 'eolopt' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"eolopt.{_HOME[name]}"), name)
     return globals()[name]
+
+
+if not TYPE_CHECKING:  # A type checker would take it to mean that every name exists.
+    __getattr__ = _imported
 
 
 def __dir__() -> list[str]:

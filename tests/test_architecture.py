@@ -46,12 +46,17 @@ def test_no_modules_import_each_other():
     assert set(order) == set(MODULES)
 
 
-@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-def test_the_model_folders_have_one_shape(model):
-    for module, name in (("problem", model.problem), ("solve", "solve"), ("solve", "size"), ("plots", "figures")):
-        assert callable(model.find(module, name))
-    assert f"eolopt.{model.folder}.result" in MODULES
-    assert getattr(eolopt, model.problem) is model.problem_type()
+@pytest.mark.parametrize("name", MODELS)
+def test_each_model_has_its_own_public_problem(name):
+    kind = MODELS[name]()
+    assert (kind.name, getattr(eolopt, kind.problem.__name__)) == (name, kind.problem)
+
+
+def test_the_engine_knows_no_label_file_or_report():
+    allowed = {f"eolopt.core.{name}" for name in ("arrays", "check", "errors", "limits", "progress")}
+    for module in (module for module in MODULES if module.startswith("eolopt.engine.")):
+        assert {target for target in imports(module) if not target.startswith("eolopt.engine.")} <= allowed, module
+        assert "pathlib" not in MODULES[module].read_text("utf-8")
 
 
 def test_the_public_names_are_the_documented_ones():

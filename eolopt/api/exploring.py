@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from eolopt.api.verbs import method_named, require_result, verb
+from eolopt.api.models import kind_of
+from eolopt.api.verbs import method_named, require_result
 from eolopt.core import limits, parallel, progress
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
@@ -32,7 +33,7 @@ def sweep(
 
     A point that is invalid, infeasible or out of time is a row with its `status` and `reason`.
     """
-    solve, values = verb(problem, "solve", "solve"), {}
+    solve, values = kind_of(problem).solve, {}
     for key, given in grid.items() if isinstance(grid, Mapping) else ():
         many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
         values[key] = list(itertools.islice(given, limits.SWEEP_POINTS + 1)) if many else [given]
@@ -48,7 +49,7 @@ def sweep(
 
 def simulate(result: Result, runs: int = 10_000, seed: int = 0) -> Simulation:
     """Play a result's policy many times, from the model's story. The same seed gives the same runs."""
-    play = verb(require_result(result).problem, "simulate", "simulate", "has nothing random to simulate")
+    kind = kind_of(require_result(result).problem)
     runs = int(argument("runs", runs, Real(2, limits.RUNS, whole=True)))
     with progress.shown():
-        return play(result, runs, np.random.default_rng(int(argument("seed", seed, Real(0, whole=True)))))
+        return kind.simulate(result, runs, np.random.default_rng(int(argument("seed", seed, Real(0, whole=True)))))

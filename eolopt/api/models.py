@@ -1,46 +1,78 @@
-"""The table of models. A model is a folder with `problem.py`, `solve.py`, `result.py` and `plots.py`."""
+"""The table of models. Each is loaded when it is first asked for, so that a run pays only for its own."""
 
-import importlib
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.kind import Kind
+from eolopt.core.problem import Problem
 from eolopt.core.words import quoted, suggestion
 
-
-@dataclass(frozen=True)
-class Model:
-    folder: str
-    problem: str
-
-    def find(self, module: str, name: str) -> Any:
-        """Something that the model's folder defines, or None."""
-        path = f"eolopt.{self.folder}.{module}"
-        try:
-            return getattr(importlib.import_module(path), name, None)
-        except ModuleNotFoundError as error:
-            if error.name != path:
-                raise
-            return None
-
-    def problem_type(self) -> Any:
-        return self.find("problem", self.problem)
+AnyKind: TypeAlias = Kind[Any, Any]
 
 
-MODELS = {
-    "last-time-buy": Model("last_time_buy", "LastTimeBuy"),
-    "portfolio": Model("portfolio", "Portfolio"),
-    "redesign": Model("redesign", "Redesign"),
-    "refresh-plan": Model("redesign.refresh", "RefreshPlan"),
-    "production": Model("production", "Production"),
-    "wear": Model("wear", "Wear"),
-    "mdp": Model("mdp", "MDP"),
+def _last_time_buy() -> AnyKind:
+    from eolopt.last_time_buy.kind import LastTimeBuyKind
+
+    return LastTimeBuyKind()
+
+
+def _portfolio() -> AnyKind:
+    from eolopt.portfolio.kind import PortfolioKind
+
+    return PortfolioKind()
+
+
+def _redesign() -> AnyKind:
+    from eolopt.redesign.kind import RedesignKind
+
+    return RedesignKind()
+
+
+def _refresh_plan() -> AnyKind:
+    from eolopt.redesign.refresh.kind import RefreshPlanKind
+
+    return RefreshPlanKind()
+
+
+def _production() -> AnyKind:
+    from eolopt.production.kind import ProductionKind
+
+    return ProductionKind()
+
+
+def _wear() -> AnyKind:
+    from eolopt.wear.kind import WearKind
+
+    return WearKind()
+
+
+def _mdp() -> AnyKind:
+    from eolopt.mdp.kind import MDPKind
+
+    return MDPKind()
+
+
+MODELS: dict[str, Callable[[], AnyKind]] = {
+    "last-time-buy": _last_time_buy,
+    "portfolio": _portfolio,
+    "redesign": _redesign,
+    "refresh-plan": _refresh_plan,
+    "production": _production,
+    "wear": _wear,
+    "mdp": _mdp,
 }
 
 
-def model_named(name: object) -> Model:
+def kind_named(name: object) -> AnyKind:
     key = "-".join(str(name).lower().replace("_", " ").split())
     if key not in MODELS:
         found = "this key is missing" if name is None else f"{quoted(name)} is not a model"
         raise ScenarioError([Fault(("model",), f"{found}. {suggestion(name or '', MODELS)}")])
-    return MODELS[key]
+    return MODELS[key]()
+
+
+def kind_of(problem: Problem) -> AnyKind:
+    if not isinstance(problem, Problem):
+        raise ScenarioError(f"{quoted(problem)} is not a problem. Read one with eolopt.load(path).")
+    return kind_named(problem.model)

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eolopt.api.verbs import verb
+from eolopt.api.models import kind_of
 from eolopt.core.errors import ScenarioError
-from eolopt.core.problem import Problem
+from eolopt.core.problem import Problem, origin_of
 from eolopt.core.result import Result, plain
 from eolopt.core.simulation import Simulation
 from eolopt.core.variants import flattened
@@ -35,7 +35,7 @@ def plot(answer: Any) -> "dict[str, Figure]":
     """Matplotlib figures by name: of a result, a simulation, a sweep, a frontier or a phase-out's timing."""
     _require_answer(answer)
     if isinstance(answer, Result):
-        return verb(answer.problem, "plots", "figures")(answer)
+        return kind_of(answer.problem).figures(answer)
     from eolopt.report import plots
 
     return plots.of_simulation(answer) if isinstance(answer, Simulation) else plots.of_table(answer)
@@ -48,7 +48,7 @@ def require_writable(path: Path, problem: Problem | None) -> None:
         raise ScenarioError(f"{path}: its folder does not exist. Create it first.")
     if problem is not None and path.exists():
         inputs = [value for _, value in flattened(problem.to_dict()) if isinstance(value, Path)] + [
-            Path(problem._origin.file)
+            Path(origin_of(problem).file)
         ]
         if any(source.exists() and source.samefile(path) for source in inputs):
             raise ScenarioError(f"{path} is this scenario's own input. Write to another name.")

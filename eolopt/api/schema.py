@@ -31,7 +31,7 @@ class _Generator(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
-    types = {name: model.problem_type() for name, model in MODELS.items()}
+    types = {name: kind().problem for name, kind in MODELS.items()}
     references, schema = models_json_schema(
         [(kind, "validation") for kind in types.values()], schema_generator=_Generator
     )

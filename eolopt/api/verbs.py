@@ -2,30 +2,58 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, get_args, overload
 
-from eolopt.api.models import model_named
+from eolopt.api.models import kind_named, kind_of
 from eolopt.core import parallel, progress
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import scenario_folder
-from eolopt.core.problem import Problem, assign, parse_key
+from eolopt.core.kind import Method
+from eolopt.core.problem import Problem, assign, loaded_from, origin_of, parse_key
 from eolopt.core.result import Result
 from eolopt.core.words import quoted, suggestion
 from eolopt.files.scenario import read_scenario
 from eolopt.files.text import replacing
 
-METHODS = ("auto", "lp", "dp")
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from eolopt.last_time_buy.problem import LastTimeBuy
+    from eolopt.last_time_buy.result import LastTimeBuyResult
+    from eolopt.mdp.problem import MDP
+    from eolopt.mdp.result import MDPResult
+    from eolopt.portfolio.problem import Portfolio
+    from eolopt.portfolio.result import PortfolioResult
+    from eolopt.production.problem import Production
+    from eolopt.production.result import ProductionResult
+    from eolopt.redesign.problem import Redesign
+    from eolopt.redesign.refresh.problem import RefreshPlan
+    from eolopt.redesign.refresh.result import RefreshResult
+    from eolopt.redesign.result import ObsolescenceResult, RedesignResult
+    from eolopt.wear.problem import Wear
+    from eolopt.wear.result import WearResult
+
+
+class Where(TypedDict, total=False):
+    """Where a portfolio's parts are solved."""
+
+    workers: int | None
+    scheduler: str | None
+    resume: str | Path | None
 
 
 def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Any:
-    """Read a YAML or JSON scenario. `changes` replaces keys, as `replace` does, before it is validated."""
+    """Read a YAML or JSON scenario. `changes` replaces keys, as `replace` does, before it is validated.
+
+    Only the file knows its model, so to a type checker the problem can be any. Annotate it to have it checked.
+    """
     data, origin = read_scenario(Path(path))
     token = scenario_folder.set(Path(path).absolute().parent)
     changed = [parse_key(key) for key in changes or {}]
     try:
         for key, value in zip(changed, (changes or {}).values(), strict=True):
             assign(data, key, value)
-        problem = model_named(data.get("model")).problem_type()(**data)
+        problem = kind_named(data.get("model")).problem(**data)
     except ScenarioError as error:
         # A changed key's line would point at a value that is not the one at fault.
         own = [any(tuple(map(str, f.key[: len(key)])) == key for key in changed) for f in error.faults]
@@ -33,26 +61,44 @@ def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Any:
         raise origin.locate(type(error)(faults)) from None
     finally:
         scenario_folder.reset(token)
-    problem._origin = origin
-    return problem
+    return loaded_from(origin, problem)
 
 
-def verb(problem: Problem, module: str, name: str, otherwise: str = "") -> Any:
-    """The function of a problem's own model."""
-    if not isinstance(problem, Problem):
-        raise ScenarioError(f"{quoted(problem)} is not a problem. Read one with eolopt.load(path).")
-    function = model_named(problem.model).find(module, name)
-    if function is None:
-        raise ScenarioError(f"model: {problem.model} {otherwise}.")
-    return function
+def method_named(method: str) -> Method:
+    for known in get_args(Method):
+        if str(method).lower() == known:
+            return known
+    raise ScenarioError(f"method: {quoted(method)} is not a method. {suggestion(method, get_args(Method))}")
 
 
-def method_named(method: str) -> str:
-    if str(method).lower() not in METHODS:
-        raise ScenarioError(f"method: {quoted(method)} is not a method. {suggestion(method, METHODS)}")
-    return method.lower()
-
-
+@overload
+def solve(
+    problem: "LastTimeBuy", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]
+) -> "LastTimeBuyResult": ...
+@overload
+def solve(
+    problem: "Portfolio", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]
+) -> "PortfolioResult": ...
+@overload
+def solve(
+    problem: "Redesign", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]
+) -> "RedesignResult | ObsolescenceResult": ...
+@overload
+def solve(
+    problem: "RefreshPlan", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]
+) -> "RefreshResult": ...
+@overload
+def solve(
+    problem: "Production", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]
+) -> "ProductionResult": ...
+@overload
+def solve(
+    problem: "Wear", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]
+) -> "WearResult": ...
+@overload
+def solve(problem: "MDP", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]) -> "MDPResult": ...
+@overload
+def solve(problem: Problem, method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]) -> Result: ...
 def solve(
     problem: Problem,
     method: str = "auto",
@@ -61,45 +107,33 @@ def solve(
     workers: int | None = None,
     scheduler: str | None = None,
     resume: str | Path | None = None,
-) -> Any:
+) -> Result:
     """Solve a problem and cross-check the answer. `method` is auto, lp or dp; `time_limit` is in seconds.
 
     A portfolio's parts run on `workers` processes, by default all cores, or on the Dask `scheduler`. With `resume`,
     finished parts are kept in that file and not solved again.
     """
-    run = verb(problem, "solve", "solve")
+    kind = kind_of(problem)
     with parallel.using(workers, scheduler, resume), progress.limited(time_limit), progress.shown():
         try:
-            return run(problem, method_named(method))
+            return kind.solve(problem, method_named(method))
         except ScenarioError as error:
-            raise problem._origin.locate(error) from None
+            raise origin_of(problem).locate(error) from None
 
 
-def size(problem: Problem) -> dict[str, int]:
-    return verb(problem, "solve", "size")(problem)
-
-
-def to_pyomo(problem: Problem) -> Any:
+def to_pyomo(problem: Problem) -> "ConcreteModel":
     """The problem's linear program as a Pyomo model, to read or to extend."""
-    return verb(problem, "solve", "to_pyomo", "has no Pyomo model here. `eolopt export` writes any program there is")(
-        problem
-    )
+    return kind_of(problem).to_pyomo(problem)
 
 
 def export(problem: Problem, path: str | Path) -> None:
     """Write the problem's linear or zero-one program as an .lp or .mps file."""
-    from eolopt.files.programs import write_model
-
     path = Path(path)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise ScenarioError(f"{path}: a program is written as .lp or .mps. End the name with one of them.")
-    verb(problem, "solve", "solve")
-    own = model_named(problem.model).find("solve", "export")
+    kind = kind_of(problem)
     with replacing(path) as scratch:
-        if own is None:
-            write_model(verb(problem, "solve", "to_pyomo", "has no single program to export")(problem), scratch)
-        else:
-            own(problem, scratch)
+        kind.export(problem, scratch)
 
 
 def require_result(result: object) -> Result:

@@ -80,12 +80,13 @@ def _pairs(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, 
 
 
 def _load(scenario: Path, changes: list[str] | None) -> Any:
+    from eolopt.core.problem import origin_of
     from eolopt.files.tables.sources import TABLE_SUFFIXES
 
     if scenario.suffix.lower() in TABLE_SUFFIXES:
         return eolopt.Portfolio(history=scenario).replace(_pairs(changes, "--set"))
     problem = eolopt.load(scenario, _pairs(changes, "--set"))
-    for note in problem._origin.notes:
+    for note in origin_of(problem).notes:
         print(note, file=sys.stderr)
     return problem
 
@@ -268,11 +269,11 @@ def schema(
 @app.command()
 def check(scenario: Scenario, changes: Changes = None) -> None:
     """Validate a scenario, and print its size."""
-    from eolopt.api.verbs import size
+    from eolopt.api.models import kind_of
 
     with _reporting():
         problem = _load(scenario, changes)
-        sizes = listed(f"{count:,} {what}" for what, count in size(problem).items())
+        sizes = listed(f"{count:,} {what}" for what, count in kind_of(problem).size(problem).items())
     print(f"{scenario} is a valid {problem.model} scenario, with {sizes}.")
 
 

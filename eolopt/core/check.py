@@ -1,34 +1,64 @@
 """The second computation that every answer must pass."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eolopt.core.errors import SolverError
 
 AGREEMENT = 1e-6
+REQUIREMENTS = "requirements"
+"""Confirmed: the plan keeps within the requirements, and within any other limit such as a budget."""
+OPTIMALITY = "optimality"
+"""Confirmed: no other decision is better."""
+BOUND = "bound"
+"""Confirmed: no decision is better than the bound that the result states."""
 
 
 @dataclass(frozen=True)
 class Check:
-    """The second computation that confirmed an answer, and the relative gap between the two."""
+    """How an answer was confirmed, and the largest relative gap between it and the second computation."""
 
     method: str
     gap: float
     tolerance: float = AGREEMENT
+    confirmed: tuple[str, ...] = ()
+    """The result's figures that were confirmed, by their names; and REQUIREMENTS, OPTIMALITY or BOUND."""
 
     def __post_init__(self) -> None:
-        if not self.gap <= self.tolerance:
-            raise SolverError(
-                f"The cross-check by {self.method} differs by {self.gap:.3g}, more than the {self.tolerance:.3g} "
-                "allowed, so no answer is given. Numbers of very different sizes are the usual cause: "
-                "rescale them, or try another method."
-            )
+        _require_close(self.method, "the answer", self.gap, self.tolerance)
 
 
-def relative_gap(first: Any, second: Any, floor: Any = 1.0) -> float:
+def confirm(method: str, gaps: Mapping[str, float], tolerances: Mapping[str, float] | None = None) -> Check:
+    """The check that confirms each of these claims. It raises SolverError, naming the first whose gap is too wide.
+
+    A claim's tolerance is AGREEMENT unless it is given. The check holds the gap that comes closest to its tolerance.
+    """
+    allowed = dict.fromkeys(gaps, AGREEMENT) | dict(tolerances or {})
+    for claim, gap in gaps.items():
+        _require_close(method, claim, gap, allowed[claim])
+    closest = max(gaps, key=lambda claim: gaps[claim] / allowed[claim])
+    return Check(method, float(gaps[closest]), float(allowed[closest]), tuple(gaps))
+
+
+def _require_close(method: str, claim: str, gap: float, tolerance: float) -> None:
+    if not gap <= tolerance:
+        raise SolverError(
+            f"The cross-check by {method} does not confirm {claim}: the gap is {gap:.3g}, where {tolerance:.3g} is "
+            "allowed. So no answer is given. Numbers of very different sizes are the usual cause: rescale them, or "
+            "try another method."
+        )
+
+
+def relative_gap(first: ArrayLike, second: ArrayLike, floor: ArrayLike = 1.0) -> float:
     """The largest difference, relative to the values' size, or to `floor` where they are smaller."""
     first, second = np.asarray(first, float), np.asarray(second, float)
     size = np.maximum(np.maximum(abs(first), abs(second)), np.maximum(floor, 1e-300))
     return float(np.max(abs(first - second) / size, initial=0.0))
+
+
+def excess(value: float, limit: float, size: float) -> float:
+    """How far a value is above its limit, relative to `size`; 0 if it is not above. NaN stays NaN, and so fails."""
+    return 0.0 if value <= limit else float(value - limit) / max(float(size), 1e-300)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
@@ -12,6 +12,7 @@ from eolopt.core.fields import Label, Real
 from eolopt.core.messages import FaultsFound, translate
 
 FORMAT_VERSION = 1
+_P = TypeVar("_P", bound="Problem")
 _Version = Annotated[
     int, Real(1, FORMAT_VERSION, whole=True, remedy="This eolopt reads version 1; a later one needs an upgrade.")
 ]
@@ -93,6 +94,16 @@ class Problem(Section):
 
     def _requirements_key(self) -> Key:
         return ("requirements",)
+
+
+def origin_of(problem: Problem) -> Origin:
+    return problem._origin
+
+
+def loaded_from(origin: Origin, problem: _P) -> _P:
+    """The problem, which from now on can say on which line of its file a key stands."""
+    problem._origin = origin
+    return problem
 
 
 def _given(value: Any) -> Any:

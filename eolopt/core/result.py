@@ -9,14 +9,21 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from eolopt.core.check import Check
+from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check
 from eolopt.core.problem import Problem
+from eolopt.core.words import listed
 
 if TYPE_CHECKING:
     import pandas
 
 Frame: TypeAlias = "pandas.DataFrame"
 Columns = Mapping[Any, Any]
+_CLAIMS = {
+    REQUIREMENTS: "that the requirements are met",
+    OPTIMALITY: "that no other decision is better",
+    BOUND: "the bound on a better decision",
+    "no_stockout_probability": "chance of no stock-out",
+}
 
 
 @dataclass(frozen=True)
@@ -72,20 +79,13 @@ class Result(ABC):
             head["read"] = self.read
         return plain({**head, **self._figures(), "notes": self.notes, **self._details()})
 
-    def _checks(self) -> list[tuple[str, str]]:
-        """How the answer was found and checked."""
-        return [
-            ("Method", f"{self.method} ({self.status})"),
-            ("Checked by", f"{self.check.method}; relative gap {self.check.gap:.1e}"),
-        ]
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary().decision}>"
 
     def _repr_html_(self) -> str:
         rows = "".join(
             f'<tr><th>{html.escape(label)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
-            for label, text in [*self._summary().facts, *self._checks()]
+            for label, text in [*self._summary().facts, *checks_of(self)]
         )
         read = f"<p>Read {html.escape(self.read)}</p>" if self.read else ""
         parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p>{read}<table>{rows}</table>"]
@@ -94,6 +94,32 @@ class Result(ABC):
             if table.brief:
                 parts += [f"<h4>{html.escape(table.title)}</h4>", getattr(self, table.name).to_html(max_rows=20)]
         return "".join(parts)
+
+
+def summary_of(result: Result) -> Summary:
+    return result._summary()
+
+
+def tables_of(result: Result) -> list[Table]:
+    """The main table comes first."""
+    return result._tables()
+
+
+def figures_of(result: Result) -> dict[str, Any]:
+    """The headline values, by name."""
+    return result._figures()
+
+
+def checks_of(result: Result) -> list[tuple[str, str]]:
+    """How the answer was found and checked, as (label, text)."""
+    check = result.check
+    lines = [
+        ("Method", f"{result.method} ({result.status})"),
+        ("Checked by", f"{check.method}; relative gap {check.gap:.1e}"),
+    ]
+    if check.confirmed:
+        lines.append(("Confirmed", listed(_CLAIMS.get(claim, claim.replace("_", " ")) for claim in check.confirmed)))
+    return lines
 
 
 def frame(columns: Columns | Sequence[Columns], index: str | list[str] | None = None) -> Frame:

@@ -6,11 +6,12 @@ from typing import Any
 
 from eolopt.core import progress
 from eolopt.core.errors import Error
+from eolopt.core.kind import Method
 from eolopt.core.parallel import parallel_map
 from eolopt.core.problem import Problem
-from eolopt.core.result import Frame, Result, frame, plain
+from eolopt.core.result import Frame, Result, figures_of, frame, plain
 
-Solver = Callable[[Any, str], Result]
+Solver = Callable[[Any, Method], Result]
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -25,20 +26,20 @@ def failure(error: Error) -> dict[str, Any]:
     return {"status": error.status, "reason": " ".join(str(error).splitlines())}
 
 
-def _row(solve: Solver, method: str, time_limit: float | None, problem: Problem) -> dict[str, Any]:
+def _row(solve: Solver, method: Method, time_limit: float | None, problem: Problem) -> dict[str, Any]:
     try:
         with progress.limited(time_limit):
             result = solve(problem, method)
     except Error as error:
         return failure(error)
-    return {"status": result.status, **dict(flattened(plain(result._figures()))), "method": result.method}
+    return {"status": result.status, **dict(flattened(plain(figures_of(result)))), "method": result.method}
 
 
 def tabulate(
     solve: Solver,
     problem: Problem,
     changes: Sequence[Mapping[str, Any]],
-    method: str = "auto",
+    method: Method = "auto",
     time_limit: float | None = None,
 ) -> Frame:
     """A row for each set of changes: the changed keys, `status`, the headline figures, `method` and `reason`."""

@@ -1,1 +1,1 @@
-"""Processes, their linear programs, decomposition and dynamic programming. It knows no domain, label, file or report."""
+"""Processes, their linear programs and dynamic programming. It knows no domain, label, file or report."""

@@ -124,7 +124,7 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
         problem=portfolio,
         method="closed-form",
         status="evaluated",
-        check=Check("solving a sample of the parts in full", relative_gap(solved, orders[::step])),
+        check=Check("solving a sample of the parts in full", relative_gap(np.array(solved, float), orders[::step])),
         read=listing.read,
         notes=(
             *listing.notes,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eolopt.core.errors import Key, dotted
-from eolopt.core.result import Frame, Result, plain
+from eolopt.core.result import Frame, Result, checks_of, plain, summary_of, tables_of
 from eolopt.core.simulation import Simulation
 from eolopt.core.words import counted
 from eolopt.report.cells import flat, is_missing
@@ -59,16 +59,16 @@ def _inputs(value: Any, key: Key = ()) -> Iterator[tuple[str, Any]]:
 def document_of(answer: Any, brief: bool = False) -> Document:
     """With `brief`, the long tables and the inputs are left out, and so are never built."""
     if isinstance(answer, Result):
-        problem, summary = answer.problem, answer._summary()
+        problem, summary = answer.problem, summary_of(answer)
         sheets = [
-            Sheet(t.name, t.title, getattr(answer, t.name), t.brief) for t in answer._tables() if t.brief or not brief
+            Sheet(t.name, t.title, getattr(answer, t.name), t.brief) for t in tables_of(answer) if t.brief or not brief
         ]
         inputs = [] if brief else list(itertools.islice(_inputs(problem.to_dict()), _MOST_INPUTS + 1))
         if len(inputs) > _MOST_INPUTS:
             inputs[-1] = "...", "The rest is in the scenario."
         title = problem.model if problem.name is None else f"{problem.name} ({problem.model})"
         return Document(
-            title, summary.decision, sheets, summary.facts, answer.notes, answer._checks(), inputs, answer.read
+            title, summary.decision, sheets, summary.facts, answer.notes, checks_of(answer), inputs, answer.read
         )
     if isinstance(answer, Simulation):
         estimates = Sheet("estimates", "Means with 95% intervals, beside the solver's values", answer.estimates)

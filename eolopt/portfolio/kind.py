@@ -1,0 +1,42 @@
+"""The verbs that a parts list answers."""
+
+from typing import TYPE_CHECKING
+
+from numpy.random import Generator
+
+from eolopt.core.kind import Figures, Kind, Method
+from eolopt.core.simulation import Simulation
+from eolopt.portfolio.problem import Portfolio
+
+if TYPE_CHECKING:
+    from eolopt.portfolio.backtest import Backtest
+    from eolopt.portfolio.result import PortfolioResult
+
+
+class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
+    problem = Portfolio
+
+    def solve(self, problem: Portfolio, method: Method) -> "PortfolioResult":
+        from eolopt.portfolio.solve import solve
+
+        return solve(problem, method)
+
+    def size(self, problem: Portfolio) -> dict[str, int]:
+        from eolopt.portfolio.solve import size
+
+        return size(problem)
+
+    def figures(self, result: "PortfolioResult") -> Figures:
+        from eolopt.portfolio.plots import figures
+
+        return figures(result)
+
+    def simulate(self, result: "PortfolioResult", runs: int, random: Generator) -> Simulation:
+        from eolopt.portfolio.simulate import simulate
+
+        return simulate(result, runs, random)
+
+    def backtest(self, problem: Portfolio, holdout: int | None, shortage_ratio: float | None) -> "Backtest":
+        from eolopt.portfolio.backtest import backtest
+
+        return backtest(problem, holdout, shortage_ratio)
