@@ -8,9 +8,9 @@ from places import case, example
 from scipy import stats
 
 import eolopt
-from eolopt.last_time_buy.routes import coarse as approximate
-from eolopt.portfolio import budget
-from eolopt.portfolio import solve as planning
+from eolopt.last_time_buy.model import model_of
+from eolopt.last_time_buy.routes import coarse
+from eolopt.portfolio import budget, planning
 
 DEFAULTS = {"horizon": 12, "costs": {"purchase": 1, "shortage": 5}}
 
@@ -119,9 +119,9 @@ def test_lumps_and_forecast_error_together_match_simulation():
 
 def test_lots_come_close_to_the_exact_plan(monkeypatch):
     part = case("last-time-buy/monthly")
-    monkeypatch.setattr(approximate, "lot_size", lambda part: 3)
-    rough, exact = approximate.solve_approximately(part), eolopt.solve(part)
-    assert (rough.status, rough.order_quantity) == ("approximate", pytest.approx(exact.order_quantity, abs=3))
+    monkeypatch.setattr(coarse, "lot_size", lambda part: 3)
+    rough, exact = coarse.Coarse(model_of(part)).plan(), eolopt.solve(part)
+    assert (rough.status, rough.order) == ("approximate", pytest.approx(exact.order_quantity, abs=3))
     assert exact.expected_cost <= rough.intervals["expected_cost"][1] < 1.025 * exact.expected_cost
 
 

@@ -170,12 +170,12 @@ def test_kernels_compile_where_the_install_cannot_be_written(tmp_path, has_user_
     shutil.copytree(ROOT / "eolopt", tmp_path / "eolopt", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "eolopt/last_time_buy/routes/grid/__pycache__").touch()
     (tmp_path / "cache").mkdir() if has_user_cache else (tmp_path / "cache").touch()
-    code = "import numpy; from eolopt.last_time_buy.routes.grid.forward import _sum; print(_sum(numpy.ones(3)))"
+    code = "from eolopt.last_time_buy.routes.grid.forward import _union; print(_union(*[(0, 3, 0, 3)] * 2))"
     environment = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path / "cache")}
     assert (
         subprocess.run(
             [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
         ).stdout
-        == "3.0\n"
+        == "(0, 3, 0, 3)\n"
     )
     assert any(tmp_path.glob("cache/**/*.nbi")) == has_user_cache

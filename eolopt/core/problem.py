@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
@@ -12,6 +12,8 @@ from eolopt.core.fields import Label, Real
 from eolopt.core.messages import FaultsFound, translate
 
 FORMAT_VERSION = 1
+Keys: TypeAlias = Mapping[str, Any]
+"""A group of scenario keys as a user writes it. It is validated when the problem is made."""
 _P = TypeVar("_P", bound="Problem")
 _Version = Annotated[
     int, Real(1, FORMAT_VERSION, whole=True, remedy="This eolopt reads version 1; a later one needs an upgrade.")

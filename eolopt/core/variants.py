@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict
 
 from eolopt.core import progress
 from eolopt.core.errors import Error
@@ -22,11 +22,16 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield f"{prefix}{key}", value
 
 
-def failure(error: Error) -> dict[str, Any]:
-    return {"status": error.status, "reason": " ".join(str(error).splitlines())}
+class Failure(TypedDict):
+    status: str
+    reason: str
 
 
-def _row(solve: Solver, method: Method, time_limit: float | None, problem: Problem) -> dict[str, Any]:
+def failure(error: Error) -> Failure:
+    return Failure(status=error.status, reason=" ".join(str(error).splitlines()))
+
+
+def _row(solve: Solver, method: Method, time_limit: float | None, problem: Problem) -> Mapping[str, object]:
     try:
         with progress.limited(time_limit):
             result = solve(problem, method)
@@ -43,7 +48,8 @@ def tabulate(
     time_limit: float | None = None,
 ) -> Frame:
     """A row for each set of changes: the changed keys, `status`, the headline figures, `method` and `reason`."""
-    rows, variants = {}, {}
+    rows: dict[int, Mapping[str, object]] = {}
+    variants = {}
     for i, change in enumerate(changes):
         progress.report("validating", i, len(changes))
         try:

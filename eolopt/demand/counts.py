@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eolopt.core.arrays import Floats
+from eolopt.demand.law import Law
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,10 @@ class Counts:
 
     bernoulli: bool = False
     variance_to_mean: float = 1.0
+
+    @classmethod
+    def of(cls, law: Law) -> "Counts":
+        return cls(law.bernoulli, law.variance_to_mean)
 
     @property
     def poisson(self) -> bool:

@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
@@ -24,6 +24,7 @@ from eolopt.core.fields import (
 )
 from eolopt.core.problem import Section
 from eolopt.core.words import figure, suggestion
+from eolopt.demand.law import Law
 from eolopt.files.tables.cells import name_of
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.layout import HistoryLayout, HistoryTables
@@ -56,55 +57,33 @@ class Trend(Section):
         if self.decline is not None and self.installed_base is not None:
             yield Fault(("decline",), "installed_base is given too, and the fall would count twice. Keep one.")
 
-    def _past(self, periods: int) -> Floats:
-        """The installed base over the history, relative to today's."""
-        past = np.atleast_1d(self.installed_base.past if self.installed_base else 1.0)
-        if len(past) not in (1, periods):
-            message = f"{len(past)} values for a history of {periods} periods. Give today's, or one for each."
-            raise ScenarioError([Fault(("demand", "installed_base", "past"), message)])
-        return np.ones(periods) * past / past[-1]
 
-    def _future(self, horizon: int) -> Floats:
-        if self.installed_base is None:
-            return (1.0 - (self.decline or 0.0)) ** np.arange(horizon)
-        past, future = np.atleast_1d(self.installed_base.past), self.installed_base.future
-        if len(future) < horizon or not len(past):
-            message = f"{len(future)} future values for {horizon} periods. Give one for each, and today's in `past`."
-            raise ScenarioError([Fault(("demand", "installed_base"), message)])
-        return np.array(future[:horizon]) / past[-1]
-
-    def _stated(self, estimate: "Estimate", horizon: int) -> dict[str, Any]:
-        """One part's forecast as the keys of a stated demand. The planner's trend replaces the fitted one."""
-        own = self.decline is not None or self.installed_base is not None
-        return {
-            "distribution": "negative-binomial",
-            "mean": (estimate.mean(0.5 + np.arange(horizon) * (not own)) * self._future(horizon)).round(12).tolist(),
-            "variance_to_mean": estimate.variance_to_mean,
-            "forecast_error": float(estimate.error(horizon)),
-        }
+def past_base(trend: Trend, periods: int) -> Floats:
+    """The installed base over the history, relative to today's."""
+    past = np.atleast_1d(trend.installed_base.past if trend.installed_base else 1.0)
+    if len(past) not in (1, periods):
+        message = f"{len(past)} values for a history of {periods} periods. Give today's, or one for each."
+        raise ScenarioError([Fault(("demand", "installed_base", "past"), message)])
+    return np.ones(periods) * past / past[-1]
 
 
-@dataclass(frozen=True)
-class Law:
-    """Demand as the solvers take it. Total demand with mean M has the variance variance_to_mean·M + (error·M)²."""
+def _future_factors(trend: Trend, horizon: int) -> Floats:
+    """Each period's mean demand, relative to today's."""
+    if trend.installed_base is None:
+        return (1.0 - (trend.decline or 0.0)) ** np.arange(horizon)
+    past, future = np.atleast_1d(trend.installed_base.past), trend.installed_base.future
+    if len(future) < horizon or not len(past):
+        message = f"{len(future)} future values for {horizon} periods. Give one for each, and today's in `past`."
+        raise ScenarioError([Fault(("demand", "installed_base"), message)])
+    return np.array(future[:horizon]) / past[-1]
 
-    means: tuple[float, ...]
-    bernoulli: bool
-    variance_to_mean: float
-    error: float
-    notes: tuple[str, ...] = ()
-    read: str | None = None
 
-    def keys(self, means: Floats) -> dict[str, Any]:
-        """The same law around other means."""
-        if self.bernoulli:
-            return {"distribution": "bernoulli", "mean": means.tolist()}
-        return {
-            "distribution": "negative-binomial",
-            "mean": means.tolist(),
-            "variance_to_mean": self.variance_to_mean,
-            "forecast_error": self.error,
-        }
+def forecast_law(trend: Trend, estimate: "Estimate", horizon: int) -> Law:
+    """One part's forecast over the horizon. The planner's trend replaces the fitted one."""
+    stated = trend.decline is not None or trend.installed_base is not None
+    ahead = np.zeros(horizon) if stated else np.arange(horizon)
+    means = (estimate.mean(0.5 + ahead) * _future_factors(trend, horizon)).round(12)
+    return Law(means, variance_to_mean=estimate.variance_to_mean, error=float(estimate.error(horizon)))
 
 
 class Demand(Trend):
@@ -154,57 +133,53 @@ class Demand(Trend):
                 f'{self.forecast_error:g} looks like a percentage. Write "{self.forecast_error:g}%".',
             )
 
-    def _law(self, horizon: int) -> Law:
-        if self.history is not None:
-            estimate, notes, read = self._fitted()
-            keys = self._stated(estimate, horizon)
-            total = (
-                f"{figure(round(sum(keys['mean']), 1))} units in all, with an error of "
-                f"{keys['forecast_error']:.0%} in the mean"
-            )
-            return Law(
-                tuple(keys["mean"]),
-                False,
-                keys["variance_to_mean"],
-                keys["forecast_error"],
-                (f"The history forecasts {total}.", *notes),
-                read,
-            )
-        if isinstance(self.mean, tuple) and len(self.mean) != horizon:
-            message = f"{len(self.mean)} values for {horizon} periods. Give one number, or one a period."
-            raise ScenarioError([Fault(("demand", "mean"), message)])
-        means = np.asarray(self.mean) * self._future(horizon)
-        if self.distribution == "bernoulli" and means.max() > 1:
-            message = f"{figure(means.max())} is above 1, the most that bernoulli demand can be. Use poisson."
-            raise ScenarioError([Fault(("demand", "mean"), message)])
-        return Law(
-            tuple(means.tolist()), self.distribution == "bernoulli", self.variance_to_mean or 1.0, self.forecast_error
-        )
 
-    def _fitted(self) -> tuple["Estimate", tuple[str, ...], str | None]:
-        """This part's forecast, the notes on it, and what was read if the history is a table."""
-        from eolopt.demand.forecast import doubts, forecast, known_rows
+@dataclass(frozen=True)
+class Resolved:
+    """Demand in numbers, with what there is to say about a history that it was fitted to."""
 
-        row, notes, read = 0, tuple[str, ...](), None
-        if isinstance(self.history, Path | HeldFrame):
-            history = _read(self.history, self.tables.layout(self.tables.history))
-            name = history.parts[0] if self.part is None and len(history.parts) == 1 else name_of(self.part)
-            if name not in history.parts:
-                message = f"name one of the parts in {self.history.name}. {suggestion(name, history.parts)}"
-                raise ScenarioError([Fault(("demand", "part"), history.failed.get(name, message))])
-            demand, row, notes, read = history.demand, history.parts.index(name), history.notes, history.account
-        else:
-            demand = np.ceil(np.array([self.history], float))
-        usable = known_rows(demand)
-        if not usable[row]:
-            raise ScenarioError(
-                [Fault(("demand", "history"), "no period's demand is known. Give some, or state the mean.")]
-            )
-        base = np.ones(demand.shape)
-        base[row] = self._past(demand.shape[1])
-        doubt = doubts(demand[row])
-        notes += (f"Check this forecast, which rests on {doubt}.",) * bool(doubt)
-        return forecast(demand[usable], base[usable])[int(usable[:row].sum())], notes, read
+    law: Law = field(compare=False)
+    notes: tuple[str, ...] = ()
+    read: str | None = None
+
+
+def resolved(demand: Demand, horizon: int) -> Resolved:
+    if demand.history is not None:
+        return _fitted(demand, horizon)
+    if isinstance(demand.mean, tuple) and len(demand.mean) != horizon:
+        message = f"{len(demand.mean)} values for {horizon} periods. Give one number, or one a period."
+        raise ScenarioError([Fault(("demand", "mean"), message)])
+    means, bernoulli = np.asarray(demand.mean) * _future_factors(demand, horizon), demand.distribution == "bernoulli"
+    if bernoulli and means.max() > 1:
+        message = f"{figure(means.max())} is above 1, the most that bernoulli demand can be. Use poisson."
+        raise ScenarioError([Fault(("demand", "mean"), message)])
+    return Resolved(Law(means, bernoulli, float(demand.variance_to_mean or 1.0), float(demand.forecast_error)))
+
+
+def _fitted(demand: Demand, horizon: int) -> Resolved:
+    from eolopt.demand.forecast import doubts, forecast, known_rows
+
+    row, notes, read = 0, list[str](), None
+    if isinstance(demand.history, Path | HeldFrame):
+        history = _read(demand.history, demand.tables.layout(demand.tables.history))
+        name = history.parts[0] if demand.part is None and len(history.parts) == 1 else name_of(demand.part)
+        if name not in history.parts:
+            message = f"name one of the parts in {demand.history.name}. {suggestion(name, history.parts)}"
+            raise ScenarioError([Fault(("demand", "part"), history.failed.get(name, message))])
+        past, row, notes, read = history.demand, history.parts.index(name), list(history.notes), history.account
+    else:
+        past = np.ceil(np.array([demand.history], float))
+    usable = known_rows(past)
+    if not usable[row]:
+        message = "no period's demand is known. Give some, or state the mean."
+        raise ScenarioError([Fault(("demand", "history"), message)])
+    base = np.ones(past.shape)
+    base[row] = past_base(demand, past.shape[1])
+    if doubt := doubts(past[row]):
+        notes.append(f"Check this forecast, which rests on {doubt}.")
+    law = forecast_law(demand, forecast(past[usable], base[usable])[int(usable[:row].sum())], horizon)
+    total = f"{figure(round(float(law.means.sum()), 1))} units in all, with an error of {law.error:.0%} in the mean"
+    return Resolved(law, (f"The history forecasts {total}.", *notes), read)
 
 
 def _read(source: Source, layout: HistoryLayout) -> "History":

@@ -59,6 +59,11 @@ class Decomposition:
     def sweeps(self) -> int:
         return len(self._weights)
 
+    @property
+    def weights(self) -> tuple[Floats, ...]:
+        """Those of the sweeps so far."""
+        return tuple(self._weights)
+
     def sweep(self, weights: Floats) -> Floats:
         for known, totals in zip(self._weights, self._totals, strict=True):
             if np.array_equal(known, weights):

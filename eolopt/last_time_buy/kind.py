@@ -37,9 +37,11 @@ class LastTimeBuyKind(Kind[LastTimeBuy, "LastTimeBuyResult"]):
         return figures(result)
 
     def simulate(self, result: "LastTimeBuyResult", runs: int, random: Generator) -> Simulation:
+        from eolopt.last_time_buy.model import model_of
+        from eolopt.last_time_buy.result import plan_of
         from eolopt.last_time_buy.simulate import simulate
 
-        return simulate(result, runs, random)
+        return simulate(model_of(result.problem), plan_of(result), runs, random)
 
     def to_pyomo(self, problem: LastTimeBuy) -> "ConcreteModel":
         from eolopt.last_time_buy.solve import to_pyomo

@@ -1,16 +1,15 @@
 """Cost and risk against the order, the repair policy over time, and the stock with its band."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eolopt.core.fields import chances
 from eolopt.core.style import COLOURS, drawing, label, mark
-from eolopt.last_time_buy.result import LastTimeBuyResult
+from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 
 
-def _mark_phase_outs(axes: Any, result: LastTimeBuyResult) -> None:
+def _mark_phase_outs(axes: Axes, result: LastTimeBuyResult) -> None:
     times = sorted({time for phase_out in result.problem.phase_outs for time in chances(phase_out.time)})
     for i, time in enumerate(times if len(times) <= 12 else ()):
         mark(axes, time, None if i else "phase-out")
@@ -30,15 +29,17 @@ def _orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
         label(risk, "Order (units)", "Risk", whole_x=True, share_y=True)
 
 
-def _policy(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> None:
     table = result.repair_policy
     first = table.groupby(level="period").head(1)
-    title = "Repair when stock is below the line" + " (first situation of each period)" * (len(first) < len(table))
+    title = "Repair when stock is below the line"
+    if len(first) < len(table):
+        title += " (first situation of each period)"
     levels = first.to_numpy(float)
     if not np.isfinite(levels).any():
         return
     with drawing(made, "repair_policy", title) as axes:
-        usual = max(round(result.periods["repairable"].max() / result._lot), 4)
+        usual = max(round(result.periods["repairable"].max() / lot), 4)
         for column in sorted({min(i, levels.shape[1]) - 1 for i in (1, usual // 2, usual, 2 * usual)}):
             shown = np.where(np.isfinite(levels[:, column]), levels[:, column], np.nan)
             axes.step(
@@ -55,8 +56,8 @@ def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
     if result.order_quantity is not None:
         _orders(made, result)
-    if result._thresholds:
-        _policy(made, result)
+    if (policy := plan_of(result).policy) and policy.can_repair:
+        _policy(made, result, policy.lot)
     periods = result.periods
     with drawing(made, "stock", "Stock after each period's demand") as axes:
         axes.fill_between(

@@ -1,88 +1,153 @@
-"""A repair policy: its table, its thresholds, and the action in any state."""
+"""A policy as tables of actions, and what can be read from them: thresholds, and where it draws lots."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.errors import ScenarioError
-from eolopt.core.fields import chances
-from eolopt.last_time_buy.later import from_period
-from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.routes.grid.states import Grid
-from eolopt.last_time_buy.routes.grid.stencil import COST, FREE, Flow, Rule, Stencil
-from eolopt.last_time_buy.timeline import Pending
+from eolopt.last_time_buy.model import Model
+
+ALWAYS = 2**40
 
 
-@dataclass(frozen=True)
-class RepairPolicy:
-    part: LastTimeBuy
-    grid: Grid
-    pending: list[Pending]
-    actions: Ints
-    lotteries: dict[int, tuple[float, dict[int, float]]]
-    """Where it randomizes: {cell: (the chance of getting there, {units: probability})}."""
-    prices: Floats
-    rule: Rule
+class Rule(NamedTuple):
+    """Limits on the choice of repairs, by the serviceable stock."""
+
+    all_below: int
+    """Below this stock, all that can be repaired is."""
+    none_from: int
+    """From this stock on, nothing is."""
 
 
-def mixed_policy(stencil: Stencil, tables: Sequence[Ints], flow: Flow, prices: Floats, rule: Rule) -> RepairPolicy:
-    """One policy with the occupancy of a mixture: in each state, an action's share of the mass that arrives."""
-    actions, lotteries = tables[0], {}
-    if len(tables) > 1:
-        actions = actions.copy()
-        for i in np.flatnonzero(flow.probed.sum(axis=0) > 0):
-            cell, reach = int(flow.probes[i]), float(flow.probed[:, i].sum())
-            shares = np.bincount([table[cell] for table in tables], flow.probed[:, i] / reach)
-            actions[cell] = shares.argmax()
-            if shares.max() < 1 - 1e-12:
-                lotteries[cell] = reach, {units: float(share) for units, share in enumerate(shares) if share > 0}
-    return RepairPolicy(stencil.part, stencil.grid, stencil.timeline.pending, actions, lotteries, prices, rule)
+FREE = Rule(0, ALWAYS)
+PUSH = Rule(ALWAYS, ALWAYS)
 
 
-def fresh_policy(part: LastTimeBuy) -> RepairPolicy:
-    """The cheapest policy of a part that was planned with nothing to repair."""
-    stencil = Stencil(part, np.zeros(1, np.int64))
-    return RepairPolicy(part, stencil.grid, stencil.timeline.pending, stencil.cheapest().actions, {}, COST, FREE)
+class State(NamedTuple):
+    period: int
+    node: int
+    layer: int
+    x: int
+    y: int
 
 
-def _situation(policy: RepairPolicy, period: int, node: int, layer: int) -> dict[str, Any]:
-    """The period, and whatever else the policy depends on besides the stocks."""
-    row: dict[str, Any] = {"period": period}
-    if np.diff(policy.grid.first)[1:].max() > 1:
-        row["pending"] = " ".join(f"{i}" if time is None else f"{i}@{time}" for i, time in policy.pending[node])
-    if policy.grid.layers > 1:
-        row["after_shortage"] = bool(layer)
-    return row
+class Layout(NamedTuple):
+    """At time t the states are y < rows[t] repairable by x < width[t] serviceable units; larger stocks are clamped.
 
-
-def thresholds(policy: RepairPolicy) -> Iterator[tuple[dict[str, Any], Floats]]:
-    """For each situation, r* for y = 1, 2, ...: repair when x < r*.
-
-    Infinite means at every stock that can occur, and NaN that the policy has no threshold there. Only stocks well
-    inside the band are read, since near its edge the cut-off bends the policy.
+    A row is stored as `pad[t]` cells for x < 0, then its states, then room for repairs: `stride[t]` cells in all.
+    There are two layers of states when the policy must know whether a shortage has happened: 0 before, 1 after.
     """
-    grid = policy.grid
-    for period in range(len(grid.rows) - 1):
-        ys = np.arange(1, min(grid.trusted_repairable[period], grid.trusted_units[period]) + 1)
-        seen = grid.trusted_units[period] - ys + 1
-        for node in grid.nodes(period):
-            for layer, table in enumerate(grid.table(policy.actions, period, node)):
+
+    rows: Ints
+    width: Ints
+    pad: Ints
+    stride: Ints
+    layers: int
+    first_node: Ints
+    """Of each level of the timeline."""
+    first_cell: Ints
+    """Where each node's [layer, y, cell] table starts."""
+
+    def nodes(self, period: int) -> range:
+        return range(self.first_node[period + 1], self.first_node[period + 2])
+
+    @property
+    def most_nodes(self) -> int:
+        """In any one period."""
+        return int(np.diff(self.first_node)[1:].max())
+
+    def cell(self, period: int, node: Ints | int, layer: Ints | int, x: Ints | int, y: Ints | int) -> Ints:
+        return self.first_cell[node] + (layer * self.rows[period] + y) * self.stride[period] + self.pad[period] + x
+
+    def state(self, cell: int) -> State:
+        node = int(np.searchsorted(self.first_cell, cell, side="right")) - 1
+        period = int(np.searchsorted(self.first_node, node, side="right")) - 2
+        shape = self.layers, self.rows[period], self.stride[period]
+        layer, y, column = map(int, np.unravel_index(cell - self.first_cell[node], shape))
+        return State(period, node, layer, column - int(self.pad[period]), y)
+
+    def table(self, actions: Ints, period: int, node: int) -> Ints:
+        """One node's actions, as [layer, y, x]."""
+        cells, pad = actions[self.first_cell[node] : self.first_cell[node + 1]], self.pad[period]
+        return cells.reshape(self.layers, self.rows[period], -1)[:, :, pad : pad + self.width[period]]
+
+
+class Lottery(NamedTuple):
+    reach: float
+    """The chance of getting to its state."""
+    shares: dict[int, float]
+    """{units: probability}"""
+
+
+class Choices(NamedTuple):
+    """One step's decisions: the units in each cell, except in the cells that draw lots."""
+
+    units: Ints
+    lotteries: dict[int, Lottery]
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    model: Model
+    """What it was solved for, which for a coarse plan is the stand-in."""
+    layout: Layout
+    choices: dict[str, Choices]
+    """By the name of the step."""
+    trusted_units: Ints
+    trusted_repairable: Ints
+    """By period, the stocks up to which the cut-off has not bent the tables."""
+    prices: Floats
+    """The weights at which it is the best policy."""
+    rule: Rule
+    lot: int = 1
+    """The units of the real part in one unit of the tables."""
+
+    @property
+    def repairs(self) -> Choices:
+        return self.choices["repair"]
+
+    @property
+    def can_repair(self) -> bool:
+        return self.model.repair.possible and bool(self.layout.rows.max() > 1)
+
+    def situation(self, period: int, node: int, layer: int) -> dict[str, Any]:
+        """The period, and whatever else the policy depends on besides the stocks."""
+        row: dict[str, Any] = {"period": period}
+        if self.layout.most_nodes > 1:
+            pending = self.model.timeline.pending[node]
+            row["pending"] = " ".join(f"{i}" if time is None else f"{i}@{time}" for i, time in pending)
+        if self.layout.layers > 1:
+            row["after_shortage"] = bool(layer)
+        return row
+
+
+class Thresholds(NamedTuple):
+    situation: dict[str, Any]
+    levels: Floats
+    """r* for y = 1, 2, ... lots: repair when fewer than r* units are serviceable. Infinite means at every stock that
+    can occur, and NaN that the policy has no threshold there."""
+
+
+def thresholds(policy: Policy) -> Iterator[Thresholds]:
+    layout = policy.layout
+    for period in range(policy.model.horizon):
+        ys = np.arange(1, min(policy.trusted_repairable[period], policy.trusted_units[period]) + 1)
+        seen = policy.trusted_units[period] - ys + 1
+        for node in layout.nodes(period):
+            for layer, table in enumerate(layout.table(policy.repairs.units, period, node)):
                 repairs = (table[ys] > 0) & (np.arange(table.shape[1]) < seen[:, None])
                 count = repairs.sum(axis=1)
-                prefix = np.logical_and.accumulate(repairs, axis=1).sum(axis=1) == count
-                yield (
-                    _situation(policy, period, node, layer),
-                    np.where(prefix, np.where(count == seen, np.inf, count), np.nan),
-                )
+                is_threshold = np.logical_and.accumulate(repairs, axis=1).sum(axis=1) == count
+                levels = np.where(is_threshold, np.where(count == seen, np.inf, count), np.nan)
+                yield Thresholds(policy.situation(period, node, layer), levels * policy.lot)
 
 
-def thresholds_fall(part: LastTimeBuy, rows: Sequence[tuple[dict[str, Any], Floats]]) -> bool:
+def thresholds_fall(model: Model, rows: Sequence[Thresholds]) -> bool:
     """Whether r*(t, y) never rises with t between phase-outs (Theorem 2, part II)."""
-    arrivals = {time for phase_out in part.phase_outs for time in chances(phase_out.time)}
-    last: dict[tuple[Any, ...], Floats] = {}
+    arrivals = {time for phase_out in model.phase_outs for time in phase_out.times}
+    last: dict[tuple[object, ...], Floats] = {}
     for situation, levels in rows:
         period, *others = situation.values()
         before = last.get((period - 1, *others))
@@ -94,52 +159,14 @@ def thresholds_fall(part: LastTimeBuy, rows: Sequence[tuple[dict[str, Any], Floa
     return True
 
 
-def randomizations(policy: RepairPolicy) -> list[dict[str, Any]]:
-    """The states with more than one action, likeliest first."""
-    grid, rows = policy.grid, []
-    for cell, (reach, lottery) in sorted(policy.lotteries.items(), key=lambda item: -item[1][0]):
-        node = int(np.searchsorted(grid.first_action, cell, side="right")) - 1
-        period = int(np.searchsorted(grid.first, node, side="right")) - 2
-        layer, y, x = np.unravel_index(
-            cell - grid.first_action[node], (grid.layers, grid.rows[period], grid.stride[period])
-        )
-        stocks = {"serviceable": int(x - grid.pad[period]), "repairable": int(y)}
+def randomizations(policy: Policy) -> list[dict[str, Any]]:
+    """The states with more than one number of repairs, likeliest first."""
+    layout, rows = policy.layout, []
+    for cell, lottery in sorted(policy.repairs.lotteries.items(), key=lambda item: -item[1].reach):
+        period, node, layer, x, y = layout.state(cell)
         rows.append(
-            _situation(policy, period, node, int(layer)) | stocks | {"chance_of_state": reach, "repairs": lottery}
+            policy.situation(period, node, layer)
+            | {"serviceable": x, "repairable": y}
+            | {"chance_of_state": lottery.reach, "repairs": lottery.shares}
         )
     return rows
-
-
-def _node(policy: RepairPolicy, period: int, pending: str | None) -> int:
-    nodes = {_situation(policy, period, node, 0).get("pending"): node for node in policy.grid.nodes(period)}
-    if len(nodes) == 1:
-        return next(iter(nodes.values()))
-    if pending not in nodes:
-        raise ScenarioError(
-            f"pending: say which phase-outs are still to come in period {period}: one of {list(nodes)[:12]}."
-        )
-    return nodes[pending]
-
-
-def look_up(
-    policy: RepairPolicy, period: int, x: int, y: int, after_shortage: bool, pending: str | None
-) -> dict[int, float]:
-    """{units to repair: probability}. A stock outside the table is solved afresh, at the plan's prices."""
-    part, grid, node = policy.part, policy.grid, _node(policy, period, pending)
-    if policy.rule != FREE:
-        return {min(y, part.repair.capacity) if x < policy.rule[0] else 0: 1.0}
-    layer = int(after_shortage and grid.layers > 1)
-    if x < grid.width[period] and y < grid.rows[period]:
-        cell = int(
-            grid.first_action[node] + (layer * grid.rows[period] + y) * grid.stride[period] + grid.pad[period] + x
-        )
-        if cell in policy.lotteries:
-            return dict(policy.lotteries[cell][1])
-        if y <= grid.trusted_repairable[period] and x + y <= grid.trusted_units[period]:
-            return {int(policy.actions[cell]): 1.0}
-    rest = Stencil(
-        from_period(part, period, x, y, dict(policy.pending[node]), after_demand=True), np.zeros(1, np.int64)
-    )
-    weights = policy.prices * [max(grid.discount[period], 1e-30), 1, 1]
-    actions = rest.sweep(weights / weights.max()).actions
-    return {int(rest.grid.table(actions, 0, rest.grid.nodes(0)[0])[layer, y, x]): 1.0}

@@ -1,13 +1,12 @@
 """A discontinued part, as the planner describes it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from eolopt.core import limits
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import (
@@ -23,10 +22,12 @@ from eolopt.core.fields import (
     Uncertain,
     chances,
 )
-from eolopt.core.problem import Problem, Section
+from eolopt.core.problem import Keys, Problem, Section
 from eolopt.core.words import figure
-from eolopt.demand.counts import Counts
-from eolopt.demand.scenario import Demand, Law
+from eolopt.demand.scenario import Demand, Resolved, resolved
+from eolopt.last_time_buy.orders import Orders
+
+REQUIREMENT_WORDS = {"fill_rate": "fill rate", "no_stockout_probability": "no-stock-out probability"}
 
 
 class Stock(Section):
@@ -87,12 +88,12 @@ class Order(Section):
     @property
     def smallest(self) -> int:
         """The smallest order above zero."""
-        return -(-max(self.minimum, 1) // self.multiple) * self.multiple
+        return Orders(self.minimum, self.maximum, self.multiple).smallest
 
     @property
     def largest(self) -> int:
         """The largest order in whole packs; with no maximum, the largest number that a scenario can hold."""
-        return int(limits.MAGNITUDE) if self.maximum is None else self.maximum // self.multiple * self.multiple
+        return Orders(self.minimum, self.maximum, self.multiple).largest
 
     def _faults(self) -> Iterator[Fault]:
         if self.maximum and self.maximum < self.smallest:
@@ -136,13 +137,35 @@ class LastTimeBuy(Problem):
     )
     sampling: Sampling = Sampling()
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            horizon: int,
+            demand: Demand | Keys,
+            discount_factor: float | str = ...,
+            stock: Stock | Keys = ...,
+            repair: Repair | Keys = ...,
+            phase_outs: Sequence[PhaseOut | Keys] = ...,
+            costs: Costs | Keys = ...,
+            order: Order | Keys = ...,
+            requirements: Requirements | Keys = ...,
+            policy: str = ...,
+            foresight: str = ...,
+            sampling: Sampling | Keys = ...,
+            name: str | None = ...,
+            model: str = ...,
+            version: int = ...,
+        ) -> None: ...
+
     @cached_property
-    def _law(self) -> Law:
-        return self.demand._law(self.horizon)
+    def _resolved(self) -> Resolved:
+        return resolved(self.demand, self.horizon)
 
     def _faults(self) -> Iterator[Fault]:
         try:
-            left = base_means(self)
+            left = self._resolved.law.means.copy()
         except ScenarioError as error:
             yield from error.faults
             return
@@ -161,7 +184,8 @@ class LastTimeBuy(Problem):
     def _endless_buying(self) -> Iterator[Fault]:
         if self.order.maximum is not None:
             return
-        costs, unused = self.costs, unused_unit_cost(self)
+        costs, discounts = self.costs, float(self.discount_factor) ** np.arange(self.horizon + 1)
+        unused = unused_unit_cost(costs.purchase, costs.holding_serviceable, costs.disposal_serviceable, discounts)
         if unused < 0:
             most = -costs.disposal_serviceable + unused / self.discount_factor**self.horizon
             message = (
@@ -177,23 +201,13 @@ class LastTimeBuy(Problem):
             yield Fault(("costs", "disposal_serviceable" if costs.disposal_serviceable else "purchase"), message)
 
 
-def base_means(part: LastTimeBuy) -> Floats:
-    """Mean demand by period, before any phase-out."""
-    return np.array(part._law.means)
+def demand_of(part: LastTimeBuy) -> Resolved:
+    """Worked out once, when the part is made, since fitting a history takes time."""
+    return part._resolved
 
 
-def counts_of(part: LastTimeBuy) -> Counts:
-    return Counts(part._law.bernoulli, part._law.variance_to_mean)
-
-
-def discounts(part: LastTimeBuy) -> Floats:
-    """The factor for each time 0..horizon."""
-    return float(part.discount_factor) ** np.arange(part.horizon + 1)
-
-
-def unused_unit_cost(part: LastTimeBuy) -> float:
-    """What a unit costs that is bought, held to the end and disposed of."""
-    costs, factors = part.costs, discounts(part)
-    kept = costs.purchase + costs.holding_serviceable * factors[:-1].sum()
-    total = float(kept + costs.disposal_serviceable * factors[-1])
+def unused_unit_cost(purchase: float, holding: float, disposal: float, discounts: Floats) -> float:
+    """What a unit costs that is bought, held to the end and disposed of. `discounts` is for times 0..horizon."""
+    kept = purchase + holding * discounts[:-1].sum()
+    total = float(kept + disposal * discounts[-1])
     return 0.0 if abs(total) <= 1e-12 * kept else total

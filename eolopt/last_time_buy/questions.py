@@ -10,8 +10,8 @@ from eolopt.core.result import Frame
 from eolopt.core.variants import tabulate
 from eolopt.core.words import quoted, suggestion
 from eolopt.last_time_buy.later import from_period
-from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.service import NAMES, required
+from eolopt.last_time_buy.model import Stocks, model_of
+from eolopt.last_time_buy.problem import REQUIREMENT_WORDS, LastTimeBuy
 from eolopt.last_time_buy.solve import solve
 
 _LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9995, 0.9999)
@@ -51,9 +51,9 @@ def phase_out_timing(part: LastTimeBuy, phase_out: int, times: Iterable[int] | N
 
 def frontier(part: LastTimeBuy, against: str | None) -> Frame:
     """The cheapest plan, and then the cheapest at each of a ladder of higher service levels."""
-    name = against or NAMES[0]
-    if name not in NAMES:
-        raise ScenarioError(f"{quoted(name)} is not a service level. {suggestion(name, NAMES)}")
+    name = against or "fill_rate"
+    if name not in REQUIREMENT_WORDS:
+        raise ScenarioError(f"{quoted(name)} is not a service level. {suggestion(name, REQUIREMENT_WORDS)}")
     free, key = part.require({name: None}), f"requirements.{name}"
     reached = getattr(solve(free), name)
     table = tabulate(solve, free, [{key: level} for level in (0.0, *(level for level in _LEVELS if level > reached))])
@@ -81,12 +81,20 @@ def replan(
         arrived = [i for i, when in enumerate(times) if when.max() < period]
     done = {_phase_out(part, "arrived", i) for i in arrived}
     pending = {i: None for i in range(len(times)) if i not in done}
-    rest = from_period(part, period, serviceable, repairable, pending)
-    if not required(rest):
+    later = from_period(model_of(part), period, Stocks(serviceable, repairable), pending)
+    given = part.to_dict().get("phase_outs", [])
+    rest = part.replace(
+        demand=later.demand.as_keys(),
+        horizon=later.horizon,
+        stock=later.stock._asdict(),
+        phase_outs=[given[i] | {"time": coming.times} for i, coming in zip(pending, later.phase_outs, strict=True)],
+        order={"maximum": 0},
+    )
+    if not later.required:
         return rest
     # No policy serves better than repairing everything. A simulated figure is trusted only well inside its interval.
     best = solve(rest.replace(requirements=None, policy="push"))
-    reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in NAMES}
+    reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in later.required}
     return rest.require(
-        {name: min(level, max(np.floor(reach[name] * 1e6) / 1e6, 0.0)) for name, level in required(rest).items()}
+        {name: min(level, max(np.floor(reach[name] * 1e6) / 1e6, 0.0)) for name, level in later.required.items()}
     )

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from eolopt.core.arrays import Floats
+from eolopt.core.check import Check
 from eolopt.core.fields import Real, argument
 from eolopt.core.result import Columns, Frame, Result, Summary, Table, frame, records
 from eolopt.core.words import counted, figure, money, percent
-from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.service import WORDS, required
-
-if TYPE_CHECKING:
-    from eolopt.last_time_buy.policy import RepairPolicy
+from eolopt.last_time_buy.model import Stocks, model_of
+from eolopt.last_time_buy.plan import Nearby, Plan
+from eolopt.last_time_buy.policy import Thresholds, randomizations, thresholds, thresholds_fall
+from eolopt.last_time_buy.problem import REQUIREMENT_WORDS, LastTimeBuy, demand_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,11 +36,7 @@ class LastTimeBuyResult(Result):
     """What push or pull costs above the optimal policy."""
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     """95% confidence intervals, for figures that come from sampling."""
-    _orders: Columns
-    _by_period: Callable[[], Columns]
-    _policy: "RepairPolicy | None" = None
-    _lot: int = 1
-    _convex: tuple[bool, bool] | None = None
+    _plan: Plan
 
     @cached_property
     def costs(self) -> Frame:
@@ -52,7 +48,7 @@ class LastTimeBuyResult(Result):
     @cached_property
     def orders(self) -> Frame:
         """Cost and service of the nearby orders; with full foresight, of each schedule's own order."""
-        return frame(self._orders, next(iter(self._orders)))
+        return frame(self._nearby.orders, next(iter(self._nearby.orders)))
 
     @cached_property
     def periods(self) -> Frame:
@@ -69,7 +65,7 @@ class LastTimeBuyResult(Result):
         rows = [
             situation | dict(zip(self._lots(levels), levels, strict=True)) for situation, levels in self._thresholds
         ]
-        return frame(rows, list(self._thresholds[0][0]) if rows else None).rename_axis(columns="repairable")
+        return frame(rows, list(self._thresholds[0].situation) if rows else None).rename_axis(columns="repairable")
 
     @cached_property
     def randomized(self) -> Frame:
@@ -83,11 +79,11 @@ class LastTimeBuyResult(Result):
     @cached_property
     def structure(self) -> dict[str, bool | None]:
         """Which of Lemma 1 and Theorem 2 in Pourakbar et al. (2011) hold here; None where they do not apply."""
-        in_x, in_y = self._convex or (None, None)
+        in_x, in_y = self._nearby.convex or (None, None)
         has_form = falls = None
         if self._thresholds:
             has_form = not any(np.isnan(levels).any() for _, levels in self._thresholds)
-            falls = _policies().thresholds_fall(self.problem, self._thresholds)
+            falls = thresholds_fall(model_of(self.problem), self._thresholds)
         return {
             "convex_in_serviceable": in_x,
             "convex_in_repairable": in_y,
@@ -108,34 +104,43 @@ class LastTimeBuyResult(Result):
 
         `pending` is needed while phase-out times are uncertain; write it as in the index of `repair_policy`.
         """
+        from eolopt.last_time_buy.routes.grid.look_up import best_policy, look_up  # It loads the compiled kernels.
+
         part, lot = self.problem, self._lot
         period = int(argument("period", period, Real(0, part.horizon - 1, whole=True)))
         x = int(argument("serviceable", serviceable, Real(0, whole=True)))
         y = int(argument("repairable", repairable, Real(0, whole=True)))
         if not (y and part.repair.capacity and part.repair.completion_probability):
             return {0: 1.0}
-        if self._policy is None and part.policy != "optimal":
-            return {min(y, part.repair.capacity) * (part.policy == "push"): 1.0}
-        policy = self._policy or _policies().fresh_policy(part)
-        lottery = _policies().look_up(policy, period, (x + lot // 2) // lot, -(-y // lot), after_shortage, pending)
+        if self._plan.policy is None and part.policy != "optimal":
+            return {min(y, part.repair.capacity) if part.policy == "push" else 0: 1.0}
+        policy = self._plan.policy or best_policy(model_of(part))
+        lottery = look_up(policy, period, Stocks((x + lot // 2) // lot, -(-y // lot)), after_shortage, pending)
         return {min(lots * lot, y, part.repair.capacity): share for lots, share in lottery.items()}
 
     @cached_property
+    def _nearby(self) -> Nearby:
+        return self._plan.nearby()
+
+    @cached_property
     def _periods(self) -> Columns:
-        return self._by_period()
+        return {"period": np.arange(self.problem.horizon), **self._plan.periods()._asdict()}
+
+    @property
+    def _lot(self) -> int:
+        return self._plan.policy.lot if self._plan.policy else 1
 
     def _lots(self, levels: Floats) -> range:
         return range(self._lot, self._lot * (len(levels) + 1), self._lot)
 
     @cached_property
-    def _thresholds(self) -> list[tuple[dict[str, Any], Floats]]:
-        if self._policy is None or not self._policy.grid.capacity:
-            return []
-        return [(situation, levels * self._lot) for situation, levels in _policies().thresholds(self._policy)]
+    def _thresholds(self) -> list[Thresholds]:
+        policy = self._plan.policy
+        return list(thresholds(policy)) if policy and policy.can_repair else []
 
     @cached_property
     def _randomizations(self) -> list[dict[str, Any]]:
-        return _policies().randomizations(self._policy) if self._policy else []
+        return randomizations(self._plan.policy) if self._plan.policy else []
 
     def _repair_words(self) -> str:
         if not self._thresholds:
@@ -162,7 +167,7 @@ class LastTimeBuyResult(Result):
 
     def _summary(self) -> Summary:
         if self.order_quantity is None:
-            orders = self._orders["order_quantity"]
+            orders = self._plan.orders
             decision = f"Once the phase-out schedule is known, buy {min(orders):,} to {max(orders):,} units."
         else:
             decision = f"Buy {counted(self.order_quantity, 'unit')}." if self.order_quantity else "Buy nothing."
@@ -171,7 +176,7 @@ class LastTimeBuyResult(Result):
                 f"Approximately best: b{decision[1:]}" if decision[0] == "B" else f"Approximately best: {decision}"
             )
 
-        def shown(name: str, form: Any) -> str:
+        def shown(name: str, form: Callable[[float], str]) -> str:
             ends = self.intervals.get(name)
             return form(getattr(self, name)) + (f" (95% interval {form(ends[0])} to {form(ends[1])})" if ends else "")
 
@@ -181,7 +186,8 @@ class LastTimeBuyResult(Result):
             ("Chance of no stock-out", shown("no_stockout_probability", percent)),
         ]
         for name, cost in self.requirement_costs.items():
-            facts.append((f"Requiring {WORDS[name]} {required(self.problem)[name]:.10g}", f"costs {money(cost)}"))
+            level = getattr(self.problem.requirements, name)
+            facts.append((f"Requiring {REQUIREMENT_WORDS[name]} {level:.10g}", f"costs {money(cost)}"))
         if self.excess_cost is not None:
             facts.append(("Above the optimal policy", money(self.excess_cost)))
         elif self._thresholds and np.any(self._periods["repairs"]):
@@ -210,7 +216,7 @@ class LastTimeBuyResult(Result):
         return {name: getattr(self, name) for name in names}
 
     def _details(self) -> dict[str, Any]:
-        def spelled(levels: Floats) -> list[Any]:
+        def spelled(levels: Floats) -> list[str | int | None]:
             return [
                 "always" if level == np.inf else None if np.isnan(level) else int(level) for level in levels.tolist()
             ]
@@ -221,7 +227,7 @@ class LastTimeBuyResult(Result):
             "cut_off_probability": self.cut_off_probability,
             "intervals": self.intervals,
             "structure": self.structure,
-            "orders": records(self._orders),
+            "orders": records(self._nearby.orders),
             "periods": records(self._periods),
             "randomized": self._randomizations,
             "lot_size": self._lot,
@@ -229,13 +235,29 @@ class LastTimeBuyResult(Result):
         }
 
 
-def period_table(*columns: Floats) -> Columns:
-    names = ("serviceable", "serviceable_low", "serviceable_high", "repairable", "shortage", "repairs")
-    return {"period": np.arange(len(columns[0])), **dict(zip(names, columns, strict=True))}
+def result_of(part: LastTimeBuy, plan: Plan, check: Check) -> LastTimeBuyResult:
+    """The one place where a result is made. Its figures are the plan's, as they were checked."""
+    demand = demand_of(part)
+    return LastTimeBuyResult(
+        problem=part,
+        method=plan.method,
+        status=plan.status,
+        check=check,
+        notes=(*demand.notes, *plan.notes),
+        read=demand.read,
+        order_quantity=plan.order,
+        expected_cost=plan.figures.expected_cost,
+        fill_rate=plan.figures.fill_rate,
+        no_stockout_probability=plan.figures.no_stockout_probability,
+        cost_components=plan.components,
+        requirement_costs=plan.requirement_costs,
+        cut_off_probability=plan.cut_off_probability,
+        pull_level=plan.pull_level,
+        excess_cost=plan.excess_cost,
+        intervals=plan.intervals,
+        _plan=plan,
+    )
 
 
-def _policies() -> Any:
-    """The policy module loads the compiled kernels, which a part with no repair never needs."""
-    from eolopt.last_time_buy import policy
-
-    return policy
+def plan_of(result: LastTimeBuyResult) -> Plan:
+    return result._plan

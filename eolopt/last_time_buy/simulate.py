@@ -1,30 +1,32 @@
-"""A part's life, played out step by step from the scenario. Only the policy's table comes from the solver."""
+"""A part's life, played out step by step from the model. Only the policy's table comes from the solver."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.fields import chances
 from eolopt.core.simulation import Simulation, in_batches
-from eolopt.last_time_buy.problem import LastTimeBuy, base_means
-from eolopt.last_time_buy.result import LastTimeBuyResult
-from eolopt.last_time_buy.timeline import build_timeline, expected_demand
-
-if TYPE_CHECKING:
-    from eolopt.last_time_buy.policy import RepairPolicy
+from eolopt.demand.law import Law
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.plan import Plan
+from eolopt.last_time_buy.policy import Policy
 
 
-def _draw(value: int | dict[int, float], runs: int, random: Generator) -> Ints:
-    outcomes = chances(value)
-    return (
-        random.choice(list(outcomes), runs, p=list(outcomes.values()))
-        if len(outcomes) > 1
-        else np.full(runs, min(outcomes))
-    )
+class Outcomes(NamedTuple):
+    """By run."""
+
+    figures: dict[str, Floats]
+    """Under the result's names."""
+    components: dict[str, Floats]
+
+
+def _draw(outcomes: dict[int, float], runs: int, random: Generator) -> Ints:
+    if len(outcomes) == 1:
+        return np.full(runs, min(outcomes))
+    return random.choice(list(outcomes), runs, p=list(outcomes.values()))
 
 
 def _thinned(counts: Ints, chance: float, random: Generator) -> Ints:
@@ -40,8 +42,8 @@ class _Demand:
     and one unknown factor on every period when there are no lumps.
     """
 
-    def __init__(self, part: LastTimeBuy, runs: int, random: Generator) -> None:
-        self.law, self.runs, self.random = part._law, runs, random
+    def __init__(self, law: Law, runs: int, random: Generator) -> None:
+        self.law, self.runs, self.random = law, runs, random
         self.total, self.shape, self.gamma, self.intensity = np.zeros((4, 1))
 
     def next(self, mean: Floats) -> Ints:
@@ -59,99 +61,94 @@ class _Demand:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What to play: an order, or one for each schedule, and a policy that may count in lots."""
+class Player:
+    """Plays an order, or one for each schedule, and a policy that may count in lots."""
 
-    part: LastTimeBuy
+    model: Model
     orders: Ints
-    policy: "RepairPolicy | None"
-    lot: int = 1
+    policy: Policy | None
     trace: list[Floats] | None = None
-    """If given, it gets each period's row of a result's `periods`."""
+    """If given, it gets each period's row of a plan's `Periods`."""
 
     def _schedules(self, runs: int, random: Generator) -> tuple[Ints, Ints]:
         """Each run's phase-out times, and its order. With foresight, a plan exists only for the schedules solved."""
-        part = self.part
-        if part.foresight == "none" or not part.phase_outs:
-            times = np.array([_draw(phase_out.time, runs, random) for phase_out in part.phase_outs], np.int64)
+        model = self.model
+        if model.foresight == "none" or not model.phase_outs:
+            times = np.array([_draw(phase_out.times, runs, random) for phase_out in model.phase_outs], np.int64)
             return times.reshape(-1, runs), np.full(runs, self.orders[0])
-        timeline = build_timeline(part)
-        roots = random.choice(len(timeline.root_chance), runs, p=timeline.root_chance / timeline.root_chance.sum())
-        schedules = np.array(
-            [[time for _, time in pending] for pending in timeline.pending[: len(timeline.root_chance)]]
-        )
+        chances = model.timeline.root_chance
+        roots = random.choice(len(chances), runs, p=chances / chances.sum())
+        schedules = np.array([[time for _, time in pending] for pending in model.timeline.pending[: len(chances)]])
         return schedules[roots].T, np.broadcast_to(self.orders, len(schedules))[roots]
 
-    def _positions(self, times: Ints, period: int) -> Ints | int:
+    def _positions(self, policy: Policy, times: Ints, period: int) -> Ints | int:
         """Which of the period's nodes each run is in, by what the planner knows of the phase-outs to come."""
-        assert self.policy is not None
-        nodes = self.policy.grid.nodes(period)
+        nodes = policy.layout.nodes(period)
         if len(nodes) == 1:
             return 0
-        position = {self.policy.pending[node]: i for i, node in enumerate(nodes)}
-        hidden = [self.part.foresight == "none" and len(chances(p.time)) > 1 for p in self.part.phase_outs]
+        position = {policy.model.timeline.pending[node]: i for i, node in enumerate(nodes)}
+        hidden = [self.model.foresight == "none" and len(phase_out.times) > 1 for phase_out in self.model.phase_outs]
         kinds, kind = np.unique(np.where(times > period, times, -1), axis=1, return_inverse=True)
         known = [
             tuple((i, None if hidden[i] else t) for i, t in enumerate(column) if t >= 0) for column in kinds.T.tolist()
         ]
         return np.array([position[pending] for pending in known])[kind.ravel()]
 
-    def _repairs(self, t: int, position: Ints | int, x: Ints, y: Ints, short: Floats, random: Generator) -> Ints:
-        assert self.policy is not None
-        policy, grid, lot = self.policy, self.policy.grid, self.lot
+    def _repairs(
+        self, policy: Policy, t: int, position: Ints | int, x: Ints, y: Ints, short: Floats, random: Generator
+    ) -> Ints:
+        """The units that each run sends to repair."""
+        layout, lot, lotteries = policy.layout, policy.lot, policy.repairs.lotteries
         column, row = (x, y) if lot == 1 else ((x + lot // 2) // lot, -(-y // lot))
-        row = np.minimum(row, grid.rows[t] - 1) + (grid.rows[t] * (short > 0) if grid.layers > 1 else 0)
-        cells = (
-            grid.first_action[grid.first[t + 1] + position]
-            + grid.pad[t]
-            + row * grid.stride[t]
-            + np.minimum(column, grid.width[t] - 1)
+        layer = (short > 0) if layout.layers > 1 else 0
+        node = layout.nodes(t)[0] + position
+        cells = layout.cell(
+            t, node, layer, np.minimum(column, layout.width[t] - 1), np.minimum(row, layout.rows[t] - 1)
         )
-        sent = policy.actions[cells].astype(np.int64)
-        for cell in set(np.unique(cells).tolist()) & policy.lotteries.keys() if t in self._lottery_periods else ():
-            lottery, here = policy.lotteries[cell][1], cells == cell
-            sent[here] = _draw(lottery, int(here.sum()), random)  # type: ignore[arg-type]
-        return sent if lot == 1 else np.minimum(sent * lot, np.minimum(y, self.part.repair.capacity))
+        sent = policy.repairs.units[cells].astype(np.int64)
+        if t in self._lottery_periods:
+            for cell in set(np.unique(cells).tolist()) & lotteries.keys():
+                here = cells == cell
+                sent[here] = _draw(lotteries[cell].shares, int(here.sum()), random)
+        return sent if lot == 1 else np.minimum(sent * lot, np.minimum(y, self.model.repair.capacity))
 
     @cached_property
     def _lottery_periods(self) -> set[int]:
-        assert self.policy is not None
-        nodes = np.searchsorted(self.policy.grid.first_action, list(self.policy.lotteries), side="right") - 1
-        return set((np.searchsorted(self.policy.grid.first, nodes, side="right") - 2).tolist())
+        policy = self.policy
+        return {policy.layout.state(cell).period for cell in policy.repairs.lotteries} if policy else set()
 
-    def play(self, random: Generator, runs: int) -> dict[str, Floats]:
+    def _play(self, random: Generator, runs: int) -> dict[str, Floats]:
         """Each run's discounted cost by component, and its units short."""
-        part, costs, repair = self.part, self.part.costs, self.part.repair
+        model, costs, repair, policy = self.model, self.model.costs, self.model.repair, self.policy
         # Repairs have their own stream, so that plans played from one seed meet the same demand.
         random, workshop = random.spawn(2)
         times, order = self._schedules(runs, random)
-        x, y = order + part.stock.serviceable, np.full(runs, part.stock.repairable)
+        x, y = order + model.stock.serviceable, np.full(runs, model.stock.repairable)
         held_x, held_y, repaired, lost, short = np.zeros((5, runs))
-        means, demand, dropped = base_means(part), _Demand(part, runs, random), np.zeros(1)
-        due = {t for phase_out in part.phase_outs for t in chances(phase_out.time)}
+        demand, dropped = _Demand(model.demand, runs, random), np.zeros(1)
+        due = {t for phase_out in model.phase_outs for t in phase_out.times}
+        repairs = policy is not None and policy.can_repair
         position: Ints | int = 0
-        for t in range(part.horizon + 1):
-            discount = part.discount_factor**t
-            for phase_out, when in zip(part.phase_outs, times, strict=True) if t in due else ():
-                units = (when == t) * _draw(phase_out.quantity, runs, random)
-                if phase_out.serviceable is None:
-                    ready = _thinned(units, phase_out.serviceable_fraction, random)
+        for t in range(model.horizon + 1):
+            discount = model.discount_factor**t
+            for phase_out, when in zip(model.phase_outs, times, strict=True) if t in due else ():
+                units = (when == t) * _draw(phase_out.quantities, runs, random)
+                if phase_out.ready_counts is None:
+                    ready = _thinned(units, phase_out.ready_share, random)
                 else:
-                    ready = (when == t) * _draw(phase_out.serviceable, runs, random)
-                x, y, dropped = x + ready, y + units - ready, dropped + (when == t) * phase_out.demand_drop
-            if t == part.horizon:
+                    ready = (when == t) * _draw(phase_out.ready_counts, runs, random)
+                x, y, dropped = x + ready, y + units - ready, dropped + (when == t) * phase_out.drop
+            if t == model.horizon:
                 break
-            failed = demand.next(np.maximum(means[t] - dropped, 0.0))
+            failed = demand.next(np.maximum(model.demand.means[t] - dropped, 0.0))
             x -= failed
             if (missing := np.minimum(x, 0)).any():
                 x, short, lost = x - missing, short - missing, lost - discount * missing
-            y += _thinned(failed, repair.repairable_fraction, random)
+            y += _thinned(failed, repair.fraction, random)
             done = np.zeros(1, np.int64)
-            if self.policy is not None and self.policy.grid.capacity:
-                position = self._positions(times, t) if t == 0 or t in due else position
-                done = _thinned(
-                    self._repairs(t, position, x, y, short, workshop), repair.completion_probability, workshop
-                )
+            if policy is not None and repairs:
+                position = self._positions(policy, times, t) if t == 0 or t in due else position
+                done = _thinned(self._repairs(policy, t, position, x, y, short, workshop), repair.completion, workshop)
             if self.trace is not None:
                 band = np.quantile(x, [0.05, 0.95], method="inverted_cdf")
                 self.trace.append(np.array([x.mean(), *band, y.mean(), -missing.mean(), done.mean()]))
@@ -159,25 +156,27 @@ class Plan:
             held_x += discount * x
             held_y += discount * y
         return {
-            "purchase": float(costs.purchase) * order,
+            "purchase": costs.purchase * order,
             "holding_serviceable": costs.holding_serviceable * held_x,
             "holding_repairable": costs.holding_repairable * held_y,
             "repair": costs.repair * repaired,
             "shortage": costs.shortage * lost,
-            "disposal_serviceable": float(costs.disposal_serviceable) * discount * x,
-            "disposal_repairable": float(costs.disposal_repairable) * discount * y,
+            "disposal_serviceable": costs.disposal_serviceable * discount * x,
+            "disposal_repairable": costs.disposal_repairable * discount * y,
             "short": short,
         }
 
-    def outcomes(self, runs: int, random: Generator) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """By run: the result's three figures, and the cost by component."""
-        components = in_batches(partial(self.play, random), runs)
-        short, demand = components.pop("short"), expected_demand(self.part)
-        figures = {"expected_cost": np.sum(list(components.values()), axis=0), "fill_rate": 1 - short / (demand or 1.0)}
-        return figures | {"no_stockout_probability": short == 0}, components
+    def outcomes(self, runs: int, random: Generator) -> Outcomes:
+        components = in_batches(partial(self._play, random), runs)
+        short = components.pop("short")
+        figures = {
+            "expected_cost": np.sum(list(components.values()), axis=0),
+            "fill_rate": 1 - short / (self.model.expected_demand or 1.0),
+            "no_stockout_probability": short == 0,
+        }
+        return Outcomes(figures, components)
 
 
-def simulate(result: LastTimeBuyResult, runs: int, random: Generator) -> Simulation:
-    orders = result._orders["order_quantity"] if result.order_quantity is None else [result.order_quantity]
-    figures, _ = Plan(result.problem, np.array(orders), result._policy, result._lot).outcomes(runs, random)
-    return Simulation(figures, {name: getattr(result, name) for name in figures}, figures["expected_cost"])
+def simulate(model: Model, plan: Plan, runs: int, random: Generator) -> Simulation:
+    figures = Player(model, plan.orders, plan.policy).outcomes(runs, random).figures
+    return Simulation(figures, plan.figures._asdict(), figures["expected_cost"])

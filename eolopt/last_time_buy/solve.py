@@ -1,62 +1,38 @@
-"""From a part to its plan. The routes are imported as they are needed, since each loads its own libraries."""
+"""From a part to its result: problem, model, plan, check, result."""
 
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
-from eolopt.core.errors import TooLargeError
+from eolopt.core.kind import Method
+from eolopt.last_time_buy.model import model_of
+from eolopt.last_time_buy.plan import Curve
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.result import LastTimeBuyResult
+from eolopt.last_time_buy.result import LastTimeBuyResult, result_of
+from eolopt.last_time_buy.routes.choice import on_best_route
+from eolopt.last_time_buy.verify.verdict import verify, verify_curve
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 
-def is_consumable(part: LastTimeBuy) -> bool:
-    """Whether stock only ever falls, with total demand that has a closed form."""
-    repair = part.repair
-    repairs = (
-        (part.stock.repairable or repair.repairable_fraction) and repair.capacity and repair.completion_probability
-    )
-    return not (part.phase_outs or repairs or part._law.bernoulli)
-
-
-def _by_route(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
-    if is_consumable(part) and (method == "auto" or part._law.error):
-        from eolopt.last_time_buy.routes.closed_form import solve_closed_form
-
-        return solve_closed_form(part)
-    from eolopt.last_time_buy.routes.coarse import solve_approximately
-    from eolopt.last_time_buy.routes.grid.exact import solve_on_grid
-
-    if not part._law.error:
-        try:
-            return solve_on_grid(part, method)
-        except TooLargeError:
-            if method != "auto" or part._law.bernoulli:
-                raise
-    return solve_approximately(part)
-
-
-def solve(part: LastTimeBuy, method: str = "auto") -> LastTimeBuyResult:
-    result = _by_route(part, method)
-    return replace(result, notes=(*part._law.notes, *result.notes), read=part._law.read) if part._law.notes else result
+def solve(part: LastTimeBuy, method: Method = "auto") -> LastTimeBuyResult:
+    model = model_of(part)
+    plan = on_best_route(model, method, lambda route: route.plan())
+    return result_of(part, plan, verify(model, plan))
 
 
 def size(part: LastTimeBuy) -> dict[str, int]:
-    if is_consumable(part):
-        return {"periods": part.horizon}
-    from eolopt.last_time_buy.routes.coarse import lot_size, stand_in
-    from eolopt.last_time_buy.routes.grid.exact import grid_size
-
-    if not part._law.error:
-        try:
-            return grid_size(part)
-        except TooLargeError:
-            if part._law.bernoulli:
-                raise
-    lot = lot_size(part)
-    return grid_size(stand_in(part, lot)) | {"units a lot (approximate)": lot}
+    return on_best_route(model_of(part), "auto", lambda route: route.size())
 
 
-def to_pyomo(part: LastTimeBuy) -> Any:
+def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> tuple[Curve, bool]:
+    """The cost at orders up to `best`, and whether it was confirmed that no such order costs less than that."""
+    model = model_of(part)
+    curve = on_best_route(model, "auto" if exact else "coarse", lambda route: route.curve(best, markup))
+    return curve, verify_curve(model, curve, best, markup)
+
+
+def to_pyomo(part: LastTimeBuy) -> "ConcreteModel":
     from eolopt.engine.program import build_model
     from eolopt.last_time_buy.routes.grid.exact import full_program
 
-    return build_model(full_program(part))[0]
+    return build_model(full_program(model_of(part)))[0]

@@ -8,16 +8,16 @@ before anything has arrived: one for each schedule that foresight can reveal. Le
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.fields import chances
-from eolopt.last_time_buy.problem import LastTimeBuy, PhaseOut, base_means
 
+Foresight: TypeAlias = Literal["none", "after-order", "full"]
 Pending = tuple[tuple[int, int | None], ...]
 """(phase-out, its time if known) for each one still to come."""
 Returns = dict[tuple[int, int], float]
@@ -26,58 +26,56 @@ _MOST_EDGES = 2_000_000
 _FEWER = "Use fewer phase-outs, narrower windows, fewer quantities, or fewer sampling.schedules."
 
 
-@dataclass(frozen=True)
+class PhaseOut(NamedTuple):
+    """Each of its dictionaries is {outcome: probability}."""
+
+    times: dict[int, float]
+    quantities: dict[int, float]
+    ready_share: float
+    """Each unit's chance of arriving serviceable, unless `ready_counts` is given."""
+    ready_counts: dict[int, float] | None
+    drop: float
+    """Units a period by which mean demand falls from its arrival on."""
+
+    @property
+    def all_ready(self) -> bool:
+        return self.ready_counts is None and self.ready_share == 1
+
+
+@dataclass(frozen=True, eq=False)
 class Timeline:
     first: Ints
     """The first node of each level, and then the number of nodes."""
     pending: list[Pending]
     mean: Floats
+    """Each node's mean demand."""
     first_edge: Ints
-    edges: Ints
-    """[edge, (position in the next level, serviceable, repairable)]"""
+    edge_slot: Ints
+    """The position in the next level of the node that each edge leads to."""
+    edge_serviceable: Ints
+    edge_repairable: Ints
     edge_chance: Floats
     root_chance: Floats
     sampled: bool
+    """Whether the roots are a sample of the schedules."""
     expected_demand: float
 
-
-@dataclass(frozen=True)
-class Extremes:
-    """Bounds over all schedules: mean demand by period, and units arrived by each time 0..horizon."""
-
-    least_mean: Floats
-    most_mean: Floats
-    sure_serviceable: Floats
-    most_repairable: Floats
-    most_units: Floats
+    def edges(self, node: int) -> range:
+        return range(self.first_edge[node], self.first_edge[node + 1])
 
 
-def extremes(part: LastTimeBuy) -> Extremes:
-    least, most = base_means(part), base_means(part)
-    sure, repairable, units = np.zeros((3, part.horizon + 1))
-    for phase_out in part.phase_outs:
-        times, quantities = chances(phase_out.time), chances(phase_out.quantity)
-        least[min(times) :] -= phase_out.demand_drop
-        most[max(times) :] -= phase_out.demand_drop
-        all_ready = phase_out.serviceable is None and phase_out.serviceable_fraction == 1
-        ready = min(quantities) if all_ready else min(chances(phase_out.serviceable or 0))
-        sure[max(times) :] += ready
-        repairable[min(times) :] += 0 if all_ready else max(quantities) - ready
-        units[min(times) :] += max(quantities)
-    return Extremes(_no_residue(least), _no_residue(most), sure, repairable, units)
-
-
-def _no_residue(means: Floats) -> Floats:
+def without_residue(means: Floats) -> Floats:
     """Drops that cancel the mean leave a rounding error of either sign."""
     return np.where(means < 1e-14, 0.0, means)
 
 
 def returns_of(phase_out: PhaseOut) -> Returns:
+    """The units that it brings, given that it arrives."""
     outcomes: Returns = {}
-    fraction = phase_out.serviceable_fraction
-    for quantity, chance in chances(phase_out.quantity).items():
-        if phase_out.serviceable is not None:
-            split = chances(phase_out.serviceable)
+    fraction = phase_out.ready_share
+    for quantity, chance in phase_out.quantities.items():
+        if phase_out.ready_counts is not None:
+            split = phase_out.ready_counts
         elif fraction in (0, 1):
             split = {int(quantity * fraction): 1.0}
         else:
@@ -90,24 +88,26 @@ def returns_of(phase_out: PhaseOut) -> Returns:
     return outcomes
 
 
-def _roots(part: LastTimeBuy) -> tuple[dict[Pending, float], bool]:
-    times = [chances(phase_out.time) for phase_out in part.phase_outs]
-    if part.foresight == "none":
-        _require_few_windows(part, times)
+def _roots(
+    phase_outs: Sequence[PhaseOut], foresight: Foresight, draws: int, seed: int
+) -> tuple[dict[Pending, float], bool]:
+    """What can be known at the start, with its chance; and whether that is a sample."""
+    times = [phase_out.times for phase_out in phase_outs]
+    if foresight == "none":
+        _require_few_windows(times)
         return {tuple((i, min(when) if len(when) == 1 else None) for i, when in enumerate(times)): 1.0}, False
-    draws = part.sampling.schedules
     if math.prod(map(len, times)) <= draws:
         return {
             tuple(enumerate(schedule)): math.prod(when[t] for when, t in zip(times, schedule, strict=True))
             for schedule in itertools.product(*times)
         }, False
-    random = np.random.default_rng(part.sampling.seed)
+    random = np.random.default_rng(seed)
     drawn = zip(*(random.choice(list(when), draws, p=list(when.values())).tolist() for when in times), strict=True)
     return {tuple(enumerate(schedule)): count / draws for schedule, count in Counter(drawn).items()}, True
 
 
-def _require_few_windows(part: LastTimeBuy, times: list[dict[int, float]]) -> None:
-    open_windows = np.zeros(part.horizon + 1)
+def _require_few_windows(times: list[dict[int, float]]) -> None:
+    open_windows = np.zeros(max(map(max, times), default=0) + 1)
     for when in times:
         open_windows[min(when) : max(when)] += 1
     limits.require_within(
@@ -120,7 +120,7 @@ def _require_few_windows(part: LastTimeBuy, times: list[dict[int, float]]) -> No
 
 def _hazards(phase_out: PhaseOut) -> dict[int, float]:
     """The chance of arriving at each time, if it has not arrived before."""
-    times = chances(phase_out.time)
+    times = phase_out.times
     return {t: chance / sum(later for s, later in times.items() if s >= t) for t, chance in times.items()}
 
 
@@ -145,12 +145,15 @@ def _arrivals(
     yield from branches.items()
 
 
-def build_timeline(part: LastTimeBuy) -> Timeline:
-    roots, sampled = _roots(part)
-    hazards = [_hazards(phase_out) for phase_out in part.phase_outs]
-    returns = [returns_of(phase_out) for phase_out in part.phase_outs]
+def build_timeline(
+    phase_outs: Sequence[PhaseOut], means: Floats, foresight: Foresight, schedules: int, seed: int
+) -> Timeline:
+    """`means` is each period's demand before any phase-out. Past so many `schedules`, they are sampled."""
+    roots, sampled = _roots(phase_outs, foresight, schedules, seed)
+    hazards = [_hazards(phase_out) for phase_out in phase_outs]
+    returns = [returns_of(phase_out) for phase_out in phase_outs]
     eventful = {time for hazard in hazards for time in hazard}
-    drops = [phase_out.demand_drop for phase_out in part.phase_outs]
+    drops = [phase_out.drop for phase_out in phase_outs]
 
     def dropped(level: dict[Pending, float]) -> list[float]:
         return [math.fsum([*drops, *(-drops[i] for i, _ in waiting)]) for waiting in level]
@@ -160,7 +163,7 @@ def build_timeline(part: LastTimeBuy) -> Timeline:
     first_edge: list[int] = []
     edges: list[tuple[int, int, int]] = []
     edge_chance: list[float] = []
-    for time, until in itertools.pairwise([*sorted({0, *eventful}), part.horizon + 1]):
+    for time, until in itertools.pairwise([*sorted({0, *eventful}), len(means) + 1]):
         following: dict[Pending, float] = {}
         position: dict[Pending, int] = {}
         for waiting, chance in level.items():
@@ -184,12 +187,18 @@ def build_timeline(part: LastTimeBuy) -> Timeline:
         drop += dropped(level) * periods
         reach += list(level.values()) * periods
     first = np.append(0, np.cumsum(sizes))
-    mean = _no_residue(np.repeat(np.concatenate([[0.0], base_means(part), [0.0]]), sizes) - drop)
+    mean = without_residue(np.repeat(np.concatenate([[0.0], means, [0.0]]), sizes) - drop)
+    slots, serviceable, repairable = np.array(edges).T.copy()
     return Timeline(
-        first, pending, mean, np.array([*first_edge, len(edges)]), np.array(edges), np.array(edge_chance),
-        np.array(list(roots.values())), sampled, float(mean @ reach),
-    )  # fmt: skip
-
-
-def expected_demand(part: LastTimeBuy) -> float:
-    return build_timeline(part).expected_demand if part.phase_outs else float(base_means(part).sum())
+        first=first,
+        pending=pending,
+        mean=mean,
+        first_edge=np.array([*first_edge, len(edges)]),
+        edge_slot=slots,
+        edge_serviceable=serviceable,
+        edge_repairable=repairable,
+        edge_chance=np.array(edge_chance),
+        root_chance=np.array(list(roots.values())),
+        sampled=sampled,
+        expected_demand=float(mean @ reach),
+    )

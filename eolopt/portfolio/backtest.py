@@ -1,20 +1,20 @@
 """Forecast from the start of a history, and score the promises on the rest of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from eolopt.core.arrays import Floats
-from eolopt.core.check import Check, relative_gap
+from eolopt.core.check import confirm, relative_gap
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.forecast import forecast, known_rows
-from eolopt.demand.scenario import Trend
+from eolopt.demand.scenario import Trend, forecast_law
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.listing import listing_of, trends
@@ -104,11 +104,9 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
     estimates = forecast(past[usable], base[usable, :-held])
     laws = []
     for i, exposure in zip(np.flatnonzero(scored[usable]).tolist(), base[scored, -held:], strict=True):
-        law = Trend()._stated(estimates[i], held)
-        laws.append(law | {"mean": (law["mean"] * exposure).tolist()})
-    mean, lumps, error = np.array(
-        [[sum(law["mean"]), law["variance_to_mean"], law["forecast_error"]] for law in laws]
-    ).T
+        law = forecast_law(Trend(), estimates[i], held)
+        laws.append(replace(law, means=law.means * exposure))
+    mean, lumps, error = np.array([[law.means.sum(), law.variance_to_mean, law.error] for law in laws]).T
     average = past[scored].mean(axis=1) * held
     ours, poisson = Cumulative(mean, lumps + error**2 * mean), Cumulative(average, np.ones(len(average)))
 
@@ -116,21 +114,20 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
         return float((orders + ratio * np.maximum(actual - orders, 0)).sum() / actual.sum())
 
     orders, step = ours.quantile(1 - 1 / ratio), 1 + len(laws) // _CHECKED
-    keys: dict[str, Any] = {"horizon": held, "costs": {"purchase": 1, "shortage": ratio}}
-    solved = [solve(LastTimeBuy(**dict[str, Any](keys, demand=law))).order_quantity for law in laws[::step]]
+    prices = {"purchase": 1, "shortage": ratio}
+    sample = [LastTimeBuy(horizon=held, demand=law.as_keys(), costs=prices) for law in laws[::step]]
+    gap = relative_gap(np.array([solve(part).order_quantity for part in sample], float), orders[::step])
     costs = {"eolopt": cost(orders), "Poisson at the historical mean": cost(poisson.quantile(1 - 1 / ratio))}
-    left_out = len(listing.scenarios) - len(laws)
+    notes = list(listing.notes)
+    if left_out := len(listing.scenarios) - len(laws):
+        notes.append(f"Not scored, for a gap in the history or no demand before the cut: {counted(left_out, 'part')}.")
     return Backtest(
         problem=portfolio,
         method="closed-form",
         status="evaluated",
-        check=Check("solving a sample of the parts in full", relative_gap(np.array(solved, float), orders[::step])),
+        check=confirm("solving a sample of the parts in full", {"sampled_orders": gap}),
         read=listing.read,
-        notes=(
-            *listing.notes,
-            *[f"Not scored, for a gap in the history or no demand before the cut: {counted(left_out, 'part')}."]
-            * bool(left_out),
-        ),
+        notes=tuple(notes),
         parts=len(laws),
         holdout=held,
         shortage_ratio=ratio,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.core.limits import HORIZON
@@ -17,7 +18,7 @@ from eolopt.core.problem import assign, parse_key
 from eolopt.core.progress import checkpoint
 from eolopt.core.words import counted, listed
 from eolopt.demand.forecast import doubts, forecast, known_rows
-from eolopt.demand.scenario import Trend
+from eolopt.demand.scenario import Trend, forecast_law, past_base
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import History
@@ -127,7 +128,7 @@ def is_stated(keys: dict[str, Any]) -> bool:
     return (keys.get("demand") or {}).get("mean") is not None
 
 
-def trends(listing: Listing) -> tuple[dict[str, Trend], Any, dict[str, str]]:
+def trends(listing: Listing) -> tuple[dict[str, Trend], Floats, dict[str, str]]:
     """The trend of each part that is to be fitted; the installed base over the history; and the parts that fail."""
     base, found, failed, plain = np.ones(listing.history.demand.shape), {}, dict(listing.failed), Trend()
     for name, keys in listing.scenarios.items():
@@ -138,7 +139,7 @@ def trends(listing: Listing) -> tuple[dict[str, Trend], Any, dict[str, str]]:
             if given := [key for key in demand if key not in Trend.model_fields]:
                 raise ScenarioError(f"demand.{given[0]} is given without demand.mean. Give the mean too, or remove it.")
             trend = Trend.model_validate(demand) if demand else plain
-            base[listing.rows[name]] = trend._past(listing.history.demand.shape[1])
+            base[listing.rows[name]] = past_base(trend, listing.history.demand.shape[1])
             found[name] = trend
         except ValidationError as error:
             failed[name] = " ".join(f"demand.{fault}" for fault in translate(error, Trend))
@@ -162,9 +163,8 @@ def fitted(listing: Listing) -> tuple[dict[str, dict[str, Any]], dict[str, str],
                         "horizon: this key is missing. Add it to `defaults`, or as a column of `parts`."
                     )
                 horizon = int(argument("horizon", keys["horizon"], Real(1, HORIZON, whole=True)))
-                scenarios[name] = keys | {
-                    "demand": found[name]._stated(estimates[position[listing.rows[name]]], horizon)
-                }
+                law = forecast_law(found[name], estimates[position[listing.rows[name]]], horizon)
+                scenarios[name] = keys | {"demand": law.as_keys()}
                 flags[name] = doubts(demand[listing.rows[name]])
             except ScenarioError as error:
                 failed[name] = str(error)

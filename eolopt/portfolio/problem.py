@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, create_model
 
 from eolopt.core.errors import Fault, Key
 from eolopt.core.fields import AnyCase, Horizon, NonNegative
 from eolopt.core.messages import translate
-from eolopt.core.problem import Problem, Section
+from eolopt.core.problem import Keys, Problem, Section
 from eolopt.demand.scenario import Demand
 from eolopt.files.tables.layout import PortfolioTables
-from eolopt.files.tables.sources import TableSource
+from eolopt.files.tables.sources import TableInput, TableSource
 from eolopt.last_time_buy.problem import LastTimeBuy
 
 
@@ -27,6 +27,21 @@ class Portfolio(Problem):
     defaults: dict[str, Any] = Field(default={}, description="last-time-buy keys for whatever `parts` leaves out.")
     budget: NonNegative | None = Field(default=None, description="The most to spend on all purchases together.")
     tables: PortfolioTables = PortfolioTables()
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            history: TableInput,
+            parts: TableInput | None = ...,
+            defaults: Keys = ...,
+            budget: float | None = ...,
+            tables: PortfolioTables | Keys = ...,
+            name: str | None = ...,
+            model: str = ...,
+            version: int = ...,
+        ) -> None: ...
 
     def _requirements_key(self) -> Key:
         return ("defaults", "requirements")

@@ -2,11 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict
 
+from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, money, percent
+from eolopt.portfolio.listing import Listing
+from eolopt.portfolio.planning import Scenario
 from eolopt.portfolio.problem import Portfolio
+
+
+class Row(TypedDict):
+    """A planned part's line of the buy list."""
+
+    part: str
+    order_quantity: int
+    expected_cost: float
+    fill_rate: float
+    no_stockout_probability: float
+    purchase_cost: float
+    expected_demand: float
+    status: str
+    flag: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -19,9 +36,9 @@ class PortfolioResult(Result):
     problem: Portfolio
     gap: float | None
     cleaning: dict[str, int]
-    _rows: list[dict[str, Any]]
+    _rows: list[Row]
     _failed: dict[str, str]
-    _scenarios: dict[str, dict[str, Any]]
+    _scenarios: dict[str, Scenario]
 
     @cached_property
     def parts(self) -> Frame:
@@ -37,7 +54,7 @@ class PortfolioResult(Result):
     def buy_list(self) -> Frame:
         """`parts` followed by `failed`, so that no part is missing from a single table."""
         failed = [{"part": name, "status": "failed", "flag": reason} for name, reason in self._failed.items()]
-        return frame(self._rows + failed, "part").astype({"order_quantity": "Int64"})
+        return frame([*self._rows, *failed], "part").astype({"order_quantity": "Int64"})
 
     @cached_property
     def largest(self) -> Frame:
@@ -46,15 +63,16 @@ class PortfolioResult(Result):
 
     @cached_property
     def totals(self) -> dict[str, float]:
-        def total(name: str) -> Any:
-            return sum(row[name] for row in self._rows)
-
-        short = sum(row["expected_demand"] * (1 - row["fill_rate"]) for row in self._rows)
+        rows = self._rows
+        demand = sum(row["expected_demand"] for row in rows)
+        short = sum(row["expected_demand"] * (1 - row["fill_rate"]) for row in rows)
         return {
-            name: total(name) for name in ("order_quantity", "purchase_cost", "expected_cost", "expected_demand")
-        } | {
-            "fill_rate": 1 - short / (total("expected_demand") or 1.0),
-            "parts_expected_short": len(self._rows) - total("no_stockout_probability"),
+            "order_quantity": sum(row["order_quantity"] for row in rows),
+            "purchase_cost": sum(row["purchase_cost"] for row in rows),
+            "expected_cost": sum(row["expected_cost"] for row in rows),
+            "expected_demand": demand,
+            "fill_rate": 1 - short / (demand or 1.0),
+            "parts_expected_short": len(rows) - sum(row["no_stockout_probability"] for row in rows),
             "planned": len(self._rows),
             "flagged": sum(bool(row["flag"]) for row in self._rows),
             "failed": len(self._failed),
@@ -84,8 +102,10 @@ class PortfolioResult(Result):
         return Summary(decision, facts)
 
     def _tables(self) -> list[Table]:
-        failed = [Table("failed", "Not planned", brief=True)] * bool(self._failed)
-        return [Table("buy_list", "Buy list"), Table("largest", "Parts by spending", brief=True), *failed]
+        tables = [Table("buy_list", "Buy list"), Table("largest", "Parts by spending", brief=True)]
+        if self._failed:
+            tables.append(Table("failed", "Not planned", brief=True))
+        return tables
 
     def _figures(self) -> dict[str, Any]:
         return {"totals": self.totals, "gap": self.gap}
@@ -93,3 +113,36 @@ class PortfolioResult(Result):
     def _details(self) -> dict[str, Any]:
         failed = [{"part": name, "reason": reason} for name, reason in self._failed.items()]
         return {"cleaning": self.cleaning, "parts": self._rows, "failed": failed}
+
+
+def result_of(
+    portfolio: Portfolio,
+    listing: Listing,
+    *,
+    rows: list[Row],
+    failed: dict[str, str],
+    scenarios: dict[str, Scenario],
+    method: str,
+    status: str,
+    gap: float | None,
+    notes: list[str],
+    check: Check,
+) -> PortfolioResult:
+    return PortfolioResult(
+        problem=portfolio,
+        method=method,
+        check=check,
+        status=status,
+        read=listing.read,
+        notes=tuple(notes),
+        gap=gap,
+        cleaning=listing.history.cleaning._asdict(),
+        _rows=rows,
+        _failed={name: failed[name] for name in listing.scenarios if name in failed},
+        _scenarios={row["part"]: scenarios[row["part"]] for row in rows},
+    )
+
+
+def planned_parts(result: PortfolioResult) -> list[tuple[Row, Scenario]]:
+    """Each planned part's line, and the scenario that gives it."""
+    return [(row, result._scenarios[row["part"]]) for row in result._rows]

@@ -5,27 +5,24 @@ from numpy.random import Generator
 
 from eolopt.core import progress
 from eolopt.core.simulation import Simulation
+from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.simulate import Plan
-from eolopt.last_time_buy.solve import is_consumable, solve
-from eolopt.portfolio.result import PortfolioResult
+from eolopt.last_time_buy.result import plan_of
+from eolopt.last_time_buy.simulate import Player
+from eolopt.last_time_buy.solve import solve
+from eolopt.portfolio.result import PortfolioResult, planned_parts
 
 
 def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulation:
-    cost, unmet, short = np.zeros((3, runs))
-    for done, row in enumerate(result._rows):
-        progress.checkpoint("simulating", done, len(result._rows))
-        part = LastTimeBuy(**result._scenarios[row["part"]])
+    parts, (cost, unmet, short) = planned_parts(result), np.zeros((3, runs))
+    for done, (row, scenario) in enumerate(parts):
+        progress.checkpoint("simulating", done, len(parts))
+        part = LastTimeBuy(**scenario)
+        model = model_of(part)
         with progress.hushed():
             # A portfolio does not keep its parts' repair policies, which are large, so they are solved again.
-            solved = None if is_consumable(part) else solve(part)
-            plan = Plan(
-                part,
-                np.array([row["order_quantity"]]),
-                solved._policy if solved else None,
-                solved._lot if solved else 1,
-            )
-            figures, _ = plan.outcomes(runs, random)
+            policy = None if model.is_consumable else plan_of(solve(part)).policy
+            figures = Player(model, np.array([row["order_quantity"]]), policy).outcomes(runs, random).figures
         cost += figures["expected_cost"]
         unmet += (1 - figures["fill_rate"]) * row["expected_demand"]
         short += ~figures["no_stockout_probability"]

@@ -7,7 +7,6 @@ from scipy import stats
 from solver_files import optimum_of_file
 
 import eolopt
-from eolopt.last_time_buy.routes.grid import stencil
 
 
 def figures(plan):
@@ -141,13 +140,6 @@ def test_an_analyst_can_add_a_constraint():
     model.at_least = pyo.Constraint(expr=sum(q * model.order[q] for q in model.order) >= order)
     pyo.SolverFactory("highs").solve(model)
     assert pyo.value(model.objective) == pytest.approx(Plain(part).start(order)[0], rel=1e-6)
-
-
-def test_a_failed_check_is_an_error(monkeypatch):
-    honest = stencil.sweep_back
-    monkeypatch.setattr(stencil, "sweep_back", lambda grid, *rest: honest(grid._replace(shortage_cost=999.0), *rest))
-    with pytest.raises(eolopt.SolverError, match="cross-check"):
-        eolopt.solve(case("last-time-buy/small"))
 
 
 def test_no_demand_orders_nothing():

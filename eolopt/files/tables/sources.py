@@ -40,6 +40,8 @@ class HeldFrame:
 
 
 Source: TypeAlias = Path | HeldFrame
+TableInput: TypeAlias = "str | Source | pandas.DataFrame"
+"""A table as a user may give it."""
 
 
 def is_frame(value: object) -> bool:

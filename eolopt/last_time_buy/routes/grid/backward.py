@@ -1,14 +1,25 @@
-"""The backward sweep: from the values at time t + 1 to those at time t.
+"""The backward sweep: from the values at time t + 1 to those at time t, by a period's operations in reverse.
 
-A channel is one weighted sum of (cost, units short, first stock-outs). Channel 0 chooses the repairs, and the others
-follow them, so one sweep gives a policy's cost and service from every stock. Each step is one pass over a flat array,
-in which a neighbouring state is a fixed offset; that is what lets the compiler vectorize it.
+A channel is one weighted sum of (cost, units short, first stock-outs). Channel 0 makes the choices, and the others
+follow them, so one sweep gives a policy's cost and service from every stock. Each operation is a pass over a flat
+array, in which a neighbouring state is a fixed offset; that is what lets the compiler vectorize it.
 """
 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints, bare_kernel
-from eolopt.last_time_buy.routes.grid.states import RETURNED, SCRAPPED, TOTAL, Grid
+from eolopt.last_time_buy.policy import Layout, Rule
+from eolopt.last_time_buy.routes.grid.states import (
+    ADVANCE,
+    CHARGE,
+    CHOOSE,
+    LOSE,
+    RETURNED,
+    SCRAPPED,
+    TOTAL,
+    Convexity,
+    Program,
+)
 
 _TIE = 1e-13
 _CHUNK = 1024
@@ -69,26 +80,17 @@ def _convolve(out: Floats, source: Floats, start: int, stop: int, chances: Float
 
 
 @bare_kernel
-def _arrive(
-    out: Floats,
-    base: Floats,
-    step: int,
-    per_y: float,
-    later: Floats,
-    shape: tuple[int, ...],
-    units: Ints,
-    chance: float,
+def _add_edge(
+    out: Floats, base: Floats, step: int, per_y: float, later: Floats, layout: Layout, t: int, program: Program, e: int
 ) -> None:
-    """out[y, x] = base[y·step + x] + y·per_y + chance·(the next value, once these units have arrived)."""
-    rows, pad, stride, next_rows, next_pad, next_width, next_stride = shape
-    inside = max(min(stride - pad, next_width - units[1]), 0)
-    for y in range(rows):
-        row = min(y + units[2], next_rows - 1) * next_stride + next_pad
-        target, start, source = (
-            out[y * stride + pad : (y + 1) * stride],
-            base[y * step + pad :],
-            later[row + units[1] :],
-        )
+    """out[y, x] = base[y·step + x] + y·per_y + the edge's chance times the next value, once its units have arrived."""
+    pad, stride, next_width = layout.pad[t], layout.stride[t], layout.width[t + 1]
+    more_x, more_y, chance = program.edge_x[e], program.edge_y[e], program.edge_chance[e]
+    next_rows, next_pad, next_stride = layout.rows[t + 1], layout.pad[t + 1], layout.stride[t + 1]
+    inside = max(min(stride - pad, next_width - more_x), 0)
+    for y in range(layout.rows[t]):
+        row = min(y + more_y, next_rows - 1) * next_stride + next_pad
+        target, start, source = out[y * stride + pad : (y + 1) * stride], base[y * step + pad :], later[row + more_x :]
         for x in range(inside):
             target[x] = start[x] + y * per_y + chance * source[x]
         beyond, start, edge = target[inside:], start[inside:], y * per_y + chance * later[row + next_width - 1]
@@ -97,46 +99,68 @@ def _arrive(
 
 
 @bare_kernel
-def _choose_repairs(
-    best: Floats, work: Floats, actions: Ints, pad: int, stride: int, capacity: int, done: float, cost: float,
-    rule: tuple[int, int],
-) -> None:  # fmt: skip
-    """Turn the values of not repairing into those of the best repairs. Repairing k units is one, k times."""
-    size, source = len(best), best
-    forced, allowed = pad + min(rule[0], stride - pad), pad + min(rule[1], stride - pad)
-    for k in range(1, min(capacity, size // stride - 1) + 1):
-        option, start = work[k % 2], k * stride
-        _blend(option[start:size], source[start - stride + 1 :], done, source[start:], 1 - done, done * cost)
-        source = option
-        if forced == pad and allowed == stride:
-            _choose(best[start:], option[start:], actions[start:], k)
-            continue
-        for row in range(start, size, stride):
-            _copy(best[row : row + forced], option[row:])
-            for cell in range(row, row + forced):
-                actions[cell] = k
-            _choose(best[row + forced : row + allowed], option[row + forced :], actions[row + forced :], k)
+def _charge(values: Floats, by_x: Floats, per_y: float) -> None:
+    for y in range(len(values) // len(by_x)):
+        row = values[y * len(by_x) : (y + 1) * len(by_x)]
+        _blend(row, row, 1.0, by_x, 1.0, y * per_y)
 
 
 @bare_kernel
-def _follow_repairs(
-    out: Floats, idle: Floats, work: Floats, actions: Ints, stride: int, capacity: int, done: float, cost: float
+def _make_choice(
+    best: Floats, work: Floats, actions: Ints, pad: int, stride: int, choice: np.void, cost: float, rule: Rule
 ) -> None:
-    """The values of the repairs in `actions`, from those of not repairing."""
-    size, source = len(idle), idle
-    most = min(capacity, size // stride - 1)
-    _copy(out[: size if most != 1 else stride], idle)
+    """Turn the values of picking no unit into those of picking the best number. Picking k is picking one, k times."""
+    size, source, chance = len(best), best, choice["chance"]
+    offset = choice["dy"] * stride + choice["dx"]
+    reach = stride if choice["dy"] else max(-choice["dx"], 0)
+    forced, allowed = pad, stride
+    if choice["follows_rule"]:
+        forced, allowed = pad + min(rule.all_below, stride - pad), pad + min(rule.none_from, stride - pad)
+    for k in range(1, min(choice["most"], (size - 1) // reach) + 1):
+        option, start = work[k % 2], k * reach
+        _blend(option[start:size], source[start + offset :], chance, source[start:], 1 - chance, chance * cost)
+        source = option
+        if forced == pad and allowed == stride and choice["dx"] >= 0:
+            _choose(best[start:], option[start:], actions[start:], k)
+            continue
+        least = pad + k * max(-choice["dx"], 0)
+        for row in range(start // stride * stride, size, stride):
+            _copy(best[row + least : row + forced], option[row + least :])
+            for cell in range(row + least, row + forced):
+                actions[cell] = k
+            first = row + max(forced, least)
+            _choose(best[first : row + allowed], option[first:], actions[first:], k)
+
+
+@bare_kernel
+def _follow_choice(
+    out: Floats, idle: Floats, work: Floats, actions: Ints, stride: int, choice: np.void, cost: float
+) -> None:
+    """The values of the choices in `actions`, from those of picking no unit."""
+    size, source, chance = len(idle), idle, choice["chance"]
+    offset = choice["dy"] * stride + choice["dx"]
+    reach = stride if choice["dy"] else max(-choice["dx"], 0)
+    most = min(choice["most"], (size - 1) // reach)
+    _copy(out[: size if most != 1 else reach], idle)
     for k in range(1, most + 1):
-        start = k * stride
-        target, chosen, below, same = out[start:], actions[start:], source[start - stride + 1 :], source[start:]
+        start = k * reach
+        target, chosen, moved, same = out[start:size], actions[start:], source[start + offset :], source[start:]
         if most == 1:
             for i in range(size - start):
-                share = done * chosen[i]
-                target[i] = share * (below[i] + cost) + (1.0 - share) * same[i]
+                share = chance * chosen[i]
+                target[i] = share * (moved[i] + cost) + (1.0 - share) * same[i]
         else:
             source = work[k % 2]
-            _blend(source[start:size], below, done, same, 1 - done, done * cost)
+            _blend(source[start:size], moved, chance, same, 1 - chance, chance * cost)
             _follow(target, source[start:], chosen, k)
+
+
+@bare_kernel
+def _lose(values: Floats, empty: Floats, pad: int, stride: int, at_all: float, per_unit: float) -> None:
+    """A cell at x < 0 gets the value of being that many units short, and then having the value `empty[y]`."""
+    for y in range(len(empty)):
+        for x in range(pad):
+            values[y * stride + x] = empty[y] + at_all + per_unit * (pad - x)
 
 
 @bare_kernel
@@ -169,72 +193,95 @@ def _unit_demand(out: Floats, after: Floats, work: Floats, stride: int, chances:
 
 
 @bare_kernel
-def _kinks(values: Floats, pad: int, stride: int, units: int, repairable: int, depth: float) -> tuple[int, int]:
-    """How many states break convexity in x, and in y."""
+def _withdraw(out: Floats, after: Floats, work: Floats, stride: int, program: Program, law: int, back: float) -> None:
+    chances, largest = program.chances, program.largest
+    if program.split:
+        scrapped = chances[SCRAPPED, law, : largest[SCRAPPED, law] + 1]
+        _split_demand(out, after, work[0], stride, scrapped, chances[RETURNED, law, : largest[RETURNED, law] + 1])
+    else:
+        _unit_demand(out, after, work, stride, chances[TOTAL, law, : largest[TOTAL, law] + 1], back)
+
+
+@bare_kernel
+def _count_breaks(values: Floats, layout: Layout, t: int, test: Convexity, discount: float) -> None:
+    # These values stand before demand, so the returns of period t are not in them yet.
+    units, repairable = test.units[t], test.repairable[t - 1] if t else 0
+    stride, depth = layout.stride[t], test.depth * discount
     in_x = in_y = 0
     for y in range(min(repairable, units) + 1):
-        row = values[y * stride + pad :]
+        row = values[y * stride + layout.pad[t] :]
         for x in range(units - y - 1):
             in_x += row[x] - 2 * row[x + 1] + row[x + 2] < -depth
         if y + 2 <= repairable:
             above, beyond = row[stride:], row[2 * stride :]
             for x in range(units - y - 1):
                 in_y += row[x] - 2 * above[x] + beyond[x] < -depth
-    return in_x, in_y
+    test.breaks[0] += in_x
+    test.breaks[1] += in_y
+
+
+@bare_kernel
+def _period(
+    layout: Layout, program: Program, t: int, node: int, layer: int, weights: Floats, chooses: bool, rule: Rule,
+    later: Floats, out: Floats, work: Floats, actions: Ints,
+) -> None:  # fmt: skip
+    """One node, layer and channel: from later[next node's position, cell] to `out`. The last layer must come first."""
+    rows, pad, stride, operations = layout.rows[t], layout.pad[t], layout.stride[t], program.operations
+    size, on_cost, on_short, on_stockout = rows * stride, weights[0], weights[1], weights[2]
+    money = on_cost * program.discount[t]
+    values, spare, empty, by_x = work[2, :size], work[3, :size], work[4, :rows], work[5, :stride]
+    for i in range(len(operations) - 1, -1, -1):
+        operation = operations[i]
+        kind = operation["kind"]
+        if kind == ADVANCE or (kind == CHARGE and operations[i + 1]["kind"] != ADVANCE):
+            # A charge just before the advance is added in the same pass. Other operations have no rates.
+            rates = operations[i - 1] if kind == ADVANCE else operation
+            for x in range(stride):
+                by_x[x] = money * rates["per_x"] * (x - pad)
+            base, step, per_y = by_x, 0, money * rates["per_y"]
+            if kind == CHARGE:
+                _charge(values, by_x, per_y)
+                continue
+            for e in range(program.first_edge[node], program.first_edge[node + 1]):
+                _add_edge(values, base, step, per_y, later[program.edge_slot[e]], layout, t, program, e)
+                base, step, per_y = values, stride, 0.0
+        elif kind == CHOOSE:
+            table, cost = (
+                actions[operation["table"]][layout.first_cell[node] + layer * size :],
+                money * operation["price"],
+            )
+            if chooses:
+                _make_choice(values, work, table, pad, stride, operation, cost, rule)
+            else:
+                _follow_choice(spare, values, work, table, stride, operation, cost)
+                values, spare = spare, values
+        elif kind == LOSE:
+            if layer == layout.layers - 1:
+                # With one layer, a stock-out ends the count of first stock-outs.
+                ends = layout.layers == 1 and on_stockout != 0
+                for y in range(rows):
+                    empty[y] = 0.0 if ends else values[y * stride + pad]
+            _lose(values, empty, pad, stride, on_stockout * (layer == 0), money * operation["price"] + on_short)
+        elif kind != CHARGE:
+            _withdraw(spare if i else out, values, work, stride, program, program.law[node], operation["chance"])
+            if i == 0:
+                return
+            values, spare = spare, values
+    _copy(out[:size], values)
 
 
 @bare_kernel
 def sweep_back(
-    g: Grid, channels: Floats, rule: tuple[int, int], start: int, stop: int,
-    values: Floats, work: Floats, actions: Ints, kinks: Ints,
+    layout: Layout, program: Program, channels: Floats, rule: Rule, start: int, stop: int,
+    values: Floats, work: Floats, actions: Ints, convexity: Convexity,
 ) -> None:  # fmt: skip
-    """Sweep periods stop - 1 down to start, in values[t % 2, node's position, layer, channel, cell].
-
-    Under `rule`, x < rule[0] repairs all it can and x ≥ rule[1] nothing. `kinks` is added to unless it is empty.
-    """
+    """Sweep periods stop - 1 down to start, in values[t % 2, layer, channel, node's position, cell]."""
     for t in range(stop - 1, start - 1, -1):
-        rows, pad, stride = g.rows[t], g.pad[t], g.stride[t]
-        shape = (rows, pad, stride, g.rows[t + 1], g.pad[t + 1], g.width[t + 1], g.stride[t + 1])
-        size = rows * stride
-        after, idle, empty, holding = work[2, :size], work[3, :size], work[4, :rows], work[5, :stride]
-        for node in range(g.first[t + 1], g.first[t + 2]):
-            law, slot = g.law[node], node - g.first[t + 1]
+        for node in range(layout.first_node[t + 1], layout.first_node[t + 2]):
+            slot = node - layout.first_node[t + 1]
             for c in range(len(channels)):
-                money, on_short, on_stockout = channels[c, 0] * g.discount[t], channels[c, 1], channels[c, 2]
-                per_unit, cost = money * g.shortage_cost + on_short, money * g.repair_cost
-                for x in range(stride):
-                    holding[x] = money * g.holding[0] * (x - pad)
-                for layer in range(g.layers - 1, -1, -1):
-                    # Holding is charged here on the stocks after repair, which is the model's charge for a repair.
-                    values_now, base, step, per_y = idle if c else after, holding, 0, money * g.holding[1]
-                    for e in range(g.first_edge[node], g.first_edge[node + 1]):
-                        later = values[(t + 1) % 2, g.edges[e, 0], layer, c]
-                        _arrive(values_now, base, step, per_y, later, shape, g.edges[e], g.edge_chance[e])
-                        base, step, per_y = values_now, stride, 0.0
-                    table = actions[g.first_action[node] + layer * size :]
-                    if c:
-                        _follow_repairs(after, idle, work, table, stride, g.capacity, g.completion, cost)
-                    else:
-                        _choose_repairs(after, work, table, pad, stride, g.capacity, g.completion, cost, rule)
-                    for y in range(rows):
-                        if layer == g.layers - 1:
-                            # With one layer, a stock-out ends the count of first stock-outs.
-                            empty[y] = 0.0 if g.layers == 1 and on_stockout != 0 else after[y * stride + pad]
-                        # A cell at x < 0 holds the value of being that many units short.
-                        for x in range(pad):
-                            after[y * stride + x] = empty[y] + on_stockout * (layer == 0) + per_unit * (pad - x)
-                    out = values[t % 2, slot, layer, c]
-                    if g.split:
-                        scrapped = g.chances[SCRAPPED, law, : g.largest[SCRAPPED, law] + 1]
-                        returned = g.chances[RETURNED, law, : g.largest[RETURNED, law] + 1]
-                        _split_demand(out, after, work[0], stride, scrapped, returned)
-                    else:
-                        _unit_demand(
-                            out, after, work, stride, g.chances[TOTAL, law, : g.largest[TOTAL, law] + 1], g.fraction
-                        )
-            if len(kinks):
-                # These values stand before demand, so the returns of period t are not in them yet.
-                depth, repairable = g.kink * g.discount[t], g.trusted_repairable[t - 1] if t else 0
-                found = _kinks(values[t % 2, slot, 0, 0], pad, stride, g.trusted_units[t], repairable, depth)
-                kinks[0] += found[0]
-                kinks[1] += found[1]
+                for layer in range(layout.layers - 1, -1, -1):
+                    later, out = values[(t + 1) % 2, layer, c], values[t % 2, layer, c, slot]
+                    _period(layout, program, t, node, layer, channels[c], c == 0, rule, later, out, work, actions)
+            if len(convexity.breaks):
+                _count_breaks(values[t % 2, 0, 0, slot], layout, t, convexity, program.discount[t])

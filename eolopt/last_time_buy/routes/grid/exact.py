@@ -1,227 +1,235 @@
-"""A part solved exactly on its grid of states, and checked by a forward pass."""
+"""The route that solves a part exactly on its grid of states."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.check import Check, relative_gap
-from eolopt.core.errors import InfeasibleError, ScenarioError, TooLargeError
+from eolopt.core.check import AGREEMENT, relative_gap
+from eolopt.core.errors import HighsFailed, InfeasibleError, ScenarioError, TooLargeError
+from eolopt.core.kind import Method
 from eolopt.core.simulation import Z95
 from eolopt.engine.program import Program, require_readable
-from eolopt.last_time_buy.policy import mixed_policy
-from eolopt.last_time_buy.problem import LastTimeBuy, unused_unit_cost
-from eolopt.last_time_buy.result import LastTimeBuyResult, period_table
-from eolopt.last_time_buy.routes.grid import forward, matrices
-from eolopt.last_time_buy.routes.grid.band import NEARBY, candidate_orders, covering_order
-from eolopt.last_time_buy.routes.grid.search import Choice, Fixed, Optimal
-from eolopt.last_time_buy.routes.grid.stencil import Flow, Stencil
-from eolopt.last_time_buy.service import UNBOUNDED, allowances, meets, refuse_certainty, required, service, unreachable
-from eolopt.last_time_buy.timeline import extremes
+from eolopt.last_time_buy.model import Model, Prices
+from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan
+from eolopt.last_time_buy.policy import FREE, Rule
+from eolopt.last_time_buy.routes.grid import matrices
+from eolopt.last_time_buy.routes.grid.band import candidate_orders, covering_order, extremes
+from eolopt.last_time_buy.routes.grid.search import UNBOUNDED, Choice, Fixed, Optimal
+from eolopt.last_time_buy.routes.grid.sweeps import COST, Sweeper
+from eolopt.last_time_buy.routes.route import Route
+from eolopt.last_time_buy.routes.service import Allowance, Totals, refuse_certainty, unreachable
 
 # The full LP takes about a second at this size, the import of Pyomo included.
 _QUICK_NONZEROS = 30_000
+_SHOWN_SLACK = 1e-8
 
 
-def _search(stencil: Stencil) -> Optimal | Fixed:
-    return Optimal(stencil) if stencil.part.policy == "optimal" else Fixed(stencil)
-
-
-def _allowed(stencil: Stencil, without: str = "") -> Floats:
-    levels = {name: level for name, level in required(stencil.part).items() if name != without and level < 1}
-    return allowances(levels, stencil.timeline.expected_demand)
-
-
-def _stencil(part: LastTimeBuy, generous: bool = False) -> Stencil:
-    bounds = extremes(part)
-    refuse_certainty(part, bounds.most_mean.sum())
-    orders = candidate_orders(part, bounds, generous)
-    if 1 in required(part).values():
-        needed = covering_order(part, bounds, 0.0)
+def sweeper_of(model: Model, generous: bool = False) -> Sweeper:
+    """The model on a grid that holds every order that can be best. Raises TooLargeError before it allocates much."""
+    bounds = extremes(model)
+    refuse_certainty(model)
+    # Schedules that share a requirement trade service with each other, so one of them may buy more than it needs.
+    shared = bool(model.required) and model.foresight == "full" and len(model.timeline.root_chance) > 1
+    orders = candidate_orders(model, bounds, generous or shared)
+    if 1 in model.required.values():
+        needed = covering_order(model, bounds, 0.0)
         if orders[-1] < needed:
             message = f"No order of at most {orders[-1]:,} rules out every shortage; that takes {needed:,} units."
             raise InfeasibleError(f"{message} Raise order.maximum, or ask for less than 1.", {"order_needed": needed})
         orders = orders[orders >= needed]
-    return Stencil(part, orders, bounds)
+    return Sweeper(model, orders, bounds)
+
+
+def _search(sweeper: Sweeper) -> Optimal | Fixed:
+    return Optimal(sweeper) if sweeper.model.policy == "optimal" else Fixed(sweeper)
 
 
 def _unreachable(search: Optimal | Fixed) -> InfeasibleError:
-    part, stencil = search.stencil.part, search.stencil
+    model = search.sweeper.model
 
     def needed() -> int | None:
+        # With the purchase as the only cost, the cheapest plan is the least order.
         try:
-            wider = _stencil(part.replace({"order.maximum": None, "costs": {"purchase": 1}}))
+            wider = sweeper_of(replace(model, orders=model.orders._replace(maximum=None), costs=Prices(purchase=1.0)))
         except TooLargeError:
             return None
-        # With the purchase as the only cost, the cheapest plan is the least order.
-        choice = _search(wider).best(_allowed(wider))
+        choice = _search(wider).best(Allowance.of(model))
         return None if choice is None or len(choice.mixture.start) > 1 else int(wider.orders[choice.mixture.start[0]])
 
-    best = service(search.best_service()[-1], stencil.timeline.expected_demand)
-    return unreachable(part, {name: float(value) for name, value in best.items()}, int(stencil.orders[-1]), needed)
+    best = search.best_service().figures(model.expected_demand, at=-1)
+    return unreachable(model.required, best, int(search.sweeper.orders[-1]), needed)
 
 
-def _choose(part: LastTimeBuy) -> tuple[Optimal | Fixed, Choice]:
-    search = _search(_stencil(part))
-    choice = search.best(_allowed(search.stencil))
-    if part.policy == "pull" and choice is not None and part.order.maximum != search.stencil.orders[-1]:
+def _choose(sweeper: Sweeper) -> tuple[Optimal | Fixed, Choice]:
+    model, search = sweeper.model, _search(sweeper)
+    choice = search.best(Allowance.of(model))
+    if model.policy == "pull" and choice is not None and model.orders.maximum != sweeper.orders[-1]:
         # No rule beats the optimal policy, whose cost only rises past the last order.
-        stencil = search.stencil
-        rising = stencil.grouped(stencil.cheapest().totals)[:, -1, 0]
-        if len(rising) > 1 or rising[0] < choice.mixture.totals[0]:
-            search = _search(_stencil(part, generous=True))
-            choice = search.best(_allowed(search.stencil))
+        rising = search.least_cost(FREE)[:, -1]
+        if len(rising) > 1 or rising[0] < choice.cost:
+            search = _search(sweeper_of(model, generous=True))
+            choice = search.best(Allowance.of(model))
     if choice is None:
         raise _unreachable(search)
     return search, choice
 
 
-def _components(stencil: Stencil, flow: Flow, orders: Ints) -> dict[str, float]:
-    costs, grid = stencil.part.costs, stencil.grid
-    discounted = grid.discount[:-1] @ flow.measures
-    repairs = grid.completion * discounted[forward.SENT]
-    components = {
-        "purchase": costs.purchase * (orders @ stencil.timeline.root_chance),
-        "holding_serviceable": costs.holding_serviceable * (discounted[forward.SERVICEABLE] + repairs),
-        "holding_repairable": costs.holding_repairable * (discounted[forward.REPAIRABLE] - repairs),
-        "repair": costs.repair * repairs,
-        "shortage": costs.shortage * discounted[forward.SHORT],
-        "disposal_serviceable": costs.disposal_serviceable * grid.discount[-1] * flow.left[0],
-        "disposal_repairable": costs.disposal_repairable * grid.discount[-1] * flow.left[1],
-    }
-    return {name: float(cost) for name, cost in components.items()}
+def _cost_without(search: Optimal | Fixed, requirement: str) -> float:
+    model = search.sweeper.model.without(requirement)
+    # A requirement of 1 has taken the smaller orders off the grid.
+    choice = search.best(Allowance.of(model)) if search.sweeper.model.required[requirement] < 1 else None
+    return (choice or _choose(sweeper_of(model))[1]).cost
 
 
-def _order_table(search: Optimal | Fixed, choice: Choice, by_root: Floats, orders: Ints) -> dict[str, Any]:
-    stencil, start = search.stencil, choice.mixture.start
-    timeline, allowed = stencil.timeline, _allowed(stencil)
-    if len(start) > 1:
-        schedules = [" ".join(str(time) for _, time in pending) for pending in timeline.pending[: len(start)]]
-        return {
-            "schedule": schedules,
-            "probability": timeline.root_chance,
-            "order_quantity": orders,
-            "expected_cost": by_root[:, 0],
-        }
-    positions = np.arange(max(start[0] - NEARBY, 0), min(start[0] + NEARBY + 1, len(stencil.orders)))
-    totals, bounds = search.neighbours(choice, positions, allowed)
-    table = {"order_quantity": stencil.orders[positions], **service(totals, timeline.expected_demand)}
-    if required(stencil.part):
-        table |= {"meets_requirements": meets(totals, allowed * (1 + 1e-8)), "cost_at_least": bounds}
-    return table
+def _against_the_best_policy(plan: Plan, search: Optimal | Fixed) -> Plan:
+    """The plan of a fixed rule, with what it costs above the optimal policy."""
+    model, unrestricted = search.sweeper.model, None
+    if model.required:
+        unrestricted = _plan(*_choose(sweeper_of(replace(model, policy="optimal"))))
+    least = unrestricted.figures.expected_cost if unrestricted else float(search.least_cost(FREE).min(axis=1).sum())
+    return replace(plan, excess_cost=max(plan.figures.expected_cost - least, 0.0), unrestricted=unrestricted)
 
 
-def _sampling_error(stencil: Stencil, by_root: Floats) -> dict[str, Any]:
-    if not stencil.timeline.sampled:
-        return {}
-    chance, draws = stencil.timeline.root_chance, stencil.part.sampling.schedules
+def _around(position: int, orders: Ints) -> Ints:
+    return np.arange(max(position - NEARBY, 0), min(position + NEARBY + 1, len(orders)))
+
+
+def _nearby_without_requirements(model: Model, orders: Ints, rule: Rule, table: Nearby | int) -> Nearby:
+    """The service of the orders around this position, or a table that is given, and where the cost is convex."""
+    breaks = np.zeros(2, np.int64)
+    sweeper = Sweeper(model, orders)
+    by_order = sweeper.grouped(sweeper.totals(COST, rule, breaks))[0]
+    convex = (not breaks[0], not breaks[1]) if rule == FREE else None
+    if isinstance(table, Nearby):
+        return table._replace(convex=convex)
+    shown = _around(table, orders)
+    totals = Totals.of(by_order[shown])
+    columns = {"order_quantity": orders[shown], **totals.service(model.expected_demand)}
+    if model.required:  # Only a requirement of 1, which all these orders meet.
+        columns |= {"meets_requirements": np.ones(len(shown), bool), "cost_at_least": totals.cost}
+    return Nearby(columns, convex)
+
+
+def _nearby_with_requirements(search: Optimal | Fixed, choice: Choice) -> Nearby:
+    model, orders = search.sweeper.model, search.sweeper.orders
+    shown, allowance = _around(choice.mixture.start[0], orders), Allowance.of(model)
+    totals, bounds = search.neighbours(choice, shown, allowance)
+    met = {"meets_requirements": totals.within(allowance, _SHOWN_SLACK), "cost_at_least": bounds}
+    return Nearby({"order_quantity": orders[shown], **totals.service(model.expected_demand), **met})
+
+
+def _by_schedule(model: Model, orders: Ints, costs: Floats) -> Nearby:
+    timeline = model.timeline
+    schedules = [" ".join(str(time) for _, time in pending) for pending in timeline.pending[: len(orders)]]
+    return Nearby(
+        {"schedule": schedules, "probability": timeline.root_chance, "order_quantity": orders, "expected_cost": costs}
+    )
+
+
+def _with_sampling_error(plan: Plan, model: Model, by_root: Floats) -> Plan:
+    chance = model.timeline.root_chance
     mean = chance @ by_root
-    half = Z95 * np.sqrt(chance @ (by_root - mean) ** 2 / (draws - 1))
-    ends = service(np.array([mean - half, mean + half]), stencil.timeline.expected_demand)
-    return {
-        "status": "approximate",
-        "intervals": {name: (float(values.min()), float(values.max())) for name, values in ends.items()},
-        "notes": (
-            f"There are too many phase-out schedules to enumerate, so {draws:,} were sampled (sampling.schedules).",
-        ),
-    }
+    half = Z95 * np.sqrt(chance @ (by_root - mean) ** 2 / (model.schedules - 1))
+    ends = Totals.of(np.array([mean - half, mean + half])).service(model.expected_demand)
+    note = "There are too many phase-out schedules to enumerate, "
+    note += f"so {model.schedules:,} were sampled (sampling.schedules)."
+    intervals = {name: (float(values.min()), float(values.max())) for name, values in ends.items()}
+    return replace(plan, intervals=intervals, notes=(note,))
 
 
-def _by_lp(
-    stencil: Stencil, choice: Choice, result: LastTimeBuyResult, gap: Callable[[float], float]
-) -> LastTimeBuyResult:
-    """Solve the full LP. Its optimum is the cost, and the sweeps and the forward pass become its check."""
-    solution = matrices.staged_process(stencil).solve_from(choice.mixture, UNBOUNDED, _allowed(stencil))
-    check = Check("backward induction and a forward pass", max(result.check.gap, gap(solution.objective)))
-    return replace(result, method="lp", check=check, expected_cost=solution.objective)
-
-
-def solve_on_grid(part: LastTimeBuy, method: str) -> LastTimeBuyResult:
-    if method == "lp":
-        stencil = _stencil(part)
-        matrices.require_linear(stencil)
-        remedy = "Method auto solves the same LP by decomposition."
-        limits.require_within(matrices.nonzeros(stencil.grid), limits.LP_NONZEROS, "non-zeros in the full LP", remedy)
-    search, choice = _choose(part)
-    stencil, mixture, demand = search.stencil, choice.mixture, search.stencil.timeline.expected_demand
-    roots = np.arange(len(stencil.timeline.root_chance))
+def _plan(search: Optimal | Fixed, choice: Choice) -> Plan:
+    sweeper, mixture, rule = search.sweeper, choice.mixture, choice.rule
+    model, allowance = sweeper.model, Allowance.of(search.sweeper.model)
+    roots = np.arange(len(model.timeline.root_chance))
     positions = np.broadcast_to(mixture.start, len(roots))
-    orders = stencil.orders[positions]
-    sweeps = [stencil.sweep(weights, choice.rule) for weights in mixture.weights]
-    by_root = np.tensordot(mixture.shares, [sweep.totals[roots, positions] for sweep in sweeps], 1)
-    tables = [sweep.actions for sweep in sweeps]
-    flow = stencil.forward(tables, mixture.shares, orders)
-    components, measures = _components(stencil, flow, orders), flow.measures
-    floor = max(sum(map(abs, components.values())), 1e-3 * abs(unused_unit_cost(part)), 1e-3 * stencil.grid.kink, 1e-9)
+    orders = sweeper.orders[positions]
+    sweeps = [
+        sweeper.best(w, rule) if allowance.limits_anything else search.cheapest_within(rule) for w in mixture.weights
+    ]
+    flow = sweeper.forward([sweep.actions for sweep in sweeps], mixture.shares, orders)
+    totals = mixture.totals if allowance.limits_anything else np.array([choice.cost, flow.short, flow.stockout])
 
-    def cost_gap(cost: float) -> float:
-        return relative_gap(cost, sum(components.values()), floor)
-
-    followed = measures[:, [forward.SHORT, forward.STOCKOUTS]].sum(axis=0)
-    counted, sizes = slice(stencil.grid.layers), np.array([max(demand, 1.0), 1.0]) / 100
-    gap = max(
-        cost_gap(mixture.bound),
-        cost_gap(mixture.totals[0]),
-        relative_gap(followed[counted], mixture.totals[1:][counted], sizes[counted]),
+    by_root, table = np.zeros(0), None
+    if model.timeline.sampled or len(mixture.start) > 1:
+        by_root = np.tensordot(mixture.shares, [sweeper.totals(w, rule)[roots, positions] for w in mixture.weights], 1)
+    if len(mixture.start) > 1:
+        table = _by_schedule(model, orders, Totals.of(by_root).cost)
+    if allowance.limits_anything:
+        nearby = partial(Nearby, *(table or _nearby_with_requirements(search, choice)))
+    else:
+        nearby = partial(_nearby_without_requirements, model, sweeper.orders, rule, table or mixture.start[0])
+    optimal = model.policy == "optimal"
+    plan = Plan(
+        method="decomposition" if optimal and allowance.limits_anything else "dp",
+        orders=sweeper.orders[list(mixture.start)],
+        figures=Totals.of(totals).figures(model.expected_demand),
+        components=flow.components,
+        nearby=nearby,
+        periods=partial(Periods, *flow.periods),
+        policy=sweeper.policy(flow.choices, mixture.prices, rule),
+        pull_level=rule.all_below - 1 if model.policy == "pull" else None,
+        proof=search.proof(choice, allowance),
+        cut_off_probability=flow.cut_off,
     )
-
-    def cost_without(name: str) -> float:
-        if required(part)[name] == 1:
-            return _choose(part.require({name: None}))[1].mixture.totals[0]
-        return (search.best(_allowed(stencil, name)) or choice).mixture.totals[0]
-
-    optimal = part.policy == "optimal"
-    constrained = np.isfinite(_allowed(stencil)).any()
-    kinks = stencil.cheapest().kinks if optimal and not constrained else None
-    best = mixture if optimal else _choose(part.replace(policy="optimal"))[1].mixture
-    by_period = [forward.SERVICEABLE, forward.LOW, forward.HIGH, forward.REPAIRABLE, forward.SHORT]
-    result = LastTimeBuyResult(
-        problem=part,
-        method="decomposition" if optimal and constrained else "dp",
-        check=Check("a forward pass of the policy's occupancy", gap),
-        order_quantity=int(orders[0]) if len(mixture.start) == 1 else None,
-        **{name: float(value) for name, value in service(mixture.totals, demand).items()},  # type: ignore[arg-type]
-        cost_components=components,
-        requirement_costs={name: max(float(mixture.totals[0] - cost_without(name)), 0.0) for name in required(part)},
-        cut_off_probability=float(measures[:, forward.CUT_OFF].sum()),
-        pull_level=choice.rule[0] - 1 if part.policy == "pull" else None,
-        excess_cost=None if optimal else max(float(mixture.totals[0] - best.totals[0]), 0.0),
-        _orders=_order_table(search, choice, by_root, orders),
-        _by_period=partial(
-            period_table, *measures[:, by_period].T, measures[:, forward.SENT] * stencil.grid.completion
-        ),
-        _policy=mixed_policy(stencil, tables, flow, mixture.prices, choice.rule),
-        _convex=None if kinks is None else (not kinks[0], not kinks[1]),
-        **_sampling_error(stencil, by_root),
-    )
-    quick = optimal and len(mixture.start) == 1 and matrices.nonzeros(stencil.grid) <= _QUICK_NONZEROS
-    return _by_lp(stencil, choice, result, cost_gap) if method == "lp" or (method == "auto" and quick) else result
+    return _with_sampling_error(plan, model, by_root) if model.timeline.sampled else plan
 
 
-def full_program(part: LastTimeBuy) -> Program:
-    if part._law.error:
+def _by_lp(sweeper: Sweeper, choice: Choice, plan: Plan) -> Plan:
+    """Solve the full LP. Its optimum becomes the plan's cost, once it agrees with the sweeps'."""
+    allowed = np.array(Allowance.of(sweeper.model))
+    cost = matrices.staged_process(sweeper).solve_from(choice.mixture, UNBOUNDED, allowed).objective
+    size = max(sum(map(abs, plan.components.values())), 1e-3 * abs(sweeper.model.unused_unit_cost), 1e-9)
+    if not relative_gap(cost, choice.cost, max(size, 1e-3 * sweeper.grid.convexity.depth)) <= AGREEMENT:
+        raise HighsFailed("The LP's optimum fails its cross-check by backward induction. Use method dp.")
+    return replace(plan, method="lp", figures=plan.figures._replace(expected_cost=cost))
+
+
+class Exact(Route):
+    def __init__(self, model: Model, method: Method) -> None:
+        super().__init__(model)
+        self.method = method
+
+    def plan(self) -> Plan:
+        model, sweeper = self.model, sweeper_of(self.model)
+        if self.method == "lp":
+            matrices.require_linear(sweeper)
+            remedy = "Method auto solves the same LP by decomposition."
+            limits.require_within(matrices.nonzeros(sweeper), limits.LP_NONZEROS, "non-zeros in the full LP", remedy)
+        search, choice = _choose(sweeper)
+        plan = _plan(search, choice)
+        added = {name: max(choice.cost - _cost_without(search, name), 0.0) for name in model.required}
+        plan = replace(plan, requirement_costs=added)
+        if model.policy != "optimal":
+            return _against_the_best_policy(plan, search)
+        if self.method == "lp":
+            return _by_lp(sweeper, choice, plan)
+        if self.method == "auto" and plan.order is not None and matrices.nonzeros(sweeper) <= _QUICK_NONZEROS:
+            try:
+                return _by_lp(sweeper, choice, plan)
+            except HighsFailed:
+                note = "The LP failed or did not pass its check, so this answer is by dynamic programming."
+                return replace(plan, notes=(*plan.notes, note))
+        return plan
+
+    def size(self) -> dict[str, int]:
+        sweeper = sweeper_of(self.model)
+        return {"periods": self.model.horizon, "orders": len(sweeper.orders), "states": sweeper.grid.states()}
+
+    def curve(self, best: int, markup: float) -> Curve:
+        sweeper = sweeper_of(replace(self.model, orders=self.model.orders._replace(maximum=best)), generous=True)
+        costs, proof = _search(sweeper).costs(Allowance.of(self.model))
+        return Curve(sweeper.orders[costs < np.inf], costs[costs < np.inf], proof=proof)
+
+
+def full_program(model: Model) -> Program:
+    if model.demand.error:
         raise ScenarioError(
             "demand: a forecast error ties the periods together, so there is no LP. State a mean without one."
         )
-    stencil = _stencil(part)
-    matrices.require_linear(stencil)
-    require_readable(matrices.nonzeros(stencil.grid) / 4)
-    return matrices.staged_process(stencil).program(UNBOUNDED, _allowed(stencil))
-
-
-def grid_size(part: LastTimeBuy) -> dict[str, int]:
-    stencil = _stencil(part)
-    return {"periods": part.horizon, "orders": len(stencil.orders), "states": stencil.grid.states()}
-
-
-def exact_costs(part: LastTimeBuy, best: int) -> dict[int, float]:
-    """The cost at every order up to `best` that can meet the requirements."""
-    stencil = _stencil(part.replace({"order.maximum": best}), generous=True)
-    costs = _search(stencil).costs(np.arange(len(stencil.orders)), _allowed(stencil))
-    return {
-        order: cost for order, cost in zip(stencil.orders.tolist(), costs.tolist(), strict=True) if np.isfinite(cost)
-    }
+    sweeper = sweeper_of(model)
+    matrices.require_linear(sweeper)
+    require_readable(matrices.nonzeros(sweeper) / 4)
+    return matrices.staged_process(sweeper).program(UNBOUNDED, np.array(Allowance.of(model)))

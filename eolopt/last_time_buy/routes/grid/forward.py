@@ -1,43 +1,114 @@
-"""The forward pass: the distribution of the stocks under a policy, period by period.
+"""The forward pass: the distribution of the stocks under a policy, carried through a period's operations in order.
 
-It shares no arithmetic with the backward sweep, which is what makes their agreement a check.
+A distribution is a plane [y, origin + x] that is zero outside a box. There are always two: before any shortage, and
+after one.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints, bare_kernel, kernel
-from eolopt.last_time_buy.routes.grid.states import TOTAL, Grid
+from eolopt.core.arrays import Floats, Ints, bare_kernel
+from eolopt.last_time_buy.policy import Layout
+from eolopt.last_time_buy.routes.grid.states import (
+    ADVANCE,
+    CHARGE,
+    CHOOSE,
+    LOSE,
+    RETURNED,
+    SCRAPPED,
+    TOTAL,
+    Program,
+)
 
-SERVICEABLE, REPAIRABLE, SHORT, STOCKOUTS, SENT, CUT_OFF, LOW, HIGH = range(8)
-MEASURES = 8
-BAND = (0.05, 0.95)
+_BAND = (0.05, 0.95)
 Box = tuple[int, int, int, int]
-"""(y0, y1, x0, x1)"""
+"""(first row, row past the last, first column, column past the last)"""
+_EMPTY: Box = (0, 0, 0, 0)
+
+
+class Planes(NamedTuple):
+    masses: Floats
+    """[t % 2, policy, node's position, layer, y, origin + x]"""
+    boxes: Ints
+    """The same, with a box in place of each plane."""
+    scratch: Floats
+    """Four planes, which are all zero between operations."""
+    origin: int
+    columns: Floats
+    stock: Floats
+    """The serviceable stock's distribution once a period's demand is met."""
+    negligible: float
+
+
+class Tally(NamedTuple):
+    """What the pass adds up, by period."""
+
+    units: Floats
+    """[period, operation]: the units lost or chosen; for a charge, the serviceable units."""
+    repairable_units: Floats
+    """[period, operation]: for a charge, the repairable units."""
+    stockouts: Floats
+    serviceable: Floats
+    low: Floats
+    high: Floats
+    repairable: Floats
+    cut_off: Floats
+
+
+class Followed(NamedTuple):
+    """The policies of a mixture."""
+
+    actions: Ints
+    """[policy, choice, cell]"""
+    outcomes: Floats
+    """[choice, units picked, units that make their change]: binomial chances."""
+    probes: Ints
+    """The cells in which the policies differ, sorted."""
+    probed: Floats
+    """[policy, choice, probe]: gets the mass that decides there."""
 
 
 @bare_kernel
-def _add(target: Floats, source: Floats, weight: float) -> None:
-    for i in range(len(source)):
-        target[i] += weight * source[i]
+def _union(a: Box, b: Box) -> Box:
+    if a[0] >= a[1] or b[0] >= b[1]:
+        return b if a[0] >= a[1] else a
+    return min(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), max(a[3], b[3])
 
 
 @bare_kernel
-def _sum(values: Floats) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total
+def _clear(plane: Floats, box: Box) -> None:
+    for y in range(box[0], box[1]):
+        row = plane[y][box[2] : box[3]]
+        for x in range(len(row)):
+            row[x] = 0.0
 
 
 @bare_kernel
-def _support(mass: Floats, negligible: float, columns: Floats) -> tuple[Box, float]:
-    """The box outside which every row and column is negligible, and the mean of y. Adds the mass by x to `columns`."""
-    y0, y1, x0, x1, repairable = len(mass), 0, 0, len(columns), 0.0
-    for y in range(len(mass)):
-        row, total = mass[y], 0.0
+def _shift(target: Floats, source: Floats, box: Box, dx: int, dy: int, weight: float, rows: int) -> Box:
+    """Add weight times the source, moved by (dx, dy). What passes the last row stays in it."""
+    y0, y1, x0, x1 = box
+    if weight == 0 or y0 >= y1:
+        return _EMPTY
+    for y in range(y0, y1):
+        row, moved = source[y][x0:x1], target[min(y + dy, rows - 1)][x0 + dx :]
+        for x in range(len(row)):
+            moved[x] += weight * row[x]
+    return min(y0 + dy, rows - 1), min(y1 + dy, rows), x0 + dx, x1 + dx
+
+
+@bare_kernel
+def _sum_up(plane: Floats, box: Box, columns: Floats, negligible: float) -> tuple[Box, float]:
+    """Set `columns` to the mass by x. Gives the box outside which all is negligible, and the mean of y."""
+    y0, y1, x0, x1 = box[1], box[0], box[2], box[3]
+    by_x, repairable = columns[x0:x1], 0.0
+    for x in range(len(by_x)):
+        by_x[x] = 0.0
+    for y in range(box[0], box[1]):
+        row, total = plane[y][x0:x1], 0.0
         for x in range(len(row)):
             total += row[x]
-            columns[x] += row[x]
+            by_x[x] += row[x]
         repairable += y * total
         if total > negligible:
             y0, y1 = min(y0, y), y + 1
@@ -45,147 +116,203 @@ def _support(mass: Floats, negligible: float, columns: Floats) -> tuple[Box, flo
         x0 += 1
     while x0 < x1 and columns[x1 - 1] <= negligible:
         x1 -= 1
-    return (y0, y1, x0, x1) if x0 < x1 and y1 else (0, 0, 0, 0), repairable
+    return (y0, y1, x0, x1) if x0 < x1 and y0 < y1 else _EMPTY, repairable
 
 
 @bare_kernel
-def _meet_demand(
-    mass: Floats, box: Box, moving: Floats, met: Floats, unmet: Floats, chances: Floats, fraction: float
-) -> tuple[float, float, float]:
-    """Add the mass to `met`, or to x = 0 of `unmet` where stock runs out. Gives (units short, that mass, cut off).
-
-    `moving` starts empty, and holds the box after d failures have been returned or scrapped.
-    """
-    y0, y1, x0, x1 = box
-    for y in range(y0, y1):
-        _add(moving[y - y0], mass[y][x0:x1], 1.0)
-    short = ran_out = cut = 0.0
-    remaining = 1.0
+def _spread(target: Floats, source: Floats, box: Box, chances: Floats, dy: int, rows: int) -> Box:
+    """Move the source by a random number of units, each of which lowers x by 1 and raises y by `dy`."""
+    reached = _EMPTY
     for d in range(len(chances)):
-        chance, lacking = chances[d], min(max(d - x0, 0), x1 - x0)
-        for y in range(min(y1 - y0 + d, len(moving)) - 1, -1, -1):
-            row = moving[y]
-            if d and fraction > 0:
-                stays = 1 - fraction
-                if y + y0 == len(mass) - 1:
-                    cut += remaining * fraction * _sum(row)
-                    stays = 1.0
-                below, rises = (moving[y - 1], fraction) if y else (mass[0], 0.0)
-                for x in range(len(row)):
-                    row[x] = stays * row[x] + rises * below[x]
-            if chance > 0:
-                _add(met[y + y0][max(x0 - d, 0) :], row[lacking:], chance)
-                total = 0.0
-                for x in range(lacking):
-                    total += chance * row[x]
-                    short += chance * row[x] * (d - x0 - x)
-                unmet[y + y0, 0] += total
-                ran_out += total
-        remaining -= chance
-    return short, ran_out, max(cut, 0.0)
+        reached = _union(reached, _shift(target, source, box, -d, dy * d, chances[d], rows))
+    return reached
 
 
 @bare_kernel
-def _send(mass: Floats, box: Box, moved: Floats, actions: Ints, pad: int, capacity: int, done: float) -> float:
-    """Fill `moved`, whose last row is y1 - 1 and first column x0, with the mass after repairs. Gives the units sent.
+def _withdraw(
+    target: Floats, source: Floats, box: Box, scratch: Floats, program: Program, law: int, back: float, rows: int
+) -> Box:
+    chances, largest = program.chances, program.largest
+    if program.split:
+        between = _spread(scratch[0], source, box, chances[SCRAPPED, law, : largest[SCRAPPED, law] + 1], 0, rows)
+        reached = _spread(target, scratch[0], between, chances[RETURNED, law, : largest[RETURNED, law] + 1], 1, rows)
+        _clear(scratch[0], between)
+        return reached
+    top, moving = largest[TOTAL, law], source
+    reached = _shift(target, source, box, 0, 0, chances[TOTAL, law, 0], rows)
+    for d in range(1, top + 1):
+        # `moving` is the source after d - 1 units. The last unit goes straight into the target.
+        weight, further = (chances[TOTAL, law, d], target) if d == top else (1.0, scratch[d % 2])
+        moved = _shift(further, moving, box, -1, 0, weight * (1 - back), rows)
+        moved = _union(moved, _shift(further, moving, box, -1, 1, weight * back, rows))
+        if d > 1:
+            _clear(moving, box)
+        moving, box = further, moved
+        reached = _union(
+            reached, moved if d == top else _shift(target, moving, box, 0, 0, chances[TOTAL, law, d], rows)
+        )
+    return reached
 
-    Mass that sends k units joins k steps before the end, and each step repairs one unit.
-    """
+
+@bare_kernel
+def _lose(plane: Floats, box: Box, after: Floats, origin: int) -> tuple[Box, Box, float, float]:
+    """Move the mass at x < 0 to x = 0 of `after`. Gives the two boxes, the units short, and that mass."""
     y0, y1, x0, x1 = box
-    bottom, sent = y1 - len(moved), 0.0
-    for k in range(capacity, -1, -1):
-        for y in range(bottom, y1):
-            row = moved[y - bottom]
-            if y >= y0:
-                source, chosen, total = mass[y][x0:x1], actions[y][pad + x0 :], 0.0
-                for x in range(len(source)):
-                    joining = source[x] * (chosen[x] == k)
-                    row[x] += joining
-                    total += joining
-                sent += k * total
-            if k and y > bottom:
-                repaired = moved[y - bottom - 1][1:]
-                for x in range(len(repaired)):
-                    repaired[x] += done * row[x]
-                    row[x] *= 1 - done
-    return sent
+    if x0 >= origin or y0 >= y1:
+        return box, _EMPTY, 0.0, 0.0
+    short = ran_out = 0.0
+    for y in range(y0, y1):
+        total = 0.0
+        for x in range(x0, origin):
+            total += plane[y, x]
+            short += plane[y, x] * (origin - x)
+            plane[y, x] = 0.0
+        after[y, origin] += total
+        ran_out += total
+    return (y0, y1, origin, x1) if x1 > origin else _EMPTY, (y0, y1, origin, origin + 1), short, ran_out
 
 
 @bare_kernel
-def _deliver(target: Floats, moved: Floats, y0: int, x0: int, chance: float) -> float:
-    """Add the mass at (y0, x0), clamped to the grid. Gives the mass that was clamped."""
-    rows, width = target.shape
-    inside, cut = max(min(moved.shape[1], width - x0), 0), 0.0
-    for y in range(len(moved)):
-        row, source = target[min(y0 + y, rows - 1)], moved[y]
-        _add(row[x0:], source[:inside], chance)
-        beyond = _sum(source[inside:])
-        row[width - 1] += chance * beyond
-        cut += chance * (_sum(source) if y0 + y >= rows else beyond)
-    return cut
+def _choose(
+    target: Floats, source: Floats, box: Box, actions: Ints, stride: int, margin: int, choice: np.void, outcomes: Floats
+) -> tuple[Box, float]:
+    """`actions[y·stride + column - margin]` is each state's choice. Gives the box reached, and the units chosen."""
+    y0, y1, x0, x1 = box
+    dx, dy, chosen, most = choice["dx"], choice["dy"], 0.0, 0
+    for y in range(y0, y1):
+        row, picks, start = source[y][x0:x1], actions[y * stride + x0 - margin :], 0
+        while start < len(row):  # Each run of states with the same choice moves as one.
+            k, stop = picks[start], start + 1
+            while stop < len(row) and picks[stop] == k:
+                stop += 1
+            run, most = row[start:stop], max(most, k)
+            for changed in range(k + 1):
+                moved, share, total = target[y + changed * dy][x0 + start + changed * dx :], outcomes[k, changed], 0.0
+                for x in range(len(run)):
+                    moved[x] += share * run[x]
+                    total += run[x]
+                chosen += total * (changed > 0)
+            start = stop
+    return (max(y0 + most * dy, 0), y1, max(x0 + most * min(dx, 0), 0), x1 + most * max(dx, 0)), chosen
 
 
-@kernel
-def _period(
-    g: Grid, t: int, node: int, masses: Floats, later: Floats, policy: Ints, negligible: float,
-    measures: Floats, stock: Floats, probes: Ints, probed: Floats,
-) -> None:  # fmt: skip
-    """One node under one policy: from masses[layer] to later[node's position, layer]."""
-    rows, width, stride = g.rows[t], g.width[t], g.stride[t]
-    chances = g.chances[TOTAL, g.law[node]][: g.largest[TOTAL, g.law[node]] + 1]
-    after = np.zeros((g.layers, rows, width))
-    for layer in range(g.layers):
-        mass = masses[layer][: rows * width].reshape(rows, width)
-        box, _ = _support(mass, negligible, np.zeros(width))
-        moving = np.zeros((min(box[1] + (len(chances) - 1) * (g.fraction > 0), rows) - box[0], box[3] - box[2]))
-        short, ran_out, cut = _meet_demand(mass, box, moving, after[layer], after[-1], chances, g.fraction)
-        measures[SHORT] += short
-        measures[STOCKOUTS] += ran_out * (layer == 0)
-        measures[CUT_OFF] += cut
-    for layer in range(g.layers):
-        begin, columns = g.first_action[node] + layer * rows * stride, np.zeros(width)
-        for i in range(np.searchsorted(probes, begin), np.searchsorted(probes, begin + rows * stride)):
-            y, x = divmod(probes[i] - begin, stride)
-            probed[i] = after[layer, y, x - g.pad[t]] if 0 <= x - g.pad[t] < width else 0.0
-        box, repairable = _support(after[layer], negligible, columns)
-        measures[REPAIRABLE] += repairable
-        _add(stock, columns, 1.0)
-        capacity = max(min(g.capacity, box[1] - 1), 0)
-        bottom = max(box[0] - capacity, 0)
-        moved = np.zeros((box[1] - bottom, box[3] - box[2] + capacity))
-        actions = policy[begin : begin + rows * stride].reshape(rows, stride)
-        measures[SENT] += _send(after[layer], box, moved, actions, g.pad[t], capacity, g.completion)
-        for e in range(g.first_edge[node], g.first_edge[node + 1]):
-            target = later[g.edges[e, 0], layer][: g.rows[t + 1] * g.width[t + 1]].reshape(g.rows[t + 1], -1)
-            measures[CUT_OFF] += _deliver(
-                target, moved, bottom + g.edges[e, 2], box[2] + g.edges[e, 1], g.edge_chance[e]
-            )
+@bare_kernel
+def _advance(
+    target: Floats, source: Floats, box: Box, dx: int, dy: int, chance: float, rows: int, end: int
+) -> tuple[Box, float]:
+    """As `_shift`, with columns from `end` on kept in the one before. Also gives the mass that was so kept in."""
+    y0, y1, x0, x1 = box
+    inside, cut = min(max(end - dx, x0), x1), 0.0
+    reached = _shift(target, source, (y0, y1, x0, inside), dx, dy, chance, rows) if inside > x0 else _EMPTY
+    for y in range(y0, y1):
+        beyond = 0.0
+        for x in range(inside, x1):
+            beyond += source[y, x]
+        target[min(y + dy, rows - 1), end - 1] += chance * beyond
+        cut += chance * beyond
+    if inside < x1:
+        reached = _union(reached, (min(y0 + dy, rows - 1), min(y1 + dy, rows), end - 1, end))
+    return reached, cut
 
 
-@kernel
+@bare_kernel
+def _box(stored: Ints) -> Box:
+    return stored[0], stored[1], stored[2], stored[3]
+
+
+@bare_kernel
+def _store(stored: Ints, box: Box) -> None:
+    stored[0], stored[1], stored[2], stored[3] = box
+
+
+@bare_kernel
+def _layer(
+    layout: Layout, program: Program, t: int, node: int, p: int, layer: int, joining: Box,
+    planes: Planes, followed: Followed, tally: Tally,
+) -> Box:  # fmt: skip
+    """One node, policy and layer. Mass that runs short waits in the last scratch plane, within the box that is
+    returned, and `joining` is that box when the next layer takes it up."""
+    rows, origin, slot, scratch = layout.rows[t], planes.origin, node - layout.first_node[t + 1], planes.scratch
+    plane, spare = planes.masses[t % 2, p, slot, layer], scratch[2]
+    box = dirty = _box(planes.boxes[t % 2, p, slot, layer])
+    _store(planes.boxes[t % 2, p, slot, layer], _EMPTY)
+    ran_short = _EMPTY
+    for i in range(len(program.operations)):
+        operation = program.operations[i]
+        kind = operation["kind"]
+        if kind == LOSE:
+            box, ran_short, short, ran_out = _lose(plane, box, scratch[3], origin)
+            tally.units[t, i] += short
+            if layer == 0:
+                tally.stockouts[t] += ran_out
+            else:
+                ran_short = _union(ran_short, joining)
+                box = _union(box, _shift(plane, scratch[3], ran_short, 0, 0, 1.0, rows))
+                _clear(scratch[3], ran_short)
+            dirty = _union(dirty, box)
+            summed = box
+            box, repairable = _sum_up(plane, summed, planes.columns, planes.negligible)
+            tally.repairable[t] += repairable
+            for x in range(summed[2], summed[3]):
+                planes.stock[x] += planes.columns[x]
+        elif kind == CHARGE:
+            _, repairable = _sum_up(plane, box, planes.columns, 0.0)
+            tally.repairable_units[t, i] += repairable
+            for x in range(box[2], box[3]):
+                tally.units[t, i] += (x - origin) * planes.columns[x]
+        elif kind == ADVANCE:
+            for e in range(program.first_edge[node], program.first_edge[node + 1]):
+                there, end = program.edge_slot[e], origin + layout.width[t + 1]
+                reached, cut = _advance(
+                    planes.masses[(t + 1) % 2, p, there, layer], plane, box,
+                    program.edge_x[e], program.edge_y[e], program.edge_chance[e], layout.rows[t + 1], end,
+                )  # fmt: skip
+                stored = planes.boxes[(t + 1) % 2, p, there, layer]
+                _store(stored, _union(_box(stored), reached))
+                tally.cut_off[t] += cut
+        else:
+            if kind == CHOOSE:
+                table, stride = operation["table"], layout.stride[t]
+                begin = layout.first_cell[node] + min(layer, layout.layers - 1) * rows * stride
+                probes, margin = followed.probes, origin - layout.pad[t]
+                for j in range(_first_from(probes, begin), _first_from(probes, begin + rows * stride)):
+                    y, x = divmod(probes[j] - begin, stride)
+                    followed.probed[p, table, j] += plane[y, x + margin]
+                actions, outcomes = followed.actions[p, table][begin:], followed.outcomes[table]
+                box, chosen = _choose(spare, plane, box, actions, stride, margin, operation, outcomes)
+                tally.units[t, i] += chosen
+            else:
+                box = _withdraw(spare, plane, box, scratch, program, program.law[node], operation["chance"], rows)
+            _clear(plane, dirty)
+            plane, spare, dirty = spare, plane, box
+    _clear(plane, dirty)
+    return ran_short
+
+
+@bare_kernel
+def _first_from(ordered: Ints, value: int) -> int:
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
+    return low
+
+
+@bare_kernel
 def sweep_forward(
-    g: Grid, policies: Ints, negligible: float, start: int, stop: int,
-    masses: Floats, measures: Floats, probes: Ints, probed: Floats,
-) -> None:  # fmt: skip
-    """Move masses[t % 2, policy, node's position, layer, state] through periods start to stop - 1.
-
-    `measures` gets a row a period. `probed[policy]` gets the mass that decides in each of the cells `probes`.
-    """
+    layout: Layout, program: Program, start: int, stop: int, planes: Planes, followed: Followed, tally: Tally
+) -> None:
+    """Carry the masses through periods start to stop - 1, and add to the tally."""
     for t in range(start, stop):
-        stock, row = np.zeros(g.width[t]), measures[t]
-        for p in range(len(policies)):
-            later = masses[(t + 1) % 2, p]
-            for slot in range(g.first[t + 3] - g.first[t + 2]):
-                for layer in range(g.layers):
-                    cells = later[slot, layer]
-                    for i in range(g.rows[t + 1] * g.width[t + 1]):
-                        cells[i] = 0.0
-            for node in range(g.first[t + 1], g.first[t + 2]):
-                now = masses[t % 2, p, node - g.first[t + 1]]
-                _period(g, t, node, now, later, policies[p], negligible, row, stock, probes, probed[p])
+        for p in range(len(followed.actions)):
+            for node in range(layout.first_node[t + 1], layout.first_node[t + 2]):
+                joining = _EMPTY
+                for layer in range(2):
+                    joining = _layer(layout, program, t, node, p, layer, joining, planes, followed, tally)
         below = 0.0
-        for x in range(len(stock)):
-            below += stock[x]
-            row[SERVICEABLE] += x * stock[x]
-            row[LOW] += below < BAND[0]
-            row[HIGH] += below < BAND[1]
+        for x in range(layout.width[t]):
+            mass, planes.stock[planes.origin + x] = planes.stock[planes.origin + x], 0.0
+            below += mass
+            tally.serviceable[t] += x * mass
+            tally.low[t] += below < _BAND[0]
+            tally.high[t] += below < _BAND[1]

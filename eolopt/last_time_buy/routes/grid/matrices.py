@@ -1,12 +1,13 @@
-"""The same grid as sparse matrices, for the full LP.
+"""A period's operations as sparse matrices, for the full LP.
 
-The LP's states are those in which the planner decides: after a period's demand. So a column's transition is the
-repair, then the next arrivals, then the next demand.
+The LP's states are those in which the planner chooses. A column's transition is the choice, and then every operation
+up to the next choice.
 """
 
-import math
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,151 +17,239 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.progress import checkpoint
 from eolopt.engine.process import Names
 from eolopt.engine.staged import Staged
+from eolopt.last_time_buy.policy import Layout
+from eolopt.last_time_buy.problem import REQUIREMENT_WORDS
 from eolopt.last_time_buy.routes.grid.states import TOTAL, Grid
-from eolopt.last_time_buy.routes.grid.stencil import Stencil
+from eolopt.last_time_buy.routes.grid.sweeps import COST, SHORT, STOCKOUT, Sweeper, binomial_chances
+from eolopt.last_time_buy.steps.operations import Advance, Charge, Choose, Lose, Withdraw
+from eolopt.last_time_buy.steps.period import disposal
+
+Entries = list[tuple[Ints, Ints, Floats | float]]
+"""Rows, columns and chances of a matrix, in pieces."""
 
 
-def _binomial(count: int, chance: float) -> list[float]:
-    masses = np.ones(1)
-    for _ in range(count):
-        masses = np.convolve(masses, [1 - chance, chance])
-    return masses.tolist()
+class States(NamedTuple):
+    slot: Ints
+    layer: Ints
+    y: Ints
+    x: Ints
+
+    def among(self, chosen: Ints) -> "States":
+        return States(*(coordinate[chosen] for coordinate in self))
 
 
-def _coordinates(grid: Grid, t: int) -> Ints:
-    """(position, layer, y, x) of each state at time t."""
-    return np.indices((len(grid.nodes(t)), grid.layers, grid.rows[t], grid.width[t])).reshape(4, -1)
+@dataclass(frozen=True)
+class _Time:
+    """The cells of one time, numbered."""
+
+    layout: Layout
+    t: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        layout, t = self.layout, self.t
+        return len(layout.nodes(t)), layout.layers, int(layout.rows[t]), int(layout.stride[t])
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def states(self, cells: Ints) -> States:
+        slot, layer, y, column = np.unravel_index(cells, self.shape)
+        return States(slot, layer, y, column - self.layout.pad[self.t])
+
+    def cells(self, slot: Ints | int, layer: Ints | int, y: Ints | int, x: Ints) -> Ints:
+        _, layers, rows, stride = self.shape
+        return ((slot * layers + layer) * rows + np.minimum(y, rows - 1)) * stride + self.layout.pad[self.t] + x
 
 
-def _index(grid: Grid, t: int, slot: Any, layer: Any, y: Any, x: Any) -> Ints:
-    rows, width = grid.rows[t], grid.width[t]
-    return ((slot * grid.layers + layer) * rows + np.minimum(y, rows - 1)) * width + np.minimum(x, width - 1)
+def _assemble(entries: Entries, shape: tuple[int, int]) -> Sparse:
+    rows, columns, chances = zip(*entries, strict=True)
+    data = np.concatenate([np.broadcast_to(chance, len(row)) for row, chance in zip(rows, chances, strict=True)])
+    return sparse.csr_array((data, (np.concatenate(rows), np.concatenate(columns))), shape=shape)
 
 
-def _size(grid: Grid, t: int) -> int:
-    return math.prod((len(grid.nodes(t)), grid.layers, int(grid.rows[t]), int(grid.width[t])))
-
-
-def _assemble(entries: list[tuple[Ints, Ints, Any]], shape: tuple[int, int]) -> Sparse:
-    rows, columns = (np.concatenate([entry[i] for entry in entries]) for i in (0, 1))
-    chances = np.concatenate([np.broadcast_to(entry[2], len(entry[0])) for entry in entries])
-    return sparse.csr_array((chances, (rows, columns)), shape=shape)
-
-
-def _demand(grid: Grid, t: int) -> tuple[Sparse, Floats]:
-    """From the states at time t to those after its demand, and (cost, units short, first stock-outs) on the way."""
-    slots, layers, ys, xs = _coordinates(grid, t)
-    amounts = np.zeros((len(xs), 3))
-    if t == len(grid.rows) - 1:
-        amounts[:, 0] = grid.discount[t] * (grid.disposal[0] * xs + grid.disposal[1] * ys)
-        return sparse.csr_array((len(xs), 0)), amounts
-    entries = []
-    for slot, node in enumerate(grid.nodes(t)):
-        own = np.flatnonzero(slots == slot)
-        layer, y, x = layers[own], ys[own], xs[own]
-        chances = grid.chances[TOTAL, grid.law[node]]
+def _withdrawn(operation: Withdraw, now: _Time, states: States) -> Entries:
+    entries: Entries = []
+    returns = (
+        binomial_chances(operation.chances.shape[1] - 1, operation.returned) if 0 < operation.returned < 1 else None
+    )
+    for slot, node in enumerate(now.layout.nodes(now.t)):
+        own = np.flatnonzero(states.slot == slot)
+        _, layer, y, x = states.among(own)
+        chances = operation.chances[operation.law[node]]
         for d in np.flatnonzero(chances).tolist():
-            amounts[own, 1] += chances[d] * np.maximum(d - x, 0)
-            amounts[own, 2] += chances[d] * ((d > x) & (layer == 0))
-            then = np.where(d > x, grid.layers - 1, layer)
-            for back, share in enumerate(_binomial(d, grid.fraction)):
-                if share:
-                    entries.append(
-                        (own, _index(grid, t, slot, then, y + back, np.maximum(x - d, 0)), chances[d] * share)
-                    )
-    amounts[:, 0] = grid.discount[t] * grid.shortage_cost * amounts[:, 1]
-    return _assemble(entries, (len(xs), len(xs))), amounts
-
-
-def _decisions(grid: Grid, t: int, states: Ints) -> tuple[Ints, Ints, Sparse, Floats]:
-    """For these states: each pair's state and repairs, its move to the states at time t + 1, and its cost."""
-    coordinates = _coordinates(grid, t)[:, states]
-    options = np.minimum(coordinates[2], grid.capacity) + 1
-    owner = np.repeat(np.arange(len(states)), options)
-    sent = np.arange(len(owner)) - np.repeat(options.cumsum() - options, options)
-    slots, layers, ys, xs = coordinates[:, owner]
-    entries = []
-    for slot, node in enumerate(grid.nodes(t)):
-        for k in range(grid.capacity + 1):
-            own = np.flatnonzero((slots == slot) & (sent == k))
-            for done, share in enumerate(_binomial(k, grid.completion)):
-                for e in range(grid.first_edge[node], grid.first_edge[node + 1]) if share else ():
-                    target, serviceable, repairable = grid.edges[e]
-                    to = _index(
-                        grid, t + 1, target, layers[own], ys[own] - done + repairable, xs[own] + done + serviceable
-                    )
-                    entries.append((own, to, share * grid.edge_chance[e]))
-    per_repair = grid.repair_cost + grid.holding[0] - grid.holding[1]
-    cost = grid.holding[0] * xs + grid.holding[1] * ys + sent * grid.completion * per_repair
-    return owner, sent, _assemble(entries, (len(owner), _size(grid, t + 1))), grid.discount[t] * cost
-
-
-def nonzeros(grid: Grid) -> float:
-    """An estimate of the LP's size, made without building it."""
-    largest = int(grid.largest[TOTAL].max())
-    reach = (largest + 1) * ((largest + 2) / 2 + grid.capacity / 2 if grid.fraction else 1 + grid.capacity / 2)
-    fan_out = len(grid.edges) / grid.first[-2]
-    return grid.states() * (grid.capacity + 1) * (1 + reach * fan_out)
-
-
-def require_linear(stencil: Stencil) -> None:
-    part = stencil.part
-    if part.policy != "optimal":
-        raise ScenarioError(
-            f"policy: {part.policy} is a fixed rule, so it has no LP. Use policy optimal, or method dp."
-        )
-    if part.foresight == "full" and len(stencil.timeline.root_chance) > 1:
-        raise ScenarioError("foresight: full has an LP for each schedule, not one. Fix the times, or use method dp.")
-
-
-def staged_process(stencil: Stencil) -> Staged:
-    """Only states that some order and policy can reach are kept."""
-    grid, orders, horizon = stencil.grid, stencil.orders, stencil.part.horizon
-    entries = [
-        (np.arange(len(orders)), _index(grid, 0, slot, 0, y, x), root_chance * chance)
-        for root, root_chance in enumerate(stencil.timeline.root_chance)
-        for slot, y, x, chance in stencil.entries(root, orders)
-    ]
-    move, cost = _assemble(entries, (len(orders), _size(grid, 0))), orders * stencil.part.costs.purchase
-    stages, blocks, amounts, owners, kept = [0], [], [], [], []
-    for t in range(horizon + 1):
-        checkpoint("writing the LP", t, horizon)
-        demand, on_the_way = _demand(grid, t)
-        amounts.append(move @ on_the_way + np.outer(cost, [1.0, 0, 0]))
-        block = move @ demand
-        reached, column = np.unique(block.indices, return_inverse=True)
-        blocks.append((block.data, column + stages[-1], block.indptr))
-        if t < horizon:
-            owner, sent, move, cost = _decisions(grid, t, reached)
-            owners.append(owner + stages[-1])
-            kept.append((reached, owner, sent))
-            stages.append(stages[-1] + len(reached))
-    entry, *moves = (sparse.csr_array(block, shape=(len(block[2]) - 1, stages[-1])) for block in blocks)
-
-    def labels(with_action: bool) -> Iterator[tuple[int, ...]]:
-        situations = np.diff(grid.first)[1:].max() > 1
-        for t, (reached, owner, sent) in enumerate(kept):
-            slot, layer, y, x = _coordinates(grid, t)[:, reached[owner] if with_action else reached]
-            parts = [
-                np.full(len(x), t),
-                x,
-                y,
-                *[sent] * with_action,
-                *[layer] * (grid.layers - 1),
-                *[slot] * int(situations),
+            shares = {d * int(operation.returned): 1.0} if returns is None else dict(enumerate(returns[d, : d + 1]))
+            entries += [
+                (own, now.cells(slot, layer, y + back, x - d), chances[d] * p) for back, p in shares.items() if p
             ]
-            yield from map(tuple, np.column_stack(parts).tolist())
+    return entries
 
-    names = Names(
-        lambda: labels(True), lambda: labels(False), orders.tolist, "order", ("fill_rate", "no_stockout_probability")
+
+def _advanced(operation: Advance, now: _Time, states: States) -> Entries:
+    timeline, later = operation.timeline, _Time(now.layout, now.t + 1)
+    entries: Entries = []
+    for slot, node in enumerate(now.layout.nodes(now.t)):
+        own = np.flatnonzero(states.slot == slot)
+        _, layer, y, x = states.among(own)
+        for e in timeline.edges(node):
+            serviceable = np.minimum(x + timeline.edge_serviceable[e], now.layout.width[later.t] - 1)
+            to = later.cells(timeline.edge_slot[e], layer, y + timeline.edge_repairable[e], serviceable)
+            entries.append((own, to, timeline.edge_chance[e]))
+    return entries
+
+
+def _chosen(choice: Choose, now: _Time, states: States) -> tuple[Ints, Ints, Sparse]:
+    """Each pair's state and units, and its move to the cells."""
+    options = np.full(len(states.x), choice.most + 1)
+    for stock, change in ((states.x, choice.serviceable), (states.y, choice.repairable)):
+        options = np.minimum(options, stock + 1) if change < 0 else options
+    owner = np.repeat(np.arange(len(options)), options)
+    units = np.arange(len(owner)) - np.repeat(options.cumsum() - options, options)
+    pairs, outcomes = states.among(owner), binomial_chances(choice.most, choice.chance)
+    entries: Entries = []
+    for changed in range(choice.most + 1):
+        own = np.flatnonzero(outcomes[units, changed])
+        slot, layer, y, x = pairs.among(own)
+        to = now.cells(slot, layer, y + changed * choice.repairable, x + changed * choice.serviceable)
+        entries.append((own, to, outcomes[units[own], changed]))
+    return owner, units, _assemble(entries, (len(owner), now.size))
+
+
+def _onto_reached(matrix: Sparse) -> tuple[Sparse, Ints]:
+    """The matrix with only the columns that it reaches, and those columns."""
+    is_reached = np.zeros(matrix.shape[1], bool)
+    is_reached[matrix.indices] = True
+    position, cells = is_reached.cumsum() - 1, np.flatnonzero(is_reached)
+    return sparse.csr_array(
+        (matrix.data, position[matrix.indices], matrix.indptr), (matrix.shape[0], len(cells))
+    ), cells
+
+
+class _Columns:
+    """One stage's columns, on their way from a choice to the next."""
+
+    def __init__(self, move: Sparse, costs: Floats) -> None:
+        self._move, self.cells = _onto_reached(move)
+        self._own_amounts = np.outer(costs, COST)
+        # What follows is built on the states, which are fewer than the columns, and applied to those once.
+        self._onward: Sparse | None = None
+        self._amounts = np.zeros((len(self.cells), len(COST)))
+
+    def pay(self, amounts: Floats) -> None:
+        """`amounts` is [cell now reached, total]."""
+        self._amounts += amounts if self._onward is None else self._onward @ amounts
+
+    def move(self, entries: Entries, cells: int) -> None:
+        matrix, self.cells = _onto_reached(_assemble(entries, (len(self.cells), cells)))
+        self._onward = matrix if self._onward is None else self._onward @ matrix
+
+    def finished(self) -> tuple[Sparse, Floats]:
+        """The transitions to the cells now reached, and the totals on the way."""
+        moves = self._move if self._onward is None else self._move @ self._onward
+        return moves, self._own_amounts + self._move @ self._amounts
+
+
+def _charged(charge: Charge, states: States, discount: float) -> Floats:
+    return np.outer(discount * (charge.serviceable.amount * states.x + charge.repairable.amount * states.y), COST)
+
+
+def _carry_out(operation: Withdraw | Lose | Charge | Advance, now: _Time, columns: _Columns, discount: float) -> None:
+    states = now.states(columns.cells)
+    if isinstance(operation, Charge):
+        columns.pay(_charged(operation, states, discount))
+    elif isinstance(operation, Withdraw):
+        columns.move(_withdrawn(operation, now, states), now.size)
+    elif isinstance(operation, Advance):
+        columns.move(_advanced(operation, now, states), _Time(now.layout, now.t + 1).size)
+    else:
+        short = np.maximum(-states.x, 0)
+        first = (short > 0) & (states.layer == 0)
+        columns.pay(np.outer(short, discount * operation.price.amount * COST + SHORT) + np.outer(first, STOCKOUT))
+        layer = np.where(short > 0, now.layout.layers - 1, states.layer)
+        columns.move(
+            [(np.arange(len(short)), now.cells(states.slot, layer, states.y, states.x + short), 1.0)], now.size
+        )
+
+
+class _Stage(NamedTuple):
+    time: _Time
+    choice: int
+    cells: Ints
+    owner: Ints
+    units: Ints
+
+
+def _labels(grid: Grid, stages: list[_Stage], with_units: bool) -> Iterator[tuple[int, ...]]:
+    """(t, x, y), then the units chosen; then the layer, the node's position and the choice, if there are several."""
+    for time, choice, cells, owner, units in stages:
+        slot, layer, y, x = time.states(cells[owner] if with_units else cells)
+        optional = (
+            (units, with_units),
+            (layer, grid.layout.layers > 1),
+            (slot, grid.layout.most_nodes > 1),
+            (np.full(len(x), choice), len(grid.choices) > 1),
+        )
+        parts = [np.full(len(x), time.t), x, y, *(part for part, wanted in optional if wanted)]
+        yield from map(tuple, np.column_stack(parts).tolist())
+
+
+def staged_process(sweeper: Sweeper) -> Staged:
+    """Only states that some order and policy can reach are kept."""
+    grid, orders, model = sweeper.grid, sweeper.orders, sweeper.model
+    start = _Time(grid.layout, 0)
+    entries: Entries = [
+        (np.arange(len(orders)), start.cells(slot, 0, y, x), root_chance * chance)
+        for root, root_chance in enumerate(model.timeline.root_chance)
+        for slot, x, y, chance in sweeper.entries(root, orders)
+    ]
+    columns = _Columns(_assemble(entries, (len(orders), start.size)), orders * model.costs.purchase)
+    stages, finished = [], []
+    for t, discount in enumerate(model.discounts[:-1]):
+        checkpoint("writing the LP", t, model.horizon)
+        now = _Time(grid.layout, t)
+        for operation in grid.operations:
+            if not isinstance(operation, Choose):
+                _carry_out(operation, now, columns, discount)
+                continue
+            finished.append(columns.finished())
+            owner, units, move = _chosen(operation, now, now.states(columns.cells))
+            stages.append(_Stage(now, grid.choices.index(operation), columns.cells, owner, units))
+            columns = _Columns(move, discount * operation.chance * operation.price.amount * units)
+    _carry_out(disposal(model), _Time(grid.layout, model.horizon), columns, model.discounts[-1])
+    _, last_amounts = columns.finished()
+
+    first = np.cumsum([0, *(len(stage.cells) for stage in stages)])
+    entry, *moves = (
+        sparse.csr_array((block.data, block.indices + offset, block.indptr), (block.shape[0], first[-1]))
+        for (block, _), offset in zip(finished, first, strict=False)
     )
-    transitions = sparse.vstack(moves, format="csr")
+    entry_amounts, *amounts = (amounts for _, amounts in finished)
+    pairs, states = (partial(_labels, grid, stages, with_units) for with_units in (True, False))
     return Staged(
-        stages=np.array(stages),
-        state=np.concatenate(owners),
-        transitions=transitions,
-        amounts=np.vstack(amounts[1:]),
+        stages=first,
+        state=np.concatenate([stage.owner + offset for stage, offset in zip(stages, first, strict=False)]),
+        transitions=sparse.vstack([*moves, sparse.csr_array((len(last_amounts), first[-1]))], format="csr"),
+        amounts=np.vstack([*amounts, last_amounts]),
         entry=entry,
-        entry_amounts=amounts[0],
-        names=names,
+        entry_amounts=entry_amounts,
+        names=Names(pairs, states, orders.tolist, "order", tuple(REQUIREMENT_WORDS)),
     )
+
+
+def nonzeros(sweeper: Sweeper) -> float:
+    """An estimate of the LP's size, made without building it."""
+    grid, timeline = sweeper.grid, sweeper.timeline
+    largest, chosen = int(grid.program.largest[TOTAL].max()), grid.most_chosen
+    reach = (largest + 1) * (((largest + 2) / 2 if sweeper.model.repair.fraction else 1) + chosen / 2)
+    return grid.states() * (chosen + 1) * (1 + reach * len(timeline.edge_chance) / timeline.first[-2])
+
+
+def require_linear(sweeper: Sweeper) -> None:
+    model = sweeper.model
+    if model.policy != "optimal":
+        raise ScenarioError(
+            f"policy: {model.policy} is a fixed rule, so it has no LP. Use policy optimal, or method dp."
+        )
+    if model.foresight == "full" and len(model.timeline.root_chance) > 1:
+        raise ScenarioError("foresight: full has an LP for each schedule, not one. Fix the times, or use method dp.")

@@ -1,118 +1,170 @@
-"""A part laid out as the arrays that the kernels sweep."""
+"""A model and its period's operations, laid out as the arrays that the kernels read."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.problem import LastTimeBuy, counts_of, discounts
-from eolopt.last_time_buy.routes.grid.band import SMALLER, bands, cost_scale, tail_of
-from eolopt.last_time_buy.timeline import Extremes, Timeline
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.orders import SMALLER
+from eolopt.last_time_buy.policy import Layout
+from eolopt.last_time_buy.routes.grid.band import Extremes, bands, cost_scale, tail_of
+from eolopt.last_time_buy.steps.operations import Advance, Charge, Choose, Lose, Operation, Withdraw
+from eolopt.last_time_buy.steps.period import operations_of
 
 # States that are rarer than this, relative to the cut-off, lie too near the band's edge to report on.
 _TRUSTED = 1e5
-TOTAL, SCRAPPED, RETURNED = 0, 1, 2
+WITHDRAW, LOSE, CHOOSE, CHARGE, ADVANCE = range(5)
+TOTAL, SCRAPPED, RETURNED = range(3)
+_KINDS = {Withdraw: WITHDRAW, Lose: LOSE, Choose: CHOOSE, Charge: CHARGE, Advance: ADVANCE}
+# One operation, with the fields of every kind. `table` is a choice's row among the tables of actions.
+_RECORD = np.dtype(
+    [(name, np.int64) for name in ("kind", "most", "dx", "dy", "table", "follows_rule")]
+    + [(name, np.float64) for name in ("chance", "price", "per_x", "per_y")]
+)
 
 
-class Grid(NamedTuple):
-    """At time t the states are y < rows[t] repairable by x < width[t] serviceable units; larger stocks are clamped.
+class Program(NamedTuple):
+    """A period's operations, in the form that compiled code can read."""
 
-    A row is stored as `pad[t]` cells for x < 0, then its states, then room for repairs: `stride[t]` cells in all.
-    There are two layers of states when the policy must know whether a shortage has happened: 0 before, 1 after.
-    """
-
-    rows: Ints
-    width: Ints
-    pad: Ints
-    stride: Ints
-    trusted_units: Ints
-    trusted_repairable: Ints
+    operations: np.ndarray
     discount: Floats
-    first: Ints
-    first_edge: Ints
-    edges: Ints
-    edge_chance: Floats
-    first_action: Ints
-    """Where each node's [layer, y, cell] table starts in a policy."""
     law: Ints
-    """Each node's row in `chances`."""
     chances: Floats
     """[(TOTAL, SCRAPPED, RETURNED), law, count]. The last two are independent parts of the first, if `split`."""
     largest: Ints
+    """The last count with any chance, as [part, law]."""
     split: bool
-    layers: int
-    capacity: int
-    fraction: float
-    completion: float
-    repair_cost: float
-    shortage_cost: float
-    holding: tuple[float, float]
-    disposal: tuple[float, float]
-    kink: float
-    """A second difference below -kink is a real break of convexity, not the cut-off's trace."""
+    first_edge: Ints
+    edge_slot: Ints
+    edge_x: Ints
+    edge_y: Ints
+    edge_chance: Floats
+
+
+class Convexity(NamedTuple):
+    """Where the backward sweep looks for breaks of convexity, and how many it has found."""
+
+    units: Ints
+    repairable: Ints
+    depth: float
+    """A second difference below -depth is a real break, and not the cut-off's trace."""
+    breaks: Ints
+    """In x and in y; or empty, to skip the test."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    layout: Layout
+    operations: list[Operation]
+    program: Program
+    convexity: Convexity
+    tail: float
+    """The probability with which the stocks may leave the grid."""
+
+    @property
+    def choices(self) -> list[Choose]:
+        return [operation for operation in self.operations if isinstance(operation, Choose)]
+
+    @property
+    def most_chosen(self) -> int:
+        return sum(choice.most for choice in self.choices)
 
     def states(self) -> int:
-        return int((self.rows * self.width)[:-1] @ np.diff(self.first)[1:-1]) * self.layers
+        layout = self.layout
+        return int((layout.rows * layout.width)[:-1] @ np.diff(layout.first_node)[1:-1]) * layout.layers
 
-    def table(self, actions: Ints, period: int, node: int) -> Ints:
-        """One node's actions, as [layer, y, x]."""
-        cells = actions[self.first_action[node] : self.first_action[node + 1]]
-        pad = self.pad[period]
-        return cells.reshape(self.layers, self.rows[period], -1)[:, :, pad : pad + self.width[period]]
-
-    def nodes(self, period: int) -> range:
-        return range(self.first[period + 1], self.first[period + 2])
-
-    def operations(self) -> Floats:
+    def work(self) -> Floats:
         """About how many cells each period's sweep touches."""
-        cells = (self.rows * self.stride)[:-1].astype(float)
-        return cells * self.layers * (np.diff(self.first)[1:-1] * (self.pad[:-1] + self.capacity) + self._fan_out())
+        layout = self.layout
+        cells, nodes = (layout.rows * layout.stride)[:-1].astype(float), np.diff(layout.first_node)[1:-1]
+        edges = np.diff(self.program.first_edge[layout.first_node[1:-1]])
+        return cells * layout.layers * (nodes * (layout.pad[:-1] + self.most_chosen) + edges)
 
-    def _fan_out(self) -> Ints:
-        return np.diff(self.first_edge[self.first[1:-1]])
+
+def _record(operation: Operation, table: int) -> np.ndarray:
+    record = np.zeros((), _RECORD)
+    record["kind"] = _KINDS[type(operation)]
+    if isinstance(operation, Withdraw):
+        record["chance"] = operation.returned
+    elif isinstance(operation, Lose):
+        record["price"] = operation.price.amount
+    elif isinstance(operation, Charge):
+        record["per_x"], record["per_y"] = operation.serviceable.amount, operation.repairable.amount
+    elif isinstance(operation, Choose):
+        record["most"], record["dx"], record["dy"] = operation.most, operation.serviceable, operation.repairable
+        record["chance"], record["price"] = operation.chance, operation.price.amount
+        record["table"], record["follows_rule"] = table, operation.follows_rule
+    return record
 
 
-def build_grid(part: LastTimeBuy, timeline: Timeline, bounds: Extremes, largest_order: int) -> Grid:
-    counts, repair, costs, tail = counts_of(part), part.repair, part.costs, tail_of(part)
-    # When putting off a repair is free, now and later nearly tie, and even a faint cut-off would decide between them.
-    waiting_is_free = (
-        abs(costs.repair * (1 - part.discount_factor) + costs.holding_serviceable - costs.holding_repairable) < 1e-9
+def _program(model: Model, operations: list[Operation]) -> Program:
+    (withdraw,) = (operation for operation in operations if isinstance(operation, Withdraw))
+    (timeline,) = (operation.timeline for operation in operations if isinstance(operation, Advance))
+    tables = np.cumsum([isinstance(operation, Choose) for operation in operations]) - 1
+    chances = np.array([withdraw.chances, *(withdraw.independent_parts or [withdraw.chances] * 2)])
+    return Program(
+        operations=np.array(list(map(_record, operations, tables.tolist()))),
+        discount=model.discounts,
+        law=withdraw.law,
+        chances=chances,
+        largest=chances.shape[2] - 1 - (chances[:, :, ::-1] > 0).argmax(axis=2),
+        split=withdraw.independent_parts is not None,
+        first_edge=timeline.first_edge,
+        edge_slot=timeline.edge_slot,
+        edge_x=timeline.edge_serviceable,
+        edge_y=timeline.edge_repairable,
+        edge_chance=timeline.edge_chance,
     )
-    band, trusted = bands(part, bounds, largest_order, tail * (1e-9 if waiting_is_free else 1), tail * _TRUSTED)
-    layers = 1 if part.requirements.no_stockout_probability is None or part.policy != "optimal" else 2
-    capacity = min(repair.capacity, int(band.repairable.max())) if repair.completion_probability else 0
-    limits.require_within(capacity, np.iinfo(np.int16).max, "units in repair at once", SMALLER)
 
-    means, law = np.unique(timeline.mean, return_inverse=True)
-    reach = counts.largest(float(means[-1]), tail / 100)
-    nodes = np.diff(timeline.first)[1:]
-    cells = layers * nodes * (band.repairable + 1) * (band.units + 1 + reach + capacity)
-    limits.require_within(cells.sum(), limits.STATES, "states", SMALLER)
-    limits.require_within(cells.max(), limits.STATES_IN_A_PERIOD, "states in one period", SMALLER)
-    limits.require_within(len(means) * reach, limits.STATES_IN_A_PERIOD, "demand probabilities", SMALLER)
 
-    fraction = repair.repairable_fraction
-    split = counts.poisson or fraction in (0, 1)
-    shares = (1.0, 1 - fraction, fraction) if split else (1.0, 0.0, 0.0)
-    chances = counts.probabilities(np.outer(shares, means).ravel(), tail / 100).reshape(3, len(means), -1)
-    largest = chances.shape[2] - 1 - (chances[:, :, ::-1] > 0).argmax(axis=2)
-    depth = largest[SCRAPPED] + largest[RETURNED] if split else largest[TOTAL]
-    pad = np.maximum.reduceat(depth[law], timeline.first[1:-1])
+def _within_stocks(operation: Operation, units: int, repairable: int) -> Operation:
+    if not isinstance(operation, Choose):
+        return operation
+    most = min(operation.most, repairable if operation.repairable else units)
+    limits.require_within(most, np.iinfo(np.int16).max, f"units in {operation.name} at once", SMALLER)
+    return replace(operation, most=most)
+
+
+def build_grid(model: Model, bounds: Extremes, largest_order: int) -> Grid:
+    costs, tail, first_node = model.costs, tail_of(model), model.timeline.first
+    # When putting off a repair is free, now and later nearly tie, and even a faint cut-off would decide between them.
+    waiting = costs.repair * (1 - model.discount_factor) + costs.holding_serviceable - costs.holding_repairable
+    band, trusted = bands(model, bounds, largest_order, tail * (1e-9 if abs(waiting) < 1e-9 else 1), tail * _TRUSTED)
+    layers = 2 if "no_stockout_probability" in model.required and model.policy == "optimal" else 1
+    nodes = np.diff(first_node)[1:]
+
+    def require_few_states(margin: Ints | int) -> None:
+        cells = layers * nodes * (band.repairable + 1) * (band.units + 1 + margin)
+        limits.require_within(cells.sum(), limits.STATES, "states", SMALLER)
+        limits.require_within(cells.max(), limits.STATES_IN_A_PERIOD, "states in one period", SMALLER)
+
+    require_few_states(0)  # Before the steps build their tables.
     rows, width = band.repairable.astype(np.int64) + 1, band.units.astype(np.int64) + 1
-    stride = pad + width + capacity
-    sizes = np.repeat(np.append(0, layers * rows * stride), np.diff(timeline.first))
+    operations = [
+        _within_stocks(operation, int(width.max()) - 1, int(rows.max()) - 1)
+        for operation in operations_of(model, tail / 100)
+    ]
+    program = _program(model, operations)
+    depth = program.largest[SCRAPPED] + program.largest[RETURNED] if program.split else 0
+    pad = np.maximum.reduceat(np.maximum(depth, program.largest[TOTAL])[program.law], first_node[1:-1])
+    room = sum(op.most * max(op.serviceable, 0) for op in operations if isinstance(op, Choose))
+    require_few_states(pad + room)
+    stride = pad + width + room
+    sizes = np.repeat(np.append(0, layers * rows * stride), np.diff(first_node))
     grid = Grid(
-        rows, width, pad, stride,
-        np.minimum(trusted.units, band.units).astype(np.int64),
-        np.minimum(trusted.repairable, band.repairable).astype(np.int64),
-        discounts(part), timeline.first, timeline.first_edge, timeline.edges, timeline.edge_chance,
-        np.append(0, sizes.cumsum()), law, chances, largest, split, layers, capacity, float(fraction),
-        float(repair.completion_probability),
-        float(costs.repair), float(costs.shortage),
-        (float(costs.holding_serviceable), float(costs.holding_repairable)),
-        (float(costs.disposal_serviceable), float(costs.disposal_repairable)),
-        1e-5 * cost_scale(part),
-    )  # fmt: skip
-    limits.require_within(grid.operations().sum(), limits.SWEEP_OPERATIONS, "operations in one sweep", SMALLER)
+        Layout(rows, width, pad, stride, layers, first_node, np.append(0, sizes.cumsum())),
+        operations,
+        program,
+        Convexity(
+            np.minimum(trusted.units, band.units).astype(np.int64),
+            np.minimum(trusted.repairable, band.repairable).astype(np.int64),
+            1e-5 * cost_scale(model),
+            np.zeros(0, np.int64),
+        ),
+        tail,
+    )
+    limits.require_within(grid.work().sum(), limits.SWEEP_OPERATIONS, "operations in one sweep", SMALLER)
     return grid

@@ -1,0 +1,102 @@
+"""What every route returns: a decision, its figures, and the hints that let the verifier confirm them quickly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.result import Columns
+from eolopt.last_time_buy.policy import FREE, Policy, Rule
+
+NEARBY = 5
+"""How many orders on each side of the best one a result shows."""
+
+
+class Figures(NamedTuple):
+    expected_cost: float
+    """Discounted to time 0."""
+    fill_rate: float
+    no_stockout_probability: float
+
+
+class Weights(NamedTuple):
+    """What a sweep minimizes: so much for each unit of money, each unit short, and running short at all."""
+
+    cost: float
+    short: float = 0.0
+    stockout: float = 0.0
+
+
+CHEAPEST = Weights(1.0)
+
+
+@dataclass(frozen=True)
+class Proof:
+    """Where to look for the bounds that rule out every other plan. A wrong hint fails the check; it cannot pass it."""
+
+    weights: tuple[Weights, ...] = (CHEAPEST,)
+    """Under requirements, each order is ruled out at one of these."""
+    rules: tuple[Rule, ...] = (FREE,)
+    """Ranges of pull levels that together cover them all."""
+
+
+class Nearby(NamedTuple):
+    orders: Columns
+    """The result's table of that name."""
+    convex: tuple[bool, bool] | None = None
+    """Whether the cost to go is convex in the serviceable stock, and in the repairable one."""
+
+
+class Periods(NamedTuple):
+    """By period: the stocks after its demand, with a 5 to 95% band; units short; and repairs that end."""
+
+    serviceable: Floats
+    serviceable_low: Floats
+    serviceable_high: Floats
+    repairable: Floats
+    shortage: Floats
+    repairs: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    method: str
+    orders: Ints
+    """One order; or, with full foresight, one for each phase-out schedule."""
+    figures: Figures
+    components: dict[str, float]
+    nearby: Callable[[], Nearby]
+    periods: Callable[[], Periods]
+    """Both are worked out only if they are read, since a sweep or a portfolio never reads them."""
+    policy: Policy | None = None
+    """None if nothing is ever repaired."""
+    pull_level: int | None = None
+    excess_cost: float | None = None
+    unrestricted: "Plan | None" = None
+    """For push or pull under requirements: the optimal policy's plan, which `excess_cost` is measured from."""
+    requirement_costs: dict[str, float] = field(default_factory=dict)
+    cut_off_probability: float = 0.0
+    proof: Proof = Proof()
+    simulated: bool = False
+    """Whether the figures come from simulated runs."""
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def order(self) -> int | None:
+        return int(self.orders[0]) if len(self.orders) == 1 else None
+
+    @property
+    def status(self) -> str:
+        return "approximate" if self.intervals else "optimal"
+
+
+class Curve(NamedTuple):
+    """The least cost at orders up to the best one, for sharing a budget. Each of them meets the requirements."""
+
+    orders: Ints
+    costs: Floats
+    complete: bool = True
+    """If some are left out, it still holds the order at which cost + markup·spending is least."""
+    proof: Proof | None = Proof()
+    """None if the costs are simulated."""

@@ -1,0 +1,1 @@
+"""What happens in a period, a step to a file. `period.py` puts them in order."""

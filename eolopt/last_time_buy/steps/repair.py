@@ -1,0 +1,19 @@
+"""The planner sends repairable units to repair. Each is finished within the period by chance, or else stays."""
+
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.steps.operations import Choose, Operation, Price
+
+
+def repair(model: Model, negligible: float) -> list[Operation]:
+    repairs = model.repair
+    return [
+        Choose(
+            "repair",
+            most=repairs.capacity if repairs.possible else 0,
+            serviceable=1,
+            repairable=-1,
+            chance=repairs.completion,
+            price=Price("repair", model.costs.repair),
+            follows_rule=True,
+        )
+    ]

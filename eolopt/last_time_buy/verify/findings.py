@@ -1,0 +1,54 @@
+"""What a second computation finds of a plan, and how far the plan's own figures are from that."""
+
+from typing import NamedTuple
+
+from eolopt.core.check import REQUIREMENTS, excess, relative_gap
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.plan import Plan
+
+
+class Findings(NamedTuple):
+    components: dict[str, float]
+    risks: dict[str, float]
+    """One minus the fill rate, and one minus the chance of no stock-out, under those figures' names."""
+    least_risks: dict[str, float]
+    """A risk is compared relative to its size, or to this if it is smaller: below it, cut-offs and rounding show."""
+    least_cost: float
+    """The same for money."""
+
+    @property
+    def size(self) -> float:
+        """The money that a difference in cost is measured against."""
+        return max(sum(map(abs, self.components.values())), self.least_cost)
+
+
+def is_allowed(model: Model, order: int) -> bool:
+    minimum, maximum, multiple = model.orders
+    return order == 0 or (order >= max(minimum, 1) and order % multiple == 0 and (maximum is None or order <= maximum))
+
+
+def next_order(model: Model, order: int) -> int:
+    """The least order above this one, whatever the maximum."""
+    minimum, _, multiple = model.orders
+    least = max(order + 1, minimum)
+    return least + -least % multiple
+
+
+def gaps_of(model: Model, plan: Plan, found: Findings) -> dict[str, float]:
+    """The relative gap in each figure of the plan, and by how much it misses the requirements."""
+    reported, names = plan.figures._asdict(), list(found.components | plan.components)
+    said, seen = ([components.get(name, 0.0) for name in names] for components in (plan.components, found.components))
+    gaps = {
+        "order_quantity": float(not all(is_allowed(model, order) for order in plan.orders.tolist())),
+        "expected_cost": relative_gap(plan.figures.expected_cost, sum(found.components.values()), found.size),
+        "cost_components": relative_gap(said, seen, found.size),
+    }
+    gaps |= {
+        name: relative_gap(1 - reported[name], risk, found.least_risks[name]) for name, risk in found.risks.items()
+    }
+    if model.required:
+        gaps[REQUIREMENTS] = max(
+            excess(found.risks[name], 1 - level, max(1 - level, found.least_risks[name]))
+            for name, level in model.required.items()
+        )
+    return gaps
