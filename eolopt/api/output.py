@@ -2,12 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from eolopt.api.models import kind_of
 from eolopt.core.errors import ScenarioError
 from eolopt.core.problem import Problem, origin_of
-from eolopt.core.result import Result, plain
+from eolopt.core.result import Frame, Result, plain
 from eolopt.core.simulation import Simulation
 from eolopt.core.variants import flattened
 from eolopt.core.words import listed
@@ -17,21 +17,22 @@ from eolopt.report.document import document_of, table_data
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Answer: TypeAlias = "Result | Simulation | Frame"
 _FORMATS = (".json", ".csv", ".xlsx", ".html")
 
 
-def _require_answer(answer: Any) -> None:
+def _require_answer(answer: object) -> None:
     if not (isinstance(answer, Result | Simulation) or hasattr(answer, "itertuples")):
         raise ScenarioError(
             f"{type(answer).__name__} is not a result, a table or a simulation. Solve the problem first."
         )
 
 
-def as_data(answer: Any) -> Any:
+def as_data(answer: Answer) -> object:
     return answer.to_dict() if isinstance(answer, Result | Simulation) else table_data(answer)
 
 
-def plot(answer: Any) -> "dict[str, Figure]":
+def plot(answer: Answer) -> "dict[str, Figure]":
     """Matplotlib figures by name: of a result, a simulation, a sweep, a frontier or a phase-out's timing."""
     _require_answer(answer)
     if isinstance(answer, Result):
@@ -54,11 +55,17 @@ def require_writable(path: Path, problem: Problem | None) -> None:
             raise ScenarioError(f"{path} is this scenario's own input. Write to another name.")
 
 
-def write(answer: Any, path: str | Path) -> None:
+def write(answer: "Answer | Problem", path: str | Path) -> None:
     """Write a result, a table or a simulation as .json, .csv (its main table), .xlsx or .html.
 
+    A problem is written as a .yaml scenario, with its frames and arrays in Parquet tables beside it.
     An existing file is replaced only once the new one is whole.
     """
+    if isinstance(answer, Problem):
+        from eolopt.api.saving import write_scenario
+
+        write_scenario(answer, Path(path))
+        return
     _require_answer(answer)
     path = Path(path)
     require_writable(path, answer.problem if isinstance(answer, Result) else None)

@@ -28,6 +28,7 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9]\d{0,30})", re.ASCII)
 _FLOAT = re.compile(r"[-+]?(\.\d+|\d+\.\d*|\d+(?=[eE]))([eE][-+]?\d+)?", re.ASCII)
 _SPECIAL = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 _NO_KEY = object()
+_WIDTH = 100
 
 
 def read_scenario(path: Path) -> tuple[dict[str, Any], Origin]:
@@ -51,6 +52,24 @@ def parse_value(text: str, name: str) -> Any:
 def yaml_lines(keys: Mapping[str, object], depth: int = 0) -> list[str]:
     """A line for each key, indented to this depth, that reads back as the same value."""
     return [f"{'  ' * depth}{inline(key)}: {inline(value)}" for key, value in keys.items()]
+
+
+def yaml_text(keys: Mapping[str, object]) -> str:
+    """A whole scenario: a group of keys on one line if it is short, and else a line for each of its items."""
+    return "".join(f"{line}\n" for line in _block(keys, 0))
+
+
+def _block(value: Mapping[str, object] | list[object], depth: int) -> list[str]:
+    lines = []
+    items = [(f"{inline(key)}:", item) for key, item in value.items()] if isinstance(value, Mapping) else None
+    for start, item in items or [("-", item) for item in value]:
+        line = f"{'  ' * depth}{start} {inline(item)}"
+        nested = isinstance(item, dict) or (isinstance(item, list) and any(isinstance(i, dict | list) for i in item))
+        if isinstance(item, dict | list) and item and nested and len(line) > _WIDTH:
+            lines += [f"{'  ' * depth}{start}", *_block(item, depth + 1)]
+        else:
+            lines.append(line)
+    return lines
 
 
 def inline(value: object) -> str:

@@ -1,11 +1,13 @@
-"""Cells from a pandas frame, or from a Parquet file by way of one."""
+"""Cells from a pandas frame, or from a Parquet file by way of one; and a frame as such a file."""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from eolopt.core import limits
 from eolopt.core.errors import ScenarioError
-from eolopt.files.tables.cells import BLANK, Cell, Cells, as_cell, encoded, require_few_cells
+from eolopt.files.tables.cells import BLANK, Cell, Cells, as_cell, encoded, require_few_cells, text_of
 
 
 def parquet_cells(content: bytes, name: str, whole_index: bool) -> Cells:
@@ -23,6 +25,28 @@ def parquet_cells(content: bytes, name: str, whole_index: bool) -> Cells:
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise ScenarioError(f"{name}: this Parquet file cannot be read ({error}). Export it again.") from None
     return frame_cells(frame, name, whole_index)
+
+
+def write_parquet(frame: pd.DataFrame, path: Path) -> None:
+    """It reads back as the same cells. A column has one type, so mixed cells and headings become text."""
+    index, depth = frame.index, frame.columns.nlevels
+    plain = pd.DataFrame(
+        {i: _of_one_type(column) for i, (_, column) in enumerate(frame.reset_index(drop=True).items())}
+    )
+    headings = [[text_of(_heading(label)) for label in frame.columns.get_level_values(i)] for i in range(depth)]
+    if len(set(zip(*headings, strict=True))) < frame.shape[1]:
+        raise ScenarioError("The frame has two columns with one heading, so it cannot be written. Rename one.")
+    plain.columns = pd.MultiIndex.from_arrays(headings) if depth > 1 else pd.Index(headings[0])
+    if not isinstance(index, pd.RangeIndex):
+        levels = [_of_one_type(index.get_level_values(i).to_series()) for i in range(index.nlevels)]
+        index = pd.MultiIndex.from_arrays(levels, names=index.names) if len(levels) > 1 else pd.Index(levels[0])
+    plain.set_axis(index).to_parquet(path)
+
+
+def _of_one_type(column: "pd.Series") -> "pd.Series":
+    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
+        return column.astype(object).map(lambda value: text_of(_cell(value)), na_action="ignore")
+    return column
 
 
 def _heading(label: object) -> Cell:
