@@ -4,6 +4,7 @@ The route takes each period's shortfall from a formula. Here it is a sum over po
 integral of demand's tail. An order is best if its neighbours are dearer and the cost is convex.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -149,15 +150,9 @@ class _Part:
             return None
         pieces = np.array_split(np.arange(last), 1 + last * model.horizon // 1_000_000)
         extra = np.concatenate([[0.0], *map(self.margins, pieces)]).cumsum()
-        rivals = [q for q in np.flatnonzero(extra < extra[order]).tolist() if is_allowed(model, q)]
-        rivals.sort(key=extra.__getitem__)
-        missed = -1
-        for rival in rivals:
-            if rival > missed and not self.misses(self.findings([rival])[0]):
-                break
-            missed = max(missed, rival)
-        else:
-            rival = order
+        cheaper = [q for q in np.flatnonzero(extra < extra[order]).tolist() if is_allowed(model, q)]
+        first_met = bisect_left(cheaper, True, key=lambda q: not self.misses(self.findings([q])[0]))
+        rival = min(cheaper[first_met:], key=extra.__getitem__, default=order)
         # Past `last` no unit is used, so the cost is a straight line up to the maximum.
         most = last if model.orders.maximum is None else model.orders.maximum
         own, best, end = self.findings([order, rival, max(most - most % model.orders.multiple, order)])

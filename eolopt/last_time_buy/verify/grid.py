@@ -16,7 +16,7 @@ from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed
 from eolopt.last_time_buy.verify.follow import BY_TABLE, Course, follow, repairs_of
 
 METHOD = "a second forward pass and backward induction"
-# A risk may differ by ten times the probability that the route says it has cut off.
+# A figure may differ by ten times the probability that the route says it has cut off, or by what that can cost.
 _RISK_PER_CUT_OFF, _LEAST_RISK = 1e7, 1e-6
 _DROPPED = 1e-8
 """The share of the smallest figure that the forward pass may drop."""
@@ -52,7 +52,7 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
             "fill_rate": least_risk * max((failures.most.max() + 1) / demand, 1.0),
             "no_stockout_probability": least_risk,
         },
-        least_cost=_least_cost(model),
+        least_cost=max(_least_cost(model), least_risk * dearest_unit(model)),
     )
     return found, course
 

@@ -1,0 +1,100 @@
+"""Faults injected into the sharing of a budget."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import eolopt
+from eolopt.last_time_buy.routes.closed_form import ClosedForm
+from eolopt.last_time_buy.routes.grid.exact import Exact
+from eolopt.portfolio import budget, planning
+from eolopt.portfolio import solve as solving
+
+NAMES = list("ABCDEF")
+LIST = eolopt.Portfolio(
+    history=pd.DataFrame(np.ones((6, 12)), pd.Index(NAMES, name="part"), pd.period_range("2024", periods=12, freq="M")),
+    parts=pd.DataFrame(
+        {
+            "part": NAMES,
+            "demand.mean": [0.5, 1, 2, 3, 1, 2],
+            "costs.purchase": [31, 17, 23, 11, 41, 7],
+            "repair.repairable_fraction": [0, 0, 0, 0, 0.5, 0.3],
+        }
+    ),
+    defaults={"horizon": 8, "costs": {"shortage": 150, "repair": 5, "holding_serviceable": 0.2}},
+    budget=1100,
+)
+
+
+def altered(monkeypatch, owner, name, change):
+    original = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: change(original(*given), *given))
+
+
+def test_an_honest_split_is_confirmed():
+    result = eolopt.solve(LIST, "dp", workers=1)
+    assert result.status == "optimal"
+    assert {"expected_cost", "purchase_cost", "requirements", "optimality"} <= set(result.check.confirmed)
+
+
+def test_a_split_that_stops_short_claims_only_its_bound(monkeypatch):
+    monkeypatch.setattr(budget, "solve_program", lambda *given, **options: None)
+    result = eolopt.solve(LIST, workers=1)
+    assert (result.status, result.check.confirmed[-1]) == ("feasible", "bound")
+    assert "optimality" not in result.check.confirmed
+
+
+def one_less(found, options, _):
+    chosen = found[0] - (np.arange(len(NAMES)) == 1)
+    return chosen, options.cost[chosen].sum()
+
+
+def one_more(found, options, _):
+    return found[0] + (np.arange(len(NAMES)) == 0), found[1]
+
+
+def dearer_below_the_best(curve, *_):
+    return curve._replace(costs=curve.costs + 50 * (curve.orders < curve.orders[-1]))
+
+
+def only_the_ends(curve, *_):
+    return curve._replace(orders=curve.orders[[0, -1]], costs=curve.costs[[0, -1]])
+
+
+def cheaper_on_paper(plan, *_):
+    return plan | {"purchase_cost": plan["purchase_cost"] * 0.99}
+
+
+FAULTS = {
+    "a worse split, with its own cost as the bound": (budget, "allocate", one_less, "optimality"),
+    "a split that overspends": (budget, "allocate", one_more, "requirements"),
+    "spending that is understated": (planning, "_plan", cheaper_on_paper, "purchase_cost"),
+    "a closed form's smaller orders overpriced": (ClosedForm, "curve", dearer_below_the_best, "smaller orders"),
+    "a grid's smaller orders overpriced": (Exact, "curve", dearer_below_the_best, "smaller orders"),
+    "a closed form's smaller orders left out": (ClosedForm, "curve", only_the_ends, "smaller orders"),
+    "a grid's smaller orders left out": (Exact, "curve", only_the_ends, "smaller orders"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_caught(fault, monkeypatch):
+    *patch, claim = FAULTS[fault]
+    altered(monkeypatch, *patch)
+    with pytest.raises(eolopt.SolverError, match=claim):
+        eolopt.solve(LIST, workers=1)
+
+
+def test_a_gap_that_is_understated_is_caught(monkeypatch):
+    altered(monkeypatch, budget, "allocate", lambda found, *given: (one_less(found, *given)[0], found[1]))
+    assert eolopt.solve(LIST, workers=1).status == "feasible"
+    altered(monkeypatch, solving, "share", lambda shared, *_: replace(shared, gap=shared.gap / 2))
+    with pytest.raises(eolopt.SolverError, match="bound"):
+        eolopt.solve(LIST, workers=1)
+
+
+def test_a_part_whose_check_fails_is_not_on_the_buy_list(monkeypatch):
+    altered(monkeypatch, ClosedForm, "best", lambda order, *_: order + 2)
+    result = eolopt.solve(LIST.replace(budget=None), workers=1)
+    assert (list(result.parts.index), list(result.failed.index)) == (NAMES[4:], NAMES[:4])
