@@ -8,8 +8,6 @@ from places import case, example
 from scipy import stats
 
 import eolopt
-from eolopt.last_time_buy.model import model_of
-from eolopt.last_time_buy.routes import coarse
 from eolopt.portfolio import budget, planning
 
 DEFAULTS = {"horizon": 12, "costs": {"purchase": 1, "shortage": 5}}
@@ -115,14 +113,6 @@ def test_lumps_and_forecast_error_together_match_simulation():
     )
     table = eolopt.simulate(eolopt.solve(part), 40_000).estimates
     assert ((table["mean"] - table["solved"]).abs() < table["high"] - table["low"]).all()
-
-
-def test_lots_come_close_to_the_exact_plan(monkeypatch):
-    part = case("last-time-buy/monthly")
-    monkeypatch.setattr(coarse, "lot_size", lambda part: 3)
-    rough, exact = coarse.Coarse(model_of(part)).plan(), eolopt.solve(part)
-    assert (rough.status, rough.order) == ("approximate", pytest.approx(exact.order_quantity, abs=3))
-    assert exact.expected_cost <= rough.intervals["expected_cost"][1] < 1.025 * exact.expected_cost
 
 
 def test_a_repairable_part_too_large_for_exact_states_is_solved_in_lots():

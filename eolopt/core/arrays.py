@@ -14,25 +14,26 @@ Sparse = Any  # a SciPy CSR array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compiled(function: _Function, **options: bool) -> _Function:
-    """Numba caches beside the source, or in the user's cache folder when the install is read-only.
-
-    With neither to write to, the function is compiled anew in each process.
-    """
-    import numba
-
-    common = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **common, **options)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**common, **options)(function))
+# Nothing is allocated in a kernel, so its slices go uncounted, which halves the time of a loop over short rows.
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile with Numba, cached on disk."""
-    return _compiled(function, _nrt=True)
+    """Compile with Numba. The function may not allocate an array.
+
+    Numba caches beside the source, or in the user's cache folder when the install is read-only. With neither to write
+    to, the function is compiled anew in each process.
+    """
+    import numba
+
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
-def bare_kernel(function: _Function) -> _Function:
-    """A kernel that allocates nothing. Its slices go uncounted, which halves the time of a loop over short rows."""
-    return _compiled(function, _nrt=False, forceinline=True)
+def inner(function: _Function) -> _Function:
+    """A part of a kernel: compiled with it, and plain Python to any other caller."""
+    from numba.extending import register_jitable
+
+    return cast(_Function, register_jitable(**_OPTIONS)(function))

@@ -1,4 +1,4 @@
-"""The distribution of one period's demand, and bounds on the tails of its running total."""
+"""Bounds on the tails of demand's running total, where the periods are independent."""
 
 import math
 from dataclasses import dataclass
@@ -19,24 +19,6 @@ class Counts:
     @classmethod
     def of(cls, law: Law) -> "Counts":
         return cls(law.bernoulli, law.variance_to_mean)
-
-    @property
-    def poisson(self) -> bool:
-        return not self.bernoulli and self.variance_to_mean == 1
-
-    def largest(self, mean: float, tail: float) -> int:
-        """A count that is exceeded with probability `tail` at most."""
-        return 1 if self.bernoulli else int(self.ceiling(np.array([mean]), [tail])[0, 0])
-
-    def probabilities(self, means: Floats, tail: float) -> Floats:
-        """[mean, count], with each tail of less than `tail` removed."""
-        if self.bernoulli:
-            return np.column_stack([1 - means, means])
-        width = self.largest(float(means.max()), tail) + 1
-        chances = point_masses(means, np.full(len(means), self.variance_to_mean), width)
-        rare = np.minimum(chances.cumsum(axis=1), chances[:, ::-1].cumsum(axis=1)[:, ::-1]) < tail
-        chances[rare] = 0.0
-        return chances / chances.sum(axis=1, keepdims=True)
 
     def ceiling(self, means: Floats, tails: list[float], kept: float = 1.0) -> Floats:
         """[tail, period]: a running total that is exceeded with that probability at most (Chernoff's bound).
@@ -77,13 +59,3 @@ class Counts:
         if self.bernoulli:
             return rates, np.log1p(means * growth).cumsum(axis=1)
         return rates, np.cumsum(means) * (-np.log1p(-spread * growth) / spread if spread else growth)
-
-
-def point_masses(means: Floats, variance_to_mean: Floats, width: int) -> Floats:
-    """[mean, count]: Poisson or negative-binomial probabilities of 0..width-1, from the ratio of neighbours."""
-    counts = np.arange(width - 1)
-    ratio, spread = variance_to_mean[:, None], variance_to_mean - 1
-    log_zero = -means * np.divide(np.log1p(spread), spread, out=np.ones(len(means)), where=spread > 0)
-    with np.errstate(divide="ignore"):
-        steps = np.log((means[:, None] + counts * (ratio - 1)) / (ratio * (counts + 1)))
-    return np.exp(np.column_stack([log_zero, steps]).cumsum(axis=1))

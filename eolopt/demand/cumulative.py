@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.demand.law import Count
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,12 @@ class Cumulative:
 
     mean: Floats
     variance_to_mean: Floats
+
+    @classmethod
+    def like(cls, *counts: Count) -> "Cumulative":
+        """With the mean and variance of the counts' sum. That is the sum itself, if only one of them has a mean."""
+        mean, spread = np.sum([(count.mean, count.mean * count.scale) for count in counts], axis=0)
+        return cls(mean, 1 + spread / np.where(mean > 0, mean, 1.0))
 
     def __getitem__(self, periods: Ints | slice) -> "Cumulative":
         return Cumulative(self.mean[periods], self.variance_to_mean[periods])
@@ -39,9 +46,10 @@ class Cumulative:
     def above(self, count: Ints | int) -> Floats:
         return self._tail(count, upper=True)
 
-    def shortfall(self, stock: Ints | int) -> Floats:
+    def shortfall(self, stock: Floats | float) -> Floats:
         """E (demand - stock)+"""
-        return np.maximum(self.mean * self._tail(stock - 1, True, True) - stock * self.above(stock), 0.0)
+        whole = np.floor(stock)
+        return np.maximum(self.mean * self._tail(whole - 1, True, True) - stock * self.above(whole), 0.0)
 
     def quantile(self, share: Floats | float) -> Floats:
         """The least count that demand stays within with this probability."""
@@ -51,5 +59,18 @@ class Cumulative:
         while (high - low > 1).any():
             middle = np.floor((low + high) / 2)
             enough = self.at_most(middle) >= share
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return high
+
+    def ceiling(self, tail: float) -> Floats:
+        """The least count that demand exceeds with probability `tail` at most, however small that is."""
+        level = 1 - np.log(tail)
+        high = np.ceil(
+            self.mean + np.sqrt(2 * self.mean * self.variance_to_mean * level) + self.variance_to_mean * level
+        )
+        low = np.full_like(high, -1.0)
+        while (high - low > np.maximum(1, 1e-12 * high)).any():
+            middle = np.floor((low + high) / 2)
+            enough = (self.above(middle) <= tail) & (middle >= 0)
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return high

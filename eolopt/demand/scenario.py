@@ -14,6 +14,7 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import (
     AnyCase,
+    Count,
     Label,
     NonNegative,
     OneOrMany,
@@ -24,7 +25,7 @@ from eolopt.core.fields import (
 )
 from eolopt.core.problem import Section
 from eolopt.core.words import figure, suggestion
-from eolopt.demand.law import Law
+from eolopt.demand.law import Law, SoFar
 from eolopt.files.tables.cells import name_of
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.layout import HistoryLayout, HistoryTables
@@ -86,6 +87,11 @@ def forecast_law(trend: Trend, estimate: "Estimate", horizon: int) -> Law:
     return Law(means, variance_to_mean=estimate.variance_to_mean, error=float(estimate.error(horizon)))
 
 
+class DemandSoFar(Section):
+    expected: NonNegative = Field(description="The units that this forecast expected before period 0.")
+    used: Count = Field(description="The units that were asked for in that time, met or not.")
+
+
 class Demand(Trend):
     distribution: Annotated[Literal["bernoulli", "poisson", "negative-binomial"], AnyCase] | None = Field(
         default=None, description="The distribution of a period's demand; needed with `mean`."
@@ -99,8 +105,11 @@ class Demand(Trend):
     forecast_error: Annotated[float, Real(0, 1e3)] = Field(
         default=0, description="How far off the mean itself may be, as its standard deviation over it, such as 0.3."
     )
+    so_far: DemandSoFar | None = Field(
+        default=None, description="What demand has shown since the forecast was made. `replan` fills it in."
+    )
     history: _History | None = Field(
-        default=None, description="In place of the four keys above: past demand, oldest first, or a table of it."
+        default=None, description="In place of the keys above: past demand, oldest first, or a table of it."
     )
     part: Label | None = Field(
         default=None, description="Which part of a history table this is; the others help the fit."
@@ -110,7 +119,7 @@ class Demand(Trend):
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
         if self.history is not None:
-            for key in ("distribution", "mean", "variance_to_mean", "forecast_error"):
+            for key in ("distribution", "mean", "variance_to_mean", "forecast_error", "so_far"):
                 if getattr(self, key):
                     yield Fault((key,), "history is given too, and this is fitted from it. Remove one of them.")
             return
@@ -153,7 +162,8 @@ def resolved(demand: Demand, horizon: int) -> Resolved:
     if bernoulli and means.max() > 1:
         message = f"{figure(means.max())} is above 1, the most that bernoulli demand can be. Use poisson."
         raise ScenarioError([Fault(("demand", "mean"), message)])
-    return Resolved(Law(means, bernoulli, float(demand.variance_to_mean or 1.0), float(demand.forecast_error)))
+    so_far = SoFar() if demand.so_far is None else SoFar(float(demand.so_far.expected), demand.so_far.used)
+    return Resolved(Law(means, bernoulli, float(demand.variance_to_mean or 1.0), float(demand.forecast_error), so_far))
 
 
 def _fitted(demand: Demand, horizon: int) -> Resolved:

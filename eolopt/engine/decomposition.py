@@ -48,8 +48,9 @@ class Mixture:
 class Decomposition:
     """Minimize cost subject to lower ≤ measures ≤ upper. The sweeps are kept for other bounds."""
 
-    def __init__(self, backward: Backward, measures: int) -> None:
-        self._backward = backward
+    def __init__(self, backward: Backward, measures: int, gap: float = _GAP) -> None:
+        """It stops once the best plan is within the relative `gap` of the bound."""
+        self._backward, self._gap = backward, gap
         self._weights: list[Floats] = []
         self._totals: list[Floats] = []
         self._units = np.eye(1 + measures)
@@ -81,7 +82,7 @@ class Decomposition:
         best = None
         while (candidate := self._lowest(lower, upper, settled)) is not None:
             start, bound = candidate
-            if best is not None and bound >= best.totals[0] - _GAP * abs(best.totals[0]):
+            if best is not None and bound >= best.totals[0] - self._gap * abs(best.totals[0]):
                 break
             mixture, done = self._step(start, lower, upper)
             if done:
@@ -135,7 +136,7 @@ class Decomposition:
             used = shares > 0
             mixture = Mixture(start, np.array(self._weights)[used], shares[used], shares @ columns, bound, prices)
             size = max(abs(mixture.totals[0]), 1e-6 * typical(columns[:, 0]))
-            if mixture.totals[0] - bound <= _GAP * size:
+            if mixture.totals[0] - bound <= self._gap * size:
                 return mixture, True
         if not may_sweep:
             return mixture, True

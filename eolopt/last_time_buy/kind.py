@@ -57,7 +57,7 @@ class LastTimeBuyKind(Kind[LastTimeBuy, "LastTimeBuyResult"]):
         return frontier(problem, against)
 
     def replan(self, problem: LastTimeBuy, *arguments: Any, **known: Any) -> LastTimeBuy:
-        from eolopt.last_time_buy.questions import replan
+        from eolopt.last_time_buy.replan import replan
 
         return replan(problem, *arguments, **known)
 

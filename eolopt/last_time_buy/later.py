@@ -2,34 +2,59 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from eolopt.core.errors import Fault, ScenarioError
-from eolopt.last_time_buy.model import Model, Stocks
+from eolopt.demand.law import SoFar
+from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model, Stocks
 from eolopt.last_time_buy.orders import Orders
 
 
-def from_period(
-    model: Model, period: int, stock: Stocks, pending: Mapping[int, int | None], after_demand: bool = False
-) -> Model:
-    """The rest of the horizon, with time and money counted from `period`.
+class Standing(NamedTuple):
+    """How things stand in a period."""
 
-    `pending` has the phase-outs still to come, with their times where known. With `after_demand`, the period's
-    arrivals and demand have happened already.
-    """
-    dropped = sum(phase_out.drop for i, phase_out in enumerate(model.phase_outs) if i not in pending)
+    period: int
+    stock: Stocks
+    pending: Mapping[int, int | None]
+    """The phase-outs still to come, with their times where known."""
+    demand: SoFar
+    """Since the model's period 0."""
+    phase: int = NOT_STARTED
+    after_demand: bool = False
+    """Whether the period's arrivals and demand have happened already."""
+
+
+def phase_in(model: Model, period: int, started: int | None) -> int:
+    """The redesign's phase in a period, given the period in which it was started, if it was."""
+    if started is None and model.first_phase == NOT_STARTED:
+        return NOT_STARTED
+    if model.redesign is None or (started is not None and model.redesign.ready_in is not None):
+        raise ScenarioError("redesign_started: this part has no redesign that could still be started. Leave it out.")
+    return max(model.phases - 1 - (period - (started or 0)), SERVING)
+
+
+def from_period(model: Model, now: Standing) -> Model:
+    """The rest of the horizon, with time and money counted from that period."""
+    period, before, redesign = now.period, model.demand.so_far, model.redesign
+    dropped = sum(phase_out.drop for i, phase_out in enumerate(model.phase_outs) if i not in now.pending)
     means = np.maximum(model.demand.means[period:] - dropped, 0.0)
-    if after_demand:
+    if now.after_demand:
         means[0] = 0.0
     coming = []
-    for i, known in pending.items():
+    for i, known in now.pending.items():
         times = model.phase_outs[i].times if known is None else {known: 1.0}
-        later = {time - period: chance for time, chance in times.items() if time >= period + after_demand}
+        later = {time - period: chance for time, chance in times.items() if time >= period + now.after_demand}
         if not later:
             message = f"it cannot still be to come in period {period}. List it as arrived, or move its time."
             raise ScenarioError([Fault(("phase_outs", i, "time"), message)])
         timing = {time: chance / sum(later.values()) for time, chance in later.items()}
         coming.append(model.phase_outs[i]._replace(times=timing))
-    demand = replace(model.demand, means=means)
-    return replace(model, demand=demand, stock=stock, phase_outs=tuple(coming), orders=Orders(maximum=0))
+    if redesign is not None and now.phase != NOT_STARTED:
+        redesign = redesign._replace(ready_in=now.phase - SERVING)
+    so_far = SoFar(before.expected + now.demand.expected, before.used + now.demand.used)
+    demand = replace(model.demand, means=means, so_far=so_far)
+    return replace(
+        model, demand=demand, stock=now.stock, phase_outs=tuple(coming), orders=Orders(maximum=0), redesign=redesign
+    )

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.result import Columns
-from eolopt.last_time_buy.policy import FREE, Policy, Rule
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.policy import Policy, Rule
 
 NEARBY = 5
 """How many orders on each side of the best one a result shows."""
@@ -30,14 +31,11 @@ class Weights(NamedTuple):
 CHEAPEST = Weights(1.0)
 
 
-@dataclass(frozen=True)
-class Proof:
-    """Where to look for the bounds that rule out every other plan. A wrong hint fails the check; it cannot pass it."""
+Proof: TypeAlias = dict[Rule, tuple[Weights, ...]]
+"""Where to look for the bounds that rule out every other plan. A wrong hint fails the check; it cannot pass it.
 
-    weights: tuple[Weights, ...] = (CHEAPEST,)
-    """Under requirements, each order is ruled out at one of these."""
-    rules: tuple[Rule, ...] = (FREE,)
-    """Ranges of pull levels that together cover them all."""
+The rules are ranges of pull levels that cover them all. Under requirements, each order is ruled out at some weights.
+"""
 
 
 class Nearby(NamedTuple):
@@ -56,6 +54,18 @@ class Periods(NamedTuple):
     repairable: Floats
     shortage: Floats
     repairs: Floats
+    scrapped_serviceable: Floats | None = None
+    scrapped_repairable: Floats | None = None
+
+
+class Starts(NamedTuple):
+    """By period, the futures in which the redesign is started then."""
+
+    probability: Floats
+    serviceable_at_most: Floats
+    """In all but a hundredth of them."""
+    used: Floats
+    """Their mean demand so far."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,15 +80,19 @@ class Plan:
     """Both are worked out only if they are read, since a sweep or a portfolio never reads them."""
     policy: Policy | None = None
     """None if nothing is ever repaired."""
+    starts: Starts | None = None
+    redesign_probability: float | None = None
     pull_level: int | None = None
     excess_cost: float | None = None
     unrestricted: "Plan | None" = None
     """For push or pull under requirements: the optimal policy's plan, which `excess_cost` is measured from."""
     requirement_costs: dict[str, float] = field(default_factory=dict)
     cut_off_probability: float = 0.0
-    proof: Proof = Proof()
-    simulated: bool = False
-    """Whether the figures come from simulated runs."""
+    proof: Proof = field(default_factory=dict)
+    deviations: dict[str, float] = field(default_factory=dict)
+    """For figures that come from simulated runs: the standard deviation of each, from run to run."""
+    lower_bound: float | None = None
+    """For a plan that is not proven best: no plan has a lower expected cost."""
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
@@ -88,7 +102,14 @@ class Plan:
 
     @property
     def status(self) -> str:
-        return "approximate" if self.intervals else "optimal"
+        return "approximate" if self.intervals or self.lower_bound is not None else "optimal"
+
+
+def redesign_probability(model: Model, starts: Starts | None) -> float | None:
+    """The chance that it is ever started; None for a part that has no redesign."""
+    if model.redesign is None:
+        return None
+    return 1.0 if starts is None else min(float(starts.probability.sum()), 1.0)
 
 
 class Curve(NamedTuple):
@@ -96,7 +117,7 @@ class Curve(NamedTuple):
 
     orders: Ints
     costs: Floats
+    proof: Proof | None
+    """None if the costs are approximate."""
     complete: bool = True
     """If some are left out, it still holds the order at which cost + markup·spending is least."""
-    proof: Proof | None = Proof()
-    """None if the costs are simulated."""

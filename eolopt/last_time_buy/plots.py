@@ -52,12 +52,48 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
         label(axes, "Period", "Serviceable stock (units)", whole_x=True)
 
 
+def _valleys(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+    table, order = result.cost_by_order, result.order_quantity or 0
+    title = "Bridging to a redesign, and buying out" + (" (requirements aside)" if result.requirement_costs else "")
+    with drawing(made, "cost_by_order", title) as axes:
+        for column, name in (("expected_cost", "redesign when it pays"), ("without_redesign", "never redesign")):
+            (line,) = axes.plot(table[column], label=name)
+            axes.plot(table[column].idxmin(), table[column].min(), "o", color=line.get_color())
+        # Small orders with no way out cost many times more, and would flatten both valleys.
+        low, high = table["expected_cost"].min(), max(table["without_redesign"].min(), table["expected_cost"].max())
+        axes.set_ylim(low - 0.1 * (high - low or 1), high + 0.4 * (high - low or 1))
+        mark(axes, order, f"buy {order:,}")
+        label(axes, "Order (units)", "Expected cost (money)", whole_x=True)
+
+
+def _starts(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+    starts, periods = result.redesign_starts, result.periods
+    with drawing(made, "redesign", "Where the redesign starts", rows=2, sharex=True) as (stock, chance):
+        stock.bar(
+            starts.index,
+            starts["serviceable_at_most"] + 0.5,
+            1,
+            -0.5,
+            color=COLOURS[1],
+            alpha=0.35,
+            label="start it at this stock",
+        )
+        stock.plot(periods["serviceable"], color=COLOURS[0], label="serviceable, on average")
+        chance.step(periods.index, starts["probability"].reindex(periods.index, fill_value=0).cumsum(), where="mid")
+        label(stock, "", "Stock (units)")
+        label(chance, "Period", "Started by then", whole_x=True, share_y=True)
+
+
 def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
     if result.order_quantity is not None:
         _orders(made, result)
+    if len(result.cost_by_order):
+        _valleys(made, result)
+    if len(result.redesign_starts):
+        _starts(made, result)
     if (policy := plan_of(result).policy) and policy.can_repair:
-        _policy(made, result, policy.lot)
+        _policy(made, result, policy.model.lot)
     periods = result.periods
     with drawing(made, "stock", "Stock after each period's demand") as axes:
         axes.fill_between(

@@ -1,8 +1,7 @@
-"""A policy as tables of actions, and what can be read from them: thresholds, and where it draws lots."""
+"""A policy as tables of choices, and how a state finds its place in them."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,30 +24,41 @@ FREE = Rule(0, ALWAYS)
 PUSH = Rule(ALWAYS, ALWAYS)
 
 
-class State(NamedTuple):
+class Situation(NamedTuple):
+    """All that a choice depends on besides the stocks. Each field but the period may be an array."""
+
     period: int
-    node: int
-    layer: int
-    x: int
-    y: int
+    slot: Ints | int = 0
+    """The position of the timeline's node among those of the period."""
+    phase: Ints | int = 0
+    used: Ints | int = 0
+    """Units of demand from period 0 through this one, met or not."""
+    after_shortage: Ints | int = 0
 
 
 class Layout(NamedTuple):
-    """At time t the states are y < rows[t] repairable by x < width[t] serviceable units; larger stocks are clamped.
+    """The states of time t, as a plane for each node of the timeline, phase of the redesign and level of demand so far.
 
-    A row is stored as `pad[t]` cells for x < 0, then its states, then room for repairs: `stride[t]` cells in all.
-    There are two layers of states when the policy must know whether a shortage has happened: 0 before, 1 after.
+    A plane holds the stocks with y < rows repairable units and at most `top` units in all, row by row, `width` cells
+    to a row. There are two layers of planes when the policy must know of a shortage: 0 before any, and 1 after.
     """
 
-    rows: Ints
-    width: Ints
-    pad: Ints
-    stride: Ints
-    layers: int
     first_node: Ints
     """Of each level of the timeline."""
+    phases: int
+    levels: Ints
+    """By time, how many levels of demand so far there are."""
+    first_plane: Ints
+    rows: Ints
+    width: Ints
+    top: Ints
+    """[layer, plane]"""
     first_cell: Ints
-    """Where each node's [layer, y, cell] table starts."""
+    first_row: Ints
+
+    @property
+    def layers(self) -> int:
+        return len(self.top)
 
     def nodes(self, period: int) -> range:
         return range(self.first_node[period + 1], self.first_node[period + 2])
@@ -58,20 +68,39 @@ class Layout(NamedTuple):
         """In any one period."""
         return int(np.diff(self.first_node)[1:].max())
 
-    def cell(self, period: int, node: Ints | int, layer: Ints | int, x: Ints | int, y: Ints | int) -> Ints:
-        return self.first_cell[node] + (layer * self.rows[period] + y) * self.stride[period] + self.pad[period] + x
+    def plane(self, period: int, slot: Ints | int, phase: Ints | int, level: Ints | int) -> Ints:
+        """A level beyond the last counts as the last."""
+        levels = self.levels[period]
+        return self.first_plane[period] + (slot * self.phases + phase) * levels + np.minimum(level, levels - 1)
 
-    def state(self, cell: int) -> State:
-        node = int(np.searchsorted(self.first_cell, cell, side="right")) - 1
-        period = int(np.searchsorted(self.first_node, node, side="right")) - 2
-        shape = self.layers, self.rows[period], self.stride[period]
-        layer, y, column = map(int, np.unravel_index(cell - self.first_cell[node], shape))
-        return State(period, node, layer, column - int(self.pad[period]), y)
+    def place(self, period: int, plane: Ints | int) -> tuple[Ints, Ints, Ints]:
+        """A plane's (slot, phase, level)."""
+        rest, level = np.divmod(plane - self.first_plane[period], self.levels[period])
+        return rest // self.phases, rest % self.phases, level
 
-    def table(self, actions: Ints, period: int, node: int) -> Ints:
-        """One node's actions, as [layer, y, x]."""
-        cells, pad = actions[self.first_cell[node] : self.first_cell[node + 1]], self.pad[period]
-        return cells.reshape(self.layers, self.rows[period], -1)[:, :, pad : pad + self.width[period]]
+    def inside(self, plane: Ints, layer: Ints | int, x: Ints | int, y: Ints | int) -> tuple[Ints, Ints]:
+        """The nearest stocks that the plane holds."""
+        top = self.top[layer, plane]
+        x = np.minimum(x, top)
+        return x, np.minimum(np.minimum(y, self.rows[plane] - 1), top - x)
+
+    def cell(self, plane: Ints, layer: Ints | int, x: Ints | int, y: Ints | int) -> Ints:
+        return layer * self.first_cell[-1] + self.first_cell[plane] + y * self.width[plane] + x
+
+    def state(self, cell: Ints | int) -> tuple[Ints, Ints, Ints, Ints]:
+        """A cell's (plane, layer, x, y)."""
+        layer, cell = np.divmod(cell, self.first_cell[-1])
+        plane = np.searchsorted(self.first_cell, cell, side="right") - 1
+        y, x = np.divmod(cell - self.first_cell[plane], self.width[plane])
+        return plane, layer, x, y
+
+    def period_of(self, plane: Ints | int) -> Ints:
+        return np.searchsorted(self.first_plane, plane, side="right") - np.int64(1)
+
+    def table(self, units: Ints, plane: Ints | int, layer: int) -> Ints:
+        """One plane's choices, as [y, x]."""
+        start = layer * self.first_cell[-1]
+        return units[start + self.first_cell[plane] : start + self.first_cell[plane + 1]].reshape(self.rows[plane], -1)
 
 
 class Lottery(NamedTuple):
@@ -88,21 +117,29 @@ class Choices(NamedTuple):
     lotteries: dict[int, Lottery]
 
 
+class Trusted(NamedTuple):
+    """The stocks up to which the cut-off has not bent the tables. A plane that is too rare has none."""
+
+    rows: Ints
+    top: Ints
+    """[layer, plane]"""
+
+
 @dataclass(frozen=True, eq=False)
 class Policy:
     model: Model
-    """What it was solved for, which for a coarse plan is the stand-in."""
+    """What it was solved for, which for a coarse plan may count in lots."""
     layout: Layout
+    levels: Ints
+    """The units of demand so far at each of the layout's levels."""
     choices: dict[str, Choices]
-    """By the name of the step."""
-    trusted_units: Ints
-    trusted_repairable: Ints
-    """By period, the stocks up to which the cut-off has not bent the tables."""
+    """By name, in the order in which they are made. The stocks of each are those that the one before has left."""
+    trusted: Trusted
     prices: Floats
     """The weights at which it is the best policy."""
     rule: Rule
-    lot: int = 1
-    """The units of the real part in one unit of the tables."""
+    """In units, and not in lots."""
+    coarse: bool = False
 
     @property
     def repairs(self) -> Choices:
@@ -112,61 +149,36 @@ class Policy:
     def can_repair(self) -> bool:
         return self.model.repair.possible and bool(self.layout.rows.max() > 1)
 
-    def situation(self, period: int, node: int, layer: int) -> dict[str, Any]:
-        """The period, and whatever else the policy depends on besides the stocks."""
-        row: dict[str, Any] = {"period": period}
-        if self.layout.most_nodes > 1:
-            pending = self.model.timeline.pending[node]
-            row["pending"] = " ".join(f"{i}" if time is None else f"{i}@{time}" for i, time in pending)
-        if self.layout.layers > 1:
-            row["after_shortage"] = bool(layer)
-        return row
+    def cells(self, at: Situation, level: Ints | int, x: Ints, y: Ints) -> tuple[Ints, Ints, Ints]:
+        """Where stocks, in units, stand in the tables; and the stocks of those cells, in lots."""
+        layout, lot = self.layout, self.model.lot
+        plane, layer = layout.plane(at.period, at.slot, at.phase, level), at.after_shortage * (layout.layers - 1)
+        x, y = layout.inside(plane, layer, *((x, y) if lot == 1 else ((x + lot // 2) // lot, -(-y // lot))))
+        return layout.cell(plane, layer, x, y), x, y
 
+    def units(self, name: str, at: Situation, x: Ints, y: Ints) -> Ints:
+        """The choice in these states, apart from any lottery. It can be more than the stocks or the capacity allow.
 
-class Thresholds(NamedTuple):
-    situation: dict[str, Any]
-    levels: Floats
-    """r* for y = 1, 2, ... lots: repair when fewer than r* units are serviceable. Infinite means at every stock that
-    can occur, and NaN that the policy has no threshold there."""
+        Between two levels of demand so far, a coarse policy chooses between their choices.
+        """
+        if name == "repair" and self.rule != FREE:
+            return y * (x < self.rule.all_below)
+        if not self.coarse:
+            return self.choices[name].units[self.cells(at, at.used, x, y)[0]].astype(np.int64)
+        if len(self.levels) == 1:
+            return self._in_units(name, at, 0, x, y)
+        position = np.interp(at.used, self.levels, np.arange(len(self.levels)))
+        level = np.asarray(position, np.int64)
+        low, high = (self._in_units(name, at, level + step, x, y) for step in (0, 1))
+        return np.rint(low + (position - level) * (high - low)).astype(np.int64)
 
-
-def thresholds(policy: Policy) -> Iterator[Thresholds]:
-    layout = policy.layout
-    for period in range(policy.model.horizon):
-        ys = np.arange(1, min(policy.trusted_repairable[period], policy.trusted_units[period]) + 1)
-        seen = policy.trusted_units[period] - ys + 1
-        for node in layout.nodes(period):
-            for layer, table in enumerate(layout.table(policy.repairs.units, period, node)):
-                repairs = (table[ys] > 0) & (np.arange(table.shape[1]) < seen[:, None])
-                count = repairs.sum(axis=1)
-                is_threshold = np.logical_and.accumulate(repairs, axis=1).sum(axis=1) == count
-                levels = np.where(is_threshold, np.where(count == seen, np.inf, count), np.nan)
-                yield Thresholds(policy.situation(period, node, layer), levels * policy.lot)
-
-
-def thresholds_fall(model: Model, rows: Sequence[Thresholds]) -> bool:
-    """Whether r*(t, y) never rises with t between phase-outs (Theorem 2, part II)."""
-    arrivals = {time for phase_out in model.phase_outs for time in phase_out.times}
-    last: dict[tuple[object, ...], Floats] = {}
-    for situation, levels in rows:
-        period, *others = situation.values()
-        before = last.get((period - 1, *others))
-        if before is not None and period not in arrivals:
-            shared = min(len(before), len(levels))
-            if ((levels[:shared] > before[:shared]) & np.isfinite(levels[:shared])).any():
-                return False
-        last[period, *others] = levels
-    return True
-
-
-def randomizations(policy: Policy) -> list[dict[str, Any]]:
-    """The states with more than one number of repairs, likeliest first."""
-    layout, rows = policy.layout, []
-    for cell, lottery in sorted(policy.repairs.lotteries.items(), key=lambda item: -item[1].reach):
-        period, node, layer, x, y = layout.state(cell)
-        rows.append(
-            policy.situation(period, node, layer)
-            | {"serviceable": x, "repairable": y}
-            | {"chance_of_state": lottery.reach, "repairs": lottery.shares}
-        )
-    return rows
+    def _in_units(self, name: str, at: Situation, level: Ints | int, x: Ints, y: Ints) -> Ints:
+        cells, column, row = self.cells(at, level, x, y)
+        lots, lot = self.choices[name].units[cells].astype(np.int64), self.model.lot
+        if name == "redesign":
+            return lots
+        # Scrapping goes down to the cell's own target, and repairing up to it, wherever in the lot the stock is.
+        off = y - row * lot if name == "scrap_repairable" else x - column * lot
+        if name == "repair":
+            off = np.where(lots >= np.minimum(row, self.model.repair.capacity), y, -off)
+        return np.maximum(lots * lot + off, 0) * (lots > 0)

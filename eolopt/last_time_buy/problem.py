@@ -13,6 +13,7 @@ from eolopt.core.fields import (
     AnyCase,
     Count,
     Discount,
+    Flag,
     Horizon,
     NonNegative,
     Number,
@@ -108,6 +109,15 @@ class Requirements(Section):
     )
 
 
+class RedesignOption(Section):
+    cost: NonNegative = Field(description="Paid once, in the period in which the redesign is started, if it ever is.")
+    lead_time: Count = Field(default=0, description="Whole periods between that one and the first that it serves.")
+    price: NonNegative = Field(description="From then on, for each unit of demand that old stock cannot meet.")
+    ready_in: Count | None = Field(
+        default=None, description="For a redesign that is under way and paid for: the period from which it serves."
+    )
+
+
 class Sampling(Section):
     schedules: Annotated[int, Real(2, 100_000, whole=True)] = Field(
         default=256,
@@ -128,6 +138,10 @@ class LastTimeBuy(Problem):
     phase_outs: tuple[PhaseOut, ...] = Field(default=(), description="Systems that customers retire and return.")
     costs: Costs = Costs()
     order: Order = Order()
+    scrap_early: Flag = Field(
+        default=False, description="Whether stock may be disposed of in any period, at the costs that apply at the end."
+    )
+    redesign: RedesignOption | None = Field(default=None, description="A new design, or a second source, as a way out.")
     requirements: Requirements = Requirements()
     policy: Annotated[Literal["optimal", "push", "pull"], AnyCase] = Field(
         default="optimal", description="push always repairs; pull repairs at or below the best fixed stock level."
@@ -150,6 +164,8 @@ class LastTimeBuy(Problem):
             phase_outs: Sequence[PhaseOut | Keys] = ...,
             costs: Costs | Keys = ...,
             order: Order | Keys = ...,
+            scrap_early: bool = ...,
+            redesign: RedesignOption | Keys | None = ...,
             requirements: Requirements | Keys = ...,
             policy: str = ...,
             foresight: str = ...,
@@ -185,12 +201,15 @@ class LastTimeBuy(Problem):
         if self.order.maximum is not None:
             return
         costs, discounts = self.costs, float(self.discount_factor) ** np.arange(self.horizon + 1)
-        unused = unused_unit_cost(costs.purchase, costs.holding_serviceable, costs.disposal_serviceable, discounts)
+        holding, disposal = costs.holding_serviceable, costs.disposal_serviceable
+        unused = unused_unit_cost(costs.purchase, holding, disposal, discounts, self.scrap_early)
         if unused < 0:
-            most = -costs.disposal_serviceable + unused / self.discount_factor**self.horizon
+            paid = costs.purchase + holding * np.append(0.0, discounts[:-1].cumsum())
+            most = (paid / np.maximum(discounts, 1e-300))[0 if self.scrap_early else -1 :].min()
+            how = "buy, so buying only to scrap" if self.scrap_early else "buy and hold, so buying without end"
             message = (
-                f"a salvage value of {figure(-costs.disposal_serviceable)} is more than a unit costs to buy and hold, "
-                f"so buying without end would pay. Keep it below {figure(most)}, or set order.maximum."
+                f"a salvage value of {figure(-disposal)} is more than a unit costs to {how} would pay. "
+                f"Keep it below {figure(most)}, or set order.maximum."
             )
             yield Fault(("costs", "disposal_serviceable"), message)
         elif unused == 0 and costs.shortage > 0 and self.demand.distribution != "bernoulli":
@@ -206,8 +225,12 @@ def demand_of(part: LastTimeBuy) -> Resolved:
     return part._resolved
 
 
-def unused_unit_cost(purchase: float, holding: float, disposal: float, discounts: Floats) -> float:
-    """What a unit costs that is bought, held to the end and disposed of. `discounts` is for times 0..horizon."""
-    kept = purchase + holding * discounts[:-1].sum()
-    total = float(kept + disposal * discounts[-1])
-    return 0.0 if abs(total) <= 1e-12 * kept else total
+def unused_unit_cost(purchase: float, holding: float, disposal: float, discounts: Floats, scrap_early: bool) -> float:
+    """What a unit costs that is bought and then disposed of: at the end, or when that is cheapest.
+
+    `discounts` is for the times 0..horizon.
+    """
+    kept = purchase + holding * (discounts.cumsum() - discounts)
+    totals = kept + disposal * discounts
+    when = int(totals.argmin()) if scrap_early else -1
+    return 0.0 if abs(totals[when]) <= 1e-12 * kept[when] else float(totals[when])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -10,17 +9,9 @@ from numpy.random import Generator
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.simulation import Simulation, in_batches
 from eolopt.demand.law import Law
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.plan import Plan
-from eolopt.last_time_buy.policy import Policy
-
-
-class Outcomes(NamedTuple):
-    """By run."""
-
-    figures: dict[str, Floats]
-    """Under the result's names."""
-    components: dict[str, Floats]
+from eolopt.last_time_buy.policy import Policy, Situation
 
 
 def _draw(outcomes: dict[int, float], runs: int, random: Generator) -> Ints:
@@ -45,6 +36,14 @@ class _Demand:
     def __init__(self, law: Law, runs: int, random: Generator) -> None:
         self.law, self.runs, self.random = law, runs, random
         self.total, self.shape, self.gamma, self.intensity = np.zeros((4, 1))
+        if law.error and any(law.so_far):  # By Bayes' rule, given the units that were used.
+            self.total, scale = self.total + law.so_far.expected, self._scale(law.so_far.expected)
+            self.shape = self.total / scale
+            self.gamma = random.gamma(self.shape + law.so_far.used, 1 / (1 + scale), runs)
+            self.intensity = scale * self.gamma
+
+    def _scale(self, total: Floats | float) -> Floats:
+        return np.maximum(self.law.variance_to_mean - 1 + self.law.error**2 * np.asarray(total), 1e-300)
 
     def next(self, mean: Floats) -> Ints:
         law = self.law
@@ -53,7 +52,7 @@ class _Demand:
         if law.variance_to_mean == 1 and not law.error:
             return self.random.poisson(mean, self.runs)
         self.total = self.total + mean
-        scale = np.maximum(law.variance_to_mean - 1 + law.error**2 * self.total, 1e-300)
+        scale = self._scale(self.total)
         shape, before = self.total / scale, self.intensity
         self.gamma = self.gamma + self.random.gamma(np.maximum(shape - self.shape, 0.0), size=self.runs)
         self.shape, self.intensity = shape, scale * self.gamma
@@ -67,8 +66,6 @@ class Player:
     model: Model
     orders: Ints
     policy: Policy | None
-    trace: list[Floats] | None = None
-    """If given, it gets each period's row of a plan's `Periods`."""
 
     def _schedules(self, runs: int, random: Generator) -> tuple[Ints, Ints]:
         """Each run's phase-out times, and its order. With foresight, a plan exists only for the schedules solved."""
@@ -94,89 +91,106 @@ class Player:
         ]
         return np.array([position[pending] for pending in known])[kind.ravel()]
 
-    def _repairs(
-        self, policy: Policy, t: int, position: Ints | int, x: Ints, y: Ints, short: Floats, random: Generator
-    ) -> Ints:
-        """The units that each run sends to repair."""
-        layout, lot, lotteries = policy.layout, policy.lot, policy.repairs.lotteries
-        column, row = (x, y) if lot == 1 else ((x + lot // 2) // lot, -(-y // lot))
-        layer = (short > 0) if layout.layers > 1 else 0
-        node = layout.nodes(t)[0] + position
-        cells = layout.cell(
-            t, node, layer, np.minimum(column, layout.width[t] - 1), np.minimum(row, layout.rows[t] - 1)
-        )
-        sent = policy.repairs.units[cells].astype(np.int64)
-        if t in self._lottery_periods:
+    def _chosen(self, name: str, at: Situation, x: Ints, y: Ints, random: Generator) -> Ints:
+        """What each run chooses. A part without that choice does nothing."""
+        policy = self.policy
+        if policy is None or name not in policy.choices:
+            return np.zeros(1, np.int64)
+        units, lotteries = policy.units(name, at, x, y), policy.choices[name].lotteries
+        if at.period in self._lottery_periods and lotteries:
+            cells = policy.cells(at, at.used, x, y)[0]
             for cell in set(np.unique(cells).tolist()) & lotteries.keys():
                 here = cells == cell
-                sent[here] = _draw(lotteries[cell].shares, int(here.sum()), random)
-        return sent if lot == 1 else np.minimum(sent * lot, np.minimum(y, self.model.repair.capacity))
+                units[here] = _draw(lotteries[cell].shares, int(here.sum()), random)
+        return units
 
     @cached_property
     def _lottery_periods(self) -> set[int]:
-        policy = self.policy
-        return {policy.layout.state(cell).period for cell in policy.repairs.lotteries} if policy else set()
+        if self.policy is None:
+            return set()
+        cells = np.array([cell for choices in self.policy.choices.values() for cell in choices.lotteries], np.int64)
+        return set(self.policy.layout.period_of(self.policy.layout.state(cells)[0]).tolist())
+
+    def _arrivals(self, t: int, times: Ints, random: Generator) -> tuple[Ints, Ints, Floats]:
+        """The serviceable and repairable units that arrive in each run, and the fall in its mean demand."""
+        runs = times.shape[1]
+        (ready, waiting), drop = np.zeros((2, runs), np.int64), np.zeros(runs)
+        for phase_out, when in zip(self.model.phase_outs, times, strict=True):
+            units = (when == t) * _draw(phase_out.quantities, runs, random)
+            if phase_out.ready_counts is None:
+                own = _thinned(units, phase_out.ready_share, random)
+            else:
+                own = (when == t) * _draw(phase_out.ready_counts, runs, random)
+            ready, waiting, drop = ready + own, waiting + units - own, drop + (when == t) * phase_out.drop
+        return ready, waiting, drop
 
     def _play(self, random: Generator, runs: int) -> dict[str, Floats]:
-        """Each run's discounted cost by component, and its units short."""
-        model, costs, repair, policy = self.model, self.model.costs, self.model.repair, self.policy
-        # Repairs have their own stream, so that plans played from one seed meet the same demand.
+        """Each run's discounted cost, its units short, and whether it has a redesign."""
+        model, costs, repair, policy, redesign = (
+            self.model,
+            self.model.costs,
+            self.model.repair,
+            self.policy,
+            self.model.redesign,
+        )
+        # Choices and repairs have their own stream, so that plans played from one seed meet the same demand.
         random, workshop = random.spawn(2)
         times, order = self._schedules(runs, random)
-        x, y = order + model.stock.serviceable, np.full(runs, model.stock.repairable)
-        held_x, held_y, repaired, lost, short = np.zeros((5, runs))
-        demand, dropped = _Demand(model.demand, runs, random), np.zeros(1)
+        x, y, cost = order + model.stock.serviceable, np.full(runs, model.stock.repairable), costs.purchase * order
+        used, short = np.zeros((2, runs), np.int64)
+        demand, dropped, phase = _Demand(model.demand, runs, random), np.zeros(1), np.full(runs, model.first_phase)
         due = {t for phase_out in model.phase_outs for t in phase_out.times}
         repairs = policy is not None and policy.can_repair
-        position: Ints | int = 0
+        slot: Ints | int = 0
         for t in range(model.horizon + 1):
-            discount = model.discount_factor**t
-            for phase_out, when in zip(model.phase_outs, times, strict=True) if t in due else ():
-                units = (when == t) * _draw(phase_out.quantities, runs, random)
-                if phase_out.ready_counts is None:
-                    ready = _thinned(units, phase_out.ready_share, random)
-                else:
-                    ready = (when == t) * _draw(phase_out.ready_counts, runs, random)
-                x, y, dropped = x + ready, y + units - ready, dropped + (when == t) * phase_out.drop
+            if t in due:
+                ready, waiting, drop = self._arrivals(t, times, random)
+                x, y, dropped = x + ready, y + waiting, dropped + drop
             if t == model.horizon:
                 break
             failed = demand.next(np.maximum(model.demand.means[t] - dropped, 0.0))
-            x -= failed
-            if (missing := np.minimum(x, 0)).any():
-                x, short, lost = x - missing, short - missing, lost - discount * missing
-            y += _thinned(failed, repair.fraction, random)
-            done = np.zeros(1, np.int64)
-            if policy is not None and repairs:
-                position = self._positions(policy, times, t) if t == 0 or t in due else position
-                done = _thinned(self._repairs(policy, t, position, x, y, short, workshop), repair.completion, workshop)
-            if self.trace is not None:
-                band = np.quantile(x, [0.05, 0.95], method="inverted_cdf")
-                self.trace.append(np.array([x.mean(), *band, y.mean(), -missing.mean(), done.mean()]))
-            x, y, repaired = x + done, y - done, repaired + discount * done
-            held_x += discount * x
-            held_y += discount * y
-        return {
-            "purchase": costs.purchase * order,
-            "holding_serviceable": costs.holding_serviceable * held_x,
-            "holding_repairable": costs.holding_repairable * held_y,
-            "repair": costs.repair * repaired,
-            "shortage": costs.shortage * lost,
-            "disposal_serviceable": costs.disposal_serviceable * discount * x,
-            "disposal_repairable": costs.disposal_repairable * discount * y,
-            "short": short,
-        }
+            x, y, paid = x - failed, y + _thinned(failed, repair.fraction, random), np.zeros(runs)
+            if (unmet := np.maximum(-x, 0)).any():
+                bought = unmet * (phase == SERVING)
+                x, short = x + unmet, short + unmet - bought
+                paid += costs.shortage * (unmet - bought) + (redesign.price * bought if redesign else 0.0)
+            if policy is not None and (t == 0 or t in due):
+                slot = self._positions(policy, times, t)
+            used = used + failed if model.learns else used
+            after_shortage = short > 0 if policy is not None and policy.layout.layers > 1 else 0
+            at = Situation(t, slot, phase if redesign else 0, used if model.learns else 0, after_shortage)
+            if redesign:
+                starts = (self._chosen("redesign", at, x, y, workshop) > 0) & (phase == NOT_STARTED)
+                phase, paid = np.where(starts, model.phases - 1, phase), paid + redesign.cost * starts
+                at = at._replace(phase=phase)
+            if model.scrap_early:
+                x = x - (ready := np.minimum(self._chosen("scrap_serviceable", at, x, y, workshop), x))
+                y = y - (waiting := np.minimum(self._chosen("scrap_repairable", at, x, y, workshop), y))
+                paid += costs.disposal_serviceable * ready + costs.disposal_repairable * waiting
+            if repairs:
+                sent = np.minimum(np.minimum(self._chosen("repair", at, x, y, workshop), y), repair.capacity)
+                done = _thinned(sent, repair.completion, workshop)
+                x, y, paid = x + done, y - done, paid + costs.repair * done
+            paid += costs.holding_serviceable * x + costs.holding_repairable * y
+            cost = cost + model.discount_factor**t * paid
+            phase = phase - (phase > SERVING) if redesign else phase
+        cost = cost + model.discount_factor**model.horizon * (
+            costs.disposal_serviceable * x + costs.disposal_repairable * y
+        )
+        return {"cost": cost, "short": short, "redesigned": phase != NOT_STARTED}
 
-    def outcomes(self, runs: int, random: Generator) -> Outcomes:
-        components = in_batches(partial(self._play, random), runs)
-        short = components.pop("short")
+    def figures(self, runs: int, random: Generator) -> dict[str, Floats]:
+        """By run, under the result's names. Their means are the figures."""
+        played = in_batches(partial(self._play, random), runs)
         figures = {
-            "expected_cost": np.sum(list(components.values()), axis=0),
-            "fill_rate": 1 - short / (self.model.expected_demand or 1.0),
-            "no_stockout_probability": short == 0,
+            "expected_cost": played["cost"],
+            "fill_rate": 1 - played["short"] / (self.model.expected_demand or 1.0),
+            "no_stockout_probability": played["short"] == 0,
         }
-        return Outcomes(figures, components)
+        return figures | {"redesign_probability": played["redesigned"]} if self.model.redesign else figures
 
 
 def simulate(model: Model, plan: Plan, runs: int, random: Generator) -> Simulation:
-    figures = Player(model, plan.orders, plan.policy).outcomes(runs, random).figures
-    return Simulation(figures, plan.figures._asdict(), figures["expected_cost"])
+    figures = Player(model, plan.orders, plan.policy).figures(runs, random)
+    solved = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
+    return Simulation(figures, solved, figures["expected_cost"])

@@ -2,21 +2,20 @@
 
 from typing import TYPE_CHECKING
 
-from eolopt.core.kind import Method
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.plan import Curve
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.result import LastTimeBuyResult, result_of
-from eolopt.last_time_buy.routes.choice import on_best_route
+from eolopt.last_time_buy.routes.choice import IN_A_LIST, Wanted, on_best_route
 from eolopt.last_time_buy.verify.verdict import verify, verify_curve
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 
-def solve(part: LastTimeBuy, method: Method = "auto") -> LastTimeBuyResult:
+def solve(part: LastTimeBuy, method: Wanted = "auto", effort: float = 1.0) -> LastTimeBuyResult:
     model = model_of(part)
-    plan = on_best_route(model, method, lambda route: route.plan())
+    plan = on_best_route(model, method, lambda route: route.plan(), effort)
     return result_of(part, plan, verify(model, plan))
 
 
@@ -27,7 +26,12 @@ def size(part: LastTimeBuy) -> dict[str, int]:
 def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> tuple[Curve, bool]:
     """The cost at orders up to `best`, and whether it was confirmed that no such order costs less than that."""
     model = model_of(part)
-    curve = on_best_route(model, "auto" if exact else "coarse", lambda route: route.curve(best, markup))
+    curve = on_best_route(
+        model,
+        "auto" if model.is_consumable else "dp" if exact else "coarse",
+        lambda route: route.curve(best, markup),
+        IN_A_LIST,
+    )
     return curve, verify_curve(model, curve, best, markup)
 
 

@@ -58,7 +58,8 @@ class Timeline:
     root_chance: Floats
     sampled: bool
     """Whether the roots are a sample of the schedules."""
-    expected_demand: float
+    period_mean: Floats
+    """Each period's mean demand, over all schedules."""
 
     def edges(self, node: int) -> range:
         return range(self.first_edge[node], self.first_edge[node + 1])
@@ -200,5 +201,5 @@ def build_timeline(
         edge_chance=np.array(edge_chance),
         root_chance=np.array(list(roots.values())),
         sampled=sampled,
-        expected_demand=float(mean @ reach),
+        period_mean=np.add.reduceat(mean * reach, first[:-1])[1:-1],
     )

@@ -10,6 +10,7 @@ from eolopt.core.parallel import parallel_map
 from eolopt.core.variants import Failure, failure
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.routes.choice import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 
 Scenario: TypeAlias = dict[str, Any]
@@ -40,7 +41,7 @@ def _plan(method: Method, keys: Scenario) -> PartPlan | Failure:
             )
         if part.foresight == "full":
             raise ScenarioError("foresight: full has no single order. Use none or after-order.")
-        result = solve(part, method)
+        result = solve(part, method, IN_A_LIST)
     except OutOfTime:
         raise
     except Error as error:

@@ -8,6 +8,7 @@ from eolopt.core.simulation import Simulation
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.result import plan_of
+from eolopt.last_time_buy.routes.choice import IN_A_LIST
 from eolopt.last_time_buy.simulate import Player
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.result import PortfolioResult, planned_parts
@@ -21,8 +22,8 @@ def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulatio
         model = model_of(part)
         with progress.hushed():
             # A portfolio does not keep its parts' repair policies, which are large, so they are solved again.
-            policy = None if model.is_consumable else plan_of(solve(part)).policy
-            figures = Player(model, np.array([row["order_quantity"]]), policy).outcomes(runs, random).figures
+            policy = None if model.is_consumable else plan_of(solve(part, effort=IN_A_LIST)).policy
+            figures = Player(model, np.array([row["order_quantity"]]), policy).figures(runs, random)
         cost += figures["expected_cost"]
         unmet += (1 - figures["fill_rate"]) * row["expected_demand"]
         short += ~figures["no_stockout_probability"]

@@ -9,14 +9,15 @@ from places import case
 
 import eolopt
 from eolopt.core.errors import HighsFailed
-from eolopt.demand.counts import Counts
 from eolopt.demand.cumulative import Cumulative
+from eolopt.demand.law import Law
 from eolopt.engine.staged import Staged
+from eolopt.last_time_buy import model, timeline
 from eolopt.last_time_buy import solve as solving
-from eolopt.last_time_buy import timeline
 from eolopt.last_time_buy.model import model_of
-from eolopt.last_time_buy.plan import Proof, Weights
-from eolopt.last_time_buy.policy import Choices, Rule
+from eolopt.last_time_buy.orders import Orders
+from eolopt.last_time_buy.plan import Weights
+from eolopt.last_time_buy.policy import FREE, Choices, Rule
 from eolopt.last_time_buy.routes.choice import on_best_route
 from eolopt.last_time_buy.routes.closed_form import ClosedForm
 from eolopt.last_time_buy.routes.grid import exact, search
@@ -28,6 +29,7 @@ BULK = eolopt.LastTimeBuy(
     demand={"distribution": "poisson", "mean": 8, "forecast_error": 0.2},
     costs={"purchase": 10, "shortage": 80, "holding_serviceable": 0.1},
 )
+LEARNING, OPTIONS = case("learning/lumpy-repair"), case("learning/known-rate-all-options")
 UNSURE = SMALL.replace(phase_outs=[{"time": {5: 0.5, 30: 0.5}, "quantity": 6, "demand_drop": 0.2}])
 # By name: a part, the method to ask for, and the one that must run.
 ROUTES = {
@@ -49,7 +51,9 @@ ROUTES = {
     "pull, required": (SMALL.replace(policy="pull").require(fill_rate=0.995), "dp", "dp"),
     "foresight": (UNSURE.replace(foresight="full"), "dp", "dp"),
     "foresight, required": (UNSURE.replace(foresight="full").require(fill_rate=0.995), "dp", "decomposition"),
-    "coarse": (SMALL.replace({"demand.distribution": "poisson"}), "coarse", None),
+    "learning": (LEARNING, "dp", "dp"),
+    "scrapping and a redesign": (OPTIONS, "dp", "dp"),
+    "coarse": (LEARNING, "coarse", None),
 }
 EXACT = [name for name in ROUTES if name != "coarse"]
 
@@ -119,6 +123,17 @@ def test_true_figures_of_another_order_are_caught(name, packs, solve_with):
         solve_with(name, other)
 
 
+def test_a_wrong_chance_of_a_redesign_is_caught(solve_with):
+    with pytest.raises(eolopt.SolverError, match="redesign_probability"):
+        solve_with("scrapping and a redesign", replace(honest("scrapping and a redesign"), redesign_probability=0.14))
+
+
+def test_a_lower_bound_above_the_plans_own_cost_is_caught(solve_with):
+    plan = honest("coarse")
+    with pytest.raises(eolopt.SolverError, match="bound"):
+        solve_with("coarse", replace(plan, lower_bound=1.01 * plan.figures.expected_cost))
+
+
 def test_an_order_that_the_supplier_does_not_take_is_caught(solve_with):
     with pytest.raises(eolopt.SolverError, match="order_quantity"):
         solve_with("closed form, in packs", honest("closed form"))
@@ -159,7 +174,7 @@ def test_a_wrong_cost_above_the_optimal_policy_is_caught(name, solve_with):
 @pytest.mark.parametrize("weights", [Weights(1.0), Weights(1.0, 1e9), Weights(1.0, -1e9), Weights(1.0, 0.0, 1e9)])
 def test_a_wrong_bound_proves_nothing(weights, solve_with):
     with pytest.raises(eolopt.SolverError, match="optimality"):
-        solve_with("decomposition", replace(honest("decomposition"), proof=Proof((weights,))))
+        solve_with("decomposition", replace(honest("decomposition"), proof={FREE: (weights,)}))
 
 
 def wrapped(owner, name, change):
@@ -180,10 +195,15 @@ INSIDE = {
     "the closed form's order raised by 20": (BULK, wrapped(ClosedForm, "best", lambda order: order + 20)),
     "its risk of a stock-out halved": (BULK, wrapped(Totals, "service", halved_risk)),
     "its mean demand 10% low": (BULK, with_less_demand(Cumulative, "__init__")),
-    "the best order left out of the grid": (PAPER, wrapped(exact, "candidate_orders", lambda q: q[abs(q - 55) > 9])),
-    "the grid's orders ending too early": (PAPER, wrapped(exact, "candidate_orders", lambda q: q[q < 54])),
+    "the best order left out of the grid": (PAPER, wrapped(Orders, "between", lambda q: q[abs(q - 55) > 9])),
+    "the grid's orders ending too early": (PAPER, wrapped(exact, "largest_order", lambda _: 53)),
     "the grid's risk of a stock-out halved": (PAPER, wrapped(Totals, "service", halved_risk)),
-    "the grid's mean demand 10% low": (PAPER, with_less_demand(Counts, "probabilities")),
+    "the grid's mean demand 10% low": (LEARNING, with_less_demand(Law, "ahead")),
+    "the paper's mean demand 10% low": (PAPER, with_less_demand(model, "build_timeline")),
+    "nothing learnt from the demand so far": (
+        LEARNING,
+        (Law, "ahead", lambda law, mean, *_, own=Law.ahead: own(law, mean)),
+    ),
     "a phase-out's units lost": (PAPER, wrapped(timeline, "returns_of", lambda _: {(0, 0): 1.0})),
     "a phase-out coming too early": (
         UNSURE,

@@ -43,8 +43,8 @@ class ClosedForm(Route):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         law, costs, now = model.demand, model.costs, model.discounts[:-1]
-        mean = law.means.cumsum()
-        self._demand = Cumulative(mean, law.variance_to_mean + law.error**2 * mean)
+        self._demand = Cumulative.like(*law.ahead(law.means.cumsum()))
+        mean = self._demand.mean
         # A unit short by period t is charged from then on, at the fall in the discount factor.
         on_shortfall = costs.shortage * (now - np.append(now[1:], 0.0))
         self._on_leftover = costs.holding_serviceable * now
@@ -157,4 +157,4 @@ class ClosedForm(Route):
             dearer = replace(model, costs=model.costs._replace(purchase=model.costs.purchase * (1 + markup)))
             centre, reach = ClosedForm(dearer).best(allowance), _PACKS_AROUND_THE_CENTRE * rules.multiple
             orders = np.union1d(orders, rules.between(max(centre - reach, least), min(centre + reach, best)))
-        return Curve(orders, self.totals(orders).cost, complete)
+        return Curve(orders, self.totals(orders).cost, {}, complete)

@@ -1,10 +1,10 @@
 """What is in stock once the repairs have ended is held until the next period."""
 
 from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.steps.operations import Charge, Operation, Price
+from eolopt.last_time_buy.steps.operations import Charge, Operation, Price, Resolution
 
 
-def hold(model: Model, negligible: float) -> list[Operation]:
+def hold(model: Model, resolution: Resolution) -> list[Operation]:
     costs = model.costs
     return [
         Charge(

@@ -1,14 +1,28 @@
 """The few operations on the stocks that steps are made of.
 
-A step only describes itself in these terms. The backward sweep, the forward pass and the LP's matrix each know how to
-carry out every operation, and know no step.
+A step only describes itself in these terms. The backward sweep, the forward pass, the LP's matrix and the coarse
+route's runs each know how to carry out every operation, and know no step.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.demand.chances import Chances
 from eolopt.last_time_buy.timeline import Timeline
+
+ANY_NUMBER = 2**40
+
+
+class Resolution(NamedTuple):
+    """How finely a grid follows demand."""
+
+    negligible: float
+    """The probability that a period may cut off."""
+    levels: Ints
+    """The amounts of demand so far that the states tell apart. With a known rate there is one."""
+    reach: list[Floats]
+    """For each time 0..horizon, the chance of the levels that can occur by then."""
 
 
 class Price(NamedTuple):
@@ -18,30 +32,32 @@ class Price(NamedTuple):
     """Money for one unit, before discounting."""
 
 
-@dataclass(frozen=True, eq=False)
-class Withdraw:
-    """A random number of units leave the serviceable stock, which may go below zero. A period has one of these."""
-
-    chances: Floats
-    """[law, count]"""
-    law: Ints
-    """For each node of the timeline."""
-    returned: float
-    """The chance that each unit joins the repairable stock."""
-    independent_parts: tuple[Floats, Floats] | None
-    """The chances of the units that do not come back and of those that do, if these are independent. It is quicker."""
-
-
-@dataclass(frozen=True)
-class Lose:
-    """Serviceable stock below zero is demand that is lost: a stock-out, and so many units short."""
+class Unmet(NamedTuple):
+    """What becomes of demand that finds no stock."""
 
     price: Price
+    is_short: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Withdraw:
+    """A random number of units are asked of the serviceable stock. A period begins with this."""
+
+    chances: Chances
+    law: Ints
+    """Each node's row of the chances. A level of demand so far counts on from there."""
+    returned: float
+    """The chance that each unit, met or not, joins the repairable stock."""
+    unmet: tuple[Unmet, ...]
+    """In each phase."""
 
 
 @dataclass(frozen=True)
 class Choose:
-    """The planner picks up to `most` units, as far as the stocks go. Each then changes them, with some chance."""
+    """The planner picks up to `most` units, as far as the stocks go. Each then changes them, with some chance.
+
+    A choice that is limited, or that works only by chance, must take from the repairable stock.
+    """
 
     name: str
     most: int
@@ -57,6 +73,15 @@ class Choose:
 
 
 @dataclass(frozen=True)
+class Switch:
+    """The planner may pay to leave phase 0 for another."""
+
+    name: str
+    phase: int
+    price: Price
+
+
+@dataclass(frozen=True)
 class Charge:
     """Each unit in stock costs money."""
 
@@ -69,6 +94,8 @@ class Advance:
     """Time moves on along an edge of the timeline, whose units join the stocks. A period ends with this."""
 
     timeline: Timeline
+    following: tuple[int, ...]
+    """The phase that comes after each phase."""
 
 
-Operation: TypeAlias = Withdraw | Lose | Choose | Charge | Advance
+Operation: TypeAlias = Withdraw | Choose | Switch | Charge | Advance

@@ -6,16 +6,19 @@ from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.steps.arrive import arrive
 from eolopt.last_time_buy.steps.demand import demand
 from eolopt.last_time_buy.steps.hold import hold
-from eolopt.last_time_buy.steps.operations import Charge, Operation, Price
+from eolopt.last_time_buy.steps.operations import Charge, Operation, Price, Resolution
+from eolopt.last_time_buy.steps.redesign import redesign
 from eolopt.last_time_buy.steps.repair import repair
+from eolopt.last_time_buy.steps.scrap import scrap
 
-Step = Callable[[Model, float], list[Operation]]
-"""From the model, and the probability below which an outcome may be cut off. A step that does not apply gives []."""
-STEPS: list[Step] = [demand, repair, hold, arrive]
+Step = Callable[[Model, Resolution], list[Operation]]
+"""A step that does not apply to the model gives []."""
+STEPS: list[Step] = [demand, redesign, scrap, repair, hold, arrive]
+"""An earlier choice also wins a tie: no redesign, then less scrapping, then fewer repairs."""
 
 
-def operations_of(model: Model, negligible: float) -> list[Operation]:
-    return [operation for step in STEPS for operation in step(model, negligible)]
+def operations_of(model: Model, resolution: Resolution) -> list[Operation]:
+    return [operation for step in STEPS for operation in step(model, resolution)]
 
 
 def disposal(model: Model) -> Charge:

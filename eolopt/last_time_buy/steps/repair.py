@@ -1,10 +1,10 @@
 """The planner sends repairable units to repair. Each is finished within the period by chance, or else stays."""
 
 from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.steps.operations import Choose, Operation, Price
+from eolopt.last_time_buy.steps.operations import Choose, Operation, Price, Resolution
 
 
-def repair(model: Model, negligible: float) -> list[Operation]:
+def repair(model: Model, resolution: Resolution) -> list[Operation]:
     repairs = model.repair
     return [
         Choose(

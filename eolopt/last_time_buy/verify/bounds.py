@@ -24,7 +24,13 @@ def dearest_unit(model: Model) -> float:
     """The most that one lump of demand more or less can cost, roughly."""
     costs = model.costs
     holding = (costs.holding_serviceable + costs.holding_repairable) * float(model.discounts.sum())
-    return max(holding, *map(abs, costs)) * model.demand.variance_to_mean
+    dearest = max(holding, *map(abs, costs), model.redesign.price if model.redesign else 0.0)
+    return dearest * lump(model)
+
+
+def lump(model: Model) -> float:
+    """The units by which demand passes a far point of its tail, if it does."""
+    return model.demand.variance_to_mean + model.demand.error**2 * float(model.demand.means.sum())
 
 
 class Bounds:
@@ -40,7 +46,7 @@ class Bounds:
         return sum(weight * most for weight, most in zip(weights[1:], self._allowed, strict=True) if weight)
 
     def tail(self, weights: Weights = CHEAPEST) -> float:
-        unit = weights.cost * dearest_unit(self.model) + weights.short * self.model.demand.variance_to_mean
+        unit = weights.cost * dearest_unit(self.model) + weights.short * lump(self.model)
         scale = weights.cost * self.size + self._room(weights)
         return float(np.clip(_ERROR * scale / ((unit + weights.stockout) or 1.0), 1e-30, 1e-7))
 
@@ -54,44 +60,43 @@ class Bounds:
         above = self._totals(orders, weights, rule).sum(axis=0) - self._room(weights)
         return above / weights.cost if weights.cost else np.where(above > 0, np.inf, -np.inf)
 
-    def _weights(self) -> list[Weights]:
-        hinted = dict.fromkeys([*self.proof.weights, CHEAPEST])
+    def _weights(self, rule: Rule) -> list[Weights]:
+        """Those that the route names for the range that starts there; then the cost alone, and each service alone."""
+        named = [each for named, hints in self.proof.items() if named.all_below == rule.all_below for each in hints]
+        hinted = dict.fromkeys([*named, CHEAPEST, *self._limited])
         return [weights for weights in hinted if min(weights) >= 0 and self._room(weights) < np.inf]
 
     def _rules(self) -> list[Rule]:
         """Ranges of levels. Only their starts are taken from the hint, so they cover every level."""
-        if self.model.policy == "push":
-            return [PUSH]
-        starts = sorted({0, *(max(rule.all_below, 0) for rule in self.proof.rules)})
+        if self.model.policy != "pull":
+            return [PUSH if self.model.policy == "push" else FREE]
+        starts = sorted({0, *(max(rule.all_below, 0) for rule in self.proof)})
         return [Rule(start, end - 1) for start, end in zip(starts, [*starts[1:], ALWAYS + 1], strict=True)]
 
-    def _raised(self, orders: Ints, targets: Floats, floor: Floats, hints: list[Weights], rule: Rule) -> Floats:
+    def _raised(self, orders: Ints, targets: Floats, floor: Floats, rule: Rule) -> Floats:
         """Each induction is spent only on the orders whose bound is still below its target."""
         floor = floor.copy()
-        for weights in hints:
+        for weights in self._weights(rule):
             if (still := floor < targets - AGREEMENT / 2 * self.size).any():
                 floor[still] = np.maximum(floor[still], self.at(orders[still], weights, rule))
         return floor
 
     def by_order(self, orders: Ints, targets: Floats, known: Floats) -> Floats:
         """Bounds that are raised from the `known` ones, as far as `targets` if that is true."""
-        if self.model.policy == "optimal":
-            return self._raised(orders, targets, known, self._weights(), FREE)
-        hints = [CHEAPEST, *self._limited]
-        return np.min([self._raised(orders, targets, known, hints, rule) for rule in self._rules()], axis=0)
+        return np.min([self._raised(orders, targets, known, rule) for rule in self._rules()], axis=0)
 
     def with_foresight(self, orders: Ints, any_policy: bool = False) -> float:
         """One bound, where each schedule has its own order."""
         if self._limited and self.model.policy == "optimal":
             return self._with_shared_requirements(orders)
-        rules = [FREE] if any_policy or self.model.policy == "optimal" else self._rules()
+        rules = [FREE] if any_policy else self._rules()
         return min(float(self._totals(orders, CHEAPEST, rule).min(axis=1).sum()) for rule in rules)
 
     def _with_shared_requirements(self, orders: Ints) -> float:
         """The choice of an order for each schedule at which the highest bound is lowest: a small zero-one program."""
         from scipy import optimize, sparse
 
-        hints, roots = self._weights(), len(self.model.timeline.root_chance)
+        hints, roots = self._weights(FREE), len(self.model.timeline.root_chance)
         rows, room = [], []
         for weights in hints:
             totals = self._totals(orders, weights, FREE)

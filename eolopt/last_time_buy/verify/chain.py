@@ -16,9 +16,16 @@ from scipy import special
 from eolopt.core.arrays import Floats, Ints
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.timeline import Pending, PhaseOut
-from eolopt.last_time_buy.verify import tails
 
 _NO_CHANCE = 1e-17
+
+
+class Supply(NamedTuple):
+    """Units that phase-outs have brought by each time 0..horizon."""
+
+    least_serviceable: Floats
+    most_repairable: Floats
+    most: Floats
 
 
 class Arrivals(NamedTuple):
@@ -33,18 +40,11 @@ class Arrivals(NamedTuple):
     y: Ints
     chance: Floats
     mean: Floats
-    """Each node's mean demand."""
-
-
-class Failures(NamedTuple):
-    """A period's demand."""
-
-    law: Ints
-    """For each node."""
-    chances: Floats
-    """[law, units]"""
-    most: Ints
-    returned: float
+    """Each node's mean demand, as forecast."""
+    least_mean: Floats
+    most_mean: Floats
+    """Both by period."""
+    supply: Supply
 
 
 def binomial(trials: Ints | int, successes: Ints, chance: float) -> Floats:
@@ -80,6 +80,29 @@ def _ways(model: Model, pending: Pending, time: int) -> dict[tuple[Pending, int,
     return ways
 
 
+def _supply(model: Model) -> Supply:
+    supply = Supply(*np.zeros((3, model.horizon + 1)))
+    for times, quantities, share, counts, _ in model.phase_outs:
+        ready = min(counts) if counts else min(quantities) * (share == 1)
+        supply.least_serviceable[max(times) :] += ready
+        supply.most_repairable[min(times) :] += max(quantities) - ready if counts or share < 1 else 0
+        supply.most[min(times) :] += max(quantities)
+    return supply
+
+
+def expected_demand(model: Model, arrivals: Arrivals) -> float:
+    """Units over the whole horizon. With foresight, only the schedules that were drawn count."""
+    law, roots = model.demand, len(model.timeline.root_chance)
+    forecast = float(law.means.sum())
+    for chance, pending in zip(model.timeline.root_chance, model.timeline.pending[:roots], strict=True):
+        for i, known in pending:
+            times = model.phase_outs[i].times if known is None else {known: 1.0}
+            forecast -= chance * model.phase_outs[i].drop * sum(p * (model.horizon - time) for time, p in times.items())
+    lumps, doubt = law.variance_to_mean, law.error**2
+    pace = (lumps + doubt * law.so_far.used) / (lumps + doubt * law.so_far.expected)
+    return forecast * pace if arrivals.mean.any() else 0.0
+
+
 def arrivals_of(model: Model) -> Arrivals:
     first, pending = model.timeline.first, model.timeline.pending
     sizes, drops = np.diff(first), [phase_out.drop for phase_out in model.phase_outs]
@@ -101,16 +124,6 @@ def arrivals_of(model: Model) -> Arrivals:
     *whole, chance = np.vstack([*pieces, quiet[done:]]).T.copy()
     slots, x, y = np.array(whole, np.int64)
     mean = np.repeat([0.0, *model.demand.means, 0.0], sizes) - dropped
-    return Arrivals(first, np.append(0, counts.cumsum()), slots, x, y, chance, np.where(mean > 1e-14, mean, 0.0))
-
-
-def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
-    """Over the whole horizon, demand is cut short with probability `tail` at most."""
-    means, law = np.unique(arrivals.mean, return_inverse=True)
-    if model.demand.bernoulli:
-        above = np.column_stack([means, np.zeros(len(means))])
-    else:
-        scale, each = model.demand.variance_to_mean - 1, tail / model.horizon
-        above = tails.beyond(np.arange(int(tails.ceiling(means[-1], scale, each)) + 2), means[:, None], scale)
-        above[above < each] = 0.0
-    return Failures(law, -np.diff(above, prepend=1.0), (above > 0).sum(axis=1), model.repair.fraction)
+    mean[mean < 1e-14] = 0.0
+    least, most = (extreme.reduceat(mean, first[1:-1])[:-1] for extreme in (np.minimum, np.maximum))
+    return Arrivals(first, np.append(0, counts.cumsum()), slots, x, y, chance, mean, least, most, _supply(model))

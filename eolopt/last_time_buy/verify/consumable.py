@@ -14,6 +14,7 @@ from eolopt.core.check import OPTIMALITY, excess, relative_gap
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import Curve, Plan
 from eolopt.last_time_buy.verify import tails
+from eolopt.last_time_buy.verify.demand import parts_of
 from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed, next_order
 
 METHOD = "summing the distribution of demand"
@@ -59,9 +60,8 @@ def _integrated_shortfall(stock: int, mean: Floats, scale: Floats) -> Floats:
 
 class _Part:
     def __init__(self, model: Model) -> None:
-        law, costs, discounts = model.demand, model.costs, model.discounts
-        self.model, self.mean = model, np.cumsum(law.means)
-        self.scale = law.variance_to_mean - 1 + law.error**2 * self.mean
+        self.model, costs, discounts = model, model.costs, model.discounts
+        ((self.mean, _, self.scale),) = parts_of(model.demand, 0.0, np.cumsum(model.demand.means))
         # One more unit costs `unused`, less `saved[t]` if demand by period t is above the stock.
         self.unused = costs.purchase + costs.holding_serviceable * discounts[:-1].sum()
         self.unused += costs.disposal_serviceable * discounts[-1]
@@ -120,14 +120,21 @@ class _Part:
             if self.mean[-1]
         )
 
-    def gain_from_another(self, order: int) -> float | None:
-        """What another allowed order would save, as a share; None if there are too many to tell."""
+    def neighbours(self, order: int) -> list[int]:
+        """The allowed order below this one, or 0; and the one above, if there is one."""
+        model, above = self.model, next_order(self.model, order)
+        below = order - model.orders.multiple if is_allowed(model, order - model.orders.multiple) else 0
+        return [below, above] if is_allowed(model, above) else [below]
+
+    def gain_from_another(self, order: int, findings: list[Findings]) -> float | None:
+        """What another allowed order would save, as a share; None if there are too many to tell.
+
+        The findings are those of the order and its neighbours.
+        """
         if self.saved[-1] < 0:
             return self._gain_from_any(order)
-        model, multiple = self.model, self.model.orders.multiple
-        below, above = order - multiple if is_allowed(model, order - multiple) else 0, next_order(model, order)
-        own, *found = self.findings([order, below, *([above] if is_allowed(model, above) else [])])
-        falling, rising = self.margins(np.array([below, above - 1]))
+        own, *found = findings
+        falling, rising = self.margins(np.array([self.neighbours(order)[0], next_order(self.model, order) - 1]))
         unit, rounding, gains = abs(self.unused) + abs(self.unused - falling), 1e-12 * own.size, [0.0]
         # With a convex cost, these slopes rule out every order beyond the two neighbours.
         rivals = []
@@ -160,16 +167,17 @@ class _Part:
 
 
 def gaps(model: Model, plan: Plan) -> dict[str, float]:
-    part, order = _Part(model), int(plan.orders[0])
+    order = int(plan.orders[0])
     if not (model.is_consumable and is_allowed(model, order)):
         return {"order_quantity": 1.0}
-    (found,) = part.findings([order])
+    part = _Part(model)
+    found, *neighbours = part.findings([order, *part.neighbours(order)])
     claims = gaps_of(model, plan, found)
     if model.policy != "optimal":  # With nothing to repair, every rule is the optimal policy.
         claims["excess_cost"] = relative_gap(plan.excess_cost or 0.0, 0.0, found.size)
     if model.policy == "pull":
         claims["pull_level"] = float(plan.pull_level != -1)
-    if (gain := part.gain_from_another(order)) is not None:
+    if (gain := part.gain_from_another(order, [found, *neighbours])) is not None:
         claims[OPTIMALITY] = gain
     return claims
 
@@ -182,7 +190,8 @@ def curve_gap(model: Model, curve: Curve, best: int, markup: float) -> float | N
     if not curve.complete:
         dearer = model.costs._replace(purchase=model.costs.purchase * (1 + markup))
         marked = _Part(replace(model, costs=dearer, orders=model.orders._replace(maximum=best)))
-        gain = marked.gain_from_another(orders[np.argmin(curve.costs + markup * model.costs.purchase * curve.orders)])
+        order = orders[np.argmin(curve.costs + markup * model.costs.purchase * curve.orders)]
+        gain = marked.gain_from_another(order, marked.findings([order, *marked.neighbours(order)]))
         return None if gain is None else max(gap, gain)
     allowed = [0, *range(next_order(model, 0), best + 1, model.orders.multiple)]
     # Service rises with the order, so it is enough that the largest order left out misses the requirements.

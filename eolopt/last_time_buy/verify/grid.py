@@ -9,11 +9,13 @@ from eolopt.core.check import OPTIMALITY, REQUIREMENTS, excess, relative_gap
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import Curve, Plan, Proof
 from eolopt.last_time_buy.policy import ALWAYS, Policy
-from eolopt.last_time_buy.verify import reach
+from eolopt.last_time_buy.verify import rivals
 from eolopt.last_time_buy.verify.bounds import Bounds, dearest_unit
-from eolopt.last_time_buy.verify.chain import Arrivals, arrivals_of, failures_of
+from eolopt.last_time_buy.verify.chain import Arrivals, arrivals_of, expected_demand
+from eolopt.last_time_buy.verify.failures import failures_of
 from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed
-from eolopt.last_time_buy.verify.follow import BY_TABLE, Course, follow, repairs_of
+from eolopt.last_time_buy.verify.follow import BY_TABLE, REDESIGN, Course, follow
+from eolopt.last_time_buy.verify.region import region_of
 
 METHOD = "a second forward pass and backward induction"
 # A figure may differ by ten times the probability that the route says it has cut off, or by what that can cost.
@@ -34,22 +36,27 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
     tail = _DROPPED * min(*risks, size / (dearest_unit(model) or size), 1.0)
     below = {"optimal": BY_TABLE, "push": ALWAYS, "pull": max((plan.pull_level or 0) + 1, 0)}[model.policy]
     orders, failures = np.broadcast_to(plan.orders, len(chances)), failures_of(model, arrivals, tail)
-    course = follow(model, orders, arrivals, failures, repairs_of(model, policy, below), tail)
+    region = region_of(model, arrivals, failures, int(orders.max()), tail)
+    course = follow(model, orders, policy, below, arrivals, failures, region, tail)
+    started, scrapped_serviceable, scrapped_repairable, repaired = course.chosen @ model.discounts
     components = {
         "purchase": costs.purchase * chances @ orders,
         "holding_serviceable": costs.holding_serviceable * now @ course.serviceable[:-1],
         "holding_repairable": costs.holding_repairable * now @ course.repairable[:-1],
-        "repair": costs.repair * now @ course.repaired,
-        "shortage": costs.shortage * now @ course.short,
-        "disposal_serviceable": costs.disposal_serviceable * end * course.serviceable[-1],
-        "disposal_repairable": costs.disposal_repairable * end * course.repairable[-1],
+        "repair": costs.repair * repaired,
+        "shortage": costs.shortage * model.discounts @ course.short,
+        "disposal_serviceable": costs.disposal_serviceable * (end * course.serviceable[-1] + scrapped_serviceable),
+        "disposal_repairable": costs.disposal_repairable * (end * course.repairable[-1] + scrapped_repairable),
     }
-    demand = course.demand.sum() or 1.0
+    if model.redesign:
+        components["redesign"] = model.redesign.cost * started
+        components["new_design"] = model.redesign.price * model.discounts @ course.new_design
+    demand = expected_demand(model, arrivals) or 1.0
     found = Findings(
         components,
         risks={"fill_rate": course.short.sum() / demand, "no_stockout_probability": course.stockouts.sum()},
         least_risks={
-            "fill_rate": least_risk * max((failures.most.max() + 1) / demand, 1.0),
+            "fill_rate": least_risk * max((failures.most) / demand, 1.0),
             "no_stockout_probability": least_risk,
         },
         least_cost=max(_least_cost(model), least_risk * dearest_unit(model)),
@@ -59,7 +66,7 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
 
 def _ruling_out_shortage(model: Model, arrivals: Arrivals, orders: Ints) -> Ints:
     """Those of the orders that meet a requirement of exactly 1, if there is one."""
-    return orders[orders >= reach.worst_case_order(model, arrivals)] if 1 in model.required.values() else orders
+    return orders[orders >= rivals.worst_case_order(model, arrivals)] if 1 in model.required.values() else orders
 
 
 def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
@@ -70,21 +77,25 @@ def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
     claims = gaps_of(model, plan, found)
     if len(_ruling_out_shortage(model, arrivals, plan.orders)) < len(plan.orders):
         claims[REQUIREMENTS] = 1.0
+    if model.redesign:
+        started = course.chosen[REDESIGN].sum() if model.redesign.ready_in is None else 1.0
+        least = found.least_risks["no_stockout_probability"]
+        claims["redesign_probability"] = relative_gap(plan.redesign_probability or 0.0, started, least)
     if model.policy == "pull":  # The forward pass has followed the level, and not the table.
         claims["pull_level"] = claims["expected_cost"]
 
-    bounds = Bounds(model, arrivals, plan.proof, found.size, float(course.demand.sum()))
-    rivals = reach.rivals(model, arrivals, plan.orders, cost, course, bounds.tail())
-    rivals = _ruling_out_shortage(model, arrivals, np.union1d(rivals, plan.orders))
-    if not len(rivals):
+    bounds = Bounds(model, arrivals, plan.proof, found.size, expected_demand(model, arrivals))
+    others = rivals.rivals(model, arrivals, plan.orders, cost, course, bounds.tail())
+    others = _ruling_out_shortage(model, arrivals, np.union1d(others, plan.orders))
+    if not len(others):
         return claims
     is_rule = model.policy != "optimal"
-    if model.foresight == "full" and len(model.timeline.root_chance) > 1:
-        least = bounds.with_foresight(rivals)
-        unrestricted = bounds.with_foresight(rivals, any_policy=True) if is_rule else least
+    if model.has_order_by_schedule:
+        least = bounds.with_foresight(others)
+        unrestricted = bounds.with_foresight(others, any_policy=True) if is_rule else least
     else:
-        known = bounds.at(rivals) if is_rule else np.full(len(rivals), -np.inf)
-        least, unrestricted = bounds.by_order(rivals, np.full(len(rivals), cost), known).min(), known.min()
+        known = bounds.at(others) if is_rule else np.full(len(others), -np.inf)
+        least, unrestricted = bounds.by_order(others, np.full(len(others), cost), known).min(), known.min()
     claims[OPTIMALITY] = excess(cost, least, found.size)
     if is_rule:
         claims["excess_cost"] = 0.0
@@ -99,10 +110,10 @@ def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
 def curve_gap(model: Model, curve: Curve, proof: Proof, best: int) -> float:
     """How far the curve is above the least cost at any allowed order. One that it leaves out must have no plan."""
     arrivals = arrivals_of(model)
-    orders = _ruling_out_shortage(model, arrivals, reach.orders_up_to(model, best))
+    orders = _ruling_out_shortage(model, arrivals, rivals.orders_up_to(model, best))
     listed = dict(zip(curve.orders.tolist(), curve.costs.tolist(), strict=True))
     costs = np.array([listed.get(order, np.inf) for order in orders.tolist()])
     size = max(abs(curve.costs).min() + model.costs.purchase * best, _least_cost(model))
-    bounds = Bounds(model, arrivals, proof, size, model.expected_demand)
+    bounds = Bounds(model, arrivals, proof, size, expected_demand(model, arrivals))
     least = bounds.by_order(orders, costs, np.full(len(orders), -np.inf))
     return max(excess(cost, floor, max(size, abs(floor))) for cost, floor in zip(costs, least, strict=True))

@@ -1,7 +1,8 @@
 """The verifier's backward induction: the least weighted total that any policy reaches, from every order.
 
-At time t the states are y < rows[t] repairable units, with at most top[t] units in all. Demand takes one unit at a
-time, and a unit that finds no stock is charged there and then.
+Values are arrays [layer, y, x], one for each node, phase of the redesign and amount of demand so far. Layer 1, if the
+weights need it, holds the futures that have run short. Demand takes one unit at a time, and a unit that finds no stock
+is charged there and then.
 """
 
 from itertools import pairwise
@@ -9,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints, bare_kernel
+from eolopt.core.arrays import Floats, Ints, inner, kernel
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy.model import Model, Prices, Repairs
+from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model, Prices, Repairs
 from eolopt.last_time_buy.plan import Weights
 from eolopt.last_time_buy.policy import Rule
-from eolopt.last_time_buy.verify.chain import Arrivals, Failures, failures_of
-from eolopt.last_time_buy.verify.reach import Region, region_of
+from eolopt.last_time_buy.verify.chain import Arrivals
+from eolopt.last_time_buy.verify.failures import Failures, failures_of, fill_chances
+from eolopt.last_time_buy.verify.region import Region, region_of
 
 _WORK_BETWEEN_CHECKS = 3e8
 
@@ -23,123 +25,201 @@ _WORK_BETWEEN_CHECKS = 3e8
 class Terms(NamedTuple):
     costs: Prices
     repair: Repairs
+    scrap_early: bool
+    can_start: bool
+    redesign_cost: float
+    new_price: float
     discounts: Floats
     weights: Weights
     rule: Rule
 
 
-@bare_kernel
+class Work(NamedTuple):
+    values: Floats
+    """[one of two buffers, node's position, phase, demand so far, layer, y, x]"""
+    sums: Floats
+    """[one of two, layer, y, x]"""
+    options: Floats
+    """[y % 2, units sent to repair, x]"""
+    chances: Floats
+
+
+@inner
 def _hold_and_arrive(
-    out: Floats, later: Floats, layer: int, region: Region, t: int, arrivals: Arrivals, node: int, terms: Terms,
-    held: Floats,
+    out: Floats, later: Floats, is_first: bool, rows: int, top: int, next_rows: int, next_top: int, more_x: int,
+    more_y: int, chance: float, per_x: float, per_y: float,
 ) -> None:  # fmt: skip
-    """The value once the period's repairs have ended."""
-    money = terms.weights.cost * terms.discounts[t]
-    for x in range(region.top[t] + 1):
-        held[x] = money * terms.costs.holding_serviceable * x
-    for y in range(region.rows[t]):
-        row, so_far, waiting = out[y][: region.top[t] + 1 - y], held, money * terms.costs.holding_repairable * y
-        for way in range(arrivals.first[node], arrivals.first[node + 1]):
-            there, chance = min(y + arrivals.y[way], region.rows[t + 1] - 1), arrivals.chance[way]
-            values = later[arrivals.slot[way], layer, there][: region.top[t + 1] + 1 - there]
-            moved, edge = values[arrivals.x[way] :], waiting + chance * values[len(values) - 1]
-            inside = min(len(moved), len(row))
-            for x in range(inside):
-                row[x] = so_far[x] + waiting + chance * moved[x]
-            rest, rest_so_far = row[inside:], so_far[inside:]
-            for x in range(len(rest)):
-                rest[x] = rest_so_far[x] + edge
-            so_far, waiting = row, 0.0
+    """Add one way for the phase-outs to arrive. The first also charges the holding."""
+    kept, per_x, per_y = 1.0 - is_first, per_x * is_first, per_y * is_first
+    for y in range(rows):
+        there = min(y + more_y, next_rows - 1)
+        row, values = out[y][: top + 1 - y], later[there][: next_top + 1 - there]
+        moved = values[more_x:]
+        for x in range(min(len(moved), len(row))):
+            row[x] = kept * row[x] + per_x * x + per_y * y + chance * moved[x]
+        for x in range(len(moved), len(row)):
+            row[x] = kept * row[x] + per_x * x + per_y * y + chance * values[len(values) - 1]
 
 
-@bare_kernel
-def _repair(values: Floats, region: Region, t: int, terms: Terms, options: Floats) -> None:
-    """Take the best number of repairs that the rule allows. options[y % 2, k] is the value of sending k from row y."""
-    chance, rule = terms.repair.completion, terms.rule
-    price = chance * terms.weights.cost * terms.discounts[t] * terms.costs.repair
-    for y in range(region.rows[t]):
-        best, own, lower = values[y][: region.top[t] + 1 - y], options[y % 2], options[1 - y % 2]
+@inner
+def _repair(values: Floats, rows: int, top: int, chance: float, price: float, rule: Rule, options: Floats) -> None:
+    """Take the best number of repairs that the rule allows."""
+    for y in range(rows):
+        best, own, lower = values[y][: top + 1 - y], options[y % 2], options[1 - y % 2]
         idle, most = own[0], min(y, len(own) - 1)
-        for x in range(len(best)):
+        for x in range(min(len(best), rule.none_from + len(own))):
             idle[x] = best[x]
         for k in range(1, most + 1):
             option, ended, stayed = own[k], lower[k - 1][1:], own[k - 1]
-            for x in range(min(len(best), rule.none_from + len(own) - k)):
-                option[x] = price + chance * ended[x] + (1 - chance) * stayed[x]
             for x in range(min(len(best), rule.none_from)):
+                option[x] = chance * (price + ended[x]) + (1 - chance) * stayed[x]
                 best[x] = min(best[x], option[x])
+            for x in range(rule.none_from, min(len(best), rule.none_from + len(own) - k)):
+                option[x] = chance * (price + ended[x]) + (1 - chance) * stayed[x]
         forced = own[most]
         for x in range(min(len(best), rule.all_below)):
             best[x] = forced[x]
 
 
-@bare_kernel
-def _one_more_failure(
-    out: Floats, after: Floats, chance: float, rest: Floats, scale: float, rows: int, top: int, back: float
+@inner
+def _scrap(values: Floats, rows: int, top: int, per_x: float, per_y: float) -> None:
+    for y in range(rows):
+        row, lower = values[y], values[max(y - 1, 0)]
+        for x in range(top + 1 - y if y else 0):
+            row[x] = min(row[x], per_y + lower[x])
+        for x in range(1, top + 1 - y):
+            row[x] = min(row[x], per_x + row[x - 1])
+
+
+@inner
+def _decisions(
+    out: Floats, later: Floats, t: int, region: Region, arrivals: Arrivals, levels: int, terms: Terms, options: Floats
 ) -> None:
-    """out = chance·after + scale·(`rest` after one failure), without charges. A shortage leads to the last layer."""
-    kept, returned, last = scale * (1 - back), scale * back, len(after) - 1
-    for layer in range(len(after)):
-        for y in range(rows):
-            up = min(y + 1, rows - 1)
-            row, own, same, above = out[layer, y][1 : top + 1 - y], after[layer, y][1:], rest[layer, y], rest[layer, up]
-            for x in range(len(row)):
-                row[x] = chance * own[x] + kept * same[x] + returned * above[x]
-            out[layer, y, 0] = chance * after[layer, y, 0] + kept * rest[last, y, 0] + returned * rest[last, up, 0]
+    """From the values before the next period's demand to those after this one's."""
+    costs, money, phases = terms.costs, terms.weights.cost * terms.discounts[t], out.shape[1]
+    for node in range(arrivals.first_node[t + 1], arrivals.first_node[t + 2]):
+        slot = node - arrivals.first_node[t + 1]
+        for used in range(levels):
+            rows, top = region.rows[t, used], region.top[t, used]
+            for layer in range(out.shape[3]):
+                for phase in range(phases):
+                    values, then = out[slot, phase, used, layer], phase - 1 if phase > SERVING else phase
+                    for way in range(arrivals.first[node], arrivals.first[node + 1]):
+                        _hold_and_arrive(
+                            values, later[arrivals.slot[way], then, used, layer], way == arrivals.first[node], rows,
+                            top, region.rows[t + 1, used], region.top[t + 1, used], arrivals.x[way], arrivals.y[way],
+                            arrivals.chance[way], money * costs.holding_serviceable, money * costs.holding_repairable,
+                        )  # fmt: skip
+                    if options.shape[1] > 1:
+                        _repair(values, rows, top, terms.repair.completion, money * costs.repair, terms.rule, options)
+                    if terms.scrap_early:
+                        _scrap(values, rows, top, money * costs.disposal_serviceable, money * costs.disposal_repairable)
+                for y in range(rows if terms.can_start else 0):
+                    waiting, started = out[slot, NOT_STARTED, used, layer, y], out[slot, phases - 1, used, layer, y]
+                    for x in range(top + 1 - y):
+                        waiting[x] = min(waiting[x], money * terms.redesign_cost + started[x])
 
 
-@bare_kernel
-def _demand(
-    out: Floats, after: Floats, spare: Floats, region: Region, t: int, failures: Failures, law: int, terms: Terms
-) -> None:
-    """Σ chance(d)·(the value after d failures), by Horner's rule."""
-    chances, most, rows = failures.chances[law], max(failures.most[law], 1), region.rows[t]
-    short = terms.weights.cost * terms.discounts[t] * terms.costs.shortage + terms.weights.short
-    rest, scale, more = after, chances[most], chances[most]
-    for d in range(most - 1, -1, -1):
-        target = spare if d % 2 else out
-        _one_more_failure(target, after, chances[d], rest, scale, rows, region.top[t], failures.returned)
-        for layer in range(len(after)):
-            for y in range(rows):
-                target[layer, y, 0] += more * (short + terms.weights.stockout * (layer == 0))
-        rest, scale, more = target, 1.0, more + chances[d]
-
-
-@bare_kernel
-def _periods(
-    start: int, stop: int, values: Floats, work: Floats, options: Floats, region: Region, arrivals: Arrivals,
-    failures: Failures, terms: Terms,
+@inner
+def _one_count(
+    out: Floats, after: Floats, used: int, t: int, region: Region, failures: Failures, most: int, unmet: float,
+    first_unmet: float, is_short: bool, work: Work,
 ) -> None:  # fmt: skip
-    """Periods stop - 1 down to start, in values[t % 2, node's position, layer, y, x]."""
+    """Σ chance(d)·(the value after d failures), by Horner's rule. `after` is by the demand so far."""
+    back, own_top, last_layer = failures.returned, region.top[t, used], len(out) - 1
+    rest, rest_rows, more, scale = work.sums[0], region.rows[t, min(used + most, failures.levels[t + 1] - 1)], 0.0, 0.0
+    if not failures.learns:  # The last term is then the values themselves, times its chance.
+        rest, more, scale, most = after[0], work.chances[most], work.chances[most], most - 1
+    for d in range(most, -1, -1):
+        level = min(used + d, failures.levels[t + 1] - 1)
+        target, chance, kept, returned = (
+            work.sums[d % 2] if d else out,
+            work.chances[d],
+            scale * (1 - back),
+            scale * back,
+        )
+        rows, top = region.rows[t, level], region.top[t, level]
+        for layer in range(len(out)):
+            plane, values, before = target[layer], after[level, layer], rest[layer]
+            emptied = rest[last_layer] if is_short else before
+            charge = more * (unmet + first_unmet * (layer == 0))
+            for y in range(rows):
+                up = min(y + 1, rest_rows - 1)
+                plane[y, 0] = chance * values[y, 0] + kept * emptied[y, 0] + returned * emptied[up, 0] + charge
+            for y in range(min(rows, own_top + 1) if d <= own_top else 0):
+                count = max(min(own_top - max(y, d), top - y), 0)
+                row, own, same, above = plane[y][1:], values[y][1:], before[y], before[min(y + 1, rest_rows - 1)]
+                for x in range(count):
+                    row[x] = chance * own[x] + kept * same[x] + returned * above[x]
+                row[count] = plane[y, count]  # The row below may reach one cell further.
+        rest, rest_rows, more, scale = target, rows, more + chance, 1.0
+
+
+@kernel
+def _periods(
+    start: int, stop: int, now: int, work: Work, region: Region, arrivals: Arrivals, failures: Failures, terms: Terms
+) -> int:
+    """Periods stop - 1 down to start, from the values in buffer `now`. Gives the buffer that holds the result."""
+    weights = terms.weights
     for t in range(stop - 1, start - 1, -1):
-        for node in range(arrivals.first_node[t + 1], arrivals.first_node[t + 2]):
-            for layer in range(values.shape[2]):
-                after = work[0, layer]
-                _hold_and_arrive(after, values[(t + 1) % 2], layer, region, t, arrivals, node, terms, options[0, 0])
-                if options.shape[1] > 1:
-                    _repair(after, region, t, terms, options)
-            out = values[t % 2, node - arrivals.first_node[t + 1]]
-            _demand(out, work[0], work[1], region, t, failures, failures.law[node], terms)
+        money, now = weights.cost * terms.discounts[t], 1 - now
+        _decisions(
+            work.values[now], work.values[1 - now], t, region, arrivals, failures.levels[t + 1], terms, work.options
+        )
+        for part in range(len(failures.parts) - 1, -1, -1):
+            now = 1 - now
+            for slot in range(arrivals.first_node[t + 2] - arrivals.first_node[t + 1]):
+                for used in range(failures.levels[t + part]):
+                    most = fill_chances(work.chances, failures, part, arrivals.first_node[t + 1] + slot, t, used)
+                    for phase in range(work.values.shape[2] - terms.can_start):
+                        is_short = phase != SERVING
+                        unmet = money * terms.costs.shortage + weights.short if is_short else money * terms.new_price
+                        out, after = work.values[now, slot, phase, used], work.values[1 - now, slot, phase]
+                        _one_count(
+                            out,
+                            after,
+                            used,
+                            t,
+                            region,
+                            failures,
+                            most,
+                            unmet,
+                            weights.stockout * is_short,
+                            is_short,
+                            work,
+                        )
+    return now
+
+
+def _terms(model: Model, weights: Weights, rule: Rule) -> Terms:
+    redesign = model.redesign
+    way_out = (redesign.ready_in is None, redesign.cost, redesign.price) if redesign else (False, 0.0, 0.0)
+    return Terms(model.costs, model.repair, model.scrap_early, *way_out, model.discounts, weights, rule)
 
 
 def least_totals(model: Model, arrivals: Arrivals, orders: Ints, weights: Weights, rule: Rule, tail: float) -> Floats:
     """[root, order]. The stocks and the demand are cut off where their probability is below `tail`."""
     costs, horizon, nodes = model.costs, model.horizon, np.diff(arrivals.first_node)
-    region, failures = region_of(model, arrivals, int(orders[-1]), tail), failures_of(model, arrivals, tail)
-    layers, rows, width = 1 + (weights.stockout != 0), int(region.rows.max()), int(region.top.max()) + 1
+    failures = failures_of(model, arrivals, tail)
+    region = region_of(model, arrivals, failures, int(orders[-1]), tail)
+    shape = layers, rows, width = 1 + (weights.stockout != 0), int(region.rows.max()), int(region.top.max()) + 2
     most = min(model.repair.capacity, rows - 1) if model.repair.possible else 0
-    values, work = np.empty((2, nodes[1:].max(), layers, rows, width)), np.empty((2, layers, rows, width))
+    values = np.zeros((2, nodes[1:].max(), model.phases, failures.levels[-1], *shape))
+    work = Work(values, np.zeros((2, *shape)), np.zeros((2, most + 1, width)), np.zeros(failures.most))
     left = np.add.outer(costs.disposal_repairable * np.arange(rows), costs.disposal_serviceable * np.arange(width))
-    values[horizon % 2, 0] = weights.cost * model.discounts[-1] * left
-    terms, options = Terms(costs, model.repair, model.discounts, weights, rule), np.empty((2, most + 1, width))
-    effort = (region.rows * region.top * nodes[1:])[:-1] * float(layers * (failures.most.max() + most + 1))
-    marks = np.flatnonzero(np.diff(effort.cumsum() // _WORK_BETWEEN_CHECKS)) + 1
+    for used, (last_rows, last_top) in enumerate(zip(region.rows[-1], region.top[-1] + 1, strict=True)):
+        values[0, 0, :, used, :, :last_rows, :last_top] = (
+            weights.cost * model.discounts[-1] * left[:last_rows, :last_top]
+        )
+    cells = (region.rows * region.top).mean(axis=1) * failures.levels[1:] * nodes[1:] * model.phases * layers
+    marks = np.flatnonzero(np.diff((cells[:-1] * (failures.most + most)).cumsum() // _WORK_BETWEEN_CHECKS)) + 1
+    now = 0
     for stop, start in pairwise([horizon, *marks[::-1].tolist(), 0]):
         checkpoint("checking the other orders", horizon - stop, horizon)
-        _periods(start, stop, values, work, options, region, arrivals, failures, terms)
+        now = _periods(start, stop, now, work, region, arrivals, failures, _terms(model, weights, rule))
     totals = np.tile(weights.cost * costs.purchase * orders, (nodes[0], 1))
     for root, total in enumerate(totals):
         for way in range(arrivals.first[root], arrivals.first[root + 1]):
             y, x = model.stock.repairable + arrivals.y[way], model.stock.serviceable + arrivals.x[way] + orders
-            total += arrivals.chance[way] * values[0, arrivals.slot[way], 0, y, x]
+            total += arrivals.chance[way] * values[now, arrivals.slot[way], model.first_phase, 0, 0, y, x]
     return totals

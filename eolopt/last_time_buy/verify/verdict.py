@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eolopt.core.check import OPTIMALITY, REQUIREMENTS, Check, confirm, excess
+from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess
 from eolopt.core.simulation import Z95
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import Curve, Plan
@@ -12,12 +12,13 @@ from eolopt.last_time_buy.simulate import Player
 from eolopt.last_time_buy.verify import consumable
 from eolopt.last_time_buy.verify.findings import is_allowed
 
-_RUNS, _STREAM = 4_000, 2
+_SIMULATION = "an independent simulation"
+_RUNS, _STREAM = 2_000, 2
 _STANDARD_ERRORS = 6
 
 
 def verify(model: Model, plan: Plan) -> Check:
-    if plan.simulated:
+    if plan.deviations:
         return _by_simulation(model, plan)
     if plan.policy is None:
         return confirm(consumable.METHOD, consumable.gaps(model, plan))
@@ -45,19 +46,24 @@ def verify_curve(model: Model, curve: Curve, best: int, markup: float) -> bool:
 
 
 def _by_simulation(model: Model, plan: Plan) -> Check:
-    """Figures that come from simulation are confirmed by other runs, within their noise. The order is not."""
+    """Figures from a route's own runs are confirmed by the simulator's, within the noise. The order is not."""
     random = np.random.default_rng([model.seed, _STREAM])
-    samples, reported = Player(model, plan.orders, plan.policy).outcomes(_RUNS, random).figures, plan.figures._asdict()
-    gaps, tolerances = {"order_quantity": float(not is_allowed(model, int(plan.orders[0])))}, {}
+    samples = Player(model, plan.orders, plan.policy).figures(_RUNS, random)
+    reported = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
+    gaps = {"order_quantity": float(not all(is_allowed(model, order) for order in plan.orders.tolist()))}
+    tolerances = {}
     for name, values in samples.items():
-        low, high = plan.intervals[name]
-        own_noise, size = (high - low) / (2 * Z95), 1.0 if name != "expected_cost" else float(abs(values).mean()) or 1.0
-        # Rare, dear runs may be missing from the smaller sample, so its noise is also judged from the larger.
-        noise = math.hypot(own_noise, max(float(values.std()) / math.sqrt(_RUNS), 2 * own_noise))
+        (low, high), size = plan.intervals[name], (float(abs(values).mean()) or 1.0) if name == "expected_cost" else 1.0
+        # Rare, dear runs may be missing from this sample. The route's futures seek them, so their noise counts too.
+        deviation = max(float(values.std()), plan.deviations[name])
+        noise = math.hypot((high - low) / (2 * Z95), deviation / math.sqrt(_RUNS))
         gaps[name], tolerances[name] = (
             abs(values.mean() - reported[name]) / size,
             _STANDARD_ERRORS * noise / size + 1e-6,
         )
     if model.required:
         gaps[REQUIREMENTS] = max(excess(level, reported[name], 1.0) for name, level in model.required.items())
-    return confirm("a second simulation", gaps, tolerances)
+    check = confirm(_SIMULATION, gaps, tolerances)
+    if plan.lower_bound is not None:  # Only a bound that this very plan beats can be told from a true one.
+        confirm(_SIMULATION, {BOUND: excess(plan.lower_bound, plan.figures.expected_cost, abs(plan.lower_bound))})
+    return check

@@ -1,287 +1,344 @@
 """The backward sweep: from the values at time t + 1 to those at time t, by a period's operations in reverse.
 
 A channel is one weighted sum of (cost, units short, first stock-outs). Channel 0 makes the choices, and the others
-follow them, so one sweep gives a policy's cost and service from every stock. Each operation is a pass over a flat
-array, in which a neighbouring state is a fixed offset; that is what lets the compiler vectorize it.
+follow them, so one sweep gives a policy's cost and service from every stock. A time's planes lie one after another in
+a flat array, and each operation goes along their rows, which is what lets the compiler vectorize it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints, bare_kernel
-from eolopt.last_time_buy.policy import Layout, Rule
-from eolopt.last_time_buy.routes.grid.states import (
-    ADVANCE,
-    CHARGE,
-    CHOOSE,
-    LOSE,
-    RETURNED,
-    SCRAPPED,
-    TOTAL,
-    Convexity,
-    Program,
-)
+from eolopt.core.arrays import Floats, Ints, inner, kernel
+from eolopt.last_time_buy.policy import ALWAYS, Layout, Rule, Trusted
+from eolopt.last_time_buy.routes.grid.states import BLENDED, CHARGE, SWITCH, Demand, Moves, Program
 
 _TIE = 1e-13
-_CHUNK = 1024
 
 
-@bare_kernel
-def _blend(out: Floats, a: Floats, p: float, b: Floats, q: float, constant: float) -> None:
-    for i in range(len(out)):
-        out[i] = p * a[i] + q * b[i] + constant
+class Plane(NamedTuple):
+    start: int
+    """Its first cell, among those of its time."""
+    rows: int
+    width: int
+    top: int
 
 
-@bare_kernel
-def _blend3(out: Floats, a: Floats, p: float, b: Floats, q: float, c: Floats, r: float) -> None:
-    for i in range(len(out)):
-        out[i] = p * a[i] + q * b[i] + r * c[i]
+class Values(NamedTuple):
+    starting: Floats
+    """[channel, cell]: before a period's demand."""
+    deciding: Floats
+    """By cell: at the operation in hand."""
+    emptied: Floats
+    """[channel, row of any plane]: after demand that has left no serviceable unit and has run short."""
+    ring: Floats
+    """[row % 2, units, x]: scratch rows."""
+    lengths: Ints
+    """[row % 2, units]: how much of each is filled."""
+    columns: Floats
+    """[units, y]: scratch columns."""
 
 
-@bare_kernel
-def _copy(out: Floats, source: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = source[i]
+class Convexity(NamedTuple):
+    trusted: Trusted
+    depth: float
+    """A second difference below -depth is a real break, and not the cut-off's trace."""
+    breaks: Ints
+    """How many were found in x, and in y; or empty, to skip the test."""
 
 
-@bare_kernel
-def _choose(best: Floats, option: Floats, actions: Ints, k: int) -> None:
-    for i in range(len(best)):
-        old, new = best[i], option[i]
-        better = new < old - _TIE * abs(old)
-        best[i] = better * new + (1.0 - better) * old
-        actions[i] = max(actions[i], np.int16(better * k))
+@inner
+def _plane(layout: Layout, layer: int, t: int, p: int) -> Plane:
+    start, top = layout.first_cell[p] - layout.first_cell[layout.first_plane[t]], layout.top[layer, p]
+    return Plane(start, min(layout.rows[p], top + 1), layout.width[p], top)
 
 
-@bare_kernel
-def _follow(best: Floats, option: Floats, actions: Ints, k: int) -> None:
-    for i in range(len(best)):
-        # A product, because a conditional store compiles to a masked one, which is several times slower.
-        chosen = np.float64(actions[i] == np.int16(k))
-        best[i] = chosen * option[i] + (1.0 - chosen) * best[i]
+@inner
+def _charge(values: Floats, plane: Plane, kept: float, per_x: float, per_y: float) -> None:
+    for y in range(plane.rows):
+        row = values[plane.start + y * plane.width :]
+        for x in range(plane.top + 1 - y):
+            row[x] = kept * row[x] + per_x * x + per_y * y
 
 
-@bare_kernel
-def _convolve(out: Floats, source: Floats, start: int, stop: int, chances: Floats, step: int) -> None:
-    """out[i] = Σ chances[d]·source[i + d·step], four terms at a time over a piece that stays in the cache."""
-    lowest, count = 0, len(chances)
-    while chances[lowest] == 0:
-        lowest += 1
-    for begin in range(start, stop, _CHUNK):
-        piece = out[begin : min(begin + _CHUNK, stop)]
-        for i in range(len(piece)):
-            piece[i] = 0.0
-        for d in range(lowest, count, 4):
-            e, f, g = min(d + 1, count - 1), min(d + 2, count - 1), min(d + 3, count - 1)
-            p, q, r, s = chances[d], chances[e] * (e > d), chances[f] * (f > e), chances[g] * (g > f)
-            a, b = source[begin + d * step :], source[begin + e * step :]
-            c, z = source[begin + f * step :], source[begin + g * step :]
-            for i in range(len(piece)):
-                piece[i] += p * a[i] + q * b[i] + r * c[i] + s * z[i]
-
-
-@bare_kernel
+@inner
 def _add_edge(
-    out: Floats, base: Floats, step: int, per_y: float, later: Floats, layout: Layout, t: int, program: Program, e: int
-) -> None:
-    """out[y, x] = base[y·step + x] + y·per_y + the edge's chance times the next value, once its units have arrived."""
-    pad, stride, next_width = layout.pad[t], layout.stride[t], layout.width[t + 1]
-    more_x, more_y, chance = program.edge_x[e], program.edge_y[e], program.edge_chance[e]
-    next_rows, next_pad, next_stride = layout.rows[t + 1], layout.pad[t + 1], layout.stride[t + 1]
-    inside = max(min(stride - pad, next_width - more_x), 0)
-    for y in range(layout.rows[t]):
-        row = min(y + more_y, next_rows - 1) * next_stride + next_pad
-        target, start, source = out[y * stride + pad : (y + 1) * stride], base[y * step + pad :], later[row + more_x :]
+    values: Floats, plane: Plane, kept: float, per_x: float, per_y: float, later: Floats, there: Plane,
+    dx: int, dy: int, chance: float,
+) -> None:  # fmt: skip
+    """As `_charge`, plus the chance of an edge times the next value once its units have arrived."""
+    for y in range(plane.rows):
+        row, up = values[plane.start + y * plane.width :], min(y + dy, there.rows - 1)
+        source, last = later[there.start + up * there.width :], there.top - up
+        inside, moved = max(min(plane.top - y, last - dx) + 1, 0), source[dx:]
         for x in range(inside):
-            target[x] = start[x] + y * per_y + chance * source[x]
-        beyond, start, edge = target[inside:], start[inside:], y * per_y + chance * later[row + next_width - 1]
-        for x in range(len(beyond)):
-            beyond[x] = start[x] + edge
+            row[x] = kept * row[x] + per_x * x + per_y * y + chance * moved[x]
+        for x in range(inside, plane.top + 1 - y):
+            row[x] = kept * row[x] + per_x * x + per_y * y + chance * source[last]
 
 
-@bare_kernel
-def _charge(values: Floats, by_x: Floats, per_y: float) -> None:
-    for y in range(len(values) // len(by_x)):
-        row = values[y * len(by_x) : (y + 1) * len(by_x)]
-        _blend(row, row, 1.0, by_x, 1.0, y * per_y)
-
-
-@bare_kernel
-def _make_choice(
-    best: Floats, work: Floats, actions: Ints, pad: int, stride: int, choice: np.void, cost: float, rule: Rule
+@inner
+def _take_if_better(
+    row: Floats, units: Ints, other: Floats, their_units: Ints, step: int, cost: float, count: int
 ) -> None:
-    """Turn the values of picking no unit into those of picking the best number. Picking k is picking one, k times."""
-    size, source, chance = len(best), best, choice["chance"]
-    offset = choice["dy"] * stride + choice["dx"]
-    reach = stride if choice["dy"] else max(-choice["dx"], 0)
-    forced, allowed = pad, stride
-    if choice["follows_rule"]:
-        forced, allowed = pad + min(rule.all_below, stride - pad), pad + min(rule.none_from, stride - pad)
-    for k in range(1, min(choice["most"], (size - 1) // reach) + 1):
-        option, start = work[k % 2], k * reach
-        _blend(option[start:size], source[start + offset :], chance, source[start:], 1 - chance, chance * cost)
-        source = option
-        if forced == pad and allowed == stride and choice["dx"] >= 0:
-            _choose(best[start:], option[start:], actions[start:], k)
+    for x in range(count):
+        old, new = row[x], other[x] + cost
+        if new < old - _TIE * (abs(old) + abs(cost)):
+            row[x], units[x] = new, step * their_units[x] + 1
+
+
+@inner
+def _link(
+    values: Floats, units: Ints, plane: Plane, offset: int, dx: int, dy: int, step: int, cost: float, chooses: bool
+) -> None:
+    """The choice between a cell's value, and a cost plus the value `offset` cells on.
+
+    With a `step` of 1 that cell has made the same choice already, so this picks any number of units.
+    """
+    for y in range(-dy, plane.rows):
+        first = plane.start + y * plane.width + (dx < 0)
+        row, other, count = values[first:], values[first + offset :], plane.top + 1 - y - (dx < 0)
+        if chooses:
+            _take_if_better(row, units[first:], other, units[first + offset :], step, cost, count)
             continue
-        least = pad + k * max(-choice["dx"], 0)
-        for row in range(start // stride * stride, size, stride):
-            _copy(best[row + least : row + forced], option[row + least :])
-            for cell in range(row + least, row + forced):
-                actions[cell] = k
-            first = row + max(forced, least)
-            _choose(best[first : row + allowed], option[first:], actions[first:], k)
+        picks = units[first:]
+        for x in range(count):
+            if picks[x]:
+                row[x] = other[x] + cost
 
 
-@bare_kernel
-def _follow_choice(
-    out: Floats, idle: Floats, work: Floats, actions: Ints, stride: int, choice: np.void, cost: float
-) -> None:
-    """The values of the choices in `actions`, from those of picking no unit."""
-    size, source, chance = len(idle), idle, choice["chance"]
-    offset = choice["dy"] * stride + choice["dx"]
-    reach = stride if choice["dy"] else max(-choice["dx"], 0)
-    most = min(choice["most"], (size - 1) // reach)
-    _copy(out[: size if most != 1 else reach], idle)
-    for k in range(1, most + 1):
-        start = k * reach
-        target, chosen, moved, same = out[start:size], actions[start:], source[start + offset :], source[start:]
-        if most == 1:
-            for i in range(size - start):
-                share = chance * chosen[i]
-                target[i] = share * (moved[i] + cost) + (1.0 - share) * same[i]
-        else:
-            source = work[k % 2]
-            _blend(source[start:size], moved, chance, same, 1 - chance, chance * cost)
-            _follow(target, source[start:], chosen, k)
+@inner
+def _choose(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, rule: Rule, ring: Floats) -> None:
+    """The best of up to `most` units. ring[y % 2, k] is the value of picking k in row y: of picking one, k times."""
+    chance, most = choice["chance"], choice["most"]
+    for y in range(plane.rows):
+        start, count = plane.start + y * plane.width, plane.top + 1 - y
+        best, picks, own, lower = values[start:], units[start:], ring[y % 2], ring[1 - y % 2]
+        idle, free, needed = own[0], min(count, rule.none_from), min(count, rule.none_from + most)
+        for x in range(needed):
+            idle[x] = best[x]
+        for k in range(1, min(y, most) + 1):
+            option, changed, same = own[k], lower[k - 1][choice["dx"] :], own[k - 1]
+            for x in range(free):
+                old, new = best[x], chance * (changed[x] + cost) + (1 - chance) * same[x]
+                # Products, because a conditional store compiles to a masked one, which is several times slower.
+                better = new < old - _TIE * abs(old)
+                option[x], best[x] = new, better * new + (1.0 - better) * old
+                picks[x] = max(picks[x], np.int16(better * k))
+            for x in range(free, min(needed, rule.none_from + most - k)):
+                option[x] = chance * (changed[x] + cost) + (1 - chance) * same[x]
+        forced = own[min(y, most)]
+        for x in range(min(count, rule.all_below)):
+            best[x], picks[x] = forced[x], min(y, most)
 
 
-@bare_kernel
-def _lose(values: Floats, empty: Floats, pad: int, stride: int, at_all: float, per_unit: float) -> None:
-    """A cell at x < 0 gets the value of being that many units short, and then having the value `empty[y]`."""
-    for y in range(len(empty)):
-        for x in range(pad):
-            values[y * stride + x] = empty[y] + at_all + per_unit * (pad - x)
+@inner
+def _follow(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, outcomes: Floats) -> None:
+    """The values of the choices in `units`. Each run of states with the same choice is done as one."""
+    chance, offset = choice["chance"], choice["dx"] - plane.width
+    for y in range(plane.rows - 1, 0, -1):
+        start, end = plane.start + y * plane.width, plane.start + y * plane.width + plane.top + 1 - y
+        while start < end:
+            k, stop = units[start], start + 1
+            while stop < end and units[stop] == k:
+                stop += 1
+            run = values[start:stop]
+            for changed in range(k if chance == 1 else 1, k + 1 if k else 0):
+                share, source = 1.0 if chance == 1 else outcomes[k, changed], values[start + changed * offset :]
+                kept = 0.0 if chance == 1 else outcomes[k, 0] if changed == 1 else 1.0
+                for x in range(len(run)):
+                    run[x] = kept * run[x] + share * (source[x] + changed * cost)
+            start = stop
 
 
-@bare_kernel
-def _split_demand(out: Floats, after: Floats, work: Floats, stride: int, scrapped: Floats, returned: Floats) -> None:
-    """Demand as two independent counts: failures that are scrapped, and failures that come back."""
-    size, skip = len(after), len(scrapped) - 1
-    _convolve(work, after, skip, size, scrapped, -1)
-    for extra in range(len(returned) - 1):
-        _copy(work[size + extra * stride : size + (extra + 1) * stride], work[size - stride :])
-    _convolve(out, work, skip + len(returned) - 1, size, returned, stride - 1)
+@inner
+def _landing(layout: Layout, demand: Demand, t: int, p: int, level: int, d: int, i: int) -> int:
+    """The plane in which d units of demand land; or the i-th of those between which they land."""
+    first = demand.lands[level, d] + i if len(demand.lands) else level + d * demand.learns
+    return p - level + min(first, layout.levels[t] - 1)
 
 
-@bare_kernel
-def _unit_demand(out: Floats, after: Floats, work: Floats, stride: int, chances: Floats, fraction: float) -> None:
-    """Demand d as the one-unit stencil d times, summed by Horner's rule."""
-    size, top = len(after), len(chances) - 1
-    last = size - stride
-    if top == 0:
-        _copy(out[:size], after)
-    source, weight, shift = after, chances[top], 0
-    for d in range(top - 1, -1, -1):
-        target = out if d == 0 else work[d % 2]
-        if last:
-            _blend3(
-                target[top:last], after[top - d :], chances[d],
-                source[shift:], weight * (1 - fraction), source[shift + stride :], weight * fraction,
-            )  # fmt: skip
-        _blend(target[last + top : size], after[last + top - d :], chances[d], source[last + shift :], weight, 0.0)
-        source, weight, shift = target, 1.0, top
-
-
-@bare_kernel
-def _withdraw(out: Floats, after: Floats, work: Floats, stride: int, program: Program, law: int, back: float) -> None:
-    chances, largest = program.chances, program.largest
-    if program.split:
-        scrapped = chances[SCRAPPED, law, : largest[SCRAPPED, law] + 1]
-        _split_demand(out, after, work[0], stride, scrapped, chances[RETURNED, law, : largest[RETURNED, law] + 1])
-    else:
-        _unit_demand(out, after, work, stride, chances[TOTAL, law, : largest[TOTAL, law] + 1], back)
-
-
-@bare_kernel
-def _count_breaks(values: Floats, layout: Layout, t: int, test: Convexity, discount: float) -> None:
-    # These values stand before demand, so the returns of period t are not in them yet.
-    units, repairable = test.units[t], test.repairable[t - 1] if t else 0
-    stride, depth = layout.stride[t], test.depth * discount
-    in_x = in_y = 0
-    for y in range(min(repairable, units) + 1):
-        row = values[y * stride + layout.pad[t] :]
-        for x in range(units - y - 1):
-            in_x += row[x] - 2 * row[x + 1] + row[x + 2] < -depth
-        if y + 2 <= repairable:
-            above, beyond = row[stride:], row[2 * stride :]
-            for x in range(units - y - 1):
-                in_y += row[x] - 2 * above[x] + beyond[x] < -depth
-    test.breaks[0] += in_x
-    test.breaks[1] += in_y
-
-
-@bare_kernel
-def _period(
-    layout: Layout, program: Program, t: int, node: int, layer: int, weights: Floats, chooses: bool, rule: Rule,
-    later: Floats, out: Floats, work: Floats, actions: Ints,
+@inner
+def _shortages(
+    layout: Layout, demand: Demand, t: int, p: int, level: int, chances: Floats, per_unit: float, at_all: float,
+    emptied: Floats, columns: Floats,
 ) -> None:  # fmt: skip
-    """One node, layer and channel: from later[next node's position, cell] to `out`. The last layer must come first."""
-    rows, pad, stride, operations = layout.rows[t], layout.pad[t], layout.stride[t], program.operations
-    size, on_cost, on_short, on_stockout = rows * stride, weights[0], weights[1], weights[2]
-    money = on_cost * program.discount[t]
-    values, spare, empty, by_x = work[2, :size], work[3, :size], work[4, :rows], work[5, :stride]
-    for i in range(len(operations) - 1, -1, -1):
-        operation = operations[i]
-        kind = operation["kind"]
-        if kind == ADVANCE or (kind == CHARGE and operations[i + 1]["kind"] != ADVANCE):
-            # A charge just before the advance is added in the same pass. Other operations have no rates.
-            rates = operations[i - 1] if kind == ADVANCE else operation
-            for x in range(stride):
-                by_x[x] = money * rates["per_x"] * (x - pad)
-            base, step, per_y = by_x, 0, money * rates["per_y"]
-            if kind == CHARGE:
-                _charge(values, by_x, per_y)
-                continue
-            for e in range(program.first_edge[node], program.first_edge[node + 1]):
-                _add_edge(values, base, step, per_y, later[program.edge_slot[e]], layout, t, program, e)
-                base, step, per_y = values, stride, 0.0
-        elif kind == CHOOSE:
-            table, cost = (
-                actions[operation["table"]][layout.first_cell[node] + layer * size :],
-                money * operation["price"],
+    """columns[d, y]: what demand beyond d units adds to the value, if d units have left (0, y). By Horner's rule."""
+    rest, known, more = columns[len(columns) - 1], 0, 0.0
+    for d in range(len(chances) - 1, -1, -1):
+        rows = layout.rows[_landing(layout, demand, t, p, level, d, 0)]
+        rest[known] = rest[known - 1] if known else 0.0
+        for y in range(rows):
+            rest[y] = (
+                (1 - demand.returned) * rest[y] + demand.returned * rest[y + 1] + more * per_unit if known else 0.0
             )
-            if chooses:
-                _make_choice(values, work, table, pad, stride, operation, cost, rule)
+        for y in range(rows if d < len(columns) - 1 else 0):
+            columns[d, y] = rest[y] + more * at_all
+        for i in range(BLENDED if len(demand.lands) else 1):
+            weight = chances[d] * (demand.blend[level, d, i] if len(demand.lands) else 1.0)
+            source = emptied[layout.first_row[_landing(layout, demand, t, p, level, d, i)] :]
+            for y in range(rows):
+                rest[y] += weight * source[y]
+        known, more = rows, more + chances[d]
+
+
+@inner
+def _withdraw(
+    layout: Layout, demand: Demand, layer: int, t: int, p: int, level: int, chances: Floats, out: Floats, work: Values
+) -> None:
+    """Σ chance(d)·(the value after d units), by Horner's rule: each unit lowers x, and by chance raises y.
+
+    ring[y % 2, d] is row y of that sum from d units on. So the rows are done from the last, and stay in the cache.
+    """
+    here, back, values, lengths = _plane(layout, layer, t, p), demand.returned, work.deciding, work.lengths
+    most, blends = min(len(chances) - 1, here.top), len(demand.lands) > 0
+    lengths[:, : most + 2] = 0
+    origin, last = layout.first_cell[layout.first_plane[t]], p - level + layout.levels[t] - 1
+    for y in range(min(layout.rows[_landing(layout, demand, t, p, level, most, 0)] - 1, here.top), -1, -1):
+        own, upper = work.ring[y % 2], work.ring[1 - y % 2]
+        for d in range(most, -1, -1):
+            there = min(p - level + demand.lands[level, d] if blends else p + d * demand.learns, last)
+            if y >= layout.rows[there]:
+                break
+            count = min(here.top - max(y, d), layout.top[layer, there] - y) + 1
+            lengths[y % 2, d] = count
+            if count <= 0:
+                continue
+            start, chance = layout.first_cell[there] - origin + y * layout.width[there], chances[d]
+            slot, slot_before = (d, d + 1) if back else (d % 2, 1 - d % 2)
+            row = own[slot] if d else out[here.start + y * here.width :]
+            same = own[slot_before]
+            above = upper[slot_before] if back and lengths[1 - y % 2, d + 1] > 0 else same
+            stays, rises, target, first = 1 - back, back, row[1:], values[start + 1 :]
+            if d == most:
+                stays, rises, same, above = 0.0, 0.0, first, first
+            if blends:
+                size, share = layout.rows[there] * layout.width[there], demand.blend[level, d]
+                one, two, three = min(1, last - there) * size, min(2, last - there) * size, min(3, last - there) * size
+                a, b, c, e = chance * share[0], chance * share[1], chance * share[2], chance * share[3]
+                second, third, fourth = first[one:], first[two:], first[three:]
+                row[0] = (
+                    a * values[start] + b * values[start + one] + c * values[start + two] + e * values[start + three]
+                )
+                for x in range(count - 1):
+                    blended = a * first[x] + b * second[x] + c * third[x] + e * fourth[x]
+                    target[x] = blended + stays * same[x] + rises * above[x]
             else:
-                _follow_choice(spare, values, work, table, stride, operation, cost)
-                values, spare = spare, values
-        elif kind == LOSE:
-            if layer == layout.layers - 1:
-                # With one layer, a stock-out ends the count of first stock-outs.
-                ends = layout.layers == 1 and on_stockout != 0
-                for y in range(rows):
-                    empty[y] = 0.0 if ends else values[y * stride + pad]
-            _lose(values, empty, pad, stride, on_stockout * (layer == 0), money * operation["price"] + on_short)
-        elif kind != CHARGE:
-            _withdraw(spare if i else out, values, work, stride, program, program.law[node], operation["chance"])
-            if i == 0:
-                return
-            values, spare = spare, values
-    _copy(out[:size], values)
+                row[0] = chance * values[start]
+                for x in range(count - 1):
+                    target[x] = chance * first[x] + stays * same[x] + rises * above[x]
+            row[0] += work.columns[d, y]
+            if d:  # The row before this one may reach a cell further.
+                row[count] = row[count - 1]
 
 
-@bare_kernel
-def sweep_back(
-    layout: Layout, program: Program, channels: Floats, rule: Rule, start: int, stop: int,
-    values: Floats, work: Floats, actions: Ints, convexity: Convexity,
+@inner
+def _count_breaks(values: Floats, plane: Plane, rows: int, top: int, depth: float, breaks: Ints) -> None:
+    for y in range(min(rows, top + 1)):
+        row = values[plane.start + y * plane.width :]
+        above, beyond, in_x, in_y = row[plane.width :], row[2 * plane.width :], 0, 0
+        for x in range(top - y - 1):
+            in_x += row[x] - 2 * row[x + 1] + row[x + 2] < -depth
+        for x in range(top - y - 1 if y + 2 < rows else 0):
+            in_y += row[x] - 2 * above[x] + beyond[x] < -depth
+        breaks[0] += in_x
+        breaks[1] += in_y
+
+
+@inner
+def _advance(
+    layout: Layout, moves: Moves, layer: int, t: int, per_x: float, per_y: float, later: Floats, out: Floats
+) -> None:
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
+        slot, phase = divmod(rest, layout.phases)
+        node, plane = layout.first_node[t + 1] + slot, _plane(layout, layer, t, p)
+        for e in range(moves.first[node], moves.first[node + 1]):
+            place = (moves.slot[e] * layout.phases + moves.following[phase]) * layout.levels[t + 1] + level
+            there, new = _plane(layout, layer, t + 1, layout.first_plane[t + 1] + place), e == moves.first[node]
+            _add_edge(
+                out, plane, 1.0 - new, per_x * new, per_y * new, later, there, moves.x[e], moves.y[e], moves.chance[e]
+            )
+
+
+@inner
+def _decide(
+    layout: Layout, program: Program, layer: int, t: int, operation: np.void, money: float, chooses: bool, rule: Rule,
+    units: Ints, work: Values,
 ) -> None:  # fmt: skip
-    """Sweep periods stop - 1 down to start, in values[t % 2, layer, channel, node's position, cell]."""
+    """One operation that is neither the demand nor the advance, on every plane."""
+    values, cost, dx, dy = work.deciding, money * operation["price"], operation["dx"], operation["dy"]
+    rule = rule if operation["follows_rule"] else Rule(0, ALWAYS)
+    is_free = rule.all_below == 0 and rule.none_from == ALWAYS
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        plane = _plane(layout, layer, t, p)
+        if operation["kind"] == CHARGE:
+            _charge(values, plane, 1.0, money * operation["per_x"], money * operation["per_y"])
+        elif operation["kind"] == SWITCH:
+            if (p - layout.first_plane[t]) // layout.levels[t] % layout.phases == 0:
+                offset = layout.first_cell[p + operation["most"] * layout.levels[t]] - layout.first_cell[p]
+                _link(values, units, plane, offset, dx, dy, 0, cost, chooses)
+        elif operation["chance"] == 1 and is_free and (dx < 0 or operation["most"] >= plane.rows - 1):
+            _link(values, units, plane, dy * plane.width + dx, dx, dy, 1, cost, chooses)
+        elif operation["most"] and chooses:
+            _choose(values, units, plane, operation, cost, rule, work.ring)
+        elif operation["most"]:
+            _follow(values, units, plane, operation, cost, program.outcomes[operation["table"]])
+
+
+@inner
+def _meet_demand(
+    layout: Layout, demand: Demand, layer: int, t: int, c: int, weights: Floats, discount: float, work: Values
+) -> None:
+    """The last layer keeps its values at x = 0, which a shortage leads to. So it must be swept first."""
+    is_last, on_cost, on_short, on_stockout = layer == len(layout.top) - 1, weights[0], weights[1], weights[2]
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1] if is_last else 0):
+        plane = _plane(layout, layer, t, p)
+        for y in range(plane.rows):
+            # With one layer, a stock-out ends the count of first stock-outs.
+            value = 0.0 if layer == 0 and on_stockout else work.deciding[plane.start + y * plane.width]
+            work.emptied[c, layout.first_row[p] + y] = value
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
+        slot, phase = divmod(rest, layout.phases)
+        if level < (layout.levels[t - 1] if t else 1):
+            law, is_short = demand.law[layout.first_node[t + 1] + slot] + level, demand.is_short[phase]
+            chances = demand.chances[demand.first[law] : demand.first[law + 1]]
+            per_unit, at_all = on_cost * discount * demand.price[phase] + on_short * is_short, on_stockout * is_short
+            _shortages(
+                layout, demand, t, p, level, chances, per_unit, at_all * (layer == 0), work.emptied[c], work.columns
+            )
+            _withdraw(layout, demand, layer, t, p, level, chances, work.starting[c], work)
+
+
+@kernel
+def sweep_back(
+    layout: Layout, demand: Demand, moves: Moves, program: Program, layer: int, channels: Floats, rule: Rule,
+    start: int, stop: int, work: Values, units: Ints, convexity: Convexity,
+) -> None:  # fmt: skip
+    """Sweep one layer from period stop - 1 down to start. `units` is [table, cell], and gets the choices."""
+    operations, horizon = program.operations, len(layout.levels) - 1
+    end, last = operations[len(operations) - 1], operations[len(operations) - 2]
+    for c in range(len(channels) if stop == horizon else 0):
+        money = channels[c, 0] * program.discount[horizon]
+        for p in range(layout.first_plane[horizon], layout.first_plane[horizon + 1]):
+            _charge(
+                work.starting[c], _plane(layout, layer, horizon, p), 0.0, money * end["per_x"], money * end["per_y"]
+            )
     for t in range(stop - 1, start - 1, -1):
-        for node in range(layout.first_node[t + 1], layout.first_node[t + 2]):
-            slot = node - layout.first_node[t + 1]
-            for c in range(len(channels)):
-                for layer in range(layout.layers - 1, -1, -1):
-                    later, out = values[(t + 1) % 2, layer, c], values[t % 2, layer, c, slot]
-                    _period(layout, program, t, node, layer, channels[c], c == 0, rule, later, out, work, actions)
-            if len(convexity.breaks):
-                _count_breaks(values[t % 2, 0, 0, slot], layout, t, convexity, program.discount[t])
+        first_cell = layer * layout.first_cell[len(layout.rows)] + layout.first_cell[layout.first_plane[t]]
+        for c in range(len(channels)):
+            money = channels[c, 0] * program.discount[t]
+            # A charge just before the advance is added in the same pass. Other operations have no rates.
+            _advance(
+                layout, moves, layer, t, money * last["per_x"], money * last["per_y"], work.starting[c], work.deciding
+            )
+            for i in range(len(operations) - 2 - (last["kind"] == CHARGE), -1, -1):
+                table = units[operations[i]["table"]][first_cell:]
+                _decide(layout, program, layer, t, operations[i], money, c == 0, rule, table, work)
+            _meet_demand(layout, demand, layer, t, c, channels[c], program.discount[t], work)
+        for p in range(layout.first_plane[t], layout.first_plane[t + 1] if len(convexity.breaks) else 0):
+            # These values stand before demand, so the returns of period t are not in them yet.
+            rows = convexity.trusted.rows[layout.first_plane[t] - 1] if t else 1
+            plane, depth = _plane(layout, layer, t, p), convexity.depth * program.discount[t]
+            _count_breaks(work.starting[0], plane, rows, convexity.trusted.top[layer, p], depth, convexity.breaks)

@@ -1,107 +1,104 @@
-"""Which orders can be best, and which stocks can occur: the bounds that make the states finite."""
+"""Which stocks, and which amounts of demand so far, can occur: the bounds that make the states finite."""
 
-import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
+from eolopt.demand.chances import chances_of
 from eolopt.demand.counts import Counts
 from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.plan import NEARBY
-from eolopt.last_time_buy.timeline import without_residue
+from eolopt.last_time_buy.orders import SMALLER
+from eolopt.last_time_buy.routes.reach import Extremes, tail_of
+from eolopt.last_time_buy.steps.operations import Resolution
+
+# States that are rarer than this, relative to the cut-off, lie too near the band's edge to report on.
+_TRUSTED = 1e5
+# However rare a level of demand so far is, this much at most is cut off the stocks that go with it.
+_MOST_CUT = 1e-3
 
 
-@dataclass(frozen=True)
-class Extremes:
-    """Bounds over all schedules: mean demand by period, and units arrived by each time 0..horizon."""
+class Band(NamedTuple):
+    """For each time 0..horizon, and within it each level of demand so far."""
 
-    least_mean: Floats
-    most_mean: Floats
-    sure_serviceable: Floats
-    most_repairable: Floats
-    most_units: Floats
-
-
-def extremes(model: Model) -> Extremes:
-    least, most = model.demand.means.copy(), model.demand.means.copy()
-    sure, repairable, units = np.zeros((3, model.horizon + 1))
-    for phase_out in model.phase_outs:
-        times, quantities = phase_out.times, phase_out.quantities
-        least[min(times) :] -= phase_out.drop
-        most[max(times) :] -= phase_out.drop
-        ready = min(quantities) if phase_out.all_ready else min(phase_out.ready_counts or [0])
-        sure[max(times) :] += ready
-        repairable[min(times) :] += 0 if phase_out.all_ready else max(quantities) - ready
-        units[min(times) :] += max(quantities)
-    return Extremes(without_residue(least), without_residue(most), sure, repairable, units)
+    rows: Floats
+    """One more than the most repairable units."""
+    top: Floats
+    """The most units on hand in all."""
+    top_before_shortage: Floats
 
 
-def tail_of(model: Model) -> float:
-    """The probability below which outcomes are cut off. It shrinks when a requirement or a cost makes them matter."""
-    risks = [1 - level for level in model.required.values() if level < 1]
-    if model.costs.shortage and (unused := model.unused_unit_cost) > 0:
-        risks.append(unused / model.costs.shortage)
-    return max(min([1e-9, *(1e-7 * risk for risk in risks)]), 1e-30)
+class Extent(NamedTuple):
+    resolution: Resolution
+    band: Band
+    """No policy leaves it, but with a negligible probability."""
+    trusted: Band
+    tail: float
+    coarse: bool = False
+    """Whether the levels of demand so far are only some of those that can occur."""
 
 
-def covering_order(model: Model, bounds: Extremes, chance: float, shortage: float = math.inf) -> int:
-    """An order that keeps within this stock-out chance and mean shortage, even with no repair."""
-    stock = Counts.of(model.demand).cover(bounds.most_mean, bounds.sure_serviceable[:-1], chance, shortage)
-    return max(stock - model.stock.serviceable, 0)
-
-
-def candidate_orders(model: Model, bounds: Extremes, generous: bool = False) -> Ints:
-    """Every order that can be the best, and a few more.
-
-    A planner with one unit fewer can copy any repair policy, and is worse off only if stock runs out. So once a
-    stock-out is so unlikely, even with no repair, that the last unit does not pay, no larger order pays either. And
-    an order that meets the requirements with no repair meets them under every policy. `generous` goes on until
-    stock-outs are negligible, for pull rules, which cannot copy each other.
-    """
-    costs, required, order = model.costs, model.required, model.orders
-    unused, tail = model.unused_unit_cost, tail_of(model)
-    if unused < 0 and order.maximum is not None:
-        return order.between(0, order.maximum)
-    saved = costs.shortage - costs.purchase
-    chance = tail if generous else max(unused / (unused + saved), tail) if saved > 0 else 1.0
-    shortage = math.inf
-    if "no_stockout_probability" in required:
-        chance = min(chance, 1 - required["no_stockout_probability"])
-    if "fill_rate" in required:
-        shortage = (1 - required["fill_rate"]) * bounds.least_mean.sum() or tail * (required["fill_rate"] < 1)
-    enough = order.rounded_up(covering_order(model, bounds, chance, shortage))
-    margin = min(NEARBY * order.multiple, max(4 * NEARBY, enough // 2))
-    return order.between(0, max(enough, order.smallest if order.smallest < 1000 else 0) + margin)
-
-
-@dataclass(frozen=True)
-class Band:
-    """By time 0..horizon, the most units on hand in all, and the most that are repairable."""
-
-    units: Floats
-    repairable: Floats
-
-
-def bands(model: Model, bounds: Extremes, largest_order: int, tail: float, inner_tail: float) -> tuple[Band, Band]:
-    """Stocks that no policy exceeds: before demand, but with probability `tail`; after it, but with `inner_tail`.
+def band_of(model: Model, bounds: Extremes, times: Ints, returned: Floats, unused: Floats) -> Band:
+    """From the most units that have come back, and the stock and order less the fewest that were lost.
 
     Repair moves units between the two stocks. Their sum falls with each failure that cannot be repaired, and after a
-    stock-out it holds returned units only. `repairable` always counts the period's own returns.
+    stock-out it holds returned units only.
     """
-    counts, fraction, stock = Counts.of(model.demand), model.repair.fraction, model.stock
-    returned = counts.ceiling(bounds.most_mean, [tail, inner_tail], fraction)
-    scrapped = counts.floor(bounds.least_mean, [tail, inner_tail], 1 - fraction)
-    by_period = np.maximum(stock.serviceable + largest_order - scrapped, returned)
-    units = np.append(stock.serviceable + largest_order, by_period[0]), np.append(by_period[1], by_period[1, -1])
-    outer, inner = (
-        Band(
-            stock.repairable + bounds.most_units + total,
-            stock.repairable + bounds.most_repairable + np.append(back, back[-1]),
-        )
-        for total, back in zip(units, returned, strict=True)
+    given = model.stock.repairable + bounds.most_units[times]
+    rows = model.stock.repairable + bounds.most_repairable[times] + returned + 1
+    return Band(rows, given + np.maximum(unused, returned), given + np.maximum(unused, 0))
+
+
+def _known_rate(model: Model, bounds: Extremes, stock: int, tail: float, band_tail: float) -> Extent:
+    counts, fraction, times = Counts.of(model.demand), model.repair.fraction, np.arange(model.horizon + 1)
+    tails, repeated = [band_tail, tail * _TRUSTED], np.minimum(times, model.horizon - 1)
+    returned, often_returned = counts.ceiling(bounds.most_mean, tails, fraction)[:, repeated]
+    lost, often_lost = counts.floor(bounds.least_mean, tails, 1 - fraction)
+    band = band_of(model, bounds, times, returned, stock - np.append(0, lost))
+    trusted = band_of(model, bounds, times, often_returned, stock - often_lost[repeated])
+    resolution = Resolution(tail / 100, np.zeros(1, np.int64), [np.ones(1)] * len(times))
+    return Extent(resolution, band, Band(*np.minimum(trusted, band)), tail)
+
+
+def _most_returned(failures: Ints, fraction: float, tails: Floats) -> Floats:
+    """Binomial quantiles, by bisection."""
+    low, high = np.full(len(failures), -1), failures
+    while (high - low > 1).any():
+        middle = (low + high + 1) // 2
+        enough = special.bdtrc(middle, failures, fraction) <= tails
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.maximum.accumulate(high).astype(float)
+
+
+def _learning(model: Model, bounds: Extremes, stock: int, tail: float, band_tail: float) -> Extent:
+    """Demand so far says how many units have failed, so only the share that came back is left to chance."""
+    limits.require_within(model.expected_before.sum() * model.demand.pace(), limits.SITUATIONS, "situations", SMALLER)
+    totals = chances_of(model.demand.ahead(model.expected_before), tail / 100, SMALLER)
+    sizes = np.maximum.accumulate(totals.largest + 1)
+    reach = [np.append(totals.row(t), np.zeros(size))[:size] for t, size in enumerate(sizes)]
+    levels, fraction, deciding = np.arange(sizes[-1]), model.repair.fraction, [*reach[1:], reach[-1]]
+    rarity = np.maximum(reach[-1][::-1].cumsum()[::-1], band_tail / _MOST_CUT)
+    times = np.repeat(np.arange(len(deciding)), [len(chances) for chances in deciding])
+    used = np.concatenate([levels[: len(chances)] for chances in deciding])
+    returned, often = (
+        _most_returned(levels, fraction, np.minimum(each / rarity, 0.05))[used] for each in (band_tail, tail * _TRUSTED)
     )
-    return outer, inner
+    band = band_of(model, bounds, times, returned, stock - used + returned)
+    trusted = np.array(band_of(model, bounds, times, often, stock - used + often))
+    trusted[:, np.concatenate(deciding) < tail * _TRUSTED / 10] = -1
+    return Extent(Resolution(tail / 100, levels, reach), band, Band(*trusted), tail)
+
+
+def exact_extent(model: Model, bounds: Extremes, largest_order: int) -> Extent:
+    costs, tail = model.costs, tail_of(model)
+    # When putting off a repair is free, now and later nearly tie, and even a faint cut-off would decide between them.
+    waiting = costs.repair * (1 - model.discount_factor) + costs.holding_serviceable - costs.holding_repairable
+    band_tail = tail * 1e-9 if abs(waiting) < 1e-9 else tail
+    return (_learning if model.learns else _known_rate)(
+        model, bounds, model.stock.serviceable + largest_order, tail, band_tail
+    )
 
 
 def cost_scale(model: Model) -> float:

@@ -13,82 +13,100 @@ from eolopt.core.kind import Method
 from eolopt.core.simulation import Z95
 from eolopt.engine.program import Program, require_readable
 from eolopt.last_time_buy.model import Model, Prices
-from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan
-from eolopt.last_time_buy.policy import FREE, Rule
+from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, redesign_probability
+from eolopt.last_time_buy.policy import FREE, Policy, Rule
+from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import matrices
-from eolopt.last_time_buy.routes.grid.band import candidate_orders, covering_order, extremes
-from eolopt.last_time_buy.routes.grid.search import UNBOUNDED, Choice, Fixed, Optimal
+from eolopt.last_time_buy.routes.grid.band import cost_scale, exact_extent
+from eolopt.last_time_buy.routes.grid.flow import follow
+from eolopt.last_time_buy.routes.grid.search import UNBOUNDED, Choice, Search
 from eolopt.last_time_buy.routes.grid.sweeps import COST, Sweeper
+from eolopt.last_time_buy.routes.reach import Extremes, covering_order, extremes, largest_order
 from eolopt.last_time_buy.routes.route import Route
 from eolopt.last_time_buy.routes.service import Allowance, Totals, refuse_certainty, unreachable
 
 # The full LP takes about a second at this size, the import of Pyomo included.
 _QUICK_NONZEROS = 30_000
 _SHOWN_SLACK = 1e-8
+# Past this many orders squared times periods, it pays to rule out the largest orders by their floor first.
+_WORTH_A_FLOOR = 4e6
 
 
-def sweeper_of(model: Model, generous: bool = False) -> Sweeper:
-    """The model on a grid that holds every order that can be best. Raises TooLargeError before it allocates much."""
-    bounds = extremes(model)
+def sweeper_of(model: Model, largest: int, bounds: Extremes, most_work: float = limits.SWEEP_OPERATIONS) -> Sweeper:
+    """The model on a grid with the orders up to `largest`. Raises TooLargeError before it allocates much."""
     refuse_certainty(model)
-    # Schedules that share a requirement trade service with each other, so one of them may buy more than it needs.
-    shared = bool(model.required) and model.foresight == "full" and len(model.timeline.root_chance) > 1
-    orders = candidate_orders(model, bounds, generous or shared)
+    orders = model.orders.between(0, largest)
     if 1 in model.required.values():
         needed = covering_order(model, bounds, 0.0)
         if orders[-1] < needed:
             message = f"No order of at most {orders[-1]:,} rules out every shortage; that takes {needed:,} units."
             raise InfeasibleError(f"{message} Raise order.maximum, or ask for less than 1.", {"order_needed": needed})
         orders = orders[orders >= needed]
-    return Sweeper(model, orders, bounds)
+    return Sweeper(model, orders, exact_extent(model, bounds, int(orders[-1])), most_work)
 
 
-def _search(sweeper: Sweeper) -> Optimal | Fixed:
-    return Optimal(sweeper) if sweeper.model.policy == "optimal" else Fixed(sweeper)
+def _whole(model: Model, most_work: float = limits.SWEEP_OPERATIONS) -> Sweeper:
+    """With every order that can be the best."""
+    bounds = extremes(model)
+    return sweeper_of(model, largest_order(model, bounds), bounds, most_work)
 
 
-def _unreachable(search: Optimal | Fixed) -> InfeasibleError:
-    model = search.sweeper.model
+def _search(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search, Choice | None]:
+    refuse_certainty(model)
+    bounds = extremes(model)
+    largest = largest_order(model, bounds)
+
+    def attempt(most: int) -> tuple[tuple[Search, Choice | None], float]:
+        search = Search(sweeper_of(model, most, bounds, most_work))
+        if as_lp:
+            _require_lp(search.sweeper)
+        choice = search.best(Allowance.of(model))
+        return (search, choice), np.inf if choice is None else choice.cost
+
+    worth_it = model.learns or model.policy == "pull" or largest**2 * model.horizon > _WORTH_A_FLOOR
+    if worth_it and not (model.has_order_by_schedule or 1 in model.required.values()):
+        return Floor(model, bounds).within(largest, attempt)
+    return attempt(largest)[0]
+
+
+def _unreachable(search: Search, most_work: float) -> InfeasibleError:
+    model = search.model
 
     def needed() -> int | None:
         # With the purchase as the only cost, the cheapest plan is the least order.
+        free = model.redesign and model.redesign._replace(cost=0.0, price=0.0)
+        plain = replace(model, orders=model.orders._replace(maximum=None), costs=Prices(purchase=1.0), redesign=free)
         try:
-            wider = sweeper_of(replace(model, orders=model.orders._replace(maximum=None), costs=Prices(purchase=1.0)))
+            wider, choice = _search(plain, most_work)
         except TooLargeError:
             return None
-        choice = _search(wider).best(Allowance.of(model))
-        return None if choice is None or len(choice.mixture.start) > 1 else int(wider.orders[choice.mixture.start[0]])
+        if choice is None or len(choice.mixture.start) > 1:
+            return None
+        return int(wider.sweeper.orders[choice.mixture.start[0]])
 
     best = search.best_service().figures(model.expected_demand, at=-1)
     return unreachable(model.required, best, int(search.sweeper.orders[-1]), needed)
 
 
-def _choose(sweeper: Sweeper) -> tuple[Optimal | Fixed, Choice]:
-    model, search = sweeper.model, _search(sweeper)
-    choice = search.best(Allowance.of(model))
-    if model.policy == "pull" and choice is not None and model.orders.maximum != sweeper.orders[-1]:
-        # No rule beats the optimal policy, whose cost only rises past the last order.
-        rising = search.least_cost(FREE)[:, -1]
-        if len(rising) > 1 or rising[0] < choice.cost:
-            search = _search(sweeper_of(model, generous=True))
-            choice = search.best(Allowance.of(model))
+def _choose(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search, Choice]:
+    search, choice = _search(model, most_work, as_lp)
     if choice is None:
-        raise _unreachable(search)
+        raise _unreachable(search, most_work)
     return search, choice
 
 
-def _cost_without(search: Optimal | Fixed, requirement: str) -> float:
-    model = search.sweeper.model.without(requirement)
+def _cost_without(search: Search, requirement: str) -> float:
+    model = search.model.without(requirement)
     # A requirement of 1 has taken the smaller orders off the grid.
-    choice = search.best(Allowance.of(model)) if search.sweeper.model.required[requirement] < 1 else None
-    return (choice or _choose(sweeper_of(model))[1]).cost
+    choice = search.best(Allowance.of(model)) if search.model.required[requirement] < 1 else None
+    return (choice or _choose(model, limits.SWEEP_OPERATIONS)[1]).cost
 
 
-def _against_the_best_policy(plan: Plan, search: Optimal | Fixed) -> Plan:
+def _against_the_best_policy(plan: Plan, search: Search) -> Plan:
     """The plan of a fixed rule, with what it costs above the optimal policy."""
-    model, unrestricted = search.sweeper.model, None
+    model, unrestricted = search.model, None
     if model.required:
-        unrestricted = _plan(*_choose(sweeper_of(replace(model, policy="optimal"))))
+        unrestricted = _plan(*_choose(replace(model, policy="optimal"), limits.SWEEP_OPERATIONS))
     least = unrestricted.figures.expected_cost if unrestricted else float(search.least_cost(FREE).min(axis=1).sum())
     return replace(plan, excess_cost=max(plan.figures.expected_cost - least, 0.0), unrestricted=unrestricted)
 
@@ -99,10 +117,11 @@ def _around(position: int, orders: Ints) -> Ints:
 
 def _nearby_without_requirements(model: Model, orders: Ints, rule: Rule, table: Nearby | int) -> Nearby:
     """The service of the orders around this position, or a table that is given, and where the cost is convex."""
-    breaks = np.zeros(2, np.int64)
-    sweeper = Sweeper(model, orders)
+    # The paper's lemma is about its own model.
+    breaks = np.zeros(0 if model.learns or model.phases > 1 or model.scrap_early or rule != FREE else 2, np.int64)
+    sweeper = sweeper_of(model, int(orders[-1]), extremes(model))
     by_order = sweeper.grouped(sweeper.totals(COST, rule, breaks))[0]
-    convex = (not breaks[0], not breaks[1]) if rule == FREE else None
+    convex = (not breaks[0], not breaks[1]) if len(breaks) else None
     if isinstance(table, Nearby):
         return table._replace(convex=convex)
     shown = _around(table, orders)
@@ -113,8 +132,8 @@ def _nearby_without_requirements(model: Model, orders: Ints, rule: Rule, table: 
     return Nearby(columns, convex)
 
 
-def _nearby_with_requirements(search: Optimal | Fixed, choice: Choice) -> Nearby:
-    model, orders = search.sweeper.model, search.sweeper.orders
+def _nearby_with_requirements(search: Search, choice: Choice) -> Nearby:
+    model, orders = search.model, search.sweeper.orders
     shown, allowance = _around(choice.mixture.start[0], orders), Allowance.of(model)
     totals, bounds = search.neighbours(choice, shown, allowance)
     met = {"meets_requirements": totals.within(allowance, _SHOWN_SLACK), "cost_at_least": bounds}
@@ -140,16 +159,16 @@ def _with_sampling_error(plan: Plan, model: Model, by_root: Floats) -> Plan:
     return replace(plan, intervals=intervals, notes=(note,))
 
 
-def _plan(search: Optimal | Fixed, choice: Choice) -> Plan:
+def _plan(search: Search, choice: Choice) -> Plan:
     sweeper, mixture, rule = search.sweeper, choice.mixture, choice.rule
-    model, allowance = sweeper.model, Allowance.of(search.sweeper.model)
+    model, allowance = sweeper.model, Allowance.of(search.model)
     roots = np.arange(len(model.timeline.root_chance))
     positions = np.broadcast_to(mixture.start, len(roots))
     orders = sweeper.orders[positions]
     sweeps = [
         sweeper.best(w, rule) if allowance.limits_anything else search.cheapest_within(rule) for w in mixture.weights
     ]
-    flow = sweeper.forward([sweep.actions for sweep in sweeps], mixture.shares, orders)
+    flow = follow(sweeper, [sweep.units for sweep in sweeps], mixture.shares, orders)
     totals = mixture.totals if allowance.limits_anything else np.array([choice.cost, flow.short, flow.stockout])
 
     by_root, table = np.zeros(0), None
@@ -161,15 +180,16 @@ def _plan(search: Optimal | Fixed, choice: Choice) -> Plan:
         nearby = partial(Nearby, *(table or _nearby_with_requirements(search, choice)))
     else:
         nearby = partial(_nearby_without_requirements, model, sweeper.orders, rule, table or mixture.start[0])
-    optimal = model.policy == "optimal"
     plan = Plan(
-        method="decomposition" if optimal and allowance.limits_anything else "dp",
+        method="decomposition" if model.has_free_choices and allowance.limits_anything else "dp",
         orders=sweeper.orders[list(mixture.start)],
         figures=Totals.of(totals).figures(model.expected_demand),
         components=flow.components,
         nearby=nearby,
         periods=partial(Periods, *flow.periods),
         policy=sweeper.policy(flow.choices, mixture.prices, rule),
+        starts=flow.starts,
+        redesign_probability=redesign_probability(model, flow.starts),
         pull_level=rule.all_below - 1 if model.policy == "pull" else None,
         proof=search.proof(choice, allowance),
         cut_off_probability=flow.cut_off,
@@ -182,24 +202,27 @@ def _by_lp(sweeper: Sweeper, choice: Choice, plan: Plan) -> Plan:
     allowed = np.array(Allowance.of(sweeper.model))
     cost = matrices.staged_process(sweeper).solve_from(choice.mixture, UNBOUNDED, allowed).objective
     size = max(sum(map(abs, plan.components.values())), 1e-3 * abs(sweeper.model.unused_unit_cost), 1e-9)
-    if not relative_gap(cost, choice.cost, max(size, 1e-3 * sweeper.grid.convexity.depth)) <= AGREEMENT:
+    if not relative_gap(cost, choice.cost, max(size, 1e-8 * cost_scale(sweeper.model))) <= AGREEMENT:
         raise HighsFailed("The LP's optimum fails its cross-check by backward induction. Use method dp.")
     return replace(plan, method="lp", figures=plan.figures._replace(expected_cost=cost))
 
 
+def _require_lp(sweeper: Sweeper) -> None:
+    remedy = "Method auto solves the same LP by decomposition."
+    limits.require_within(matrices.nonzeros(sweeper), limits.LP_NONZEROS, "non-zeros in the full LP", remedy)
+
+
 class Exact(Route):
-    def __init__(self, model: Model, method: Method) -> None:
+    def __init__(self, model: Model, method: Method, most_work: float = limits.SWEEP_OPERATIONS) -> None:
         super().__init__(model)
-        self.method = method
+        self.method, self.most_work = method, most_work
 
     def plan(self) -> Plan:
-        model, sweeper = self.model, sweeper_of(self.model)
+        model = self.model
         if self.method == "lp":
-            matrices.require_linear(sweeper)
-            remedy = "Method auto solves the same LP by decomposition."
-            limits.require_within(matrices.nonzeros(sweeper), limits.LP_NONZEROS, "non-zeros in the full LP", remedy)
-        search, choice = _choose(sweeper)
-        plan = _plan(search, choice)
+            matrices.require_linear(model)
+        search, choice = _choose(model, self.most_work, as_lp=self.method == "lp")
+        plan, sweeper = _plan(search, choice), search.sweeper
         added = {name: max(choice.cost - _cost_without(search, name), 0.0) for name in model.required}
         plan = replace(plan, requirement_costs=added)
         if model.policy != "optimal":
@@ -215,21 +238,27 @@ class Exact(Route):
         return plan
 
     def size(self) -> dict[str, int]:
-        sweeper = sweeper_of(self.model)
+        sweeper = _whole(self.model, self.most_work)
         return {"periods": self.model.horizon, "orders": len(sweeper.orders), "states": sweeper.grid.states()}
 
     def curve(self, best: int, markup: float) -> Curve:
-        sweeper = sweeper_of(replace(self.model, orders=self.model.orders._replace(maximum=best)), generous=True)
-        costs, proof = _search(sweeper).costs(Allowance.of(self.model))
-        return Curve(sweeper.orders[costs < np.inf], costs[costs < np.inf], proof=proof)
+        sweeper = sweeper_of(self.model, best, extremes(self.model), self.most_work)
+        costs, proof = Search(sweeper).costs(Allowance.of(self.model))
+        return Curve(sweeper.orders[costs < np.inf], costs[costs < np.inf], proof)
 
 
 def full_program(model: Model) -> Program:
-    if model.demand.error:
+    if model.has_uncertain_forecast:
         raise ScenarioError(
-            "demand: a forecast error ties the periods together, so there is no LP. State a mean without one."
+            "phase_outs: with a forecast error, a demand_drop at an uncertain time has no LP. Fix its time."
         )
-    sweeper = sweeper_of(model)
-    matrices.require_linear(sweeper)
+    matrices.require_linear(model)
+    sweeper = _choose(model, limits.SWEEP_OPERATIONS)[0].sweeper if model.learns else _whole(model)
     require_readable(matrices.nonzeros(sweeper) / 4)
     return matrices.staged_process(sweeper).program(UNBOUNDED, np.array(Allowance.of(model)))
+
+
+def exact_policy(model: Model, prices: Floats, rule: Rule) -> Policy:
+    """For the stock on hand, at these prices for money, a unit short and a stock-out."""
+    sweeper = Sweeper(model, np.zeros(1, np.int64), exact_extent(model, extremes(model), 0))
+    return sweeper.pure_policy(sweeper.best(prices, rule).units, prices, rule)

@@ -1,318 +1,348 @@
 """The forward pass: the distribution of the stocks under a policy, carried through a period's operations in order.
 
-A distribution is a plane [y, origin + x] that is zero outside a box. There are always two: before any shortage, and
-after one.
+It has the planes of the backward sweep, and always two layers: before any shortage, and after one. A plane is zero
+outside its box. What leaves a plane, or is negligible, is dropped, and shows as probability that is missing at the end.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints, bare_kernel
+from eolopt.core.arrays import Floats, Ints, inner, kernel
 from eolopt.last_time_buy.policy import Layout
-from eolopt.last_time_buy.routes.grid.states import (
-    ADVANCE,
-    CHARGE,
-    CHOOSE,
-    LOSE,
-    RETURNED,
-    SCRAPPED,
-    TOTAL,
-    Program,
-)
+from eolopt.last_time_buy.routes.grid.states import CHARGE, SWITCH, Demand, Moves, Program
 
-_BAND = (0.05, 0.95)
-Box = tuple[int, int, int, int]
-"""(first row, row past the last, first column, column past the last)"""
-_EMPTY: Box = (0, 0, 0, 0)
+Y0, Y1, X0, X1 = range(4)
+"""A box is its first row, the row past its last, and the same for columns."""
+_LOW, _HIGH, _NEARLY_ALL = 0.05, 0.95, 0.99
 
 
-class Planes(NamedTuple):
+class Plane(NamedTuple):
     masses: Floats
-    """[t % 2, policy, node's position, layer, y, origin + x]"""
+    box: Ints
+    rows: int
+    width: int
+
+
+class Masses(NamedTuple):
+    cells: Floats
+    """[0 before a period's demand and 1 after it, layer, cell]"""
     boxes: Ints
-    """The same, with a box in place of each plane."""
-    scratch: Floats
-    """Four planes, which are all zero between operations."""
-    origin: int
-    columns: Floats
-    stock: Floats
-    """The serviceable stock's distribution once a period's demand is met."""
+    """The same, with a box for each plane."""
+    moving: Floats
+    """A scratch plane."""
+    lines: Floats
+    """Scratch: two columns of a plane, a row, the distribution of a stock, and that of a period's demand."""
     negligible: float
+    most_rows: int
 
 
 class Tally(NamedTuple):
-    """What the pass adds up, by period."""
+    """Expected amounts by period, which the pass adds to."""
 
+    unmet: Floats
+    """[period, phase]"""
     units: Floats
-    """[period, operation]: the units lost or chosen; for a charge, the serviceable units."""
+    """[period, operation]: the units that a choice has changed; for a charge, the serviceable units."""
     repairable_units: Floats
     """[period, operation]: for a charge, the repairable units."""
     stockouts: Floats
     serviceable: Floats
+    repairable: Floats
+    """Both after the period's demand; and at the horizon."""
     low: Floats
     high: Floats
-    repairable: Floats
-    cut_off: Floats
+    """A band around that serviceable stock."""
+    switch_stock: Floats
+    """The highest serviceable stock at which a switch is made, but for its rarest cases."""
+    switch_level: Floats
+    """The levels of demand so far at which it is made, times their chances."""
 
 
-class Followed(NamedTuple):
-    """The policies of a mixture."""
-
-    actions: Ints
-    """[policy, choice, cell]"""
-    outcomes: Floats
-    """[choice, units picked, units that make their change]: binomial chances."""
-    probes: Ints
-    """The cells in which the policies differ, sorted."""
-    probed: Floats
-    """[policy, choice, probe]: gets the mass that decides there."""
+class Probes(NamedTuple):
+    cells: Ints
+    """The cells in which the policies of a mixture differ, sorted."""
+    masses: Floats
+    """[table, probe]: gets the mass that decides there."""
 
 
-@bare_kernel
-def _union(a: Box, b: Box) -> Box:
-    if a[0] >= a[1] or b[0] >= b[1]:
-        return b if a[0] >= a[1] else a
-    return min(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), max(a[3], b[3])
+@inner
+def _plane(layout: Layout, work: Masses, stage: int, layer: int, t: int, p: int) -> Plane:
+    start, box = layout.first_cell[p] - layout.first_cell[layout.first_plane[t]], p - layout.first_plane[t]
+    return Plane(work.cells[stage, layer][start:], work.boxes[stage, layer, box], layout.rows[p], layout.width[p])
 
 
-@bare_kernel
-def _clear(plane: Floats, box: Box) -> None:
-    for y in range(box[0], box[1]):
-        row = plane[y][box[2] : box[3]]
-        for x in range(len(row)):
-            row[x] = 0.0
+@inner
+def _widen(box: Ints, y0: int, y1: int, x0: int, x1: int) -> None:
+    if y0 < y1 and x0 < x1:
+        if box[Y0] < box[Y1]:
+            y0, y1, x0, x1 = min(y0, box[Y0]), max(y1, box[Y1]), min(x0, box[X0]), max(x1, box[X1])
+        box[Y0], box[Y1], box[X0], box[X1] = y0, y1, x0, x1
 
 
-@bare_kernel
-def _shift(target: Floats, source: Floats, box: Box, dx: int, dy: int, weight: float, rows: int) -> Box:
-    """Add weight times the source, moved by (dx, dy). What passes the last row stays in it."""
-    y0, y1, x0, x1 = box
-    if weight == 0 or y0 >= y1:
-        return _EMPTY
+@inner
+def _move(target: Plane, source: Plane, dx: int, dy: int, chance: float, kept: float) -> None:
+    """Add the source's box to the target, shifted and times a chance. The source is then multiplied by `kept`."""
+    y0, y1, x0, x1 = source.box[Y0], source.box[Y1], source.box[X0], source.box[X1]
     for y in range(y0, y1):
-        row, moved = source[y][x0:x1], target[min(y + dy, rows - 1)][x0 + dx :]
-        for x in range(len(row)):
-            moved[x] += weight * row[x]
-    return min(y0 + dy, rows - 1), min(y1 + dy, rows), x0 + dx, x1 + dx
+        row = source.masses[y * source.width + x0 : y * source.width + x1]
+        inside = max(min(x1, target.width - dx) - x0, 0) if y + dy < target.rows else 0
+        moved = target.masses[(y + dy) * target.width + x0 + dx :]
+        for x in range(inside):
+            moved[x] += chance * row[x]
+            row[x] *= kept
+        for x in range(inside, len(row)):
+            row[x] *= kept
+    _widen(target.box, y0 + dy, min(y1 + dy, target.rows), x0 + dx, min(x1 + dx, target.width))
+    source.box[Y1] = y1 if kept else y0
 
 
-@bare_kernel
-def _sum_up(plane: Floats, box: Box, columns: Floats, negligible: float) -> tuple[Box, float]:
-    """Set `columns` to the mass by x. Gives the box outside which all is negligible, and the mean of y."""
-    y0, y1, x0, x1 = box[1], box[0], box[2], box[3]
-    by_x, repairable = columns[x0:x1], 0.0
-    for x in range(len(by_x)):
-        by_x[x] = 0.0
-    for y in range(box[0], box[1]):
-        row, total = plane[y][x0:x1], 0.0
-        for x in range(len(row)):
+@inner
+def _withdraw(
+    layout: Layout,
+    demand: Demand,
+    t: int,
+    p: int,
+    level: int,
+    layer: int,
+    chances: Floats,
+    is_short: bool,
+    work: Masses,
+) -> tuple[float, float]:
+    """Take one plane through its demand, a unit at a time. Gives the units not met, and the mass that runs out.
+
+    `moving` is what is left after d units, in the columns where it began. Mass that has run out waits in `empty`.
+    """
+    source = _plane(layout, work, 0, layer, t, p)
+    y0, y1, x0, x1 = source.box[Y0], source.box[Y1], source.box[X0], source.box[X1]
+    width, back, empty, by_row = x1 - x0, demand.returned, work.lines[0], work.lines[1]
+    last, low, high = p - level + layout.levels[t] - 1, 0, y1 - y0
+    total = unmet = ran_out = waiting = 0.0
+    for y in range(high):
+        row, copy, mass = source.masses[(y0 + y) * source.width + x0 :], work.moving[y * width :], 0.0
+        for x in range(width):
+            mass += row[x]
+            copy[x], row[x] = row[x], 0.0
+        by_row[y], empty[y], total = mass, 0.0, total + mass
+    source.box[Y1], beyond, left = y0, work.lines[4], 0.0
+    for d in range(len(chances) - 1, -1, -1):
+        beyond[d], left = left, left + chances[d]
+    for d in range(len(chances)):
+        there, first = min(p + d * demand.learns, last), min(max(d - x0, 0), width)
+        target, chance = _plane(layout, work, 1, layer, t, there), chances[d]
+        rows, count = min(high, target.rows - y0), min(width, target.width + d - x0) - first
+        if chance * total > work.negligible:
+            for y in range(low, rows if count > 0 else 0):
+                row, moved = work.moving[y * width + first :], target.masses[(y0 + y) * target.width + x0 + first - d :]
+                for x in range(count):
+                    moved[x] += chance * row[x]
+            _widen(target.box, y0 + low, y0 + rows, x0 + first - d, x0 + first - d + count)
+        if chance * waiting > work.negligible:
+            target = _plane(layout, work, 1, max(layer, is_short), t, there)
+            for y in range(low, rows):
+                target.masses[(y0 + y) * target.width] += chance * empty[y]
+            _widen(target.box, y0 + low, y0 + rows, 0, 1)
+        left = beyond[d]
+        if left * total <= work.negligible:
+            break
+        if x0 <= d < x1:
+            for y in range(low, high):
+                empty[y] += work.moving[y * width + first]
+                waiting, ran_out = (
+                    waiting + work.moving[y * width + first],
+                    ran_out + left * work.moving[y * width + first],
+                )
+            first += 1
+        unmet += left * waiting
+        if back:
+            grows = by_row[high - 1] * left > work.negligible and y0 + high < work.most_rows
+            if grows:
+                work.moving[high * width : (high + 1) * width] = 0.0
+                by_row[high], empty[high], high = 0.0, 0.0, high + 1
+            for y in range(high - 1, low - 1, -1):
+                lower, rises = max(y - 1, low), back * (y > low)
+                row, below = work.moving[y * width + first : (y + 1) * width], work.moving[lower * width + first :]
+                for x in range(len(row)):
+                    row[x] = (1 - back) * row[x] + rises * below[x]
+                by_row[y] = (1 - back) * by_row[y] + rises * by_row[lower]
+                empty[y] = (1 - back) * empty[y] + rises * empty[lower]
+            low += low < high - 1 and by_row[low] * left < work.negligible
+    return unmet, ran_out
+
+
+@inner
+def _sum_up(plane: Plane, columns: Floats, spread: Floats, negligible: float) -> tuple[float, float]:
+    """The sums of x and of y, times their mass. The box loses the outer rows and columns that are negligible."""
+    y0, y1, x0, x1 = plane.box[Y0], plane.box[Y1], plane.box[X0], plane.box[X1]
+    low, high, left, right, serviceable, repairable = y1, y0, x1, x0, 0.0, 0.0
+    by_x = columns[x0:x1]
+    by_x[:] = 0.0
+    for y in range(y0, y1):
+        row, total = plane.masses[y * plane.width + x0 :], 0.0
+        for x in range(len(by_x)):
             total += row[x]
             by_x[x] += row[x]
         repairable += y * total
-        if total > negligible:
-            y0, y1 = min(y0, y), y + 1
-    while x0 < x1 and columns[x0] <= negligible:
-        x0 += 1
-    while x0 < x1 and columns[x1 - 1] <= negligible:
-        x1 -= 1
-    return (y0, y1, x0, x1) if x0 < x1 and y0 < y1 else _EMPTY, repairable
-
-
-@bare_kernel
-def _spread(target: Floats, source: Floats, box: Box, chances: Floats, dy: int, rows: int) -> Box:
-    """Move the source by a random number of units, each of which lowers x by 1 and raises y by `dy`."""
-    reached = _EMPTY
-    for d in range(len(chances)):
-        reached = _union(reached, _shift(target, source, box, -d, dy * d, chances[d], rows))
-    return reached
-
-
-@bare_kernel
-def _withdraw(
-    target: Floats, source: Floats, box: Box, scratch: Floats, program: Program, law: int, back: float, rows: int
-) -> Box:
-    chances, largest = program.chances, program.largest
-    if program.split:
-        between = _spread(scratch[0], source, box, chances[SCRAPPED, law, : largest[SCRAPPED, law] + 1], 0, rows)
-        reached = _spread(target, scratch[0], between, chances[RETURNED, law, : largest[RETURNED, law] + 1], 1, rows)
-        _clear(scratch[0], between)
-        return reached
-    top, moving = largest[TOTAL, law], source
-    reached = _shift(target, source, box, 0, 0, chances[TOTAL, law, 0], rows)
-    for d in range(1, top + 1):
-        # `moving` is the source after d - 1 units. The last unit goes straight into the target.
-        weight, further = (chances[TOTAL, law, d], target) if d == top else (1.0, scratch[d % 2])
-        moved = _shift(further, moving, box, -1, 0, weight * (1 - back), rows)
-        moved = _union(moved, _shift(further, moving, box, -1, 1, weight * back, rows))
-        if d > 1:
-            _clear(moving, box)
-        moving, box = further, moved
-        reached = _union(
-            reached, moved if d == top else _shift(target, moving, box, 0, 0, chances[TOTAL, law, d], rows)
-        )
-    return reached
-
-
-@bare_kernel
-def _lose(plane: Floats, box: Box, after: Floats, origin: int) -> tuple[Box, Box, float, float]:
-    """Move the mass at x < 0 to x = 0 of `after`. Gives the two boxes, the units short, and that mass."""
-    y0, y1, x0, x1 = box
-    if x0 >= origin or y0 >= y1:
-        return box, _EMPTY, 0.0, 0.0
-    short = ran_out = 0.0
+        low, high = (min(low, y), y + 1) if total > negligible else (low, high)
+    for x in range(x0, x1):
+        serviceable, spread[x] = serviceable + x * columns[x], spread[x] + columns[x]
+        left, right = (min(left, x), x + 1) if columns[x] > negligible else (left, right)
+    high = high if left < right else low
     for y in range(y0, y1):
-        total = 0.0
-        for x in range(x0, origin):
-            total += plane[y, x]
-            short += plane[y, x] * (origin - x)
-            plane[y, x] = 0.0
-        after[y, origin] += total
-        ran_out += total
-    return (y0, y1, origin, x1) if x1 > origin else _EMPTY, (y0, y1, origin, origin + 1), short, ran_out
+        for x in range(x0, left if low <= y < high else x1):
+            plane.masses[y * plane.width + x] = 0.0
+        for x in range(right, x1 if low <= y < high else 0):
+            plane.masses[y * plane.width + x] = 0.0
+    plane.box[Y0], plane.box[Y1], plane.box[X0], plane.box[X1] = low, high, left, right
+    return serviceable, repairable
 
 
-@bare_kernel
-def _choose(
-    target: Floats, source: Floats, box: Box, actions: Ints, stride: int, margin: int, choice: np.void, outcomes: Floats
-) -> tuple[Box, float]:
-    """`actions[y·stride + column - margin]` is each state's choice. Gives the box reached, and the units chosen."""
-    y0, y1, x0, x1 = box
-    dx, dy, chosen, most = choice["dx"], choice["dy"], 0.0, 0
+@inner
+def _choose(plane: Plane, target: Plane, units: Ints, choice: np.void, outcomes: Floats) -> float:
+    """Carry out the choices, each run of states with the same one as one. Gives the units that make their change.
+
+    A switch moves the mass to the `target`. Any other choice has the plane itself as that.
+    """
+    y0, y1, x0, x1 = plane.box[Y0], plane.box[Y1], plane.box[X0], plane.box[X1]
+    dx, dy, sure, changes = choice["dx"], choice["dy"], choice["kind"] == SWITCH or choice["chance"] == 1, 0.0
     for y in range(y0, y1):
-        row, picks, start = source[y][x0:x1], actions[y * stride + x0 - margin :], 0
-        while start < len(row):  # Each run of states with the same choice moves as one.
-            k, stop = picks[start], start + 1
-            while stop < len(row) and picks[stop] == k:
+        start, picks = x0, units[y * plane.width :]
+        while start < x1:
+            k, stop = int(picks[start]), start + 1
+            while stop < x1 and picks[stop] == k:
                 stop += 1
-            run, most = row[start:stop], max(most, k)
-            for changed in range(k + 1):
-                moved, share, total = target[y + changed * dy][x0 + start + changed * dx :], outcomes[k, changed], 0.0
+            run = plane.masses[y * plane.width + start : y * plane.width + stop]
+            for changed in range(k if sure else 1, k + 1 if k else 0):
+                share, kept = (1.0, 0.0) if sure else (outcomes[k, changed], outcomes[k, 0] if changed == k else 1.0)
+                moved = target.masses[(y + changed * dy) * plane.width + start + changed * dx :]
                 for x in range(len(run)):
-                    moved[x] += share * run[x]
-                    total += run[x]
-                chosen += total * (changed > 0)
+                    mass, run[x] = share * run[x], kept * run[x]
+                    moved[x] += mass
+                    changes += changed * mass
+            if k:
+                _widen(target.box, y + k * dy, y + 1, start + k * min(dx, 0), stop + k * max(dx, 0))
             start = stop
-    return (max(y0 + most * dy, 0), y1, max(x0 + most * min(dx, 0), 0), x1 + most * max(dx, 0)), chosen
+    return changes
 
 
-@bare_kernel
-def _advance(
-    target: Floats, source: Floats, box: Box, dx: int, dy: int, chance: float, rows: int, end: int
-) -> tuple[Box, float]:
-    """As `_shift`, with columns from `end` on kept in the one before. Also gives the mass that was so kept in."""
-    y0, y1, x0, x1 = box
-    inside, cut = min(max(end - dx, x0), x1), 0.0
-    reached = _shift(target, source, (y0, y1, x0, inside), dx, dy, chance, rows) if inside > x0 else _EMPTY
-    for y in range(y0, y1):
-        beyond = 0.0
-        for x in range(inside, x1):
-            beyond += source[y, x]
-        target[min(y + dy, rows - 1), end - 1] += chance * beyond
-        cut += chance * beyond
-    if inside < x1:
-        reached = _union(reached, (min(y0 + dy, rows - 1), min(y1 + dy, rows), end - 1, end))
-    return reached, cut
-
-
-@bare_kernel
-def _box(stored: Ints) -> Box:
-    return stored[0], stored[1], stored[2], stored[3]
-
-
-@bare_kernel
-def _store(stored: Ints, box: Box) -> None:
-    stored[0], stored[1], stored[2], stored[3] = box
-
-
-@bare_kernel
-def _layer(
-    layout: Layout, program: Program, t: int, node: int, p: int, layer: int, joining: Box,
-    planes: Planes, followed: Followed, tally: Tally,
-) -> Box:  # fmt: skip
-    """One node, policy and layer. Mass that runs short waits in the last scratch plane, within the box that is
-    returned, and `joining` is that box when the next layer takes it up."""
-    rows, origin, slot, scratch = layout.rows[t], planes.origin, node - layout.first_node[t + 1], planes.scratch
-    plane, spare = planes.masses[t % 2, p, slot, layer], scratch[2]
-    box = dirty = _box(planes.boxes[t % 2, p, slot, layer])
-    _store(planes.boxes[t % 2, p, slot, layer], _EMPTY)
-    ran_short = _EMPTY
-    for i in range(len(program.operations)):
-        operation = program.operations[i]
-        kind = operation["kind"]
-        if kind == LOSE:
-            box, ran_short, short, ran_out = _lose(plane, box, scratch[3], origin)
-            tally.units[t, i] += short
-            if layer == 0:
-                tally.stockouts[t] += ran_out
-            else:
-                ran_short = _union(ran_short, joining)
-                box = _union(box, _shift(plane, scratch[3], ran_short, 0, 0, 1.0, rows))
-                _clear(scratch[3], ran_short)
-            dirty = _union(dirty, box)
-            summed = box
-            box, repairable = _sum_up(plane, summed, planes.columns, planes.negligible)
-            tally.repairable[t] += repairable
-            for x in range(summed[2], summed[3]):
-                planes.stock[x] += planes.columns[x]
-        elif kind == CHARGE:
-            _, repairable = _sum_up(plane, box, planes.columns, 0.0)
-            tally.repairable_units[t, i] += repairable
-            for x in range(box[2], box[3]):
-                tally.units[t, i] += (x - origin) * planes.columns[x]
-        elif kind == ADVANCE:
-            for e in range(program.first_edge[node], program.first_edge[node + 1]):
-                there, end = program.edge_slot[e], origin + layout.width[t + 1]
-                reached, cut = _advance(
-                    planes.masses[(t + 1) % 2, p, there, layer], plane, box,
-                    program.edge_x[e], program.edge_y[e], program.edge_chance[e], layout.rows[t + 1], end,
-                )  # fmt: skip
-                stored = planes.boxes[(t + 1) % 2, p, there, layer]
-                _store(stored, _union(_box(stored), reached))
-                tally.cut_off[t] += cut
-        else:
-            if kind == CHOOSE:
-                table, stride = operation["table"], layout.stride[t]
-                begin = layout.first_cell[node] + min(layer, layout.layers - 1) * rows * stride
-                probes, margin = followed.probes, origin - layout.pad[t]
-                for j in range(_first_from(probes, begin), _first_from(probes, begin + rows * stride)):
-                    y, x = divmod(probes[j] - begin, stride)
-                    followed.probed[p, table, j] += plane[y, x + margin]
-                actions, outcomes = followed.actions[p, table][begin:], followed.outcomes[table]
-                box, chosen = _choose(spare, plane, box, actions, stride, margin, operation, outcomes)
-                tally.units[t, i] += chosen
-            else:
-                box = _withdraw(spare, plane, box, scratch, program, program.law[node], operation["chance"], rows)
-            _clear(plane, dirty)
-            plane, spare, dirty = spare, plane, box
-    _clear(plane, dirty)
-    return ran_short
-
-
-@bare_kernel
-def _first_from(ordered: Ints, value: int) -> int:
-    low, high = 0, len(ordered)
+@inner
+def _probe(plane: Plane, first_cell: int, cells: Ints, masses: Floats) -> None:
+    low, high = 0, len(cells)
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
-    return low
+        low, high = (middle + 1, high) if cells[middle] < first_cell else (low, middle)
+    while low < len(cells) and cells[low] < first_cell + plane.rows * plane.width:
+        masses[low] += plane.masses[cells[low] - first_cell]
+        low += 1
 
 
-@bare_kernel
+@inner
+def _meet_demand(layout: Layout, demand: Demand, t: int, work: Masses, tally: Tally) -> None:
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
+        slot, phase = divmod(rest, layout.phases)
+        for layer in range(2):
+            if (
+                work.boxes[0, layer, p - layout.first_plane[t], Y0]
+                < work.boxes[0, layer, p - layout.first_plane[t], Y1]
+            ):
+                law = demand.law[layout.first_node[t + 1] + slot] + level
+                chances = demand.chances[demand.first[law] : demand.first[law + 1]]
+                unmet, ran_out = _withdraw(layout, demand, t, p, level, layer, chances, demand.is_short[phase], work)
+                tally.unmet[t, phase] += unmet
+                tally.stockouts[t] += ran_out * (layer == 0 and demand.is_short[phase])
+
+
+@inner
+def _quantile(spread: Floats, share: float) -> int:
+    below, goal = 0.0, 0.0
+    for mass in spread:
+        goal += share * mass
+    for x in range(len(spread)):
+        below += spread[x]
+        if below >= goal:
+            return x
+    return len(spread) - 1
+
+
+@inner
+def _count(layout: Layout, stage: int, t: int, work: Masses, tally: Tally) -> tuple[float, float]:
+    serviceable, repairable, spread = 0.0, 0.0, work.lines[3]
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        for layer in range(2):
+            plane = _plane(layout, work, stage, layer, t, p)
+            if plane.box[Y0] < plane.box[Y1]:
+                x, y = _sum_up(plane, work.lines[2], work.lines[3], work.negligible)
+                serviceable, repairable = serviceable + x, repairable + y
+    tally.serviceable[t] += serviceable
+    tally.repairable[t] += repairable
+    tally.low[t], tally.high[t] = _quantile(spread, _LOW), _quantile(spread, _HIGH)
+    spread[:] = 0.0
+    return serviceable, repairable
+
+
+@inner
+def _decide(
+    layout: Layout, program: Program, t: int, i: int, units: Ints, probes: Probes, work: Masses, tally: Tally
+) -> float:
+    operation, changes = program.operations[i], 0.0
+    table, is_switch = operation["table"], operation["kind"] == SWITCH
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
+        for layer in range(0 if is_switch and rest % layout.phases else 2):
+            plane = _plane(layout, work, 1, layer, t, p)
+            if plane.box[Y0] < plane.box[Y1]:
+                first_cell = (
+                    min(layer, len(layout.top) - 1) * layout.first_cell[len(layout.rows)] + layout.first_cell[p]
+                )
+                _probe(plane, first_cell, probes.cells, probes.masses[table])
+                target = _plane(layout, work, 1, layer, t, p + is_switch * operation["most"] * layout.levels[t])
+                changed = _choose(plane, target, units[table][first_cell:], operation, program.outcomes[table])
+                changes += changed
+                if is_switch and changed:  # The new phase holds nothing else.
+                    _sum_up(target, work.lines[2], work.lines[3], 0.0)
+                    tally.switch_level[t] += level * changed
+    if is_switch:
+        tally.switch_stock[t] = _quantile(work.lines[3], _NEARLY_ALL)
+        work.lines[3][:] = 0.0
+    return changes
+
+
+@inner
+def _advance(layout: Layout, moves: Moves, t: int, work: Masses) -> None:
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
+        slot, phase = divmod(rest, layout.phases)
+        first, stop = moves.first[layout.first_node[t + 1] + slot], moves.first[layout.first_node[t + 1] + slot + 1]
+        for layer in range(2):
+            plane = _plane(layout, work, 1, layer, t, p)
+            for e in range(first, stop if plane.box[Y0] < plane.box[Y1] else 0):
+                place = (moves.slot[e] * layout.phases + moves.following[phase]) * layout.levels[t + 1] + level
+                target = _plane(layout, work, 0, layer, t + 1, layout.first_plane[t + 1] + place)
+                _move(target, plane, moves.x[e], moves.y[e], moves.chance[e], 1.0 * (e < stop - 1))
+
+
+@kernel
 def sweep_forward(
-    layout: Layout, program: Program, start: int, stop: int, planes: Planes, followed: Followed, tally: Tally
-) -> None:
-    """Carry the masses through periods start to stop - 1, and add to the tally."""
+    layout: Layout, demand: Demand, moves: Moves, program: Program, start: int, stop: int, units: Ints, probes: Probes,
+    work: Masses, tally: Tally,
+) -> None:  # fmt: skip
+    """Carry the masses through periods start to stop - 1, under the choices in units[table, cell]."""
     for t in range(start, stop):
-        for p in range(len(followed.actions)):
-            for node in range(layout.first_node[t + 1], layout.first_node[t + 2]):
-                joining = _EMPTY
-                for layer in range(2):
-                    joining = _layer(layout, program, t, node, p, layer, joining, planes, followed, tally)
-        below = 0.0
-        for x in range(layout.width[t]):
-            mass, planes.stock[planes.origin + x] = planes.stock[planes.origin + x], 0.0
-            below += mass
-            tally.serviceable[t] += x * mass
-            tally.low[t] += below < _BAND[0]
-            tally.high[t] += below < _BAND[1]
+        _meet_demand(layout, demand, t, work, tally)
+        serviceable, repairable = _count(layout, 1, t, work, tally)
+        for i in range(len(program.operations) - 1):
+            operation = program.operations[i]
+            if operation["kind"] == CHARGE:
+                tally.units[t, i] += serviceable
+                tally.repairable_units[t, i] += repairable
+            elif operation["most"]:
+                changes = _decide(layout, program, t, i, units, probes, work, tally)
+                tally.units[t, i] += changes
+                serviceable, repairable = (
+                    serviceable + operation["dx"] * changes,
+                    repairable + operation["dy"] * changes,
+                )
+        _advance(layout, moves, t, work)
+    if stop == len(layout.levels) - 1:
+        _count(layout, 0, stop, work, tally)

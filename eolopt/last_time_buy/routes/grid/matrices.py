@@ -17,11 +17,12 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.progress import checkpoint
 from eolopt.engine.process import Names
 from eolopt.engine.staged import Staged
+from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.policy import Layout
 from eolopt.last_time_buy.problem import REQUIREMENT_WORDS
-from eolopt.last_time_buy.routes.grid.states import TOTAL, Grid
-from eolopt.last_time_buy.routes.grid.sweeps import COST, SHORT, STOCKOUT, Sweeper, binomial_chances
-from eolopt.last_time_buy.steps.operations import Advance, Charge, Choose, Lose, Withdraw
+from eolopt.last_time_buy.routes.grid.states import Grid, binomial_chances
+from eolopt.last_time_buy.routes.grid.sweeps import COST, SHORT, STOCKOUT, Sweeper
+from eolopt.last_time_buy.steps.operations import Advance, Charge, Choose, Switch, Withdraw
 from eolopt.last_time_buy.steps.period import disposal
 
 Entries = list[tuple[Ints, Ints, Floats | float]]
@@ -30,6 +31,8 @@ Entries = list[tuple[Ints, Ints, Floats | float]]
 
 class States(NamedTuple):
     slot: Ints
+    phase: Ints
+    level: Ints
     layer: Ints
     y: Ints
     x: Ints
@@ -40,27 +43,31 @@ class States(NamedTuple):
 
 @dataclass(frozen=True)
 class _Time:
-    """The cells of one time, numbered."""
+    """The cells of one time, numbered from 0."""
 
     layout: Layout
     t: int
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        layout, t = self.layout, self.t
-        return len(layout.nodes(t)), layout.layers, int(layout.rows[t]), int(layout.stride[t])
+    def _span(self) -> tuple[int, int]:
+        """Its first cell in a layer, and how many it has there."""
+        first, stop = self.layout.first_cell[self.layout.first_plane[self.t : self.t + 2]]
+        return int(first), int(stop - first)
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return self.layout.layers * self._span[1]
 
     def states(self, cells: Ints) -> States:
-        slot, layer, y, column = np.unravel_index(cells, self.shape)
-        return States(slot, layer, y, column - self.layout.pad[self.t])
+        layer, cell = np.divmod(cells, self._span[1])
+        plane, _, x, y = self.layout.state(cell + self._span[0])
+        return States(*self.layout.place(self.t, plane), layer, y, x)
 
-    def cells(self, slot: Ints | int, layer: Ints | int, y: Ints | int, x: Ints) -> Ints:
-        _, layers, rows, stride = self.shape
-        return ((slot * layers + layer) * rows + np.minimum(y, rows - 1)) * stride + self.layout.pad[self.t] + x
+    def cells(self, states: States) -> Ints:
+        """A state beyond its plane counts as the nearest one inside."""
+        plane = self.layout.plane(self.t, states.slot, states.phase, states.level)
+        x, y = self.layout.inside(plane, states.layer, states.x, states.y)
+        return states.layer * self._span[1] + self.layout.cell(plane, 0, x, y) - self._span[0]
 
 
 def _assemble(entries: Entries, shape: tuple[int, int]) -> Sparse:
@@ -69,21 +76,27 @@ def _assemble(entries: Entries, shape: tuple[int, int]) -> Sparse:
     return sparse.csr_array((data, (np.concatenate(rows), np.concatenate(columns))), shape=shape)
 
 
-def _withdrawn(operation: Withdraw, now: _Time, states: States) -> Entries:
+def _withdrawn(operation: Withdraw, now: _Time, states: States, discount: float) -> tuple[Floats, Entries]:
+    """Each state's expected totals from the demand that it cannot meet, and its moves."""
+    law = operation.law[now.layout.nodes(now.t)[0] + states.slot] + states.level
+    largest, first = operation.chances.largest[law], operation.chances.first[law]
+    returns = binomial_chances(int(largest.max()), operation.returned)
+    price, is_short = np.array([(unmet.price.amount, unmet.is_short) for unmet in operation.unmet])[states.phase].T
+    unmet, ran_out = np.zeros((2, len(law)))
     entries: Entries = []
-    returns = (
-        binomial_chances(operation.chances.shape[1] - 1, operation.returned) if 0 < operation.returned < 1 else None
-    )
-    for slot, node in enumerate(now.layout.nodes(now.t)):
-        own = np.flatnonzero(states.slot == slot)
-        _, layer, y, x = states.among(own)
-        chances = operation.chances[operation.law[node]]
-        for d in np.flatnonzero(chances).tolist():
-            shares = {d * int(operation.returned): 1.0} if returns is None else dict(enumerate(returns[d, : d + 1]))
-            entries += [
-                (own, now.cells(slot, layer, y + back, x - d), chances[d] * p) for back, p in shares.items() if p
-            ]
-    return entries
+    for d in range(largest.max() + 1):
+        own = np.flatnonzero(largest >= d)
+        before, chance = states.among(own), operation.chances.values[first[own] + d]
+        unmet[own] += chance * np.maximum(d - before.x, 0)
+        ran_out[own] += chance * (d > before.x)
+        layer = np.where((d > before.x) * is_short[own], now.layout.layers - 1, before.layer)
+        after = before._replace(level=before.level + d, layer=layer, x=np.maximum(before.x - d, 0))
+        for back in np.flatnonzero(returns[d]).tolist():
+            entries.append((own, now.cells(after._replace(y=before.y + back)), chance * returns[d, back]))
+    first_time = is_short * ran_out * (states.layer == 0)
+    return np.outer(discount * price * unmet, COST) + np.outer(is_short * unmet, SHORT) + np.outer(
+        first_time, STOCKOUT
+    ), entries
 
 
 def _advanced(operation: Advance, now: _Time, states: States) -> Entries:
@@ -91,28 +104,41 @@ def _advanced(operation: Advance, now: _Time, states: States) -> Entries:
     entries: Entries = []
     for slot, node in enumerate(now.layout.nodes(now.t)):
         own = np.flatnonzero(states.slot == slot)
-        _, layer, y, x = states.among(own)
+        before = states.among(own)
+        before = before._replace(phase=np.array(operation.following)[before.phase])
         for e in timeline.edges(node):
-            serviceable = np.minimum(x + timeline.edge_serviceable[e], now.layout.width[later.t] - 1)
-            to = later.cells(timeline.edge_slot[e], layer, y + timeline.edge_repairable[e], serviceable)
-            entries.append((own, to, timeline.edge_chance[e]))
+            x, y = before.x + timeline.edge_serviceable[e], before.y + timeline.edge_repairable[e]
+            entries.append(
+                (own, later.cells(before._replace(slot=timeline.edge_slot[e], x=x, y=y)), timeline.edge_chance[e])
+            )
     return entries
 
 
-def _chosen(choice: Choose, now: _Time, states: States) -> tuple[Ints, Ints, Sparse]:
+def _chosen(choice: Choose | Switch, now: _Time, states: States) -> tuple[Ints, Ints, Sparse]:
     """Each pair's state and units, and its move to the cells."""
-    options = np.full(len(states.x), choice.most + 1)
-    for stock, change in ((states.x, choice.serviceable), (states.y, choice.repairable)):
-        options = np.minimum(options, stock + 1) if change < 0 else options
+    if isinstance(choice, Switch):
+        options = 1 + (states.phase == 0)
+    else:
+        options = np.minimum(states.y if choice.repairable else states.x, choice.most) + 1
     owner = np.repeat(np.arange(len(options)), options)
     units = np.arange(len(owner)) - np.repeat(options.cumsum() - options, options)
-    pairs, outcomes = states.among(owner), binomial_chances(choice.most, choice.chance)
+    pairs = states.among(owner)
+
+    def changed_by(changes: Ints | int, before: States) -> Ints:
+        if isinstance(choice, Switch):
+            return now.cells(before._replace(phase=np.where(changes, choice.phase, before.phase)))
+        return now.cells(
+            before._replace(x=before.x + changes * choice.serviceable, y=before.y + changes * choice.repairable)
+        )
+
     entries: Entries = []
-    for changed in range(choice.most + 1):
-        own = np.flatnonzero(outcomes[units, changed])
-        slot, layer, y, x = pairs.among(own)
-        to = now.cells(slot, layer, y + changed * choice.repairable, x + changed * choice.serviceable)
-        entries.append((own, to, outcomes[units[own], changed]))
+    if isinstance(choice, Switch) or choice.chance == 1:
+        entries.append((np.arange(len(owner)), changed_by(units, pairs), 1.0))
+    else:
+        outcomes = binomial_chances(choice.most, choice.chance)
+        for changes in range(choice.most + 1):
+            own = np.flatnonzero(outcomes[units, changes])
+            entries.append((own, changed_by(changes, pairs.among(own)), outcomes[units[own], changes]))
     return owner, units, _assemble(entries, (len(owner), now.size))
 
 
@@ -154,22 +180,16 @@ def _charged(charge: Charge, states: States, discount: float) -> Floats:
     return np.outer(discount * (charge.serviceable.amount * states.x + charge.repairable.amount * states.y), COST)
 
 
-def _carry_out(operation: Withdraw | Lose | Charge | Advance, now: _Time, columns: _Columns, discount: float) -> None:
+def _carry_out(operation: Withdraw | Charge | Advance, now: _Time, columns: _Columns, discount: float) -> None:
     states = now.states(columns.cells)
     if isinstance(operation, Charge):
         columns.pay(_charged(operation, states, discount))
     elif isinstance(operation, Withdraw):
-        columns.move(_withdrawn(operation, now, states), now.size)
-    elif isinstance(operation, Advance):
-        columns.move(_advanced(operation, now, states), _Time(now.layout, now.t + 1).size)
+        amounts, entries = _withdrawn(operation, now, states, discount)
+        columns.pay(amounts)
+        columns.move(entries, now.size)
     else:
-        short = np.maximum(-states.x, 0)
-        first = (short > 0) & (states.layer == 0)
-        columns.pay(np.outer(short, discount * operation.price.amount * COST + SHORT) + np.outer(first, STOCKOUT))
-        layer = np.where(short > 0, now.layout.layers - 1, states.layer)
-        columns.move(
-            [(np.arange(len(short)), now.cells(states.slot, layer, states.y, states.x + short), 1.0)], now.size
-        )
+        columns.move(_advanced(operation, now, states), _Time(now.layout, now.t + 1).size)
 
 
 class _Stage(NamedTuple):
@@ -181,13 +201,17 @@ class _Stage(NamedTuple):
 
 
 def _labels(grid: Grid, stages: list[_Stage], with_units: bool) -> Iterator[tuple[int, ...]]:
-    """(t, x, y), then the units chosen; then the layer, the node's position and the choice, if there are several."""
+    """(t, x, y), then the units chosen; then, of those that vary: the layer, the node's position, the demand so far,
+    the redesign's phase, and which of the period's choices this is.
+    """
     for time, choice, cells, owner, units in stages:
-        slot, layer, y, x = time.states(cells[owner] if with_units else cells)
+        slot, phase, level, layer, y, x = time.states(cells[owner] if with_units else cells)
         optional = (
             (units, with_units),
             (layer, grid.layout.layers > 1),
             (slot, grid.layout.most_nodes > 1),
+            (level, grid.demand.learns),
+            (phase, grid.layout.phases > 1),
             (np.full(len(x), choice), len(grid.choices) > 1),
         )
         parts = [np.full(len(x), time.t), x, y, *(part for part, wanted in optional if wanted)]
@@ -199,9 +223,9 @@ def staged_process(sweeper: Sweeper) -> Staged:
     grid, orders, model = sweeper.grid, sweeper.orders, sweeper.model
     start = _Time(grid.layout, 0)
     entries: Entries = [
-        (np.arange(len(orders)), start.cells(slot, 0, y, x), root_chance * chance)
+        (np.arange(len(orders)), grid.layout.cell(np.asarray(plane), 0, x, y), root_chance * chance)
         for root, root_chance in enumerate(model.timeline.root_chance)
-        for slot, x, y, chance in sweeper.entries(root, orders)
+        for plane, x, y, chance in sweeper.entries(root, orders)
     ]
     columns = _Columns(_assemble(entries, (len(orders), start.size)), orders * model.costs.purchase)
     stages, finished = [], []
@@ -209,13 +233,14 @@ def staged_process(sweeper: Sweeper) -> Staged:
         checkpoint("writing the LP", t, model.horizon)
         now = _Time(grid.layout, t)
         for operation in grid.operations:
-            if not isinstance(operation, Choose):
+            if not isinstance(operation, Choose | Switch):
                 _carry_out(operation, now, columns, discount)
                 continue
             finished.append(columns.finished())
             owner, units, move = _chosen(operation, now, now.states(columns.cells))
             stages.append(_Stage(now, grid.choices.index(operation), columns.cells, owner, units))
-            columns = _Columns(move, discount * operation.chance * operation.price.amount * units)
+            changes = units * (operation.chance if isinstance(operation, Choose) else 1.0)
+            columns = _Columns(move, discount * operation.price.amount * changes)
     _carry_out(disposal(model), _Time(grid.layout, model.horizon), columns, model.discounts[-1])
     _, last_amounts = columns.finished()
 
@@ -239,17 +264,20 @@ def staged_process(sweeper: Sweeper) -> Staged:
 
 def nonzeros(sweeper: Sweeper) -> float:
     """An estimate of the LP's size, made without building it."""
-    grid, timeline = sweeper.grid, sweeper.timeline
-    largest, chosen = int(grid.program.largest[TOTAL].max()), grid.most_chosen
-    reach = (largest + 1) * (((largest + 2) / 2 if sweeper.model.repair.fraction else 1) + chosen / 2)
-    return grid.states() * (chosen + 1) * (1 + reach * len(timeline.edge_chance) / timeline.first[-2])
+    grid, model, line = sweeper.grid, sweeper.model, sweeper.timeline
+    largest, repairs = grid.largest_demand, grid.most_repairs
+    states, top = grid.cells[:, : len(largest)].sum(axis=0), grid.layout.top[-1, : len(largest)]
+    reach = (largest + 1) * (((largest + 2) / 2 if 0 < model.repair.fraction < 1 else 1) + repairs / 2)
+    if model.learns:  # A period's columns lead on through the demand of the next, where every level can start.
+        reach = np.maximum(reach, np.average(reach, weights=states * (largest > 0) + 1e-9))
+    columns = (repairs + 1) * (1 + reach * len(line.edge_chance) / line.first[-2])
+    return float(states @ (columns + model.scrap_early * (top + grid.layout.rows[: len(top)]) + 4 * model.has_options))
 
 
-def require_linear(sweeper: Sweeper) -> None:
-    model = sweeper.model
+def require_linear(model: Model) -> None:
     if model.policy != "optimal":
         raise ScenarioError(
             f"policy: {model.policy} is a fixed rule, so it has no LP. Use policy optimal, or method dp."
         )
-    if model.foresight == "full" and len(model.timeline.root_chance) > 1:
+    if model.has_order_by_schedule:
         raise ScenarioError("foresight: full has an LP for each schedule, not one. Fix the times, or use method dp.")

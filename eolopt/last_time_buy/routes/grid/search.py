@@ -1,9 +1,9 @@
-"""The best order and repair policy on a grid: any policy by decomposition, or a fixed rule by branch and bound."""
+"""The best order and policy on a grid: under requirements by decomposition, over pull levels by branch and bound."""
 
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from eolopt.last_time_buy.routes.service import Allowance, Totals
 UNBOUNDED = np.full(2, -np.inf)
 _TIE = 1e-9
 _PROVEN = 3e-7  # A little wider than the gap at which the decomposition may stop.
-_WORK_FOR_NEIGHBOURS = 2.5e7
+_WORK_FOR_NEIGHBOURS = 4e7
 
 
 @dataclass(frozen=True)
@@ -30,144 +30,134 @@ class Choice:
 
     @property
     def cost(self) -> float:
-        return float(Totals.of(self.mixture.totals).cost)
+        return _cost(self.mixture)
+
+
+def _cost(mixture: Mixture | None) -> float:
+    return np.inf if mixture is None else float(mixture.totals @ COST)
 
 
 def _cheapest(costs: Floats) -> Mixture:
     """From [group, order] costs."""
     start = tuple(first_lowest(row) for row in costs)
     cost = costs[np.arange(len(start)), start].sum()
-    return Mixture(start, COST[None], np.ones(1), np.array([cost, np.nan, np.nan]), cost, COST)
+    return Mixture(start, COST[None], np.ones(1), cost * COST, cost, COST)
 
 
 class Search:
-    def __init__(self, sweeper: Sweeper) -> None:
-        self.sweeper = sweeper
+    """Pull level S is the rule that repairs below a stock of S + 1."""
+
+    def __init__(self, sweeper: Sweeper, gap: float = 1e-9) -> None:
+        self.sweeper, self.model = sweeper, sweeper.model
+        self._levels = {"optimal": FREE, "push": PUSH}.get(self.model.policy) or Rule(
+            0, int(sweeper.grid.layout.width.max()) if sweeper.grid.most_repairs else 0
+        )
         # The last sweep's table is kept, since it is often the plan's. Tables are too large to keep them all.
         self.cheapest_within: Callable[[Rule], Sweep] = lru_cache(1)(lambda rule: sweeper.best(COST, rule))
         self.least_cost: Callable[[Rule], Floats] = cache(
             lambda rule: sweeper.grouped(self.cheapest_within(rule).values @ np.ones(1))
         )
         """[group, order]"""
+        self._decomposition: Callable[[Rule], Decomposition] = cache(
+            lambda rule: Decomposition(
+                lambda weights: sweeper.grouped(sweeper.totals(weights, rule)), len(UNBOUNDED), gap
+            )
+        )
 
-
-class Optimal(Search):
-    """Any repair policy."""
-
-    @cached_property
-    def _decomposition(self) -> Decomposition:
-        return Decomposition(lambda weights: self.sweeper.grouped(self.sweeper.totals(weights)), len(UNBOUNDED))
-
-    @property
-    def _tried(self) -> tuple[Weights, ...]:
-        return tuple(Weights(*weights.tolist()) for weights in self._decomposition.weights)
+    def _at(self, rule: Rule, allowance: Allowance) -> Mixture | None:
+        """The best plan within a rule. With nothing left to choose, the rule must be a single level."""
+        if not allowance.limits_anything:
+            return _cheapest(self.least_cost(rule))
+        if self.model.has_order_by_schedule and self.model.policy != "optimal":
+            raise ScenarioError("foresight: full takes requirements only with policy optimal. Change one of them.")
+        if self.model.has_free_choices:
+            return self._decomposition(rule).solve(UNBOUNDED, np.array(allowance))
+        costs = self._costs(rule, allowance)
+        if np.isinf(costs.min()):
+            return None
+        start = first_lowest(costs)
+        return Mixture(
+            (start,), COST[None], np.ones(1), self._decomposition(rule).sweep(COST)[0, start], costs[start], COST
+        )
 
     def best(self, allowance: Allowance) -> Choice | None:
-        if not allowance.limits_anything:
-            return Choice(_cheapest(self.least_cost(FREE)))
-        mixture = self._decomposition.solve(UNBOUNDED, np.array(allowance))
-        return Choice(mixture) if mixture else None
+        def bound(rule: Rule) -> float:
+            """Choosing freely between two levels is no dearer than any level between them."""
+            if rule.all_below == rule.none_from or self.model.has_options:
+                return _cost(self._at(rule, allowance))
+            return float(self.least_cost(rule).min(axis=1).sum())
+
+        rule = self._levels
+        tried: tuple[Rule, ...] = (rule,)
+        if self.model.policy == "pull":
+            below, tried = _first_lowest_level(bound, self._levels)
+            rule = Rule(below, below)
+        mixture = self._at(rule, allowance)
+        return Choice(mixture, rule, tried) if mixture else None
 
     def best_service(self) -> Totals:
         """By order, each total at its own lowest."""
-        weights = (COST, SHORT, STOCKOUT)[: 1 + self.sweeper.grid.layout.layers]
-        return Totals.of(np.min([self._decomposition.sweep(each).sum(axis=0) for each in weights], axis=0))
+        decomposition = self._decomposition(FREE if self.model.policy == "optimal" else PUSH)
+        weights = (COST, SHORT, STOCKOUT)[: 1 + self.sweeper.grid.layout.layers * self.model.has_free_choices]
+        return Totals.of(np.min([decomposition.sweep(each).sum(axis=0) for each in weights], axis=0))
+
+    def _costs(self, rule: Rule, allowance: Allowance) -> Floats:
+        if not allowance.limits_anything:
+            return self.least_cost(rule)[0]
+        decomposition, orders = self._decomposition(rule), range(len(self.sweeper.orders))
+        if self.model.has_free_choices:
+            return np.array([_cost(decomposition.at((i,), UNBOUNDED, np.array(allowance))) for i in orders])
+        totals = Totals.of(decomposition.sweep(COST)[0])
+        return np.where(totals.within(allowance), totals.cost, np.inf)
 
     def costs(self, allowance: Allowance) -> tuple[Floats, Proof]:
         """The least cost at each order; infinite where the requirements cannot be met."""
-        if not allowance.limits_anything:
-            return self.least_cost(FREE)[0], Proof()
-        mixtures = [
-            self._decomposition.at((i,), UNBOUNDED, np.array(allowance)) for i in range(len(self.sweeper.orders))
-        ]
-        return np.array([Choice(mixture).cost if mixture else np.inf for mixture in mixtures]), Proof(self._tried)
+        rules = [self._levels]
+        if self.model.policy == "pull":
+            rules = [Rule(below, below) for below in range(self._levels.none_from + 1)]
+        costs = np.min([self._costs(rule, allowance) for rule in rules], axis=0)
+        return costs, {rule: self._tried(rule, allowance) for rule in rules}
 
     def neighbours(self, choice: Choice, positions: Ints, allowance: Allowance) -> tuple[Totals, Floats]:
-        """For these orders, the totals of the best plan found and a bound under its cost.
+        """For these orders and the same rule, the totals of the best plan found and a bound under its cost.
 
         An order that cannot meet the requirements shows its cheapest plan. Further sweeps are spent, nearest order
         first, only while they are quick.
         """
-        decomposition = self._decomposition
+        decomposition = self._decomposition(choice.rule)
         totals = decomposition.sweep(COST)[0, positions].copy()
         bounds, met = Totals.of(totals).cost.copy(), Totals.of(totals).within(allowance)
-        budget = decomposition.sweeps + int(_WORK_FOR_NEIGHBOURS / self.sweeper.grid.work().sum())
+        budget = decomposition.sweeps + int(_WORK_FOR_NEIGHBOURS / self.sweeper.grid.work.sum())
         for i in np.argsort(abs(positions - choice.mixture.start[0]), kind="stable").tolist():
-            if not met[i]:
+            if not met[i] and self.model.has_free_choices:
                 start, limits = (int(positions[i]),), np.array(allowance)
                 chosen = start == choice.mixture.start
                 if found := (choice.mixture if chosen else decomposition.at(start, UNBOUNDED, limits, budget)):
-                    totals[i], bounds[i] = found.totals, min(found.bound, Choice(found).cost)
+                    totals[i], bounds[i] = found.totals, min(found.bound, _cost(found))
         return Totals.of(totals), bounds
 
-    def proof(self, choice: Choice, allowance: Allowance) -> Proof:
+    def _tried(self, rule: Rule, allowance: Allowance) -> tuple[Weights, ...]:
+        if not (allowance.limits_anything and self.model.has_free_choices):
+            return ()
+        return tuple(Weights(*weights.tolist()) for weights in self._decomposition(rule).weights)
+
+    def _needed(self, rule: Rule, choice: Choice, allowance: Allowance) -> tuple[Weights, ...]:
         """Few of the decomposition's sweeps are needed to rule out every order, and the verifier repeats only those."""
-        if not allowance.limits_anything:
-            return Proof()
-        tried = self._tried
-        if len(choice.mixture.start) > 1:
-            return Proof(tried)
-        limits, margins = np.nan_to_num(allowance, posinf=0.0), []
+        tried, limits, margins = self._tried(rule, allowance), np.nan_to_num(allowance, posinf=0.0), []
+        if not tried or len(choice.mixture.start) > 1:
+            return tried
         for weights in tried:
-            above = self._decomposition.sweep(np.array(weights))[0] @ weights - limits @ weights[1:]
-            ruled_out = np.where(above > 0, np.inf, -np.inf)
-            margins.append(above / weights.cost - choice.cost if weights.cost else ruled_out)
+            above = self._decomposition(rule).sweep(np.array(weights))[0] @ weights - limits @ weights[1:]
+            margins.append(above / weights.cost - choice.cost if weights.cost else np.where(above > 0, np.inf, -np.inf))
         rules_out = np.array(margins) >= np.minimum(np.max(margins, axis=0), -_PROVEN * abs(choice.cost))
         needed, left = [], np.ones(rules_out.shape[1], bool)
         while left.any():
             needed.append(int(rules_out[:, left].sum(axis=1).argmax()))
             left &= ~rules_out[needed[-1]]
-        return Proof(tuple(tried[i] for i in needed))
-
-
-class Fixed(Search):
-    """Push, or pull with its best level. Level S repairs below a stock of S + 1."""
-
-    def __init__(self, sweeper: Sweeper) -> None:
-        super().__init__(sweeper)
-        top = int(sweeper.grid.layout.width.max()) if sweeper.grid.most_chosen else 0
-        self._range = PUSH if sweeper.model.policy == "push" else Rule(0, top)
-        self._totals = cache(lambda below: sweeper.grouped(sweeper.totals(COST, Rule(below, below))))
-
-    def _at(self, below: int, allowance: Allowance) -> Mixture | None:
-        if not allowance.limits_anything:
-            return _cheapest(self.least_cost(Rule(below, below)))
-        if len(stacked := self._totals(below)) > 1:
-            raise ScenarioError("foresight: full takes requirements only with policy optimal. Change one of them.")
-        totals = Totals.of(stacked[0])
-        if not totals.within(allowance).any():
-            return None
-        start = first_lowest(np.where(totals.within(allowance), totals.cost, np.inf))
-        return Mixture((start,), COST[None], np.ones(1), stacked[0, start], totals.cost[start], COST)
-
-    def best(self, allowance: Allowance) -> Choice | None:
-        def bound(rule: Rule) -> float:
-            """Choosing freely between two levels is no dearer than any level between them."""
-            if rule.all_below == rule.none_from:
-                mixture = self._at(rule.all_below, allowance)
-                return np.inf if mixture is None else mixture.bound
-            return float(self.least_cost(rule).min(axis=1).sum())
-
-        below, tried = _first_lowest_level(bound, self._range)
-        mixture = self._at(below, allowance)
-        return Choice(mixture, Rule(below, below), tried) if mixture else None
-
-    def best_service(self) -> Totals:
-        return Totals.of(self._totals(self._range.none_from).sum(axis=0))
-
-    def costs(self, allowance: Allowance) -> tuple[Floats, Proof]:
-        levels = range(self._range.all_below, self._range.none_from + 1)
-        totals = Totals.of(np.array([self._totals(below)[0] for below in levels]))
-        proof = Proof(rules=tuple(Rule(below, below) for below in levels))
-        return np.where(totals.within(allowance), totals.cost, np.inf).min(axis=0), proof
-
-    def neighbours(self, choice: Choice, positions: Ints, allowance: Allowance) -> tuple[Totals, Floats]:
-        """The same rule at these orders."""
-        totals = Totals.of(self._totals(choice.rule.all_below)[0, positions])
-        return totals, totals.cost
+        return tuple(tried[i] for i in needed)
 
     def proof(self, choice: Choice, allowance: Allowance) -> Proof:
-        return Proof(rules=choice.rules_tried)
+        return {rule: self._needed(rule, choice, allowance) for rule in choice.rules_tried}
 
 
 def _halves(rule: Rule) -> tuple[Rule, Rule]:

@@ -1,170 +1,239 @@
 """A model and its period's operations, laid out as the arrays that the kernels read."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from eolopt.core import limits
-from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.model import Model
+from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.last_time_buy.model import SERVING, Model
 from eolopt.last_time_buy.orders import SMALLER
-from eolopt.last_time_buy.policy import Layout
-from eolopt.last_time_buy.routes.grid.band import Extremes, bands, cost_scale, tail_of
-from eolopt.last_time_buy.steps.operations import Advance, Charge, Choose, Lose, Operation, Withdraw
-from eolopt.last_time_buy.steps.period import operations_of
+from eolopt.last_time_buy.policy import Layout, Trusted
+from eolopt.last_time_buy.routes.grid.band import Band, Extent
+from eolopt.last_time_buy.steps.operations import ANY_NUMBER, Advance, Charge, Choose, Operation, Switch, Withdraw
+from eolopt.last_time_buy.steps.period import disposal, operations_of
 
-# States that are rarer than this, relative to the cut-off, lie too near the band's edge to report on.
-_TRUSTED = 1e5
-WITHDRAW, LOSE, CHOOSE, CHARGE, ADVANCE = range(5)
-TOTAL, SCRAPPED, RETURNED = range(3)
-_KINDS = {Withdraw: WITHDRAW, Lose: LOSE, Choose: CHOOSE, Charge: CHARGE, Advance: ADVANCE}
-# One operation, with the fields of every kind. `table` is a choice's row among the tables of actions.
+WITHDRAW, CHOOSE, SWITCH, CHARGE, ADVANCE = range(5)
+BLENDED = 4
+"""Between two levels of demand so far, a value is the cubic through this many."""
+_KINDS = {Withdraw: WITHDRAW, Choose: CHOOSE, Switch: SWITCH, Charge: CHARGE, Advance: ADVANCE}
+# One operation, with the fields of every kind. `table` is a choice's row among the tables of units.
 _RECORD = np.dtype(
-    [(name, np.int64) for name in ("kind", "most", "dx", "dy", "table", "follows_rule")]
+    [(name, np.int64) for name in ("kind", "table", "most", "dx", "dy", "follows_rule")]
     + [(name, np.float64) for name in ("chance", "price", "per_x", "per_y")]
 )
+# Starting on a row takes about as long as this many of its cells.
+_ROW_START = 30
+
+
+class Demand(NamedTuple):
+    law: Ints
+    first: Ints
+    chances: Floats
+    returned: float
+    price: Floats
+    is_short: Bools
+    """Both by phase."""
+    learns: bool
+    lands: Ints
+    """[level, units]: the first of the levels between which demand so far then lies. Empty if it lands on one."""
+    blend: Floats
+    """[level, units, BLENDED]: their weights."""
+
+
+class Moves(NamedTuple):
+    """The timeline's edges, and the phases."""
+
+    first: Ints
+    slot: Ints
+    x: Ints
+    y: Ints
+    chance: Floats
+    following: Ints
 
 
 class Program(NamedTuple):
     """A period's operations, in the form that compiled code can read."""
 
     operations: np.ndarray
+    """Those between the demand and the advance, and then the disposal at the horizon."""
+    outcomes: Floats
+    """[table, units picked, units that make their change]: binomial chances, for the choices that work by chance."""
     discount: Floats
-    law: Ints
-    chances: Floats
-    """[(TOTAL, SCRAPPED, RETURNED), law, count]. The last two are independent parts of the first, if `split`."""
-    largest: Ints
-    """The last count with any chance, as [part, law]."""
-    split: bool
-    first_edge: Ints
-    edge_slot: Ints
-    edge_x: Ints
-    edge_y: Ints
-    edge_chance: Floats
-
-
-class Convexity(NamedTuple):
-    """Where the backward sweep looks for breaks of convexity, and how many it has found."""
-
-    units: Ints
-    repairable: Ints
-    depth: float
-    """A second difference below -depth is a real break, and not the cut-off's trace."""
-    breaks: Ints
-    """In x and in y; or empty, to skip the test."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     layout: Layout
+    trusted: Trusted
+    extent: Extent
     operations: list[Operation]
+    demand: Demand
+    moves: Moves
     program: Program
-    convexity: Convexity
-    tail: float
-    """The probability with which the stocks may leave the grid."""
 
     @property
-    def choices(self) -> list[Choose]:
-        return [operation for operation in self.operations if isinstance(operation, Choose)]
+    def choices(self) -> list[Choose | Switch]:
+        return [operation for operation in self.operations if isinstance(operation, Choose | Switch)]
 
     @property
-    def most_chosen(self) -> int:
-        return sum(choice.most for choice in self.choices)
+    def most_repairs(self) -> int:
+        rules = [choice.most for choice in self.choices if isinstance(choice, Choose) and choice.follows_rule]
+        return min(max(rules), int(self.layout.rows.max()) - 1)
+
+    @cached_property
+    def cells(self) -> Floats:
+        """[layer, plane]"""
+        rows = np.minimum(self.layout.rows, self.layout.top + 1).astype(float)
+        return rows * (self.layout.top + 1 - (rows - 1) / 2)
 
     def states(self) -> int:
-        layout = self.layout
-        return int((layout.rows * layout.width)[:-1] @ np.diff(layout.first_node)[1:-1]) * layout.layers
+        return int(self.cells[:, : self.layout.first_plane[-2]].sum())
 
+    @cached_property
+    def largest_demand(self) -> Ints:
+        """By plane of every period: the most units that its demand can be, if the period can start there."""
+        layout, periods = self.layout, len(self.layout.levels) - 1
+        t = np.repeat(np.arange(periods), np.diff(layout.first_plane)[:-1])
+        rest, level = np.divmod(np.arange(len(t)) - layout.first_plane[t], layout.levels[t])
+        starts = level < np.append(1, layout.levels)[t]
+        law = self.demand.law[layout.first_node[t + 1] + rest // layout.phases] + level * starts
+        return (self.demand.first[law + 1] - self.demand.first[law] - 1) * starts
+
+    @cached_property
     def work(self) -> Floats:
         """About how many cells each period's sweep touches."""
-        layout = self.layout
-        cells, nodes = (layout.rows * layout.stride)[:-1].astype(float), np.diff(layout.first_node)[1:-1]
-        edges = np.diff(self.program.first_edge[layout.first_node[1:-1]])
-        return cells * layout.layers * (nodes * (layout.pad[:-1] + self.most_chosen) + edges)
+        layout, planes, largest = self.layout, len(self.largest_demand), self.largest_demand
+        rows, top = layout.rows[:planes], layout.top[:, :planes]
+        limited = sum(op.most for op in self.choices if isinstance(op, Choose) and op.most < ANY_NUMBER)
+        passes = np.minimum(largest, top / 2) * (1 + bool(len(self.demand.lands))) + np.minimum(limited, rows / 2)
+        each = (self.cells[:, :planes] + _ROW_START * rows) * (passes + len(self.operations))
+        by_period = np.add.reduceat((each + largest * (rows + _ROW_START)).sum(axis=0), layout.first_plane[:-2])
+        edges = np.diff(self.moves.first[layout.first_node[1:-1]]) / np.diff(layout.first_node)[1:-1]
+        return by_period + edges * np.add.reduceat(self.cells[:, :planes].sum(axis=0), layout.first_plane[:-2])
 
 
-def _record(operation: Operation, table: int) -> np.ndarray:
-    record = np.zeros((), _RECORD)
-    record["kind"] = _KINDS[type(operation)]
-    if isinstance(operation, Withdraw):
-        record["chance"] = operation.returned
-    elif isinstance(operation, Lose):
-        record["price"] = operation.price.amount
-    elif isinstance(operation, Charge):
-        record["per_x"], record["per_y"] = operation.serviceable.amount, operation.repairable.amount
+def binomial_chances(most: int, chance: float) -> Floats:
+    """[trials, successes]"""
+    table = np.zeros((most + 1, most + 1))
+    table[0, 0] = 1.0
+    for trials in range(1, most + 1):
+        table[trials] = (1 - chance) * table[trials - 1]
+        table[trials, 1:] += chance * table[trials - 1, :-1]
+    return table
+
+
+def _record(operation: Operation, table: int) -> tuple[float, ...]:
+    fields = dict.fromkeys(_RECORD.names or (), 0.0) | {"kind": _KINDS[type(operation)], "table": table}
+    if isinstance(operation, Charge):
+        fields |= {"per_x": operation.serviceable.amount, "per_y": operation.repairable.amount}
+    elif isinstance(operation, Switch):
+        fields |= {"most": operation.phase, "price": operation.price.amount}
     elif isinstance(operation, Choose):
-        record["most"], record["dx"], record["dy"] = operation.most, operation.serviceable, operation.repairable
-        record["chance"], record["price"] = operation.chance, operation.price.amount
-        record["table"], record["follows_rule"] = table, operation.follows_rule
-    return record
+        fields |= {"most": operation.most, "dx": operation.serviceable, "dy": operation.repairable}
+        fields |= {"chance": operation.chance, "price": operation.price.amount, "follows_rule": operation.follows_rule}
+    return tuple(fields.values())
 
 
-def _program(model: Model, operations: list[Operation]) -> Program:
-    (withdraw,) = (operation for operation in operations if isinstance(operation, Withdraw))
-    (timeline,) = (operation.timeline for operation in operations if isinstance(operation, Advance))
-    tables = np.cumsum([isinstance(operation, Choose) for operation in operations]) - 1
-    chances = np.array([withdraw.chances, *(withdraw.independent_parts or [withdraw.chances] * 2)])
-    return Program(
-        operations=np.array(list(map(_record, operations, tables.tolist()))),
-        discount=model.discounts,
-        law=withdraw.law,
-        chances=chances,
-        largest=chances.shape[2] - 1 - (chances[:, :, ::-1] > 0).argmax(axis=2),
-        split=withdraw.independent_parts is not None,
-        first_edge=timeline.first_edge,
-        edge_slot=timeline.edge_slot,
-        edge_x=timeline.edge_serviceable,
-        edge_y=timeline.edge_repairable,
-        edge_chance=timeline.edge_chance,
-    )
-
-
-def _within_stocks(operation: Operation, units: int, repairable: int) -> Operation:
-    if not isinstance(operation, Choose):
-        return operation
-    most = min(operation.most, repairable if operation.repairable else units)
-    limits.require_within(most, np.iinfo(np.int16).max, f"units in {operation.name} at once", SMALLER)
-    return replace(operation, most=most)
-
-
-def build_grid(model: Model, bounds: Extremes, largest_order: int) -> Grid:
-    costs, tail, first_node = model.costs, tail_of(model), model.timeline.first
-    # When putting off a repair is free, now and later nearly tie, and even a faint cut-off would decide between them.
-    waiting = costs.repair * (1 - model.discount_factor) + costs.holding_serviceable - costs.holding_repairable
-    band, trusted = bands(model, bounds, largest_order, tail * (1e-9 if abs(waiting) < 1e-9 else 1), tail * _TRUSTED)
-    layers = 2 if "no_stockout_probability" in model.required and model.policy == "optimal" else 1
-    nodes = np.diff(first_node)[1:]
-
-    def require_few_states(margin: Ints | int) -> None:
-        cells = layers * nodes * (band.repairable + 1) * (band.units + 1 + margin)
-        limits.require_within(cells.sum(), limits.STATES, "states", SMALLER)
-        limits.require_within(cells.max(), limits.STATES_IN_A_PERIOD, "states in one period", SMALLER)
-
-    require_few_states(0)  # Before the steps build their tables.
-    rows, width = band.repairable.astype(np.int64) + 1, band.units.astype(np.int64) + 1
-    operations = [
-        _within_stocks(operation, int(width.max()) - 1, int(rows.max()) - 1)
-        for operation in operations_of(model, tail / 100)
+def _program(model: Model, between: list[Operation]) -> Program:
+    choices = [operation for operation in between if isinstance(operation, Choose | Switch)]
+    by_chance = {i: choice for i, choice in enumerate(choices) if isinstance(choice, Choose) and choice.chance < 1}
+    most = max((choice.most for choice in by_chance.values()), default=0)
+    limits.require_within(most**2, limits.STATES_IN_A_PERIOD, "outcomes of a period's repairs", SMALLER)
+    outcomes = np.zeros((len(choices), most + 1, most + 1))
+    for table, choice in by_chance.items():
+        outcomes[table] = binomial_chances(most, choice.chance)
+    records = [
+        _record(op, choices.index(op) if isinstance(op, Choose | Switch) else 0) for op in (*between, disposal(model))
     ]
-    program = _program(model, operations)
-    depth = program.largest[SCRAPPED] + program.largest[RETURNED] if program.split else 0
-    pad = np.maximum.reduceat(np.maximum(depth, program.largest[TOTAL])[program.law], first_node[1:-1])
-    room = sum(op.most * max(op.serviceable, 0) for op in operations if isinstance(op, Choose))
-    require_few_states(pad + room)
-    stride = pad + width + room
-    sizes = np.repeat(np.append(0, layers * rows * stride), np.diff(first_node))
-    grid = Grid(
-        Layout(rows, width, pad, stride, layers, first_node, np.append(0, sizes.cumsum())),
-        operations,
-        program,
-        Convexity(
-            np.minimum(trusted.units, band.units).astype(np.int64),
-            np.minimum(trusted.repairable, band.repairable).astype(np.int64),
-            1e-5 * cost_scale(model),
-            np.zeros(0, np.int64),
-        ),
-        tail,
+    return Program(np.array(records, _RECORD), outcomes, model.discounts)
+
+
+def _cubic(levels: Ints, units: Ints) -> tuple[Ints, Floats]:
+    """For each level and amount of further demand: the first of the nearest levels, and Lagrange's weights."""
+    landed = np.minimum(levels[:, None] + units, levels[-1])
+    first = np.clip(np.searchsorted(levels, landed, side="right") - BLENDED // 2, 0, len(levels) - BLENDED)
+    nodes, blend = levels[first[..., None] + np.arange(BLENDED)].astype(float), np.ones((*first.shape, BLENDED))
+    for i in range(BLENDED):
+        for j in set(range(BLENDED)) - {i}:
+            blend[..., i] *= (landed - nodes[..., j]) / (nodes[..., i] - nodes[..., j])
+    return first, blend
+
+
+def _demand(model: Model, withdraw: Withdraw, extent: Extent) -> Demand:
+    lands, blend = np.zeros((0, 0), np.int64), np.zeros((0, 0, BLENDED))
+    if model.learns and extent.coarse:
+        lands, blend = _cubic(extent.resolution.levels, model.lot * np.arange(withdraw.chances.largest.max() + 1))
+    price, is_short = zip(*((unmet.price.amount, unmet.is_short) for unmet in withdraw.unmet), strict=True)
+    return Demand(
+        withdraw.law,
+        *withdraw.chances,
+        withdraw.returned,
+        np.array(price),
+        np.array(is_short),
+        model.learns,
+        lands,
+        blend,
     )
-    limits.require_within(grid.work().sum(), limits.SWEEP_OPERATIONS, "operations in one sweep", SMALLER)
+
+
+def _within_stocks(operation: Operation, rows: int) -> Operation:
+    if isinstance(operation, Choose) and operation.most < ANY_NUMBER:
+        return replace(operation, most=min(operation.most, rows - 1))
+    return operation
+
+
+def _by_plane(model: Model, band: Band, levels: Ints, layers: int) -> tuple[Ints, Ints]:
+    """The band's rows and top, for every node and phase."""
+    counts = np.diff(model.timeline.first)[1:] * model.phases * levels
+    if counts.max() == 1:
+        source, phase = np.arange(len(counts)), np.zeros(len(counts))
+    else:
+        t = np.repeat(np.arange(len(counts)), counts)
+        rest, level = np.divmod(np.arange(len(t)) - (counts.cumsum() - counts)[t], levels[t])
+        source, phase = (levels.cumsum() - levels)[t] + level, rest % model.phases
+    top = band.top[source]
+    # Once a new design serves, returns pile up without a shortage.
+    tops = [np.where(phase == SERVING, top, band.top_before_shortage[source]), top] if layers > 1 else [top]
+    return band.rows[source].astype(np.int64), np.array(tops, np.int64)
+
+
+def build_grid(model: Model, extent: Extent, most_work: float) -> Grid:
+    """Raises TooLargeError before it allocates much."""
+    first_node, band = model.timeline.first, extent.band
+    levels = np.array([len(chances) for chances in (*extent.resolution.reach[1:], extent.resolution.reach[-1])])
+    layers = 2 if "no_stockout_probability" in model.required and model.has_free_choices else 1
+    copies, starts = np.diff(first_node)[1:] * model.phases, levels.cumsum() - levels
+    cells = layers * copies * np.add.reduceat(band.rows * (band.top + 1.0), starts)
+    limits.require_within(
+        cells.sum() * (1 + model.scrap_early + bool(model.redesign)), limits.STATES, "states", SMALLER
+    )
+    limits.require_within(cells.max(), limits.STATES_IN_A_PERIOD, "states in one period", SMALLER)
+    limits.require_within(cells.sum(), most_work, "operations in one sweep, or more", SMALLER)
+    limits.require_within(copies @ levels, limits.SITUATIONS, "situations", SMALLER)
+    if model.scrap_early or model.repair.capacity > np.iinfo(np.int16).max:
+        most = band.top.max() if model.scrap_early else band.rows.max()
+        limits.require_within(most, np.iinfo(np.int16).max, "units to choose among", SMALLER)
+    rows, top = _by_plane(model, band, levels, layers)
+    width = top[-1] + 1
+    first_plane, first_cell, first_row = (
+        np.append(0, sizes.cumsum()) for sizes in (copies * levels, rows * width, rows)
+    )
+    operations = [_within_stocks(op, int(rows.max())) for op in operations_of(model, extent.resolution)]
+    withdraw, *between, advance = operations
+    assert isinstance(withdraw, Withdraw) and isinstance(advance, Advance)
+    line = advance.timeline
+    edges = line.first_edge, line.edge_slot, line.edge_serviceable, line.edge_repairable, line.edge_chance
+    grid = Grid(
+        Layout(first_node, model.phases, levels, first_plane, rows, width, top, first_cell, first_row),
+        Trusted(*_by_plane(model, extent.trusted, levels, layers)),
+        extent,
+        operations,
+        _demand(model, withdraw, extent),
+        Moves(*edges, np.array(advance.following)),
+        _program(model, between),
+    )
+    limits.require_within(grid.work.sum(), most_work, "operations in one sweep", SMALLER)
     return grid

@@ -1,0 +1,114 @@
+"""The rest of a part's horizon as a problem of its own, with what demand has shown so far."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from eolopt.core.errors import ScenarioError
+from eolopt.core.fields import Real, argument
+from eolopt.demand.law import SoFar
+from eolopt.last_time_buy.later import Standing, from_period, phase_in
+from eolopt.last_time_buy.model import Model, Stocks, model_of
+from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.questions import phase_out_number
+from eolopt.last_time_buy.solve import solve
+
+_USERS_CALL = 4
+"""How many frames up from here `eolopt.replan` was called."""
+Arrived = Iterable[int] | Mapping[int, int]
+
+
+def _arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrived | None) -> dict[int, int | None]:
+    """The phase-outs that have come, with their times as far as those are known."""
+    earlier = [[time for time in phase_out.times if time < period] for phase_out in model.phase_outs]
+    if arrived is None:
+        for i, phase_out in enumerate(model.phase_outs):
+            if earlier[i] and max(phase_out.times) >= period:
+                raise ScenarioError(f"arrived: phase-out {i} may have come by period {period}. List those that have.")
+        arrived = [i for i, times in enumerate(earlier) if times]
+    times: dict[int, int | None] = {}
+    for given in arrived:
+        i = phase_out_number(part, "arrived", given)
+        if isinstance(arrived, Mapping):
+            times[i] = int(argument(f"arrived[{i}]", arrived[given], Real(0, period, whole=True)))
+        else:
+            times[i] = None if len(earlier[i]) > 1 else min(earlier[i], default=period)
+    return times
+
+
+def _expected(model: Model, period: int, arrived: dict[int, int | None]) -> float:
+    """The units that the forecast expected before the period."""
+    expected = float(model.demand.means[:period].sum())
+    for i, time in arrived.items():
+        if time is None and model.phase_outs[i].drop:
+            raise ScenarioError(
+                f"arrived: what was expected so far depends on when phase-out {i} came. Give it as {{{i}: period}}."
+            )
+        expected -= model.phase_outs[i].drop * (period - (time or 0))
+    return max(expected, 0.0)
+
+
+def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
+    """The same problem, with each requirement lowered to what can be reached."""
+    required, redesign = model_of(rest).required, rest.redesign
+    if not required:
+        return rest
+    # No policy serves better than scrapping nothing, repairing everything, and starting the redesign at once.
+    safest = rest.replace(requirements=None, policy="push", scrap_early=None)
+    if redesign is not None and redesign.ready_in is None:
+        safest = safest.replace({"redesign.ready_in": redesign.lead_time + 1})
+    best = solve(safest)
+    # A simulated figure is trusted only well inside its interval.
+    reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in required}
+    return rest.require(
+        {name: min(level, max(np.floor(reach[name] * 1e6) / 1e6, 0.0)) for name, level in required.items()}
+    )
+
+
+def replan(
+    part: LastTimeBuy,
+    period: int,
+    serviceable: int,
+    repairable: int = 0,
+    arrived: Arrived | None = None,
+    *,
+    used: int | None = None,
+    redesign_started: int | None = None,
+) -> LastTimeBuy:
+    """From the start of a period, with no further order.
+
+    `used` is the demand before that period, met or not. `arrived` lists the phase-outs that are in the stocks already,
+    where their times leave doubt. The requirements apply to the periods that remain, and one that is out of reach is
+    lowered to what can be reached.
+    """
+    model = model_of(part)
+    period = int(argument("period", period, Real(0, part.horizon - 1, whole=True)))
+    times, demand = _arrival_times(part, model, period, arrived), SoFar()
+    if used is not None:
+        counts = Real(0, whole=True, remedy="It counts the units asked for so far, met or not.")
+        demand = SoFar(_expected(model, period, times), int(argument("used", used, counts)))
+        if demand.used and not period:
+            raise ScenarioError("used: it counts the demand before the period, and there is none before period 0.")
+    elif model.learns and period:
+        message = (
+            "This part has a forecast error, so the demand so far says what to expect. Without `used`, the rest is "
+            "planned as if nothing had been learnt. Give used=, the units asked for so far, met or not."
+        )
+        warnings.warn(message, stacklevel=_USERS_CALL)
+    if redesign_started is not None:
+        earlier = Real(0, period - 1, whole=True, remedy=f"It must have been started before period {period}.")
+        redesign_started = int(argument("redesign_started", redesign_started, earlier))
+    pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
+    stock, phase = Stocks(serviceable, repairable), phase_in(model, period, redesign_started)
+    later = from_period(model, Standing(period, stock, pending, demand, phase))
+    given = part.to_dict().get("phase_outs", [])
+    rest = part.replace(
+        {"redesign.ready_in": later.redesign.ready_in} if later.redesign else {},
+        demand=later.demand.as_keys(),
+        horizon=later.horizon,
+        stock=stock._asdict(),
+        phase_outs=[given[i] | {"time": coming.times} for i, coming in zip(pending, later.phase_outs, strict=True)],
+        order={"maximum": 0},
+    )
+    return _within_reach(rest)

@@ -1,0 +1,172 @@
+"""A cost that no policy beats, by order, in closed form. It rules out large orders, and bounds a coarse plan's gap.
+
+Whatever the policy, the demand beyond the order, the stock and the phase-outs must be repaired, bought from a new
+design, or go short, so each such unit costs at least the cheapest of those. Some of it cannot be repaired: the failures
+that do not come back, those beyond the capacity, and those of the last period. Units that demand has not reached are
+held, unless they can be scrapped. All of that is linear in expected amounts, which total demand gives.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.demand.cumulative import Cumulative
+from eolopt.demand.law import Count
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.routes.reach import Extremes, with_room
+from eolopt.last_time_buy.routes.service import Allowance
+
+_POINTS, _REFINEMENTS, _MOST_PERIODS = 24, 3, 48
+_FIRST_TRY, _NEARLY_ALL = 1.3, 0.75
+_Answer = TypeVar("_Answer")
+
+
+class Ranges(NamedTuple):
+    """Orders from `first` to `last`, and a cost that none of them beats."""
+
+    first: Ints
+    last: Ints
+    cost: Floats
+
+
+class Floor:
+    def __init__(self, model: Model, bounds: Extremes) -> None:
+        self.model, self.bounds, costs, end = model, bounds, model.costs, float(model.discounts[-1])
+        # A long horizon is looked at in stretches, each by its weakest period.
+        edges = np.unique(np.linspace(0, model.horizon, _MOST_PERIODS + 1).round().astype(int))
+        self._firsts, self._lasts = edges[:-1], edges[1:] - 1
+        self._least, self._most = bounds.least_mean.cumsum(), bounds.most_mean.cumsum()
+        pace, stock = float(model.demand.pace()), model.stock
+        self._demand = self._most[-1] * pace
+        self._returns = stock.repairable + bounds.most_repairable[-1] + model.repair.fraction * self._demand
+        repairs = model.repair.possible and self._returns > 0
+        # What leaving the stock costs, discounted: at the end, or whenever that is cheapest.
+        ready, waiting = (
+            min(cost * end, cost) if model.scrap_early else cost * end
+            for cost in (costs.disposal_serviceable, costs.disposal_repairable)
+        )
+        per_return = min(waiting, costs.repair * end) if repairs else waiting
+        self._unmet = min(costs.shortage, model.redesign.price) if model.redesign else costs.shortage
+        self._cheapest = min(self._unmet, costs.repair - max(per_return, 0) / (end or 1.0)) if repairs else self._unmet
+        # Each unit that is made up for also adds one to what is left at the end.
+        self._weights = -self._cheapest * np.diff(model.discounts[self._lasts], append=0.0)
+        self._weights[-1] += ready
+        self._salvaged = min(self._weights[-1], 0.0)
+        self._weights[-1] -= self._salvaged
+        few, many = stock.repairable + model.repair.fraction * self._least[-1] * pace, self._returns
+        left = bounds.sure_serviceable[-1] - self._demand, bounds.most_serviceable[-1] - self._least[-1] * pace
+        self._slope = costs.purchase + ready
+        self._fixed = min(per_return * few, per_return * many) + min(
+            ready * (stock.serviceable + units) for units in left
+        )
+        self._fixed += self._salvaged * many * repairs
+
+    def _shortfall(self, forecast: Floats, stock: Floats, share: float = 1.0) -> Floats:
+        """At most E (that share of the demand - stock)+, given its forecast mean."""
+        law = self.model.demand
+        if law.bernoulli:
+            return np.maximum(share * forecast - stock, 0.0)
+        learnt, new = (Count(share * count.mean, share * count.scale) for count in law.ahead(forecast))
+        if not learnt.mean.any():
+            return Cumulative.like(new).shortfall(stock)
+        # Replacing a count by its mean only lowers this. Under the redesign's concave cost, it must be left out.
+        return Cumulative.like(learnt).shortfall(stock - new.mean * (self.model.redesign is None))
+
+    def _beyond_repair(self, stocks: Floats, extra: float = 0.0) -> Floats:
+        """At most the expected units, beyond `extra`, that neither the stock nor any repair can meet."""
+        model, bounds, repair, total = self.model, self.bounds, self.model.repair, self._least[-1:]
+        stocks, waiting = (
+            stocks + extra + bounds.most_serviceable[-2],
+            model.stock.repairable + bounds.most_repairable[-2],
+        )
+        if not repair.possible:
+            return self._shortfall(total, stocks)
+        lost = self._shortfall(total, stocks + waiting, 1 - repair.fraction)
+        if model.redesign:  # The other two hold only on average, which a concave cost does not allow.
+            return lost
+        queued = self._shortfall(total, stocks + repair.capacity * repair.completion * (model.horizon - 1))
+        late = ((1 - repair.fraction) * total[0] + repair.fraction * bounds.least_mean[-1]) * model.demand.pace()
+        return np.maximum(np.maximum(lost, queued), late - stocks - waiting)
+
+    def _falling(self, stocks: Floats) -> Floats:
+        """The cost of the demand beyond the stock."""
+        model, last = self.model, float(self.model.discounts[-2])
+        supplied = stocks[:, None] + self.bounds.most_serviceable[self._lasts]
+        needed = np.maximum.accumulate(self._shortfall(self._least[self._lasts], supplied), axis=1)
+        if model.redesign is None or model.redesign.ready_in is not None or self._unmet == model.costs.shortage:
+            dearer = (self._unmet - self._cheapest) * last + self._salvaged
+            return needed @ self._weights + dearer * (self._beyond_repair(stocks) if dearer > 0 else self._demand)
+        # Each future goes short or redesigns, whichever it would have preferred.
+        saved, dearer = model.costs.shortage - self._unmet, (self._unmet - self._cheapest) * last + self._salvaged
+        lost, past_even = self._beyond_repair(stocks), self._beyond_repair(stocks, model.redesign.cost / saved)
+        rest = dearer * (lost if dearer > 0 else self._demand)
+        return needed @ self._weights + saved * last * (lost - past_even) + rest
+
+    def _rising(self, stocks: Floats) -> Floats:
+        """The cost of holding what demand has not reached."""
+        model = self.model
+        if model.scrap_early or not model.costs.holding_serviceable:
+            return np.zeros(len(stocks))
+        supplied, forecast = stocks[:, None] + self.bounds.sure_serviceable[self._firsts], self._most[self._lasts]
+        left = np.maximum(supplied - forecast * model.demand.pace() + self._shortfall(forecast, supplied), 0.0)
+        return model.costs.holding_serviceable * left @ np.add.reduceat(model.discounts[:-1], self._firsts)
+
+    def _ranges(self, low: int, high: int) -> Ranges:
+        rules = self.model.orders
+        first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, _POINTS)])
+        last = np.where(first > 0, np.append(first[1:] - rules.multiple, high), 0)
+        smallest, largest = (orders + float(self.model.stock.serviceable) for orders in (first, last))
+        linear = self._fixed + np.minimum(self._slope * first, self._slope * last)
+        return Ranges(first, last, linear + self._rising(smallest) + self._falling(largest))
+
+    def _can_meet_requirements(self, orders: Ints) -> Bools:
+        if self.model.redesign:
+            return np.ones(len(orders), bool)
+        return (
+            self._beyond_repair(orders + float(self.model.stock.serviceable))
+            <= Allowance.of(self.model).short * 1.000001
+        )
+
+    def lowest(self, largest: int) -> float:
+        """Over all orders up to this one, and so over all plans. The lowest range is split, several times."""
+        settled, low, high = np.inf, 0, largest
+        for _ in range(_REFINEMENTS):
+            first, last, cost = self._ranges(low, high)
+            cost = np.where(self._can_meet_requirements(last) | (last == largest), cost, np.inf)
+            near = np.flatnonzero(cost <= cost.min() + 2 * abs(self._slope) * (last - first).max())
+            outside = np.ones(len(cost), bool)
+            outside[near[0] : near[-1] + 1] = False
+            settled, low, high = cost[outside].min(initial=settled), int(first[near[0]]), int(last[near[-1]])
+            if (first == last).all():
+                break
+        return float(min(settled, cost.min()))
+
+    def last_below(self, cost: float, largest: int) -> int:
+        """No order beyond this one costs less than `cost`."""
+        low, high = 0, largest
+        for _ in range(2):
+            first, last, floor = self._ranges(low, high)
+            if not len(below := np.flatnonzero(floor < cost)):
+                return low
+            low, high = int(first[below[-1]]), int(last[below[-1]])
+            if low == high:
+                break
+        return high
+
+    def within(self, largest: int, attempt: Callable[[int], tuple[_Answer, float]]) -> _Answer:
+        """The answer of an attempt on as few orders as are sure to hold the best one.
+
+        An attempt takes the largest order to look at. It gives the least cost too, which is infinite without a plan.
+        """
+        least = float(self._ranges(0, largest).cost.min())
+        needed = self.last_below(least + (_FIRST_TRY - 1) * abs(least), largest)
+        while True:
+            most = largest if needed > _NEARLY_ALL * largest else min(with_room(self.model, needed), largest)
+            answer, cost = attempt(most)
+            if most == largest:
+                return answer
+            needed = self.last_below(cost, largest) if cost < np.inf else self.model.orders.rounded_up(2 * most + 1)
+            if needed <= most:
+                return answer

@@ -1,0 +1,73 @@
+"""A period's demand as the verifier's two passes take it: one or two counts, one after the other."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from eolopt.core.arrays import Floats, Ints, inner
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.verify import tails
+from eolopt.last_time_buy.verify.chain import Arrivals
+from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, parts_of
+
+_SAMPLED_EVERY = 8
+_MOST_CUT = 1e-3
+_UNDERFLOW = -600.0
+
+
+class Failures(NamedTuple):
+    parts: Floats
+    """[count, (mean, slope, scale), node]"""
+    bernoulli: bool
+    learns: bool
+    returned: float
+    levels: Ints
+    """By time 0..horizon + 1, how many amounts of demand so far can have occurred. With a known rate, 1."""
+    tails: Floats
+    """[time, demand so far]: what may be cut off the demand from there. The rarer the amount, the more that is."""
+    most: int
+    """No count has more units."""
+
+
+def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
+    """Over the whole horizon, demand is cut short with a probability of about `tail`."""
+    law, horizon, sizes = model.demand, model.horizon, np.diff(arrivals.first_node)
+    totals = np.append(0.0, arrivals.mean[arrivals.first_node[1:-1]].cumsum())
+    parts = parts_of(law, np.repeat(np.append(0.0, totals[:-1]), sizes), arrivals.mean)
+    levels, cuts = np.ones(horizon + 2, np.int64), np.full((horizon + 2, 1), tail / horizon)
+    if model.learns:
+        used = np.arange(0, int(most_in_all(law, totals[-1:], tail)[0]) + 2 * _SAMPLED_EVERY, _SAMPLED_EVERY)
+        rarity = np.vstack([np.ones(horizon + 2), chance_beyond(law, totals, used[1:, None] - 1)]).T
+        rarity = np.maximum.accumulate(np.repeat(np.minimum(rarity, 1.0), _SAMPLED_EVERY, axis=1))
+        levels = np.count_nonzero(rarity > tail, axis=1)
+        # Summed over the amounts, the chance of each over that of reaching it is about -log(tail).
+        each = tail / horizon / -math.log(tail)
+        cuts = each / np.maximum(rarity[:, : levels[-1]], each / _MOST_CUT)
+    used_before = np.repeat(np.append(0, levels[:-1]), sizes) * model.learns
+    most = max(tails.ceiling(part.mean + part.slope * used_before, part.scale, cuts.min()).max() for part in parts)
+    return Failures(np.array(parts), law.bernoulli, model.learns, model.repair.fraction, levels, cuts, int(most) + 2)
+
+
+@inner
+def fill_chances(out: Floats, failures: Failures, part: int, node: int, t: int, used: int) -> int:
+    """The chances of 0, 1, ... units in one of period t's counts. Gives the last, which takes in what is beyond it."""
+    mean, scale = failures.parts[part, 0, node] + failures.parts[part, 1, node] * used, failures.parts[part, 2, node]
+    if failures.bernoulli:
+        out[0], out[1] = 1 - mean, mean
+        return 1
+    log_chance, tail = -mean * (math.log1p(scale) / scale if scale else 1.0), failures.tails[t + part, used]
+    chance, total = math.exp(log_chance), 0.0
+    for k in range(len(out) - 1):
+        out[k], total, ratio = chance, total + chance, (mean + k * scale) / ((k + 1) * (1 + scale))
+        if log_chance < _UNDERFLOW:
+            log_chance += math.log(ratio)
+            chance = math.exp(log_chance) if log_chance >= _UNDERFLOW else 0.0
+            continue
+        chance *= ratio
+        if chance < tail * (1 - max(ratio, scale / (1 + scale))):
+            break
+    out[k + 1] = chance
+    for j in range(k + 2):
+        out[j] /= total + chance
+    return k + 1

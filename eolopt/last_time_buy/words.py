@@ -1,0 +1,98 @@
+"""A plan in a planner's words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eolopt.core.words import counted, figure, money, percent
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.plan import Periods, Plan, Starts
+from eolopt.last_time_buy.readings import Thresholds
+
+# A choice that fewer futures than this make, or fewer units, is not worth a sentence.
+_WORTH_SAYING = 5e-4
+
+
+def order_words(plan: Plan) -> str:
+    if plan.order is None:
+        words = f"once the phase-out schedule is known, buy {plan.orders.min():,} to {plan.orders.max():,} units."
+    else:
+        words = f"buy {counted(plan.order, 'unit')}." if plan.order else "buy nothing."
+    return f"Approximately best: {words}" if plan.status == "approximate" else words[0].upper() + words[1:]
+
+
+def repair_words(model: Model, plan: Plan, periods: Periods) -> str:
+    if model.policy == "push" or (plan.policy and plan.policy.rule.all_below > 1e9):
+        return "Repair every return at once."
+    if plan.pull_level == -1 or not np.any(periods.repairs):
+        return "Do not repair returns."
+    if plan.pull_level is not None:
+        return f"Repair returns whenever {plan.pull_level:,} or fewer units are serviceable."
+    if model.learns:
+        return "Repair returns when serviceable stock is below a threshold that follows the demand so far."
+    return "Repair returns when serviceable stock is below the period's threshold."
+
+
+def _triggers(starts: Starts) -> str:
+    """The stock at which it is started, early, midway and late among the futures that do."""
+    share = starts.probability.cumsum() / starts.probability.sum()
+    periods = np.unique(np.searchsorted(share, [0.15, 0.5, 0.85]))
+    stocks = {int(starts.serviceable_at_most[period]): int(period) for period in periods}
+    return ", or ".join(f"to {stock:,} by period {period}" for stock, period in stocks.items())
+
+
+def redesign_words(model: Model, plan: Plan, saving: float | None) -> str:
+    """`saving` is against buying out, and is None if that cannot meet the requirements."""
+    if model.redesign is None or plan.starts is None:
+        ready_in = model.redesign.ready_in if model.redesign else None
+        return "" if ready_in is None else f"The redesign is under way, and serves from period {ready_in}."
+    chance = plan.redesign_probability or 0.0
+    if chance < _WORTH_SAYING:
+        return "Buy out: the redesign hardly ever pays." if chance else "Buy out: the redesign never pays."
+    if plan.starts.probability.max() > 1 - _WORTH_SAYING:
+        words = f"Start the redesign in period {plan.starts.probability.argmax()}."
+    else:
+        about = "roughly " if plan.policy and (plan.policy.can_repair or plan.policy.coarse) else ""
+        share = f"{chance:.0%}" if 0.01 < chance < 0.99 else f"{chance:.1%}"
+        words = f"Start the redesign if stock falls {about}{_triggers(plan.starts)}; "
+        words += f"that happens in {share} of futures."
+    if saving is None:
+        return f"{words} Buying out cannot meet the requirements."
+    return f"{words} This saves {money(saving) if saving < 100 else f'{saving:,.0f}'} against buying out."
+
+
+def scrap_words(periods: Periods) -> str:
+    if periods.scrapped_serviceable is None or periods.scrapped_repairable is None:
+        return ""
+    ready, waiting = float(periods.scrapped_serviceable.sum()), float(periods.scrapped_repairable.sum())
+    kinds = [
+        f"{units:,.1f} {kind}" for units, kind in ((ready, "serviceable"), (waiting, "repairable")) if units >= 0.05
+    ]
+    if not kinds:
+        return "Scrapping early hardly ever pays."
+    return f"Scrap what proves surplus before the end: on average {' and '.join(kinds)} units."
+
+
+def threshold_words(model: Model, rows: Sequence[Thresholds], periods: Periods, lot: int) -> str:
+    """The threshold at the expected backlog, at a few periods."""
+    first, words = {situation["period"]: levels for situation, levels in reversed(rows)}, []
+    for period in np.unique(np.linspace(0, model.horizon - 1, 6).astype(int)).tolist():
+        if len(levels := first[period]):
+            level = levels[min(max(round(periods.repairable[period] / lot), 1), len(levels)) - 1]
+            words.append(
+                f"{'always' if np.isinf(level) else 'varies' if np.isnan(level) else figure(level)} at period {period}"
+            )
+    return f"{', '.join(words)}, at the expected backlog{' and demand' if model.learns else ''}"
+
+
+def pace_words(model: Model) -> str:
+    """How demand so far runs against the forecast."""
+    expected, used = model.demand.so_far
+    words = f"{counted(used, 'unit')}, where {figure(round(expected, 1))} were forecast"
+    if not model.learns:
+        return f"{words}; with no forecast_error, the forecast stands"
+    return f"{words}; demand runs at {float(model.demand.pace()):.2f} times the forecast"
+
+
+def share_words(shares: dict[int, float]) -> str:
+    return ", ".join(f"{units} with {percent(share)}" for units, share in shares.items())
