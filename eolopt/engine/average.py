@@ -35,16 +35,14 @@ _SMALLEST_MOVE = 1e-12
 @dataclass(frozen=True, kw_only=True)
 class Average(Process):
     duration: Floats
-
-    @property
-    def algorithm(self) -> str:
-        return "policy iteration"
+    """By pair, the expected time to the next decision."""
 
     def chain(self, choice: Floats) -> Chain:
         chooser = self.chooser(choice)
         return Chain(chooser @ self.transitions, chooser @ self.duration)
 
     def gain_and_bias(self, cost: Floats, policy: Ints) -> tuple[Floats, Floats]:
+        """By state, the policy's long-run cost per unit time, and what starting there costs on top of that."""
         return Chain(self.transitions[policy], self.duration[policy]).gain_and_bias(cost[policy])
 
     def drift(self, gain: Floats) -> Floats:
@@ -85,8 +83,8 @@ class Average(Process):
             policy = np.where(better, best, policy)
         raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
-    def value_iteration(self, cost: Floats, gain: Floats, bias: Floats) -> float:
-        """Iterate from this bias until every state's best rate is the claimed gain, and give the largest relative miss.
+    def value_iteration(self, cost: Floats, gain: Floats, bias: Floats) -> Floats:
+        """Iterate from this bias to one at which every state's best rate is the given gain.
 
         Half steps make a periodic chain converge. Actions that lead to a worse class are left out.
         """
@@ -100,14 +98,14 @@ class Average(Process):
                 abs(gain), 1e-3 * typical(cost / self.duration) or 1.0
             )
             if relative.max() <= 100 * _ACCURACY:
-                return float(relative.max())
+                return bias
             bias = bias + step * miss
         raise SolverError(f"Value iteration did not confirm the gain in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
     def optimize(self, weights: Floats) -> Optimum:
         cost = self.amounts @ weights
         policy, gain, bias = self.policy_iteration(cost)
-        return Optimum(policy, float(self.start @ gain), self.value_iteration(cost, gain, bias), gain)
+        return Optimum(policy, float(self.start @ gain), gain, self.value_iteration(cost, gain, bias))
 
     def flow(self, choice: Floats) -> Floats:
         return self.chain(choice).visit_rates(self.start)[self.state] * choice
@@ -142,9 +140,10 @@ class Average(Process):
             [Block("occupancy", len(self.state), self.names.pairs)],
             [Block("balance", self.states, self.names.states)],
         )
-        return Program(self.amounts[:, 0], sparse.csr_array(balance), zeros, zeros, columns, rows)
+        return Program(self.cost, sparse.csr_array(balance), zeros, zeros, columns, rows)
 
     def _from_start(self) -> Program:
+        """The LP with the second flow, for states that do not all communicate."""
         program, time = self._balanced(), incidence(self.state, self.states) @ sparse.diags_array(self.duration)
         settle = sparse.hstack([time, program.matrix])
         program = program.with_columns(Block("approach", len(self.state), self.names.pairs))

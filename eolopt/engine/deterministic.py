@@ -7,12 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.check import Check, relative_gap
 from eolopt.core.errors import OutOfTime
 from eolopt.engine.highs import Solution, solve_program
 from eolopt.engine.optimize import Answer
 from eolopt.engine.pairs import best_pairs, incidence
-from eolopt.engine.policies import NOISE, heading_for, measure_sizes, within
+from eolopt.engine.policies import NOISE, heading_for, sizes_of, within
 from eolopt.engine.process import Process
 from eolopt.engine.program import Block, Program
 
@@ -36,6 +35,8 @@ def deterministic_program(process: Process, lower: Floats, upper: Floats) -> Pro
 
 
 class _Incumbent:
+    """The cheapest policy so far that meets the bounds."""
+
     def __init__(self, process: Process, lower: Floats, upper: Floats) -> None:
         self.process, self.lower, self.upper = process, lower, upper
         self.cost, self.size = np.inf, 1.0
@@ -43,9 +44,9 @@ class _Incumbent:
 
     def offer(self, policy: Ints) -> None:
         flow = self.process.flow(self.process.choice_of(policy))
-        totals, sizes = flow @ self.process.amounts, measure_sizes(self.process, flow)
-        if totals[0] < self.cost and within(totals, self.lower, self.upper, _SLACK * sizes):
-            self.cost, self.size, self.policy = float(totals[0]), float(sizes[0]), policy
+        totals, sizes = self.process.totals(flow), sizes_of(self.process, flow)
+        if totals.cost < self.cost and within(totals.measures, self.lower, self.upper, _SLACK * sizes.measures):
+            self.cost, self.size, self.policy = totals.cost, sizes.cost, policy
 
     def reaches(self, bound: float) -> bool:
         return self.cost <= bound + _GAP * self.size
@@ -59,14 +60,12 @@ class _Incumbent:
             advice = best_pairs(-relaxed.choice, self.process.first)
             choice = self.process.choice_of(np.where(self.process.reached(choice), self.policy, advice))
         flow = self.process.flow(choice)
-        cost = float(flow @ self.process.amounts[:, 0])
-        # No policy can beat the bound, so a cost below it shows that the two computations disagree.
-        gap = relative_gap(cost, bound if proven else max(bound, cost), self.size)
-        check = Check("exact evaluation of the policy, against the program's bound", gap)
-        return Answer(self.process, choice, cost, method, check, None, flow, None if proven else bound)
+        cost = self.process.totals(flow).cost
+        return replace(relaxed, choice=choice, cost=cost, method=method, known_flow=flow, bound=bound, proven=proven)
 
 
 def _roundings(relaxed: Answer, lower: Floats, upper: Floats) -> _Incumbent:
+    """Try ways of settling each of the randomized optimum's lotteries on one of its actions."""
     process = relaxed.process
     best = _Incumbent(process, lower, upper)
     if relaxed.choice is not None:
@@ -86,6 +85,7 @@ def rounded(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
 
 
 def _rescaled(program: Program, units: Floats) -> Program:
+    """The program with its columns in these units, and no coefficient above 1."""
     matrix = program.matrix @ sparse.diags_array(units)
     sizes = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1.0)
     matrix = sparse.csr_array(sparse.diags_array(1 / sizes) @ matrix)

@@ -28,10 +28,6 @@ class Discounted(Process):
     discount: Floats
     """By pair, the factor on all that follows it."""
 
-    @property
-    def algorithm(self) -> str:
-        return "policy iteration"
-
     def _improve(self, cost: Floats, values: Floats) -> tuple[Ints, Floats]:
         options = cost + self.discount * (self.transitions @ values)
         policy = best_pairs(options, self.first)
@@ -40,10 +36,6 @@ class Discounted(Process):
     def _residual(self, values: Floats, improved: Floats) -> float:
         """The Bellman residual, relative to each state's own value, or to the usual one where that is larger."""
         return float((abs(improved - values) / np.maximum(abs(improved), typical(improved) or 1.0)).max())
-
-    def _error(self, values: Floats, improved: Floats) -> float:
-        """The residual summed over time: about how far `improved` can be from the optimal values."""
-        return self._residual(values, improved) * float(self.discount.max() / (1 - self.discount.max()))
 
     def _settled(self, values: Floats, improved: Floats) -> bool:
         return self._residual(values, improved) <= max(_ACCURACY * (1 - self.discount.max()), 1e-12)
@@ -72,7 +64,7 @@ class Discounted(Process):
             checkpoint("value iteration")
             policy, improved = self._improve(cost, values)
             if self._settled(values, improved):
-                return Optimum(policy, float(self.start @ improved), self._error(values, improved), improved)
+                return Optimum(policy, float(self.start @ improved), improved)
             values = improved
         raise SolverError(f"Value iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
@@ -92,5 +84,5 @@ class Discounted(Process):
         balance = incidence(self.state, self.states) - (sparse.diags_array(self.discount) @ self.transitions).T
         columns = [Block("occupancy", len(self.state), self.names.pairs)]
         rows = [Block("balance", self.states, self.names.states)]
-        program = Program(self.amounts[:, 0], sparse.csr_array(balance), self.start, self.start, columns, rows)
+        program = Program(self.cost, sparse.csr_array(balance), self.start, self.start, columns, rows)
         return self._with_bounds(program, lower, upper, self.amounts)

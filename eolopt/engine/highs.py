@@ -3,7 +3,6 @@
 import math
 import threading
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,10 @@ from eolopt.engine.program import Program, build_model
 
 # Past this, building the Pyomo model takes more than a few seconds.
 _PYOMO_NONZEROS = 60_000
+_Options = dict[str, bool | float | str]
 
 # `threads` is left alone: changing it between solves in one process breaks HiGHS.
-_OPTIONS: dict[str, Any] = {
+_OPTIONS: _Options = {
     "output_flag": False,
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "small_matrix_value": 1e-12,
 }
 # Presolve misjudges some feasible occupancy programs, so it is only the second opinion.
-_ATTEMPTS: tuple[dict[str, Any], ...] = (
+_ATTEMPTS: tuple[_Options, ...] = (
     {"presolve": "off"},
     {"presolve": "on", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
     {"presolve": "off", "solver": "ipm", "primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8},
@@ -100,11 +100,11 @@ def solve_program(
     )
 
 
-def _timed(options: dict[str, Any]) -> dict[str, Any]:
+def _timed(options: _Options) -> _Options:
     return options | {"time_limit": max(seconds_left(), 1e-3)}
 
 
-def _through_pyomo(program: Program, options: dict[str, Any]) -> Solution | None:
+def _through_pyomo(program: Program, options: _Options) -> Solution | None:
     from pyomo.contrib.solver.common.results import TerminationCondition as Ended
     from pyomo.contrib.solver.solvers.highs import Highs
 
@@ -131,7 +131,7 @@ def _through_pyomo(program: Program, options: dict[str, Any]) -> Solution | None
     return Solution(objective, values, duals, -math.inf if bound is None else bound, ended != Ended.maxTimeLimit)
 
 
-def _as_matrix(program: Program, options: dict[str, Any], basis: Basis | None) -> Solution | None:
+def _as_matrix(program: Program, options: _Options, basis: Basis | None) -> Solution | None:
     import highspy
 
     solver = highspy.Highs()

@@ -1,7 +1,10 @@
-"""Solve any process under bounds on its measures, by LP or by dynamic programming, each checking the other."""
+"""Solve any process under bounds on its measures, by LP or by dynamic programming.
+
+An answer carries the prices and values that prove it best. The model that asked for it verifies them.
+"""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,20 +12,22 @@ from scipy.sparse import csgraph
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.check import AGREEMENT, Check, relative_gap
+from eolopt.core.check import AGREEMENT, relative_gap
 from eolopt.core.errors import HighsFailed
 from eolopt.engine.average import Average
 from eolopt.engine.decomposition import Decomposition
 from eolopt.engine.highs import solve_program
-from eolopt.engine.policies import NOISE, measure_sizes, readings, widest_optimum, within
-from eolopt.engine.process import Process, bounded_measures
+from eolopt.engine.policies import NOISE, readings, sizes_of, widest_optimum, within
+from eolopt.engine.process import MEASURES, Optimum, Process, bounded_measures
 
 # Past these sizes a cold LP takes seconds, where dynamic programming takes a fraction of one. Requirements make
 # it run dozens of times, which keeps the LP ahead for longer.
 _QUICK_STATES, _QUICK_NONZEROS = 2_000, 400_000
+# A policy that is read from a flow must have its cost, and keep to the bounds, within these shares.
+_SAME_COST, _SLACK = 1e-7, 1e-8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Answer:
     """`choice` is None when the optimum divides its time between closed classes, as no stationary policy can."""
 
@@ -30,12 +35,16 @@ class Answer:
     choice: Floats | None
     cost: float
     method: str
-    check: Check
-    prices: Floats | None = None
-    """By measure, the change in cost for a unit rise in its binding bound."""
+    prices: Floats
+    """By measure, the change in the randomized optimum's cost for a unit rise in its binding bound."""
+    priced: Optimum
+    """The optimum with no bounds, where each measure is paid its price."""
     known_flow: Floats | None = None
     bound: float | None = None
-    """A bound under the cost, if the answer is not proven best."""
+    """After a search over deterministic policies, the cost that none of them is below."""
+    proven: bool = True
+    lp_failure: str | None = None
+    """What was wrong with the LP, if method auto tried it and then set it aside."""
 
     @cached_property
     def flow(self) -> Floats:
@@ -46,42 +55,35 @@ class Answer:
 
     @cached_property
     def measures(self) -> Floats:
-        amounts = self.process.amounts[:, 1:]
-        return self.flow @ amounts if amounts.size else np.zeros(0)
+        measured = self.process.measured
+        return self.flow @ measured if measured.size else np.zeros(0)
 
 
 def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto") -> Answer | None:
     """The best randomized policy, or None if the bounds cannot be met."""
     constrained = len(bounded_measures(lower, upper)) > 0
     quick = process.states <= _QUICK_STATES * (10 if constrained else 1) and process.transitions.nnz <= _QUICK_NONZEROS
+    failure = None
     if method == "lp" or (method == "auto" and quick):
         try:
             answer = _by_lp(process, lower, upper)
-        except HighsFailed:
+        except HighsFailed as error:
             if method == "lp":
                 raise
+            failure = str(error).partition(". ")[0]
         else:
-            # HiGHS can misjudge a badly scaled program as infeasible, so that verdict is checked too.
             if answer is not None:
                 return answer
-    if constrained:
-        return _by_decomposition(process, lower, upper)
-    best = process.optimize(np.eye(process.amounts.shape[1])[0])
+            # HiGHS can misjudge a badly scaled program, so that verdict is put to dynamic programming too.
+            failure = "HiGHS called it infeasible, which it is not"
+    answer = _by_decomposition(process, lower, upper) if constrained else _by_dp(process)
+    return answer and replace(answer, lp_failure=failure)
+
+
+def _by_dp(process: Process) -> Answer:
+    best, prices = process.optimize(process.weights()), np.zeros(process.measured.shape[1])
     choice = process.choice_of(best.policy)
-    if process.algorithm == "policy iteration":
-        check = Check("value iteration's bound from the Bellman residual", best.error)
-        return Answer(process, choice, best.value, "dp", check, np.zeros(len(lower)))
-    flow = process.flow(choice)
-    gap = relative_gap(best.value, flow @ process.amounts[:, 0], measure_sizes(process, flow)[0])
-    return Answer(
-        process,
-        choice,
-        best.value,
-        "dp",
-        Check("a forward pass of the policy's occupancy", gap),
-        np.zeros(len(lower)),
-        flow,
-    )
+    return Answer(process=process, choice=choice, cost=best.value, method="dp", prices=prices, priced=best)
 
 
 def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
@@ -91,7 +93,7 @@ def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
         return None
     bounded, prices = bounded_measures(lower, upper), np.zeros(len(lower))
     prices[bounded] = solution.duals[len(solution.duals) - len(bounded) :]
-    return _verified(process, lower, upper, solution.values, prices, "lp")
+    return _with_policy(process, lower, upper, solution.values, prices, "lp")
 
 
 def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer | None:
@@ -103,54 +105,47 @@ def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer 
     if mixture is None:
         return None
     flow = mixture.shares @ np.array([flow_at(weights) for weights in mixture.weights])
-    return _verified(process, lower, upper, flow, -mixture.prices[1:], "decomposition")
+    return _with_policy(process, lower, upper, flow, -mixture.prices[MEASURES], "decomposition")
 
 
-def _verified(process: Process, lower: Floats, upper: Floats, values: Floats, prices: Floats, method: str) -> Answer:
-    """Bound the cost from below by dynamic programming at these prices, and from above by evaluating the policy."""
+def _with_policy(process: Process, lower: Floats, upper: Floats, values: Floats, prices: Floats, method: str) -> Answer:
+    """From a solution of the LP to a policy that attains it. Dynamic programming fills the states with no flow."""
     pairs = len(process.state)
-    claimed, sizes = values[:pairs] @ process.amounts, measure_sizes(process, values[:pairs])
+    solved = values[:pairs]
+    cost, sizes = process.totals(solved).cost, sizes_of(process, solved)
     ends = np.where(prices > 0, lower, upper)
     prices = np.where(np.isfinite(ends), prices, 0.0)
-    lagrangian = process.optimize(np.append(1.0, -prices))
-    bound = lagrangian.value + prices @ np.where(prices != 0, ends, 0.0)
-    name = process.algorithm + (" on the Lagrangian" if prices.any() else "")
-
-    if relative_gap(claimed[0], bound, sizes[0]) > AGREEMENT and method == "lp":
-        raise HighsFailed(f"The LP's optimum fails its cross-check by {name}. Rescale the data, or use method dp.")
+    priced = process.optimize(process.weights(measures=-prices))
+    if not relative_gap(cost, priced.value + prices @ np.where(prices != 0, ends, 0.0), sizes.cost) <= AGREEMENT:
+        raise HighsFailed(
+            "Dynamic programming does not confirm the LP's optimum. Rescale the data, or try another method."
+        )
+    answer = Answer(
+        process=process, choice=None, cost=cost, method=method, prices=prices, priced=priced, known_flow=solved
+    )
 
     def attained(choice: Floats) -> Answer | None:
         flow = process.flow(choice)
-        totals = flow @ process.amounts
-        if not within(totals, lower, upper, 1e-8 * sizes) or relative_gap(totals[0], claimed[0], sizes[0]) > 1e-7:
+        totals = process.totals(flow)
+        allowed = within(totals.measures, lower, upper, _SLACK * sizes.measures)
+        if not allowed or relative_gap(totals.cost, cost, sizes.cost) > _SAME_COST:
             return None
-        check = Check(
-            f"{name}, and exact evaluation of the policy", relative_gap([totals[0], claimed[0]], bound, sizes[0])
-        )
-        return Answer(process, choice, float(totals[0]), method, check, prices, flow)
+        return replace(answer, choice=choice, cost=totals.cost, known_flow=flow)
 
-    for choice in itertools.chain(readings(process, values, lagrangian.policy), [process.choice_of(lagrangian.policy)]):
-        if answer := attained(choice):
-            return answer
-    if not isinstance(process, Average) or len(closed_parts(process, values[:pairs])) < 2:
+    for choice in itertools.chain(readings(process, values, priced.policy), [process.choice_of(priced.policy)]):
+        if found := attained(choice):
+            return found
+    if not isinstance(process, Average) or len(closed_parts(process, solved)) < 2:
         raise HighsFailed(
             "The policy read from the solution does not reproduce it. Rescale the data, or try another method."
         )
-    widest = widest_optimum(process.program(lower, upper), pairs, claimed[0], sizes[0] or 1.0)
-    for flow in (values[:pairs], *([] if widest is None else [widest[:pairs]])):
+    widest = widest_optimum(process.program(lower, upper), pairs, cost, sizes.cost or 1.0)
+    for flow in [solved] if widest is None else [solved, widest[:pairs]]:
         steered = process.with_approach(flow)
-        for choice in readings(process, flow if steered is None else steered, lagrangian.policy):
-            if answer := attained(choice):
-                return answer
-    return Answer(
-        process,
-        None,
-        float(claimed[0]),
-        method,
-        Check(name, relative_gap(claimed[0], bound, sizes[0])),
-        prices,
-        values[:pairs],
-    )
+        for choice in readings(process, flow if steered is None else steered, priced.policy):
+            if found := attained(choice):
+                return found
+    return answer
 
 
 def closed_parts(process: Process, flow: Floats) -> list[Ints]:

@@ -9,19 +9,24 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, choice_from, incidence, typical
-from eolopt.engine.process import Process
+from eolopt.engine.process import Process, Totals
 from eolopt.engine.program import Block, Program
 
 NOISE = 1e-11
+"""A flow below this share of the largest is taken to be a solver's rounding."""
 
 
-def measure_sizes(process: Process, flow: Floats) -> Floats:
+def sizes_of(process: Process, flow: Floats) -> Totals:
     """The size against which an error in each total is judged: what is summed, before anything cancels."""
-    return np.maximum(flow @ abs(process.amounts), 1e-6 * np.array([typical(column) for column in process.amounts.T]))
+
+    def size(amounts: Floats) -> float:
+        return max(float(flow @ abs(amounts)), 1e-6 * typical(amounts))
+
+    return Totals(size(process.cost), np.array([size(amounts) for amounts in process.measured.T]))
 
 
-def within(totals: Floats, lower: Floats, upper: Floats, slack: Floats) -> bool:
-    return bool(((totals[1:] >= lower - slack[1:]) & (totals[1:] <= upper + slack[1:])).all())
+def within(measures: Floats, lower: Floats, upper: Floats, slack: Floats) -> bool:
+    return bool(((measures >= lower - slack) & (measures <= upper + slack)).all())
 
 
 def heading_for(process: Process, target: Bools, otherwise: Ints) -> Ints:

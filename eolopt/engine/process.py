@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +13,10 @@ from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.engine.pairs import first_pairs
 from eolopt.engine.program import Block, Program
 
-Labels = Callable[[], Iterable[Any]] | None
+Labels = Callable[[], Iterable[object]] | None
+"""Called only when an LP is written out. To be pickled, it must be a module's function or a `partial` of one."""
+COST, MEASURES = 0, slice(1, None)
+"""The columns of `amounts`, and the entries of the weights on them."""
 
 
 @dataclass(frozen=True)
@@ -25,17 +27,26 @@ class Names:
     states: Labels = None
     starts: Labels = None
     start: str = "start"
-    measures: Sequence[Any] = ()
+    measures: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """Dynamic programming's best pair in each state, and its value from the start, with its relative error."""
+    """Dynamic programming's best pair in each state, and the least cost from the start and from each state."""
 
     policy: Ints
     value: float
-    error: float
     by_state: Floats
+    bias: Floats | None = None
+    """For a long-run average, what starting in each state costs on top of its rate."""
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What a flow costs, and its total of each measure: over the horizon, discounted, or per unit time."""
+
+    cost: float
+    measures: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,16 +77,29 @@ class Process(ABC):
         return self.entry[[0]].toarray()[0]
 
     @property
-    @abstractmethod
-    def algorithm(self) -> str:
-        """The name of what `optimize` runs."""
+    def cost(self) -> Floats:
+        """By pair."""
+        return self.amounts[:, COST]
+
+    @property
+    def measured(self) -> Floats:
+        """[pair, measure]"""
+        return self.amounts[:, MEASURES]
+
+    def weights(self, cost: float = 1.0, measures: Floats | float = 0.0) -> Floats:
+        """What `optimize` takes: the weight on the cost, and on each measure."""
+        return np.append(cost, np.zeros(self.measured.shape[1]) + measures)
+
+    def totals(self, flow: Floats) -> Totals:
+        return Totals(float(flow @ self.cost), flow @ self.measured)
 
     @abstractmethod
     def optimize(self, weights: Floats) -> Optimum:
         """Minimize the weighted amounts, with no bounds."""
 
     @abstractmethod
-    def flow(self, choice: Floats) -> Floats: ...
+    def flow(self, choice: Floats) -> Floats:
+        """By pair, how often it is taken from the start: its chance, its discounted count, or its rate."""
 
     @abstractmethod
     def program(self, lower: Floats, upper: Floats) -> Program:
@@ -86,6 +110,7 @@ class Process(ABC):
         """By pair, a flow that no policy exceeds."""
 
     def choice_of(self, policy: Ints) -> Floats:
+        """The choice that takes one given pair in each state."""
         return np.bincount(policy, minlength=len(self.state)).astype(float)
 
     def chooser(self, choice: Floats) -> Sparse:
@@ -102,7 +127,7 @@ class Process(ABC):
         """The program with a row for each bounded measure. `amounts` covers its first columns."""
         bounded = bounded_measures(lower, upper)
         rows = np.zeros((len(bounded), len(program.cost)))
-        rows[:, : len(amounts)] = amounts[:, 1 + bounded].T
+        rows[:, : len(amounts)] = amounts[:, MEASURES][:, bounded].T
         block = Block("requirement", len(bounded), lambda: [self.names.measures[i] for i in bounded.tolist()])
         return program.with_rows(
             block if self.names.measures else Block("requirement", len(bounded)), rows, lower[bounded], upper[bounded]
@@ -110,4 +135,5 @@ class Process(ABC):
 
 
 def bounded_measures(lower: Floats, upper: Floats) -> Ints:
+    """The positions of the measures that have a finite bound."""
     return np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy import sparse
 
 from eolopt.core import limits
-from eolopt.core.arrays import Bools, Floats, Sparse
+from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.progress import report
+
+if TYPE_CHECKING:
+    from pyomo.core.base.constraint import ConstraintData
+    from pyomo.core.base.var import VarData
+    from pyomo.environ import ConcreteModel
 
 
 @dataclass(frozen=True)
@@ -18,11 +23,11 @@ class Block:
 
     name: str
     size: int
-    labels: Callable[[], Iterable[Any]] | None = None
+    labels: Callable[[], Iterable[object]] | None = None
     binary: bool = False
     free: bool = False
 
-    def index(self) -> list[Any]:
+    def index(self) -> list[object]:
         return list(self.labels() if self.labels else range(self.size))
 
 
@@ -51,7 +56,8 @@ class Program:
             self, cost=np.append(self.cost, np.zeros(block.size)), matrix=matrix, columns=[*self.columns, block]
         )
 
-    def with_rows(self, block: Block, rows: Any, lower: Floats, upper: Floats) -> "Program":
+    def with_rows(self, block: Block, rows: Floats | Sparse, lower: Floats, upper: Floats) -> "Program":
+        """More rows, given as [row, column], between these bounds."""
         matrix = (
             sparse.vstack([self.matrix, sparse.csr_array(rows, dtype=float)], format="csr")
             if block.size
@@ -60,17 +66,18 @@ class Program:
         lower, upper = np.append(self.lower, lower), np.append(self.upper, upper)
         return replace(self, matrix=matrix, lower=lower, upper=upper, rows=[*self.rows, block])
 
-    def marked(self, flag: str) -> Bools:
+    def marked(self, flag: Literal["binary", "free"]) -> Bools:
         """Which columns are `binary`, or `free`."""
         return np.repeat([getattr(block, flag) for block in self.columns], [block.size for block in self.columns])
 
 
 def require_readable(nonzeros: float) -> None:
+    """Refuse a program with too many non-zero coefficients for a Pyomo model."""
     remedy = "A Pyomo model of that size takes minutes to build. Use a shorter horizon or fewer states."
     limits.require_within(nonzeros, limits.PYOMO_NONZEROS, "non-zero coefficients", remedy)
 
 
-def build_model(program: Program) -> tuple[Any, list[Any], list[Any]]:
+def build_model(program: Program) -> "tuple[ConcreteModel, list[VarData], list[ConstraintData | None]]":
     """The Pyomo model, with its variables and constraints in the program's order (None for an empty row)."""
     import pyomo.core as pyo
     from pyomo.core.expr import LinearExpression
@@ -78,7 +85,7 @@ def build_model(program: Program) -> tuple[Any, list[Any], list[Any]]:
     require_readable(program.matrix.nnz)
     report("building the Pyomo model")
     model = pyo.ConcreteModel("eolopt")
-    variables: list[Any] = []
+    variables: list[VarData] = []
     for block in program.columns:
         index = block.index()
         domain = pyo.Binary if block.binary else pyo.Reals if block.free else pyo.NonNegativeReals
@@ -86,14 +93,14 @@ def build_model(program: Program) -> tuple[Any, list[Any], list[Any]]:
         model.add_component(block.name, component)
         variables += [component[label] for label in index]
 
-    def weighted(coefficients: Floats, columns: Any) -> Any:
+    def weighted(coefficients: Floats, columns: Ints) -> LinearExpression:
         chosen = [variables[column] for column in columns.tolist()]
         return LinearExpression(constant=0, linear_coefs=coefficients.tolist(), linear_vars=chosen)
 
     sign, sense = (-1, pyo.maximize) if program.maximize else (1, pyo.minimize)
     model.objective = pyo.Objective(expr=weighted(sign * program.cost, np.arange(len(variables))), sense=sense)
     matrix = program.matrix.tocsr()
-    constraints: list[Any] = []
+    constraints: list[ConstraintData | None] = []
     for block in program.rows:
         index = block.index()
         component = pyo.Constraint(index)

@@ -4,18 +4,21 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.engine.highs import solve_program
-from eolopt.engine.process import Process, bounded_measures
+from eolopt.engine.process import Process, Totals, bounded_measures
+
+# Corners of the frontier that differ by less than this share are one corner.
+_ROUNDING = 1e-9
 
 
-def extreme(process: Process, weights: Floats, lower: Floats, upper: Floats) -> Floats | None:
+def extreme(process: Process, weights: Floats, lower: Floats, upper: Floats) -> Totals | None:
     """The totals of a policy that minimizes their weighted sum within the bounds, or None if there is none."""
     if not len(bounded_measures(lower, upper)):
-        return process.flow(process.choice_of(process.optimize(weights).policy)) @ process.amounts
+        return process.totals(process.flow(process.choice_of(process.optimize(weights).policy)))
     program, pairs = process.program(lower, upper), len(process.state)
     solution = solve_program(
         program.with_cost(np.append(process.amounts @ weights, np.zeros(len(program.cost) - pairs)))
     )
-    return None if solution is None else solution.values[:pairs] @ process.amounts
+    return None if solution is None else process.totals(solution.values[:pairs])
 
 
 def only(kept: list[int], lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -26,10 +29,10 @@ def only(kept: list[int], lower: Floats, upper: Floats) -> tuple[Floats, Floats]
 
 def attainable(process: Process, measure: int, lower: Floats, upper: Floats) -> tuple[float, float] | None:
     """The range of one measure under the bounds on the others."""
-    unit = np.eye(1 + len(lower))[1 + measure]
+    unit = np.eye(len(lower))[measure]
     others = only([i for i in range(len(lower)) if i != measure], lower, upper)
-    least, most = (extreme(process, sign * unit, *others) for sign in (1, -1))
-    return None if least is None or most is None else (float(least @ unit), float(most @ unit))
+    least, most = (extreme(process, process.weights(0.0, sign * unit), *others) for sign in (1, -1))
+    return None if least is None or most is None else (float(least.measures[measure]), float(most.measures[measure]))
 
 
 def conflict(process: Process, lower: Floats, upper: Floats) -> list[int]:
@@ -37,42 +40,46 @@ def conflict(process: Process, lower: Floats, upper: Floats) -> list[int]:
     kept = bounded_measures(lower, upper).tolist()
     for measure in list(kept):
         rest = [i for i in kept if i != measure]
-        if rest and extreme(process, np.zeros(1 + len(lower)), *only(rest, lower, upper)) is None:
+        if rest and extreme(process, process.weights(0.0), *only(rest, lower, upper)) is None:
             kept = rest
     return kept
 
 
-def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) -> Floats:
+def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) -> list[Totals]:
     """The totals at each corner of least cost against one measure, under the bounds on the others.
 
     The curve is convex and piecewise linear. Pricing the measure at a chord's slope finds a corner below the chord,
     or proves that there is none.
     """
-    unit, column = np.eye(1 + len(lower)), 1 + measure
+
+    def level(point: Totals) -> float:
+        return float(point.measures[measure])
+
+    def above_chord(point: Totals, a: Totals, b: Totals) -> float:
+        return point.cost - a.cost - (b.cost - a.cost) / (level(b) - level(a)) * (level(point) - level(a))
+
+    unit = np.eye(len(lower))[measure]
     others = only([i for i in range(len(lower)) if i != measure], lower, upper)
-    left, right = (extreme(process, sign * unit[column], *others) for sign in (1, -1))
-    cheapest = extreme(process, unit[0], *others)
+    left, right = (extreme(process, process.weights(0.0, sign * unit), *others) for sign in (1, -1))
+    cheapest = extreme(process, process.weights(), *others)
     if left is None or right is None or cheapest is None:
-        return np.zeros((0, len(unit)))
-    width = 1e-9 * max(abs(left[column]), abs(right[column]), 1e-300)
-    depth = 1e-9 * max(abs(left[0]), abs(right[0]), abs(cheapest[0]))
+        return []
+    width = _ROUNDING * max(abs(level(left)), abs(level(right)), 1e-300)
+    depth = _ROUNDING * max(abs(left.cost), abs(right.cost), abs(cheapest.cost))
     points, chords = [left, cheapest, right], [(left, cheapest), (cheapest, right)]
     while chords:
         a, b = chords.pop()
-        if b[column] - a[column] > width:
-            weights = unit[0] - (b[0] - a[0]) / (b[column] - a[column]) * unit[column]
-            found = extreme(process, weights, *others)
-            if found is not None and (found - a) @ weights < -depth:
+        if level(b) - level(a) > width:
+            slope = (b.cost - a.cost) / (level(b) - level(a))
+            found = extreme(process, process.weights(measures=-slope * unit), *others)
+            if found is not None and above_chord(found, a, b) < -depth:
                 points.append(found)
                 chords += [(a, found), (found, b)]
-    hull: list[Floats] = []
-    for point in sorted(points, key=lambda point: point[column]):
-        if hull and point[column] - hull[-1][column] <= width:
-            point = min(hull.pop(), point, key=lambda point: point[0])
-        while (
-            len(hull) > 1
-            and hull[-1][0] >= np.interp(hull[-1][column], *np.array([hull[-2], point]).T[[column, 0]]) - depth
-        ):
+    hull: list[Totals] = []
+    for point in sorted(points, key=level):
+        if hull and level(point) - level(hull[-1]) <= width:
+            point = min(hull.pop(), point, key=lambda point: point.cost)
+        while len(hull) > 1 and above_chord(hull[-1], hull[-2], point) >= -depth:
             hull.pop()
         hull.append(point)
-    return np.array(hull)
+    return hull

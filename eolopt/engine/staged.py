@@ -20,7 +20,7 @@ from eolopt.core.progress import checkpoint
 from eolopt.engine.decomposition import Mixture
 from eolopt.engine.highs import Basis, Solution, solve_program
 from eolopt.engine.pairs import best_pairs, incidence
-from eolopt.engine.process import Optimum, Process, bounded_measures
+from eolopt.engine.process import COST, Optimum, Process, bounded_measures
 from eolopt.engine.program import Block, Program
 
 
@@ -32,10 +32,6 @@ class Staged(Process):
     """The first state of each stage, and then the number of states."""
     entry_amounts: Floats | None = None
     """[start, (cost, *measures)], where there are starts to choose from."""
-
-    @property
-    def algorithm(self) -> str:
-        return "backward induction"
 
     def _spans(self) -> list[tuple[slice, slice]]:
         """The states and the pairs of each stage."""
@@ -49,7 +45,7 @@ class Staged(Process):
             options = cost[pairs] + self.transitions[pairs] @ values
             best = best_pairs(options, self.first[states.start : states.stop + 1] - pairs.start)
             values[states], policy[states] = options[best], best + pairs.start
-        return Optimum(policy, float(self.start @ values), 0.0, values)
+        return Optimum(policy, float(self.start @ values), values)
 
     def flow(self, choice: Floats, start: int = 0) -> Floats:
         """The forward pass."""
@@ -73,7 +69,7 @@ class Staged(Process):
         )
         if self.entry_amounts is None:
             return self._with_bounds(
-                Program(self.amounts[:, 0], balance, self.start, self.start, columns, rows), lower, upper, self.amounts
+                Program(self.cost, balance, self.start, self.start, columns, rows), lower, upper, self.amounts
             )
         keep = slice(None) if only is None else slice(only, only + 1)
         entry, amounts = self.entry[keep], np.vstack([self.amounts, self.entry_amounts[keep]])
@@ -82,7 +78,7 @@ class Staged(Process):
         ends = np.append(np.zeros(self.states), 1.0)
         columns.append(Block(names.start, starts, names.starts if only is None else None, binary=whole and starts > 1))
         rows.append(Block(f"one_{names.start}", 1))
-        return self._with_bounds(Program(amounts[:, 0], matrix, ends, ends, columns, rows), lower, upper, amounts)
+        return self._with_bounds(Program(amounts[:, COST], matrix, ends, ends, columns, rows), lower, upper, amounts)
 
     def solve_from(self, hint: Mixture, lower: Floats, upper: Floats) -> Solution:
         """Solve the full LP, with a choice of starts, from the basis of the decomposition's answer.

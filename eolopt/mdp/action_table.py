@@ -70,7 +70,7 @@ def from_table(source: Source, form: TableFormat) -> Tabular:
     columns, notes = _known_columns(records), records.notes
     if remarks := [key for i, key in enumerate(records.keys) if i not in columns]:
         notes += (f"{records.name}: columns left out: {listed(remarks)}.",)
-    merged: dict[Any, tuple[int, dict[str, Any]]] = {}
+    merged: dict[object, tuple[int, dict[str, Any]]] = {}
     faults = []
     for line, data in _row_data(records, columns):
         if isinstance(data, str):

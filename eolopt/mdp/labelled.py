@@ -1,53 +1,72 @@
 """The engine's answers under a user's labels and requirements."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Floats
+from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import InfeasibleError
-from eolopt.core.fields import chances
+from eolopt.core.fields import Label, chances
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine import ranges
 from eolopt.engine.average import Average
 from eolopt.engine.deterministic import best_deterministic, deterministic_program
+from eolopt.engine.discounted import Discounted
 from eolopt.engine.optimize import Answer, closed_parts, optimize
 from eolopt.engine.process import Names, Process, bounded_measures
 from eolopt.engine.program import build_model
+from eolopt.mdp.findings import Findings
 from eolopt.mdp.problem import Controlled
-from eolopt.mdp.tabular import Tabular
+from eolopt.mdp.tabular import Rule, Tabular
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 
-def parts_of(problem: Controlled, table: Tabular) -> dict[str, Any]:
-    """The fields that every kind of process takes. The engine minimizes, so a reward changes sign."""
+class Parts(TypedDict):
+    """The fields that every kind of process takes."""
 
-    def pairs() -> list[tuple[Any, Any]]:
-        return [
-            (table.states[state], action) for state, action in zip(table.state.tolist(), table.actions, strict=True)
-        ]
+    state: Ints
+    transitions: Sparse
+    amounts: Floats
+    entry: Sparse
+    names: Names
 
-    amounts = table.amounts.copy()
-    amounts[:, 0] *= -1 if table.maximize else 1
-    entry = sparse.csr_array(table.start_from(None if problem.start is None else chances(problem.start))[None])
-    names = Names(pairs, lambda: table.states, measures=table.measures)
-    return {"state": table.state, "transitions": table.transitions, "amounts": amounts, "entry": entry, "names": names}
+
+def pair_labels(table: Tabular) -> list[tuple[Label, Label]]:
+    return [(table.states[state], action) for state, action in zip(table.state.tolist(), table.actions, strict=True)]
+
+
+def parts_of(problem: Controlled, table: Tabular) -> Parts:
+    """The engine minimizes, so a reward changes sign."""
+    return Parts(
+        state=table.state,
+        transitions=table.transitions,
+        amounts=np.column_stack([-table.objective if table.maximize else table.objective, table.measured]),
+        entry=sparse.csr_array(table.start_from(None if problem.start is None else chances(problem.start))[None]),
+        names=Names(partial(pair_labels, table), partial(list, table.states), measures=table.measures),
+    )
 
 
 @dataclass(frozen=True)
 class Labelled:
+    """A problem, its table, and the process that the engine solves for it."""
+
     problem: Controlled
     table: Tabular
     process: Process
 
     @property
     def sign(self) -> int:
+        """What turns the engine's cost into the user's objective."""
         return -1 if self.table.maximize else 1
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
+        """By measure, the least and the most allowed; infinite where there is no requirement."""
         lower, upper = np.full((2, len(self.table.measures)), [[-np.inf], [np.inf]])
         for name, bounds in self.problem.requirements.items():
             i = self.table.measures.index(str(name))
@@ -61,6 +80,7 @@ class Labelled:
         return len(bounded_measures(*self.bounds)) > 0
 
     def randomized(self, method: str) -> Answer:
+        """The best policy that may draw lots. InfeasibleError says which requirements conflict."""
         answer = optimize(self.process, *self.bounds, method)
         if answer is None:
             raise self._conflict()
@@ -80,26 +100,33 @@ class Labelled:
             )
         return answer
 
-    def shadow_prices(self, answer: Answer) -> dict[str, float]:
-        if answer.prices is None:
-            return {}
-        return {
-            self.table.measures[i]: float(self.sign * answer.prices[i]) + 0.0
-            for i in bounded_measures(*self.bounds).tolist()
-        }
+    def findings(self, answer: Answer) -> Findings:
+        """The answer as it is reported: under the user's names, and with a reward's own sign."""
+        table, sign = self.table, self.sign
+        prices = {table.measures[i]: float(sign * answer.prices[i]) + 0.0 for i in bounded_measures(*self.bounds)}
+        # With no measures to total, a discounted policy's values confirm it, and its flow would double the time.
+        needs_flow = bool(table.measures) or not isinstance(self.process, Discounted)
+        return Findings(
+            choice=answer.choice,
+            objective=sign * answer.cost + 0.0,
+            measures=dict(zip(table.measures, answer.measures.tolist(), strict=True)),
+            prices=prices,
+            bound=None if answer.bound is None else sign * answer.bound,
+            proven=answer.proven,
+            flow=answer.flow if needs_flow else answer.known_flow,
+            values=answer.priced.by_state,
+            bias=answer.priced.bias,
+        )
 
-    def verdict(self, answer: Answer) -> dict[str, Any]:
-        """A result's method, check, status and notes."""
-        status, notes = "optimal", list(self.table.notes)
-        if answer.bound is not None:
-            status = "feasible"
+    def notes(self, answer: Answer) -> tuple[str, ...]:
+        notes = [*self.table.notes, *dropped_lp(answer)]
+        if not answer.proven and answer.bound is not None:
             notes.append(f"The time ran out, so this is unproven. None beats {figure(self.sign * answer.bound)}.")
         if answer.choice is None:
-            status = "no-stationary-policy"
             notes.append(self._why_no_policy(answer))
-        return {"method": answer.method, "check": answer.check, "status": status, "notes": tuple(notes)}
+        return tuple(notes)
 
-    def to_pyomo(self) -> Any:
+    def to_pyomo(self) -> "ConcreteModel":
         whole = self.problem.policy == "deterministic" and self.constrained
         program = deterministic_program(self.process, *self.bounds) if whole else self.process.program(*self.bounds)
         return build_model(replace(program, maximize=self.table.maximize))[0]
@@ -141,17 +168,24 @@ class Labelled:
         )
 
 
-def lottery_words(lottery: dict[Any, float]) -> str:
+def dropped_lp(answer: Answer) -> tuple[str, ...]:
+    """The note that dynamic programming stood in for an LP, if it did."""
+    if answer.lp_failure is None:
+        return ()
+    return (f"The LP was set aside, and dynamic programming solved it instead. {answer.lp_failure}.",)
+
+
+def lottery_words(lottery: dict[Label, float]) -> str:
     if len(lottery) == 1:
         return str(next(iter(lottery)))
     return listed((f"{action} ({chance:.1%})" for action, chance in lottery.items()), "or")
 
 
-def policy_words(policy: dict[Any, dict[Any, float]], skipped: set[Any]) -> str:
-    """`run in states 1 to 3; repair in state 4`, leaving out the skipped states."""
-    runs: list[tuple[str, list[Any]]] = []
+def policy_words(policy: Rule) -> str:
+    """`run in states 1 to 3; repair in state 4`"""
+    runs: list[tuple[str, list[Label]]] = []
     for state, lottery in policy.items():
-        words = "" if state in skipped else lottery_words(lottery)
+        words = lottery_words(lottery)
         if runs and runs[-1][0] == words:
             runs[-1][1].append(state)
         else:
@@ -161,6 +195,5 @@ def policy_words(policy: dict[Any, dict[Any, float]], skipped: set[Any]) -> str:
         if len(states) == 1
         else f"{words} in states {states[0]} {'and' if len(states) == 2 else 'to'} {states[-1]}"
         for words, states in runs
-        if words
     ]
     return "; ".join(spans if len(spans) <= 8 else [*spans[:6], "and so on, as in the table"])

@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from eolopt.core.result import figures_of
 from eolopt.core.style import COLOURS, curve, drawing, label, shortened
 from eolopt.mdp import queries
-from eolopt.mdp.result import ControlledResult
+from eolopt.mdp.result import ControlledResult, is_finite, model_of
 
 _MOST_BARS, _MOST_FRONTIERS, _FRONTIER_PAIRS = 400, 3, 400
 _HATCHES = ("", "//", "..", "xx", "\\\\", "oo", "--", "++")
@@ -13,22 +14,24 @@ _HATCHES = ("", "//", "..", "xx", "\\\\", "oo", "--", "++")
 
 def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
     """The actions' shares in each state; for a finite horizon, in each period."""
-    table, by = result.actions.reset_index(), "period" if result._finite else "state"
+    table, by = result.actions.reset_index(), "period" if is_finite(result) else "state"
     weight = "time_share" if "time_share" in table else "occupancy"
     table["action"] = table["action"].astype(str)
     common = table.groupby("action")[weight].sum().nlargest(len(COLOURS) - 1).index
     table["action"] = table["action"].where(table["action"].isin(common), "others")
     table["bar"], names = table[by].factorize()
     shown = table[table["bar"] < _MOST_BARS]
-    panels = {} if result._finite or "probability" not in table else {"probability": "Chance of the action"}
+    panels = {} if is_finite(result) or "probability" not in table else {"probability": "Chance of the action"}
     panels[weight] = (
         "Share of time"
         if weight == "time_share"
         else "Chance of the action"
-        if result._finite
+        if is_finite(result)
         else "Discounted decisions"
     )
-    title = f"The policy by {by}" + f" (the first {_MOST_BARS} of {len(names):,})" * (len(names) > _MOST_BARS)
+    title = f"The policy by {by}"
+    if len(names) > _MOST_BARS:
+        title += f" (the first {_MOST_BARS} of {len(names):,})"
     with drawing(made, "policy", title, rows=len(panels), sharex=True, squeeze=False) as grid:
         for axes, (column, words) in zip(grid[:, 0], panels.items(), strict=True):
             heights = shown.pivot_table(column, "bar", "action", aggfunc="sum", fill_value=0.0, sort=False).sort_index()
@@ -41,7 +44,7 @@ def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
                     0.8 if few else 1,
                     bottom,
                     color=colour,
-                    hatch=hatch * few,
+                    hatch=hatch if few else "",
                     edgecolor="white",
                     linewidth=0,
                     label=name,
@@ -57,12 +60,13 @@ def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
 def figures(result: ControlledResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
     _policy(made, result)
-    model, (objective, value) = result._model, next(iter(result._figures().items()))
+    model = model_of(result)
+    (objective, value), (_, measures), *_ = figures_of(result).items()
     required = [str(name) for name in model.problem.requirements]
     # A frontier has a corner for about every pair, and each corner is a solve.
     for name in (
         (required or model.table.measures)[:_MOST_FRONTIERS] if len(model.process.state) <= _FRONTIER_PAIRS else ()
     ):
         frontier = queries.frontier(model, name, objective)
-        curve(made, f"frontier_{name}", frontier, frontier.columns[0], objective, (result._totals[name], value))
+        curve(made, f"frontier_{name}", frontier, frontier.columns[0], objective, (measures[name], value))
     return made

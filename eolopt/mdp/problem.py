@@ -1,12 +1,15 @@
 """A user's own decision process, and what it shares with the models built on it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
+from numpy.typing import ArrayLike
 from pydantic import Discriminator, Field, InstanceOf, Tag
 from pydantic.json_schema import SkipJsonSchema
 
+from eolopt.core.arrays import Sparse
 from eolopt.core.errors import Fault, Key, ScenarioError
 from eolopt.core.fields import AnyCase, Discount, Horizon, Label, Number, Uncertain, chances
 from eolopt.core.problem import Problem, Section
@@ -15,6 +18,9 @@ from eolopt.files.tables.layout import TableFormat
 from eolopt.files.tables.sources import TableSource
 from eolopt.mdp.rows import Action, from_arrays, from_rows
 from eolopt.mdp.tabular import Tabular
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Bounds(Section):
@@ -39,18 +45,18 @@ class Controlled(Problem):
         default="randomized", description="Whether the policy may draw lots between actions."
     )
 
-    def _unknown_names(self, table: Tabular, measure: str) -> Iterator[Fault]:
-        for name in self.requirements:
-            if str(name) not in table.measures:
-                yield Fault(
-                    ("requirements", str(name)), f"there is no such {measure}. {suggestion(name, table.measures)}"
-                )
-        for label in chances(self.start) if self.start is not None else ():
-            if table.position(label) is None:
-                yield Fault(("start",), f"{quoted(label)} is not a state. {suggestion(label, table.states[:1000])}")
+
+def unknown_names(problem: Controlled, table: Tabular, measure: str) -> Iterator[Fault]:
+    """Requirements and starts that the table does not have. `measure` is the model's word for one."""
+    for name in problem.requirements:
+        if str(name) not in table.measures:
+            yield Fault(("requirements", str(name)), f"there is no such {measure}. {suggestion(name, table.measures)}")
+    for label in chances(problem.start) if problem.start is not None else ():
+        if table.position(label) is None:
+            yield Fault(("start",), f"{quoted(label)} is not a state. {suggestion(label, table.states[:1000])}")
 
 
-def _source(value: Any) -> str:
+def _source(value: object) -> str:
     return "~keys" if isinstance(value, Tabular) else "~many" if isinstance(value, list | tuple) else "~one"
 
 
@@ -77,17 +83,36 @@ class MDP(Controlled):
     actions: _Actions = Field(description="A row for each state and action, or the path of a table of them.")
     tables: TableFormat = TableFormat()
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            criterion: str,
+            actions: Sequence[Action | Mapping[str, Any]] | str | Path | pandas.DataFrame | Tabular,
+            discount_factor: float | str | None = ...,
+            horizon: int | None = ...,
+            terminal: Mapping[Any, float | str] = ...,
+            start: Label | Mapping[Any, float | str] | None = ...,
+            requirements: Mapping[Any, Bounds | Mapping[str, Any]] = ...,
+            policy: str = ...,
+            tables: TableFormat | Mapping[str, Any] = ...,
+            model: str = ...,
+            version: int = ...,
+            name: Label | None = ...,
+        ) -> None: ...
+
     @classmethod
     def from_pairs(
         cls,
-        states: Any,
-        actions: Any,
-        transitions: Any,
+        states: ArrayLike,
+        actions: ArrayLike,
+        transitions: ArrayLike | Sparse,
         *,
-        reward: Any = None,
-        cost: Any = None,
-        duration: Any = 1.0,
-        measures: Mapping[str, Any] | None = None,
+        reward: ArrayLike | None = None,
+        cost: ArrayLike | None = None,
+        duration: ArrayLike = 1.0,
+        measures: Mapping[str, ArrayLike] | None = None,
         **keys: Any,
     ) -> Self:
         """From arrays with an entry for each state-action pair. `keys` are scenario keys, such as `criterion`.
@@ -95,9 +120,10 @@ class MDP(Controlled):
         `transitions` is a pairs-by-states matrix, sparse or dense. `states` holds its column numbers, or labels that
         name the columns in order of first appearance.
         """
-        if (reward is None) == (cost is None):
+        given = {"reward": reward, "cost": cost}
+        amounts: dict[Key, ArrayLike] = {(key,): values for key, values in given.items() if values is not None}
+        if len(amounts) != 1:
             raise ScenarioError("Give either reward, which is maximized, or cost, which is minimized.")
-        amounts: dict[Key, Any] = {("cost",): cost} if reward is None else {("reward",): reward}
         amounts |= {("measures", str(name)): values for name, values in (measures or {}).items()}
         return cls(actions=from_arrays(states, actions, transitions, amounts, duration, cost is None), **keys)
 
@@ -133,4 +159,9 @@ class MDP(Controlled):
         for label in self.terminal:
             if table.position(label) is None:
                 yield Fault(("terminal", str(label)), f"this is not a state. {suggestion(label, table.states[:1000])}")
-        yield from self._unknown_names(table, "measure")
+        yield from unknown_names(self, table, "measure")
+
+
+def table_of(problem: MDP) -> Tabular:
+    """The problem's state-action pairs, which are read once."""
+    return problem._table

@@ -11,19 +11,19 @@ from eolopt.core.fields import SUM_TOLERANCE, Real, argument
 from eolopt.core.result import Frame, frame
 from eolopt.core.words import quoted, suggestion
 from eolopt.engine import ranges
-from eolopt.engine.policies import measure_sizes, within
+from eolopt.engine.policies import sizes_of, within
 from eolopt.mdp.labelled import Labelled
 from eolopt.mdp.tabular import Tabular
 
 
-def state_named(table: Tabular, label: Any) -> int:
+def state_named(table: Tabular, label: object) -> int:
     state = table.position(label)
     if state is None:
         raise ScenarioError(f"{quoted(label)} is not a state. {suggestion(label, table.states[:1000])}")
     return state
 
 
-def pair_named(table: Tabular, state: int, action: Any) -> int:
+def pair_named(table: Tabular, state: int, action: object) -> int:
     pair = table.pair(state, action)
     if pair is None:
         allowed = [table.actions[i] for i in np.flatnonzero(table.state == state).tolist()]
@@ -33,7 +33,7 @@ def pair_named(table: Tabular, state: int, action: Any) -> int:
     return pair
 
 
-def choice_given(table: Tabular, policy: Any) -> Floats:
+def choice_given(table: Tabular, policy: object) -> Floats:
     """From {state: action}, {state: {action: probability}}, or a list of actions in the order of the states."""
     if isinstance(policy, Sequence) and not isinstance(policy, str) and len(policy) == len(table.states):
         policy = dict(zip(table.states, policy, strict=True))
@@ -61,21 +61,20 @@ def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float],
     """A policy's objective, its measures, and whether it meets the requirements. It is kept for every period."""
     process = model.process
     flow = process.flow(np.tile(choice, len(process.state) // len(choice)))
-    totals = flow @ process.amounts
-    measures = dict(zip(model.table.measures, totals[1:].tolist(), strict=True))
-    return (
-        float(model.sign * totals[0]) + 0.0,
-        measures,
-        within(totals, *model.bounds, 1e-8 * measure_sizes(process, flow)),
-    )
+    totals = process.totals(flow)
+    measures = dict(zip(model.table.measures, totals.measures.tolist(), strict=True))
+    meets = within(totals.measures, *model.bounds, 1e-8 * sizes_of(process, flow).measures)
+    return model.sign * totals.cost + 0.0, measures, meets
 
 
-def evaluate(model: Labelled, policy: Any, names: tuple[str, str]) -> dict[str, Any]:
+def evaluate(model: Labelled, policy: object, objective_name: str, measures_name: str) -> dict[str, Any]:
+    """A given policy's figures, under the model's names for them."""
     objective, measures, meets = totals_of(model, choice_given(model.table, policy))
-    return {names[0]: objective, names[1]: measures, "meets_requirements": meets}
+    return {objective_name: objective, measures_name: measures, "meets_requirements": meets}
 
 
-def switch(model: Labelled, policy: Any, state: Any, action: Any, objective: str) -> Frame:
+def switch(model: Labelled, policy: object, state: object, action: object, objective: str) -> Frame:
+    """A policy's figures before and after one state takes another action."""
     table = model.table
     before, position = choice_given(table, policy), state_named(table, state)
     after = np.where(table.state == position, 0.0, before)
@@ -87,6 +86,7 @@ def switch(model: Labelled, policy: Any, state: Any, action: Any, objective: str
 
 
 def attainable(model: Labelled) -> Frame:
+    """Each measure's range, alone and under the requirements on the others."""
     rows = []
     for i, name in enumerate(model.table.measures):
         alone = ranges.attainable(model.process, i, *ranges.only([], *model.bounds))
@@ -98,7 +98,8 @@ def attainable(model: Labelled) -> Frame:
     return frame(rows, "name")
 
 
-def frontier(model: Labelled, name: Any, objective: str) -> Frame:
+def frontier(model: Labelled, name: object, objective: str) -> Frame:
+    """The corners of the best objective against one measure, under the requirements on the others."""
     measures = list(model.table.measures)
     if name is None and len(measures) == 1:
         name = measures[0]
@@ -108,13 +109,14 @@ def frontier(model: Labelled, name: Any, objective: str) -> Frame:
         )
     column = measures.index(str(name))
     points = ranges.breakpoints(model.process, column, *model.bounds)
-    if not len(points):
+    if not points:
         raise InfeasibleError(f"The requirements other than {name} cannot be met, so there is no frontier. Relax them.")
     # A user's name must not take the place of one of the table's own columns.
     measures = [f"measure.{each}" if each in (objective, "slope_to_next") else each for each in measures]
     name = measures[column]
-    level, value = points[:, 1 + column], model.sign * points[:, 0] + 0.0
-    others = {other: points[:, 1 + i] for i, other in enumerate(measures) if i != column}
+    totals = np.array([point.measures for point in points])
+    level, value = totals[:, column], np.array([model.sign * point.cost + 0.0 for point in points])
+    others = {other: totals[:, i] for i, other in enumerate(measures) if i != column}
     table = frame(
         {
             str(name): level,

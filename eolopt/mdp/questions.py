@@ -8,11 +8,11 @@ from eolopt.mdp.problem import MDP
 from eolopt.mdp.solve import labelled
 
 
-def evaluate(problem: MDP, policy: Any) -> dict[str, Any]:
-    return queries.evaluate(labelled(problem), policy, ("objective", "measures"))
+def evaluate(problem: MDP, policy: object) -> dict[str, Any]:
+    return queries.evaluate(labelled(problem), policy, "objective", "measures")
 
 
-def switch(problem: MDP, policy: Any, state: Any, action: Any) -> Frame:
+def switch(problem: MDP, policy: object, state: object, action: object) -> Frame:
     return queries.switch(labelled(problem), policy, state, action, "objective")
 
 
@@ -20,5 +20,5 @@ def attainable(problem: MDP) -> Frame:
     return queries.attainable(labelled(problem))
 
 
-def frontier(problem: MDP, against: Any) -> Frame:
+def frontier(problem: MDP, against: object) -> Frame:
     return queries.frontier(labelled(problem), against, "objective")

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from eolopt.core.check import Check
+from eolopt.core.fields import Label
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.core.words import figure, listed
 from eolopt.engine.average import Average
 from eolopt.engine.optimize import Answer
+from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import Labelled, policy_words
 from eolopt.mdp.problem import MDP
 
@@ -20,23 +23,24 @@ class ControlledResult(Result):
 
     _model: Labelled
     _answer: Answer
+    _found: Findings
 
     @cached_property
     def policy(self) -> Any:
         """{state: {action: probability}}, in a list by period for a finite horizon. None if the notes say why not."""
-        table, choice = self._model.table, self._answer.choice
+        table, choice = self._model.table, self._found.choice
         if choice is None:
             return None
         policies = [table.policy(period) for period in choice.reshape(-1, len(table.state))]
-        return policies if self._finite else policies[0]
+        return policies if is_finite(self) else policies[0]
 
     @cached_property
     def shadow_prices(self) -> dict[str, float]:
         """The change in the objective for a unit rise in each requirement's bound. A deterministic policy has none."""
-        return self._model.shadow_prices(self._answer)
+        return self._found.shadow_prices
 
     @cached_property
-    def unvisited(self) -> list[Any]:
+    def unvisited(self) -> list[Label]:
         """States that the policy never meets, or under the average criterion, leaves for good.
 
         Their actions come from dynamic programming, since the LP is silent on them.
@@ -53,15 +57,7 @@ class ControlledResult(Result):
     @cached_property
     def actions(self) -> Frame:
         """The policy's actions, with the share of time or the discounted number of decisions that each takes."""
-        return frame(self._actions, ["period", "state"] if self._finite else "state")
-
-    @property
-    def _finite(self) -> bool:
-        return getattr(self.problem, "horizon", None) is not None
-
-    @cached_property
-    def _totals(self) -> dict[str, float]:
-        return dict(zip(self._model.table.measures, self._answer.measures.tolist(), strict=True))
+        return frame(self._actions, ["period", "state"] if is_finite(self) else "state")
 
     @cached_property
     def _actions(self) -> dict[str, Any]:
@@ -69,7 +65,7 @@ class ControlledResult(Result):
         used = np.flatnonzero(answer.flow > 1e-12 if answer.choice is None else answer.choice)
         period, pair = np.divmod(used, len(table.state))
         states, unvisited = [table.states[i] for i in table.state[pair].tolist()], set(self.unvisited)
-        columns: dict[str, Any] = {"period": period} if self._finite else {}
+        columns: dict[str, Any] = {"period": period} if is_finite(self) else {}
         columns |= {"state": states, "action": [table.actions[i] for i in pair.tolist()]}
         if answer.choice is not None:
             columns["probability"] = answer.choice[used]
@@ -82,16 +78,18 @@ class ControlledResult(Result):
     def _decision(self) -> str:
         if self.policy is None:
             return "No fixed rule attains the optimum; take turns as the note and the table say."
-        if not self._finite:
-            return f"Choose {policy_words(self.policy, set())}."
-        return f"In the first period, choose {policy_words(self.policy[0], set())}."
+        if not is_finite(self):
+            return f"Choose {policy_words(self.policy)}."
+        return f"In the first period, choose {policy_words(self.policy[0])}."
 
     def _price_facts(self) -> list[tuple[str, str]]:
         facts = [
             (f"Shadow price of {name}", f"{figure(price)} for a unit rise in its bound")
             for name, price in self.shadow_prices.items()
         ]
-        return facts + ([("States with no occupancy", listed(self.unvisited))] if self.unvisited else [])
+        if self.unvisited:
+            facts.append(("States with no occupancy", listed(self.unvisited)))
+        return facts
 
     def _details(self) -> dict[str, Any]:
         return {"policy": self.policy, "unvisited": self.unvisited, "actions": records(self._actions)}
@@ -107,7 +105,7 @@ class MDPResult(ControlledResult):
     @property
     def measures(self) -> dict[str, float]:
         """Each measure, totalled as the objective is."""
-        return self._totals
+        return self._found.measures
 
     def _summary(self) -> Summary:
         what = "reward" if self._model.table.maximize else "cost"
@@ -125,3 +123,26 @@ class MDPResult(ControlledResult):
 
     def _figures(self) -> dict[str, Any]:
         return {"objective": self.objective, "measures": self.measures, "shadow_prices": self.shadow_prices}
+
+
+def mdp_result(problem: MDP, model: Labelled, answer: Answer, found: Findings, check: Check) -> MDPResult:
+    return MDPResult(
+        problem=problem,
+        method=answer.method,
+        check=check,
+        status=found.status,
+        notes=model.notes(answer),
+        objective=found.objective,
+        _model=model,
+        _answer=answer,
+        _found=found,
+    )
+
+
+def model_of(result: ControlledResult) -> Labelled:
+    return result._model
+
+
+def is_finite(result: ControlledResult) -> bool:
+    """Whether the policy has a rule for each period."""
+    return isinstance(result.problem, MDP) and result.problem.horizon is not None

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import sparse
 
 from eolopt.core import limits
+from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import Fault, Key, ScenarioError, dotted
 from eolopt.core.fields import Label, NonNegative, Number, OneOrKeys, Positive
 from eolopt.core.problem import Section
@@ -48,17 +49,18 @@ def from_rows(rows: Sequence[Action], places: Sequence[str] | None = None, notes
     maximize = next((row.cost is None for row in rows if (row.reward, row.cost) != (None, None)), None)
     if maximize is None:
         fault(0, (), "no row has a reward or a cost. Give one of them.")
-    measures = {name: i + 1 for i, name in enumerate(dict.fromkeys(str(name) for row in rows for name in row.measures))}
-    amounts, entries, seen = np.zeros((len(rows), 1 + len(measures))), [], set()
+    measures = {name: i for i, name in enumerate(dict.fromkeys(str(name) for row in rows for name in row.measures))}
+    objective, measured = np.zeros(len(rows)), np.zeros((len(rows), len(measures)))
+    entries, seen = [], set()
     for i, row in enumerate(rows):
         if (str(row.state), str(row.action)) in seen:
             fault(i, (), f"state {row.state}, action {row.action} is repeated. Keep one, or rename the action.")
         seen.add((str(row.state), str(row.action)))
         if (row.cost if maximize else row.reward) is not None:
             fault(i, (), "some rows have a reward and others a cost. Use one of them throughout.")
-        amounts[i, 0] = row.reward or row.cost or 0.0
+        objective[i] = row.reward or row.cost or 0.0
         for name, amount in row.measures.items():
-            amounts[i, measures[str(name)]] = amount
+            measured[i, measures[str(name)]] = amount
         for target, chance in (row.next if isinstance(row.next, dict) else {row.next: 1.0}).items():
             if str(target) in position:
                 entries.append((chance, i, position[str(target)]))
@@ -73,7 +75,9 @@ def from_rows(rows: Sequence[Action], places: Sequence[str] | None = None, notes
     actions, duration = [row.action for row in rows], np.array([row.duration for row in rows], float)
     states = [labels[name] for name in position]
     return _sorted(
-        Tabular(states, state, actions, transitions, duration, amounts, bool(maximize), list(measures), notes)
+        Tabular(
+            states, state, actions, transitions, duration, objective, measured, bool(maximize), list(measures), notes
+        )
     )
 
 
@@ -82,13 +86,19 @@ def _sorted(table: Tabular) -> Tabular:
         order = np.argsort(table.state, kind="stable")
         table = replace(
             table, state=table.state[order], actions=[table.actions[i] for i in order.tolist()],
-            transitions=table.transitions[order], duration=table.duration[order], amounts=table.amounts[order],
+            transitions=table.transitions[order], duration=table.duration[order],
+            objective=table.objective[order], measured=table.measured[order],
         )  # fmt: skip
     return normalized(table)
 
 
 def from_arrays(
-    states: Any, actions: Any, transitions: Any, amounts: Mapping[Key, Any], duration: Any, maximize: bool
+    states: ArrayLike,
+    actions: ArrayLike,
+    transitions: ArrayLike | Sparse,
+    amounts: Mapping[Key, ArrayLike],
+    duration: ArrayLike,
+    maximize: bool,
 ) -> Tabular:
     """`amounts` has the objective, then each measure, under the key that names it in a message."""
     try:
@@ -105,9 +115,9 @@ def from_arrays(
     )
     times = columns.pop(("duration",))
     measures = [str(key[1]) for key in list(columns)[1:]]
-    table = Tabular(
-        labels, state, names[code].tolist(), moves, times, np.column_stack(list(columns.values())), maximize, measures
-    )
+    objective, *by_measure = columns.values()
+    measured = np.reshape(by_measure, (len(measures), pairs)).T
+    table = Tabular(labels, state, names[code].tolist(), moves, times, objective, measured, maximize, measures)
 
     faults = []
     combined = state * len(names) + code
@@ -132,7 +142,7 @@ def from_arrays(
     return _sorted(table)
 
 
-def _positions(states: Any, count: int) -> tuple[Any, Sequence[Any]]:
+def _positions(states: Ints, count: int) -> tuple[Ints, Sequence[Label]]:
     """Whole numbers below the column count are columns. Other labels take the columns in order of first appearance."""
     if states.dtype.kind in "iu" and states.min() >= 0 and states.max() < count:
         return states.astype(np.int64), range(count)
@@ -144,7 +154,8 @@ def _positions(states: Any, count: int) -> tuple[Any, Sequence[Any]]:
     return np.array([position[label] for label in states.tolist()]), list(position)
 
 
-def _numbers(key: Key, value: Any, pairs: int) -> Any:
+def _numbers(key: Key, value: ArrayLike, pairs: int) -> Floats:
+    """A number for each pair, from one or from as many."""
     try:
         numbers = np.array(np.broadcast_to(np.asarray(value, float), pairs))
     except (TypeError, ValueError):

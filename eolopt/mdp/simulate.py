@@ -10,9 +10,10 @@ from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import chances
 from eolopt.core.progress import checkpoint
+from eolopt.core.result import figures_of
 from eolopt.core.simulation import Simulation, in_batches
 from eolopt.mdp.queries import choice_given
-from eolopt.mdp.result import ControlledResult
+from eolopt.mdp.result import ControlledResult, is_finite, model_of
 from eolopt.mdp.tabular import Tabular
 
 _NEGLIGIBLE = 1e-7
@@ -40,12 +41,13 @@ def _rule(table: Tabular, policy: object) -> _Rows:
 def _play(
     result: ControlledResult, rules: list[_Rows], window: float | None, random: Generator, runs: int
 ) -> dict[str, Floats]:
-    problem, table = result._model.problem, result._model.table
+    """Each run's objective, and then its measures. A long-run rate is measured over `window` units of time."""
+    problem, table = model_of(result).problem, model_of(result).table
     factor, moves = getattr(problem, "discount_factor", None) or 1.0, _Rows(table.transitions)
     start = table.start_from(None if problem.start is None else chances(problem.start))
     state, clock = random.choice(len(start), runs, p=start), np.zeros(runs)
-    totals, step = np.zeros((runs, table.amounts.shape[1])), 0
-    end = len(rules) if result._finite else 2 * window if window else np.log(_NEGLIGIBLE) / np.log(factor)
+    objective, measured, step = np.zeros(runs), np.zeros((runs, len(table.measures))), 0
+    end = len(rules) if is_finite(result) else 2 * window if window else np.log(_NEGLIGIBLE) / np.log(factor)
     while clock.min() < end:
         checkpoint("simulating", int(100 * clock.min() / end), 100)
         pair = rules[step % len(rules)].draw(state, random)
@@ -56,25 +58,26 @@ def _play(
             if window
             else factor**clock
         )
-        totals += weight[:, None] * table.amounts[pair]
+        objective += weight * table.objective[pair]
+        measured += weight[:, None] * table.measured[pair]
         state, clock, step = moves.draw(pair, random), clock + duration, step + 1
     for label, value in getattr(problem, "terminal", {}).items():
-        totals[:, 0] += factor**step * value * (state == table.position(label))
-    return {str(i): column for i, column in enumerate(totals.T)}
+        objective += factor**step * value * (state == table.position(label))
+    return {str(i): column for i, column in enumerate([objective, *measured.T])}
 
 
 def simulate(result: ControlledResult, runs: int, random: Generator) -> Simulation:
     if result.policy is None:
         raise ScenarioError("This result has no policy to simulate; its note says why.")
-    table, window, notes = result._model.table, None, []
-    rules = [_rule(table, policy) for policy in (result.policy if result._finite else [result.policy])]
+    table, window, notes = model_of(result).table, None, []
+    rules = [_rule(table, policy) for policy in (result.policy if is_finite(result) else [result.policy])]
     if getattr(result.problem, "criterion", "average") == "average":
         window = _DECISIONS * float(table.duration[rules[0].matrix.indices].mean())
         notes.append(
             f"Each run warms up for a time of {window:,.4g}, and is then measured for as long. "
             "A process that settles more slowly is biased."
         )
-    (objective, value), (group, measures), *_ = result._figures().items()
+    (objective, value), (group, measures), *_ = figures_of(result).items()
     solved = {objective: value} | {f"{group}.{name}": total for name, total in measures.items()}
     samples = dict(zip(solved, in_batches(partial(_play, result, rules, window, random), runs).values(), strict=True))
     return Simulation(samples, solved, samples[objective], tuple(notes))

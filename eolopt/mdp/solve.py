@@ -1,24 +1,40 @@
 """From a user's own decision process to its best policy."""
 
-from typing import Any
+import itertools
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from eolopt.core import limits
 from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.fields import Label
 from eolopt.engine.average import Average
 from eolopt.engine.discounted import Discounted
-from eolopt.engine.process import Names, Process
+from eolopt.engine.process import COST, Names, Process
 from eolopt.engine.staged import Staged
-from eolopt.mdp.labelled import Labelled, parts_of
-from eolopt.mdp.problem import MDP
-from eolopt.mdp.result import MDPResult
+from eolopt.mdp.labelled import Labelled, Parts, pair_labels, parts_of
+from eolopt.mdp.problem import MDP, table_of
+from eolopt.mdp.result import MDPResult, mdp_result
+from eolopt.mdp.tabular import Tabular
+from eolopt.mdp.verify import verify
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 
-def _unrolled(problem: MDP, horizon: int, parts: dict[str, Any]) -> Staged:
+def _pairs_by_period(table: Tabular, horizon: int) -> list[tuple[int, Label, Label]]:
+    return [(period, *pair) for period, pair in itertools.product(range(horizon), pair_labels(table))]
+
+
+def _states_by_period(table: Tabular, horizon: int) -> list[tuple[int, Label]]:
+    return list(itertools.product(range(horizon), table.states))
+
+
+def _unrolled(problem: MDP, horizon: int, parts: Parts) -> Staged:
     """A copy of the states for each period."""
-    table, names = problem._table, parts["names"]
+    table = table_of(problem)
     states, factor = len(table.states), problem.discount_factor or 1.0
     limits.require_within(
         horizon * table.transitions.nnz,
@@ -30,7 +46,7 @@ def _unrolled(problem: MDP, horizon: int, parts: dict[str, Any]) -> Staged:
     terminal = np.zeros(states)
     for label, value in problem.terminal.items():
         terminal[table.position(label)] = -value if table.maximize else value
-    amounts[-1, :, 0] += factor**horizon * (table.transitions @ terminal)
+    amounts[-1, :, COST] += factor**horizon * (table.transitions @ terminal)
     return Staged(
         stages=states * np.arange(horizon + 1),
         state=np.add.outer(states * np.arange(horizon), table.state).ravel(),
@@ -40,15 +56,16 @@ def _unrolled(problem: MDP, horizon: int, parts: dict[str, Any]) -> Staged:
         amounts=amounts.reshape(-1, amounts.shape[2]),
         entry=sparse.hstack([parts["entry"], sparse.csr_array((1, states * (horizon - 1)))], format="csr"),
         names=Names(
-            lambda: [(t, *pair) for t in range(horizon) for pair in names.pairs()],
-            lambda: [(t, state) for t in range(horizon) for state in table.states],
+            partial(_pairs_by_period, table, horizon),
+            partial(_states_by_period, table, horizon),
             measures=table.measures,
         ),
     )
 
 
 def labelled(problem: MDP) -> Labelled:
-    table = problem._table
+    """The problem with the process of its criterion."""
+    table = table_of(problem)
     parts = parts_of(problem, table)
     process: Process
     if problem.horizon is not None:
@@ -67,15 +84,14 @@ def labelled(problem: MDP) -> Labelled:
 def solve(problem: MDP, method: str = "auto") -> MDPResult:
     model = labelled(problem)
     answer = model.as_asked(model.randomized(method))
-    return MDPResult(
-        problem=problem, objective=model.sign * answer.cost + 0.0, _model=model, _answer=answer, **model.verdict(answer)
-    )
+    found = model.findings(answer)
+    return mdp_result(problem, model, answer, found, verify(problem, found))
 
 
 def size(problem: MDP) -> dict[str, int]:
-    table = problem._table
+    table = table_of(problem)
     return {"states": len(table.states), "state-action pairs": len(table.state), "transitions": table.transitions.nnz}
 
 
-def to_pyomo(problem: MDP) -> Any:
+def to_pyomo(problem: MDP) -> "ConcreteModel":
     return labelled(problem).to_pyomo()

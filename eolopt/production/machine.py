@@ -2,14 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.core.fields import Label
 from eolopt.engine.average import Average
 from eolopt.mdp.labelled import Labelled, parts_of
-from eolopt.production.problem import Production
+from eolopt.production.problem import Production, table_of
+
+
+class Comparison(TypedDict):
+    """The reward or cost of one run at which a rival action ties, and its ratio to that of the current one."""
+
+    ratio: float | None
+    break_even: float | None
+    meaning: str
+
+
+class CriticalRatio(Comparison):
+    state: Label
+    name: str
 
 
 @dataclass(frozen=True)
@@ -19,7 +33,8 @@ class Machine(Labelled):
 
     @cached_property
     def unconstrained(self) -> Ints:
-        return self.process.policy_iteration(self.process.amounts[:, 0])[0]
+        """The best pair in each state, with no requirements."""
+        return self.process.policy_iteration(self.process.cost)[0]
 
     @cached_property
     def paper_actions(self) -> dict[str, str]:
@@ -31,6 +46,7 @@ class Machine(Labelled):
         return {role: str(name) for pairs in named for role, name in pairs}
 
     def role(self, state: int, role: str) -> int | None:
+        """The pair of P1, P2, M1 or M2 in a state, if it is allowed there."""
         return self.table.pair(state, self.paper_actions[role]) if role in self.paper_actions else None
 
     def break_even(self, current: int, reference: Ints | None = None) -> Floats:
@@ -42,7 +58,7 @@ class Machine(Labelled):
         process, state = self.process, self.table.state[current]
         policy = (self.unconstrained if reference is None else reference).copy()
         policy[state] = current
-        gain, bias = process.gain_and_bias(self.table.amounts[:, 0], policy)
+        gain, bias = process.gain_and_bias(self.table.objective, policy)
         own = slice(*process.first[state : state + 2])
         moves = process.transitions[own]
         same_class = abs(moves @ gain - gain[state]) <= 1e-10 * (moves @ abs(gain) + abs(gain[state]))
@@ -50,30 +66,26 @@ class Machine(Labelled):
         rewards[own] = np.where(same_class, gain[state] * process.duration[own] + bias[state] - moves @ bias, np.nan)
         return rewards
 
-    def comparison(self, current: int, rival: int, break_even: float) -> dict[str, Any]:
+    def comparison(self, current: int, rival: int, break_even: float) -> Comparison:
         """One critical ratio, with rewards for products and costs for maintenance both taken as positive."""
         table = self.table
-        signs = [1 if table.actions[pair] in table.measures else -1 for pair in (current, rival)]
-        base, actual, threshold = (
-            signs[0] * table.amounts[current, 0],
-            signs[1] * table.amounts[rival, 0],
-            signs[1] * break_even,
-        )
+        current_sign, rival_sign = (1 if table.actions[pair] in table.measures else -1 for pair in (current, rival))
+        base, actual = current_sign * table.objective[current], rival_sign * table.objective[rival]
+        threshold = rival_sign * break_even
         where = f"{table.actions[rival]} beats {table.actions[current]} in state {table.states[table.state[current]]}"
         if np.isnan(threshold):
             meaning = f"Whether {where} depends on where the machine ends up, not on what a run earns or costs."
         else:
             amount = f"{threshold:,.0f}" if abs(threshold) >= 100 else f"{threshold:.4g}"
-            terms = f"once a run there earns {amount}" if signs[1] > 0 else f"once it costs less than {amount}"
-            meaning = (
-                f"{where} {terms}, other states unchanged; it now {'earns' if signs[1] > 0 else 'costs'} {actual:,.6g}."
-            )
+            verb = "earns" if rival_sign > 0 else "costs"
+            terms = f"once a run there earns {amount}" if rival_sign > 0 else f"once it costs less than {amount}"
+            meaning = f"{where} {terms}, other states unchanged; it now {verb} {actual:,.6g}."
         ratio = float(threshold / base) if base and np.isfinite(threshold) else None
         return {"ratio": ratio, "break_even": float(threshold) if np.isfinite(threshold) else None, "meaning": meaning}
 
-    def critical_ratios(self) -> list[dict[str, Any]]:
+    def critical_ratios(self) -> list[CriticalRatio]:
         """gamma, alpha and lambda of Kazaz and Sloan (2013), in each state where they exist."""
-        rows = []
+        rows: list[CriticalRatio] = []
         for state, label in enumerate(self.table.states):
             rewards: dict[int, Floats] = {}
             for name, *roles in (("gamma", "M1", "P1"), ("alpha", "P1", "P2"), ("lambda", "M1", "M2")):
@@ -88,5 +100,5 @@ class Machine(Labelled):
 
 
 def machine_of(problem: Production) -> Machine:
-    table = problem._table
+    table = table_of(problem)
     return Machine(problem, table, Average(duration=table.duration, **parts_of(problem, table)))

@@ -1,8 +1,8 @@
 """A machine that degrades as it produces, with its products and maintenance actions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
@@ -11,7 +11,7 @@ from scipy import sparse
 from eolopt.core.errors import Fault, Key
 from eolopt.core.fields import AnyCase, Label, NonNegative, Number, OneOrMany, Positive, Real, one_or_many
 from eolopt.core.problem import Section
-from eolopt.mdp.problem import Controlled
+from eolopt.mdp.problem import Bounds, Controlled, unknown_names
 from eolopt.mdp.tabular import Tabular, bad_sum, normalized
 
 _MOST_STATES = 2_000
@@ -48,8 +48,24 @@ class Production(Controlled):
     products: dict[Label, Product] = Field(description="The products by name.")
     maintenance: dict[Label, Maintenance] = Field(default={}, description="The maintenance actions by name.")
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            states: int | Sequence[Label],
+            products: Mapping[Any, Product | Mapping[str, Any]],
+            maintenance: Mapping[Any, Maintenance | Mapping[str, Any]] = ...,
+            start: Label | Mapping[Any, float | str] | None = ...,
+            requirements: Mapping[Any, Bounds | Mapping[str, Any]] = ...,
+            policy: str = ...,
+            model: str = ...,
+            version: int = ...,
+            name: Label | None = ...,
+        ) -> None: ...
+
     @property
-    def _labels(self) -> list[Any]:
+    def _labels(self) -> list[Label]:
         return list(range(1, self.states + 1) if isinstance(self.states, int) else self.states)
 
     def _actions(self) -> Iterator[tuple[Key, dict[str, Any]]]:
@@ -66,33 +82,36 @@ class Production(Controlled):
     @cached_property
     def _table(self) -> Tabular:
         products = {str(name): product.unit_profit for name, product in self.products.items()}
-        actions, state, names, rows, duration, amounts = list(self._actions()), [], [], [], [], []
+        actions = list(self._actions())
+        state, names, rows, duration, rewards, yields = [], [], [], [], [], []
         for i in range(len(self._labels)):
             for key, values in actions:
                 name = str(key[1])
                 if all(by_state[i] is not None for by_state in values.values()):
                     made = [values["yield"][i] if name == product else 0.0 for product in products]
-                    amounts.append([sum(made) * products[name] if name in products else -values["cost"][i], *made])
+                    rewards.append(sum(made) * products[name] if name in products else -values["cost"][i])
+                    yields.append(made)
                     state.append(i)
                     names.append(name)
                     rows.append(values["transitions"][i])
                     duration.append(values["duration"][i])
         moves = sparse.csr_array(np.array(rows, float))
         table = Tabular(
-            self._labels,
-            np.array(state),
-            names,
-            moves,
-            np.array(duration, float),
-            np.array(amounts, float),
-            True,
-            list(products),
+            states=self._labels,
+            state=np.array(state),
+            actions=names,
+            transitions=moves,
+            duration=np.array(duration, float),
+            objective=np.array(rewards, float),
+            measured=np.array(yields, float),
+            maximize=True,
+            measures=list(products),
         )
         return normalized(table)
 
     def _faults(self) -> Iterator[Fault]:
         faults = list(self._shape_faults())
-        yield from faults or self._unknown_names(self._table, "product")
+        yield from faults or unknown_names(self, self._table, "product")
 
     def _shape_faults(self) -> Iterator[Fault]:
         labels = self._labels
@@ -126,3 +145,8 @@ class Production(Controlled):
                     yield Fault((*key, "transitions", i), message)
         for i in np.flatnonzero(~usable & complete).tolist():
             yield Fault(("states",), f"state {labels[i]} has no action: each is null there. Allow at least one.")
+
+
+def table_of(problem: Production) -> Tabular:
+    """The allowed state-action pairs. A run's reward is its yield times the unit profit, and its measure its yield."""
+    return problem._table

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from eolopt.core.check import Check
+from eolopt.core.fields import Label
 from eolopt.core.result import Frame, Summary, Table, frame
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine.optimize import Answer
+from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import policy_words
 from eolopt.mdp.result import ControlledResult
-from eolopt.production.machine import Machine
+from eolopt.production.findings import Lots
+from eolopt.production.machine import CriticalRatio, Machine
 from eolopt.production.problem import Production
 from eolopt.production.structure import conditions, shape
 
@@ -21,14 +25,12 @@ class ProductionResult(ControlledResult):
     problem: Production
     reward_rate: float
     _model: Machine
-    _randomized: Answer | None = None
-    _deterministic: Answer | None = None
-    _searched: bool = True
+    _lots: Lots | None
 
     @property
     def throughput(self) -> dict[str, float]:
         """Good units of each product."""
-        return self._totals
+        return self._found.measures
 
     @cached_property
     def deterministic(self) -> dict[str, Any] | None:
@@ -36,24 +38,24 @@ class ProductionResult(ControlledResult):
 
         Its `status` is optimal, feasible (not proven best), infeasible, or unknown (none found in a quick search).
         """
-        if self._randomized is None:
+        if self._lots is None:
             return None
-        best, table, ceiling = self._deterministic, self._model.table, -self._randomized.cost
+        best, ceiling = self._lots.deterministic, self._lots.randomized.objective
         if best is None or best.choice is None:
-            return {"status": "infeasible" if self._searched else "unknown", "randomized_reward_rate": ceiling}
+            return {"status": "infeasible" if self._lots.searched else "unknown", "randomized_reward_rate": ceiling}
         return {
-            "status": "optimal" if best.bound is None else "feasible",
-            "reward_rate": -best.cost,
+            "status": best.status,
+            "reward_rate": best.objective,
             "randomized_reward_rate": ceiling,
-            "gap": max(ceiling + best.cost, 0.0),
-            "throughput": dict(zip(table.measures, best.measures.tolist(), strict=True)),
-            "policy": table.policy(best.choice),
+            "gap": max(ceiling - best.objective, 0.0),
+            "throughput": best.measures,
+            "policy": self._model.table.policy(best.choice),
         }
 
     @cached_property
-    def critical_ratios(self) -> dict[Any, dict[str, float]]:
+    def critical_ratios(self) -> dict[Label, dict[str, float]]:
         """{state: {gamma, alpha, lambda}}, against the optimum with no requirements."""
-        ratios: dict[Any, dict[str, float]] = {state: {} for state in self._model.table.states}
+        ratios: dict[Label, dict[str, float]] = {state: {} for state in self._model.table.states}
         for row in self._ratios:
             if row["ratio"] is not None:
                 ratios[row["state"]][row["name"]] = row["ratio"]
@@ -63,7 +65,7 @@ class ProductionResult(ControlledResult):
     def break_even(self) -> Frame:
         """The critical ratios, with what each means."""
         return frame(
-            [{key: row[key] for key in ("state", "name", "ratio", "meaning")} for row in self._ratios], "state"
+            [{key: value for key, value in row.items() if key != "break_even"} for row in self._ratios], "state"
         )
 
     @cached_property
@@ -72,13 +74,15 @@ class ProductionResult(ControlledResult):
         return shape(self._model) | {"conditions": conditions(self._model)}
 
     @cached_property
-    def _ratios(self) -> list[dict[str, Any]]:
+    def _ratios(self) -> list[CriticalRatio]:
         return self._model.critical_ratios()
 
     def _deterministic_words(self, best: dict[str, Any]) -> tuple[str, str]:
         if "gap" not in best:
             unknown = "none found in a quick search; set policy: deterministic for a full one"
-            return "Without drawing lots", "no policy meets the requirements" if self._searched else unknown
+            return "Without drawing lots", "no policy meets the requirements" if best[
+                "status"
+            ] == "infeasible" else unknown
         ceiling = best["randomized_reward_rate"]
         gap = figure(round(best["gap"], 9)) + (f" ({percent(best['gap'] / abs(ceiling))})" if ceiling else "")
         if self.problem.policy == "deterministic":
@@ -86,7 +90,7 @@ class ProductionResult(ControlledResult):
         proof = "" if best["status"] == "optimal" else ", not proven best"
         return (
             "Without drawing lots",
-            f"{figure(best['reward_rate'])}, which is {gap} less{proof}: {policy_words(best['policy'], set())}",
+            f"{figure(best['reward_rate'])}, which is {gap} less{proof}: {policy_words(best['policy'])}",
         )
 
     def _summary(self) -> Summary:
@@ -111,9 +115,10 @@ class ProductionResult(ControlledResult):
         return Summary(self._decision(), facts)
 
     def _tables(self) -> list[Table]:
-        return [Table("actions", "Policy", brief=True)] + [Table("break_even", "Critical ratios", brief=True)] * bool(
-            self._ratios
-        )
+        tables = [Table("actions", "Policy", brief=True)]
+        if self._ratios:
+            tables.append(Table("break_even", "Critical ratios", brief=True))
+        return tables
 
     def _figures(self) -> dict[str, Any]:
         return {"reward_rate": self.reward_rate, "throughput": self.throughput, "shadow_prices": self.shadow_prices}
@@ -125,3 +130,20 @@ class ProductionResult(ControlledResult):
             "break_even": self._ratios,
             "structure": self.structure,
         }
+
+
+def production_result(
+    machine: Machine, answer: Answer, found: Findings, lots: Lots | None, check: Check, notes: tuple[str, ...]
+) -> ProductionResult:
+    return ProductionResult(
+        problem=machine.problem,
+        method=answer.method,
+        check=check,
+        status=found.status,
+        notes=notes,
+        reward_rate=found.objective,
+        _model=machine,
+        _answer=answer,
+        _found=found,
+        _lots=lots,
+    )

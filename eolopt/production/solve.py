@@ -1,16 +1,21 @@
 """From a machine to its best policy."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from eolopt.core import progress
 from eolopt.core.errors import OutOfTime
 from eolopt.core.words import listed
 from eolopt.engine.deterministic import best_deterministic, rounded
 from eolopt.engine.optimize import Answer
+from eolopt.production.findings import Lots
 from eolopt.production.machine import Machine, machine_of
-from eolopt.production.problem import Production
-from eolopt.production.result import ProductionResult
+from eolopt.production.problem import Production, table_of
+from eolopt.production.result import ProductionResult, production_result
 from eolopt.production.structure import broken_assumptions
+from eolopt.production.verify import verify
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 # The deterministic policy is only a comparison unless it was asked for, so it gets limited effort.
 _COMPARED_PAIRS, _COMPARED_SECONDS = 150, 5.0
@@ -31,18 +36,20 @@ def solve(problem: Production, method: str = "auto") -> ProductionResult:
     machine = machine_of(problem)
     relaxed = machine.randomized(method)
     answer = machine.as_asked(relaxed)
-    verdict = machine.verdict(answer)
+    found, lots, notes = machine.findings(answer), None, machine.notes(answer)
     if broken := broken_assumptions(machine):
-        verdict["notes"] += (f"The answer is exact, though Kazaz and Sloan (2013) assume that {listed(broken)}.",)
-    if machine.constrained:
-        best, searched = (answer, True) if problem.policy == "deterministic" else _for_comparison(machine, relaxed)
-        verdict |= {"_randomized": relaxed, "_deterministic": best, "_searched": searched}
-    return ProductionResult(problem=problem, reward_rate=-answer.cost + 0.0, _model=machine, _answer=answer, **verdict)
+        notes += (f"The answer is exact, though Kazaz and Sloan (2013) assume that {listed(broken)}.",)
+    if machine.constrained and problem.policy == "deterministic":
+        lots = Lots(machine.findings(relaxed), found, searched=True)
+    elif machine.constrained:
+        best, searched = _for_comparison(machine, relaxed)
+        lots = Lots(found, None if best is None else machine.findings(best), searched)
+    return production_result(machine, answer, found, lots, verify(problem, found, lots), notes)
 
 
 def size(problem: Production) -> dict[str, int]:
-    return {"states": len(problem._table.states), "state-action pairs": len(problem._table.state)}
+    return {"states": len(table_of(problem).states), "state-action pairs": len(table_of(problem).state)}
 
 
-def to_pyomo(problem: Production) -> Any:
+def to_pyomo(problem: Production) -> "ConcreteModel":
     return machine_of(problem).to_pyomo()

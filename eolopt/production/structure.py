@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eolopt.core.arrays import Floats
+from eolopt.core.arrays import Floats, Ints
 from eolopt.production.machine import Machine
 
 _TOLERANCE = 1e-9
@@ -19,6 +19,7 @@ def _rising(values: Floats) -> bool:
 
 
 def broken_assumptions(machine: Machine) -> list[str]:
+    """The paper's assumptions that this machine breaks, each with a place where it does."""
     table, moves = machine.table, machine.table.transitions
     produces = np.isin(table.actions, table.measures)
     owner = np.repeat(np.arange(len(table.state)), np.diff(moves.indptr))
@@ -26,11 +27,11 @@ def broken_assumptions(machine: Machine) -> list[str]:
     wrong = {
         "production never improves the machine": owner[(step < 0) & produces[owner]],
         "maintenance never worsens it": owner[(step > 0) & ~produces[owner]],
-        "maintenance costs money": np.flatnonzero(~produces & (table.amounts[:, 0] >= 0)),
+        "maintenance costs money": np.flatnonzero(~produces & (table.objective >= 0)),
     }
     broken = [f"{rule} (not so in {table.named(pairs[0])})" for rule, pairs in wrong.items() if len(pairs)]
     for i, product in enumerate(table.measures):
-        if not _rising(-table.amounts[np.equal(table.actions, product), 1 + i]):
+        if not _rising(-table.measured[np.equal(table.actions, product), i]):
             broken.append(f"yield falls as the machine degrades (not so for {product})")
     if (
         machine.process.chain(machine.process.choice_of(machine.unconstrained)).root == np.arange(len(table.states))
@@ -47,9 +48,11 @@ def shape(machine: Machine) -> dict[str, Any]:
     """
     table, problem = machine.table, machine.problem
     chosen = [table.actions[pair] for pair in machine.unconstrained.tolist()]
-    rank = {str(name): (0, -product.unit_profit) for name, product in problem.products.items()}
+    rank: dict[object, tuple[int, float]] = {
+        str(name): (0, -product.unit_profit) for name, product in problem.products.items()
+    }
     for name in set(chosen) - set(rank):
-        rank[name] = (1, -table.amounts[np.equal(table.actions, name), 0].mean())
+        rank[name] = (1, -table.objective[np.equal(table.actions, name)].mean())
     maintains = [rank[action][0] for action in chosen]
     control_limit = maintains == sorted(maintains)
     switches = [next(states) for _, states in itertools.groupby(range(len(chosen)), chosen.__getitem__)]
@@ -61,7 +64,7 @@ def shape(machine: Machine) -> dict[str, Any]:
     }
 
 
-def _pairs(machine: Machine, first: str, second: str) -> tuple[Any, ...]:
+def _pairs(machine: Machine, first: str, second: str) -> tuple[Ints, ...]:
     """The two actions' pairs, in the states that allow both."""
     both = [(machine.role(state, first), machine.role(state, second)) for state in range(len(machine.table.states))]
     return tuple(np.array([pairs for pairs in both if None not in pairs], int).reshape(-1, 2).T)
@@ -74,14 +77,14 @@ def _monotone_choice(machine: Machine, first: str, second: str, sign: int) -> bo
         return None
     rows = np.array([table.transitions[pairs].toarray() for pairs in (a, b)])
     rows[:, np.arange(len(a)), table.state[a]] = 0.0
-    leaving, base = rows.sum(axis=2), sign * table.amounts[a, 0]
-    gain = machine.process.gain_and_bias(table.amounts[:, 0], machine.unconstrained)[0]
+    leaving, base = rows.sum(axis=2), sign * table.objective[a]
+    gain = machine.process.gain_and_bias(table.objective, machine.unconstrained)[0]
     if not (leaving[0].all() and (base > 0).all() and (gain > 0).all()):
         return False
     delta = leaving[1] / leaving[0]
     spare = sign * (table.duration[b] - delta * table.duration[a])
     proportional = np.allclose(rows[1], delta[:, None] * rows[0], atol=_TOLERANCE)
-    falls = _rising(-table.amounts[b, 0] / table.amounts[a, 0])
+    falls = _rising(-table.objective[b] / table.objective[a])
     return bool(proportional and falls and _rising(delta) and (spare > 0).all() and _rising(spare / base))
 
 
@@ -91,12 +94,12 @@ def _threshold_conditions(machine: Machine) -> bool | None:
     make, mend = ([machine.role(state, role) for state in range(count)] for role in ("P1", "M1"))
     if count < 4 or None in make[:-1] or None in mend[1:]:
         return None
-    reward, time = table.amounts[:, 0], table.duration
+    reward, time = table.objective, table.duration
     a, b = _pairs(machine, "P1", "M1")
     if not reward[b].all() or not _rising(reward[a] / reward[b]):
         return False
 
-    def evaluated(first_mended: int) -> tuple[Any, Floats, float]:
+    def evaluated(first_mended: int) -> tuple[Ints, Floats, float]:
         policy = np.array(make[:first_mended] + mend[first_mended:])
         rates = process.flow(process.choice_of(policy))[policy]
         return policy, rates, float(rates @ reward[policy])

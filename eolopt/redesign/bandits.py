@@ -1,11 +1,11 @@
 """Gittins and Whittle indices of a finite Markov arm."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from eolopt.core.arrays import Floats
+from eolopt.core.arrays import Floats, Sparse
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
 
@@ -18,7 +18,7 @@ class WhittleIndices:
     indices: Floats | None
 
 
-def _arm(transitions: Any, rewards: Any, prefix: str = "") -> tuple[Floats, Floats]:
+def _arm(transitions: ArrayLike | Sparse, rewards: ArrayLike, prefix: str = "") -> tuple[Floats, Floats]:
     try:
         moves = np.array(transitions.toarray() if hasattr(transitions, "toarray") else transitions, float)
         earned = np.array(rewards, float)
@@ -37,7 +37,11 @@ def _arm(transitions: Any, rewards: Any, prefix: str = "") -> tuple[Floats, Floa
 
 
 def whittle_indices(
-    passive_transitions: Any, active_transitions: Any, passive_rewards: Any, active_rewards: Any, discount_factor: float
+    passive_transitions: ArrayLike | Sparse,
+    active_transitions: ArrayLike | Sparse,
+    passive_rewards: ArrayLike,
+    active_rewards: ArrayLike,
+    discount_factor: float,
 ) -> WhittleIndices:
     """For each state of a restless arm, the subsidy for resting at which resting and acting are equally good.
 
@@ -72,7 +76,7 @@ def whittle_indices(
     return WhittleIndices(True, indices)
 
 
-def gittins_indices(transitions: Any, rewards: Any, discount_factor: float) -> Floats:
+def gittins_indices(transitions: ArrayLike | Sparse, rewards: ArrayLike, discount_factor: float) -> Floats:
     """For each state of an arm that stands still when not played, the best discounted average reward to a stop."""
     moves, earned = _arm(transitions, rewards)
     found = whittle_indices(np.eye(len(moves)), moves, np.zeros(len(moves)), earned, discount_factor)

@@ -1,5 +1,7 @@
 """The two rules of thumb in Kumar and Saranga (2008), as printed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eolopt.core.arrays import Floats
@@ -23,17 +25,27 @@ def marginal_curves(outlook: Outlook) -> tuple[Floats, Floats]:
     ) * penalty * outlook.costs.discount.cumsum()
 
 
-def marginal_benefit(outlook: Outlook) -> tuple[int | None, int | None, str | None]:
+class MarginalBenefit(NamedTuple):
     """The rule's year; the first year from then in which a technology is available; and the cheapest one then."""
+
+    year: int
+    acting_year: int | None
+    technology: str | None
+
+
+def marginal_benefit(outlook: Outlook) -> MarginalBenefit | None:
+    """The last year but one, or earlier, that meets inequality 18. None if no year does."""
     if not outlook.technologies:
-        return None, None, None
+        return None
     benefit, risk = marginal_curves(outlook)
     if not len(met := np.flatnonzero(benefit[:-1] >= risk[:-1])):
-        return None, None, None
+        return None
     year = int(met[-1]) + 1
     acting = next((later for later in range(year, outlook.years + 1) if outlook.available(later)), None)
-    name = acting and min(outlook.available(acting), key=lambda name: _cumulative(outlook, name)[year - 1])
-    return year, acting, name or None
+    if acting is None:
+        return MarginalBenefit(year, None, None)
+    cheapest = min(outlook.available(acting), key=lambda name: _cumulative(outlook, name)[year - 1])
+    return MarginalBenefit(year, acting, cheapest)
 
 
 def _restarted_index(rewards: Floats, discount: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.redesign.ownership import HOLDING, MAINTENANCE, OPERATING, PURCHASE, Ownership
-from eolopt.redesign.problem import Redesign, Technology
+from eolopt.redesign.problem import Redesign, Technology, on_sale_by_year
 
 _LONGEST_LIFE = 100
 
@@ -43,7 +43,7 @@ class Outlook:
     def availability(self) -> Floats:
         """For years 0 to N, given that the part is on sale in year 0."""
         assert self.problem.obsolescence is not None
-        chances = self.problem.obsolescence._by_year(self.problem.remaining_life)[self.offset :]
+        chances = on_sale_by_year(self.problem.obsolescence, self.problem.remaining_life)[self.offset :]
         return chances / chances[0]
 
     def survival(self, name: str) -> Floats:
@@ -51,9 +51,11 @@ class Outlook:
         return (np.zeros(self.problem.remaining_life) + np.asarray(self.technologies[name].survival))[self.offset :]
 
     def cheapest_now(self, costs: Ownership) -> Floats | None:
+        """The cost table of redesigning in the first year, if any technology is available then."""
         return min((costs.redesigned(design, 1) for design in self.available(1).values()), key=np.sum, default=None)
 
     def strategies(self) -> dict[str, Floats | None]:
+        """The cost table of each strategy that the paper compares."""
         part = self.problem.part
         return {
             "no_obsolescence": self.costs.normal(part),
@@ -62,6 +64,7 @@ class Outlook:
         }
 
     def break_even_life(self) -> int | None:
+        """The fewest years of life at which redesigning now costs no more than buying out."""
         for years in range(1, _LONGEST_LIFE + 1):
             costs = replace(self.costs, years=years)
             now = self.cheapest_now(costs)

@@ -63,6 +63,7 @@ class Ownership:
         return table
 
     def redesigned(self, design: NewDesign, year: int) -> Floats:
+        """Paying for a redesign in this year, and buying it as needed from then on."""
         table = self.normal(design, year)
         table[year - 1, REDESIGN] = self.discount[year - 1] * design.cost
         return table

@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from eolopt.core.style import drawing, label, mark
 from eolopt.redesign import heuristics
+from eolopt.redesign.outlook import Outlook
 from eolopt.redesign.result import ObsolescenceResult, RedesignResult
 
 
@@ -35,7 +36,9 @@ def figures(result: RedesignResult | ObsolescenceResult) -> dict[str, Figure]:
     if result.problem.redesigns:
         with drawing(made, "marginal_benefit", "The benefit and the risk of putting off the redesign") as axes:
             for curve, name in zip(
-                heuristics.marginal_curves(result._outlook), ("expected benefit", "expected outage cost"), strict=True
+                heuristics.marginal_curves(Outlook(result.problem)),
+                ("expected benefit", "expected outage cost"),
+                strict=True,
             ):
                 axes.plot(result.indices.index, curve, marker=".", label=name)
             if result.marginal_benefit_year is not None:

@@ -1,8 +1,8 @@
 """A fleet whose part is going out of production, and the designs that could replace it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -28,7 +28,7 @@ Years = Annotated[int, Real(1, limits.YEARS, whole=True, remedy=f"Use 1 to {limi
 
 
 class _Interest(Real):
-    def read(self, value: Any) -> float:
+    def read(self, value: object) -> float:
         rate = super().read(value)
         if rate == 1:
             raise ValueError('1 is 100% a year. For 1%, write 0.01 or "1%".')
@@ -86,12 +86,13 @@ class Obsolescence(Section):
                 )
                 yield Fault(("availability", year - 1), f"{message} Make the list fall or stay level.")
 
-    def _by_year(self, years: int) -> Floats:
-        """The chance of being on sale in years 0 to `years`."""
-        if self.availability is not None:
-            return np.array([1.0, *self.availability])
-        time, mean = np.arange(1, years + 1), self.mean or 0.0
-        return np.append(1.0, special.ndtr((mean - time) / self.sd) if self.sd else np.exp(-time / mean))
+
+def on_sale_by_year(risk: Obsolescence, years: int) -> Floats:
+    """The chance of being on sale in years 0 to `years`."""
+    if risk.availability is not None:
+        return np.array([1.0, *risk.availability])
+    time, mean = np.arange(1, years + 1), risk.mean or 0.0
+    return np.append(1.0, special.ndtr((mean - time) / risk.sd) if risk.sd else np.exp(-time / mean))
 
 
 class Fleet(Problem):
@@ -116,6 +117,24 @@ class Redesign(Fleet):
         default=1, description="Plan from this year on, with the part on sale until the year before."
     )
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            fleet_size: float,
+            remaining_life: int,
+            interest_rate: float | str,
+            part: Design | Mapping[str, Any],
+            redesigns: Mapping[Any, Technology | Mapping[str, Any]] = ...,
+            obsolescence: Obsolescence | Mapping[str, Any] | None = ...,
+            outage_penalty: float | None = ...,
+            from_year: int = ...,
+            model: str = ...,
+            version: int = ...,
+            name: Label | None = ...,
+        ) -> None: ...
+
     def _faults(self) -> Iterator[Fault]:
         years, risk = self.remaining_life, self.obsolescence
         lists = {("redesigns", str(name), "survival"): design.survival for name, design in self.redesigns.items()}
@@ -128,5 +147,5 @@ class Redesign(Fleet):
             yield Fault(("outage_penalty",), "uncertain obsolescence needs the cost of a year without parts. Add it.")
         if self.from_year > years:
             yield Fault(("from_year",), f"{self.from_year} is past the remaining life. Use 1 to {years}.")
-        elif risk is not None and not wrong and risk._by_year(years)[self.from_year - 1] == 0:
+        elif risk is not None and not wrong and on_sale_by_year(risk, years)[self.from_year - 1] == 0:
             yield Fault(("from_year",), "by then the part is surely off the market. Update the availability.")

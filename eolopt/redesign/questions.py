@@ -12,5 +12,5 @@ def replan(problem: Redesign, year: int, availability: Sequence[float] | None = 
     if availability is None:
         return problem.replace(from_year=year)
     notice = problem.obsolescence.notice_probability if problem.obsolescence else 0
-    risk = {"availability": [*[1.0] * (year - 1), *availability], "notice_probability": notice}
+    risk = {"availability": [1.0] * (year - 1) + list(availability), "notice_probability": notice}
     return problem.replace(from_year=year, obsolescence=risk)

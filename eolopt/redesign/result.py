@@ -1,5 +1,6 @@
 """When to redesign, and what each way of living with obsolescence costs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,9 +8,24 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.arrays import Floats
+from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.core.words import counted, listed, money
-from eolopt.redesign import uncertain
+from eolopt.redesign.findings import (
+    BUY,
+    BUY_OUT,
+    EMPTY,
+    GONE,
+    NOTICE,
+    ON_SALE,
+    WAIT,
+    Action,
+    Contingent,
+    Rule,
+    State,
+    Step,
+    Timing,
+)
 from eolopt.redesign.outlook import Outlook
 from eolopt.redesign.ownership import COMPONENTS, OUTAGE
 from eolopt.redesign.problem import Redesign
@@ -134,7 +150,7 @@ class RedesignResult(_Costed):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ObsolescenceResult(_Costed):
-    """For a part whose time on the market is uncertain. The year and technology apply while it stays on sale."""
+    """For a part whose time on the market is  The year and technology apply while it stays on sale."""
 
     expected_cost: float
     redesign_year: int | None
@@ -143,13 +159,12 @@ class ObsolescenceResult(_Costed):
     marginal_benefit_year: int | None
     marginal_benefit_cost: float | None
     """The true expected cost of that rule."""
-    index_rule: dict[str, Any]
+    index_rule: Rule
     """`redesign_year`, `technology`, and the rule's true `expected_cost`."""
-    two_armed: dict[str, dict[str, Any]]
+    two_armed: dict[str, Rule]
     """The index rule with one technology at a time."""
-    _steps: list[tuple[uncertain.State, uncertain.Action, float]]
-    """Each state that the policy can meet, with its action and its probability."""
-    _indices: dict[str, Any]
+    _steps: list[Step]
+    _indices: dict[str, range | Floats]
 
     @cached_property
     def policy(self) -> dict[str, dict[str, float]]:
@@ -169,7 +184,7 @@ class ObsolescenceResult(_Costed):
     @cached_property
     def rules(self) -> Frame:
         """The optimum beside the paper's heuristics, each with its true expected cost."""
-        rules = {
+        rules: dict[str, Mapping[str, object]] = {
             "optimal": {
                 "redesign_year": self.redesign_year,
                 "technology": self.technology,
@@ -189,21 +204,19 @@ class ObsolescenceResult(_Costed):
         )
         return table.assign(excess_cost=(table["expected_cost"] - self.expected_cost).clip(lower=0))
 
-    def _words(self, state: uncertain.State, action: uncertain.Action) -> str:
-        if action.kind == uncertain.BUY_OUT:
+    def _words(self, state: State, action: Action) -> str:
+        if action.kind == BUY_OUT:
             design = self._outlook.technologies.get(state.technology or "", self.problem.part)
             units = int(self._outlook.costs.units(design, int(action.detail)))
             return f"buy {counted(units, 'unit')} for {counted(int(action.detail), 'year')}"
-        return {uncertain.BUY: "buy for the year", uncertain.WAIT: "go without parts"}.get(
-            action.kind, f"redesign with {action.detail}"
-        )
+        return {BUY: "buy for the year", WAIT: "go without parts"}.get(action.kind, f"redesign with {action.detail}")
 
     @cached_property
     def _plan(self) -> list[dict[str, Any]]:
         offset = self._outlook.offset
 
-        def design(state: uncertain.State) -> str:
-            if state.situation in (uncertain.GONE, uncertain.EMPTY):
+        def design(state: State) -> str:
+            if state.situation in (GONE, EMPTY):
                 return "any design"
             return f"{state.technology} from year {state.adopted + offset}" if state.technology else "existing part"
 
@@ -220,25 +233,25 @@ class ObsolescenceResult(_Costed):
 
     def _decision(self) -> str:
         offset, parts = self._outlook.offset, []
-        path = [(s, a) for s, a, _ in self._steps if s.situation == uncertain.ON_SALE and s.technology is None]
-        if yearly := [state.year for state, action in path if action.kind == uncertain.BUY]:
+        path = [step for step in self._steps if step.state.situation == ON_SALE and step.state.technology is None]
+        if yearly := [step.state.year for step in path if step.action.kind == BUY]:
             until = "to the end" if yearly[-1] == self._outlook.years else f"until year {yearly[-1] + offset}"
             parts.append(f"buy yearly {until}")
-        if path and path[-1][1].kind != uncertain.BUY:
-            state, action = path[-1]
+        buys_out = bool(path) and path[-1].action.kind == BUY_OUT
+        if path and path[-1].action.kind != BUY:
+            state, action, _ = path[-1]
             parts.append(f"{self._words(state, action)} in year {state.year + offset}")
-            if action.kind == uncertain.BUY_OUT and self.redesign_year is not None:
-                parts.append(f"redesign with {self.technology} in year {self.redesign_year}")
-            dry = state.year + int(action.detail) if action.kind == uncertain.BUY_OUT else self._outlook.years + 1
-            if dry + offset < (self.redesign_year or self.problem.remaining_life + 1):
-                parts.insert(
-                    len(parts) - (self.redesign_year is not None), f"go without parts from year {dry + offset}"
-                )
+            if buys_out:
+                dry = state.year + int(action.detail) + offset
+                if dry < (self.redesign_year or self.problem.remaining_life + 1):
+                    parts.append(f"go without parts from year {dry}")
+                if self.redesign_year is not None:
+                    parts.append(f"redesign with {self.technology} in year {self.redesign_year}")
         sentences = [", then ".join(parts)] if parts else []
-        for situation, when in ((uncertain.NOTICE, "on a notice"), (uncertain.EMPTY, "with no stock")):
-            own = [step for step in self._steps if step[0].situation == situation and step[0].technology is None]
-            if own and (situation == uncertain.NOTICE or not path or path[-1][1].kind != uncertain.BUY_OUT):
-                state, action, _ = max(own, key=lambda step: step[2])
+        for situation, when in ((NOTICE, "on a notice"), (EMPTY, "with no stock")):
+            own = [step for step in self._steps if step.state.situation == situation and step.state.technology is None]
+            if own and (situation == NOTICE or not buys_out):
+                state, action, _ = max(own, key=lambda step: step.chance)
                 sentences.append(f"{when} in year {state.year + offset}, {self._words(state, action)}")
         text = "; ".join(sentences) or "the part is gone, and no decision is left"
         return f"{text[0].upper()}{text[1:]}. The plan has every other case."
@@ -246,7 +259,7 @@ class ObsolescenceResult(_Costed):
     def _summary(self) -> Summary:
         facts = [("Expected cost", money(self.expected_cost))]
         facts += [(f"  {name}", money(cost)) for name, cost in self.cost_components.items() if cost]
-        outages = sum(chance for _, action, chance in self._steps if action.kind == uncertain.WAIT)
+        outages = sum(chance for _, action, chance in self._steps if action.kind == WAIT)
         return Summary(self._decision(), [*facts, ("Expected years without parts", f"{outages:.3g}")])
 
     def _tables(self) -> list[Table]:
@@ -277,3 +290,39 @@ class ObsolescenceResult(_Costed):
             "two_armed": self.two_armed,
         }
         return own | {"indices": records(self._indices)} | super()._details()
+
+
+def redesign_result(outlook: Outlook, found: Timing, check: Check, notes: tuple[str, ...]) -> RedesignResult:
+    year = found.redesign_year and found.redesign_year - outlook.offset
+    chosen = outlook.costs.plan(outlook.problem.part, outlook.technologies.get(found.technology or ""), year)
+    return RedesignResult(
+        problem=outlook.problem,
+        method="milp",
+        check=check,
+        notes=notes,
+        **vars(found),
+        _outlook=outlook,
+        _strategies=outlook.strategies() | {"best_plan": chosen},
+    )
+
+
+def obsolescence_result(
+    outlook: Outlook, found: Contingent, indices: dict[str, Floats], method: str, check: Check, notes: tuple[str, ...]
+) -> ObsolescenceResult:
+    """`indices` has each arm's index by year."""
+    problem = outlook.problem
+    return ObsolescenceResult(
+        problem=problem,
+        method=method,
+        check=check,
+        notes=notes,
+        **{name: figure for name, figure in vars(found).items() if name != "steps"},
+        _outlook=outlook,
+        _strategies=outlook.strategies(),
+        _steps=found.steps,
+        _indices={"year": range(problem.from_year, problem.remaining_life + 1), **indices},
+    )
+
+
+def steps_of(result: ObsolescenceResult) -> list[Step]:
+    return result._steps

@@ -8,15 +8,16 @@ from numpy.random import Generator
 from eolopt.core.arrays import Ints
 from eolopt.core.errors import ScenarioError
 from eolopt.core.simulation import Simulation
-from eolopt.redesign.result import ObsolescenceResult, RedesignResult
-from eolopt.redesign.uncertain import BUY, EMPTY, GONE, NOTICE, ON_SALE, REDESIGNED, SWITCH, WAIT, State
+from eolopt.redesign.findings import BUY, EMPTY, GONE, NOTICE, ON_SALE, REDESIGNED, SWITCH, WAIT, State
+from eolopt.redesign.outlook import Outlook
+from eolopt.redesign.result import ObsolescenceResult, RedesignResult, steps_of
 
 
 def simulate(result: RedesignResult | ObsolescenceResult, runs: int, random: Generator) -> Simulation:
-    problem, outlook = result.problem, result._outlook
+    problem, outlook = result.problem, Outlook(result.problem)
     if isinstance(result, RedesignResult) or problem.obsolescence is None:
         raise ScenarioError("With no `obsolescence`, nothing is random, so there is nothing to simulate.")
-    plan, notice = {state: action for state, action, _ in result._steps}, problem.obsolescence.notice_probability
+    plan, notice = {state: action for state, action, _ in steps_of(result)}, problem.obsolescence.notice_probability
     costs, growth = np.zeros(runs), 1 + problem.interest_rate
     waiting: dict[int, dict[State, list[Ints]]] = defaultdict(lambda: defaultdict(list))
 

@@ -1,33 +1,34 @@
 """From a fleet and its technologies to the year of the redesign."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError
 from eolopt.engine.optimize import optimize
 from eolopt.engine.program import build_model
 from eolopt.files.programs import write_model
+from eolopt.mdp.labelled import dropped_lp
 from eolopt.redesign import heuristics, timing, uncertain, zero_one
+from eolopt.redesign.findings import BUY, EMPTY, ON_SALE, SWITCH, Contingent, Rule, State, Step, Timing
 from eolopt.redesign.outlook import Outlook
 from eolopt.redesign.ownership import COMPONENTS
 from eolopt.redesign.problem import Redesign
-from eolopt.redesign.result import ObsolescenceResult, RedesignResult
+from eolopt.redesign.result import ObsolescenceResult, RedesignResult, obsolescence_result, redesign_result
+from eolopt.redesign.verify import verify_plan, verify_timing
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 _FREE = np.full(len(COMPONENTS), -np.inf), np.full(len(COMPONENTS), np.inf)
 
 
 def _discontinued(outlook: Outlook) -> RedesignResult:
     problem, options = outlook.problem, timing.option_costs(outlook)
-    (name, year), check = timing.best_option(outlook, options)
-    chosen = outlook.costs.plan(problem.part, outlook.technologies.get(name or ""), year)
-    ignored = any(np.min(design.survival) < 1 for design in problem.redesigns.values())
-    return RedesignResult(
-        problem=problem,
-        method="milp",
-        check=check,
-        notes=("`survival` is not used: with no `obsolescence`, a redesign is taken to last.",) * ignored,
+    name, year = timing.best_option(outlook, options)
+    found = Timing(
         redesign_year=year and year + outlook.offset,
         technology=name,
         total_cost=options[name, year],
@@ -35,19 +36,20 @@ def _discontinued(outlook: Outlook) -> RedesignResult:
         cost_by_year={
             each: [options.get((each, j)) for j in range(1, outlook.years + 1)] for each in outlook.technologies
         },
-        _outlook=outlook,
-        _strategies=outlook.strategies() | {"best_plan": chosen},
     )
+    notes = []
+    if any(np.min(design.survival) < 1 for design in problem.redesigns.values()):
+        notes.append("`survival` is not used: with no `obsolescence`, a redesign is taken to last.")
+    return redesign_result(outlook, found, verify_timing(problem, found), tuple(notes))
 
 
-def _while_on_sale(steps: list[tuple[uncertain.State, uncertain.Action, float]]) -> tuple[int | None, str | None]:
+def _while_on_sale(steps: list[Step]) -> timing.Option:
     """The first redesign, if the part stays on sale for as long as the plan buys it."""
-    actions = {state: action for state, action, _ in steps}
-    state = uncertain.State(1, uncertain.ON_SALE)
-    while (action := actions.get(state)) and action.kind != uncertain.SWITCH:
-        following = uncertain.ON_SALE if action.kind == uncertain.BUY else uncertain.EMPTY
-        state = uncertain.State(state.year + int(action.detail or 1), following)
-    return (state.year, str(action.detail)) if action else (None, None)
+    actions = {step.state: step.action for step in steps}
+    state = State(1, ON_SALE)
+    while (action := actions.get(state)) and action.kind != SWITCH:
+        state = State(state.year + int(action.detail or 1), ON_SALE if action.kind == BUY else EMPTY)
+    return (str(action.detail), state.year) if action else (None, None)
 
 
 def _uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
@@ -55,44 +57,32 @@ def _uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
     answer, process = optimize(model.process, *_FREE, method), model.process
     assert answer is not None
     # The LP's own choice is arbitrary among ties, and unreliable in states that are all but impossible.
-    flow = process.flow(process.choice_of(process.optimize(np.eye(1 + len(COMPONENTS))[0]).policy))
+    flow = process.flow(process.choice_of(answer.priced.policy))
     steps = [
-        (model.states[process.state[pair]], model.actions[pair], float(flow[pair])) for pair in np.flatnonzero(flow)
+        Step(model.states[process.state[pair]], model.actions[pair], float(flow[pair])) for pair in np.flatnonzero(flow)
     ]
     buying, arms = heuristics.indices(outlook)
 
-    def rule(among: dict[str, Any]) -> dict[str, Any]:
+    def rule(among: dict[str, Floats]) -> Rule:
         year, name = heuristics.index_rule(buying, among)
-        return {
-            "redesign_year": year and year + offset,
-            "technology": name,
-            "expected_cost": model.cost_of_rule(year, name),
-        }
+        return Rule(redesign_year=year and year + offset, technology=name, expected_cost=model.cost_of_rule(year, name))
 
-    marginal, *acting = heuristics.marginal_benefit(outlook)
-    year, technology = _while_on_sale(steps)
-    years = range(offset + 1, outlook.problem.remaining_life + 1)
-    return ObsolescenceResult(
-        problem=outlook.problem,
-        method=answer.method,
-        check=answer.check,
+    marginal = heuristics.marginal_benefit(outlook)
+    technology, year = _while_on_sale(steps)
+    found = Contingent(
+        steps=steps,
         expected_cost=answer.cost,
         redesign_year=year and year + offset,
         technology=technology,
-        cost_components=dict(zip(COMPONENTS, (flow @ process.amounts[:, 1:]).tolist(), strict=True)),
-        marginal_benefit_year=marginal and marginal + offset,
-        marginal_benefit_cost=marginal and model.cost_of_rule(*acting),  # type: ignore[arg-type]
+        cost_components=dict(zip(COMPONENTS, process.totals(flow).measures.tolist(), strict=True)),
+        marginal_benefit_year=marginal.year + offset if marginal else None,
+        marginal_benefit_cost=model.cost_of_rule(marginal.acting_year, marginal.technology) if marginal else None,
         index_rule=rule(arms),
         two_armed={name: rule({name: index}) for name, index in arms.items()},
-        _outlook=outlook,
-        _strategies=outlook.strategies(),
-        _steps=steps,
-        _indices={
-            "year": years,
-            "buy yearly": buying,
-            **{f"redesign with {name}": index for name, index in arms.items()},
-        },
     )
+    indices = {"buy yearly": buying, **{f"redesign with {name}": index for name, index in arms.items()}}
+    check = verify_plan(outlook.problem, found)
+    return obsolescence_result(outlook, found, indices, answer.method, check, dropped_lp(answer))
 
 
 def solve(problem: Redesign, method: str = "auto") -> RedesignResult | ObsolescenceResult:
@@ -108,7 +98,7 @@ def size(problem: Redesign) -> dict[str, int]:
     return {"years": outlook.years, "states": process.states, "state-action pairs": len(process.state)}
 
 
-def to_pyomo(problem: Redesign) -> Any:
+def to_pyomo(problem: Redesign) -> "ConcreteModel":
     if problem.obsolescence is None:
         raise ScenarioError("With no `obsolescence` this is a zero-one program in PuLP. `eolopt export` writes it.")
     return build_model(uncertain.obsolescing(Outlook(problem)).process.program(*_FREE))[0]

@@ -1,16 +1,19 @@
 """A part that is discontinued now: the zero-one program for the year and the technology."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-from eolopt.core.check import Check, relative_gap
 from eolopt.redesign import zero_one
 from eolopt.redesign.outlook import Outlook
+
+if TYPE_CHECKING:
+    from pulp import LpProblem, LpVariable
 
 Option = tuple[str | None, int | None]
 """(technology, year), both None for never."""
 
 
 def option_costs(outlook: Outlook) -> dict[Option, float]:
+    """The discounted cost of the whole remaining life under each option."""
     part, costs = outlook.problem.part, outlook.costs
     options: dict[Option, float] = {(None, None): float(costs.plan(part, None, None).sum())}
     for year in range(1, outlook.years + 1):
@@ -19,7 +22,8 @@ def option_costs(outlook: Outlook) -> dict[Option, float]:
     return options
 
 
-def timing_program(outlook: Outlook, options: dict[Option, float]) -> tuple[Any, dict[Option, Any]]:
+def timing_program(outlook: Outlook, options: dict[Option, float]) -> "tuple[LpProblem, dict[Option, LpVariable]]":
+    """The program, and its binary for each option."""
     program, number = zero_one.new_program("redesign"), {name: i + 1 for i, name in enumerate(outlook.technologies)}
     chosen = {
         (name, year): zero_one.binary(
@@ -33,10 +37,9 @@ def timing_program(outlook: Outlook, options: dict[Option, float]) -> tuple[Any,
     return program, chosen
 
 
-def best_option(outlook: Outlook, options: dict[Option, float]) -> tuple[Option, Check]:
+def best_option(outlook: Outlook, options: dict[Option, float]) -> Option:
     program, chosen = timing_program(outlook, options)
-    objective, _, _ = zero_one.minimize(program, gap=0.0)
+    zero_one.minimize(program, gap=0.0)
     picked = next(option for option, variable in chosen.items() if zero_one.is_chosen(variable))
-    check = Check("enumeration", relative_gap([objective, options[picked]], min(options.values())))
     # Among equals, never comes first and then the earliest year, whichever of them HiGHS met.
-    return next(option for option, cost in options.items() if cost <= options[picked] * (1 + 1e-13)), check
+    return next(option for option, cost in options.items() if abs(cost - options[picked]) <= 1e-13 * cost)

@@ -6,7 +6,6 @@ without notice. A redesign leads to the second, where the new design is bought f
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,29 +15,16 @@ from eolopt.core.arrays import Floats
 from eolopt.core.progress import checkpoint
 from eolopt.engine.process import Names
 from eolopt.engine.staged import Staged
+from eolopt.redesign.findings import BUY, BUY_OUT, EMPTY, GONE, NOTICE, ON_SALE, REDESIGNED, SWITCH, WAIT, Action, State
 from eolopt.redesign.outlook import Outlook
 from eolopt.redesign.ownership import COMPONENTS, OUTAGE, REDESIGN
 from eolopt.redesign.problem import Design
 
-ON_SALE, NOTICE, GONE, EMPTY, REDESIGNED = "on sale", "notice", "gone without notice", "no stock", "just redesigned"
-BUY, BUY_OUT, SWITCH, WAIT = "buy", "buy_out", "redesign", "go_without"
-
-
-class State(NamedTuple):
-    year: int
-    situation: str
-    technology: str | None = None
-    adopted: int = 0
-
-
-class Action(NamedTuple):
-    kind: str
-    detail: int | str = ""
-    """The years that a buy-out lasts, or the technology of a redesign."""
-
 
 @dataclass(frozen=True)
 class Obsolescing:
+    """The process, whose measures are the cost components, with what each state and pair stands for."""
+
     process: Staged
     states: list[State]
     actions: list[Action]
@@ -56,7 +42,7 @@ class Obsolescing:
         ruled = replace(
             process, state=process.state[keep], transitions=process.transitions[keep], amounts=process.amounts[keep]
         )
-        return ruled.optimize(np.eye(process.amounts.shape[1])[0]).value
+        return ruled.optimize(process.weights()).value
 
 
 class _Rules:
@@ -114,11 +100,13 @@ class _Rules:
 
 
 def pairs_at_most(outlook: Outlook) -> int:
+    """A count of the state-action pairs, made without listing them."""
     years, count = outlook.years, len(outlook.technologies)
     return sum((2 * (1 + count * (year - 1)) + count + 1) * (years - year + 2 + count) for year in range(1, years + 1))
 
 
 def obsolescing(outlook: Outlook) -> Obsolescing:
+    """List the states that can be reached, stage by stage."""
     limits.require_within(
         pairs_at_most(outlook), limits.REDESIGN_PAIRS, "state-action pairs", "Use fewer years or technologies."
     )

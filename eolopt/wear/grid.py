@@ -40,7 +40,7 @@ def build_grid(problem: Wear, top: float, steps: int) -> Grid:
         repairs = np.where(state == 0, 1.0, np.clip((problem.policy.repair_below - level) / step + 0.5, 0, 1))
         target = np.full(len(state), problem.policy.restore_to)
     lower = np.floor(target / step + 1e-9).astype(int)
-    between = np.maximum(target / step - lower, 0.0) * (problem.policy is not None)
+    between = 0.0 if problem.policy is None else np.maximum(target / step - lower, 0.0)
     spread = max(problem.variance / step, wear) / (2 * step)
     up, down = (state > 0) * (spread - wear / (2 * step)), (state > 0) * (spread + wear / (2 * step))
     rates = np.array([up, down, visits * (1 - repairs), visits * repairs * (1 - between), visits * repairs * between])
@@ -78,6 +78,8 @@ def top_level(problem: Wear, system: Stationary) -> float:
 
 @dataclass(frozen=True)
 class GridAnswer:
+    """`error` estimates how far the grid's cost per unit time is from the exact one."""
+
     grid: Grid
     answer: Answer
     error: float
@@ -93,7 +95,7 @@ class GridAnswer:
         if np.ptp(targets) > 1.5 * step or (seen & ~repairs & (level < s - step / 2)).any():
             return None
         restored = float(np.average(targets, weights=flow[repairs]))
-        return min(float(s + step / 2 * (s > 0)), restored), restored
+        return min(float(s + step / 2 if s > 0 else 0.0), restored), restored
 
 
 def solve_grid(problem: Wear, system: Stationary, method: str, steps: int = STEPS) -> GridAnswer:

@@ -1,12 +1,12 @@
 """A system that wears continuously, and is restored when a visit finds it low."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
 from eolopt.core.errors import Fault
-from eolopt.core.fields import AnyCase, NonNegative, Number, Probability, Real
+from eolopt.core.fields import AnyCase, Label, NonNegative, Number, Probability, Real
 from eolopt.core.problem import Problem, Section
 
 _Rate = Annotated[float, Real(0, strict=True, remedy="Write a positive value, however small.")]
@@ -60,6 +60,23 @@ class Wear(Problem):
     costs: Costs = Costs()
     requirements: Requirements = Requirements()
     report: Report = Report()
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            drift: float,
+            variance: float,
+            visit_rate: float,
+            policy: Policy | Mapping[str, Any] | None = ...,
+            costs: Costs | Mapping[str, Any] = ...,
+            requirements: Requirements | Mapping[str, Any] = ...,
+            report: Report | Mapping[str, Any] = ...,
+            model: str = ...,
+            version: int = ...,
+            name: Label | None = ...,
+        ) -> None: ...
 
     def _faults(self) -> Iterator[Fault]:
         if self.drift >= 0:

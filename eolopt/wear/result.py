@@ -6,6 +6,7 @@ from typing import Any
 
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import figure, percent
+from eolopt.wear.findings import OnGrid, Randomized
 from eolopt.wear.level import Level
 from eolopt.wear.problem import Wear
 
@@ -28,8 +29,8 @@ class WearResult(Result):
     never_repair_cost_rate: float
     cheapest: str | None
     """`thresholds`, `never-repair` or `randomized`; None for a given policy."""
-    randomized: dict[str, float] | None
-    grid: dict[str, float] | None
+    randomized: Randomized | None
+    grid: OnGrid | None
     """The grid SMDP's `cost_rate`, its `step` and its estimated `error`."""
     cdf: list[float]
     transient_cdf: list[list[float]]
@@ -57,7 +58,7 @@ class WearResult(Result):
     def _summary(self) -> Summary:
         rule = (
             f"at a visit, restore the level to {self.restore_to:,.4g} if it is "
-            f"{self.repair_below:,.4g}{' or lower' * (self.repair_below > 0)}"
+            f"{self.repair_below:,.4g}{' or lower' if self.repair_below > 0 else ''}"
         )
         decision = f"{rule[0].upper()}{rule[1:]}."
         if self.cheapest == "never-repair":
@@ -72,10 +73,10 @@ class WearResult(Result):
                 f"{lots['restore_to']:,.4g}: "
                 f"that costs {figure(lots['cost_rate'])} per unit time. The best thresholds, below, cost more: {rule}."
             )
-        facts = [
-            ("Cost per unit time", figure(self.cost_rate)),
-            ("Never repairing", figure(self.never_repair_cost_rate)),
-        ] * bool(self.cost_rate)
+        facts = []
+        if self.cost_rate:
+            facts.append(("Cost per unit time", figure(self.cost_rate)))
+            facts.append(("Never repairing", figure(self.never_repair_cost_rate)))
         facts += [
             ("Availability", percent(self.availability)),
             ("Repairs per unit time", figure(self.repair_rate)),
@@ -92,10 +93,13 @@ class WearResult(Result):
         return Summary(decision, facts)
 
     def _tables(self) -> list[Table]:
-        tables = [Table("distribution", "Probability of this level or less", brief=True)] * bool(self.cdf)
-        return [*tables, Table("quantiles", "Long-run quantiles", brief=True)] + [
-            Table("costs", "Cost by component", brief=True)
-        ] * bool(self.cost_rate)
+        tables = []
+        if self.cdf:
+            tables.append(Table("distribution", "Probability of this level or less", brief=True))
+        tables.append(Table("quantiles", "Long-run quantiles", brief=True))
+        if self.cost_rate:
+            tables.append(Table("costs", "Cost by component", brief=True))
+        return tables
 
     def _figures(self) -> dict[str, Any]:
         names = (

@@ -1,55 +1,29 @@
 """From a wearing system to its thresholds and their figures."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eolopt.core.check import AGREEMENT, Check, relative_gap
 from eolopt.core.errors import InfeasibleError
 from eolopt.engine.program import build_model
+from eolopt.mdp.labelled import dropped_lp
 from eolopt.wear import grid, thresholds
-from eolopt.wear.level import Level
+from eolopt.wear.findings import Findings, OnGrid, Randomized
+from eolopt.wear.level import Level, twice_inverted
 from eolopt.wear.problem import Wear
 from eolopt.wear.result import WearResult
 from eolopt.wear.stationary import Stationary
+from eolopt.wear.verify import GRID_ERRORS, verify
 
-_TRANSIENT_ACCURACY = 1e-8
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+# A grid that confirms the cost no more closely than this share gets a note.
 _COARSE = 0.02
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-
-
-def _quadrature_gap(system: Stationary) -> float:
-    """Integrate the density, and compare with the closed forms and with the balance of wear against repair."""
-    mass = np.zeros(3)
-    pieces = (0.0, system.s), (system.s, system.span), (system.s + system.span, 50 / system.k)
-    for i, (start, length) in enumerate(pieces):
-        # The density changes fastest at the ends of each piece, so the panels shrink towards both.
-        half = np.append(0, np.geomspace(1e-16, 0.5, 60))
-        edges = length * np.append(half, 1 - half[-2::-1])
-        widths = np.diff(edges) / 2
-        offsets = edges[:-1] + widths * (1 + _NODES[:, None])
-        density = system.density(offsets) if i == 0 else system.density_above(offsets + (i - 1) * system.span)
-        weights = _WEIGHTS[:, None] * widths * density
-        mass += (
-            weights.sum(),
-            (weights * (start + offsets)).sum(),
-            (i == 0) * (weights * (system.s - offsets + system.span)).sum(),
-        )
-    mass[2] = system.visit_rate * (mass[2] + system.down * (system.s + system.span)) / system.wear
-    return relative_gap(mass, [system.availability, system.mean, system.availability], 1e-300)
-
-
-def _missed_saving(problem: Wear, system: Stationary) -> float:
-    """The share by which any allowed (s, S) on a net around this one is cheaper."""
-    steps = np.geomspace(1e-5, 4, 30) * (system.s + system.span or 1 / system.below.a)
-    steps = np.concatenate([-steps, [0], steps])
-    s, span = np.maximum(system.s + steps, 0)[:, None], np.maximum(system.span + steps, 0)
-    allowed = thresholds.system_of(problem, s, span).down <= 1 - (problem.requirements.availability or 0.0)
-    best = thresholds.cost_rate(problem, system.s, system.span)
-    return relative_gap(best, thresholds.cost_rate(problem, s, span).min(where=allowed, initial=best), 1e-300)
 
 
 def _closed_form(problem: Wear) -> Stationary:
+    """The system under the given thresholds, or under the cheapest."""
     policy, wanted = problem.policy, problem.requirements.availability
     if policy is None:
         return thresholds.cheapest(problem)
@@ -63,60 +37,22 @@ def _closed_form(problem: Wear) -> Stationary:
     return system
 
 
-def solve(problem: Wear, method: str = "auto") -> WearResult:
-    system, given = _closed_form(problem), problem.policy is not None
-    costs = {"thresholds": float(thresholds.cost_rate(problem, system.s, system.span))}
-    lots = None if given else thresholds.randomized(problem)
-    if not (given or problem.requirements.availability):
-        costs["never-repair"] = thresholds.never_repair_cost(problem)
-    elif lots:
-        costs["randomized"] = lots["cost_rate"]
-    cheapest = min(costs, key=costs.__getitem__)
-    check = Check("integrating the density, and the balance of wear against repair", _quadrature_gap(system))
+def _cheapest_kind(problem: Wear, system: Stationary) -> tuple[str | None, Randomized | None]:
+    """Which kind of policy costs least, with its lots if it draws them. None for a given policy."""
+    if problem.policy is not None:
+        return None, None
+    cost = thresholds.cost_rate(problem, system.s, system.span)
+    if not problem.requirements.availability:
+        return "never-repair" if thresholds.never_repair_cost(problem) < cost else "thresholds", None
+    lots = thresholds.randomized(problem)
+    return ("randomized", lots) if lots and lots["cost_rate"] < cost else ("thresholds", None)
 
-    if not given:
-        Check("a search over both thresholds", _missed_saving(problem, system))
 
-    on_grid, notes, status = None, [], "evaluated" if given else "optimal"
-    if method != "auto" or not given:
-        on_grid = grid.solve_grid(problem, system, method, grid.CHECK_STEPS if method == "auto" else grid.STEPS)
-        size = max(costs[cheapest], on_grid.answer.cost) or 1.0
-        name = "the SMDP on a grid" if method == "auto" else "the closed form"
-        check = Check(
-            f"{name}, within three grid errors",
-            relative_gap(costs[cheapest], on_grid.answer.cost, size),
-            3 * on_grid.error / size + AGREEMENT,
-        )
-    if check.tolerance > _COARSE:
-        notes.append(
-            f"The grid is coarse for this system, and confirms the cost only to {check.tolerance:.0%}. "
-            "The closed form also passed a quadrature."
-        )
-    if on_grid and method != "auto":
-        status, found = "approximate", None if given or cheapest != "thresholds" else on_grid.thresholds()
-        if found:
-            system = thresholds.system_of(problem, found[0], found[1] - found[0])
-        source = f"read from a grid with steps of {on_grid.grid.step:.3g}" if found else "not the grid's"
-        notes.append(f"The thresholds are {source}, and their figures are exact. `grid` has the SMDP's own cost.")
-
-    level, levels, times = (
-        Level(system),
-        np.array(problem.report.levels, float),
-        np.array(problem.report.times, float)[:, None],
-    )
-    timed = level._cdf_at(levels, times)
-    Check(
-        "a second inversion of the transform",
-        relative_gap(timed, level._cdf_at(levels, times, second_opinion=True)),
-        _TRANSIENT_ACCURACY,
-    )
+def _findings(problem: Wear, system: Stationary, best: Stationary, on_grid: grid.GridAnswer | None) -> Findings:
+    """The figures of `system`. `best` has the closed form's thresholds, which may differ from the grid's."""
     components = {name: float(rate) for name, rate in system.cost_rates(problem.costs).items()}
-    return WearResult(
-        problem=problem,
-        method=on_grid.answer.method if on_grid and method != "auto" else "closed-form",
-        check=check,
-        status=status,
-        notes=tuple(notes),
+    cheapest, lots = _cheapest_kind(problem, best)
+    return Findings(
         repair_below=float(system.s),
         restore_to=problem.policy.restore_to if problem.policy else float(system.s + system.span),
         availability=float(system.availability),
@@ -126,12 +62,50 @@ def solve(problem: Wear, method: str = "auto") -> WearResult:
         cost_rate=sum(components.values()),
         cost_components=components,
         never_repair_cost_rate=thresholds.never_repair_cost(problem),
-        cheapest=None if given else cheapest,
-        randomized=lots if cheapest == "randomized" else None,
-        grid={"cost_rate": on_grid.answer.cost, "error": on_grid.error, "step": on_grid.grid.step} if on_grid else None,
-        cdf=level.cdf(levels).tolist(),
+        cheapest=cheapest,
+        randomized=lots,
+        grid=OnGrid(cost_rate=on_grid.answer.cost, error=on_grid.error, step=on_grid.grid.step) if on_grid else None,
+        cdf=system.cdf(np.array(problem.report.levels, float)).tolist(),
+    )
+
+
+def _grid_notes(on_grid: grid.GridAnswer) -> list[str]:
+    notes = [f"On the grid: {note}" for note in dropped_lp(on_grid.answer)]
+    doubt = GRID_ERRORS * on_grid.error / (on_grid.answer.cost or 1.0)
+    if doubt > _COARSE:
+        notes.append(
+            f"The grid is coarse for this system, and confirms the cost only to {doubt:.0%}. "
+            "The figures also agree with exact averages over the cycle between repairs."
+        )
+    return notes
+
+
+def solve(problem: Wear, method: str = "auto") -> WearResult:
+    best, given = _closed_form(problem), problem.policy is not None
+    if method == "auto":
+        on_grid = None if given else grid.solve_grid(problem, best, method, grid.CHECK_STEPS)
+        system, ran, status = best, "closed-form", "evaluated" if given else "optimal"
+        notes, optimum = _grid_notes(on_grid) if on_grid else [], None
+    else:
+        on_grid = grid.solve_grid(problem, best, method, grid.STEPS)
+        read = on_grid.thresholds() if _cheapest_kind(problem, best)[0] == "thresholds" else None
+        system = thresholds.made_available(problem, *read) if read else best
+        ran, status = on_grid.answer.method, "approximate"
+        source = f"read from a grid with steps of {on_grid.grid.step:.3g}" if read else "not the grid's"
+        notes = _grid_notes(on_grid)
+        notes.append(f"The thresholds are {source}, and their figures are exact. `grid` has the SMDP's own cost.")
+        optimum = (float(best.s), float(best.s + best.span)) if read else None
+    timed = twice_inverted(system, np.array(problem.report.levels, float), np.array(problem.report.times, float))
+    found = _findings(problem, system, best, on_grid)
+    return WearResult(
+        problem=problem,
+        method=ran,
+        check=verify(problem, found, optimum),
+        status=status,
+        notes=tuple(notes),
+        **vars(found),
         transient_cdf=timed.tolist(),
-        level=level,
+        level=Level(system),
     )
 
 
@@ -143,6 +117,6 @@ def size(problem: Wear) -> dict[str, int]:
     }
 
 
-def to_pyomo(problem: Wear) -> Any:
+def to_pyomo(problem: Wear) -> "ConcreteModel":
     made = grid.build_grid(problem, grid.top_level(problem, _closed_form(problem)), grid.STEPS)
     return build_model(made.process.program(*made.bounds))[0]

@@ -5,20 +5,23 @@ With m = -drift and v the variance, e^(ax) and e^(-bx) solve (v/2)·F'' + m·F' 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.wear.problem import Costs
 
+Numbers: TypeAlias = Any
+"""A number or an array of them, real or complex. NumPy's stubs cannot follow arithmetic on that union."""
 
-def mean_decay(z: Any) -> Any:
+
+def mean_decay(z: Numbers) -> Numbers:
     """(1 - e^-z) / z"""
     return np.where(z == 0, 1.0, -np.expm1(-z) / np.where(z == 0, 1.0, z))
 
 
-def mean_loss(z: Any) -> Any:
+def mean_loss(z: Numbers) -> Numbers:
     """1 - mean_decay(z), by its series where the subtraction would cancel."""
     small = np.minimum(z, 0.02)
     series = small / 2 * (1 - small / 3 * (1 - small / 4 * (1 - small / 5 * (1 - small / 6 * (1 - small / 7)))))
@@ -29,20 +32,20 @@ def mean_loss(z: Any) -> Any:
 class Below:
     """The shape of the distribution at and below s, for a rate of leaving that may be complex."""
 
-    a: Any
-    b: Any
-    s: Any
+    a: Numbers
+    b: Numbers
+    s: Numbers
 
     @cached_property
-    def norm(self) -> Any:
+    def norm(self) -> Numbers:
         return self.b + self.a * np.exp(-(self.a + self.b) * self.s)
 
     @cached_property
-    def slope(self) -> Any:
+    def slope(self) -> Numbers:
         """F'(s) / F(s)"""
         return -self.a * self.b * np.expm1(-(self.a + self.b) * self.s) / self.norm
 
-    def share(self, x: Any) -> Any:
+    def share(self, x: Numbers) -> Numbers:
         """F(x) / F(s)"""
         return np.exp(-self.a * (self.s - x)) * (self.b + self.a * np.exp(-(self.a + self.b) * x)) / self.norm
 
@@ -54,10 +57,11 @@ class Stationary:
     wear: float
     variance: float
     visit_rate: float
-    s: Any
-    span: Any
+    s: Numbers
+    span: Numbers
 
-    def roots(self, rate: Any) -> tuple[Any, Any]:
+    def roots(self, rate: Numbers) -> tuple[Numbers, Numbers]:
+        """a and b, at this rate of leaving in place of λ."""
         total = np.sqrt(self.wear**2 + 2 * rate * self.variance) + self.wear
         return 2 * rate / total, total / self.variance
 
@@ -70,30 +74,32 @@ class Stationary:
         return Below(*self.roots(self.visit_rate), self.s)
 
     @cached_property
-    def _odds_above(self) -> Any:
+    def _odds_above(self) -> Numbers:
         return self.visit_rate * self.span / self.wear + self.below.slope / self.k
 
     @cached_property
-    def at_threshold(self) -> Any:
+    def at_threshold(self) -> Numbers:
         """F(s)"""
         return 1 / (1 + self._odds_above)
 
     @property
-    def down(self) -> Any:
+    def down(self) -> Numbers:
+        """The share of time at level 0."""
         return self.at_threshold * self.below.share(0.0)
 
     @property
-    def availability(self) -> Any:
+    def availability(self) -> Numbers:
         a, b, s = self.below.a, self.below.b, self.s
         working = (a * np.exp(-a * s) * np.expm1(-b * s) - b * np.expm1(-a * s)) / self.below.norm
         return np.minimum(self.at_threshold * (self._odds_above + working), 1.0)
 
     @property
-    def repair_rate(self) -> Any:
+    def repair_rate(self) -> Numbers:
         return self.visit_rate * self.at_threshold
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Numbers:
+        """The long-run mean of the level."""
         a, b, s, span = self.below.a, self.below.b, self.s, self.span
         under = s * (
             b * mean_loss(a * s)
@@ -105,11 +111,12 @@ class Stationary:
         return self.at_threshold * (s * self._odds_above + under / self.below.norm + over)
 
     @property
-    def mean_cycle(self) -> Any:
+    def mean_cycle(self) -> Numbers:
         """E(T*): from one fall to s to the first one after the next visit."""
         return self.below.norm / (self.below.a + self.below.b) / self.repair_rate
 
-    def cost_rates(self, costs: Costs) -> dict[str, Any]:
+    def cost_rates(self, costs: Costs) -> dict[str, Numbers]:
+        """By component, per unit time."""
         return {
             "visit": costs.visit * self.visit_rate,
             "repair": costs.repair * self.repair_rate,
@@ -122,7 +129,7 @@ class Stationary:
         """How far x reaches into [0, s], into [s, S], and past S."""
         return np.clip(x, 0, self.s), np.clip(x - self.s, 0, self.span), np.maximum(x - self.s - self.span, 0)
 
-    def _density_between(self, u: Any) -> Any:
+    def _density_between(self, u: Numbers) -> Numbers:
         rising = -self.visit_rate / self.wear * np.expm1(-self.k * u)
         return self.at_threshold * (rising + self.below.slope * np.exp(-self.k * u))
 

@@ -5,21 +5,23 @@ the search is over s alone.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from eolopt.core.arrays import Floats
+from eolopt.wear.findings import Randomized
 from eolopt.wear.problem import Wear
-from eolopt.wear.stationary import Stationary
+from eolopt.wear.stationary import Numbers, Stationary
 
 
-def system_of(problem: Wear, s: Any, span: Any) -> Stationary:
+def system_of(problem: Wear, s: Numbers, span: Numbers) -> Stationary:
     return Stationary(-problem.drift, problem.variance, problem.visit_rate, s, span)
 
 
-def cost_rate(problem: Wear, s: Any, span: Any) -> Any:
-    return sum(system_of(problem, s, span).cost_rates(problem.costs).values())
+def cost_rate(problem: Wear, s: Numbers, span: Numbers) -> Floats:
+    """The cost per unit time of thresholds s and s + span."""
+    return np.asarray(sum(system_of(problem, s, span).cost_rates(problem.costs).values()))
 
 
 def never_repair_cost(problem: Wear) -> float:
@@ -27,6 +29,7 @@ def never_repair_cost(problem: Wear) -> float:
 
 
 def economic_span(problem: Wear) -> float:
+    """The S - s that balances the cost of repairs against that of holding."""
     return math.sqrt(-2 * problem.drift * problem.costs.repair / problem.costs.holding)
 
 
@@ -37,28 +40,46 @@ def _working_premium(problem: Wear) -> float:
 
 
 def _best_at_zero(problem: Wear, most_down: float) -> float:
+    """The cheapest S with s = 0, if no more than this share of time may be down."""
     costs, gap = problem.costs, -problem.drift / problem.visit_rate
     pull = 2 * gap * (problem.visit_rate * costs.repair - _working_premium(problem)) / costs.holding
     free = pull / (gap + math.sqrt(gap**2 + pull)) if pull > 0 else 0.0
     return max(free, gap * (1 - most_down) / most_down)
 
 
+def _least_threshold(problem: Wear, span: float, most_down: float) -> float:
+    """The least s at which this span leaves no more than this share of time down."""
+    start, wanted = system_of(problem, 0.0, span), math.log(most_down)
+    if start.down <= most_down:
+        return 0.0
+    return optimize.brentq(
+        lambda s: np.log(system_of(problem, s, span).down) - wanted,
+        0,
+        (2 - wanted) / start.below.a,
+        xtol=1e-300,
+        rtol=1e-15,
+        maxiter=500,
+    )
+
+
+def made_available(problem: Wear, s: float, top: float) -> Stationary:
+    """The system under these thresholds, with both or S alone raised if they miss the required availability."""
+    system, most_down = system_of(problem, s, top - s), 1 - (problem.requirements.availability or 0.0)
+    if system.down <= most_down:
+        return system
+    # The odds against being at or below s grow by visit_rate / wear for each unit of span.
+    more = (system.down / most_down - 1) / system.at_threshold * system.wear / system.visit_rate
+    options = (_least_threshold(problem, top - s, most_down), top - s), (s, top - s + float(more))
+    return system_of(problem, *min(options, key=lambda option: float(cost_rate(problem, *option))))
+
+
 def _best_above_zero(problem: Wear, span: float, most_down: float) -> float:
-    start = system_of(problem, 0.0, span)
-    reach, least = 1 / start.below.a, 0.0
-    if start.down > most_down:
-        wanted = math.log(most_down)
-        least = optimize.brentq(
-            lambda s: np.log(system_of(problem, s, span).down) - wanted,
-            0,
-            reach * (2 - wanted),
-            xtol=1e-300,
-            rtol=1e-15,
-            maxiter=500,
-        )
+    """The cheapest s for this span, by ever finer searches."""
+    start, least = system_of(problem, 0.0, span), _least_threshold(problem, span, most_down)
+    reach = 1 / start.below.a
     # The mean level is at least s - 2·reach, so beyond this the holding cost alone is more than the cost at `least`.
     costs = problem.costs
-    room = min(cost_rate(problem, least, span) / costs.holding + 2 * reach, 800 * reach)
+    room = min(float(cost_rate(problem, least, span)) / costs.holding + 2 * reach, 800 * reach)
     points = least + np.append(0, np.geomspace(1e-9 * min(room, 1 / start.below.b), room, 1500))
     best = int(cost_rate(problem, points, span).argmin())
     for _ in range(4):
@@ -68,6 +89,7 @@ def _best_above_zero(problem: Wear, span: float, most_down: float) -> float:
 
 
 def cheapest(problem: Wear) -> Stationary:
+    """The system under the cheapest thresholds that meet the requirement."""
     most_down, span = 1 - (problem.requirements.availability or 0.0), economic_span(problem)
     edge, inside = (0.0, _best_at_zero(problem, most_down)), (_best_above_zero(problem, span, most_down), span)
     return system_of(
@@ -75,7 +97,7 @@ def cheapest(problem: Wear) -> Stationary:
     )
 
 
-def randomized(problem: Wear) -> dict[str, float] | None:
+def randomized(problem: Wear) -> Randomized | None:
     """Under a low availability requirement: repair only a failed system, and only at some visits.
 
     Each unit of working time then costs a fixed premium, so the least allowed share of it is cheapest.

@@ -7,13 +7,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats
-from eolopt.wear.stationary import Below, Stationary, mean_decay
+from eolopt.wear.stationary import Below, Numbers, Stationary, mean_decay
 
 _AVERAGED = 15
 _TAIL_WEIGHTS = 1 - np.cumsum([math.comb(_AVERAGED, j) for j in range(_AVERAGED)]) / 2**_AVERAGED
@@ -25,10 +24,10 @@ class Transform:
     """Transforms at the complex rates p."""
 
     system: Stationary
-    p: Any
+    p: Numbers
 
     @cached_property
-    def roots(self) -> tuple[Any, Any]:
+    def roots(self) -> tuple[Numbers, Numbers]:
         return self.system.roots(self.p)
 
     @cached_property
@@ -36,47 +35,43 @@ class Transform:
         return Below(*self.system.roots(self.system.visit_rate + self.p), self.system.s)
 
     @cached_property
-    def at_threshold(self) -> Any:
+    def at_threshold(self) -> Numbers:
         (alpha, beta), system = self.roots, self.system
         fall = -alpha * system.span
         return np.exp(fall) / (self.p * (1 + self.below.slope / beta) - system.visit_rate * np.expm1(fall))
 
-    def _free(self, z: float) -> Any:
+    def _free(self, z: float) -> Numbers:
         """The transform of P(an unrepaired path has moved by z at most)."""
         alpha, beta = self.roots
         return (beta * np.exp(alpha * z) if z < 0 else beta - alpha * np.expm1(-beta * z)) / ((alpha + beta) * self.p)
 
     @cached_property
-    def _weights(self) -> tuple[Any, Any]:
+    def _weights(self) -> tuple[Numbers, Numbers]:
         """The transform of the repair rate, and the weight of the term that joins the pieces at s."""
         repairs = self.system.visit_rate * self.at_threshold
         return repairs, self.at_threshold - (1 + repairs) * self._free(-self.system.span) + repairs * self._free(0.0)
 
-    def cdf(self, x: float) -> Any:
+    def cdf(self, x: float) -> Numbers:
         u = x - self.system.s
         if u <= 0:
             return self.at_threshold * self.below.share(max(x, 0.0)) * (x >= 0)
-        repairs, joint = self._weights
-        return (
-            (1 + repairs) * self._free(u - self.system.span)
-            - repairs * self._free(u)
-            + joint * np.exp(-self.roots[1] * u)
-        )
+        (_, beta), (repairs, joint) = self.roots, self._weights
+        return (1 + repairs) * self._free(u - self.system.span) - repairs * self._free(u) + joint * np.exp(-beta * u)
 
-    def renewals(self) -> Any:
+    def renewals(self) -> Numbers:
         below = self.below
         return self.at_threshold * (self.system.visit_rate + self.p) * (below.a + below.b) / (below.norm * self.p)
 
-    def stieltjes(self, r: float) -> Any:
+    def stieltjes(self, r: float) -> Numbers:
         """E e^(-r·level) = r·∫ e^(-rx)·F(x) dx, piece by piece."""
         (alpha, beta), (repairs, joint), below, s = self.roots, self._weights, self.below, self.system.s
 
-        def overlap(rate: Any, length: float) -> Any:
+        def overlap(rate: Numbers, length: float) -> Numbers:
             """∫ e^(-rx)·e^(-rate·(length - x)) dx over [0, length]"""
             slow = np.where(rate.real < r, rate, r)
             return length * np.exp(-slow * length) * mean_decay((rate + r - 2 * slow) * length)
 
-        def free(span: float) -> Any:
+        def free(span: float) -> Numbers:
             beyond = math.exp(-r * span) * (alpha + beta - alpha * r / (r + beta))
             return (r * beta * overlap(alpha, span) + beyond) / ((alpha + beta) * self.p)
 
@@ -100,13 +95,13 @@ def settling_time(system: Stationary) -> float:
 
 def inverter(
     system: Stationary, time: float, second_opinion: bool = False
-) -> Callable[[Callable[[Transform], Any]], float]:
+) -> Callable[[Callable[[Transform], Numbers]], float]:
     """A function that inverts transforms at this time. The terms grow with the sharpness of the front."""
     terms = 30 + 2.5 * system.wear * math.sqrt(time / system.variance)
     remedy = f"At time {time:g} the wear is too nearly certain for its length. Use an earlier time, or the long run."
     limits.require_within(terms, _MOST_TERMS, "terms to invert the transform", remedy)
     # The damping trades aliasing, e^-A, against rounding, which grows as e^(A/2) and with the terms.
-    damping = (25.0 if terms < 1_000 else 21.5) - 1.5 * second_opinion
+    damping = (25.0 if terms < 1_000 else 21.5) - (1.5 if second_opinion else 0.0)
     count = int(terms * (1.5 if second_opinion else 1))
     weights = np.concatenate([[0.5], np.ones(count), _TAIL_WEIGHTS]) * math.exp(damping / 2) / time
     weights[1::2] *= -1
@@ -118,7 +113,7 @@ def over_time(
     system: Stationary,
     values: Floats,
     times: Floats,
-    function: Callable[[Transform, float], Any],
+    function: Callable[[Transform, float], Numbers],
     at_start: Callable[[float], float],
     second_opinion: bool = False,
 ) -> Floats:

@@ -99,13 +99,14 @@ def test_the_frontier_is_the_hull_of_all_policies(seed, criterion, kind):
 @pytest.mark.parametrize("seed", range(4))
 def test_value_iteration_converges_from_nothing(seed):
     process = labelled(Small(seed, "discounted", "sparse").problem).process
-    cost = process.amounts[:, 0]
+    cost = process.cost
     cold = process.value_iteration(cost, np.zeros(process.states))
     assert cold.by_state == pytest.approx(process.policy_iteration(cost))
     process = labelled(Small(seed, "average", "dense").problem).process
-    cost = process.amounts[:, 0]
+    cost = process.cost
     _, gain, bias = process.policy_iteration(cost)
-    assert process.value_iteration(cost, gain, 0 * bias) < 1e-8
+    found = process.value_iteration(cost, gain, 0 * bias)
+    assert found - found[0] == pytest.approx(bias - bias[0], abs=1e-5)
     with pytest.raises(eolopt.SolverError, match="did not confirm"):
         process.value_iteration(cost, gain + 0.01, bias)
 

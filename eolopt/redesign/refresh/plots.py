@@ -13,13 +13,15 @@ def figures(result: RefreshResult) -> dict[str, Figure]:
     plan, parts = result.problem, result.parts.nlargest(_MOST_PARTS, "cost")[::-1]
     end = plan.remaining_life + 1
     with drawing(made, "spending", "Spending on redesigns") as axes:
-        axes.bar([row["year"] for row in result._refreshes], [row["spending"] for row in result._refreshes])
+        axes.bar(result.refreshes.index, result.refreshes.get("spending", []))
         if plan.yearly_budget is not None:
             axes.axhline(plan.yearly_budget, color=GREY, linestyle="--", label="budget")
             axes.set_ylim(0, 1.2 * plan.yearly_budget or 1)
         axes.set_xlim(0.5, end - 0.5)
         label(axes, "Year", "Spending, undiscounted (money)", whole_x=True)
-    title = "Where each part's supply comes from" + f" (the {_MOST_PARTS} dearest)" * (len(result.parts) > _MOST_PARTS)
+    title = "Where each part's supply comes from"
+    if len(result.parts) > _MOST_PARTS:
+        title += f" (the {_MOST_PARTS} dearest)"
     with drawing(made, "parts", title, rows=1) as axes:
         axes.figure.set_figheight(max(4, 1.8 + 0.25 * len(parts)))
         switch = parts["redesign_year"].fillna(end).astype(int)

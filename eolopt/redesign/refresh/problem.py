@@ -1,7 +1,7 @@
 """A system's parts, each with its year of discontinuance and its redesign."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -28,6 +28,22 @@ class RefreshPlan(Fleet):
         default=None, description="The most for redesigns and the refresh in one year."
     )
     parts: dict[Label, PlannedPart] = Field(description="The parts by name.")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            fleet_size: float,
+            remaining_life: int,
+            interest_rate: float | str,
+            parts: Mapping[Any, PlannedPart | Mapping[str, Any]],
+            refresh_cost: float = ...,
+            yearly_budget: float | None = ...,
+            model: str = ...,
+            version: int = ...,
+            name: Label | None = ...,
+        ) -> None: ...
 
     def _faults(self) -> Iterator[Fault]:
         if not self.parts:

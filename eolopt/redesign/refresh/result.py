@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, listed, money, percent
+from eolopt.redesign.refresh.findings import Findings, PartRow, RefreshRow
 from eolopt.redesign.refresh.problem import RefreshPlan
 
 
@@ -17,8 +19,8 @@ class RefreshResult(Result):
     total_cost: float
     gap: float
     redesign_years: dict[str, int | None]
-    _parts: list[dict[str, Any]]
-    _refreshes: list[dict[str, Any]]
+    _parts: list[PartRow]
+    _refreshes: list[RefreshRow]
 
     @cached_property
     def parts(self) -> Frame:
@@ -35,7 +37,7 @@ class RefreshResult(Result):
         redesigned = sum(year is not None for year in self.redesign_years.values())
         decision = "Redesign nothing, and buy each part out when it is discontinued."
         if years:
-            when = f"year{'s' * (len(years) > 1)} {listed(years)}"
+            when = f"{'years' if len(years) > 1 else 'year'} {listed(years)}"
             decision = f"Refresh in {when}, redesigning {redesigned:,} of {counted(len(self._parts), 'part')}."
         facts = [("Total cost", money(self.total_cost))]
         if self.status != "optimal":
@@ -43,12 +45,27 @@ class RefreshResult(Result):
         return Summary(decision, facts)
 
     def _tables(self) -> list[Table]:
-        return [Table("parts", "Parts", brief=True)] + [Table("refreshes", "Refreshes", brief=True)] * bool(
-            self._refreshes
-        )
+        tables = [Table("parts", "Parts", brief=True)]
+        if self._refreshes:
+            tables.append(Table("refreshes", "Refreshes", brief=True))
+        return tables
 
     def _figures(self) -> dict[str, Any]:
         return {"total_cost": self.total_cost, "gap": self.gap}
 
     def _details(self) -> dict[str, Any]:
         return {"redesign_years": self.redesign_years, "parts": self._parts, "refreshes": self._refreshes}
+
+
+def refresh_result(plan: RefreshPlan, found: Findings, check: Check) -> RefreshResult:
+    return RefreshResult(
+        problem=plan,
+        method="milp",
+        check=check,
+        status="optimal" if found.proven else "feasible",
+        total_cost=found.total_cost,
+        gap=found.gap,
+        redesign_years=found.redesign_years,
+        _parts=found.parts,
+        _refreshes=found.refreshes,
+    )

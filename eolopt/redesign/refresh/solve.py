@@ -2,19 +2,21 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints
-from eolopt.core.check import Check, relative_gap
-from eolopt.core.errors import SolverError
+from eolopt.core.arrays import Ints
 from eolopt.redesign import zero_one
 from eolopt.redesign.ownership import Ownership
+from eolopt.redesign.refresh.findings import Findings, PartRow, RefreshRow
 from eolopt.redesign.refresh.problem import RefreshPlan
-from eolopt.redesign.refresh.result import RefreshResult
+from eolopt.redesign.refresh.result import RefreshResult, refresh_result
+from eolopt.redesign.refresh.verify import verify
 
-_MOST_ENUMERATED = 300_000
+if TYPE_CHECKING:
+    from pulp import LpProblem, LpVariable
+
 _GAP = 1e-6
 
 
@@ -28,26 +30,14 @@ class _Costs:
         self.by_year = np.full((len(plan.parts), plan.remaining_life + 1), np.inf)
         for row, part in zip(self.by_year, plan.parts.values(), strict=True):
             affordable = part.redesign.cost + plan.refresh_cost <= self.budget
-            for year in [0, *range(part.redesign.available_from, (plan.remaining_life + 1) * affordable)]:
+            years = range(part.redesign.available_from, plan.remaining_life + 1) if affordable else ()
+            for year in [0, *years]:
                 row[year] = self.ownership.plan(part.part, part.redesign, year or None, part.discontinued_in).sum()
             row[1:][row[1:] >= row[0]] = np.inf
 
-    def spending(self, years: Ints) -> tuple[Floats, Floats]:
-        """For plans as [plan, part] years: whether each year has a refresh, and what is spent in it."""
-        chosen = years[:, :, None] == np.arange(1, self.plan.remaining_life + 1)
-        return chosen.any(axis=1), self.outlay @ chosen + self.plan.refresh_cost * chosen.any(axis=1)
 
-    def totals(self, years: Ints) -> Floats:
-        """Infinite for a plan that breaks the budget."""
-        refreshed, spent = self.spending(years)
-        total = (
-            self.by_year[np.arange(years.shape[1]), years].sum(axis=1)
-            + self.plan.refresh_cost * refreshed @ self.ownership.discount
-        )
-        return np.where((spent <= self.budget * (1 + 1e-9)).all(axis=1), total, np.inf)
-
-
-def _program(costs: _Costs) -> tuple[Any, dict[tuple[int, int], Any]]:
+def _program(costs: _Costs) -> "tuple[LpProblem, dict[tuple[int, int], LpVariable]]":
+    """The program, and its binary for each (part, year)."""
     plan, program = costs.plan, zero_one.new_program("refresh_plan")
     options = [(i, year) for i, year in np.argwhere(np.isfinite(costs.by_year)).tolist()]
     chosen = {
@@ -74,54 +64,51 @@ def _program(costs: _Costs) -> tuple[Any, dict[tuple[int, int], Any]]:
     return program, chosen
 
 
-def _checked(costs: _Costs, years: Ints, objective: float, proven: bool) -> tuple[float, Check]:
-    total = float(costs.totals(years[None])[0])
-    if not math.isfinite(total):
-        raise SolverError("HiGHS gave a plan that breaks the budget within its tolerance. Change the budget slightly.")
-    options = [np.flatnonzero(np.isfinite(row)) for row in costs.by_year]
-    if proven and len(options) <= 18 and math.prod(map(len, options)) <= _MOST_ENUMERATED:
-        plans = np.array(np.meshgrid(*options)).reshape(len(options), -1).T
-        best = min(costs.totals(batch).min() for batch in np.array_split(plans, 1 + len(plans) // 5_000))
-        return total, Check("enumeration", relative_gap([objective, total], best))
-    # A plan that is not proven may have opened a refresh that it does not use.
-    gap = relative_gap(total, objective if proven else min(objective, total))
-    return total, Check("pricing the plan and its budget outside the program", gap)
-
-
 def solve(plan: RefreshPlan, method: str = "auto") -> RefreshResult:
     costs = _Costs(plan)
     program, chosen = _program(costs)
-    objective, bound, proven = zero_one.minimize(program, _GAP / 10 if len(plan.parts) < 20 else _GAP)
-    years = np.array([year for (_, year), variable in chosen.items() if zero_one.is_chosen(variable)])
-    total, check = _checked(costs, years, objective, proven)
-    bound = max(bound, costs.by_year.min(axis=1).sum())
-    refreshed, spent = (values[0] for values in costs.spending(years[None]))
-    parts = []
+    outcome = zero_one.minimize(program, _GAP / 10 if len(plan.parts) < 20 else _GAP)
+    years = np.zeros(len(plan.parts), int)
+    for (part, year), variable in chosen.items():
+        if zero_one.is_chosen(variable):
+            years[part] = year
+    found = _findings(costs, years, outcome)
+    return refresh_result(plan, found, verify(plan, found))
+
+
+def _findings(costs: _Costs, years: Ints, outcome: zero_one.Outcome) -> Findings:
+    """`years` has each part's year of redesign, or 0 for never."""
+    plan, parts = costs.plan, []
     for (name, part), year, row in zip(plan.parts.items(), years.tolist(), costs.by_year, strict=True):
         bridge = max((year or plan.remaining_life + 1) - part.discontinued_in, 0)
-        quantity = int(costs.ownership.units(part.part, bridge))
         parts.append(
-            {
-                "part": str(name),
-                "discontinued_in": part.discontinued_in,
-                "redesign_year": year or None,
-                "last_time_buy_quantity": quantity,
-                "cost": row[year],
-            }
+            PartRow(
+                part=str(name),
+                discontinued_in=part.discontinued_in,
+                redesign_year=year or None,
+                last_time_buy_quantity=int(costs.ownership.units(part.part, bridge)),
+                cost=float(row[year]),
+            )
         )
-    return RefreshResult(
-        problem=plan,
-        method="milp",
-        check=check,
-        status="optimal" if proven else "feasible",
+    opened = np.unique(years[years > 0])
+    refreshes = [
+        RefreshRow(
+            year=year,
+            parts=int((years == year).sum()),
+            spending=float(plan.refresh_cost + costs.outlay[years == year].sum()),
+        )
+        for year in opened.tolist()
+    ]
+    total = float(sum(row["cost"] for row in parts) + plan.refresh_cost * costs.ownership.discount[opened - 1].sum())
+    bound = max(outcome.bound, float(costs.by_year.min(axis=1).sum()))
+    return Findings(
+        redesign_years={row["part"]: row["redesign_year"] for row in parts},
         total_cost=total,
-        gap=float(max(total - bound, 0.0) / (total or 1.0)),
-        redesign_years={str(name): year or None for name, year in zip(plan.parts, years.tolist(), strict=True)},
-        _parts=parts,
-        _refreshes=[
-            {"year": t + 1, "parts": int((years == t + 1).sum()), "spending": float(spent[t])}
-            for t in np.flatnonzero(refreshed).tolist()
-        ],
+        bound=bound,
+        gap=max(total - bound, 0.0) / (total or 1.0),
+        proven=outcome.proven,
+        parts=parts,
+        refreshes=refreshes,
     )
 
 

@@ -1,0 +1,64 @@
+"""What a redesign's result reports. The verifier reads this, and so does the result."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypedDict
+
+ON_SALE, NOTICE, GONE, EMPTY, REDESIGNED = "on sale", "notice", "gone without notice", "no stock", "just redesigned"
+BUY, BUY_OUT, SWITCH, WAIT = "buy", "buy_out", "redesign", "go_without"
+
+
+class State(NamedTuple):
+    """Years count from 1 at `from_year`. `technology` is None for the existing part, and where no design is in use."""
+
+    year: int
+    situation: str
+    technology: str | None = None
+    adopted: int = 0
+
+
+class Action(NamedTuple):
+    kind: str
+    detail: int | str = ""
+    """The years that a buy-out lasts, or the technology of a redesign."""
+
+
+class Step(NamedTuple):
+    """A state that the plan can meet, what it does there, and the chance of meeting it."""
+
+    state: State
+    action: Action
+    chance: float
+
+
+class Rule(TypedDict):
+    """A heuristic's choice, and its true expected cost."""
+
+    redesign_year: int | None
+    technology: str | None
+    expected_cost: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """For a part that is discontinued now. The fields are those of `RedesignResult`."""
+
+    redesign_year: int | None
+    technology: str | None
+    total_cost: float
+    last_time_buy_quantity: int
+    cost_by_year: dict[str, list[float | None]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contingent:
+    """For uncertain obsolescence. But for `steps`, the fields are those of `ObsolescenceResult`."""
+
+    steps: list[Step]
+    expected_cost: float
+    redesign_year: int | None
+    technology: str | None
+    cost_components: dict[str, float]
+    marginal_benefit_year: int | None
+    marginal_benefit_cost: float | None
+    index_rule: Rule
+    two_armed: dict[str, Rule]

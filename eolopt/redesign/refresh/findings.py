@@ -1,0 +1,34 @@
+"""What a refresh plan's result reports. The verifier reads this, and so does the result."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+
+class PartRow(TypedDict):
+    """`cost` is discounted, and leaves out the refresh."""
+
+    part: str
+    discontinued_in: int
+    redesign_year: int | None
+    last_time_buy_quantity: int
+    cost: float
+
+
+class RefreshRow(TypedDict):
+    """`spending` is undiscounted, and includes the refresh."""
+
+    year: int
+    parts: int
+    spending: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    redesign_years: dict[str, int | None]
+    total_cost: float
+    bound: float
+    """The cost that no plan is below."""
+    gap: float
+    proven: bool
+    parts: list[PartRow]
+    refreshes: list[RefreshRow]

@@ -1,0 +1,39 @@
+"""What a wear result reports. The verifier reads this, and so does the result."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+
+class Randomized(TypedDict):
+    """Repair only a failed system, at this share of visits."""
+
+    cost_rate: float
+    restore_to: float
+    repair_probability: float
+
+
+class OnGrid(TypedDict):
+    """The grid SMDP's cost per unit time, that cost's estimated error, and the step between its levels."""
+
+    cost_rate: float
+    error: float
+    step: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """The fields are those of `WearResult`. Rates are per unit time."""
+
+    repair_below: float
+    restore_to: float
+    availability: float
+    repair_rate: float
+    mean_level: float
+    mean_cycle: float
+    cost_rate: float
+    cost_components: dict[str, float]
+    never_repair_cost_rate: float
+    cheapest: str | None
+    randomized: Randomized | None
+    grid: OnGrid | None
+    cdf: list[float]

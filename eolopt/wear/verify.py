@@ -1,0 +1,102 @@
+"""The check of the thresholds and their figures, as they are reported. It shares no arithmetic with a route."""
+
+import math
+
+import numpy as np
+
+from eolopt.core.check import AGREEMENT, OPTIMALITY, REQUIREMENTS, Check, confirm, excess, relative_gap
+from eolopt.wear.cycle import Cycle, Renewal
+from eolopt.wear.findings import Findings
+from eolopt.wear.problem import Wear
+
+GRID_ERRORS = 3
+"""How many of its estimated errors the grid's cost may be from the exact one."""
+_TINY = 1e-290
+_ROUNDING = 1e-12
+_NET = np.concatenate([-np.geomspace(1e-5, 4, 30), [0], np.geomspace(1e-5, 4, 30)])
+
+
+def verify(problem: Wear, found: Findings, optimum: tuple[float, float] | None = None) -> Check:
+    """Raises SolverError unless the figures are those of the thresholds, and those are the given or the cheapest.
+
+    Thresholds that were read from the grid come with `optimum`, the exact (s, S). They are not claimed to be best.
+    """
+    renewal, s, top = Renewal(problem), found.repair_below, found.restore_to
+    method, given = "averages over the cycle between repairs", problem.policy
+    allowed = 0 <= s <= top < math.inf and (given is None or (s, top) == (given.repair_below, given.restore_to))
+    confirm(method, {"the thresholds": 0.0 if allowed else math.inf})
+    cycle = renewal.cycle(s, top)
+    cost, never = float(renewal.cost_rate(cycle)), problem.costs.downtime + problem.costs.visit * problem.visit_rate
+    components = renewal.cost_rates(cycle)
+    stated = [found.cost_components.get(name, math.nan) for name in components]
+    gaps = {
+        "cost_rate": relative_gap(found.cost_rate, cost, _TINY),
+        "cost_components": relative_gap(stated, list(components.values()), max(cost, _TINY)),
+        "availability": relative_gap(found.availability, cycle.working / cycle.length, _TINY),
+        "repair_rate": relative_gap(found.repair_rate, 1 / cycle.length, _TINY),
+        "mean_level": relative_gap(found.mean_level, cycle.level_time / cycle.length, _TINY),
+        "mean_cycle": relative_gap(found.mean_cycle, cycle.length / cycle.trials, _TINY),
+        "never_repair_cost_rate": relative_gap(found.never_repair_cost_rate, never, _TINY),
+    }
+    if problem.report.levels:
+        gaps["cdf"] = relative_gap(found.cdf, renewal.cdf(s, top, np.array(problem.report.levels, float)))
+    if problem.requirements.availability:
+        gaps[REQUIREMENTS] = _shortfall(problem, cycle)
+    least, tolerances = cost, {}
+    if given is None:
+        method += ", a search over both thresholds"
+        best = optimum or (s, top)
+        exact = float(renewal.cost_rate(renewal.cycle(*best)))
+        saving = excess(exact, _least_nearby(problem, renewal, *best), exact)
+        if optimum is None:
+            gaps |= {"repair_below": saving, "restore_to": saving}
+        least, gaps["cheapest"] = _cheapest(problem, renewal, found, exact, never)
+        gaps["cheapest"] += saving
+    elif found.cheapest is not None:
+        gaps["cheapest"] = math.inf
+    if found.grid is not None:
+        method += f", and the SMDP on a grid, within {GRID_ERRORS} grid errors"
+        size = max(least, found.grid["cost_rate"]) or 1.0
+        claim = OPTIMALITY if given is None and optimum is None else "grid"
+        gaps[claim] = relative_gap(least, found.grid["cost_rate"], size)
+        tolerances[claim] = GRID_ERRORS * found.grid["error"] / size + AGREEMENT
+        if optimum is not None:
+            # Either threshold may be a step out, and each unit of level costs its holding.
+            allowance = GRID_ERRORS * found.grid["error"] + 2 * found.grid["step"] * problem.costs.holding
+            confirm(method, {"the grid's thresholds": excess(cost, exact + allowance, cost)})
+    return confirm(method, gaps, tolerances)
+
+
+def _shortfall(problem: Wear, cycle: Cycle) -> float:
+    """The availability that is missing, as a share of the required time up, or of the allowed time down if less."""
+    wanted = problem.requirements.availability or 0.0
+    return excess(wanted - _ROUNDING, float(cycle.working / cycle.length), min(wanted, 1 - wanted))
+
+
+def _least_nearby(problem: Wear, renewal: Renewal, s: float, top: float) -> float:
+    """The least cost per unit time of the allowed thresholds on a net, which is finest near these."""
+    steps = _NET * (top or 1 / renewal.fall)
+    lows = np.maximum(s + steps, 0)[:, None]
+    cycles = renewal.cycle(lows, lows + np.maximum(top - s + steps, 0))
+    allowed = cycles.failed <= (1 - (problem.requirements.availability or 0.0)) * cycles.length
+    return float(renewal.cost_rate(cycles).min(where=allowed, initial=np.inf))
+
+
+def _cheapest(problem: Wear, renewal: Renewal, found: Findings, thresholds: float, never: float) -> tuple[float, float]:
+    """The cost per unit time of the kind of policy that is said to be cheapest, and the gap in that statement."""
+    wanted, lots, gap = problem.requirements.availability, found.randomized, 0.0
+    costs: dict[str | None, float] = {"thresholds": thresholds}
+    rival = never
+    if wanted:
+        # Lots that keep just the required availability, for a range of S from the least that allows it.
+        shortest = wanted / (1 - wanted) * renewal.wear / renewal.visits
+        tops = shortest * np.geomspace(1, 1e12, 2_000)
+        rival = float(renewal.cost_rate(renewal.drawing_lots(tops, shortest / tops)).min())
+    else:
+        costs["never-repair"] = never
+    if lots is not None and 0 < lots["repair_probability"] <= 1:
+        cycle = renewal.drawing_lots(lots["restore_to"], lots["repair_probability"])
+        costs["randomized"] = float(renewal.cost_rate(cycle))
+        gap = relative_gap(lots["cost_rate"], costs["randomized"], _TINY) + _shortfall(problem, cycle)
+    least = costs.get(found.cheapest, math.nan)
+    return least, gap + excess(least, min(rival, *costs.values()), least)
