@@ -1,6 +1,7 @@
 import itertools
 
 import pytest
+from pickling import assert_survives_pickling
 from places import case
 
 import eolopt
@@ -82,3 +83,8 @@ def test_a_large_machine_is_compared_with_a_rounded_policy(monkeypatch):
     monkeypatch.setattr("eolopt.production.solve._COMPARED_PAIRS", 0)
     compared = eolopt.solve(FAB.require(P2={"min": 30})).deterministic
     assert (compared["status"], compared["reward_rate"]) == ("feasible", pytest.approx(655.2))
+
+
+@pytest.mark.parametrize("name", ["fab", "minimum", "minimum-deterministic"])
+def test_a_problem_and_its_result_survive_pickling(name):
+    assert_survives_pickling(case(f"production/{name}"))

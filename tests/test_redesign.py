@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from pickling import assert_survives_pickling
 from places import CASES, case
 from solver_files import optimum_of_file
 
@@ -224,3 +225,17 @@ def test_the_decision_names_a_planned_outage():
     assert "go without parts from year 2" in repr(
         eolopt.solve(case("redesign/three-arms-notice").replace(outage_penalty=5e4))
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "random"),
+    [("redesign/interior-optimum", False), ("redesign/three-arms-notice", True), ("refresh-plan/yearly-budget", False)],
+)
+def test_a_problem_and_its_result_survive_pickling(name, random):
+    assert_survives_pickling(case(name), random=random)
+
+
+def test_a_plan_with_no_refresh_can_be_drawn():
+    result = eolopt.solve(case("refresh-plan/yearly-budget").replace(yearly_budget=0))
+    assert result.refreshes.empty
+    assert not eolopt.plot(result)["spending"].axes[0].patches

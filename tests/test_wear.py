@@ -2,6 +2,7 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
+from pickling import assert_survives_pickling
 from places import case, example
 from scipy import integrate, optimize, stats
 from solver_files import optimum_of_file
@@ -227,3 +228,15 @@ def test_the_long_run_takes_over_only_once_the_start_is_forgotten(seed):
     ).level
     levels, time = [0, s, s + span / 2], settling_time(level._system)
     assert level.cdf(levels, [[time / 2], [1e12]]) == pytest.approx(np.tile(level.cdf(levels), (2, 1)), abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["transient-x5-t6", "best-policy"])
+def test_a_problem_and_its_result_survive_pickling(name):
+    assert_survives_pickling(case(f"wear/{name}"))
+
+
+@pytest.mark.parametrize(("s", "top"), [(0, 4), (3, 9)])
+def test_thresholds_that_miss_the_requirement_are_raised_just_enough(s, top):
+    problem = case("wear/best-availability-99")
+    assert thresholds.system_of(problem, s, top - s).availability < 0.99
+    assert thresholds.made_available(problem, s, top).availability == pytest.approx(0.99, abs=1e-12)

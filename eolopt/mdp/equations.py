@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.check import AGREEMENT
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.tabular import Tabular
 
@@ -20,6 +21,7 @@ from eolopt.mdp.tabular import Tabular
 _ROUNDING = 2e-12
 # A move changes the expected gain once it does so by this share. A fall of the second is more than a solver's error.
 _LEAST_RISE, _MOST_FALL = 5e-13, 1e-9
+_LOOSEST = 1e-4
 _MOST_FACTORED = 2_000
 
 
@@ -49,6 +51,11 @@ class Criterion(ABC):
     def periods(self) -> int:
         """How many rules a policy has."""
         return 1
+
+    @property
+    def tolerance(self) -> float:
+        """How closely a floor can be confirmed in floating point."""
+        return AGREEMENT
 
     @cached_property
     def first(self) -> Ints:
@@ -128,6 +135,11 @@ class Discounting(Criterion):
         """By pair, the weight left on all that follows it."""
         return np.exp(np.log(self.factor) * self.table.duration)
 
+    @property
+    def tolerance(self) -> float:
+        """Rounding in one equation adds up over the discounted future, which is long for a factor very near 1."""
+        return float(np.clip(_ROUNDING / (1 - self.kept.max()), AGREEMENT, _LOOSEST))
+
     def imbalance(self, choice: Floats | None, flow: Floats) -> float:
         if choice is None:
             return np.inf
@@ -143,7 +155,7 @@ class Discounting(Criterion):
             assert found.choice is not None
             missed = np.maximum(missed, abs(self.by_state(found.choice * options) - values))
         share = np.max(missed / np.maximum(abs(values), max(size, usual_size(values)) or 1.0))
-        return Floor(float(self.start @ values), float(np.maximum(share - _ROUNDING, 0.0) / (1 - self.kept.max())))
+        return Floor(float(self.start @ values), float(share / (1 - self.kept.max())))
 
     def flows(self, policies: Ints) -> Floats:
         moves = (self.kept[:, None] * self.table.transitions.toarray())[policies]

@@ -45,7 +45,7 @@ def verify(problem: MDP, found: Findings) -> Check:
     else:
         criterion = LongRun(table, start)
     gaps = gaps_in(found, problem, criterion, "objective", "measures", whole=problem.policy == "deterministic")
-    return confirm(gaps.method, gaps.claims)
+    return confirm(gaps.method, gaps.claims, dict.fromkeys(gaps.claims.keys() - {REQUIREMENTS}, criterion.tolerance))
 
 
 def start_of(problem: Controlled, table: Tabular) -> Floats:
@@ -107,7 +107,7 @@ def _after_search(found: Findings, books: "_Books", floor: Floor, size: float, c
         method = f"{_EQUATIONS}, and every deterministic policy"
         return Gaps(method, claims | {claim: _worst(disorder, excess(least, best, size))})
     # Only the search knows that no policy is better, so that is not claimed. Its bound must still make sense.
-    confirm(_EQUATIONS, {"the search's bound": disorder})
+    confirm(_EQUATIONS, {BOUND: disorder}, {BOUND: books.criterion.tolerance})
     return Gaps(f"{_EQUATIONS}; the search's own bound is taken on trust", claims)
 
 

@@ -77,13 +77,13 @@ def _monotone_choice(machine: Machine, first: str, second: str, sign: int) -> bo
         return None
     rows = np.array([table.transitions[pairs].toarray() for pairs in (a, b)])
     rows[:, np.arange(len(a)), table.state[a]] = 0.0
-    leaving, base = rows.sum(axis=2), sign * table.objective[a]
+    (rows_a, rows_b), (leaving_a, leaving_b), base = rows, rows.sum(axis=2), sign * table.objective[a]
     gain = machine.process.gain_and_bias(table.objective, machine.unconstrained)[0]
-    if not (leaving[0].all() and (base > 0).all() and (gain > 0).all()):
+    if not (leaving_a.all() and (base > 0).all() and (gain > 0).all()):
         return False
-    delta = leaving[1] / leaving[0]
+    delta = leaving_b / leaving_a
     spare = sign * (table.duration[b] - delta * table.duration[a])
-    proportional = np.allclose(rows[1], delta[:, None] * rows[0], atol=_TOLERANCE)
+    proportional = np.allclose(rows_b, delta[:, None] * rows_a, atol=_TOLERANCE)
     falls = _rising(-table.objective[b] / table.objective[a])
     return bool(proportional and falls and _rising(delta) and (spare > 0).all() and _rising(spare / base))
 

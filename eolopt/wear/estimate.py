@@ -4,7 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -17,6 +18,9 @@ from eolopt.files.tables.cells import text_of
 from eolopt.files.tables.layout import TableFormat
 from eolopt.files.tables.records import Records, label_in, read_records
 from eolopt.files.tables.sources import source_of
+
+if TYPE_CHECKING:
+    import pandas
 
 _COLUMNS = {
     "time": ("time", "date"), "level": ("level",), "repaired": ("repaired", "repair"), "restored_to": ("restored_to",),
@@ -43,6 +47,16 @@ class _Reading(NamedTuple):
     level: float
     repaired: bool
     restored_to: float | None
+
+
+class _Intervals(NamedTuple):
+    """From one inspection to the next: the level at each end, and the time between them."""
+
+    start: Floats
+    end: Floats
+    time: Floats
+    bound: Floats
+    """1 where the level at the end is known only to be at most `end`."""
 
 
 def _readings(sheet: Records) -> list[list[_Reading]]:
@@ -101,8 +115,8 @@ def _holds_level_left(steps: list[tuple[_Reading, _Reading]], repair_below: floa
     return into > sum(b.level - a.level for a, b in steps if a.repaired and not b.repaired)
 
 
-def _intervals(sheet: Records, repair_below: float | None) -> tuple[Floats, list[str]]:
-    """Rows of (first level, last level or a bound on it, time, whether it is a bound)."""
+def _intervals(sheet: Records, repair_below: float | None) -> tuple[_Intervals, list[str]]:
+    """The intervals that say something about wear, and notes on those that do not."""
     steps = [pair for rows in _readings(sheet) for pair in pairwise(rows)]
     left = _holds_level_left(steps, repair_below)
     rows, unseen, unknown_start = [], 0, 0
@@ -126,9 +140,9 @@ def _intervals(sheet: Records, repair_below: float | None) -> tuple[Floats, list
         elif start > 0:
             hidden = b.repaired and left
             rows.append((start, repair_below if hidden else b.level, b.time - a.time, hidden or b.level == 0))
-    notes = [f"Marked rows were read as the level {'after' if left else 'before'} the repair."] * any(
-        b.repaired for _, b in steps
-    )
+    notes = []
+    if any(b.repaired for _, b in steps):
+        notes.append(f"Marked rows were read as the level {'after' if left else 'before'} the repair.")
     if unused := [key for key in sheet.keys if not any(key in names for names in _COLUMNS.values())]:
         notes.append(f"Columns not used: {listed(unused)}. One that tells systems apart must be named system.")
     if unknown_start:
@@ -141,12 +155,12 @@ def _intervals(sheet: Records, repair_below: float | None) -> tuple[Floats, list
             f"{unseen:,} intervals end at an unseen level, and were left out, which understates wear. "
             "Give repair_below."
         )
-    return np.array(rows, float).reshape(-1, 4), notes
+    return _Intervals(*np.array(rows, float).reshape(-1, 4).T), notes
 
 
-def _log_likelihood(drift: float, variance: float, intervals: Floats) -> float:
+def _log_likelihood(drift: float, variance: float, intervals: _Intervals) -> float:
     """A level that was seen has not touched 0 on the way. Otherwise only P(level ≤ bound) is known."""
-    start, end, time, bound = intervals.T
+    start, end, time, bound = intervals
     spread = np.sqrt(variance * time)
     z = (end - start - drift * time) / spread
     seen = -(z**2) / 2 - np.log(spread) + np.log(-np.expm1(-2 * start * np.where(bound, 1.0, end) / spread**2))
@@ -154,7 +168,9 @@ def _log_likelihood(drift: float, variance: float, intervals: Floats) -> float:
     return float(np.where(bound, np.logaddexp(special.log_ndtr(z), mirrored), seen).sum())
 
 
-def estimate_wear(table: Any, repair_below: float | None = None, **tables: Any) -> WearEstimate:
+def estimate_wear(
+    table: "str | Path | pandas.DataFrame", repair_below: float | None = None, **tables: Any
+) -> WearEstimate:
     """Estimate `drift` and `variance`, with standard errors, from a file or a frame of `time`, `level` and `repaired`.
 
     Optional columns are `restored_to` and `system`. If marked rows hold the level after the repair, `repair_below`
@@ -164,7 +180,7 @@ def estimate_wear(table: Any, repair_below: float | None = None, **tables: Any) 
     intervals, notes = _intervals(
         sheet, None if repair_below is None else argument("repair_below", repair_below, Real(0))
     )
-    start, end, time, _ = intervals[intervals[:, 3] == 0].T
+    start, end, time, _ = (column[intervals.bound == 0] for column in intervals)
     if len(time) < 3:
         raise ScenarioError(
             f"{sheet.name}: {len(time)} intervals have a level above 0 at both ends. At least 3 are needed."
@@ -204,5 +220,5 @@ def estimate_wear(table: Any, repair_below: float | None = None, **tables: Any) 
     if drift >= 0:
         notes.append("The drift is not negative: these levels do not wear, or some repairs are not marked.")
     return WearEstimate(
-        drift, float(errors[0]), variance, float(variance * errors[1]), len(intervals), (*sheet.notes, *notes)
+        drift, float(errors[0]), variance, float(variance * errors[1]), len(intervals.time), (*sheet.notes, *notes)
     )

@@ -3,6 +3,8 @@ import os
 
 import numpy as np
 import pytest
+from pickling import assert_survives_pickling
+from places import example
 from plain_mdp import Small
 from scipy import sparse
 from scipy.optimize import linprog
@@ -191,3 +193,19 @@ def test_deterministic_policies_with_a_discount_factor_near_one(seed):
     least = (points[:, 1].max() + points[points[:, 0].argmax(), 1]) / 2 - 1e-3
     result = eolopt.solve(problem.require(a={"min": least}).replace(policy="deterministic"))
     assert result.objective == pytest.approx(points[points[:, 1] >= least, 0].max(), rel=1e-6)
+
+
+@pytest.mark.parametrize("criterion", ["average", "discounted", "finite"])
+@pytest.mark.parametrize("method", ["lp", "dp"])
+def test_a_problem_and_its_result_survive_pickling(criterion, method):
+    assert_survives_pickling(Small(3, criterion, "dense").problem.require(a={"min": 0}), method)
+
+
+def test_a_process_from_rows_survives_pickling():
+    assert_survives_pickling(example("mdp"))
+
+
+def test_the_check_says_how_closely_a_discount_factor_near_one_can_be_confirmed():
+    problem = Small(1, "discounted", "dense").problem
+    assert eolopt.solve(problem).check.tolerance == 1e-6
+    assert eolopt.solve(problem.replace(discount_factor=1 - 1e-8), "dp").check.tolerance == 1e-4
