@@ -23,7 +23,7 @@ from eolopt.engine.chain import Chain
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, typical
 from eolopt.engine.policies import NOISE
-from eolopt.engine.process import Optimum, Process
+from eolopt.engine.process import Optimum, Process, with_bounds
 from eolopt.engine.program import Block, Program
 
 _MOST_ITERATIONS = 10_000
@@ -157,4 +157,4 @@ class Average(Process):
             program = self._from_start()
         else:
             program = self._balanced().with_rows(Block("total_time", 1), self.duration[None], np.ones(1), np.ones(1))
-        return self._with_bounds(program, lower, upper, self.amounts)
+        return with_bounds(program, self.names, lower, upper, self.amounts)

@@ -16,7 +16,7 @@ from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 from eolopt.engine.linear import System
 from eolopt.engine.pairs import best_pairs, incidence, typical
-from eolopt.engine.process import Optimum, Process
+from eolopt.engine.process import Optimum, Process, with_bounds
 from eolopt.engine.program import Block, Program
 
 _MOST_ITERATIONS = 10_000
@@ -85,4 +85,4 @@ class Discounted(Process):
         columns = [Block("occupancy", len(self.state), self.names.pairs)]
         rows = [Block("balance", self.states, self.names.states)]
         program = Program(self.cost, sparse.csr_array(balance), self.start, self.start, columns, rows)
-        return self._with_bounds(program, lower, upper, self.amounts)
+        return with_bounds(program, self.names, lower, upper, self.amounts)

@@ -123,15 +123,14 @@ class Process(ABC):
         moves = self.chooser(choice) @ self.transitions
         return np.isfinite(csgraph.dijkstra(moves, indices=np.flatnonzero(self.start), unweighted=True, min_only=True))
 
-    def _with_bounds(self, program: Program, lower: Floats, upper: Floats, amounts: Floats) -> Program:
-        """The program with a row for each bounded measure. `amounts` covers its first columns."""
-        bounded = bounded_measures(lower, upper)
-        rows = np.zeros((len(bounded), len(program.cost)))
-        rows[:, : len(amounts)] = amounts[:, MEASURES][:, bounded].T
-        block = Block("requirement", len(bounded), lambda: [self.names.measures[i] for i in bounded.tolist()])
-        return program.with_rows(
-            block if self.names.measures else Block("requirement", len(bounded)), rows, lower[bounded], upper[bounded]
-        )
+
+def with_bounds(program: Program, names: Names, lower: Floats, upper: Floats, amounts: Floats) -> Program:
+    """The program with a row for each bounded measure. `amounts` covers its first columns."""
+    bounded = bounded_measures(lower, upper)
+    rows = np.zeros((len(bounded), len(program.cost)))
+    rows[:, : len(amounts)] = amounts[:, MEASURES][:, bounded].T
+    labels = (lambda: [names.measures[i] for i in bounded.tolist()]) if names.measures else None
+    return program.with_rows(Block("requirement", len(bounded), labels), rows, lower[bounded], upper[bounded])
 
 
 def bounded_measures(lower: Floats, upper: Floats) -> Ints:

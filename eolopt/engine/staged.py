@@ -20,7 +20,7 @@ from eolopt.core.progress import checkpoint
 from eolopt.engine.decomposition import Mixture
 from eolopt.engine.highs import Basis, Solution, solve_program
 from eolopt.engine.pairs import best_pairs, incidence
-from eolopt.engine.process import COST, Optimum, Process, bounded_measures
+from eolopt.engine.process import COST, Optimum, Process, bounded_measures, with_bounds
 from eolopt.engine.program import Block, Program
 
 
@@ -68,9 +68,8 @@ class Staged(Process):
             [Block("balance", self.states, names.states)],
         )
         if self.entry_amounts is None:
-            return self._with_bounds(
-                Program(self.cost, balance, self.start, self.start, columns, rows), lower, upper, self.amounts
-            )
+            program = Program(self.cost, balance, self.start, self.start, columns, rows)
+            return with_bounds(program, names, lower, upper, self.amounts)
         keep = slice(None) if only is None else slice(only, only + 1)
         entry, amounts = self.entry[keep], np.vstack([self.amounts, self.entry_amounts[keep]])
         starts = entry.shape[0]
@@ -78,7 +77,7 @@ class Staged(Process):
         ends = np.append(np.zeros(self.states), 1.0)
         columns.append(Block(names.start, starts, names.starts if only is None else None, binary=whole and starts > 1))
         rows.append(Block(f"one_{names.start}", 1))
-        return self._with_bounds(Program(amounts[:, COST], matrix, ends, ends, columns, rows), lower, upper, amounts)
+        return with_bounds(Program(amounts[:, COST], matrix, ends, ends, columns, rows), names, lower, upper, amounts)
 
     def solve_from(self, hint: Mixture, lower: Floats, upper: Floats) -> Solution:
         """Solve the full LP, with a choice of starts, from the basis of the decomposition's answer.

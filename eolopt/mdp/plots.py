@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from eolopt.core.result import figures_of
 from eolopt.core.style import COLOURS, curve, drawing, label, shortened
 from eolopt.mdp import queries
-from eolopt.mdp.result import ControlledResult, is_finite, model_of
+from eolopt.mdp.result import ControlledResult, findings_of, is_finite, model_of
 
 _MOST_BARS, _MOST_FRONTIERS, _FRONTIER_PAIRS = 400, 3, 400
 _HATCHES = ("", "//", "..", "xx", "\\\\", "oo", "--", "++")
@@ -61,7 +61,7 @@ def figures(result: ControlledResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
     _policy(made, result)
     model = model_of(result)
-    (objective, value), (_, measures), *_ = figures_of(result).items()
+    (objective, value), measures = next(iter(figures_of(result).items())), findings_of(result).measures
     required = [str(name) for name in model.problem.requirements]
     # A frontier has a corner for about every pair, and each corner is a solve.
     for name in (

@@ -75,22 +75,6 @@ class ControlledResult(Result):
             columns["occupancy"] = answer.flow[used]
         return columns | {"visited": [state not in unvisited for state in states]}
 
-    def _decision(self) -> str:
-        if self.policy is None:
-            return "No fixed rule attains the optimum; take turns as the note and the table say."
-        if not is_finite(self):
-            return f"Choose {policy_words(self.policy)}."
-        return f"In the first period, choose {policy_words(self.policy[0])}."
-
-    def _price_facts(self) -> list[tuple[str, str]]:
-        facts = [
-            (f"Shadow price of {name}", f"{figure(price)} for a unit rise in its bound")
-            for name, price in self.shadow_prices.items()
-        ]
-        if self.unvisited:
-            facts.append(("States with no occupancy", listed(self.unvisited)))
-        return facts
-
     def _details(self) -> dict[str, Any]:
         return {"policy": self.policy, "unvisited": self.unvisited, "actions": records(self._actions)}
 
@@ -116,7 +100,7 @@ class MDPResult(ControlledResult):
         }
         facts = [(label[self.problem.criterion], figure(self.objective))]
         facts += [(name, figure(total)) for name, total in self.measures.items()]
-        return Summary(self._decision(), facts + self._price_facts())
+        return Summary(decision_of(self), facts + price_facts_of(self))
 
     def _tables(self) -> list[Table]:
         return [Table("actions", "Policy", brief=True)]
@@ -141,6 +125,30 @@ def mdp_result(problem: MDP, model: Labelled, answer: Answer, found: Findings, c
 
 def model_of(result: ControlledResult) -> Labelled:
     return result._model
+
+
+def findings_of(result: ControlledResult) -> Findings:
+    return result._found
+
+
+def decision_of(result: ControlledResult) -> str:
+    """The policy in words."""
+    if result.policy is None:
+        return "No fixed rule attains the optimum; take turns as the note and the table say."
+    if not is_finite(result):
+        return f"Choose {policy_words(result.policy)}."
+    return f"In the first period, choose {policy_words(result.policy[0])}."
+
+
+def price_facts_of(result: ControlledResult) -> list[tuple[str, str]]:
+    """The shadow prices and the unvisited states, as (label, text)."""
+    facts = [
+        (f"Shadow price of {name}", f"{figure(price)} for a unit rise in its bound")
+        for name, price in result.shadow_prices.items()
+    ]
+    if result.unvisited:
+        facts.append(("States with no occupancy", listed(result.unvisited)))
+    return facts
 
 
 def is_finite(result: ControlledResult) -> bool:

@@ -42,7 +42,8 @@ def _play(
     result: ControlledResult, rules: list[_Rows], window: float | None, random: Generator, runs: int
 ) -> dict[str, Floats]:
     """Each run's objective, and then its measures. A long-run rate is measured over `window` units of time."""
-    problem, table = model_of(result).problem, model_of(result).table
+    model = model_of(result)
+    problem, table = model.problem, model.table
     factor, moves = getattr(problem, "discount_factor", None) or 1.0, _Rows(table.transitions)
     start = table.start_from(None if problem.start is None else chances(problem.start))
     state, clock = random.choice(len(start), runs, p=start), np.zeros(runs)

@@ -11,7 +11,7 @@ from eolopt.core.words import figure, listed, percent
 from eolopt.engine.optimize import Answer
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import policy_words
-from eolopt.mdp.result import ControlledResult
+from eolopt.mdp.result import ControlledResult, decision_of, findings_of, price_facts_of
 from eolopt.production.findings import Lots
 from eolopt.production.machine import CriticalRatio, Machine
 from eolopt.production.problem import Production
@@ -30,7 +30,7 @@ class ProductionResult(ControlledResult):
     @property
     def throughput(self) -> dict[str, float]:
         """Good units of each product."""
-        return self._found.measures
+        return findings_of(self).measures
 
     @cached_property
     def deterministic(self) -> dict[str, Any] | None:
@@ -96,7 +96,7 @@ class ProductionResult(ControlledResult):
     def _summary(self) -> Summary:
         facts = [("Profit per unit time", figure(self.reward_rate))]
         facts += [(f"Throughput of {name}", figure(rate)) for name, rate in self.throughput.items()]
-        facts += self._price_facts()
+        facts += price_facts_of(self)
         if self.deterministic:
             facts.append(self._deterministic_words(self.deterministic))
         found = self.structure
@@ -112,7 +112,7 @@ class ProductionResult(ControlledResult):
                 f"those of Proposition {listed(held)}" if held else "none of Propositions 10, 12 and 14",
             )
         )
-        return Summary(self._decision(), facts)
+        return Summary(decision_of(self), facts)
 
     def _tables(self) -> list[Table]:
         tables = [Table("actions", "Policy", brief=True)]
