@@ -33,7 +33,11 @@ class System:
             floor = 1e-13 * np.linalg.norm(right if guess is None else abs(right) + abs(guess))
             target = max(reduction * np.linalg.norm(right - matrix @ guess) if guess is not None else 0.0, floor)
             with np.errstate(all="ignore"):
-                found, _ = iterative.bicgstab(matrix, right, guess, rtol=0.0, atol=target, maxiter=_KRYLOV_STEPS)
+                found, status = iterative.bicgstab(matrix, right, guess, rtol=0.0, atol=target, maxiter=_KRYLOV_STEPS)
+                if status < 0:
+                    # The method breaks down on a right side with few entries, such as one starting state.
+                    spread = np.linspace(1, 2, size) * abs(right).mean()
+                    found, _ = iterative.bicgstab(matrix, right, spread, rtol=0.0, atol=target, maxiter=_KRYLOV_STEPS)
                 if np.linalg.norm(right - matrix @ found) <= 100 * floor + 2 * target:
                     return found
         try:

@@ -209,3 +209,19 @@ def test_the_check_says_how_closely_a_discount_factor_near_one_can_be_confirmed(
     problem = Small(1, "discounted", "dense").problem
     assert eolopt.solve(problem).check.tolerance == 1e-6
     assert eolopt.solve(problem.replace(discount_factor=1 - 1e-8), "dp").check.tolerance == 1e-4
+
+
+def test_a_large_process_with_two_endings_is_solved_without_factoring(monkeypatch):
+    random, states = np.random.default_rng(0), 6_000
+    targets = np.column_stack([random.integers(0, 2, states), random.integers(0, states, (states, 3))])
+    targets[:2] = [[0], [1]]
+    moves = sparse.csr_array(
+        (np.full(targets.size, 0.25), targets.ravel(), 4 * np.arange(states + 1)), (states, states)
+    )
+    cost = np.arange(states) == 1
+    problem = eolopt.MDP.from_pairs(np.arange(states), [0] * states, moves, cost=cost, criterion="average", start=7)
+    for _ in range(150):
+        cost = moves @ cost
+    monkeypatch.delattr("scipy.sparse.linalg.splu")
+    monkeypatch.delattr("scipy.sparse.linalg.spsolve")
+    assert eolopt.solve(problem).objective == pytest.approx(cost[7])
