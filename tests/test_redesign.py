@@ -9,6 +9,7 @@ from places import CASES, case
 from solver_files import optimum_of_file
 
 import eolopt
+from eolopt.redesign.refresh.verify import _Plans
 
 pytestmark = pytest.mark.filterwarnings("error")
 INDICES = json.loads((CASES / "bandit-indices.json").read_text())
@@ -166,6 +167,25 @@ def test_one_part_with_no_refresh_cost_is_the_redesign_model():
     plan = eolopt.RefreshPlan(fleet_size=100, remaining_life=20, interest_rate=0.08, parts={"a": part})
     assert (eolopt.solve(plan).total_cost, eolopt.solve(plan).redesign_years) == (pytest.approx(1244621.4686), {"a": 7})
     assert eolopt.solve(plan.replace(yearly_budget=0)).redesign_years == {"a": None}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_shortest_path_is_a_floor_under_every_refresh_plan(seed):
+    random = np.random.default_rng(seed)
+    parts = {
+        i: {
+            "discontinued_in": random.integers(1, 9),
+            "part": random_design(random),
+            "redesign": random_design(random, cost=random.uniform(0, 1e4), available_from=random.integers(1, 4)),
+        }
+        for i in range(4)
+    }
+    plans = _Plans(
+        eolopt.RefreshPlan(fleet_size=7, remaining_life=8, interest_rate=0.1, refresh_cost=100 * seed, parts=parts)
+    )
+    least = plans.least_of(np.array(list(itertools.product(range(9), repeat=4))))
+    assert 0.99 * least <= plans.unbudgeted()[0] <= least * (1 + 1e-12)
+    assert plans.least_of_all() == pytest.approx(least)
 
 
 def test_a_time_limit_gives_a_gap_and_never_optimal():
