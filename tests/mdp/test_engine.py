@@ -3,6 +3,8 @@ import os
 
 import numpy as np
 import pytest
+from pickling import assert_survives_pickling
+from places import example
 from plain_mdp import Small
 from scipy import sparse
 from scipy.optimize import linprog
@@ -99,13 +101,14 @@ def test_the_frontier_is_the_hull_of_all_policies(seed, criterion, kind):
 @pytest.mark.parametrize("seed", range(4))
 def test_value_iteration_converges_from_nothing(seed):
     process = labelled(Small(seed, "discounted", "sparse").problem).process
-    cost = process.amounts[:, 0]
+    cost = process.cost
     cold = process.value_iteration(cost, np.zeros(process.states))
     assert cold.by_state == pytest.approx(process.policy_iteration(cost))
     process = labelled(Small(seed, "average", "dense").problem).process
-    cost = process.amounts[:, 0]
+    cost = process.cost
     _, gain, bias = process.policy_iteration(cost)
-    assert process.value_iteration(cost, gain, 0 * bias) < 1e-8
+    found = process.value_iteration(cost, gain, 0 * bias)
+    assert found - found[0] == pytest.approx(bias - bias[0], abs=1e-5)
     with pytest.raises(eolopt.SolverError, match="did not confirm"):
         process.value_iteration(cost, gain + 0.01, bias)
 
@@ -190,3 +193,35 @@ def test_deterministic_policies_with_a_discount_factor_near_one(seed):
     least = (points[:, 1].max() + points[points[:, 0].argmax(), 1]) / 2 - 1e-3
     result = eolopt.solve(problem.require(a={"min": least}).replace(policy="deterministic"))
     assert result.objective == pytest.approx(points[points[:, 1] >= least, 0].max(), rel=1e-6)
+
+
+@pytest.mark.parametrize("criterion", ["average", "discounted", "finite"])
+@pytest.mark.parametrize("method", ["lp", "dp"])
+def test_a_problem_and_its_result_survive_pickling(criterion, method):
+    assert_survives_pickling(Small(3, criterion, "dense").problem.require(a={"min": 0}), method)
+
+
+def test_a_process_from_rows_survives_pickling():
+    assert_survives_pickling(example("mdp"))
+
+
+def test_the_check_says_how_closely_a_discount_factor_near_one_can_be_confirmed():
+    problem = Small(1, "discounted", "dense").problem
+    assert eolopt.solve(problem).check.tolerance == 1e-6
+    assert eolopt.solve(problem.replace(discount_factor=1 - 1e-8), "dp").check.tolerance == 1e-4
+
+
+def test_a_large_process_with_two_endings_is_solved_without_factoring(monkeypatch):
+    random, states = np.random.default_rng(0), 6_000
+    targets = np.column_stack([random.integers(0, 2, states), random.integers(0, states, (states, 3))])
+    targets[:2] = [[0], [1]]
+    moves = sparse.csr_array(
+        (np.full(targets.size, 0.25), targets.ravel(), 4 * np.arange(states + 1)), (states, states)
+    )
+    cost = np.arange(states) == 1
+    problem = eolopt.MDP.from_pairs(np.arange(states), [0] * states, moves, cost=cost, criterion="average", start=7)
+    for _ in range(150):
+        cost = moves @ cost
+    monkeypatch.delattr("scipy.sparse.linalg.splu")
+    monkeypatch.delattr("scipy.sparse.linalg.spsolve")
+    assert eolopt.solve(problem).objective == pytest.approx(cost[7])
