@@ -19,7 +19,9 @@ class Cumulative:
     @classmethod
     def like(cls, *counts: Count) -> "Cumulative":
         """With the mean and variance of the counts' sum. That is the sum itself, if only one of them has a mean."""
-        mean, spread = np.sum([(count.mean, count.mean * count.scale) for count in counts], axis=0)
+        mean, spread = counts[0].mean, counts[0].mean * counts[0].scale
+        for count in counts[1:]:
+            mean, spread = mean + count.mean, spread + count.mean * count.scale
         return cls(mean, 1 + spread / np.where(mean > 0, mean, 1.0))
 
     def __getitem__(self, periods: Ints | slice) -> "Cumulative":

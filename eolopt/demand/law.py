@@ -48,6 +48,8 @@ class Law:
 
         The first grows with what has been used. The second is new, and is all there is without a forecast error.
         """
+        if isinstance(expected, float) and isinstance(used, int) and not any((expected, used, *self.so_far)):
+            return Count(0 * mean, 0 * mean), Count(mean, self.variance_to_mean - 1 + self.error**2 * mean)
         mean, expected, used = np.broadcast_arrays(mean, self.so_far.expected + expected, self.so_far.used + used)
         before, growth = self.variance_to_mean - 1 + self.error**2 * expected, self.error**2 * mean
         seen = expected * before > 0

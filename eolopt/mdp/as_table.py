@@ -10,12 +10,12 @@ def table_of_actions(table: Tabular) -> Frame:
     """A row for each state, action and next state."""
     moves, states = table.transitions, np.array([str(state) for state in table.states], object)
     pair = np.repeat(np.arange(len(table.state)), np.diff(moves.indptr))
-    names = ["reward" if table.maximize else "cost", *(f"measures.{name}" for name in table.measures)]
     return frame(
         {
             "state": states[table.state[pair]],
             "action": np.array([str(action) for action in table.actions], object)[pair],
-            **dict(zip(names, table.amounts[pair].T, strict=True)),
+            "reward" if table.maximize else "cost": table.objective[pair],
+            **{f"measures.{name}": table.measured[pair, i] for i, name in enumerate(table.measures)},
             "duration": table.duration[pair],
             "next": states[moves.indices],
             "probability": moves.data,

@@ -15,12 +15,15 @@ IN_A_LIST = 0.04
 # With a forecast error or a choice beyond repair, `auto` is exact up to about this many cells in a sweep, and in all.
 _EXACT_WORK, _EXACT_WORK_IN_ALL = 1e10, 2e10
 _SWEEPS_FOR_A_REQUIREMENT, _SWEEPS_FOR_PULL = 40, 10
+_STRICTEST_SIMULATED = 0.9999
 _Answer = TypeVar("_Answer")
 
 
 def _most_exact_work(model: Model, method: Wanted, effort: float) -> float:
     if method != "auto" or model.demand.bernoulli or not (model.learns or model.has_options):
         return limits.SWEEP_OPERATIONS
+    if max(model.required.values(), default=0) > _STRICTEST_SIMULATED:
+        return limits.SWEEP_OPERATIONS / _SWEEPS_FOR_A_REQUIREMENT
     sweeps = _SWEEPS_FOR_A_REQUIREMENT ** bool(model.required) * _SWEEPS_FOR_PULL ** (model.policy == "pull")
     return effort**1.5 * min(_EXACT_WORK, _EXACT_WORK_IN_ALL / sweeps)
 

@@ -100,7 +100,6 @@ class ClosedForm(Route):
         model, costs, now = self.model, self.model.costs, self.model.discounts[:-1]
         refuse_certainty(model)
         order = self.best(Allowance.of(model))
-        figures = self.totals(np.array([order])).figures(model.expected_demand, at=0)
         stock = order + model.stock.serviceable
         shortfall = self._demand.shortfall(stock)
         leftover, short = np.maximum(stock - self._demand.mean + shortfall, 0.0), np.diff(shortfall, prepend=0.0)
@@ -113,6 +112,8 @@ class ClosedForm(Route):
             "disposal_serviceable": float(costs.disposal_serviceable * leftover[-1] * model.discounts[-1]),
             "disposal_repairable": self._disposing_returns,
         }
+        totals = Totals(np.array(sum(components.values())), shortfall[-1], self._demand[-1:].above(stock)[0])
+        figures = totals.figures(model.expected_demand)
 
         def cost_of(requirement: str) -> float:
             without = self.best(Allowance.of(model.without(requirement)))

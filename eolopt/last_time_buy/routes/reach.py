@@ -12,6 +12,8 @@ from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import NEARBY
 from eolopt.last_time_buy.timeline import without_residue
 
+USUAL_TAIL = 1e-9
+
 
 @dataclass(frozen=True)
 class Extremes:
@@ -51,7 +53,7 @@ def tail_of(model: Model) -> float:
     if dearest_unmet(model) and (unused := model.unused_unit_cost) > 0:
         risks.append(unused / dearest_unmet(model))
     # The fill rate is a share of the demand, however little that is.
-    return max(min([1e-9, *(1e-7 * risk for risk in risks)]) * min(model.expected_demand or 1.0, 1.0), 1e-30)
+    return max(min([USUAL_TAIL, *(1e-7 * risk for risk in risks)]) * min(model.expected_demand or 1.0, 1.0), 1e-30)
 
 
 def covering_order(model: Model, bounds: Extremes, chance: float, shortage: float = math.inf) -> int:

@@ -54,8 +54,8 @@ class Totals(NamedTuple):
         """Under the result's names, given the expected demand."""
         return {
             "expected_cost": self.cost,
-            "fill_rate": np.clip(1 - self.short / (demand or 1.0), 0, 1),
-            "no_stockout_probability": np.clip(1 - self.stockout, 0, 1),
+            "fill_rate": np.minimum(np.maximum(1 - self.short / (demand or 1.0), 0), 1),
+            "no_stockout_probability": np.minimum(np.maximum(1 - self.stockout, 0), 1),
         }
 
     def figures(self, demand: float, at: int | tuple[()] = ()) -> Figures:
@@ -67,7 +67,7 @@ def refuse_certainty(model: Model) -> None:
     certain = [name for name, level in model.required.items() if level == 1]
     if not certain or model.expected_demand == 0:
         return
-    if not model.demand.bernoulli:
+    if not (model.demand.bernoulli or model.redesign):
         raise InfeasibleError(
             f"No order reaches {REQUIREMENT_WORDS[certain[0]]} 1, since this demand has no largest value. "
             "Any level below 1 can be reached, such as 0.9999.",
@@ -78,7 +78,8 @@ def refuse_certainty(model: Model) -> None:
     )
     sure_repairs = model.repair.capacity and model.repair.completion == 1
     sure_supply = model.stock.repairable or model.repair.fraction == 1
-    if (sure_repairs and sure_supply) or not all(phase_out.all_ready for phase_out in model.phase_outs):
+    plain = not (model.scrap_early or model.redesign) and all(phase_out.all_ready for phase_out in model.phase_outs)
+    if (sure_repairs and sure_supply) or not plain:
         raise ScenarioError([Fault(("requirements", certain[0]), message)])
 
 

@@ -16,7 +16,7 @@ from eolopt.last_time_buy.verify.chain import Arrivals
 from eolopt.last_time_buy.verify.induction import least_totals
 
 # What is cut off may move a total by this share, which is well inside what the check allows.
-_ERROR = AGREEMENT / 20
+_ERROR = AGREEMENT / 100
 _SERVICE = {"fill_rate": Weights(0.0, short=1.0), "no_stockout_probability": Weights(0.0, stockout=1.0)}
 
 
@@ -48,7 +48,7 @@ class Bounds:
     def tail(self, weights: Weights = CHEAPEST) -> float:
         unit = weights.cost * dearest_unit(self.model) + weights.short * lump(self.model)
         scale = weights.cost * self.size + self._room(weights)
-        return float(np.clip(_ERROR * scale / ((unit + weights.stockout) or 1.0), 1e-30, 1e-7))
+        return float(np.clip(_ERROR * scale / ((unit + weights.stockout) or 1.0), 1e-30, 2 * _ERROR))
 
     def _totals(self, orders: Ints, weights: Weights, rule: Rule) -> Floats:
         """[root, order], each root weighted by its chance."""

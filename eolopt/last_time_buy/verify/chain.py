@@ -45,6 +45,7 @@ class Arrivals(NamedTuple):
     most_mean: Floats
     """Both by period."""
     supply: Supply
+    expected_demand: float
 
 
 def binomial(trials: Ints | int, successes: Ints, chance: float) -> Floats:
@@ -90,7 +91,7 @@ def _supply(model: Model) -> Supply:
     return supply
 
 
-def expected_demand(model: Model, arrivals: Arrivals) -> float:
+def _expected_demand(model: Model) -> float:
     """Units over the whole horizon. With foresight, only the schedules that were drawn count."""
     law, roots = model.demand, len(model.timeline.root_chance)
     forecast = float(law.means.sum())
@@ -100,7 +101,7 @@ def expected_demand(model: Model, arrivals: Arrivals) -> float:
             forecast -= chance * model.phase_outs[i].drop * sum(p * (model.horizon - time) for time, p in times.items())
     lumps, doubt = law.variance_to_mean, law.error**2
     pace = (lumps + doubt * law.so_far.used) / (lumps + doubt * law.so_far.expected)
-    return forecast * pace if arrivals.mean.any() else 0.0
+    return forecast * pace
 
 
 def arrivals_of(model: Model) -> Arrivals:
@@ -123,7 +124,10 @@ def arrivals_of(model: Model) -> Arrivals:
         dropped[first[time + 1] : first[until + 1]] = np.tile(arrived, until - time)
     *whole, chance = np.vstack([*pieces, quiet[done:]]).T.copy()
     slots, x, y = np.array(whole, np.int64)
-    mean = np.repeat([0.0, *model.demand.means, 0.0], sizes) - dropped
+    mean = np.repeat(np.concatenate([[0.0], model.demand.means, [0.0]]), sizes) - dropped
     mean[mean < 1e-14] = 0.0
     least, most = (extreme.reduceat(mean, first[1:-1])[:-1] for extreme in (np.minimum, np.maximum))
-    return Arrivals(first, np.append(0, counts.cumsum()), slots, x, y, chance, mean, least, most, _supply(model))
+    demand = _expected_demand(model) if mean.any() else 0.0
+    return Arrivals(
+        first, np.append(0, counts.cumsum()), slots, x, y, chance, mean, least, most, _supply(model), demand
+    )

@@ -22,6 +22,8 @@ def parts_of(law: Law, before: Floats | float, mean: Floats) -> list[Part]:
     none, before = np.zeros(len(mean)), law.so_far.expected + before + np.zeros(len(mean))
     if not law.error:
         return [Part(mean, none, none + law.variance_to_mean - 1)]
+    if not (before.any() or law.so_far.used):
+        return [Part(mean, none, law.variance_to_mean - 1 + law.error**2 * mean)]
     old, new = (law.variance_to_mean - 1 + law.error**2 * total for total in (before, before + mean))
     size, growth = before / np.where(old > 0, old, 1.0), (new - old) / (1 + old)
     rest = before + mean - size * new if law.variance_to_mean > 1 else mean * (before == 0)

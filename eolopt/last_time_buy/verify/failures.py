@@ -33,9 +33,9 @@ class Failures(NamedTuple):
 def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
     """Over the whole horizon, demand is cut short with a probability of about `tail`."""
     law, horizon, sizes = model.demand, model.horizon, np.diff(arrivals.first_node)
-    totals = np.append(0.0, arrivals.mean[arrivals.first_node[1:-1]].cumsum())
-    parts = parts_of(law, np.repeat(np.append(0.0, totals[:-1]), sizes), arrivals.mean)
     levels, cuts = np.ones(horizon + 2, np.int64), np.full((horizon + 2, 1), tail / horizon)
+    totals = np.append(0.0, arrivals.most_mean.cumsum()[[*range(horizon), -1]]) if model.learns else np.zeros(1)
+    parts = parts_of(law, np.repeat(np.append(0.0, totals[:-1]), sizes) if model.learns else 0.0, arrivals.mean)
     if model.learns:
         used = np.arange(0, int(most_in_all(law, totals[-1:], tail)[0]) + 2 * _SAMPLED_EVERY, _SAMPLED_EVERY)
         rarity = np.vstack([np.ones(horizon + 2), chance_beyond(law, totals, used[1:, None] - 1)]).T
@@ -44,9 +44,19 @@ def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
         # Summed over the amounts, the chance of each over that of reaching it is about -log(tail).
         each = tail / horizon / -math.log(tail)
         cuts = each / np.maximum(rarity[:, : levels[-1]], each / _MOST_CUT)
-    used_before = np.repeat(np.append(0, levels[:-1]), sizes) * model.learns
-    most = max(tails.ceiling(part.mean + part.slope * used_before, part.scale, cuts.min()).max() for part in parts)
-    return Failures(np.array(parts), law.bernoulli, model.learns, model.repair.fraction, levels, cuts, int(most) + 2)
+    used_before = np.repeat(np.append(0, levels[:-1]), sizes) if model.learns else 0
+    most = max(
+        tails.ceiling((mean + slope * used_before).max(), scale.max(), cuts.min()) for mean, slope, scale in parts
+    )
+    return Failures(
+        np.array(parts),
+        law.bernoulli,
+        model.learns,
+        model.repair.fraction,
+        levels,
+        cuts,
+        (1 if law.bernoulli else int(most)) + 2,
+    )
 
 
 @inner

@@ -12,6 +12,7 @@ from eolopt.core.arrays import Floats, Ints, inner, kernel
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.policy import Choices, Layout, Policy
+from eolopt.last_time_buy.verify.boxes import X0, X1, Y0, Y1, add, at_most_one_failure, cover, one_failure, trim
 from eolopt.last_time_buy.verify.chain import Arrivals, binomial
 from eolopt.last_time_buy.verify.failures import Failures, fill_chances
 from eolopt.last_time_buy.verify.region import Region
@@ -19,7 +20,7 @@ from eolopt.last_time_buy.verify.region import Region
 BY_TABLE = -1
 REDESIGN, SCRAP_SERVICEABLE, SCRAP_REPAIRABLE, REPAIR = range(4)
 _NAMES = ("redesign", "scrap_serviceable", "scrap_repairable", "repair")
-_Y0, _Y1, _X0, _X1 = range(4)
+_TRIMMED_EVERY = 4
 _WORK_BETWEEN_CHECKS = 1e9
 
 
@@ -59,128 +60,94 @@ class Work(NamedTuple):
     boxes: Ints
     """The same, with (first row, past the last, first column, past the last) in place of each layer."""
     chances: Floats
-    """[demand so far, units]"""
-    most: Ints
+    beyond: Floats
+    """Those of each number of units in a count, and of more."""
+    run_out: Floats
+    """[phase, layer, y, demand so far]: mass at x = 0, on its way into the arrays."""
     line: Floats
     negligible: float
 
 
 @inner
-def _cover(box: Ints, y0: int, y1: int, x0: int, x1: int) -> None:
-    if y0 >= y1 or x0 >= x1:
+def _one_count(
+    now: int, slot: int, phase: int, used: int, t: int, failures: Failures, most: int, work: Work, course: Course
+) -> None:
+    """Move one array on, a failure at a time, and hand on each number's share. What is too rare is dropped."""
+    masses, boxes, chances = work.masses[now, slot, phase, used], work.boxes[now, slot, phase, used], work.chances
+    out, out_boxes, levels = work.masses[1 - now, slot, phase], work.boxes[1 - now, slot, phase], failures.levels[t + 1]
+    unmet, is_short = course.new_design if phase == SERVING else course.short, phase != SERVING
+    if most == 1 and not failures.learns:  # The same in a single pass.
+        for layer in range(2):
+            if boxes[layer, Y0] < boxes[layer, Y1]:
+                back, goes_to = failures.returned, max(layer, is_short)
+                mass = at_most_one_failure(out[0], out_boxes[0], masses, boxes, layer, chances[1], back, goes_to)
+                unmet[t] += mass
+                course.stockouts[t] += mass * (layer == 0 and is_short)
         return
-    was_empty = box[_Y0] >= box[_Y1]
-    box[_Y0], box[_X0] = (y0, x0) if was_empty else (min(y0, box[_Y0]), min(x0, box[_X0]))
-    box[_Y1], box[_X1] = (y1, x1) if was_empty else (max(y1, box[_Y1]), max(x1, box[_X1]))
+    widest = max(boxes[0, X1] * (boxes[0, Y0] < boxes[0, Y1]), boxes[1, X1] * (boxes[1, Y0] < boxes[1, Y1]))
+    for d in range(most + 1):
+        there, left = used + d * failures.learns, work.beyond[d]
+        for layer in range(2 if there < levels else 0):
+            if boxes[layer, Y0] < boxes[layer, Y1]:
+                add(
+                    out[there, layer], out_boxes[there, layer], masses[layer], boxes[layer], 0, 0, chances[d], d == most
+                )
+        for layer in range(1, -1, -1):
+            if boxes[layer, Y0] < boxes[layer, Y1] and (d == most or d % _TRIMMED_EVERY == _TRIMMED_EVERY - 1):
+                trim(masses[layer], boxes[layer], work.line, work.negligible / left if d < most else np.inf)
+            if boxes[layer, Y0] < boxes[layer, Y1]:
+                mass = left * one_failure(masses, boxes, layer, failures.returned, max(layer, is_short), work.line)
+                unmet[t] += mass
+                course.stockouts[t] += mass * (layer == 0 and is_short)
+        if boxes[0, Y0] >= boxes[0, Y1] and boxes[1, Y0] >= boxes[1, Y1]:
+            return
+        if failures.learns and not failures.returned and d >= widest:
+            unmet[t] += _when_all_has_run_out(masses, boxes, work.run_out[phase], used, d + 1, most, levels, work)
+            return
 
 
 @inner
-def _add(out: Floats, out_box: Ints, source: Floats, box: Ints, dy: int, dx: int, chance: float, is_last: bool) -> None:
-    """Add chance·source, moved by (dy, dx), as far as the array goes. The last use of a source clears it."""
-    y1, x1, kept = min(box[_Y1], out.shape[0] - 1 - dy), min(box[_X1], out.shape[1] - 1 - dx), 1.0 - is_last
-    for y in range(box[_Y0], box[_Y1]):
-        row = source[y][box[_X0] : box[_X1]]
-        inside, target = max(x1 - box[_X0], 0) * (y < y1), out[min(y + dy, len(out) - 1)][box[_X0] + dx :]
-        for x in range(inside):
-            target[x] += chance * row[x]
-            row[x] *= kept
-        for x in range(inside, len(row)):
-            row[x] *= kept
-    _cover(out_box, box[_Y0] + dy, y1 + dy, box[_X0] + dx, x1 + dx)
-    box[_Y1] = box[_Y0] if is_last else box[_Y1]
-
-
-@inner
-def _one_failure(masses: Floats, boxes: Ints, layer: int, back: float, goes_to: int, line: Floats) -> float:
-    """Move one layer on by a failure, in place. Gives the mass with no stock for it, which joins layer `goes_to`."""
-    plane, box, unmet = masses[layer], boxes[layer], 0.0
-    y0, y1, x0, x1 = box[_Y0], box[_Y1], box[_X0], box[_X1]
-    if y0 >= y1:
-        return 0.0
-    end, first = min(y1 + (back > 0), len(plane) - 1), max(x0 - 1, 0)
-    for y in range(y0, end if x0 == 0 else 0):
-        line[y] = (1 - back) * plane[y, 0] + back * (plane[y - 1, 0] if y else 0.0)
-        unmet += plane[y, 0]
-    for y in range(end - 1, y0 - 1, -1):
-        row, lower = plane[y][first:], plane[y - 1 if y else len(plane) - 1][first + 1 :]
-        for x in range(x1 - first):
-            row[x] = (1 - back) * row[x + 1] + back * lower[x]
-    box[_Y1], box[_X0], box[_X1] = end if x1 > 1 else y0, first, x1 - 1
-    if unmet:
-        for y in range(y0, end):
-            masses[goes_to, y, 0] += line[y]
-        _cover(boxes[goes_to], y0, end, 0, 1)
+def _when_all_has_run_out(
+    masses: Floats, boxes: Ints, run_out: Floats, used: int, first: int, most: int, levels: int, work: Work
+) -> float:
+    """With nothing coming back, further failures change only the demand so far. Gives the units not met."""
+    further, unmet = work.beyond[first : most + 1], 0.0
+    for layer in range(2):
+        for y in range(boxes[layer, Y0], boxes[layer, Y1]):
+            mass, masses[layer, y, 0], reached = masses[layer, y, 0], 0.0, run_out[layer, y, used + first : levels]
+            chances, total = work.chances[first : most + 1], 0.0
+            for i in range(min(len(reached), len(chances))):
+                reached[i] += mass * chances[i]
+            for i in range(len(further)):
+                total += further[i]
+            unmet += mass * total
+        boxes[layer, Y1] = boxes[layer, Y0]
     return unmet
 
 
 @inner
-def _trim(plane: Floats, box: Ints, line: Floats, negligible: float) -> tuple[float, float]:
-    """Drop the outer rows and columns that hold next to nothing. Gives the sums of x and y, times their mass."""
-    y0, y1, x0, x1 = box[_Y0], box[_Y1], box[_X0], box[_X1]
-    serviceable, repairable, by_x = 0.0, 0.0, line[: max(x1 - x0, 0) * (y0 < y1)]
-    by_x[:] = 0.0
-    box[_Y0], box[_Y1], box[_X0], box[_X1] = y1, y0, x1, x0
-    for y in range(y0, y1):
-        row, total = plane[y][x0:x1], 0.0
-        for x in range(len(row)):
-            total += row[x]
-            by_x[x] += row[x]
-        repairable += y * total
-        if total > negligible:
-            box[_Y0], box[_Y1] = min(box[_Y0], y), y + 1
-    for x in range(len(by_x)):
-        serviceable += (x0 + x) * by_x[x]
-        if by_x[x] > negligible:
-            box[_X0], box[_X1] = min(box[_X0], x0 + x), x0 + x + 1
-    box[_Y1] = box[_Y1] if box[_X0] < box[_X1] and box[_Y0] < box[_Y1] else box[_Y0]
-    for y in range(y0, y1):
-        is_kept = box[_Y0] <= y < box[_Y1]
-        for x in range(x0, box[_X0] if is_kept else x1):
-            plane[y, x] = 0.0
-        for x in range(box[_X1], x1 if is_kept else 0):
-            plane[y, x] = 0.0
-    return serviceable, repairable
-
-
-@inner
-def _one_count(
-    now: int, slot: int, phase: int, t: int, part: int, failures: Failures, work: Work, course: Course
-) -> None:
-    """Each amount of demand so far gathers what reaches it, Σ chance(d)·(d failures), by Horner's rule."""
-    sources, source_boxes, levels = (
-        work.masses[now, slot, phase],
-        work.boxes[now, slot, phase],
-        failures.levels[t + part],
-    )
-    unmet, longest = course.new_design if phase == SERVING else course.short, 0
-    for used in range(levels):
-        longest = max(longest, work.most[used])
-    for used in range(failures.levels[t + 1] + longest * failures.learns):
-        # What passes the last amount is counted, and then dropped.
-        there = min(used, failures.levels[-1])
-        out, boxes = work.masses[1 - now, slot, phase, there], work.boxes[1 - now, slot, phase, there]
-        for d in range(min(longest, used) if failures.learns else longest, -1, -1):
-            for layer in range(1, -1, -1):
-                if boxes[layer, _Y0] < boxes[layer, _Y1]:
-                    mass = _one_failure(out, boxes, layer, failures.returned, max(layer, phase != SERVING), work.line)
-                    unmet[t] += mass
-                    course.stockouts[t] += mass * (layer == 0 and phase != SERVING)
-            source = used - d if failures.learns else 0
-            for layer in range(2 if source < levels and d <= work.most[source] else 0):
-                if source_boxes[source, layer, _Y0] < source_boxes[source, layer, _Y1]:
-                    chance, is_last = work.chances[source, d], d == work.most[source] if failures.learns else d == 0
-                    _add(
-                        out[layer],
-                        boxes[layer],
-                        sources[source, layer],
-                        source_boxes[source, layer],
-                        0,
-                        0,
-                        chance,
-                        is_last,
-                    )
-        for layer in range(2 if failures.learns else 0):
-            _trim(out[layer], boxes[layer], work.line, work.negligible if used < failures.levels[t + 1] else np.inf)
+def _demand(now: int, slot: int, part: int, t: int, node: int, failures: Failures, work: Work, course: Course) -> None:
+    """One of a period's counts, for one node."""
+    phases = work.masses.shape[2]
+    for used in range(failures.levels[t + part]):
+        most = -1
+        for phase in range(phases):
+            boxes = work.boxes[now, slot, phase, used]
+            if boxes[0, Y0] >= boxes[0, Y1] and boxes[1, Y0] >= boxes[1, Y1]:
+                continue
+            if most < 0:
+                most, left = fill_chances(work.chances, failures, part, node, t, used), 0.0
+                for d in range(most, -1, -1):
+                    work.beyond[d], left = left, left + work.chances[d]
+            _one_count(now, slot, phase, used, t, failures, most, work, course)
+    for phase in range(phases if failures.learns and not failures.returned else 0):
+        for layer in range(2):
+            for y in range(work.run_out.shape[2]):
+                for used in range(failures.levels[t + 1]):
+                    if work.run_out[phase, layer, y, used]:
+                        work.masses[1 - now, slot, phase, used, layer, y, 0] += work.run_out[phase, layer, y, used]
+                        cover(work.boxes[1 - now, slot, phase, used, layer], y, y + 1, 0, 1)
+                        work.run_out[phase, layer, y, used] = 0.0
 
 
 @inner
@@ -202,7 +169,7 @@ def _act(
             target[x] += mass
             total += done * mass
     if units:
-        _cover(out_box, y + dy * units, y + 1, x0 + min(dx, 0) * units, min(x1 + max(dx, 0) * units, out.shape[1] - 1))
+        cover(out_box, y + dy * units, y + 1, x0 + min(dx, 0) * units, min(x1 + max(dx, 0) * units, out.shape[1] - 1))
     return total
 
 
@@ -214,7 +181,7 @@ def _choose(
     layout, (units, lotteries), total = played.layout, played.tables[choice], 0.0
     layer, below = min(layer, len(layout.top) - 1), played.below if choice == REPAIR else BY_TABLE
     first, width, top = layer * layout.first_cell[-1] + layout.first_cell[p], layout.width[p], layout.top[layer, p]
-    y0, y1, x0, x1, low = box[_Y0], box[_Y1], box[_X0], box[_X1], 0
+    y0, y1, x0, x1, low = box[Y0], box[Y1], box[X0], box[X1], 0
     while low < len(lotteries) and lotteries[low, 0] < first:
         low += 1 + 63 * (low + 64 < len(lotteries) and lotteries[low + 64, 0] < first)
     high = low
@@ -256,14 +223,14 @@ def _decide_and_arrive(
         p = layout.first_plane[t] + (slot * layout.phases + phase) * layout.levels[t] + min(used, layout.levels[t] - 1)
         for layer in range(2):
             plane, box = masses[phase, used, layer], boxes[phase, used, layer]
-            if box[_Y0] >= box[_Y1]:
+            if box[Y0] >= box[Y1]:
                 continue
             for choice in range(0 if phase == NOT_STARTED else 1, 4):
                 if len(played.tables[choice].units):
                     to = len(masses) - 1 if choice == REDESIGN else phase
                     out, out_box = masses[to, used, layer], boxes[to, used, layer]
                     course.chosen[choice, t] += _choose(plane, box, out, out_box, choice, played, p, layer)
-            serviceable, repairable = _trim(plane, box, work.line, work.negligible)
+            serviceable, repairable = trim(plane, box, work.line, work.negligible)
             course.serviceable[t] += serviceable
             course.repairable[t] += repairable
             then, last = phase - 1 if phase > SERVING else phase, arrivals.first[node + 1] - 1
@@ -272,7 +239,7 @@ def _decide_and_arrive(
                     work.masses[1 - now, arrivals.slot[way], then, used],
                     work.boxes[1 - now, arrivals.slot[way], then, used],
                 )
-                _add(
+                add(
                     out[layer],
                     out_box[layer],
                     plane,
@@ -293,12 +260,7 @@ def _periods(
         slots = arrivals.first_node[t + 2] - arrivals.first_node[t + 1]
         for part in range(len(failures.parts)):
             for slot in range(slots):
-                for used in range(failures.levels[t + part]):
-                    work.most[used] = fill_chances(
-                        work.chances[used], failures, part, arrivals.first_node[t + 1] + slot, t, used
-                    )
-                for phase in range(work.masses.shape[2]):
-                    _one_count(now, slot, phase, t, part, failures, work, course)
+                _demand(now, slot, part, t, arrivals.first_node[t + 1] + slot, failures, work, course)
             now = 1 - now
         for slot in range(slots):
             for used in range(failures.levels[t + 1]):
@@ -341,7 +303,7 @@ def follow(
     """From an order for each root. About `tail` of the probability is dropped on the way."""
     horizon, stock, levels, nodes = model.horizon, model.stock, int(failures.levels[-1]), np.diff(arrivals.first_node)
     # The last row and column stay zero, as a border.
-    shape = (2, nodes[1:].max(), model.phases, levels + model.learns, 2, region.rows.max() + 1, region.top.max() + 2)
+    shape = (2, nodes[1:].max(), model.phases, levels, 2, region.rows.max() + 1, region.top.max() + 2)
     masses, boxes = np.zeros(shape), np.zeros((*shape[:-2], 4), np.int64)
     for root, (order, root_chance) in enumerate(zip(orders, model.timeline.root_chance, strict=True)):
         for way in range(arrivals.first[root], arrivals.first[root + 1]):
@@ -349,8 +311,16 @@ def follow(
             y, x = stock.repairable + arrivals.y[way], stock.serviceable + arrivals.x[way] + order
             masses[*place, y, x] += root_chance * arrivals.chance[way]
             boxes[place] = 0, region.rows[0, 0], 0, region.top[0, 0] + 1
-    chances, most = np.zeros((levels, failures.most)), np.zeros(levels, np.int64)
-    work = Work(masses, boxes, chances, most, np.zeros(max(shape[-2:])), tail / (nodes.sum() * levels))
+    (chances, beyond), run_out = np.zeros((2, failures.most)), np.zeros((model.phases, 2, shape[-2], levels))
+    work = Work(
+        masses,
+        boxes,
+        chances,
+        beyond,
+        run_out,
+        np.zeros(max(shape[-2:])),
+        tail / (nodes.sum() * levels * min(failures.most / 10, 10)),
+    )
     course, played = (
         Course._make([*np.zeros((5, horizon + 1)), np.zeros((4, horizon + 1))]),
         _played(model, policy, below),
@@ -359,7 +329,7 @@ def follow(
     for t in range(0, horizon, step):
         checkpoint("checking the plan", t, horizon)
         now = _periods(t, min(t + step, horizon), now, arrivals, failures, played, work, course)
-    for where in np.argwhere(boxes[now, ..., _Y0] < boxes[now, ..., _Y1]).tolist():
+    for where in np.argwhere(boxes[now, ..., Y0] < boxes[now, ..., Y1]).tolist():
         y0, y1, x0, x1 = boxes[now, *where]
         left = masses[now][tuple(where)][y0:y1, x0:x1]
         course.repairable[-1] += left.sum(axis=1) @ np.arange(y0, y1)

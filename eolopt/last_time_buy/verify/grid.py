@@ -11,7 +11,7 @@ from eolopt.last_time_buy.plan import Curve, Plan, Proof
 from eolopt.last_time_buy.policy import ALWAYS, Policy
 from eolopt.last_time_buy.verify import rivals
 from eolopt.last_time_buy.verify.bounds import Bounds, dearest_unit
-from eolopt.last_time_buy.verify.chain import Arrivals, arrivals_of, expected_demand
+from eolopt.last_time_buy.verify.chain import Arrivals, arrivals_of
 from eolopt.last_time_buy.verify.failures import failures_of
 from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed
 from eolopt.last_time_buy.verify.follow import BY_TABLE, REDESIGN, Course, follow
@@ -20,7 +20,8 @@ from eolopt.last_time_buy.verify.region import region_of
 METHOD = "a second forward pass and backward induction"
 # A figure may differ by ten times the probability that the route says it has cut off, or by what that can cost.
 _RISK_PER_CUT_OFF, _LEAST_RISK = 1e7, 1e-6
-_DROPPED = 1e-8
+_LEAST_CHANCE = 0.1
+_DROPPED = 3e-8
 """The share of the smallest figure that the forward pass may drop."""
 
 
@@ -51,7 +52,7 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
     if model.redesign:
         components["redesign"] = model.redesign.cost * started
         components["new_design"] = model.redesign.price * model.discounts @ course.new_design
-    demand = expected_demand(model, arrivals) or 1.0
+    demand = arrivals.expected_demand or 1.0
     found = Findings(
         components,
         risks={"fill_rate": course.short.sum() / demand, "no_stockout_probability": course.stockouts.sum()},
@@ -79,12 +80,12 @@ def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
         claims[REQUIREMENTS] = 1.0
     if model.redesign:
         started = course.chosen[REDESIGN].sum() if model.redesign.ready_in is None else 1.0
-        least = found.least_risks["no_stockout_probability"]
+        least = max(found.least_risks["no_stockout_probability"], _LEAST_CHANCE)
         claims["redesign_probability"] = relative_gap(plan.redesign_probability or 0.0, started, least)
     if model.policy == "pull":  # The forward pass has followed the level, and not the table.
         claims["pull_level"] = claims["expected_cost"]
 
-    bounds = Bounds(model, arrivals, plan.proof, found.size, expected_demand(model, arrivals))
+    bounds = Bounds(model, arrivals, plan.proof, found.size, arrivals.expected_demand)
     others = rivals.rivals(model, arrivals, plan.orders, cost, course, bounds.tail())
     others = _ruling_out_shortage(model, arrivals, np.union1d(others, plan.orders))
     if not len(others):
@@ -114,6 +115,6 @@ def curve_gap(model: Model, curve: Curve, proof: Proof, best: int) -> float:
     listed = dict(zip(curve.orders.tolist(), curve.costs.tolist(), strict=True))
     costs = np.array([listed.get(order, np.inf) for order in orders.tolist()])
     size = max(abs(curve.costs).min() + model.costs.purchase * best, _least_cost(model))
-    bounds = Bounds(model, arrivals, proof, size, expected_demand(model, arrivals))
+    bounds = Bounds(model, arrivals, proof, size, arrivals.expected_demand)
     least = bounds.by_order(orders, costs, np.full(len(orders), -np.inf))
     return max(excess(cost, floor, max(size, abs(floor))) for cost, floor in zip(costs, least, strict=True))

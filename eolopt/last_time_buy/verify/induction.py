@@ -130,6 +130,17 @@ def _one_count(
     rest, rest_rows, more, scale = work.sums[0], region.rows[t, min(used + most, failures.levels[t + 1] - 1)], 0.0, 0.0
     if not failures.learns:  # The last term is then the values themselves, times its chance.
         rest, more, scale, most = after[0], work.chances[most], work.chances[most], most - 1
+    elif not back and most > own_top + 1:  # Past the stock, failures then change nothing but the demand so far.
+        rest, scale = work.sums[(own_top + 1) % 2], 1.0
+        for layer in range(len(out)):
+            for y in range(rest_rows):
+                value = more = 0.0
+                for d in range(most, own_top, -1):
+                    level = min(used + d, failures.levels[t + 1] - 1)
+                    value += more * unmet + work.chances[d] * after[level, last_layer if is_short else layer, y, 0]
+                    more += work.chances[d]
+                rest[layer, y, 0] = value
+        most = own_top
     for d in range(most, -1, -1):
         level = min(used + d, failures.levels[t + 1] - 1)
         target, chance, kept, returned = (

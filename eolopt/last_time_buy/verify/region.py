@@ -10,7 +10,8 @@ from eolopt.last_time_buy.verify import tails
 from eolopt.last_time_buy.verify.chain import Arrivals
 from eolopt.last_time_buy.verify.failures import Failures
 
-_MOST_CUT = 1e-3
+# Given the failures, the returns say nothing of a shortage. So what is cut off them errs by that share of any figure.
+_LEAST_CUT, _MOST_CUT = 1e-7, 1e-3
 
 
 class Region(NamedTuple):
@@ -23,7 +24,7 @@ class Region(NamedTuple):
 def _after_so_many(failures: Failures, tail: float) -> Floats:
     """The most that come back of each number of failures (Bernstein's inequality). A rare one needs less tail."""
     used, back = np.arange(failures.levels[-1]), failures.returned
-    level = -np.log(np.minimum(tail * failures.tails[-1] / failures.tails[-1, 0], _MOST_CUT))
+    level = -np.log(np.clip(tail * failures.tails[-1] / failures.tails[-1, 0], _LEAST_CUT, _MOST_CUT))
     jump = (1 - back) * level / 3
     most = np.floor(used * back + jump + np.sqrt(jump**2 + 2 * used * back * (1 - back) * level)) if back else 0 * used
     return np.maximum.accumulate(np.minimum(most, used))
@@ -40,9 +41,11 @@ def region_of(model: Model, arrivals: Arrivals, failures: Failures, order: int, 
         gone = np.arange(len(returned)) - returned
     else:
         most, least = arrivals.most_mean, np.append(0.0, arrivals.least_mean)
-        returned = tails.ceiling(back * most.cumsum(), back * scale, tail)
-        if model.demand.bernoulli:
-            returned = np.minimum(returned, np.cumsum(most > 0))
+        if model.demand.bernoulli:  # A sum of chances p has the variance Σ p - Σ p².
+            sure = np.cumsum((back * least[1:]) ** 2) / np.maximum(back * most.cumsum(), 1e-300)
+            returned = np.minimum(tails.ceiling(back * most.cumsum(), -sure, tail), np.cumsum(most > 0))
+        else:
+            returned = tails.ceiling(back * most.cumsum(), back * scale, tail)
         returned = np.append(returned, returned[-1])[:, None]
         gone = tails.floor((1 - back) * least.cumsum(), (1 - back) * scale, tail)[:, None]
     rows = stock.repairable + supply.most_repairable[:, None] + returned + 1

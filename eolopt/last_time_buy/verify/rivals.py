@@ -4,7 +4,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.verify.chain import Arrivals, expected_demand
+from eolopt.last_time_buy.verify.chain import Arrivals
 from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, parts_of
 from eolopt.last_time_buy.verify.findings import next_order
 from eolopt.last_time_buy.verify.follow import REPAIR, SCRAP_REPAIRABLE, SCRAP_SERVICEABLE, Course
@@ -42,9 +42,7 @@ def _least_costs(model: Model, arrivals: Arrivals, orders: Ints, order: int, cou
     left = course.serviceable[-1] + chosen[SCRAP_SERVICEABLE] - made_up + orders - order
     unmet = min(costs.shortage, model.redesign.price if model.redesign else np.inf)
     leaving = ready * left + min(waiting, costs.repair * end + ready) * returns
-    return (
-        costs.purchase * orders + holding + leaving + min(0.0, unmet * end + ready) * expected_demand(model, arrivals)
-    )
+    return costs.purchase * orders + holding + leaving + min(0.0, unmet * end + ready) * arrivals.expected_demand
 
 
 def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: Course, tail: float) -> Ints:
@@ -63,7 +61,7 @@ def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: 
     found = orders_up_to(model, (model.orders.maximum or 0) if unused < 0 else last)
     if len(orders) == 1:
         found = found[_least_costs(model, arrivals, found, int(orders[0]), course) < cost]
-    if unused < 0 or 1 in model.required.values():
+    if unused < 0 or (law.bernoulli and (len(orders) == 1 or 1 in model.required.values())):
         return found
     saved, chance = max(costs.shortage, model.redesign.price if model.redesign else 0.0) - costs.purchase, tail
     if not model.required and model.policy != "pull":

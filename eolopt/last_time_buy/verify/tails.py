@@ -10,6 +10,8 @@ _POISSON = 1e-9
 
 def beyond(count: Ints | Floats | float, mean: Floats | float, scale: Floats | float) -> Floats:
     """The chance of more than `count`, which is at least 0. Between whole numbers it is a smooth curve."""
+    if np.min(scale) > _POISSON and np.min(mean) > 0:
+        return special.betainc(count + 1.0, mean / scale, scale / (1 + scale))
     count, mean, scale = np.broadcast_arrays(count, mean, scale)
     chance, lumpy = np.zeros(count.shape), (scale > _POISSON) & (mean > 0)
     chance[~lumpy] = special.gammainc(count[~lumpy] + 1.0, mean[~lumpy])
@@ -21,9 +23,12 @@ def beyond(count: Ints | Floats | float, mean: Floats | float, scale: Floats | f
 def ceiling(mean: Floats | float, scale: Floats | float, tail: float) -> Floats:
     """A count that is exceeded with probability `tail` at most (Bernstein's inequality).
 
-    At scale 0 it holds for a sum of Bernoulli counts too.
+    A scale of 0 or less stands for a sum of Bernoulli counts with that variance, too.
     """
     level = -np.log(tail)
+    if np.max(scale) <= 0:
+        jump = level / 3 * (np.asarray(mean) > 0)
+        return np.floor(mean + jump + np.sqrt(jump**2 + 2 * mean * (1 + scale) * level))
     return np.floor(mean + np.sqrt(2 * mean * (1 + scale) * level) + (scale + 0.5) * level * (np.asarray(mean) > 0))
 
 

@@ -11,7 +11,7 @@ from eolopt.demand.chances import chances_of
 from eolopt.demand.counts import Counts
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.orders import SMALLER
-from eolopt.last_time_buy.routes.reach import Extremes, tail_of
+from eolopt.last_time_buy.routes.reach import USUAL_TAIL, Extremes, tail_of
 from eolopt.last_time_buy.steps.operations import Resolution
 
 # States that are rarer than this, relative to the cut-off, lie too near the band's edge to report on.
@@ -75,11 +75,12 @@ def _most_returned(failures: Ints, fraction: float, tails: Floats) -> Floats:
 def _learning(model: Model, bounds: Extremes, stock: int, tail: float, band_tail: float) -> Extent:
     """Demand so far says how many units have failed, so only the share that came back is left to chance."""
     limits.require_within(model.expected_before.sum() * model.demand.pace(), limits.SITUATIONS, "situations", SMALLER)
-    totals = chances_of(model.demand.ahead(model.expected_before), tail / 100, SMALLER)
+    totals = chances_of(model.demand.ahead(model.expected_before), tail / 10, SMALLER)
     sizes = np.maximum.accumulate(totals.largest + 1)
     reach = [np.append(totals.row(t), np.zeros(size))[:size] for t, size in enumerate(sizes)]
     levels, fraction, deciding = np.arange(sizes[-1]), model.repair.fraction, [*reach[1:], reach[-1]]
-    rarity = np.maximum(reach[-1][::-1].cumsum()[::-1], band_tail / _MOST_CUT)
+    # Given the failures, the returns say nothing of a shortage, so a dear one asks no more of their tail than usual.
+    rarity = np.clip(reach[-1][::-1].cumsum()[::-1], band_tail / _MOST_CUT, tail / USUAL_TAIL)
     times = np.repeat(np.arange(len(deciding)), [len(chances) for chances in deciding])
     used = np.concatenate([levels[: len(chances)] for chances in deciding])
     returned, often = (
@@ -88,7 +89,7 @@ def _learning(model: Model, bounds: Extremes, stock: int, tail: float, band_tail
     band = band_of(model, bounds, times, returned, stock - used + returned)
     trusted = np.array(band_of(model, bounds, times, often, stock - used + often))
     trusted[:, np.concatenate(deciding) < tail * _TRUSTED / 10] = -1
-    return Extent(Resolution(tail / 100, levels, reach), band, Band(*trusted), tail)
+    return Extent(Resolution(tail / 10, levels, reach), band, Band(*trusted), tail)
 
 
 def exact_extent(model: Model, bounds: Extremes, largest_order: int) -> Extent:

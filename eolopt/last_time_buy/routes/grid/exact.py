@@ -56,17 +56,18 @@ def _search(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search
     bounds = extremes(model)
     largest = largest_order(model, bounds)
 
-    def attempt(most: int) -> tuple[tuple[Search, Choice | None], float]:
+    def attempt(most: int) -> tuple[Search, float]:
         search = Search(sweeper_of(model, most, bounds, most_work))
         if as_lp:
             _require_lp(search.sweeper)
-        choice = search.best(Allowance.of(model))
-        return (search, choice), np.inf if choice is None else choice.cost
+        return search, search.reachable_cost(Allowance.of(model))
 
     worth_it = model.learns or model.policy == "pull" or largest**2 * model.horizon > _WORTH_A_FLOOR
     if worth_it and not (model.has_order_by_schedule or 1 in model.required.values()):
-        return Floor(model, bounds).within(largest, attempt)
-    return attempt(largest)[0]
+        search = Floor(model, bounds).within(largest, attempt)
+    else:
+        search = attempt(largest)[0]
+    return search, search.best(Allowance.of(model))
 
 
 def _unreachable(search: Search, most_work: float) -> InfeasibleError:

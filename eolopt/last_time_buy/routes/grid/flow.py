@@ -9,13 +9,14 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.plan import Periods, Starts
 from eolopt.last_time_buy.policy import Choices, Lottery
-from eolopt.last_time_buy.routes.grid.forward import Masses, Probes, Tally, sweep_forward
+from eolopt.last_time_buy.routes.grid.forward import Probes, Tally, sweep_forward
+from eolopt.last_time_buy.routes.grid.forward_demand import Masses
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
 from eolopt.last_time_buy.routes.ledger import Ledger
 from eolopt.last_time_buy.steps.operations import Charge, Switch
 
-# Of the cut-off, this share is dropped in any one place.
-_NEGLIGIBLE = 1e-3
+# Of the cut-off, this share may be dropped in a period, over its planes and the steps of its demand.
+_NEGLIGIBLE, _MOST_STEPS = 2e-2, 20
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,11 @@ def _start(sweeper: Sweeper, orders: Ints) -> Masses:
             cells[0, 0, layout.cell(np.asarray(plane), 0, x, y)] += root_chance * chance
             boxes[0, 0, plane] = 0, layout.rows[plane], 0, layout.width[plane]
     lines = np.zeros((5, max(rows, width, int(grid.largest_demand.max())) + 1))
-    negligible = grid.extent.tail * _NEGLIGIBLE / (planes / layout.most_nodes)
-    return Masses(cells, boxes, np.zeros((rows + 1) * width), lines, negligible, rows)
+    places = planes / layout.most_nodes * min(int(grid.largest_demand.max()) + 1, _MOST_STEPS)
+    negligible = grid.extent.tail * _NEGLIGIBLE / places
+    return Masses(
+        cells, boxes, np.zeros((rows + 1) * width), lines, np.zeros((rows, layout.levels[-1])), negligible, rows
+    )
 
 
 def _one_policy(sweeper: Sweeper, units: Ints, orders: Ints, probes: Probes) -> tuple[Tally, float]:

@@ -10,31 +10,10 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints, inner, kernel
 from eolopt.last_time_buy.policy import Layout
+from eolopt.last_time_buy.routes.grid.forward_demand import X0, X1, Y0, Y1, Masses, Plane, meet_demand, plane_of, widen
 from eolopt.last_time_buy.routes.grid.states import CHARGE, SWITCH, Demand, Moves, Program
 
-Y0, Y1, X0, X1 = range(4)
-"""A box is its first row, the row past its last, and the same for columns."""
 _LOW, _HIGH, _NEARLY_ALL = 0.05, 0.95, 0.99
-
-
-class Plane(NamedTuple):
-    masses: Floats
-    box: Ints
-    rows: int
-    width: int
-
-
-class Masses(NamedTuple):
-    cells: Floats
-    """[0 before a period's demand and 1 after it, layer, cell]"""
-    boxes: Ints
-    """The same, with a box for each plane."""
-    moving: Floats
-    """A scratch plane."""
-    lines: Floats
-    """Scratch: two columns of a plane, a row, the distribution of a stock, and that of a period's demand."""
-    negligible: float
-    most_rows: int
 
 
 class Tally(NamedTuple):
@@ -67,20 +46,6 @@ class Probes(NamedTuple):
 
 
 @inner
-def _plane(layout: Layout, work: Masses, stage: int, layer: int, t: int, p: int) -> Plane:
-    start, box = layout.first_cell[p] - layout.first_cell[layout.first_plane[t]], p - layout.first_plane[t]
-    return Plane(work.cells[stage, layer][start:], work.boxes[stage, layer, box], layout.rows[p], layout.width[p])
-
-
-@inner
-def _widen(box: Ints, y0: int, y1: int, x0: int, x1: int) -> None:
-    if y0 < y1 and x0 < x1:
-        if box[Y0] < box[Y1]:
-            y0, y1, x0, x1 = min(y0, box[Y0]), max(y1, box[Y1]), min(x0, box[X0]), max(x1, box[X1])
-        box[Y0], box[Y1], box[X0], box[X1] = y0, y1, x0, x1
-
-
-@inner
 def _move(target: Plane, source: Plane, dx: int, dy: int, chance: float, kept: float) -> None:
     """Add the source's box to the target, shifted and times a chance. The source is then multiplied by `kept`."""
     y0, y1, x0, x1 = source.box[Y0], source.box[Y1], source.box[X0], source.box[X1]
@@ -93,81 +58,8 @@ def _move(target: Plane, source: Plane, dx: int, dy: int, chance: float, kept: f
             row[x] *= kept
         for x in range(inside, len(row)):
             row[x] *= kept
-    _widen(target.box, y0 + dy, min(y1 + dy, target.rows), x0 + dx, min(x1 + dx, target.width))
+    widen(target.box, y0 + dy, min(y1 + dy, target.rows), x0 + dx, min(x1 + dx, target.width))
     source.box[Y1] = y1 if kept else y0
-
-
-@inner
-def _withdraw(
-    layout: Layout,
-    demand: Demand,
-    t: int,
-    p: int,
-    level: int,
-    layer: int,
-    chances: Floats,
-    is_short: bool,
-    work: Masses,
-) -> tuple[float, float]:
-    """Take one plane through its demand, a unit at a time. Gives the units not met, and the mass that runs out.
-
-    `moving` is what is left after d units, in the columns where it began. Mass that has run out waits in `empty`.
-    """
-    source = _plane(layout, work, 0, layer, t, p)
-    y0, y1, x0, x1 = source.box[Y0], source.box[Y1], source.box[X0], source.box[X1]
-    width, back, empty, by_row = x1 - x0, demand.returned, work.lines[0], work.lines[1]
-    last, low, high = p - level + layout.levels[t] - 1, 0, y1 - y0
-    total = unmet = ran_out = waiting = 0.0
-    for y in range(high):
-        row, copy, mass = source.masses[(y0 + y) * source.width + x0 :], work.moving[y * width :], 0.0
-        for x in range(width):
-            mass += row[x]
-            copy[x], row[x] = row[x], 0.0
-        by_row[y], empty[y], total = mass, 0.0, total + mass
-    source.box[Y1], beyond, left = y0, work.lines[4], 0.0
-    for d in range(len(chances) - 1, -1, -1):
-        beyond[d], left = left, left + chances[d]
-    for d in range(len(chances)):
-        there, first = min(p + d * demand.learns, last), min(max(d - x0, 0), width)
-        target, chance = _plane(layout, work, 1, layer, t, there), chances[d]
-        rows, count = min(high, target.rows - y0), min(width, target.width + d - x0) - first
-        if chance * total > work.negligible:
-            for y in range(low, rows if count > 0 else 0):
-                row, moved = work.moving[y * width + first :], target.masses[(y0 + y) * target.width + x0 + first - d :]
-                for x in range(count):
-                    moved[x] += chance * row[x]
-            _widen(target.box, y0 + low, y0 + rows, x0 + first - d, x0 + first - d + count)
-        if chance * waiting > work.negligible:
-            target = _plane(layout, work, 1, max(layer, is_short), t, there)
-            for y in range(low, rows):
-                target.masses[(y0 + y) * target.width] += chance * empty[y]
-            _widen(target.box, y0 + low, y0 + rows, 0, 1)
-        left = beyond[d]
-        if left * total <= work.negligible:
-            break
-        if x0 <= d < x1:
-            for y in range(low, high):
-                empty[y] += work.moving[y * width + first]
-                waiting, ran_out = (
-                    waiting + work.moving[y * width + first],
-                    ran_out + left * work.moving[y * width + first],
-                )
-            first += 1
-        unmet += left * waiting
-        if back:
-            grows = by_row[high - 1] * left > work.negligible and y0 + high < work.most_rows
-            if grows:
-                work.moving[high * width : (high + 1) * width] = 0.0
-                by_row[high], empty[high], high = 0.0, 0.0, high + 1
-            for y in range(high - 1, low - 1, -1):
-                lower, rises = max(y - 1, low), back * (y > low)
-                row, below = work.moving[y * width + first : (y + 1) * width], work.moving[lower * width + first :]
-                for x in range(len(row)):
-                    row[x] = (1 - back) * row[x] + rises * below[x]
-                by_row[y] = (1 - back) * by_row[y] + rises * by_row[lower]
-                empty[y] = (1 - back) * empty[y] + rises * empty[lower]
-            low += low < high - 1 and by_row[low] * left < work.negligible
-    return unmet, ran_out
 
 
 @inner
@@ -220,7 +112,7 @@ def _choose(plane: Plane, target: Plane, units: Ints, choice: np.void, outcomes:
                     moved[x] += mass
                     changes += changed * mass
             if k:
-                _widen(target.box, y + k * dy, y + 1, start + k * min(dx, 0), stop + k * max(dx, 0))
+                widen(target.box, y + k * dy, y + 1, start + k * min(dx, 0), stop + k * max(dx, 0))
             start = stop
     return changes
 
@@ -234,23 +126,6 @@ def _probe(plane: Plane, first_cell: int, cells: Ints, masses: Floats) -> None:
     while low < len(cells) and cells[low] < first_cell + plane.rows * plane.width:
         masses[low] += plane.masses[cells[low] - first_cell]
         low += 1
-
-
-@inner
-def _meet_demand(layout: Layout, demand: Demand, t: int, work: Masses, tally: Tally) -> None:
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
-        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
-        slot, phase = divmod(rest, layout.phases)
-        for layer in range(2):
-            if (
-                work.boxes[0, layer, p - layout.first_plane[t], Y0]
-                < work.boxes[0, layer, p - layout.first_plane[t], Y1]
-            ):
-                law = demand.law[layout.first_node[t + 1] + slot] + level
-                chances = demand.chances[demand.first[law] : demand.first[law + 1]]
-                unmet, ran_out = _withdraw(layout, demand, t, p, level, layer, chances, demand.is_short[phase], work)
-                tally.unmet[t, phase] += unmet
-                tally.stockouts[t] += ran_out * (layer == 0 and demand.is_short[phase])
 
 
 @inner
@@ -270,7 +145,7 @@ def _count(layout: Layout, stage: int, t: int, work: Masses, tally: Tally) -> tu
     serviceable, repairable, spread = 0.0, 0.0, work.lines[3]
     for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
         for layer in range(2):
-            plane = _plane(layout, work, stage, layer, t, p)
+            plane = plane_of(layout, work, stage, layer, t, p)
             if plane.box[Y0] < plane.box[Y1]:
                 x, y = _sum_up(plane, work.lines[2], work.lines[3], work.negligible)
                 serviceable, repairable = serviceable + x, repairable + y
@@ -290,13 +165,13 @@ def _decide(
     for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
         rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
         for layer in range(0 if is_switch and rest % layout.phases else 2):
-            plane = _plane(layout, work, 1, layer, t, p)
+            plane = plane_of(layout, work, 1, layer, t, p)
             if plane.box[Y0] < plane.box[Y1]:
                 first_cell = (
                     min(layer, len(layout.top) - 1) * layout.first_cell[len(layout.rows)] + layout.first_cell[p]
                 )
                 _probe(plane, first_cell, probes.cells, probes.masses[table])
-                target = _plane(layout, work, 1, layer, t, p + is_switch * operation["most"] * layout.levels[t])
+                target = plane_of(layout, work, 1, layer, t, p + is_switch * operation["most"] * layout.levels[t])
                 changed = _choose(plane, target, units[table][first_cell:], operation, program.outcomes[table])
                 changes += changed
                 if is_switch and changed:  # The new phase holds nothing else.
@@ -315,10 +190,10 @@ def _advance(layout: Layout, moves: Moves, t: int, work: Masses) -> None:
         slot, phase = divmod(rest, layout.phases)
         first, stop = moves.first[layout.first_node[t + 1] + slot], moves.first[layout.first_node[t + 1] + slot + 1]
         for layer in range(2):
-            plane = _plane(layout, work, 1, layer, t, p)
+            plane = plane_of(layout, work, 1, layer, t, p)
             for e in range(first, stop if plane.box[Y0] < plane.box[Y1] else 0):
                 place = (moves.slot[e] * layout.phases + moves.following[phase]) * layout.levels[t + 1] + level
-                target = _plane(layout, work, 0, layer, t + 1, layout.first_plane[t + 1] + place)
+                target = plane_of(layout, work, 0, layer, t + 1, layout.first_plane[t + 1] + place)
                 _move(target, plane, moves.x[e], moves.y[e], moves.chance[e], 1.0 * (e < stop - 1))
 
 
@@ -329,7 +204,7 @@ def sweep_forward(
 ) -> None:  # fmt: skip
     """Carry the masses through periods start to stop - 1, under the choices in units[table, cell]."""
     for t in range(start, stop):
-        _meet_demand(layout, demand, t, work, tally)
+        tally.stockouts[t] += meet_demand(layout, demand, t, work, tally.unmet[t])
         serviceable, repairable = _count(layout, 1, t, work, tally)
         for i in range(len(program.operations) - 1):
             operation = program.operations[i]

@@ -1,6 +1,7 @@
 """The best order and policy on a grid: under requirements by decomposition, over pull levels by branch and bound."""
 
 import heapq
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -63,8 +64,14 @@ class Search:
                 lambda weights: sweeper.grouped(sweeper.totals(weights, rule)), len(UNBOUNDED), gap
             )
         )
+        self._at: Callable[[Rule, Allowance], Mixture | None] = cache(self._best_within)
 
-    def _at(self, rule: Rule, allowance: Allowance) -> Mixture | None:
+    def reachable_cost(self, allowance: Allowance) -> float:
+        """The least cost; but for pull, which is slow to search, that of the lowest or the highest level."""
+        ends = [Rule(level, level) for level in self._levels] if self.model.policy == "pull" else [self._levels]
+        return min(_cost(self._at(rule, allowance)) for rule in ends)
+
+    def _best_within(self, rule: Rule, allowance: Allowance) -> Mixture | None:
         """The best plan within a rule. With nothing left to choose, the rule must be a single level."""
         if not allowance.limits_anything:
             return _cheapest(self.least_cost(rule))
@@ -143,9 +150,10 @@ class Search:
 
     def _needed(self, rule: Rule, choice: Choice, allowance: Allowance) -> tuple[Weights, ...]:
         """Few of the decomposition's sweeps are needed to rule out every order, and the verifier repeats only those."""
-        tried, limits, margins = self._tried(rule, allowance), np.nan_to_num(allowance, posinf=0.0), []
+        tried = self._tried(rule, allowance)
         if not tried or len(choice.mixture.start) > 1:
             return tried
+        limits, margins = np.nan_to_num(allowance, posinf=0.0), []
         for weights in tried:
             above = self._decomposition(rule).sweep(np.array(weights))[0] @ weights - limits @ weights[1:]
             margins.append(above / weights.cost - choice.cost if weights.cost else np.where(above > 0, np.inf, -np.inf))
@@ -161,7 +169,8 @@ class Search:
 
 
 def _halves(rule: Rule) -> tuple[Rule, Rule]:
-    middle = (rule.all_below + rule.none_from) // 2
+    """Low levels are the likelier, and the cost changes fastest among them, so the split is at the geometric mean."""
+    middle = math.isqrt((rule.all_below + 1) * (rule.none_from + 1)) - 1
     return Rule(rule.all_below, middle), Rule(middle + 1, rule.none_from)
 
 

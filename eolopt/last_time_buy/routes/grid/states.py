@@ -35,7 +35,8 @@ class Demand(NamedTuple):
     returned: float
     price: Floats
     is_short: Bools
-    """Both by phase."""
+    starts: Bools
+    """Those three by phase. The last says whether a period can start in it."""
     learns: bool
     lands: Ints
     """[level, units]: the first of the levels between which demand so far then lies. Empty if it lands on one."""
@@ -96,6 +97,8 @@ class Grid:
     def largest_demand(self) -> Ints:
         """By plane of every period: the most units that its demand can be, if the period can start there."""
         layout, periods = self.layout, len(self.layout.levels) - 1
+        if layout.first_plane[-1] == periods + 1:  # One plane at each time.
+            return np.diff(self.demand.first)[self.demand.law[layout.first_node[1:-2]]] - 1
         t = np.repeat(np.arange(periods), np.diff(layout.first_plane)[:-1])
         rest, level = np.divmod(np.arange(len(t)) - layout.first_plane[t], layout.levels[t])
         starts = level < np.append(1, layout.levels)[t]
@@ -162,7 +165,7 @@ def _cubic(levels: Ints, units: Ints) -> tuple[Ints, Floats]:
     return first, blend
 
 
-def _demand(model: Model, withdraw: Withdraw, extent: Extent) -> Demand:
+def _demand(model: Model, withdraw: Withdraw, advance: Advance, extent: Extent) -> Demand:
     lands, blend = np.zeros((0, 0), np.int64), np.zeros((0, 0, BLENDED))
     if model.learns and extent.coarse:
         lands, blend = _cubic(extent.resolution.levels, model.lot * np.arange(withdraw.chances.largest.max() + 1))
@@ -173,6 +176,7 @@ def _demand(model: Model, withdraw: Withdraw, extent: Extent) -> Demand:
         withdraw.returned,
         np.array(price),
         np.array(is_short),
+        np.array([phase in (model.first_phase, *advance.following) for phase in range(model.phases)]),
         model.learns,
         lands,
         blend,
@@ -231,7 +235,7 @@ def build_grid(model: Model, extent: Extent, most_work: float) -> Grid:
         Trusted(*_by_plane(model, extent.trusted, levels, layers)),
         extent,
         operations,
-        _demand(model, withdraw, extent),
+        _demand(model, withdraw, advance, extent),
         Moves(*edges, np.array(advance.following)),
         _program(model, between),
     )

@@ -11,7 +11,8 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.policy import FREE, Choices, Policy, Rule
-from eolopt.last_time_buy.routes.grid.backward import Convexity, Values, sweep_back
+from eolopt.last_time_buy.routes.grid.backward import Convexity, sweep_back
+from eolopt.last_time_buy.routes.grid.backward_demand import Values
 from eolopt.last_time_buy.routes.grid.band import Extent, cost_scale
 from eolopt.last_time_buy.routes.grid.states import build_grid
 
