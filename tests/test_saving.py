@@ -9,6 +9,7 @@ from scipy import sparse
 import eolopt
 
 EXAMPLES = sorted(path.name for path in (ROOT / "data").glob("*.yaml"))
+DROP = {"time": {2: 0.5, 4: 0.5}, "quantity": 1, "demand_drop": 0.1}
 DEFAULTS = {"horizon": 12, "costs": {"purchase": np.float64(10), "shortage": 80}}
 
 
@@ -91,12 +92,19 @@ def test_a_scenario_that_is_written_elsewhere_still_finds_its_tables(tmp_path):
 
 @pytest.mark.parametrize("name", ["small", "small-fill-rate", "lumpy", "closed", "coarse"])
 def test_a_part_and_its_result_survive_pickling(name):
-    changes = {"closed": {"repair": None, "phase_outs": []}, "coarse": {"demand.forecast_error": 0.3}}
+    changes = {
+        "closed": {"repair": None, "phase_outs": []},
+        "coarse": {"demand.forecast_error": 0.3, "phase_outs": [DROP], "horizon": 8},
+    }
     part = case("last-time-buy/lumpy").replace(changes[name]) if name in changes else case(f"last-time-buy/{name}")
     result = eolopt.solve(part)
     unread, expected, read = pickle.dumps(result), result.to_dict(), pickle.dumps(result)
     for copy in map(pickle.loads, (unread, read)):
-        assert (copy.problem, copy.to_dict(), copy.action(1, 0, 1)) == (part, expected, result.action(1, 0, 1))
+        assert (copy.problem, copy.to_dict(), copy.action(1, 0, 1, used=1)) == (
+            part,
+            expected,
+            result.action(1, 0, 1, used=1),
+        )
 
 
 def test_a_list_and_its_results_survive_pickling():

@@ -64,7 +64,7 @@ class Cumulative:
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return high
 
-    def ceiling(self, tail: float) -> Floats:
+    def ceiling(self, tail: Floats | float) -> Floats:
         """The least count that demand exceeds with probability `tail` at most, however small that is."""
         level = 1 - np.log(tail)
         high = np.ceil(

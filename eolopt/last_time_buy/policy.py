@@ -165,17 +165,25 @@ class Policy:
             return y * (x < self.rule.all_below)
         if not self.coarse:
             return self.choices[name].units[self.cells(at, at.used, x, y)[0]].astype(np.int64)
-        if len(self.levels) == 1:
-            return self._in_units(name, at, 0, x, y)
-        position = np.interp(at.used, self.levels, np.arange(len(self.levels)))
-        level = np.asarray(position, np.int64)
-        low, high = (self._in_units(name, at, level + step, x, y) for step in (0, 1))
-        return np.rint(low + (position - level) * (high - low)).astype(np.int64)
-
-    def _in_units(self, name: str, at: Situation, level: Ints | int, x: Ints, y: Ints) -> Ints:
+        level, share = self._between_levels(at.used)
         cells, column, row = self.cells(at, level, x, y)
+        units = self._in_units(name, cells, column, row, x, y)
+        if len(self.levels) == 1:
+            return units
+        # A period's planes are all of one size.
+        first = self.layout.first_plane[at.period]
+        step = (self.layout.rows[first] * self.layout.width[first]) * (level + 1 < self.layout.levels[at.period])
+        return np.rint(units + share * (self._in_units(name, cells + step, column, row, x, y) - units)).astype(np.int64)
+
+    def _between_levels(self, used: Ints | int) -> tuple[Ints, Floats]:
+        """The level at or below this demand so far, and the share of the way to the next."""
+        position = np.interp(used, self.levels, np.arange(len(self.levels))) if len(self.levels) > 1 else np.zeros(())
+        level = np.asarray(position, np.int64)
+        return level, position - level
+
+    def _in_units(self, name: str, cells: Ints, column: Ints, row: Ints, x: Ints, y: Ints) -> Ints:
         lots, lot = self.choices[name].units[cells].astype(np.int64), self.model.lot
-        if name == "redesign":
+        if name == "redesign" or (name == "repair" and lot == 1):
             return lots
         # Scrapping goes down to the cell's own target, and repairing up to it, wherever in the lot the stock is.
         off = y - row * lot if name == "scrap_repairable" else x - column * lot

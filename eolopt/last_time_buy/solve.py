@@ -1,21 +1,27 @@
 """From a part to its result: problem, model, plan, check, result."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.plan import Curve
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.result import LastTimeBuyResult, result_of
-from eolopt.last_time_buy.routes.choice import IN_A_LIST, Wanted, on_best_route
+from eolopt.last_time_buy.routes.choice import Wanted, on_best_route
+from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST, Effort
 from eolopt.last_time_buy.verify.verdict import verify, verify_curve
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 
-def solve(part: LastTimeBuy, method: Wanted = "auto", effort: float = 1.0) -> LastTimeBuyResult:
+def solve(part: LastTimeBuy, method: Wanted = "auto", effort: Effort = ALONE) -> LastTimeBuyResult:
     model = model_of(part)
     plan = on_best_route(model, method, lambda route: route.plan(), effort)
+    if (method == "lp" and plan.method != "lp") or (method == "dp" and plan.method == "closed-form"):
+        plan = replace(
+            plan, notes=(*plan.notes, f"Method {method} cannot take this part, so it was solved as by auto.")
+        )
     return result_of(part, plan, verify(model, plan))
 
 

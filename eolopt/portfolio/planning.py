@@ -10,7 +10,7 @@ from eolopt.core.parallel import parallel_map
 from eolopt.core.variants import Failure, failure
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.routes.choice import IN_A_LIST
+from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 
 Scenario: TypeAlias = dict[str, Any]
@@ -24,6 +24,7 @@ class PartPlan(TypedDict):
     no_stockout_probability: float
     purchase_cost: float
     expected_demand: float
+    redesign_probability: float | None
     status: str
     method: str
     price: float
@@ -53,6 +54,7 @@ def _plan(method: Method, keys: Scenario) -> PartPlan | Failure:
         no_stockout_probability=result.no_stockout_probability,
         purchase_cost=result.cost_components["purchase"],
         expected_demand=model_of(part).expected_demand,
+        redesign_probability=result.redesign_probability,
         status=result.status,
         method=result.method,
         price=part.costs.purchase,

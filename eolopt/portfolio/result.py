@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame
@@ -24,6 +24,8 @@ class Row(TypedDict):
     expected_demand: float
     status: str
     flag: str
+    redesign_probability: NotRequired[float | None]
+    """Only in a list that has a redesign."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

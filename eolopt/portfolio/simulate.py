@@ -8,7 +8,7 @@ from eolopt.core.simulation import Simulation
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.result import plan_of
-from eolopt.last_time_buy.routes.choice import IN_A_LIST
+from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.simulate import Player
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.result import PortfolioResult, planned_parts

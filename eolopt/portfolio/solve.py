@@ -57,6 +57,9 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
         )
         for name, plan in plans.items()
     ]
+    if any(plan["redesign_probability"] is not None for plan in plans.values()):
+        for row in rows:
+            row["redesign_probability"] = plans[row["part"]]["redesign_probability"]
     return result_of(
         portfolio,
         listing,

@@ -16,9 +16,8 @@ from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.routes.reach import Extremes, with_room
-from eolopt.last_time_buy.routes.service import Allowance
 
-_POINTS, _REFINEMENTS, _MOST_PERIODS = 24, 3, 48
+_POINTS, _STRETCHES, _REFINEMENTS = 16, 16, 4
 _FIRST_TRY, _NEARLY_ALL = 1.3, 0.75
 _Answer = TypeVar("_Answer")
 
@@ -31,11 +30,20 @@ class Ranges(NamedTuple):
     cost: Floats
 
 
+class Unavoidable(NamedTuple):
+    """By order, what is known of the demand that stock cannot meet under any policy."""
+
+    cost: Floats
+    can_meet_requirements: Bools
+
+
 class Floor:
-    def __init__(self, model: Model, bounds: Extremes) -> None:
+    def __init__(self, model: Model, bounds: Extremes, fineness: int = 1) -> None:
+        """At a higher `fineness`, it looks at more orders and periods."""
+        self._points, self._whole = fineness * _POINTS, dict[int, Ranges]()
         self.model, self.bounds, costs, end = model, bounds, model.costs, float(model.discounts[-1])
         # A long horizon is looked at in stretches, each by its weakest period.
-        edges = np.unique(np.linspace(0, model.horizon, _MOST_PERIODS + 1).round().astype(int))
+        edges = np.unique(np.linspace(0, model.horizon, fineness * _STRETCHES + 1).round().astype(int))
         self._firsts, self._lasts = edges[:-1], edges[1:] - 1
         self._least, self._most = bounds.least_mean.cumsum(), bounds.most_mean.cumsum()
         pace, stock = float(model.demand.pace()), model.stock
@@ -90,64 +98,96 @@ class Floor:
         late = ((1 - repair.fraction) * total[0] + repair.fraction * bounds.least_mean[-1]) * model.demand.pace()
         return np.maximum(np.maximum(lost, queued), late - stocks - waiting)
 
-    def _falling(self, stocks: Floats) -> Floats:
-        """The cost of the demand beyond the stock."""
-        model, last = self.model, float(self.model.discounts[-2])
-        supplied = stocks[:, None] + self.bounds.most_serviceable[self._lasts]
-        needed = np.maximum.accumulate(self._shortfall(self._least[self._lasts], supplied), axis=1)
-        if model.redesign is None or model.redesign.ready_in is not None or self._unmet == model.costs.shortage:
-            dearer = (self._unmet - self._cheapest) * last + self._salvaged
-            return needed @ self._weights + dearer * (self._beyond_repair(stocks) if dearer > 0 else self._demand)
-        # Each future goes short or redesigns, whichever it would have preferred.
-        saved, dearer = model.costs.shortage - self._unmet, (self._unmet - self._cheapest) * last + self._salvaged
-        lost, past_even = self._beyond_repair(stocks), self._beyond_repair(stocks, model.redesign.cost / saved)
-        rest = dearer * (lost if dearer > 0 else self._demand)
-        return needed @ self._weights + saved * last * (lost - past_even) + rest
+    def cost_of_unmet(self, units: Floats, discounted: Floats, early: Floats) -> Floats | None:
+        """What it costs a future, beyond the cheapest way, to have so many units that stock does not meet.
 
-    def _rising(self, stocks: Floats) -> Floats:
-        """The cost of holding what demand has not reached."""
+        The `early` ones come before a new design can serve. Like `discounted`, they are weighted by their discount.
+        """
         model = self.model
-        if model.scrap_early or not model.costs.holding_serviceable:
-            return np.zeros(len(stocks))
-        supplied, forecast = stocks[:, None] + self.bounds.sure_serviceable[self._firsts], self._most[self._lasts]
-        left = np.maximum(supplied - forecast * model.demand.pace() + self._shortfall(forecast, supplied), 0.0)
-        return model.costs.holding_serviceable * left @ np.add.reduceat(model.discounts[:-1], self._firsts)
+        if (self._unmet - self._cheapest) * model.discounts[-2] + self._salvaged < 0:
+            return None  # Salvage makes such a unit pay, so more of them may cost less.
+        saved = (model.costs.shortage - self._unmet) * (discounted - early)
+        if model.redesign is not None and model.redesign.ready_in is None:
+            saved = np.maximum(saved - model.redesign.cost * model.discounts[-2], 0.0)
+        return (model.costs.shortage - self._cheapest) * discounted + self._salvaged * units - saved
 
-    def _ranges(self, low: int, high: int) -> Ranges:
+    def _extra(self, stocks: Floats) -> Floats:
+        """The same on average, from the units that are beyond repair."""
+        model, last = self.model, float(self.model.discounts[-2])
+        dearer, saved = (self._unmet - self._cheapest) * last + self._salvaged, model.costs.shortage - self._unmet
+        lost = self._beyond_repair(stocks)
+        extra = dearer * lost if dearer >= 0 else np.full(len(stocks), dearer * self._demand)
+        if model.redesign is None or model.redesign.ready_in is not None or not saved:
+            return extra
+        # Each future goes short or redesigns, whichever it would have preferred.
+        return extra + saved * last * (lost - self._beyond_repair(stocks, model.redesign.cost / saved))
+
+    def _made_up(self, stocks: Floats) -> Floats:
+        """The least cost of the demand beyond the stock."""
+        supplied = stocks[:, None] + self.bounds.most_serviceable[self._lasts]
+        return np.maximum.accumulate(self._shortfall(self._least[self._lasts], supplied), axis=1) @ self._weights
+
+    def _held(self, stocks: Floats) -> Floats:
+        """The least cost of holding what demand has not reached."""
+        model, costs, supply, forecast = (
+            self.model,
+            self.model.costs,
+            self.bounds.sure_serviceable,
+            self._most[self._lasts],
+        )
+        time, demand = np.add.reduceat(model.discounts[:-1], self._firsts), forecast * model.demand.pace()
+        if not costs.holding_serviceable:
+            return np.zeros(len(stocks))
+        if model.scrap_early:
+            # A unit is held until it is used, or else is scrapped and made up for. That choice is given foresight.
+            is_known = self._least[-1] == self._most[-1] and not (model.demand.bernoulli or any(model.demand.so_far))
+            if self.bounds.most_serviceable[-2] or not is_known:
+                return np.zeros(len(stocks))
+            least, dearest = self._least[self._lasts], self._weights[-1]
+            used = np.diff(least - self._shortfall(least, stocks[:, None]), prepend=0.0)
+            return used @ np.minimum(costs.holding_serviceable * (time.cumsum() - time), dearest)
+        supplied = stocks[:, None] + supply[self._firsts]
+        left = np.maximum(supplied - demand + self._shortfall(forecast, supplied), 0.0)
+        # What has come back is held in one stock or the other.
+        in_all = supplied + model.stock.repairable - (1 - model.repair.fraction) * demand
+        waiting = min(costs.holding_serviceable, costs.holding_repairable) * np.maximum(in_all - left, 0.0)
+        return (costs.holding_serviceable * left + waiting) @ time
+
+    def _ranges(self, low: int, high: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> Ranges:
         rules = self.model.orders
-        first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, _POINTS)])
+        first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, self._points)])
         last = np.where(first > 0, np.append(first[1:] - rules.multiple, high), 0)
         smallest, largest = (orders + float(self.model.stock.serviceable) for orders in (first, last))
-        linear = self._fixed + np.minimum(self._slope * first, self._slope * last)
-        return Ranges(first, last, linear + self._rising(smallest) + self._falling(largest))
+        linear, extra = self._fixed + np.minimum(self._slope * first, self._slope * last), self._extra(largest)
+        if unavoidable is not None:
+            cost, can_meet = unavoidable(last)
+            extra = np.where(can_meet, np.maximum(extra, cost), np.inf)
+        return Ranges(first, last, linear + self._held(smallest) + self._made_up(largest) + extra)
 
-    def _can_meet_requirements(self, orders: Ints) -> Bools:
-        if self.model.redesign:
-            return np.ones(len(orders), bool)
-        return (
-            self._beyond_repair(orders + float(self.model.stock.serviceable))
-            <= Allowance.of(self.model).short * 1.000001
-        )
-
-    def lowest(self, largest: int) -> float:
-        """Over all orders up to this one, and so over all plans. The lowest range is split, several times."""
+    def lowest(self, largest: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> float:
+        """Over all orders up to this one, and so over all plans. The lowest ranges are split, several times."""
         settled, low, high = np.inf, 0, largest
         for _ in range(_REFINEMENTS):
-            first, last, cost = self._ranges(low, high)
-            cost = np.where(self._can_meet_requirements(last) | (last == largest), cost, np.inf)
+            first, last, cost = self._ranges(low, high, unavoidable)
             near = np.flatnonzero(cost <= cost.min() + 2 * abs(self._slope) * (last - first).max())
             outside = np.ones(len(cost), bool)
             outside[near[0] : near[-1] + 1] = False
             settled, low, high = cost[outside].min(initial=settled), int(first[near[0]]), int(last[near[-1]])
-            if (first == last).all():
+            if (first == last).all() or not outside.any():
                 break
-        return float(min(settled, cost.min()))
+        lowest = float(min(settled, cost.min()))
+        return lowest if lowest < np.inf else self.lowest(largest)
+
+    def _all_ranges(self, largest: int) -> Ranges:
+        if largest not in self._whole:
+            self._whole[largest] = self._ranges(0, largest)
+        return self._whole[largest]
 
     def last_below(self, cost: float, largest: int) -> int:
         """No order beyond this one costs less than `cost`."""
         low, high = 0, largest
-        for _ in range(2):
-            first, last, floor = self._ranges(low, high)
+        for refinement in range(2):
+            first, last, floor = self._ranges(low, high) if refinement else self._all_ranges(largest)
             if not len(below := np.flatnonzero(floor < cost)):
                 return low
             low, high = int(first[below[-1]]), int(last[below[-1]])
@@ -160,7 +200,7 @@ class Floor:
 
         An attempt takes the largest order to look at. It gives the least cost too, which is infinite without a plan.
         """
-        least = float(self._ranges(0, largest).cost.min())
+        least = float(self._all_ranges(largest).cost.min())
         needed = self.last_below(least + (_FIRST_TRY - 1) * abs(least), largest)
         while True:
             most = largest if needed > _NEARLY_ALL * largest else min(with_room(self.model, needed), largest)

@@ -1,9 +1,28 @@
 """What every route offers."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import Curve, Plan
+
+
+class Effort(NamedTuple):
+    """How much a part is worth, where it has a forecast error or a choice beyond repair. Work is cells in a sweep."""
+
+    exact_work: float
+    """Up to this, `auto` is exact."""
+    coarse_work: float
+    runs: int
+    runs_under_requirements: int
+    precision: float
+    """The share of the cost that is not worth a further search."""
+    explains: bool
+    """Whether to bound a coarse plan's gap, and to price its requirements."""
+
+
+ALONE = Effort(1e10, 2e9, 40_000, 150_000, 1e-3, explains=True)
+IN_A_LIST = Effort(8e7, 1.6e8, 3_000, 40_000, 3e-3, explains=False)
 
 
 class Route(ABC):

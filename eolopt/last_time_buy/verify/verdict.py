@@ -51,11 +51,17 @@ def _by_simulation(model: Model, plan: Plan) -> Check:
     samples = Player(model, plan.orders, plan.policy).figures(_RUNS, random)
     reported = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
     gaps = {"order_quantity": float(not all(is_allowed(model, order) for order in plan.orders.tolist()))}
+    # The least spread that goes with so much shortage in so few runs.
+    stockout = math.sqrt(max(1 - plan.figures.no_stockout_probability, 1e-15))
+    rare = {
+        "expected_cost": plan.components["shortage"] / stockout,
+        "fill_rate": (1 - plan.figures.fill_rate) / stockout,
+    }
     tolerances = {}
     for name, values in samples.items():
         (low, high), size = plan.intervals[name], (float(abs(values).mean()) or 1.0) if name == "expected_cost" else 1.0
         # Rare, dear runs may be missing from this sample. The route's futures seek them, so their noise counts too.
-        deviation = max(float(values.std()), plan.deviations[name])
+        deviation = max(float(values.std()), plan.deviations[name], rare.get(name, 0.0))
         noise = math.hypot((high - low) / (2 * Z95), deviation / math.sqrt(_RUNS))
         gaps[name], tolerances[name] = (
             abs(values.mean() - reported[name]) / size,

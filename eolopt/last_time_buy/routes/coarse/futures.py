@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import special
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
 from eolopt.core.simulation import Z95
 from eolopt.demand.cumulative import Cumulative
+from eolopt.demand.law import Count
 from eolopt.last_time_buy.model import Model
+
+_ROUNDING = 1e-12
 
 
 class Estimate(NamedTuple):
@@ -64,49 +66,54 @@ def _paths(model: Model, runs: int, random: Generator) -> tuple[Ints, list[Ints]
     return root, edges
 
 
-def _poisson(means: list[Floats], upper: Floats, random: Generator) -> list[Ints]:
-    """The total at its stratum, shared out over the periods."""
-    rest = np.sum(np.broadcast_arrays(*means), axis=0) + np.zeros(len(upper))
-    left, demand = Cumulative(rest, np.ones(len(rest))).quantile(1 - upper).astype(np.int64), []
-    for mean in means:
-        demand.append(random.binomial(left, np.clip(mean / np.maximum(rest, 1e-300), 0, 1)))
-        left, rest = left - demand[-1], rest - mean
-    return demand
+def _at_stratum(count: Count, upper: Floats) -> Ints:
+    """The counts that are exceeded with these probabilities."""
+    total = Cumulative.like(count)
+    if count.mean.size == 1 and (most := int(total.ceiling(float(upper.min()))[0])) < 10 * len(upper):
+        return np.searchsorted(-total.above(np.arange(most + 1)), -upper)
+    return total.ceiling(upper).astype(np.int64)
 
 
-def _mixed(model: Model, means: list[Floats], upper: Floats, random: Generator) -> list[Ints]:
-    """Poisson counts whose total intensity is scale·Γ(size), with the gamma process Γ filled in between its ends."""
-    law, runs = model.demand, len(upper)
+def _demand(model: Model, means: list[Floats], upper: Floats, random: Generator) -> list[Ints]:
+    """The total first, and then its share in each period.
+
+    Demand is Poisson with the total intensity scale·Γ(size), for a gamma process Γ. Given the total, Γ at the two ends
+    is gamma, Γ between them follows from beta shares, and the units fall where the intensity is.
+    """
+    law, runs, forecast = model.demand, len(upper), np.sum(np.broadcast_arrays(*means), axis=0)
     expected, used = law.so_far if model.learns else (0.0, 0)
-
-    def scale_and_size(total: Floats | float) -> tuple[Floats, Floats]:
-        scale = np.maximum(law.variance_to_mean - 1 + law.error**2 * np.asarray(total), 1e-300)
-        return scale, total / scale
-
-    def at_stratum(size: Floats) -> Floats:
-        return np.where(size > 0, special.gammainccinv(np.maximum(size, 1e-300), upper), 0.0)
-
-    total = np.asarray(expected, float)
-    (scale, size), last = scale_and_size(total), scale_and_size(total + np.sum(np.broadcast_arrays(*means), axis=0))[1]
-    if expected or used:
-        gamma, left = at_stratum(size + used) / (1 + scale), random.gamma(np.maximum(last - size, 0.0), size=runs)
+    learnt, new = law.ahead(forecast)
+    if learnt.mean.any():
+        old_units = _at_stratum(learnt, upper)
+        new_units = random.poisson(random.gamma(new.mean / np.maximum(new.scale, 1e-300), new.scale, runs))
     else:
-        gamma, left = np.zeros(runs), at_stratum(last)
-    demand, intensity = [], scale * gamma
+        old_units, new_units = np.zeros(runs, np.int64), _at_stratum(new, upper)
+    left, total, demand = old_units + new_units, np.full(1, expected), []
+
+    def scale_and_size(total: Floats) -> tuple[Floats, Floats]:
+        scale = law.variance_to_mean - 1 + law.error**2 * total
+        return scale, total / np.where(scale > 0, scale, 1.0)
+
+    (scale, size), (last_scale, last_size) = scale_and_size(total), scale_and_size(total + forecast)
+    gamma = random.gamma(size + used + old_units, 1 / (1 + last_scale))
+    to_come = random.gamma(np.maximum(last_size - size, 0.0) + new_units, 1 / (1 + last_scale))
+    # With neither lumps nor an error, the intensity is the forecast itself.
+    is_plain = law.variance_to_mean == 1 and not model.learns
+    intensity, end = (total, forecast) if is_plain else (scale * gamma, last_scale * (gamma + to_come))
     for t, mean in enumerate(means):
         checkpoint("drawing futures", t, len(means))
         before, total = size, total + mean
         scale, size = scale_and_size(total)
-        if left.any():
-            gone, rest = size - before, last - size
-            step = left * np.where(rest > 1e-12 * last, 0.0, 1.0)
-            if (inside := (gone > 0) & (rest > 1e-12 * last)).any():
-                step = np.where(
-                    inside, left * random.beta(np.maximum(gone, 1e-300), np.maximum(rest, 1e-300), runs), step
-                )
-            gamma, left = gamma + step, left - step
-        demand.append(random.poisson(np.maximum(scale * gamma - intensity, 0.0)))
-        intensity = scale * gamma
+        if not is_plain and to_come.any():
+            gone, rest = size - before, last_size - size
+            share = np.where(rest > _ROUNDING * last_size, 0.0, 1.0)
+            if (inside := (gone > 0) & (share == 0)).any():
+                share = np.where(inside, random.beta(np.maximum(gone, 1e-300), np.maximum(rest, 1e-300), runs), share)
+            gamma, to_come = gamma + share * to_come, (1 - share) * to_come
+        reached = total if is_plain else scale * gamma
+        chance = (reached - intensity) / np.maximum(end - intensity, 1e-300)
+        demand.append(random.binomial(left, np.where(end - reached <= _ROUNDING * end, 1.0, np.clip(chance, 0, 1))))
+        left, intensity = left - demand[-1], reached
     return demand
 
 
@@ -117,7 +124,6 @@ def draw_futures(model: Model, runs: int, crowding: float) -> Futures:
     upper, weights = np.clip(position**crowding, 1e-15, 1 - 1e-15), position ** (crowding - 1)
     root, edges = _paths(model, runs, random)
     means = [line.mean[line.first[t + 1] + line.edge_slot[edge]] for t, edge in enumerate(edges[:-1])]
-    is_poisson = model.demand.variance_to_mean == 1 and not model.learns
-    demand = _poisson(means, upper, random) if is_poisson else _mixed(model, means, upper, random)
+    demand = _demand(model, means, upper, random)
     returned = [random.binomial(units, model.repair.fraction) for units in demand]
     return Futures(weights / weights.sum(), root, edges, demand, returned)

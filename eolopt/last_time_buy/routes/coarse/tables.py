@@ -20,14 +20,13 @@ from eolopt.last_time_buy.routes.grid.band import Band, Extent
 from eolopt.last_time_buy.routes.grid.states import BLENDED
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
 from eolopt.last_time_buy.routes.reach import Extremes, extremes, tail_of
+from eolopt.last_time_buy.routes.route import ALONE
 from eolopt.last_time_buy.steps.operations import Resolution
 from eolopt.last_time_buy.timeline import PhaseOut, returns_of
 
-WORK = 2e9
-"""About how many cells a sweep may touch."""
-_LOOSER = 1e4
+_LOOSER = 2e3
 """How much more of a tail is cut off than on an exact grid."""
-_SPACINGS = (1.0, 1.5)
+_SPACINGS = (0.25, 0.5, 1.0, 1.5)
 """Between levels of demand so far, in standard deviations of the rate that each implies."""
 _MOST_LEVELS = 48
 _FEW_LOTS = 40
@@ -129,7 +128,8 @@ def coarse_sweeper(model: Model, largest: int, most_work: float) -> tuple[Sweepe
         is_last = (sizes.top + model.stock.repairable + sizes.supply[-1]) / lot < _FEW_LOTS
         for spacing in _SPACINGS:
             levels = len(_levels(model, float(sizes.most_used[-1]), spacing)) if model.learns else 1
-            if sizes.work(lot, levels) <= most_work or (is_last and spacing == _SPACINGS[-1]):
+            # Levels closer than a standard deviation gain little, so they must be cheap.
+            if sizes.work(lot, levels) <= most_work * min(spacing, 1) ** 2 or (is_last and spacing == _SPACINGS[-1]):
                 orders = model.orders.spread(0, largest, 2 + largest // lot)[0]
                 lots, counted = in_lots(model, lot), (orders + lot // 2) // lot
                 return Sweeper(lots, counted, sizes.extent(lots, int(counted[-1]), spacing)), orders
@@ -146,7 +146,7 @@ def rule_in_units(rule: Rule, lot: int) -> Rule:
 
 def coarse_policy(model: Model, prices: Floats, rule: Rule) -> Policy:
     """For the stock on hand, at these prices for money, a unit short and a stock-out."""
-    sweeper, _ = coarse_sweeper(model, 0, WORK)
+    sweeper, _ = coarse_sweeper(model, 0, ALONE.coarse_work)
     lot = sweeper.model.lot
     counted = rule if rule.none_from >= FREE.none_from else Rule(*((below + lot // 2) // lot for below in rule))
     return sweeper.pure_policy(sweeper.best(prices * [1, lot, 1], counted).units, prices, rule)

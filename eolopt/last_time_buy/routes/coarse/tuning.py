@@ -18,7 +18,7 @@ from eolopt.last_time_buy.steps.period import operations_of
 _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 2_000, 400_000, 4_000_000
 _SHORTAGES_SEEN = 40
 """A requirement takes enough futures for so many of them to miss it."""
-_RARE = 1e-10
+_RARE = 0.99e-10
 """A cut-off below this means that shortages of under one in a thousand matter."""
 
 
@@ -35,7 +35,8 @@ class Tuner:
             min(max(runs, needed), _MOST_DRAWS * 4 // model.horizon if needed > runs else _MOST_DRAWS // model.horizon),
             _FEWEST_RUNS,
         )
-        self.futures = draw_futures(model, self.runs - self.runs % 2, 3.0 if tail_of(model) < _RARE else 2.0)
+        self.fears_rare_shortages = tail_of(model) < _RARE
+        self.futures = draw_futures(model, self.runs - self.runs % 2, 3.0 if self.fears_rare_shortages else 2.0)
         # The futures bring their own demand, so the steps need no table of it.
         idle = replace(model, demand=replace(model.demand, bernoulli=True, error=0.0))
         self._operations = operations_of(idle, Resolution(0.0, np.zeros(1, np.int64), []))
