@@ -1,6 +1,6 @@
 """Promises and speed on real demand histories: python benchmarks/promises.py carparts.csv:24 man.csv:72
 
-Each argument is a history and the number of periods to hold out. The first is also timed from file to file.
+Each argument is a history and the number of periods to hold out. The first is also timed, with and without repair.
 """
 
 import subprocess
@@ -56,8 +56,24 @@ def file_to_file(path):
         print(f"{len(lines) - 1:,} parts, file to file: {taken:.1f} s, {taken / peer:.0f} peer runs, {memory:,.0f} MB")
 
 
+def repairable_parts(path):
+    history = eolopt.read_history(path).dropna()
+    costs = {"purchase": 100, "shortage": 600, "repair": 40, "holding_serviceable": 1.5, "holding_repairable": 0.3}
+    repair = {"repairable_fraction": 0.6, "completion_probability": 0.7, "capacity": 3}
+    defaults = {"horizon": 36, "discount_factor": 0.995, "repair": repair, "costs": costs}
+    parts = eolopt.Portfolio(history=history.sample(1000, random_state=0), defaults=defaults)
+    (before,), start = race(peer_run, budget=1), time.perf_counter()
+    result = eolopt.solve(parts)
+    taken, (after,) = time.perf_counter() - start, race(peer_run, budget=1)
+    print(
+        f"{result.totals['planned']:,} repairable parts, {(result.parts['status'] == 'optimal').sum()} of them exactly: "
+        f"{taken:.0f} s, {2 * taken / (before + after):,.0f} peer runs (at most 2,000)"
+    )
+
+
 if __name__ == "__main__":
     histories = [argument.rsplit(":", 1) for argument in sys.argv[1:]] or sys.exit(__doc__)
     for history in histories:
         promises(*history)
     file_to_file(histories[0][0])
+    repairable_parts(histories[0][0])

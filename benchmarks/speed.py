@@ -42,6 +42,21 @@ def last_time_buy():
     print(f"peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB (under 1 GB)")
 
 
+def learning():
+    def case(name):
+        return eolopt.load(ROOT / f"tests/cases/learning/{name}.yaml")
+
+    larger = {"demand.mean": 6, "redesign.cost": 30_000, "scrap_early": True}
+    for name, part, target in (
+        ("a dear shortage, exactly", case("dear-shortage"), "at most 20"),
+        ("mostly repaired, coarsely", case("mostly-repaired"), "at most 100"),
+        ("a slow requirement, exactly", case("slow-requirement"), "at most 100"),
+        ("a redesign and scrapping, 216 units", eolopt.load(ROOT / "data/bridge.yaml").replace(larger), "at most 200"),
+    ):
+        in_peer_runs(name, partial(eolopt.solve, part), target)
+    print(f"peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB (under 2 GB)")
+
+
 def what_if():
     design = {
         "repair.completion_probability": [0.3, 0.8],
@@ -188,7 +203,7 @@ def command():
         in_peer_runs(f"eolopt {words[0]}", run, target)
 
 
-BENCHMARKS = [last_time_buy, what_if, mdp, production, refresh_plan, wear, scaling, command]
+BENCHMARKS = [last_time_buy, learning, what_if, mdp, production, refresh_plan, wear, scaling, command]
 
 if __name__ == "__main__":
     for benchmark in BENCHMARKS:

@@ -11,6 +11,7 @@ EXAMPLES = {
     "refresh-plan/yearly-budget": "refresh-plan",
     "redesign/three-arms-notice": "obsolescence",
     "redesign/interior-optimum": "redesign",
+    "learning/redesign": "bridge",
     "last-time-buy/paper": "last-time-buy",
     "production/fab": "production",
 }

@@ -168,14 +168,17 @@ def test_ctrl_c_stops_cleanly(tmp_path):
 def test_kernels_compile_where_the_install_cannot_be_written(tmp_path, has_user_cache):
     # A file in the cache folder's place blocks even root, which permissions do not.
     shutil.copytree(ROOT / "eolopt", tmp_path / "eolopt", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "eolopt/last_time_buy/routes/grid/__pycache__").touch()
+    (tmp_path / "eolopt/demand/__pycache__").touch()
     (tmp_path / "cache").mkdir() if has_user_cache else (tmp_path / "cache").touch()
-    code = "from eolopt.last_time_buy.routes.grid.forward import _union; print(_union(*[(0, 3, 0, 3)] * 2))"
+    code = (
+        "import numpy; from eolopt.demand.chances import chances_of; from eolopt.demand.law import Law; "
+        "means = numpy.ones(1); print(chances_of(Law(means).ahead(means), 1e-9, '').values[0].round(3))"
+    )
     environment = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path / "cache")}
     assert (
         subprocess.run(
             [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
         ).stdout
-        == "(0, 3, 0, 3)\n"
+        == "0.368\n"
     )
     assert any(tmp_path.glob("cache/**/*.nbi")) == has_user_cache

@@ -116,6 +116,8 @@ def listing_of(portfolio: Portfolio) -> Listing:
         scenarios[name] = keys = copy.deepcopy(portfolio.defaults)
         for key, value in own.items():
             assign(keys, parse_key(key), value)
+        if "cost" not in (keys.get("redesign") or {}) and not any(key.startswith("redesign.") for key in own):
+            keys.pop("redesign", None)  # The defaults' lead time and price are for the parts that have a redesign.
         if matched[name] in position:
             rows[name] = position[matched[name]]
         elif not is_stated(keys):

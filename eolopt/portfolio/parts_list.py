@@ -23,7 +23,7 @@ from eolopt.files.tables.table import Table
 from eolopt.portfolio import synonyms
 from eolopt.portfolio.synonyms import PRICE_UNIT, REPLACED_BY, REPLACES
 
-_WORDS = ("policy", "foresight", "demand.distribution")
+_WORDS = ("policy", "foresight", "demand.distribution", "scrap_early")
 _NAMES = (REPLACES, REPLACED_BY)
 # An export writes 0 for "none" here, whereas the keys would mean packs of nothing, and no order at all.
 _ZERO_MEANS_NONE = ("order.multiple", "order.maximum", PRICE_UNIT)

@@ -13,7 +13,7 @@ from eolopt.core.problem import Keys, Problem, Section
 from eolopt.demand.scenario import Demand
 from eolopt.files.tables.layout import PortfolioTables
 from eolopt.files.tables.sources import TableInput, TableSource
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.problem import LastTimeBuy, RedesignOption
 
 
 class Portfolio(Problem):
@@ -63,6 +63,14 @@ class _DefaultDemand(Demand):
             yield Fault(("history",), "a portfolio has one history, at the top level. Remove this one.")
 
 
+class _DefaultRedesign(RedesignOption):
+    """A column of the parts list may bring the rest."""
+
+    cost: NonNegative = 0
+    price: NonNegative = 0
+
+
 _fields: dict[str, Any] = {name: (info.annotation, info) for name, info in LastTimeBuy.model_fields.items()}
 _fields |= {"horizon": (Horizon | None, None), "demand": (_DefaultDemand | None, None)}
+_fields["redesign"] = (_DefaultRedesign | None, None)
 _Defaults = create_model("_Defaults", __base__=Section, **_fields)

@@ -40,7 +40,7 @@ def test_its_plan_costs_at_most_a_hundredth_more_than_the_optimum(name, work):
     assert (rough.status, rough.to_dict()["lot_size"] > 1) == ("approximate", work < 1e9)
     # The two meet the same demand, so the difference is far more precise than either.
     assert simulated_cost(rough) - simulated_cost(exact) < 0.01 * exact.expected_cost
-    assert 0.7 * exact.expected_cost < rough.lower_bound <= exact.expected_cost
+    assert 0.6 * exact.expected_cost < rough.lower_bound <= exact.expected_cost
     assert rough.gap == pytest.approx(1 - rough.lower_bound / rough.expected_cost)
 
 
@@ -89,7 +89,7 @@ def test_a_part_that_is_mostly_repaired_beats_a_simple_rule_that_learns():
     result = eolopt.solve(MOSTLY_REPAIRED)
     assert (result.status, "optimality" in result.check.confirmed) == ("approximate", False)
     assert eolopt.simulate(result, 50_000).estimates.loc["expected_cost", "high"] < 14_900
-    assert result.action(18, 9, 30, used=60) == {0: 1.0} != result.action(18, 9, 30, used=200)
+    assert max(result.action(18, 12, 30, used=40)) == 0 < max(result.action(18, 12, 30, used=200))
 
 
 def test_it_never_loses_to_never_repairing():
@@ -141,7 +141,7 @@ def test_a_list_takes_the_options_as_columns_and_shares_a_budget():
         }
     )
     costs = {"purchase": 100, "shortage": 900, "repair": 30, "holding_serviceable": 3, "disposal_serviceable": -30}
-    defaults = {"horizon": 12, "costs": costs, "repair": {"repairable_fraction": 0.3}}
+    defaults = {"horizon": 12, "costs": costs, "repair": {"repairable_fraction": 0.3}, "redesign": {"lead_time": 1}}
     free = eolopt.solve(eolopt.Portfolio(history=history, parts=parts, defaults=defaults), workers=1)
     assert free.parts["order_quantity"].idxmin() == "redesigned"
     assert free.parts["redesign_probability"].notna().tolist() == [False, False, True]

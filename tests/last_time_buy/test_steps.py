@@ -34,7 +34,9 @@ def test_every_pass_carries_out_a_new_step(method, insured):
 
 
 def test_the_coarse_route_does_too(insured):
-    plan = on_best_route(model_of(PART), "coarse", lambda route: route.plan())
+    # With a phase-out there is no closed form, which knows no steps, to compare with.
+    part = PART.replace(phase_outs=[{"time": 1, "quantity": 0}])
+    plan = on_best_route(model_of(part), "coarse", lambda route: route.plan())
     assert plan.figures.expected_cost == pytest.approx(insured, rel=0.01)
 
 

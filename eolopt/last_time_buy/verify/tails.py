@@ -10,7 +10,7 @@ _POISSON = 1e-9
 
 def beyond(count: Ints | Floats | float, mean: Floats | float, scale: Floats | float) -> Floats:
     """The chance of more than `count`, which is at least 0. Between whole numbers it is a smooth curve."""
-    if np.min(scale) > _POISSON and np.min(mean) > 0:
+    if np.min(scale, initial=1) > _POISSON and np.min(mean, initial=1) > 0:
         return special.betainc(count + 1.0, mean / scale, scale / (1 + scale))
     count, mean, scale = np.broadcast_arrays(count, mean, scale)
     chance, lumpy = np.zeros(count.shape), (scale > _POISSON) & (mean > 0)
