@@ -65,8 +65,9 @@ def repairable_parts(path):
     (before,), start = race(peer_run, budget=1), time.perf_counter()
     result = eolopt.solve(parts)
     taken, (after,) = time.perf_counter() - start, race(peer_run, budget=1)
+    exact = (result.parts["status"] == "optimal").sum()
     print(
-        f"{result.totals['planned']:,} repairable parts, {(result.parts['status'] == 'optimal').sum()} of them exactly: "
+        f"{result.totals['planned']:,} repairable parts, {exact} of them exactly: "
         f"{taken:.0f} s, {2 * taken / (before + after):,.0f} peer runs (at most 2,000)"
     )
 

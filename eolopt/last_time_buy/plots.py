@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from eolopt.core.fields import chances
 from eolopt.core.style import COLOURS, drawing, label, mark
+from eolopt.last_time_buy.problem import demand_of
 from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 
 
@@ -33,6 +34,8 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
     table = result.repair_policy
     first = table.groupby(level="period").head(1)
     title = "Repair when stock is below the line"
+    if demand_of(result.problem).law.error:
+        title += ", if demand is as forecast"
     if len(first) < len(table):
         title += " (first situation of each period)"
     levels = first.to_numpy(float)

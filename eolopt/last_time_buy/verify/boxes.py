@@ -18,15 +18,14 @@ def cover(box: Ints, y0: int, y1: int, x0: int, x1: int) -> None:
 @inner
 def add(out: Floats, out_box: Ints, source: Floats, box: Ints, dy: int, dx: int, chance: float, is_last: bool) -> None:
     """Add chance·source, moved by (dy, dx), as far as the array goes. The last use of a source clears it."""
-    y1, x1, kept = min(box[Y1], out.shape[0] - 1 - dy), min(box[X1], out.shape[1] - 1 - dx), 1.0 - is_last
+    y1, x1 = min(box[Y1], out.shape[0] - 1 - dy), min(box[X1], out.shape[1] - 1 - dx)
     for y in range(box[Y0], box[Y1]):
         row = source[y][box[X0] : box[X1]]
         inside, target = max(x1 - box[X0], 0) * (y < y1), out[min(y + dy, len(out) - 1)][box[X0] + dx :]
         for x in range(inside):
             target[x] += chance * row[x]
-            row[x] *= kept
-        for x in range(inside, len(row)):
-            row[x] *= kept
+        for x in range(len(row) if is_last else 0):
+            row[x] = 0.0
     cover(out_box, box[Y0] + dy, y1 + dy, box[X0] + dx, x1 + dx)
     box[Y1] = box[Y0] if is_last else box[Y1]
 

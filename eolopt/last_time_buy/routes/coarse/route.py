@@ -28,7 +28,7 @@ def _nearby(model: Model, runs: int, best: Outcome) -> Nearby:
         schedules = [" ".join(str(time) for _, time in pending) for pending in line.pending[: len(best.orders)]]
         return Nearby({"schedule": schedules, "probability": line.root_chance, "order_quantity": best.orders})
     tuner, order = Tuner(model, runs), int(best.orders[0])
-    step = max(model.orders.multiple, round(8 * tuner.precision))
+    step = max(model.orders.multiple, round(min(8 * tuner.precision, order / 12)))
     orders = sorted({tuner.allowed(order + i * step) for i in range(-3, 4)} | {order})
     outcomes = [best if other == order else tuner.at(best.policy, other) for other in orders]
     table = {name: [outcome.figures[name].mean for outcome in outcomes] for name in Figures._fields}
