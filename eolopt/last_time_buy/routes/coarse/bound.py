@@ -5,15 +5,13 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.routes.coarse.futures import Futures, draw_futures
+from eolopt.last_time_buy.routes.coarse.futures import SAFE, Futures, draw_futures
 from eolopt.last_time_buy.routes.floor import Floor, Unavoidable
 from eolopt.last_time_buy.routes.reach import extremes, largest_order
 from eolopt.last_time_buy.routes.service import Allowance
 
 _RUNS, _MOST_DRAWS = 4_000, 400_000
 _ROUNDING = 1 + 1e-9
-_STANDARD_ERRORS = 3.1
-"""Each estimate is taken this far on the safe side, which is 99.9% confidence."""
 
 
 def _least_unmet(model: Model, futures: Futures, orders: Ints) -> tuple[Floats, Floats, Floats]:
@@ -49,7 +47,7 @@ def lower_bound(model: Model) -> float:
     def at_least(values: Floats) -> Floats:
         mean = values @ weights
         off = weights * (values - mean[:, None])
-        return mean - _STANDARD_ERRORS * np.linalg.norm(off[:, ::2] - off[:, 1::2], axis=1)
+        return mean - SAFE * np.linalg.norm(off[:, ::2] - off[:, 1::2], axis=1)
 
     def unavoidable(orders: Ints) -> Unavoidable:
         units, discounted, early = _least_unmet(model, futures, orders)

@@ -17,6 +17,8 @@ from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
 from eolopt.last_time_buy.model import Model
 
+SAFE = 3.1
+"""An estimate that is moved by so many standard errors is on the safe side with 99.9% confidence."""
 _ROUNDING = 1e-12
 
 

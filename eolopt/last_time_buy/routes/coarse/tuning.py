@@ -9,7 +9,7 @@ from eolopt.core import limits
 from eolopt.core.arrays import Ints
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.policy import Policy
-from eolopt.last_time_buy.routes.coarse.futures import draw_futures
+from eolopt.last_time_buy.routes.coarse.futures import SAFE, draw_futures
 from eolopt.last_time_buy.routes.coarse.runs import Outcome, play
 from eolopt.last_time_buy.routes.reach import tail_of
 from eolopt.last_time_buy.steps.operations import Resolution
@@ -54,8 +54,9 @@ class Tuner:
         return play(self.model, self._operations, self.futures, outcome.orders, outcome.policy, bands=True)
 
     def meets(self, outcome: Outcome) -> bool:
-        """With 97.5% confidence."""
-        return all(outcome.figures[name].interval[0] >= level for name, level in self.model.required.items() if level)
+        """Whether it keeps to the requirements, with a margin for the noise."""
+        figures, required = outcome.figures, self.model.required.items()
+        return all(figures[name].mean - SAFE * figures[name].error >= level for name, level in required if level)
 
     def allowed(self, units: float) -> int:
         return min(self._rules.rounded_up(math.ceil(units)), self._rules.largest)
