@@ -32,7 +32,7 @@ def phase_in(model: Model, period: int, started: int | None) -> int:
         return NOT_STARTED
     if model.redesign is None or (started is not None and model.redesign.ready_in is not None):
         raise ScenarioError("redesign_started: this part has no redesign that could still be started. Leave it out.")
-    return max(model.phases - 1 - (period - (started or 0)), SERVING)
+    return max(model.just_started - (period - (started or 0)), SERVING)
 
 
 def from_period(model: Model, now: Standing) -> Model:

@@ -41,7 +41,7 @@ def _from_tables(model: Model, policy: Policy, at: Situation, stock: Stocks) -> 
         grown: dict[Decision, float] = defaultdict(float)
         for so_far, chance in branches.items():
             x, y = np.array(stock) - [so_far.scrap_serviceable, so_far.scrap_repairable]
-            now = at._replace(phase=model.phases - 1) if so_far.start_redesign else at
+            now = at._replace(phase=model.just_started) if so_far.start_redesign else at
             lottery = choices.lotteries.get(int(policy.cells(now, now.used, x, y)[0])) if choices.lotteries else None
             most = {
                 "repair": min(y, model.repair.capacity) * model.repair.possible,

@@ -133,8 +133,13 @@ class Model:
         return SERVING + min(wait, self.horizon) + 1
 
     @property
+    def just_started(self) -> int:
+        """The phase with the longest wait: that of the period in which the redesign is started."""
+        return self.phases - 1
+
+    @property
     def first_phase(self) -> int:
-        return NOT_STARTED if self.redesign is None or self.redesign.ready_in is None else self.phases - 1
+        return NOT_STARTED if self.redesign is None or self.redesign.ready_in is None else self.just_started
 
     @cached_property
     def unused_unit_cost(self) -> float:
@@ -145,9 +150,10 @@ class Model:
         )
 
     @property
-    def is_consumable(self) -> bool:
+    def has_closed_form(self) -> bool:
         """Whether stock only ever falls, with total demand that has a closed form."""
         repairs = (self.stock.repairable or self.repair.fraction) and self.repair.possible
+        # After some demand so far, the rest is in general a sum of two counts, which has none.
         so_far = self.demand.so_far
         two_counts = self.learns and any(so_far) and (self.demand.variance_to_mean > 1 or not so_far.expected)
         options = self.scrap_early or self.redesign is not None

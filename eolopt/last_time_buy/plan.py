@@ -9,6 +9,7 @@ from eolopt.core.result import Columns
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.policy import Policy, Rule
 
+_CERTAIN = 1 - 5e-8  # What is cut off the states may be missing from a chance.
 NEARBY = 5
 """How many orders on each side of the best one a result shows."""
 
@@ -101,6 +102,10 @@ class Plan:
         return int(self.orders[0]) if len(self.orders) == 1 else None
 
     @property
+    def is_simulated(self) -> bool:
+        return bool(self.deviations)
+
+    @property
     def status(self) -> str:
         return "approximate" if self.intervals or self.lower_bound is not None else "optimal"
 
@@ -109,7 +114,8 @@ def redesign_probability(model: Model, starts: Starts | None) -> float | None:
     """The chance that it is ever started; None for a part that has no redesign."""
     if model.redesign is None:
         return None
-    return 1.0 if starts is None else min(float(starts.probability.sum()), 1.0)
+    chance = 1.0 if starts is None else float(starts.probability.sum())
+    return 1.0 if chance > _CERTAIN else chance
 
 
 class Curve(NamedTuple):

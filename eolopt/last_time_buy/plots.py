@@ -57,7 +57,9 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
 
 def _valleys(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
     table, order = result.cost_by_order, result.order_quantity or 0
-    title = "Bridging to a redesign, and buying out" + (" (requirements aside)" if result.requirement_costs else "")
+    title = "Bridging to a redesign, and buying out"
+    if result.requirement_costs or result.pull_level is not None:
+        title += " (requirements aside)" if result.requirement_costs else " (with the best repairs)"
     with drawing(made, "cost_by_order", title) as axes:
         for column, name in (("expected_cost", "redesign when it pays"), ("without_redesign", "never redesign")):
             (line,) = axes.plot(table[column], label=name)

@@ -39,12 +39,15 @@ class Situation(NamedTuple):
 class Layout(NamedTuple):
     """The states of time t, as a plane for each node of the timeline, phase of the redesign and level of demand so far.
 
+    A node is a time with the phase-outs that are still to come; unless their times are uncertain, a period has one. A
+    level is an amount of demand so far; without a forecast error there is one. Without a redesign there is one phase.
+
     A plane holds the stocks with y < rows repairable units and at most `top` units in all, row by row, `width` cells
     to a row. There are two layers of planes when the policy must know of a shortage: 0 before any, and 1 after.
     """
 
     first_node: Ints
-    """Of each level of the timeline."""
+    """first_node[t + 1] is the first node of time t. Before those come the roots, where the order is placed."""
     phases: int
     levels: Ints
     """By time, how many levels of demand so far there are."""

@@ -102,9 +102,12 @@ def replan(
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
     stock, phase = Stocks(serviceable, repairable), phase_in(model, period, redesign_started)
     later = from_period(model, Standing(period, stock, pending, demand, phase))
+    ready_in = model.redesign.ready_in if model.redesign else None
+    if model.redesign and redesign_started is not None:
+        ready_in = redesign_started + 1 + model.redesign.lead_time
     given = part.to_dict().get("phase_outs", [])
     rest = part.replace(
-        {"redesign.ready_in": later.redesign.ready_in} if later.redesign else {},
+        {} if ready_in is None else {"redesign.ready_in": max(ready_in - period, 0)},
         demand=later.demand.as_keys(),
         horizon=later.horizon,
         stock=stock._asdict(),

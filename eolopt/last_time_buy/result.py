@@ -69,11 +69,11 @@ class LastTimeBuyResult(Result):
 
     @cached_property
     def cost_by_order(self) -> Frame:
-        """With a redesign, the cost of every order with it and without it, requirements aside. Else empty."""
+        """With a redesign, the cost of every order with it and without it, requirements and pull aside. Else empty."""
         if self._plan.starts is None or self.order_quantity is None:
             return frame([])
         largest = max(self.order_quantity, (self._buying_out and self._buying_out.order) or 0)
-        return frame(costs_by_order(self._model, largest), "order_quantity")
+        return frame(costs_by_order(self._model, largest, self.lower_bound is None), "order_quantity")
 
     @cached_property
     def redesign_starts(self) -> Frame:
@@ -245,7 +245,7 @@ class LastTimeBuyResult(Result):
 
     def _summary(self) -> Summary:
         model, plan = self._model, self._plan
-        sentences = [words.order_words(plan), words.redesign_words(model, plan, self.redesign_saving)]
+        sentences = [words.order_words(plan), words.redesign_words(model, plan, self._buying_out)]
         if self._thresholds:
             sentences.append(words.repair_words(model, plan, self._periods))
         if model.scrap_early:
@@ -285,7 +285,7 @@ class LastTimeBuyResult(Result):
             Table("periods", "By period"),
         ]
         if self._plan.starts is not None and len(self.redesign_starts):
-            tables.append(Table("redesign_starts", "When the redesign starts"))
+            tables.append(Table("redesign_starts", "Start the redesign at or below this stock", brief=True))
         if self._plan.starts is not None and self.order_quantity is not None:
             tables.append(Table("cost_by_order", "Cost by order, with and without the redesign"))
         if self._thresholds:

@@ -161,7 +161,7 @@ class Player:
             at = Situation(t, slot, phase if redesign else 0, used if model.learns else 0, after_shortage)
             if redesign:
                 starts = (self._chosen("redesign", at, x, y, workshop) > 0) & (phase == NOT_STARTED)
-                phase, paid = np.where(starts, model.phases - 1, phase), paid + redesign.cost * starts
+                phase, paid = np.where(starts, model.just_started, phase), paid + redesign.cost * starts
                 at = at._replace(phase=phase)
             if model.scrap_early:
                 x = x - (ready := np.minimum(self._chosen("scrap_serviceable", at, x, y, workshop), x))

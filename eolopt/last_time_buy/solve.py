@@ -30,11 +30,15 @@ def size(part: LastTimeBuy) -> dict[str, int]:
 
 
 def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> tuple[Curve, bool]:
-    """The cost at orders up to `best`, and whether it was confirmed that no such order costs less than that."""
+    """For a portfolio's budget: the cost at orders up to `best`, the one that the part would choose on its own.
+
+    It also says whether a check has confirmed those costs. `markup` is what a unit of the budget is worth beyond its
+    face value; where the orders are too many to list, those around the best at that markup are.
+    """
     model = model_of(part)
     curve = on_best_route(
         model,
-        "auto" if model.is_consumable else "dp" if exact else "coarse",
+        "auto" if model.has_closed_form else "dp" if exact else "coarse",
         lambda route: route.curve(best, markup),
         IN_A_LIST,
     )

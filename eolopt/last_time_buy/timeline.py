@@ -1,8 +1,8 @@
 """Phase-outs as a graph of situations.
 
 A node is a period together with the phase-outs that are still to come, and their times where these are known. An
-edge is one way for phase-outs to arrive at the next time, with the units that they bring. Level 0 holds the roots,
-before anything has arrived: one for each schedule that foresight can reveal. Level t + 1 holds period t.
+edge is one way for phase-outs to arrive at the next time, with the units that they bring. Depth 0 holds the roots,
+before anything has arrived: one for each schedule that foresight can reveal. Depth t + 1 holds period t.
 """
 
 import itertools
@@ -45,13 +45,13 @@ class PhaseOut(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Timeline:
     first: Ints
-    """The first node of each level, and then the number of nodes."""
+    """The first node of each depth, and then the number of nodes."""
     pending: list[Pending]
     mean: Floats
     """Each node's mean demand."""
     first_edge: Ints
     edge_slot: Ints
-    """The position in the next level of the node that each edge leads to."""
+    """The position, at the next depth, of the node that each edge leads to."""
     edge_serviceable: Ints
     edge_repairable: Ints
     edge_chance: Floats
@@ -156,18 +156,18 @@ def build_timeline(
     eventful = {time for hazard in hazards for time in hazard}
     drops = [phase_out.drop for phase_out in phase_outs]
 
-    def dropped(level: dict[Pending, float]) -> list[float]:
-        return [math.fsum([*drops, *(-drops[i] for i, _ in waiting)]) for waiting in level]
+    def dropped(nodes: dict[Pending, float]) -> list[float]:
+        return [math.fsum([*drops, *(-drops[i] for i, _ in waiting)]) for waiting in nodes]
 
-    level = roots
-    sizes, pending, drop, reach = [len(level)], list(level), dropped(level), list(level.values())
+    nodes = roots
+    sizes, pending, drop, reach = [len(nodes)], list(nodes), dropped(nodes), list(nodes.values())
     first_edge: list[int] = []
     edges: list[tuple[int, int, int]] = []
     edge_chance: list[float] = []
     for time, until in itertools.pairwise([*sorted({0, *eventful}), len(means) + 1]):
         following: dict[Pending, float] = {}
         position: dict[Pending, int] = {}
-        for waiting, chance in level.items():
+        for waiting, chance in nodes.items():
             first_edge.append(len(edges))
             for left, brought in _arrivals(waiting, time, hazards, returns):
                 slot = position.setdefault(left, len(position))
@@ -179,14 +179,14 @@ def build_timeline(
                 len(edges) + quiet, _MOST_EDGES, f"ways for phase_outs to arrive by time {time}", _FEWER
             )
         # Until the next possible arrival, each node leads to its own copy.
-        level, periods = following, until - time
+        nodes, periods = following, until - time
         first_edge += range(len(edges), len(edges) + quiet)
-        edges += [(slot, 0, 0) for slot in range(len(level))] * (periods - 1)
+        edges += [(slot, 0, 0) for slot in range(len(nodes))] * (periods - 1)
         edge_chance += [1.0] * quiet
-        sizes += [len(level)] * periods
-        pending += list(level) * periods
-        drop += dropped(level) * periods
-        reach += list(level.values()) * periods
+        sizes += [len(nodes)] * periods
+        pending += list(nodes) * periods
+        drop += dropped(nodes) * periods
+        reach += list(nodes.values()) * periods
     first = np.append(0, np.cumsum(sizes))
     mean = without_residue(np.repeat(np.concatenate([[0.0], means, [0.0]]), sizes) - drop)
     slots, serviceable, repairable = np.array(edges).T.copy()

@@ -34,31 +34,42 @@ def repair_words(model: Model, plan: Plan, periods: Periods) -> str:
 
 
 def _triggers(starts: Starts) -> str:
-    """The stock at which it is started, early, midway and late among the futures that do."""
+    """Some points of the line at which it is started: early, midway and late among the futures that do."""
     share = starts.probability.cumsum() / starts.probability.sum()
-    periods = np.unique(np.searchsorted(share, [0.15, 0.5, 0.85]))
-    stocks = {int(starts.serviceable_at_most[period]): int(period) for period in periods}
-    return ", or ".join(f"to {stock:,} by period {period}" for stock, period in stocks.items())
+    periods = np.unique(np.searchsorted(share, [0.15, 0.5, 0.85])).tolist()
+    stocks = [int(starts.serviceable_at_most[period]) for period in periods]
+    when = "by" if (np.diff(stocks) < 0).all() else "in"
+    points = [f"to {stock:,} {when} period {period}" for stock, period in zip(stocks, periods, strict=True)]
+    return ", ".join(points) + (
+        ", and so on by the table" if np.count_nonzero(starts.probability) > len(points) else ""
+    )
 
 
-def redesign_words(model: Model, plan: Plan, saving: float | None) -> str:
-    """`saving` is against buying out, and is None if that cannot meet the requirements."""
-    if model.redesign is None or plan.starts is None:
-        ready_in = model.redesign.ready_in if model.redesign else None
-        return "" if ready_in is None else f"The redesign is under way, and serves from period {ready_in}."
-    chance = plan.redesign_probability or 0.0
+def redesign_words(model: Model, plan: Plan, without: Plan | None) -> str:
+    """`without` is the best plan that never redesigns, if one meets the requirements."""
+    if model.redesign is None:
+        return ""
+    if plan.starts is None:
+        ready_in = model.redesign.ready_in
+        return (
+            f"The redesign is under way, and serves from period {ready_in}." if ready_in else "The new design serves."
+        )
+    chance, first = plan.redesign_probability or 0.0, int(plan.starts.probability.argmax())
     if chance < _WORTH_SAYING:
-        return "Buy out: the redesign hardly ever pays." if chance else "Buy out: the redesign never pays."
-    if plan.starts.probability.max() > 1 - _WORTH_SAYING:
-        words = f"Start the redesign in period {plan.starts.probability.argmax()}."
+        return "The redesign hardly ever pays." if chance else "The redesign never pays."
+    if plan.starts.probability[first] > 1 - _WORTH_SAYING:
+        words = f"Start the redesign in period {first}." if first else "Start the redesign at once."
     else:
-        about = "roughly " if plan.policy and (plan.policy.can_repair or plan.policy.coarse) else ""
+        about = "roughly " if plan.policy and (plan.policy.can_repair or plan.policy.coarse or model.phase_outs) else ""
         share = f"{chance:.0%}" if 0.01 < chance < 0.99 else f"{chance:.1%}"
-        words = f"Start the redesign if stock falls {about}{_triggers(plan.starts)}; "
-        words += f"that happens in {share} of futures."
-    if saving is None:
-        return f"{words} Buying out cannot meet the requirements."
-    return f"{words} This saves {money(saving) if saving < 100 else f'{saving:,.0f}'} against buying out."
+        words = (
+            f"Start the redesign if stock falls {about}{_triggers(plan.starts)}; that happens in {share} of futures."
+        )
+    if without is None:
+        return f"{words} Without it, the requirements cannot be met."
+    saving = max(without.figures.expected_cost - plan.figures.expected_cost, 0.0)
+    other = "buying out" if without.orders.max() > plan.orders.max() else "never redesigning"
+    return f"{words} This saves {money(saving) if saving < 100 else f'{saving:,.0f}'} against {other}."
 
 
 def scrap_words(periods: Periods) -> str:

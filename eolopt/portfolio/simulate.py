@@ -22,7 +22,7 @@ def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulatio
         model = model_of(part)
         with progress.hushed():
             # A portfolio does not keep its parts' repair policies, which are large, so they are solved again.
-            policy = None if model.is_consumable else plan_of(solve(part, effort=IN_A_LIST)).policy
+            policy = None if model.has_closed_form else plan_of(solve(part, effort=IN_A_LIST)).policy
             figures = Player(model, np.array([row["order_quantity"]]), policy).figures(runs, random)
         cost += figures["expected_cost"]
         unmet += (1 - figures["fill_rate"]) * row["expected_demand"]

@@ -8,10 +8,13 @@ from plain_learning import random_part
 from scipy import stats
 
 import eolopt
+from eolopt.core.errors import TooLargeError
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
 from eolopt.last_time_buy.routes.coarse.futures import draw_futures
 from eolopt.last_time_buy.routes.floor import Floor
+from eolopt.last_time_buy.routes.grid import band
+from eolopt.last_time_buy.routes.grid.exact import Exact
 from eolopt.last_time_buy.routes.reach import extremes, largest_order
 from eolopt.last_time_buy.routes.route import ALONE
 from eolopt.last_time_buy.solve import solve
@@ -150,3 +153,14 @@ def test_a_list_takes_the_options_as_columns_and_shares_a_budget():
     assert cut.totals["purchase_cost"] <= limit
     table = eolopt.simulate(cut, 5_000).estimates
     assert ((table["mean"] - table["solved"]).abs() < table["high"] - table["low"]).all()
+
+
+def test_a_part_that_is_far_too_large_is_turned_away_from_the_grid_before_its_states_are_counted(monkeypatch):
+    monkeypatch.setattr(band, "chances_of", None)
+    with pytest.raises(TooLargeError):
+        Exact(model_of(MOSTLY_REPAIRED.replace({"demand.mean": 300})), "dp").plan()
+
+
+def test_a_great_overstock_is_scrapped():
+    result = solve(case("learning/scrap-early").replace({"stock.serviceable": 100_000, "horizon": 12}), "auto", QUICK)
+    assert (result.order_quantity, result.periods["scrapped_serviceable"][0] > 99_900) == (0, True)

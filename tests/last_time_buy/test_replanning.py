@@ -68,3 +68,13 @@ def test_what_was_expected_follows_the_phase_outs():
 def test_bad_input_is_refused_by_name(known, message):
     with pytest.raises(eolopt.ScenarioError, match=message):
         eolopt.replan(PART, 12, 50, **known)
+
+
+def test_a_lead_time_beyond_the_horizon_keeps_its_date():
+    part = case("learning/redesign").replace({"redesign.lead_time": 50})
+    assert eolopt.replan(part, 20, 0, used=24, redesign_started=8).redesign.ready_in == 8 + 1 + 50 - 20
+
+
+def test_with_no_order_left_the_redesign_is_not_compared_with_buying_out():
+    words = repr(eolopt.solve(eolopt.replan(case("learning/redesign"), 10, 9, used=14)))
+    assert "Start the redesign at once. This saves 18,169 against never redesigning." in words

@@ -10,13 +10,14 @@ from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.routes.route import ALONE, Effort, Route
 
 Wanted: TypeAlias = Method | Literal["coarse"]
-_SWEEPS_FOR_A_REQUIREMENT, _SWEEPS_FOR_PULL = 20, 10
+_SWEEPS_FOR_A_REQUIREMENT, _SWEEPS_FOR_PULL = 20, 30
 _QUICK_WORK = 6e7
 _STRICTEST_SIMULATED = 0.9999
 _Answer = TypeVar("_Answer")
 
 
 def _most_exact_work(model: Model, method: Wanted, effort: Effort) -> float:
+    """The cells in a sweep above which the grid gives way to the coarse route, or refuses the part."""
     if method != "auto" or not (model.learns or model.has_options):
         return limits.SWEEP_OPERATIONS
     if max(model.required.values(), default=0) > _STRICTEST_SIMULATED:
@@ -35,7 +36,7 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
     """
     from eolopt.last_time_buy.routes.closed_form import ClosedForm
 
-    if model.is_consumable and method == "auto":
+    if model.has_closed_form and method == "auto":
         return ask(ClosedForm(model))
     from eolopt.last_time_buy.routes.coarse.route import Coarse
     from eolopt.last_time_buy.routes.grid.exact import Exact

@@ -7,4 +7,4 @@ from eolopt.last_time_buy.steps.operations import Operation, Price, Resolution, 
 def redesign(model: Model, resolution: Resolution) -> list[Operation]:
     if model.redesign is None or model.redesign.ready_in is not None:
         return []
-    return [Switch("redesign", phase=model.phases - 1, price=Price("redesign", model.redesign.cost))]
+    return [Switch("redesign", phase=model.just_started, price=Price("redesign", model.redesign.cost))]

@@ -29,10 +29,10 @@ class Supply(NamedTuple):
 
 
 class Arrivals(NamedTuple):
-    """The ways to go from a node to one of the next level."""
+    """The ways to go from a node to one of the next depth."""
 
     first_node: Ints
-    """Of each level. Level 0 holds the roots, and level t + 1 period t."""
+    """Of each depth. Depth 0 holds the roots, and depth t + 1 period t."""
     first: Ints
     """Each node's first way."""
     slot: Ints

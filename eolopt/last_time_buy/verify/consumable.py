@@ -168,7 +168,7 @@ class _Part:
 
 def gaps(model: Model, plan: Plan) -> dict[str, float]:
     order = int(plan.orders[0])
-    if not (model.is_consumable and is_allowed(model, order)):
+    if not (model.has_closed_form and is_allowed(model, order)):
         return {"order_quantity": 1.0}
     part = _Part(model)
     found, *neighbours = part.findings([order, *part.neighbours(order)])

@@ -18,9 +18,9 @@ _STANDARD_ERRORS = 6
 
 
 def verify(model: Model, plan: Plan) -> Check:
-    if plan.deviations:
+    if plan.is_simulated:
         return _by_simulation(model, plan)
-    if plan.policy is None:
+    if plan.policy is None:  # The closed form has nothing to decide after the order.
         return confirm(consumable.METHOD, consumable.gaps(model, plan))
     from eolopt.last_time_buy.verify import grid  # It loads compiled kernels, which a part with no repair never needs.
 
@@ -36,7 +36,7 @@ def verify_curve(model: Model, curve: Curve, best: int, markup: float) -> bool:
     """Whether it is confirmed that no order up to `best` is cheaper than the curve says."""
     if curve.proof is None:
         return False
-    if model.is_consumable:
+    if model.has_closed_form:
         method, gap = consumable.METHOD, consumable.curve_gap(model, curve, best, markup)
     else:
         from eolopt.last_time_buy.verify import grid

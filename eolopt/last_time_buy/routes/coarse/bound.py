@@ -4,7 +4,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model import SERVING, Model
 from eolopt.last_time_buy.routes.coarse.futures import SAFE, Futures, draw_futures
 from eolopt.last_time_buy.routes.floor import Floor, Unavoidable
 from eolopt.last_time_buy.routes.reach import extremes, largest_order
@@ -30,7 +30,7 @@ def _least_unmet(model: Model, futures: Futures, orders: Ints) -> tuple[Floats, 
             units + unmet,
             discounted + model.discounts[t] * unmet,
         )
-        early = discounted if model.redesign is None or t < model.phases - 2 else early
+        early = discounted if model.redesign is None or t < model.just_started - SERVING else early
     return units, discounted, early
 
 

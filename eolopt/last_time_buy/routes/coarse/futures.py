@@ -59,12 +59,12 @@ def _paths(model: Model, runs: int, random: Generator) -> tuple[Ints, list[Ints]
     node = root = random.choice(len(chances), runs, p=chances) if len(chances) > 1 else np.zeros(1, np.int64)
     # Each node's edges have chances that sum to 1, so one running total serves them all.
     running = line.edge_chance.cumsum()
-    for level in range(model.horizon + 1):
+    for depth in range(model.horizon + 1):
         edge, last = line.first_edge[node], line.first_edge[node + 1] - 1
         if (edge < last).any():
             edge = np.clip(np.searchsorted(running, node + random.random(runs)), edge, last)
         edges.append(edge)
-        node = line.first[level + 1] + line.edge_slot[edge]
+        node = line.first[depth + 1] + line.edge_slot[edge]
     return root, edges
 
 

@@ -115,7 +115,7 @@ class Coarse(Route):
             self.model, largest_order(self.model, extremes(self.model)), self.effort.coarse_work
         )
         sizes = {"periods": self.model.horizon, "orders": len(orders), "states": sweeper.grid.states()}
-        return sizes | {"units a lot (approximate)": sweeper.model.lot}
+        return sizes | {"units a lot (approximate)": sweeper.model.lot} if sweeper.model.lot > 1 else sizes
 
     def curve(self, best: int, markup: float) -> Curve:
         planner = Planner(self.model, self.effort, best)

@@ -23,7 +23,7 @@ from eolopt.last_time_buy.routes.service import Allowance, refuse_certainty, unr
 _LESS_WORK = 4
 """How much thinner the grid is if it must be swept many times: under requirements, or for pull."""
 _GAP = 5e-4
-_STRICTER = (1.0, 0.95, 0.85, 0.6, 0.25)
+_STRICTER = (1.0, 0.97, 0.93, 0.85, 0.6, 0.25)
 """The shares of the allowance that the grid is asked for, until one of its policies keeps to it on the true part."""
 _CLOSE = 0.03
 """A simple rule that comes within this share of the cost at the same order gets an order of its own."""
@@ -106,12 +106,18 @@ class Planner:
     def _from_the_grid(self) -> list[Outcome]:
         found: list[Outcome] = []
         missing: list[Outcome] = []
-        rule = PUSH
+        rule, first = PUSH, None
         for share in _STRICTER:
             if (choice := self.search.best(self._allowance(self.lot, share))) is None:
                 break
             rule = choice.rule if self.model.policy == "pull" else rule
             found += self._from_choice(choice, missing)
+            first = first or choice
+            # Asking for more than is needed can skip an order that would do.
+            if first.mixture.start != choice.mixture.start and (
+                same := self.search.at_same_order(first, self._allowance(self.lot, share))
+            ):
+                found += self._from_choice(same, missing)
             if any(map(self.tuner.meets, found)):
                 return found + missing
         safest = self._policy(COST / 1e9 + SHORT + STOCKOUT * (self.search.sweeper.grid.layout.layers > 1), rule)
@@ -134,7 +140,7 @@ class Planner:
         model = self.model
         without = replace(model, repair=model.repair._replace(capacity=0))
         try:
-            allowed = model.is_consumable or (without.is_consumable and model.policy != "push")
+            allowed = model.has_closed_form or (without.has_closed_form and model.policy != "push")
             return ClosedForm(without).plan() if allowed else None
         except InfeasibleError:
             return None

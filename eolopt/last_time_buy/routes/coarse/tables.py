@@ -132,7 +132,11 @@ def coarse_sweeper(model: Model, largest: int, most_work: float) -> tuple[Sweepe
             if sizes.work(lot, levels) <= most_work * min(spacing, 1) ** 2 or (is_last and spacing == _SPACINGS[-1]):
                 orders = model.orders.spread(0, largest, 2 + largest // lot)[0]
                 lots, counted = in_lots(model, lot), (orders + lot // 2) // lot
-                return Sweeper(lots, counted, sizes.extent(lots, int(counted[-1]), spacing)), orders
+                try:
+                    return Sweeper(lots, counted, sizes.extent(lots, int(counted[-1]), spacing)), orders
+                except TooLargeError:
+                    if is_last and spacing == _SPACINGS[-1] and lot > sizes.busy:
+                        raise
         lot = max(lot + 1, round(1.25 * lot))
     raise TooLargeError("This part is too large even in lots. Use longer periods, or a shorter horizon.")
 

@@ -60,7 +60,7 @@ def _take_if_better(
 
 
 @inner
-def _link(
+def _choose_or_move_on(
     values: Floats, units: Ints, plane: Plane, offset: int, dx: int, dy: int, step: int, cost: float, chooses: bool
 ) -> None:
     """The choice between a cell's value, and a cost plus the value `offset` cells on.
@@ -80,7 +80,9 @@ def _link(
 
 
 @inner
-def _choose(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, rule: Rule, ring: Floats) -> None:
+def _choose_up_to(
+    values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, rule: Rule, ring: Floats
+) -> None:
     """The best of up to `most` units. ring[y % 2, k] is the value of picking k in row y: of picking one, k times."""
     chance, most = choice["chance"], choice["most"]
     for y in range(plane.rows):
@@ -105,7 +107,7 @@ def _choose(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: fl
 
 
 @inner
-def _follow(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, outcomes: Floats) -> None:
+def _apply_choices(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, outcomes: Floats) -> None:
     """The values of the choices in `units`. Each run of states with the same choice is done as one."""
     chance, offset = choice["chance"], choice["dx"] - plane.width
     for y in range(plane.rows - 1, 0, -1):
@@ -158,7 +160,7 @@ def _decide(
     units: Ints, work: Values,
 ) -> None:  # fmt: skip
     """One operation that is neither the demand nor the advance, on every plane."""
-    values, cost, dx, dy = work.deciding, money * operation["price"], operation["dx"], operation["dy"]
+    values, cost, dx, dy = work.after_demand, money * operation["price"], operation["dx"], operation["dy"]
     rule = rule if operation["follows_rule"] else Rule(0, ALWAYS)
     is_free = rule.all_below == 0 and rule.none_from == ALWAYS
     for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
@@ -167,14 +169,15 @@ def _decide(
             _charge(values, plane, 1.0, money * operation["per_x"], money * operation["per_y"])
         elif operation["kind"] == SWITCH:
             if (p - layout.first_plane[t]) // layout.levels[t] % layout.phases == 0:
-                offset = layout.first_cell[p + operation["most"] * layout.levels[t]] - layout.first_cell[p]
-                _link(values, units, plane, offset, dx, dy, 0, cost, chooses)
+                offset = layout.first_cell[p + operation["phase"] * layout.levels[t]] - layout.first_cell[p]
+                _choose_or_move_on(values, units, plane, offset, dx, dy, 0, cost, chooses)
+        # Any number of sure units is one unit, and then the same choice again.
         elif operation["chance"] == 1 and is_free and (dx < 0 or operation["most"] >= plane.rows - 1):
-            _link(values, units, plane, dy * plane.width + dx, dx, dy, 1, cost, chooses)
+            _choose_or_move_on(values, units, plane, dy * plane.width + dx, dx, dy, 1, cost, chooses)
         elif operation["most"] and chooses:
-            _choose(values, units, plane, operation, cost, rule, work.ring)
+            _choose_up_to(values, units, plane, operation, cost, rule, work.ring)
         elif operation["most"]:
-            _follow(values, units, plane, operation, cost, program.outcomes[operation["table"]])
+            _apply_choices(values, units, plane, operation, cost, program.outcomes[operation["table"]])
 
 
 @kernel
@@ -189,7 +192,11 @@ def sweep_back(
         money = channels[c, 0] * program.discount[horizon]
         for p in range(layout.first_plane[horizon], layout.first_plane[horizon + 1]):
             _charge(
-                work.starting[c], plane_of(layout, layer, horizon, p), 0.0, money * end["per_x"], money * end["per_y"]
+                work.before_demand[c],
+                plane_of(layout, layer, horizon, p),
+                0.0,
+                money * end["per_x"],
+                money * end["per_y"],
             )
     for t in range(stop - 1, start - 1, -1):
         first_cell = layer * layout.first_cell[len(layout.rows)] + layout.first_cell[layout.first_plane[t]]
@@ -197,7 +204,14 @@ def sweep_back(
             money = channels[c, 0] * program.discount[t]
             # A charge just before the advance is added in the same pass. Other operations have no rates.
             _advance(
-                layout, moves, layer, t, money * last["per_x"], money * last["per_y"], work.starting[c], work.deciding
+                layout,
+                moves,
+                layer,
+                t,
+                money * last["per_x"],
+                money * last["per_y"],
+                work.before_demand[c],
+                work.after_demand,
             )
             for i in range(len(operations) - 2 - (last["kind"] == CHARGE), -1, -1):
                 table = units[operations[i]["table"]][first_cell:]
@@ -207,4 +221,4 @@ def sweep_back(
             # These values stand before demand, so the returns of period t are not in them yet.
             rows = convexity.trusted.rows[layout.first_plane[t] - 1] if t else 1
             plane, depth = plane_of(layout, layer, t, p), convexity.depth * program.discount[t]
-            _count_breaks(work.starting[0], plane, rows, convexity.trusted.top[layer, p], depth, convexity.breaks)
+            _count_breaks(work.before_demand[0], plane, rows, convexity.trusted.top[layer, p], depth, convexity.breaks)

@@ -16,11 +16,11 @@ class Plane(NamedTuple):
 
 
 class Values(NamedTuple):
-    starting: Floats
+    before_demand: Floats
     """[channel, cell]: before a period's demand."""
-    deciding: Floats
-    """By cell: at the operation in hand."""
-    emptied: Floats
+    after_demand: Floats
+    """By cell: after the demand, and before the operations that the sweep has done so far."""
+    at_no_stock: Floats
     """[channel, row of any plane]: after demand that has left no serviceable unit and has run short."""
     ring: Floats
     """[row % 2, units, x]: scratch rows."""
@@ -46,7 +46,7 @@ def _landing(layout: Layout, demand: Demand, t: int, p: int, level: int, d: int,
 @inner
 def _shortages(
     layout: Layout, demand: Demand, t: int, p: int, level: int, chances: Floats, per_unit: float, at_all: float,
-    emptied: Floats, columns: Floats,
+    at_no_stock: Floats, columns: Floats,
 ) -> None:  # fmt: skip
     """columns[d, y]: what demand beyond d units adds to the value, if d units have left (0, y). By Horner's rule."""
     rest, known, more = columns[len(columns) - 1], 0, 0.0
@@ -58,7 +58,7 @@ def _shortages(
                 value += more * per_unit
                 if d < len(columns) - 1:
                     columns[d, y] = value + more * at_all
-                value += chances[d] * emptied[layout.first_row[min(p + d * demand.learns, last)] + y]
+                value += chances[d] * at_no_stock[layout.first_row[min(p + d * demand.learns, last)] + y]
                 more += chances[d]
         return
     for d in range(len(chances) - 1, -1, -1):
@@ -72,7 +72,7 @@ def _shortages(
             columns[d, y] = rest[y] + more * at_all
         for i in range(BLENDED if len(demand.lands) else 1):
             weight = chances[d] * (demand.blend[level, d, i] if len(demand.lands) else 1.0)
-            source = emptied[layout.first_row[_landing(layout, demand, t, p, level, d, i)] :]
+            source = at_no_stock[layout.first_row[_landing(layout, demand, t, p, level, d, i)] :]
             for y in range(rows):
                 rest[y] += weight * source[y]
         known, more = rows, more + chances[d]
@@ -86,7 +86,7 @@ def _withdraw(
 
     ring[y % 2, d] is row y of that sum from d units on. So the rows are done from the last, and stay in the cache.
     """
-    here, back, values, lengths = plane_of(layout, layer, t, p), demand.returned, work.deciding, work.lengths
+    here, back, values, lengths = plane_of(layout, layer, t, p), demand.returned, work.after_demand, work.lengths
     most, blends = min(len(chances) - 1, here.top), len(demand.lands) > 0
     skips = (
         0 < most == len(chances) - 1 and not demand.learns
@@ -145,8 +145,8 @@ def meet_demand(
         plane = plane_of(layout, layer, t, p)
         for y in range(plane.rows):
             # With one layer, a stock-out ends the count of first stock-outs.
-            value = 0.0 if layer == 0 and on_stockout else work.deciding[plane.start + y * plane.width]
-            work.emptied[c, layout.first_row[p] + y] = value
+            value = 0.0 if layer == 0 and on_stockout else work.after_demand[plane.start + y * plane.width]
+            work.at_no_stock[c, layout.first_row[p] + y] = value
     for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
         rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
         slot, phase = divmod(rest, layout.phases)
@@ -155,6 +155,6 @@ def meet_demand(
             chances = demand.chances[demand.first[law] : demand.first[law + 1]]
             per_unit, at_all = on_cost * discount * demand.price[phase] + on_short * is_short, on_stockout * is_short
             _shortages(
-                layout, demand, t, p, level, chances, per_unit, at_all * (layer == 0), work.emptied[c], work.columns
+                layout, demand, t, p, level, chances, per_unit, at_all * (layer == 0), work.at_no_stock[c], work.columns
             )
-            _withdraw(layout, demand, layer, t, p, level, chances, work.starting[c], work)
+            _withdraw(layout, demand, layer, t, p, level, chances, work.before_demand[c], work)

@@ -9,6 +9,7 @@ from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.chances import chances_of
 from eolopt.demand.counts import Counts
+from eolopt.demand.cumulative import Cumulative
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.orders import SMALLER
 from eolopt.last_time_buy.routes.reach import USUAL_TAIL, Extremes, tail_of
@@ -74,7 +75,11 @@ def _most_returned(failures: Ints, fraction: float, tails: Floats) -> Floats:
 
 def _learning(model: Model, bounds: Extremes, stock: int, tail: float, band_tail: float) -> Extent:
     """Demand so far says how many units have failed, so only the share that came back is left to chance."""
-    limits.require_within(model.expected_before.sum() * model.demand.pace(), limits.SITUATIONS, "situations", SMALLER)
+    # A rough count first, since the exact one takes long for a large part.
+    most = Cumulative.like(*model.demand.ahead(model.expected_before[-1:])).ceiling(tail)[0]
+    limits.require_within(most * model.horizon / 2, limits.SITUATIONS, "situations", SMALLER)
+    fewest = max(model.repair.fraction**2 * most**3 / 3, min(stock, most) * stock / 2)
+    limits.require_within(fewest, limits.STATES_IN_A_PERIOD, "states in one period, or more", SMALLER)
     totals = chances_of(model.demand.ahead(model.expected_before), tail / 10, SMALLER)
     sizes = np.maximum.accumulate(totals.largest + 1)
     reach = [np.append(totals.row(t), np.zeros(size))[:size] for t, size in enumerate(sizes)]

@@ -57,6 +57,7 @@ def _search(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search
     largest = largest_order(model, bounds)
 
     def attempt(most: int) -> tuple[Search, float]:
+        """Sweep with the orders up to `most`. The floor asks for more until it can rule out all the rest."""
         search = Search(sweeper_of(model, most, bounds, most_work))
         if as_lp:
             _require_lp(search.sweeper)

@@ -171,7 +171,7 @@ def _decide(
                     min(layer, len(layout.top) - 1) * layout.first_cell[len(layout.rows)] + layout.first_cell[p]
                 )
                 _probe(plane, first_cell, probes.cells, probes.masses[table])
-                target = plane_of(layout, work, 1, layer, t, p + is_switch * operation["most"] * layout.levels[t])
+                target = plane_of(layout, work, 1, layer, t, p + operation["phase"] * layout.levels[t])
                 changed = _choose(plane, target, units[table][first_cell:], operation, program.outcomes[table])
                 changes += changed
                 if is_switch and changed:  # The new phase holds nothing else.
@@ -211,7 +211,7 @@ def sweep_forward(
             if operation["kind"] == CHARGE:
                 tally.units[t, i] += serviceable
                 tally.repairable_units[t, i] += repairable
-            elif operation["most"]:
+            elif operation["most"] or operation["kind"] == SWITCH:
                 changes = _decide(layout, program, t, i, units, probes, work, tally)
                 tally.units[t, i] += changes
                 serviceable, repairable = (

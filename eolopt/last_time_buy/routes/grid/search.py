@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -46,7 +46,11 @@ def _cheapest(costs: Floats) -> Mixture:
 
 
 class Search:
-    """Pull level S is the rule that repairs below a stock of S + 1."""
+    """Without requirements or pull, this is one sweep, and the cheapest of its orders.
+
+    Pull level S is Rule(S + 1, S + 1). A range of levels is the rule that leaves the repairs free between its ends.
+    Each rule's sweeps are kept, since the same ones serve the plan, its neighbours and its proof.
+    """
 
     def __init__(self, sweeper: Sweeper, gap: float = 1e-9) -> None:
         self.sweeper, self.model = sweeper, sweeper.model
@@ -101,6 +105,13 @@ class Search:
             rule = Rule(below, below)
         mixture = self._at(rule, allowance)
         return Choice(mixture, rule, tried) if mixture else None
+
+    def at_same_order(self, choice: Choice, allowance: Allowance) -> Choice | None:
+        """The best plan within another allowance, for the order and the rule of this one."""
+        if not self.model.has_free_choices:
+            return None
+        mixture = self._decomposition(choice.rule).at(choice.mixture.start, UNBOUNDED, np.array(allowance))
+        return replace(choice, mixture=mixture) if mixture else None
 
     def best_service(self) -> Totals:
         """By order, each total at its own lowest."""

@@ -21,7 +21,7 @@ BLENDED = 4
 _KINDS = {Withdraw: WITHDRAW, Choose: CHOOSE, Switch: SWITCH, Charge: CHARGE, Advance: ADVANCE}
 # One operation, with the fields of every kind. `table` is a choice's row among the tables of units.
 _RECORD = np.dtype(
-    [(name, np.int64) for name in ("kind", "table", "most", "dx", "dy", "follows_rule")]
+    [(name, np.int64) for name in ("kind", "table", "phase", "most", "dx", "dy", "follows_rule")]
     + [(name, np.float64) for name in ("chance", "price", "per_x", "per_y")]
 )
 # Starting on a row takes about as long as this many of its cells.
@@ -34,9 +34,11 @@ class Demand(NamedTuple):
     chances: Floats
     returned: float
     price: Floats
+    """By phase: money for a unit that stock cannot meet."""
     is_short: Bools
+    """By phase: whether such a unit counts as short."""
     starts: Bools
-    """Those three by phase. The last says whether a period can start in it."""
+    """By phase: whether a period can start in it."""
     learns: bool
     lands: Ints
     """[level, units]: the first of the levels between which demand so far then lies. Empty if it lands on one."""
@@ -133,7 +135,7 @@ def _record(operation: Operation, table: int) -> tuple[float, ...]:
     if isinstance(operation, Charge):
         fields |= {"per_x": operation.serviceable.amount, "per_y": operation.repairable.amount}
     elif isinstance(operation, Switch):
-        fields |= {"most": operation.phase, "price": operation.price.amount}
+        fields |= {"phase": operation.phase, "price": operation.price.amount}
     elif isinstance(operation, Choose):
         fields |= {"most": operation.most, "dx": operation.serviceable, "dy": operation.repairable}
         fields |= {"chance": operation.chance, "price": operation.price.amount, "follows_rule": operation.follows_rule}

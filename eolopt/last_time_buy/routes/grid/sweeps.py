@@ -44,7 +44,7 @@ class _AfterShortage(NamedTuple):
     """The layer after a shortage. A stock-out's price does not change it, so it is kept for the next such price."""
 
     key: tuple[bytes, Rule]
-    emptied: Floats
+    at_no_stock: Floats
     units: Ints
 
 
@@ -89,9 +89,9 @@ class Sweeper:
         cells, width = np.diff(layout.first_cell[layout.first_plane]).max(), int(layout.width.max())
         units = max(min(int(self.grid.largest_demand.max()), width), self.grid.most_repairs) + 2
         return Values(
-            starting=np.zeros((channels, cells)),
-            deciding=np.zeros(cells),
-            emptied=np.zeros((channels, layout.first_row[-1])),
+            before_demand=np.zeros((channels, cells)),
+            after_demand=np.zeros(cells),
+            at_no_stock=np.zeros((channels, layout.first_row[-1])),
             ring=np.zeros((2, units if layout.rows.max() > 1 else 2, width + 1)),
             lengths=np.zeros((2, units), np.int64),
             columns=np.zeros((units, layout.rows.max() + 1)),
@@ -104,7 +104,7 @@ class Sweeper:
         layers, key = list(range(layout.layers)), ((channels * (COST + SHORT)).tobytes(), rule)
         units = np.zeros((len(grid.choices), layout.layers * layout.first_cell[-1]), np.int16)
         if self._kept is not None and self._kept.key == key:
-            work, layers = work._replace(emptied=self._kept.emptied), [0]
+            work, layers = work._replace(at_no_stock=self._kept.at_no_stock), [0]
             units[:, layout.first_cell[-1] :] = self._kept.units
         for layer in reversed(layers):
             for start, stop in reversed(self.spans):
@@ -124,12 +124,12 @@ class Sweeper:
                     convexity,
                 )
         if layout.layers > 1:
-            self._kept = _AfterShortage(key, work.emptied, units[:, layout.first_cell[-1] :])
+            self._kept = _AfterShortage(key, work.at_no_stock, units[:, layout.first_cell[-1] :])
         by_root = np.zeros((len(self.timeline.root_chance), len(self.orders), len(channels)))
         for root, total in enumerate(by_root):
             total += np.outer(self.orders * self.model.costs.purchase, channels @ COST)
             for plane, x, y, chance in self.entries(root, self.orders):
-                total += chance * work.starting[:, layout.cell(np.asarray(plane), 0, x, y)].T
+                total += chance * work.before_demand[:, layout.cell(np.asarray(plane), 0, x, y)].T
         return Sweep(by_root, units)
 
     def policy(self, choices: dict[str, Choices], prices: Floats, rule: Rule) -> Policy:
