@@ -54,7 +54,8 @@ class Counts:
         # Past this rate a negative binomial has no moments.
         top = min(8.0, 0.98 * math.log1p(1 / (spread * kept))) if spread * kept and sign > 0 else 8.0
         bottom = min(top / 8, 0.3 / math.sqrt(1 + means.sum() * self.variance_to_mean))
-        rates = sign * top * (bottom / top) ** np.linspace(0, 1, 4 + int(3 * math.log(top / bottom)))[:, None]
+        steps = 3 + int(3 * math.log(top / bottom))
+        rates = sign * top * (bottom / top) ** (np.arange(steps + 1)[:, None] / steps)
         growth = kept * np.expm1(rates)
         if self.bernoulli:
             return rates, np.log1p(means * growth).cumsum(axis=1)

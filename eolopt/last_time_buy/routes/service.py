@@ -45,7 +45,7 @@ class Totals(NamedTuple):
     @classmethod
     def of(cls, stacked: Floats) -> "Totals":
         """From an array whose last axis holds the three, as the engine has them."""
-        return cls(*np.moveaxis(stacked, -1, 0))
+        return cls(*(stacked[..., i] for i in range(len(cls._fields))))
 
     def within(self, allowance: Allowance, slack: float = _ROUNDING) -> Bools:
         return (self.short <= allowance.short * (1 + slack)) & (self.stockout <= allowance.stockout * (1 + slack))

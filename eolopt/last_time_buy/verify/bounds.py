@@ -48,7 +48,7 @@ class Bounds:
     def tail(self, weights: Weights = CHEAPEST) -> float:
         unit = weights.cost * dearest_unit(self.model) + weights.short * lump(self.model)
         scale = weights.cost * self.size + self._room(weights)
-        return float(np.clip(_ERROR * scale / ((unit + weights.stockout) or 1.0), 1e-30, 2 * _ERROR))
+        return float(min(max(_ERROR * scale / ((unit + weights.stockout) or 1.0), 1e-30), 2 * _ERROR))
 
     def _totals(self, orders: Ints, weights: Weights, rule: Rule) -> Floats:
         """[root, order], each root weighted by its chance."""

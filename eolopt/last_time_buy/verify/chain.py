@@ -121,7 +121,7 @@ def arrivals_of(model: Model) -> Arrivals:
             pieces.append(np.array([(slot[left], x, y, chance) for (left, x, y), chance in ways.items()]))
             counts[node] = len(ways)
         arrived = [sum(drop for i, drop in enumerate(drops) if i not in dict(label)) for label in slot]
-        dropped[first[time + 1] : first[until + 1]] = np.tile(arrived, until - time)
+        dropped[first[time + 1] : first[until + 1]] = arrived * (until - time) if len(arrived) > 1 else arrived[0]
     *whole, chance = np.vstack([*pieces, quiet[done:]]).T.copy()
     slots, x, y = np.array(whole, np.int64)
     mean = np.repeat(np.concatenate([[0.0], model.demand.means, [0.0]]), sizes) - dropped

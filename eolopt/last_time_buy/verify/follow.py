@@ -194,6 +194,10 @@ def _choose(
             plane[y, x] = 0.0
     for y in range(y0, y1 if below != BY_TABLE else min(y1, layout.rows[p])):
         start, end, row = x0, min(x1, top + 1 - y if below == BY_TABLE else below), units[first + y * width :]
+        acts, picks = 0, row[start : max(end, start) if below == BY_TABLE else start]
+        for x in range(len(picks)):  # Most rows do nothing beyond a small stock, which this finds quickly.
+            acts = max(acts, (x + 1) * (picks[x] != 0))
+        end = start + acts if below == BY_TABLE else end
         while start < end:
             stop, picked = (start + 1, int(row[start])) if below == BY_TABLE else (end, y)
             while stop < end and row[stop] == picked:

@@ -31,12 +31,12 @@ def _least_cost(model: Model) -> float:
 
 def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> tuple[Findings, Course]:
     costs, now, end, chances = model.costs, model.discounts[:-1], model.discounts[-1], model.timeline.root_chance
-    least_risk = float(np.clip(_RISK_PER_CUT_OFF * plan.cut_off_probability, _LEAST_RISK, 1))
+    least_risk = min(max(_RISK_PER_CUT_OFF * plan.cut_off_probability, _LEAST_RISK), 1.0)
     size = max(sum(map(abs, plan.components.values())), _least_cost(model))
     risks = [max(1 - level, least_risk) for level in (plan.figures.fill_rate, plan.figures.no_stockout_probability)]
     tail = _DROPPED * min(*risks, size / (dearest_unit(model) or size), 1.0)
     below = {"optimal": BY_TABLE, "push": ALWAYS, "pull": max((plan.pull_level or 0) + 1, 0)}[model.policy]
-    orders, failures = np.broadcast_to(plan.orders, len(chances)), failures_of(model, arrivals, tail)
+    orders, failures = plan.orders + np.zeros(len(chances), np.int64), failures_of(model, arrivals, tail)
     region = region_of(model, arrivals, failures, int(orders.max()), tail)
     course = follow(model, orders, policy, below, arrivals, failures, region, tail)
     started, scrapped_serviceable, scrapped_repairable, repaired = course.chosen @ model.discounts
@@ -87,7 +87,7 @@ def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
 
     bounds = Bounds(model, arrivals, plan.proof, found.size, arrivals.expected_demand)
     others = rivals.rivals(model, arrivals, plan.orders, cost, course, bounds.tail())
-    others = _ruling_out_shortage(model, arrivals, np.union1d(others, plan.orders))
+    others = _ruling_out_shortage(model, arrivals, np.array(sorted({*others.tolist(), *plan.orders.tolist()})))
     if not len(others):
         return claims
     is_rule = model.policy != "optimal"

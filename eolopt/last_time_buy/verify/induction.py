@@ -5,7 +5,6 @@ weights need it, holds the futures that have run short. Demand takes one unit at
 is charged there and then.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from eolopt.last_time_buy.verify.chain import Arrivals
 from eolopt.last_time_buy.verify.failures import Failures, failures_of, fill_chances
 from eolopt.last_time_buy.verify.region import Region, region_of
 
-_WORK_BETWEEN_CHECKS = 3e8
+_WORK_BETWEEN_CHECKS = 1e9
 
 
 class Terms(NamedTuple):
@@ -64,6 +63,16 @@ def _hold_and_arrive(
 @inner
 def _repair(values: Floats, rows: int, top: int, chance: float, price: float, rule: Rule, options: Floats) -> None:
     """Take the best number of repairs that the rule allows."""
+    if options.shape[1] == 2:  # With one at most, each row needs only the one below it, as that was.
+        for y in range(rows - 1, 0, -1):
+            forced, end = min(top + 1 - y, rule.all_below), min(top + 1 - y, rule.none_from)
+            row, ended = values[y], values[y - 1][1:]
+            for x in range(forced):
+                row[x] += chance * (price + ended[x] - row[x])
+            row, ended = row[forced:end], ended[forced:]
+            for x in range(len(row)):
+                row[x] += chance * min(price + ended[x] - row[x], 0.0)
+        return
     for y in range(rows):
         best, own, lower = values[y][: top + 1 - y], options[y % 2], options[1 - y % 2]
         idle, most = own[0], min(y, len(own) - 1)
@@ -213,7 +222,8 @@ def least_totals(model: Model, arrivals: Arrivals, orders: Ints, weights: Weight
     costs, horizon, nodes = model.costs, model.horizon, np.diff(arrivals.first_node)
     failures = failures_of(model, arrivals, tail)
     region = region_of(model, arrivals, failures, int(orders[-1]), tail)
-    shape = layers, rows, width = 1 + (weights.stockout != 0), int(region.rows.max()), int(region.top.max()) + 2
+    rows, width = int(region.rows.max()), int(region.top.max()) + 2
+    shape = 2 if weights.stockout else 1, rows, width
     most = min(model.repair.capacity, rows - 1) if model.repair.possible else 0
     values = np.zeros((2, nodes[1:].max(), model.phases, failures.levels[-1], *shape))
     work = Work(values, np.zeros((2, *shape)), np.zeros((2, most + 1, width)), np.zeros(failures.most))
@@ -222,12 +232,10 @@ def least_totals(model: Model, arrivals: Arrivals, orders: Ints, weights: Weight
         values[0, 0, :, used, :, :last_rows, :last_top] = (
             weights.cost * model.discounts[-1] * left[:last_rows, :last_top]
         )
-    cells = (region.rows * region.top).mean(axis=1) * failures.levels[1:] * nodes[1:] * model.phases * layers
-    marks = np.flatnonzero(np.diff((cells[:-1] * (failures.most + most)).cumsum() // _WORK_BETWEEN_CHECKS)) + 1
-    now = 0
-    for stop, start in pairwise([horizon, *marks[::-1].tolist(), 0]):
+    now, step = 0, max(int(_WORK_BETWEEN_CHECKS / (values[0].size * (failures.most + most))), 1)
+    for stop in range(horizon, 0, -step):
         checkpoint("checking the other orders", horizon - stop, horizon)
-        now = _periods(start, stop, now, work, region, arrivals, failures, _terms(model, weights, rule))
+        now = _periods(max(stop - step, 0), stop, now, work, region, arrivals, failures, _terms(model, weights, rule))
     totals = np.tile(weights.cost * costs.purchase * orders, (nodes[0], 1))
     for root, total in enumerate(totals):
         for way in range(arrivals.first[root], arrivals.first[root + 1]):

@@ -26,7 +26,7 @@ def ceiling(mean: Floats | float, scale: Floats | float, tail: float) -> Floats:
     A scale of 0 or less stands for a sum of Bernoulli counts with that variance, too.
     """
     level = -np.log(tail)
-    if np.max(scale) <= 0:
+    if (np.asarray(scale) <= 0).all():
         jump = level / 3 * (np.asarray(mean) > 0)
         return np.floor(mean + jump + np.sqrt(jump**2 + 2 * mean * (1 + scale) * level))
     return np.floor(mean + np.sqrt(2 * mean * (1 + scale) * level) + (scale + 0.5) * level * (np.asarray(mean) > 0))

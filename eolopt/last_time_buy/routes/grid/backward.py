@@ -107,6 +107,23 @@ def _choose_up_to(
 
 
 @inner
+def _choose_one(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, rule: Rule) -> None:
+    """`_choose_up_to` for one unit at most, in place. The rows go from the last, so the one below is unchanged."""
+    chance = choice["chance"]
+    for y in range(plane.rows - 1, 0, -1):
+        start, count = plane.start + y * plane.width, plane.top + 1 - y
+        forced, offset = min(count, rule.all_below), choice["dx"] - plane.width
+        row, picks, changed = values[start:], units[start:], values[start + offset :]
+        for x in range(forced):
+            row[x], picks[x] = chance * (changed[x] + cost) + (1 - chance) * row[x], 1
+        row, picks, changed = row[forced:], picks[forced:], changed[forced:]
+        for x in range(min(count, rule.none_from) - forced):
+            gain = chance * (row[x] - changed[x] - cost)
+            better = gain > _TIE * abs(row[x])
+            row[x], picks[x] = row[x] - better * gain, better
+
+
+@inner
 def _apply_choices(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, outcomes: Floats) -> None:
     """The values of the choices in `units`. Each run of states with the same choice is done as one."""
     chance, offset = choice["chance"], choice["dx"] - plane.width
@@ -174,6 +191,8 @@ def _decide(
         # Any number of sure units is one unit, and then the same choice again.
         elif operation["chance"] == 1 and is_free and (dx < 0 or operation["most"] >= plane.rows - 1):
             _choose_or_move_on(values, units, plane, dy * plane.width + dx, dx, dy, 1, cost, chooses)
+        elif operation["most"] == 1 and chooses:
+            _choose_one(values, units, plane, operation, cost, rule)
         elif operation["most"] and chooses:
             _choose_up_to(values, units, plane, operation, cost, rule, work.ring)
         elif operation["most"]:

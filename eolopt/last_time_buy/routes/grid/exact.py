@@ -165,7 +165,7 @@ def _plan(search: Search, choice: Choice) -> Plan:
     sweeper, mixture, rule = search.sweeper, choice.mixture, choice.rule
     model, allowance = sweeper.model, Allowance.of(search.model)
     roots = np.arange(len(model.timeline.root_chance))
-    positions = np.broadcast_to(mixture.start, len(roots))
+    positions = mixture.start + 0 * roots
     orders = sweeper.orders[positions]
     sweeps = [
         sweeper.best(w, rule) if allowance.limits_anything else search.cheapest_within(rule) for w in mixture.weights
@@ -209,6 +209,10 @@ def _by_lp(sweeper: Sweeper, choice: Choice, plan: Plan) -> Plan:
     return replace(plan, method="lp", figures=plan.figures._replace(expected_cost=cost))
 
 
+def _is_quick_lp(sweeper: Sweeper) -> bool:
+    return sweeper.grid.states() <= _QUICK_NONZEROS and matrices.nonzeros(sweeper) <= _QUICK_NONZEROS
+
+
 def _require_lp(sweeper: Sweeper) -> None:
     remedy = "Method auto solves the same LP by decomposition."
     limits.require_within(matrices.nonzeros(sweeper), limits.LP_NONZEROS, "non-zeros in the full LP", remedy)
@@ -231,7 +235,7 @@ class Exact(Route):
             return _against_the_best_policy(plan, search)
         if self.method == "lp":
             return _by_lp(sweeper, choice, plan)
-        if self.method == "auto" and plan.order is not None and matrices.nonzeros(sweeper) <= _QUICK_NONZEROS:
+        if self.method == "auto" and plan.order is not None and _is_quick_lp(sweeper):
             try:
                 return _by_lp(sweeper, choice, plan)
             except HighsFailed:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def follow(sweeper: Sweeper, policies: Sequence[Ints], shares: Floats, orders: I
         *(np.tensordot(shares, amounts, 1) if len(shares) > 1 else amounts[0] for amounts in zip(*tallies, strict=True))
     )
     # A quantile does not average, so a mixture shows the widest of its policies' bands.
-    low, high = np.min([each.low for each in tallies], axis=0), np.max([each.high for each in tallies], axis=0)
+    low, high = reduce(np.minimum, (each.low for each in tallies)), reduce(np.maximum, (each.high for each in tallies))
     ledger, starts = Ledger(model, grid.operations), None
     ledger.buy(float(orders @ model.timeline.root_chance))
     ledger.leave_unmet(tally.unmet)

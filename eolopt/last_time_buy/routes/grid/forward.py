@@ -90,6 +90,15 @@ def _sum_up(plane: Plane, columns: Floats, spread: Floats, negligible: float) ->
 
 
 @inner
+def _all_zero(picks: Ints) -> bool:
+    """With no early exit, so that it vectorizes."""
+    most = picks[0]
+    for x in range(len(picks)):
+        most = max(most, picks[x])
+    return most == 0
+
+
+@inner
 def _choose(plane: Plane, target: Plane, units: Ints, choice: np.void, outcomes: Floats) -> float:
     """Carry out the choices, each run of states with the same one as one. Gives the units that make their change.
 
@@ -101,6 +110,8 @@ def _choose(plane: Plane, target: Plane, units: Ints, choice: np.void, outcomes:
         start, picks = x0, units[y * plane.width :]
         while start < x1:
             k, stop = int(picks[start]), start + 1
+            if not k and _all_zero(picks[start:x1]):
+                break
             while stop < x1 and picks[stop] == k:
                 stop += 1
             run = plane.masses[y * plane.width + start : y * plane.width + stop]

@@ -77,7 +77,7 @@ class Grid:
     moves: Moves
     program: Program
 
-    @property
+    @cached_property
     def choices(self) -> list[Choose | Switch]:
         return [operation for operation in self.operations if isinstance(operation, Choose | Switch)]
 
@@ -209,7 +209,7 @@ def _by_plane(model: Model, band: Band, levels: Ints, layers: int) -> tuple[Ints
 def build_grid(model: Model, extent: Extent, most_work: float) -> Grid:
     """Raises TooLargeError before it allocates much."""
     first_node, band = model.timeline.first, extent.band
-    levels = np.array([len(chances) for chances in (*extent.resolution.reach[1:], extent.resolution.reach[-1])])
+    levels = np.fromiter(map(len, (*extent.resolution.reach[1:], extent.resolution.reach[-1])), np.int64)
     layers = 2 if "no_stockout_probability" in model.required and model.has_free_choices else 1
     copies, starts = np.diff(first_node)[1:] * model.phases, levels.cumsum() - levels
     cells = layers * copies * np.add.reduceat(band.rows * (band.top + 1.0), starts)
