@@ -38,7 +38,6 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
 
     if model.has_closed_form and method == "auto":
         return ask(ClosedForm(model))
-    from eolopt.last_time_buy.routes.coarse.route import Coarse
     from eolopt.last_time_buy.routes.grid.exact import Exact
 
     if model.demand.bernoulli:
@@ -51,4 +50,6 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
                 raise
             if method != "auto":
                 return on_best_route(model, "auto", ask, effort)
+    from eolopt.last_time_buy.routes.coarse.route import Coarse
+
     return ask(Coarse(model, effort))

@@ -183,7 +183,7 @@ class Floor:
             self._whole[largest] = self._ranges(0, largest)
         return self._whole[largest]
 
-    def last_below(self, cost: float, largest: int) -> int:
+    def last_below(self, cost: float, largest: int, refined: bool = True) -> int:
         """No order beyond this one costs less than `cost`."""
         low, high = 0, largest
         for refinement in range(2):
@@ -191,7 +191,7 @@ class Floor:
             if not len(below := np.flatnonzero(floor < cost)):
                 return low
             low, high = int(first[below[-1]]), int(last[below[-1]])
-            if low == high:
+            if low == high or (not refined and high - low < high / 5):
                 break
         return high
 
@@ -201,11 +201,13 @@ class Floor:
         An attempt takes the largest order to look at. It gives the least cost too, which is infinite without a plan.
         """
         least = float(self._all_ranges(largest).cost.min())
-        needed = self.last_below(least + (_FIRST_TRY - 1) * abs(least), largest)
+        needed = self.last_below(least + (_FIRST_TRY - 1) * abs(least), largest, refined=False)
         while True:
             most = largest if needed > _NEARLY_ALL * largest else min(with_room(self.model, needed), largest)
             answer, cost = attempt(most)
             if most == largest:
+                return answer
+            if cost <= self._all_ranges(largest).cost[self._all_ranges(largest).last > most].min():
                 return answer
             needed = self.last_below(cost, largest) if cost < np.inf else self.model.orders.rounded_up(2 * most + 1)
             if needed <= most:

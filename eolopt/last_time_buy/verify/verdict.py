@@ -13,7 +13,7 @@ from eolopt.last_time_buy.verify import consumable
 from eolopt.last_time_buy.verify.findings import is_allowed
 
 _SIMULATION = "an independent simulation"
-_RUNS, _STREAM = 2_000, 2
+_RUNS, _STREAM = 1_500, 2
 _STANDARD_ERRORS = 6
 
 

@@ -165,7 +165,8 @@ class Planner:
     def outcome(self) -> Outcome:
         """The best plan, which is no dearer than repairing everything or nothing."""
         exact, best = self._never_repairing(), self._best(self._from_the_grid())
-        if self.model.policy != "push" and best.policy.can_repair:
+        # A grid in whole units has weighed both rules already, so a list spares itself a second look.
+        if self.model.policy != "push" and best.policy.can_repair and (self._effort.explains or not self._knows_order):
             found = [best]
             for policy in (replace(best.policy, rule=rule) for rule in ((PUSH,) if exact else (PUSH, _NEVER))):
                 found.append(self.tuner.at(policy, best.orders))
