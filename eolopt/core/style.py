@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib import rcsetup, ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eolopt.core.words import figure as number
@@ -68,7 +69,7 @@ def drawing(
         into[name] = picture
 
 
-def label(axes: Any, x: str, y: str, whole_x: bool = False, share_y: bool = False) -> None:
+def label(axes: Axes, x: str, y: str, whole_x: bool = False, share_y: bool = False) -> None:
     """Name the axes, and add a legend if any line has a label."""
     axes.set(xlabel=x, ylabel=y)
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1) if share_y else lambda value, _: number(round(value, 12)))
@@ -78,7 +79,7 @@ def label(axes: Any, x: str, y: str, whole_x: bool = False, share_y: bool = Fals
         axes.legend(fontsize="small")
 
 
-def mark(axes: Any, x: float, text: str | None = None) -> None:
+def mark(axes: Axes, x: float, text: str | None = None) -> None:
     """A vertical line at the decision."""
     axes.axvline(x, color=GREY, linestyle=":", linewidth=1.2, label=text)
 

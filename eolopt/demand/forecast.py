@@ -6,7 +6,7 @@ rate. models/portfolio/README.md has the formulas.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import optimize, special
@@ -21,20 +21,23 @@ _MOST_FITTED = 4_000
 _MOST_EVIDENCE = 1_000
 _FEWEST_PERIODS = 6
 
+Values: TypeAlias = Floats | float
+"""One number, or one for each part."""
+
 
 class Parameters(NamedTuple):
     """Those that must be positive are logarithms."""
 
-    forgetting: Any = 0.5
-    drift: Any = 0.0
-    credibility: Any = 0.0
-    pool_level: Any = 0.0
-    own_frequency: Any = 0.0
-    size_pull: Any = 0.1
-    lumpiness: Any = 0.0
-    sampling_error: Any = -0.3
-    wandering: Any = -2.3
-    wandering_by_frequency: Any = 0.0
+    forgetting: Values = 0.5
+    drift: Values = 0.0
+    credibility: Values = 0.0
+    pool_level: Values = 0.0
+    own_frequency: Values = 0.0
+    size_pull: Values = 0.1
+    lumpiness: Values = 0.0
+    sampling_error: Values = -0.3
+    wandering: Values = -2.3
+    wandering_by_frequency: Values = 0.0
 
 
 # The defaults are the prior's means, and these its standard deviations. A short list stays near them.
@@ -45,11 +48,11 @@ _SPREAD = np.array(Parameters(1.0, 0.15, 1.0, 0.4, 1.0, 0.2, 0.4, 0.7, 1.2, 0.4)
 class Estimate:
     """A part's demand per period and unit of installed base, as it stood `age` periods before now."""
 
-    rate: Any
-    age: Any
-    variance_to_mean: Any
-    sampling_error: Any
-    wandering: Any
+    rate: Floats
+    age: Floats
+    variance_to_mean: Floats
+    sampling_error: Floats
+    wandering: Floats
     drift: float
     span: int
 
@@ -60,11 +63,11 @@ class Estimate:
         )
         return Estimate(*own, self.drift, self.span)  # type: ignore[call-arg, arg-type]
 
-    def mean(self, ahead: Any) -> Any:
+    def mean(self, ahead: Values) -> Values:
         """The rate so many periods from now. A trend is followed for no longer than it was seen."""
         return self.rate * np.exp(self.drift * np.minimum((self.age + ahead) / self.span, 1.0))
 
-    def error(self, horizon: int) -> Any:
+    def error(self, horizon: int) -> Values:
         """The coefficient of variation of the true mean over this horizon. The rate wanders as a random walk does."""
         return np.sqrt(self.sampling_error + self.wandering * (2 * self.age + horizon) / self.span)
 

@@ -84,7 +84,7 @@ def forecast_law(trend: Trend, estimate: "Estimate", horizon: int) -> Law:
     stated = trend.decline is not None or trend.installed_base is not None
     ahead = np.zeros(horizon) if stated else np.arange(horizon)
     means = (estimate.mean(0.5 + ahead) * _future_factors(trend, horizon)).round(12)
-    return Law(means, variance_to_mean=estimate.variance_to_mean, error=float(estimate.error(horizon)))
+    return Law(means, variance_to_mean=float(estimate.variance_to_mean), error=float(estimate.error(horizon)))
 
 
 class DemandSoFar(Section):

@@ -164,3 +164,11 @@ def test_a_part_that_is_far_too_large_is_turned_away_from_the_grid_before_its_st
 def test_a_great_overstock_is_scrapped():
     result = solve(case("learning/scrap-early").replace({"stock.serviceable": 100_000, "horizon": 12}), "auto", QUICK)
     assert (result.order_quantity, result.periods["scrapped_serviceable"][0] > 99_900) == (0, True)
+
+
+@pytest.mark.parametrize("order", [{}, {"multiple": 3}, {"minimum": 9}, {"minimum": 40, "multiple": 7}])
+def test_the_floors_ranges_hold_every_allowed_order(order):
+    model = model_of(MOSTLY_REPAIRED.replace(order=order))
+    first, last, _ = Floor(model, extremes(model))._ranges(0, 210)
+    held = np.concatenate([model.orders.between(low, high) for low, high in zip(first, last, strict=True)])
+    assert held.tolist() == model.orders.between(0, 210).tolist()

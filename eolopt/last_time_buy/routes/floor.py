@@ -156,7 +156,8 @@ class Floor:
     def _ranges(self, low: int, high: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> Ranges:
         rules = self.model.orders
         first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, self._points)])
-        last = np.where(first > 0, np.append(first[1:] - rules.multiple, high), 0)
+        last = np.append(first[1:] - rules.multiple, high)
+        last[last < rules.smallest] = 0
         smallest, largest = (orders + float(self.model.stock.serviceable) for orders in (first, last))
         linear, extra = self._fixed + np.minimum(self._slope * first, self._slope * last), self._extra(largest)
         if unavoidable is not None:
