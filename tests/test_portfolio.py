@@ -8,6 +8,8 @@ from places import case, example
 from scipy import stats
 
 import eolopt
+from eolopt.last_time_buy.routes.route import IN_A_LIST
+from eolopt.last_time_buy.solve import solve as solve_part
 from eolopt.portfolio import budget, planning
 
 DEFAULTS = {"horizon": 12, "costs": {"purchase": 1, "shortage": 5}}
@@ -127,7 +129,7 @@ def test_a_repairable_part_too_large_for_exact_states_is_solved_in_lots():
 
 def test_with_repair_and_a_forecast_error_the_requirement_holds_in_fresh_runs():
     part = case("last-time-buy/lumpy").replace({"demand.forecast_error": 0.4}).require(no_stockout_probability=0.95)
-    plan = eolopt.solve(part)
+    plan = solve_part(part, effort=IN_A_LIST)
     assert plan.status == "approximate"
     assert 0.947 < eolopt.simulate(plan, 40_000, seed=9).estimates.loc["no_stockout_probability", "mean"] < 0.975
 

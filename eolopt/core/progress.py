@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TextIO
 
 from eolopt.core.errors import OutOfTime, ScenarioError
 
@@ -87,7 +89,10 @@ def shown(always: bool = False) -> Iterator[None]:
         return
     line = _Line()
     token = _line.set(line)
-    painter = threading.Thread(target=_animate if watched else _log, args=(line,), daemon=True)
+    # The log keeps this stream, since Pyomo swaps in another while it solves, and then closes that.
+    painter = threading.Thread(
+        target=partial(_animate, line) if watched else partial(_log, line, sys.stderr), daemon=True
+    )
     painter.start()
     try:
         yield
@@ -97,11 +102,11 @@ def shown(always: bool = False) -> Iterator[None]:
         _line.reset(token)
 
 
-def _log(line: _Line) -> None:
+def _log(line: _Line, stream: TextIO) -> None:
     pause = _QUIET_SECONDS
     while not line.finished.wait(pause):
         count = f" ({line.done:,} of {line.total:,})" if line.total else ""
-        print(f"eolopt: {line.text}{count}", file=sys.stderr, flush=True)
+        print(f"eolopt: {line.text}{count}", file=stream, flush=True)
         pause = _LOG_SECONDS
 
 

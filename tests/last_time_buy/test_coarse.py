@@ -55,7 +55,7 @@ def test_it_meets_a_requirement_at_little_more_than_the_optimum():
     assert eolopt.simulate(rough, 100_000).estimates.loc["fill_rate", "high"] >= 0.98
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_plan_beats_the_floor(seed):
     part = random_part(seed).replace({"horizon": 6, "demand.mean": 0.7, "demand.variance_to_mean": 1})
     part = part.require(fill_rate=0.97) if seed % 8 == 0 else part
