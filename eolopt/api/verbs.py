@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack, get_args, overload
 
 from eolopt.api.models import kind_named, kind_of
 from eolopt.core import parallel, progress
-from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.errors import Fault, ScenarioError, SolverError
 from eolopt.core.fields import scenario_folder
 from eolopt.core.kind import Method
 from eolopt.core.problem import Problem, assign, loaded_from, origin_of, parse_key
@@ -119,6 +119,8 @@ def solve(
             return kind.solve(problem, method_named(method))
         except ScenarioError as error:
             raise origin_of(problem).locate(error) from None
+        except MemoryError:
+            raise SolverError("The memory ran out. Use method auto, fewer workers, or a smaller problem.") from None
 
 
 def to_pyomo(problem: Problem) -> "ConcreteModel":

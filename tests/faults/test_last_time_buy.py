@@ -237,3 +237,9 @@ def test_auto_says_so_when_it_drops_the_lp(fault, monkeypatch):
     assert "by dynamic programming" in result.notes[0]
     with pytest.raises(eolopt.SolverError):
         eolopt.solve(part, "lp")
+
+
+def test_running_out_of_memory_is_an_error_with_a_remedy(monkeypatch):
+    monkeypatch.setattr(Staged, "solve_from", lambda *_: np.zeros(2**55))
+    with pytest.raises(eolopt.SolverError, match="memory ran out. Use method auto"):
+        eolopt.solve(ROUTES["lp"][0], "lp")
