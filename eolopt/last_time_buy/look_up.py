@@ -34,6 +34,17 @@ def slot_of(model: Model, period: int, pending: str | None) -> int:
     return labels.index(pending or "") if len(labels) > 1 else 0
 
 
+def _with_choice(model: Model, at: Situation, so_far: Decision, name: str, units: int, left: Stocks) -> Decision:
+    """A table's choice added to a decision, as far as the stocks that are left and the capacity go."""
+    if name == "redesign":
+        return so_far._replace(start_redesign=bool(units) and at.phase == NOT_STARTED)
+    if name == "scrap_serviceable":
+        return so_far._replace(scrap_serviceable=min(units, left.serviceable))
+    if name == "scrap_repairable":
+        return so_far._replace(scrap_repairable=min(units, left.repairable))
+    return so_far._replace(repair=min(units, left.repairable, model.repair.capacity) if model.repair.possible else 0)
+
+
 def _from_tables(model: Model, policy: Policy, at: Situation, stock: Stocks) -> dict[Decision, float]:
     """The choices in turn, each from the stocks that those before it have left."""
     branches = {Decision(): 1.0}
@@ -43,18 +54,8 @@ def _from_tables(model: Model, policy: Policy, at: Situation, stock: Stocks) -> 
             x, y = np.array(stock) - [so_far.scrap_serviceable, so_far.scrap_repairable]
             now = at._replace(phase=model.just_started) if so_far.start_redesign else at
             lottery = choices.lotteries.get(int(policy.cells(now, now.used, x, y)[0])) if choices.lotteries else None
-            most = {
-                "repair": min(y, model.repair.capacity) * model.repair.possible,
-                "scrap_serviceable": x,
-                "scrap_repairable": y,
-            }
             for units, share in (lottery.shares if lottery else {int(policy.units(name, now, x, y)): 1.0}).items():
-                if name == "redesign":
-                    grown[so_far._replace(start_redesign=bool(units) and at.phase == NOT_STARTED)] += chance * share
-                else:
-                    grown[Decision._make((so_far._asdict() | {name: int(min(units, most[name]))}).values())] += (
-                        chance * share
-                    )
+                grown[_with_choice(model, at, so_far, name, units, Stocks(int(x), int(y)))] += chance * share
         branches = dict(grown)
     return branches
 

@@ -31,6 +31,11 @@ class Orders(NamedTuple):
         """The least order of at least `units`, whatever the maximum."""
         return 0 if units <= 0 else max(self.smallest, -(-units // self.multiple) * self.multiple)
 
+    def rounded_down(self, units: int) -> int:
+        """The largest order of at most `units`, whatever the maximum."""
+        packs = units // self.multiple * self.multiple
+        return packs if packs >= self.smallest else 0
+
     def between(self, low: int, high: int) -> Ints:
         high, first = min(high, self.largest), self.rounded_up(max(low, 1))
         limits.require_within((high - first) / self.multiple, limits.STATES_IN_A_PERIOD, "orders to compare", SMALLER)

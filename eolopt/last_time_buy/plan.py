@@ -110,6 +110,13 @@ class Plan:
         return "approximate" if self.intervals or self.lower_bound is not None else "optimal"
 
 
+def by_schedule(model: Model, orders: Ints) -> Columns:
+    """With full foresight: each phase-out schedule, its chance and its order."""
+    line = model.timeline
+    schedules = [" ".join(str(time) for _, time in pending) for pending in line.pending[: len(orders)]]
+    return {"schedule": schedules, "probability": line.root_chance, "order_quantity": orders}
+
+
 def redesign_probability(model: Model, starts: Starts | None) -> float | None:
     """The chance that it is ever started; None for a part that has no redesign."""
     if model.redesign is None:

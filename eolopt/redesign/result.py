@@ -150,7 +150,7 @@ class RedesignResult(_Costed):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ObsolescenceResult(_Costed):
-    """For a part whose time on the market is  The year and technology apply while it stays on sale."""
+    """For a part whose time on the market is uncertain. The year and technology apply while it stays on sale."""
 
     expected_cost: float
     redesign_year: int | None

@@ -20,9 +20,9 @@ class OnGrid(TypedDict):
     step: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Findings:
-    """The fields are those of `WearResult`. Rates are per unit time."""
+    """The part of a `WearResult` that the verifier checks. Rates are per unit time."""
 
     repair_below: float
     restore_to: float
@@ -34,6 +34,8 @@ class Findings:
     cost_components: dict[str, float]
     never_repair_cost_rate: float
     cheapest: str | None
+    """`thresholds`, `never-repair` or `randomized`; None for a given policy."""
     randomized: Randomized | None
     grid: OnGrid | None
+    """The grid SMDP's `cost_rate`, its `step` and its estimated `error`."""
     cdf: list[float]

@@ -6,7 +6,7 @@ from typing import Any
 
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import figure, percent
-from eolopt.wear.findings import OnGrid, Randomized
+from eolopt.wear.findings import Findings
 from eolopt.wear.level import Level
 from eolopt.wear.problem import Wear
 
@@ -14,25 +14,10 @@ _SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class WearResult(Result):
+class WearResult(Result, Findings):
     """Rates are per unit time. The figures are always those of the (s, S) shown, even when `cheapest` is another."""
 
     problem: Wear
-    repair_below: float
-    restore_to: float
-    availability: float
-    repair_rate: float
-    mean_level: float
-    mean_cycle: float
-    cost_rate: float
-    cost_components: dict[str, float]
-    never_repair_cost_rate: float
-    cheapest: str | None
-    """`thresholds`, `never-repair` or `randomized`; None for a given policy."""
-    randomized: Randomized | None
-    grid: OnGrid | None
-    """The grid SMDP's `cost_rate`, its `step` and its estimated `error`."""
-    cdf: list[float]
     transient_cdf: list[list[float]]
     level: Level
 

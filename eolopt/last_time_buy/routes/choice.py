@@ -46,9 +46,9 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
         try:
             return ask(Exact(model, method, _most_exact_work(model, method, effort)))
         except TooLargeError:
-            if method != "auto" and not model.learns:
-                raise
             if method != "auto":
+                if not model.learns:
+                    raise
                 return on_best_route(model, "auto", ask, effort)
     from eolopt.last_time_buy.routes.coarse.route import Coarse
 

@@ -156,8 +156,7 @@ class Floor:
     def _ranges(self, low: int, high: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> Ranges:
         rules = self.model.orders
         first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, self._points)])
-        last = np.append(first[1:] - rules.multiple, high)
-        last[last < rules.smallest] = 0
+        last = np.array([rules.rounded_down(units) for units in (*(first[1:] - 1).tolist(), high)])
         smallest, largest = (orders + float(self.model.stock.serviceable) for orders in (first, last))
         linear, extra = self._fixed + np.minimum(self._slope * first, self._slope * last), self._extra(largest)
         if unavoidable is not None:

@@ -103,4 +103,4 @@ def with_room(model: Model, order: int) -> int:
     orders = model.orders
     margin = min(NEARBY * orders.multiple, max(4 * NEARBY, order // 2))
     most = min(max(order, orders.smallest if orders.smallest < 1000 else 0) + margin, orders.largest)
-    return most // orders.multiple * orders.multiple if most >= orders.smallest else 0
+    return orders.rounded_down(most)

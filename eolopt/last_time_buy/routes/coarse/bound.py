@@ -42,12 +42,9 @@ def lower_bound(model: Model) -> float:
         draw_futures(model, runs, 2.0),
         Allowance.of(model),
     )
-    weights = futures.weights
 
-    def at_least(values: Floats) -> Floats:
-        mean = values @ weights
-        off = weights * (values - mean[:, None])
-        return mean - SAFE * np.linalg.norm(off[:, ::2] - off[:, 1::2], axis=1)
+    def at_least(by_order: Floats) -> Floats:
+        return np.array([each.mean - SAFE * each.error for each in map(futures.estimate, by_order)])
 
     def unavoidable(orders: Ints) -> Unavoidable:
         units, discounted, early = _least_unmet(model, futures, orders)

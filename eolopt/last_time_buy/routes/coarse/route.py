@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.plan import Curve, Figures, Nearby, Periods, Plan, redesign_probability
+from eolopt.last_time_buy.plan import Curve, Figures, Nearby, Periods, Plan, by_schedule, redesign_probability
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
 from eolopt.last_time_buy.routes.coarse.runs import Outcome
 from eolopt.last_time_buy.routes.coarse.search import Planner
@@ -24,9 +24,7 @@ _NOISE = 6
 def _nearby(model: Model, runs: int, best: Outcome) -> Nearby:
     """The same policy at other orders, on the same futures."""
     if len(best.orders) > 1:
-        line = model.timeline
-        schedules = [" ".join(str(time) for _, time in pending) for pending in line.pending[: len(best.orders)]]
-        return Nearby({"schedule": schedules, "probability": line.root_chance, "order_quantity": best.orders})
+        return Nearby(by_schedule(model, best.orders))
     tuner, order = Tuner(model, runs), int(best.orders[0])
     step = max(model.orders.multiple, round(min(8 * tuner.precision, order / 12)))
     orders = sorted({tuner.allowed(order + i * step) for i in range(-3, 4)} | {order})

@@ -61,11 +61,6 @@ class Tuner:
     def allowed(self, units: float) -> int:
         return min(self._rules.rounded_up(math.ceil(units)), self._rules.largest)
 
-    def _below(self, units: int) -> int:
-        """The largest allowed order of at most so many units."""
-        order = units // self._rules.multiple * self._rules.multiple
-        return order if order >= self._rules.smallest else 0
-
     def least_meeting(self, policy: Policy, guess: int) -> int:
         """If no order meets the requirements, the largest that may be tried."""
         step, low, high = max(self._rules.multiple, math.ceil(self.precision)), guess, guess
@@ -74,7 +69,7 @@ class Tuner:
                 return high
             low, high, step = high, self.allowed(high + step), 2 * step
         while low == high and low:
-            low, step = self._below(high - step), 2 * step
+            low, step = self._rules.rounded_down(high - step), 2 * step
             high = low if self.meets(self.at(policy, low)) else high
         while high - low > self.precision and low < (middle := self.allowed((low + high) // 2)) < high:
             low, high = (low, middle) if self.meets(self.at(policy, middle)) else (middle, high)
@@ -85,7 +80,7 @@ class Tuner:
         order, smallest_step = max(guess, least), max(self._rules.multiple, self.precision)
         step = max(round(8 * self.precision), self._rules.multiple)
         while step >= smallest_step:
-            options = [order, max(self._below(order - step), least), self.allowed(order + step)]
+            options = [order, max(self._rules.rounded_down(order - step), least), self.allowed(order + step)]
             best = min(options, key=lambda option: self.at(policy, option).cost)
             order, step = best, step if best != order else step // 2
         return self.at(policy, order)

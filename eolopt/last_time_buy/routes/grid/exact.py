@@ -13,7 +13,7 @@ from eolopt.core.kind import Method
 from eolopt.core.simulation import Z95
 from eolopt.engine.program import Program, require_readable
 from eolopt.last_time_buy.model import Model, Prices
-from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, redesign_probability
+from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, by_schedule, redesign_probability
 from eolopt.last_time_buy.policy import FREE, Policy, Rule
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import matrices
@@ -142,14 +142,6 @@ def _nearby_with_requirements(search: Search, choice: Choice) -> Nearby:
     return Nearby({"order_quantity": orders[shown], **totals.service(model.expected_demand), **met})
 
 
-def _by_schedule(model: Model, orders: Ints, costs: Floats) -> Nearby:
-    timeline = model.timeline
-    schedules = [" ".join(str(time) for _, time in pending) for pending in timeline.pending[: len(orders)]]
-    return Nearby(
-        {"schedule": schedules, "probability": timeline.root_chance, "order_quantity": orders, "expected_cost": costs}
-    )
-
-
 def _with_sampling_error(plan: Plan, model: Model, by_root: Floats) -> Plan:
     chance = model.timeline.root_chance
     mean = chance @ by_root
@@ -177,7 +169,7 @@ def _plan(search: Search, choice: Choice) -> Plan:
     if model.timeline.sampled or len(mixture.start) > 1:
         by_root = np.tensordot(mixture.shares, [sweeper.totals(w, rule)[roots, positions] for w in mixture.weights], 1)
     if len(mixture.start) > 1:
-        table = _by_schedule(model, orders, Totals.of(by_root).cost)
+        table = Nearby({**by_schedule(model, orders), "expected_cost": Totals.of(by_root).cost})
     if allowance.limits_anything:
         nearby = partial(Nearby, *(table or _nearby_with_requirements(search, choice)))
     else:
