@@ -48,6 +48,12 @@ class Simulation:
     _solved: Mapping[str, float]
     costs: Floats
     notes: tuple[str, ...] = ()
+    _shares: tuple[str, ...] = ()
+    """The figures that lie between 0 and 1, though a run's own value, and so their estimate, may not."""
+
+    def _estimate(self, name: str) -> list[float]:
+        found = interval(self._samples[name])
+        return np.clip(found, 0, 1).tolist() if name in self._shares else list(found)
 
     @cached_property
     def estimates(self) -> Frame:
@@ -55,10 +61,10 @@ class Simulation:
         rows = [
             {
                 "figure": name,
-                **dict(zip(("mean", "low", "high"), interval(samples), strict=True)),
+                **dict(zip(("mean", "low", "high"), self._estimate(name), strict=True)),
                 "solved": self._solved[name],
             }
-            for name, samples in self._samples.items()
+            for name in self._samples
         ]
         return frame(rows, "figure")
 

@@ -193,4 +193,4 @@ class Player:
 def simulate(model: Model, plan: Plan, runs: int, random: Generator) -> Simulation:
     figures = Player(model, plan.orders, plan.policy).figures(runs, random)
     solved = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
-    return Simulation(figures, solved, figures["expected_cost"])
+    return Simulation(figures, solved, figures["expected_cost"], (), ("fill_rate",))

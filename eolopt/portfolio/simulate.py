@@ -33,4 +33,4 @@ def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulatio
         "parts_expected_short": short,
     }
     note = "Parts are drawn independently. If their demands rise and fall together, the total spreads more widely."
-    return Simulation(samples, result.totals, cost, (note,))
+    return Simulation(samples, result.totals, cost, (note,), ("fill_rate",))

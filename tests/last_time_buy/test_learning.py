@@ -134,6 +134,8 @@ def test_a_dear_shortage_is_no_dearer_than_never_repairing():
 def test_a_part_that_orders_nothing_meets_no_demand():
     result = eolopt.solve(case("learning/orders-nothing"))
     assert (result.order_quantity, 0 <= result.fill_rate < 1e-5) == (0, True)
+    # These runs have more demand than expected, all of it short.
+    assert eolopt.simulate(result, seed=2).estimates.loc["fill_rate", ["mean", "low"]].tolist() == [0, 0]
 
 
 @pytest.mark.parametrize(
