@@ -19,6 +19,7 @@ from eolopt.core.words import quoted
 _T = TypeVar("_T")
 _V = TypeVar("_V")
 _NUMBER_TEXT = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*%?\s*$"
+_TIMES = ("x", "\N{MULTIPLICATION SIGN}")
 SUM_TOLERANCE = 1e-9
 
 scenario_folder: ContextVar[Path | None] = ContextVar("scenario_folder", default=None)
@@ -109,6 +110,23 @@ def argument(name: str, value: Any, kind: Real) -> float:
         raise ScenarioError(f"{name}: {error}") from None
 
 
+@dataclass(frozen=True)
+class Money(Reader):
+    """An amount, or a multiple of the price such as `4x`, which stays text."""
+
+    amount: Real
+
+    def read(self, value: Any) -> float | str:
+        if isinstance(value, str) and (text := value.strip().lower()).endswith(_TIMES):
+            if not re.match(_NUMBER_TEXT, text[:-1]):
+                raise ValueError(f"{quoted(value)} is not a number, or a multiple of the price. Write 250, or 4x.")
+            return f"{self.amount.read(text[:-1]):.15g}x"
+        return self.amount.read(value)
+
+    def schema(self) -> dict[str, Any]:
+        return self.amount.schema() | {"pattern": _NUMBER_TEXT.replace("%?", "[%xX]?"), "$comment": "multiple"}
+
+
 class _Label(Reader):
     def read(self, value: Any) -> str | int:
         if isinstance(value, bool):
@@ -179,6 +197,8 @@ Discount = Annotated[float, Real(low=0, high=1, strict=True)]
 Count = Annotated[int, Real(low=0, whole=True)]
 PositiveCount = Annotated[int, Real(low=1, whole=True)]
 Horizon = Annotated[int, Real(1, limits.HORIZON, whole=True, remedy=f"Use 1 to {limits.HORIZON:,} periods.")]
+Cost = Annotated[float | str, Money(Real(low=0))]
+SignedCost = Annotated[float | str, Money(Real())]
 Label = Annotated[str | int, _Label()]
 Flag = Annotated[bool, _Flag()]
 AnyCase = BeforeValidator(_fold)

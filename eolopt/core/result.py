@@ -51,6 +51,8 @@ class Result(ABC):
     method: str
     check: Check
     status: str = "optimal"
+    warnings: tuple[str, ...] = ()
+    """Doubts that could change the decision."""
     notes: tuple[str, ...] = ()
     read: str | None = None
     """What was read from a table of demand history, if there is one."""
@@ -77,7 +79,7 @@ class Result(ABC):
             head["name"] = self.problem.name
         if self.read is not None:
             head["read"] = self.read
-        return plain({**head, **self._figures(), "notes": self.notes, **self._details()})
+        return plain({**head, **self._figures(), "warnings": self.warnings, "notes": self.notes, **self._details()})
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary().decision}>"
@@ -88,7 +90,9 @@ class Result(ABC):
             for label, text in [*self._summary().facts, *checks_of(self)]
         )
         read = f"<p>Read {html.escape(self.read)}</p>" if self.read else ""
-        parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p>{read}<table>{rows}</table>"]
+        parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p>"]
+        parts += [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
+        parts.append(f"{read}<table>{rows}</table>")
         parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
         for table in self._tables():
             if table.brief:

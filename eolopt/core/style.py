@@ -11,11 +11,13 @@ from matplotlib import rcsetup, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from eolopt.core.calendar import Calendar
 from eolopt.core.words import figure as number
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart. Dashes back it up.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", "-.", ":") * 2
+_MOST_DATES = 6
 GREY = "#555555"
 _UNITS = {
     **dict.fromkeys(("cost", "expected_cost", "total_cost"), "money"),
@@ -77,6 +79,19 @@ def label(axes: Axes, x: str, y: str, whole_x: bool = False, share_y: bool = Fal
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize="small")
+
+
+def name_periods(axes: Axes, calendar: Calendar) -> None:
+    """Show an axis of periods as dates, if there are any. Ticks are whole quarters or years apart where they can be."""
+    if not calendar.is_dated:
+        return
+    low, high = axes.get_xlim()
+    per_year = calendar.per_year()
+    steps = [1, 2, per_year // 4, per_year // 2, *(per_year * years for years in (1, 2, 5, 10, 50, 1000))]
+    step = min(step for step in steps if step and (high - low) / step <= _MOST_DATES)
+    ticks = range(0, int(high) + 1, step)
+    axes.set_xticks(ticks, [calendar.label(period) for period in ticks])
+    axes.set(xlabel="", xlim=(low, high))
 
 
 def mark(axes: Axes, x: float, text: str | None = None) -> None:

@@ -4,8 +4,12 @@ import difflib
 from collections.abc import Iterable
 
 
-def money(amount: float) -> str:
-    return f"{round(amount, 2) + 0.0:,.2f}"
+def money(amount: float, currency: str | None = None, digits: int = 2) -> str:
+    """Such as `EUR 1,234.50` or `$1,234.50`."""
+    text = f"{round(amount, digits) + 0.0:,.{digits}f}"
+    if not currency:
+        return text
+    return f"{currency} {text}" if currency[-1].isalpha() or text.startswith("-") else f"{currency}{text}"
 
 
 def figure(value: float) -> str:

@@ -3,13 +3,15 @@
 import math
 import numbers
 import re
+from collections.abc import Callable
 from typing import Any
 
 from eolopt.core.result import Frame
 from eolopt.core.words import figure, money, percent
 
 _SHARES = re.compile(r"fill_rate|probability|availability|share|promised|achieved")
-_MONEY = re.compile(r"cost|purchase|holding|saving|spending|operating|maintenance|redesign$|^total$")
+_MONEY = re.compile(r"cost|price|write_off|purchase|holding|saving|spending|operating|maintenance|redesign$|^total$")
+_FORMS: dict[str, Callable[[float], str]] = {"share": percent, "money": money, "plain": figure}
 
 
 def kind_of(column: object) -> str:
@@ -42,7 +44,7 @@ def cell(value: Any, kind: str) -> str:
         return str(value)
     if isinstance(value, int):
         return str(value)
-    return {"share": percent, "money": money, "plain": figure}[kind](float(value))
+    return _FORMS[kind](float(value))
 
 
 def heading(column: object) -> str:

@@ -35,6 +35,7 @@ class Document:
     checks: Sequence[tuple[str, str]] = ()
     inputs: Sequence[tuple[str, Any]] = ()
     read: str | None = None
+    warnings: Sequence[str] = ()
 
 
 def _inputs(value: Any, key: Key = ()) -> Iterator[tuple[str, Any]]:
@@ -68,7 +69,15 @@ def document_of(answer: Any, brief: bool = False) -> Document:
             inputs[-1] = "...", "The rest is in the scenario."
         title = problem.model if problem.name is None else f"{problem.name} ({problem.model})"
         return Document(
-            title, summary.decision, sheets, summary.facts, answer.notes, checks_of(answer), inputs, answer.read
+            title,
+            summary.decision,
+            sheets,
+            summary.facts,
+            answer.notes,
+            checks_of(answer),
+            inputs,
+            answer.read,
+            answer.warnings,
         )
     if isinstance(answer, Simulation):
         estimates = Sheet("estimates", "Means with 95% intervals, beside the solver's values", answer.estimates)

@@ -79,10 +79,19 @@ def write_workbook(document: Document, path: Path) -> None:
             _put(sheet, row, 1, value, wrapped)
 
     notes = [("Note", note) for note in document.notes]
+    warnings = [("Warning", warning) for warning in document.warnings]
     read = [("Read", document.read)] if document.read else []
     pairs_sheet(
         "Summary",
-        [("Report", document.title), ("Decision", document.decision), *read, *document.facts, *document.checks, *notes],
+        [
+            ("Report", document.title),
+            ("Decision", document.decision),
+            *warnings,
+            *read,
+            *document.facts,
+            *document.checks,
+            *notes,
+        ],
     )
     for source in document.sheets:
         _table_sheet(book, source, styles)

@@ -56,6 +56,8 @@ def show(answer: Any) -> None:
     console, document = _console(), document_of(answer, brief=True)
     name = answer.problem.name if isinstance(answer, Result) else None
     console.print(_text(f"{'' if name is None else f'{name}: '}{document.decision}", "bold"), soft_wrap=True)
+    for warning in document.warnings:
+        console.print(_text(f"Warning: {warning}", "yellow"), soft_wrap=True)
     console.print(_text(f"Read {document.read}\n" if document.read else ""), soft_wrap=True)
     facts = Table.grid(padding=(0, 2))
     facts.add_column()

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from itertools import pairwise
 
 import numpy as np
@@ -41,6 +42,8 @@ class Calendar:
     """Every period from the oldest to the newest, those that the table skips included."""
     positions: Ints
     """For each text: its period, PARTIAL or UNREAD."""
+    first_day: Callable[[int], date] | None = None
+    """Of the period at a position, which may be past the last; None if the periods have no dates."""
 
 
 def labels_of(table: Table, texts: Sequence[str], order: str | None) -> dict[str, Label]:
@@ -59,7 +62,9 @@ def _calendar(table: Table, scale: Scale, ends: tuple[int, int] | None = None) -
     limits.require_within(last - first + 1, limits.HORIZON, f"periods in {table.name}", remedy)
     inside = (first <= scale.numbers) & (scale.numbers <= last)
     names = [scale.name(number) for number in range(first, last + 1)]
-    return Calendar(scale.unit, names, np.where(inside, scale.numbers - first, PARTIAL))
+    start = scale.start
+    first_day = None if start is None else lambda position: start(first + position)
+    return Calendar(scale.unit, names, np.where(inside, scale.numbers - first, PARTIAL), first_day)
 
 
 def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Bools, Floats
+from eolopt.core.calendar import PER_YEAR, Calendar
 from eolopt.core.words import counted, listed
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.history.entries import Entries
@@ -37,6 +38,8 @@ class History:
     """All of it, whether stated or proposed."""
     left_out: tuple[str, ...]
     notes: tuple[str, ...]
+    calendar: Calendar
+    """That of a plan which follows it: period 0 is the one after its last."""
 
     @property
     def account(self) -> str:
@@ -120,7 +123,13 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
         layout,
         tuple(left_out),
         (*table.cells.notes, *_notes(entries, layout, cleaning, bool((rows == 0).any()))),
+        _calendar_after(entries, int(np.flatnonzero(spoken).max(initial=-1))),
     )
+
+
+def _calendar_after(entries: Entries, last: int) -> Calendar:
+    unit, first_day = entries.calendar.unit, entries.calendar.first_day
+    return Calendar(unit, first_day(last + 1) if first_day else None) if unit in PER_YEAR else Calendar()
 
 
 def _period_by_period(total: Floats, known: Bools, layout: HistoryLayout) -> tuple[Floats, Bools]:

@@ -1,0 +1,254 @@
+"""Dates and lengths of time as people write them, and the calendar that turns them into periods."""
+
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Annotated, Any, Literal, NamedTuple
+
+from eolopt.core import limits
+from eolopt.core.fields import AnyCase, Reader, Real
+from eolopt.core.words import quoted
+
+PER_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+_DAYS_IN = {"day": 1, "week": 7}
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {
+    spelling: number for number, name in enumerate(_MONTH_NAMES.split(), start=1) for spelling in (name, name[:3])
+}
+_LENGTH = re.compile(rf"(\d+\.?\d*)\s*({'|'.join(PER_YEAR)})s?")
+_OTHER_DATE = re.compile(r"\d{1,4}([./-]\d{1,4}){2}|\d{1,2}[/-]\d{2,4}|\d{4}/\d{1,2}")
+_AS_DATE = "Write a date as 2033-12-31, 2033-12, 2033Q4 or 2033-W52."
+_NO_PERIOD = "needs `period`. Add one, such as period: month."
+_YEARS = range(1900, 3000)
+_ROUNDING = 1e-9
+
+
+class _Days(NamedTuple):
+    """The days that a date covers: one, a week, a month, a quarter or a year."""
+
+    first: date
+    last: date
+
+
+def _month_number(day: date) -> int:
+    return 12 * day.year + day.month - 1
+
+
+def _month_start(number: int) -> date:
+    year, month = divmod(number, 12)
+    return date(min(year, date.max.year), month + 1, 1)
+
+
+def _months(year: int, month: int, count: int) -> _Days:
+    first = date(year, month, 1)
+    return _Days(first, _month_start(_month_number(first) + count) - timedelta(days=1))
+
+
+def _days_of(text: str) -> _Days | None:
+    """None if the text has no date's form. Raises ValueError if there is no such date."""
+    text = text.lower()
+    if found := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)([ t]00:00(:00)?)?", text):
+        day = date(int(found[1]), int(found[2]), int(found[3]))
+        return _Days(day, day)
+    if (found := re.fullmatch(r"(\d\d?) ([a-z]+) (\d{4})", text)) and found[2] in _MONTHS:
+        day = date(int(found[3]), _MONTHS[found[2]], int(found[1]))
+        return _Days(day, day)
+    if found := re.fullmatch(r"(\d{4})-(\d\d?)", text):
+        return _months(int(found[1]), int(found[2]), 1)
+    if (found := re.fullmatch(r"([a-z]+)[ -](\d{4})", text)) and found[1] in _MONTHS:
+        return _months(int(found[2]), _MONTHS[found[1]], 1)
+    if found := re.fullmatch(r"(?P<year>\d{4})[ -]?q(?P<quarter>\d)", text) or re.fullmatch(
+        r"q(?P<quarter>\d)[ -](?P<year>\d{4})", text
+    ):
+        return _months(int(found["year"]), 3 * int(found["quarter"]) - 2, 3)
+    if found := re.fullmatch(r"(\d{4})[ -]?w(\d\d?)", text):
+        monday = date.fromisocalendar(int(found[1]), int(found[2]), 1)
+        return _Days(monday, monday + timedelta(days=6))
+    return None
+
+
+def _date_text(value: Any) -> str | None:
+    """A date as text, or None if the value is something else. A frame's periods and timestamps count as dates."""
+    if isinstance(value, date):
+        value = f"{value.year:04}-{value.month:02}-{value.day:02}"
+    elif hasattr(value, "start_time") or type(value).__name__ == "datetime64":
+        value = str(value).partition("/")[0].partition("T")[0]
+    if not isinstance(value, str):
+        return None
+    text = " ".join(value.split())
+    try:
+        days = _days_of(text)
+    except (ValueError, OverflowError):
+        raise ValueError(f"{quoted(value)} is not in the calendar. {_AS_DATE}") from None
+    if days is None and _OTHER_DATE.fullmatch(text):
+        raise ValueError(f"{quoted(value)} can be read in more than one way. {_AS_DATE}")
+    if days is not None and days.first.year not in _YEARS:
+        raise ValueError(f"{quoted(value)} is too far from today. Correct its year.")
+    return text if days else None
+
+
+def is_date(value: object) -> bool:
+    """Of a value that one of this module's fields has read."""
+    return isinstance(value, str) and not _LENGTH.fullmatch(value)
+
+
+@dataclass(frozen=True)
+class _InPeriods(Reader):
+    """A number of periods, or a length such as `18 months`, or perhaps a date. The last two stay text."""
+
+    count: Real
+    takes_dates: bool
+
+    def read(self, value: Any) -> float | str:
+        if isinstance(value, str) and _LENGTH.fullmatch(text := value.strip().lower()):
+            return text
+        if (dated := _date_text(value)) is not None:
+            if not self.takes_dates:
+                raise ValueError(
+                    f"{quoted(dated)} is a date, and this is a length of time. Write one, such as 6 months."
+                )
+            return dated
+        if isinstance(value, str) and not re.fullmatch(r"[-+\d.,'eE% ]+", value):
+            others = "a date such as 2033-12, or a length" if self.takes_dates else "or a length"
+            raise ValueError(f"{quoted(value)} is not a number. Write a number of periods, {others} such as 6 months.")
+        return self.count.read(value)
+
+    def schema(self) -> dict[str, Any]:
+        number = {key: value for key, value in self.count.schema().items() if key != "pattern"}
+        return number | {"pattern": r"\d", "$comment": "date, or length" if self.takes_dates else "length"}
+
+
+class _Date(Reader):
+    def read(self, value: Any) -> str:
+        if isinstance(value, numbers.Real | str) and re.fullmatch(r"\d{4}", str(value)):
+            value = f"{value}-01"  # Where no count can be meant, a bare number is a year.
+        if (text := _date_text(value)) is None:
+            raise ValueError(f"{quoted(value)} is not a date. {_AS_DATE}")
+        return text
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": ["string", "integer"], "$comment": "date"}
+
+
+_COUNT = Real(0, whole=True)
+_HORIZON = Real(1, limits.HORIZON, whole=True, remedy=f"Use 1 to {limits.HORIZON:,} periods.")
+PeriodName = Annotated[Literal["day", "week", "month", "quarter", "year"], AnyCase]
+Date = Annotated[str, _Date()]
+Time = Annotated[int | str, _InPeriods(_COUNT, takes_dates=True)]
+End = Annotated[int | str, _InPeriods(_HORIZON, takes_dates=True)]
+WholeLength = Annotated[int | str, _InPeriods(_COUNT, takes_dates=False)]
+MeanLength = Annotated[float | str, _InPeriods(Real(1, remedy="Nothing takes less than a period."), takes_dates=False)]
+
+
+def read_time(value: Any) -> int | str:
+    """As the field `Time` reads it. Raises ValueError."""
+    time = _InPeriods(_COUNT, takes_dates=True).read(value)
+    return time if isinstance(time, str) else int(time)
+
+
+def read_end(value: Any) -> int | str:
+    """As the field `End` reads it. Raises ValueError."""
+    end = _InPeriods(_HORIZON, takes_dates=True).read(value)
+    return end if isinstance(end, str) else int(end)
+
+
+def first_day_of(text: str) -> date:
+    """Of a date that a field has read."""
+    days = _days_of(text)
+    assert days is not None
+    return days.first
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How long a period is and when period 0 begins, as far as those are known.
+
+    Weeks count from the start's day, and quarters and years from its month. Its methods take values that a field has
+    read, and raise ValueError with the remedy.
+    """
+
+    period: str | None = None
+    start: date | None = None
+
+    @property
+    def is_dated(self) -> bool:
+        return self.period is not None and self.start is not None
+
+    def per_year(self, what: str = "a yearly rate") -> int:
+        if self.period is None:
+            raise ValueError(f"{what} {_NO_PERIOD}")
+        return PER_YEAR[self.period]
+
+    def length(self, value: float | str) -> float:
+        """In periods."""
+        if not isinstance(value, str):
+            return value
+        found = _LENGTH.fullmatch(value)
+        assert found is not None
+        per_year = self.per_year(quoted(value))
+        if found[2] in _DAYS_IN and self.period in _DAYS_IN:
+            return float(found[1]) * _DAYS_IN[found[2]] / _DAYS_IN[self.period]
+        return float(found[1]) * per_year / PER_YEAR[found[2]]
+
+    def whole_length(self, value: int | str) -> int:
+        """In periods, rounded up."""
+        return int(_COUNT.read(math.ceil(self.length(value) - _ROUNDING)))
+
+    def index(self, value: int | str) -> int:
+        """The period that holds a date, or the time that is so long after the start."""
+        if not (isinstance(value, str) and is_date(value)):
+            return int(_COUNT.read(math.floor(self.length(value) + _ROUNDING)))
+        return max(self.holding(self._checked(value).first), 0)
+
+    def through(self, value: int | str) -> int:
+        """The number of periods that cover a length of time, or that reach through a date."""
+        if not isinstance(value, str):
+            return value
+        periods = self.holding(self._checked(value).last) + 1 if is_date(value) else self.whole_length(value)
+        if not 1 <= periods <= limits.HORIZON:
+            raise ValueError(f"{quoted(value)} makes {periods:,} periods. {_HORIZON.remedy}")
+        return periods
+
+    def first_day(self, period: int) -> date:
+        assert self.period is not None and self.start is not None
+        if self.period in _MONTHS_IN:
+            return _month_start(_month_number(self.start) + period * _MONTHS_IN[self.period])
+        return self.start + timedelta(days=period * _DAYS_IN[self.period])
+
+    def label(self, period: int) -> str:
+        """A period's date, such as 2027-01; or `period 12`, where there are no dates."""
+        if not self.is_dated:
+            return f"period {period}"
+        day = self.first_day(period)
+        if self.period in _DAYS_IN:
+            return day.isoformat()
+        if self.period == "quarter" and day.month % 3 == 1:
+            return f"{day.year}Q{day.month // 3 + 1}"
+        return str(day.year) if self.period == "year" and day.month == 1 else f"{day.year}-{day.month:02}"
+
+    def keys(self, from_period: int = 0) -> dict[str, str]:
+        """As a scenario's `period` and `start`, for a plan that begins in that period."""
+        if self.period is None:
+            return {}
+        return {"period": self.period} | ({"start": self.first_day(from_period).isoformat()} if self.start else {})
+
+    def holding(self, day: date) -> int:
+        """The period that holds a day. It is negative before the start."""
+        assert self.period is not None and self.start is not None
+        if self.period in _MONTHS_IN:
+            return (_month_number(day) - _month_number(self.start)) // _MONTHS_IN[self.period]
+        return (day - self.start).days // _DAYS_IN[self.period]
+
+    def _checked(self, text: str) -> _Days:
+        days = _days_of(text)
+        assert days is not None
+        if self.period is None:
+            raise ValueError(f"the date {text} needs `period` and `start`. Add them, such as period: month.")
+        if self.start is None:
+            raise ValueError(f"the date {text} needs `start`, the date of period 0. Add it.")
+        if self.holding(days.last) < 0:
+            raise ValueError(f"{text} is before the start, {self.label(0)}. Give a later date, or an earlier `start`.")
+        return days
