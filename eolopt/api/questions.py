@@ -52,7 +52,8 @@ def critical_ratio(
 def replan(problem: _P, *arguments: object, **known: object) -> _P:
     """What remains of a problem part-way through, as a problem to solve.
 
-    For a last-time buy: `replan(part, period, serviceable, repairable=0, arrived=None, used=, redesign_started=)`.
+    For a last-time buy: `replan(part, period, serviceable, repairable=0, arrived=None, used=, redesign_started=)`,
+    with `ordered=` before a late delivery. A period is a number or a date.
     For a redesign: `replan(problem, year, availability=None)`.
     """
     with progress.shown():

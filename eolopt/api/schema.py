@@ -63,11 +63,12 @@ def _kind(node: dict[str, Any]) -> str:
     if "anyOf" in node:
         return ", ".join(node["anyOf"][0]["enum"])
     if node["type"] == ["string", "integer"]:
-        return "name"
+        return "date" if node.get("$comment") == "date" else "name"
     name = node["type"][0] if isinstance(node["type"], list) else node["type"]
     signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}
     ends = " and ".join(f"{sign} {node[key]:,.12g}" for key, sign in signs.items() if key in node)
-    return f"{_KINDS.get(name, name)} {ends}".strip()
+    kind = f"{_KINDS.get(name, name)} {ends}".strip()
+    return f"{kind}, or {node['$comment']}" if "$comment" in node else kind
 
 
 def _rows(section: dict[str, Any], definitions: dict[str, Any], prefix: str = "") -> Iterator[str]:

@@ -27,7 +27,7 @@ _NOTHING_YET = SoFar()
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """Total demand with mean M has the variance variance_to_mean·M + (error·M)², unless it is Bernoulli."""
+    """Total demand with mean M has the variance variance_to_mean·M + (error·M)², unless a period's is bounded."""
 
     means: Floats
     """Units in each period, as forecast."""
@@ -35,6 +35,19 @@ class Law:
     variance_to_mean: float = 1.0
     error: float = 0.0
     so_far: SoFar = _NOTHING_YET
+    table: Floats | None = None
+    """The user's own chances of 0, 1, 2, ... units, in every period whose mean is not 0."""
+
+    @property
+    def most(self) -> int | None:
+        """The largest demand in a period, if there is one."""
+        if self.table is not None:
+            return len(self.table) - 1
+        return 1 if self.bernoulli else None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.most is not None
 
     def pace(self, expected: Floats | float = 0.0, used: Ints | int = 0) -> Floats:
         """The factor on the forecast, once so many units are `used` since period 0 where so many were `expected`."""
@@ -61,7 +74,10 @@ class Law:
     def as_keys(self) -> dict[str, object]:
         """As the `demand` of a scenario."""
         keys: dict[str, object] = {"distribution": "bernoulli", "mean": self.means.tolist()}
-        if not self.bernoulli:
+        if self.table is not None:
+            chances = {units: chance for units, chance in enumerate(self.table.tolist()) if chance}
+            keys = {"distribution": "table", "probabilities": chances}
+        elif not self.bernoulli:
             spread = {"variance_to_mean": self.variance_to_mean, "forecast_error": self.error}
             keys |= {"distribution": "negative-binomial", **spread}
         return keys | {"so_far": self.so_far._asdict()} if any(self.so_far) else keys

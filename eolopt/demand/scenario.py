@@ -1,146 +1,81 @@
-"""A scenario's `demand`: stated, or fitted to a history."""
+"""A scenario's `demand` in numbers: stated, worked out from failures, or fitted to a history."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
 
+from eolopt.core import limits
 from eolopt.core.arrays import Floats
+from eolopt.core.calendar import Calendar
 from eolopt.core.errors import Fault, ScenarioError
-from eolopt.core.fields import (
-    AnyCase,
-    Count,
-    Label,
-    NonNegative,
-    OneOrMany,
-    Positive,
-    Probability,
-    Real,
-    one_or_many,
-)
-from eolopt.core.problem import Section
 from eolopt.core.words import figure, suggestion
+from eolopt.demand.keys import Demand, InstalledBase, Trend
 from eolopt.demand.law import Law, SoFar
 from eolopt.files.tables.cells import name_of
 from eolopt.files.tables.doubt import settled_under
-from eolopt.files.tables.layout import HistoryLayout, HistoryTables
-from eolopt.files.tables.sources import HeldFrame, Source, TableSource
+from eolopt.files.tables.layout import HistoryLayout
+from eolopt.files.tables.sources import HeldFrame, Source
 
 if TYPE_CHECKING:
     from eolopt.demand.forecast import Estimate
     from eolopt.files.tables.history.frame import History
 
-_History = Annotated[
-    Annotated[TableSource, Tag("~one")] | Annotated[tuple[NonNegative | None, ...], Tag("~many")],
-    Discriminator(one_or_many),
-]
 
-
-class InstalledBase(Section):
-    past: OneOrMany[Positive] = Field(description="Systems in use today, or in each period of the history.")
-    future: tuple[NonNegative, ...] = Field(description="Systems in use in each period of the horizon.")
-
-
-class Trend(Section):
-    """What the planner knows of the future, beyond the history."""
-
-    decline: Probability | None = Field(
-        default=None, description="The share by which the mean falls each period, from now on."
-    )
-    installed_base: InstalledBase | None = Field(default=None, description="Demand is in proportion to it.")
-
-    def _faults(self) -> Iterator[Fault]:
-        if self.decline is not None and self.installed_base is not None:
-            yield Fault(("decline",), "installed_base is given too, and the fall would count twice. Keep one.")
+def _base_over_time(trend: Trend) -> tuple[Floats, tuple[float, ...]] | None:
+    """The past and the future of an installed base that scales a mean or a history."""
+    base = trend.installed_base
+    if base is None:
+        return None
+    if not isinstance(base, InstalledBase) or base.past is None:
+        message = "this needs a failure_rate or an mtbf. To scale a mean or a history, give its `past` and `future`."
+        raise ScenarioError([Fault(("demand", "installed_base"), message)])
+    return np.atleast_1d(base.past), base.future
 
 
 def past_base(trend: Trend, periods: int) -> Floats:
     """The installed base over the history, relative to today's."""
-    past = np.atleast_1d(trend.installed_base.past if trend.installed_base else 1.0)
+    base = _base_over_time(trend)
+    past = np.ones(1) if base is None else base[0]
     if len(past) not in (1, periods):
         message = f"{len(past)} values for a history of {periods} periods. Give today's, or one for each."
         raise ScenarioError([Fault(("demand", "installed_base", "past"), message)])
     return np.ones(periods) * past / past[-1]
 
 
+def _declining(trend: Trend, horizon: int) -> Floats:
+    return (1.0 - (trend.decline or 0.0)) ** np.arange(horizon)
+
+
 def _future_factors(trend: Trend, horizon: int) -> Floats:
     """Each period's mean demand, relative to today's."""
-    if trend.installed_base is None:
-        return (1.0 - (trend.decline or 0.0)) ** np.arange(horizon)
-    past, future = np.atleast_1d(trend.installed_base.past), trend.installed_base.future
+    if (base := _base_over_time(trend)) is None:
+        return _declining(trend, horizon)
+    past, future = base
     if len(future) < horizon or not len(past):
         message = f"{len(future)} future values for {horizon} periods. Give one for each, and today's in `past`."
         raise ScenarioError([Fault(("demand", "installed_base"), message)])
     return np.array(future[:horizon]) / past[-1]
 
 
-def forecast_law(trend: Trend, estimate: "Estimate", horizon: int) -> Law:
-    """One part's forecast over the horizon. The planner's trend replaces the fitted one."""
+def forecast_law(trend: Trend, estimate: "Estimate", horizon: int, skipped: int = 0) -> Law:
+    """One part's forecast over the horizon. The planner's trend replaces the fitted one.
+
+    So many periods are `skipped` between the end of the history and period 0.
+    """
     stated = trend.decline is not None or trend.installed_base is not None
-    ahead = np.zeros(horizon) if stated else np.arange(horizon)
+    ahead = np.zeros(horizon) if stated else skipped + np.arange(horizon)
     means = (estimate.mean(0.5 + ahead) * _future_factors(trend, horizon)).round(12)
-    return Law(means, variance_to_mean=float(estimate.variance_to_mean), error=float(estimate.error(horizon)))
+    error = float(estimate.error(skipped + horizon))
+    return Law(means, variance_to_mean=float(estimate.variance_to_mean), error=error)
 
 
-class DemandSoFar(Section):
-    expected: NonNegative = Field(description="The units that this forecast expected before period 0.")
-    used: Count = Field(description="The units that were asked for in that time, met or not.")
-
-
-class Demand(Trend):
-    distribution: Annotated[Literal["bernoulli", "poisson", "negative-binomial"], AnyCase] | None = Field(
-        default=None, description="The distribution of a period's demand; needed with `mean`."
-    )
-    mean: OneOrMany[NonNegative] | None = Field(
-        default=None, description="Units a period before any phase-out: a number, or one a period."
-    )
-    variance_to_mean: Annotated[float, Real(1, 1e12, remedy="A negative binomial has 1 or more.")] | None = Field(
-        default=None, description="How lumpy a negative binomial is; 1 is Poisson."
-    )
-    forecast_error: Annotated[float, Real(0, 1e3)] = Field(
-        default=0, description="How far off the mean itself may be, as its standard deviation over it, such as 0.3."
-    )
-    so_far: DemandSoFar | None = Field(
-        default=None, description="What demand has shown since the forecast was made. `replan` fills it in."
-    )
-    history: _History | None = Field(
-        default=None, description="In place of the keys above: past demand, oldest first, or a table of it."
-    )
-    part: Label | None = Field(
-        default=None, description="Which part of a history table this is; the others help the fit."
-    )
-    tables: HistoryTables = HistoryTables()
-
-    def _faults(self) -> Iterator[Fault]:
-        yield from super()._faults()
-        if self.history is not None:
-            for key in ("distribution", "mean", "variance_to_mean", "forecast_error", "so_far"):
-                if getattr(self, key):
-                    yield Fault((key,), "history is given too, and this is fitted from it. Remove one of them.")
-            return
-        if self.distribution is None:
-            yield Fault(
-                ("distribution",), "this key is missing. Add bernoulli, poisson or negative-binomial; or give history."
-            )
-        if self.mean is None:
-            yield Fault(("mean",), "this key is missing. Add the units a period; or give history.")
-        lumpy = self.distribution == "negative-binomial"
-        if lumpy and self.variance_to_mean is None:
-            yield Fault(("variance_to_mean",), "negative-binomial demand needs this key. Add it, such as 2.")
-        if self.distribution and not lumpy and self.variance_to_mean not in (None, 1):
-            yield Fault(("variance_to_mean",), f"{self.distribution} demand has none. Use negative-binomial.")
-        if self.distribution == "bernoulli" and self.forecast_error:
-            yield Fault(("forecast_error",), "bernoulli demand cannot be scaled by an unknown factor. Use poisson.")
-        if 3 < self.forecast_error <= 100 and self.forecast_error % 5 == 0:
-            yield Fault(
-                ("forecast_error",),
-                f'{self.forecast_error:g} looks like a percentage. Write "{self.forecast_error:g}%".',
-            )
+def periods_skipped(history: Calendar, plan: Calendar) -> int:
+    """Between the end of a history and a plan's period 0."""
+    return max(history.holding(plan.start), 0) if history.is_dated and plan.start else 0
 
 
 @dataclass(frozen=True)
@@ -152,26 +87,78 @@ class Resolved:
     read: str | None = None
 
 
-def resolved(demand: Demand, horizon: int) -> Resolved:
+def calendar_after(demand: Demand, period: str | None) -> Calendar:
+    """What a table of history says of the calendar. `period` is the scenario's own, by which it is added up."""
+    return _history_of(demand, period).calendar if isinstance(demand.history, Path | HeldFrame) else Calendar()
+
+
+def _history_of(demand: Demand, period: str | None) -> "History":
+    assert isinstance(demand.history, Path | HeldFrame)
+    layout = demand.tables.layout(demand.tables.history)
+    if period and layout.period not in (None, period):
+        message = f"the history is added up by the {layout.period} (demand.tables). Make both the same."
+        raise ScenarioError([Fault(("period",), message)])
+    return _read(demand.history, layout.settled(period=period))
+
+
+def _by_failures(demand: Demand, horizon: int, calendar: Calendar) -> Resolved:
+    key = "mtbf" if demand.failure_rate is None else "failure_rate"
+    try:
+        per_year = calendar.per_year()
+    except ValueError as error:
+        raise ScenarioError([Fault(("demand", key), str(error))]) from None
+    rate = (demand.hours_per_year or 0.0) / demand.mtbf if demand.mtbf else demand.failure_rate or 0.0
+    base = demand.installed_base.future if isinstance(demand.installed_base, InstalledBase) else demand.installed_base
+    if isinstance(base, tuple) and len(base) < horizon:
+        message = f"{len(base)} values for {horizon} periods. Give one number, or one for each {calendar.period}."
+        raise ScenarioError([Fault(("demand", "installed_base"), message)])
+    systems = np.array(base[:horizon]) if isinstance(base, tuple) else (base or 0.0) * _declining(demand, horizon)
+    if (means := systems * rate / per_year).max() > limits.MAGNITUDE:
+        raise ScenarioError([Fault(("demand", key), "this makes more demand than can be counted. Correct it.")])
+    note = (
+        f"{figure(systems[0])} systems that each fail {figure(rate)} times a year need {figure(means[0])} units in the "
+        f"first {calendar.period}, and {figure(round(float(means.sum()), 1))} in all."
+    )
+    return Resolved(_stated(demand, means), (note,))
+
+
+def _from_table(probabilities: dict[int, float], horizon: int) -> Law:
+    possible = {units: chance for units, chance in probabilities.items() if chance}
+    table = np.zeros(max(*possible, 1) + 1)
+    table[list(possible)] = np.array(list(possible.values())) / sum(possible.values())
+    return Law(np.full(horizon, table @ np.arange(len(table))), table=table)
+
+
+def resolved(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
+    """`period` is the one that the scenario states, and `calendar` has what the history adds to that."""
     if demand.history is not None:
-        return _fitted(demand, horizon)
+        return _fitted(demand, horizon, calendar, period)
+    if demand.probabilities is not None:
+        return Resolved(_from_table(demand.probabilities, horizon))
+    if demand.mean is None:
+        return _by_failures(demand, horizon, calendar)
     if isinstance(demand.mean, tuple) and len(demand.mean) != horizon:
         message = f"{len(demand.mean)} values for {horizon} periods. Give one number, or one a period."
         raise ScenarioError([Fault(("demand", "mean"), message)])
-    means, bernoulli = np.asarray(demand.mean) * _future_factors(demand, horizon), demand.distribution == "bernoulli"
+    return Resolved(_stated(demand, np.asarray(demand.mean) * _future_factors(demand, horizon)))
+
+
+def _stated(demand: Demand, means: Floats) -> Law:
+    bernoulli = demand.distribution == "bernoulli"
     if bernoulli and means.max() > 1:
         message = f"{figure(means.max())} is above 1, the most that bernoulli demand can be. Use poisson."
         raise ScenarioError([Fault(("demand", "mean"), message)])
     so_far = SoFar() if demand.so_far is None else SoFar(float(demand.so_far.expected), demand.so_far.used)
-    return Resolved(Law(means, bernoulli, float(demand.variance_to_mean or 1.0), float(demand.forecast_error), so_far))
+    return Law(means, bernoulli, float(demand.variance_to_mean or 1.0), float(demand.forecast_error), so_far)
 
 
-def _fitted(demand: Demand, horizon: int) -> Resolved:
+def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
     from eolopt.demand.forecast import doubts, forecast, known_rows
 
-    row, notes, read = 0, list[str](), None
+    row, notes, read, skipped = 0, list[str](), None, 0
     if isinstance(demand.history, Path | HeldFrame):
-        history = _read(demand.history, demand.tables.layout(demand.tables.history))
+        history = _history_of(demand, period)
+        skipped = periods_skipped(history.calendar, calendar)
         name = history.parts[0] if demand.part is None and len(history.parts) == 1 else name_of(demand.part)
         if name not in history.parts:
             message = f"name one of the parts in {demand.history.name}. {suggestion(name, history.parts)}"
@@ -187,7 +174,7 @@ def _fitted(demand: Demand, horizon: int) -> Resolved:
     base[row] = past_base(demand, past.shape[1])
     if doubt := doubts(past[row]):
         notes.append(f"Check this forecast, which rests on {doubt}.")
-    law = forecast_law(demand, forecast(past[usable], base[usable])[int(usable[:row].sum())], horizon)
+    law = forecast_law(demand, forecast(past[usable], base[usable])[int(usable[:row].sum())], horizon, skipped)
     total = f"{figure(round(float(law.means.sum()), 1))} units in all, with an error of {law.error:.0%} in the mean"
     return Resolved(law, (f"The history forecasts {total}.", *notes), read)
 

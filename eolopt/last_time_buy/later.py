@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eolopt.core.calendar import Calendar, read_time
 from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.fields import Real, argument
 from eolopt.demand.law import SoFar
 from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model, Stocks
-from eolopt.last_time_buy.orders import Orders
+from eolopt.last_time_buy.orders import Offer, Orders
 
 
 class Standing(NamedTuple):
@@ -26,6 +28,18 @@ class Standing(NamedTuple):
     """Whether the period's arrivals and demand have happened already."""
 
 
+def period_argument(name: str, value: object, calendar: Calendar, last: int, remedy: str = "") -> int:
+    """A function's argument that names a period, by its number or by a date."""
+    try:
+        time = read_time(value)
+        period = calendar.index(time)
+    except ValueError as error:
+        raise ScenarioError(f"{name}: {error}") from None
+    if isinstance(time, str) and period > last:
+        raise ScenarioError(f"{name}: {time} is after {calendar.label(last)}. {remedy or 'Give an earlier date.'}")
+    return int(argument(name, period, Real(0, last, whole=True, remedy=remedy)))
+
+
 def phase_in(model: Model, period: int, started: int | None) -> int:
     """The redesign's phase in a period, given the period in which it was started, if it was."""
     if started is None and model.first_phase == NOT_STARTED:
@@ -36,7 +50,7 @@ def phase_in(model: Model, period: int, started: int | None) -> int:
 
 
 def from_period(model: Model, now: Standing) -> Model:
-    """The rest of the horizon, with time and money counted from that period."""
+    """The rest of the horizon, with time and money counted from that period. Any late order is `on_order` by now."""
     period, before, redesign = now.period, model.demand.so_far, model.redesign
     dropped = sum(phase_out.drop for i, phase_out in enumerate(model.phase_outs) if i not in now.pending)
     means = np.maximum(model.demand.means[period:] - dropped, 0.0)
@@ -56,5 +70,12 @@ def from_period(model: Model, now: Standing) -> Model:
     so_far = SoFar(before.expected + now.demand.expected, before.used + now.demand.used)
     demand = replace(model.demand, means=means, so_far=so_far)
     return replace(
-        model, demand=demand, stock=now.stock, phase_outs=tuple(coming), orders=Orders(maximum=0), redesign=redesign
+        model,
+        demand=demand,
+        stock=now.stock,
+        phase_outs=tuple(coming),
+        orders=Orders(maximum=0),
+        redesign=redesign,
+        offer=Offer(),
+        on_order=tuple((time - period, units) for time, units in model.on_order if time > period),
     )

@@ -39,7 +39,8 @@ def _with_choice(model: Model, at: Situation, so_far: Decision, name: str, units
     if name == "redesign":
         return so_far._replace(start_redesign=bool(units) and at.phase == NOT_STARTED)
     if name == "scrap_serviceable":
-        return so_far._replace(scrap_serviceable=min(units, left.serviceable))
+        on_hand = max(left.serviceable - int(model.due(0)[at.period]), 0)
+        return so_far._replace(scrap_serviceable=min(units, on_hand))
     if name == "scrap_repairable":
         return so_far._replace(scrap_repairable=min(units, left.repairable))
     return so_far._replace(repair=min(units, left.repairable, model.repair.capacity) if model.repair.possible else 0)
@@ -76,13 +77,16 @@ def _afresh(rest: Model, prices: Floats, rule: Rule) -> Policy:
     try:
         return exact_policy(rest, prices, rule)
     except TooLargeError:
-        if rest.demand.bernoulli:
+        if rest.demand.is_bounded:
             raise
         return coarse_policy(rest, prices, rule)
 
 
 def look_up(model: Model, policy: Policy | None, at: Situation, stock: Stocks) -> dict[Decision, float]:
-    """{decision: probability}. A state outside the tables is solved afresh, at the plan's prices."""
+    """{decision: probability}. A state outside the tables is solved afresh, at the plan's prices.
+
+    The model has its order placed, so that it knows what is due.
+    """
     rule = policy.rule if policy else {"optimal": FREE, "push": PUSH, "pull": Rule(0, 0)}[model.policy]
     can_repair = bool(stock.repairable and model.repair.possible)
     if not model.has_options and not (can_repair and rule == FREE):

@@ -6,15 +6,17 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Floats
+from eolopt.core.arrays import Floats, Ints
 from eolopt.core.fields import chances
 from eolopt.demand.law import Law
-from eolopt.last_time_buy import problem
-from eolopt.last_time_buy.orders import Orders
+from eolopt.last_time_buy import keys, problem
+from eolopt.last_time_buy.orders import Offer, Orders, Supplier, unused_unit_cost
+from eolopt.last_time_buy.terms import Redesign
 from eolopt.last_time_buy.timeline import Foresight, PhaseOut, Timeline, build_timeline
 
 NOT_STARTED, SERVING = 0, 1
 """Phases of a redesign. In phase SERVING + k, the new design serves from k periods later."""
+_AT_LIST_PRICE = Offer()
 
 
 class Stocks(NamedTuple):
@@ -46,21 +48,13 @@ class Prices(NamedTuple):
     disposal_repairable: float = 0.0
 
 
-class Redesign(NamedTuple):
-    cost: float
-    lead_time: int
-    """Started in period t, it serves from period t + 1 + lead_time."""
-    price: float
-    ready_in: int | None = None
-    """For one that is under way, the period from which it serves."""
-
-
 @dataclass(frozen=True, eq=False)
 class Model:
     demand: Law
     """Before any phase-out. It has a mean for each period of the horizon."""
     discount_factor: float
     stock: Stocks
+    """Here and in every state, serviceable units include those that are still due, less the demand that waits."""
     repair: Repairs
     phase_outs: tuple[PhaseOut, ...]
     costs: Prices
@@ -74,6 +68,9 @@ class Model:
     seed: int
     scrap_early: bool = False
     redesign: Redesign | None = None
+    offer: Offer = _AT_LIST_PRICE
+    on_order: tuple[tuple[int, int], ...] = ()
+    """(time, units): those of the serviceable stock that arrive after time 0."""
     lot: int = 1
     """Units of demand in one unit of stock. It is 1 but in the coarse route's own copy of a model."""
 
@@ -85,6 +82,49 @@ class Model:
     def discounts(self) -> Floats:
         """What money at each time 0..horizon is worth at time 0."""
         return self.discount_factor ** np.arange(self.horizon + 1)
+
+    @cached_property
+    def supplier(self) -> Supplier:
+        return Supplier(self.costs.purchase, *self.offer)
+
+    def purchase_cost(self, orders: Ints | int) -> Floats:
+        """What each order's payment is worth at time 0."""
+        return self.discounts[self.offer.delivery] * self.supplier.spending(orders)
+
+    def spread_orders(self, least: int, best: int, most: int) -> tuple[Ints, bool]:
+        """As `Orders.spread`, with every price break in the range."""
+        orders, complete = self.orders.spread(least, best, most)
+        breaks = [first for first in self.supplier.first_orders(self.orders) if least <= first <= best]
+        return np.union1d(orders, breaks) if breaks else orders, complete
+
+    @property
+    def last_arrival(self) -> int:
+        """The time from which nothing is due."""
+        return max([self.offer.delivery, *(time for time, _ in self.on_order)])
+
+    def due(self, order: Ints | int) -> Ints:
+        """[order, period], or [period] for one order: the serviceable units that have not arrived yet."""
+        periods = np.arange(self.horizon)
+        due = np.multiply.outer(order, periods < self.offer.delivery)
+        for time, units in self.on_order:
+            due += units * (periods < time)
+        return due
+
+    def with_order_placed(self, order: int) -> "Model":
+        """The same part, with this order as stock that is paid for."""
+        late = ((self.offer.delivery, order),) if self.offer.delivery and order else ()
+        stock = self.stock._replace(serviceable=self.stock.serviceable + order)
+        return replace(self, stock=stock, on_order=self.on_order + late, offer=Offer(), orders=Orders(maximum=0))
+
+    def marked_up(self, markup: float) -> "Model":
+        """The same part, where each unit of money that the order takes costs `markup` more."""
+        factor, offer = 1 + markup / max(self.discounts[self.offer.delivery], 1e-100), self.offer
+        breaks = tuple((least, price * factor) for least, price in offer.breaks)
+        return replace(
+            self,
+            costs=self.costs._replace(purchase=self.costs.purchase * factor),
+            offer=offer._replace(breaks=breaks, fixed_cost=offer.fixed_cost * factor),
+        )
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -143,11 +183,16 @@ class Model:
 
     @cached_property
     def unused_unit_cost(self) -> float:
-        """What a unit costs that is bought and never used."""
-        costs = self.costs
-        return problem.unused_unit_cost(
-            costs.purchase, costs.holding_serviceable, costs.disposal_serviceable, self.discounts, self.scrap_early
+        """What a unit costs that is bought at the lowest price and never used."""
+        costs, price, discounts = self.costs, self.supplier.lowest_price, self.discounts[self.offer.delivery :]
+        return unused_unit_cost(
+            price, costs.holding_serviceable, costs.disposal_serviceable, discounts, self.scrap_early
         )
+
+    @property
+    def least_unit_cost(self) -> float:
+        """What the lowest price of a unit is worth at time 0."""
+        return float(self.discounts[self.offer.delivery] * self.supplier.lowest_price)
 
     @property
     def has_closed_form(self) -> bool:
@@ -157,21 +202,21 @@ class Model:
         so_far = self.demand.so_far
         two_counts = self.learns and any(so_far) and (self.demand.variance_to_mean > 1 or not so_far.expected)
         options = self.scrap_early or self.redesign is not None
-        return not (self.phase_outs or repairs or options or two_counts or self.demand.bernoulli)
+        return not (self.phase_outs or repairs or options or two_counts or self.demand.is_bounded)
 
     def without(self, requirement: str) -> "Model":
         return replace(self, required={name: level for name, level in self.required.items() if name != requirement})
 
 
 def model_of(part: problem.LastTimeBuy) -> Model:
-    repair, order = part.repair, part.order
+    terms, order = problem.terms_of(part), part.order
     return Model(
-        demand=problem.demand_of(part).law,
-        discount_factor=float(part.discount_factor),
-        stock=Stocks(part.stock.serviceable, part.stock.repairable),
-        repair=Repairs(float(repair.repairable_fraction), float(repair.completion_probability), repair.capacity),
-        phase_outs=tuple(map(_phase_out, part.phase_outs)),
-        costs=Prices(**{name: float(cost) for name, cost in part.costs}),
+        demand=terms.demand.law,
+        discount_factor=terms.discount_factor,
+        stock=Stocks(part.stock.serviceable + sum(units for _, units in terms.on_order), part.stock.repairable),
+        repair=Repairs(float(part.repair.repairable_fraction), terms.completion, terms.capacity),
+        phase_outs=tuple(map(_phase_out, part.phase_outs, terms.phase_out_times)),
+        costs=Prices(**terms.costs),
         orders=Orders(order.minimum, order.maximum, order.multiple),
         required={name: level for name, level in part.requirements if level is not None},
         policy=part.policy,
@@ -179,17 +224,15 @@ def model_of(part: problem.LastTimeBuy) -> Model:
         schedules=part.sampling.schedules,
         seed=part.sampling.seed,
         scrap_early=part.scrap_early,
-        redesign=None if part.redesign is None else _redesign(part.redesign),
+        redesign=terms.redesign,
+        offer=terms.offer,
+        on_order=tuple((time, units) for time, units in terms.on_order if time and units),
     )
 
 
-def _redesign(given: problem.RedesignOption) -> Redesign:
-    return Redesign(float(given.cost), given.lead_time, float(given.price), given.ready_in)
-
-
-def _phase_out(given: problem.PhaseOut) -> PhaseOut:
+def _phase_out(given: keys.PhaseOut, times: dict[int, float]) -> PhaseOut:
     return PhaseOut(
-        times=chances(given.time),
+        times=times,
         quantities=chances(given.quantity),
         ready_share=float(given.serviceable_fraction),
         ready_counts=None if given.serviceable is None else chances(given.serviceable),

@@ -59,6 +59,20 @@ class Periods(NamedTuple):
     scrapped_repairable: Floats | None = None
 
 
+class Usage(NamedTuple):
+    """What becomes of the units, on average."""
+
+    ran_short: Floats
+    """By period, the chance that some demand has gone short by its end."""
+    leftover: float
+    """Serviceable units at the horizon."""
+    repairs: float
+    new_design: float
+    """Units of demand that a new design meets."""
+    waiting_probability: float
+    """The chance that any demand waits for units that are due."""
+
+
 class Starts(NamedTuple):
     """By period, the futures in which the redesign is started then."""
 
@@ -76,6 +90,7 @@ class Plan:
     """One order; or, with full foresight, one for each phase-out schedule."""
     figures: Figures
     components: dict[str, float]
+    usage: Usage
     nearby: Callable[[], Nearby]
     periods: Callable[[], Periods]
     """Both are worked out only if they are read, since a sweep or a portfolio never reads them."""
@@ -100,6 +115,12 @@ class Plan:
     @property
     def order(self) -> int | None:
         return int(self.orders[0]) if len(self.orders) == 1 else None
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the cost by which it is above `lower_bound`."""
+        cost = self.figures.expected_cost
+        return None if self.lower_bound is None else (cost - self.lower_bound) / (abs(cost) or 1.0)
 
     @property
     def is_simulated(self) -> bool:

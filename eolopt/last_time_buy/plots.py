@@ -4,16 +4,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eolopt.core.fields import chances
-from eolopt.core.style import COLOURS, drawing, label, mark
-from eolopt.last_time_buy.problem import demand_of
+from eolopt.core.style import COLOURS, drawing, label, mark, name_periods
+from eolopt.last_time_buy.problem import calendar_of, currency_of, terms_of
 from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 
 
 def _mark_phase_outs(axes: Axes, result: LastTimeBuyResult) -> None:
-    times = sorted({time for phase_out in result.problem.phase_outs for time in chances(phase_out.time)})
+    times = sorted({time for times in terms_of(result.problem).phase_out_times for time in times})
     for i, time in enumerate(times if len(times) <= 12 else ()):
         mark(axes, time, None if i else "phase-out")
+
+
+def _cost_name(result: LastTimeBuyResult) -> str:
+    return f"Expected cost ({currency_of(result.problem) or 'money'})"
 
 
 def _orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
@@ -26,7 +29,7 @@ def _orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
         risk.plot(1 - orders["fill_rate"], marker="s", label="share of demand not met")
         mark(cost, result.order_quantity or 0, f"buy {result.order_quantity:,}")
         mark(risk, result.order_quantity or 0)
-        label(cost, "", "Expected cost (money)")
+        label(cost, "", _cost_name(result))
         label(risk, "Order (units)", "Risk", whole_x=True, share_y=True)
 
 
@@ -34,7 +37,7 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
     table = result.repair_policy
     first = table.groupby(level="period").head(1)
     title = "Repair when stock is below the line"
-    if demand_of(result.problem).law.error:
+    if terms_of(result.problem).demand.law.error:
         title += ", if demand is as forecast"
     if len(first) < len(table):
         title += " (first situation of each period)"
@@ -53,6 +56,7 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
             )
         _mark_phase_outs(axes, result)
         label(axes, "Period", "Serviceable stock (units)", whole_x=True)
+        name_periods(axes, calendar_of(result.problem))
 
 
 def _valleys(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
@@ -68,7 +72,7 @@ def _valleys(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
         low, high = table["expected_cost"].min(), max(table["without_redesign"].min(), table["expected_cost"].max())
         axes.set_ylim(low - 0.1 * (high - low or 1), high + 0.4 * (high - low or 1))
         mark(axes, order, f"buy {order:,}")
-        label(axes, "Order (units)", "Expected cost (money)", whole_x=True)
+        label(axes, "Order (units)", _cost_name(result), whole_x=True)
 
 
 def _starts(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
@@ -87,6 +91,7 @@ def _starts(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
         chance.step(periods.index, starts["probability"].reindex(periods.index, fill_value=0).cumsum(), where="mid")
         label(stock, "", "Stock (units)")
         label(chance, "Period", "Started by then", whole_x=True, share_y=True)
+        name_periods(chance, calendar_of(result.problem))
 
 
 def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
@@ -113,6 +118,10 @@ def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
         axes.plot(periods["serviceable"], marker="o" * (len(periods) == 1), label="serviceable, on average")
         if periods["repairable"].any():
             axes.plot(periods["repairable"], label="repairable, on average")
+        if "of_which_due" in periods:
+            due = periods["of_which_due"].where(periods["of_which_due"] > 0)
+            axes.plot(due, marker=".", color=COLOURS[2], label="not delivered yet; below this line, demand waits")
         _mark_phase_outs(axes, result)
         label(axes, "Period", "Stock (units)", whole_x=True)
+        name_periods(axes, calendar_of(result.problem))
     return made

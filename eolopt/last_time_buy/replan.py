@@ -8,15 +8,15 @@ import numpy as np
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.demand.law import SoFar
-from eolopt.last_time_buy.later import Standing, from_period, phase_in
+from eolopt.last_time_buy.later import Standing, from_period, period_argument, phase_in
 from eolopt.last_time_buy.model import Model, Stocks, model_of
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of
 from eolopt.last_time_buy.questions import phase_out_number
 from eolopt.last_time_buy.solve import solve
 
 _USERS_CALL = 4
 """How many frames up from here `eolopt.replan` was called."""
-Arrived = Iterable[int] | Mapping[int, int]
+Arrived = Iterable[int] | Mapping[int, int | str]
 
 
 def _arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrived | None) -> dict[int, int | None]:
@@ -31,7 +31,7 @@ def _arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrive
     for given in arrived:
         i = phase_out_number(part, "arrived", given)
         if isinstance(arrived, Mapping):
-            times[i] = int(argument(f"arrived[{i}]", arrived[given], Real(0, period, whole=True)))
+            times[i] = period_argument(f"arrived[{i}]", arrived[given], calendar_of(part), period)
         else:
             times[i] = None if len(earlier[i]) > 1 else min(earlier[i], default=period)
     return times
@@ -49,9 +49,19 @@ def _expected(model: Model, period: int, arrived: dict[int, int | None]) -> floa
     return max(expected, 0.0)
 
 
+def _still_to_come(model: Model, period: int, ordered: int | None) -> int:
+    """The units of the final order that have not been delivered."""
+    if period >= model.offer.delivery:
+        return 0
+    if ordered is None:
+        raise ScenarioError("ordered: the order has not been delivered by then. Give ordered=, the units to come.")
+    return int(argument("ordered", ordered, Real(0, whole=True)))
+
+
 def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
     """The same problem, with each requirement lowered to what can be reached."""
-    required, redesign = model_of(rest).required, rest.redesign
+    model = model_of(rest)
+    required, redesign = model.required, model.redesign
     if not required:
         return rest
     # No policy serves better than scrapping nothing, repairing everything, and starting the redesign at once.
@@ -68,22 +78,27 @@ def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
 
 def replan(
     part: LastTimeBuy,
-    period: int,
+    period: int | str,
     serviceable: int,
     repairable: int = 0,
     arrived: Arrived | None = None,
     *,
     used: int | None = None,
-    redesign_started: int | None = None,
+    redesign_started: int | str | None = None,
+    ordered: int | None = None,
 ) -> LastTimeBuy:
     """From the start of a period, with no further order.
 
     `used` is the demand before that period, met or not. `arrived` lists the phase-outs that are in the stocks already,
     where their times leave doubt. The requirements apply to the periods that remain, and one that is out of reach is
     lowered to what can be reached.
+
+    `serviceable` is on hand, with whatever is delivered in that period. Before a late delivery, `ordered` is the order
+    that was placed, less any demand that waits for it.
     """
-    model = model_of(part)
-    period = int(argument("period", period, Real(0, part.horizon - 1, whole=True)))
+    model, calendar = model_of(part), calendar_of(part)
+    period = period_argument("period", period, calendar, model.horizon - 1)
+    model = model.with_order_placed(_still_to_come(model, period, ordered))
     times, demand = _arrival_times(part, model, period, arrived), SoFar()
     if used is not None:
         counts = Real(0, whole=True, remedy="It counts the units asked for so far, met or not.")
@@ -97,8 +112,8 @@ def replan(
         )
         warnings.warn(message, stacklevel=_USERS_CALL)
     if redesign_started is not None:
-        earlier = Real(0, period - 1, whole=True, remedy=f"It must have been started before period {period}.")
-        redesign_started = int(argument("redesign_started", redesign_started, earlier))
+        earlier = f"It must have been started before {calendar.label(period)}."
+        redesign_started = period_argument("redesign_started", redesign_started, calendar, period - 1, earlier)
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
     stock, phase = Stocks(serviceable, repairable), phase_in(model, period, redesign_started)
     later = from_period(model, Standing(period, stock, pending, demand, phase))
@@ -106,11 +121,12 @@ def replan(
     if model.redesign and redesign_started is not None:
         ready_in = redesign_started + 1 + model.redesign.lead_time
     given = part.to_dict().get("phase_outs", [])
+    due = [{"time": time, "quantity": units} for time, units in later.on_order]
     rest = part.replace(
-        {} if ready_in is None else {"redesign.ready_in": max(ready_in - period, 0)},
+        calendar.keys(period) | ({} if ready_in is None else {"redesign.ready_in": max(ready_in - period, 0)}),
         demand=later.demand.as_keys(),
         horizon=later.horizon,
-        stock=stock._asdict(),
+        stock=stock._asdict() | ({"on_order": due} if due else {}),
         phase_outs=[given[i] | {"time": coming.times} for i, coming in zip(pending, later.phase_outs, strict=True)],
         order={"maximum": 0},
     )

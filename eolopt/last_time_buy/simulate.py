@@ -47,6 +47,8 @@ class _Demand:
 
     def next(self, mean: Floats) -> Ints:
         law = self.law
+        if law.table is not None:
+            return self.random.choice(len(law.table), self.runs, p=law.table) * (mean > 0)
         if law.bernoulli:
             return (self.random.random(self.runs) < mean).astype(np.int64)
         if law.variance_to_mean == 1 and not law.error:
@@ -125,7 +127,7 @@ class Player:
         return ready, waiting, drop
 
     def _play(self, random: Generator, runs: int) -> dict[str, Floats]:
-        """Each run's discounted cost, its units short, and whether it has a redesign."""
+        """Each run's discounted cost, its units short, the periods before the first, and whether it has a redesign."""
         model, costs, repair, policy, redesign = (
             self.model,
             self.model.costs,
@@ -136,7 +138,8 @@ class Player:
         # Choices and repairs have their own stream, so that plans played from one seed meet the same demand.
         random, workshop = random.spawn(2)
         times, order = self._schedules(runs, random)
-        x, y, cost = order + model.stock.serviceable, np.full(runs, model.stock.repairable), costs.purchase * order
+        x, y, cost = order + model.stock.serviceable, np.full(runs, model.stock.repairable), model.purchase_cost(order)
+        not_arrived, lasted = model.due(int(self.orders[0])), np.zeros(runs, np.int64)
         used, short = np.zeros((2, runs), np.int64)
         demand, dropped, phase = _Demand(model.demand, runs, random), np.zeros(1), np.full(runs, model.first_phase)
         due = {t for phase_out in model.phase_outs for t in phase_out.times}
@@ -154,6 +157,7 @@ class Player:
                 bought = unmet * (phase == SERVING)
                 x, short = x + unmet, short + unmet - bought
                 paid += costs.shortage * (unmet - bought) + (redesign.price * bought if redesign else 0.0)
+            lasted += short == 0
             if policy is not None and (t == 0 or t in due):
                 slot = self._positions(policy, times, t)
             used = used + failed if model.learns else used
@@ -164,20 +168,26 @@ class Player:
                 phase, paid = np.where(starts, model.just_started, phase), paid + redesign.cost * starts
                 at = at._replace(phase=phase)
             if model.scrap_early:
-                x = x - (ready := np.minimum(self._chosen("scrap_serviceable", at, x, y, workshop), x))
+                on_hand = np.maximum(x - not_arrived[t], 0)
+                x = x - (ready := np.minimum(self._chosen("scrap_serviceable", at, x, y, workshop), on_hand))
                 y = y - (waiting := np.minimum(self._chosen("scrap_repairable", at, x, y, workshop), y))
                 paid += costs.disposal_serviceable * ready + costs.disposal_repairable * waiting
             if repairs:
                 sent = np.minimum(np.minimum(self._chosen("repair", at, x, y, workshop), y), repair.capacity)
                 done = _thinned(sent, repair.completion, workshop)
                 x, y, paid = x + done, y - done, paid + costs.repair * done
-            paid += costs.holding_serviceable * x + costs.holding_repairable * y
+            paid += costs.holding_serviceable * np.maximum(x - not_arrived[t], 0) + costs.holding_repairable * y
             cost = cost + model.discount_factor**t * paid
             phase = phase - (phase > SERVING) if redesign else phase
         cost = cost + model.discount_factor**model.horizon * (
             costs.disposal_serviceable * x + costs.disposal_repairable * y
         )
-        return {"cost": cost, "short": short, "redesigned": phase != NOT_STARTED}
+        return {"cost": cost, "short": short, "lasted": lasted, "redesigned": phase != NOT_STARTED}
+
+    def ran_short(self, runs: int, random: Generator) -> Floats:
+        """By period, the share of runs in which some demand has gone short by its end."""
+        lasted = self._play(random, runs)["lasted"].astype(np.int64)
+        return np.bincount(lasted, minlength=self.model.horizon + 1)[:-1].cumsum() / runs
 
     def figures(self, runs: int, random: Generator) -> dict[str, Floats]:
         """By run, under the result's names. Their means are the figures."""

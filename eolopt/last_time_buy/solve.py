@@ -15,14 +15,17 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 
-def solve(part: LastTimeBuy, method: Wanted = "auto", effort: Effort = ALONE) -> LastTimeBuyResult:
+def solve(
+    part: LastTimeBuy, method: Wanted = "auto", effort: Effort = ALONE, without_budget: int | None = None
+) -> LastTimeBuyResult:
+    """`without_budget` is given if a list's budget has fixed the part's order. It is what the part would buy alone."""
     model = model_of(part)
     plan = on_best_route(model, method, lambda route: route.plan(), effort)
     if (method == "lp" and plan.method != "lp") or (method == "dp" and plan.method == "closed-form"):
         plan = replace(
             plan, notes=(*plan.notes, f"Method {method} cannot take this part, so it was solved as by auto.")
         )
-    return result_of(part, plan, verify(model, plan))
+    return result_of(part, plan, verify(model, plan), without_budget)
 
 
 def size(part: LastTimeBuy) -> dict[str, int]:
@@ -30,12 +33,14 @@ def size(part: LastTimeBuy) -> dict[str, int]:
 
 
 def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> tuple[Curve, bool]:
-    """For a portfolio's budget: the cost at orders up to `best`, the one that the part would choose on its own.
+    """For a portfolio's budget: the cost at orders up to `best`, the one that the part would choose on its own,
+    and at larger ones that a price break makes cheaper to pay for.
 
     It also says whether a check has confirmed those costs. `markup` is what a unit of the budget is worth beyond its
     face value; where the orders are too many to list, those around the best at that markup are.
     """
     model = model_of(part)
+    best = model.supplier.last_cheaper_than(best, model.orders)
     curve = on_best_route(
         model,
         "auto" if model.has_closed_form else "dp" if exact else "coarse",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eolopt.core.calendar import Calendar
 from eolopt.core.words import counted, figure, money, percent
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import Periods, Plan, Starts
@@ -21,6 +22,15 @@ def order_words(plan: Plan) -> str:
     return f"Approximately best: {words}" if plan.status == "approximate" else words[0].upper() + words[1:]
 
 
+def payment_words(model: Model, order: int, calendar: Calendar, currency: str | None) -> str:
+    supplier = model.supplier
+    total, price = float(supplier.spending(order)), float(supplier.unit_price(order))
+    words = f"{money(total, currency)}: {money(price, currency)} a unit"
+    if supplier.fixed_cost:
+        words += f", and {money(supplier.fixed_cost, currency)} for the order"
+    return f"{words}, on delivery in {calendar.label(supplier.delivery)}" if supplier.delivery else words
+
+
 def repair_words(model: Model, plan: Plan, periods: Periods) -> str:
     if model.policy == "push" or (plan.policy and plan.policy.rule.all_below > 1e9):
         return "Repair every return at once."
@@ -33,43 +43,44 @@ def repair_words(model: Model, plan: Plan, periods: Periods) -> str:
     return "Repair returns when serviceable stock is below the period's threshold."
 
 
-def _triggers(starts: Starts) -> str:
+def _triggers(starts: Starts, calendar: Calendar) -> str:
     """Some points of the line at which it is started: early, midway and late among the futures that do."""
     share = starts.probability.cumsum() / starts.probability.sum()
     periods = np.unique(np.searchsorted(share, [0.15, 0.5, 0.85])).tolist()
     stocks = [int(starts.serviceable_at_most[period]) for period in periods]
     when = "by" if (np.diff(stocks) < 0).all() else "in"
-    points = [f"to {stock:,} {when} period {period}" for stock, period in zip(stocks, periods, strict=True)]
+    points = [f"to {stock:,} {when} {calendar.label(period)}" for stock, period in zip(stocks, periods, strict=True)]
     return ", ".join(points) + (
         ", and so on by the table" if np.count_nonzero(starts.probability) > len(points) else ""
     )
 
 
-def redesign_words(model: Model, plan: Plan, without: Plan | None) -> str:
+def redesign_words(model: Model, plan: Plan, without: Plan | None, calendar: Calendar, currency: str | None) -> str:
     """`without` is the best plan that never redesigns, if one meets the requirements."""
     if model.redesign is None:
         return ""
     if plan.starts is None:
         ready_in = model.redesign.ready_in
         return (
-            f"The redesign is under way, and serves from period {ready_in}." if ready_in else "The new design serves."
+            f"The redesign is under way, and serves from {calendar.label(ready_in)}."
+            if ready_in
+            else "The new design serves."
         )
     chance, first = plan.redesign_probability or 0.0, int(plan.starts.probability.argmax())
     if chance < _WORTH_SAYING:
         return "The redesign hardly ever pays." if chance else "The redesign never pays."
     if plan.starts.probability[first] > 1 - _WORTH_SAYING:
-        words = f"Start the redesign in period {first}." if first else "Start the redesign at once."
+        words = f"Start the redesign in {calendar.label(first)}." if first else "Start the redesign at once."
     else:
         about = "roughly " if plan.policy and (plan.policy.can_repair or plan.policy.coarse or model.phase_outs) else ""
         share = f"{chance:.0%}" if 0.01 < chance < 0.99 else f"{chance:.1%}"
-        words = (
-            f"Start the redesign if stock falls {about}{_triggers(plan.starts)}; that happens in {share} of futures."
-        )
+        triggers = _triggers(plan.starts, calendar)
+        words = f"Start the redesign if stock falls {about}{triggers}; that happens in {share} of futures."
     if without is None:
         return f"{words} Without it, the requirements cannot be met."
     saving = max(without.figures.expected_cost - plan.figures.expected_cost, 0.0)
     other = "buying out" if without.orders.max() > plan.orders.max() else "never redesigning"
-    return f"{words} This saves {money(saving) if saving < 100 else f'{saving:,.0f}'} against {other}."
+    return f"{words} This saves {money(saving, currency, 2 if saving < 100 else 0)} against {other}."
 
 
 def scrap_words(periods: Periods) -> str:
@@ -84,15 +95,14 @@ def scrap_words(periods: Periods) -> str:
     return f"Scrap what proves surplus before the end: on average {' and '.join(kinds)} units."
 
 
-def threshold_words(model: Model, rows: Sequence[Thresholds], periods: Periods, lot: int) -> str:
+def threshold_words(model: Model, rows: Sequence[Thresholds], periods: Periods, lot: int, calendar: Calendar) -> str:
     """The threshold at the expected backlog, at a few periods."""
     first, words = {situation["period"]: levels for situation, levels in reversed(rows)}, []
     for period in np.unique(np.linspace(0, model.horizon - 1, 6).astype(int)).tolist():
         if len(levels := first[period]):
             level = levels[min(max(round(periods.repairable[period] / lot), 1), len(levels)) - 1]
-            words.append(
-                f"{'always' if np.isinf(level) else 'varies' if np.isnan(level) else figure(level)} at period {period}"
-            )
+            below = "always" if np.isinf(level) else "varies" if np.isnan(level) else figure(level)
+            words.append(f"{below} {'in' if calendar.is_dated else 'at'} {calendar.label(period)}")
     return f"{', '.join(words)}, at the expected backlog{' and demand' if model.learns else ''}"
 
 

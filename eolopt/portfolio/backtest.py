@@ -14,7 +14,8 @@ from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.forecast import forecast, known_rows
-from eolopt.demand.scenario import Trend, forecast_law
+from eolopt.demand.keys import Trend
+from eolopt.demand.scenario import forecast_law
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.listing import listing_of, trends

@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from eolopt.core.problem import assign, parse_key
 from eolopt.core.progress import checkpoint
 from eolopt.core.words import counted, listed
 from eolopt.demand.forecast import doubts, forecast, known_rows
-from eolopt.demand.scenario import Trend, forecast_law, past_base
+from eolopt.demand.keys import Trend
+from eolopt.demand.scenario import forecast_law, past_base
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import History
@@ -38,6 +39,9 @@ class Listing:
     read: str
     """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    """Doubts about the whole list that could change the decision."""
+    currency: str | None = None
 
 
 def _spellings(names: Iterable[str], history: History, notes: list[str]) -> dict[str, str]:

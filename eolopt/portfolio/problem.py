@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, create_model
 
+from eolopt.core.calendar import End
 from eolopt.core.errors import Fault, Key
-from eolopt.core.fields import AnyCase, Horizon, NonNegative
+from eolopt.core.fields import AnyCase, Cost, NonNegative
 from eolopt.core.messages import translate
 from eolopt.core.problem import Keys, Problem, Section
-from eolopt.demand.scenario import Demand
+from eolopt.demand.keys import Demand
 from eolopt.files.tables.layout import PortfolioTables
 from eolopt.files.tables.sources import TableInput, TableSource
-from eolopt.last_time_buy.problem import LastTimeBuy, RedesignOption
+from eolopt.last_time_buy.keys import RedesignOption
+from eolopt.last_time_buy.problem import LastTimeBuy
 
 
 class Portfolio(Problem):
@@ -66,11 +68,11 @@ class _DefaultDemand(Demand):
 class _DefaultRedesign(RedesignOption):
     """A column of the parts list may bring the rest."""
 
-    cost: NonNegative = 0
-    price: NonNegative = 0
+    cost: Cost = 0
+    price: Cost = 0
 
 
 _fields: dict[str, Any] = {name: (info.annotation, info) for name, info in LastTimeBuy.model_fields.items()}
-_fields |= {"horizon": (Horizon | None, None), "demand": (_DefaultDemand | None, None)}
+_fields |= {"horizon": (End | None, None), "demand": (_DefaultDemand | None, None)}
 _fields["redesign"] = (_DefaultRedesign | None, None)
 _Defaults = create_model("_Defaults", __base__=Section, **_fields)

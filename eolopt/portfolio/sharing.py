@@ -12,6 +12,7 @@ from eolopt.core.errors import InfeasibleError, SolverError
 from eolopt.core.kind import Method
 from eolopt.core.parallel import parallel_map
 from eolopt.core.words import money
+from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import cost_curve
 from eolopt.portfolio import budget
@@ -22,9 +23,10 @@ _REFINEMENTS = 2
 
 
 class Priced(TypedDict):
-    """One part's cost at its orders up to the best one."""
+    """One part's cost at its orders up to the best one, from the least spending to the most."""
 
     orders: list[int]
+    spending: list[float]
     costs: list[float]
     complete: bool
     confirmed: bool
@@ -47,22 +49,37 @@ class Shared:
     curves: dict[str, Priced]
     markup: float
     """What a unit of the budget is worth beyond its face value."""
+    without_budget: dict[str, int]
+    """For the parts that were cut, what each would buy on its own."""
 
 
 def _priced(markup: float, request: _Request) -> Priced:
-    curve, confirmed = cost_curve(LastTimeBuy(**request.keys), request.best, request.exact, markup)
+    part = LastTimeBuy(**request.keys)
+    curve, confirmed = cost_curve(part, request.best, request.exact, markup)
+    spending = model_of(part).supplier.spending(curve.orders)
+    rising = np.argsort(spending, kind="stable")  # A price break makes a larger order cheaper.
     return Priced(
-        orders=curve.orders.tolist(), costs=curve.costs.tolist(), complete=curve.complete, confirmed=confirmed
+        orders=curve.orders[rising].tolist(),
+        spending=spending[rising].tolist(),
+        costs=curve.costs[rising].tolist(),
+        complete=curve.complete,
+        confirmed=confirmed,
     )
 
 
-def _options(curves: dict[str, Priced], plans: dict[str, PartPlan]) -> tuple[budget.Options, Ints]:
+def _options(curves: dict[str, Priced]) -> tuple[budget.Options, Ints]:
     """All parts' orders in one list, as the knapsack takes them and in units."""
     orders = np.concatenate([curve["orders"] for curve in curves.values()])
     part = np.repeat(range(len(curves)), [len(curve["orders"]) for curve in curves.values()])
-    prices = np.array([plans[name]["price"] for name in curves], float)
+    spending = np.concatenate([curve["spending"] for curve in curves.values()])
     costs = np.concatenate([curve["costs"] for curve in curves.values()])
-    return budget.Options(part, orders * prices[part], costs), orders
+    return budget.Options(part, spending, costs), orders
+
+
+def _allowing_only(keys: Scenario, order: int) -> Scenario:
+    """The supplier's prices and delivery stay as they are."""
+    limits = {"minimum": order, "maximum": order} if order else {"maximum": 0}
+    return keys | {"order": (keys.get("order") or {}) | limits}
 
 
 def share(limit: float, scenarios: dict[str, Scenario], plans: dict[str, PartPlan], method: Method) -> Shared:
@@ -72,7 +89,7 @@ def share(limit: float, scenarios: dict[str, Scenario], plans: dict[str, PartPla
         return dict(zip(names, found, strict=True))
 
     curves, allowed = priced(list(plans), 0.0), limit * (1 + _ROUNDING)
-    options, orders = _options(curves, plans)
+    options, orders = _options(curves)
     if (least := options.least_spending()) > allowed:
         raise InfeasibleError(
             f"A budget of {money(limit)} cannot meet the parts' requirements; that takes {money(least)}. "
@@ -83,19 +100,22 @@ def share(limit: float, scenarios: dict[str, Scenario], plans: dict[str, PartPla
     for refinement in range(_REFINEMENTS if thinned else 0):
         markup = options.markup(allowed) if refinement else markup
         curves |= priced(thinned, markup)
-        options, orders = _options(curves, plans)
+        options, orders = _options(curves)
     progress.checkpoint("sharing the budget")
     chosen, bound = budget.allocate(options, allowed)
     if thinned:
         # The knapsack's own bound does not cover the orders that were left out. This one does.
         bound = (options.cost + markup * options.spending)[options.at_markup(markup)].sum() - markup * allowed
     cut = {
-        name: scenarios[name] | {"order": {"minimum": order, "maximum": order}}
+        name: _allowing_only(scenarios[name], order)
         for name, order in zip(plans, orders[chosen].tolist(), strict=True)
         if order != plans[name]["order_quantity"]
     }
-    planned, failures = plan_all(cut, method)
+    wanted = {name: plans[name]["order_quantity"] for name in cut}
+    planned, failures = plan_all(cut, method, wanted)
     for name, failure in failures.items():
         raise SolverError(f"Part {name} failed at its share of the budget: {failure['reason']}")
     promised = float(options.cost[chosen].sum())
-    return Shared(scenarios | cut, plans | planned, max(promised - bound, 0.0) / (abs(promised) or 1.0), curves, markup)
+    return Shared(
+        scenarios | cut, plans | planned, max(promised - bound, 0.0) / (abs(promised) or 1.0), curves, markup, wanted
+    )

@@ -10,7 +10,8 @@ from eolopt.portfolio import budget
 from eolopt.portfolio.listing import fitted, listing_of
 from eolopt.portfolio.planning import plan_all
 from eolopt.portfolio.problem import Portfolio
-from eolopt.portfolio.result import PortfolioResult, Row, result_of
+from eolopt.portfolio.result import PortfolioResult, result_of
+from eolopt.portfolio.rows import rows_of, warnings_of
 from eolopt.portfolio.sharing import share
 from eolopt.portfolio.verify import verify
 
@@ -40,26 +41,8 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
         notes.append("The budget holds nothing back for the parts that could not be planned.")
     if approximate := [name for name, plan in plans.items() if plan["status"] == "approximate"]:
         notes.append(f"Approximate, with simulated figures: {listed(approximate, most=6)}.")
-    if free := [name for name, plan in plans.items() if not plan["price"]]:
-        notes.append(f"No costs.purchase is given for {listed(free, most=6)}.")
     status = "feasible" if gap and gap > 10 * budget.GAP else "approximate" if approximate else "optimal"
-    rows = [
-        Row(
-            part=name,
-            order_quantity=plan["order_quantity"],
-            expected_cost=plan["expected_cost"],
-            fill_rate=plan["fill_rate"],
-            no_stockout_probability=plan["no_stockout_probability"],
-            purchase_cost=plan["purchase_cost"],
-            expected_demand=plan["expected_demand"],
-            status=plan["status"],
-            flag=flags.get(name, ""),
-        )
-        for name, plan in plans.items()
-    ]
-    if any(plan["redesign_probability"] is not None for plan in plans.values()):
-        for row in rows:
-            row["redesign_probability"] = plans[row["part"]]["redesign_probability"]
+    rows = rows_of(plans, flags)
     return result_of(
         portfolio,
         listing,
@@ -70,6 +53,9 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
         status=status,
         gap=gap,
         notes=notes,
+        warnings=[*listing.warnings, *warnings_of(plans)],
+        asked=method,
+        without_budget=shared.without_budget if shared else {},
         check=verify(plans, limit, shared, status),
     )
 

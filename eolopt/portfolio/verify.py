@@ -24,8 +24,8 @@ def _least_cost(shared: Shared, budget: float, target: float) -> float | None:
     parts' lowest. So only the few splits whose amounts add up to little need a look.
     """
     markup, parts, bound = max(shared.markup, 0.0), [], 0.0
-    for name, curve in shared.curves.items():
-        spending = shared.plans[name]["price"] * np.array(curve["orders"], float)
+    for curve in shared.curves.values():
+        spending = np.array(curve["spending"])
         marked = curve["costs"] + markup * spending
         parts.append((spending, marked - marked.min()))
         bound += marked.min()
@@ -66,7 +66,7 @@ def verify(plans: Mapping[str, PartPlan], budget: float | None, shared: Shared |
     closest = max(plans.values(), key=lambda plan: plan["check_gap"] / plan["check_tolerance"])
     claims = [claim for claim in (*_FIGURES, OPTIMALITY) if all(claim in plan["confirmed"] for plan in plans.values())]
     gaps, tolerances = dict.fromkeys(claims, closest["check_gap"]), dict.fromkeys(claims, closest["check_tolerance"])
-    spending = [plan["price"] * plan["order_quantity"] for plan in plans.values()]
+    spending = [plan["checked_spending"] for plan in plans.values()]
     gaps["purchase_cost"] = relative_gap([plan["purchase_cost"] for plan in plans.values()], spending)
     if budget is not None or any(REQUIREMENTS in plan["confirmed"] for plan in plans.values()):
         gaps[REQUIREMENTS] = 0.0 if budget is None else excess(math.fsum(spending), budget, budget)

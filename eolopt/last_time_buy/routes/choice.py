@@ -40,7 +40,7 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
         return ask(ClosedForm(model))
     from eolopt.last_time_buy.routes.grid.exact import Exact
 
-    if model.demand.bernoulli:
+    if model.demand.is_bounded:
         return ask(Exact(model, "dp" if method == "coarse" else method))
     if method != "coarse" and not model.has_uncertain_forecast:
         try:

@@ -65,16 +65,19 @@ class Floor:
         self._weights[-1] -= self._salvaged
         few, many = stock.repairable + model.repair.fraction * self._least[-1] * pace, self._returns
         left = bounds.sure_serviceable[-1] - self._demand, bounds.most_serviceable[-1] - self._least[-1] * pace
-        self._slope = costs.purchase + ready
+        # Units that are due are counted as held, so their holding is given back. What waits for them only adds to it.
+        holding = costs.holding_serviceable * model.discounts[:-1]
+        self._keeping = ready - float(holding[: model.offer.delivery].sum())
+        self._slope = model.least_unit_cost + self._keeping
         self._fixed = min(per_return * few, per_return * many) + min(
             ready * (stock.serviceable + units) for units in left
         )
-        self._fixed += self._salvaged * many * repairs
+        self._fixed += self._salvaged * many * repairs - float(holding @ model.due(0))
 
     def _shortfall(self, forecast: Floats, stock: Floats, share: float = 1.0) -> Floats:
         """At most E (that share of the demand - stock)+, given its forecast mean."""
         law = self.model.demand
-        if law.bernoulli:
+        if law.is_bounded:
             return np.maximum(share * forecast - stock, 0.0)
         learnt, new = (Count(share * count.mean, share * count.scale) for count in law.ahead(forecast))
         if not learnt.mean.any():
@@ -140,7 +143,7 @@ class Floor:
             return np.zeros(len(stocks))
         if model.scrap_early:
             # A unit is held until it is used, or else is scrapped and made up for. That choice is given foresight.
-            is_known = self._least[-1] == self._most[-1] and not (model.demand.bernoulli or any(model.demand.so_far))
+            is_known = self._least[-1] == self._most[-1] and not (model.demand.is_bounded or any(model.demand.so_far))
             if self.bounds.most_serviceable[-2] or not is_known:
                 return np.zeros(len(stocks))
             least, dearest = self._least[self._lasts], self._weights[-1]
@@ -153,12 +156,19 @@ class Floor:
         waiting = min(costs.holding_serviceable, costs.holding_repairable) * np.maximum(in_all - left, 0.0)
         return (costs.holding_serviceable * left + waiting) @ time
 
+    def _bought(self, first: Ints, last: Ints) -> Floats:
+        """The least cost of the order itself in each range, which has its lowest price at its end."""
+        supplier = self.model.supplier
+        discount = self.model.discounts[supplier.delivery]
+        slope = discount * supplier.unit_price(last) + self._keeping
+        return np.minimum(slope * first, slope * last) + discount * supplier.fixed_cost * (first > 0)
+
     def _ranges(self, low: int, high: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> Ranges:
         rules = self.model.orders
         first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, self._points)])
         last = np.array([rules.rounded_down(units) for units in (*(first[1:] - 1).tolist(), high)])
         smallest, largest = (orders + float(self.model.stock.serviceable) for orders in (first, last))
-        linear, extra = self._fixed + np.minimum(self._slope * first, self._slope * last), self._extra(largest)
+        linear, extra = self._fixed + self._bought(first, last), self._extra(largest)
         if unavoidable is not None:
             cost, can_meet = unavoidable(last)
             extra = np.where(can_meet, np.maximum(extra, cost), np.inf)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eolopt.core.arrays import Floats
+from eolopt.core.arrays import Floats, Ints
 from eolopt.last_time_buy.model import Model, Prices
-from eolopt.last_time_buy.plan import Periods
+from eolopt.last_time_buy.plan import Periods, Usage
 from eolopt.last_time_buy.steps.operations import Charge, Choose, Operation, Price, Switch, Withdraw
 from eolopt.last_time_buy.steps.period import disposal
 
@@ -16,14 +16,15 @@ class Ledger:
         self._chosen: dict[str, Floats] = {}
         self.components = dict.fromkeys(Prices._fields, 0.0)
         self.short = np.zeros(model.horizon)
+        self._new_design = self._leftover = 0.0
 
     def _pay(self, price: Price, discounted_units: Floats | float) -> None:
         self.components[price.component] = self.components.get(price.component, 0.0) + price.amount * float(
             discounted_units
         )
 
-    def buy(self, units: float) -> None:
-        self._pay(Price("purchase", self._model.costs.purchase), units)
+    def buy(self, orders: Ints, chances: Floats) -> None:
+        self.components["purchase"] += float(chances @ self._model.purchase_cost(orders))
 
     def leave_unmet(self, units: Floats) -> None:
         """[period, phase]"""
@@ -31,9 +32,11 @@ class Ledger:
             self._pay(unmet.price, self._now @ own)
             if unmet.is_short:
                 self.short += own
+            else:
+                self._new_design += float(own.sum())
 
     def record(self, operation: Operation, units: Floats, repairable: Floats | None = None) -> None:
-        """The units that a choice has changed; or both stocks, for a charge."""
+        """The units that a choice has changed; or both stocks on hand, for a charge."""
         if isinstance(operation, Charge) and repairable is not None:
             self._pay(operation.serviceable, self._now @ units)
             self._pay(operation.repairable, self._now @ repairable)
@@ -45,6 +48,11 @@ class Ledger:
         end, discount = disposal(self._model), self._model.discounts[-1]
         self._pay(end.serviceable, discount * serviceable)
         self._pay(end.repairable, discount * repairable)
+        self._leftover = float(serviceable)
+
+    def usage(self, ran_short: Floats, waiting_probability: float) -> Usage:
+        repairs, waiting = float(self._chosen["repair"].sum()), min(float(waiting_probability), 1.0)
+        return Usage(np.minimum(ran_short, 1.0), self._leftover, repairs, self._new_design, waiting)
 
     def periods(self, serviceable: Floats, low: Floats, high: Floats, repairable: Floats) -> Periods:
         scrapped = self._chosen.get("scrap_serviceable"), self._chosen.get("scrap_repairable")

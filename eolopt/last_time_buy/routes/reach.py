@@ -85,7 +85,7 @@ def largest_order(model: Model, bounds: Extremes) -> int:
     required, orders, unused, tail = model.required, model.orders, model.unused_unit_cost, tail_of(model)
     if unused < 0:
         return orders.largest
-    saved, shortage = dearest_unmet(model) - model.costs.purchase, math.inf
+    saved, shortage = dearest_unmet(model) - model.least_unit_cost, math.inf
     chance = max(unused / (unused + saved), tail) if saved > 0 else 1.0
     if model.policy == "pull" or (required and (model.scrap_early or model.has_order_by_schedule)):
         chance = tail
@@ -95,7 +95,23 @@ def largest_order(model: Model, bounds: Extremes) -> int:
         shortage = (1 - required["fill_rate"]) * bounds.least_mean.sum() or tail * (required["fill_rate"] < 1)
         chance = tail if model.learns else chance
     enough = orders.rounded_up(covering_order(model, bounds, max(chance, tail * model.learns), shortage))
-    return with_room(model, enough)
+    return with_room(model, max([enough, *_breaks_worth_a_look(model, bounds, tail)]))
+
+
+def _breaks_worth_a_look(model: Model, bounds: Extremes, tail: float) -> list[int]:
+    """Within a price, more units than are needed do not pay; but the first order at a lower price may.
+
+    Past the order that is never used up, each further unit must be kept to the end, or scrapped.
+    """
+    if not (firsts := model.supplier.first_orders(model.orders)):
+        return []
+    ample = model.orders.rounded_up(covering_order(model, bounds, tail))
+    keeping = model.unused_unit_cost - model.least_unit_cost
+    return [
+        first
+        for first in firsts
+        if first <= ample or model.purchase_cost(first) + keeping * (first - ample) < model.purchase_cost(ample)
+    ]
 
 
 def with_room(model: Model, order: int) -> int:

@@ -34,6 +34,10 @@ class Route(ABC):
     @abstractmethod
     def plan(self) -> Plan: ...
 
+    def order(self) -> int:
+        """The plan's order, for a route that can find that with less work."""
+        return int(self.plan().orders[0])
+
     @abstractmethod
     def size(self) -> dict[str, int]:
         """Counts, by what they count."""

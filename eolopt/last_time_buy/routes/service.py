@@ -67,14 +67,15 @@ def refuse_certainty(model: Model) -> None:
     certain = [name for name, level in model.required.items() if level == 1]
     if not certain or model.expected_demand == 0:
         return
-    if not (model.demand.bernoulli or model.redesign):
+    if not (model.demand.is_bounded or model.redesign):
         raise InfeasibleError(
             f"No order reaches {REQUIREMENT_WORDS[certain[0]]} 1, since this demand has no largest value. "
             "Any level below 1 can be reached, such as 0.9999.",
             {certain[0]: {"below": 1.0}},
         )
     message = (
-        "1 asks for the worst case, a failure in every period, and not for a plan. Ask for less, such as 0.999999."
+        "1 asks for the worst case, the most demand in every period, and not for a plan. "
+        "Ask for less, such as 0.999999."
     )
     sure_repairs = model.repair.capacity and model.repair.completion == 1
     sure_supply = model.stock.repairable or model.repair.fraction == 1

@@ -33,6 +33,9 @@ def _laws(model: Model, resolution: Resolution) -> tuple[Chances, Ints]:
         means, law = np.unique(timeline.mean, return_inverse=True)
         if demand.bernoulli:
             return Chances(2 * np.arange(len(means) + 1), np.column_stack([1 - means, means]).ravel()), law
+        if demand.table is not None:
+            none = np.arange(len(demand.table)) == 0
+            return Chances.of(np.where(means[:, None] > 0, demand.table, none)), law
         counts, tails = demand.ahead(means), np.full(len(means), resolution.negligible)
     else:
         # A block of rows for each period and mean. Its rare levels need less of their tails.

@@ -54,7 +54,7 @@ class Withdraw:
 
 @dataclass(frozen=True)
 class Choose:
-    """The planner picks up to `most` units, as far as the stocks go. Each then changes them, with some chance.
+    """The planner picks up to `most` of the units on hand. Each then changes the stocks, with some chance.
 
     A choice that is limited, or that works only by chance, must take from the repairable stock.
     """
@@ -83,7 +83,7 @@ class Switch:
 
 @dataclass(frozen=True)
 class Charge:
-    """Each unit in stock costs money."""
+    """Each unit on hand costs money. Serviceable units that are still due do not."""
 
     serviceable: Price
     repairable: Price

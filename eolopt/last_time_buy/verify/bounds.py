@@ -5,6 +5,8 @@ minus what a and b make of the allowances. For weights (0, a, b), an order whose
 plan at all. That holds at any weights, so a wrong hint can fail the check, but never pass it.
 """
 
+from itertools import product
+
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
@@ -30,7 +32,9 @@ def dearest_unit(model: Model) -> float:
 
 def lump(model: Model) -> float:
     """The units by which demand passes a far point of its tail, if it does."""
-    return model.demand.variance_to_mean + model.demand.error**2 * float(model.demand.means.sum())
+    return (model.demand.most or model.demand.variance_to_mean) + model.demand.error**2 * float(
+        model.demand.means.sum()
+    )
 
 
 class Bounds:
@@ -50,14 +54,14 @@ class Bounds:
         scale = weights.cost * self.size + self._room(weights)
         return float(min(max(_ERROR * scale / ((unit + weights.stockout) or 1.0), 1e-30), 2 * _ERROR))
 
-    def _totals(self, orders: Ints, weights: Weights, rule: Rule) -> Floats:
+    def _totals(self, orders: Ints, weights: Weights, rule: Rule, roughly: bool = False) -> Floats:
         """[root, order], each root weighted by its chance."""
-        totals = least_totals(self.model, self.arrivals, orders, weights, rule, self.tail(weights))
+        totals = least_totals(self.model, self.arrivals, orders, weights, rule, self.tail(weights), roughly)
         return totals * self.model.timeline.root_chance[:, None]
 
-    def at(self, orders: Ints, weights: Weights = CHEAPEST, rule: Rule = FREE) -> Floats:
+    def at(self, orders: Ints, weights: Weights = CHEAPEST, rule: Rule = FREE, roughly: bool = False) -> Floats:
         """By order, from one induction."""
-        above = self._totals(orders, weights, rule).sum(axis=0) - self._room(weights)
+        above = self._totals(orders, weights, rule, roughly).sum(axis=0) - self._room(weights)
         return above / weights.cost if weights.cost else np.where(above > 0, np.inf, -np.inf)
 
     def _weights(self, rule: Rule) -> list[Weights]:
@@ -76,9 +80,10 @@ class Bounds:
     def _raised(self, orders: Ints, targets: Floats, floor: Floats, rule: Rule) -> Floats:
         """Each induction is spent only on the orders whose bound is still below its target."""
         floor = floor.copy()
-        for weights in self._weights(rule):
+        passes = (True, False) if self.model.offer.delivery else (False,)
+        for roughly, weights in product(passes, self._weights(rule)):
             if (still := floor < targets - AGREEMENT / 2 * self.size).any():
-                floor[still] = np.maximum(floor[still], self.at(orders[still], weights, rule))
+                floor[still] = np.maximum(floor[still], self.at(orders[still], weights, rule, roughly))
         return floor
 
     def by_order(self, orders: Ints, targets: Floats, known: Floats) -> Floats:

@@ -102,3 +102,13 @@ def at_most_one_failure(
     cover(out_boxes[goes_to], y0, end, 0, 1 if unmet else 0)
     box[Y1] = y0
     return unmet
+
+
+@inner
+def units_above(plane: Floats, box: Ints, level: int) -> float:
+    """The sum of x - level over the stocks above that level, times their mass."""
+    total = 0.0
+    for y in range(box[Y0], box[Y1]):
+        for x in range(max(box[X0], level), box[X1]):
+            total += (x - level) * plane[y, x]
+    return total

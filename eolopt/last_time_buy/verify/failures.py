@@ -20,6 +20,8 @@ class Failures(NamedTuple):
     parts: Floats
     """[count, (mean, slope, scale), node]"""
     bernoulli: bool
+    table: Floats
+    """The user's own chances of 0, 1, ... units; or empty."""
     learns: bool
     returned: float
     levels: Ints
@@ -51,11 +53,12 @@ def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
     return Failures(
         np.array(parts),
         law.bernoulli,
+        np.zeros(0) if law.table is None else law.table,
         model.learns,
         model.repair.fraction,
         levels,
         cuts,
-        (1 if law.bernoulli else int(most)) + 2,
+        (law.most or int(most)) + 2,
     )
 
 
@@ -63,6 +66,10 @@ def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
 def fill_chances(out: Floats, failures: Failures, part: int, node: int, t: int, used: int) -> int:
     """The chances of 0, 1, ... units in one of period t's counts. Gives the last, which takes in what is beyond it."""
     mean, scale = failures.parts[part, 0, node] + failures.parts[part, 1, node] * used, failures.parts[part, 2, node]
+    if mean and len(failures.table):
+        for k in range(len(failures.table)):
+            out[k] = failures.table[k]
+        return len(failures.table) - 1
     if failures.bernoulli:
         out[0], out[1] = 1 - mean, mean
         return 1

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from eolopt.core.arrays import Floats, Ints
 from eolopt.core.check import REQUIREMENTS, excess, relative_gap
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import Plan
@@ -15,6 +18,7 @@ class Findings(NamedTuple):
     """A risk is compared relative to its size, or to this if it is smaller: below it, cut-offs and rounding show."""
     least_cost: float
     """The same for money."""
+    leftover: float
 
     @property
     def size(self) -> float:
@@ -34,14 +38,38 @@ def next_order(model: Model, order: int) -> int:
     return least + -least % multiple
 
 
+def prices_from(model: Model) -> list[tuple[int, float]]:
+    """(the least order in whole packs, its unit price), for each price that an order can have."""
+    prices = {next_order(model, least - 1): price for least, price in ((1, model.costs.purchase), *model.offer.breaks)}
+    return [(first, price) for first, price in prices.items() if is_allowed(model, first)]
+
+
+def paid_for(model: Model, orders: Ints) -> Floats:
+    """What each order's payment is worth at time 0."""
+    paid = model.costs.purchase * orders
+    for least, price in model.offer.breaks:
+        paid = np.where(orders >= least, price * orders, paid)
+    return (paid + np.where(orders, model.offer.fixed_cost, 0.0)) * model.discount_factor**model.offer.delivery
+
+
+def not_arrived(model: Model, order: int) -> Ints:
+    """By period, the serviceable units that are still due."""
+    units = np.zeros(model.horizon, np.int64)
+    for time, quantity in ((model.offer.delivery, order), *model.on_order):
+        units[:time] += quantity
+    return units
+
+
 def gaps_of(model: Model, plan: Plan, found: Findings) -> dict[str, float]:
     """The relative gap in each figure of the plan, and by how much it misses the requirements."""
     reported, names = plan.figures._asdict(), list(found.components | plan.components)
     said, seen = ([components.get(name, 0.0) for name in names] for components in (plan.components, found.components))
+    least_units = max(found.leftover, model.stock.serviceable + plan.orders.max() + model.expected_demand, 1.0)
     gaps = {
         "order_quantity": float(not all(is_allowed(model, order) for order in plan.orders.tolist())),
         "expected_cost": relative_gap(plan.figures.expected_cost, sum(found.components.values()), found.size),
         "cost_components": relative_gap(said, seen, found.size),
+        "leftover": relative_gap(plan.usage.leftover, found.leftover, least_units),
     }
     gaps |= {
         name: relative_gap(1 - reported[name], risk, found.least_risks[name]) for name, risk in found.risks.items()

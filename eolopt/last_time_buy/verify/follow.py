@@ -12,9 +12,21 @@ from eolopt.core.arrays import Floats, Ints, inner, kernel
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.policy import Choices, Layout, Policy
-from eolopt.last_time_buy.verify.boxes import X0, X1, Y0, Y1, add, at_most_one_failure, cover, one_failure, trim
+from eolopt.last_time_buy.verify.boxes import (
+    X0,
+    X1,
+    Y0,
+    Y1,
+    add,
+    at_most_one_failure,
+    cover,
+    one_failure,
+    trim,
+    units_above,
+)
 from eolopt.last_time_buy.verify.chain import Arrivals, binomial
 from eolopt.last_time_buy.verify.failures import Failures, fill_chances
+from eolopt.last_time_buy.verify.findings import not_arrived
 from eolopt.last_time_buy.verify.region import Region
 
 BY_TABLE = -1
@@ -39,6 +51,8 @@ class Played(NamedTuple):
     """A fixed rule repairs all that it can below this stock; or BY_TABLE."""
     ended: Floats
     """[units sent to repair, units finished]: binomial chances."""
+    due: Ints
+    """By period, the serviceable units that have not arrived."""
 
 
 class Course(NamedTuple):
@@ -49,7 +63,7 @@ class Course(NamedTuple):
     stockouts: Floats
     serviceable: Floats
     repairable: Floats
-    """Both as they are held."""
+    """Both as they are held, without the units that are due."""
     chosen: Floats
     """[choice, time]: redesigns started, units scrapped, and repairs that end."""
 
@@ -152,14 +166,23 @@ def _demand(now: int, slot: int, part: int, t: int, node: int, failures: Failure
 
 @inner
 def _act(
-    plane: Floats, out: Floats, out_box: Ints, y: int, x0: int, x1: int, choice: int, units: int, ended: Floats
+    plane: Floats,
+    out: Floats,
+    out_box: Ints,
+    y: int,
+    x0: int,
+    x1: int,
+    choice: int,
+    units: int,
+    ended: Floats,
+    due: int,
 ) -> float:
     """One choice for the cells x0 to x1 of a row, which loses what moves. Gives the units that change."""
     dx, dy = (
         1 * (choice == REPAIR) - (choice == SCRAP_SERVICEABLE),
         -1 * (choice >= SCRAP_REPAIRABLE),
     )
-    units = min(units, y if dy else x0 if dx else 1, len(ended) - 1 if choice == REPAIR else units)
+    units = min(units, y if dy else max(x0 - due, 0) if dx else 1, len(ended) - 1 if choice == REPAIR else units)
     row, total = plane[y][x0:x1], 0.0
     for done in range(1 if choice == REPAIR else max(units, 1), units + 1):
         share, stays = (ended[units, done], ended[units, 0]) if choice == REPAIR else (1.0, 0.0)
@@ -175,10 +198,11 @@ def _act(
 
 @inner
 def _choose(
-    plane: Floats, box: Ints, out: Floats, out_box: Ints, choice: int, played: Played, p: int, layer: int
+    plane: Floats, box: Ints, out: Floats, out_box: Ints, choice: int, played: Played, p: int, layer: int, t: int
 ) -> float:
     """One of the four choices on one layer, as the policy's plane p has it."""
     layout, (units, lotteries), total = played.layout, played.tables[choice], 0.0
+    ended, due = played.ended, played.due[t]
     layer, below = min(layer, len(layout.top) - 1), played.below if choice == REPAIR else BY_TABLE
     first, width, top = layer * layout.first_cell[-1] + layout.first_cell[p], layout.width[p], layout.top[layer, p]
     y0, y1, x0, x1, low = box[Y0], box[Y1], box[X0], box[X1], 0
@@ -202,13 +226,13 @@ def _choose(
             stop, picked = (start + 1, int(row[start])) if below == BY_TABLE else (end, y)
             while stop < end and row[stop] == picked:
                 stop += 1
-            total += _act(plane, out, out_box, y, start, stop, choice, picked, played.ended) if picked else 0.0
+            total += _act(plane, out, out_box, y, start, stop, choice, picked, ended, due) if picked else 0.0
             start = stop
     for draw in range(low, high):
         if lotteries[draw, 3]:
             y, x = divmod(int(lotteries[draw, 0]) - first, width)
             arrived, plane[y, x] = plane[y, x], lotteries[draw, 3]
-            total += _act(plane, out, out_box, y, x, x + 1, choice, int(lotteries[draw, 1]), played.ended)
+            total += _act(plane, out, out_box, y, x, x + 1, choice, int(lotteries[draw, 1]), ended, due)
             plane[y, x] += arrived
     return total
 
@@ -233,9 +257,9 @@ def _decide_and_arrive(
                 if len(played.tables[choice].units):
                     to = len(masses) - 1 if choice == REDESIGN else phase
                     out, out_box = masses[to, used, layer], boxes[to, used, layer]
-                    course.chosen[choice, t] += _choose(plane, box, out, out_box, choice, played, p, layer)
+                    course.chosen[choice, t] += _choose(plane, box, out, out_box, choice, played, p, layer, t)
             serviceable, repairable = trim(plane, box, work.line, work.negligible)
-            course.serviceable[t] += serviceable
+            course.serviceable[t] += units_above(plane, box, played.due[t]) if played.due[t] else serviceable
             course.repairable[t] += repairable
             then, last = phase - 1 if phase > SERVING else phase, arrivals.first[node + 1] - 1
             for way in range(arrivals.first[node], last + 1):
@@ -281,7 +305,7 @@ def _table(choices: Choices | None, draws_lots: bool) -> Table:
     return Table(choices.units, np.array(draws, float).reshape(-1, 4))
 
 
-def _played(model: Model, policy: Policy, below: int) -> Played:
+def _played(model: Model, policy: Policy, below: int, order: int) -> Played:
     """Only the choices that the model allows are played."""
     can_start = model.redesign is not None and model.redesign.ready_in is None
     start, ready, waiting, repair = (
@@ -289,9 +313,8 @@ def _played(model: Model, policy: Policy, below: int) -> Played:
         for name, allowed in zip(_NAMES, (can_start, model.scrap_early, model.scrap_early, True), strict=True)
     )
     sent = np.arange(min(model.repair.capacity, int(policy.layout.rows.max())) + 1)
-    return Played(
-        policy.layout, (start, ready, waiting, repair), below, binomial(sent[:, None], sent, model.repair.completion)
-    )
+    ended = binomial(sent[:, None], sent, model.repair.completion)
+    return Played(policy.layout, (start, ready, waiting, repair), below, ended, not_arrived(model, order))
 
 
 def follow(
@@ -327,7 +350,7 @@ def follow(
     )
     course, played = (
         Course._make([*np.zeros((5, horizon + 1)), np.zeros((4, horizon + 1))]),
-        _played(model, policy, below),
+        _played(model, policy, below, int(orders[0])),
     )
     now, step = 0, max(int(_WORK_BETWEEN_CHECKS / (masses[0].size * failures.most)), 1)
     for t in range(0, horizon, step):

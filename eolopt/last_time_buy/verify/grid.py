@@ -13,7 +13,7 @@ from eolopt.last_time_buy.verify import rivals
 from eolopt.last_time_buy.verify.bounds import Bounds, dearest_unit
 from eolopt.last_time_buy.verify.chain import Arrivals, arrivals_of
 from eolopt.last_time_buy.verify.failures import failures_of
-from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed
+from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed, paid_for
 from eolopt.last_time_buy.verify.follow import BY_TABLE, REDESIGN, Course, follow
 from eolopt.last_time_buy.verify.region import region_of
 
@@ -41,7 +41,7 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
     course = follow(model, orders, policy, below, arrivals, failures, region, tail)
     started, scrapped_serviceable, scrapped_repairable, repaired = course.chosen @ model.discounts
     components = {
-        "purchase": costs.purchase * chances @ orders,
+        "purchase": float(chances @ paid_for(model, orders)),
         "holding_serviceable": costs.holding_serviceable * now @ course.serviceable[:-1],
         "holding_repairable": costs.holding_repairable * now @ course.repairable[:-1],
         "repair": costs.repair * repaired,
@@ -61,6 +61,7 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
             "no_stockout_probability": least_risk,
         },
         least_cost=max(_least_cost(model), least_risk * dearest_unit(model)),
+        leftover=float(course.serviceable[-1]),
     )
     return found, course
 
@@ -95,7 +96,7 @@ def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
         least = bounds.with_foresight(others)
         unrestricted = bounds.with_foresight(others, any_policy=True) if is_rule else least
     else:
-        known = bounds.at(others) if is_rule else np.full(len(others), -np.inf)
+        known = bounds.at(others) if is_rule and not model.offer.delivery else np.full(len(others), -np.inf)
         least, unrestricted = bounds.by_order(others, np.full(len(others), cost), known).min(), known.min()
     claims[OPTIMALITY] = excess(cost, least, found.size)
     if is_rule:
@@ -114,7 +115,7 @@ def curve_gap(model: Model, curve: Curve, proof: Proof, best: int) -> float:
     orders = _ruling_out_shortage(model, arrivals, rivals.orders_up_to(model, best))
     listed = dict(zip(curve.orders.tolist(), curve.costs.tolist(), strict=True))
     costs = np.array([listed.get(order, np.inf) for order in orders.tolist()])
-    size = max(abs(curve.costs).min() + model.costs.purchase * best, _least_cost(model))
+    size = max(abs(curve.costs).min() + float(paid_for(model, orders).max(initial=0.0)), _least_cost(model))
     bounds = Bounds(model, arrivals, proof, size, arrivals.expected_demand)
     least = bounds.by_order(orders, costs, np.full(len(orders), -np.inf))
     return max(excess(cost, floor, max(size, abs(floor))) for cost, floor in zip(costs, least, strict=True))

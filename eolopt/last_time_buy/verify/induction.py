@@ -16,6 +16,7 @@ from eolopt.last_time_buy.plan import Weights
 from eolopt.last_time_buy.policy import Rule
 from eolopt.last_time_buy.verify.chain import Arrivals
 from eolopt.last_time_buy.verify.failures import Failures, failures_of, fill_chances
+from eolopt.last_time_buy.verify.findings import not_arrived, paid_for
 from eolopt.last_time_buy.verify.region import Region, region_of
 
 _WORK_BETWEEN_CHECKS = 1e9
@@ -31,6 +32,8 @@ class Terms(NamedTuple):
     discounts: Floats
     weights: Weights
     rule: Rule
+    due: Ints
+    """By period, the serviceable units that have not arrived."""
 
 
 class Work(NamedTuple):
@@ -58,6 +61,14 @@ def _hold_and_arrive(
             row[x] = kept * row[x] + per_x * x + per_y * y + chance * moved[x]
         for x in range(len(moved), len(row)):
             row[x] = kept * row[x] + per_x * x + per_y * y + chance * values[len(values) - 1]
+
+
+@inner
+def _spare(values: Floats, rows: int, top: int, per_x: float, due: int) -> None:
+    """Take back the holding of the units that have not arrived."""
+    for y in range(rows if due else 0):
+        for x in range(top + 1 - y):
+            values[y, x] -= per_x * min(x, due)
 
 
 @inner
@@ -91,12 +102,12 @@ def _repair(values: Floats, rows: int, top: int, chance: float, price: float, ru
 
 
 @inner
-def _scrap(values: Floats, rows: int, top: int, per_x: float, per_y: float) -> None:
+def _scrap(values: Floats, rows: int, top: int, per_x: float, per_y: float, due: int) -> None:
     for y in range(rows):
         row, lower = values[y], values[max(y - 1, 0)]
         for x in range(top + 1 - y if y else 0):
             row[x] = min(row[x], per_y + lower[x])
-        for x in range(1, top + 1 - y):
+        for x in range(due + 1, top + 1 - y):
             row[x] = min(row[x], per_x + row[x - 1])
 
 
@@ -106,6 +117,7 @@ def _decisions(
 ) -> None:
     """From the values before the next period's demand to those after this one's."""
     costs, money, phases = terms.costs, terms.weights.cost * terms.discounts[t], out.shape[1]
+    ready, unready, due = money * costs.disposal_serviceable, money * costs.disposal_repairable, terms.due[t]
     for node in range(arrivals.first_node[t + 1], arrivals.first_node[t + 2]):
         slot = node - arrivals.first_node[t + 1]
         for used in range(levels):
@@ -119,10 +131,11 @@ def _decisions(
                             top, region.rows[t + 1, used], region.top[t + 1, used], arrivals.x[way], arrivals.y[way],
                             arrivals.chance[way], money * costs.holding_serviceable, money * costs.holding_repairable,
                         )  # fmt: skip
+                    _spare(values, rows, top, money * costs.holding_serviceable, due)
                     if options.shape[1] > 1:
                         _repair(values, rows, top, terms.repair.completion, money * costs.repair, terms.rule, options)
                     if terms.scrap_early:
-                        _scrap(values, rows, top, money * costs.disposal_serviceable, money * costs.disposal_repairable)
+                        _scrap(values, rows, top, ready, unready, due)
                 for y in range(rows if terms.can_start else 0):
                     waiting, started = out[slot, NOT_STARTED, used, layer, y], out[slot, phases - 1, used, layer, y]
                     for x in range(top + 1 - y):
@@ -211,14 +224,21 @@ def _periods(
     return now
 
 
-def _terms(model: Model, weights: Weights, rule: Rule) -> Terms:
+def _terms(model: Model, weights: Weights, rule: Rule, order: int) -> Terms:
     redesign = model.redesign
     way_out = (redesign.ready_in is None, redesign.cost, redesign.price) if redesign else (False, 0.0, 0.0)
-    return Terms(model.costs, model.repair, model.scrap_early, *way_out, model.discounts, weights, rule)
+    due = not_arrived(model, order)
+    return Terms(model.costs, model.repair, model.scrap_early, *way_out, model.discounts, weights, rule, due)
 
 
-def least_totals(model: Model, arrivals: Arrivals, orders: Ints, weights: Weights, rule: Rule, tail: float) -> Floats:
-    """[root, order]. The stocks and the demand are cut off where their probability is below `tail`."""
+def least_totals(
+    model: Model, arrivals: Arrivals, orders: Ints, weights: Weights, rule: Rule, tail: float, roughly: bool = False
+) -> Floats:
+    """[root, order]. The stocks and the demand are cut off where their probability is below `tail`.
+
+    Before a late delivery each order takes its own induction. To get a lower bound from one, ask `roughly`: the order
+    is then held from time 0, and all of that holding is refunded.
+    """
     costs, horizon, nodes = model.costs, model.horizon, np.diff(arrivals.first_node)
     failures = failures_of(model, arrivals, tail)
     region = region_of(model, arrivals, failures, int(orders[-1]), tail)
@@ -232,13 +252,33 @@ def least_totals(model: Model, arrivals: Arrivals, orders: Ints, weights: Weight
         values[0, 0, :, used, :, :last_rows, :last_top] = (
             weights.cost * model.discounts[-1] * left[:last_rows, :last_top]
         )
-    now, step = 0, max(int(_WORK_BETWEEN_CHECKS / (values[0].size * (failures.most + most))), 1)
-    for stop in range(horizon, 0, -step):
-        checkpoint("checking the other orders", horizon - stop, horizon)
-        now = _periods(max(stop - step, 0), stop, now, work, region, arrivals, failures, _terms(model, weights, rule))
-    totals = np.tile(weights.cost * costs.purchase * orders, (nodes[0], 1))
+    step = max(int(_WORK_BETWEEN_CHECKS / (values[0].size * (failures.most + most))), 1)
+
+    def induct(first: int, end: int, now: int, order: int) -> int:
+        terms = _terms(model, weights, rule, order)
+        for stop in range(end, first, -step):
+            checkpoint("checking the other orders", horizon - stop, horizon)
+            now = _periods(max(stop - step, first), stop, now, work, region, arrivals, failures, terms)
+        return now
+
+    paid, delivery = paid_for(model, orders), model.offer.delivery
+    if roughly or not delivery:
+        paid = paid - costs.holding_serviceable * model.discounts[:delivery].sum() * orders
+        return weights.cost * paid + _at_the_start(model, arrivals, values[induct(0, horizon, 0, 0)], orders)
+    now = induct(delivery, horizon, 0, 0)
+    at_delivery = values[now, : nodes[delivery + 1], :, : failures.levels[delivery], :, : region.rows[delivery].max()]
+    kept, totals = at_delivery.copy(), []
+    for order in orders[:, None]:
+        at_delivery[:] = kept
+        totals.append(_at_the_start(model, arrivals, values[induct(0, delivery, now, int(order[0]))], order))
+    return weights.cost * paid + np.hstack(totals)
+
+
+def _at_the_start(model: Model, arrivals: Arrivals, values: Floats, orders: Ints) -> Floats:
+    """[root, order], from the values before period 0's demand."""
+    totals = np.zeros((arrivals.first_node[1], len(orders)))
     for root, total in enumerate(totals):
         for way in range(arrivals.first[root], arrivals.first[root + 1]):
             y, x = model.stock.repairable + arrivals.y[way], model.stock.serviceable + arrivals.x[way] + orders
-            total += arrivals.chance[way] * values[now, arrivals.slot[way], model.first_phase, 0, 0, y, x]
+            total += arrivals.chance[way] * values[arrivals.slot[way], model.first_phase, 0, 0, y, x]
     return totals

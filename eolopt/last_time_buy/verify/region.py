@@ -41,7 +41,12 @@ def region_of(model: Model, arrivals: Arrivals, failures: Failures, order: int, 
         gone = np.arange(len(returned)) - returned
     else:
         most, least = arrivals.most_mean, np.append(0.0, arrivals.least_mean)
-        if model.demand.bernoulli:  # A sum of chances p has the variance Σ p - Σ p².
+        if (table := model.demand.table) is not None:
+            # Counted in the largest demand, a period's is between 0 and 1, as a Bernoulli count is.
+            largest = len(table) - 1
+            lumps = tails.ceiling(back * most.cumsum() / largest, 0.0, tail) + (back > 0)
+            returned, scale = largest * np.minimum(lumps, np.cumsum(most > 0)), largest - 1.0
+        elif model.demand.bernoulli:  # A sum of chances p has the variance Σ p - Σ p².
             sure = np.cumsum((back * least[1:]) ** 2) / np.maximum(back * most.cumsum(), 1e-300)
             returned = np.minimum(tails.ceiling(back * most.cumsum(), -sure, tail), np.cumsum(most > 0))
         else:

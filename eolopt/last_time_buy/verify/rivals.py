@@ -6,13 +6,15 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.verify.chain import Arrivals
 from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, parts_of
-from eolopt.last_time_buy.verify.findings import next_order
+from eolopt.last_time_buy.verify.findings import next_order, not_arrived, paid_for, prices_from
 from eolopt.last_time_buy.verify.follow import REPAIR, SCRAP_REPAIRABLE, SCRAP_SERVICEABLE, Course
 
 
 def worst_case_order(model: Model, arrivals: Arrivals) -> int:
-    """What it takes to meet a Bernoulli failure in every period, with no repair."""
-    needed: Floats = np.cumsum(arrivals.most_mean > 0) - arrivals.supply.least_serviceable[:-1]
+    """What it takes to meet the most demand in every period, with no repair."""
+    needed: Floats = (model.demand.most or 1) * np.cumsum(arrivals.most_mean > 0) - arrivals.supply.least_serviceable[
+        :-1
+    ]
     return max(int(needed.max()) - model.stock.serviceable, 0)
 
 
@@ -33,6 +35,8 @@ def _least_costs(model: Model, arrivals: Arrivals, orders: Ints, order: int, cou
     periods_held = np.searchsorted(net_demand[by_demand], stocks)
     time, used = (np.append(0.0, amounts[by_demand].cumsum())[periods_held] for amounts in (now, now * net_demand))
     holding = 0.0 if model.scrap_early else costs.holding_serviceable * (stocks * time - used)
+    spared = now @ not_arrived(model, 0) + now[: model.offer.delivery].sum() * orders
+    holding = np.maximum(holding - costs.holding_serviceable * spared, 0.0)
     ready, waiting = (
         min(price * end, price if model.scrap_early else np.inf)
         for price in (costs.disposal_serviceable, costs.disposal_repairable)
@@ -42,7 +46,7 @@ def _least_costs(model: Model, arrivals: Arrivals, orders: Ints, order: int, cou
     left = course.serviceable[-1] + chosen[SCRAP_SERVICEABLE] - made_up + orders - order
     unmet = min(costs.shortage, model.redesign.price if model.redesign else np.inf)
     leaving = ready * left + min(waiting, costs.repair * end + ready) * returns
-    return costs.purchase * orders + holding + leaving + min(0.0, unmet * end + ready) * arrivals.expected_demand
+    return paid_for(model, orders) + holding + leaving + min(0.0, unmet * end + ready) * arrivals.expected_demand
 
 
 def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: Course, tail: float) -> Ints:
@@ -50,20 +54,25 @@ def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: 
 
     With one unit fewer a planner can copy any policy, and loses only if stock runs out. So larger orders cannot pay
     once that is unlikely enough with no repair. Under a requirement or a pull rule it must be negligible.
+    That holds within one price, so the first order at each lower price stays a rival.
     """
     costs, law, supply = model.costs, model.demand, arrivals.supply.least_serviceable[:-1]
     demand, unused = arrivals.most_mean.cumsum(), model.unused_unit_cost
-    if law.bernoulli:
+    if law.is_bounded:
         ample = worst_case_order(model, arrivals)
     else:
         ample = int(most_in_all(law, demand[-1:], tail)[0]) - model.stock.serviceable
     last = next_order(model, ample - 1) if ample > 0 else 0
     found = orders_up_to(model, (model.orders.maximum or 0) if unused < 0 else last)
+    # Beyond those no unit is used, so only a lower price for all units can pay.
+    keeping, firsts = unused - model.least_unit_cost, np.array([first for first, _ in prices_from(model)[1:]], np.int64)
+    pays = paid_for(model, firsts) + keeping * (firsts - last) < paid_for(model, np.array(last))
+    found = np.union1d(found, firsts[pays])
     if len(orders) == 1:
         found = found[_least_costs(model, arrivals, found, int(orders[0]), course) < cost]
-    if unused < 0 or (law.bernoulli and (len(orders) == 1 or 1 in model.required.values())):
+    if unused < 0 or law.table is not None or (law.bernoulli and (len(orders) == 1 or 1 in model.required.values())):
         return found
-    saved, chance = max(costs.shortage, model.redesign.price if model.redesign else 0.0) - costs.purchase, tail
+    saved, chance = max(costs.shortage, model.redesign.price if model.redesign else 0.0) - model.least_unit_cost, tail
     if not model.required and model.policy != "pull":
         chance = max(unused / (unused + saved), tail) if saved > 0 else 1.0
     # Stock is at its lowest just before each sure arrival, and at the end.
@@ -72,4 +81,5 @@ def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: 
     risks = chance_beyond(law, demand[lows], stocks)
     if law.bernoulli:  # Poisson's tail is the heavier only beyond the mean (Anderson and Samuels, 1967).
         risks[stocks < demand[lows]] = 1.0
-    return found[: np.count_nonzero(np.minimum(risks.sum(axis=1), 1.0) > chance) + 1]
+    likely = found[: np.count_nonzero(np.minimum(risks.sum(axis=1), 1.0) > chance) + 1]
+    return np.union1d(likely, np.intersect1d(found, firsts))

@@ -75,6 +75,7 @@ def _plan(model: Model, effort: Effort) -> Plan:
         orders=best.orders,
         figures=Figures(*(best.figures[name].mean for name in Figures._fields)),
         components=best.components,
+        usage=best.usage,
         nearby=partial(_nearby, model, runs, best),
         periods=partial(_periods, model, runs, best),
         policy=best.policy,
@@ -119,5 +120,5 @@ class Coarse(Route):
         planner = Planner(self.model, self.effort, best)
         policy, tuner = planner.outcome().policy, planner.tuner
         least = min(tuner.least_meeting(policy, best), best) if self.model.required else 0
-        orders, _ = self.model.orders.spread(least, best, _MOST_SIMULATED_ORDERS)
+        orders, _ = self.model.spread_orders(least, best, _MOST_SIMULATED_ORDERS)
         return Curve(orders, np.array([tuner.at(policy, order).cost for order in orders.tolist()]), proof=None)

@@ -7,7 +7,7 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model import NOT_STARTED, Model
-from eolopt.last_time_buy.plan import Periods, Starts
+from eolopt.last_time_buy.plan import Periods, Starts, Usage
 from eolopt.last_time_buy.policy import Policy, Situation
 from eolopt.last_time_buy.routes.coarse.futures import Estimate, Futures
 from eolopt.last_time_buy.routes.ledger import Ledger
@@ -29,6 +29,7 @@ class Outcome:
     """Under the result's names."""
     components: dict[str, float]
     periods: Periods
+    usage: Usage
     starts: Starts | None
 
     @property
@@ -68,7 +69,8 @@ def play(
     random, following = np.random.default_rng([model.seed, 1]), np.array(advance.following)
     price, is_short = np.array([(unmet.price.amount, unmet.is_short) for unmet in withdraw.unmet]).T
     order = orders[futures.root * (len(orders) > 1)] + np.zeros(runs, np.int64)
-    x, y, cost = order + model.stock.serviceable, np.full(runs, model.stock.repairable), model.costs.purchase * order
+    x, y, cost = order + model.stock.serviceable, np.full(runs, model.stock.repairable), model.purchase_cost(order)
+    due, waited, ran_short = model.due(int(orders[0])), np.zeros(runs, bool), np.zeros(horizon)
     phase, used, short = (
         np.full(runs if model.redesign else 1, model.first_phase),
         np.zeros(runs, np.int64),
@@ -87,11 +89,15 @@ def play(
         cost, short = cost + discount * price[phase] * unmet, short + is_short[phase] * unmet
         unmet_by_phase[t] = np.bincount(phase, weights * unmet, model.phases) if model.redesign else weights @ unmet
         stocks[:, t] = weights @ x, *(_quantiles(x, weights, _BAND) if bands else (0, 0)), weights @ y
+        ran_short[t] = weights @ (short > 0)
+        if due[t]:
+            waited |= x < due[t]
         at = Situation(t, line.edge_slot[edge], phase, used, short > 0 if policy.layout.layers > 1 else 0)
         for i, operation in enumerate(between):
+            on_hand = np.maximum(x - due[t], 0) if due[t] else x
             if isinstance(operation, Charge):
-                cost += discount * operation.serviceable.amount * x + discount * operation.repairable.amount * y
-                units[i, t], repairable[i, t] = weights @ x, weights @ y
+                cost += discount * operation.serviceable.amount * on_hand + discount * operation.repairable.amount * y
+                units[i, t], repairable[i, t] = weights @ on_hand, weights @ y
             elif isinstance(operation, Switch):
                 chosen = (policy.units(operation.name, at, x, y) > 0) & (phase == NOT_STARTED)
                 phase, units[i, t] = np.where(chosen, operation.phase, phase), weights @ chosen
@@ -102,7 +108,7 @@ def play(
                         weights @ (chosen * used) / units[i, t],
                     )
             elif isinstance(operation, Choose) and operation.most:
-                most = np.minimum(y if operation.repairable else x, operation.most)
+                most = np.minimum(y if operation.repairable else on_hand, operation.most)
                 changed = np.minimum(policy.units(operation.name, at, x, y), most)
                 changed = changed if operation.chance == 1 else random.binomial(changed, operation.chance)
                 x, y = x + operation.serviceable * changed, y + operation.repairable * changed
@@ -110,7 +116,7 @@ def play(
         phase = following[phase]
     end, ledger, starts = disposal(model), Ledger(model, operations), None
     cost += discount * (end.serviceable.amount * x + end.repairable.amount * y)
-    ledger.buy(float(weights @ order))
+    ledger.buy(order, weights)
     ledger.leave_unmet(unmet_by_phase)
     for i, operation in enumerate(between):
         ledger.record(operation, units[i], repairable[i])
@@ -123,4 +129,5 @@ def play(
     }
     if model.redesign:
         figures["redesign_probability"] = _chance(futures, phase != NOT_STARTED)
-    return Outcome(orders, policy, cost, figures, ledger.components, ledger.periods(*stocks), starts)
+    usage = ledger.usage(ran_short, float(weights @ waited))
+    return Outcome(orders, policy, cost, figures, ledger.components, ledger.periods(*stocks), usage, starts)

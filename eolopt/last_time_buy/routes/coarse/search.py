@@ -51,7 +51,8 @@ class Planner:
         self.lot = self.search.model.lot
         self.tuner = Tuner(model, effort.runs_under_requirements if model.required else effort.runs)
         # A grid in whole units knows its order better than the futures do, but it interpolates far tails poorly.
-        self._knows_order = self.lot == 1 and not (model.has_uncertain_forecast or self.tuner.fears_rare_shortages)
+        is_rough = model.has_uncertain_forecast or self.tuner.fears_rare_shortages or model.offer.delivery
+        self._knows_order = self.lot == 1 and not is_rough
 
     def _attempt(self, largest: int) -> tuple[tuple[Search, Ints], float]:
         sweeper, orders = coarse_sweeper(self.model, largest, self._work)

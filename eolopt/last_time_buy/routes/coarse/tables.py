@@ -1,7 +1,7 @@
 """The thinner grid. It has the exact route's steps and sweep, and differs in three ways.
 
 It tells apart only some levels of demand so far, and interpolates between them. It caps the stocks at what a sensible
-policy holds. And if that is still too much, it counts in lots.
+policy holds. And if that is still too much, it counts in lots. It takes a late order as on hand from the start.
 """
 
 import math
@@ -17,6 +17,7 @@ from eolopt.demand.law import Count
 from eolopt.last_time_buy.model import Model, Prices, Repairs, Stocks
 from eolopt.last_time_buy.policy import FREE, Policy, Rule
 from eolopt.last_time_buy.routes.grid.band import Band, Extent
+from eolopt.last_time_buy.routes.grid.late import net_purchases
 from eolopt.last_time_buy.routes.grid.states import BLENDED
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
 from eolopt.last_time_buy.routes.reach import Extremes, extremes, tail_of
@@ -45,7 +46,7 @@ def _in_lots(phase_out: PhaseOut, lot: int) -> PhaseOut:
 
 
 def in_lots(model: Model, lot: int) -> Model:
-    """Stocks and prices in lots. Demand stays in units."""
+    """Stocks and prices in lots. Demand stays in units, and the supplier's offer is left to the caller."""
     if lot == 1:
         return model
     repair, capacity = model.repair, -(-model.repair.capacity // lot)
@@ -55,6 +56,7 @@ def in_lots(model: Model, lot: int) -> Model:
         stock=Stocks(*(round(units / lot) for units in model.stock)),
         # Whole lots round the capacity up, so each is repaired the more slowly.
         repair=Repairs(repair.fraction, repair.completion * repair.capacity / (capacity * lot or 1), capacity),
+        on_order=tuple((time, units // lot) for time, units in model.on_order),
         phase_outs=tuple(_in_lots(phase_out, lot) for phase_out in model.phase_outs),
         costs=Prices(*(cost * lot for cost in model.costs)),
         redesign=model.redesign and model.redesign._replace(price=model.redesign.price * lot),
@@ -130,10 +132,12 @@ def coarse_sweeper(model: Model, largest: int, most_work: float) -> tuple[Sweepe
             levels = len(_levels(model, float(sizes.most_used[-1]), spacing)) if model.learns else 1
             # Levels closer than a standard deviation gain little, so they must be cheap.
             if sizes.work(lot, levels) <= most_work * min(spacing, 1) ** 2 or (is_last and spacing == _SPACINGS[-1]):
-                orders = model.orders.spread(0, largest, 2 + largest // lot)[0]
+                orders = model.spread_orders(0, largest, 2 + largest // lot)[0]
                 lots, counted = in_lots(model, lot), (orders + lot // 2) // lot
                 try:
-                    return Sweeper(lots, counted, sizes.extent(lots, int(counted[-1]), spacing)), orders
+                    sweeper = Sweeper(lots, counted, sizes.extent(lots, int(counted[-1]), spacing))
+                    purchases = net_purchases(model, orders) * (counted * lot / np.maximum(orders, 1))
+                    return sweeper.as_if_on_hand(purchases), orders
                 except TooLargeError:
                     if is_last and spacing == _SPACINGS[-1] and lot > sizes.busy:
                         raise

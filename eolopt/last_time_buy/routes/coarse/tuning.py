@@ -76,7 +76,16 @@ class Tuner:
         return high
 
     def cheapest(self, policy: Policy, guess: int, least: int = 0) -> Outcome:
-        """A pattern search: step either way while that pays, then halve the step."""
+        """The cost jumps at each price break, and at no order, so those get a look of their own."""
+        found, supplier = self._pattern_search(policy, guess, least), self.model.supplier
+        jumps = supplier.first_orders(self._rules)
+        if supplier.fixed_cost:
+            jumps.append(0)
+        best = min([found, *(self.at(policy, order) for order in jumps if order >= least)], key=lambda each: each.cost)
+        return found if best is found else self._pattern_search(policy, int(best.orders[0]), least)
+
+    def _pattern_search(self, policy: Policy, guess: int, least: int) -> Outcome:
+        """Step either way while that pays, then halve the step."""
         order, smallest_step = max(guess, least), max(self._rules.multiple, self.precision)
         step = max(round(8 * self.precision), self._rules.multiple)
         while step >= smallest_step:

@@ -26,11 +26,11 @@ class Convexity(NamedTuple):
 
 
 @inner
-def _charge(values: Floats, plane: Plane, kept: float, per_x: float, per_y: float) -> None:
+def _charge(values: Floats, plane: Plane, kept: float, per_x: float, per_y: float, due: int) -> None:
     for y in range(plane.rows):
         row = values[plane.start + y * plane.width :]
         for x in range(plane.top + 1 - y):
-            row[x] = kept * row[x] + per_x * x + per_y * y
+            row[x] = kept * row[x] + per_x * max(x - due, 0) + per_y * y
 
 
 @inner
@@ -61,15 +61,15 @@ def _take_if_better(
 
 @inner
 def _choose_or_move_on(
-    values: Floats, units: Ints, plane: Plane, offset: int, dx: int, dy: int, step: int, cost: float, chooses: bool
+    values: Floats, units: Ints, plane: Plane, offset: int, low: int, dy: int, step: int, cost: float, chooses: bool
 ) -> None:
-    """The choice between a cell's value, and a cost plus the value `offset` cells on.
+    """The choice between a cell's value, and a cost plus the value `offset` cells on, at the stocks from x = `low` up.
 
     With a `step` of 1 that cell has made the same choice already, so this picks any number of units.
     """
     for y in range(-dy, plane.rows):
-        first = plane.start + y * plane.width + (dx < 0)
-        row, other, count = values[first:], values[first + offset :], plane.top + 1 - y - (dx < 0)
+        first = plane.start + y * plane.width + low
+        row, other, count = values[first:], values[first + offset :], plane.top + 1 - y - low
         if chooses:
             _take_if_better(row, units[first:], other, units[first + offset :], step, cost, count)
             continue
@@ -179,18 +179,19 @@ def _decide(
     """One operation that is neither the demand nor the advance, on every plane."""
     values, cost, dx, dy = work.after_demand, money * operation["price"], operation["dx"], operation["dy"]
     rule = rule if operation["follows_rule"] else Rule(0, ALWAYS)
+    low = program.due[t] + 1 if dx < 0 else 0
     is_free = rule.all_below == 0 and rule.none_from == ALWAYS
     for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
         plane = plane_of(layout, layer, t, p)
         if operation["kind"] == CHARGE:
-            _charge(values, plane, 1.0, money * operation["per_x"], money * operation["per_y"])
+            _charge(values, plane, 1.0, money * operation["per_x"], money * operation["per_y"], program.due[t])
         elif operation["kind"] == SWITCH:
             if (p - layout.first_plane[t]) // layout.levels[t] % layout.phases == 0:
                 offset = layout.first_cell[p + operation["phase"] * layout.levels[t]] - layout.first_cell[p]
-                _choose_or_move_on(values, units, plane, offset, dx, dy, 0, cost, chooses)
+                _choose_or_move_on(values, units, plane, offset, low, dy, 0, cost, chooses)
         # Any number of sure units is one unit, and then the same choice again.
         elif operation["chance"] == 1 and is_free and (dx < 0 or operation["most"] >= plane.rows - 1):
-            _choose_or_move_on(values, units, plane, dy * plane.width + dx, dx, dy, 1, cost, chooses)
+            _choose_or_move_on(values, units, plane, dy * plane.width + dx, low, dy, 1, cost, chooses)
         elif operation["most"] == 1 and chooses:
             _choose_one(values, units, plane, operation, cost, rule)
         elif operation["most"] and chooses:
@@ -216,23 +217,17 @@ def sweep_back(
                 0.0,
                 money * end["per_x"],
                 money * end["per_y"],
+                0,
             )
     for t in range(stop - 1, start - 1, -1):
         first_cell = layer * layout.first_cell[len(layout.rows)] + layout.first_cell[layout.first_plane[t]]
         for c in range(len(channels)):
             money = channels[c, 0] * program.discount[t]
-            # A charge just before the advance is added in the same pass. Other operations have no rates.
-            _advance(
-                layout,
-                moves,
-                layer,
-                t,
-                money * last["per_x"],
-                money * last["per_y"],
-                work.before_demand[c],
-                work.after_demand,
-            )
-            for i in range(len(operations) - 2 - (last["kind"] == CHARGE), -1, -1):
+            # A charge just before the advance is added in the same pass, unless some of the stock is spared it.
+            merged = last["kind"] == CHARGE and program.due[t] == 0
+            per_x, per_y = merged * money * last["per_x"], merged * money * last["per_y"]
+            _advance(layout, moves, layer, t, per_x, per_y, work.before_demand[c], work.after_demand)
+            for i in range(len(operations) - 2 - merged, -1, -1):
                 table = units[operations[i]["table"]][first_cell:]
                 _decide(layout, program, layer, t, operations[i], money, c == 0, rule, table, work)
             meet_demand(layout, demand, layer, t, c, channels[c], program.discount[t], work)

@@ -13,12 +13,14 @@ from eolopt.core.kind import Method
 from eolopt.core.simulation import Z95
 from eolopt.engine.program import Program, require_readable
 from eolopt.last_time_buy.model import Model, Prices
+from eolopt.last_time_buy.orders import Offer
 from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, by_schedule, redesign_probability
 from eolopt.last_time_buy.policy import FREE, Policy, Rule
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import matrices
 from eolopt.last_time_buy.routes.grid.band import cost_scale, exact_extent
 from eolopt.last_time_buy.routes.grid.flow import follow
+from eolopt.last_time_buy.routes.grid.late import search_of
 from eolopt.last_time_buy.routes.grid.search import UNBOUNDED, Choice, Search
 from eolopt.last_time_buy.routes.grid.sweeps import COST, Sweeper
 from eolopt.last_time_buy.routes.reach import Extremes, covering_order, extremes, largest_order
@@ -28,6 +30,7 @@ from eolopt.last_time_buy.routes.service import Allowance, Totals, refuse_certai
 # The full LP takes about a second at this size, the import of Pyomo included.
 _QUICK_NONZEROS = 30_000
 _SHOWN_SLACK = 1e-8
+_LP_OF_ONE_ORDER = "With a late delivery each order has its own LP. Dynamic programming chose the order."
 # Past this many orders squared times periods, it pays to rule out the largest orders by their floor first.
 _WORTH_A_FLOOR = 4e6
 
@@ -58,9 +61,10 @@ def _search(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search
 
     def attempt(most: int) -> tuple[Search, float]:
         """Sweep with the orders up to `most`. The floor asks for more until it can rule out all the rest."""
-        search = Search(sweeper_of(model, most, bounds, most_work))
+        sweeper = sweeper_of(model, most, bounds, most_work)
         if as_lp:
-            _require_lp(search.sweeper)
+            _require_lp(sweeper)
+        search = search_of(sweeper)
         return search, search.reachable_cost(Allowance.of(model))
 
     worth_it = model.learns or model.policy == "pull" or largest**2 * model.horizon > _WORTH_A_FLOOR
@@ -77,7 +81,9 @@ def _unreachable(search: Search, most_work: float) -> InfeasibleError:
     def needed() -> int | None:
         # With the purchase as the only cost, the cheapest plan is the least order.
         free = model.redesign and model.redesign._replace(cost=0.0, price=0.0)
-        plain = replace(model, orders=model.orders._replace(maximum=None), costs=Prices(purchase=1.0), redesign=free)
+        plain = replace(
+            model, orders=model.orders._replace(maximum=None), costs=Prices(purchase=1.0), redesign=free, offer=Offer()
+        )
         try:
             wider, choice = _search(plain, most_work)
         except TooLargeError:
@@ -99,15 +105,16 @@ def _choose(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search
 
 def _cost_without(search: Search, requirement: str) -> float:
     model = search.model.without(requirement)
-    # A requirement of 1 has taken the smaller orders off the grid.
-    choice = search.best(Allowance.of(model)) if search.model.required[requirement] < 1 else None
+    # A requirement of 1 has taken the smaller orders off the grid, and a late delivery most others.
+    has_every_order = search.model.required[requirement] < 1 and not model.offer.delivery
+    choice = search.best(Allowance.of(model)) if has_every_order else None
     return (choice or _choose(model, limits.SWEEP_OPERATIONS)[1]).cost
 
 
 def _against_the_best_policy(plan: Plan, search: Search) -> Plan:
     """The plan of a fixed rule, with what it costs above the optimal policy."""
     model, unrestricted = search.model, None
-    if model.required:
+    if model.required or model.offer.delivery:
         unrestricted = _plan(*_choose(replace(model, policy="optimal"), limits.SWEEP_OPERATIONS))
     least = unrestricted.figures.expected_cost if unrestricted else float(search.least_cost(FREE).min(axis=1).sum())
     return replace(plan, excess_cost=max(plan.figures.expected_cost - least, 0.0), unrestricted=unrestricted)
@@ -120,15 +127,19 @@ def _around(position: int, orders: Ints) -> Ints:
 def _nearby_without_requirements(model: Model, orders: Ints, rule: Rule, table: Nearby | int) -> Nearby:
     """The service of the orders around this position, or a table that is given, and where the cost is convex."""
     # The paper's lemma is about its own model.
-    breaks = np.zeros(0 if model.learns or model.phases > 1 or model.scrap_early or rule != FREE else 2, np.int64)
+    is_the_papers = not (model.learns or model.phases > 1 or model.scrap_early or model.last_arrival or rule != FREE)
+    breaks, shown = (
+        np.zeros(2 * is_the_papers, np.int64),
+        orders if isinstance(table, Nearby) else orders[_around(table, orders)],
+    )
     sweeper = sweeper_of(model, int(orders[-1]), extremes(model))
+    sweeper = sweeper.among(np.searchsorted(sweeper.orders, shown))
     by_order = sweeper.grouped(sweeper.totals(COST, rule, breaks))[0]
     convex = (not breaks[0], not breaks[1]) if len(breaks) else None
     if isinstance(table, Nearby):
         return table._replace(convex=convex)
-    shown = _around(table, orders)
-    totals = Totals.of(by_order[shown])
-    columns = {"order_quantity": orders[shown], **totals.service(model.expected_demand)}
+    totals = Totals.of(by_order)
+    columns = {"order_quantity": shown, **totals.service(model.expected_demand)}
     if model.required:  # Only a requirement of 1, which all these orders meet.
         columns |= {"meets_requirements": np.ones(len(shown), bool), "cost_at_least": totals.cost}
     return Nearby(columns, convex)
@@ -159,9 +170,11 @@ def _plan(search: Search, choice: Choice) -> Plan:
     roots = np.arange(len(model.timeline.root_chance))
     positions = mixture.start + 0 * roots
     orders = sweeper.orders[positions]
-    sweeps = [
-        sweeper.best(w, rule) if allowance.limits_anything else search.cheapest_within(rule) for w in mixture.weights
-    ]
+    if allowance.limits_anything or sweeper.by_order_until:
+        own = sweeper.among(list(mixture.start))
+        sweeps = [own.best(weights, rule) for weights in mixture.weights]
+    else:
+        sweeps = [search.cheapest_within(rule)]
     flow = follow(sweeper, [sweep.units for sweep in sweeps], mixture.shares, orders)
     totals = mixture.totals if allowance.limits_anything else np.array([choice.cost, flow.short, flow.stockout])
 
@@ -179,6 +192,7 @@ def _plan(search: Search, choice: Choice) -> Plan:
         orders=sweeper.orders[list(mixture.start)],
         figures=Totals.of(totals).figures(model.expected_demand),
         components=flow.components,
+        usage=flow.usage,
         nearby=nearby,
         periods=partial(Periods, *flow.periods),
         policy=sweeper.policy(flow.choices, mixture.prices, rule),
@@ -194,7 +208,11 @@ def _plan(search: Search, choice: Choice) -> Plan:
 def _by_lp(sweeper: Sweeper, choice: Choice, plan: Plan) -> Plan:
     """Solve the full LP. Its optimum becomes the plan's cost, once it agrees with the sweeps'."""
     allowed = np.array(Allowance.of(sweeper.model))
-    cost = matrices.staged_process(sweeper).solve_from(choice.mixture, UNBOUNDED, allowed).objective
+    mixture = choice.mixture
+    if sweeper.by_order_until:
+        sweeper, mixture = sweeper.among(list(mixture.start)), replace(mixture, start=(0,))
+        plan = replace(plan, notes=(*plan.notes, _LP_OF_ONE_ORDER))
+    cost = matrices.staged_process(sweeper).solve_from(mixture, UNBOUNDED, allowed).objective
     size = max(sum(map(abs, plan.components.values())), 1e-3 * abs(sweeper.model.unused_unit_cost), 1e-9)
     if not relative_gap(cost, choice.cost, max(size, 1e-8 * cost_scale(sweeper.model))) <= AGREEMENT:
         raise HighsFailed("The LP's optimum fails its cross-check by backward induction. Use method dp.")
@@ -227,13 +245,17 @@ class Exact(Route):
             return _against_the_best_policy(plan, search)
         if self.method == "lp":
             return _by_lp(sweeper, choice, plan)
-        if self.method == "auto" and plan.order is not None and _is_quick_lp(sweeper):
+        if self.method == "auto" and plan.order is not None and not model.offer.delivery and _is_quick_lp(sweeper):
             try:
                 return _by_lp(sweeper, choice, plan)
             except HighsFailed:
                 note = "The LP failed or did not pass its check, so this answer is by dynamic programming."
                 return replace(plan, notes=(*plan.notes, note))
         return plan
+
+    def order(self) -> int:
+        search, choice = _choose(self.model, self.most_work)
+        return int(search.sweeper.orders[choice.mixture.start[0]])
 
     def size(self) -> dict[str, int]:
         sweeper = _whole(self.model, self.most_work)
@@ -249,6 +271,11 @@ def full_program(model: Model) -> Program:
     if model.has_uncertain_forecast:
         raise ScenarioError(
             "phase_outs: with a forecast error, a demand_drop at an uncertain time has no LP. Fix its time."
+        )
+    if model.offer.delivery:
+        raise ScenarioError(
+            "order.delivery: with a late delivery each order has its own LP. Remove it, or give the order as "
+            "stock.on_order with order.maximum 0."
         )
     matrices.require_linear(model)
     sweeper = _choose(model, limits.SWEEP_OPERATIONS)[0].sweeper if model.learns else _whole(model)

@@ -8,7 +8,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy.plan import Periods, Starts
+from eolopt.last_time_buy.plan import Periods, Starts, Usage
 from eolopt.last_time_buy.policy import Choices, Lottery
 from eolopt.last_time_buy.routes.grid.forward import Probes, Tally, sweep_forward
 from eolopt.last_time_buy.routes.grid.forward_demand import Masses
@@ -26,6 +26,7 @@ class Flow:
     short: float
     stockout: float
     periods: Periods
+    usage: Usage
     starts: Starts | None
     cut_off: float
     choices: dict[str, Choices]
@@ -48,15 +49,28 @@ def _start(sweeper: Sweeper, orders: Ints) -> Masses:
     )
 
 
-def _one_policy(sweeper: Sweeper, units: Ints, orders: Ints, probes: Probes) -> tuple[Tally, float]:
+def _one_policy(
+    sweeper: Sweeper, units: Ints, orders: Ints, probes: Probes, until_waiting: bool = False
+) -> tuple[Tally, float]:
     """Its tally, and the probability that reaches the horizon."""
-    grid, horizon, work = sweeper.grid, sweeper.model.horizon, _start(sweeper, orders)
-    by_operation = np.zeros((2, horizon, len(grid.program.operations) - 1))
-    tally = Tally(np.zeros((horizon, grid.layout.phases)), *by_operation, *np.zeros((7, horizon + 1)))
-    for start, stop in sweeper.spans:
+    grid, model, work = sweeper.grid, sweeper.model, _start(sweeper, orders)
+    horizon, program = model.horizon, sweeper.program_at(int(orders[0]))
+    by_operation = np.zeros((2, horizon, len(program.operations) - 1))
+    tally = Tally(np.zeros((horizon, grid.layout.phases)), *by_operation, *np.zeros((8, horizon + 1)))
+    for start, stop in sweeper.spans(0, model.last_arrival if until_waiting else horizon):
         checkpoint("following the plan forward", start, horizon)
-        sweep_forward(grid.layout, grid.demand, grid.moves, grid.program, start, stop, units, probes, work, tally)
+        sweep_forward(
+            grid.layout, grid.demand, grid.moves, program, start, stop, units, probes, work, tally, until_waiting
+        )
     return tally, float(work.cells[0].sum())
+
+
+def _chance_of_waiting(sweeper: Sweeper, policies: Sequence[Ints], shares: Floats, orders: Ints) -> float:
+    if not sweeper.model.last_arrival:
+        return 0.0
+    unprobed = Probes(np.zeros(0, np.int64), np.zeros((len(sweeper.grid.choices), 0)))
+    tallies = (_one_policy(sweeper, units, orders, unprobed, until_waiting=True)[0] for units in policies)
+    return float(shares @ [tally.waits.sum() for tally in tallies])
 
 
 def _mixed(tables: Sequence[Ints], cells: Ints, masses: Floats) -> Choices:
@@ -90,7 +104,7 @@ def follow(sweeper: Sweeper, policies: Sequence[Ints], shares: Floats, orders: I
     # A quantile does not average, so a mixture shows the widest of its policies' bands.
     low, high = reduce(np.minimum, (each.low for each in tallies)), reduce(np.maximum, (each.high for each in tallies))
     ledger, starts = Ledger(model, grid.operations), None
-    ledger.buy(float(orders @ model.timeline.root_chance))
+    ledger.buy(orders, model.timeline.root_chance)
     ledger.leave_unmet(tally.unmet)
     for i, operation in enumerate(grid.operations[1:-1]):
         ledger.record(
@@ -101,12 +115,13 @@ def follow(sweeper: Sweeper, policies: Sequence[Ints], shares: Floats, orders: I
             starts = Starts(chance, stock[:-1], tally.switch_level[:-1] / np.where(chance > 0, chance, 1.0))
     ledger.dispose(tally.serviceable[-1], tally.repairable[-1])
     # The cut tails of demand and of its total, and what the pass itself has dropped.
-    cut_off = 0.0 if model.demand.bernoulli else 2 * (model.horizon + 1) * grid.extent.resolution.negligible
+    cut_off = 0.0 if model.demand.is_bounded else 2 * (model.horizon + 1) * grid.extent.resolution.negligible
     return Flow(
         components={name: float(cost) for name, cost in ledger.components.items()},
         short=float(ledger.short.sum()),
         stockout=float(tally.stockouts.sum()),
         periods=ledger.periods(tally.serviceable[:-1], low[:-1], high[:-1], tally.repairable[:-1]),
+        usage=ledger.usage(tally.stockouts[:-1].cumsum(), _chance_of_waiting(sweeper, policies, shares, orders)),
         starts=starts,
         cut_off=cut_off + max(1 - float(shares @ arrived), 0.0),
         choices={

@@ -36,6 +36,8 @@ class Tally(NamedTuple):
     """The highest serviceable stock at which a switch is made, but for its rarest cases."""
     switch_level: Floats
     """The levels of demand so far at which it is made, times their chances."""
+    waits: Floats
+    """The chance that demand first waits for a delivery then, in a pass that ends those futures."""
 
 
 class Probes(NamedTuple):
@@ -168,6 +170,33 @@ def _count(layout: Layout, stage: int, t: int, work: Masses, tally: Tally) -> tu
 
 
 @inner
+def _on_hand(layout: Layout, t: int, due: int, work: Masses) -> float:
+    """The expected serviceable units beyond those that are due."""
+    units = 0.0
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        for layer in range(2):
+            plane = plane_of(layout, work, 1, layer, t, p)
+            for y in range(plane.box[Y0], plane.box[Y1]):
+                for x in range(max(plane.box[X0], due), plane.box[X1]):
+                    units += (x - due) * plane.masses[y * plane.width + x]
+    return units
+
+
+@inner
+def _drop_the_waiting(layout: Layout, t: int, due: int, work: Masses) -> float:
+    """End the futures in which demand has eaten into the units that are due. Gives their chance."""
+    chance = 0.0
+    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+        for layer in range(2):
+            plane = plane_of(layout, work, 1, layer, t, p)
+            for y in range(plane.box[Y0], plane.box[Y1]):
+                for x in range(plane.box[X0], min(plane.box[X1], due)):
+                    chance += plane.masses[y * plane.width + x]
+                    plane.masses[y * plane.width + x] = 0.0
+    return chance
+
+
+@inner
 def _decide(
     layout: Layout, program: Program, t: int, i: int, units: Ints, probes: Probes, work: Masses, tally: Tally
 ) -> float:
@@ -211,16 +240,19 @@ def _advance(layout: Layout, moves: Moves, t: int, work: Masses) -> None:
 @kernel
 def sweep_forward(
     layout: Layout, demand: Demand, moves: Moves, program: Program, start: int, stop: int, units: Ints, probes: Probes,
-    work: Masses, tally: Tally,
+    work: Masses, tally: Tally, until_waiting: bool,
 ) -> None:  # fmt: skip
     """Carry the masses through periods start to stop - 1, under the choices in units[table, cell]."""
     for t in range(start, stop):
         tally.stockouts[t] += meet_demand(layout, demand, t, work, tally.unmet[t])
+        due = program.due[t]
+        if until_waiting:
+            tally.waits[t] += _drop_the_waiting(layout, t, due, work)
         serviceable, repairable = _count(layout, 1, t, work, tally)
         for i in range(len(program.operations) - 1):
             operation = program.operations[i]
             if operation["kind"] == CHARGE:
-                tally.units[t, i] += serviceable
+                tally.units[t, i] += _on_hand(layout, t, due, work) if due else serviceable
                 tally.repairable_units[t, i] += repairable
             elif operation["most"] or operation["kind"] == SWITCH:
                 changes = _decide(layout, program, t, i, units, probes, work, tally)

@@ -114,12 +114,12 @@ def _advanced(operation: Advance, now: _Time, states: States) -> Entries:
     return entries
 
 
-def _chosen(choice: Choose | Switch, now: _Time, states: States) -> tuple[Ints, Ints, Sparse]:
+def _chosen(choice: Choose | Switch, now: _Time, states: States, due: int) -> tuple[Ints, Ints, Sparse]:
     """Each pair's state and units, and its move to the cells."""
     if isinstance(choice, Switch):
         options = 1 + (states.phase == 0)
     else:
-        options = np.minimum(states.y if choice.repairable else states.x, choice.most) + 1
+        options = np.minimum(states.y if choice.repairable else np.maximum(states.x - due, 0), choice.most) + 1
     owner = np.repeat(np.arange(len(options)), options)
     units = np.arange(len(owner)) - np.repeat(options.cumsum() - options, options)
     pairs = states.among(owner)
@@ -176,14 +176,17 @@ class _Columns:
         return moves, self._own_amounts + self._move @ self._amounts
 
 
-def _charged(charge: Charge, states: States, discount: float) -> Floats:
-    return np.outer(discount * (charge.serviceable.amount * states.x + charge.repairable.amount * states.y), COST)
+def _charged(charge: Charge, states: States, discount: float, due: int) -> Floats:
+    on_hand = np.maximum(states.x - due, 0)
+    return np.outer(discount * (charge.serviceable.amount * on_hand + charge.repairable.amount * states.y), COST)
 
 
-def _carry_out(operation: Withdraw | Charge | Advance, now: _Time, columns: _Columns, discount: float) -> None:
+def _carry_out(
+    operation: Withdraw | Charge | Advance, now: _Time, columns: _Columns, discount: float, due: int
+) -> None:
     states = now.states(columns.cells)
     if isinstance(operation, Charge):
-        columns.pay(_charged(operation, states, discount))
+        columns.pay(_charged(operation, states, discount, due))
     elif isinstance(operation, Withdraw):
         amounts, entries = _withdrawn(operation, now, states, discount)
         columns.pay(amounts)
@@ -219,7 +222,7 @@ def _labels(grid: Grid, stages: list[_Stage], with_units: bool) -> Iterator[tupl
 
 
 def staged_process(sweeper: Sweeper) -> Staged:
-    """Only states that some order and policy can reach are kept."""
+    """Only states that some order and policy can reach are kept. With a late delivery, there is one order."""
     grid, orders, model = sweeper.grid, sweeper.orders, sweeper.model
     start = _Time(grid.layout, 0)
     entries: Entries = [
@@ -227,21 +230,21 @@ def staged_process(sweeper: Sweeper) -> Staged:
         for root, root_chance in enumerate(model.timeline.root_chance)
         for plane, x, y, chance in sweeper.entries(root, orders)
     ]
-    columns = _Columns(_assemble(entries, (len(orders), start.size)), orders * model.costs.purchase)
+    columns = _Columns(_assemble(entries, (len(orders), start.size)), sweeper.purchases)
     stages, finished = [], []
-    for t, discount in enumerate(model.discounts[:-1]):
+    for t, (discount, due) in enumerate(zip(model.discounts, model.due(int(orders[0])).tolist(), strict=False)):
         checkpoint("writing the LP", t, model.horizon)
         now = _Time(grid.layout, t)
         for operation in grid.operations:
             if not isinstance(operation, Choose | Switch):
-                _carry_out(operation, now, columns, discount)
+                _carry_out(operation, now, columns, discount, due)
                 continue
             finished.append(columns.finished())
-            owner, units, move = _chosen(operation, now, now.states(columns.cells))
+            owner, units, move = _chosen(operation, now, now.states(columns.cells), due)
             stages.append(_Stage(now, grid.choices.index(operation), columns.cells, owner, units))
             changes = units * (operation.chance if isinstance(operation, Choose) else 1.0)
             columns = _Columns(move, discount * operation.price.amount * changes)
-    _carry_out(disposal(model), _Time(grid.layout, model.horizon), columns, model.discounts[-1])
+    _carry_out(disposal(model), _Time(grid.layout, model.horizon), columns, model.discounts[-1], due=0)
     _, last_amounts = columns.finished()
 
     first = np.cumsum([0, *(len(stage.cells) for stage in stages)])

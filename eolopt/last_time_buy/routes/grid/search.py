@@ -52,8 +52,9 @@ class Search:
     Each rule's sweeps are kept, since the same ones serve the plan, its neighbours and its proof.
     """
 
-    def __init__(self, sweeper: Sweeper, gap: float = 1e-9) -> None:
-        self.sweeper, self.model = sweeper, sweeper.model
+    def __init__(self, sweeper: Sweeper, gap: float = 1e-9, hints: tuple[Weights, ...] = ()) -> None:
+        """`hints` are the weights at which orders that the sweeper lacks were ruled out."""
+        self.sweeper, self.model, self._hints = sweeper, sweeper.model, hints
         self._levels = {"optimal": FREE, "push": PUSH}.get(self.model.policy) or Rule(
             0, int(sweeper.grid.layout.width.max()) if sweeper.grid.most_repairs else 0
         )
@@ -159,16 +160,25 @@ class Search:
             return ()
         return tuple(Weights(*weights.tolist()) for weights in self._decomposition(rule).weights)
 
+    def _bounds_at(self, weights: Weights, rule: Rule, allowance: Allowance) -> Floats:
+        """By order, a cost that no plan within the allowance beats."""
+        limits = np.nan_to_num(allowance, posinf=0.0)
+        above = self._decomposition(rule).sweep(np.array(weights))[0] @ weights - limits @ weights[1:]
+        return above / weights.cost if weights.cost else np.where(above > 0, np.inf, -np.inf)
+
+    def lower_bounds(self, allowance: Allowance) -> tuple[Floats, tuple[Weights, ...]]:
+        """The same from all the sweeps so far, with the weights of those."""
+        tried = self._tried(self._levels, allowance)
+        bounds = [self._bounds_at(weights, self._levels, allowance) for weights in tried]
+        return np.max(bounds or [self.least_cost(self._levels)[0]], axis=0), tried
+
     def _needed(self, rule: Rule, choice: Choice, allowance: Allowance) -> tuple[Weights, ...]:
         """Few of the decomposition's sweeps are needed to rule out every order, and the verifier repeats only those."""
         tried = self._tried(rule, allowance)
         if not tried or len(choice.mixture.start) > 1:
             return tried
-        limits, margins = np.nan_to_num(allowance, posinf=0.0), []
-        for weights in tried:
-            above = self._decomposition(rule).sweep(np.array(weights))[0] @ weights - limits @ weights[1:]
-            margins.append(above / weights.cost - choice.cost if weights.cost else np.where(above > 0, np.inf, -np.inf))
-        rules_out = np.array(margins) >= np.minimum(np.max(margins, axis=0), -_PROVEN * abs(choice.cost))
+        margins = np.array([self._bounds_at(weights, rule, allowance) for weights in tried]) - choice.cost
+        rules_out = margins >= np.minimum(np.max(margins, axis=0), -_PROVEN * abs(choice.cost))
         needed, left = [], np.ones(rules_out.shape[1], bool)
         while left.any():
             needed.append(int(rules_out[:, left].sum(axis=1).argmax()))
@@ -176,7 +186,7 @@ class Search:
         return tuple(tried[i] for i in needed)
 
     def proof(self, choice: Choice, allowance: Allowance) -> Proof:
-        return {rule: self._needed(rule, choice, allowance) for rule in choice.rules_tried}
+        return {rule: self._needed(rule, choice, allowance) + self._hints for rule in choice.rules_tried}
 
 
 def _halves(rule: Rule) -> tuple[Rule, Rule]:

@@ -65,6 +65,8 @@ class Program(NamedTuple):
     outcomes: Floats
     """[table, units picked, units that make their change]: binomial chances, for the choices that work by chance."""
     discount: Floats
+    due: Ints
+    """By period, the serviceable units that have not arrived. They cost no holding, and cannot be scrapped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +155,7 @@ def _program(model: Model, between: list[Operation]) -> Program:
     records = [
         _record(op, choices.index(op) if isinstance(op, Choose | Switch) else 0) for op in (*between, disposal(model))
     ]
-    return Program(np.array(records, _RECORD), outcomes, model.discounts)
+    return Program(np.array(records, _RECORD), outcomes, model.discounts, model.due(0))
 
 
 def _cubic(levels: Ints, units: Ints) -> tuple[Ints, Floats]:

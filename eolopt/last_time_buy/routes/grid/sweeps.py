@@ -1,5 +1,10 @@
-"""A model on its grid, as a backward operator: from weights to the best policy, and its totals from every order."""
+"""A model on its grid, as a backward operator: from weights to the best policy, and its totals from every order.
 
+One sweep serves all orders, except before a late delivery. What is on hand then depends on the order, so those
+periods are swept again for each.
+"""
+
+import copy
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,7 +19,7 @@ from eolopt.last_time_buy.policy import FREE, Choices, Policy, Rule
 from eolopt.last_time_buy.routes.grid.backward import Convexity, sweep_back
 from eolopt.last_time_buy.routes.grid.backward_demand import Values
 from eolopt.last_time_buy.routes.grid.band import Extent, cost_scale
-from eolopt.last_time_buy.routes.grid.states import build_grid
+from eolopt.last_time_buy.routes.grid.states import Program, build_grid
 
 COST, SHORT, STOCKOUT = np.eye(3)
 """Weights that pick out one of the three totals."""
@@ -37,7 +42,7 @@ class Sweep(NamedTuple):
     values: Floats
     """[root, order, channel]"""
     units: Ints
-    """[choice, cell]"""
+    """[choice, cell]. Before a late delivery, they are those of the last order."""
 
 
 class _AfterShortage(NamedTuple):
@@ -52,10 +57,31 @@ class Sweeper:
     def __init__(self, model: Model, orders: Ints, extent: Extent, most_work: float = limits.SWEEP_OPERATIONS) -> None:
         self.model, self.timeline, self.orders = model, model.timeline, orders
         self.grid = build_grid(model, extent, most_work)
-        marks = np.flatnonzero(np.diff(self.grid.work.cumsum() // _WORK_BETWEEN_CHECKS)) + 1
-        self.spans = list(pairwise([0, *marks.tolist(), model.horizon]))
-        """Stretches of periods, between which there is time to look at the clock."""
+        self.purchases = model.purchase_cost(orders)
+        self.by_order_until = model.offer.delivery
+        """The periods before this one are swept for each order."""
+        self._marks = (np.flatnonzero(np.diff(self.grid.work.cumsum() // _WORK_BETWEEN_CHECKS)) + 1).tolist()
         self._kept: _AfterShortage | None = None
+
+    def spans(self, start: int, stop: int) -> list[tuple[int, int]]:
+        """Stretches of these periods, between which there is time to look at the clock."""
+        return list(pairwise([start, *(mark for mark in self._marks if start < mark < stop), stop]))
+
+    def program_at(self, order: int) -> Program:
+        program = self.grid.program
+        return program._replace(due=self.model.due(order)) if self.by_order_until else program
+
+    def among(self, positions: Ints | list[int]) -> "Sweeper":
+        """The same grid, with only these of its orders."""
+        fewer = copy.copy(self)
+        fewer.orders, fewer.purchases = self.orders[positions], self.purchases[positions]
+        return fewer
+
+    def as_if_on_hand(self, purchases: Floats) -> "Sweeper":
+        """The same grid with the order there from time 0, at these costs. One sweep then serves all orders."""
+        relaxed = copy.copy(self)
+        relaxed.purchases, relaxed.by_order_until, relaxed._kept = purchases, 0, None
+        return relaxed
 
     def entries(self, root: int, orders: Ints) -> Iterator[Entry]:
         line, stock = self.timeline, self.model.stock
@@ -103,34 +129,45 @@ class Sweeper:
         convexity = Convexity(grid.trusted, depth, np.zeros(0, np.int64) if breaks is None else breaks)
         layers, key = list(range(layout.layers)), ((channels * (COST + SHORT)).tobytes(), rule)
         units = np.zeros((len(grid.choices), layout.layers * layout.first_cell[-1]), np.int16)
+        delivery = self.by_order_until
         if self._kept is not None and self._kept.key == key:
             work, layers = work._replace(at_no_stock=self._kept.at_no_stock), [0]
             units[:, layout.first_cell[-1] :] = self._kept.units
-        for layer in reversed(layers):
-            for start, stop in reversed(self.spans):
+
+        def sweep(layer: int, program: Program, first: int, end: int) -> None:
+            for start, stop in reversed(self.spans(first, end)):
                 checkpoint("sweeping the periods", horizon - stop, horizon)
                 sweep_back(
-                    layout,
-                    grid.demand,
-                    grid.moves,
-                    grid.program,
-                    layer,
-                    channels,
-                    rule,
-                    start,
-                    stop,
-                    work,
-                    units,
-                    convexity,
+                    layout, grid.demand, grid.moves, program, layer, channels, rule, start, stop, work, units, convexity
                 )
-        if layout.layers > 1:
-            self._kept = _AfterShortage(key, work.at_no_stock, units[:, layout.first_cell[-1] :])
-        by_root = np.zeros((len(self.timeline.root_chance), len(self.orders), len(channels)))
+
+        cells = np.diff(layout.first_cell[layout.first_plane[delivery : delivery + 2]])[0]
+        at_delivery = {}
+        for layer in reversed(layers):
+            sweep(layer, grid.program, delivery, horizon)
+            at_delivery[layer] = work.before_demand[:, :cells].copy()
+        if not delivery:
+            if layout.layers > 1:
+                self._kept = _AfterShortage(key, work.at_no_stock, units[:, layout.first_cell[-1] :])
+            return Sweep(self._from_the_start(work, channels, slice(None)), units)
+        by_order, early = [], layout.first_cell[layout.first_plane[delivery]]
+        for i, order in enumerate(self.orders.tolist()):
+            for layer, values in at_delivery.items():
+                work.before_demand[:, :cells] = values
+                units[:, layer * layout.first_cell[-1] :][:, :early] = 0
+                sweep(layer, self.program_at(order), 0, delivery)
+            by_order.append(self._from_the_start(work, channels, slice(i, i + 1)))
+        return Sweep(np.concatenate(by_order, axis=1), units)
+
+    def _from_the_start(self, work: Values, channels: Floats, positions: slice) -> Floats:
+        """[root, order, channel], once period 0 is swept."""
+        orders, layout = self.orders[positions], self.grid.layout
+        by_root = np.zeros((len(self.timeline.root_chance), len(orders), len(channels)))
         for root, total in enumerate(by_root):
-            total += np.outer(self.orders * self.model.costs.purchase, channels @ COST)
-            for plane, x, y, chance in self.entries(root, self.orders):
+            total += np.outer(self.purchases[positions], channels @ COST)
+            for plane, x, y, chance in self.entries(root, orders):
                 total += chance * work.before_demand[:, layout.cell(np.asarray(plane), 0, x, y)].T
-        return Sweep(by_root, units)
+        return by_root
 
     def policy(self, choices: dict[str, Choices], prices: Floats, rule: Rule) -> Policy:
         grid, extent = self.grid, self.grid.extent
