@@ -9,7 +9,7 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.check import confirm, relative_gap
 from eolopt.core.errors import ScenarioError
-from eolopt.core.fields import Real, argument
+from eolopt.core.fields import Money, Real, argument
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
 from eolopt.demand.cumulative import Cumulative
@@ -81,7 +81,9 @@ def _shortage_ratio(portfolio: Portfolio, given: float | None) -> float:
     if given is not None:
         return argument("shortage_ratio", given, Real(1, 1e6, strict=True))
     costs = portfolio.defaults.get("costs", {})
-    purchase, shortage = (Real().read(costs.get(key, 0)) for key in ("purchase", "shortage"))
+    purchase, shortage = Real().read(costs.get("purchase", 0)), Money(Real()).read(costs.get("shortage", 0))
+    if isinstance(shortage, str):
+        purchase, shortage = 1.0, float(shortage.removesuffix("x"))
     return min(shortage / purchase, 1e6) if shortage > purchase > 0 else 5.0
 
 

@@ -1,31 +1,33 @@
 """From the two tables to a last-time-buy scenario for each part."""
 
-import copy
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError
-from eolopt.core.fields import Real, argument
-from eolopt.core.limits import HORIZON
 from eolopt.core.messages import translate
-from eolopt.core.problem import assign, parse_key
 from eolopt.core.progress import checkpoint
-from eolopt.core.words import counted, listed
+from eolopt.core.words import counted, listed, quoted
 from eolopt.demand.forecast import doubts, forecast, known_rows
 from eolopt.demand.keys import Trend
 from eolopt.demand.scenario import forecast_law, past_base
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
-from eolopt.files.tables.history.frame import History
+from eolopt.files.tables.history.frame import NO_HISTORY, History
+from eolopt.last_time_buy.traps import warnings_of
 from eolopt.portfolio import parts_list, successors
+from eolopt.portfolio.part_keys import is_stated, merged, span_of, with_distribution
 from eolopt.portfolio.parts_list import PartsList
-from eolopt.portfolio.problem import Portfolio
+from eolopt.portfolio.problem import SHARED, Portfolio, shared_keys
+from eolopt.portfolio.synonyms import CURRENCY
+
+_NO_DEMAND = "the history has no known demand for it. Add some, or give its demand.mean."
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,26 @@ class Listing:
     failed: dict[str, str]
     rows: dict[str, int]
     """Each part's row in the history, if it has one with any known period."""
-    read: str
+    read: str | None
     """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
     """Doubts about the whole list that could change the decision."""
-    currency: str | None = None
+    currency: str | None
+    described: dict[str, dict[str, str]]
+    """By part: its description and supplier, as far as the parts list has columns for them."""
+    superseded: dict[str, str]
+    """For each old number, the listed part that has taken over its demand."""
+
+
+class _Listed(NamedTuple):
+    history: History
+    """By today's part numbers."""
+    parts: PartsList
+    """Without the superseded numbers."""
+    matched: dict[str, str]
+    """Each listed part's name in the history."""
+    superseded: dict[str, str]
 
 
 def _spellings(names: Iterable[str], history: History, notes: list[str]) -> dict[str, str]:
@@ -77,13 +93,10 @@ def _succession_notes(parts: PartsList, newest: dict[str, str], absent: Collecti
     return notes
 
 
-def _listed(
-    portfolio: Portfolio, history: History, notes: list[str]
-) -> tuple[History, dict[str, dict[str, Any]], dict[str, str], dict[str, str]]:
-    """The history by today's part numbers; and, by listed part, its keys, why it fails, and its name in the history."""
+def _listed(portfolio: Portfolio, history: History, notes: list[str]) -> _Listed:
     if portfolio.parts is None:
         names = [*history.parts, *history.failed]
-        return history, {name: {} for name in names}, {}, {name: name for name in names}
+        return _Listed(history, PartsList({name: {} for name in names}), {name: name for name in names}, {})
     with settled_under("tables", "parts"):
         parts = parts_list.read(portfolio.parts, portfolio.tables.layout(portfolio.tables.parts))
     notes += parts.notes
@@ -98,40 +111,66 @@ def _listed(
     keys = {name: own for name, own in parts.keys.items() if name not in newest}
     if others := len({*history.parts, *history.failed} - {spelled[name] for name in keys}):
         notes.append(f"Not planned, since the parts list does not have them: {counted(others, 'part')} of the history.")
-    return (
-        history,
-        keys,
-        {name: why for name, why in (lineage.contested | parts.failed).items() if name in keys},
-        spelled,
+    failed = {name: why for name, why in (lineage.contested | parts.failed).items() if name in keys}
+    return _Listed(history, replace(parts, keys=keys, failed=failed), spelled, newest)
+
+
+def _history(portfolio: Portfolio) -> History:
+    if portfolio.history is None:
+        return NO_HISTORY
+    layout = portfolio.tables.layout(portfolio.tables.history)
+    with settled_under("tables", "history"):
+        return reading.read(portfolio.history, layout.settled(period=shared_keys(portfolio).get("period")))
+
+
+def _currency(stated: str | None, parts: PartsList, warnings: list[str]) -> str | None:
+    """The one in which the totals are. Nothing is converted."""
+    named = (parts.carried.get(name, {}).get(CURRENCY) for name in parts.keys)
+    currencies = {currency.upper(): currency for currency in [*named, stated] if currency}
+    codes = [currency for code, currency in currencies.items() if code.isalpha()]  # € and EUR may well be the same.
+    if len(codes) > 1 or len(currencies) - len(codes) > 1:
+        warnings.append(
+            f"Prices in {listed(map(quoted, currencies.values()))} are added as if in one currency, so the totals and "
+            "any budget are wrong. Convert the prices to one."
+        )
+        return None
+    return stated or next(iter(currencies.values()), None)
+
+
+def _counts_short_periods(portfolio: Portfolio, history: History, scenarios: Iterable[dict[str, Any]]) -> bool:
+    """Whether a horizon with no unit counts weeks or days only because the history does."""
+    if "period" in shared_keys(portfolio) or portfolio.tables.layout(portfolio.tables.history).period:
+        return False
+    return history.unit in ("day", "week") and any(
+        keys["period"] == history.unit and re.fullmatch(r"[\d.]+", str(keys.get("horizon"))) for keys in scenarios
     )
 
 
 def listing_of(portfolio: Portfolio) -> Listing:
     checkpoint("reading the tables")
-    with settled_under("tables", "history"):
-        as_read = reading.read(portfolio.history, portfolio.tables.layout(portfolio.tables.history))
+    as_read = _history(portfolio)
     notes = list(as_read.notes)
-    history, changes, failed, matched = _listed(portfolio, as_read, notes)
+    history, parts, matched, superseded = _listed(portfolio, as_read, notes)
     position = {
         name: i for i, (name, known) in enumerate(zip(history.parts, known_rows(history.demand), strict=True)) if known
     }
-    scenarios, rows = {}, {}
-    for name, own in changes.items():
-        scenarios[name] = keys = copy.deepcopy(portfolio.defaults)
-        for key, value in own.items():
-            assign(keys, parse_key(key), value)
-        if "cost" not in (keys.get("redesign") or {}) and not any(key.startswith("redesign.") for key in own):
-            keys.pop("redesign", None)  # The defaults' lead time and price are for the parts that have a redesign.
+    failed, warnings, shared = dict(parts.failed), list(parts.warnings), shared_keys(portfolio)
+    currency = _currency(shared.get("currency"), parts, warnings)
+    defaults = history.calendar.keys() | {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
+    scenarios, rows, described = {}, {}, {}
+    for name, own in parts.keys.items():
+        described[name] = dict(parts.carried.get(name, {}))
+        scenarios[name] = keys = merged(defaults | shared, own)
+        if its_currency := described[name].pop(CURRENCY, None) or currency:
+            keys["currency"] = currency or its_currency
         if matched[name] in position:
             rows[name] = position[matched[name]]
         elif not is_stated(keys):
-            absent = "the history has no known demand for it. Add some, or give its demand.mean."
-            failed.setdefault(name, history.failed.get(matched[name], absent))
-    return Listing(history, scenarios, failed, rows, as_read.account, notes)
-
-
-def is_stated(keys: dict[str, Any]) -> bool:
-    return (keys.get("demand") or {}).get("mean") is not None
+            failed.setdefault(name, history.failed.get(matched[name], _NO_DEMAND))
+    if _counts_short_periods(portfolio, history, scenarios.values()):
+        warnings += warnings_of(["short periods"])
+    read = None if portfolio.history is None else as_read.account
+    return Listing(history, scenarios, failed, rows, read, notes, warnings, currency, described, superseded)
 
 
 def trends(listing: Listing) -> tuple[dict[str, Trend], Floats, dict[str, str]]:
@@ -164,19 +203,12 @@ def fitted(listing: Listing) -> tuple[dict[str, dict[str, Any]], dict[str, str],
     for name, keys in listing.scenarios.items():
         if name in found and estimates is not None:
             try:
-                if keys.get("horizon") is None:
-                    raise ScenarioError(
-                        "horizon: this key is missing. Add it to `defaults`, or as a column of `parts`."
-                    )
-                horizon = int(argument("horizon", keys["horizon"], Real(1, HORIZON, whole=True)))
-                law = forecast_law(found[name], estimates[position[listing.rows[name]]], horizon)
+                horizon, skipped = span_of(keys, listing.history.calendar)
+                law = forecast_law(found[name], estimates[position[listing.rows[name]]], horizon, skipped)
                 scenarios[name] = keys | {"demand": law.as_keys()}
                 flags[name] = doubts(demand[listing.rows[name]])
             except ScenarioError as error:
                 failed[name] = str(error)
         elif name not in failed:
-            lumpy = "variance_to_mean" in keys["demand"]
-            scenarios[name] = keys | {
-                "demand": {"distribution": "negative-binomial" if lumpy else "poisson"} | keys["demand"]
-            }
+            scenarios[name] = with_distribution(keys)
     return scenarios, flags, failed

@@ -1,30 +1,27 @@
 """A parts list from its source: each part's own scenario keys."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import counted, listed, quoted
-from eolopt.files.scenario import parse_value
 from eolopt.files.tables import rows as row_rules
 from eolopt.files.tables import vocabulary
-from eolopt.files.tables.cells import Cell, Cells, Merged, name_of
+from eolopt.files.tables.cells import Cell, Cells
 from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.history.across import families
+from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates
 from eolopt.files.tables.layout import PartsLayout
-from eolopt.files.tables.numerals import AmbiguousNumber, Numerals, is_dash, is_missing
-from eolopt.files.tables.records import label_in
+from eolopt.files.tables.numerals import AmbiguousNumber
 from eolopt.files.tables.sheets import Fit, one_sheet
 from eolopt.files.tables.sources import Source, read_cells
 from eolopt.files.tables.table import Table
-from eolopt.portfolio import synonyms
-from eolopt.portfolio.synonyms import PRICE_UNIT, REPLACED_BY, REPLACES
+from eolopt.portfolio import extras, synonyms, values
+from eolopt.portfolio.synonyms import ON_ORDER, ON_ORDER_QUANTITY, ON_ORDER_TIME, PRICE_UNIT, REPLACED_BY, REPLACES
 
-_WORDS = ("policy", "foresight", "demand.distribution", "scrap_early")
-_NAMES = (REPLACES, REPLACED_BY)
 # An export writes 0 for "none" here, whereas the keys would mean packs of nothing, and no order at all.
 _ZERO_MEANS_NONE = ("order.multiple", "order.maximum", PRICE_UNIT)
 
@@ -33,12 +30,17 @@ _ZERO_MEANS_NONE = ("order.multiple", "order.maximum", PRICE_UNIT)
 class PartsList:
     keys: dict[str, dict[str, Any]]
     """By part, in the list's order: {dotted key: value}. A part that failed has none."""
-    failed: dict[str, str]
-    successions: list[tuple[str, str]]
+    failed: dict[str, str] = field(default_factory=dict)
+    successions: list[tuple[str, str]] = field(default_factory=list)
     """Each superseded number, with the part that replaces it."""
-    layout: PartsLayout
+    layout: PartsLayout = field(default_factory=PartsLayout)
     """All of it, whether stated or proposed."""
-    notes: list[str]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    carried: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By part: its description, supplier and currency, as far as the list has columns for them."""
+    offers: dict[str, str] = field(default_factory=dict)
+    """By heading: the key that an unused column looks like."""
 
 
 def fit(cells: Cells, stated: PartsLayout) -> Fit:
@@ -79,17 +81,35 @@ def read(source: Source, stated: PartsLayout) -> PartsList:
         heading_rows=table.heading_lines,
         part_columns=table.references(parts),
     ).model_copy(update={"columns": {table.reference(i): key for i, key in (given | renamed).items()} or None})
-    return _Rows(table, layout, parts, matching).parts_list()
+    return _Rows(table, layout, parts, matching, given).parts_list()
 
 
 class _Rows:
     """Applies a layout. A row that cannot be read fails its own part, and no other."""
 
-    def __init__(self, table: Table, layout: PartsLayout, parts: list[int], matching: synonyms.Matching) -> None:
+    def __init__(
+        self, table: Table, layout: PartsLayout, parts: list[int], matching: synonyms.Matching, given: dict[int, str]
+    ) -> None:
         self.table, self.layout, self.parts, self.matching = table, layout, parts, matching
         self.names = row_rules.part_names(table, parts)
-        self.numeric = [i for i, key in matching.keys.items() if key not in _WORDS + _NAMES]
+        self.numeric = [i for i, key in matching.keys.items() if key not in values.WORDS + values.NAMES]
         self.unused = [i for i in table.columns if i not in parts and i not in matching.keys]
+        self.carried = extras.carried(table, self.unused, given)
+        self.offers = extras.offered(table, [i for i in self.unused if i not in given], matching.keys.values())
+
+    def _values(self) -> values.Values:
+        table, dated = self.table, [i for i, key in self.matching.keys.items() if key in values.DATES]
+        number = table.numerals(cell for i in self.numeric for cell in table.column(i).values)
+        try:
+            days = values.days_in((cell for i in dated for cell in table.column(i).values), self.layout.dates)
+        except AmbiguousDates as error:
+            readings = (Reading(f"If its dates are {order}", {"dates": order}) for order in DAY_ORDERS)
+            raise table.doubt(f"{quoted(str(error))} can be read day first or month first.", *readings) from None
+        return values.Values(number, days, self.layout.blank)
+
+    def _cell(self, row: int, i: int) -> Cell:
+        column = self.table.column(i)
+        return column.values[column.rows[row]]
 
     def parts_list(self) -> PartsList:
         table, names = self.table, self.names
@@ -101,7 +121,7 @@ class _Rows:
         counts = row_rules.passing_filters(table, self.layout) & ~totals & ~remarks
         faults = row_rules.name_faults(table, self.parts, names) | row_rules.filter_faults(table, self.layout)
         faults |= table.overflowing()
-        number = table.numerals(cell for i in self.numeric for cell in table.column(i).values)
+        reader = self._values()
 
         keys: dict[str, dict[str, Any]] = {}
         failed: dict[str, str] = {}
@@ -113,7 +133,7 @@ class _Rows:
             try:
                 if row in faults:
                     raise ValueError(faults[row])
-                own = self._keys_of(row, number)
+                own = self._keys_of(row, reader)
                 successions += [(old, name) for old in own.pop(REPLACES, ())]
                 successions += [(name, new) for new in own.pop(REPLACED_BY, ())]
                 if keys.setdefault(name, own) != own or (own.get("stock.serviceable") and self._elsewhere(first, row)):
@@ -126,17 +146,29 @@ class _Rows:
         if not keys:
             raise table.refuse("the table has headings and no parts. Add its data.")
         skipped = {"subtotal": int(totals.sum()), "other row": int((~counts & ~totals).sum())}
-        return PartsList(keys, failed, successions, self.layout, self._notes(skipped, int(counts.sum()) - len(keys)))
+        return PartsList(
+            keys,
+            failed,
+            successions,
+            self.layout,
+            self._notes(skipped, int(counts.sum()) - len(keys)),
+            [extras.offer_warning(table, self.offers)] if self.offers else [],
+            {name: self._carried(row) for name, row in first_rows.items()},
+            {table.reference(i): key for i, key in self.offers.items()},
+        )
+
+    def _carried(self, row: int) -> dict[str, str]:
+        return {label: self.table.column(i).named[row] for label, i in self.carried.items()}
 
     def _elsewhere(self, first: int, row: int) -> bool:
         """Whether two rows differ, as for two sites or lots, whose equal stocks are not one stock."""
         return bool((self.table.codes[first, self.unused] != self.table.codes[row, self.unused]).any())
 
-    def _keys_of(self, row: int, number: Numerals) -> dict[str, Any]:
+    def _keys_of(self, row: int, reader: values.Values) -> dict[str, Any]:
         table, own = self.table, {}
         for i, key in self.matching.keys.items():
             try:
-                value = self._value(key, table.column(i).values[table.column(i).rows[row]], number)
+                value = reader.of(key, self._cell(row, i))
             except ValueError as error:
                 raise type(error)(f"{key}: {error}") from None
             exported = key == PRICE_UNIT or synonyms.own_key(table.headings[i]) is None
@@ -147,43 +179,22 @@ class _Rows:
         units = own.pop(PRICE_UNIT, 1)
         if isinstance(own.get("costs.purchase"), float) and isinstance(units, float):
             own["costs.purchase"] /= units
+        values.gather_price_breaks(own, units if isinstance(units, float) else 1)
+        values.gather_on_order(own, ON_ORDER_TIME in self.matching.keys.values())
         return own
-
-    def _value(self, key: str, cell: Cell, number: Numerals) -> Any:
-        # A price that is merged down several parts holds for each. A stock cannot be split so.
-        if isinstance(cell, Merged) and cell.one_column and not key.startswith(("stock.", "demand.mean")):
-            cell = cell.value
-        if key in _NAMES:
-            return [] if is_missing(cell) or is_dash(cell) else _names_in(label_in(cell))
-        if isinstance(cell, str) and cell.startswith(("[", "{")):
-            return parse_value(cell, key)
-        if cell == "#N/A":
-            raise ValueError("this cell holds the error #N/A. Mend its formula, or type the value.")
-        value = label_in(cell) or None if key in _WORDS else number(cell)
-        if value is None and self.layout.blank == "fail":
-            raise ValueError("this cell is empty. Fill it in.")
-        return 0.0 if value is None and self.layout.blank == "zero" and key not in _WORDS else value
 
     def _notes(self, skipped: dict[str, int], repeats: int) -> list[str]:
         table, notes = self.table, list(self.matching.notes)
         if table.cells.sheet:
             notes.insert(0, f"The parts list is {table.name}. No other sheet adds to it.")
         left_out = [counted(count, noun) for noun, count in skipped.items() if count]
-        if self.unused:
-            left_out.insert(0, f"the column{'s' * (len(self.unused) > 1)} {listed(map(table.reference, self.unused))}")
+        if unused := [i for i in self.unused if i not in self.carried.values()]:
+            left_out.insert(0, f"the column{'s' * (len(unused) > 1)} {listed(map(table.reference, unused))}")
         if left_out:
             notes.append(f"{table.name}: left out {'; '.join(left_out)}.")
         if repeats:
             notes.append(f"{table.name}: a part is repeated on {counted(repeats, 'row')}; equal rows count once.")
-        for i in self.unused:
-            currencies = list(filter(None, table.column(i).named.texts))
-            if vocabulary.says(table.headings[i], frozenset(["currency", "curr", "crcy"])) and len(currencies) > 1:
-                notes.append(
-                    f"{table.name}: prices in {listed(map(quoted, currencies))} are added as if in one currency."
-                )
+        on_order = [i for i, key in self.matching.keys.items() if key in (ON_ORDER, ON_ORDER_QUANTITY)]
+        if any(map(table.is_numeric, on_order)) and ON_ORDER_TIME not in self.matching.keys.values():
+            notes.append(f"{table.name}: no column gives {ON_ORDER_TIME}, so the units on order count as on hand.")
         return [*notes, *table.cells.notes]
-
-
-def _names_in(text: str) -> list[str]:
-    """Several names in one cell are split by a comma, a semicolon or a bar."""
-    return [name for piece in re.split(r"[,;|]", text.strip("[]")) if (name := name_of(piece).strip("'\""))]

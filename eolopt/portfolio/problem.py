@@ -1,14 +1,15 @@
 """A parts list with its demand history."""
 
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, create_model
 
-from eolopt.core.calendar import End
+from eolopt.core.calendar import Date, End, PeriodName
 from eolopt.core.errors import Fault, Key
-from eolopt.core.fields import AnyCase, Cost, NonNegative
+from eolopt.core.fields import AnyCase, Cost, Label, NonNegative
 from eolopt.core.messages import translate
 from eolopt.core.problem import Keys, Problem, Section
 from eolopt.demand.keys import Demand
@@ -17,17 +18,27 @@ from eolopt.files.tables.sources import TableInput, TableSource
 from eolopt.last_time_buy.keys import RedesignOption
 from eolopt.last_time_buy.problem import LastTimeBuy
 
+SHARED = ("period", "start", "currency")
+"""The keys that may stand at the top level, or in `defaults`."""
+
 
 class Portfolio(Problem):
     """Last-time buys for many parts, from their demand history."""
 
     model: Annotated[Literal["portfolio"], AnyCase] = "portfolio"
-    history: TableSource = Field(description="A table of past demand.")
+    history: TableSource | None = Field(
+        default=None, description="A table of past demand. A list whose parts all state their demand needs none."
+    )
     parts: TableSource | None = Field(
         default=None, description="A table of the parts to plan, with their prices, stock and other keys."
     )
     defaults: dict[str, Any] = Field(default={}, description="last-time-buy keys for whatever `parts` leaves out.")
     budget: NonNegative | None = Field(default=None, description="The most to spend on all purchases together.")
+    period: PeriodName | None = Field(default=None, description="How long a period is. A dated history supplies it.")
+    start: Date | None = Field(
+        default=None, description="The date of period 0. By default, the period after a dated history's last."
+    )
+    currency: Label | None = Field(default=None, description="Shown with amounts of money, such as EUR or $.")
     tables: PortfolioTables = PortfolioTables()
 
     if TYPE_CHECKING:
@@ -35,10 +46,13 @@ class Portfolio(Problem):
         def __init__(
             self,
             *,
-            history: TableInput,
+            history: TableInput | None = ...,
             parts: TableInput | None = ...,
             defaults: Keys = ...,
             budget: float | None = ...,
+            period: str | None = ...,
+            start: str | date | None = ...,
+            currency: str | None = ...,
             tables: PortfolioTables | Keys = ...,
             name: str | None = ...,
             model: str = ...,
@@ -49,14 +63,34 @@ class Portfolio(Problem):
         return ("defaults", "requirements")
 
     def _faults(self) -> Iterator[Fault]:
+        if self.history is None and self.parts is None:
+            yield Fault(("history",), "this key is missing. Add a table of past demand.")
+        for key in SHARED:
+            if getattr(self, key) is not None and self.defaults.get(key) is not None:
+                yield Fault((key,), f"defaults.{key} is given too. Keep one of them.")
         for key in ("history", "parts"):
             if isinstance(path := getattr(self, key), Path) and not path.exists():
                 yield Fault((key,), f"there is no file {path}. A path is relative to the scenario.")
         # Each key is checked alone. How they fit together depends on each part's own columns.
         try:
-            _Defaults.model_validate(self.defaults)
+            defaults = _Defaults.model_validate(self.defaults)
         except ValidationError as error:
             yield from (Fault(("defaults", *fault.key), fault.message) for fault in translate(error, _Defaults))
+            return
+        if defaults.interest_rate is not None and "discount_factor" in self.defaults:  # type: ignore[attr-defined]
+            message = "discount_factor is given too, and says the same thing. Keep one of them."
+            yield Fault(("defaults", "interest_rate"), message)
+        period, summed_by = shared_keys(self).get("period"), self.tables.layout(self.tables.history).period
+        if period and summed_by not in (None, period):
+            place = ("period",) if self.period else ("defaults", "period")
+            yield Fault(place, f"the history is added up by the {summed_by} (tables). Make both the same.")
+
+
+def shared_keys(portfolio: Portfolio) -> dict[str, str]:
+    """`period`, `start` and `currency`, wherever they are given."""
+    given = {key: getattr(portfolio, key) or portfolio.defaults.get(key) for key in SHARED}
+    read = _Defaults.model_validate(given)
+    return {key: str(getattr(read, key)) for key, value in given.items() if value is not None}
 
 
 class _DefaultDemand(Demand):

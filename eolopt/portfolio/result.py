@@ -141,7 +141,7 @@ class PortfolioResult(Result):
     def _details(self) -> dict[str, Any]:
         failed = [{"part": name, "reason": reason} for name, reason in self._failed.items()]
         listed = {"currency": self.currency, "cleaning": self.cleaning, "parts": self._rows, "failed": failed}
-        return listed | {"scenarios": self._scenarios}
+        return listed | {"superseded": self._listing.superseded, "scenarios": self._scenarios}
 
 
 def result_of(

@@ -1,7 +1,7 @@
 """The lines of a buy list, and the warnings that they add up to."""
 
 from collections.abc import Mapping
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 from eolopt.core.words import listed
 from eolopt.last_time_buy.traps import TRAPS
@@ -41,6 +41,9 @@ class Row(TypedDict):
     write_off: float
     reason: str
     warning: str
+    description: NotRequired[str]
+    supplier: NotRequired[str]
+    """These two only if the parts list has them."""
 
 
 def _row(name: str, plan: PartPlan, flag: str) -> Row:
@@ -74,8 +77,10 @@ def _row(name: str, plan: PartPlan, flag: str) -> Row:
     )
 
 
-def rows_of(plans: Mapping[str, PartPlan], flags: Mapping[str, str]) -> list[Row]:
-    rows = [_row(name, plan, flags.get(name, "")) for name, plan in plans.items()]
+def rows_of(
+    plans: Mapping[str, PartPlan], flags: Mapping[str, str], described: Mapping[str, Mapping[str, str]]
+) -> list[Row]:
+    rows = [cast(Row, {**_row(name, plan, flags.get(name, "")), **described[name]}) for name, plan in plans.items()]
     if all(plan["redesign_probability"] is None for plan in plans.values()):
         for row in rows:
             del row["redesign_probability"], row["new_design"]

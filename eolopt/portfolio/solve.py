@@ -16,9 +16,9 @@ from eolopt.portfolio.sharing import share
 from eolopt.portfolio.verify import verify
 
 
-def _nothing_planned(failed: dict[str, str], failures: dict[str, Failure]) -> Error:
+def _nothing_planned(failed: dict[str, str], failures: dict[str, Failure], warnings: list[str]) -> Error:
     reasons = [f"{name}: {reason}" for name, reason in list(failed.items())[:3]]
-    message = "\n".join([f"None of the {counted(len(failed), 'part')} could be planned.", *reasons])
+    message = "\n".join([f"None of the {counted(len(failed), 'part')} could be planned.", *reasons, *warnings])
     if {failure["status"] for failure in failures.values()} == {InfeasibleError.status}:
         return InfeasibleError(message)
     return ScenarioError(message)
@@ -30,7 +30,7 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
     plans, failures = plan_all(scenarios, method)
     failed |= {name: failure["reason"] for name, failure in failures.items()}
     if not plans:
-        raise _nothing_planned(failed, failures)
+        raise _nothing_planned(failed, failures, listing.warnings)
     gap, shared, notes = None if limit is None else 0.0, None, list(listing.notes)
     methods = [name for name, _ in Counter(plan["method"] for plan in plans.values()).most_common()]
     if limit is not None and sum(plan["purchase_cost"] for plan in plans.values()) > limit:
@@ -42,7 +42,7 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
     if approximate := [name for name, plan in plans.items() if plan["status"] == "approximate"]:
         notes.append(f"Approximate, with simulated figures: {listed(approximate, most=6)}.")
     status = "feasible" if gap and gap > 10 * budget.GAP else "approximate" if approximate else "optimal"
-    rows = rows_of(plans, flags)
+    rows = rows_of(plans, flags, listing.described)
     return result_of(
         portfolio,
         listing,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from eolopt.core.calendar import PER_YEAR
 from eolopt.core.messages import nested_keys
 from eolopt.core.words import listed, quoted, suggestion
 from eolopt.files.tables import vocabulary
@@ -15,17 +16,31 @@ from eolopt.files.tables.table import Table
 from eolopt.last_time_buy.problem import LastTimeBuy
 
 IGNORE, REPLACES, REPLACED_BY, PRICE_UNIT = "ignore", "replaces", "replaced_by", "price_unit"
+DESCRIPTION, SUPPLIER, CURRENCY = "description", "supplier", "currency"
+BREAKS, ON_ORDER = "order.price_breaks", "stock.on_order"
+ON_ORDER_QUANTITY, ON_ORDER_TIME = f"{ON_ORDER}.quantity", f"{ON_ORDER}.time"
+BREAK = re.compile(rf"{re.escape(BREAKS)}\.[1-9]\d*")
+"""A column that holds the price from so many units on."""
+_FEEDS_NO_KEY = (IGNORE, DESCRIPTION, SUPPLIER, CURRENCY)
 _SCENARIO_KEYS = [
     key
     for key in nested_keys(LastTimeBuy)
-    if key not in ("model", "version", "name")
+    if key not in ("model", "version", "name", CURRENCY)
     and not key.startswith(("phase_outs.", "demand.tables", "demand.history", "demand.part"))
 ]
 _GROUPS = {key.rpartition(".")[0] for key in _SCENARIO_KEYS} - {""}
-KEYS = [*(key for key in _SCENARIO_KEYS if key not in _GROUPS), REPLACES, REPLACED_BY, PRICE_UNIT]
+KEYS = [key for key in _SCENARIO_KEYS if key not in _GROUPS or key in (ON_ORDER, "demand.installed_base")]
+KEYS += [REPLACES, REPLACED_BY, PRICE_UNIT]
+# Exports have columns such as "Delivery" and "On order" for their own reasons. To look like one of these keys is
+# therefore no cause to refuse a list, and `extras` warns of it instead.
+_EVERYDAY = (
+    "interest_rate", "costs.holding_rate", "repair.turnaround", "order.delivery", "order.fixed_cost", BREAKS, ON_ORDER,
+    ON_ORDER_QUANTITY, ON_ORDER_TIME, "demand.installed_base", "demand.failure_rate", "demand.mtbf",
+    "demand.hours_per_year", "demand.probabilities",
+)  # fmt: skip
 
 # For each key, its usual headings, and then those that count only if the list has none of the usual ones.
-# They are written as `_plain` gives them: in lower case, with abbreviations spelled out, and without units.
+# They are written as `plain` gives them: in lower case, with abbreviations spelled out, and without units.
 SYNONYMS: dict[str, tuple[str, str]] = {
     "costs.purchase": (
         "unit price, unit cost, price, cost, purchase price, purchase cost, cost price, buy price, net price, "
@@ -81,6 +96,7 @@ _SPELLED_OUT = {
 }  # fmt: skip
 _CURRENCIES = frozenset(["eur", "usd", "gbp", "chf", "sek", "cad", "aud", "jpy", "cny", "inr", "$", "€", "£"])
 _UNITS = _CURRENCIES | {"pcs", "ea"}
+_CALENDAR_KEYS = ("period", "start")  # In an export, "Period" and "Start" are about something else.
 _SELLING = ("price", "unit price")  # In a sales system, these are what the customer pays.
 _MATCHES = {
     phrase: (key, rank)
@@ -113,7 +129,7 @@ class Matching:
     notes: list[str]
 
 
-def _plain(heading: str) -> str:
+def plain(heading: str) -> str:
     words = " ".join(_SPELLED_OUT.get(word, word) for word in vocabulary.words_of(heading)).split()
     if len(words) > 2 and words[-2] == "in" and words[-1] in _UNITS:
         del words[-2]
@@ -124,6 +140,10 @@ def _plain(heading: str) -> str:
 def own_key(heading: str) -> str | None:
     """The key that a heading spells, in any letter case and with any separator."""
     spelled = re.sub(r"[\s_.-]+", "_", heading.lower())
+    if found := re.fullmatch(r"order_price_breaks_([1-9]\d*)", spelled):
+        return f"{BREAKS}.{found[1]}"
+    if spelled in _CALENDAR_KEYS and heading != spelled:
+        return None
     return next((key for key in KEYS if key.replace(".", "_") == spelled), None)
 
 
@@ -131,7 +151,7 @@ def synonym(heading: str) -> tuple[str, int] | None:
     """The key that a heading usually means, and 0 if it is a usual heading or 1 if it is a second choice."""
     if re.search(r"\d", heading):  # "Price per 100" and "Stock 2023" are something else.
         return None
-    found = _MATCHES.get(_plain(re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading.replace("O/H", "OH"), flags=re.I)))
+    found = _MATCHES.get(plain(re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading.replace("O/H", "OH"), flags=re.I)))
     # "Stock (EUR)" is a value.
     return None if found and not found[0].startswith("costs.") and vocabulary.says(heading, _CURRENCIES) else found
 
@@ -139,13 +159,14 @@ def synonym(heading: str) -> tuple[str, int] | None:
 def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Matching:
     """What is stated comes first, then headings that are keys, then synonyms."""
     for i, key in stated.items():
-        if key not in (*KEYS, IGNORE):
+        if key not in (*KEYS, *_FEEDS_NO_KEY) and not BREAK.fullmatch(key):
             raise table.refuse(
-                f"`columns` gives {table.shown([i])} the key {quoted(key)}. {suggestion(key, [*KEYS, IGNORE])}"
+                f"`columns` gives {table.shown([i])} the key {quoted(key)}. {suggestion(key, [*KEYS, *_FEEDS_NO_KEY])}"
             )
-    keys, notes = {i: key for i, key in stated.items() if key != IGNORE}, []
+    keys, notes = {i: key for i, key in stated.items() if key not in _FEEDS_NO_KEY}, []
     free = [i for i in columns if i not in stated]
-    keys |= {i: own for i in free if (own := own_key(table.headings[i])) and own not in stated.values()}
+    spelled = {i: own for i in free if (own := own_key(table.headings[i])) and own not in stated.values()}
+    keys |= {i: own for i, own in spelled.items() if own not in _CALENDAR_KEYS or _holds_a_calendar(table, i, own)}
     if len(set(keys.values())) < len(keys):
         twice = [i for i, key in keys.items() if list(keys.values()).count(key) > 1]
         raise table.refuse(f"the columns {table.shown(twice)} feed the same key. Keep one.")
@@ -159,8 +180,8 @@ def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Match
             candidates.setdefault(found[0], {})[i] = found[1]
     for key, ranks in candidates.items():
         best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
-        if _plain(table.headings[best[0]]) in _SELLING:
-            best += [i for i in ranks if i not in best and "cost" in _plain(table.headings[i])]
+        if plain(table.headings[best[0]]) in _SELLING:
+            best += [i for i in ranks if i not in best and "cost" in plain(table.headings[i])]
         if key not in keys.values():
             if not table.agree(best):
                 raise table.doubt(
@@ -184,6 +205,10 @@ def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Match
     ]:
         notes.insert(0, f"{table.name}: {listed(matched, most=len(matched))}.")
     return Matching(dict(sorted(keys.items())), notes)
+
+
+def _holds_a_calendar(table: Table, i: int, key: str) -> bool:
+    return table.share(i, is_date if key == "start" else lambda cell: text_of(cell).lower() in PER_YEAR) == 1
 
 
 def _could_be_a_number(cell: object) -> bool:
@@ -214,9 +239,10 @@ def _ask(table: Table, i: int, key: str, question: str, stated: dict[int, str]) 
 def _doubt_misspelling(table: Table, i: int, stated: dict[int, str]) -> None:
     """A heading that nearly spells a key is refused, so that no data goes unused for a slip of the hand."""
     heading = re.sub(r"[\s_-]+", "_", table.headings[i].lower())
-    spellings = {key.replace(".", "_"): key for key in KEYS if "." in key or key == "horizon" or "_" in key}
+    keys = [key for key in KEYS if key not in _EVERYDAY or "." in heading]
+    spellings = {key.replace(".", "_"): key for key in keys if "." in key or key == "horizon" or "_" in key}
     near = [spellings[found] for found in difflib.get_close_matches(heading.replace(".", "_"), spellings, 1, 0.85)]
-    near += [key for key in KEYS if key.endswith(f".{heading}")]
+    near += [key for key in keys if key.endswith(f".{heading}")]
     if heading.partition(".")[0] in _GROUPS and re.search(r"\.[a-z]", heading):
         near += difflib.get_close_matches(heading, KEYS, 1, 0)
     if near and table.sample(i) and (table.share(i, _could_be_a_number) or "." in heading):
@@ -224,15 +250,17 @@ def _doubt_misspelling(table: Table, i: int, stated: dict[int, str]) -> None:
 
 
 def _doubt_likeness(table: Table, i: int, stated: dict[int, str], given: set[str]) -> None:
-    plain = _plain(table.headings[i])
-    words = set(plain.split())
-    if (vocabulary.says(table.headings[i], _CURRENCIES) and words <= {"unit", "per", "each"}) or plain == "unit value":
+    heading = plain(table.headings[i])
+    words = set(heading.split())
+    if (
+        vocabulary.says(table.headings[i], _CURRENCIES) and words <= {"unit", "per", "each"}
+    ) or heading == "unit value":
         words = {"price"}
     elif vocabulary.says(table.headings[i], _CURRENCIES):
         words.add("value")
     for key, (signs, others) in _LOOKS.items():
         # Long signs also count inside a word, as in Nettopreis.
-        looks = any(sign in words or (len(sign) > 4 and sign in plain) for sign in signs.split())
+        looks = any(sign in words or (len(sign) > 4 and sign in heading) for sign in signs.split())
         if looks and words.isdisjoint(others.split()) and table.share(i, _starts_with_a_number) >= 0.5:
             if key not in given:
                 raise _ask(table, i, key, f"{table.shown([i])} looks like {key}, which no other column gives.", stated)

@@ -155,6 +155,9 @@ class PartsLayout(RowLayout):
     subtotals: Annotated[Literal["named", "none"], AnyCase] | None = Field(
         default=None, description="Leave out the rows that are called totals, or none."
     )
+    dates: Annotated[Literal["day-first", "month-first"], AnyCase] | None = Field(
+        default=None, description="The order in a date, for a list in which 01/02/2034 is ambiguous."
+    )
     blank: Annotated[Literal["default", "zero", "fail"], AnyCase] | None = Field(
         default=None, description="Whether an empty cell takes the default, counts as 0, or fails its part."
     )

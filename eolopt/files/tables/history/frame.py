@@ -57,6 +57,11 @@ class History:
         return f"{text} Left out: {', '.join(items)}." if items else text
 
 
+NO_HISTORY = History(
+    [], [], "period", np.zeros((0, 0)), {}, Cleaning(0, 0, 0, 0, 0), HistoryLayout(), (), (), Calendar()
+)
+
+
 def inside(present: Bools) -> Bools:
     """[part, period]: from each part's first period that is present to its last."""
     return np.maximum.accumulate(present, axis=1) & np.maximum.accumulate(present[:, ::-1], axis=1)[:, ::-1]
