@@ -10,7 +10,7 @@ from eolopt.api.models import MODELS
 
 EXPECTED = {
     f"{model}/{name}": answer
-    for model in (*MODELS, "learning")
+    for model in (*MODELS, "learning", "terms")
     if (CASES / model).is_dir()
     for name, answer in json.loads((CASES / model / "expected.json").read_text()).items()
 }

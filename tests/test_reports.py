@@ -28,7 +28,8 @@ def test_every_example_writes_every_format(name, tmp_path):
     for suffix in ("json", "csv", "xlsx", "html"):
         eolopt.write(result, tmp_path / f"plan.{suffix}")
     assert json.loads((tmp_path / "plan.json").read_text("utf-8")) == result.to_dict()
-    assert len(CalamineWorkbook.from_path(tmp_path / "plan.xlsx").sheet_names) == len(result._tables()) + 2
+    sheets = CalamineWorkbook.from_path(tmp_path / "plan.xlsx").sheet_names
+    assert len(sheets[sheets.index("Summary") :]) == len(result._tables()) + 2
     page = (tmp_path / "plan.html").read_text("utf-8")
     assert "data:image/png" in page
     assert not re.search(r"https?:|<script", re.sub(r'base64,[^"]*', "", page))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check
+from eolopt.core.order_form import OrderForm
 from eolopt.core.problem import Problem
 from eolopt.core.words import listed
 
@@ -72,6 +73,10 @@ class Result(ABC):
     def _details(self) -> dict[str, Any]:
         """The rest of `to_dict`."""
 
+    def _order_form(self) -> OrderForm | None:
+        """For a result that a buyer orders from."""
+        return None
+
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON data."""
         head = {"model": self.problem.model, "status": self.status, "method": self.method, "check": self.check}
@@ -107,6 +112,10 @@ def summary_of(result: Result) -> Summary:
 def tables_of(result: Result) -> list[Table]:
     """The main table comes first."""
     return result._tables()
+
+
+def order_form_of(result: Result) -> OrderForm | None:
+    return result._order_form()
 
 
 def figures_of(result: Result) -> dict[str, Any]:

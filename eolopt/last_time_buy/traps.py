@@ -15,6 +15,7 @@ _BUSY = 0.8
 """The share of a period for which the one repair in progress is under way."""
 _LONG_YEARS, _LONG_PERIODS = 3, 36
 _USUAL_ERROR = 0.3
+_YEARS = range(2020, 2100)
 
 
 class Case(NamedTuple):
@@ -64,6 +65,11 @@ def _short_periods(case: Case) -> bool:
     return is_unsaid and not isinstance(part.horizon, str) and calendar_of(part).period in ("day", "week")
 
 
+def _horizon_as_year(case: Case) -> bool:
+    is_daily = calendar_of(case.part).period == "day"  # So many days are a usual horizon.
+    return case.part.horizon in _YEARS and not is_daily
+
+
 def _sure_of_the_mean(case: Case) -> bool:
     """Only where a usual error in the mean would outweigh the chance variation that the plan allows for."""
     demand, law, calendar = case.part.demand, case.model.demand, calendar_of(case.part)
@@ -100,6 +106,11 @@ TRAPS = {
         "The horizon has no unit, so it counts the history's weeks or days",
         "Write it as a date or a length, such as 2033-12 or 5 years; or give `period`.",
         _short_periods,
+    ),
+    "horizon as year": Trap(
+        "The horizon looks like a year, but a bare number counts periods",
+        "For a date, write its month too, such as 2033-12.",
+        _horizon_as_year,
     ),
     "dear holding": Trap(
         "Holding a unit for a year costs more than the unit does",

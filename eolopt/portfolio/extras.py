@@ -8,6 +8,7 @@ from eolopt.files.tables.cells import Cell
 from eolopt.files.tables.numerals import rough_number
 from eolopt.files.tables.table import Table
 from eolopt.portfolio.synonyms import (
+    BREAK,
     BREAKS,
     CURRENCY,
     DESCRIPTION,
@@ -16,6 +17,7 @@ from eolopt.portfolio.synonyms import (
     ON_ORDER_TIME,
     SUPPLIER,
     plain,
+    synonym,
 )
 
 # Headings as `plain` gives them, the likeliest first.
@@ -33,7 +35,6 @@ _CARRIED = {
 _OFFERED = {
     "horizon": "end of support, end of support date, support until, supported until, support end, support end date, "
     "support through, end of service, end of service date, service until, eos, eos date, eosl, eosl date",
-    BREAKS: "price breaks, price break, quantity breaks, volume prices, price scale, staffelpreise",
     "order.fixed_cost": "fixed cost, setup cost, set up cost, setup charge, lot charge, order charge, nre",
     "order.delivery": "delivery date, last delivery, last delivery date, last ship date, last shipment, ltb delivery",
     ON_ORDER_QUANTITY: "on order, quantity on order, on order quantity, units on order, open po, open po quantity, "
@@ -70,7 +71,7 @@ def _says_something(cell: Cell) -> bool:
 def _offer(heading: str) -> str | None:
     if found := _BREAK_HEADING.fullmatch(heading.lower().replace("_", " ")):
         return f"{BREAKS}.{int(found[1] or found[2])}"
-    return _OFFERS.get(plain(heading))
+    return BREAKS if synonym(heading) == (BREAKS, 0) else _OFFERS.get(plain(heading))
 
 
 def offered(table: Table, free: Sequence[int], used: Collection[str]) -> dict[int, str]:
@@ -87,7 +88,7 @@ def offered(table: Table, free: Sequence[int], used: Collection[str]) -> dict[in
 
 def is_plain_offer(key: str) -> bool:
     """Whether a first scenario may state it, since its headings hardly mean anything else."""
-    return key.startswith(("horizon", BREAKS, "order.fixed_cost"))
+    return key in ("horizon", "order.fixed_cost") or bool(BREAK.fullmatch(key))
 
 
 def offer_warning(table: Table, offers: Mapping[int, str]) -> str:

@@ -8,6 +8,7 @@ from eolopt.core import progress
 from eolopt.core.check import Check
 from eolopt.core.errors import ScenarioError
 from eolopt.core.kind import Method
+from eolopt.core.order_form import OrderForm
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, money, percent, quoted, suggestion
 from eolopt.files.tables.cells import name_of
@@ -16,6 +17,7 @@ from eolopt.last_time_buy.result import LastTimeBuyResult
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.listing import Listing
+from eolopt.portfolio.order_form import order_form
 from eolopt.portfolio.planning import Scenario
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.rows import Row
@@ -134,6 +136,9 @@ class PortfolioResult(Result):
         if self._failed:
             tables.append(Table("failed", "Not planned", brief=True))
         return tables
+
+    def _order_form(self) -> OrderForm:
+        return order_form(self._rows, self._failed, self._listing)
 
     def _figures(self) -> dict[str, Any]:
         return {"totals": self.totals, "gap": self.gap}

@@ -13,10 +13,11 @@ from eolopt.files.scenario import inline, yaml_lines
 from eolopt.files.tables.doubt import Doubt
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import History
-from eolopt.files.tables.layout import FileFormat, PortfolioTables
+from eolopt.files.tables.layout import FileFormat, PartsLayout, PortfolioTables
 from eolopt.files.tables.sheets import Fit, fit_of
 from eolopt.files.tables.sources import read_cells
 from eolopt.portfolio import parts_list
+from eolopt.portfolio.extras import is_plain_offer
 from eolopt.portfolio.parts_list import PartsList
 
 _COMMENT_COLUMN = 34
@@ -88,6 +89,15 @@ def _lacking(key: str, parts: PartsList | None) -> bool:
     return not any(key in keys for keys in listed_keys)
 
 
+def _read_parts(file: Path, stated: PartsLayout) -> PartsList:
+    """With the columns whose meaning is plain. The scenario states them, so the planner can see and undo that."""
+    parts = parts_list.read(file, stated)
+    plain = {heading: key for heading, key in parts.offers.items() if is_plain_offer(key)}
+    if not plain:
+        return parts
+    return parts_list.read(file, stated.model_copy(update={"columns": (stated.columns or {}) | plain}))
+
+
 def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Starter:
     """`folder` is where the scenario will be, and `tables` what the planner has stated already."""
     history_file, parts_file = _roles(list(dict.fromkeys(files)), tables)
@@ -98,7 +108,7 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
     except Doubt as doubt:
         history = doubt
     try:
-        parts = parts_list.read(parts_file, tables.layout(tables.parts)) if parts_file else None
+        parts = _read_parts(parts_file, tables.layout(tables.parts)) if parts_file else None
     except Doubt as doubt:
         parts = doubt
     # A log's prices change from row to row, so it is no list of parts.
@@ -113,7 +123,7 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
     if isinstance(history, History):
         made.found += [f"{history_file.name}: {history.account}", *history.notes]
     if isinstance(parts, PartsList):
-        made.found += parts.notes
+        made.found += [*parts.notes, *(f"Warning: {warning}" for warning in parts.warnings)]
     failed = [name for table in (history, parts) if isinstance(table, History | PartsList) for name in table.failed]
     if failed:
         made.found.append(
@@ -121,11 +131,7 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
         )
 
     made.lines.append("")
-    _defaults(
-        made,
-        history.unit if isinstance(history, History) else "period",
-        parts if isinstance(parts, PartsList) else None,
-    )
+    _defaults(made, history, parts if isinstance(parts, PartsList) else None)
     made.lines.append("")
     made.add("tables:", "how the files are read; what is stated here is not checked again")
     made.state("history", history, tables.layout(tables.history))
@@ -134,19 +140,32 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
     return made
 
 
-def _defaults(made: Starter, unit: str, parts: PartsList | None) -> None:
+def _defaults(made: Starter, history: History | Doubt, parts: PartsList | None) -> None:
     made.add("defaults:", "for whatever a part's own row does not say")
-    if _lacking("horizon", parts):
+    unit, is_dated = (history.unit, history.calendar.is_dated) if isinstance(history, History) else ("period", False)
+    if not _lacking("horizon", parts):
+        made.add("  horizon:", "for a part whose own is blank")
+    elif is_dated:
+        made.ask("defaults.horizon", "until when the parts must be supported, such as 2033-12 or 7 years")
+    else:
         length = "periods, as long as the history's," if unit == "period" else f"{unit}s"
         made.ask("defaults.horizon", f"for how many {length} the parts must be supported")
-    else:
-        made.add("  horizon:", "for a part whose own is blank")
-    if _lacking("costs.purchase", parts):
-        made.lines.append("  costs:")
-        made.ask("defaults.costs.purchase", "the price of a unit; 1 will do if only the quantities matter")
     if all(
         _lacking(key, parts)
         for key in ("costs.shortage", "requirements.fill_rate", "requirements.no_stockout_probability")
     ):
         made.lines.append("  requirements:")
         made.ask("defaults.requirements.no_stockout_probability", "the chance that a part lasts, such as 95%")
+    if unit != "period":
+        made.add("  # interest_rate: 8%", "a year")
+    if _lacking("costs.purchase", parts):
+        made.lines.append("  costs:")
+        made.ask("defaults.costs.purchase", "the price of a unit; 1 will do if only the quantities matter")
+    else:
+        made.lines.append("  # costs:")
+    hint = "    # " if _lacking("costs.purchase", parts) else "  #   "
+    made.add(f"{hint}shortage: 5x", "for each unit that is missing: an amount, or so many times the price")
+    if unit != "period":
+        made.add(f"{hint}holding_rate: 15%", "of the price, for a year in stock")
+    if is_dated:
+        made.add("  # order: {delivery: 6 months}", "or its date, if the order does not come at once")

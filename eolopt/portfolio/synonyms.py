@@ -77,6 +77,7 @@ SYNONYMS: dict[str, tuple[str, str]] = {
         "",
     ),
     "order.maximum": ("maximum order quantity, maximum order, order maximum, maximum buy", ""),
+    BREAKS: ("price breaks, price break, quantity breaks, volume prices, price scale, staffelpreise", ""),
     "costs.shortage": ("shortage cost, stockout cost, stock out cost, shortage penalty, cost of shortage", ""),
     "costs.repair": ("repair cost, repair price, unit repair cost, cost per repair", ""),
     REPLACES: ("supersedes, replaces part, predecessor, predecessors", ""),
@@ -176,6 +177,8 @@ def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Match
         found = None if own_key(table.headings[i]) else synonym(table.headings[i])
         if found and found[0].startswith("stock.") and table.share(i, _is_money):
             found = None
+        if found and found[0] == BREAKS and not table.share(i, _pairs_a_quantity_with_a_price):
+            found = None
         if found and (found[0] in (REPLACES, REPLACED_BY) or table.share(i, _could_be_a_number)):
             candidates.setdefault(found[0], {})[i] = found[1]
     for key, ranks in candidates.items():
@@ -218,6 +221,10 @@ def _could_be_a_number(cell: object) -> bool:
 
 def _starts_with_a_number(cell: Cell) -> bool:
     return bool(re.match(r"\W*(\w{3} )?\d", text_of(cell))) and not is_date(cell)
+
+
+def _pairs_a_quantity_with_a_price(cell: object) -> bool:
+    return isinstance(cell, str) and bool(re.search(r"\d\W*[:=@]", cell))
 
 
 def _is_money(cell: object) -> bool:

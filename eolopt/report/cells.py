@@ -61,3 +61,13 @@ def as_text(table: Frame, most_rows: int) -> tuple[list[str], list[bool], list[l
         [cell(value, kind_of(name)) for value in values] for name, values in zip(shown.columns, columns, strict=True)
     ]
     return [heading(name) for name in shown.columns], numeric, [list(row) for row in zip(*cells, strict=True)]
+
+
+def put(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
+    """A workbook's cell, by its type: the general method would turn text into formulas and links."""
+    if isinstance(value, bool):
+        sheet.write_boolean(row, column, value)
+    elif isinstance(value, numbers.Real) and math.isfinite(value):
+        sheet.write_number(row, column, value, style)
+    elif not is_missing(value):
+        sheet.write_string(row, column, str(value), None if isinstance(value, numbers.Real) else style)

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from eolopt.core.errors import Key, dotted
-from eolopt.core.result import Frame, Result, checks_of, plain, summary_of, tables_of
+from eolopt.core.order_form import OrderForm
+from eolopt.core.result import Frame, Result, checks_of, order_form_of, plain, summary_of, tables_of
 from eolopt.core.simulation import Simulation
 from eolopt.core.words import counted
 from eolopt.report.cells import flat, is_missing
@@ -36,6 +37,7 @@ class Document:
     inputs: Sequence[tuple[str, Any]] = ()
     read: str | None = None
     warnings: Sequence[str] = ()
+    order: OrderForm | None = None
 
 
 def _inputs(value: Any, key: Key = ()) -> Iterator[tuple[str, Any]]:
@@ -78,6 +80,7 @@ def document_of(answer: Any, brief: bool = False) -> Document:
             inputs,
             answer.read,
             answer.warnings,
+            None if brief else order_form_of(answer),
         )
     if isinstance(answer, Simulation):
         estimates = Sheet("estimates", "Means with 95% intervals, beside the solver's values", answer.estimates)

@@ -1,7 +1,6 @@
 """A document as CSV or as a workbook. Users' text stays text in both."""
 
 import csv
-import math
 import numbers
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,9 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from eolopt.core import limits
-from eolopt.report.cells import cell, flat, heading, is_missing, kind_of
+from eolopt.report.cells import cell, flat, heading, is_missing, kind_of, put
 from eolopt.report.document import Document, Sheet
+from eolopt.report.order_sheets import add_order_sheets
 
 _NUMBER_FORMATS = {"share": "0.00##%", "money": "#,##0.00", "plain": "General"}
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
@@ -36,16 +36,6 @@ def write_csv(document: Document, path: Path) -> None:
         csv.writer(file).writerows(map(_guarded, row) for row in [table.columns, *table.itertuples(index=False)])
 
 
-def _put(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
-    """Each type by its own method, since the general one turns text into formulas and links."""
-    if isinstance(value, bool):
-        sheet.write_boolean(row, column, value)
-    elif isinstance(value, numbers.Real) and math.isfinite(value):
-        sheet.write_number(row, column, value, style)
-    elif not is_missing(value):
-        sheet.write_string(row, column, str(value), None if isinstance(value, numbers.Real) else style)
-
-
 def _table_sheet(book: Any, source: Sheet, styles: dict[str, Any]) -> None:
     table = flat(source.table)
     limits.require_within(len(table), _MOST_ROWS, f"rows in the sheet {source.name}", "Write .json or .csv instead.")
@@ -55,7 +45,7 @@ def _table_sheet(book: Any, source: Sheet, styles: dict[str, Any]) -> None:
         values, kind = table.iloc[:, column].tolist(), kind_of(name)
         sheet.write_string(0, column, str(name), styles["heading"])
         for row, value in enumerate(values, start=1):
-            _put(sheet, row, column, value, styles[kind])
+            put(sheet, row, column, value, styles[kind])
         widest = max((len(cell(value, kind)) for value in values[:500]), default=0)
         sheet.set_column(column, column, min(max(widest, len(str(name)) + 2) + 3, 80))
     sheet.freeze_panes(1, 1)
@@ -75,9 +65,11 @@ def write_workbook(document: Document, path: Path) -> None:
         sheet.set_column(0, 0, 36)
         sheet.set_column(1, 1, 90)
         for row, (label, value) in enumerate(pairs):
-            _put(sheet, row, 0, label, bold)
-            _put(sheet, row, 1, value, wrapped)
+            put(sheet, row, 0, label, bold)
+            put(sheet, row, 1, value, wrapped)
 
+    if document.order is not None:
+        add_order_sheets(book, document.order)
     notes = [("Note", note) for note in document.notes]
     warnings = [("Warning", warning) for warning in document.warnings]
     read = [("Read", document.read)] if document.read else []
