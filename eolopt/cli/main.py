@@ -4,17 +4,16 @@ import atexit
 import gc
 import json
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import eolopt
 from eolopt.cli.interrupt import stop_on_interrupt
-from eolopt.core import progress
-from eolopt.core.errors import Error, InfeasibleError, ScenarioError
+from eolopt.cli.options import AsJson, Changes, Method, Out, Resume, Scenario, Scheduler, TimeLimit, Workers
+from eolopt.cli.running import answering, deliver, key_values, load_scenario, reporting
+from eolopt.core.errors import ScenarioError
 from eolopt.core.words import listed, suggestion
 
 app = typer.Typer(
@@ -26,69 +25,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-
-Scenario = Annotated[Path, typer.Argument(help="A YAML or JSON scenario.", show_default=False)]
-Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key; repeatable.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Method = Annotated[str, typer.Option(help="auto, lp or dp.")]
-TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")]
-
-Out = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Write .json, .csv, .xlsx or .html; repeatable.")]
-Workers = Annotated[int | None, typer.Option(help="Processes for parts or points; by default all cores.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run parts or points on this Dask cluster.")]
-Resume = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep finished parts or points here, and skip them.")]
-
-
-@contextmanager
-def _reporting(as_json: bool = False) -> Iterator[None]:
-    """Show progress, and turn an error into a message and an exit code."""
-    try:
-        with progress.shown(always=True):
-            yield
-    except Error as error:
-        from eolopt.report.terminal import harmless
-
-        if as_json:
-            more = {"attainable": error.attainable} if isinstance(error, InfeasibleError) else {}
-            _print_json({"status": error.status, "message": str(error), **more})
-        print(harmless(str(error)), file=sys.stderr)
-        raise typer.Exit(error.exit_code) from None
-    except MemoryError:
-        print("The memory ran out. Use fewer states, periods or parts.", file=sys.stderr)
-        raise typer.Exit(3) from None
-    except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr)
-        raise typer.Exit(130) from None
-
-
-def _print_json(data: Any) -> None:
-    from eolopt.core.result import plain
-
-    print(json.dumps(plain(data), indent=2, allow_nan=False))
-
-
-def _pairs(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, Any]:
-    from eolopt.files.scenario import parse_value
-
-    pairs = {}
-    for option in options or []:
-        key, equals, text = option.partition("=")
-        if not equals:
-            raise ScenarioError(f"{flag} {option}: write KEY=VALUE, such as {flag} costs.shortage=2500.")
-        pairs[key.strip()] = parse_value(form.format(text), f"{flag} {key}")
-    return pairs
-
-
-def _load(scenario: Path, changes: list[str] | None) -> Any:
-    from eolopt.core.problem import origin_of
-    from eolopt.files.tables.sources import TABLE_SUFFIXES
-
-    if scenario.suffix.lower() in TABLE_SUFFIXES:
-        return eolopt.Portfolio(history=scenario).replace(_pairs(changes, "--set"))
-    problem = eolopt.load(scenario, _pairs(changes, "--set"))
-    for note in origin_of(problem).notes:
-        print(note, file=sys.stderr)
-    return problem
 
 
 def _version(asked: bool) -> None:
@@ -106,40 +42,13 @@ def _options(
     pass
 
 
-def _deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
-    """Print a result, a table or a simulation, and then write it, so that a failed write loses nothing."""
-    from eolopt.api.output import as_data
-    from eolopt.report.terminal import show
-
-    if as_json:
-        _print_json(as_data(answer))
-    else:
-        show(answer)
-    with _reporting():
-        for path in out or []:
-            eolopt.write(answer, path)
-            print(f"Wrote {path}.", file=sys.stderr)
-
-
-@contextmanager
-def _answering(as_json: bool, out: list[Path] | None, scenario: Path, changes: list[str] | None) -> Iterator[Any]:
-    """Give the problem, having refused an output that cannot be written before any time is spent on it."""
-    from eolopt.api.output import require_writable
-
-    with _reporting(as_json):
-        problem = _load(scenario, changes)
-        for path in out or []:
-            require_writable(path, problem)
-        yield problem
-
-
 @app.command()
 def example(name: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None) -> None:
     """Print a commented example scenario. One that has tables writes its files to this folder too."""
     from eolopt.api.examples import examples, unpack
 
     known = examples()
-    with _reporting():
+    with reporting():
         if name is None:
             for title, path in known.items():
                 print(f"{title:<16}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
@@ -164,8 +73,8 @@ def init(
     from eolopt.api.starting import write_starter
     from eolopt.report.terminal import harmless
 
-    with _reporting():
-        made = write_starter(files, out, _pairs(changes, "--set"))
+    with reporting():
+        made = write_starter(files, out, key_values(changes, "--set"))
     lines = [*made.found, f"\nWrote {out}." if made.found else f"Wrote {out}."]
     if made.to_do:
         lines += ["Left to fill in:", *(f"  {item}" for item in made.to_do)]
@@ -185,9 +94,9 @@ def solve(
     resume: Resume = None,
 ) -> None:
     """Solve a scenario, and say what to do."""
-    with _answering(as_json, out, scenario, changes) as problem:
+    with answering(as_json, out, scenario, changes) as problem:
         result = eolopt.solve(problem, method, time_limit, workers=workers, scheduler=scheduler, resume=resume)
-    _deliver(result, as_json, out)
+    deliver(result, as_json, out)
 
 
 @app.command()
@@ -204,10 +113,10 @@ def sweep(
     resume: Resume = None,
 ) -> None:
     """Solve a scenario for every combination of some values."""
-    with _answering(as_json, out, scenario, changes) as problem:
-        grid = _pairs(vary, "--vary", "[{}]")
+    with answering(as_json, out, scenario, changes) as problem:
+        grid = key_values(vary, "--vary", "[{}]")
         table = eolopt.sweep(problem, grid, method, time_limit, workers=workers, scheduler=scheduler, resume=resume)
-    _deliver(table, as_json, out)
+    deliver(table, as_json, out)
 
 
 @app.command()
@@ -219,9 +128,9 @@ def frontier(
     out: Out = None,
 ) -> None:
     """Show what each level of service or throughput costs."""
-    with _answering(as_json, out, scenario, changes) as problem:
+    with answering(as_json, out, scenario, changes) as problem:
         table = eolopt.frontier(problem, against)
-    _deliver(table, as_json, out)
+    deliver(table, as_json, out)
 
 
 @app.command()
@@ -234,9 +143,9 @@ def simulate(
     out: Out = None,
 ) -> None:
     """Solve a scenario, and play the answer out many times."""
-    with _answering(as_json, out, scenario, changes) as problem:
+    with answering(as_json, out, scenario, changes) as problem:
         simulation = eolopt.simulate(eolopt.solve(problem), runs, seed)
-    _deliver(simulation, as_json, out)
+    deliver(simulation, as_json, out)
 
 
 @app.command()
@@ -251,9 +160,9 @@ def backtest(
     out: Out = None,
 ) -> None:
     """Test the forecasts' promises on the end of your own history."""
-    with _answering(as_json, out, scenario, changes) as problem:
+    with answering(as_json, out, scenario, changes) as problem:
         result = eolopt.backtest(problem, holdout, shortage_ratio)
-    _deliver(result, as_json, out)
+    deliver(result, as_json, out)
 
 
 @app.command()
@@ -271,8 +180,8 @@ def check(scenario: Scenario, changes: Changes = None) -> None:
     """Validate a scenario, and print its size."""
     from eolopt.api.models import kind_of
 
-    with _reporting():
-        problem = _load(scenario, changes)
+    with reporting():
+        problem = load_scenario(scenario, changes)
         sizes = listed(f"{count:,} {what}" for what, count in kind_of(problem).size(problem).items())
     print(f"{scenario} is a valid {problem.model} scenario, with {sizes}.")
 
@@ -282,8 +191,8 @@ def export(
     scenario: Scenario, file: Annotated[Path, typer.Argument(help="An .lp or .mps file.")], changes: Changes = None
 ) -> None:
     """Write a scenario's program for another solver."""
-    with _reporting():
-        eolopt.export(_load(scenario, changes), file)
+    with reporting():
+        eolopt.export(load_scenario(scenario, changes), file)
     print(f"Wrote {file}.", file=sys.stderr)
 
 
@@ -296,8 +205,8 @@ def estimate(
     ] = None,
 ) -> None:
     """Estimate a wearing system's drift and variance, as lines for its scenario."""
-    with _reporting():
-        keys = {key.removeprefix("tables."): value for key, value in _pairs(changes, "--set").items()}
+    with reporting():
+        keys = {key.removeprefix("tables."): value for key, value in key_values(changes, "--set").items()}
         found = eolopt.estimate_wear(table, repair_below, **keys)
     print(f"drift: {found.drift:.6g}  # standard error {found.drift_error:.2g}")
     print(f"variance: {found.variance:.6g}  # standard error {found.variance_error:.2g}")

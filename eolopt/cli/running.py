@@ -1,0 +1,93 @@
+"""What every command does around its own work: load the input, show progress, report an error, give the answer."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import eolopt
+from eolopt.core import progress
+from eolopt.core.errors import Error, InfeasibleError, ScenarioError
+
+
+@contextmanager
+def reporting(as_json: bool = False) -> Iterator[None]:
+    """Show progress, and turn an error into a message and an exit code."""
+    try:
+        with progress.shown(always=True):
+            yield
+    except Error as error:
+        from eolopt.report.terminal import harmless
+
+        if as_json:
+            more = {"attainable": error.attainable} if isinstance(error, InfeasibleError) else {}
+            _print_json({"status": error.status, "message": str(error), **more})
+        print(harmless(str(error)), file=sys.stderr)
+        raise typer.Exit(error.exit_code) from None
+    except MemoryError:
+        print("The memory ran out. Use fewer states, periods or parts.", file=sys.stderr)
+        raise typer.Exit(3) from None
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+def _print_json(data: Any) -> None:
+    from eolopt.core.result import plain
+
+    print(json.dumps(plain(data), indent=2, allow_nan=False))
+
+
+def key_values(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, Any]:
+    from eolopt.files.scenario import parse_value
+
+    pairs = {}
+    for option in options or []:
+        key, equals, text = option.partition("=")
+        if not equals:
+            raise ScenarioError(f"{flag} {option}: write KEY=VALUE, such as {flag} costs.shortage=2500.")
+        pairs[key.strip()] = parse_value(form.format(text), f"{flag} {key}")
+    return pairs
+
+
+def load_scenario(scenario: Path, changes: list[str] | None) -> Any:
+    from eolopt.core.problem import origin_of
+    from eolopt.files.tables.sources import TABLE_SUFFIXES
+
+    if scenario.suffix.lower() in TABLE_SUFFIXES:
+        return eolopt.Portfolio(history=scenario).replace(key_values(changes, "--set"))
+    problem = eolopt.load(scenario, key_values(changes, "--set"))
+    for note in origin_of(problem).notes:
+        print(note, file=sys.stderr)
+    return problem
+
+
+def deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
+    """Print a result, a table or a simulation, and then write it, so that a failed write loses nothing."""
+    from eolopt.api.output import as_data
+    from eolopt.report.terminal import show
+
+    if as_json:
+        _print_json(as_data(answer))
+    else:
+        show(answer)
+    with reporting():
+        for path in out or []:
+            eolopt.write(answer, path)
+            print(f"Wrote {path}.", file=sys.stderr)
+
+
+@contextmanager
+def answering(as_json: bool, out: list[Path] | None, scenario: Path, changes: list[str] | None) -> Iterator[Any]:
+    """Give the problem, having refused an output that cannot be written before any time is spent on it."""
+    from eolopt.api.output import require_writable
+
+    with reporting(as_json):
+        problem = load_scenario(scenario, changes)
+        for path in out or []:
+            require_writable(path, problem)
+        yield problem
