@@ -40,12 +40,28 @@ def test_set_changes_a_key(run):
         (["solve", case_path("last-time-buy/monthly-large"), "--method", "lp"], 2, "the limit is"),
         (["export", PAPER, "model.txt"], 2, ".lp or .mps"),
         (["example", "last-buy"], 2, "Did you mean last-time-buy"),
+        (["solve", PAPER, "--part", "PSU-24V"], 2, "this is a last-time-buy scenario. Leave it out"),
+        # The time limit would end a solve, so the name is refused before one.
+        (["solve", DATA / "portfolio.yaml", "--part", "PSU24", "--time-limit", "1e-9"], 2, "Did you mean PSU-24V?"),
     ],
 )
 def test_errors_have_a_code_and_a_remedy(run, words, code, message):
     outcome = run(*words)
     assert (outcome.exit_code, outcome.stdout) == (code, "")
     assert message in outcome.stderr
+
+
+def test_part_shows_one_line_of_a_list_in_full(run, tmp_path):
+    (tmp_path / "usage.csv").write_text("part,2025-01,2025-02,2025-03,2025-04\n007,3,5,2,4\nB,9,7,12,8\n")
+    costs = "defaults={horizon: 12, costs: {purchase: 10, shortage: 80}}"
+    words = ["solve", tmp_path / "usage.csv", "--set", costs, "--set", "budget=1200"]
+    line = json.loads(run(*words, "--json").stdout)["parts"][0]
+    shown = run(*words, "--part", "007", "--out", tmp_path / "part.json").stdout
+    part = json.loads(run(*words, "--part", "007", "--json").stdout)
+    assert shown.startswith(f"007: Buy {line['order_quantity']} units")
+    assert part == json.loads((tmp_path / "part.json").read_text())
+    assert (part["model"], part["why"]["set_by"]) == ("last-time-buy", "budget")
+    assert part["expected_cost"] == pytest.approx(line["expected_cost"])
 
 
 def test_json_says_infeasible(run):

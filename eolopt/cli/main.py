@@ -92,10 +92,17 @@ def solve(
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = None,
+    part: Annotated[str | None, typer.Option(metavar="NAME", help="Show this part of a portfolio in full.")] = None,
 ) -> None:
     """Solve a scenario, and say what to do."""
     with answering(as_json, out, scenario, changes) as problem:
+        if part is not None:
+            from eolopt.api.parts import require_part
+
+            require_part(problem, part)
         result = eolopt.solve(problem, method, time_limit, workers=workers, scheduler=scheduler, resume=resume)
+        if part is not None:
+            result = result.part(part)
     deliver(result, as_json, out)
 
 
