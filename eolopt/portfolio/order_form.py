@@ -9,7 +9,7 @@ from eolopt.portfolio.rows import Row
 
 _FORECAST_REMEDY = "Compare the expected demand with what you know of the part. To overrule it, give its demand.mean."
 _APPROXIMATE = "Its plan is approximate, and its risk is simulated"
-_APPROXIMATE_REMEDY = "`--part` shows how far from the best plan it can be."
+_APPROXIMATE_REMEDY = "For a large order, solve the part alone, which takes longer and may be exact."
 
 
 def _line(row: Row) -> Line:

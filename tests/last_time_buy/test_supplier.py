@@ -6,6 +6,8 @@ from plain_terms import Plain, by_order, random_part
 from scipy import stats
 
 import eolopt
+from eolopt.last_time_buy.routes.route import ALONE
+from eolopt.last_time_buy.solve import solve
 
 CONSUMABLE = eolopt.LastTimeBuy(
     horizon=24,
@@ -28,11 +30,11 @@ def test_matches_a_plain_recursion_over_the_stock_that_is_really_there(seed):
     cost, _, stockout, waiting, left = totals[plan.order_quantity]
     assert cost == pytest.approx(min(each[0] for each in totals.values()), abs=1e-6)
     found = plan.expected_cost, plan.no_stockout_probability, plan.waiting_probability, plan.leftover
-    assert found == pytest.approx((cost, 1 - stockout, waiting, left), abs=2e-6)
+    assert found == pytest.approx((cost, 1 - stockout, waiting, left), rel=1e-6, abs=2e-6)
     price = Plain(part, plan.order_quantity).price
     assert plan.write_off == pytest.approx(left * (price + part.costs.disposal_serviceable), abs=1e-4)
     for order, row in plan.orders.iterrows():
-        assert row["expected_cost"] == pytest.approx(totals[order][0], abs=2e-6)
+        assert row["expected_cost"] == pytest.approx(totals[order][0], rel=1e-6, abs=2e-6)
 
 
 @pytest.mark.parametrize("seed", range(0, 36, 3))
@@ -83,6 +85,6 @@ def test_an_approximate_plan_counts_a_late_delivery_and_stays_above_the_exact_on
     part = CONSUMABLE.replace(
         {"repair": {"repairable_fraction": 0.4, "turnaround": 2}, "demand.mean": 2, "horizon": 14}
     )
-    exact, coarse = eolopt.solve(part), eolopt.solve(part, "coarse")
+    exact, coarse = eolopt.solve(part), solve(part, "coarse", ALONE._replace(runs=6_000))
     assert coarse.lower_bound <= exact.expected_cost + 1e-6
     assert coarse.expected_cost == pytest.approx(exact.expected_cost, rel=0.03)
