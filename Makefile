@@ -6,6 +6,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test benchmarks
 
 demo: .venv/.demo
+	mkdir -p build
+	$(BIN)/eolopt solve data/notice.yaml --out build/buy.xlsx --out build/buy.html
 	$(BIN)/eolopt solve data/last-time-buy.yaml
 
 test: .venv/.test

@@ -72,7 +72,7 @@ def test_everyday_columns_are_not_refused_or_used_and_those_that_matter_are_warn
     result = eolopt.solve(listed(text))
     assert result.totals == plain.totals
     (warning,) = result.warnings
-    assert "{On Order: stock.on_order.quantity, Price 100+: order.price_breaks.100}" in warning
+    assert '{On Order: stock.on_order.quantity, "Price 100+": order.price_breaks.100}' in warning
     columns = {"On Order": "stock.on_order.quantity", "Price 100+": "ignore"}
     settled = eolopt.solve(listed(text, tables={"parts": {"columns": columns}}))
     assert (settled.warnings, settled.parts.loc["a", "stock"]) == ((), 42)

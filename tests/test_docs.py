@@ -78,3 +78,9 @@ def test_the_last_time_buy_study_has_the_figures_on_its_page():
     assert table["order_quantity"].agg(["mean", "min", "max"]).tolist() == pytest.approx([53.77, 19, 79], abs=0.005)
     study["thresholds"](figures := {})
     assert list(figures) == [1, 2, 3, 4]
+
+
+def test_the_readme_shows_the_example_as_it_is():
+    shown = dict(blocks(ROOT / "README.md"))
+    assert shown["yaml"] in (ROOT / "data" / "notice.yaml").read_text("utf-8")
+    assert shown["text"] in (ROOT / "data" / "notice-parts.csv").read_text("utf-8")
