@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from eolopt.api.models import kind_of
+from eolopt.core import progress
 from eolopt.core.errors import ScenarioError
 from eolopt.core.problem import Problem, origin_of
 from eolopt.core.result import Frame, Result, plain
@@ -55,6 +56,17 @@ def require_writable(path: Path, problem: Problem | None) -> None:
             raise ScenarioError(f"{path} is this scenario's own input. Write to another name.")
 
 
+def _page(answer: Answer) -> str:
+    from eolopt.portfolio.result import PortfolioResult
+    from eolopt.report.list_page import list_page
+    from eolopt.report.page import page
+
+    if isinstance(answer, PortfolioResult):
+        with progress.shown():
+            return list_page(answer, document_of(answer), plot(answer))
+    return page(document_of(answer), plot(answer))
+
+
 def write(answer: "Answer | Problem", path: str | Path) -> None:
     """Write a result, a table or a simulation as .json, .csv (its main table), .xlsx or .html.
 
@@ -73,9 +85,7 @@ def write(answer: "Answer | Problem", path: str | Path) -> None:
         if scratch.suffix == ".json":
             scratch.write_text(json.dumps(plain(as_data(answer)), indent=2, allow_nan=False) + "\n", "utf-8")
         elif scratch.suffix == ".html":
-            from eolopt.report.page import page
-
-            scratch.write_text(page(document_of(answer), plot(answer)), "utf-8")
+            scratch.write_text(_page(answer), "utf-8")
         else:
             from eolopt.report.sheets import write_csv, write_workbook
 

@@ -23,10 +23,19 @@ def _embedded(figure: Figure) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def page(document: Document, figures: Mapping[str, Figure]) -> str:
+def pictures_of(figures: Mapping[str, Figure]) -> list[tuple[str, str]]:
+    """Each figure's title, and its PNG in base 64."""
+    return [(figure.get_suptitle(), _embedded(figure)) for figure in figures.values()]
+
+
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("eolopt.report", ""), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
+    return environment.get_template(name)
+
+
+def page(document: Document, figures: Mapping[str, Figure]) -> str:
     tables = [
         {
             "title": sheet.title or "Table",
@@ -36,5 +45,4 @@ def page(document: Document, figures: Mapping[str, Figure]) -> str:
         | dict(zip(("headings", "numeric", "rows"), as_text(sheet.table, _MOST_ROWS), strict=True))
         for sheet in document.sheets
     ]
-    pictures = [(figure.get_suptitle(), _embedded(figure)) for figure in figures.values()]
-    return environment.get_template("page.html").render(document=document, tables=tables, pictures=pictures)
+    return template("page.html").render(document=document, tables=tables, pictures=pictures_of(figures))
