@@ -31,7 +31,6 @@ def _doubts(row: Row) -> list[str]:
 
 def _line(row: Row) -> dict[str, Any]:
     """A planned part, under the scripts' names."""
-    optional: Mapping[str, Any] = row
     adds_up, _, cause = row["reason"].partition(". Set by ")
     figures = {
         "spending": row["purchase_cost"],
@@ -44,8 +43,8 @@ def _line(row: Row) -> dict[str, Any]:
     }
     return {
         "name": row["part"],
-        "description": str(optional.get("description") or ""),
-        "supplier": str(optional.get("supplier") or ""),
+        "description": row.get("description"),
+        "supplier": row.get("supplier"),
         "doubts": _doubts(row),
         "plan": {"order": row["order_quantity"], "may_run_out": _date(row["may_run_out"])}
         | {name: rounded(value) for name, value in figures.items()},
