@@ -14,7 +14,7 @@ function stirlingError(n) {
 /** x·log(x / mean) + mean - x. Chances built from this keep their digits where logs of factorials would cancel. */
 function deviance(x, mean) {
   const logRatio = x > mean / 2 ? Math.log1p((x - mean) / mean) : Math.log(x / mean);
-  return x * logRatio + mean - x;
+  return x * logRatio - (x - mean);
 }
 
 /** The continued fraction of the incomplete beta function, by Lentz's method. It needs x < (a + 1) / (a + b + 2). */
