@@ -57,7 +57,7 @@ def test_the_whole_document_is_there_with_doubts_beside_the_decision(result, pat
     name = page.inner_text("#part-name")
     assert name == result.largest.index[0]
     adds_up, cause = page.locator("#part-why dd").all_text_contents()[:2]
-    assert f"{adds_up}. Set by {cause}" == result.parts.loc[name, "reason"]
+    assert f"{adds_up}. Set by {cause}." == result.parts.loc[name, "reason"]
     assert page.inner_text("#total-purchase_cost") == f"EUR {result.totals['purchase_cost']:,.2f}"
 
 

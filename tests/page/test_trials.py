@@ -158,7 +158,7 @@ def test_a_part_with_choices_is_solved_for_each_listed_order(name, result, path,
     assert not page.is_visible("#order-typed")
     for order in (planned - 3, planned + 1, listed_orders(page)[-1]):
         page.select_option("#order-choice", str(order))
-        misses = "misses the requirement of a fill rate of 97%" in page.inner_text("#order-findings")
+        misses = "misses the required 97% fill rate" in page.inner_text("#order-findings")
         assert misses == (name == "repaired" and order < planned)
         assert_shows(page, fixed(result, name, order, keeps_requirements=not misses))
     assert "≈" not in page.inner_text("#part")
@@ -202,7 +202,7 @@ def test_the_suppliers_terms_and_a_requirement_are_pointed_out(result, path, vis
 
     choose(page, "required")
     page.fill("#order-typed", str(result.parts.loc["required", "order_quantity"] - 1))
-    assert "misses the requirement of a chance of no stock-out of 97%" in page.inner_text("#order-findings")
+    assert "misses the required 97% chance of no stock-out" in page.inner_text("#order-findings")
     assert "Requirement missed: 1 part" in page.inner_text("#totals")
 
 

@@ -1,6 +1,7 @@
 // A small chart in SVG. Its look is in the style sheet, by class.
 
-const CHART = { width: 320, height: 150, left: 42, right: 10, top: 16, bottom: 22 };
+const CHART = { width: 320, height: 124, left: 42, right: 10, top: 16, bottom: 22 };
+const LETTER_WIDTH = 6.4;
 
 /** About four round values that cover a range. */
 function roundTicks(low, high, leastStep = 0) {
@@ -38,8 +39,7 @@ class Chart {
     for (const [tick, label] of xTicks) {
       const x = this.x(tick);
       this.add("line", "axis", { x1: x, x2: x, y1: height - bottom, y2: height - bottom + 4 });
-      const isAtEdge = x + 3 * label.length > width;
-      this.text(label, isAtEdge ? width : x, height - 6, isAtEdge ? "end" : "middle");
+      this.centredText(label, x, height - 6, 0);
     }
   }
 
@@ -51,6 +51,12 @@ class Chart {
 
   text(words, x, y, anchor) {
     this.add("text", "", { x, y, "text-anchor": anchor }).textContent = words;
+  }
+
+  /** As near to x as it can be, without passing `left` or the chart's right edge. */
+  centredText(words, x, y, left) {
+    const half = (LETTER_WIDTH * words.length) / 2;
+    this.text(words, Math.min(Math.max(x, left + half), CHART.width - half), y, "middle");
   }
 
   points(xs, ys) {
@@ -81,8 +87,7 @@ class Chart {
   mark(className, value, label) {
     const x = this.x(value);
     this.add("line", `mark ${className}`, { x1: x, x2: x, y1: CHART.top - 3, y2: CHART.height - CHART.bottom });
-    const isAtEdge = x + 3 * label.length > CHART.width;
-    this.text(label, isAtEdge ? CHART.width : x, CHART.top - 6, isAtEdge ? "end" : "middle");
+    this.centredText(label, x, CHART.top - 6, CHART.left);
   }
 
   /** Call back with the value among `xs` that is nearest to a click. */

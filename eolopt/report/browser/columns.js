@@ -19,7 +19,7 @@ function columnsOf(decision) {
   const hasSuppliers = decision.list.planned.some((line) => line.supplier);
   return [
     { name: "name", label: "Part", className: "", value: (line) => line.name },
-    ...(hasSuppliers ? [words("supplier", "Supplier", (line) => line.supplier || null, "text if-wide")] : []),
+    ...(hasSuppliers ? [words("supplier", "Supplier", (line) => line.supplier || null, "text if-widest")] : []),
     figure("order", "Order", whole),
     figure("unit_price", inMoney("Unit price"), price, "if-medium"),
     figure("spending", inMoney("Line total"), amount),
@@ -34,7 +34,12 @@ function columnsOf(decision) {
 function nameCell(line) {
   const cell = element("th", "", element("button", "link", element("bdi", "", line.name)));
   cell.scope = "row";
-  if (line.description) cell.append(element("small", "", element("bdi", "", line.description)));
+  const about = element("small", "", element("bdi", "", line.description ?? ""));
+  // The supplier stands here where its own column has no room, or no cell.
+  const separator = line.description ? " · " : "";
+  const supplier = element("span", line.failure ? "" : "unless-widest", separator, element("bdi", "", line.supplier));
+  if (line.supplier) about.append(supplier);
+  cell.append(about);
   if (line.failure) cell.append(element("small", "bad", `Not planned: ${line.failure}`));
   for (const doubt of line.doubts ?? []) cell.append(element("small", "doubt", doubt));
   return cell;
@@ -52,7 +57,7 @@ function rowOf(line, columns, decision) {
     if (column.name === "order" && isTried) cell.append(element("small", "", `plan ${whole(line.plan.order)}`));
     if (column.name === "order" && decision.breaksTerms(line)) cell.append(element("small", "bad", "not allowed"));
     if (column.name === "stockout" && decision.missesRequirement(line)) {
-      cell.append(element("small", "bad", "misses requirement"));
+      cell.append(element("small", "bad", "requirement missed"));
     }
   }
   return row;

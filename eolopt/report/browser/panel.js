@@ -1,6 +1,6 @@
 // The chosen part: why its order is what it is, and another order to try.
 
-const REQUIREMENT_WORDS = { fill_rate: "a fill rate", no_stockout_probability: "a chance of no stock-out" };
+const REQUIREMENT_WORDS = { fill_rate: "fill rate", no_stockout_probability: "chance of no stock-out" };
 /** A whole number of up to twelve digits. Commas count only between thousands, since `1,5` may mean a decimal. */
 const TYPED_ORDER = /^(\d{1,12}|\d{1,3}(,\d{3}){1,3})$/;
 
@@ -18,7 +18,7 @@ const COMPARED = [
 ];
 
 function requirementWords(part) {
-  const words = ([name, level]) => `${REQUIREMENT_WORDS[name]} of ${Number((100 * level).toPrecision(8))}%`;
+  const words = ([name, level]) => `${Number((100 * level).toPrecision(8))}% ${REQUIREMENT_WORDS[name]}`;
   return Object.entries(part.outlook.required).map(words).join(" and ");
 }
 
@@ -32,7 +32,7 @@ function termsWords(part, currency) {
     ...breaks.map(([least, each]) => `${price(each)} each from ${whole(least)}`),
     fixedCost > 0 && `a fixed cost of ${money(fixedCost, currency)}, in the line total`,
     delivery > 0 && `delivery in ${part.calendar.labels[delivery]}`,
-    requirementWords(part) && `requires ${requirementWords(part)}`,
+    requirementWords(part) && `${requirementWords(part)} required`,
   ].filter(Boolean);
   return terms.length ? `Terms: ${terms.join("; ")}.` : "";
 }
@@ -59,16 +59,17 @@ function caveatWords({ line, outlook, source }) {
 function whyPairs(line) {
   const pairs = [
     ["How it adds up", line.adds_up],
-    ["Set by", line.cause || line.set_by],
+    ["Set by", line.cause.replace(/\.$/, "")],
   ];
+  const chance = (share) => `a chance of ${roughly(line.is_exact)}${percent(share)} with the plan`;
   const runsOut = line.runs_out_without_order;
   const without = runsOut ? `stock likely runs out by ${runsOut}` : "stock more likely than not lasts to the end";
   pairs.push(["If nothing is bought", without]);
   if (line.waiting_probability > 0) {
-    pairs.push(["Waiting", `with the plan, a ${percent(line.waiting_probability)} chance that demand waits for a delivery`]);
+    pairs.push(["Demand waits", `for a delivery: ${chance(line.waiting_probability)}`]);
   }
   if (line.redesign_probability !== null) {
-    pairs.push(["Redesign", `with the plan, a ${percent(line.redesign_probability)} chance that it is started`]);
+    pairs.push(["Redesign", `is started: ${chance(line.redesign_probability)}`]);
   }
   return pairs.flatMap(([label, text]) => [element("dt", "", label), element("dd", "", text)]);
 }
@@ -224,7 +225,7 @@ class PartPanel {
     const { currency } = decision.list;
     const budget = decision.againstBudget();
     const against = trial ? part.supplier.objections(order) : [];
-    if (trial && !trial.meets) against.push(`misses the requirement of ${requirementWords(part)}`);
+    if (trial && !trial.meets) against.push(`misses the required ${requirementWords(part)}`);
     const findings = against.map((words) => element("p", "bad", `An order of ${whole(order)} ${words}.`));
     if (trial && budget?.isOver) findings.push(element("p", "bad", `The list is ${budget.text} its budget.`));
     const larger = trial && part.supplier.cheaperAbove(order);

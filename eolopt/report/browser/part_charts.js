@@ -41,7 +41,7 @@ function drawDemand(part, historyPeriods) {
     ...(history.length ? [["past", "history"]] : []),
     ...(history.includes(null) ? [["unknown", "unknown"]] : []),
     ["line plan", "forecast"],
-    ["band plan", "about 50% and 90% bands"],
+    ["band plan", "rough 50%, 90% bands"],
   ]);
 }
 
