@@ -1,5 +1,3 @@
-from contextlib import ExitStack
-
 import pandas as pd
 import pytest
 from browsing import BROWSER, NO_BROWSER
@@ -31,27 +29,36 @@ def written(tmp_path_factory):
     return write
 
 
+@pytest.fixture(scope="session")
+def tab(browser):
+    """One for all tests, since a new one takes a second."""
+    return browser.new_page(offline=True)
+
+
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Open a page. The test fails if that asks for anything more, logs anything, or raises an error."""
-    incidents = []
+    opened, requests, messages = [], [], []
+    listeners = {
+        "request": lambda request: requests.append(request.url),
+        "console": lambda message: messages.append(message.text),
+        "pageerror": lambda error: messages.append(error.stack),
+    }
 
-    def open_page(path, width=1700, script=True):
-        context = contexts.enter_context(
-            browser.new_context(viewport={"width": width, "height": 1000}, java_script_enabled=script, offline=True)
-        )
-        page = context.new_page()
-        page.on("request", lambda request: request.url == path.as_uri() or incidents.append(request.url))
-        page.on("console", lambda message: incidents.append(message.text))
-        page.on("pageerror", lambda error: incidents.append(error.stack))
-        page.goto(path.as_uri())
-        if script:
-            page.wait_for_selector("html.ready")
-        return page
+    def open_page(path, width=1900):
+        opened.append(path.as_uri())
+        tab.emulate_media(media="null")
+        tab.set_viewport_size({"width": width, "height": 1000})
+        tab.goto(path.as_uri())
+        tab.wait_for_selector("html.ready")
+        return tab
 
-    with ExitStack() as contexts:
-        yield open_page
-    assert incidents == []
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    yield open_page
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    assert ([url for url in requests if not url.startswith("data:")], messages) == (opened, [])
 
 
 @pytest.fixture(scope="session")

@@ -158,8 +158,9 @@ def test_every_row_prints_and_a_trial_says_so(path, visit):
     assert [page.is_visible(each) for each in ("#trying-words", "#search", "#part")] == [True, False, False]
 
 
-def test_without_a_script_it_is_a_plain_list(result, path, visit):
-    page = visit(path, script=False)
+def test_without_a_script_it_is_a_plain_list(result, path, browser):
+    page = browser.new_page(java_script_enabled=False, offline=True)
+    page.goto(path.as_uri())
     rows = page.locator("#plain-list tbody tr").all_inner_texts()
     assert len(rows) == len(PARTS)
     top = result.largest.iloc[0]
@@ -167,6 +168,7 @@ def test_without_a_script_it_is_a_plain_list(result, path, visit):
     assert f"\t{top['purchase_cost']:,.2f}\t" in rows[2]
     assert all(any(row.startswith(name) for row in rows) for name in [*HOSTILE, *FAILED])
     assert not page.is_visible("#search")
+    page.close()
 
 
 def test_a_very_long_list_says_what_it_leaves_out(result, written, visit, monkeypatch):

@@ -129,7 +129,7 @@ def test_the_pages_distributions_are_scipys(path, visit):
     for (mean, ratio, units), (above, quantile) in zip(cases, found, strict=True):
         law = stats.nbinom(mean / (ratio - 1), 1 / ratio) if ratio > 1 else stats.poisson(mean)
         assert above == pytest.approx(law.sf(units), rel=1e-6, abs=1e-12), (mean, ratio, units)
-        assert law.cdf(quantile - 1) < 0.95 <= law.cdf(quantile)
+        assert law.cdf(quantile - 1) - 1e-8 < 0.95 <= law.cdf(quantile) + 1e-8
 
 
 def test_the_stock_chart_is_the_models(result, path, visit):

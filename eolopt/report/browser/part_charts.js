@@ -41,7 +41,7 @@ function drawDemand(part, historyPeriods) {
     ...(history.length ? [["past", "history"]] : []),
     ...(history.includes(null) ? [["unknown", "unknown"]] : []),
     ["line plan", "forecast"],
-    ["band plan", "rough 50%, 90% bands"],
+    ["band plan", "≈ 50%, 90%"],
   ]);
 }
 
