@@ -41,7 +41,7 @@ function drawDemand(part, historyPeriods) {
     ...(history.length ? [["past", "history"]] : []),
     ...(history.includes(null) ? [["unknown", "unknown"]] : []),
     ["line plan", "forecast"],
-    ["band plan", "≈ 50%, 90%"],
+    ["band plan", "about 50%, 90%"],
   ]);
 }
 
