@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
+from eolopt.core import limits
 from eolopt.core.calendar import read_time
 from eolopt.core.words import quoted
 from eolopt.files.scenario import parse_value
@@ -19,14 +20,14 @@ NAMES = (REPLACES, REPLACED_BY)
 DATES = ("start", "horizon", "order.delivery", "redesign.ready_in", ON_ORDER_TIME)
 _LENGTHS = ("repair.turnaround", "redesign.lead_time")
 _MONEY = ("costs.", "order.fixed_cost", BREAKS, "redesign.cost", "redesign.price")
-_DAY_AND_MONTH = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)")
 _MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/.]((?:19|2\d)\d\d)")
 _PRICE_FROM = re.compile(r"\s*(?:from\s*|>=\s*)?(\d+)\s*\+?\s*[:=@]\s*(.+?)\s*")
 
 
 def days_in(cells: Iterable[Cell], order: str | None) -> dict[str, Label]:
     """Dates such as 31/12/2033. One that can be read in one way only decides for all. Raises AmbiguousDates."""
-    return read_labels({cell for cell in cells if isinstance(cell, str) and _DAY_AND_MONTH.fullmatch(cell)}, order)
+    labels = read_labels({cell for cell in cells if isinstance(cell, str)}, order)
+    return {text: label for text, label in labels.items() if label.unit == "day" and label.dated and not label.words}
 
 
 class Values:
@@ -78,7 +79,9 @@ class Values:
             return read_time(f"{found[2]}-{found[1]:0>2}")
         if isinstance(cell, str) and rough_number(cell) is None:
             return read_time(cell)
-        return self.number(cell)
+        if (periods := self.number(cell)) is not None and periods > limits.HORIZON:
+            raise ValueError(f"{periods:.0f} is too many periods. If it is a date, give the cell a date's format.")
+        return periods
 
     def _price_breaks(self, text: str) -> dict[int, float | str | None]:
         breaks = {}
