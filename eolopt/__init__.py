@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from eolopt.api.questions import replan as replan
     from eolopt.api.questions import switch as switch
     from eolopt.api.questions import value_of_information as value_of_information
+    from eolopt.api.reviews import review as review
     from eolopt.api.verbs import export as export
     from eolopt.api.verbs import load as load
     from eolopt.api.verbs import solve as solve
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from eolopt.redesign.refresh.result import RefreshResult as RefreshResult
     from eolopt.redesign.result import ObsolescenceResult as ObsolescenceResult
     from eolopt.redesign.result import RedesignResult as RedesignResult
+    from eolopt.reviewing.result import Review as Review
     from eolopt.wear.estimate import estimate_wear as estimate_wear
     from eolopt.wear.problem import Wear as Wear
     from eolopt.wear.result import WearResult as WearResult
@@ -75,6 +77,8 @@ _HOMES = {
     "wear.result": "WearResult",
     "mdp.result": "MDPResult",
     "portfolio.backtest": "Backtest",
+    "api.reviews": "review",
+    "reviewing.result": "Review",
     "core.result": "Result",
     "core.problem": "Problem",
     "core.simulation": "Simulation",

@@ -12,6 +12,7 @@ LAYERS = [
     {"cli"},
     {"api"},
     {"report"},
+    {"reviewing"},
     {"portfolio"},
     {"last_time_buy"},
     {"production", "redesign", "wear"},

@@ -75,4 +75,8 @@ def kind_named(name: object) -> AnyKind:
 def kind_of(problem: Problem) -> AnyKind:
     if not isinstance(problem, Problem):
         raise ScenarioError(f"{quoted(problem)} is not a problem. Read one with eolopt.load(path).")
+    if problem.model == "review":  # It is asked for by its own verb, and is not a model that a scenario can name.
+        from eolopt.reviewing.kind import ReviewKind
+
+        return ReviewKind()
     return kind_named(problem.model)

@@ -12,6 +12,7 @@ import typer
 import eolopt
 from eolopt.cli.interrupt import stop_on_interrupt
 from eolopt.cli.options import AsJson, Changes, Method, Out, Resume, Scenario, Scheduler, TimeLimit, Workers
+from eolopt.cli.review import review
 from eolopt.cli.running import answering, deliver, key_values, load_scenario, reporting
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import listed, suggestion
@@ -170,6 +171,9 @@ def backtest(
     with answering(as_json, out, scenario, changes) as problem:
         result = eolopt.backtest(problem, holdout, shortage_ratio)
     deliver(result, as_json, out)
+
+
+app.command()(review)
 
 
 @app.command()

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.demand.law import SoFar
@@ -19,7 +20,7 @@ _USERS_CALL = 4
 Arrived = Iterable[int] | Mapping[int, int | str]
 
 
-def _arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrived | None) -> dict[int, int | None]:
+def arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrived | None) -> dict[int, int | None]:
     """The phase-outs that have come, with their times as far as those are known."""
     earlier = [[time for time in phase_out.times if time < period] for phase_out in model.phase_outs]
     if arrived is None:
@@ -37,16 +38,16 @@ def _arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrive
     return times
 
 
-def _expected(model: Model, period: int, arrived: dict[int, int | None]) -> float:
-    """The units that the forecast expected before the period."""
-    expected = float(model.demand.means[:period].sum())
+def forecast_before(model: Model, period: int, arrived: dict[int, int | None]) -> Floats:
+    """The units that the forecast expected in each period before this one."""
+    means = model.demand.means[:period].copy()
     for i, time in arrived.items():
         if time is None and model.phase_outs[i].drop:
             raise ScenarioError(
                 f"arrived: what was expected so far depends on when phase-out {i} came. Give it as {{{i}: period}}."
             )
-        expected -= model.phase_outs[i].drop * (period - (time or 0))
-    return max(expected, 0.0)
+        means[time or 0 :] -= model.phase_outs[i].drop
+    return np.maximum(means, 0.0)
 
 
 def _still_to_come(model: Model, period: int, ordered: int | None) -> int:
@@ -58,7 +59,7 @@ def _still_to_come(model: Model, period: int, ordered: int | None) -> int:
     return int(argument("ordered", ordered, Real(0, whole=True)))
 
 
-def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
+def within_reach(rest: LastTimeBuy) -> LastTimeBuy:
     """The same problem, with each requirement lowered to what can be reached."""
     model = model_of(rest)
     required, redesign = model.required, model.redesign
@@ -73,6 +74,34 @@ def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
     reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in required}
     return rest.require(
         {name: min(level, max(np.floor(reach[name] * 1e6) / 1e6, 0.0)) for name, level in required.items()}
+    )
+
+
+def redesign_start(part: LastTimeBuy, period: int, given: int | str | None) -> int | None:
+    """The period in which a redesign under way was started, from its number or its date."""
+    if given is None:
+        return None
+    calendar = calendar_of(part)
+    earlier = f"It must have been started before {calendar.label(period)}."
+    return period_argument("redesign_started", given, calendar, period - 1, earlier)
+
+
+def remainder(part: LastTimeBuy, model: Model, now: Standing, redesign_started: int | None) -> LastTimeBuy:
+    """The part from that period on, with its requirements as they were. `model` has the order placed."""
+    later = from_period(model, now)
+    ready_in = model.redesign.ready_in if model.redesign else None
+    if model.redesign and redesign_started is not None:
+        ready_in = redesign_started + 1 + model.redesign.lead_time
+    under_way = {} if ready_in is None else {"redesign.ready_in": max(ready_in - now.period, 0)}
+    given = part.to_dict().get("phase_outs", [])
+    due = [{"time": time, "quantity": units} for time, units in later.on_order]
+    return part.replace(
+        calendar_of(part).keys(now.period) | under_way,
+        demand=later.demand.as_keys(),
+        horizon=later.horizon,
+        stock=now.stock._asdict() | ({"on_order": due} if due else {}),
+        phase_outs=[given[i] | {"time": coming.times} for i, coming in zip(now.pending, later.phase_outs, strict=True)],
+        order={"maximum": 0},
     )
 
 
@@ -99,10 +128,10 @@ def replan(
     model, calendar = model_of(part), calendar_of(part)
     period = period_argument("period", period, calendar, model.horizon - 1)
     model = model.with_order_placed(_still_to_come(model, period, ordered))
-    times, demand = _arrival_times(part, model, period, arrived), SoFar()
+    times, demand = arrival_times(part, model, period, arrived), SoFar()
     if used is not None:
         counts = Real(0, whole=True, remedy="It counts the units asked for so far, met or not.")
-        demand = SoFar(_expected(model, period, times), int(argument("used", used, counts)))
+        demand = SoFar(float(forecast_before(model, period, times).sum()), int(argument("used", used, counts)))
         if demand.used and not period:
             raise ScenarioError("used: it counts the demand before the period, and there is none before period 0.")
     elif model.learns and period:
@@ -111,23 +140,7 @@ def replan(
             "planned as if nothing had been learnt. Give used=, the units asked for so far, met or not."
         )
         warnings.warn(message, stacklevel=_USERS_CALL)
-    if redesign_started is not None:
-        earlier = f"It must have been started before {calendar.label(period)}."
-        redesign_started = period_argument("redesign_started", redesign_started, calendar, period - 1, earlier)
+    started = redesign_start(part, period, redesign_started)
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
-    stock, phase = Stocks(serviceable, repairable), phase_in(model, period, redesign_started)
-    later = from_period(model, Standing(period, stock, pending, demand, phase))
-    ready_in = model.redesign.ready_in if model.redesign else None
-    if model.redesign and redesign_started is not None:
-        ready_in = redesign_started + 1 + model.redesign.lead_time
-    given = part.to_dict().get("phase_outs", [])
-    due = [{"time": time, "quantity": units} for time, units in later.on_order]
-    rest = part.replace(
-        calendar.keys(period) | ({} if ready_in is None else {"redesign.ready_in": max(ready_in - period, 0)}),
-        demand=later.demand.as_keys(),
-        horizon=later.horizon,
-        stock=stock._asdict() | ({"on_order": due} if due else {}),
-        phase_outs=[given[i] | {"time": coming.times} for i, coming in zip(pending, later.phase_outs, strict=True)],
-        order={"maximum": 0},
-    )
-    return _within_reach(rest)
+    now = Standing(period, Stocks(serviceable, repairable), pending, demand, phase_in(model, period, started))
+    return within_reach(remainder(part, model, now, started))

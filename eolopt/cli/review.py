@@ -1,0 +1,71 @@
+"""`eolopt review`: a plan against what has been used since."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import eolopt
+from eolopt.cli.options import AsJson, Out, Workers
+from eolopt.cli.running import deliver, key_values, reporting
+from eolopt.core.errors import ScenarioError
+
+_Plan = Annotated[Path, typer.Argument(help="What `eolopt solve --out plan.json` wrote.", show_default=False)]
+_History = Annotated[Path, typer.Argument(help="A table of the demand since, or of all of it.", show_default=False)]
+_Stock = Annotated[
+    str | None, typer.Option(metavar="COUNTS", help="A table of the stock now; for a single part, also a number.")
+]
+_Part = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Review only this part; for a single buy, its name in the history.")
+]
+_Elapsed = Annotated[
+    int | None, typer.Option(metavar="N", help="Without dates: the history's last N periods are the plan's first.")
+]
+_Started = Annotated[list[str] | None, typer.Option(metavar="PART=DATE", help="A redesign under way; repeatable.")]
+_Arrived = Annotated[
+    list[str] | None, typer.Option(metavar="PART=[0,1]", help="The phase-outs that have come; repeatable.")
+]
+_Layout = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="State part of a layout, such as tables.absent=zero."),
+]
+
+
+def _counts(stock: str | None) -> str | int | None:
+    return int(stock) if stock is not None and stock.isdecimal() and not Path(stock).exists() else stock
+
+
+def review(
+    plan: _Plan,
+    history: _History,
+    stock: _Stock = None,
+    part: _Part = None,
+    elapsed: _Elapsed = None,
+    redesign_started: _Started = None,
+    arrived: _Arrived = None,
+    as_json: AsJson = False,
+    changes: _Layout = None,
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Set what has been used since the buy against its plan, and say what to do."""
+    from eolopt.api.output import require_writable
+    from eolopt.reviewing.request import request_for
+
+    with reporting(as_json):
+        layout = key_values(changes, "--set")
+        if others := [key for key in layout if not key.startswith("tables.")]:
+            raise ScenarioError(f"--set {others[0]}: only keys under `tables` are taken here. A plan stays as it is.")
+        request = request_for(
+            plan=plan,
+            history=history,
+            stock=_counts(stock),
+            part=part,
+            elapsed=elapsed,
+            redesign_started=key_values(redesign_started, "--redesign-started"),
+            arrived=key_values(arrived, "--arrived"),
+        ).replace(layout)
+        for path in out or []:
+            require_writable(path, request)
+        result = eolopt.solve(request, workers=workers)
+    deliver(result, as_json, out)

@@ -1,0 +1,1 @@
+"""After the buy: a plan against what has been used since."""

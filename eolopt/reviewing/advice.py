@@ -1,0 +1,137 @@
+"""What to do about a part, and why, in words."""
+
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+from eolopt.core.words import counted
+from eolopt.last_time_buy.reasons import LIKELY
+from eolopt.reviewing import total
+from eolopt.reviewing.findings import Findings
+from eolopt.reviewing.outlook import only_falls
+
+Action: TypeAlias = Literal["find supply", "start the redesign", "repair more", "watch", "release a surplus", "nothing"]
+ACTIONS: tuple[Action, ...] = get_args(Action)
+"""The most pressing first."""
+_UNUSUAL = 0.05
+_MORE_REPAIRS = 1.2
+"""Repairs count as more than planned from this multiple of the plan's, and one unit."""
+_FALL, _RISK_FACTOR = 0.05, 1.5
+"""A part is watched once its risk is so much above the plan's, and so many times as high."""
+_SUPPLY_FOR = 0.5, 0.95
+"""More supply is sized for the plan's chance of lasting, within these."""
+
+
+class Advice(NamedTuple):
+    action: Action
+    reason: str
+    units: int | None = None
+    """To find, to repair or to release."""
+
+
+def chance(share: float) -> str:
+    """In whole percent, and never as a certainty."""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def _about(units: float) -> str:
+    return f"{units:,.1f}" if units < 10 else f"{units:,.0f}"
+
+
+def _usage(found: Findings) -> str:
+    text = f"Used {found.used:,} where {_about(found.forecast)} were forecast"
+    if found.tail_probability < _UNUSUAL:
+        text += f", which is unusually {'many' if found.used > found.forecast else 'few'}"
+    return f"{text}."
+
+
+def has_run_out(found: Findings) -> bool:
+    """By the books, with nothing left, and with no new design that might have served instead."""
+    is_empty = found.stock.ran_short is not None and not found.stock.serviceable
+    redesign = found.rest.redesign
+    return is_empty and (redesign is None or redesign.ready_in != 0)
+
+
+def _prospect(found: Findings) -> str:
+    outlook, label = found.outlook, found.calendar.label
+    if has_run_out(found) and found.stock.ran_short is not None:
+        return f"By the plan's stock, it ran out in {label(found.stock.ran_short)}."
+    if outlook.runs_out is not None:
+        return f"It is likely to run short by {label(found.period + outlook.runs_out)}."
+    now, planned = chance(outlook.no_stockout_probability), chance(found.planned.no_stockout_probability)
+    return f"Its chance of lasting is {now}, {'as planned' if now == planned else f'against {planned} in the plan'}."
+
+
+def _redesign(found: Findings) -> Advice | None:
+    if found.outlook.redesign_by != 0:
+        return None
+    reason = "Waiting would cost more than the redesign. With it started now, the chance of no stock-out is"
+    return Advice("start the redesign", f"{reason} {chance(found.outlook.no_stockout_probability)}.")
+
+
+def _repair(found: Findings, is_short: bool) -> Advice | None:
+    outlook, stock = found.outlook, found.stock
+    to_come, now = round(outlook.repairs), min(round(outlook.sent_to_repair), stock.repairable)
+    in_all = stock.repaired + outlook.repairs
+    if not to_come or in_all < _MORE_REPAIRS * found.planned.repairs + 1:
+        if not (now and stock.basis == "counted" and "waiting" not in found.doubts) or is_short:
+            return None
+        return Advice("repair more", f"{_prospect(found)} That needs {counted(now, 'unit')} sent to repair now.", now)
+    reason = (
+        f"{_prospect(found)} That is with about {counted(to_come, 'more repair')}, making {in_all:,.0f} where the "
+        f"plan had {found.planned.repairs:,.0f}."
+    )
+    if now:
+        reason += f" Send {now:,} now."
+    if is_short:
+        reason += " Repair is not enough: look for more units too."
+    return Advice("repair more", reason, to_come)
+
+
+def _supply(found: Findings) -> Advice:
+    reason, planned, units = _prospect(found), found.planned.no_stockout_probability, None
+    if planned < LIKELY:
+        reason += f" The plan accepted that: it gave it a chance of {chance(planned)}."
+    if only_falls(found.rest):
+        aim = min(max(planned, _SUPPLY_FOR[0]), _SUPPLY_FOR[1])
+        units = max(total.stock_for(found.rest.demand, aim) - found.stock.serviceable, 0)
+        reason += " The plan has no repair or redesign to fall back on."
+        if units:
+            reason += f" {counted(units, 'more unit')} would give a {aim:.0%} chance of lasting."
+    else:
+        reason += f" About {_about(found.outlook.shortage)} units will be short, after all that pays in the plan."
+    return Advice("find supply", reason, units)
+
+
+def _watch(found: Findings) -> Advice | None:
+    outlook, label = found.outlook, found.calendar.label
+    risk, planned = 1 - outlook.no_stockout_probability, 1 - found.planned.no_stockout_probability
+    if outlook.redesign_by is not None:
+        when = label(found.period + outlook.redesign_by)
+        return Advice("watch", f"{_prospect(found)} That counts on the redesign, which is likely to be due by {when}.")
+    if risk >= max(planned + _FALL, planned * _RISK_FACTOR) and outlook.may_run_out is not None:
+        return Advice("watch", f"{_prospect(found)} It may run short by {label(found.period + outlook.may_run_out)}.")
+    if "count" in found.doubts:
+        counts = f"{found.stock.on_hand:,} were counted where the plan and the usage leave {found.stock.implied:,}"
+        return Advice("watch", f"{_prospect(found)} But {counts}.")
+    if {"cannot learn", "far off"} & set(found.doubts) and found.used > found.forecast:
+        return Advice("watch", f"{_prospect(found)} But the forecast has proved far too low.")
+    return None
+
+
+def _release(found: Findings) -> Advice | None:
+    if not found.surplus:
+        return None
+    left, keeps = found.stock.serviceable - found.surplus, found.service.no_stockout_probability
+    reason = f"{counted(found.surplus, 'unit')} can go: {left:,} last with a chance of at least {keeps:.1%}"
+    reason += "." if only_falls(found.rest) else ", even with no repair, return or redesign."
+    if found.stock.basis != "counted":
+        reason += " Count the stock first."
+    return Advice("release a surplus", reason, found.surplus)
+
+
+def advice_on(found: Findings) -> Advice:
+    is_short = has_run_out(found) or found.outlook.runs_out is not None
+    advice = _redesign(found) or _repair(found, is_short)
+    if advice is None and is_short:
+        advice = _supply(found)
+    advice = advice or _watch(found) or _release(found) or Advice("nothing", _prospect(found))
+    return advice._replace(reason=f"{_usage(found)} {advice.reason}")

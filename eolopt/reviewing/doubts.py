@@ -1,0 +1,45 @@
+"""Doubts about one part's review, each of which could change what to do."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+Doubt: TypeAlias = Literal["cannot learn", "far off", "count", "not counted", "waiting", "unknown", "no rows"]
+
+
+class Words(NamedTuple):
+    finding: str
+    """Short enough for a column."""
+    remedy: str
+
+
+USUAL_ERROR = 0.3
+"""The forecast error that stands in for a plan's own, once the usage has shown that it has one."""
+DOUBTS: dict[Doubt, Words] = {
+    "cannot learn": Words(
+        f"Usage is far off a forecast that was given no error, so the figures assume one of {USUAL_ERROR:.0%}",
+        "The plan's own law would expect the old rate from now on. Find out why demand differs.",
+    ),
+    "far off": Words(
+        "Usage is further off than the forecast's error explains, so the figures may not have caught up with it",
+        "Check the history, and find out why demand differs.",
+    ),
+    "count": Words(
+        "The count is far from what the plan and the usage leave",
+        "The count is used. Check its date, and that the order came as planned: one that came early counts twice.",
+    ),
+    "not counted": Words(
+        "The counts leave it out, so its stock is worked out from the plan",
+        "If that means none is left, give it a count of 0.",
+    ),
+    "waiting": Words(
+        "The units that wait for repair are not counted, and are an estimate",
+        "Count them in a column Awaiting Repair.",
+    ),
+    "unknown": Words(
+        "The demand of some periods is unknown, so usage and forecast cover only the others",
+        "Fill them in.",
+    ),
+    "no rows": Words(
+        "The history has no row for it, which in such a table means no demand",
+        "Check that the export covers it, under this number.",
+    ),
+}

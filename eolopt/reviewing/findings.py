@@ -1,0 +1,158 @@
+"""One part's usage, stock and outlook."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eolopt.core.arrays import Floats
+from eolopt.core.calendar import Calendar
+from eolopt.core.check import Check
+from eolopt.core.errors import ScenarioError
+from eolopt.core.words import listed
+from eolopt.demand.law import Law, SoFar
+from eolopt.last_time_buy.later import Standing, from_period, phase_in
+from eolopt.last_time_buy.model import Model, Stocks, model_of
+from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of
+from eolopt.last_time_buy.replan import Arrived, arrival_times, forecast_before, redesign_start, remainder
+from eolopt.last_time_buy.routes.route import Effort
+from eolopt.reviewing import total
+from eolopt.reviewing.counts import Count
+from eolopt.reviewing.doubts import USUAL_ERROR, Doubt
+from eolopt.reviewing.outlook import Outlook, Service, by_solving, from_stock_alone, only_falls, units_to_keep
+from eolopt.reviewing.plans import Planned
+from eolopt.reviewing.stock import Stock, can_repair, stock_now
+from eolopt.reviewing.usage import Usage, since_the_start
+
+_RARE, _VERY_RARE = 0.005, 0.0005
+"""Chances of usage so far off. Below the first, a forecast with no error is not believed; below the second, any."""
+_LEAST_SERVICE, _MOST_SERVICE = 0.95, 0.999
+"""What is kept gives the plan's service, within these. A plan may accept a risk to save the price of a unit, but
+units that are paid for are not worth releasing at that risk; and one that was all but certain need not stay so."""
+_NOTABLE = 0.1
+"""The share of the stock from which a surplus, or a difference from the count, is worth a word."""
+_MISCOUNT = 2
+
+
+class Case(NamedTuple):
+    """All that is known of one part."""
+
+    planned: Planned
+    usage: Usage
+    counted: Count | None
+    """None if there are no counts at all."""
+    elapsed: int | None
+    redesign_started: int | str | None
+    arrived: Arrived | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    planned: Planned
+    calendar: Calendar
+    period: int
+    """The first that has not passed."""
+    used: int
+    forecast: float
+    tail_probability: float
+    stock: Stock
+    rest: Model
+    outlook: Outlook
+    service: Service
+    """What a release of stock must keep."""
+    surplus: int
+    checks: list[Check]
+    doubts: list[Doubt]
+
+
+def _with_usual_error(law: Law) -> Law:
+    lumps = law.variance_to_mean
+    if law.table is not None and (mean := float(law.means[0])):
+        lumps = max(float(law.table @ (np.arange(len(law.table)) - mean) ** 2) / mean, 1.0)
+    return Law(law.means, variance_to_mean=lumps, error=USUAL_ERROR, so_far=law.so_far)
+
+
+def _require_known(demand: Floats, calendar: Calendar, count: Count) -> None:
+    unknown = np.flatnonzero(np.isnan(demand)).tolist()
+    if len(unknown) == len(demand):
+        raise ScenarioError("none of its demand since the buy is known. Fill it in, or --set tables.absent=zero.")
+    if unknown and count.serviceable is None:
+        raise ScenarioError(
+            f"its demand is unknown in {listed(map(calendar.label, unknown), most=4)}, and so is its stock. Fill that "
+            "in, give a stock count, or --set tables.absent=zero if a blank means no demand."
+        )
+
+
+def _service_to_keep(planned: Planned, model: Model) -> Service:
+    def level(name: str) -> float:
+        as_planned = min(max(getattr(planned, name), _LEAST_SERVICE), _MOST_SERVICE)
+        return float(max(as_planned, model.required.get(name, 0.0)))
+
+    return Service(level("no_stockout_probability"), level("fill_rate"))
+
+
+def _doubts_of_stock(stock: Stock, count: Count | None, model: Model) -> list[Doubt]:
+    if count is None:
+        return []
+    if count.serviceable is None:
+        return ["not counted"]
+    if count.repairable is None and can_repair(model):
+        return ["waiting"]
+    if stock.implied is not None and abs(stock.on_hand - stock.implied) > max(_MISCOUNT, _NOTABLE * stock.implied):
+        return ["count"]
+    return []
+
+
+def findings_of(case: Case, effort: Effort) -> Findings:
+    """Raises an Error that says why, if the part cannot be reviewed."""
+    planned, count, part = case.planned, case.counted or Count(), LastTimeBuy(**case.planned.scenario)
+    model, calendar = model_of(part).with_order_placed(planned.order), calendar_of(part)
+    demand = since_the_start(case.usage, calendar, model.horizon, case.elapsed)
+    _require_known(demand, calendar, count)
+    period, is_known = len(demand), ~np.isnan(demand)
+    arrived = arrival_times(part, model, period, case.arrived)
+    means, used = forecast_before(model, period, arrived)[is_known], int(demand[is_known].sum())
+    forecast, tail = float(means.sum() * model.demand.pace()), total.tail(model.demand, means, used)
+    stock = stock_now(model, demand, arrived, planned.repairs, count)
+
+    doubts = _doubts_of_stock(stock, case.counted, model)
+    if not case.usage.has_rows:
+        if tail < _RARE:
+            raise ScenarioError(
+                f"the history has no row for it, though {forecast:,.0f} units were forecast. Check that the export "
+                "covers it. If none was used, add a row with 0."
+            )
+        doubts.append("no rows")
+    if not is_known.all():
+        doubts.append("unknown")
+    if tail < _RARE and not model.learns:
+        model = replace(model, demand=_with_usual_error(model.demand))
+        doubts.append("cannot learn")
+    elif tail < _VERY_RARE:
+        doubts.append("far off")
+
+    started = redesign_start(part, period, case.redesign_started)
+    arriving = sum(units for time, units in stock.due if time == period)
+    now = Standing(
+        period,
+        Stocks(stock.on_hand + arriving, stock.repairable),
+        pending={i: None for i in range(len(model.phase_outs)) if i not in arrived},
+        demand=SoFar(float(means.sum()), used) if model.learns else SoFar(),
+        phase=phase_in(model, period, started),
+    )
+    model = replace(model, on_order=stock.due)
+    rest = from_period(model, now)
+    if only_falls(rest):
+        outlook = from_stock_alone(rest.demand, stock.serviceable)
+    else:
+        problem = remainder(part, model, now, started)
+        outlook = by_solving(problem, model_of(problem), effort)
+
+    service, surplus, checks = _service_to_keep(planned, model), 0, [outlook.check]
+    if kept := units_to_keep(rest.demand, stock.serviceable, service):
+        spare = min(stock.serviceable - kept[0], stock.on_hand)
+        surplus = spare if spare >= _NOTABLE * stock.serviceable else 0
+        checks.append(kept[1])
+    return Findings(
+        planned, calendar, period, used, forecast, tail, stock, rest, outlook, service, surplus, checks, doubts
+    )

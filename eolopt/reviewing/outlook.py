@@ -1,0 +1,102 @@
+"""What the rest of a part's horizon holds, with nothing more ordered."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from eolopt.core.check import Check, confirm, excess
+from eolopt.demand.law import Law
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.reasons import LIKELY, POSSIBLE, first_period
+from eolopt.last_time_buy.replan import within_reach
+from eolopt.last_time_buy.result import plan_of
+from eolopt.last_time_buy.routes.route import Effort
+from eolopt.last_time_buy.solve import solve
+from eolopt.reviewing import total, verify
+from eolopt.reviewing.stock import can_repair
+
+
+class Outlook(NamedTuple):
+    """Periods count from now."""
+
+    no_stockout_probability: float
+    shortage: float
+    """Expected units."""
+    runs_out: int | None
+    """The period by which stock has more likely than not run short."""
+    may_run_out: int | None
+    """The period by which it has in one future of twenty."""
+    method: str
+    check: Check
+    is_approximate: bool = False
+    repairs: float = 0.0
+    """Expected, over all the periods."""
+    sent_to_repair: float = 0.0
+    """Expected, in the first period."""
+    redesign_probability: float | None = None
+    """None unless there is a redesign that can still be started."""
+    redesign_by: int | None = None
+    """The period by which it has more likely than not been started."""
+
+
+class Service(NamedTuple):
+    no_stockout_probability: float
+    fill_rate: float
+
+
+def only_falls(rest: Model) -> bool:
+    """Whether nothing can add to the stock or stand in for it."""
+    return not (rest.phase_outs or rest.redesign or can_repair(rest))
+
+
+def from_stock_alone(law: Law, stock: int) -> Outlook:
+    means, within = law.means, total.at_most(law, law.means, stock)
+    chance = float(within[-1])
+
+    def first_short(risk: float) -> int | None:
+        if 1 - chance < risk:
+            return None
+        periods = range(len(means) - 1)
+        return bisect_left(periods, True, key=lambda t: 1 - total.at_most(law, means[: t + 1], stock)[-1] >= risk)
+
+    runs_out = first_short(LIKELY)
+    gaps = {"no_stockout_probability": abs(chance - verify.chance_within(law, means, stock))}
+    if runs_out is not None:
+        before, by_then = (1 - verify.chance_within(law, means[:end], stock) for end in (runs_out, runs_out + 1))
+        gaps["runs_out"] = max(excess(before, LIKELY, 1.0), excess(LIKELY, by_then, 1.0))
+    shortage = float(total.shortfalls(law, within)[-1])
+    return Outlook(chance, shortage, runs_out, first_short(POSSIBLE), "convolution", confirm(verify.METHOD, gaps))
+
+
+def by_solving(rest: LastTimeBuy, model: Model, effort: Effort) -> Outlook:
+    """Under the best repairs and start of a redesign from now on. Nothing is scrapped: it is of the stock as held."""
+    result = solve(within_reach(rest.replace(scrap_early=None)), "auto", effort)
+    plan = plan_of(result)
+    can_start = model.redesign is not None and model.redesign.ready_in is None
+    return Outlook(
+        no_stockout_probability=result.no_stockout_probability,
+        shortage=(1 - result.fill_rate) * model.expected_demand,
+        runs_out=first_period(plan.usage.ran_short, LIKELY),
+        may_run_out=first_period(plan.usage.ran_short, POSSIBLE),
+        method=result.method,
+        check=result.check,
+        is_approximate=result.status == "approximate",
+        repairs=plan.usage.repairs,
+        sent_to_repair=float(plan.periods().repairs[0]) / model.repair.completion if plan.usage.repairs else 0.0,
+        redesign_probability=result.redesign_probability if can_start else None,
+        redesign_by=first_period(plan.starts.probability.cumsum(), LIKELY) if can_start and plan.starts else None,
+    )
+
+
+def units_to_keep(law: Law, stock: int, service: Service) -> tuple[int, Check] | None:
+    """The least stock that gives this service with no help from repair, returns or a redesign; None if it is more."""
+    within = total.at_most(law, law.means, stock)
+    allowed = (1 - service.fill_rate) * float(law.means.sum() * law.pace())
+    enough = (within >= service.no_stockout_probability) & (total.shortfalls(law, within) <= allowed)
+    if not enough[-1]:
+        return None
+    keep = int(np.argmax(enough))
+    gap = excess(service.no_stockout_probability, verify.chance_within(law, law.means, keep), 1.0)
+    return keep, confirm(verify.METHOD, {"surplus": gap})

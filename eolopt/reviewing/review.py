@@ -1,0 +1,135 @@
+"""From a plan, a later history and stock counts to a review."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
+
+from eolopt.core import progress
+from eolopt.core.check import Check
+from eolopt.core.errors import ScenarioError
+from eolopt.core.parallel import parallel_map
+from eolopt.core.variants import Failure
+from eolopt.core.words import counted, listed, quoted, suggestion
+from eolopt.files.tables.cells import name_of
+from eolopt.files.tables.history.frame import History
+from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST
+from eolopt.reviewing.counts import Count, read_counts
+from eolopt.reviewing.doubts import DOUBTS
+from eolopt.reviewing.findings import Case
+from eolopt.reviewing.plans import Plan, read_plan
+from eolopt.reviewing.request import ReviewRequest
+from eolopt.reviewing.result import Review, review_of
+from eolopt.reviewing.rows import Reviewed, outcome_of
+from eolopt.reviewing.usage import name_of_single, read_history, usages_of
+
+
+def _require_planned(argument: str, name: str, plan: Plan) -> None:
+    if name not in plan.parts and name not in plan.failed:
+        raise ScenarioError(f"{argument}: the plan has no part {quoted(name)}. {suggestion(name, plan.parts)}")
+
+
+def _by_part(argument: str, given: Mapping[Any, Any], plan: Plan) -> dict[str, Any]:
+    named = {name_of(name): value for name, value in given.items()}
+    for name in named:
+        _require_planned(argument, name, plan)
+    return named
+
+
+def _wanted(request: ReviewRequest, plan: Plan) -> list[str]:
+    if request.part is None:
+        return [*plan.parts, *plan.failed]
+    _require_planned("part", name_of(request.part), plan)
+    return [name_of(request.part)]
+
+
+def _named(plan: Plan, request: ReviewRequest, history: History, notes: list[str]) -> Plan:
+    """A single buy, under its name in the history."""
+    ((own, planned),) = plan.parts.items()
+    name = name_of_single(own, request, history) if request.part is None else name_of(request.part)
+    if own and name != own:
+        notes.append(f"The plan {quoted(own)} is set against the demand for {name}.")
+    return replace(plan, parts={name: planned})
+
+
+def _nothing_reviewed(failed: Mapping[str, str]) -> ScenarioError:
+    """A fault of the whole history is the same for every part, and is then said once."""
+    reason, count = Counter(failed.values()).most_common(1)[0]
+    if len(failed) == 1 or 2 * count > len(failed):
+        return ScenarioError(f"Nothing can be reviewed: {reason}")
+    reasons = [f"{name}: {reason}" for name, reason in list(failed.items())[:3]]
+    return ScenarioError("\n".join([f"None of the {counted(len(failed), 'part')} can be reviewed.", *reasons]))
+
+
+def _warnings(reviewed: Mapping[str, Reviewed]) -> list[str]:
+    """One for each kind of doubt, however many parts it touches."""
+    warnings = []
+    if estimated := [name for name, part in reviewed.items() if part["row"]["stock_basis"] == "estimated"]:
+        warnings.append(
+            f"The stock is an estimate, since the history shows no repairs, returns or scrapping: "
+            f"{listed(estimated, most=6)}. Count it, and give --stock."
+        )
+    for doubt, words in DOUBTS.items():
+        if names := [name for name, part in reviewed.items() if doubt in part["doubts"]]:
+            warnings.append(f"{words.finding}: {listed(names, most=6)}. {words.remedy}")
+    return warnings
+
+
+def _check(reviewed: Collection[Reviewed]) -> Check:
+    """Every part has passed its own. This holds the gap that came closest to its tolerance."""
+    checks = [Check(**check) for part in reviewed for check in part["checks"]]
+    closest = max(checks, key=lambda check: check.gap / check.tolerance)
+    methods = [method for method, _ in Counter(check.method for check in checks).most_common()]
+    claims = ["no_stockout_probability"]
+    if any(part["row"]["action"] == "release a surplus" for part in reviewed):
+        claims.append("service_after_release")
+    return Check("; ".join(methods), closest.gap, closest.tolerance, tuple(claims))
+
+
+def review(request: ReviewRequest) -> Review:
+    progress.checkpoint("reading the plan and the tables")
+    plan = read_plan(request.plan)
+    history = read_history(request, plan.period)
+    notes = list(history.notes)
+    if not plan.is_list:
+        plan = _named(plan, request, history, notes)
+    wanted = _wanted(request, plan)
+    started = _by_part("redesign_started", request.redesign_started, plan)
+    arrived = _by_part("arrived", request.arrived, plan)
+    usages, counts = usages_of(plan, history, request.history.name, notes), read_counts(request, plan, wanted, notes)
+    failed = counts.failed | usages.failed | plan.failed
+    cases = {
+        name: Case(
+            plan.parts[name],
+            usages.parts[name],
+            None if request.stock is None else counts.parts.get(name, Count()),
+            request.elapsed,
+            started.get(name),
+            arrived.get(name),
+        )
+        for name in wanted
+        if name not in failed
+    }
+    effort = IN_A_LIST if plan.is_list else ALONE
+    reviewed: dict[str, Reviewed] = {}
+    outcomes = parallel_map(partial(outcome_of, effort), list(cases.values()), "reviewing")
+    for name, outcome in zip(cases, outcomes, strict=True):
+        if "row" in outcome:
+            reviewed[name] = cast(Reviewed, outcome)
+        else:
+            failed[name] = cast(Failure, outcome)["reason"]
+    if not reviewed:
+        raise _nothing_reviewed({name: failed[name] for name in cases or wanted})
+    if approximate := [name for name, part in reviewed.items() if part["row"]["status"] == "approximate"]:
+        notes.append(f"Approximate, since they are simulated or lack some periods: {listed(approximate, most=6)}.")
+    return review_of(
+        request,
+        reviewed,
+        {name: failed[name] for name in wanted if name in failed},
+        status="approximate" if approximate else "evaluated",
+        check=_check(reviewed.values()),
+        read=history.account,
+        notes=notes,
+        warnings=_warnings(reviewed),
+    )

@@ -1,0 +1,126 @@
+"""The stock now: as counted, or as the plan and the usage imply."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from eolopt.core.arrays import Floats
+from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.timeline import PhaseOut, returns_of
+from eolopt.reviewing.counts import Count
+
+
+class Stock(NamedTuple):
+    """At the end of the last period that has passed."""
+
+    on_hand: int
+    due: tuple[tuple[int, int], ...]
+    """(time, units) still to be delivered, less the demand that waits for them."""
+    repairable: int
+    basis: Literal["counted", "inferred", "estimated"]
+    """Of `on_hand`. It is estimated where it rests on repairs, returns or scrapping that the history does not show."""
+    repaired: float
+    """About how many units have been repaired so far."""
+    ran_short: int | None = None
+    """The first period in which the plan's stock cannot have met the usage."""
+    implied: int | None = None
+    """Beside a count, what the plan and the usage leave on hand, if they settle it."""
+
+    @property
+    def on_order(self) -> int:
+        return sum(units for _, units in self.due)
+
+    @property
+    def serviceable(self) -> int:
+        return self.on_hand + self.on_order
+
+
+class _Books(NamedTuple):
+    """Expected units. The serviceable ones include those that are due."""
+
+    serviceable: float
+    repairable: float
+    repaired: float
+    ran_short: int | None
+
+
+def can_repair(model: Model) -> bool:
+    returns = model.stock.repairable or model.repair.fraction or not all(each.all_ready for each in model.phase_outs)
+    return bool(returns and model.repair.possible)
+
+
+def _brought(phase_out: PhaseOut) -> Floats:
+    """The expected serviceable and repairable units."""
+    returns = returns_of(phase_out)
+    return np.array(list(returns.values())) @ np.array(list(returns), float)
+
+
+def _repaired_share(model: Model, planned_repairs: float) -> float:
+    """Of all that was expected to come back repairable, what the plan expected to repair."""
+    returns = model.stock.repairable + model.repair.fraction * model.expected_demand
+    returns += sum(_brought(phase_out)[1] for phase_out in model.phase_outs)
+    return 1.0 if model.policy == "push" else min(planned_repairs / returns, 1.0) if returns else 0.0
+
+
+def _books(model: Model, demand: Floats, arrived: Mapping[int, int | None], planned_repairs: float) -> _Books:
+    """Follow the usage through the plan, with every chance event at its mean.
+
+    The plan's share of the returns is repaired, and more where stock would not cover the next period's usage.
+    """
+    periods, repair = len(demand), model.repair
+    arrivals = np.zeros((periods, 2))
+    for i, time in arrived.items():
+        arrivals[periods - 1 if time is None else min(time, periods - 1)] += _brought(model.phase_outs[i])
+    share = _repaired_share(model, planned_repairs) if can_repair(model) else 0.0
+    serviceable, repairable, repaired, ran_short = (
+        float(model.stock.serviceable),
+        float(model.stock.repairable),
+        0.0,
+        None,
+    )
+    following = [*demand[1:].tolist(), float(demand.mean())]
+    for period, (used, (ready, broken)) in enumerate(zip(demand.tolist(), arrivals.tolist(), strict=True)):
+        serviceable += ready - used
+        repairable += broken + repair.fraction * used
+        if serviceable < -0.5 and ran_short is None:
+            ran_short = period
+        serviceable = max(serviceable, 0.0)
+        if share:
+            as_planned = (share * (repairable + repaired) - repaired) * repair.completion
+            most = min(repairable, repair.capacity) * repair.completion
+            done = min(max(as_planned, following[period] - serviceable, 0.0), most)
+            serviceable, repairable, repaired = serviceable + done, repairable - done, repaired + done
+    return _Books(serviceable, repairable, repaired, ran_short)
+
+
+def _due_after(model: Model, period: int, waiting: int) -> tuple[tuple[int, int], ...]:
+    """The deliveries from this period on. Demand that waits takes the first units that come."""
+    due = []
+    for time, units in sorted(delivery for delivery in model.on_order if delivery[0] >= period):
+        taken = min(waiting, units)
+        waiting -= taken
+        if units > taken:
+            due.append((time, units - taken))
+    return tuple(due)
+
+
+def stock_now(
+    model: Model, demand: Floats, arrived: Mapping[int, int | None], planned_repairs: float, count: Count
+) -> Stock:
+    """`model` has the order placed. `demand` is by period so far, and may be unknown only if there is a count."""
+    period, is_known = len(demand), ~np.isnan(demand)
+    books = _books(model, np.where(is_known, demand, demand[is_known].mean()), arrived, planned_repairs)
+    is_settled = not (can_repair(model) or arrived or model.scrap_early) and bool(is_known.all())
+    on_hand = round(books.serviceable) - sum(units for time, units in model.on_order if time >= period)
+    # Nothing waits for a delivery while there are units on the shelf.
+    due = _due_after(model, period, 0 if count.serviceable else max(-on_hand, 0))
+    on_hand, repairable, repaired = max(on_hand, 0), books.repairable, books.repaired
+    if count.serviceable is not None and can_repair(model):
+        # What the count has more than the books has come from repair, and what it has less is still waiting for it.
+        more = float(np.clip(count.serviceable - on_hand, -repaired, repairable))
+        repairable, repaired = repairable - more, repaired + more
+    repairable = round(repairable) if count.repairable is None else count.repairable
+    if count.serviceable is None:
+        return Stock(on_hand, due, repairable, "inferred" if is_settled else "estimated", repaired, books.ran_short)
+    return Stock(count.serviceable, due, repairable, "counted", repaired, implied=on_hand if is_settled else None)

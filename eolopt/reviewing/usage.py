@@ -1,0 +1,156 @@
+"""The later history: each planned part's row of it, and which of its periods are the plan's."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eolopt.core.arrays import Floats
+from eolopt.core.calendar import PER_YEAR, Calendar
+from eolopt.core.errors import ScenarioError
+from eolopt.core.words import counted, listed
+from eolopt.files.tables.doubt import Doubt
+from eolopt.files.tables.history import reading
+from eolopt.files.tables.history.frame import History
+from eolopt.portfolio import successors
+from eolopt.reviewing.names import spelled_in
+from eolopt.reviewing.plans import Plan
+from eolopt.reviewing.request import ReviewRequest, settled_by_options
+
+
+class Usage(NamedTuple):
+    demand: Floats
+    """By period of the history, oldest first; NaN where it is unknown."""
+    calendar: Calendar
+    """Its period 0 is the one after the history's last."""
+    has_rows: bool = True
+
+
+@dataclass(frozen=True)
+class Usages:
+    parts: dict[str, Usage]
+    failed: dict[str, str]
+
+
+def read_history(request: ReviewRequest, period: str | None) -> History:
+    """Added up by the plan's period."""
+    source, layout = request.history, request.tables.layout(request.tables.history)
+    if period and layout.period not in (None, period):
+        raise ScenarioError(f"tables.period: the plan counts {period}s, and so must the history. Remove this key.")
+    if period and layout.period is None:
+        # Told the period, the reader would take undated quarters for months. So it is first asked what it finds.
+        with suppress(Doubt):
+            history = reading.read(source, layout)
+            if history.unit in (period, "period") and (history.calendar.is_dated or history.unit == period):
+                return history
+            _require_summable(source.name, history, period)
+    with settled_by_options("history"):
+        return reading.read(source, layout.settled(period=period))
+
+
+def _require_summable(name: str, history: History, period: str) -> None:
+    if history.unit in PER_YEAR and not (history.calendar.is_dated and PER_YEAR[history.unit] > PER_YEAR[period]):
+        raise ScenarioError(
+            f"{name}: its periods are {history.unit}s, and the plan's are {period}s. Export the demand by the "
+            f"{period}, or with its dates. If it is a log of a few movements, add --set tables.period={period}."
+        )
+
+
+def _without_empty_end(history: History, notes: list[str]) -> History:
+    """An export for the whole year has empty columns for the periods that are still to come."""
+    known = np.flatnonzero(~np.isnan(history.demand).all(axis=0))
+    if not (len(known) and history.calendar.is_dated) or (end := int(known[-1]) + 1) == len(history.periods):
+        return history
+    notes.append(f"The history is empty after {history.periods[end - 1]}, so the review ends there.")
+    calendar = replace(history.calendar, start=history.calendar.first_day(end - len(history.periods)))
+    return replace(history, demand=history.demand[:, :end], periods=history.periods[:end], calendar=calendar)
+
+
+def name_of_single(name: str, request: ReviewRequest, history: History) -> str:
+    """A single buy's name in the history: its own, or else that of the history's only part."""
+    present = [*history.parts, *history.failed]
+    if spelled_in("", present, [name], [])[name] in present:
+        return name
+    if len(present) == 1:
+        return present[0]
+    raise ScenarioError(
+        f"{request.history.name}: it has {counted(len(present), 'part')}, and the plan does not say which is its own. "
+        f"Name it with --part: {listed(present, 'or', most=6)}."
+    )
+
+
+def usages_of(plan: Plan, history: History, table: str, notes: list[str]) -> Usages:
+    history = _without_empty_end(history, notes)
+    present = {*history.parts, *history.failed}
+    spelled = spelled_in(table, present, [*plan.parts, *plan.failed, *plan.superseded], notes)
+    if renamed := {old: new for old, new in plan.superseded.items() if spelled[old] in present and new in plan.parts}:
+        pairs = listed((f"{old} for {new}" for old, new in renamed.items()), most=6)
+        notes.append(f"The use of superseded numbers counts for their successors: {pairs}.")
+        history = successors.merged(history, {spelled[old]: spelled[new] for old, new in renamed.items()})
+    rows = dict(zip(history.parts, history.demand, strict=True))
+    if not any(spelled[name] in rows or spelled[name] in history.failed for name in plan.parts):
+        raise ScenarioError(
+            f"{table}: it has none of the plan's parts. It has {listed(sorted(present), most=4)}, and the plan has "
+            f"{listed(plan.parts, most=4)}. Give an export of these, or name the column of their numbers with "
+            "--set tables.history.part_columns=HEADING."
+        )
+    parts, failed = {}, {}
+    for name in plan.parts:
+        if spelled[name] in history.failed:
+            failed[name] = history.failed[spelled[name]]
+        elif spelled[name] in rows:
+            parts[name] = Usage(rows[spelled[name]], history.calendar)
+        elif history.layout.absent == "zero":
+            parts[name] = Usage(np.zeros(len(history.periods)), history.calendar, has_rows=False)
+        else:
+            failed[name] = f"{table} has no row for it. Add one, or --set tables.absent=zero if that means no demand."
+    return Usages(parts, failed)
+
+
+def _elapsed_by_dates(plan: Calendar, history: Calendar, stated: int | None) -> int:
+    assert history.start is not None
+    elapsed = plan.holding(history.start)
+    if plan.first_day(elapsed) != history.start:
+        if stated not in (elapsed, elapsed + 1):
+            raise ScenarioError(
+                f"the history's {plan.period}s do not begin when the plan's do: the next begins on {history.start}, "
+                f"and not on {plan.first_day(elapsed)}. Export it by the plan's {plan.period}s or, to take the "
+                f"nearest, say with --elapsed {max(elapsed, 1)} how many have passed."
+            )
+        return stated
+    if elapsed < 1:
+        raise ScenarioError(
+            f"the history ends with {plan.label(elapsed - 1)}, before the plan starts in {plan.label(0)}. Give an "
+            f"export that has at least one whole {plan.period} since."
+        )
+    if stated not in (None, elapsed):
+        raise ScenarioError(f"elapsed: by their dates, {counted(elapsed, 'period')} have passed. Leave it out.")
+    return elapsed
+
+
+def since_the_start(usage: Usage, plan: Calendar, horizon: int, elapsed: int | None) -> Floats:
+    """The demand in each of the plan's periods so far. Raises ScenarioError unless the history continues the plan."""
+    history, periods = usage.calendar, len(usage.demand)
+    if plan.period and history.period not in (None, plan.period):
+        raise ScenarioError(f"it was planned by the {plan.period}, and the rest by the {history.period}. Use --part.")
+    if plan.is_dated and history.is_dated:
+        elapsed = _elapsed_by_dates(plan, history, elapsed)
+    elif elapsed is None:
+        raise ScenarioError(
+            f"the {'history' if plan.is_dated else 'plan'} has no dates, so the two cannot be lined up. Say with "
+            f"--elapsed N how many of the history's last periods have passed since the buy; it has {periods:,}."
+        )
+    elif elapsed > periods:
+        raise ScenarioError(f"elapsed: the history has only {counted(periods, 'period')}. Give one that has them all.")
+    if elapsed >= horizon:
+        raise ScenarioError(
+            f"the plan ends with {plan.label(horizon - 1)} and the history with {plan.label(elapsed - 1)}, so no "
+            "period is left to look ahead to. Give a history that ends earlier, or plan again with a later horizon."
+        )
+    if elapsed > periods:
+        raise ScenarioError(
+            f"the plan starts in {plan.label(0)} and the history only in {plan.label(elapsed - periods)}, which leaves "
+            "a gap. Export it from before the start. If nothing was used in the gap, add a row with 0 on its first day."
+        )
+    return usage.demand[-elapsed:]
