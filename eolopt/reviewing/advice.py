@@ -63,8 +63,12 @@ def _prospect(found: Findings) -> str:
 def _redesign(found: Findings) -> Advice | None:
     if found.outlook.redesign_by != 0:
         return None
-    reason = "Waiting would cost more than the redesign. With it started now, the chance of no stock-out is"
-    return Advice("start the redesign", f"{reason} {chance(found.outlook.no_stockout_probability)}.")
+    reason = (
+        f"With {found.stock.serviceable:,} left, it no longer pays to wait. If the redesign is started now, the chance "
+        f"of no stock-out is {chance(found.outlook.no_stockout_probability)}. If it is under way already, say so with "
+        "--redesign-started."
+    )
+    return Advice("start the redesign", reason)
 
 
 def _repair(found: Findings, is_short: bool) -> Advice | None:

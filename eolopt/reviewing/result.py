@@ -92,7 +92,8 @@ class Review(Result):
         bases = Counter(row["stock_basis"] for row in self._rows)
         if len(bases) == 1:
             return _BASES[next(iter(bases))]
-        return listed(f"{basis} for {counted(count, 'part')}" for basis, count in bases.most_common())
+        shares = listed(f"{basis} for {counted(bases[basis], 'part')}" for basis in _BASES if bases[basis])
+        return f"{shares}, from the plan and the usage"
 
     def _span(self) -> str:
         return listed(dict.fromkeys(part["span"] for part in self._parts.values()), "or", most=3)

@@ -22,7 +22,7 @@ from eolopt.reviewing.plans import Plan, read_plan
 from eolopt.reviewing.request import ReviewRequest
 from eolopt.reviewing.result import Review, review_of
 from eolopt.reviewing.rows import Reviewed, outcome_of
-from eolopt.reviewing.usage import name_of_single, read_history, usages_of
+from eolopt.reviewing.usage import doubts_about, name_of_single, read_history, usages_of, without_empty_end
 
 
 def _require_planned(argument: str, name: str, plan: Plan) -> None:
@@ -90,8 +90,9 @@ def _check(reviewed: Collection[Reviewed]) -> Check:
 def review(request: ReviewRequest) -> Review:
     progress.checkpoint("reading the plan and the tables")
     plan = read_plan(request.plan)
-    history = read_history(request, plan.period)
-    notes = list(history.notes)
+    as_read = read_history(request, plan.period)
+    notes = list(as_read.notes)
+    history = without_empty_end(as_read, notes)
     if not plan.is_list:
         plan = _named(plan, request, history, notes)
     wanted = _wanted(request, plan)
@@ -129,7 +130,7 @@ def review(request: ReviewRequest) -> Review:
         {name: failed[name] for name in wanted if name in failed},
         status="approximate" if approximate else "evaluated",
         check=_check(reviewed.values()),
-        read=history.account,
+        read=as_read.account,
         notes=notes,
-        warnings=_warnings(reviewed),
+        warnings=[*doubts_about(history, max(part["elapsed"] for part in reviewed.values())), *_warnings(reviewed)],
     )

@@ -38,6 +38,7 @@ class Reviewed(TypedDict):
     rank: list[float]
     """The worst part has the lowest."""
     is_short: bool
+    elapsed: int
     span: str
     doubts: list[Doubt]
     method: str
@@ -88,6 +89,7 @@ def outcome_of(effort: Effort, case: Case) -> Reviewed | Failure:
         row=row,
         rank=[*rank, outlook.no_stockout_probability],
         is_short=runs_out is not None,
+        elapsed=found.period,
         span=first if first == last else f"{first} to {last}",
         doubts=found.doubts,
         method=outlook.method,

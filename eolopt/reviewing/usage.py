@@ -18,6 +18,9 @@ from eolopt.reviewing.names import spelled_in
 from eolopt.reviewing.plans import Plan
 from eolopt.reviewing.request import ReviewRequest, settled_by_options
 
+_BUSY_PARTS, _BUSY_UNITS = 4, 10
+"""With so many in a usual period, a period with none is no accident."""
+
 
 class Usage(NamedTuple):
     demand: Floats
@@ -57,7 +60,7 @@ def _require_summable(name: str, history: History, period: str) -> None:
         )
 
 
-def _without_empty_end(history: History, notes: list[str]) -> History:
+def without_empty_end(history: History, notes: list[str]) -> History:
     """An export for the whole year has empty columns for the periods that are still to come."""
     known = np.flatnonzero(~np.isnan(history.demand).all(axis=0))
     if not (len(known) and history.calendar.is_dated) or (end := int(known[-1]) + 1) == len(history.periods):
@@ -65,6 +68,28 @@ def _without_empty_end(history: History, notes: list[str]) -> History:
     notes.append(f"The history is empty after {history.periods[end - 1]}, so the review ends there.")
     calendar = replace(history.calendar, start=history.calendar.first_day(end - len(history.periods)))
     return replace(history, demand=history.demand[:, :end], periods=history.periods[:end], calendar=calendar)
+
+
+def doubts_about(history: History, elapsed: int) -> list[str]:
+    """Signs that an export lacks some of the demand of its last `elapsed` periods, which would pass for low usage."""
+    doubts, recent = [], np.nan_to_num(history.demand[:, -elapsed:])
+    is_empty, is_log = ~recent.any(axis=0), history.layout.periods == "down"
+    is_busy = np.median((recent > 0).sum(axis=0)) >= _BUSY_PARTS or np.median(recent.sum(axis=0)) >= _BUSY_UNITS
+    if history.layout.absent == "zero" and history.unit != "day" and is_busy and is_empty.any():
+        empty = listed(
+            (name for name, empty in zip(history.periods[-elapsed:], is_empty, strict=True) if empty), most=6
+        )
+        doubts.append(
+            f"The history has no demand at all in {empty}, which counts as none. If the export leaves that time out, "
+            "the usage is too low and the stock too high: export it again."
+        )
+    # The reader leaves out a last period that a log covers only in part, unless so few would remain.
+    if is_log and history.layout.period and len(history.periods) <= 2 and history.layout.partial_periods is None:
+        doubts.append(
+            f"The history is too short to show whether {history.periods[-1]} is complete, and it is taken to be. If it "
+            "is not, export only whole periods."
+        )
+    return doubts
 
 
 def name_of_single(name: str, request: ReviewRequest, history: History) -> str:
@@ -81,7 +106,6 @@ def name_of_single(name: str, request: ReviewRequest, history: History) -> str:
 
 
 def usages_of(plan: Plan, history: History, table: str, notes: list[str]) -> Usages:
-    history = _without_empty_end(history, notes)
     present = {*history.parts, *history.failed}
     spelled = spelled_in(table, present, [*plan.parts, *plan.failed, *plan.superseded], notes)
     if renamed := {old: new for old, new in plan.superseded.items() if spelled[old] in present and new in plan.parts}:
