@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
-from eolopt.core.words import counted
+from eolopt.core.words import counted, percent
 from eolopt.last_time_buy.reasons import LIKELY
 from eolopt.reviewing import total
 from eolopt.reviewing.findings import Findings
@@ -85,6 +85,8 @@ def _repair(found: Findings, is_short: bool) -> Advice | None:
     )
     if now:
         reason += f" Send {now:,} now."
+    if now >= (capacity := found.rest.repair.capacity) and stock.repairable > capacity:
+        reason += f" The capacity of {capacity:,} at a time holds the rest back."
     if is_short:
         reason += " Repair is not enough: look for more units too."
     return Advice("repair more", reason, to_come)
@@ -99,7 +101,7 @@ def _supply(found: Findings) -> Advice:
         units = max(total.stock_for(found.rest.demand, aim) - found.stock.serviceable, 0)
         reason += " The plan has no repair or redesign to fall back on."
         if units:
-            reason += f" {counted(units, 'more unit')} would give a {aim:.0%} chance of lasting."
+            reason += f" {counted(units, 'more unit')} would raise the chance of lasting to {aim:.0%}."
     else:
         reason += f" About {_about(found.outlook.shortage)} units will be short, after all that pays in the plan."
     return Advice("find supply", reason, units)
@@ -125,7 +127,9 @@ def _release(found: Findings) -> Advice | None:
     if not found.surplus:
         return None
     left, keeps = found.stock.serviceable - found.surplus, found.service.no_stockout_probability
-    reason = f"{counted(found.surplus, 'unit')} can go: {left:,} last with a chance of at least {keeps:.1%}"
+    reason = (
+        f"{counted(found.surplus, 'unit')} can go: the other {left:,} last with a chance of {percent(keeps)} or more"
+    )
     reason += "." if only_falls(found.rest) else ", even with no repair, return or redesign."
     if found.stock.basis != "counted":
         reason += " Count the stock first."

@@ -26,9 +26,9 @@ from eolopt.reviewing.usage import Usage, since_the_start
 
 _RARE, _VERY_RARE = 0.005, 0.0005
 """Chances of usage so far off. Below the first, a forecast with no error is not believed; below the second, any."""
-_LEAST_SERVICE, _MOST_SERVICE = 0.95, 0.999
+_LEAST_SERVICE, _MOST_SERVICE = 0.95, 0.999_999
 """What is kept gives the plan's service, within these. A plan may accept a risk to save the price of a unit, but
-units that are paid for are not worth releasing at that risk; and one that was all but certain need not stay so."""
+units that are paid for are not worth releasing at that risk; and no stock gives certainty."""
 _NOTABLE = 0.1
 """The share of the stock from which a surplus, or a difference from the count, is worth a word."""
 _MISCOUNT = 2
@@ -83,6 +83,16 @@ def _require_known(demand: Floats, calendar: Calendar, count: Count) -> None:
         )
 
 
+def _past(part: LastTimeBuy, model: Model, period: int, given: Arrived | None) -> tuple[dict[int, int | None], Floats]:
+    """The phase-outs that have come, and the forecast for each period so far."""
+    try:
+        arrived = arrival_times(part, model, period, given)
+        return arrived, forecast_before(model, period, arrived)
+    except ScenarioError as error:
+        forms = "--arrived 'PART=[]' for none, 'PART=[0, 1]', or with their dates 'PART={0: 2026-03}'"
+        raise ScenarioError(f"{error} Write {forms}.") from None
+
+
 def _service_to_keep(planned: Planned, model: Model) -> Service:
     def level(name: str) -> float:
         as_planned = min(max(getattr(planned, name), _LEAST_SERVICE), _MOST_SERVICE)
@@ -110,8 +120,8 @@ def findings_of(case: Case, effort: Effort) -> Findings:
     demand = since_the_start(case.usage, calendar, model.horizon, case.elapsed)
     _require_known(demand, calendar, count)
     period, is_known = len(demand), ~np.isnan(demand)
-    arrived = arrival_times(part, model, period, case.arrived)
-    means, used = forecast_before(model, period, arrived)[is_known], int(demand[is_known].sum())
+    arrived, means = _past(part, model, period, case.arrived)
+    means, used = means[is_known], int(demand[is_known].sum())
     forecast, tail = float(means.sum() * model.demand.pace()), total.tail(model.demand, means, used)
     stock = stock_now(model, demand, arrived, planned.repairs, count)
 
