@@ -56,7 +56,7 @@ def test_heavy_usage_is_learnt_by_bayes_rule():
     short = posterior(96, 48, 4 * np.arange(1, 25)).sf(129)
     dates = [str(pd.Period("2027-01") + int(np.argmax(short >= risk))) for risk in (0.5, 0.05)]
     assert [row["runs_out"], row["may_run_out"]] == dates
-    assert (row["action"], row["units"]) == ("find supply", rest.ppf(row["planned_probability"]) - 129)
+    assert (row["action"], row["units"]) == ("find supply", rest.ppf(0.95) - 129)
     assert "no repair or redesign" in row["reason"]
 
 
@@ -64,8 +64,8 @@ def test_a_release_keeps_the_plans_service():
     row, rest, plan = row_of(None, [2] * 12), posterior(24, 48, 96), plan_of()
 
     def serves(stock):
-        return rest.cdf(stock) >= max(plan["no_stockout_probability"], 0.95) and (
-            rest.sf(np.arange(stock)).sum() / rest.mean() >= plan["fill_rate"]
+        return rest.cdf(stock) >= max(plan["no_stockout_probability"], 0.99) and (
+            rest.sf(np.arange(stock)).sum() / rest.mean() >= max(plan["fill_rate"], 0.99)
         )
 
     assert row["action"] == "release a surplus"
@@ -197,7 +197,7 @@ def test_a_phase_out_of_uncertain_time_must_be_stated():
     assert row["no_stockout_probability"] == pytest.approx(stats.poisson.cdf(stock, 9))
 
 
-@pytest.mark.parametrize("fault", [lambda chances: chances * 0.999, lambda chances: np.append(chances[1:], 0)])
+@pytest.mark.parametrize("fault", [lambda chances: chances * 0.999, lambda chances: np.append(0, chances[:-1])])
 def test_the_check_refuses_a_wrong_distribution(fault, monkeypatch):
     sound = total._negative_binomial
     monkeypatch.setattr(total, "_negative_binomial", lambda *arguments: fault(sound(*arguments)))

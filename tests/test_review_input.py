@@ -59,10 +59,10 @@ def test_the_whole_export_gives_the_same_as_its_end():
 def test_a_missing_part_is_zero_only_in_a_log_and_only_if_that_is_plausible():
     wide = eolopt.review("plan.json", write("wide.csv", SINCE[: SINCE.index("C,")]))
     assert "has no row for it" in wide.not_reviewed.loc["C", "reason"]
-    log = eolopt.review("plan.json", write("log.csv", LOG))
+    log = eolopt.review("plan.json", write("log.csv", LOG + "OTHER,2026-02-11,1\n"))
     assert log.parts["used"].to_dict() == {"007": 38, "=B": 27, "C": 0}
     assert "no row" in log.parts.loc["C", "warning"]
-    filtered = eolopt.review("plan.json", write("log.csv", LOG.replace("=B", "D")))
+    filtered = eolopt.review("plan.json", write("log.csv", LOG.replace("=B", "D", 1).replace("=B", "E")))
     assert "Check that the export covers it" in filtered.not_reviewed.loc["=B", "reason"]
 
 

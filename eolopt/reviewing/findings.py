@@ -26,7 +26,7 @@ from eolopt.reviewing.usage import Usage, since_the_start
 
 _RARE, _VERY_RARE = 0.005, 0.0005
 """Chances of usage so far off. Below the first, a forecast with no error is not believed; below the second, any."""
-_LEAST_SERVICE, _MOST_SERVICE = 0.95, 0.999_999
+_LEAST_SERVICE, _MOST_SERVICE = 0.99, 0.999_999
 """What is kept gives the plan's service, within these. A plan may accept a risk to save the price of a unit, but
 units that are paid for are not worth releasing at that risk; and no stock gives certainty."""
 _NOTABLE = 0.1
