@@ -106,6 +106,12 @@ def test_an_undated_single_buy(run):
     assert shown.startswith("=B: find supply. Used 27 where 27 were forecast. It is likely to run short by period 5.")
 
 
+def test_a_named_buy_is_not_set_against_another_parts_demand(result):
+    assert eolopt.review(result.part("007"), "since.csv").totals["used"] == 38
+    with pytest.raises(eolopt.ScenarioError, match="it has no part '007'"):
+        eolopt.review(result.part("007"), write("other.csv", "part,2026-01,2026-02\nX,1,2\n"))
+
+
 def test_a_doubt_gives_options_that_settle_it(run):
     rows = [line.replace(",2026", ",261,2026") for line in LOG.splitlines()[1:]]
     write("ledger.csv", "\n".join(["Part,Movement Type,Date,Qty", *rows, "007,101,2026-01-10,500"]))

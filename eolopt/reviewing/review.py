@@ -44,12 +44,10 @@ def _wanted(request: ReviewRequest, plan: Plan) -> list[str]:
     return [name_of(request.part)]
 
 
-def _named(plan: Plan, request: ReviewRequest, history: History, notes: list[str]) -> Plan:
+def _named(plan: Plan, request: ReviewRequest, history: History) -> Plan:
     """A single buy, under its name in the history."""
     ((own, planned),) = plan.parts.items()
     name = name_of_single(own, request, history) if request.part is None else name_of(request.part)
-    if own and name != own:
-        notes.append(f"The plan {quoted(own)} is set against the demand for {name}.")
     return replace(plan, parts={name: planned})
 
 
@@ -94,7 +92,7 @@ def review(request: ReviewRequest) -> Review:
     notes = list(as_read.notes)
     history = without_empty_end(as_read, notes)
     if not plan.is_list:
-        plan = _named(plan, request, history, notes)
+        plan = _named(plan, request, history)
     wanted = _wanted(request, plan)
     started = _by_part("redesign_started", request.redesign_started, plan)
     arrived = _by_part("arrived", request.arrived, plan)

@@ -9,7 +9,7 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.calendar import PER_YEAR, Calendar
 from eolopt.core.errors import ScenarioError
-from eolopt.core.words import counted, listed
+from eolopt.core.words import counted, listed, quoted
 from eolopt.files.tables.doubt import Doubt
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import History
@@ -93,14 +93,15 @@ def doubts_about(history: History, elapsed: int) -> list[str]:
 
 
 def name_of_single(name: str, request: ReviewRequest, history: History) -> str:
-    """A single buy's name in the history: its own, or else that of the history's only part."""
+    """A single buy's name in the history: its own or, if it has none, that of the history's only part."""
     present = [*history.parts, *history.failed]
-    if spelled_in("", present, [name], [])[name] in present:
+    if name and spelled_in("", present, [name], [])[name] in present:
         return name
-    if len(present) == 1:
+    if not name and len(present) == 1:
         return present[0]
+    found = f"it has no part {quoted(name)}" if name else f"it has {counted(len(present), 'part')}"
     raise ScenarioError(
-        f"{request.history.name}: it has {counted(len(present), 'part')}, and the plan does not say which is its own. "
+        f"{request.history.name}: {found}, so it is unclear which demand is the plan's. "
         f"Name it with --part: {listed(present, 'or', most=6)}."
     )
 
