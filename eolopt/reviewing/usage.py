@@ -76,9 +76,7 @@ def doubts_about(history: History, elapsed: int) -> list[str]:
     is_empty, is_log = ~recent.any(axis=0), history.layout.periods == "down"
     is_busy = np.median((recent > 0).sum(axis=0)) >= _BUSY_PARTS or np.median(recent.sum(axis=0)) >= _BUSY_UNITS
     if history.layout.absent == "zero" and history.unit != "day" and is_busy and is_empty.any():
-        empty = listed(
-            (name for name, empty in zip(history.periods[-elapsed:], is_empty, strict=True) if empty), most=6
-        )
+        empty = listed((history.periods[i - elapsed] for i in np.flatnonzero(is_empty).tolist()), most=6)
         doubts.append(
             f"The history has no demand at all in {empty}, which counts as none. If the export leaves that time out, "
             "the usage is too low and the stock too high: export it again."
