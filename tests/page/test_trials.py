@@ -100,7 +100,7 @@ def assert_shows(page, alone):
     assert number(shown["fill_rate"]) == pytest.approx(100 * alone.fill_rate, abs=0.0051)
     assert number(shown["leftover"]) == pytest.approx(alone.leftover, abs=0.051)
     assert number(shown["write_off"]) == pytest.approx(alone.write_off, abs=0.0051, rel=1e-9)
-    assert shown["may_run_out"] == (alone.why["may_run_out"] or "no")
+    assert shown["may_run_out"] == (alone.why["may_run_out"] or "unlikely")
 
 
 def test_any_order_of_a_closed_form_is_the_models(result, path, visit):

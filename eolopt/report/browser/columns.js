@@ -15,7 +15,13 @@ function columnsOf(decision) {
     const column = figure(...given);
     return { ...column, text: (line) => roughly(decision.isExact(line)) + column.text(line) };
   };
-  const words = (name, label, value, room) => ({ name, label, className: room, value, text: (line) => value(line) ?? "" });
+  const words = (name, label, value, room) => ({
+    name,
+    label,
+    className: room,
+    value,
+    text: (line) => value(line) ?? "",
+  });
   const hasSuppliers = decision.list.planned.some((line) => line.supplier);
   return [
     { name: "name", label: "Part", className: "", value: (line) => line.name },

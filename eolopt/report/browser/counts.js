@@ -67,6 +67,8 @@ class Count {
 
   /** The chance of at least `first` units, given that of exactly so many. */
   poissonFrom(first, chance) {
+    // Near the smallest number that there is, a term no longer shrinks, and the sums would not end.
+    if (chance < NEGLIGIBLE ** 2) return Number(first <= this.mean);
     let sum = 0;
     if (first > this.mean) {
       for (let k = first, term = chance; term > NEGLIGIBLE * sum; term *= this.mean / ++k) sum += term;

@@ -4,6 +4,8 @@ const REQUIREMENT_WORDS = { fill_rate: "fill rate", no_stockout_probability: "ch
 /** A whole number of up to twelve digits. Commas count only between thousands, since `1,5` may mean a decimal. */
 const TYPED_ORDER = /^(\d{1,12}|\d{1,3}(,\d{3}){1,3})$/;
 
+const runOutWords = (date) => date ?? "unlikely";
+
 /** The rows that set a trial against the plan. An estimate is marked if it is simulated. */
 const COMPARED = [
   { name: "order", label: "Order", form: whole },
@@ -12,7 +14,7 @@ const COMPARED = [
   { name: "cost", label: "Expected cost", form: amount, isMoney: true, isEstimate: true },
   { name: "stockout", label: "Chance of a stock-out", form: percent, differenceForm: points, isEstimate: true },
   { name: "fill_rate", label: "Fill rate", form: percent, differenceForm: points, isEstimate: true },
-  { name: "may_run_out", label: "May run out (1 in 20)", form: (date) => date ?? "no", isDate: true, isEstimate: true },
+  { name: "may_run_out", label: "May run out (1 in 20)", form: runOutWords, isDate: true, isEstimate: true },
   { name: "leftover", label: "Expected leftover", form: tenths, isEstimate: true },
   { name: "write_off", label: "Write-off", form: amount, isMoney: true, isEstimate: true },
 ];
@@ -231,7 +233,8 @@ class PartPanel {
     const larger = trial && part.supplier.cheaperAbove(order);
     if (larger) {
       const spending = money(part.supplier.spending(larger), currency);
-      findings.push(element("p", "", `An order of ${whole(larger)} reaches a price break, and takes only ${spending}.`));
+      const words = `An order of ${whole(larger)} reaches a price break, and takes only ${spending}.`;
+      findings.push(element("p", "", words));
     }
     byId("order-findings").replaceChildren(...findings);
     const total = money(decision.totals().purchase_cost, currency);

@@ -88,7 +88,8 @@ class ClosedForm {
     let shortBefore = 0;
     this.totals.forEach((total, period) => {
       const short = total.shortfall(units);
-      const onHand = total.leftover(units - this.due(order, period));
+      const due = this.due(order, period);
+      const onHand = due ? total.leftover(units - due) : Math.max(units - total.mean + short, 0);
       const holding = costs.holding_serviceable * onHand + costs.holding_repairable * returned(total);
       cost += factor ** period * (holding + costs.shortage * (short - shortBefore));
       shortBefore = short;

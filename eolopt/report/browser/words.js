@@ -2,7 +2,7 @@
 
 /** By the number of decimals. Making one takes far longer than using it. */
 const FORMATS = Array.from(
-  { length: 8 },
+  { length: 5 },
   (_, digits) => new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
 );
 
@@ -27,11 +27,12 @@ function price(value) {
   return decimals(value, 4).replace(/0{1,2}$/, "");
 }
 
-/** Two decimals, and more where two would round a risk away. */
+/** Two decimals, and up to four where two would round a risk away. */
 function percent(share) {
   const nearestEnd = Math.min(Math.abs(share), Math.abs(1 - share));
+  if (nearestEnd > 0 && nearestEnd < 1e-6) return share < 0.5 ? "<0.0001%" : ">99.9999%";
   let digits = 2;
-  while (digits < 7 && nearestEnd > 0 && nearestEnd < 10 ** -(digits + 1)) digits += 1;
+  while (digits < 4 && nearestEnd > 0 && nearestEnd < 10 ** -(digits + 1)) digits += 1;
   return `${decimals(100 * share, digits)}%`;
 }
 
