@@ -169,6 +169,18 @@ def test_repair_agrees_with_replan():
     assert row["action"] == "repair more"
 
 
+def test_a_requirement_that_is_out_of_reach_is_said_to_be():
+    required = {"requirements.no_stockout_probability": 0.95}
+    row = row_of(required, [5] * 12, 141)
+    assert "out of reach" in row["reason"]
+    assert "out of reach" not in row_of(required, [5] * 12)["reason"]
+    changes = SMALL | required | {"repair": {"repairable_fraction": 0.6, "turnaround": 1}, "costs.repair": 15}
+    row = row_of(changes, [3, 4, 4], {"serviceable": 4, "repairable": 6})
+    rest = eolopt.replan(eolopt.LastTimeBuy(**PART).replace(changes), 3, 4, 6, used=11)
+    assert row["no_stockout_probability"] == pytest.approx(rest.requirements.no_stockout_probability, abs=1e-5)
+    assert (row["action"], "out of reach" in row["reason"]) == ("repair more", True)
+
+
 def test_stock_with_repair_is_an_estimate():
     changes = SMALL | {"repair": {"repairable_fraction": 0.5, "turnaround": 1}, "policy": "push"}
     review = eolopt.review(plan_of(changes), months(2, 0, 2))

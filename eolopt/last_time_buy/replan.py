@@ -59,17 +59,19 @@ def _still_to_come(model: Model, period: int, ordered: int | None) -> int:
     return int(argument("ordered", ordered, Real(0, whole=True)))
 
 
-def within_reach(rest: LastTimeBuy) -> LastTimeBuy:
-    """The same problem, with each requirement lowered to what can be reached."""
-    model = model_of(rest)
-    required, redesign = model.required, model.redesign
-    if not required:
-        return rest
-    # No policy serves better than scrapping nothing, repairing everything, and starting the redesign at once.
-    safest = rest.replace(requirements=None, policy="push", scrap_early=None)
+def safest(rest: LastTimeBuy) -> LastTimeBuy:
+    """No policy serves better than scrapping nothing, repairing everything, and starting the redesign at once."""
+    redesign, all_out = model_of(rest).redesign, rest.replace(requirements=None, policy="push", scrap_early=None)
     if redesign is not None and redesign.ready_in is None:
-        safest = safest.replace({"redesign.ready_in": redesign.lead_time + 1})
-    best = solve(safest)
+        return all_out.replace({"redesign.ready_in": redesign.lead_time + 1})
+    return all_out
+
+
+def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
+    """The same problem, with each requirement lowered to what can be reached."""
+    if not (required := model_of(rest).required):
+        return rest
+    best = solve(safest(rest))
     # A simulated figure is trusted only well inside its interval.
     reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in required}
     return rest.require(
@@ -143,4 +145,4 @@ def replan(
     started = redesign_start(part, period, redesign_started)
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
     now = Standing(period, Stocks(serviceable, repairable), pending, demand, phase_in(model, period, started))
-    return within_reach(remainder(part, model, now, started))
+    return _within_reach(remainder(part, model, now, started))

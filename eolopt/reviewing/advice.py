@@ -60,15 +60,16 @@ def _prospect(found: Findings) -> str:
     return f"Its chance of lasting is {now}, {'as planned' if now == planned else f'against {planned} in the plan'}."
 
 
-def _redesign(found: Findings) -> Advice | None:
-    if found.outlook.redesign_by != 0:
+def _redesign(found: Findings, is_short: bool) -> Advice | None:
+    outlook = found.outlook
+    if outlook.redesign_by != 0:
         return None
-    reason = (
-        f"With {found.stock.serviceable:,} left, it no longer pays to wait. If the redesign is started now, the chance "
-        f"of no stock-out is {chance(found.outlook.no_stockout_probability)}. If it is under way already, say so with "
-        "--redesign-started."
-    )
-    return Advice("start the redesign", reason)
+    reason = f"With {found.stock.serviceable:,} left, the redesign should not wait."
+    if is_short:
+        reason += f" {_prospect(found)} The new design comes too late for that: look for more units too."
+    else:
+        reason += f" If it is started now, the chance of no stock-out is {chance(outlook.no_stockout_probability)}."
+    return Advice("start the redesign", f"{reason} If it is under way already, say so with --redesign-started.")
 
 
 def _repair(found: Findings, is_short: bool) -> Advice | None:
@@ -115,6 +116,8 @@ def _watch(found: Findings) -> Advice | None:
         return Advice("watch", f"{_prospect(found)} That counts on the redesign, which is likely to be due by {when}.")
     if risk >= max(planned + _FALL, planned * _RISK_FACTOR) and outlook.may_run_out is not None:
         return Advice("watch", f"{_prospect(found)} It may run short by {label(found.period + outlook.may_run_out)}.")
+    if outlook.misses_requirements:
+        return Advice("watch", _prospect(found))
     if "count" in found.doubts:
         counts = f"{found.stock.on_hand:,} were counted where the plan and the usage leave {found.stock.implied:,}"
         return Advice("watch", f"{_prospect(found)} But {counts}.")
@@ -138,8 +141,11 @@ def _release(found: Findings) -> Advice | None:
 
 def advice_on(found: Findings) -> Advice:
     is_short = has_run_out(found) or found.outlook.runs_out is not None
-    advice = _redesign(found) or _repair(found, is_short)
+    advice = _redesign(found, is_short) or _repair(found, is_short)
     if advice is None and is_short:
         advice = _supply(found)
     advice = advice or _watch(found) or _release(found) or Advice("nothing", _prospect(found))
-    return advice._replace(reason=f"{_usage(found)} {advice.reason}")
+    reason = f"{_usage(found)} {advice.reason}"
+    if found.outlook.misses_requirements:
+        reason += " From now on, the plan's requirement is out of reach."
+    return advice._replace(reason=reason)

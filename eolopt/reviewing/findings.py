@@ -153,10 +153,9 @@ def findings_of(case: Case, effort: Effort) -> Findings:
     model = replace(model, on_order=stock.due)
     rest = from_period(model, now)
     if only_falls(rest):
-        outlook = from_stock_alone(rest.demand, stock.serviceable)
+        outlook = from_stock_alone(rest, stock.serviceable)
     else:
-        problem = remainder(part, model, now, started)
-        outlook = by_solving(problem, model_of(problem), effort)
+        outlook = by_solving(remainder(part, model, now, started), effort)
 
     service, surplus, checks = _service_to_keep(planned, model), 0, [outlook.check]
     if kept := units_to_keep(rest.demand, stock.serviceable, service):

@@ -1,17 +1,19 @@
 """What the rest of a part's horizon holds, with nothing more ordered."""
 
 from bisect import bisect_left
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core.check import Check, confirm, excess
+from eolopt.core.check import AGREEMENT, Check, confirm, excess
+from eolopt.core.errors import InfeasibleError
 from eolopt.demand.law import Law
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model import Model, model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.reasons import LIKELY, POSSIBLE, first_period
-from eolopt.last_time_buy.replan import within_reach
-from eolopt.last_time_buy.result import plan_of
+from eolopt.last_time_buy.replan import safest
+from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 from eolopt.last_time_buy.routes.route import Effort
 from eolopt.last_time_buy.solve import solve
 from eolopt.reviewing import total, verify
@@ -31,6 +33,8 @@ class Outlook(NamedTuple):
     method: str
     check: Check
     is_approximate: bool = False
+    misses_requirements: bool = False
+    """Whether the periods that remain cannot meet the plan's, whatever is done."""
     repairs: float = 0.0
     """Expected, over all the periods."""
     sent_to_repair: float = 0.0
@@ -51,7 +55,8 @@ def only_falls(rest: Model) -> bool:
     return not (rest.phase_outs or rest.redesign or can_repair(rest))
 
 
-def from_stock_alone(law: Law, stock: int) -> Outlook:
+def from_stock_alone(rest: Model, stock: int) -> Outlook:
+    law = rest.demand
     means, within = law.means, total.at_most(law, law.means, stock)
     chance = float(within[-1])
 
@@ -67,14 +72,36 @@ def from_stock_alone(law: Law, stock: int) -> Outlook:
         before, by_then = (1 - verify.chance_within(law, means[:end], stock) for end in (runs_out, runs_out + 1))
         gaps["runs_out"] = max(excess(before, LIKELY, 1.0), excess(LIKELY, by_then, 1.0))
     shortage = float(total.shortfalls(law, within)[-1])
-    return Outlook(chance, shortage, runs_out, first_short(POSSIBLE), "convolution", confirm(verify.METHOD, gaps))
+    service = Service(chance, 1 - shortage / (rest.expected_demand or 1.0))
+    misses = any(getattr(service, name) < level - AGREEMENT for name, level in rest.required.items())
+    check = confirm(verify.METHOD, gaps)
+    return Outlook(chance, shortage, runs_out, first_short(POSSIBLE), "convolution", check, misses_requirements=misses)
 
 
-def by_solving(rest: LastTimeBuy, model: Model, effort: Effort) -> Outlook:
+def _best_policy(rest: LastTimeBuy, model: Model, effort: Effort) -> tuple[LastTimeBuyResult, bool]:
+    """The cheapest that meets the requirements or, if none does, the safest; and whether it is that one.
+
+    `replan` would lower the requirements to the very edge of what can be reached, where a search is slow and may fail.
+    """
+    if not model.required:
+        return solve(rest, "auto", effort), False
+    all_out = solve(safest(rest), "auto", effort)
+    if all(getattr(all_out, name) >= level for name, level in model.required.items()):
+        with suppress(InfeasibleError):  # Simulated figures can differ on a requirement that is only just in reach.
+            return solve(rest, "auto", effort), False
+    return all_out, True
+
+
+def by_solving(rest: LastTimeBuy, effort: Effort) -> Outlook:
     """Under the best repairs and start of a redesign from now on. Nothing is scrapped: it is of the stock as held."""
-    result = solve(within_reach(rest.replace(scrap_early=None)), "auto", effort)
-    plan = plan_of(result)
-    can_start = model.redesign is not None and model.redesign.ready_in is None
+    rest = rest.replace(scrap_early=None)
+    model = model_of(rest)
+    result, is_all_out = _best_policy(rest, model, effort)
+    plan, redesign = plan_of(result), model.redesign
+    starts = None
+    if redesign is not None and redesign.ready_in is None:
+        is_in_time = redesign.lead_time + 1 < model.horizon
+        starts = np.array([float(is_all_out and is_in_time)]) if plan.starts is None else plan.starts.probability
     return Outlook(
         no_stockout_probability=result.no_stockout_probability,
         shortage=(1 - result.fill_rate) * model.expected_demand,
@@ -83,10 +110,11 @@ def by_solving(rest: LastTimeBuy, model: Model, effort: Effort) -> Outlook:
         method=result.method,
         check=result.check,
         is_approximate=result.status == "approximate",
+        misses_requirements=is_all_out,
         repairs=plan.usage.repairs,
         sent_to_repair=float(plan.periods().repairs[0]) / model.repair.completion if plan.usage.repairs else 0.0,
-        redesign_probability=result.redesign_probability if can_start else None,
-        redesign_by=first_period(plan.starts.probability.cumsum(), LIKELY) if can_start and plan.starts else None,
+        redesign_probability=None if starts is None else min(float(starts.sum()), 1.0),
+        redesign_by=None if starts is None else first_period(starts.cumsum(), LIKELY),
     )
 
 
