@@ -5,7 +5,7 @@ parts: notice-parts.csv       # prices, stock, minimums and pack sizes
 currency: EUR
 defaults:                     # for whatever a part's own row does not say
   horizon: 2031-12            # the last month of support
-  order: {delivery: 2027-06}
+  order: {delivery: 2027-03}
   interest_rate: 8%           # a year
   costs:
     holding_rate: 12%         # of the price, a year

@@ -3,13 +3,21 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from eolopt.core.order_form import Line, Look, OrderForm
+from eolopt.last_time_buy.reasons import LIKELY
 from eolopt.last_time_buy.traps import TRAPS
 from eolopt.portfolio.listing import Listing
 from eolopt.portfolio.rows import Row
 
 _FORECAST_REMEDY = "Compare the expected demand with what you know of the part. To overrule it, give its demand.mean."
-_APPROXIMATE = "Its plan is approximate, and its risk is simulated"
-_APPROXIMATE_REMEDY = "For a large order, solve the part alone, which takes longer and may be exact."
+
+
+def _reason(row: Row) -> str:
+    sentences = [row["reason"]]
+    if row["waiting_probability"] >= LIKELY:
+        sentences.append("Stock likely runs out before the delivery.")
+    if row["status"] == "approximate":
+        sentences.append("The plan is approximate, and its risk is simulated.")
+    return " ".join(sentences)
 
 
 def _line(row: Row) -> Line:
@@ -23,7 +31,7 @@ def _line(row: Row) -> Line:
         fixed_cost=round(row["purchase_cost"] - goods, 6),
         total=row["purchase_cost"],
         risk=1 - row["no_stockout_probability"],
-        reason=row["reason"],
+        reason=_reason(row),
     )
 
 
@@ -31,8 +39,6 @@ def _doubts(row: Row) -> Iterator[tuple[str, str]]:
     yield from ((trap.finding, trap.remedy) for trap in TRAPS.values() if trap.finding in row["warning"])
     if row["flag"]:
         yield f"Its forecast rests on {row['flag']}", _FORECAST_REMEDY
-    if row["status"] == "approximate":
-        yield _APPROXIMATE, _APPROXIMATE_REMEDY
 
 
 def order_form(rows: Sequence[Row], failed: Mapping[str, str], listing: Listing) -> OrderForm:

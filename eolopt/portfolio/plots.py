@@ -23,7 +23,7 @@ def figures(result: PortfolioResult | Backtest) -> dict[str, Figure]:
     with drawing(made, "spending", "The largest purchases") as axes:
         top = result.largest["purchase_cost"].head(12)[::-1]
         axes.barh(range(len(top)), top)
-        label(axes, "Purchase cost (money)", "Part")
+        label(axes, f"Purchase cost ({result.currency or 'money'})", "Part")
         axes.set_yticks(range(len(top)), map(shortened, top.index))
         axes.xaxis.set_major_formatter("{x:,.10g}")
         axes.xaxis.set_major_locator(ticker.MaxNLocator(5))

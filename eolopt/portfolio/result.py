@@ -10,9 +10,10 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.kind import Method
 from eolopt.core.order_form import OrderForm
 from eolopt.core.result import Frame, Result, Summary, Table, frame
-from eolopt.core.words import counted, money, percent, quoted, suggestion
+from eolopt.core.words import counted, listed, money, percent, quoted, suggestion
 from eolopt.files.tables.cells import name_of
 from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.reasons import LIKELY
 from eolopt.last_time_buy.result import LastTimeBuyResult
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
@@ -122,6 +123,8 @@ class PortfolioResult(Result):
             ),
             ("Flagged for little history", counted(int(totals["flagged"]), "part")),
         ]
+        if waiting := [row["part"] for row in self._rows if row["waiting_probability"] >= LIKELY]:
+            facts.append(("Likely out before the delivery", listed(waiting, most=6)))
         if self.problem.budget is not None and self.gap is not None:
             proof = (
                 f"a better split could save up to {percent(self.gap)}"
@@ -145,8 +148,8 @@ class PortfolioResult(Result):
 
     def _details(self) -> dict[str, Any]:
         failed = [{"part": name, "reason": reason} for name, reason in self._failed.items()]
-        listed = {"currency": self.currency, "cleaning": self.cleaning, "parts": self._rows, "failed": failed}
-        return listed | {"superseded": self._listing.superseded, "scenarios": self._scenarios}
+        lines = {"currency": self.currency, "cleaning": self.cleaning, "parts": self._rows, "failed": failed}
+        return lines | {"superseded": self._listing.superseded, "scenarios": self._scenarios}
 
 
 def result_of(
