@@ -193,3 +193,15 @@ def test_a_list_with_nothing_to_doubt_has_no_such_sheet(tmp_path):
     result = eolopt.solve(example("notice"))
     eolopt.write(result, tmp_path / "buy.xlsx")
     assert (result.warnings, openpyxl.load_workbook(tmp_path / "buy.xlsx").sheetnames[:2]) == ((), ["Order", "Summary"])
+
+
+def test_the_stock_of_several_sites_is_added_up_only_when_that_is_asked_for(listed):
+    text = "part,Plant,On Hand,stock.on_order,Price\na,1000,31,2,10\na,2000,9,3,10\nb,1000,1,,10\nb,2000,1,,12\n"
+    assert "set tables.parts.repeats to add-stock" in listing_of(listed(text)).failed["a"]
+    result = eolopt.solve(listed(text, tables={"parts": {"repeats": "add-stock"}}))
+    assert (result.parts["stock"].to_dict(), list(result.failed.index)) == ({"a": 45}, ["b"])
+
+
+def test_a_likely_wait_for_the_delivery_needs_a_look(listed, tmp_path):
+    eolopt.write(eolopt.solve(listed("part,On Hand,order.delivery\nb,3,2027-06\n")), tmp_path / "buy.xlsx")
+    assert "before the delivery" in list(openpyxl.load_workbook(tmp_path / "buy.xlsx")["Needs a look"].values)[1][2]

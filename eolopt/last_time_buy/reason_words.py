@@ -38,7 +38,7 @@ def cause_words(model: Model, order: int, reasons: Reasons, currency: str | None
             levels = listed(
                 f"{REQUIREMENT_WORDS[name]} of {100 * level:.8g}%" for name, level in model.required.items()
             )
-            return f"the required {levels}; on cost alone the order would be {otherwise}"
+            return f"the required {levels}; on cost alone, {otherwise} would do"
         case "minimum":
             return f"the minimum order of {rules.minimum:,}; without it the order would be {otherwise}"
         case "pack size":

@@ -210,7 +210,7 @@ class LastTimeBuyResult(Result):
     def _tables(self) -> list[Table]:
         tables = [
             Table("orders", "Order by schedule" if self.order_quantity is None else "Nearby orders", brief=True),
-            Table("costs", "Cost by component", brief=True),
+            Table("costs", "Cost by component, at today's value", brief=True),
             Table("periods", "By period"),
         ]
         if self._plan.starts is not None and len(self.redesign_starts):

@@ -109,8 +109,11 @@ def _listed(portfolio: Portfolio, history: History, notes: list[str]) -> _Listed
         notes += _succession_notes(parts, newest, [old for old in newest if spelled[old] not in present])
         history = successors.merged(history, {spelled[old]: spelled[new] for old, new in newest.items()})
     keys = {name: own for name, own in parts.keys.items() if name not in newest}
-    if others := len({*history.parts, *history.failed} - {spelled[name] for name in keys}):
-        notes.append(f"Not planned, since the parts list does not have them: {counted(others, 'part')} of the history.")
+    if others := sorted({*history.parts, *history.failed} - {spelled[name] for name in keys}):
+        notes.append(
+            f"Not planned, since the parts list does not have them: {counted(len(others), 'part')} of the history "
+            f"({listed(others, most=4)})."
+        )
     failed = {name: why for name, why in (lineage.contested | parts.failed).items() if name in keys}
     return _Listed(history, replace(parts, keys=keys, failed=failed), spelled, newest)
 

@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from eolopt.core.order_form import Line, Look, OrderForm
-from eolopt.last_time_buy.reasons import LIKELY
 from eolopt.last_time_buy.traps import TRAPS
 from eolopt.portfolio.listing import Listing
-from eolopt.portfolio.rows import Row
+from eolopt.portfolio.rows import NOTABLE_WAIT, Row
 
+_WAITING_REMEDY = (
+    "The plan lets that demand wait. If it cannot, ask for an earlier delivery, or place a bridging order."
+)
 _FORECAST_REMEDY = "Compare the expected demand with what you know of the part. To overrule it, give its demand.mean."
 
 
 def _reason(row: Row) -> str:
     sentences = [row["reason"]]
-    if row["waiting_probability"] >= LIKELY:
-        sentences.append("Stock likely runs out before the delivery.")
     if row["status"] == "approximate":
         sentences.append("The plan is approximate, and its risk is simulated.")
     return " ".join(sentences)
@@ -37,6 +37,8 @@ def _line(row: Row) -> Line:
 
 def _doubts(row: Row) -> Iterator[tuple[str, str]]:
     yield from ((trap.finding, trap.remedy) for trap in TRAPS.values() if trap.finding in row["warning"])
+    if (waiting := row["waiting_probability"]) >= NOTABLE_WAIT:
+        yield f"Its stock may run out before the delivery, with a chance of {waiting:.0%}", _WAITING_REMEDY
     if row["flag"]:
         yield f"Its forecast rests on {row['flag']}", _FORECAST_REMEDY
 

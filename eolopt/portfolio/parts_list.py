@@ -24,6 +24,7 @@ from eolopt.portfolio.synonyms import ON_ORDER, ON_ORDER_QUANTITY, ON_ORDER_TIME
 
 # An export writes 0 for "none" here, whereas the keys would mean packs of nothing, and no order at all.
 _ZERO_MEANS_NONE = ("order.multiple", "order.maximum", PRICE_UNIT)
+_STOCKS = ("stock.serviceable", "stock.repairable", ON_ORDER)
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,10 @@ def read(source: Source, stated: PartsLayout) -> PartsList:
     return _Rows(table, layout, parts, matching, given).parts_list()
 
 
+def _without_stock(own: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in own.items() if key not in _STOCKS}
+
+
 class _Rows:
     """Applies a layout. A row that cannot be read fails its own part, and no other."""
 
@@ -127,17 +132,18 @@ class _Rows:
         failed: dict[str, str] = {}
         first_rows: dict[str, int] = {}
         successions: list[tuple[str, str]] = []
+        repeats: list[int] = []
         for row in np.flatnonzero(counts).tolist():
             name = names[row] or f"(line {table.lines[row]})"
-            first = first_rows.setdefault(name, row)
+            if (first := first_rows.setdefault(name, row)) != row:
+                repeats.append(row)
             try:
                 if row in faults:
                     raise ValueError(faults[row])
                 own = self._keys_of(row, reader)
                 successions += [(old, name) for old in own.pop(REPLACES, ())]
                 successions += [(name, new) for new in own.pop(REPLACED_BY, ())]
-                if keys.setdefault(name, own) != own or (own.get("stock.serviceable") and self._elsewhere(first, row)):
-                    raise ValueError(f"this part is on line {table.lines[first]} too, with other values. Keep one row.")
+                keys[name] = self._joined(keys[name], own, first, row) if name in keys else own
             except AmbiguousNumber as error:
                 raise table.ambiguous(row, error) from None
             except (ValueError, ScenarioError) as error:
@@ -151,7 +157,7 @@ class _Rows:
             failed,
             successions,
             self.layout,
-            self._notes(skipped, int(counts.sum()) - len(keys)),
+            self._notes(skipped, sum(names[row] not in failed for row in repeats)),
             [extras.offer_warning(table, self.offers)] if self.offers else [],
             {name: self._carried(row) for name, row in first_rows.items()},
             {table.reference(i): key for i, key in self.offers.items()},
@@ -159,6 +165,21 @@ class _Rows:
 
     def _carried(self, row: int) -> dict[str, str]:
         return {label: self.table.column(i).named[row] for label, i in self.carried.items()}
+
+    def _joined(self, earlier: dict[str, Any], own: dict[str, Any], first: int, row: int) -> dict[str, Any]:
+        """The keys of a part that has more than one row."""
+        place = f"this part is on line {self.table.lines[first]} too"
+        if _without_stock(earlier) != _without_stock(own):
+            raise ValueError(f"{place}, with other values. Give it one row.")
+        if self.layout.repeats == "add-stock":
+            stocks = {key: earlier[key] + own[key] for key in _STOCKS if key in earlier and key in own}
+            return earlier | own | stocks
+        if earlier != own or (own.get("stock.serviceable") and self._elsewhere(first, row)):
+            raise ValueError(
+                f"{place}, with other values. If each row has its own stock, as for several sites, set "
+                "tables.parts.repeats to add-stock. Otherwise, give the part one row."
+            )
+        return own
 
     def _elsewhere(self, first: int, row: int) -> bool:
         """Whether two rows differ, as for two sites or lots, whose equal stocks are not one stock."""
@@ -193,7 +214,8 @@ class _Rows:
         if left_out:
             notes.append(f"{table.name}: left out {'; '.join(left_out)}.")
         if repeats:
-            notes.append(f"{table.name}: a part is repeated on {counted(repeats, 'row')}; equal rows count once.")
+            rule = "their stock is added up" if self.layout.repeats == "add-stock" else "equal rows count once"
+            notes.append(f"{table.name}: a part is repeated on {counted(repeats, 'row')}; {rule}.")
         on_order = [i for i, key in self.matching.keys.items() if key in (ON_ORDER, ON_ORDER_QUANTITY)]
         if any(map(table.is_numeric, on_order)) and ON_ORDER_TIME not in self.matching.keys.values():
             notes.append(f"{table.name}: no column gives {ON_ORDER_TIME}, so the units on order count as on hand.")

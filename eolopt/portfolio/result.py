@@ -13,7 +13,6 @@ from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, listed, money, percent, quoted, suggestion
 from eolopt.files.tables.cells import name_of
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.reasons import LIKELY
 from eolopt.last_time_buy.result import LastTimeBuyResult
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
@@ -21,7 +20,7 @@ from eolopt.portfolio.listing import Listing
 from eolopt.portfolio.order_form import order_form
 from eolopt.portfolio.planning import Scenario
 from eolopt.portfolio.problem import Portfolio
-from eolopt.portfolio.rows import Row
+from eolopt.portfolio.rows import NOTABLE_WAIT, Row
 
 _BY_SPENDING = ["order_quantity", "expected_cost", "fill_rate", "no_stockout_probability", "purchase_cost"]
 
@@ -123,8 +122,8 @@ class PortfolioResult(Result):
             ),
             ("Flagged for little history", counted(int(totals["flagged"]), "part")),
         ]
-        if waiting := [row["part"] for row in self._rows if row["waiting_probability"] >= LIKELY]:
-            facts.append(("Likely out before the delivery", listed(waiting, most=6)))
+        if waiting := [row["part"] for row in self._rows if row["waiting_probability"] >= NOTABLE_WAIT]:
+            facts.append(("May run out before delivery", listed(waiting, most=6)))
         if self.problem.budget is not None and self.gap is not None:
             proof = (
                 f"a better split could save up to {percent(self.gap)}"

@@ -7,6 +7,9 @@ from eolopt.core.words import listed
 from eolopt.last_time_buy.traps import TRAPS
 from eolopt.portfolio.planning import PartPlan
 
+NOTABLE_WAIT = 0.1
+"""The chance of running out before a delivery from which a buyer is told of it."""
+
 
 class Row(TypedDict):
     """A planned part's line of the buy list."""

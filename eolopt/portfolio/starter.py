@@ -59,7 +59,7 @@ def _roles(files: Sequence[Path], tables: PortfolioTables) -> tuple[Path, Path |
     if len(files) > 2:
         raise ScenarioError(
             f"A scenario takes one history and one parts list, and these are {len(files)} files. "
-            "If the history is split, join it into one table."
+            "Join prices and stock into one list with a row for each part, or a split history into one table."
         )
     history, parts = tables.layout(tables.history), tables.layout(tables.parts)
     as_history, as_list = {}, {}
@@ -124,12 +124,17 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
         made.found += [f"{history_file.name}: {history.account}", *history.notes]
     if isinstance(parts, PartsList):
         made.found += [*parts.notes, *(f"Warning: {warning}" for warning in parts.warnings)]
-    failed = [name for table in (history, parts) if isinstance(table, History | PartsList) for name in table.failed]
+    failed = {
+        name: why
+        for table in (history, parts)
+        if isinstance(table, History | PartsList)
+        for name, why in table.failed.items()
+    }
     if failed:
-        made.found.append(
-            f"These parts have a bad row, and will not be planned: {listed(dict.fromkeys(failed), most=6)}."
-        )
+        made.found.append(f"These parts have a bad row, and will not be planned: {listed(failed, most=6)}.")
+        made.found += [f"  {name}: {why}" for name, why in list(failed.items())[:3]]
 
+    made.add("# currency: EUR", "shown with amounts of money")
     made.lines.append("")
     _defaults(made, history, parts if isinstance(parts, PartsList) else None)
     made.lines.append("")
@@ -142,7 +147,8 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
 
 def _defaults(made: Starter, history: History | Doubt, parts: PartsList | None) -> None:
     made.add("defaults:", "for whatever a part's own row does not say")
-    unit, is_dated = (history.unit, history.calendar.is_dated) if isinstance(history, History) else ("period", False)
+    # A history that is still in doubt most likely has dates.
+    unit, is_dated = (history.unit, history.calendar.is_dated) if isinstance(history, History) else ("month", True)
     if not _lacking("horizon", parts):
         made.add("  horizon:", "for a part whose own is blank")
     elif is_dated:
@@ -168,4 +174,5 @@ def _defaults(made: Starter, history: History | Doubt, parts: PartsList | None) 
     if unit != "period":
         made.add(f"{hint}holding_rate: 15%", "of the price, for a year in stock")
     if is_dated:
-        made.add("  # order: {delivery: 6 months}", "or its date, if the order does not come at once")
+        made.add("  # order: {delivery: 6 months}", "or the notice's date, if the order does not come at once")
+    made.add("  # demand: {decline: 1%}", "in each period, if you know that demand will keep falling")

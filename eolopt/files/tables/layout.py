@@ -158,6 +158,10 @@ class PartsLayout(RowLayout):
     dates: Annotated[Literal["day-first", "month-first"], AnyCase] | None = Field(
         default=None, description="The order in a date, for a list in which 01/02/2034 is ambiguous."
     )
+    repeats: Annotated[Literal["must-agree", "add-stock"], AnyCase] | None = Field(
+        default=None,
+        description="Whether a part's rows must be equal, or each has its own stock, as for several sites.",
+    )
     blank: Annotated[Literal["default", "zero", "fail"], AnyCase] | None = Field(
         default=None, description="Whether an empty cell takes the default, counts as 0, or fails its part."
     )
