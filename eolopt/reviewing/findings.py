@@ -32,6 +32,7 @@ units that are paid for are not worth releasing at that risk; and no stock gives
 _NOTABLE = 0.1
 """The share of the stock from which a surplus, or a difference from the count, is worth a word."""
 _MISCOUNT = 2
+_IF_ZERO = "If a blank means no demand, --set tables.history.blank=zero; if no row does, --set tables.absent=zero."
 
 
 class Case(NamedTuple):
@@ -75,11 +76,11 @@ def _with_usual_error(law: Law) -> Law:
 def _require_known(demand: Floats, calendar: Calendar, count: Count) -> None:
     unknown = np.flatnonzero(np.isnan(demand)).tolist()
     if len(unknown) == len(demand):
-        raise ScenarioError("none of its demand since the buy is known. Fill it in, or --set tables.absent=zero.")
+        raise ScenarioError(f"none of its demand since the buy is known. Fill it in. {_IF_ZERO}")
     if unknown and count.serviceable is None:
         raise ScenarioError(
             f"its demand is unknown in {listed(map(calendar.label, unknown), most=4)}, and so is its stock. Fill that "
-            "in, give a stock count, or --set tables.absent=zero if a blank means no demand."
+            f"in, or give a stock count. {_IF_ZERO}"
         )
 
 
