@@ -192,3 +192,28 @@ def test_every_format_has_every_part(run):
     cells = openpyxl.load_workbook("review.xlsx")["All parts"]["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in names]
     assert Path("review.html").read_text("utf-8").count("data:image/") >= 2
+
+
+@pytest.mark.parametrize("name", [None, "The fan", "=B"])
+def test_a_single_buy_is_set_against_the_row_that_it_was_fitted_to(name):
+    demand = {"history": write("old.csv", OLD), "part": "007"}
+    part = eolopt.LastTimeBuy(name=name, horizon=12, demand=demand, costs={"purchase": 1, "shortage": 9})
+    eolopt.write(eolopt.solve(part), "one.json")
+    assert eolopt.review("one.json", "since.csv").parts["used"].to_dict() == {"007": 38}
+
+
+@pytest.mark.parametrize("blank", ["", "NA"])
+def test_a_missing_quantity_beside_other_rows_is_pointed_out(blank):
+    review = eolopt.review("plan.json", write("log.csv", f"{LOG}007,2026-02-11,{blank}\n"))
+    assert review.parts.loc["007", "used"] == 38
+    assert "no quantity for 007 in 2026-02" in review.warnings[0]
+    assert any(note.startswith("log.csv:8: a quantity is missing") for note in review.notes)
+    assert not any("quantity is missing" in note for note in eolopt.review("plan.json", write("log.csv", LOG)).notes)
+
+
+@pytest.mark.parametrize(("end", "is_doubted"), [("2026-02-10", True), ("2026-03-10", False)])
+def test_an_incomplete_last_period_is_pointed_out_only_if_it_is_kept(end, is_doubted):
+    rows = [f"007,{day:%Y-%m-%d},1" for day in pd.date_range("2026-01-01", end, freq="2D")]
+    review = eolopt.review("plan.json", write("log.csv", "\n".join(["Part,Date,Qty", *rows])), part="007")
+    assert any("cover only part of 2026-02" in note for note in review.notes) == is_doubted
+    assert any("whether 2026-02 is complete" in warning for warning in review.warnings) == is_doubted

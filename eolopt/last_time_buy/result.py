@@ -259,6 +259,7 @@ class LastTimeBuyResult(Result):
         details |= self._shown.calendar.keys() | {
             "currency": self._shown.currency,
             "scenario": standalone_keys(self.problem),
+            "history_part": self.problem.demand.part,
         }
         if self._plan.starts is not None:
             details |= {"redesign_saving": self.redesign_saving, "redesign_starts": records(self._shown.starts)}

@@ -79,7 +79,9 @@ def _planned(scenario: object, figures: Mapping[str, Any], usage: object) -> Pla
 def _single(data: Mapping[str, Any]) -> Plan:
     if "order_quantity" in data and data["order_quantity"] is None:
         raise ValueError("with foresight: full, a plan has no single order. Solve it with none or after-order.")
-    return Plan({name_of(data.get("name") or ""): _planned(data["scenario"], data, data.get("why"))}, is_list=False)
+    # The name may be a title, such as "Fan for the X200"; the row that the forecast was fitted to is the part.
+    name = next((data[key] for key in ("history_part", "name") if data.get(key) is not None), "")
+    return Plan({name_of(name): _planned(data["scenario"], data, data.get("why"))}, is_list=False)
 
 
 def _rows(data: Mapping[str, Any], key: str) -> dict[str, Mapping[str, Any]]:

@@ -73,6 +73,7 @@ def without_empty_end(history: History, notes: list[str]) -> History:
 def doubts_about(history: History, elapsed: int) -> list[str]:
     """Signs that an export lacks some of the demand of its last `elapsed` periods, which would pass for low usage."""
     doubts, recent = [], np.nan_to_num(history.demand[:, -elapsed:])
+    since = set(history.periods[-elapsed:])
     is_empty, is_log = ~recent.any(axis=0), history.layout.periods == "down"
     is_busy = np.median((recent > 0).sum(axis=0)) >= _BUSY_PARTS or np.median(recent.sum(axis=0)) >= _BUSY_UNITS
     if history.layout.absent == "zero" and history.unit != "day" and is_busy and is_empty.any():
@@ -82,10 +83,18 @@ def doubts_about(history: History, elapsed: int) -> list[str]:
             "the usage is too low and the stock too high: export it again."
         )
     # The reader leaves out a last period that a log covers only in part, unless so few would remain.
-    if is_log and history.layout.period and len(history.periods) <= 2 and history.layout.partial_periods is None:
+    is_short = len(history.periods) <= 2 and not history.is_trimmed
+    if history.periods[-1] in history.cut_short or (
+        is_log and history.layout.period and is_short and history.layout.partial_periods is None
+    ):
         doubts.append(
             f"The history is too short to show whether {history.periods[-1]} is complete, and it is taken to be. If it "
             "is not, export only whole periods."
+        )
+    if lacking := [f"{part} in {period}" for part, period in history.understated if period in since]:
+        doubts.append(
+            f"A row has no quantity for {listed(lacking, most=6)}, so the usage may be too low and the stock too high. "
+            "Fill it in, or write 0."
         )
     return doubts
 

@@ -44,6 +44,8 @@ class Calendar:
     """For each text: its period, PARTIAL or UNREAD."""
     first_day: Callable[[int], date] | None = None
     """Of the period at a position, which may be past the last; None if the periods have no dates."""
+    cut_short: tuple[str, ...] = ()
+    """The periods that the dates cover only in part, and that are kept since too few others would remain."""
 
 
 def labels_of(table: Table, texts: Sequence[str], order: str | None) -> dict[str, Label]:
@@ -84,10 +86,13 @@ def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_u
     dates = list(map(scales.first_day, labels))
     scale = scales.added_up(dates, unit)
     first, last = int(scale.numbers.min()), int(scale.numbers.max())
-    if last - first > 1 and layout.partial_periods != "keep":
-        before, after = scales.added_up(scales.just_outside(dates, natural), unit).numbers.tolist()
-        first, last = first + (before == first), last - (after == last)
-    return _calendar(table, scale, (first, last))
+    if layout.partial_periods == "keep":
+        return _calendar(table, scale)
+    before, after = scales.added_up(scales.just_outside(dates, natural), unit).numbers.tolist()
+    if last - first > 1:
+        return _calendar(table, scale, (first + (before == first), last - (after == last)))
+    cut_short = sorted({end for end, outside in ((first, before), (last, after)) if end == outside})
+    return replace(_calendar(table, scale), cut_short=tuple(map(scale.name, cut_short)))
 
 
 def _as_they_stand(texts: Sequence[str], unit: str, newest_first: bool = False) -> Calendar:

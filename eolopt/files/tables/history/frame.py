@@ -9,6 +9,7 @@ from eolopt.core.arrays import Bools, Floats
 from eolopt.core.calendar import PER_YEAR, Calendar
 from eolopt.core.words import counted, listed
 from eolopt.files.tables import vocabulary
+from eolopt.files.tables.history.calendar import PARTIAL
 from eolopt.files.tables.history.entries import Entries
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.sums import subtotals_by_sum, summing
@@ -40,6 +41,12 @@ class History:
     notes: tuple[str, ...]
     calendar: Calendar
     """That of a plan which follows it: period 0 is the one after its last."""
+    understated: tuple[tuple[str, str], ...] = ()
+    """(part, period) wherever some rows have a quantity and another has none, so that the sum may be too low."""
+    cut_short: tuple[str, ...] = ()
+    """The periods that count as whole, though the dates cover them only in part."""
+    is_trimmed: bool = False
+    """Whether such a period was left out, as it is wherever the table spans more than two."""
 
     @property
     def account(self) -> str:
@@ -99,6 +106,7 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
     spoken = np.ones(known.shape[1], bool)
     if body.wide and body.periods:  # A row for each year also has the months that are still to come.
         spoken = inside(entries.per_cell(~np.isnan(quantity)).sum(axis=0)[None] > 0)[0] | ~known.any()
+    understated, understated_notes = _understated(entries, counts & ~is_known, known)
     known |= (rows == 0) & (layout.absent == "zero")
     total, known, rows = (array[is_part][:, spoken] for array in (total, known, rows))
     if layout.cumulative:
@@ -127,9 +135,33 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
         cleaning,
         layout,
         tuple(left_out),
-        (*table.cells.notes, *_notes(entries, layout, cleaning, bool((rows == 0).any()))),
+        (*table.cells.notes, *_notes(entries, layout, cleaning, bool((rows == 0).any())), *understated_notes),
         _calendar_after(entries, int(np.flatnonzero(spoken).max(initial=-1))),
+        understated,
+        entries.calendar.cut_short,
+        bool((entries.calendar.positions == PARTIAL).any()),
     )
+
+
+def _understated(entries: Entries, unknown: Bools, known: Bools) -> tuple[tuple[tuple[str, str], ...], list[str]]:
+    """The parts and periods whose sum lacks an entry, and a note. `unknown` is by entry, and `known` by those."""
+    body = entries.body
+    if body.long:  # With several columns of quantities, a row fills in only those that apply.
+        unknown = unknown & unknown.all(axis=1, keepdims=True)
+    elif body.wide and body.periods:  # The partial periods in a year's row have no quantity either.
+        unknown = unknown & entries.empty
+    lacking = unknown & known.ravel()[entries.cell]
+    if not lacking.any():
+        return (), []
+    cells = np.argwhere(entries.per_cell(lacking)).tolist()
+    found = tuple((entries.parts[part], entries.calendar.names[period]) for part, period in cells)
+    place = body.table.place(int(entries.rows[lacking.any(axis=1).argmax()]))
+    note = (
+        f"{place}: a quantity is missing, so only the other rows count for "
+        f"{listed((f'{part} in {period}' for part, period in found), most=4)}. That may be too low: fill it in, or "
+        "write 0."
+    )
+    return found, [note]
 
 
 def _calendar_after(entries: Entries, last: int) -> Calendar:
@@ -162,6 +194,11 @@ def _notes(entries: Entries, layout: HistoryLayout, cleaning: Cleaning, rows_mis
         notes.append(f"{table.name}: negative quantities were read as issues.")
     if rows_missing and body.periods and layout.absent:
         notes.append(f"In {table.name}, a period in which a part has no row counts as {layout.absent} (tables.absent).")
+    if cut_short := entries.calendar.cut_short:
+        notes.append(
+            f"{table.name}: its dates cover only part of {listed(cut_short)}. So short a history is used whole, and "
+            f"its demand may be too low. Export whole {entries.calendar.unit}s."
+        )
     rules = [
         (cleaning.blank_cells, "blank cell", "counted as unknown"),
         (cleaning.negative_cells, "negative cell", "counted as zero"),
