@@ -17,7 +17,7 @@ _DAYS_IN = {"day": 1, "week": 7}
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     spelling: number for number, name in enumerate(_MONTH_NAMES.split(), start=1) for spelling in (name, name[:3])
-}
+} | {"sept": 9}
 _LENGTH = re.compile(rf"(\d+\.?\d*)\s*({'|'.join(PER_YEAR)})s?")
 _OTHER_DATE = re.compile(r"\d{1,4}([./-]\d{1,4}){2}|\d{1,2}[/-]\d{2,4}|\d{4}/\d{1,2}")
 _AS_DATE = "Write a date as 2033-12-31, 2033-12, 2033Q4 or 2033-W52."
@@ -56,6 +56,9 @@ def _days_of(text: str) -> _Days | None:
     if (found := re.fullmatch(r"(\d\d?) ([a-z]+) (\d{4})", text)) and found[2] in _MONTHS:
         day = date(int(found[3]), _MONTHS[found[2]], int(found[1]))
         return _Days(day, day)
+    if (found := re.fullmatch(r"([a-z]+) (\d\d?),? (\d{4})", text)) and found[1] in _MONTHS:
+        day = date(int(found[3]), _MONTHS[found[1]], int(found[2]))
+        return _Days(day, day)
     if found := re.fullmatch(r"(\d{4})-(\d\d?)", text):
         return _months(int(found[1]), int(found[2]), 1)
     if (found := re.fullmatch(r"([a-z]+)[ -](\d{4})", text)) and found[1] in _MONTHS:
@@ -70,12 +73,23 @@ def _days_of(text: str) -> _Days | None:
     return None
 
 
+def _period_text(period: Any) -> str:
+    """A frame's period. The name of a fiscal quarter is that of another quarter of the calendar."""
+    days = _Days(period.start_time.date(), period.end_time.date())
+    for text in (str(period), days.first.isoformat(), f"{days.first:%G-W%V}"):
+        if _days_of(text) == days:
+            return text
+    raise ValueError(f"{period} runs from {days.first} to {days.last}. Give the day that you mean.")
+
+
 def _date_text(value: Any) -> str | None:
     """A date as text, or None if the value is something else. A frame's periods and timestamps count as dates."""
     if isinstance(value, date):
         value = f"{value.year:04}-{value.month:02}-{value.day:02}"
-    elif hasattr(value, "start_time") or type(value).__name__ == "datetime64":
-        value = str(value).partition("/")[0].partition("T")[0]
+    elif hasattr(value, "start_time"):
+        value = _period_text(value)
+    elif type(value).__name__ == "datetime64":
+        value = str(value).partition("T")[0]
     if not isinstance(value, str):
         return None
     text = " ".join(value.split())
@@ -84,7 +98,7 @@ def _date_text(value: Any) -> str | None:
     except (ValueError, OverflowError):
         raise ValueError(f"{quoted(value)} is not in the calendar. {_AS_DATE}") from None
     if days is None and _OTHER_DATE.fullmatch(text):
-        raise ValueError(f"{quoted(value)} can be read in more than one way. {_AS_DATE}")
+        raise ValueError(f"{quoted(value)} has a form that can be read in more than one way. {_AS_DATE}")
     if days is not None and days.first.year not in _YEARS:
         raise ValueError(f"{quoted(value)} is too far from today. Correct its year.")
     return text if days else None

@@ -115,8 +115,14 @@ class Money(Reader):
     """An amount, or a multiple of the price such as `4x`, which stays text."""
 
     amount: Real
+    takes_percent: bool = True
 
     def read(self, value: Any) -> float | str:
+        if not self.takes_percent and isinstance(value, str) and value.strip().endswith("%"):
+            raise ValueError(
+                f"{quoted(value)} is a percentage, and this is money. Write the amount, or a multiple of the price: "
+                "10% off is 0.9x."
+            )
         if isinstance(value, str) and (text := value.strip().lower()).endswith(_TIMES):
             if not re.match(_NUMBER_TEXT, text[:-1]):
                 raise ValueError(f"{quoted(value)} is not a number, or a multiple of the price. Write 250, or 4x.")
@@ -198,6 +204,8 @@ Count = Annotated[int, Real(low=0, whole=True)]
 PositiveCount = Annotated[int, Real(low=1, whole=True)]
 Horizon = Annotated[int, Real(1, limits.HORIZON, whole=True, remedy=f"Use 1 to {limits.HORIZON:,} periods.")]
 Cost = Annotated[float | str, Money(Real(low=0))]
+Quoted = Annotated[float | str, Money(Real(low=0), takes_percent=False)]
+"""A supplier's price. A percentage there is a discount, which must not pass for a few cents."""
 SignedCost = Annotated[float | str, Money(Real())]
 Label = Annotated[str | int, _Label()]
 Flag = Annotated[bool, _Flag()]

@@ -17,6 +17,7 @@ from eolopt.core.fields import (
     NonNegative,
     PositiveCount,
     Probability,
+    Quoted,
     Real,
     SignedCost,
     Uncertain,
@@ -108,10 +109,10 @@ class Order(Section):
     minimum: Count = Field(default=0, description="The least order, if anything is ordered.")
     maximum: Count | None = Field(default=None, description="The largest order.")
     multiple: PositiveCount = Field(default=1, description="The pack size.")
-    price_breaks: dict[PositiveCount, Cost] = Field(
+    price_breaks: dict[PositiveCount, Quoted] = Field(
         default={}, description="{least order: unit price}. The price applies to all units of the order."
     )
-    fixed_cost: Cost = Field(default=0, description="Paid at delivery, if anything is ordered.")
+    fixed_cost: Quoted = Field(default=0, description="Paid at delivery, if anything is ordered.")
     delivery: Time = Field(default=0, description="When the order arrives and is paid for.")
 
     @property

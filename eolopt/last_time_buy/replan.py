@@ -52,6 +52,10 @@ def forecast_before(model: Model, period: int, arrived: dict[int, int | None]) -
 
 def _still_to_come(model: Model, period: int, ordered: int | None) -> int:
     """The units of the final order that have not been delivered."""
+    if ordered and period == model.offer.delivery:
+        raise ScenarioError(
+            "ordered: the order arrives in that period, so it is on hand. Add it to `serviceable`, and leave this out."
+        )
     if period >= model.offer.delivery:
         return 0
     if ordered is None:

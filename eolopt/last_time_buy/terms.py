@@ -17,6 +17,8 @@ from eolopt.last_time_buy.orders import Offer, Orders
 
 ANY_CAPACITY = 10**9
 """More units than can ever wait for repair."""
+_LIKE_A_DISCOUNT = 0.05
+"""A break's price below 1, and below this share of the full price, is a spreadsheet's percent cell."""
 _Value = TypeVar("_Value")
 
 
@@ -140,6 +142,14 @@ class _Translator:
     def price_breaks(self) -> tuple[tuple[int, float], ...]:
         order, key = self.part.order, ("order", "price_breaks")
         breaks = [(least, self.amount((*key, least), price)) for least, price in sorted(order.price_breaks.items())]
+        for least, given in order.price_breaks.items():
+            if not isinstance(given, str) and 0 < given < min(1, _LIKE_A_DISCOUNT * self.part.costs.purchase):
+                message = (
+                    f"{figure(given)} looks like a discount, since costs.purchase is {figure(self.part.costs.purchase)}"
+                    f". For {100 * given:g}% off, write {1 - given:g}x. If it is the price, write it as a multiple: "
+                    f"{given / self.part.costs.purchase:.12g}x."
+                )
+                self.faults.append(Fault((*key, least), message))
         smallest = Orders(order.minimum, order.maximum, order.multiple).smallest
         below = [(smallest, float(self.part.costs.purchase))] if breaks and breaks[0][0] > smallest else []
         for (_, before), (least, price) in pairwise([*below, *breaks]):

@@ -21,6 +21,7 @@ DATES = ("start", "horizon", "order.delivery", "redesign.ready_in", ON_ORDER_TIM
 _LENGTHS = ("repair.turnaround", "redesign.lead_time")
 _MONEY = ("costs.", "order.fixed_cost", BREAKS, "redesign.cost", "redesign.price")
 _MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/.]((?:19|2\d)\d\d)")
+_DURATION = re.compile(r"(\d+) days?,? 0?0:00:00")
 _PRICE_FROM = re.compile(r"\s*(?:from\s*|>=\s*)?(\d+)\s*\+?\s*[:=@]\s*(.+?)\s*")
 
 
@@ -61,6 +62,8 @@ class Values:
             return None
         if key == BREAKS:
             return self._price_breaks(name_of(cell))
+        if key.startswith((BREAKS, "order.fixed_cost")):
+            return self._quoted(cell)
         if key in DATES + _LENGTHS:
             return self._time(cell)
         return self._amount(cell) if key.startswith(_MONEY) and key != "costs.purchase" else self.number(cell)
@@ -70,9 +73,15 @@ class Values:
             return f"{self.number(factor):.15g}x"
         return self.number(cell)
 
+    def _quoted(self, cell: Cell) -> float | str | None:
+        """A percentage stays as it is written, so that the key refuses it and does not take it for money."""
+        return cell if isinstance(cell, str) and cell.endswith("%") else self._amount(cell)
+
     def _time(self, cell: Cell) -> float | str | None:
         if isinstance(cell, date):
             return read_time(cell)
+        if isinstance(cell, str) and (found := _DURATION.fullmatch(cell)):
+            return f"{found[1]} days"
         if isinstance(cell, str) and cell in self.days:
             return date.fromordinal(self.days[cell].number).isoformat()
         if isinstance(cell, str) and (found := _MONTH_AND_YEAR.fullmatch(cell)):
@@ -88,7 +97,7 @@ class Values:
         for piece in re.split(r"[;|]|,(?=\s*\d+\s*\+?\s*[:=@])(?:(?<!\d,)|(?=\s))", text):
             if not (found := _PRICE_FROM.fullmatch(piece)) or int(found[1]) in breaks:
                 raise ValueError(f"{quoted(text)} is not a list of prices. Write it as 100: 9.50; 500: 8.75.")
-            breaks[int(found[1])] = self._amount(found[2])
+            breaks[int(found[1])] = self._quoted(found[2])
         return breaks
 
 

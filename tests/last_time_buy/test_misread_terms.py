@@ -1,0 +1,79 @@
+"""A notice's terms, written in ways that could pass for something else."""
+
+import pandas as pd
+import pytest
+
+import eolopt
+
+KEYS = {
+    "period": "month",
+    "start": "2027-01",
+    "horizon": 24,
+    "demand": {"distribution": "poisson", "mean": 2},
+    "costs": {"purchase": 100, "shortage": "8x"},
+}
+
+
+def part(**keys):
+    return eolopt.LastTimeBuy(**KEYS | keys)
+
+
+def listed(**columns):
+    parts = pd.DataFrame({"part": ["A", "B"], "demand.mean": 2, **columns})
+    return eolopt.solve(eolopt.Portfolio(parts=parts, defaults={k: v for k, v in KEYS.items() if k != "demand"}))
+
+
+@pytest.mark.parametrize("order", [{"price_breaks": {10: "10%"}}, {"price_breaks": {10: 0.1}}, {"fixed_cost": "5%"}])
+def test_a_discount_is_not_taken_for_a_price(order):
+    with pytest.raises(eolopt.ScenarioError, match=r"10% off.* 0\.9x"):
+        part(order=order)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"order.price_breaks": ["10: 10%", "10: 0.9x"]},
+        {"order.price_breaks.10": ["10%", "0.9x"]},
+        {"order.price_breaks.10": [0.1, 90]},
+    ],
+)
+def test_nor_is_one_in_a_parts_list(columns):
+    result = listed(**columns)
+    assert "10% off" in result.failed.loc["A", "reason"]
+    assert result.parts["unit_price"].to_dict() == {"B": 90}
+
+
+def test_a_cheap_part_may_have_a_price_below_one():
+    cheap = part(costs={"purchase": 0.85, "shortage": 9}, order={"price_breaks": {10: 0.1}})
+    assert cheap.order.price_breaks == {10: 0.1}
+
+
+def test_a_frames_duration_is_a_length():
+    result = listed(**{"order.delivery": pd.to_timedelta([100, 200], "D")})
+    assert result.part("A").problem.order.delivery == "100 days"
+
+
+@pytest.mark.parametrize(
+    ("horizon", "periods"),
+    [
+        ("Sept 2027", 9),
+        ("Dec 31, 2027", 12),
+        (pd.Period("2027Q3"), 9),
+        (pd.Period("2027-05"), 5),
+        (pd.Period("2027-06-01", "W"), 6),
+    ],
+)
+def test_a_horizon_reaches_through_its_date(horizon, periods):
+    assert eolopt.solve(part(horizon=horizon)).why["expected_demand"] == pytest.approx(2 * periods)
+
+
+def test_a_fiscal_quarter_is_not_taken_for_the_calendars():
+    with pytest.raises(eolopt.ScenarioError, match="from 2029-07-01 to 2029-09-30"):
+        part(horizon=pd.Period("2030Q1", "Q-JUN"))
+
+
+def test_an_order_is_not_lost_in_the_period_of_its_delivery():
+    late = part(order={"delivery": "2027-09"})
+    assert eolopt.replan(late, "2027-08", 5, ordered=40).stock.on_order[0].quantity == 40
+    with pytest.raises(eolopt.ScenarioError, match="Add it to `serviceable`"):
+        eolopt.replan(late, "2027-09", 5, ordered=40)
