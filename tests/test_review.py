@@ -215,3 +215,37 @@ def test_the_check_refuses_a_wrong_distribution(fault, monkeypatch):
     monkeypatch.setattr(total, "_negative_binomial", lambda *arguments: fault(sound(*arguments)))
     with pytest.raises(eolopt.Error, match="does not confirm no_stockout_probability"):
         row_of(None, [6] * 12)
+
+
+LATE = {"order.delivery": "2026-09", "stock.serviceable": 40}
+
+
+def test_a_release_leaves_enough_to_last_until_the_delivery():
+    row = row_of(LATE | {"stock.serviceable": 80}, [1] * 6)
+    chance = min(plan_of(LATE | {"stock.serviceable": 80})["no_stockout_probability"], 0.999_999)
+    assert (row["action"], row["units"]) == ("release a surplus", 74 - posterior(6, 24, 8).ppf(chance))
+
+
+@pytest.mark.parametrize(
+    ("stock", "words"),
+    [(11, "9 units of demand waiting"), (24, "likely to run out before the delivery in 2026-09"), (40, None)],
+)
+def test_a_wait_for_the_delivery_is_watched(stock, words):
+    row = row_of(LATE | {"stock.serviceable": stock}, [4] * 5)
+    assert (row["action"] == "watch") == bool(words)
+    assert words in row["reason"] if words else "delivery" not in row["reason"]
+
+
+def test_a_count_is_doubted_if_demand_should_be_waiting():
+    changes = LATE | {"stock.serviceable": 11}
+    assert "1 were counted where the plan and the usage leave 9 units" in row_of(changes, [4] * 5, 1)["reason"]
+    assert row_of(changes, [4] * 5, 0)["warning"] == ""
+
+
+def test_a_history_is_added_up_by_the_plans_own_periods():
+    fiscal = eolopt.review(plan_of({"period": "quarter", "start": "2026-02"}), months(50, 1, 2, 3, 1, 2, 3, 50))
+    assert (fiscal.totals["used"], fiscal.totals["forecast"]) == (12, 8)
+    assert "from 2026-02 to 2026-05" in fiscal.read
+    log = pd.DataFrame({"Part": "A", "Date": pd.date_range("2026-01-01", "2026-02-11"), "Qty": 1})
+    from_thursday = eolopt.review(plan_of({"period": "week"}), log)
+    assert (from_thursday.totals["used"], from_thursday.totals["forecast"]) == (42, 24)

@@ -169,6 +169,11 @@ def read_end(value: Any) -> int | str:
     return end if isinstance(end, str) else int(end)
 
 
+def read_date(value: Any) -> str:
+    """As the field `Date` reads it. Raises ValueError."""
+    return _Date().read(value)
+
+
 def first_day_of(text: str) -> date:
     """Of a date that a field has read."""
     days = _days_of(text)

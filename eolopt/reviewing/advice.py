@@ -108,6 +108,17 @@ def _supply(found: Findings) -> Advice:
     return Advice("find supply", reason, units)
 
 
+def _wait(found: Findings) -> str | None:
+    """A wait for a delivery is no stock-out in the model, so the chance of lasting does not show it."""
+    remedy = "If demand cannot wait, ask for an earlier delivery, or place a bridging order."
+    if found.waits_for is not None and not found.stock.waiting:
+        return f"Stock is likely to run out before the delivery in {found.calendar.label(found.waits_for)}. {remedy}"
+    if found.stock.waiting:
+        waiting = counted(found.stock.waiting, "unit")
+        return f"By the plan's stock, the shelf is empty, with {waiting} of demand waiting for a delivery. {remedy}"
+    return None
+
+
 def _watch(found: Findings) -> Advice | None:
     outlook, label = found.outlook, found.calendar.label
     risk, planned = 1 - outlook.no_stockout_probability, 1 - found.planned.no_stockout_probability
@@ -118,9 +129,12 @@ def _watch(found: Findings) -> Advice | None:
         return Advice("watch", f"{_prospect(found)} It may run short by {label(found.period + outlook.may_run_out)}.")
     if outlook.misses_requirements:
         return Advice("watch", _prospect(found))
-    if "count" in found.doubts:
-        counts = f"{found.stock.on_hand:,} were counted where the plan and the usage leave {found.stock.implied:,}"
+    if "count" in found.doubts and (implied := found.stock.implied) is not None:
+        left = f"{implied:,}" if implied >= 0 else f"{counted(-implied, 'unit')} of demand waiting"
+        counts = f"{found.stock.on_hand:,} were counted where the plan and the usage leave {left}"
         return Advice("watch", f"{_prospect(found)} But {counts}.")
+    if _wait(found):
+        return Advice("watch", _prospect(found))
     if {"cannot learn", "far off"} & set(found.doubts) and found.used > found.forecast:
         return Advice("watch", f"{_prospect(found)} But the forecast has proved far too low.")
     return None
@@ -146,6 +160,8 @@ def advice_on(found: Findings) -> Advice:
         advice = _supply(found)
     advice = advice or _watch(found) or _release(found) or Advice("nothing", _prospect(found))
     reason = f"{_usage(found)} {advice.reason}"
+    if wait := _wait(found):
+        reason += f" {wait}"
     if found.outlook.misses_requirements:
         reason += " From now on, the plan's requirement is out of reach."
     return advice._replace(reason=reason)

@@ -1,5 +1,6 @@
 """One part's usage, stock and outlook."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from eolopt.demand.law import Law, SoFar
 from eolopt.last_time_buy.later import Standing, from_period, phase_in
 from eolopt.last_time_buy.model import Model, Stocks, model_of
 from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of
+from eolopt.last_time_buy.reasons import LIKELY
 from eolopt.last_time_buy.replan import Arrived, arrival_times, forecast_before, redesign_start, remainder
 from eolopt.last_time_buy.routes.route import Effort
 from eolopt.reviewing import total
@@ -62,6 +64,8 @@ class Findings:
     service: Service
     """What a release of stock must keep."""
     surplus: int
+    waits_for: int | None
+    """The time of a delivery that demand is likely to wait for. It is known only where stock is all that a part has."""
     checks: list[Check]
     doubts: list[Doubt]
 
@@ -109,9 +113,32 @@ def _doubts_of_stock(stock: Stock, count: Count | None, model: Model) -> list[Do
         return ["not counted"]
     if count.repairable is None and can_repair(model):
         return ["waiting"]
-    if stock.implied is not None and abs(stock.on_hand - stock.implied) > max(_MISCOUNT, _NOTABLE * stock.implied):
-        return ["count"]
-    return []
+    if stock.implied is None:
+        return []
+    difference = abs(stock.on_hand - stock.waiting - stock.implied)
+    return ["count"] if difference > max(_MISCOUNT, _NOTABLE * stock.implied) else []
+
+
+def _gaps(stock: Stock, period: int) -> Iterator[tuple[int, int]]:
+    """For each delivery after the coming period: its time, and the units that must last until then."""
+    for time in sorted({time for time, _ in stock.due if time > period}):
+        yield time, stock.on_hand + sum(units for earlier, units in stock.due if earlier < time)
+
+
+def _spare_until_deliveries(law: Law, stock: Stock, period: int, chance: float) -> int:
+    """The units on hand that can go without making demand wait for what is due."""
+    spare = stock.on_hand
+    for time, units in _gaps(stock, period):
+        spare = min(spare, int((total.at_most(law, law.means[: time - period], units) >= chance).sum()) - 1)
+    return max(spare, 0)
+
+
+def _likely_wait(law: Law, stock: Stock, period: int) -> int | None:
+    """The time of the first delivery before which stock more likely than not runs out."""
+    for time, units in _gaps(stock, period):
+        if 1 - total.at_most(law, law.means[: time - period], units)[-1] >= LIKELY:
+            return time
+    return None
 
 
 def findings_of(case: Case, effort: Effort) -> Findings:
@@ -160,9 +187,11 @@ def findings_of(case: Case, effort: Effort) -> Findings:
 
     service, surplus, checks = _service_to_keep(planned, model), 0, [outlook.check]
     if kept := units_to_keep(rest.demand, stock.serviceable, service):
-        spare = min(stock.serviceable - kept[0], stock.on_hand)
+        in_time = _spare_until_deliveries(rest.demand, stock, period, service.no_stockout_probability)
+        spare = min(stock.serviceable - kept[0], in_time)
         surplus = spare if spare >= _NOTABLE * stock.serviceable else 0
         checks.append(kept[1])
+    wait = _likely_wait(rest.demand, stock, period) if only_falls(rest) else None
     return Findings(
-        planned, calendar, period, used, forecast, tail, stock, rest, outlook, service, surplus, checks, doubts
+        planned, calendar, period, used, forecast, tail, stock, rest, outlook, service, surplus, wait, checks, doubts
     )

@@ -4,11 +4,12 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from eolopt.core import limits
-from eolopt.core.calendar import PER_YEAR
+from eolopt.core.calendar import PER_YEAR, first_day_of, read_date
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real
 from eolopt.core.words import quoted
@@ -43,6 +44,15 @@ class Plan:
         """That of most parts."""
         periods = Counter(str(part.scenario.get("period")) for part in self.parts.values())
         return next((period for period, _ in periods.most_common() if period in PER_YEAR), None)
+
+    @property
+    def start(self) -> date | None:
+        """That of most parts. One that cannot be read fails its own part later."""
+        starts = Counter(str(part.scenario.get("start")) for part in self.parts.values())
+        try:
+            return first_day_of(read_date(starts.most_common(1)[0][0]))
+        except ValueError:
+            return None
 
 
 def _data_in(path: Path) -> object:

@@ -88,7 +88,7 @@ def _check(reviewed: Collection[Reviewed]) -> Check:
 def review(request: ReviewRequest) -> Review:
     progress.checkpoint("reading the plan and the tables")
     plan = read_plan(request.plan)
-    as_read = read_history(request, plan.period)
+    as_read = read_history(request, plan)
     notes = list(as_read.notes)
     history = without_empty_end(as_read, notes)
     if not plan.is_list:

@@ -1,7 +1,7 @@
 """The stock now: as counted, or as the plan and the usage imply."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from eolopt.core.arrays import Floats
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.timeline import PhaseOut, returns_of
 from eolopt.reviewing.counts import Count
+
+Basis: TypeAlias = Literal["counted", "inferred", "estimated"]
 
 
 class Stock(NamedTuple):
@@ -18,14 +20,16 @@ class Stock(NamedTuple):
     due: tuple[tuple[int, int], ...]
     """(time, units) still to be delivered, less the demand that waits for them."""
     repairable: int
-    basis: Literal["counted", "inferred", "estimated"]
+    basis: Basis
     """Of `on_hand`. It is estimated where it rests on repairs, returns or scrapping that the history does not show."""
     repaired: float
     """About how many units have been repaired so far."""
     ran_short: int | None = None
     """The first period in which the plan's stock cannot have met the usage."""
     implied: int | None = None
-    """Beside a count, what the plan and the usage leave on hand, if they settle it."""
+    """Beside a count, what the plan and the usage leave on hand, if they settle it; below 0 if demand waits."""
+    waiting: int = 0
+    """Units of demand that wait for a delivery."""
 
     @property
     def on_order(self) -> int:
@@ -114,7 +118,8 @@ def stock_now(
     is_settled = not (can_repair(model) or arrived or model.scrap_early) and bool(is_known.all())
     on_hand = round(books.serviceable) - sum(units for time, units in model.on_order if time >= period)
     # Nothing waits for a delivery while there are units on the shelf.
-    due = _due_after(model, period, 0 if count.serviceable else max(-on_hand, 0))
+    waiting, implied = 0 if count.serviceable else max(-on_hand, 0), on_hand if is_settled else None
+    due = _due_after(model, period, waiting)
     on_hand, repairable, repaired = max(on_hand, 0), books.repairable, books.repaired
     if count.serviceable is not None and can_repair(model):
         # What the count has more than the books has come from repair, and what it has less is still waiting for it.
@@ -122,5 +127,6 @@ def stock_now(
         repairable, repaired = repairable - more, repaired + more
     repairable = round(repairable) if count.repairable is None else count.repairable
     if count.serviceable is None:
-        return Stock(on_hand, due, repairable, "inferred" if is_settled else "estimated", repaired, books.ran_short)
-    return Stock(count.serviceable, due, repairable, "counted", repaired, implied=on_hand if is_settled else None)
+        basis: Basis = "inferred" if is_settled else "estimated"
+        return Stock(on_hand, due, repairable, basis, repaired, books.ran_short, waiting=waiting)
+    return Stock(count.serviceable, due, repairable, "counted", repaired, implied=implied, waiting=waiting)

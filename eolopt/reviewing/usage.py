@@ -36,9 +36,10 @@ class Usages:
     failed: dict[str, str]
 
 
-def read_history(request: ReviewRequest, period: str | None) -> History:
-    """Added up by the plan's period."""
-    source, layout = request.history, request.tables.layout(request.tables.history)
+def read_history(request: ReviewRequest, plan: Plan) -> History:
+    """Added up by the plan's own periods, which may be fiscal quarters or weeks from any day."""
+    source, period = request.history, plan.period
+    layout = request.tables.layout(request.tables.history).beginning_on(plan.start)
     if period and layout.period not in (None, period):
         raise ScenarioError(f"tables.period: the plan counts {period}s, and so must the history. Remove this key.")
     if period and layout.period is None:

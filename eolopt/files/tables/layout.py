@@ -1,6 +1,7 @@
 """A layout is data: the scenario keys that say how a table is to be read. None means "not stated"."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Discriminator, Field, Tag, ValidationError, ValidationInfo, field_validator
@@ -146,6 +147,17 @@ class HistoryLayout(TableFormat, RowLayout):
     partial_periods: Annotated[Literal["leave-out", "keep"], AnyCase] | None = Field(
         default=None, description="What to do with a first or last period that the dates cover only in part."
     )
+    _begins: date | None = None
+
+    @property
+    def begins(self) -> date | None:
+        """A day on which a period begins, where dates are added up to match a plan. No scenario states it."""
+        return self._begins
+
+    def beginning_on(self, day: date | None) -> Self:
+        aligned = self.model_copy()
+        aligned._begins = day
+        return aligned
 
 
 class PartsLayout(RowLayout):

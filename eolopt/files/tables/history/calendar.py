@@ -84,11 +84,13 @@ def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_u
     if natural and natural.start is None:  # Fiscal periods have no dates to add up by, so `period` only names them.
         return replace(_calendar(table, natural), unit=unit)
     dates = list(map(scales.first_day, labels))
-    scale = scales.added_up(dates, unit)
+    # Quarters cannot be shared out among years that begin within them.
+    begins = layout.begins if natural is None or natural.unit in ("day", "week", "month") else None
+    scale = scales.added_up(dates, unit, begins)
     first, last = int(scale.numbers.min()), int(scale.numbers.max())
     if layout.partial_periods == "keep":
         return _calendar(table, scale)
-    before, after = scales.added_up(scales.just_outside(dates, natural), unit).numbers.tolist()
+    before, after = scales.added_up(scales.just_outside(dates, natural), unit, begins).numbers.tolist()
     if last - first > 1:
         return _calendar(table, scale, (first + (before == first), last - (after == last)))
     cut_short = sorted({end for end, outside in ((first, before), (last, after)) if end == outside})

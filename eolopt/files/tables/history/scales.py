@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -118,11 +118,18 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
     return None
 
 
-def added_up(dates: Sequence[date], unit: str) -> Scale:
-    """The period that holds each date. A week starts on Monday."""
-    if unit in _MONTHS_IN:
-        return _of_months(np.array(list(map(_month_number, dates))), _MONTHS_IN[unit])
-    return _of_days(np.array([day.toordinal() for day in dates]), DAYS_IN[unit], 1)
+def added_up(dates: Sequence[date], unit: str, begins: date | None = None) -> Scale:
+    """The period that holds each date. One `begins` on that day; by default, on a Monday or in January."""
+    begins = begins or date.min
+    if unit not in _MONTHS_IN:
+        return _of_days(np.array([day.toordinal() for day in dates]), DAYS_IN[unit], begins.toordinal())
+    step = _MONTHS_IN[unit]
+    offset = _month_number(begins) % step
+    scale = _of_months(np.array(list(map(_month_number, dates))), step, offset)
+    if not offset:
+        return scale
+    month = _of_months(scale.numbers, 1).name
+    return replace(scale, name=lambda number: month(number * step + offset))
 
 
 def just_outside(dates: Sequence[date], natural: Scale | None) -> list[date]:
