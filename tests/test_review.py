@@ -249,3 +249,8 @@ def test_a_history_is_added_up_by_the_plans_own_periods():
     log = pd.DataFrame({"Part": "A", "Date": pd.date_range("2026-01-01", "2026-02-11"), "Qty": 1})
     from_thursday = eolopt.review(plan_of({"period": "week"}), log)
     assert (from_thursday.totals["used"], from_thursday.totals["forecast"]) == (42, 24)
+
+
+def test_the_overview_shows_what_is_on_order_beside_an_empty_shelf():
+    overview = eolopt.review(plan_of(LATE), months(20, 22)).overview
+    assert overview.loc["A", ["stock", "on_order"]].tolist() == [0, 223]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eolopt.core import limits
+from eolopt.core.calendar import date_text
 from eolopt.core.errors import ScenarioError
 from eolopt.core.problem import Problem
 from eolopt.core.result import Frame
@@ -37,6 +38,8 @@ class _Scenario:
             return self._from_here(value)
         if isinstance(value, Mapping):
             return {self._plain(name, key): self._plain(item, f"{key}.{name}") for name, item in value.items()}
+        if not isinstance(value, str) and (dated := date_text(value)):
+            return dated
         if isinstance(value, np.ndarray | np.generic):
             return self._plain(value.tolist(), key)
         return [self._plain(item, key) for item in value] if isinstance(value, list | tuple) else value

@@ -50,7 +50,7 @@ def _months(year: int, month: int, count: int) -> _Days:
 def _days_of(text: str) -> _Days | None:
     """None if the text has no date's form. Raises ValueError if there is no such date."""
     text = text.lower()
-    if found := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)([ t]00:00(:00)?)?", text):
+    if found := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)([ t]\d\d:\d\d[\d:.+z-]*)?", text):
         day = date(int(found[1]), int(found[2]), int(found[3]))
         return _Days(day, day)
     if (found := re.fullmatch(r"(\d\d?) ([a-z]+) (\d{4})", text)) and found[2] in _MONTHS:
@@ -82,7 +82,7 @@ def _period_text(period: Any) -> str:
     raise ValueError(f"{period} runs from {days.first} to {days.last}. Give the day that you mean.")
 
 
-def _date_text(value: Any) -> str | None:
+def date_text(value: Any) -> str | None:
     """A date as text, or None if the value is something else. A frame's periods and timestamps count as dates."""
     if isinstance(value, date):
         value = f"{value.year:04}-{value.month:02}-{value.day:02}"
@@ -119,7 +119,7 @@ class _InPeriods(Reader):
     def read(self, value: Any) -> float | str:
         if isinstance(value, str) and _LENGTH.fullmatch(text := value.strip().lower()):
             return text
-        if (dated := _date_text(value)) is not None:
+        if (dated := date_text(value)) is not None:
             if not self.takes_dates:
                 raise ValueError(
                     f"{quoted(dated)} is a date, and this is a length of time. Write one, such as 6 months."
@@ -139,7 +139,7 @@ class _Date(Reader):
     def read(self, value: Any) -> str:
         if isinstance(value, numbers.Real | str) and re.fullmatch(r"\d{4}", str(value)):
             value = f"{value}-01"  # Where no count can be meant, a bare number is a year.
-        if (text := _date_text(value)) is None:
+        if (text := date_text(value)) is None:
             raise ValueError(f"{quoted(value)} is not a date. {_AS_DATE}")
         return text
 

@@ -62,7 +62,8 @@ class Review(Result):
     @cached_property
     def overview(self) -> Frame:
         """The columns of `parts` that fit a terminal."""
-        shown = self.parts[["action", "used", "forecast", "stock", "no_stockout_probability", "runs_out"]]
+        stocks = ["stock", "on_order"] if self.parts["on_order"].any() else ["stock"]
+        shown = self.parts[["action", "used", "forecast", *stocks, "no_stockout_probability", "runs_out"]]
         return shown.round({"forecast": 1}).rename(columns={"no_stockout_probability": "lasting_probability"})
 
     @cached_property

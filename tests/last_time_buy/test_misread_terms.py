@@ -1,5 +1,8 @@
 """A notice's terms, written in ways that could pass for something else."""
 
+from datetime import date
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,6 +15,7 @@ KEYS = {
     "demand": {"distribution": "poisson", "mean": 2},
     "costs": {"purchase": 100, "shortage": "8x"},
 }
+DEFAULTS = {key: value for key, value in KEYS.items() if key != "demand"}
 
 
 def part(**keys):
@@ -20,7 +24,7 @@ def part(**keys):
 
 def listed(**columns):
     parts = pd.DataFrame({"part": ["A", "B"], "demand.mean": 2, **columns})
-    return eolopt.solve(eolopt.Portfolio(parts=parts, defaults={k: v for k, v in KEYS.items() if k != "demand"}))
+    return eolopt.solve(eolopt.Portfolio(parts=parts, defaults=DEFAULTS))
 
 
 @pytest.mark.parametrize("order", [{"price_breaks": {10: "10%"}}, {"price_breaks": {10: 0.1}}, {"fixed_cost": "5%"}])
@@ -77,3 +81,17 @@ def test_an_order_is_not_lost_in_the_period_of_its_delivery():
     assert eolopt.replan(late, "2027-08", 5, ordered=40).stock.on_order[0].quantity == 40
     with pytest.raises(eolopt.ScenarioError, match="Add it to `serviceable`"):
         eolopt.replan(late, "2027-09", 5, ordered=40)
+
+
+@pytest.mark.parametrize(
+    "end", [date(2027, 12, 31), pd.Timestamp("2027-12-31 14:05"), pd.Period("2027Q4"), np.datetime64("2027-12")]
+)
+def test_a_lists_dates_survive_its_scenario_file_and_its_plan(end, tmp_path):
+    parts = eolopt.Portfolio(
+        parts=pd.DataFrame({"part": ["A"], "demand.mean": 2}), defaults=DEFAULTS | {"horizon": end}
+    )
+    eolopt.write(parts, tmp_path / "list.yaml")
+    assert eolopt.solve(eolopt.load(tmp_path / "list.yaml")).parts.loc["A", "expected_demand"] == 24
+    eolopt.write(eolopt.solve(parts), tmp_path / "plan.json")
+    review = eolopt.review(tmp_path / "plan.json", pd.DataFrame({"part": ["A"], "2027-01": 1, "2027-02": 3}))
+    assert review.parts.loc["A", "expected_demand"] == 20
