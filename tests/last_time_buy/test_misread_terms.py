@@ -95,3 +95,41 @@ def test_a_lists_dates_survive_its_scenario_file_and_its_plan(end, tmp_path):
     eolopt.write(eolopt.solve(parts), tmp_path / "plan.json")
     review = eolopt.review(tmp_path / "plan.json", pd.DataFrame({"part": ["A"], "2027-01": 1, "2027-02": 3}))
     assert review.parts.loc["A", "expected_demand"] == 20
+
+
+def fitted(history, **keys):
+    if isinstance(history, list):
+        history = pd.DataFrame([["A", *[12] * len(history)]], columns=["part", *history])
+    return eolopt.solve(eolopt.LastTimeBuy(demand={"history": history}, costs=KEYS["costs"], **{"horizon": 4} | keys))
+
+
+@pytest.mark.parametrize(
+    ("headings", "start"),
+    [
+        (["2026-03-31", "2026-06-30", "2026-09-30", "2026-12-31"], "2027-01-01"),
+        (["2026-01-30", "2026-04-30", "2026-07-31", "2026-10-30"], "2026-11-01"),
+        (["Mar 2026", "Jun 2026", "Sep 2026", "Dec 2026"], "2027-01-01"),
+        (["Feb - Apr 2026", "May - Jul 2026", "Aug - Oct 2026"], "2026-11-01"),
+        (["2024-12-31", "2025-12-31", "2026-12-31"], "2027-01-01"),
+        (["2024-06-30", "2025-06-30", "2026-06-30"], "2026-07-01"),
+        (["2026-01-01", "2026-04-01", "2026-07-01", "2026-10-01"], "2027-01-01"),
+        (["2026-10-31", "2026-11-30", "2026-12-31"], "2027-01-01"),
+    ],
+)
+def test_a_plan_starts_right_after_periods_that_are_named_by_their_ends(headings, start):
+    assert fitted(headings).to_dict()["start"] == start
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        ["FY26 Q1", "FY26 Q2", "FY26 Q3"],
+        ["FY2024", "FY2025", "FY2026"],
+        ["2025/26 Q1", "2025/26 Q2", "2025/26 Q3"],
+        pd.DataFrame({"Part": "A", "Fiscal Year": 2026, "Quarter": [1, 2, 3], "Qty": [12, 11, 13]}),
+    ],
+)
+def test_fiscal_periods_are_not_given_the_calendars_dates(history):
+    with pytest.raises(eolopt.ScenarioError, match="needs `start`"):
+        fitted(history, horizon="2028-12")
+    assert fitted(history, horizon="2028-12", start="2027-04").to_dict()["start"] == "2027-04-01"

@@ -56,6 +56,7 @@ _BACK_WORDS = {
 }
 _NOW_WORDS = {"latest", "last", "current", "curr", "now", "this", "today", "t", "n"}
 _FILLERS = {"of", "de", "st", "nd", "rd", "th", "x", "no", "nr", "calendar", "fiscal", "日"}
+_FISCAL_WORDS = {"fy", "fq", "fiscal", "financial", "gj", "geschaftsjahr"}
 _WEEKDAYS = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? (?=.*\d+\D+\d)")
 CLOCK = r"[ tT,:]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([aApP][mM])? ?(?:[zZ]|UTC|utc|[-+]\d\d(?::?\d\d)?)?$"
 _NUMERIC_DATE = re.compile(r"(?<!\d)(\d{4}|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?!\d)\.?")
@@ -80,6 +81,10 @@ class Label:
     fiscal: bool = False
     hyphen: bool = False
     """As in Month-1, which may be the first month or the one before today."""
+    own_year: bool = False
+    """As in FY24 Q1, whose year may begin in any month."""
+    is_end: bool = False
+    """As in Feb - Apr 24, which is known by its last month."""
 
     @property
     def dated(self) -> bool:
@@ -153,7 +158,11 @@ def _readings(text: str) -> dict[str, Label]:
     if any(word in _MONTH_OF for word in words) and not counts_back:
         return _with_month_name(text)
     label = _counted(text, numbers, words)
-    return {"": label} if label else {}
+    return {"": replace(label, own_year=says_fiscal(text))} if label else {}
+
+
+def says_fiscal(text: str) -> bool:
+    return not _FISCAL_WORDS.isdisjoint(re.findall(r"[^\W\d_]+", folded(text)))
 
 
 def _with_month_name(text: str) -> dict[str, Label]:
@@ -163,7 +172,7 @@ def _with_month_name(text: str) -> dict[str, Label]:
     numbers, words = re.findall(r"[0-9]+", text), _words(text)
     months = [_MONTH_OF[word] for word in words if word in _MONTH_OF]
     rest = tuple(word for word in words if word not in _MONTH_OF and word not in UNIT_OF)
-    if len(months) == 2 and numbers and "-" in text:  # Jan - Mar 23 is known by its last month.
+    if is_end := bool(len(months) == 2 and numbers and "-" in text):  # Jan - Mar 23 is known by its last month.
         del months[0]
     if len(months) > 1 or len(numbers) > 2:
         return {}
@@ -177,7 +186,7 @@ def _with_month_name(text: str) -> dict[str, Label]:
     if day:
         return _days({"": (_year(year), months[0], int(day[0]))}, rest)
     fiscal = "fy" in words or "fiscal" in text
-    return {"": Label("month", _year(year), months[0], rest, month_name=True, fiscal=fiscal)}
+    return {"": Label("month", _year(year), months[0], rest, month_name=True, fiscal=fiscal, is_end=is_end)}
 
 
 def _counted(text: str, numbers: list[str], words: list[str]) -> Label | None:

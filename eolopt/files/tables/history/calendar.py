@@ -16,7 +16,7 @@ from eolopt.core.words import listed, quoted
 from eolopt.files.tables.doubt import Doubt, Reading
 from eolopt.files.tables.history import scales
 from eolopt.files.tables.history.scales import Scale
-from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates, Label, is_now, read_labels
+from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates, Label, is_now, read_labels, says_fiscal
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.table import Table
 
@@ -70,9 +70,18 @@ def _calendar(table: Table, scale: Scale, ends: tuple[int, int] | None = None) -
 
 
 def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:
+    """Fiscal periods keep their order and their names, but do not say on which day one begins."""
+    calendar, heading_says = _on_a_scale(table, labels, layout, daily_up_to), says_fiscal(str(layout.period_columns))
+    is_fiscal = any(
+        label.own_year or (heading_says and label.unit != "day" and not label.month_name) for label in labels
+    )
+    return replace(calendar, first_day=None) if is_fiscal else calendar
+
+
+def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:
     natural, unit = scales.natural_scale(labels, daily_up_to), layout.period
     if natural and unit in (None, natural.unit):
-        return _calendar(table, natural)
+        return _calendar(table, scales.with_true_starts(natural, labels))
     if unit is None:
         raise table.doubt(
             "its dates are not a month or a week apart, so they must be added up. Set tables.period, which is also "

@@ -14,6 +14,8 @@ _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN = {"day": 1, "week": 7, "month": 28, "quarter": 90, "year": 365}
 """At the least."""
 _LONG_WEEKEND = 4
+_LAST_WORKING_DAYS = 22
+"""A month's books are closed on this day or later: the last Friday of February can be so early."""
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,22 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
     if step % 7 == 0 or (len(distinct) == np.ptp(distinct) + 1 and len(distinct) <= daily_up_to):
         return _of_days(days, step, int(days[0]) % step)
     return None
+
+
+def with_true_starts(scale: Scale, labels: Sequence[Label]) -> Scale:
+    """A quarter or a year may be named by its last day or month, as in 31 March, and then it began earlier."""
+    named, months = scale.start, _MONTHS_IN.get(scale.unit, 1)
+    if named is None or months == 1 or not all(_is_an_end(label, months) for label in labels):
+        return scale
+    earlier = _of_months(scale.numbers, 1).start
+    assert earlier is not None
+    return replace(scale, start=lambda number: earlier(_month_number(named(number)) - months + 1))
+
+
+def _is_an_end(label: Label, months: int) -> bool:
+    if label.unit == "day":
+        return first_day(label).day >= _LAST_WORKING_DAYS
+    return label.unit == "month" and (label.is_end or label.number % months == 0)
 
 
 def added_up(dates: Sequence[date], unit: str, begins: date | None = None) -> Scale:
