@@ -155,3 +155,15 @@ class Curve(NamedTuple):
     """None if the costs are approximate."""
     complete: bool = True
     """If some are left out, it still holds the order at which cost + markup·spending is least."""
+
+
+class BatchPlan(NamedTuple):
+    """By part."""
+
+    orders: Ints
+    expected_cost: Floats
+    spending: Floats
+    """What is paid at delivery."""
+    fill_rate: Floats
+    no_stockout_probability: Floats
+    leftover: Floats

@@ -1,0 +1,130 @@
+"""Sums over the point masses of many negative binomial counts, each with a mean and the variance mean·(1 + scale).
+
+The route takes a tail from a continued fraction, and a shortfall from a formula. Here both are added up: mass by mass
+for a small stock, and as an integral for a large one.
+"""
+
+import math
+
+import numpy as np
+
+from eolopt.core.arrays import Floats, Ints, inner, kernel
+
+MOST_SUMMED = 400
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_FAR = 32.0
+"""A tail whose Chernoff bound is below exp(-_FAR) is taken as nothing."""
+_POISSON = 1e-9
+
+
+@inner
+def _log1p_over(x: float) -> float:
+    return math.log1p(x) / x if x > _POISSON else 1 - x / 2
+
+
+@inner
+def _stirling(x: float) -> float:
+    """log Γ(x), less (x - 1/2)·log x - x + log(2π)/2."""
+    if x < 15:
+        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.9189385332046727
+    square = 1 / (x * x)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
+
+
+@inner
+def _deviance(count: float, mean: float, scale: float) -> float:
+    """Minus the logarithm of Chernoff's bound on the tail beyond the count."""
+    gap = (count - mean) / (mean * (1 + scale))
+    stretch = scale * gap
+    per_stretch = math.log1p(stretch) / stretch if abs(stretch) > _POISSON else 1 - stretch / 2
+    return count * math.log(count / mean) - (mean + count * scale) * gap * per_stretch
+
+
+@inner
+def _mass(count: float, mean: float, scale: float) -> float:
+    """By the saddle-point form of Loader (2000), which is smooth between whole counts. The count is at least 1."""
+    corrections = -_stirling(count)
+    if scale > _POISSON:
+        corrections += _stirling(count + mean / scale) - _stirling(mean / scale)
+    spread = 2 * math.pi * count * (1 + count * scale / mean)
+    return math.exp(corrections - _deviance(count, mean, scale)) / math.sqrt(spread)
+
+
+@inner
+def _integrated(stock: float, mean: float, scale: float) -> tuple[float, float]:
+    """The tail and the shortfall, by Gauss's rule on panels that follow the masses' own pace of change."""
+    if mean <= 0 or _deviance(stock, mean, scale) > _FAR:
+        return (1.0, mean - stock) if stock < mean else (0.0, 0.0)
+    low, above, shortfall = stock + 0.5, 0.0, 0.0
+    while True:
+        variance = low * (1 + low * scale / mean)
+        falling = abs(math.log((mean + low * scale) / (low * (1 + scale)))) + 1 / low
+        half, panel = min(low / 2, math.sqrt(variance), 1.5 / falling), 0.0
+        for i in range(len(_POINTS)):
+            count = low + half * (1 + _POINTS[i])
+            weighted = half * _WEIGHTS[i] * _mass(count, mean, scale)
+            panel, shortfall = panel + weighted, shortfall + weighted * (count - stock)
+        above, low = above + panel, low + 2 * half
+        if low > mean and not panel > 1e-10 * above:
+            break
+    # Euler and Maclaurin's correction, from an integral to a sum.
+    here, following = _mass(stock, mean, scale), _mass(stock + 1, mean, scale)
+    return above + (following - here) / 24, shortfall + following / 24
+
+
+@kernel
+def beyond(mean: Floats, scale: Floats, stocks: Floats, mass: Floats, above: Floats, shortfall: Floats) -> None:
+    """[part, period]: the chance that each count is above its stock, and the expected excess."""
+    for part in range(len(mean)):
+        means, scales, stock, within, left = mean[part], scale[part], stocks[part], above[part], shortfall[part]
+        most = -1.0
+        for t in range(len(means)):
+            within[t], left[t] = 0.0, 0.0
+            if stock[t] <= MOST_SUMMED:
+                most, mass[t] = max(most, stock[t]), math.exp(-means[t] * _log1p_over(scales[t]))
+            else:
+                mass[t] = 0.0
+        for count in range(int(most) + 1):
+            for t in range(len(means)):
+                counted = mass[t] if count <= stock[t] else 0.0
+                within[t] += counted
+                left[t] += counted * (stock[t] - count)
+                following = counted * (means[t] + count * scales[t]) / ((count + 1) * (1 + scales[t]))
+                mass[t] = following if following > 1e-280 else 0.0
+        for t in range(len(means)):
+            if stock[t] <= MOST_SUMMED:
+                within[t], left[t] = 1 - within[t], left[t] - stock[t] + means[t]
+            else:
+                within[t], left[t] = _integrated(stock[t], means[t], scales[t])
+
+
+@kernel
+def leftovers(
+    mean: Floats, scale: Floats, shift: Floats, start: Floats, weight: Floats, stocks: Ints, first: Ints,
+    work: Floats, out: Floats,
+) -> None:  # fmt: skip
+    """For every order from 0 up, `out` is [3, order]: Σ weight·E(stock - shift - count)+, and the last term's own and
+    chance of no excess. A part's orders are at first[part] and on. A count is taken never to be below its `start`.
+    """
+    last = mean.shape[1] - 1
+    seed, mass, within, left = work[0], work[1], work[2], work[3]
+    for part in range(len(mean)):
+        means, scales, shifts, starts, weights = mean[part], scale[part], shift[part], start[part], weight[part]
+        for k in range(last + 1):
+            mass[k], within[k], left[k] = 0.0, 0.0, 0.0
+            is_from_zero = starts[k] == 0
+            seed[k] = (
+                math.exp(-means[k] * _log1p_over(scales[k])) if is_from_zero else _mass(starts[k], means[k], scales[k])
+            )
+        for stock in range(stocks[part] + first[part + 1] - first[part]):
+            total = 0.0
+            for k in range(last + 1):
+                count = stock - shifts[k]
+                own = seed[k] if count == starts[k] else mass[k]
+                left[k] += within[k]
+                within[k] += own
+                following = own * (means[k] + count * scales[k]) / (max(count + 1, 1.0) * (1 + scales[k]))
+                mass[k] = following if following > 1e-280 else 0.0
+                total += weights[k] * left[k]
+            if (i := first[part] + stock - stocks[part]) >= first[part]:
+                out[0, i], out[1, i], out[2, i] = total, left[last], within[last]
