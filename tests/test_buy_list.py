@@ -59,14 +59,14 @@ def test_a_cell_is_read_as_its_key_means_it_or_fails_its_part(listed, headings, 
         assert listing.failed["a"].startswith(f"p.csv:2: {key}")
     else:
         group, _, name = key.rpartition(".")
-        assert (listing.scenarios["a"][group] if group else listing.scenarios["a"])[name] == value
+        assert (listing.keys_of("a")[group] if group else listing.keys_of("a"))[name] == value
 
 
 def test_dates_that_can_be_read_both_ways_are_asked_about(listed):
     text = "part,order.delivery\na,03/04/2027\n"
     with pytest.raises(eolopt.ScenarioError, match="day first or month first"):
         listing_of(listed(text))
-    assert listing_of(listed(text, tables={"dates": "day-first"})).scenarios["a"]["order"]["delivery"] == "2027-04-03"
+    assert listing_of(listed(text, tables={"dates": "day-first"})).keys_of("a")["order"]["delivery"] == "2027-04-03"
 
 
 def test_everyday_columns_are_not_refused_or_used_and_those_that_matter_are_warned_of(listed):

@@ -20,5 +20,5 @@ def require_part(problem: Problem, name: str) -> None:
         raise origin_of(problem).locate(error) from None
     if name in listing.failed:
         raise ScenarioError(f"--part: {name} cannot be planned: {listing.failed[name]}")
-    if name not in listing.scenarios:
-        raise ScenarioError(f"--part: the list has no part {quoted(name)}. {suggestion(name, listing.scenarios)}")
+    if name not in listing.own:
+        raise ScenarioError(f"--part: the list has no part {quoted(name)}. {suggestion(name, listing.own)}")

@@ -75,6 +75,12 @@ class Demand(Trend):
     mean: OneOrMany[NonNegative] | None = Field(
         default=None, description="Units a period before any phase-out: a number, or one a period."
     )
+    growth: Annotated[float, Real(-1, 1, remedy='Write a percentage as one, such as "2%".')] | None = Field(
+        default=None, description="The share by which `mean` rises each period; negative if it falls."
+    )
+    growth_periods: Count | None = Field(
+        default=None, description="For how many periods it does, before it levels off. By default, for all."
+    )
     variance_to_mean: Annotated[float, Real(1, 1e12, remedy="A negative binomial has 1 or more.")] | None = Field(
         default=None, description="How lumpy a negative binomial is; 1 is Poisson."
     )
@@ -106,6 +112,7 @@ class Demand(Trend):
 
     def _faults(self) -> Iterator[Fault]:
         yield from super()._faults()
+        yield from self._growth_faults()
         if self.history is not None:
             for key in (
                 "distribution",
@@ -143,6 +150,16 @@ class Demand(Trend):
                 ("forecast_error",),
                 f'{self.forecast_error:g} looks like a percentage. Write "{self.forecast_error:g}%".',
             )
+
+    def _growth_faults(self) -> Iterator[Fault]:
+        if self.growth is None:
+            if self.growth_periods is not None:
+                yield Fault(("growth_periods",), "this goes with growth, which is not given. Add that, or remove this.")
+        elif self.mean is None or isinstance(self.mean, tuple):
+            yield Fault(("growth",), "this needs `mean` as one number, that of the first period. Give it so.")
+        elif self.decline is not None or self.installed_base is not None:
+            other = "installed_base" if self.decline is None else "decline"
+            yield Fault(("growth",), f"{other} is given too, and the change would count twice. Keep one.")
 
     def _table_faults(self) -> Iterator[Fault]:
         if self.distribution != "table":

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from eolopt.core.arrays import Floats
 from eolopt.core.calendar import Calendar
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import figure, suggestion
+from eolopt.demand.fitted import Fitted, grown
 from eolopt.demand.keys import Demand, InstalledBase, Trend
 from eolopt.demand.law import Law, SoFar
 from eolopt.files.tables.cells import name_of
@@ -21,7 +22,7 @@ from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.sources import HeldFrame, Source
 
 if TYPE_CHECKING:
-    from eolopt.demand.forecast import Estimate
+    from eolopt.demand.estimate import Estimate
     from eolopt.files.tables.history.frame import History
 
 
@@ -61,21 +62,24 @@ def _future_factors(trend: Trend, horizon: int) -> Floats:
     return np.array(future[:horizon]) / past[-1]
 
 
-def forecast_law(trend: Trend, estimate: "Estimate", horizon: int, skipped: int = 0) -> Law:
-    """One part's forecast over the horizon. The planner's trend replaces the fitted one.
-
-    So many periods are `skipped` between the end of the history and period 0.
-    """
-    stated = trend.decline is not None or trend.installed_base is not None
-    ahead = np.zeros(horizon) if stated else skipped + np.arange(horizon)
-    means = (estimate.mean(0.5 + ahead) * _future_factors(trend, horizon)).round(12)
-    error = float(estimate.error(skipped + horizon))
-    return Law(means, variance_to_mean=float(estimate.variance_to_mean), error=error)
+def own_trend(trend: Trend, horizon: int) -> tuple[float, Floats | None]:
+    """The planner's growth in each period, or NaN to leave it to the history; and any installed base from today on."""
+    if trend.installed_base is not None:
+        return 0.0, _future_factors(trend, horizon)
+    return np.nan if trend.decline is None else -trend.decline, None
 
 
 def periods_skipped(history: Calendar, plan: Calendar) -> int:
     """Between the end of a history and a plan's period 0."""
     return max(history.holding(plan.start), 0) if history.is_dated and plan.start else 0
+
+
+class HugeOrder(NamedTuple):
+    """One period of a history that stands far above the others."""
+
+    units: float
+    period: str
+    law_without: Law
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,7 @@ class Resolved:
     law: Law = field(compare=False)
     notes: tuple[str, ...] = ()
     read: str | None = None
+    huge: HugeOrder | None = field(default=None, compare=False)
 
 
 def calendar_after(demand: Demand, period: str | None) -> Calendar:
@@ -140,7 +145,14 @@ def resolved(demand: Demand, horizon: int, calendar: Calendar, period: str | Non
     if isinstance(demand.mean, tuple) and len(demand.mean) != horizon:
         message = f"{len(demand.mean)} values for {horizon} periods. Give one number, or one a period."
         raise ScenarioError([Fault(("demand", "mean"), message)])
-    return Resolved(_stated(demand, np.asarray(demand.mean) * _future_factors(demand, horizon)))
+    if demand.growth is None:
+        return Resolved(_stated(demand, np.asarray(demand.mean) * _future_factors(demand, horizon)))
+    periods = horizon if demand.growth_periods is None else demand.growth_periods
+    factors = grown(np.array([demand.growth]), np.array([periods]), horizon)[0]
+    if factors.max() * max(float(np.max(demand.mean)), 1.0) > limits.MAGNITUDE:
+        message = "this makes more demand than can be counted. It is for each period; lower it, or give growth_periods."
+        raise ScenarioError([Fault(("demand", "growth"), message)])
+    return Resolved(_stated(demand, np.asarray(demand.mean) * factors))
 
 
 def _stated(demand: Demand, means: Floats) -> Law:
@@ -153,7 +165,8 @@ def _stated(demand: Demand, means: Floats) -> Law:
 
 
 def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
-    from eolopt.demand.forecast import doubts, forecast, known_rows
+    from eolopt.demand.evidence import Histories
+    from eolopt.demand.forecast import Forecaster, doubts, huge_orders, known_rows
 
     row, notes, read, skipped = 0, list[str](), None, 0
     if isinstance(demand.history, Path | HeldFrame):
@@ -164,19 +177,30 @@ def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None
             message = f"name one of the parts in {demand.history.name}. {suggestion(name, history.parts)}"
             raise ScenarioError([Fault(("demand", "part"), history.failed.get(name, message))])
         past, row, notes, read = history.demand, history.parts.index(name), list(history.notes), history.account
+        labels = history.periods
     else:
         past = np.ceil(np.array([demand.history], float))
+        labels = [f"period {number} of the history" for number in range(1, past.shape[1] + 1)]
     usable = known_rows(past)
     if not usable[row]:
         message = "no period's demand is known. Give some, or state the mean."
         raise ScenarioError([Fault(("demand", "history"), message)])
-    base = np.ones(past.shape)
-    base[row] = past_base(demand, past.shape[1])
-    if doubt := doubts(past[row]):
+    histories, own = Histories.of(past[usable]), np.array([usable[:row].sum()])
+    histories.base[own] = past_base(demand, past.shape[1])
+    if doubt := doubts(past[[row]])[0]:
         notes.append(f"Check this forecast, which rests on {doubt}.")
-    law = forecast_law(demand, forecast(past[usable], base[usable])[int(usable[:row].sum())], horizon, skipped)
+    growth, base = own_trend(demand, horizon)
+
+    def law_of(made: "Estimate") -> Law:
+        bases = {} if base is None else {0: base}
+        return Fitted.of(made, np.array([horizon]), np.array([skipped]), np.array([growth]), bases).law(0, horizon)
+
+    forecaster, huge = Forecaster(histories), None
+    if len(when := huge_orders(histories.among(own)).periods):
+        huge = HugeOrder(float(past[row, when[0]]), labels[when[0]], law_of(forecaster.without(own, when)))
+    law = law_of(forecaster.estimates[own])
     total = f"{figure(round(float(law.means.sum()), 1))} units in all, with an error of {law.error:.0%} in the mean"
-    return Resolved(law, (f"The history forecasts {total}.", *notes), read)
+    return Resolved(law, (f"The history forecasts {total}.", *notes), read, huge)
 
 
 def _read(source: Source, layout: HistoryLayout) -> "History":

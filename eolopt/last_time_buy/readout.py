@@ -17,7 +17,7 @@ from eolopt.last_time_buy.look_up import Decision, look_up, slot_of
 from eolopt.last_time_buy.model import Model, Stocks
 from eolopt.last_time_buy.plan import Nearby, Periods, Plan
 from eolopt.last_time_buy.policy import Situation
-from eolopt.last_time_buy.reasons import Reasons, reasons_for
+from eolopt.last_time_buy.reasons import Imposed, Reasons, reasons_for
 
 _COUNT = Real(0, whole=True)
 
@@ -28,14 +28,13 @@ class Readout:
     plan: Plan
     calendar: Calendar
     currency: str | None
-    without_budget: int | None
-    """If a list's budget has set the order: what the part would buy on its own."""
+    imposed: Imposed | None
 
     @cached_property
     def reasons(self) -> Reasons | None:
         """None where each schedule has its own order."""
         order = self.plan.order
-        return None if order is None else reasons_for(self.model, self.plan, order, self.without_budget)
+        return None if order is None else reasons_for(self.model, self.plan, order, self.imposed)
 
     def when(self, period: int | None) -> str | int | None:
         """A period's date, or its number where there are no dates."""

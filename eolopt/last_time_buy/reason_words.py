@@ -1,8 +1,11 @@
 """The reasons for an order, in a planner's words."""
 
+from typing import NamedTuple
+
 from eolopt.core.calendar import Calendar
 from eolopt.core.words import listed, money
 from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.orders import Orders, Supplier
 from eolopt.last_time_buy.problem import REQUIREMENT_WORDS
 from eolopt.last_time_buy.reasons import Breakdown, Reasons
 
@@ -15,11 +18,24 @@ def units(amount: float) -> str:
     return f"{abs(amount):,.1f}".removesuffix(".0")
 
 
-def sum_words(model: Model, order: int, parts: Breakdown) -> str:
+class Given(NamedTuple):
+    """What the words need of a part."""
+
+    rules: Orders
+    supplier: Supplier
+    required: dict[str, float]
+    has_units_on_order: bool
+
+    @classmethod
+    def of(cls, model: Model) -> "Given":
+        return cls(model.orders, model.supplier, model.required, bool(model.on_order))
+
+
+def sum_words(order: int, parts: Breakdown, has_units_on_order: bool) -> str:
     """Such as `120 expected demand - 30 in stock + 25 margin for risk = 115`."""
     is_covered = order == 0 and parts.margin > 0
     steps = [
-        (-parts.stock, "in stock or on order" if model.on_order else "in stock"),
+        (-parts.stock, "in stock or on order" if has_units_on_order else "in stock"),
         (-parts.returns, "returned"),
         (-parts.repairs, "repaired"),
         (-parts.new_design, "from the new design"),
@@ -30,21 +46,19 @@ def sum_words(model: Model, order: int, parts: Breakdown) -> str:
     return " ".join([f"{units(parts.expected_demand)} expected demand", *terms, f"= {order:,}"])
 
 
-def cause_words(model: Model, order: int, reasons: Reasons, currency: str | None) -> str:
+def cause_words(part: Given, order: int, reasons: Reasons, currency: str | None) -> str:
     """What follows `Set by`."""
-    rules, otherwise = model.orders, f"{reasons.otherwise or 0:,}"
+    rules, otherwise = part.rules, f"{reasons.otherwise or 0:,}"
     match reasons.set_by:
         case "requirement":
-            levels = listed(
-                f"{REQUIREMENT_WORDS[name]} of {100 * level:.8g}%" for name, level in model.required.items()
-            )
+            levels = listed(f"{REQUIREMENT_WORDS[name]} of {100 * level:.8g}%" for name, level in part.required.items())
             return f"the required {levels}; on cost alone, {otherwise} would do"
         case "minimum":
             return f"the minimum order of {rules.minimum:,}; without it the order would be {otherwise}"
         case "pack size":
             return f"the pack of {rules.multiple:,}; in single units the order would be {otherwise}"
         case "price break":
-            price = money(float(model.supplier.unit_price(order)), currency)
+            price = money(float(part.supplier.unit_price(order)), currency)
             return f"the price break, at {price} a unit; {otherwise} would do, but would cost more in all"
         case "fixed cost":
             return f"the fixed cost of ordering; without it the order would be {otherwise}"
@@ -52,6 +66,8 @@ def cause_words(model: Model, order: int, reasons: Reasons, currency: str | None
             return f"the maximum order of {rules.maximum:,}"
         case "budget":
             return f"the budget; without it the order would be {otherwise}"
+        case "list requirement":
+            return f"the requirement on the whole list; without it the order would be {otherwise}"
         case "given":
             return "order.minimum and order.maximum, which leave no choice" if order else "order.maximum, which is 0"
         case "cost":
@@ -71,6 +87,7 @@ def with_order_words(reasons: Reasons, calendar: Calendar) -> str:
     return f"it may run out as early as {calendar.label(reasons.may_run_out)} (a chance of 1 in 20)"
 
 
-def reason(model: Model, order: int, reasons: Reasons, currency: str | None) -> str:
+def reason(part: Given, order: int, reasons: Reasons, currency: str | None) -> str:
     """In one line of a buy list."""
-    return f"{sum_words(model, order, reasons.breakdown)}. Set by {cause_words(model, order, reasons, currency)}."
+    adds_up = sum_words(order, reasons.breakdown, part.has_units_on_order)
+    return f"{adds_up}. Set by {cause_words(part, order, reasons, currency)}."

@@ -1,6 +1,8 @@
 """Why the order is what it is: how it adds up, what sets it, and when stock runs out."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from eolopt.core import progress
 from eolopt.core.arrays import Floats
 from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.orders import Offer, Orders
+from eolopt.last_time_buy.orders import Offer, Orders, Supplier
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.routes.choice import on_best_route
 from eolopt.last_time_buy.routes.closed_form import ClosedForm
@@ -21,8 +23,16 @@ LIKELY, POSSIBLE = 0.5, 0.05
 _RUNS, _STREAM = 600, 5
 
 Cause: TypeAlias = Literal[
-    "cost", "requirement", "minimum", "pack size", "price break", "fixed cost", "maximum", "budget", "given"
-]
+    "cost", "requirement", "minimum", "pack size", "price break", "fixed cost", "maximum", "budget", "given",
+    "list requirement",
+]  # fmt: skip
+
+
+class Imposed(NamedTuple):
+    """What in a list has set a part's order, and what the part would buy on its own."""
+
+    cause: Cause
+    alone: int
 
 
 class Breakdown(NamedTuple):
@@ -71,7 +81,8 @@ def _returns(model: Model) -> float:
     )
 
 
-def _best_order(model: Model, like: Plan) -> int:
+def best_order(model: Model, like: Plan) -> int:
+    """Of a variant of the part, with as much effort as its own plan took."""
     with progress.hushed():
         return on_best_route(model, "auto", lambda route: route.order(), IN_A_LIST if like.is_simulated else ALONE)
 
@@ -86,33 +97,37 @@ def _in_single_units(model: Model, order: int) -> Model:
     )
 
 
-def _rule_that_binds(model: Model, order: int, needed: int) -> Cause | None:
+def _rule_that_binds(rules: Orders, supplier: Supplier, order: int, needed: int) -> Cause | None:
     """Which of the supplier's terms has moved the order from what is `needed`, by more than to the next pack."""
-    rules, supplier = model.orders, model.supplier
     if order == 0 < needed:
         if rules.smallest > needed:
             return "minimum" if rules.minimum > needed else "pack size"
         return "fixed cost" if supplier.fixed_cost else None
-    if order == rules.smallest and needed < rules.minimum and order - needed >= rules.multiple:
+    if order - needed < rules.multiple:
+        return None
+    if order == rules.smallest and needed < rules.minimum:
         return "minimum"
-    return "price break" if order in supplier.first_orders(rules) and order - needed >= rules.multiple else None
+    return "price break" if order in supplier.first_orders(rules) else None
 
 
-def _cause(model: Model, plan: Plan, order: int) -> tuple[Cause, int | None, int]:
-    """What sets the order; the order without that; and the units of it that are rounding."""
-    rules, offer = model.orders, model.offer
+def cause_of(
+    rules: Orders, supplier: Supplier, order: int, in_units: Callable[[], int], on_cost: Callable[[], int] | None
+) -> tuple[Cause, int | None, int]:
+    """What sets the order; the order without that; and the units of it that are rounding.
+
+    `in_units` gives the best order in single units at the price that is paid. Where there are requirements, `on_cost`
+    gives the same without them. Each may take a solve, and is called only if it is needed.
+    """
     if rules.largest == 0 or rules.minimum == rules.maximum == order:
         return "given", None, 0
     if order == rules.largest:
         return "maximum", None, 0
-    plain, needed = _in_single_units(model, order), order
-    if rules.smallest > 1 or offer.breaks or offer.fixed_cost:
-        needed = _best_order(plain, plan)
-    if cause := _rule_that_binds(model, order, needed):
+    needed = in_units() if rules.smallest > 1 or supplier.breaks or supplier.fixed_cost else order
+    if cause := _rule_that_binds(rules, supplier, order, needed):
         return cause, needed, order - needed
     # Two approximate plans can differ by more than a pack explains.
-    rounding = int(np.clip(order - needed, 1 - rules.multiple, rules.multiple - 1))
-    if order and model.required and (free := _best_order(replace(plain, required={}), plan)) < min(needed, order):
+    rounding = max(1 - rules.multiple, min(order - needed, rules.multiple - 1))
+    if order and on_cost and (free := on_cost()) < min(needed, order):
         return "requirement", free, rounding
     return "cost", None, rounding
 
@@ -127,13 +142,15 @@ def _ran_short_without_order(model: Model, plan: Plan) -> Floats:
     return player.ran_short(_RUNS, np.random.default_rng([model.seed, _STREAM]))
 
 
-def reasons_for(model: Model, plan: Plan, order: int, without_budget: int | None = None) -> Reasons:
-    """`without_budget` is given if a list's budget has set the order. It is what the part would buy on its own."""
-    set_by: Cause
-    if without_budget is None:
-        set_by, otherwise, rounding = _cause(model, plan, order)
+def reasons_for(model: Model, plan: Plan, order: int, imposed: Imposed | None = None) -> Reasons:
+    otherwise: int | None
+    if imposed is None:
+        plain = _in_single_units(model, order)
+        on_cost = partial(best_order, replace(plain, required={}), plan) if model.required else None
+        in_units = partial(best_order, plain, plan)
+        set_by, otherwise, rounding = cause_of(model.orders, model.supplier, order, in_units, on_cost)
     else:
-        set_by, otherwise, rounding = "budget", without_budget, 0
+        set_by, otherwise, rounding = *imposed, 0
     supply = float(model.stock.serviceable), float(_returns(model)), plan.usage.repairs, plan.usage.new_design
     margin = order - rounding - (model.expected_demand - sum(supply))
     return Reasons(

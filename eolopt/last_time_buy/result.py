@@ -17,10 +17,10 @@ from eolopt.last_time_buy.model import Stocks, model_of
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of, currency_of, standalone_keys, terms_of
 from eolopt.last_time_buy.readout import Readout
-from eolopt.last_time_buy.reason_words import reason
-from eolopt.last_time_buy.reasons import write_off
+from eolopt.last_time_buy.reason_words import Given, reason
+from eolopt.last_time_buy.reasons import Imposed, write_off
 from eolopt.last_time_buy.summary import summarized
-from eolopt.last_time_buy.traps import Case, traps_in, warnings_of
+from eolopt.last_time_buy.traps import Case, huge_order_warnings, traps_in, warnings_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,12 +53,12 @@ class LastTimeBuyResult(Result):
     """No plan has a lower expected cost. Only a plan from the coarse route has one; any other is its own bound."""
     _plan: Plan
     _traps: list[str]
-    _without_budget: int | None
+    _imposed: Imposed | None
 
     @cached_property
     def _shown(self) -> Readout:
         part = self.problem
-        return Readout(model_of(part), self._plan, calendar_of(part), currency_of(part), self._without_budget)
+        return Readout(model_of(part), self._plan, calendar_of(part), currency_of(part), self._imposed)
 
     @property
     def gap(self) -> float | None:
@@ -81,7 +81,7 @@ class LastTimeBuyResult(Result):
             "set_by": reasons.set_by,
             "runs_out_without_order": shown.when(reasons.runs_out_without_order),
             "may_run_out": shown.when(reasons.may_run_out),
-            "reason": reason(shown.model, self.order_quantity or 0, reasons, shown.currency),
+            "reason": reason(Given.of(shown.model), self.order_quantity or 0, reasons, shown.currency),
         }
 
     @property
@@ -266,17 +266,17 @@ class LastTimeBuyResult(Result):
         return details | {"pace": self.pace} if any(self._shown.model.demand.so_far) else details
 
 
-def result_of(part: LastTimeBuy, plan: Plan, check: Check, without_budget: int | None = None) -> LastTimeBuyResult:
+def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | None = None) -> LastTimeBuyResult:
     """The one place where a result is made. Its figures are the plan's, as they were checked."""
     demand, model = terms_of(part).demand, model_of(part)
-    traps = traps_in(Case(part, model, plan, is_cut=without_budget is not None))
+    traps = traps_in(Case.of(part, model, plan, is_imposed=imposed is not None))
     return LastTimeBuyResult(
         problem=part,
         method=plan.method,
         status=plan.status,
         check=check,
         notes=(*demand.notes, *plan.notes),
-        warnings=warnings_of(traps),
+        warnings=(*warnings_of(traps), *huge_order_warnings(demand.huge, model, plan)),
         read=demand.read,
         order_quantity=plan.order,
         expected_cost=plan.figures.expected_cost,
@@ -295,7 +295,7 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, without_budget: int |
         lower_bound=plan.lower_bound,
         _plan=plan,
         _traps=traps,
-        _without_budget=without_budget,
+        _imposed=imposed,
     )
 
 

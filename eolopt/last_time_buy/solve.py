@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.plan import Curve
 from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.reasons import Imposed
 from eolopt.last_time_buy.result import LastTimeBuyResult, result_of
 from eolopt.last_time_buy.routes.choice import Wanted, on_best_route
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST, Effort
@@ -16,16 +17,16 @@ if TYPE_CHECKING:
 
 
 def solve(
-    part: LastTimeBuy, method: Wanted = "auto", effort: Effort = ALONE, without_budget: int | None = None
+    part: LastTimeBuy, method: Wanted = "auto", effort: Effort = ALONE, imposed: Imposed | None = None
 ) -> LastTimeBuyResult:
-    """`without_budget` is given if a list's budget has fixed the part's order. It is what the part would buy alone."""
+    """`imposed` is given if a list's budget or requirement has set the part's order."""
     model = model_of(part)
     plan = on_best_route(model, method, lambda route: route.plan(), effort)
     if (method == "lp" and plan.method != "lp") or (method == "dp" and plan.method == "closed-form"):
         plan = replace(
             plan, notes=(*plan.notes, f"Method {method} cannot take this part, so it was solved as by auto.")
         )
-    return result_of(part, plan, verify(model, plan), without_budget)
+    return result_of(part, plan, verify(model, plan), imposed)
 
 
 def size(part: LastTimeBuy) -> dict[str, int]:

@@ -56,9 +56,11 @@ def _cost_and_risk(shown: Readout) -> Facts:
 def _why(shown: Readout) -> Facts:
     model, order, reasons, facts = shown.model, shown.plan.order or 0, shown.reasons, Facts()
     if reasons is not None:
-        if model.orders.largest or shown.without_budget is not None:
-            facts.append(("How it adds up", reason_words.sum_words(model, order, reasons.breakdown)))
-            facts.append(("Set by", reason_words.cause_words(model, order, reasons, shown.currency)))
+        if model.orders.largest or shown.imposed is not None:
+            facts.append(("How it adds up", reason_words.sum_words(order, reasons.breakdown, bool(model.on_order))))
+            facts.append(
+                ("Set by", reason_words.cause_words(reason_words.Given.of(model), order, reasons, shown.currency))
+            )
         without = reason_words.without_order_words(reasons, shown.calendar)
         risk = reason_words.with_order_words(reasons, shown.calendar)
         facts += (

@@ -17,7 +17,7 @@ from eolopt.last_time_buy.orders import Offer, Orders
 
 ANY_CAPACITY = 10**9
 """More units than can ever wait for repair."""
-_LIKE_A_DISCOUNT = 0.05
+LIKE_A_DISCOUNT = 0.05
 """A break's price below 1, and below this share of the full price, is a spreadsheet's percent cell."""
 _Value = TypeVar("_Value")
 
@@ -143,7 +143,7 @@ class _Translator:
         order, key = self.part.order, ("order", "price_breaks")
         breaks = [(least, self.amount((*key, least), price)) for least, price in sorted(order.price_breaks.items())]
         for least, given in order.price_breaks.items():
-            if not isinstance(given, str) and 0 < given < min(1, _LIKE_A_DISCOUNT * self.part.costs.purchase):
+            if not isinstance(given, str) and 0 < given < min(1, LIKE_A_DISCOUNT * self.part.costs.purchase):
                 message = (
                     f"{figure(given)} looks like a discount, since costs.purchase is {figure(self.part.costs.purchase)}"
                     f". For {100 * given:g}% off, write {1 - given:g}x. If it is the price, write it as a multiple: "

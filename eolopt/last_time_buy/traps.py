@@ -1,13 +1,20 @@
 """Doubts that could change the decision. Each is raised only where it applies, or nobody would read them."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from eolopt.core.arrays import Bools, Floats
+from eolopt.core.calendar import Calendar
+from eolopt.core.errors import InfeasibleError
+from eolopt.demand.scenario import HugeOrder
+from eolopt.last_time_buy.keys import PartKeys
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of
+from eolopt.last_time_buy.reasons import best_order
 from eolopt.last_time_buy.timeline import returns_of
 
 _FINE_FILL_RATE = 0.9
@@ -18,81 +25,109 @@ _USUAL_ERROR = 0.3
 _YEARS = range(2020, 2100)
 
 
-class Case(NamedTuple):
-    part: LastTimeBuy
-    model: Model
-    plan: Plan
-    is_cut: bool = False
-    """Whether a list's budget has set the order."""
+_Truth: TypeAlias = "bool | np.bool_ | Bools"
+_Amount: TypeAlias = float | Floats
 
-    @property
-    def can_order(self) -> bool:
-        return self.is_cut or self.model.orders.largest > 0
+
+class Written(NamedTuple):
+    """What is doubtful in how a part's keys are written, whatever its amounts."""
+
+    counts_short_periods: bool
+    horizon_is_like_a_year: bool
+    has_a_yearly_failure: bool
+    is_long_sure_of_the_mean: bool
+
+    @classmethod
+    def of(cls, part: PartKeys, calendar: Calendar, horizon: int) -> "Written":
+        demand, tables = part.demand, part.demand.tables
+        is_unsaid = part.period is None and tables.layout(tables.history).period is None
+        is_bounded = demand.distribution in ("bernoulli", "table")
+        is_sure = not (demand.history is not None or is_bounded or "forecast_error" in demand.model_fields_set)
+        return cls(
+            is_unsaid and not isinstance(part.horizon, str) and calendar.period in ("day", "week"),
+            part.horizon in _YEARS and calendar.period != "day",  # So many days are a usual horizon.
+            (demand.failure_rate or 0) >= 1,
+            is_sure and horizon >= (_LONG_YEARS * calendar.per_year() if calendar.period else _LONG_PERIODS),
+        )
+
+
+class Case(NamedTuple):
+    """One part's facts; or arrays of them, for parts whose keys are written alike."""
+
+    written: Written
+    calendar: Calendar
+    can_order: _Truth
+    has_a_price: _Truth
+    price: _Amount
+    holding: _Amount
+    expected_demand: _Amount
+    variance_to_mean: _Amount
+    buys_nothing: _Truth
+    fill_rate: _Amount
+    no_stockout_probability: _Amount
+    capacity_binds: bool = False
+
+    @classmethod
+    def of(cls, part: LastTimeBuy, model: Model, plan: Plan, is_imposed: bool) -> "Case":
+        """`is_imposed` is whether a list has set the order."""
+        calendar, costs = calendar_of(part), model.costs
+        return cls(
+            written=Written.of(part, calendar, model.horizon),
+            calendar=calendar,
+            can_order=is_imposed or model.orders.largest > 0,
+            has_a_price=bool(costs.purchase or model.offer.breaks),
+            price=costs.purchase,
+            holding=costs.holding_serviceable,
+            expected_demand=model.expected_demand,
+            variance_to_mean=model.demand.variance_to_mean,
+            buys_nothing=plan.order == 0,
+            fill_rate=plan.figures.fill_rate,
+            no_stockout_probability=plan.figures.no_stockout_probability,
+            capacity_binds=_capacity_binds(part, model, plan),
+        )
 
 
 class Trap(NamedTuple):
     finding: str
     """What is the matter, short enough for a column of a buy list."""
     remedy: str
-    applies: Callable[[Case], bool]
+    applies: Callable[[Case], _Truth]
 
 
-def _capacity_binds(case: Case) -> bool:
+def _capacity_binds(part: LastTimeBuy, model: Model, plan: Plan) -> bool:
     """More comes back than one repair at a time can ever finish, and the plan keeps that one busy."""
-    model, given = case.model, case.part.repair
-    if "capacity" in given.model_fields_set or given.turnaround is not None or not case.plan.usage.repairs:
+    if "capacity" in part.repair.model_fields_set or part.repair.turnaround is not None or not plan.usage.repairs:
         return False
     retired = sum(waiting * chance for each in model.phase_outs for (_, waiting), chance in returns_of(each).items())
     returns = model.stock.repairable + model.repair.fraction * model.expected_demand + retired
     if returns <= model.repair.completion * (model.horizon - 1):
         return False
-    return bool(np.max(case.plan.periods().repairs) >= _BUSY * model.repair.completion)
+    return bool(np.max(plan.periods().repairs) >= _BUSY * model.repair.completion)
 
 
-def _no_price(case: Case) -> bool:
-    return case.can_order and not (case.model.costs.purchase or case.model.offer.breaks)
-
-
-def _dear_holding(case: Case) -> bool:
+def _dear_holding(case: Case) -> _Truth:
     """With no `period`, a year is at least one."""
-    calendar, costs = calendar_of(case.part), case.model.costs
-    return 0 < costs.purchase < costs.holding_serviceable * (calendar.per_year() if calendar.period else 1)
+    return (case.price > 0) & (case.price < case.holding * (case.calendar.per_year() if case.calendar.period else 1))
 
 
-def _short_periods(case: Case) -> bool:
-    part, tables = case.part, case.part.demand.tables
-    is_unsaid = part.period is None and tables.layout(tables.history).period is None
-    return is_unsaid and not isinstance(part.horizon, str) and calendar_of(part).period in ("day", "week")
-
-
-def _horizon_as_year(case: Case) -> bool:
-    is_daily = calendar_of(case.part).period == "day"  # So many days are a usual horizon.
-    return case.part.horizon in _YEARS and not is_daily
-
-
-def _sure_of_the_mean(case: Case) -> bool:
+def _sure_of_the_mean(case: Case) -> _Truth:
     """Only where a usual error in the mean would outweigh the chance variation that the plan allows for."""
-    demand, law, calendar = case.part.demand, case.model.demand, calendar_of(case.part)
-    if demand.history is not None or law.is_bounded or "forecast_error" in demand.model_fields_set:
-        return False
-    is_long = case.model.horizon >= (_LONG_YEARS * calendar.per_year() if calendar.period else _LONG_PERIODS)
-    return case.can_order and is_long and _USUAL_ERROR**2 * case.model.expected_demand > law.variance_to_mean
+    matters = _USUAL_ERROR**2 * case.expected_demand > case.variance_to_mean
+    return case.can_order & matters & case.written.is_long_sure_of_the_mean
 
 
-def _failures_as_percent(case: Case) -> bool:
-    return (case.part.demand.failure_rate or 0) >= 1
-
-
-def _nothing_ordered(case: Case) -> bool:
+def _nothing_ordered(case: Case) -> _Truth:
     """Stock that covers the demand is no cause for doubt."""
-    figures = case.plan.figures
-    is_exposed = figures.fill_rate < _FINE_FILL_RATE or figures.no_stockout_probability < 0.5
-    return case.can_order and case.plan.order == 0 and is_exposed
+    is_exposed = (case.fill_rate < _FINE_FILL_RATE) | (case.no_stockout_probability < 0.5)
+    return case.can_order & case.buys_nothing & is_exposed
 
 
-def _likely_stockout(case: Case) -> bool:
-    figures = case.plan.figures
-    return figures.fill_rate >= _FINE_FILL_RATE and figures.no_stockout_probability < 0.5
+def _no_price(case: Case) -> _Truth:
+    return case.can_order & np.logical_not(case.has_a_price)
+
+
+def _likely_stockout(case: Case) -> _Truth:
+    return (case.fill_rate >= _FINE_FILL_RATE) & (case.no_stockout_probability < 0.5)
 
 
 TRAPS = {
@@ -105,12 +140,12 @@ TRAPS = {
     "short periods": Trap(
         "The horizon has no unit, so it counts the history's weeks or days",
         "Write it as a date or a length, such as 2033-12 or 5 years; or give `period`.",
-        _short_periods,
+        lambda case: case.written.counts_short_periods,
     ),
     "horizon as year": Trap(
         "The horizon looks like a year, but a bare number counts periods",
         "For a date, write its month too, such as 2033-12.",
-        _horizon_as_year,
+        lambda case: case.written.horizon_is_like_a_year,
     ),
     "dear holding": Trap(
         "Holding a unit for a year costs more than the unit does",
@@ -120,12 +155,12 @@ TRAPS = {
     "failure rate": Trap(
         "The failure rate says that every system fails at least once a year",
         'If it is a percentage, write it as one, such as "2%".',
-        _failures_as_percent,
+        lambda case: case.written.has_a_yearly_failure,
     ),
     "capacity": Trap(
         "Only one unit can be in repair at a time, and more come back than that can finish",
         "That is the default. Give repair.capacity, or repair.turnaround for no limit.",
-        _capacity_binds,
+        lambda case: case.capacity_binds,
     ),
     "no forecast error": Trap(
         "The mean demand is taken as certain over a long horizon, so the risk is understated",
@@ -147,3 +182,20 @@ def traps_in(case: Case) -> list[str]:
 
 def warnings_of(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(f"{TRAPS[name].finding}. {TRAPS[name].remedy}" for name in names)
+
+
+def huge_order_warning(words: str) -> str:
+    return f"The forecast rests on {words}. If that will not happen again, leave that period blank in the history."
+
+
+def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tuple[str, ...]:
+    if huge is None or not plan.order:
+        return ()
+    from eolopt.demand.forecast import huge_order_words, sets_the_buy
+
+    try:
+        without = best_order(replace(model, demand=huge.law_without), plan)
+    except InfeasibleError:  # Then the order would be no smaller.
+        return ()
+    words = huge_order_words(huge.units, huge.period, without)
+    return (huge_order_warning(words),) if sets_the_buy(plan.order, without) else ()

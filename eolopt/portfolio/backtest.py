@@ -1,6 +1,6 @@
 """Forecast from the start of a history, and score the promises on the rest of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,12 @@ from eolopt.core.fields import Money, Real, argument
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
 from eolopt.demand.cumulative import Cumulative
-from eolopt.demand.forecast import forecast, known_rows
-from eolopt.demand.keys import Trend
-from eolopt.demand.scenario import forecast_law
+from eolopt.demand.fitted import Fitted
+from eolopt.demand.forecast import Forecaster, known_rows
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
-from eolopt.portfolio.listing import listing_of, trends
+from eolopt.portfolio.demands import Gathered
+from eolopt.portfolio.listing import listing_of
 from eolopt.portfolio.problem import Portfolio
 
 _LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -90,25 +90,31 @@ def _shortage_ratio(portfolio: Portfolio, given: float | None) -> float:
 def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | None) -> Backtest:
     """Each part is a plain buy here, with no stock, repair or order rules, so that the forecast alone is on trial."""
     listing = listing_of(portfolio)
-    demand, base = listing.history.demand, trends(listing)[1]
+    gathered = Gathered(listing, for_a_plan=False)
+    demand, base = gathered.histories.demand, gathered.histories.base
     periods, ratio = demand.shape[1], _shortage_ratio(portfolio, shortage_ratio)
     if periods < 4:
         raise ScenarioError(f"A history of {counted(periods, 'period')} is too short to test on. Give at least 4.")
     held = periods // 2 if holdout is None else int(argument("holdout", holdout, Real(1, periods - 2, whole=True)))
     past = demand[:, :-held]
     usable = known_rows(past)
-    listed = np.isin(np.arange(len(demand)), list(listing.rows.values()))
+    listed = np.isin(np.arange(len(demand)), gathered.place[gathered.is_fitted])
     scored = listed & ~np.isnan(demand).any(axis=1) & (np.nansum(past, axis=1) > 0)
     actual = demand[scored, -held:].sum(axis=1)
     if not actual.sum():
         raise ScenarioError(
             "No part has a complete history with demand both before and in the held-out periods. Hold out fewer."
         )
-    estimates = forecast(past[usable], base[usable, :-held])
-    laws = []
-    for i, exposure in zip(np.flatnonzero(scored[usable]).tolist(), base[scored, -held:], strict=True):
-        law = forecast_law(Trend(), estimates[i], held)
-        laws.append(replace(law, means=law.means * exposure))
+    estimates = Forecaster(gathered.histories.among(usable, periods - held)).estimates
+    count = int(scored.sum())
+    fitted = Fitted.of(
+        estimates[np.flatnonzero(scored[usable])],
+        np.full(count, held),
+        np.zeros(count, np.int64),
+        np.full(count, np.nan),
+        dict(enumerate(base[scored, -held:])),
+    )
+    laws = [fitted.law(part, held) for part in range(count)]
     mean, lumps, error = np.array([[law.means.sum(), law.variance_to_mean, law.error] for law in laws]).T
     average = past[scored].mean(axis=1) * held
     ours, poisson = Cumulative(mean, lumps + error**2 * mean), Cumulative(average, np.ones(len(average)))
@@ -122,7 +128,7 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
     gap = relative_gap(np.array([solve(part).order_quantity for part in sample], float), orders[::step])
     costs = {"eolopt": cost(orders), "Poisson at the historical mean": cost(poisson.quantile(1 - 1 / ratio))}
     notes = list(listing.notes)
-    if left_out := len(listing.scenarios) - len(laws):
+    if left_out := len(listing.own) - len(laws):
         notes.append(f"Not scored, for a gap in the history or no demand before the cut: {counted(left_out, 'part')}.")
     return Backtest(
         problem=portfolio,

@@ -12,6 +12,7 @@ from eolopt.portfolio.synonyms import (
     BREAKS,
     CURRENCY,
     DESCRIPTION,
+    FAMILY,
     ON_ORDER,
     ON_ORDER_QUANTITY,
     ON_ORDER_TIME,
@@ -29,6 +30,7 @@ _CARRIED = {
     SUPPLIER: "supplier, supplier name, vendor, vendor name, preferred supplier, preferred vendor, primary supplier, "
     "primary vendor, lieferant, fournisseur, proveedor, fornitore, leverancier, supplier no, supplier number, "
     "supplier id, supplier code, vendor no, vendor number, vendor id, vendor code, lifnr",
+    FAMILY: "family, part family, product family, item family",
     CURRENCY: "currency, currency code, price currency, curr, crcy, ccy, wahrung, waers, devise",
 }
 # These headings mean other things in some systems, or leave their unit open, so the planner must confirm them.
@@ -55,7 +57,7 @@ _GOES_WITH = {
 
 
 def carried(table: Table, free: Sequence[int], stated: Mapping[int, str]) -> dict[str, int]:
-    """The column of the description, of the supplier and of the currency, where the list has them."""
+    """The column of the description, the supplier, the family and the currency, where the list has them."""
     found = {label: i for i, label in stated.items() if label in _CARRIED}
     by_heading = {plain(table.headings[i]): i for i in reversed(free) if i not in stated}
     for label, headings in _CARRIED.items():

@@ -1,28 +1,21 @@
-"""From the two tables to a last-time-buy scenario for each part."""
+"""From the two tables to each part's keys and its row of the history."""
 
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-from pydantic import ValidationError
-
-from eolopt.core.arrays import Floats
-from eolopt.core.errors import ScenarioError
-from eolopt.core.messages import translate
 from eolopt.core.progress import checkpoint
 from eolopt.core.words import counted, listed, quoted
-from eolopt.demand.forecast import doubts, forecast, known_rows
-from eolopt.demand.keys import Trend
-from eolopt.demand.scenario import forecast_law, past_base
+from eolopt.demand.forecast import known_rows
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import NO_HISTORY, History
 from eolopt.last_time_buy.traps import warnings_of
 from eolopt.portfolio import parts_list, successors
-from eolopt.portfolio.part_keys import is_stated, merged, span_of, with_distribution
+from eolopt.portfolio.fleets import Fleets, read_fleets
+from eolopt.portfolio.names import spelled_in
+from eolopt.portfolio.part_keys import is_stated, merged, states_demand
 from eolopt.portfolio.parts_list import PartsList
 from eolopt.portfolio.problem import SHARED, Portfolio, shared_keys
 from eolopt.portfolio.synonyms import CURRENCY
@@ -30,24 +23,40 @@ from eolopt.portfolio.synonyms import CURRENCY
 _NO_DEMAND = "the history has no known demand for it. Add some, or give its demand.mean."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Listing:
     history: History
-    scenarios: dict[str, dict[str, Any]]
-    """By part, in the order of the parts list: its keys, with the demand not yet fitted."""
+    own: dict[str, dict[str, Any]]
+    """By part, in the order of the parts list: what its own columns give, under dotted keys."""
+    defaults: dict[str, Any]
+    """With the calendar and the currency."""
     failed: dict[str, str]
     rows: dict[str, int]
     """Each part's row in the history, if it has one with any known period."""
+    fleets: Fleets | None
     read: str | None
     """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
     warnings: list[str]
     """Doubts about the whole list that could change the decision."""
-    currency: str | None
-    described: dict[str, dict[str, str]]
-    """By part: its description and supplier, as far as the parts list has columns for them."""
+    carried: dict[str, dict[str, str]]
+    """For each of description, supplier and family that the parts list has a column for: each part's."""
+    currencies: dict[str, str]
+    """By part, in a list that mixes them."""
     superseded: dict[str, str]
     """For each old number, the listed part that has taken over its demand."""
+
+    @property
+    def currency(self) -> str | None:
+        return self.defaults.get("currency")
+
+    def keys_of(self, name: str) -> dict[str, Any]:
+        """A part's keys, with the demand not yet fitted."""
+        keys = merged(self.defaults, self.own[name])
+        return keys | {"currency": currency} if (currency := self.currencies.get(name)) else keys
+
+    def described(self, name: str) -> dict[str, str]:
+        return {label: texts[name] for label, texts in self.carried.items()}
 
 
 class _Listed(NamedTuple):
@@ -58,26 +67,6 @@ class _Listed(NamedTuple):
     matched: dict[str, str]
     """Each listed part's name in the history."""
     superseded: dict[str, str]
-
-
-def _spellings(names: Iterable[str], history: History, notes: list[str]) -> dict[str, str]:
-    """Each listed name as the history has it. Spreadsheets drop leading zeros, so a sole near match counts."""
-    names, present = dict.fromkeys(names), {*history.parts, *history.failed}
-    near: dict[str, list[str]] = {}
-    for name in present - names.keys():
-        near.setdefault(name.casefold().lstrip("0"), []).append(name)
-    wanted = Counter(name.casefold().lstrip("0") for name in names if name not in present)
-    loose = {
-        name: near[key][0]
-        for name in names
-        if name not in present and wanted[key := name.casefold().lstrip("0")] == len(near.get(key, ())) == 1
-    }
-    if loose:
-        notes.append(
-            "Matched apart from letter case and leading zeros: "
-            f"{listed((f'{a} with {b}' for a, b in loose.items()), most=4)}."
-        )
-    return {name: name for name in names} | loose
 
 
 def _succession_notes(parts: PartsList, newest: dict[str, str], absent: Collection[str]) -> list[str]:
@@ -101,7 +90,7 @@ def _listed(portfolio: Portfolio, history: History, notes: list[str]) -> _Listed
         parts = parts_list.read(portfolio.parts, portfolio.tables.layout(portfolio.tables.parts))
     notes += parts.notes
     lineage = successors.lineage_of(parts.successions, portfolio.parts.name)
-    spelled = _spellings([*parts.keys, *lineage.newest], history, notes)
+    spelled = spelled_in("The history", [*history.parts, *history.failed], [*parts.keys, *lineage.newest], notes)
     # A part whose successor is not on the list is still to be bought under its own number.
     newest = {old: new for old, new in lineage.newest.items() if new in parts.keys}
     if newest:
@@ -128,7 +117,7 @@ def _history(portfolio: Portfolio) -> History:
 
 def _currency(stated: str | None, parts: PartsList, warnings: list[str]) -> str | None:
     """The one in which the totals are. Nothing is converted."""
-    named = (parts.carried.get(name, {}).get(CURRENCY) for name in parts.keys)
+    named = dict.fromkeys(parts.carried.get(CURRENCY, {}).values())
     currencies = {currency.upper(): currency for currency in [*named, stated] if currency}
     codes = [currency for code, currency in currencies.items() if code.isalpha()]  # € and EUR may well be the same.
     if len(codes) > 1 or len(currencies) - len(codes) > 1:
@@ -140,13 +129,14 @@ def _currency(stated: str | None, parts: PartsList, warnings: list[str]) -> str 
     return stated or next(iter(currencies.values()), None)
 
 
-def _counts_short_periods(portfolio: Portfolio, history: History, scenarios: Iterable[dict[str, Any]]) -> bool:
+def _counts_short_periods(portfolio: Portfolio, history: History, parts: PartsList) -> bool:
     """Whether a horizon with no unit counts weeks or days only because the history does."""
     if "period" in shared_keys(portfolio) or portfolio.tables.layout(portfolio.tables.history).period:
         return False
-    return history.unit in ("day", "week") and any(
-        keys["period"] == history.unit and re.fullmatch(r"[\d.]+", str(keys.get("horizon"))) for keys in scenarios
+    horizons = (
+        own.get("horizon", portfolio.defaults.get("horizon")) for own in parts.keys.values() if "period" not in own
     )
+    return history.unit in ("day", "week") and any(re.fullmatch(r"[\d.]+", str(horizon)) for horizon in horizons)
 
 
 def listing_of(portfolio: Portfolio) -> Listing:
@@ -154,64 +144,31 @@ def listing_of(portfolio: Portfolio) -> Listing:
     as_read = _history(portfolio)
     notes = list(as_read.notes)
     history, parts, matched, superseded = _listed(portfolio, as_read, notes)
-    position = {
-        name: i for i, (name, known) in enumerate(zip(history.parts, known_rows(history.demand), strict=True)) if known
-    }
-    failed, warnings, shared = dict(parts.failed), list(parts.warnings), shared_keys(portfolio)
-    currency = _currency(shared.get("currency"), parts, warnings)
-    defaults = history.calendar.keys() | {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
-    scenarios, rows, described = {}, {}, {}
+    position = {name: i for i, name in enumerate(history.parts)}
+    is_known, failed, warnings = known_rows(history.demand).tolist(), dict(parts.failed), list(parts.warnings)
+    shared, carried = shared_keys(portfolio), dict(parts.carried)
+    currency, currencies = _currency(shared.pop(CURRENCY, None), parts, warnings), carried.pop(CURRENCY, {})
+    given = {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
+    defaults = history.calendar.keys() | given | shared | ({CURRENCY: currency} if currency else {})
+    rows, needs_no_history = {}, is_stated(defaults)
     for name, own in parts.keys.items():
-        described[name] = dict(parts.carried.get(name, {}))
-        scenarios[name] = keys = merged(defaults | shared, own)
-        if its_currency := described[name].pop(CURRENCY, None) or currency:
-            keys["currency"] = currency or its_currency
-        if matched[name] in position:
-            rows[name] = position[matched[name]]
-        elif not is_stated(keys):
+        if (row := position.get(matched[name])) is not None and is_known[row]:
+            rows[name] = row
+        elif not (needs_no_history or states_demand(own)):
             failed.setdefault(name, history.failed.get(matched[name], _NO_DEMAND))
-    if _counts_short_periods(portfolio, history, scenarios.values()):
+    if _counts_short_periods(portfolio, history, parts):
         warnings += warnings_of(["short periods"])
-    read = None if portfolio.history is None else as_read.account
-    return Listing(history, scenarios, failed, rows, read, notes, warnings, currency, described, superseded)
-
-
-def trends(listing: Listing) -> tuple[dict[str, Trend], Floats, dict[str, str]]:
-    """The trend of each part that is to be fitted; the installed base over the history; and the parts that fail."""
-    base, found, failed, plain = np.ones(listing.history.demand.shape), {}, dict(listing.failed), Trend()
-    for name, keys in listing.scenarios.items():
-        if name in failed or is_stated(keys):
-            continue
-        try:
-            demand = keys.get("demand") or {}
-            if given := [key for key in demand if key not in Trend.model_fields]:
-                raise ScenarioError(f"demand.{given[0]} is given without demand.mean. Give the mean too, or remove it.")
-            trend = Trend.model_validate(demand) if demand else plain
-            base[listing.rows[name]] = past_base(trend, listing.history.demand.shape[1])
-            found[name] = trend
-        except ValidationError as error:
-            failed[name] = " ".join(f"demand.{fault}" for fault in translate(error, Trend))
-        except ScenarioError as error:
-            failed[name] = str(error)
-    return found, base, failed
-
-
-def fitted(listing: Listing) -> tuple[dict[str, dict[str, Any]], dict[str, str], dict[str, str]]:
-    """Each part's complete scenario; the doubts about its forecast; and the parts that fail."""
-    found, base, failed = trends(listing)
-    demand = listing.history.demand
-    usable = known_rows(demand)
-    estimates, position = forecast(demand[usable], base[usable]) if found else None, usable.cumsum() - 1
-    scenarios, flags = {}, {}
-    for name, keys in listing.scenarios.items():
-        if name in found and estimates is not None:
-            try:
-                horizon, skipped = span_of(keys, listing.history.calendar)
-                law = forecast_law(found[name], estimates[position[listing.rows[name]]], horizon, skipped)
-                scenarios[name] = keys | {"demand": law.as_keys()}
-                flags[name] = doubts(demand[listing.rows[name]])
-            except ScenarioError as error:
-                failed[name] = str(error)
-        elif name not in failed:
-            scenarios[name] = with_distribution(keys)
-    return scenarios, flags, failed
+    return Listing(
+        history=history,
+        own=parts.keys,
+        defaults=defaults,
+        failed=failed,
+        rows=rows,
+        fleets=read_fleets(portfolio, history, list(parts.keys), superseded, notes),
+        read=None if portfolio.history is None else as_read.account,
+        notes=notes,
+        warnings=warnings,
+        carried=carried,
+        currencies={} if currency else currencies,
+        superseded=superseded,
+    )

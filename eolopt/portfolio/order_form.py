@@ -46,7 +46,7 @@ def _doubts(row: Row) -> Iterator[tuple[str, str]]:
 def order_form(rows: Sequence[Row], failed: Mapping[str, str], listing: Listing) -> OrderForm:
     """The lines keep the order of the parts list, but those that buy nothing come last."""
     looks = [
-        Look(name, listing.described[name].get("description"), "NOT PLANNED, so it is not in the order", why, True)
+        Look(name, listing.described(name).get("description"), "NOT PLANNED, so it is not in the order", why, True)
         for name, why in failed.items()
     ]
     looks += [Look("", None, "The whole list", warning) for warning in listing.warnings]

@@ -114,7 +114,7 @@ def _history(listing: Listing, name: str) -> list[int | None]:
 def outlooks_of(result: PortfolioResult, rows: Sequence[Row]) -> Outlooks:
     """For these of the result's lines, in the same order."""
     listing, planned = listing_behind(result), {row["part"]: keys for row, keys in planned_parts(result)}
-    scenarios = [_before_the_budget(planned[row["part"]], listing.scenarios[row["part"]]) for row in rows]
+    scenarios = [_before_the_budget(planned[row["part"]], listing.keys_of(row["part"])) for row in rows]
     parts = parallel_map(_terms, scenarios, "preparing the page")
     _add_ladders(parts, rows, scenarios)
     for part, row in zip(parts, rows, strict=True):

@@ -1,6 +1,5 @@
 """One part's keys: its own columns over the list's defaults, on the list's calendar."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ from pydantic import ValidationError
 from eolopt.core.calendar import Calendar, Date, End, PeriodName
 from eolopt.core.errors import ScenarioError
 from eolopt.core.messages import translate
-from eolopt.core.problem import Section, assign, parse_key
+from eolopt.core.problem import Section
 from eolopt.demand.scenario import periods_skipped
 from eolopt.last_time_buy.terms import calendar_from
 
@@ -21,13 +20,41 @@ _SAME_QUANTITY = (
     ("repair.completion_probability", "repair.turnaround"),
     tuple(f"demand.{key}" for key in _STATING),
 )
-_NOT_WITH_A_TABLE = ("distribution", "variance_to_mean", "decline", "installed_base", "forecast_error")
+_NOT_WITH_A_TABLE = (
+    "distribution",
+    "variance_to_mean",
+    "growth",
+    "growth_periods",
+    "decline",
+    "installed_base",
+    "forecast_error",
+)
 
 
 def is_stated(keys: Mapping[str, Any]) -> bool:
     """Whether the part needs no history."""
     demand = keys.get("demand") or {}
     return any(demand.get(key) is not None for key in _STATING)
+
+
+def states_demand(own: Mapping[str, Any]) -> bool:
+    """The same of a part's own columns."""
+    return not own.keys().isdisjoint(_SAME_QUANTITY[-1])
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copied(item) for key, item in value.items()}
+    return list(map(_copied, value)) if isinstance(value, list) else value
+
+
+def _put(keys: dict[str, Any], key: str, value: Any) -> None:
+    *groups, name = key.split(".")
+    for group in groups:
+        if not isinstance(keys.get(group), dict):
+            keys[group] = {}
+        keys = keys[group]
+    keys[name] = value
 
 
 def _remove(keys: dict[str, Any], key: str) -> None:
@@ -42,6 +69,8 @@ def _drop_unfitting_defaults(demand: dict[str, Any], own: Mapping[str, Any]) -> 
         unfitting += _NOT_WITH_A_TABLE
     elif demand.get("distribution") == "table":
         unfitting.append("distribution")
+    if demand.get("mean") is None:
+        unfitting += ("growth", "growth_periods")
     if demand.get("mtbf") is None:
         unfitting.append("hours_per_year")
         if demand.get("failure_rate") is None and not isinstance(demand.get("installed_base"), Mapping):
@@ -53,16 +82,13 @@ def _drop_unfitting_defaults(demand: dict[str, Any], own: Mapping[str, Any]) -> 
 
 def merged(defaults: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     """`own` has dotted keys. Each overrides the default for its quantity, in whichever form that is written."""
-    keys = copy.deepcopy(dict(defaults))
+    keys: dict[str, Any] = _copied(defaults)
     for forms in _SAME_QUANTITY:
-        if any(form in own for form in forms):
+        if not own.keys().isdisjoint(forms):
             for form in forms:
                 _remove(keys, form)
-    base = (keys.get("demand") or {}).get("installed_base")
-    if not isinstance(base, Mapping) and any(key.startswith("demand.installed_base.") for key in own):
-        _remove(keys, "demand.installed_base")
     for key, value in own.items():
-        assign(keys, parse_key(key), value)
+        _put(keys, key, value)
     if keys.get("demand"):
         _drop_unfitting_defaults(keys["demand"], own)
     if "cost" not in (keys.get("redesign") or {}) and not any(key.startswith("redesign.") for key in own):
@@ -85,6 +111,7 @@ class _Timing(Section):
 
 class Span(NamedTuple):
     horizon: int
+    calendar: Calendar
     skipped: int
     """The periods between the history's last and the plan's first."""
 
@@ -104,6 +131,6 @@ def span_of(keys: Mapping[str, Any], history: Calendar) -> Span:
         )
     calendar = calendar_from(timing.period, timing.start, history)
     try:
-        return Span(calendar.through(timing.horizon), periods_skipped(history, calendar))
+        return Span(calendar.through(timing.horizon), calendar, periods_skipped(history, calendar))
     except ValueError as error:
         raise ScenarioError(f"horizon: {error}") from None

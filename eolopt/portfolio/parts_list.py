@@ -1,5 +1,6 @@
 """A parts list from its source: each part's own scenario keys."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.words import counted, listed, quoted
 from eolopt.files.tables import rows as row_rules
 from eolopt.files.tables import vocabulary
-from eolopt.files.tables.cells import Cell, Cells
+from eolopt.files.tables.cells import Cells
 from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.history.across import families
 from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates
@@ -20,7 +21,15 @@ from eolopt.files.tables.sheets import Fit, one_sheet
 from eolopt.files.tables.sources import Source, read_cells
 from eolopt.files.tables.table import Table
 from eolopt.portfolio import extras, synonyms, values
-from eolopt.portfolio.synonyms import ON_ORDER, ON_ORDER_QUANTITY, ON_ORDER_TIME, PRICE_UNIT, REPLACED_BY, REPLACES
+from eolopt.portfolio.synonyms import (
+    BREAKS,
+    ON_ORDER,
+    ON_ORDER_QUANTITY,
+    ON_ORDER_TIME,
+    PRICE_UNIT,
+    REPLACED_BY,
+    REPLACES,
+)
 
 # An export writes 0 for "none" here, whereas the keys would mean packs of nothing, and no order at all.
 _ZERO_MEANS_NONE = ("order.multiple", "order.maximum", PRICE_UNIT)
@@ -39,7 +48,7 @@ class PartsList:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     carried: dict[str, dict[str, str]] = field(default_factory=dict)
-    """By part: its description, supplier and currency, as far as the list has columns for them."""
+    """For each of description, supplier, family and currency that the list has a column for: each part's."""
     offers: dict[str, str] = field(default_factory=dict)
     """By heading: the key that an unused column looks like."""
 
@@ -99,6 +108,7 @@ class _Rows:
         self.names = row_rules.part_names(table, parts)
         self.numeric = [i for i, key in matching.keys.items() if key not in values.WORDS + values.NAMES]
         self.unused = [i for i in table.columns if i not in parts and i not in matching.keys]
+        self.has_breaks = any(key.startswith(BREAKS) for key in matching.keys.values())
         self.carried = extras.carried(table, self.unused, given)
         self.offers = extras.offered(table, [i for i in self.unused if i not in given], matching.keys.values())
 
@@ -112,9 +122,19 @@ class _Rows:
             raise table.doubt(f"{quoted(str(error))} can be read day first or month first.", *readings) from None
         return values.Values(number, days, self.layout.blank)
 
-    def _cell(self, row: int, i: int) -> Cell:
-        column = self.table.column(i)
-        return column.values[column.rows[row]]
+    def _column(self, i: int, key: str, reader: values.Values) -> list[Any]:
+        """Each row's value, or the error that it raises. A cell that many rows repeat is read once."""
+        zero_is_none = key in _ZERO_MEANS_NONE and (key == PRICE_UNIT or not synonyms.own_key(self.table.headings[i]))
+        column, distinct = self.table.column(i), list[Any]()
+        for cell in column.values:
+            try:
+                value = reader.of(key, cell)
+                distinct.append(None if zero_is_none and value == 0 else value)
+            except ValueError as error:
+                distinct.append(type(error)(f"{key}: {error}"))
+            except ScenarioError as error:
+                distinct.append(error)
+        return list(map(distinct.__getitem__, column.rows.tolist()))
 
     def parts_list(self) -> PartsList:
         table, names = self.table, self.names
@@ -127,6 +147,7 @@ class _Rows:
         faults = row_rules.name_faults(table, self.parts, names) | row_rules.filter_faults(table, self.layout)
         faults |= table.overflowing()
         reader = self._values()
+        columns = {key: self._column(i, key, reader) for i, key in self.matching.keys.items()}
 
         keys: dict[str, dict[str, Any]] = {}
         failed: dict[str, str] = {}
@@ -140,7 +161,7 @@ class _Rows:
             try:
                 if row in faults:
                     raise ValueError(faults[row])
-                own = self._keys_of(row, reader)
+                own = self._keys_of(row, columns)
                 successions += [(old, name) for old in own.pop(REPLACES, ())]
                 successions += [(name, new) for new in own.pop(REPLACED_BY, ())]
                 keys[name] = self._joined(keys[name], own, first, row) if name in keys else own
@@ -159,12 +180,13 @@ class _Rows:
             self.layout,
             self._notes(skipped, sum(names[row] not in failed for row in repeats)),
             [extras.offer_warning(table, self.offers)] if self.offers else [],
-            {name: self._carried(row) for name, row in first_rows.items()},
+            {label: self._texts(i, first_rows) for label, i in self.carried.items()},
             {table.reference(i): key for i, key in self.offers.items()},
         )
 
-    def _carried(self, row: int) -> dict[str, str]:
-        return {label: self.table.column(i).named[row] for label, i in self.carried.items()}
+    def _texts(self, i: int, rows: dict[str, int]) -> dict[str, str]:
+        named = self.table.column(i).named
+        return dict(zip(rows, map(named.texts.__getitem__, named.rows[list(rows.values())].tolist()), strict=True))
 
     def _joined(self, earlier: dict[str, Any], own: dict[str, Any], first: int, row: int) -> dict[str, Any]:
         """The keys of a part that has more than one row."""
@@ -185,23 +207,21 @@ class _Rows:
         """Whether two rows differ, as for two sites or lots, whose equal stocks are not one stock."""
         return bool((self.table.codes[first, self.unused] != self.table.codes[row, self.unused]).any())
 
-    def _keys_of(self, row: int, reader: values.Values) -> dict[str, Any]:
-        table, own = self.table, {}
-        for i, key in self.matching.keys.items():
-            try:
-                value = reader.of(key, self._cell(row, i))
-            except ValueError as error:
-                raise type(error)(f"{key}: {error}") from None
-            exported = key == PRICE_UNIT or synonyms.own_key(table.headings[i]) is None
-            if value is not None and not (value == 0 and exported and key in _ZERO_MEANS_NONE):
+    def _keys_of(self, row: int, columns: dict[str, list[Any]]) -> dict[str, Any]:
+        own = {}
+        for key, column in columns.items():
+            if isinstance(value := column[row], Exception):
+                raise value
+            if value is not None:
                 own[key] = value
         if isinstance(own.get("order.minimum"), float) and own["order.minimum"] > 0:
-            own["order.minimum"] = float(np.ceil(own["order.minimum"]))  # At least 12.5 units are at least 13.
+            own["order.minimum"] = float(math.ceil(own["order.minimum"]))  # At least 12.5 units are at least 13.
         units = own.pop(PRICE_UNIT, 1)
         if isinstance(own.get("costs.purchase"), float) and isinstance(units, float):
             own["costs.purchase"] /= units
-        values.gather_price_breaks(own, units if isinstance(units, float) else 1)
-        values.gather_on_order(own, ON_ORDER_TIME in self.matching.keys.values())
+        if self.has_breaks:
+            values.gather_price_breaks(own, units if isinstance(units, float) else 1)
+        values.gather_on_order(own, ON_ORDER_TIME in columns)
         return own
 
     def _notes(self, skipped: dict[str, int], repeats: int) -> list[str]:

@@ -10,6 +10,7 @@ from eolopt.core.parallel import parallel_map
 from eolopt.core.variants import Failure, failure
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.reasons import Imposed
 from eolopt.last_time_buy.result import traps_of
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
@@ -53,7 +54,7 @@ def _plan(method: Method, request: tuple[Scenario, int | None]) -> PartPlan | Fa
             )
         if part.foresight == "full":
             raise ScenarioError("foresight: full has no single order. Use none or after-order.")
-        result = solve(part, method, IN_A_LIST, without_budget)
+        result = solve(part, method, IN_A_LIST, None if without_budget is None else Imposed("budget", without_budget))
         order, why = result.order_quantity or 0, result.why or {}
     except OutOfTime:
         raise

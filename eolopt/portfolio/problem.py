@@ -1,15 +1,15 @@
 """A parts list with its demand history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, create_model
 
 from eolopt.core.calendar import Date, End, PeriodName
 from eolopt.core.errors import Fault, Key
-from eolopt.core.fields import AnyCase, Cost, Label, NonNegative
+from eolopt.core.fields import AnyCase, Cost, Label, NonNegative, Probability
 from eolopt.core.messages import translate
 from eolopt.core.problem import Keys, Problem, Section
 from eolopt.demand.keys import Demand
@@ -22,6 +22,15 @@ SHARED = ("period", "start", "currency")
 """The keys that may stand at the top level, or in `defaults`."""
 
 
+class ListRequirements(Section):
+    fill_rate: Probability | None = Field(
+        default=None, description="The least share of all parts' expected units of demand that is met."
+    )
+    parts_expected_short: NonNegative | None = Field(
+        default=None, description="The most parts that may be expected to run short."
+    )
+
+
 class Portfolio(Problem):
     """Last-time buys for many parts, from their demand history."""
 
@@ -32,8 +41,12 @@ class Portfolio(Problem):
     parts: TableSource | None = Field(
         default=None, description="A table of the parts to plan, with their prices, stock and other keys."
     )
+    installed_base: TableSource | None = Field(
+        default=None, description="A table of the systems in use, by part and period, past and future."
+    )
     defaults: dict[str, Any] = Field(default={}, description="last-time-buy keys for whatever `parts` leaves out.")
     budget: NonNegative | None = Field(default=None, description="The most to spend on all purchases together.")
+    requirements: ListRequirements = ListRequirements()
     period: PeriodName | None = Field(default=None, description="How long a period is. A dated history supplies it.")
     start: Date | None = Field(
         default=None, description="The date of period 0. By default, the period after a dated history's last."
@@ -48,8 +61,10 @@ class Portfolio(Problem):
             *,
             history: TableInput | None = ...,
             parts: TableInput | None = ...,
+            installed_base: TableInput | None = ...,
             defaults: Keys = ...,
             budget: float | None = ...,
+            requirements: ListRequirements | Keys = ...,
             period: str | None = ...,
             start: str | date | None = ...,
             currency: str | None = ...,
@@ -58,6 +73,16 @@ class Portfolio(Problem):
             model: str = ...,
             version: int = ...,
         ) -> None: ...
+
+    def require(self, requirements: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with these requirements added for each part; `parts_expected_short` is for the whole list.
+
+        For the list's overall fill rate, use `replace({"requirements.fill_rate": 0.98})`.
+        """
+        each = {**(requirements or {}), **named}
+        if "parts_expected_short" not in each:
+            return super().require(each)
+        return self.replace({"requirements.parts_expected_short": each.pop("parts_expected_short")}).require(each)
 
     def _requirements_key(self) -> Key:
         return ("defaults", "requirements")
@@ -68,7 +93,7 @@ class Portfolio(Problem):
         for key in SHARED:
             if getattr(self, key) is not None and self.defaults.get(key) is not None:
                 yield Fault((key,), f"defaults.{key} is given too. Keep one of them.")
-        for key in ("history", "parts"):
+        for key in ("history", "parts", "installed_base"):
             if isinstance(path := getattr(self, key), Path) and not path.exists():
                 yield Fault((key,), f"there is no file {path}. A path is relative to the scenario.")
         # Each key is checked alone. How they fit together depends on each part's own columns.

@@ -13,6 +13,7 @@ from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, listed, money, percent, quoted, suggestion
 from eolopt.files.tables.cells import name_of
 from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.reasons import Imposed
 from eolopt.last_time_buy.result import LastTimeBuyResult
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
@@ -55,10 +56,11 @@ class PortfolioResult(Result):
         if name in self._failed:
             raise ScenarioError(f"Part {name} could not be planned: {self._failed[name]}")
         if name not in self._scenarios:
-            raise ScenarioError(f"The list has no part {quoted(name)}. {suggestion(name, self._listing.scenarios)}")
+            raise ScenarioError(f"The list has no part {quoted(name)}. {suggestion(name, self._listing.own)}")
         with progress.shown():
             part = LastTimeBuy(**self._scenarios[name]).replace(name=name)
-            result = solve(part, self._asked, IN_A_LIST, self._without_budget.get(name))
+            alone = self._without_budget.get(name)
+            result = solve(part, self._asked, IN_A_LIST, None if alone is None else Imposed("budget", alone))
         flag = next(row["flag"] for row in self._rows if row["part"] == name)
         doubts = [f"Check this forecast, which rests on {flag}."] if flag else []
         return replace(result, warnings=(*self._listing.warnings, *result.warnings, *doubts))
@@ -178,7 +180,7 @@ def result_of(
         gap=gap,
         cleaning=listing.history.cleaning._asdict(),
         _rows=rows,
-        _failed={name: failed[name] for name in listing.scenarios if name in failed},
+        _failed={name: failed[name] for name in listing.own if name in failed},
         _scenarios={row["part"]: scenarios[row["part"]] for row in rows},
         _listing=listing,
         _asked=asked,

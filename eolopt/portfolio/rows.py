@@ -1,6 +1,6 @@
 """The lines of a buy list, and the warnings that they add up to."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NotRequired, TypedDict, cast
 
 from eolopt.core.words import listed
@@ -81,9 +81,9 @@ def _row(name: str, plan: PartPlan, flag: str) -> Row:
 
 
 def rows_of(
-    plans: Mapping[str, PartPlan], flags: Mapping[str, str], described: Mapping[str, Mapping[str, str]]
+    plans: Mapping[str, PartPlan], flags: Mapping[str, str], described: Callable[[str], Mapping[str, str]]
 ) -> list[Row]:
-    rows = [cast(Row, {**_row(name, plan, flags.get(name, "")), **described[name]}) for name, plan in plans.items()]
+    rows = [cast(Row, {**_row(name, plan, flags.get(name, "")), **described(name)}) for name, plan in plans.items()]
     if all(plan["redesign_probability"] is None for plan in plans.values()):
         for row in rows:
             del row["redesign_probability"], row["new_design"]

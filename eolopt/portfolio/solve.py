@@ -7,7 +7,8 @@ from eolopt.core.kind import Method
 from eolopt.core.variants import Failure
 from eolopt.core.words import counted, listed
 from eolopt.portfolio import budget
-from eolopt.portfolio.listing import fitted, listing_of
+from eolopt.portfolio.demands import forecasts_of
+from eolopt.portfolio.listing import listing_of
 from eolopt.portfolio.planning import plan_all
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.result import PortfolioResult, result_of
@@ -26,12 +27,15 @@ def _nothing_planned(failed: dict[str, str], failures: dict[str, Failure], warni
 
 def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
     listing, limit = listing_of(portfolio), portfolio.budget
-    scenarios, flags, failed = fitted(listing)
+    forecasts = forecasts_of(listing)
+    demands, failed = forecasts.demands, dict(forecasts.failed)
+    scenarios = {name: demands.scenario(part) for part, name in enumerate(demands.names) if name not in failed}
+    flags = dict(zip(demands.names, forecasts.flags, strict=True))
     plans, failures = plan_all(scenarios, method)
     failed |= {name: failure["reason"] for name, failure in failures.items()}
     if not plans:
         raise _nothing_planned(failed, failures, listing.warnings)
-    gap, shared, notes = None if limit is None else 0.0, None, list(listing.notes)
+    gap, shared, notes = None if limit is None else 0.0, None, [*listing.notes, *forecasts.notes]
     methods = [name for name, _ in Counter(plan["method"] for plan in plans.values()).most_common()]
     if limit is not None and sum(plan["purchase_cost"] for plan in plans.values()) > limit:
         shared = share(limit, scenarios, plans, method)
@@ -63,7 +67,7 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
 def size(portfolio: Portfolio) -> dict[str, int]:
     listing = listing_of(portfolio)
     return {
-        "parts": len(listing.scenarios),
+        "parts": len(listing.own),
         "periods of history": listing.history.demand.shape[1],
         "parts with bad or missing rows": len(listing.failed),
     }

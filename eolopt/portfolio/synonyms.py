@@ -16,12 +16,12 @@ from eolopt.files.tables.table import Table
 from eolopt.last_time_buy.problem import LastTimeBuy
 
 IGNORE, REPLACES, REPLACED_BY, PRICE_UNIT = "ignore", "replaces", "replaced_by", "price_unit"
-DESCRIPTION, SUPPLIER, CURRENCY = "description", "supplier", "currency"
+DESCRIPTION, SUPPLIER, CURRENCY, FAMILY = "description", "supplier", "currency", "family"
 BREAKS, ON_ORDER = "order.price_breaks", "stock.on_order"
 ON_ORDER_QUANTITY, ON_ORDER_TIME = f"{ON_ORDER}.quantity", f"{ON_ORDER}.time"
 BREAK = re.compile(rf"{re.escape(BREAKS)}\.[1-9]\d*")
 """A column that holds the price from so many units on."""
-_FEEDS_NO_KEY = (IGNORE, DESCRIPTION, SUPPLIER, CURRENCY)
+_FEEDS_NO_KEY = (IGNORE, DESCRIPTION, SUPPLIER, CURRENCY, FAMILY)
 _SCENARIO_KEYS = [
     key
     for key in nested_keys(LastTimeBuy)
@@ -36,7 +36,7 @@ KEYS += [REPLACES, REPLACED_BY, PRICE_UNIT]
 _EVERYDAY = (
     "interest_rate", "costs.holding_rate", "repair.turnaround", "order.delivery", "order.fixed_cost", BREAKS, ON_ORDER,
     ON_ORDER_QUANTITY, ON_ORDER_TIME, "demand.installed_base", "demand.failure_rate", "demand.mtbf",
-    "demand.hours_per_year", "demand.probabilities",
+    "demand.hours_per_year", "demand.probabilities", "demand.growth", "demand.growth_periods",
 )  # fmt: skip
 
 # For each key, its usual headings, and then those that count only if the list has none of the usual ones.

@@ -121,10 +121,10 @@ def gather_price_breaks(own: dict[str, Any], units: float) -> None:
     """Joins the columns that each hold one break's price. The prices are for so many `units`."""
     for key in [key for key in own if BREAK.fullmatch(key)]:
         least, price = int(key.rpartition(".")[2]), own.pop(key)
-        if least in own.setdefault(BREAKS, {}):
+        if least in own.get(BREAKS, {}):
             raise ValueError(f"{BREAKS}: the price from {least} units is given twice. Keep one.")
         if price:  # An export writes 0 where a part has no such break.
-            own[BREAKS][least] = price
+            own[BREAKS] = own.get(BREAKS, {}) | {least: price}
     if isinstance(own.get(BREAKS), dict) and units != 1:
         own[BREAKS] = {least: p / units if isinstance(p, int | float) else p for least, p in own[BREAKS].items()}
     if own.get(BREAKS) == {}:

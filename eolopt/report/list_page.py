@@ -98,7 +98,7 @@ def list_page(result: PortfolioResult, document: Document, figures: Mapping[str,
     by_cost = sorted((row for row, _ in planned_parts(result)), key=lambda row: -row["expected_cost"])
     rows = sorted(by_cost[:_MOST_PLANNED], key=lambda row: -row["purchase_cost"])
     described, reasons = listing_behind(result).described, result.failed["reason"].head(_MOST_FAILED)
-    failed = [{"name": name, "failure": reason, **described[name]} for name, reason in reasons.items()]
+    failed = [{"name": name, "failure": reason, **described(name)} for name, reason in reasons.items()]
     lines, outlooks = [_line(row) for row in rows], outlooks_of(result, rows)
     data = {
         "currency": result.currency,

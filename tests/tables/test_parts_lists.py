@@ -31,7 +31,7 @@ def listed(tmp_path):
 def test_an_ordinary_heading_feeds_its_key(listed, heading, key):
     listing = listed(f"Supplier,Part Number,Del. time,Safety Stock,Cost Center,{heading}\nAcme,a,30,2,4100,12\n")
     group, name = key.split(".")
-    assert listing.scenarios == {"a": {group: {name: 12}}}
+    assert listing.keys_of("a") == {group: {name: 12}}
     assert synonyms.own_key(heading) or f"p.csv: {heading!r} is {key}." in listing.notes
 
 
@@ -48,9 +48,9 @@ def test_no_synonym_is_dead_or_listed_twice():
 
 def test_a_key_beats_a_synonym_and_what_is_stated_beats_both(listed):
     text = "part,Unit Price,costs.purchase,LP\na,1,2,3\n"
-    assert listed(text).scenarios["a"] == {"costs": {"purchase": 2}}
+    assert listed(text).keys_of("a") == {"costs": {"purchase": 2}}
     assert "p.csv: costs.purchase is taken from 'costs.purchase', and not from 'Unit Price'." in listed(text).notes
-    assert listed(text, columns={"lp": "costs.purchase"}).scenarios["a"] == {"costs": {"purchase": 3}}
+    assert listed(text, columns={"lp": "costs.purchase"}).keys_of("a") == {"costs": {"purchase": 3}}
 
 
 @pytest.mark.parametrize(
@@ -67,22 +67,22 @@ def test_a_column_that_may_feed_a_key_is_asked_about(listed, headings, key):
     with pytest.raises(eolopt.ScenarioError, match="tables:\n  parts:\n    columns: ") as asked:
         listed(f"part,{headings}\na,5,6\n")
     group, name = key.split(".")
-    first, second = (listed(f"part,{headings}\na,5,6\n", **keys).scenarios["a"] for keys in readings(asked.value))
+    first, second = (listed(f"part,{headings}\na,5,6\n", **keys).keys_of("a") for keys in readings(asked.value))
     assert first == {group: {name: 5}} != second
 
 
 @pytest.mark.parametrize(("heading", "cell"), [("On Hand USD", "175"), ("Stock (€)", "175"), ("Inventory", "$175.00")])
 def test_a_stocks_value_is_not_its_units(listed, heading, cell):
-    assert listed(f"part,{heading},Available\na,{cell},7\n").scenarios["a"] == {"stock": {"serviceable": 7}}
+    assert listed(f"part,{heading},Available\na,{cell},7\n").keys_of("a") == {"stock": {"serviceable": 7}}
 
 
 def test_headings_that_are_broken_over_two_rows_are_read_whole(listed):
-    assert listed(",Safety,Unit\nPart,Stock,Cost\na,2,25\n").scenarios["a"] == {"costs": {"purchase": 25}}
+    assert listed(",Safety,Unit\nPart,Stock,Cost\na,2,25\n").keys_of("a") == {"costs": {"purchase": 25}}
 
 
 def test_an_exports_conventions_are_followed(listed):
     text = "Material,Net price,Price unit,Max order qty,Pack size,Status\na,250,100,0,0,live\nb,3,,9,,dead\nTotal,253\n"
-    assert listed(text, keep={"Status": "live"}).scenarios == {"a": {"costs": {"purchase": 2.5}}}
+    assert listed(text, keep={"Status": "live"}).own == {"a": {"costs.purchase": 2.5}}
 
 
 def test_a_doubtful_row_fails_its_part_and_takes_no_default(listed):
@@ -101,7 +101,7 @@ def test_a_doubtful_row_fails_its_part_and_takes_no_default(listed):
 )
 def test_superseded_numbers_add_their_history_to_their_successors(listed, text):
     listing = listed(text)
-    assert (list(listing.scenarios), sorted(listing.history.parts)) == (["a", "b"], ["a", "b"])
+    assert (list(listing.own), sorted(listing.history.parts)) == (["a", "b"], ["a", "b"])
     assert listing.history.demand[listing.rows["a"]].tolist() == [2, 1, 7, 10]
 
 

@@ -188,7 +188,7 @@ class HistoryTables(TableFormat):
     @classmethod
     def _empty_group(cls, value: object, info: ValidationInfo) -> object:
         """`history:` with nothing under it yet states nothing."""
-        return {} if value is None and info.field_name in ("history", "parts") else value
+        return {} if value is None and info.field_name in ("history", "parts", "installed_base") else value
 
     def layout(self, own: _Layout) -> _Layout:
         shared = TableFormat.model_fields.keys() & type(own).model_fields.keys()
@@ -197,3 +197,6 @@ class HistoryTables(TableFormat):
 
 class PortfolioTables(HistoryTables):
     parts: PartsLayout = Field(default=PartsLayout(), description="The [layout](#layouts) of the parts list.")
+    installed_base: HistoryLayout = Field(
+        default=HistoryLayout(), description="The [layout](#layouts) of the installed base, as of a history."
+    )

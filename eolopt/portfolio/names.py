@@ -1,4 +1,4 @@
-"""A plan's parts under the names that another table gives them."""
+"""Parts under the names that another table gives them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable

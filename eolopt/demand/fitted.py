@@ -1,0 +1,81 @@
+"""Forecasts in the form that a scenario's `demand` states them, for many parts at once."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from eolopt.core.arrays import Floats, Ints
+from eolopt.demand.law import Law
+
+if TYPE_CHECKING:
+    from eolopt.demand.estimate import Estimate
+
+_DIGITS = 9
+
+
+def grown(growth: Floats, periods: Ints, horizon: int) -> Floats:
+    """[part, period]: the factor on the first period's mean."""
+    with np.errstate(over="ignore"):
+        return (1.0 + growth[:, None]) ** np.minimum(np.arange(horizon), periods[:, None])
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """By part. The mean is `first` in period 0, and changes by the share `growth` in each of so many `periods`."""
+
+    first: Floats
+    growth: Floats
+    periods: Ints
+    variance_to_mean: Floats
+    error: Floats
+    bases: dict[int, Floats] = field(default_factory=dict)
+    """For the parts that have one, the installed base in each period, by which the mean is multiplied."""
+
+    @classmethod
+    def of(cls, made: "Estimate", horizon: Ints, skipped: Ints, own_growth: Floats, bases: dict[int, Floats]) -> Self:
+        """So many periods are `skipped` between the end of the history and period 0.
+
+        `own_growth` is the planner's, which replaces the fitted trend from today on; NaN where there is none.
+        """
+        is_own = ~np.isnan(own_growth)
+        ahead = np.where(is_own, 0, skipped) + 0.5
+        periods = np.where(is_own, horizon, np.clip(np.round(made.span - made.age - ahead), 0, horizon))
+        return cls(
+            _rounded(made.level(ahead, skipped + horizon)),
+            np.where(is_own, own_growth, np.expm1(made.trend / made.span).clip(-1, 1).round(_DIGITS)),
+            periods.astype(np.int64),
+            made.variance_to_mean.round(_DIGITS),
+            made.error(skipped + horizon).round(_DIGITS),
+            bases,
+        )
+
+    def means(self, parts: Ints, horizon: int) -> Floats:
+        """[part, period]"""
+        means = self.first[parts, None] * grown(self.growth[parts], self.periods[parts], horizon)
+        for row, part in enumerate(parts.tolist() if self.bases else ()):
+            if part in self.bases:
+                means[row] = (means[row] * self.bases[part]).round(12)
+        return means
+
+    def law(self, part: int, horizon: int) -> Law:
+        means = self.means(np.array([part]), horizon)[0]
+        return Law(means, variance_to_mean=float(self.variance_to_mean[part]), error=float(self.error[part]))
+
+    def keys(self, part: int, horizon: int) -> dict[str, Any]:
+        """As the `demand` of a scenario."""
+        if part in self.bases:
+            return self.law(part, horizon).as_keys()
+        return {
+            "distribution": "negative-binomial",
+            "mean": float(self.first[part]),
+            "growth": float(self.growth[part]),
+            "growth_periods": int(self.periods[part]),
+            "variance_to_mean": float(self.variance_to_mean[part]),
+            "forecast_error": float(self.error[part]),
+        }
+
+
+def _rounded(values: Floats) -> Floats:
+    """To so many digits that a plan's file stays short. A rate for one system of millions is tiny, and keeps them."""
+    return np.where(values < 1e-3, values, values.round(_DIGITS))
