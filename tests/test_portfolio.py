@@ -10,7 +10,7 @@ from scipy import stats
 import eolopt
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve as solve_part
-from eolopt.portfolio import budget, planning
+from eolopt.portfolio import planning
 
 DEFAULTS = {"horizon": 12, "costs": {"purchase": 1, "shortage": 5}}
 
@@ -132,18 +132,6 @@ def test_with_repair_and_a_forecast_error_the_requirement_holds_in_fresh_runs():
     plan = solve_part(part, effort=IN_A_LIST)
     assert plan.status == "approximate"
     assert 0.947 < eolopt.simulate(plan, 40_000, seed=9).estimates.loc["no_stockout_probability", "mean"] < 0.975
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_the_knapsack_matches_enumeration(seed):
-    random = np.random.default_rng(seed)
-    spending, cost = np.sort(random.uniform(0, 10, (5, 4))), random.uniform(0, 30, (5, 4))
-    limit = spending[:, 0].sum() + random.uniform(0, 15)
-    chosen, bound = budget.allocate(budget.Options(np.repeat(range(5), 4), spending.ravel(), cost.ravel()), limit)
-    best = min(
-        cost[range(5), p].sum() for p in itertools.product(range(4), repeat=5) if spending[range(5), p].sum() <= limit
-    )
-    assert [cost.ravel()[chosen].sum(), bound] == pytest.approx([best, best], rel=1e-6)
 
 
 def test_a_budget_is_split_as_enumeration_splits_it(portfolio):

@@ -1,6 +1,5 @@
 """Results, tables and simulations as figures and as files."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -14,9 +13,12 @@ from eolopt.core.variants import flattened
 from eolopt.core.words import listed
 from eolopt.files.text import replacing
 from eolopt.report.document import document_of, table_data
+from eolopt.report.json_text import json_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from eolopt.portfolio.result import PortfolioResult
 
 Answer: TypeAlias = "Result | Simulation | Frame"
 _FORMATS = (".json", ".csv", ".xlsx", ".html")
@@ -29,8 +31,8 @@ def _require_answer(answer: object) -> None:
         )
 
 
-def as_data(answer: Answer) -> object:
-    return answer.to_dict() if isinstance(answer, Result | Simulation) else table_data(answer)
+def as_json(answer: Answer) -> str:
+    return json_text(answer.to_dict() if isinstance(answer, Result | Simulation) else plain(table_data(answer)))
 
 
 def plot(answer: Answer) -> "dict[str, Figure]":
@@ -56,6 +58,15 @@ def require_writable(path: Path, problem: Problem | None) -> None:
             raise ScenarioError(f"{path} is this scenario's own input. Write to another name.")
 
 
+def _list_figures(result: "PortfolioResult") -> "dict[str, Figure]":
+    from eolopt.portfolio.frontier import frontier_to_draw
+    from eolopt.portfolio.plots import frontier_figures
+    from eolopt.portfolio.result import plans_behind
+
+    table = frontier_to_draw(result.problem, plans_behind(result))
+    return ({} if table is None else frontier_figures(table, result.totals)) | plot(result)
+
+
 def _page(answer: Answer) -> str:
     from eolopt.portfolio.result import PortfolioResult
     from eolopt.report.list_page import list_page
@@ -63,7 +74,7 @@ def _page(answer: Answer) -> str:
 
     if isinstance(answer, PortfolioResult):
         with progress.shown():
-            return list_page(answer, document_of(answer), plot(answer))
+            return list_page(answer, document_of(answer), _list_figures(answer))
     return page(document_of(answer), plot(answer))
 
 
@@ -83,7 +94,7 @@ def write(answer: "Answer | Problem", path: str | Path) -> None:
     require_writable(path, answer.problem if isinstance(answer, Result) else None)
     with replacing(path) as scratch:
         if scratch.suffix == ".json":
-            scratch.write_text(json.dumps(plain(as_data(answer)), indent=2, allow_nan=False) + "\n", "utf-8")
+            scratch.write_text(as_json(answer) + "\n", "utf-8")
         elif scratch.suffix == ".html":
             scratch.write_text(_page(answer), "utf-8")
         else:

@@ -21,11 +21,12 @@ def reporting(as_json: bool = False) -> Iterator[None]:
         with progress.shown(always=True):
             yield
     except Error as error:
+        from eolopt.core.result import plain
         from eolopt.report.terminal import harmless
 
         if as_json:
             more = {"attainable": error.attainable} if isinstance(error, InfeasibleError) else {}
-            _print_json({"status": error.status, "message": str(error), **more})
+            print(json.dumps(plain({"status": error.status, "message": str(error), **more}), indent=2))
         print(harmless(str(error)), file=sys.stderr)
         raise typer.Exit(error.exit_code) from None
     except MemoryError:
@@ -34,12 +35,6 @@ def reporting(as_json: bool = False) -> Iterator[None]:
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         raise typer.Exit(130) from None
-
-
-def _print_json(data: Any) -> None:
-    from eolopt.core.result import plain
-
-    print(json.dumps(plain(data), indent=2, allow_nan=False))
 
 
 def key_values(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, Any]:
@@ -68,11 +63,11 @@ def load_scenario(scenario: Path, changes: list[str] | None) -> Any:
 
 def deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
     """Print a result, a table or a simulation, and then write it, so that a failed write loses nothing."""
-    from eolopt.api.output import as_data
+    from eolopt.api.output import as_json as json_of
     from eolopt.report.terminal import show
 
     if as_json:
-        _print_json(as_data(answer))
+        print(json_of(answer))
     else:
         show(answer)
     with reporting():

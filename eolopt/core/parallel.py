@@ -3,12 +3,12 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from eolopt.core import progress
 from eolopt.core.errors import ScenarioError, SolverError
@@ -21,6 +21,8 @@ _TRIAL_SECONDS = 0.3
 _BATCH_SECONDS = 0.25
 _CONNECT_SECONDS = 10
 
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
 Batches = list[list[int]]
 Finished = Iterator[tuple[list[int], list[Any]]]
 
@@ -63,6 +65,19 @@ def parallel_map(function: Callable[[Any], Any], items: Sequence[Any], doing: st
                 journal.record({keys[i]: outcomes[i] for i in positions})
             progress.checkpoint(doing, len(outcomes), len(items))
     return [outcomes[i] for i in range(len(items))]
+
+
+def threaded_map(function: Callable[[_Item], _Outcome], items: Sequence[_Item], doing: str) -> list[_Outcome]:
+    """For work in compiled kernels on data that stays in this process. Nothing of it is kept for a resumed run."""
+    import joblib
+
+    workers = min((_setting.get() or _Setting()).workers or joblib.cpu_count(), len(items))
+    outcomes: list[_Outcome] = []
+    with ThreadPoolExecutor(max(workers, 1)) as pool, closing(pool.map(function, items)) as found:  # type: ignore[type-var]
+        for outcome in found:
+            outcomes.append(outcome)
+            progress.checkpoint(doing, len(outcomes), len(items))
+    return outcomes
 
 
 def _run(

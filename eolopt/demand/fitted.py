@@ -9,6 +9,7 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.law import Law
 
 if TYPE_CHECKING:
+    from eolopt.demand.cumulative import Cumulative
     from eolopt.demand.estimate import Estimate
 
 _DIGITS = 9
@@ -57,6 +58,15 @@ class Fitted:
             if part in self.bases:
                 means[row] = (means[row] * self.bases[part]).round(12)
         return means
+
+    def total(self, parts: Ints, horizons: Ints) -> "Cumulative":
+        """The demand of these parts, each over its own horizon."""
+        from eolopt.demand.cumulative import Cumulative  # SciPy is slow to import.
+
+        mean = np.zeros(len(parts))
+        for horizon in np.unique(horizons).tolist():
+            mean[horizons == horizon] = self.means(parts[horizons == horizon], horizon).sum(axis=1)
+        return Cumulative(mean, self.variance_to_mean[parts] + self.error[parts] ** 2 * mean)
 
     def law(self, part: int, horizon: int) -> Law:
         means = self.means(np.array([part]), horizon)[0]

@@ -62,8 +62,9 @@ def sets_the_buy(order: int, without: int) -> bool:
     return without <= min(_SETS_THE_BUY * order, order - _WORTH_A_FLAG)
 
 
-def huge_order_words(units: float, period: str, without: int) -> str:
-    return f"one huge order: {units:,.0f} units in {period}, without which the order would be {without:,}"
+def huge_order_words(units: float, period: str, without: int, is_exact: bool = True) -> str:
+    order = f"{without:,}" if is_exact else f"about {without:,}"
+    return f"one huge order: {units:,.0f} units in {period}, without which the order would be {order}"
 
 
 def doubts(demand: Floats) -> list[str]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from numpy.random import Generator
 
 from eolopt.core.kind import Figures, Kind, Method
+from eolopt.core.result import Frame
 from eolopt.core.simulation import Simulation
 from eolopt.portfolio.problem import Portfolio
 
@@ -35,6 +36,11 @@ class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
         from eolopt.portfolio.simulate import simulate
 
         return simulate(result, runs, random)
+
+    def frontier(self, problem: Portfolio, against: str | None) -> Frame:
+        from eolopt.portfolio.frontier import frontier
+
+        return frontier(problem, against)
 
     def backtest(self, problem: Portfolio, holdout: int | None, shortage_ratio: float | None) -> "Backtest":
         from eolopt.portfolio.backtest import backtest

@@ -15,9 +15,9 @@ from eolopt.core.parallel import parallel_map
 from eolopt.last_time_buy import outlook
 from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of
+from eolopt.portfolio.demands import Scenario
 from eolopt.portfolio.listing import Listing
-from eolopt.portfolio.planning import Scenario
-from eolopt.portfolio.result import PortfolioResult, listing_behind, planned_parts
+from eolopt.portfolio.result import PortfolioResult, plans_behind
 from eolopt.portfolio.rows import Row
 
 # A part without a closed form is solved again for its other orders, and a list may have thousands of them.
@@ -38,11 +38,6 @@ class _Request(NamedTuple):
     order: int
     cost: float
     is_exact: bool
-
-
-def _before_the_budget(keys: Scenario, listed: Scenario) -> Scenario:
-    """A budget narrows a part's orders to its share. A reader may try any that the supplier takes."""
-    return keys | {"order": listed.get("order") or {}}
 
 
 def _terms(keys: Scenario) -> dict[str, Any]:
@@ -113,8 +108,9 @@ def _history(listing: Listing, name: str) -> list[int | None]:
 
 def outlooks_of(result: PortfolioResult, rows: Sequence[Row]) -> Outlooks:
     """For these of the result's lines, in the same order."""
-    listing, planned = listing_behind(result), {row["part"]: keys for row, keys in planned_parts(result)}
-    scenarios = [_before_the_budget(planned[row["part"]], listing.keys_of(row["part"])) for row in rows]
+    demands = plans_behind(result).demands
+    # A list's limits narrow a part's orders to one. A reader may try any that the supplier takes.
+    listing, scenarios = demands.listing, [demands.scenario(demands.position[row["part"]]) for row in rows]
     parts = parallel_map(_terms, scenarios, "preparing the page")
     _add_ladders(parts, rows, scenarios)
     for part, row in zip(parts, rows, strict=True):

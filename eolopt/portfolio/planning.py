@@ -1,8 +1,8 @@
-"""Many parts planned at once. Each outcome is JSON data, so that it can cross to a worker and into a resume file."""
+"""Parts planned one by one. Each outcome is JSON data, so that it can cross to a worker and into a resume file."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, TypeAlias, TypedDict, cast
+from typing import NamedTuple, TypedDict
 
 from eolopt.core.errors import Error, OutOfTime, ScenarioError
 from eolopt.core.kind import Method
@@ -14,9 +14,7 @@ from eolopt.last_time_buy.reasons import Imposed
 from eolopt.last_time_buy.result import traps_of
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
-
-Scenario: TypeAlias = dict[str, Any]
-"""One part's keys, as in a scenario file."""
+from eolopt.portfolio.demands import Scenario
 
 
 class PartPlan(TypedDict):
@@ -28,7 +26,6 @@ class PartPlan(TypedDict):
     """What is paid, with any fixed cost. It is not discounted."""
     checked_spending: float
     """The same from the cost that the part's own check has confirmed."""
-    expected_demand: float
     redesign_probability: float | None
     status: str
     method: str
@@ -36,25 +33,43 @@ class PartPlan(TypedDict):
     waiting_probability: float
     leftover: float
     write_off: float
-    why: dict[str, Any]
-    traps: list[str]
+    expected_demand: float
+    stock: float
+    returns: float
+    repairs: float
+    new_design: float
+    margin: float
+    rounding: float
+    set_by: str
+    runs_out_without_order: str | int | None
+    may_run_out: str | int | None
+    reason: str
+    """From `expected_demand` on, these are a single part's `why`."""
+    traps: str
+    confirmed: str
+    """These two are names, with commas between them."""
     check_gap: float
     check_tolerance: float
-    confirmed: list[str]
 
 
-def _plan(method: Method, request: tuple[Scenario, int | None]) -> PartPlan | Failure:
-    keys, without_budget = request
+class Request(NamedTuple):
+    keys: Scenario
+    is_served: bool
+    """Whether the list has a requirement, which is a reason to buy even where running short costs nothing."""
+    imposed: Imposed | None = None
+
+
+def _plan(method: Method, request: Request) -> PartPlan | Failure:
     try:
-        part = LastTimeBuy(**keys)
+        part = LastTimeBuy(**request.keys)
         model = model_of(part)
-        if not (model.costs.shortage or any(model.required.values())):
+        if not (model.costs.shortage or any(model.required.values()) or request.is_served):
             raise ScenarioError(
                 "running short costs nothing, so the order would be 0. Give costs.shortage, or a requirement."
             )
         if part.foresight == "full":
             raise ScenarioError("foresight: full has no single order. Use none or after-order.")
-        result = solve(part, method, IN_A_LIST, None if without_budget is None else Imposed("budget", without_budget))
+        result = solve(part, method, IN_A_LIST, request.imposed)
         order, why = result.order_quantity or 0, result.why or {}
     except OutOfTime:
         raise
@@ -66,36 +81,21 @@ def _plan(method: Method, request: tuple[Scenario, int | None]) -> PartPlan | Fa
         fill_rate=result.fill_rate,
         no_stockout_probability=result.no_stockout_probability,
         purchase_cost=float(model.supplier.spending(order)),
-        expected_demand=model.expected_demand,
+        checked_spending=result.cost_components["purchase"] / max(float(model.discounts[model.offer.delivery]), 1e-300),
         redesign_probability=result.redesign_probability,
         status=result.status,
         method=result.method,
-        checked_spending=result.cost_components["purchase"] / max(float(model.discounts[model.offer.delivery]), 1e-300),
         unit_price=float(model.supplier.unit_price(max(order, 1))),
         waiting_probability=result.waiting_probability,
         leftover=result.leftover,
         write_off=result.write_off or 0.0,
-        why=why,
-        traps=traps_of(result),
+        **why,  # type: ignore[typeddict-item]
+        traps=",".join(traps_of(result)),
+        confirmed=",".join(result.check.confirmed),
         check_gap=result.check.gap,
         check_tolerance=result.check.tolerance,
-        confirmed=list(result.check.confirmed),
     )
 
 
-def plan_all(
-    scenarios: Mapping[str, Scenario], method: Method, without_budget: Mapping[str, int] | None = None
-) -> tuple[dict[str, PartPlan], dict[str, Failure]]:
-    """By part: the plans, and why the other parts have none.
-
-    For parts whose order a budget has fixed, `without_budget` has what each would buy on its own.
-    """
-    requests = [(keys, (without_budget or {}).get(name)) for name, keys in scenarios.items()]
-    outcomes = parallel_map(partial(_plan, method), requests, "planning", method)
-    plans, failures = {}, {}
-    for name, outcome in zip(scenarios, outcomes, strict=True):
-        if "reason" in outcome:
-            failures[name] = cast(Failure, outcome)
-        else:
-            plans[name] = cast(PartPlan, outcome)
-    return plans, failures
+def plan_each(requests: Sequence[Request], method: Method, doing: str = "planning") -> list[PartPlan | Failure]:
+    return parallel_map(partial(_plan, method), requests, doing, method)

@@ -1,12 +1,19 @@
 """Where the money goes, where the risk is, and a back-test's calibration."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from eolopt.core.result import Frame
 from eolopt.core.style import GREY, drawing, label, shortened
+from eolopt.core.words import counted, figure
 from eolopt.portfolio.backtest import Backtest
 from eolopt.portfolio.result import PortfolioResult
+
+_LEAST_DRAWN = 1e-7
 
 
 def figures(result: PortfolioResult | Backtest) -> dict[str, Figure]:
@@ -33,4 +40,38 @@ def figures(result: PortfolioResult | Backtest) -> dict[str, Figure]:
         axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
         axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         label(axes, "Chance of a stock-out", "Parts (count)")
+    return made
+
+
+def frontier_figures(table: Frame, totals: Mapping[str, float] | None = None) -> dict[str, Figure]:
+    """`totals` are those of a plan to mark. The risk is on a logarithmic scale."""
+    made: dict[str, Figure] = {}
+    against, is_fill_rate = table.attrs["axes"][0], table.attrs["axes"][0] == "fill_rate"
+
+    def risk(service: Any) -> Any:
+        return np.maximum(1 - service if is_fill_rate else service, _LEAST_DRAWN)
+
+    held = f" ({counted(table.attrs['held'], 'part')} kept as planned)" if table.attrs["held"] else ""
+    with drawing(made, "frontier", f"Spending against service{held}") as axes:
+        axes.plot(
+            risk(table[against]), table["purchase_cost"], marker="o", label="the cheapest plan for the whole list"
+        )
+        alike = table.dropna(subset=f"{against}_at_one_level")
+        if len(alike):
+            spending = alike["purchase_cost_at_one_level"]
+            axes.plot(risk(alike[f"{against}_at_one_level"]), spending, marker="s", label="one level for every part")
+        if totals:
+            axes.plot(
+                risk(totals[against]), totals["purchase_cost"], "D", markersize=9, color="black", label="this plan"
+            )
+        axes.set_xscale("log")
+        axes.invert_xaxis()
+        axes.set_ylim(bottom=0)
+        axes.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(axes.get_xlim())) < 3 else (1,))
+        )
+        axes.xaxis.set_major_formatter(lambda x, _: f"{100 * (1 - x):.8g}%" if is_fill_rate else figure(x))
+        axes.xaxis.set_minor_locator(ticker.NullLocator())
+        along = "Fill rate of the whole list" if is_fill_rate else "Parts expected to run short"
+        label(axes, along, f"Purchase cost ({table.attrs['currency'] or 'money'})")
     return made

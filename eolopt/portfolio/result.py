@@ -4,24 +4,25 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from eolopt.core import progress
 from eolopt.core.check import Check
 from eolopt.core.errors import ScenarioError
-from eolopt.core.kind import Method
 from eolopt.core.order_form import OrderForm
-from eolopt.core.result import Frame, Result, Summary, Table, frame
-from eolopt.core.words import counted, listed, money, percent, quoted, suggestion
+from eolopt.core.result import Frame, Result, Summary, Table, frame, plain
+from eolopt.core.words import counted, figure, listed, money, percent, quoted, suggestion
 from eolopt.files.tables.cells import name_of
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.reasons import Imposed
 from eolopt.last_time_buy.result import LastTimeBuyResult
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
+from eolopt.portfolio.doubts import Doubts
 from eolopt.portfolio.listing import Listing
 from eolopt.portfolio.order_form import order_form
-from eolopt.portfolio.planning import Scenario
+from eolopt.portfolio.plans import Plans
 from eolopt.portfolio.problem import Portfolio
-from eolopt.portfolio.rows import NOTABLE_WAIT, Row
+from eolopt.portfolio.rows import NOTABLE_WAIT, Lines, Row, lines_of, rows_of
 
 _BY_SPENDING = ["order_quantity", "expected_cost", "fill_rate", "no_stockout_probability", "purchase_cost"]
 
@@ -30,45 +31,49 @@ _BY_SPENDING = ["order_quantity", "expected_cost", "fill_rate", "no_stockout_pro
 class PortfolioResult(Result):
     """Totals cover the planned parts only.
 
-    `gap` is the share of the cost that a better use of the budget could save.
+    `gap` is the share of the cost that a better way to keep the list's budget and requirements could save.
     """
 
     problem: Portfolio
     gap: float | None
     cleaning: dict[str, int]
-    _rows: list[Row]
+    _plans: Plans
+    _doubts: Doubts
     _failed: dict[str, str]
-    _scenarios: dict[str, Scenario]
-    _listing: Listing
-    _asked: Method
-    _without_budget: dict[str, int]
 
     @property
     def currency(self) -> str | None:
         return self._listing.currency
+
+    @property
+    def _listing(self) -> Listing:
+        return self._plans.demands.listing
+
+    @cached_property
+    def _lines(self) -> Lines:
+        return lines_of(self._plans, self._doubts)
 
     def part(self, name: str | int) -> LastTimeBuyResult:
         """One part's full result, with the order and the figures of its line in the list.
 
         A list does not keep its parts' repair policies, which are large, so the part is solved again.
         """
-        name = name_of(name)
+        name, plans = name_of(name), self._plans
         if name in self._failed:
             raise ScenarioError(f"Part {name} could not be planned: {self._failed[name]}")
-        if name not in self._scenarios:
-            raise ScenarioError(f"The list has no part {quoted(name)}. {suggestion(name, self._listing.own)}")
+        if (part := plans.demands.position.get(name)) is None:
+            raise ScenarioError(f"The list has no part {quoted(name)}. {suggestion(name, plans.demands.names)}")
         with progress.shown():
-            part = LastTimeBuy(**self._scenarios[name]).replace(name=name)
-            alone = self._without_budget.get(name)
-            result = solve(part, self._asked, IN_A_LIST, None if alone is None else Imposed("budget", alone))
-        flag = next(row["flag"] for row in self._rows if row["part"] == name)
-        doubts = [f"Check this forecast, which rests on {flag}."] if flag else []
+            imposed = plans.moves[part].imposed if part in plans.moves else None
+            result = solve(LastTimeBuy(**plans.scenario(part)).replace(name=name), plans.method, IN_A_LIST, imposed)
+        doubts = [f"Check this forecast, which rests on {flag}."] if (flag := self._doubts.flags[part]) else []
         return replace(result, warnings=(*self._listing.warnings, *result.warnings, *doubts))
 
     @cached_property
     def parts(self) -> Frame:
         """Each planned part's order, cost and risk, the reasons for it, and any doubt."""
-        return frame(self._rows, "part")
+        counts = {"order_without_huge_order": "Int64"} if self._doubts.without_huge_order else {}
+        return frame(self._lines, "part").astype({"recent_rate": float, **counts})
 
     @cached_property
     def failed(self) -> Frame:
@@ -78,38 +83,59 @@ class PortfolioResult(Result):
     @cached_property
     def buy_list(self) -> Frame:
         """`parts` followed by `failed`, so that no part is missing from a single table."""
-        failed = [{"part": name, "status": "failed", "flag": reason} for name, reason in self._failed.items()]
-        return frame([*self._rows, *failed], "part").astype({"order_quantity": "Int64"})
+        table = self.parts.astype({"order_quantity": "Int64"})
+        if self._failed:
+            table = table.reindex([*table.index, *self._failed])
+            table.loc[list(self._failed), "status"] = "failed"
+            table.loc[list(self._failed), "flag"] = list(self._failed.values())
+        return table
 
     @cached_property
     def largest(self) -> Frame:
         """The parts by spending, largest first."""
         shown = [*_BY_SPENDING, "expected_demand", "flag", *({"redesign_probability"} & set(self.parts)), "set_by"]
-        return self.parts.sort_values("purchase_cost", ascending=False, kind="stable")[shown]
+        return self.parts[shown].sort_values("purchase_cost", ascending=False, kind="stable")
 
     @cached_property
     def totals(self) -> dict[str, float]:
-        rows = self._rows
-        demand = sum(row["expected_demand"] for row in rows)
-        short = sum(row["expected_demand"] * (1 - row["fill_rate"]) for row in rows)
+        column, planned = self._plans.of_planned, self._plans.planned.tolist()
+        demand = column("expected_demand")
         return {
-            "order_quantity": sum(row["order_quantity"] for row in rows),
-            "purchase_cost": sum(row["purchase_cost"] for row in rows),
-            "expected_cost": sum(row["expected_cost"] for row in rows),
-            "expected_demand": demand,
-            "fill_rate": 1 - short / (demand or 1.0),
-            "parts_expected_short": len(rows) - sum(row["no_stockout_probability"] for row in rows),
-            "leftover": sum(row["leftover"] for row in rows),
-            "write_off": sum(row["write_off"] for row in rows),
-            "planned": len(self._rows),
-            "flagged": sum(bool(row["flag"]) for row in self._rows),
+            "order_quantity": int(column("order_quantity").sum()),
+            "purchase_cost": float(column("purchase_cost").sum()),
+            "expected_cost": float(column("expected_cost").sum()),
+            "expected_demand": float(demand.sum()),
+            "fill_rate": float(1 - demand @ (1 - column("fill_rate")) / (demand.sum() or 1.0)),
+            "parts_expected_short": float((1 - column("no_stockout_probability")).sum()),
+            "leftover": float(column("leftover").sum()),
+            "write_off": float(column("write_off").sum()),
+            "planned": len(planned),
+            "flagged": sum(bool(self._doubts.flags[part]) for part in planned),
             "failed": len(self._failed),
         }
 
+    def _limits(self) -> list[tuple[str, str]]:
+        """The list's own, the last with what is proven of them all."""
+        budget, asked, limits = self.problem.budget, self.problem.requirements, []
+        required = [] if asked.fill_rate is None else [f"a fill rate of {100 * asked.fill_rate:.8g}%"]
+        if asked.parts_expected_short is not None:
+            required.append(f"at most {figure(asked.parts_expected_short)} parts expected to run short")
+        if budget is not None:
+            limits.append(("Budget", money(budget, self.currency)))
+        if required:
+            limits.append(("Required of the list", listed(required)))
+        if limits:
+            way = "plan" if required else "split"
+            saving = f"a better {way} could save up to {percent(self.gap or 0.0)}"
+            proof = saving if self.status == "feasible" else f"the best {way} of these costs"
+            limits[-1] = limits[-1][0], f"{limits[-1][1]}; {proof}"
+        return limits
+
     def _summary(self) -> Summary:
-        totals, bought = self.totals, sum(row["order_quantity"] > 0 for row in self._rows)
+        totals, plans, names = self.totals, self._plans, self._plans.demands.names
+        bought = counted(int(np.count_nonzero(plans.of_planned("order_quantity"))), "part")
         decision = (
-            f"Buy {counted(int(totals['order_quantity']), 'unit')} of {counted(bought, 'part')}, for "
+            f"Buy {counted(int(totals['order_quantity']), 'unit')} of {bought}, for "
             f"{money(totals['purchase_cost'], self.currency)}."
         )
         if self._failed:
@@ -117,23 +143,18 @@ class PortfolioResult(Result):
         facts = [
             ("Expected cost", money(totals["expected_cost"], self.currency)),
             ("Fill rate", percent(totals["fill_rate"])),
-            ("Parts expected to run short", f"{totals['parts_expected_short']:,.1f} of {len(self._rows):,}"),
+            ("Parts expected to run short", f"{totals['parts_expected_short']:,.1f} of {totals['planned']:,}"),
             (
                 "Expected leftover",
                 f"{totals['leftover']:,.0f} units, a write-off of {money(totals['write_off'], self.currency)}",
             ),
-            ("Flagged for little history", counted(int(totals["flagged"]), "part")),
+            ("Forecasts to check", counted(int(totals["flagged"]), "part")),
         ]
-        if waiting := [row["part"] for row in self._rows if row["waiting_probability"] >= NOTABLE_WAIT]:
-            facts.append(("May run out before delivery", listed(waiting, most=6)))
-        if self.problem.budget is not None and self.gap is not None:
-            proof = (
-                f"a better split could save up to {percent(self.gap)}"
-                if self.status == "feasible"
-                else "the best split of these costs"
-            )
-            facts.append(("Budget", f"{money(self.problem.budget, self.currency)}; {proof}"))
-        return Summary(decision, facts)
+        if huge := sorted(self._doubts.without_huge_order, key=lambda part: -plans["purchase_cost"][part]):
+            facts.append(("Set by one huge order", listed([names[part] for part in huge], most=6)))
+        if len(waiting := plans.planned[plans.of_planned("waiting_probability") >= NOTABLE_WAIT]):
+            facts.append(("May run out before delivery", listed([names[part] for part in waiting], most=6)))
+        return Summary(decision, [*facts, *self._limits()])
 
     def _tables(self) -> list[Table]:
         tables = [Table("buy_list", "Buy list"), Table("largest", "Parts by spending", brief=True)]
@@ -142,33 +163,37 @@ class PortfolioResult(Result):
         return tables
 
     def _order_form(self) -> OrderForm:
-        return order_form(self._rows, self._failed, self._listing)
+        return order_form(rows_of(self._lines), self._failed, self._listing)
 
     def _figures(self) -> dict[str, Any]:
         return {"totals": self.totals, "gap": self.gap}
 
     def _details(self) -> dict[str, Any]:
         failed = [{"part": name, "reason": reason} for name, reason in self._failed.items()]
-        lines = {"currency": self.currency, "cleaning": self.cleaning, "parts": self._rows, "failed": failed}
-        return lines | {"superseded": self._listing.superseded, "scenarios": self._scenarios}
+        lines = {"currency": self.currency, "cleaning": self.cleaning, "parts": [], "failed": failed}
+        return lines | {"superseded": self._listing.superseded}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON data."""
+        plans, names = self._plans, self._plans.demands.names
+        scenarios = {names[part]: plain(plans.scenario(part)) for part in plans.planned.tolist()}
+        return super().to_dict() | {"parts": rows_of(self._lines), "scenarios": scenarios}
 
 
 def result_of(
     portfolio: Portfolio,
-    listing: Listing,
+    plans: Plans,
+    doubts: Doubts,
     *,
-    rows: list[Row],
     failed: dict[str, str],
-    scenarios: dict[str, Scenario],
     method: str,
     status: str,
     gap: float | None,
     notes: list[str],
     warnings: list[str],
-    asked: Method,
-    without_budget: dict[str, int],
     check: Check,
 ) -> PortfolioResult:
+    listing = plans.demands.listing
     return PortfolioResult(
         problem=portfolio,
         method=method,
@@ -179,20 +204,16 @@ def result_of(
         warnings=tuple(warnings),
         gap=gap,
         cleaning=listing.history.cleaning._asdict(),
-        _rows=rows,
-        _failed={name: failed[name] for name in listing.own if name in failed},
-        _scenarios={row["part"]: scenarios[row["part"]] for row in rows},
-        _listing=listing,
-        _asked=asked,
-        _without_budget=without_budget,
+        _plans=plans,
+        _doubts=doubts,
+        _failed=failed,
     )
 
 
-def planned_parts(result: PortfolioResult) -> list[tuple[Row, Scenario]]:
-    """Each planned part's line, and the scenario that gives it."""
-    return [(row, result._scenarios[row["part"]]) for row in result._rows]
+def planned_rows(result: PortfolioResult) -> list[Row]:
+    return rows_of(result._lines)
 
 
-def listing_behind(result: PortfolioResult) -> Listing:
-    """The tables as they were read: the history, and each part's keys before any budget."""
-    return result._listing
+def plans_behind(result: PortfolioResult) -> Plans:
+    """With each part's scenario, and the tables as they were read."""
+    return result._plans

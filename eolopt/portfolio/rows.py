@@ -1,12 +1,19 @@
 """The lines of a buy list, and the warnings that they add up to."""
 
-from collections.abc import Callable, Mapping
-from typing import NotRequired, TypedDict, cast
+from typing import Any, NotRequired, TypeAlias, TypedDict, cast
 
+import numpy as np
+
+from eolopt.core.result import records
 from eolopt.core.words import listed
 from eolopt.last_time_buy.traps import TRAPS
+from eolopt.portfolio.demands import recent_rates
+from eolopt.portfolio.doubts import Doubts
 from eolopt.portfolio.planning import PartPlan
+from eolopt.portfolio.plans import Plans
 
+Lines: TypeAlias = dict[str, list[Any]]
+"""The planned parts' rows as columns of JSON data."""
 NOTABLE_WAIT = 0.1
 """The chance of running out before a delivery from which a buyer is told of it."""
 
@@ -44,57 +51,53 @@ class Row(TypedDict):
     write_off: float
     reason: str
     warning: str
+    recent_rate: float | None
+    """Units a period in the history's last year, to set beside the forecast."""
+    order_without_huge_order: NotRequired[int | None]
+    """Only in a list where one huge order sets some part's buy."""
     description: NotRequired[str]
     supplier: NotRequired[str]
-    """These two only if the parts list has them."""
+    family: NotRequired[str]
+    """These three only if the parts list has them."""
 
 
-def _row(name: str, plan: PartPlan, flag: str) -> Row:
-    why = plan["why"]
-    return Row(
-        part=name,
-        order_quantity=plan["order_quantity"],
-        expected_cost=plan["expected_cost"],
-        fill_rate=plan["fill_rate"],
-        no_stockout_probability=plan["no_stockout_probability"],
-        purchase_cost=plan["purchase_cost"],
-        expected_demand=plan["expected_demand"],
-        status=plan["status"],
-        flag=flag,
-        redesign_probability=plan["redesign_probability"],
-        unit_price=plan["unit_price"],
-        stock=why["stock"],
-        returns=why["returns"],
-        repairs=why["repairs"],
-        new_design=why["new_design"],
-        margin=why["margin"],
-        rounding=why["rounding"],
-        set_by=why["set_by"],
-        runs_out_without_order=why["runs_out_without_order"],
-        may_run_out=why["may_run_out"],
-        waiting_probability=plan["waiting_probability"],
-        leftover=plan["leftover"],
-        write_off=plan["write_off"],
-        reason=why["reason"],
-        warning=" ".join(f"{TRAPS[trap].finding}." for trap in plan["traps"]),
-    )
+def _warning(traps: str) -> str:
+    return " ".join(f"{TRAPS[trap].finding}." for trap in traps.split(",") if trap)
 
 
-def rows_of(
-    plans: Mapping[str, PartPlan], flags: Mapping[str, str], described: Callable[[str], Mapping[str, str]]
-) -> list[Row]:
-    rows = [cast(Row, {**_row(name, plan, flags.get(name, "")), **described(name)}) for name, plan in plans.items()]
-    if all(plan["redesign_probability"] is None for plan in plans.values()):
-        for row in rows:
-            del row["redesign_probability"], row["new_design"]
-    return rows
+def lines_of(plans: Plans, doubts: Doubts) -> Lines:
+    demands, parts = plans.demands, plans.planned.tolist()
+    names, traps = [demands.names[part] for part in parts], plans.of_planned("traps")
+    warnings = {each: _warning(each) for each in set(traps)}
+    made: dict[str, list[Any]] = {
+        "part": names,
+        "flag": [doubts.flags[part] for part in parts],
+        "warning": [warnings[each] for each in traps],
+        "recent_rate": [None if np.isnan(rate) else rate for rate in recent_rates(demands.listing, names).tolist()],
+        **{label: [texts[name] for name in names] for label, texts in demands.listing.carried.items()},
+    }
+    if doubts.without_huge_order:
+        made["order_without_huge_order"] = list(map(doubts.without_huge_order.get, parts))
+    taken = {name for name in Row.__annotations__ if name in PartPlan.__annotations__}
+    if all(chance is None for chance in plans.of_planned("redesign_probability")):
+        taken -= {"redesign_probability", "new_design"}
+    made |= {name: plans.of_planned(name).tolist() for name in taken}
+    return {name: made[name] for name in Row.__annotations__ if name in made}
 
 
-def warnings_of(plans: Mapping[str, PartPlan]) -> list[str]:
+def rows_of(lines: Lines) -> list[Row]:
+    return cast(list[Row], records(lines))
+
+
+def warnings_of(plans: Plans) -> list[str]:
     """One for each kind of trap, however many parts it catches."""
-    warnings = []
+    warnings, traps = [], plans.of_planned("traps")
+    kinds = {each: each.split(",") for each in set(traps)}
     for kind, trap in TRAPS.items():
-        if names := [name for name, plan in plans.items() if kind in plan["traps"]]:
-            parts = f"all {len(names):,} parts" if len(names) == len(plans) > 1 else listed(names, most=6)
+        if caught := {each for each, names in kinds.items() if kind in names}:
+            names = [
+                plans.demands.names[part] for part, each in zip(plans.planned, traps, strict=True) if each in caught
+            ]
+            parts = f"all {len(names):,} parts" if len(names) == len(traps) > 1 else listed(names, most=6)
             warnings.append(f"{trap.finding}: {parts}. {trap.remedy}")
     return warnings

@@ -11,21 +11,21 @@ from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.simulate import Player
 from eolopt.last_time_buy.solve import solve
-from eolopt.portfolio.result import PortfolioResult, planned_parts
+from eolopt.portfolio.result import PortfolioResult, plans_behind
 
 
 def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulation:
-    parts, (cost, unmet, short) = planned_parts(result), np.zeros((3, runs))
-    for done, (row, scenario) in enumerate(parts):
+    plans, (cost, unmet, short) = plans_behind(result), np.zeros((3, runs))
+    for done, place in enumerate(parts := plans.planned.tolist()):
         progress.checkpoint("simulating", done, len(parts))
-        part = LastTimeBuy(**scenario)
+        part = LastTimeBuy(**plans.scenario(place))
         model = model_of(part)
         with progress.hushed():
             # A portfolio does not keep its parts' repair policies, which are large, so they are solved again.
             policy = None if model.has_closed_form else plan_of(solve(part, effort=IN_A_LIST)).policy
-            figures = Player(model, np.array([row["order_quantity"]]), policy).figures(runs, random)
+            figures = Player(model, plans["order_quantity"][[place]], policy).figures(runs, random)
         cost += figures["expected_cost"]
-        unmet += (1 - figures["fill_rate"]) * row["expected_demand"]
+        unmet += (1 - figures["fill_rate"]) * plans["expected_demand"][place]
         short += ~figures["no_stockout_probability"]
     samples = {
         "expected_cost": cost,

@@ -2,65 +2,88 @@
 
 from collections import Counter
 
+import numpy as np
+
+from eolopt.core.arrays import Floats
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError
 from eolopt.core.kind import Method
-from eolopt.core.variants import Failure
 from eolopt.core.words import counted, listed
-from eolopt.portfolio import budget
-from eolopt.portfolio.demands import forecasts_of
+from eolopt.portfolio.demands import Forecasts, forecasts_of
+from eolopt.portfolio.doubts import doubts_of
 from eolopt.portfolio.listing import listing_of
-from eolopt.portfolio.planning import plan_all
+from eolopt.portfolio.plans import Plans
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.result import PortfolioResult, result_of
-from eolopt.portfolio.rows import rows_of, warnings_of
-from eolopt.portfolio.sharing import share
-from eolopt.portfolio.verify import verify
+from eolopt.portfolio.rows import warnings_of
+from eolopt.portfolio.sharing.limits import are_kept, limits_of
+from eolopt.portfolio.verify import Searched, verify
 
 
-def _nothing_planned(failed: dict[str, str], failures: dict[str, Failure], warnings: list[str]) -> Error:
+def _failed(forecasts: Forecasts, plans: Plans) -> dict[str, str]:
+    """In the order of the list."""
+    names = plans.demands.names
+    failed = forecasts.failed | {names[part]: failure["reason"] for part, failure in plans.failures.items()}
+    return {name: failed[name] for name in names if name in failed}
+
+
+def _nothing_planned(failed: dict[str, str], plans: Plans) -> Error:
     reasons = [f"{name}: {reason}" for name, reason in list(failed.items())[:3]]
-    message = "\n".join([f"None of the {counted(len(failed), 'part')} could be planned.", *reasons, *warnings])
-    if {failure["status"] for failure in failures.values()} == {InfeasibleError.status}:
+    heading = f"None of the {counted(len(failed), 'part')} could be planned."
+    message = "\n".join([heading, *reasons, *plans.demands.listing.warnings])
+    if {failure["status"] for failure in plans.failures.values()} == {InfeasibleError.status}:
         return InfeasibleError(message)
     return ScenarioError(message)
 
 
+def own_plans(portfolio: Portfolio, method: Method, is_served: bool) -> tuple[Forecasts, Plans]:
+    """Each part as it would be on its own."""
+    forecasts = forecasts_of(listing_of(portfolio))
+    plans = Plans(forecasts.demands, method, is_served)
+    if not len(plans.planned):
+        raise _nothing_planned(_failed(forecasts, plans), plans)
+    return forecasts, plans
+
+
+def _share(plans: Plans, limits: Floats) -> tuple[Plans, float, Searched]:
+    """Plans within the limits, and the share of their cost that better ones could save."""
+    from eolopt.portfolio.sharing.share import Sharing  # Numba is slow to import.
+    from eolopt.portfolio.sharing.verify import bound_gap
+
+    sharing = Sharing(plans, np.flatnonzero(np.isfinite(limits)).tolist())
+    found = sharing.cheapest(limits)
+    searched = Searched(found.is_proven, bound_gap(sharing, found))
+    return plans.after(sharing.moves(found.choice)), found.gap, searched
+
+
 def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
-    listing, limit = listing_of(portfolio), portfolio.budget
-    forecasts = forecasts_of(listing)
-    demands, failed = forecasts.demands, dict(forecasts.failed)
-    scenarios = {name: demands.scenario(part) for part, name in enumerate(demands.names) if name not in failed}
-    flags = dict(zip(demands.names, forecasts.flags, strict=True))
-    plans, failures = plan_all(scenarios, method)
-    failed |= {name: failure["reason"] for name, failure in failures.items()}
-    if not plans:
-        raise _nothing_planned(failed, failures, listing.warnings)
-    gap, shared, notes = None if limit is None else 0.0, None, [*listing.notes, *forecasts.notes]
-    methods = [name for name, _ in Counter(plan["method"] for plan in plans.values()).most_common()]
-    if limit is not None and sum(plan["purchase_cost"] for plan in plans.values()) > limit:
-        shared = share(limit, scenarios, plans, method)
-        scenarios, plans, gap = shared.scenarios, shared.plans, shared.gap
-        methods.append("a knapsack for the budget")
-    if failed and limit is not None:
+    asked = portfolio.requirements
+    is_served = asked.fill_rate is not None or asked.parts_expected_short is not None
+    forecasts, plans = own_plans(portfolio, method, is_served)
+    listing, failed = plans.demands.listing, _failed(forecasts, plans)
+    limits = limits_of(plans, portfolio.budget, asked.fill_rate, asked.parts_expected_short)
+    gap, searched, notes = 0.0 if np.isfinite(limits).any() else None, None, [*listing.notes, *forecasts.notes]
+    methods = [name for name, _ in Counter(plans.of_planned("method")).most_common()]
+    if not are_kept(limits, plans):
+        plans, gap, searched = _share(plans, limits)
+        methods.append("a knapsack for the whole list" if is_served else "a knapsack for the budget")
+    if failed and portfolio.budget is not None:
         notes.append("The budget holds nothing back for the parts that could not be planned.")
-    if approximate := [name for name, plan in plans.items() if plan["status"] == "approximate"]:
+    if failed and is_served:
+        notes.append("The list's requirements cover only the parts that could be planned.")
+    names = plans.demands.names
+    if approximate := [names[part] for part in plans.planned[plans.of_planned("status") == "approximate"]]:
         notes.append(f"Approximate, with simulated figures: {listed(approximate, most=6)}.")
-    status = "feasible" if gap and gap > 10 * budget.GAP else "approximate" if approximate else "optimal"
-    rows = rows_of(plans, flags, listing.described)
     return result_of(
         portfolio,
-        listing,
-        rows=rows,
+        plans,
+        doubts_of(forecasts, plans),
         failed=failed,
-        scenarios=scenarios,
         method="; ".join(methods),
-        status=status,
+        status="feasible" if searched and not searched.is_proven else "approximate" if approximate else "optimal",
         gap=gap,
         notes=notes,
         warnings=[*listing.warnings, *warnings_of(plans)],
-        asked=method,
-        without_budget=shared.without_budget if shared else {},
-        check=verify(plans, limit, shared, status),
+        check=verify(plans, limits, searched),
     )
 
 

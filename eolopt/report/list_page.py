@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from eolopt.core.words import counted, money, percent
 from eolopt.last_time_buy.outlook import rounded
 from eolopt.portfolio.outlooks import outlooks_of
-from eolopt.portfolio.result import PortfolioResult, listing_behind, planned_parts
+from eolopt.portfolio.result import PortfolioResult, planned_rows, plans_behind
 from eolopt.portfolio.rows import Row
 from eolopt.report.document import Document
 from eolopt.report.page import pictures_of, template
@@ -95,9 +95,9 @@ def _hash(source: str) -> str:
 
 
 def list_page(result: PortfolioResult, document: Document, figures: Mapping[str, Figure]) -> str:
-    by_cost = sorted((row for row, _ in planned_parts(result)), key=lambda row: -row["expected_cost"])
+    by_cost = sorted(planned_rows(result), key=lambda row: -row["expected_cost"])
     rows = sorted(by_cost[:_MOST_PLANNED], key=lambda row: -row["purchase_cost"])
-    described, reasons = listing_behind(result).described, result.failed["reason"].head(_MOST_FAILED)
+    described, reasons = plans_behind(result).demands.listing.described, result.failed["reason"].head(_MOST_FAILED)
     failed = [{"name": name, "failure": reason, **described(name)} for name, reason in reasons.items()]
     lines, outlooks = [_line(row) for row in rows], outlooks_of(result, rows)
     data = {

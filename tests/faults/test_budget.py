@@ -1,6 +1,4 @@
-"""Faults injected into the sharing of a budget."""
-
-from dataclasses import replace
+"""Faults injected into the sharing of a budget, and into a list's requirements."""
 
 import numpy as np
 import pandas as pd
@@ -9,8 +7,10 @@ import pytest
 import eolopt
 from eolopt.last_time_buy.routes.closed_form import ClosedForm
 from eolopt.last_time_buy.routes.grid.exact import Exact
-from eolopt.portfolio import budget, planning
-from eolopt.portfolio import solve as solving
+from eolopt.portfolio import planning
+from eolopt.portfolio.sharing import knapsack
+from eolopt.portfolio.sharing.orders import OrderMenu
+from eolopt.portfolio.sharing.search import Search
 
 NAMES = list("ABCDEF")
 LIST = eolopt.Portfolio(
@@ -40,19 +40,25 @@ def test_an_honest_split_is_confirmed():
 
 
 def test_a_split_that_stops_short_claims_only_its_bound(monkeypatch):
-    monkeypatch.setattr(budget, "solve_program", lambda *given, **options: None)
+    monkeypatch.setattr(knapsack, "solve_program", lambda *given, **options: None)
     result = eolopt.solve(LIST, workers=1)
     assert (result.status, result.check.confirmed[-1]) == ("feasible", "bound")
     assert "optimality" not in result.check.confirmed
 
 
-def one_less(found, options, _):
-    chosen = found[0] - (np.arange(len(NAMES)) == 1)
-    return chosen, options.cost[chosen].sum()
+def shifted(found, search, part, step):
+    options = search.options
+    chosen = np.flatnonzero(options.label == found.choice.label[options.part])
+    return found._replace(choice=options.choice(chosen + step * (np.arange(len(chosen)) == part)))
 
 
-def one_more(found, options, _):
-    return found[0] + (np.arange(len(NAMES)) == 0), found[1]
+def one_less(found, search, *_):
+    worse = shifted(found, search, 1, -1)
+    return worse._replace(bound=worse.value)
+
+
+def one_more(found, search, *_):
+    return shifted(found, search, 0, 1)
 
 
 def dearer_below_the_best(curve, *_):
@@ -68,8 +74,8 @@ def cheaper_on_paper(plan, *_):
 
 
 FAULTS = {
-    "a worse split, with its own cost as the bound": (budget, "allocate", one_less, "optimality"),
-    "a split that overspends": (budget, "allocate", one_more, "requirements"),
+    "a worse split, with its own cost as the bound": (Search, "best", one_less, "optimality"),
+    "a split that overspends": (Search, "best", one_more, "requirements"),
     "spending that is understated": (planning, "_plan", cheaper_on_paper, "purchase_cost"),
     "a closed form's smaller orders overpriced": (ClosedForm, "curve", dearer_below_the_best, "smaller orders"),
     "a grid's smaller orders overpriced": (Exact, "curve", dearer_below_the_best, "smaller orders"),
@@ -87,11 +93,20 @@ def test_a_fault_is_caught(fault, monkeypatch):
 
 
 def test_a_gap_that_is_understated_is_caught(monkeypatch):
-    altered(monkeypatch, budget, "allocate", lambda found, *given: (one_less(found, *given)[0], found[1]))
+    altered(monkeypatch, Search, "best", lambda found, search, *_: shifted(found, search, 1, -1))
     assert eolopt.solve(LIST, workers=1).status == "feasible"
-    altered(monkeypatch, solving, "share", lambda shared, *_: replace(shared, gap=shared.gap / 2))
+    altered(monkeypatch, Search, "best", lambda found, *_: found._replace(bound=(found.bound + found.value) / 2))
     with pytest.raises(eolopt.SolverError, match="bound"):
         eolopt.solve(LIST, workers=1)
+
+
+@pytest.mark.parametrize("asked", [{"fill_rate": 0.995}, {"parts_expected_short": 0.1}])
+def test_orders_that_a_menu_wrongly_rules_out_are_found(asked, monkeypatch):
+    problem = LIST.replace(parts=LIST.parts.frame.head(4), budget=None, requirements=asked)
+    assert eolopt.solve(problem, workers=1).status == "optimal"
+    altered(monkeypatch, OrderMenu, "_between", lambda between, *_: between._replace(floor=between.floor + 1e6))
+    with pytest.raises(eolopt.SolverError, match="optimality"):
+        eolopt.solve(problem, workers=1)
 
 
 def test_a_part_whose_check_fails_is_not_on_the_buy_list(monkeypatch):

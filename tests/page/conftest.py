@@ -22,7 +22,7 @@ def written(tmp_path_factory):
     def write(result):
         path = tmp_path_factory.mktemp("page") / "plan.html"
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("eolopt.api.output.plot", lambda answer: {})
+            patch.setattr("eolopt.api.output._list_figures", lambda answer: {})
             eolopt.write(result, path)
         return path
 

@@ -126,5 +126,6 @@ def leftovers(
                 following = own * (means[k] + count * scales[k]) / (max(count + 1, 1.0) * (1 + scales[k]))
                 mass[k] = following if following > 1e-280 else 0.0
                 total += weights[k] * left[k]
-            if (i := first[part] + stock - stocks[part]) >= first[part]:
+            if stock >= stocks[part]:
+                i = first[part] + stock - stocks[part]
                 out[0, i], out[1, i], out[2, i] = total, left[last], within[last]
