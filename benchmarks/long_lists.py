@@ -25,10 +25,10 @@ CASES = {
     "tenth": (PARTS // 10, "buy.csv", [], ""),
     "csv": (PARTS, "buy.csv", [], "at most 600"),
     "json": (PARTS, "plan.json", [], "at most 600"),
-    "budget": (PARTS, "buy.csv", ["budget=1.5e8"], "at most 1,200"),
+    "budget": (PARTS, "buy.csv", ["budget=2e8"], "at most 1,200"),
     "fill_rate": (PARTS, "buy.csv", ["requirements.fill_rate=0.98"], "at most 1,200"),
     "parts_short": (PARTS, "buy.csv", ["requirements.parts_expected_short=5000"], "at most 1,200"),
-    "both": (PARTS, "buy.csv", ["requirements.fill_rate=0.95", "budget=2.3e8"], "at most 1,200"),
+    "both": (PARTS, "buy.csv", ["requirements.fill_rate=0.97", "budget=4.6e8"], "at most 1,200"),
     "workbook": (PARTS, "buy.xlsx", [], ""),
     "page": (PARTS, "buy.html", [], ""),
 }
@@ -83,6 +83,5 @@ if __name__ == "__main__":
                 write_list(folder, written := count)
             (before,), (taken, memory, status) = race(peer_run, budget=1), timed(folder, out, changes)
             runs = 2 * taken / (before + race(peer_run, budget=1)[0])
-            print(
-                f"{case:<12}{count:>8,} parts {taken:6.1f} s {runs:7,.0f} peer runs {memory:6,.0f} MB {status}  {target}"
-            )
+            measured = f"{taken:6.1f} s {runs:7,.0f} peer runs {memory:6,.0f} MB"
+            print(f"{case:<12}{count:>8,} parts {measured} {status}  {target}", flush=True)

@@ -1,7 +1,8 @@
 """Results, tables and simulations as figures and as files."""
 
+from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TextIO, TypeAlias
 
 from eolopt.api.models import kind_of
 from eolopt.core import progress
@@ -12,8 +13,8 @@ from eolopt.core.simulation import Simulation
 from eolopt.core.variants import flattened
 from eolopt.core.words import listed
 from eolopt.files.text import replacing
-from eolopt.report.document import document_of, table_data
-from eolopt.report.json_text import json_text
+from eolopt.report.document import document_of, main_table, table_data
+from eolopt.report.json_text import json_pieces
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 Answer: TypeAlias = "Result | Simulation | Frame"
 _FORMATS = (".json", ".csv", ".xlsx", ".html")
+_PIECES_AT_ONCE = 2_000
 
 
 def _require_answer(answer: object) -> None:
@@ -31,8 +33,11 @@ def _require_answer(answer: object) -> None:
         )
 
 
-def as_json(answer: Answer) -> str:
-    return json_text(answer.to_dict() if isinstance(answer, Result | Simulation) else plain(table_data(answer)))
+def write_json(answer: Answer, stream: TextIO) -> None:
+    data = answer.to_dict() if isinstance(answer, Result | Simulation) else plain(table_data(answer))
+    pieces = chain(json_pieces(data), "\n")
+    while text := "".join(islice(pieces, _PIECES_AT_ONCE)):
+        stream.write(text)
 
 
 def plot(answer: Answer) -> "dict[str, Figure]":
@@ -94,10 +99,14 @@ def write(answer: "Answer | Problem", path: str | Path) -> None:
     require_writable(path, answer.problem if isinstance(answer, Result) else None)
     with replacing(path) as scratch:
         if scratch.suffix == ".json":
-            scratch.write_text(as_json(answer) + "\n", "utf-8")
+            with scratch.open("w", encoding="utf-8") as file:
+                write_json(answer, file)
         elif scratch.suffix == ".html":
             scratch.write_text(_page(answer), "utf-8")
         else:
             from eolopt.report.sheets import write_csv, write_workbook
 
-            (write_csv if scratch.suffix == ".csv" else write_workbook)(document_of(answer), scratch)
+            if scratch.suffix == ".csv":
+                write_csv(main_table(answer), scratch)
+            else:
+                write_workbook(document_of(answer), scratch)

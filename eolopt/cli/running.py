@@ -63,11 +63,11 @@ def load_scenario(scenario: Path, changes: list[str] | None) -> Any:
 
 def deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
     """Print a result, a table or a simulation, and then write it, so that a failed write loses nothing."""
-    from eolopt.api.output import as_json as json_of
+    from eolopt.api.output import write_json
     from eolopt.report.terminal import show
 
     if as_json:
-        print(json_of(answer))
+        write_json(answer, sys.stdout)
     else:
         show(answer)
     with reporting():

@@ -49,15 +49,20 @@ def using(workers: int | None = None, scheduler: str | None = None, resume: str 
         _setting.reset(token)
 
 
-def parallel_map(function: Callable[[Any], Any], items: Sequence[Any], doing: str, context: Any = None) -> list[Any]:
-    """`function` of each item, in order. It returns JSON data; `context` is whatever else its outcome depends on."""
+def parallel_map(
+    function: Callable[[Any], Any], items: Sequence[Any], doing: str, context: Any = None, is_compiled: bool = False
+) -> list[Any]:
+    """`function` of each item, in order. It returns JSON data; `context` is whatever else its outcome depends on.
+
+    Work that `is_compiled` shares this machine's cores by threads, which need neither a start nor a copy of the data.
+    """
     setting = _setting.get() or _Setting()
     journal = Journal(setting.resume) if setting.resume else None
     keys = [journal.key([doing, context, item]) for item in items] if journal else []
     outcomes = {i: journal.finished[key] for i, key in enumerate(keys) if journal and key in journal.finished}
     waiting = [i for i in range(len(items)) if i not in outcomes]
     progress.checkpoint(doing, len(outcomes), len(items))
-    runner = _on_cluster if setting.scheduler else _on_this_machine
+    runner = _on_cluster if setting.scheduler else _in_threads if is_compiled else _in_processes
     with closing(runner(function, items, waiting, setting)) as batches:  # type: ignore[type-var]
         for positions, found in batches:
             outcomes.update(zip(positions, found, strict=True))
@@ -69,13 +74,11 @@ def parallel_map(function: Callable[[Any], Any], items: Sequence[Any], doing: st
 
 def threaded_map(function: Callable[[_Item], _Outcome], items: Sequence[_Item], doing: str) -> list[_Outcome]:
     """For work in compiled kernels on data that stays in this process. Nothing of it is kept for a resumed run."""
-    import joblib
-
-    workers = min((_setting.get() or _Setting()).workers or joblib.cpu_count(), len(items))
     outcomes: list[_Outcome] = []
-    with ThreadPoolExecutor(max(workers, 1)) as pool, closing(pool.map(function, items)) as found:  # type: ignore[type-var]
-        for outcome in found:
-            outcomes.append(outcome)
+    every = list(range(len(items)))
+    with closing(_in_threads(function, items, every, _setting.get() or _Setting())) as batches:  # type: ignore[type-var]
+        for _, found in batches:
+            outcomes += found
             progress.checkpoint(doing, len(outcomes), len(items))
     return outcomes
 
@@ -91,7 +94,20 @@ def _split(positions: list[int], size: int) -> Batches:
     return [positions[i : i + size] for i in range(0, len(positions), size)]
 
 
-def _on_this_machine(
+def _in_threads(
+    function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
+) -> Finished:
+    import joblib
+
+    with (
+        ThreadPoolExecutor(setting.workers or joblib.cpu_count()) as pool,
+        closing(pool.map(function, [items[i] for i in waiting])) as outcomes,  # type: ignore[type-var]
+    ):
+        for position, outcome in zip(waiting, outcomes, strict=True):
+            yield [position], [outcome]
+
+
+def _in_processes(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
     import joblib

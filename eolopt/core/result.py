@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Frame: TypeAlias = "pandas.DataFrame"
 Columns = Mapping[Any, Any]
+_OF_NUMPY, _ALREADY_PLAIN, _MAPPINGS = (np.ndarray, np.generic), (str, int, type(None)), (dict, Mapping)
 _CLAIMS = {
     REQUIREMENTS: "that the requirements are met",
     OPTIMALITY: "that no other decision is better",
@@ -149,13 +150,13 @@ def records(columns: Columns) -> list[dict[str, Any]]:
 
 def plain(value: Any) -> Any:
     """JSON data: string keys, Python numbers, and null for what is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
     if isinstance(value, float):
         return float(value) + 0.0 if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, _OF_NUMPY):
+        return plain(value.tolist())
+    if isinstance(value, _ALREADY_PLAIN):
         return value
-    if isinstance(value, Mapping):
+    if isinstance(value, _MAPPINGS):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]

@@ -52,7 +52,7 @@ def _parameters(deviations: Floats) -> Parameters:
     return Parameters(*(Parameters() + deviations * SPREAD))
 
 
-def _trial(histories: Histories, cut: int, families: int) -> _Trial | None:
+def _trial(histories: Histories, cut: int, families: int, fingerprints: Floats) -> _Trial | None:
     demand, later = histories.demand, ~np.isnan(histories.demand[:, cut:])
     has_begun = np.where(
         histories.is_counted, ~np.isnan(demand[:, :cut]).all(axis=1), (demand[:, :cut] > 0).any(axis=1)
@@ -60,9 +60,7 @@ def _trial(histories: Histories, cut: int, families: int) -> _Trial | None:
     rows = np.flatnonzero(has_begun & (later.mean(axis=1) > 0.5))
     if not len(rows):
         return None
-    # Chosen by content, so that the order of the file's rows cannot change the fit.
-    fingerprint = np.nan_to_num(demand[rows], nan=-1.0) @ np.random.default_rng(0).integers(1, 1000, demand.shape[1])
-    rows = rows[np.argsort(fingerprint, kind="stable")][:: 1 + len(rows) // _MOST_TRIED]
+    rows = rows[np.argsort(fingerprints[rows], kind="stable")][:: 1 + len(rows) // _MOST_TRIED]
     own = Own(histories.among(rows, cut), demand.shape[1])
     exposure = np.where(later[rows], histories.base[rows, cut:], 0.0).sum(axis=1)
     return _Trial(
@@ -96,7 +94,9 @@ def calibrated(histories: Histories, families: int) -> Parameters:
     """A short list stays near the parameters' usual values."""
     span = histories.demand.shape[1]
     cuts = sorted({int(span * share) for share in _CUTS}) if span >= FEWEST_PERIODS else []
-    trials = [trial for cut in cuts if (trial := _trial(histories, cut, families))]
+    # A long list's parts are sampled by content, so that the order of the file's rows cannot change the fit.
+    fingerprints = np.fmax(histories.demand, -1.0) @ np.random.default_rng(0).integers(1, 1000, span)
+    trials = [trial for cut in cuts if (trial := _trial(histories, cut, families, fingerprints))]
     deviations = np.zeros(len(SPREAD))
     for done in range(_STEPS if trials else 0):
         checkpoint("fitting the forecast")

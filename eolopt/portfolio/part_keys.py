@@ -43,7 +43,9 @@ def states_demand(own: Mapping[str, Any]) -> bool:
 
 
 def _copied(value: Any) -> Any:
-    if isinstance(value, Mapping):
+    if isinstance(value, (str, float, int)):  # By far the most are, and the test for a mapping is slow.
+        return value
+    if isinstance(value, (dict, Mapping)):
         return {key: _copied(item) for key, item in value.items()}
     return list(map(_copied, value)) if isinstance(value, list) else value
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Ints
 from eolopt.core.calendar import Calendar
 from eolopt.core.check import AGREEMENT, OPTIMALITY, REQUIREMENTS
 from eolopt.core.parallel import parallel_map
@@ -78,10 +78,8 @@ def _reasons(forms: ManyClosedForms, orders: Ints, request: BatchRequest) -> Out
     return dict(zip((*Breakdown._fields, "set_by", "reason"), map(list, zip(*lines, strict=True)), strict=True))
 
 
-def _when(ran_short: Floats, chance: float, calendar: Calendar) -> list[str | int | None]:
-    periods = range(ran_short.shape[1])
-    labels = [*(map(calendar.label, periods) if calendar.is_dated else periods), None]
-    firsts = np.where(ran_short[:, -1] >= chance, (ran_short >= chance).argmax(axis=1), -1)
+def _when(firsts: Ints, horizon: int, calendar: Calendar) -> list[str | int | None]:
+    labels = [*(map(calendar.label, range(horizon)) if calendar.is_dated else range(horizon)), None]
     return [labels[first] for first in firsts.tolist()]
 
 
@@ -139,12 +137,12 @@ def _plan_batch(request: BatchRequest) -> Outcome:
         **{name: values.tolist() for name, values in numbers.items()},
         **{name: [value] * len(batch) for name, value in shared.items()},
         **_reasons(forms, orders, request),
-        "runs_out_without_order": _when(forms.ran_short(0 * orders), LIKELY, request.calendar),
-        "may_run_out": _when(forms.ran_short(orders), POSSIBLE, request.calendar),
+        "runs_out_without_order": _when(forms.first_short(0 * orders, LIKELY), batch.horizon, request.calendar),
+        "may_run_out": _when(forms.first_short(orders, POSSIBLE), batch.horizon, request.calendar),
         "traps": _traps(forms, plan, request),
         "confirmed": [claims[free] for free in is_free.tolist()],
     }
 
 
 def plan_batches(requests: Sequence[BatchRequest]) -> list[Outcome]:
-    return parallel_map(_plan_batch, requests, "planning batches of parts")
+    return parallel_map(_plan_batch, requests, "planning batches of parts", is_compiled=True)

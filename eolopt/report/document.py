@@ -93,6 +93,13 @@ def document_of(answer: Any, brief: bool = False) -> Document:
     )
 
 
+def main_table(answer: Any) -> Frame:
+    """The document's first sheet, without the work of the others."""
+    if isinstance(answer, Result):
+        return getattr(answer, tables_of(answer)[0].name)  # type: ignore[no-any-return]
+    return document_of(answer).sheets[0].table
+
+
 def table_data(table: Frame) -> list[dict[str, Any]]:
     return [
         {name: None if is_missing(value) else value for name, value in row.items()}

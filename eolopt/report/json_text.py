@@ -1,22 +1,38 @@
 """Plain data as JSON to read: indented, but with one line for each entry of a long list."""
 
 import json
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
+from pydantic_core import to_json
+
 _LONG = 1_000
-# Python's indenting encoder is ten times slower than this one.
-_on_one_line = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 
-def _block(brackets: str, entries: list[str], margin: str) -> str:
-    return f"{brackets[0]}\n{margin}  " + f",\n{margin}  ".join(entries) + f"\n{margin}{brackets[1]}"
+def _on_one_line(data: Any) -> str:
+    """Pydantic's encoder is several times quicker than Python's, but does not keep to ASCII."""
+    text = to_json(data, inf_nan_mode="null")
+    return text.decode() if text.isascii() else json.dumps(data, allow_nan=False)
 
 
-def json_text(data: Any, margin: str = "") -> str:
+def _block(brackets: str, entries: Iterable[Iterable[str]], margin: str) -> Iterator[str]:
+    before = brackets[0]
+    for entry in entries:
+        yield f"{before}\n{margin}  "
+        yield from entry
+        before = ","
+    yield f"\n{margin}{brackets[1]}"
+
+
+def json_pieces(data: Any, margin: str = "") -> Iterable[str]:
+    """The text in pieces, so that a long one need not be held whole."""
     if isinstance(data, list) and len(data) > _LONG:
-        return _block("[]", list(map(_on_one_line, data)), margin)
+        return _block("[]", ([_on_one_line(entry)] for entry in data), margin)
     if isinstance(data, dict) and len(data) > _LONG:
-        return _block("{}", [f"{_on_one_line(key)}: {_on_one_line(value)}" for key, value in data.items()], margin)
+        return _block("{}", ([f"{_on_one_line(key)}: {_on_one_line(value)}"] for key, value in data.items()), margin)
     if isinstance(data, dict) and data and not margin:
-        return _block("{}", [f"{_on_one_line(key)}: {json_text(value, '  ')}" for key, value in data.items()], margin)
-    return json.dumps(data, indent=2, allow_nan=False).replace("\n", f"\n{margin}")
+        return _block(
+            "{}", (chain([f"{json.dumps(key)}: "], json_pieces(value, "  ")) for key, value in data.items()), margin
+        )
+    return [json.dumps(data, indent=2, allow_nan=False).replace("\n", f"\n{margin}")]

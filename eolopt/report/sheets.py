@@ -1,39 +1,60 @@
 """A document as CSV or as a workbook. Users' text stays text in both."""
 
-import csv
 import numbers
+import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xlsxwriter
+from pydantic_core import to_json
 from xlsxwriter.exceptions import FileCreateError
 
 from eolopt.core import limits
+from eolopt.core.result import Frame
 from eolopt.report.cells import cell, flat, heading, is_missing, kind_of, put
 from eolopt.report.document import Document, Sheet
 from eolopt.report.order_sheets import add_order_sheets
 
+if TYPE_CHECKING:
+    import pandas
+
+_LIKE_A_FORMULA, _NEEDS_QUOTES = ("=", "+", "-", "@", "\t", "\r", "\n"), re.compile('[,"\r\n]')
 _NUMBER_FORMATS = {"share": "0.00##%", "money": "#,##0.00", "plain": "General"}
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 
 
-def _guarded(value: Any) -> Any:
+def _field(value: Any) -> str:
     """A spreadsheet runs a CSV cell that starts like a formula, unless an apostrophe comes first."""
-    if is_missing(value):
-        return ""
-    if isinstance(value, numbers.Real):
-        return value
-    return f"'{value}" if str(value).lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else value
+    if not isinstance(value, str):
+        if is_missing(value):
+            return ""
+        if isinstance(value, numbers.Real):
+            return str(value)
+    text = str(value)
+    if text.lstrip(" ").startswith(_LIKE_A_FORMULA):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def write_csv(document: Document, path: Path) -> None:
-    table = flat(document.sheets[0].table)
+def _fields(column: "pandas.Series[Any]") -> list[str]:
+    """A value that a long column repeats is spelled once."""
+    if column.dtype == object:  # In which 1, 1.0 and True would count as one value.
+        return list(map(_field, column.tolist()))
+    codes, values = column.factorize()
+    if column.dtype.kind in "iuf" and len(values):  # As JSON, numbers are spelled ten times sooner than by `str`.
+        spelled = to_json(values.tolist()).decode()[1:-1].replace("Infinity", "inf").split(",")
+    else:
+        spelled = list(map(_field, values.tolist()))
+    return np.array([*spelled, ""], object)[codes].tolist()  # type: ignore[no-any-return]
+
+
+def write_csv(main_table: Frame, path: Path) -> None:
+    table = flat(main_table)
+    rows = [map(_field, table.columns), *zip(*(_fields(column) for _, column in table.items()), strict=True)]
+    text = "".join([(",".join(row) or '""') + "\r\n" for row in rows])
     # Without a byte-order mark, Excel reads UTF-8 as a legacy code page. Plain ASCII needs none.
-    plain_ascii = all(
-        str(value).isascii() for value in [*table.columns, *table.select_dtypes(exclude="number").to_numpy().flat]
-    )
-    with path.open("w", newline="", encoding="utf-8" if plain_ascii else "utf-8-sig") as file:
-        csv.writer(file).writerows(map(_guarded, row) for row in [table.columns, *table.itertuples(index=False)])
+    path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")
 
 
 def _table_sheet(book: Any, source: Sheet, styles: dict[str, Any]) -> None:

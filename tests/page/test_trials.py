@@ -240,7 +240,7 @@ def test_no_trial_is_offered_without_time_for_it_or_where_the_page_disagrees(por
     result = eolopt.solve(portfolio_of({"plain": {"demand.mean": 2}, "repaired": {"demand.mean": 1, **REPAIRED}}))
     monkeypatch.setattr("eolopt.portfolio.outlooks._SECONDS_FOR_ALL", 0)
     # As if the model had gained a cost that the script does not know.
-    result._rows[0]["expected_cost"] += 0.5
+    result._lines["expected_cost"][0] += 0.5
     page = visit(written(result))
     for name, why in (("plain", "own arithmetic does not give the plan's figures"), ("repaired", "time limit")):
         choose(page, name)

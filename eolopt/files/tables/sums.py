@@ -49,13 +49,14 @@ class Subtotals:
 
 def subtotals_by_sum(numbers: Floats, names: list[str]) -> Subtotals:
     """The rows that sum a group above them or, as in a compact pivot table, below them; whichever explains more."""
-    above, below = _by_sum_above(numbers, names), _by_sum_above(numbers[::-1], names[::-1])
+    prints = _fingerprints(numbers)
+    above, below = _by_sum_above(numbers, names, prints), _by_sum_above(numbers[::-1], names[::-1], prints[::-1])
     below = Subtotals(below.rows[::-1], below.convincing)
     return max(above, below, key=lambda found: (found.convincing, found.rows.sum()))
 
 
-def _by_sum_above(numbers: Floats, names: list[str]) -> Subtotals:
-    prints, found, convincing = _fingerprints(numbers), np.zeros(len(numbers), bool), False
+def _by_sum_above(numbers: Floats, names: list[str], prints: Ints) -> Subtotals:
+    found, convincing = np.zeros(len(numbers), bool), False
     for level in range(_LEVELS):
         if not len(rows := np.flatnonzero(~found & (prints != 0))):
             break

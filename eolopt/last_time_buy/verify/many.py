@@ -37,7 +37,7 @@ class Found(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """Every allowed order up to some last one that meets its part's requirements, by part."""
+    """Every order up to some last one, by part. One that is not allowed, or misses a requirement, costs infinity."""
 
     parts: Ints
     cost: Floats
@@ -63,7 +63,7 @@ class Summed:
         mean, scale = (np.ascontiguousarray(each[parts, :periods]) for each in (self.mean, self.scale))
         above, shortfall = np.empty(mean.shape), np.empty(mean.shape)
         stocks = np.broadcast_to(stocks, mean.shape).astype(float, order="C")
-        masses.beyond(mean, scale, stocks, np.zeros(mean.shape[1]), above, shortfall)
+        masses.beyond(mean, scale, stocks, np.zeros((4, mean.shape[1])), above, shortfall)
         return above, shortfall
 
     def _price(self, parts: Ints, orders: Ints) -> Floats:
@@ -209,19 +209,19 @@ class Summed:
         first = np.append(0, np.cumsum(last + 1))
         found, work = np.empty((3, first[-1])), np.zeros((4, mean.shape[1]))
         masses.leftovers(mean, scale, shift, tails.floor(mean, scale, 1e-30), weight, batch.stock, first, work, found)
-        parts = np.repeat(self.every, last + 1)
-        orders = np.arange(first[-1]) - first[parts]
-        kept = np.flatnonzero(self.is_allowed(parts, orders))
-        parts, orders, (on_left, left, within) = parts[kept], orders[kept], found[:, kept]
+        on_left, left, within = found
+
+        def each(by_part: Floats) -> Floats:
+            return np.repeat(by_part, last + 1)
+
+        parts, total = each(self.every), self.mean[:, -1]
+        orders = np.arange(first[-1]) - each(first[:-1])
         # What does not depend on the order is taken from the order of nothing, which comes first.
-        paid, on_stock = self._paid(parts, orders), on_short.sum(axis=1)[parts] * orders
-        constant = self.at(self.every, 0 * self.every).cost - found[0, first[:-1]]
-        cost = paid * self.worth[parts, batch.delivery[parts]] + on_left - on_stock + constant[parts]
-        short, stockout, total = (
-            left - orders - batch.stock[parts] + self.mean[parts, -1],
-            1 - within,
-            self.mean[parts, -1],
-        )
-        too_risky = short > (1 - batch.fill_rate[parts]) * total * (1 + 1e-9) + 1e-12
-        too_risky |= stockout > (1 - batch.no_stockout_probability[parts]) * (1 + 1e-9) + 1e-13
-        return Curves(*(each[~too_risky] for each in (parts, cost, paid, short, stockout)))  # type: ignore[arg-type]
+        paid, constant = self._paid(parts, orders), self.at(self.every, 0 * self.every).cost - on_left[first[:-1]]
+        cost = paid * each(self.worth[self.every, batch.delivery]) + on_left + each(constant)
+        cost -= each(on_short.sum(axis=1)) * orders
+        short, stockout = left - orders + each(total - batch.stock), 1 - within
+        is_out = short > each((1 - batch.fill_rate) * total * (1 + 1e-9) + 1e-12)
+        is_out |= stockout > each((1 - batch.no_stockout_probability) * (1 + 1e-9) + 1e-13)
+        cost[is_out | ~self.is_allowed(parts, orders)] = np.inf
+        return Curves(parts, cost, paid, short, stockout)

@@ -10,7 +10,11 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints, inner, kernel
 
-MOST_SUMMED = 400
+MOST_SUMMED, _MOST_WORTH_SUMMING = 400, 10_000
+"""A stock up to the first is always summed. One up to the second is, if the chance of no demand is a sound start."""
+_SOUND_START, _NOTHING = 1e-250, 1e-280
+_BLOCK = 8
+"""Counts are taken so many at a time, which lets the compiler work on several periods at once."""
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _FAR = 32.0
 """A tail whose Chernoff bound is below exp(-_FAR) is taken as nothing."""
@@ -73,26 +77,29 @@ def _integrated(stock: float, mean: float, scale: float) -> tuple[float, float]:
 
 
 @kernel
-def beyond(mean: Floats, scale: Floats, stocks: Floats, mass: Floats, above: Floats, shortfall: Floats) -> None:
+def beyond(mean: Floats, scale: Floats, stocks: Floats, work: Floats, above: Floats, shortfall: Floats) -> None:
     """[part, period]: the chance that each count is above its stock, and the expected excess."""
+    mass, gain, keep, last = work[0], work[1], work[2], work[3]
     for part in range(len(mean)):
         means, scales, stock, within, left = mean[part], scale[part], stocks[part], above[part], shortfall[part]
         most = -1.0
         for t in range(len(means)):
-            within[t], left[t] = 0.0, 0.0
-            if stock[t] <= MOST_SUMMED:
-                most, mass[t] = max(most, stock[t]), math.exp(-means[t] * _log1p_over(scales[t]))
-            else:
-                mass[t] = 0.0
-        for count in range(int(most) + 1):
+            mass[t], within[t], left[t] = math.exp(-means[t] * _log1p_over(scales[t])), 0.0, 0.0
+            gain[t], keep[t] = means[t] / (1 + scales[t]), scales[t] / (1 + scales[t])
+            is_summed = stock[t] <= (_MOST_WORTH_SUMMING if mass[t] > _SOUND_START else MOST_SUMMED)
+            last[t] = stock[t] if is_summed else -1.0
+            most = max(most, last[t])
+        for start in range(0, int(most) + 1, _BLOCK):
             for t in range(len(means)):
-                counted = mass[t] if count <= stock[t] else 0.0
-                within[t] += counted
-                left[t] += counted * (stock[t] - count)
-                following = counted * (means[t] + count * scales[t]) / ((count + 1) * (1 + scales[t]))
-                mass[t] = following if following > 1e-280 else 0.0
+                own, final, summed, unused = mass[t], last[t], within[t], left[t]
+                for step in range(_BLOCK):
+                    count = float(start + step)
+                    own = own if count <= final else 0.0
+                    summed, unused = summed + own, unused + own * (final - count)
+                    own *= (gain[t] + count * keep[t]) * (1 / (count + 1))
+                mass[t], within[t], left[t] = own if own > _NOTHING else 0.0, summed, unused
         for t in range(len(means)):
-            if stock[t] <= MOST_SUMMED:
+            if last[t] == stock[t]:
                 within[t], left[t] = 1 - within[t], left[t] - stock[t] + means[t]
             else:
                 within[t], left[t] = _integrated(stock[t], means[t], scales[t])
@@ -107,25 +114,27 @@ def leftovers(
     chance of no excess. A part's orders are at first[part] and on. A count is taken never to be below its `start`.
     """
     last = mean.shape[1] - 1
-    seed, mass, within, left = work[0], work[1], work[2], work[3]
+    seed, mass, gain, keep = work[0], work[1], work[2], work[3]
     for part in range(len(mean)):
         means, scales, shifts, starts, weights = mean[part], scale[part], shift[part], start[part], weight[part]
         for k in range(last + 1):
-            mass[k], within[k], left[k] = 0.0, 0.0, 0.0
+            mass[k], gain[k], keep[k] = 0.0, means[k] / (1 + scales[k]), scales[k] / (1 + scales[k])
             is_from_zero = starts[k] == 0
             seed[k] = (
                 math.exp(-means[k] * _log1p_over(scales[k])) if is_from_zero else _mass(starts[k], means[k], scales[k])
             )
+        # The masses add up to the chance of no excess, and those chances to the expected leftover.
+        all_within, all_left, within, left = 0.0, 0.0, 0.0, 0.0
         for stock in range(stocks[part] + first[part + 1] - first[part]):
-            total = 0.0
+            all_left, left, all_masses = all_left + all_within, left + within, 0.0
+            within += seed[last] if stock - shifts[last] == starts[last] else mass[last]
             for k in range(last + 1):
                 count = stock - shifts[k]
-                own = seed[k] if count == starts[k] else mass[k]
-                left[k] += within[k]
-                within[k] += own
-                following = own * (means[k] + count * scales[k]) / (max(count + 1, 1.0) * (1 + scales[k]))
-                mass[k] = following if following > 1e-280 else 0.0
-                total += weights[k] * left[k]
+                own = mass[k] + seed[k] * (count == starts[k])
+                all_masses += weights[k] * own
+                following = own * (gain[k] + count * keep[k]) / max(count + 1, 1.0)
+                mass[k] = following if following > _NOTHING else 0.0
+            all_within += all_masses
             if stock >= stocks[part]:
                 i = first[part] + stock - stocks[part]
-                out[0, i], out[1, i], out[2, i] = total, left[last], within[last]
+                out[0, i], out[1, i], out[2, i] = all_left, left, within

@@ -45,7 +45,9 @@ def _changed(options: Options, candidates: Ints, goal: Goal, weights: Floats, st
         after = np.maximum(over[:, None] + change[limited], 0)
         if (over > 0).any():
             nearer = worth @ np.maximum(over, 0) - worth @ after
-            scores = np.divide(change[goal.minimized], nearer, out=np.full(len(part), np.inf), where=nearer > 0)
+            # Under several limits, a change that saves by using up the room under another one is no bargain.
+            loss = change[goal.minimized] if len(limited) == 1 else np.maximum(weights @ change, 0) + 1e-12 * size
+            scores = np.divide(loss, nearer, out=np.full(len(part), np.inf), where=nearer > 0)
         else:
             scores = np.where(
                 ~after.any(axis=0) & (change[goal.minimized] < -1e-12 * size), change[goal.minimized], np.inf

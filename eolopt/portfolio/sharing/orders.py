@@ -29,12 +29,13 @@ class _Between(NamedTuple):
 
 
 class OrderMenu:
-    def __init__(self, alike: Alike, own_orders: Ints) -> None:
+    def __init__(self, alike: Alike, own_orders: Ints, is_served: bool) -> None:
+        """Unless the list has a requirement, no part will be safer than it is on its own."""
         self.parts, self.batch = alike.parts, alike.batch
         self._forms = forms = ManyClosedForms(alike.batch)
         (first, last, _), least = forms.prices, forms.rounded_up(forms.own_least_units)
-        levels = [self._least_units(STOCKOUT, level) for level in (*_FIRST_LEVELS, _SAFEST)]
-        known = np.column_stack([least, own_orders, forms.rounded_up(np.column_stack(levels))])
+        levels = [self._least_units(STOCKOUT, level) for level in (*_FIRST_LEVELS, _SAFEST) if is_served]
+        known = np.column_stack([least, own_orders, *map(forms.rounded_up, levels)])
         # Beyond every break and every price's best order, an order costs more and takes more money.
         beyond = np.where(first <= last, np.maximum(first, forms.rounded_up(forms.turns)), 0)
         furthest = np.minimum(np.column_stack([known, beyond]).max(axis=1), self.batch.largest)

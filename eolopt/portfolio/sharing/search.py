@@ -11,10 +11,13 @@ from eolopt.portfolio.sharing import knapsack
 from eolopt.portfolio.sharing.options import TOTALS, Choice, Goal, Menu, Options
 from eolopt.portfolio.sharing.prices import Prices, priced
 
-_ROUGH, _FINE = 1e-4, 1e-9
+_ROUGH, _FINE = 1e-6, 1e-9
 """The precision of the prices while the menus still grow fast, and at the end."""
+_LITTLE, _NEXT_TO_NOTHING = 0.1, 0.001
+"""Options added in a round, for each part."""
 _FILLING_ROUNDS = 8
 _MOST_ADDED = 200_000
+_MARGINS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 
 
 class Effort(NamedTuple):
@@ -76,6 +79,18 @@ class Search:
         """Whatever the other totals are."""
         return self.options.choice(self.options.best(np.eye(len(TOTALS))[total]))
 
+    def _rounded(self, goal: Goal, prices: Prices, known: Choice) -> Choice:
+        """Single changes may only trade one limit for another. A mixture for tighter limits leaves room under all."""
+        choice = knapsack.rounded(self.options, goal, prices, known)
+        for margin in _MARGINS if len(goal.limited) > 1 else ():
+            if choice is not known:
+                break
+            tighter = Goal(goal.minimized, goal.limits * (1 - margin))
+            roomy = [(0.0, each) for each in (known, *map(self.least, goal.limited))]
+            prices = priced(self.options, tighter, Prices(prices.weights, [*prices.mixture, *roomy]), _FINE)
+            choice = knapsack.rounded(self.options, goal, prices, known)
+        return choice
+
     def best(self, goal: Goal, known: Choice, effort: Effort, enough: float = -np.inf) -> Found:
         """`known` keeps the limits. The search ends early at a choice whose value is `enough`."""
         prices, precision = Prices(np.eye(len(TOTALS))[goal.minimized], [(1.0, known)]), _ROUGH
@@ -86,11 +101,13 @@ class Search:
                 if known.sums[goal.minimized] <= enough:
                     return Found(goal, known, -np.inf, prices.weights)
             listed = len(self.options.part)
-            if not (rounds_left and self._refine(prices.weights, goal, 0.0)) and precision == _FINE:
+            has_grown = rounds_left > 0 and self._refine(prices.weights, goal, 0.0)
+            added = (len(self.options.part) - listed) / len(self.parts)
+            if precision == _FINE and (not has_grown or 0 < added < _NEXT_TO_NOTHING):
                 break
-            if len(self.options.part) - listed < len(self.parts) / 10 + 1:
+            if added <= _LITTLE:
                 precision = _FINE
-        choice = knapsack.rounded(self.options, goal, prices, known)
+        choice = self._rounded(goal, prices, known)
         found = Found(goal, choice, self._bounds(prices.weights, goal)[0], prices.weights)
         return self._closed(found, prices, effort.seconds) if effort.seconds and found.gap > knapsack.GAP else found
 

@@ -37,7 +37,9 @@ class Sharing:
         """`limited` has the totals that will be. Parts in no batch keep their plans if they exceed `most_alone`."""
         self.plans, is_served = plans, SHORT in limited or STOCKOUT in limited
         batches, orders = plans.alike or (_planned_batches(plans) if is_served else []), plans["order_quantity"]
-        self.batched = threaded_map(lambda each: OrderMenu(each, orders[each.parts]), batches, "pricing other orders")
+        self.batched = threaded_map(
+            lambda each: OrderMenu(each, orders[each.parts], is_served), batches, "pricing other orders"
+        )
         alone = np.setdiff1d(plans.planned, np.concatenate([[-1], *(each.parts for each in batches)]))
         self.held = len(alone) if len(alone) > most_alone else 0
         self.alone: CurveMenu | LadderMenu | None = None

@@ -5,6 +5,8 @@ bound at the prices, plus the amounts by which its options' weighted totals exce
 choices whose amounts add up to little need a look, by dynamic programming over the parts.
 """
 
+import itertools
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -20,7 +22,7 @@ from eolopt.portfolio.sharing.share import Sharing
 
 _MOST_STEPS = 1.5e10
 """Orders times periods. Beyond this the bound is stated and not confirmed."""
-_ORDERS_AT_ONCE = 300_000
+_ORDERS_AT_ONCE = 100_000
 _MOST_SPLITS = 20_000_000
 
 
@@ -35,17 +37,20 @@ class _Near(NamedTuple):
     totals: Floats
 
 
-def _near(part: Ints, totals: Floats, unlisted: Floats, weights: Floats, reach: float) -> _Near:
-    weighted, lowest = weights @ totals, unlisted.copy()
-    np.minimum.at(lowest, part, weighted)
+def _near(part: Ints, totals: Sequence[Floats], unlisted: Floats, weights: Floats, reach: float) -> _Near:
+    """Every part has a run of options, and the runs are in order."""
+    weighted = sum(weight * total for weight, total in zip(weights, totals, strict=True) if weight)
+    lowest = np.minimum(unlisted, np.minimum.reduceat(weighted, np.searchsorted(part, range(len(unlisted)))))
     above = weighted - lowest[part]
-    kept = above <= reach
+    kept = np.flatnonzero(above <= reach)
+    near = np.array([total[kept] for total in totals])
     sure_within = min(reach, float((unlisted - lowest).min()))
-    return _Near(lowest, sure_within, np.bincount(part[kept], minlength=len(lowest)), above[kept], totals[:, kept])
+    return _Near(lowest, sure_within, np.bincount(part[kept], minlength=len(lowest)), above[kept], near)
 
 
 class _Range(NamedTuple):
     batch: Batch
+    """A view of some rows."""
     last: Ints
     beyond: Floats
     """Under the weighted total of any later order."""
@@ -60,14 +65,15 @@ def _ranges(batch: Batch, weights: Floats, ceiling: Floats, orders: Ints) -> lis
     last = np.clip(np.ceil((ceiling - start) / slope), orders, batch.maximum).astype(np.int64)
     beyond = np.where(last < batch.maximum, start + slope * (last + 1), np.inf)
     ends = np.flatnonzero(np.diff(np.cumsum(last + 1.0) // _ORDERS_AT_ONCE)) + 1
-    return [_Range(batch[rows], last[rows], beyond[rows]) for rows in np.split(np.arange(len(batch)), ends)]
+    runs = itertools.starmap(slice, itertools.pairwise([0, *ends.tolist(), len(batch)]))
+    return [_Range(batch[rows], last[rows], beyond[rows]) for rows in runs]
 
 
 def _near_in_batch(weights: Floats, reach: float, some: _Range) -> _Near:
     from eolopt.last_time_buy.verify.many import Summed
 
     part, *totals = Summed(some.batch).curves(some.last)
-    return _near(part, np.array(totals), some.beyond, weights, reach)
+    return _near(part, totals, some.beyond, weights, reach)
 
 
 def _all_near(sharing: Sharing, found: Found, reach: float) -> list[_Near] | None:
@@ -77,14 +83,16 @@ def _all_near(sharing: Sharing, found: Found, reach: float) -> list[_Near] | Non
         own = slice(start, start := start + len(menu.parts))
         ranges += _ranges(menu.batch, weights, ceiling[own], found.choice.label[own])
     steps = sum(float((each.last + each.batch.stock).sum(dtype=float)) * each.batch.horizon for each in ranges)
-    if steps > _MOST_STEPS or any(each.last.max() > 30 * _ORDERS_AT_ONCE for each in ranges):
+    if steps > _MOST_STEPS or any(each.last.max() > 100 * _ORDERS_AT_ONCE for each in ranges):
         return None
     if sharing.alone and not sharing.alone.is_confirmed:
         return None
     near = threaded_map(partial(_near_in_batch, weights, reach), ranges, "checking the bound")
     if sharing.alone:
         options = sharing.alone.options()
-        near.append(_near(options.part, options.totals, sharing.alone.unlisted(weights, found.goal), weights, reach))
+        near.append(
+            _near(options.part, list(options.totals), sharing.alone.unlisted(weights, found.goal), weights, reach)
+        )
     return near
 
 
@@ -126,10 +134,13 @@ def bound_gap(sharing: Sharing, found: Found) -> float | None:
     size = float(abs(found.choice.totals[COST]).sum() + found.choice.sums[SPENDING])
     allowed = AGREEMENT / 2 * size
     bound, weights = min(found.bound, found.value), found.weights
-    reach = max(bound - found.goal.bound(weights, sharing.search.options.lowest(weights)), 0.0) + allowed
-    if (near := _all_near(sharing, found, reach)) is None:
-        return None
-    room = bound - allowed - found.goal.bound(weights, np.concatenate([each.lowest for each in near]))
+    room = bound - allowed - found.goal.bound(weights, sharing.search.options.lowest(weights))
+    reach, near = -np.inf, list[_Near]()
+    while room > reach:  # A second look is needed only if the lowest totals are not what the search took them for.
+        if (looked_at := _all_near(sharing, found, reach := max(room + allowed / 2, 0.0))) is None:
+            return None
+        near = looked_at
+        room = bound - allowed - found.goal.bound(weights, np.concatenate([each.lowest for each in near]))
     if room <= 0:
         return 0.0
     if (least := _least_cost(near, found.goal, room)) is None:

@@ -100,15 +100,16 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
     receipts = (quantity < 0) & counts & (layout.other_sign == "leave-out")
     is_known = counts & (~np.isnan(quantity) | (entries.empty & (layout.blank == "zero")))
 
-    total = entries.per_cell(np.where(counts & ~receipts, np.nan_to_num(quantity), 0.0)).round(9)
+    total = entries.per_cell(np.where(counts & ~receipts & ~np.isnan(quantity), quantity, 0.0)).round(9)
     known, rows = entries.per_cell(is_known) > 0, entries.per_cell(counts)
-    is_part = (rows.sum(axis=1) > 0) | (entries.per_cell().sum(axis=1) == 0)
+    is_part = rows.any(axis=1) | (np.bincount(entries.part.ravel(), minlength=len(rows)) == 0)
     spoken = np.ones(known.shape[1], bool)
     if body.wide and body.periods:  # A row for each year also has the months that are still to come.
         spoken = inside(entries.per_cell(~np.isnan(quantity)).sum(axis=0)[None] > 0)[0] | ~known.any()
     understated, understated_notes = _understated(entries, counts & ~is_known, known)
     known |= (rows == 0) & (layout.absent == "zero")
-    total, known, rows = (array[is_part][:, spoken] for array in (total, known, rows))
+    if not (is_part.all() and spoken.all()):
+        total, known, rows = (array[is_part][:, spoken] for array in (total, known, rows))
     if layout.cumulative:
         total, known = _period_by_period(total, known & (rows > 0), layout)
 
@@ -116,7 +117,7 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
     cleaning = Cleaning(
         blank_cells=int((~known).sum()),
         negative_cells=int((total < 0).sum()),
-        fractional_cells=int(((total > 0) & (total % 1 > 0)).sum()),
+        fractional_cells=int(((total > 0) & (total > np.floor(total))).sum()),
         repeated_parts=int((rows > (len(body.quantities) if body.long else 1)).any(axis=1).sum()),
         subtotal_rows=int(body.totals.sum()) + by_sum,
     )
@@ -208,8 +209,9 @@ def _notes(entries: Entries, layout: HistoryLayout, cleaning: Cleaning, rows_mis
     if done := [f"{counted(count, noun)} {rule}" for count, noun, rule in rules if count]:
         notes.append(f"{table.name}: {listed(done)}.")
     spellings: dict[str, list[str]] = {}
-    for name in entries.parts:
-        spellings.setdefault(name.casefold(), []).append(name)
+    if len(set(map(str.casefold, entries.parts))) < len(entries.parts):
+        for name in entries.parts:
+            spellings.setdefault(name.casefold(), []).append(name)
     if twins := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
         notes.append(f"{table.name}: read as different parts, though only letter case differs: {'; '.join(twins[:4])}.")
     return notes

@@ -93,16 +93,12 @@ class ManyClosedForms:
         due[:, : self.batch.on_order.shape[1]] += self.batch.on_order
         return due
 
-    def _each_period(self, units: Ints) -> tuple[Floats, Floats]:
-        """[part, period]: the chance that total demand is above so many units, and the expected excess."""
-        above, shortfall = np.empty((2, *self._total.shape))
-        counts = np.broadcast_to(units, self._total.shape).astype(float, order="C")
-        kernels.each_term(self._total, self._scale, counts, np.zeros((3, self.batch.horizon)), above, shortfall)
-        return above, shortfall
-
     def _on_hand(self, orders: Ints) -> Floats:
-        arrived = (orders + self.batch.stock)[:, None] - self._due(orders)
-        return np.maximum(arrived - self._total + self._each_period(arrived)[1], 0.0)
+        """[part, period]"""
+        arrived = ((orders + self.batch.stock)[:, None] - self._due(orders)).astype(float)
+        shortfall = np.empty(arrived.shape)
+        kernels.shortfalls(self._total, self._scale, arrived, np.zeros((3, self.batch.horizon)), shortfall)
+        return np.maximum(arrived - self._total + shortfall, 0.0)
 
     def rounded_up(self, units: Ints) -> Ints:
         """The least order of at least so many units, whatever the maximum. `units` is [part] or [part, any]."""
@@ -189,9 +185,11 @@ class ManyClosedForms:
             turn[capped] = terms.first_within(self.unused_unit_cost(capped, price), batch.maximum[capped])
         return np.maximum(turn, self.own_least_units), turn
 
-    def ran_short(self, orders: Ints) -> Floats:
-        """[part, period]: the chance that some demand has gone short by its end."""
-        return self._each_period((orders + self.batch.stock)[:, None])[0]
+    def first_short(self, orders: Ints, chance: float) -> Ints:
+        """The first period by whose end some demand has gone short with this chance; -1 if there is none."""
+        periods = np.empty(len(orders), np.int64)
+        kernels.first_above(self._total, self._scale, (orders + self.batch.stock).astype(float), chance, periods)
+        return periods
 
     def waiting(self, orders: Ints) -> Floats:
         """The chance that demand waits for a delivery; NaN where several deliveries leave that open."""

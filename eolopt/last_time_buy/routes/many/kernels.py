@@ -16,6 +16,8 @@ _LONGEST_WALK = 400
 _POISSON, _NEARLY_POISSON = 1e-9, 1e3
 """The scale below which a count is Poisson; and the size above which a difference of log-gammas loses digits."""
 _NOTHING, _SETTLED = 1e-200, 1e-15
+_BLOCK = 8
+"""Steps are taken so many at a time, which lets the compiler work on several terms at once."""
 
 
 @inner
@@ -56,7 +58,11 @@ def _afresh(count: float, mean: float, scale: float) -> tuple[float, float]:
         return 1.0 if count == 0 else 0.0, 0.0
     if count == 0:
         none = -mean if scale <= _POISSON else -mean / scale * math.log1p(scale)
-        return math.exp(none), -math.expm1(none)
+        if none > -1:  # Only then would 1 - mass lose digits.
+            some = -math.expm1(none)
+            return 1 - some, some
+        mass = math.exp(none)
+        return mass, 1 - mass
     mass = math.exp(_log_mass(count, mean, scale))
     following = mass * (mean + count * scale) / ((count + 1) * (1 + scale))
     if count + 1 > mean + scale:
@@ -84,13 +90,15 @@ def _move(state: Floats, walked: int, steps: int, order: int, mean: Floats, scal
             counts[k] = order + offset[k] - steps
             masses[k], tails[k] = _afresh(counts[k], mean[k], scale[k])
         walked = 0
-    for _ in range(steps):
+    for done in range(0, steps, _BLOCK):
         for k in range(len(mean)):
-            mass = masses[k] * (mean[k] + counts[k] * scale[k]) / ((counts[k] + 1) * (1 + scale[k]))
+            count, mass, tail = counts[k], masses[k], tails[k]
+            for step in range(_BLOCK):
+                if done + step < steps:
+                    mass *= (mean[k] + count * scale[k]) / ((count + 1) * (1 + scale[k]))
+                    tail, count = tail - mass, count + 1
             # Numbers near the smallest that can be held are a hundred times slower to multiply.
-            masses[k] = 0.0 if (mass < _NOTHING) & (counts[k] > mean[k]) else mass
-            tails[k] -= mass
-            counts[k] += 1
+            counts[k], masses[k], tails[k] = count, 0.0 if (mass < _NOTHING) & (count > mean[k]) else mass, tail
     return walked + steps
 
 
@@ -101,13 +109,27 @@ def _shortfall(state: Floats, k: int, mean: Floats, scale: Floats) -> float:
 
 
 @kernel
-def each_term(mean: Floats, scale: Floats, counts: Floats, state: Floats, above: Floats, shortfall: Floats) -> None:
-    """[part, term]: the chance of more than each count, and the expected excess."""
+def shortfalls(mean: Floats, scale: Floats, counts: Floats, state: Floats, out: Floats) -> None:
+    """[part, term]: the expected excess over each count."""
     for part in range(len(mean)):
         _move(state, _LONGEST_WALK, 1, 0, mean[part], scale[part], counts[part])
         for k in range(mean.shape[1]):
-            above[part, k] = min(max(state[2, k], 0.0), 1.0)
-            shortfall[part, k] = _shortfall(state, k, mean[part], scale[part])
+            out[part, k] = _shortfall(state, k, mean[part], scale[part])
+
+
+@kernel
+def first_above(mean: Floats, scale: Floats, counts: Floats, chance: float, out: Ints) -> None:
+    """By part: the first term with at least this chance of more than its count; -1 if none. The chances rise."""
+    for part in range(len(mean)):
+        low, high = -1, mean.shape[1]
+        term = high - 1
+        while high - low > 1:
+            if _afresh(counts[part], mean[part, term], scale[part, term])[1] >= chance:
+                high = term
+            else:
+                low = term
+            term = (low + high) // 2
+        out[part] = high if high < mean.shape[1] else -1
 
 
 @kernel
