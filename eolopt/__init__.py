@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from eolopt.last_time_buy.result import LastTimeBuyResult as LastTimeBuyResult
     from eolopt.mdp.problem import MDP as MDP
     from eolopt.mdp.result import MDPResult as MDPResult
-    from eolopt.portfolio.backtest import Backtest as Backtest
+    from eolopt.portfolio.backtesting.result import Backtest as Backtest
     from eolopt.portfolio.problem import Portfolio as Portfolio
     from eolopt.portfolio.result import PortfolioResult as PortfolioResult
     from eolopt.production.problem import Production as Production
@@ -76,7 +76,7 @@ _HOMES = {
     "production.result": "ProductionResult",
     "wear.result": "WearResult",
     "mdp.result": "MDPResult",
-    "portfolio.backtest": "Backtest",
+    "portfolio.backtesting.result": "Backtest",
     "api.reviews": "review",
     "reviewing.result": "Review",
     "core.result": "Result",

@@ -9,7 +9,7 @@ from eolopt.core.problem import Problem
 from eolopt.core.result import Frame
 
 if TYPE_CHECKING:
-    from eolopt.portfolio.backtest import Backtest
+    from eolopt.portfolio.backtesting.result import Backtest
 
 _P = TypeVar("_P", bound=Problem)
 
@@ -75,6 +75,7 @@ def phase_out_timing(part: Problem, phase_out: int = 0, times: Iterable[int] | N
 def backtest(portfolio: Problem, holdout: int | None = None, shortage_ratio: float | None = None) -> "Backtest":
     """Hide the history's last `holdout` periods, by default half, and compare promised with achieved service.
 
+    The history is also cut at a third, a half and two thirds, to show the promises by split and within groups of parts.
     `shortage_ratio` is a unit short over a unit bought; by default that of the portfolio's `defaults`, or else 5.
     """
     with progress.shown():

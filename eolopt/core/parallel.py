@@ -99,10 +99,11 @@ def _in_threads(
 ) -> Finished:
     import joblib
 
-    with (
-        ThreadPoolExecutor(setting.workers or joblib.cpu_count()) as pool,
-        closing(pool.map(function, [items[i] for i in waiting])) as outcomes,  # type: ignore[type-var]
-    ):
+    workers, some = min(setting.workers or joblib.cpu_count(), len(waiting)), [items[i] for i in waiting]
+    if workers <= 1:
+        yield from (([position], [function(items[position])]) for position in waiting)
+        return
+    with ThreadPoolExecutor(workers) as pool, closing(pool.map(function, some)) as outcomes:  # type: ignore[type-var]
         for position, outcome in zip(waiting, outcomes, strict=True):
             yield [position], [outcome]
 

@@ -10,7 +10,7 @@ from eolopt.core.simulation import Simulation
 from eolopt.portfolio.problem import Portfolio
 
 if TYPE_CHECKING:
-    from eolopt.portfolio.backtest import Backtest
+    from eolopt.portfolio.backtesting.result import Backtest
     from eolopt.portfolio.result import PortfolioResult
 
 
@@ -27,10 +27,12 @@ class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
 
         return size(problem)
 
-    def figures(self, result: "PortfolioResult") -> Figures:
-        from eolopt.portfolio.plots import figures
+    def figures(self, result: "PortfolioResult | Backtest") -> Figures:
+        from eolopt.portfolio import plots
+        from eolopt.portfolio.backtesting import plots as backtest_plots
+        from eolopt.portfolio.backtesting.result import Backtest
 
-        return figures(result)
+        return backtest_plots.figures(result) if isinstance(result, Backtest) else plots.figures(result)
 
     def simulate(self, result: "PortfolioResult", runs: int, random: Generator) -> Simulation:
         from eolopt.portfolio.simulate import simulate
@@ -43,6 +45,6 @@ class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
         return frontier(problem, against)
 
     def backtest(self, problem: Portfolio, holdout: int | None, shortage_ratio: float | None) -> "Backtest":
-        from eolopt.portfolio.backtest import backtest
+        from eolopt.portfolio.backtesting.backtest import backtest
 
         return backtest(problem, holdout, shortage_ratio)

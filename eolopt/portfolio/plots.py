@@ -1,4 +1,4 @@
-"""Where the money goes, where the risk is, and a back-test's calibration."""
+"""Where the money goes, where the risk is, and what more service would cost."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,25 +8,15 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from eolopt.core.result import Frame
-from eolopt.core.style import GREY, drawing, label, shortened
+from eolopt.core.style import drawing, label, shortened
 from eolopt.core.words import counted, figure
-from eolopt.portfolio.backtest import Backtest
 from eolopt.portfolio.result import PortfolioResult
 
 _LEAST_DRAWN = 1e-7
 
 
-def figures(result: PortfolioResult | Backtest) -> dict[str, Figure]:
+def figures(result: PortfolioResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
-    if isinstance(result, Backtest):
-        with drawing(made, "calibration", "Promised against achieved service") as axes:
-            service = result.service
-            axes.plot(service["achieved"], marker="o", label="eolopt")
-            axes.plot(service["achieved_by_poisson"], marker="s", label="Poisson at the historical mean")
-            axes.plot(service.index, service.index, color=GREY, linestyle=":", label="as promised")
-            axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
-            label(axes, "Promised chance of no stock-out", "Parts that never ran short", share_y=True)
-        return made
     with drawing(made, "spending", "The largest purchases") as axes:
         top = result.largest["purchase_cost"].head(12)[::-1]
         axes.barh(range(len(top)), top)

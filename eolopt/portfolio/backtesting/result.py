@@ -1,0 +1,98 @@
+"""What a back-test has found."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from eolopt.core.result import Frame, Result, Summary, Table, frame
+from eolopt.core.words import counted, percent
+from eolopt.portfolio.backtesting.promises import LEVELS, Kept
+
+_SHOWN = (0.5, 0.8, 0.95)
+
+
+def _rows(name: str, promises: dict[Any, list[Kept]]) -> list[dict[str, Any]]:
+    return [{name: key, **kept} for key, levels in promises.items() for kept in levels]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Backtest(Result):
+    """Cost is 1 for a unit bought and `shortage_ratio` for a unit short, over the cost with perfect hindsight.
+
+    `service` and `costs` are for the last `holdout` periods. `splits`, `groups` and `errors` cover other splits too.
+    """
+
+    parts: int
+    holdout: int
+    shortage_ratio: float
+    _service: list[dict[str, float]]
+    _costs: dict[str, float]
+    _splits: dict[int, list[Kept]]
+    _groups: dict[str, list[Kept]]
+
+    @cached_property
+    def service(self) -> Frame:
+        """The share of parts that never ran short, by the level promised; beside it, that of a plain Poisson buy."""
+        return frame(self._service, "promised")
+
+    @cached_property
+    def costs(self) -> Frame:
+        """The cost of each rule's orders."""
+        return frame({"rule": list(self._costs), "ratio_to_hindsight": list(self._costs.values())}, "rule")
+
+    @cached_property
+    def splits(self) -> Frame:
+        """Promised against achieved service, by the periods held out and the level asked for."""
+        return frame(_rows("holdout", self._splits), ["holdout", "level"])
+
+    @cached_property
+    def groups(self) -> Frame:
+        """The same over all the splits: for slow and fast, smooth and lumpy, cheap and dear parts, and by family."""
+        return frame(_rows("group", self._groups), ["group", "level"])
+
+    @cached_property
+    def errors(self) -> Frame:
+        """Achieved less promised service in percentage points, by group and by split."""
+        splits = {f"{counted(held, 'period')} held out": levels for held, levels in self._splits.items()}
+        rows = []
+        for name, levels in (self._groups | splits).items():
+            points = {each["level"]: round(100 * (each["achieved"] - each["promised"]), 1) + 0.0 for each in levels}
+            rows.append({"among": name, "parts": levels[0]["parts"]} | {f"at {x:.0%}": points[x] for x in _SHOWN})
+        return frame(rows, "among")
+
+    @property
+    def cost_against_buffer_rule(self) -> float:
+        """The cost of eolopt's orders, over that of the buffer which proved best."""
+        return self._costs["eolopt"] / min(cost for rule, cost in self._costs.items() if rule.startswith("mean"))
+
+    def _summary(self) -> Summary:
+        row = self._service[LEVELS.index(0.95)]
+        decision = (
+            f"When 95% was promised, {percent(row['achieved'])} of {counted(self.parts, 'part')} never ran short."
+        )
+        facts = [
+            ("Held out", f"the last {counted(self.holdout, 'period')}"),
+            ("A Poisson buy achieved", percent(row["achieved_by_poisson"])),
+        ]
+        return Summary(
+            decision, [*facts, ("Cost against the best buffer rule", f"{self.cost_against_buffer_rule:.3f} times")]
+        )
+
+    def _tables(self) -> list[Table]:
+        costs = f"Cost, when a unit short costs {self.shortage_ratio:.4g} times a unit bought"
+        return [
+            Table("service", "Parts that never ran short", brief=True),
+            Table("costs", costs, brief=True),
+            Table("errors", "Points of service above (+) or below (-) the promise, over all splits", brief=True),
+            Table("groups", "Promised and achieved, by group"),
+            Table("splits", "Promised and achieved, by the periods held out"),
+        ]
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, name) for name in ("parts", "holdout", "shortage_ratio", "cost_against_buffer_rule")
+        }
+
+    def _details(self) -> dict[str, Any]:
+        promises = {"splits": _rows("holdout", self._splits), "groups": _rows("group", self._groups)}
+        return {"service": self._service, "costs": self._costs, **promises}
