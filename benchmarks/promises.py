@@ -1,80 +1,119 @@
-"""Promises and speed on real demand histories: python benchmarks/promises.py carparts.csv:24 man.csv:72
+"""Promises on real demand histories: python benchmarks/promises.py [--peer] carparts.csv raf.csv ...
 
-Each argument is a history and the number of periods to hold out. The first is also timed, with and without repair.
+Each history is cut in four ways. Every part gets the least order with a chance p of no stock-out, planned on the
+periods before the cut, and is scored on those after it. Each figure is a mean over the four, at p = 50, 80 and 95%.
+
+  error  how far the share never short is from the chance that was stated, in points
+  cost   1 a unit bought and 1/(1 - p) a unit short, over that of the best of 1, 1.2 and 1.5 times the past mean
+  slow, fast  achieved less stated service in the half of the parts with less, or more, past demand
+
+With --peer, a sample of the parts is also planned by iETS, from the `smooth` package. That takes some minutes.
 """
 
-import subprocess
-import sys
-import tempfile
-import time
+import argparse
+import warnings
 from pathlib import Path
+from typing import NamedTuple
 
-from speed import peer_run, race
+import numpy as np
+import pandas as pd
 
 import eolopt
 
-SCENARIO = (
-    "model: portfolio\nhistory: history.csv\ndefaults: "
-    "{horizon: 24, costs: {purchase: 1, shortage: 5, holding_serviceable: 0.01}}\n"
-)
-# The main process's own peak, on Linux. getrusage would count that of the process which started it.
-PEAK = """
-import re, sys, pathlib
-from eolopt.cli.main import main
-try:
-    main()
-finally:
-    print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
-"""
+SPLITS = ((0.33, 1.0), (0.4, 0.8), (0.5, 1.0), (0.67, 1.0))
+"""Where the past ends and where the future does, as shares of the history."""
+LEVELS = np.array([0.5, 0.8, 0.95])
+MOST_PARTS, PEER_PARTS = 1_000, 200
 
 
-def promises(path, holdout):
-    tested = eolopt.backtest(eolopt.Portfolio(history=path), int(holdout), shortage_ratio=5)
-    achieved, poisson = tested.service.loc[0.95]
-    print(
-        f"{Path(path).name}: {tested.parts:,} parts, {holdout} periods held out. Never short at 95%: {achieved:.1%} "
-        f"(Poisson {poisson:.1%}). Cost against the best buffer rule: {tested.cost_against_buffer_rule:.3f}"
+class Plan(NamedTuple):
+    """[part, level]"""
+
+    orders: np.ndarray
+    chances: np.ndarray
+
+    def among(self, parts):
+        return Plan(self.orders[parts], self.chances[parts])
+
+
+def complete_histories(path):
+    demand = eolopt.read_history(path).dropna().to_numpy()
+    demand = demand[demand.any(axis=1)]
+    return demand[:: -(-len(demand) // MOST_PARTS)]
+
+
+def by_eolopt(past, horizon):
+    history = pd.DataFrame(
+        past, pd.Index([f"p{i}" for i in range(len(past))], name="part"), range(1, past.shape[1] + 1)
+    )
+    parts = eolopt.Portfolio(history=history, defaults={"horizon": horizon, "costs": {"purchase": 1}})
+    plans = [eolopt.solve(parts.replace({"defaults.requirements.no_stockout_probability": p})).parts for p in LEVELS]
+    return Plan(
+        *(np.column_stack([plan[name] for plan in plans]) for name in ("order_quantity", "no_stockout_probability"))
     )
 
 
-def file_to_file(path):
-    heading, *rows = Path(path).read_text("utf-8").splitlines()
-    for copies in (1, 10):
-        with tempfile.TemporaryDirectory() as folder:
-            lines = [heading, *(f"{copy}-{row}" for copy in range(copies) for row in rows)]
-            Path(folder, "history.csv").write_text("\n".join(lines), "utf-8")
-            Path(folder, "list.yaml").write_text(SCENARIO, "utf-8")
-            start = time.perf_counter()
-            done = subprocess.run(
-                [sys.executable, "-c", PEAK, "solve", "list.yaml", "--out", "buy.csv"],
-                cwd=folder,
-                capture_output=True,
-                check=True,
-            )
-            taken, (peer,) = time.perf_counter() - start, race(peer_run, budget=1)
-        memory = int(done.stdout.split()[-1]) / 1024
-        print(f"{len(lines) - 1:,} parts, file to file: {taken:.1f} s, {taken / peer:.0f} peer runs, {memory:,.0f} MB")
+def iets_orders(past, horizon):
+    """iETS(M,N,N), with the occurrence model that it chooses, or else a fixed one. NaN where it can fit neither."""
+    import smooth
+
+    for occurrence in ("auto", "fixed") if (past == 0).any() else ("none",):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                model = smooth.ADAM(model="MNN", lags=[1], occurrence=occurrence).fit(past)
+                bounds = model.predict(horizon, None, "simulated", list(LEVELS), "upper", True, nsim=2000, seed=0).upper
+        except (ArithmeticError, AttributeError, IndexError, RuntimeError, ValueError):
+            continue
+        return np.ceil(np.ravel(bounds).round(9))
+    return np.full(len(LEVELS), np.nan)
 
 
-def repairable_parts(path):
-    history = eolopt.read_history(path).dropna()
-    costs = {"purchase": 100, "shortage": 600, "repair": 40, "holding_serviceable": 1.5, "holding_repairable": 0.3}
-    repair = {"repairable_fraction": 0.6, "completion_probability": 0.7, "capacity": 3}
-    defaults = {"horizon": 36, "discount_factor": 0.995, "repair": repair, "costs": costs}
-    parts = eolopt.Portfolio(history=history.sample(1000, random_state=0), defaults=defaults)
-    (before,), start = race(peer_run, budget=1), time.perf_counter()
-    result = eolopt.solve(parts)
-    taken, (after,) = time.perf_counter() - start, race(peer_run, budget=1)
-    exact = (result.parts["status"] == "optimal").sum()
-    print(
-        f"{result.totals['planned']:,} repairable parts, {exact} of them exactly: "
-        f"{taken:.0f} s, {2 * taken / (before + after):,.0f} peer runs (at most 2,000)"
-    )
+def score(plan, past, future):
+    """[(error, cost, slow, fast), level]"""
+    mean, used = past.mean(axis=1), future.sum(axis=1)[:, None]
+    rules = [np.ceil(buffer * mean * future.shape[1] - 1e-9)[:, None] for buffer in (1, 1.2, 1.5)]
+    costs = [(orders + np.maximum(used - orders, 0) / (1 - LEVELS)).sum(axis=0) for orders in (plan.orders, *rules)]
+    points, is_slow = 100 * ((used <= plan.orders) - plan.chances), mean <= np.median(mean)
+    halves = points[is_slow].mean(axis=0), points[~is_slow].mean(axis=0)
+    return np.array([abs(points.mean(axis=0)), costs[0] / np.min(costs[1:], axis=0), *halves])
+
+
+def scores(demand, with_peer):
+    """By method, and the share of the sample that the peer could plan."""
+    found, fitted = {}, []
+    for shares in SPLITS:
+        now, end = (round(share * demand.shape[1]) for share in shares)
+        begun = demand[demand[:, :now].any(axis=1)]
+        past, future = begun[:, :now], begun[:, now:end]
+        ours = by_eolopt(past, end - now)
+        found.setdefault("eolopt", []).append(score(ours, past, future))
+        if with_peer:
+            sample = np.arange(0, len(past), -(-len(past) // PEER_PARTS))
+            orders = np.array([iets_orders(row, end - now) for row in past[sample]])
+            is_planned = np.isfinite(orders).all(axis=1)
+            both, theirs = sample[is_planned], Plan(orders, np.broadcast_to(LEVELS, orders.shape)).among(is_planned)
+            found.setdefault("iETS", []).append(score(theirs, past[both], future[both]))
+            found.setdefault("eolopt, same parts", []).append(score(ours.among(both), past[both], future[both]))
+            fitted.append(is_planned.mean())
+    return {method: np.mean(each, axis=0) for method, each in found.items()}, fitted
+
+
+def show(name, by_method):
+    for method, figures in by_method.items():
+        forms = zip(("error", "cost", "slow", "fast"), ("4.1f", "5.3f", "+5.1f", "+5.1f"), figures, strict=True)
+        columns = (f"{title} {' '.join(format(each, form) for each in row)}" for title, form, row in forms)
+        print(f"{name:<10}{method:<20}{'   '.join(columns)}", flush=True)
 
 
 if __name__ == "__main__":
-    histories = [argument.rsplit(":", 1) for argument in sys.argv[1:]] or sys.exit(__doc__)
-    for history in histories:
-        promises(*history)
-    file_to_file(histories[0][0])
-    repairable_parts(histories[0][0])
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("histories", nargs="+", type=Path)
+    parser.add_argument("--peer", action="store_true")
+    asked, lists = parser.parse_args(), []
+    for path in asked.histories:
+        by_method, fitted = scores(complete_histories(path), asked.peer)
+        show(path.stem, by_method)
+        if fitted:
+            print(f"{path.stem:<10}iETS planned {np.mean(fitted):.0%} of the sample.")
+        lists.append(by_method)
+    show("mean", {method: np.mean([each[method] for each in lists], axis=0) for method in lists[0]})
