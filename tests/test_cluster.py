@@ -3,6 +3,7 @@ import signal
 import threading
 import time
 
+import pandas as pd
 import pytest
 from distributed import LocalCluster
 from places import case, example
@@ -49,4 +50,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_lost(cluster):
     portfolio = example("portfolio").replace(
         parts=None, budget=1500, defaults={"horizon": 24, "costs": {"purchase": 2, "shortage": 9}}
     )
+    assert eolopt.solve(portfolio, scheduler=cluster.scheduler_address).to_dict() == eolopt.solve(portfolio).to_dict()
+    many = pd.DataFrame({"part": [f"p{i}" for i in range(70)], "demand.mean": range(1, 71), "horizon": [6, 9] * 35})
+    portfolio = portfolio.replace(history=None, parts=many, budget=None, requirements={"fill_rate": 0.999})
     assert eolopt.solve(portfolio, scheduler=cluster.scheduler_address).to_dict() == eolopt.solve(portfolio).to_dict()

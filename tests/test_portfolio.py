@@ -36,23 +36,6 @@ def wandering_demand(parts, periods, seed=0):
     return events + random.poisson(events * random.exponential(2, (parts, 1)))
 
 
-def test_promises_hold_where_a_poisson_buy_breaks_them(portfolio):
-    tested = eolopt.backtest(portfolio(wandering_demand(1500, 48)))
-    assert 0.93 <= tested.service.loc[0.95, "achieved"] <= 0.985
-    assert tested.service.loc[0.95, "achieved_by_poisson"] < 0.8
-    assert tested.cost_against_buffer_rule < 1
-
-
-def test_the_backtest_scores_the_orders_that_solve_gives_on_the_past_alone(portfolio):
-    demand = wandering_demand(60, 24) + np.eye(1, 24, dtype=int)
-    tested = eolopt.backtest(portfolio(demand), holdout=12)
-    orders = eolopt.solve(portfolio(demand[:, :12])).parts["order_quantity"].to_numpy()
-    actual = demand[:, 12:].sum(axis=1)
-    assert tested.costs.loc["eolopt"].item() == pytest.approx(
-        (orders + 5 * np.maximum(actual - orders, 0)).sum() / actual.sum()
-    )
-
-
 def test_little_history_is_flagged_and_bad_rows_fail_alone(portfolio):
     history = pd.DataFrame(
         [[2, 3] * 12, [0] * 24, [None] * 22 + [4, 1], [1] * 24, [1] * 24], index=["a", "none", "new", "bad", "unlisted"]

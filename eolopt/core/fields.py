@@ -31,6 +31,10 @@ class Spelled(float):
     text: str
 
 
+class Percentage(float):
+    """Money that was written as one. It is read as an amount, 2% as 0.02, which may not be what was meant."""
+
+
 def _as_number(value: Any) -> float:
     if isinstance(value, str):
         text = value.strip()
@@ -118,7 +122,8 @@ class Money(Reader):
     takes_percent: bool = True
 
     def read(self, value: Any) -> float | str:
-        if not self.takes_percent and isinstance(value, str) and value.strip().endswith("%"):
+        is_percentage = isinstance(value, Percentage) or (isinstance(value, str) and value.strip().endswith("%"))
+        if is_percentage and not self.takes_percent:
             raise ValueError(
                 f"{quoted(value)} is a percentage, and this is money. Write the amount, or a multiple of the price: "
                 "10% off is 0.9x."
@@ -127,7 +132,7 @@ class Money(Reader):
             if not re.match(_NUMBER_TEXT, text[:-1]):
                 raise ValueError(f"{quoted(value)} is not a number, or a multiple of the price. Write 250, or 4x.")
             return f"{self.amount.read(text[:-1]):.15g}x"
-        return self.amount.read(value)
+        return Percentage(self.amount.read(value)) if is_percentage else self.amount.read(value)
 
     def schema(self) -> dict[str, Any]:
         return self.amount.schema() | {"pattern": _NUMBER_TEXT.replace("%?", "[%xX]?"), "$comment": "multiple"}

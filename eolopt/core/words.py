@@ -22,7 +22,8 @@ def percent(share: float) -> str:
     digits = 2
     while digits < 7 and 0 < min(abs(share), abs(1 - share)) < 10.0 ** -(digits + 1):
         digits += 1
-    return f"{share + 0.0:.{digits}%}"
+    is_rounded_away = min(abs(share), abs(1 - share)) < 10.0 ** -(digits + 2)
+    return f"{round(share, digits + 2) + 0.0:.{2 if is_rounded_away else digits}%}"
 
 
 def counted(count: int, noun: str) -> str:

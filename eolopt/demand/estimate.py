@@ -17,6 +17,8 @@ _UNFORESEEN = 0.03
 _LEAST_DIFFERENCE = 0.12
 """However alike a list's rates seem, their logarithms have this variance. So a long record always outweighs it."""
 _USUAL_FREQUENCY = 0.3
+_BEYOND_ITS_OWN, _SHARPNESS = 1.0, 4.0
+"""However restless its list is, a part's wandering exceeds what its own history shows by no more, as a logarithm."""
 
 
 class Parameters(NamedTuple):
@@ -31,10 +33,10 @@ class Parameters(NamedTuple):
     persistence: float = 0.05
     lift: float = 0.3
     lumpiness: float = 0.0
-    sampling_error: float = -0.45
+    sampling_error: float = 0.0
     wandering: float = -2.7
     own_wandering: float = 0.6
-    wandering_by_frequency: float = 0.0
+    wandering_by_frequency: float = -0.2
 
 
 SPREAD = Parameters(0.25, 1.0, 0.25, 0.15, 0.3, 0.1, 0.07, 0.2, 0.4, 0.6, 0.8, 0.15, 0.3)
@@ -99,6 +101,7 @@ def estimate(seen: Evidence, p: Parameters) -> Estimate:
         + p.own_wandering * (seen.wandering - USUAL_WANDERING)
         + p.wandering_by_frequency * np.log(seen.frequency / _USUAL_FREQUENCY)
     )
+    wandering = -np.logaddexp(-_SHARPNESS * wandering, -_SHARPNESS * (seen.wandering + _BEYOND_ITS_OWN)) / _SHARPNESS
     return Estimate(
         rate,
         seen.age,

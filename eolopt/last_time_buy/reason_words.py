@@ -33,14 +33,14 @@ class Given(NamedTuple):
 
 def sum_words(order: int, parts: Breakdown, has_units_on_order: bool) -> str:
     """Such as `120 expected demand - 30 in stock + 25 margin for risk = 115`."""
-    is_covered = order == 0 and parts.margin > 0
+    is_covered = order == 0 and parts.margin > 0 and not parts.rounding
     steps = [
         (-parts.stock, "in stock or on order" if has_units_on_order else "in stock"),
         (-parts.returns, "returned"),
         (-parts.repairs, "repaired"),
         (-parts.new_design, "from the new design"),
         (parts.margin, "to spare" if is_covered else "margin for risk" if parts.margin > 0 else "left uncovered"),
-        (parts.rounding, "rounding"),
+        (parts.rounding, "rounding" if order else "not worth an order"),
     ]
     terms = [f"{'+' if step > 0 else '-'} {units(step)} {name}" for step, name in steps if abs(step) >= _WORTH_SAYING]
     return " ".join([f"{units(parts.expected_demand)} expected demand", *terms, f"= {order:,}"])

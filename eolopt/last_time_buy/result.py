@@ -54,6 +54,8 @@ class LastTimeBuyResult(Result):
     _plan: Plan
     _traps: list[str]
     _imposed: Imposed | None
+    _supersedes: tuple[str, ...] = ()
+    """In a list, the old part numbers whose demand is this part's."""
 
     @cached_property
     def _shown(self) -> Readout:
@@ -261,6 +263,8 @@ class LastTimeBuyResult(Result):
             "scenario": standalone_keys(self.problem),
             "history_part": self.problem.demand.part,
         }
+        if self._supersedes:
+            details["supersedes"] = self._supersedes
         if self._plan.starts is not None:
             details |= {"redesign_saving": self.redesign_saving, "redesign_starts": records(self._shown.starts)}
         return details | {"pace": self.pace} if any(self._shown.model.demand.so_far) else details

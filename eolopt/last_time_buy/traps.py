@@ -9,6 +9,7 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.calendar import Calendar
 from eolopt.core.errors import InfeasibleError
+from eolopt.core.fields import Percentage
 from eolopt.demand.scenario import HugeOrder
 from eolopt.last_time_buy.keys import PartKeys
 from eolopt.last_time_buy.model import Model
@@ -36,6 +37,7 @@ class Written(NamedTuple):
     horizon_is_like_a_year: bool
     has_a_yearly_failure: bool
     is_long_sure_of_the_mean: bool
+    has_a_percentage_for_money: bool
 
     @classmethod
     def of(cls, part: PartKeys, calendar: Calendar, horizon: int) -> "Written":
@@ -48,6 +50,7 @@ class Written(NamedTuple):
             part.horizon in _YEARS and calendar.period != "day",  # So many days are a usual horizon.
             (demand.failure_rate or 0) >= 1,
             is_sure and horizon >= (_LONG_YEARS * calendar.per_year() if calendar.period else _LONG_PERIODS),
+            any(isinstance(amount, Percentage) and amount for _, amount in part.costs),
         )
 
 
@@ -137,6 +140,11 @@ TRAPS = {
         _nothing_ordered,
     ),
     "no price": Trap("No price is given, so buying counts as free", "Give costs.purchase.", _no_price),
+    "percentage": Trap(
+        "A cost is written as a percentage, and is read as money: 400% as 4.00",
+        'For a multiple of the price, write 4x. For holding as a yearly share of the price, use holding_rate: "20%".',
+        lambda case: case.written.has_a_percentage_for_money,
+    ),
     "short periods": Trap(
         "The horizon has no unit, so it counts the history's weeks or days",
         "Write it as a date or a length, such as 2033-12 or 5 years; or give `period`.",
@@ -149,7 +157,7 @@ TRAPS = {
     ),
     "dear holding": Trap(
         "Holding a unit for a year costs more than the unit does",
-        'costs.holding_serviceable is for one period. For a yearly share of the price, write holding_rate: "20%".',
+        'costs.holding_serviceable is money for one period. costs.holding_rate is a yearly share, such as "20%".',
         _dear_holding,
     ),
     "failure rate": Trap(

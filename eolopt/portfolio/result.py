@@ -67,7 +67,8 @@ class PortfolioResult(Result):
             imposed = plans.moves[part].imposed if part in plans.moves else None
             result = solve(LastTimeBuy(**plans.scenario(part)).replace(name=name), plans.method, IN_A_LIST, imposed)
         doubts = [f"Check this forecast, which rests on {flag}."] if (flag := self._doubts.flags[part]) else []
-        return replace(result, warnings=(*self._listing.warnings, *result.warnings, *doubts))
+        supersedes = tuple(old for old, new in self._listing.superseded.items() if new == name)
+        return replace(result, warnings=(*self._listing.warnings, *result.warnings, *doubts), _supersedes=supersedes)
 
     @cached_property
     def parts(self) -> Frame:

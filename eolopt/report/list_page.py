@@ -103,6 +103,7 @@ def list_page(result: PortfolioResult, document: Document, figures: Mapping[str,
     data = {
         "currency": result.currency,
         "budget": result.problem.budget,
+        "required": result.problem.requirements.model_dump(),
         "totals": result.totals,
         "calendars": outlooks.calendars,
         "history_periods": outlooks.history_periods,

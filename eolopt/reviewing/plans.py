@@ -91,7 +91,10 @@ def _single(data: Mapping[str, Any]) -> Plan:
         raise ValueError("with foresight: full, a plan has no single order. Solve it with none or after-order.")
     # The name may be a title, such as "Fan for the X200"; the row that the forecast was fitted to is the part.
     name = next((data[key] for key in ("history_part", "name") if data.get(key) is not None), "")
-    return Plan({name_of(name): _planned(data["scenario"], data, data.get("why"))}, is_list=False)
+    if not isinstance(older := data.get("supersedes", []), list):
+        raise ValueError(f"its `supersedes` is not a list of parts. {_WRITE_ONE}")
+    parts = {name_of(name): _planned(data["scenario"], data, data.get("why"))}
+    return Plan(parts, is_list=False, superseded={name_of(old): name_of(name) for old in older})
 
 
 def _rows(data: Mapping[str, Any], key: str) -> dict[str, Mapping[str, Any]]:

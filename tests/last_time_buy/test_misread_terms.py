@@ -133,3 +133,32 @@ def test_fiscal_periods_are_not_given_the_calendars_dates(history):
     with pytest.raises(eolopt.ScenarioError, match="needs `start`"):
         fitted(history, horizon="2028-12")
     assert fitted(history, horizon="2028-12", start="2027-04").to_dict()["start"] == "2027-04-01"
+
+
+@pytest.mark.parametrize("cost", [{"shortage": "400%"}, {"holding_serviceable": "2%"}])
+def test_a_cost_written_as_a_percentage_is_warned_of(cost):
+    costs = KEYS["costs"] | cost
+    parts = pd.DataFrame({"part": [f"p{i}" for i in range(70)], "demand.mean": 2})
+    for problem in (part(costs=costs), eolopt.Portfolio(parts=parts, defaults=DEFAULTS | {"costs": costs})):
+        assert "A cost is written as a percentage" in " ".join(eolopt.solve(problem).warnings)
+    assert not eolopt.solve(part()).warnings
+
+
+def test_an_order_that_is_not_worth_its_fixed_cost_has_no_units_to_spare():
+    reason = eolopt.solve(part(order={"fixed_cost": 1e6})).why["reason"]
+    assert reason.startswith(
+        "48 expected demand + 8 margin for risk - 56 not worth an order = 0. Set by the fixed cost"
+    )
+
+
+def test_a_plan_by_the_year_says_that_it_buys_for_all_of_one_that_has_begun():
+    log = pd.DataFrame({"part": "A", "date": pd.date_range("2022-01-01", "2026-10-31", freq="5D"), "quantity": 1})
+    problem = eolopt.Portfolio(history=log, period="year", defaults={"horizon": 3, "costs": KEYS["costs"]})
+    assert "A plan starts right after 2025, and buys for all of that next year" in " ".join(eolopt.solve(problem).notes)
+
+
+def test_one_part_of_a_list_is_reviewed_with_the_numbers_that_it_supersedes():
+    parts = pd.DataFrame({"part": ["A", "B"], "demand.mean": 2, "replaces": ["old", None]})
+    result = eolopt.solve(eolopt.Portfolio(parts=parts, defaults=DEFAULTS))
+    usage = pd.DataFrame({"part": ["A", "B", "old"], "2027-01": [1, 2, 4], "2027-02": [2, 2, 3]})
+    assert eolopt.review(result.part("A"), usage).parts.loc["A", "used"] == 10

@@ -246,3 +246,14 @@ def test_no_trial_is_offered_without_time_for_it_or_where_the_page_disagrees(por
         choose(page, name)
         assert why in page.inner_text("#part-caveat")
         assert [page.is_visible(each) for each in ("#order-controls", "#cost", "#demand")] == [False, False, True]
+
+
+def test_a_trial_says_when_the_whole_list_misses_its_requirement(portfolio_of, written, visit):
+    result = eolopt.solve(
+        portfolio_of({name: {"demand.mean": 2} for name in "ab"}).replace(requirements={"fill_rate": 0.999})
+    )
+    page, order = visit(written(result)), result.parts.loc["a", "order_quantity"]
+    choose(page, "a")
+    for trial, misses in ((order + 1, False), (order - 5, True)):
+        page.fill("#order-typed", str(trial))
+        assert ("The whole list misses its requirement" in page.inner_text("#totals")) == misses

@@ -1,8 +1,8 @@
 """One option for each part, within the limits and at the least total (a multiple-choice knapsack).
 
 The prices give a bound, and a mixture that is whole but for a few parts. Single changes make that a good choice. An
-option whose weighted total exceeds its part's best by more than the gap cannot be in a better one, so HiGHS sees only
-the few that remain.
+option whose weighted total exceeds its part's best by more than the gap cannot be in a better one, so the last search
+sees only the few that remain.
 """
 
 from contextlib import suppress
@@ -15,6 +15,7 @@ from eolopt.core.errors import OutOfTime
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import incidence
 from eolopt.engine.program import Block, Program
+from eolopt.portfolio.sharing.one_limit import best_changes
 from eolopt.portfolio.sharing.options import Choice, Goal, Options
 from eolopt.portfolio.sharing.prices import Prices
 
@@ -89,21 +90,37 @@ def _program(change: Floats, row: Ints, goal: Goal, choice: Choice) -> Program:
     return program.with_rows(Block("limit", len(limited)), change[limited] / scale[:, None], 0 * room - np.inf, room)
 
 
+def _with(options: Options, taken: Ints, choice: Choice) -> Choice:
+    changed = Choice(choice.label.copy(), choice.totals.copy())
+    changed.label[options.part[taken]], changed.totals[:, options.part[taken]] = options.choice(taken)
+    return changed
+
+
+def _under_one_limit(options: Options, live: Ints, goal: Goal, weights: Floats, choice: Choice) -> Choice | None:
+    """The best of all, if that can be told."""
+    change, (limited,) = options.totals[:, live] - choice.totals[:, options.part[live]], goal.limited
+    room = goal.limits[limited] - choice.sums[limited]
+    taken = best_changes(options.part[live], change[goal.minimized], change[limited], weights[limited], room)
+    best = None if taken is None else _with(options, live[taken], choice)
+    return best if best is not None and goal.allows(best) else None
+
+
 def searched(options: Options, goal: Goal, weights: Floats, choice: Choice, seconds: float) -> tuple[Choice, float]:
-    """The best choice that HiGHS finds from this one, and a bound under any choice of these options."""
+    """The best choice that is found from this one, and a bound under any choice of these options."""
     excess, value = _excess(options, weights), float(choice.sums[goal.minimized])
     bound = goal.bound(weights, options.lowest(weights))
     live = np.flatnonzero((excess <= value - bound) & (options.label != choice.label[options.part]))
     if not len(live):
         return choice, value
+    if len(goal.limited) == 1 and (best := _under_one_limit(options, live, goal, weights, choice)) is not None:
+        return best, float(best.sums[goal.minimized])
     core = _least(excess, live, _MOST_IN_THE_CORE)
     beyond_the_core = bound + excess[np.setdiff1d(live, core)].min(initial=np.inf)
     change = options.totals[:, core] - choice.totals[:, options.part[core]]
     program = _program(change, np.unique(options.part[core], return_inverse=True)[1], goal, choice)
     with suppress(OutOfTime), progress.limited(max(min(seconds, progress.seconds_left() / 2), 1e-3)):
         if solution := solve_program(program, accept_gap=True, absolute_gap=GAP / 2 * abs(value), presolve=True):
-            taken, better = core[solution.values > 0.5], Choice(choice.label.copy(), choice.totals.copy())
-            better.label[options.part[taken]], better.totals[:, options.part[taken]] = options.choice(taken)
+            better = _with(options, core[solution.values > 0.5], choice)
             bound = max(bound, min(value + solution.bound, beyond_the_core))
             if goal.allows(better) and better.sums[goal.minimized] < value:
                 choice = better

@@ -61,6 +61,15 @@ class Decision {
     return totals;
   }
 
+  /** Whether the trials take the whole list below what is required of it. */
+  missesListRequirement() {
+    const { fill_rate, parts_expected_short } = this.list.required;
+    const totals = this.totals();
+    const rounding = 1e-9;
+    if (fill_rate !== null && totals.fill_rate < fill_rate - rounding) return true;
+    return parts_expected_short !== null && totals.parts_expected_short > parts_expected_short + rounding;
+  }
+
   /** What is left of the budget, in words; null for a list that has none. */
   againstBudget() {
     const { budget, currency } = this.list;
@@ -107,6 +116,7 @@ function showTrials(decision) {
   const refused = tried.filter((line) => decision.breaksTerms(line)).length;
   const words = [`Trial, not the plan: you have changed the order of ${counted(tried.length, "part")}.`];
   if (missing) words.push(element("span", "bad", ` Requirement missed: ${counted(missing, "part")}.`));
+  if (decision.missesListRequirement()) words.push(element("span", "bad", " The whole list misses its requirement."));
   if (refused) words.push(element("span", "bad", ` Against the supplier's terms: ${counted(refused, "part")}.`));
   if (!tried.every((line) => decision.isExact(line))) words.push(" Some figures are simulated.");
   byId("trying-words").replaceChildren(...(tried.length ? words : []));

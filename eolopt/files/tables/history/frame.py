@@ -200,6 +200,11 @@ def _notes(entries: Entries, layout: HistoryLayout, cleaning: Cleaning, rows_mis
             f"{table.name}: its dates cover only part of {listed(cut_short)}. So short a history is used whole, and "
             f"its demand may be too low. Export whole {entries.calendar.unit}s."
         )
+    if entries.calendar.unit in ("quarter", "year") and (entries.calendar.positions == PARTIAL).any():
+        notes.append(
+            f"A plan starts right after {entries.calendar.names[-1]}, and buys for all of that next "
+            f"{entries.calendar.unit}. If much of it has passed, count in months instead (period: month)."
+        )
     rules = [
         (cleaning.blank_cells, "blank cell", "counted as unknown"),
         (cleaning.negative_cells, "negative cell", "counted as zero"),
