@@ -137,3 +137,9 @@ def test_a_long_list_is_written_whole(tmp_path):
     eolopt.write(result, tmp_path / "plan.csv")
     assert json.loads((tmp_path / "plan.json").read_text()) == result.to_dict()
     assert pd.read_csv(tmp_path / "plan.csv")["order_quantity"].tolist() == result.parts["order_quantity"].tolist()
+
+
+def test_a_part_that_costs_next_to_nothing_passes_the_sample_check():
+    parts = pd.DataFrame({"part": [f"p{i}" for i in range(COUNT)], "stock.serviceable": range(60, 60 + COUNT)})
+    defaults = {"horizon": 12, "demand": {"mean": 1.3}, "costs": {"purchase": 10, "shortage": 50}}
+    assert eolopt.solve(eolopt.Portfolio(parts=parts, defaults=defaults), workers=1).totals["order_quantity"] == 0

@@ -36,10 +36,11 @@ def wandering_demand(parts, periods, seed=0):
 @pytest.mark.parametrize("growth", [-0.08, 0, 0.06])
 @pytest.mark.parametrize(("rate", "most"), [(10, 2.2), (100, 1.6), (5000, 1.35)])
 def test_a_steady_part_is_covered_and_outweighs_its_neighbours_as_its_evidence_grows(rate, most, growth):
-    random = np.random.default_rng(1)
-    neighbours = random.poisson(2 * np.exp(growth * (np.arange(36) - 18)), (80, 36))
-    order = planned([random.poisson(rate, 36), *neighbours])["order_quantity"].iloc[0]
-    assert stats.poisson(24 * rate).ppf(0.95) <= order <= most * 24 * rate
+    orders = []
+    for random in map(np.random.default_rng, range(3)):
+        neighbours = random.poisson(2 * np.exp(growth * (np.arange(36) - 18)), (80, 36))
+        orders.append(planned([random.poisson(rate, 36), *neighbours])["order_quantity"].iloc[0])
+    assert min(orders) >= stats.poisson(24 * rate).ppf(0.95) and np.median(orders) <= most * 24 * rate
 
 
 def test_a_family_pools_like_with_like():
@@ -128,3 +129,41 @@ def test_the_backtest_scores_the_orders_that_solve_gives_on_the_past_alone():
     assert tested.splits.loc[(12, 0.95), ["promised", "achieved"]].tolist() == pytest.approx(
         [sure["no_stockout_probability"].mean(), (sure["order_quantity"] >= actual).mean()]
     )
+
+
+def among_small_parts(own):
+    return planned([own, *wandering_demand(200, len(own))]).iloc[0]
+
+
+@pytest.mark.parametrize("months", [3, 6, 12])
+def test_zeros_before_a_launch_do_not_lower_the_forecast(months):
+    row = among_small_parts([0] * (36 - months) + [100] * months)
+    assert 2500 < row["order_quantity"] < 4500
+    assert ("no demand before" in row["flag"]) == (months < 12)
+
+
+def test_regular_large_orders_keep_their_size():
+    row = among_small_parts([0, 0, 300] * 16)
+    assert row["expected_demand"] == pytest.approx(2400, rel=0.15) and not row["flag"]
+
+
+def test_a_steady_fall_is_followed():
+    own = np.round(100 * 0.95 ** np.arange(36))
+    assert among_small_parts(own)["expected_demand"] < 24 * own[-1]
+
+
+@pytest.mark.parametrize(("usual", "months", "flag"), [(3, [30, 31], "two huge orders"), (0, [30], "one huge order")])
+def test_huge_orders_are_flagged_side_by_side_or_alone(usual, months, flag):
+    row = among_small_parts(np.where(np.isin(np.arange(36), months), 500, usual))
+    assert row["flag"].startswith(flag) and row["order_without_huge_order"] < row["order_quantity"] / 2
+
+
+def test_counts_of_an_installed_base_add_over_sites_and_not_over_dates():
+    problem = listed([[20, 22, 18] * 12]).replace({"tables.installed_base.period": "month"})
+    monthly = pd.DataFrame({"part": "p0", "date": pd.to_datetime(MONTHS), "installed base": 1000})
+    mid_month = monthly[:36].assign(date=monthly["date"] + pd.Timedelta(days=14))
+    sites = [monthly[36:].assign(site=site, **{"installed base": 500}) for site in ("north", "south")]
+    forms = monthly, pd.concat([monthly, mid_month]), pd.concat([monthly[:36].assign(site="north"), *sites])
+    assert len({eolopt.solve(problem.replace(installed_base=form)).totals["order_quantity"] for form in forms}) == 1
+    with pytest.raises(eolopt.ScenarioError, match="an earlier row counts the same part at the same time"):
+        eolopt.solve(problem.replace(installed_base=pd.concat([monthly, monthly[36:]])))

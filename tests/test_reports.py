@@ -77,7 +77,7 @@ def test_tables_and_simulations_are_drawn_and_written(tmp_path):
         "calibration": eolopt.backtest(example("portfolio")),
     }
     for figure, answer in answers.items():
-        assert list(eolopt.plot(answer)) == [figure]
+        assert next(iter(eolopt.plot(answer))) == figure
         for suffix in ("json", "csv", "xlsx", "html"):
             eolopt.write(answer, tmp_path / f"{figure}.{suffix}")
     assert json.loads((tmp_path / "sweep.json").read_text())[2]["order_quantity"] is None

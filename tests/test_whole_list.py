@@ -187,3 +187,12 @@ def test_each_point_of_the_frontier_is_the_answer_to_its_question(against):
     )
     assert not (table["expected_cost"] > table["expected_cost_at_one_level"] * (1 + 1e-9)).any()
     assert list(eolopt.plot(table)) == ["frontier"]
+
+
+def test_a_plan_is_proven_though_a_fixed_cost_leaves_it_far_from_the_bound_at_the_prices():
+    columns = {"demand.mean": [2.8, 2.2, 0.7], "costs.purchase": [29, 5, 1], "costs.shortage": [0, 14, 12]}
+    parts = pd.DataFrame(
+        {"part": list("abc"), **columns, "order.fixed_cost": [144, 0, 0], "stock.serviceable": [4, 0, 0]}
+    )
+    result = eolopt.solve(eolopt.Portfolio(parts=parts, defaults={"horizon": 6}, requirements={"fill_rate": 0.8}))
+    assert result.status == "optimal" and "optimality" in result.check.confirmed

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,11 +15,16 @@ from eolopt.core import progress
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 @contextmanager
 def reporting(as_json: bool = False) -> Iterator[None]:
     """Show progress, and turn an error into a message and an exit code."""
     try:
-        with progress.shown(always=True):
+        with progress.shown(always=True), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             yield
     except Error as error:
         from eolopt.core.result import plain

@@ -17,6 +17,12 @@ _UNFORESEEN = 0.03
 _LEAST_DIFFERENCE = 0.12
 """However alike a list's rates seem, their logarithms have this variance. So a long record always outweighs it."""
 _USUAL_FREQUENCY = 0.3
+_UNLIKE, _BY_CHANCE = 0.25, 4.0
+"""The share of a part's squared distance from the usual rate that counts, beyond so many times its own variance."""
+_VARIED_SIZES = 0.02
+"""The skew from which a part's sizes count as varied."""
+_STEADY_LASTS, _STEADY_CALMS = 0.6, 1.5
+"""For a steady trend: the share of it that is followed, and by how much less its rate wanders, as a logarithm."""
 _BEYOND_ITS_OWN, _SHARPNESS = 1.0, 4.0
 """However restless its list is, a part's wandering exceeds what its own history shows by no more, as a logarithm."""
 
@@ -80,16 +86,23 @@ def _trend(seen: Evidence, p: Parameters) -> Floats:
     differ = _SLOPES_DIFFER**2 + beyond_chance / 2
     own = differ / (differ + seen.slope_noise)
     usual = p.drift + _USUAL_SLOPE_LASTS * seen.usual_slope
-    return (1 - own) * usual + own * p.persistence * seen.slope.clip(-_STEEPEST, _STEEPEST)
+    return (1 - own) * usual + own * (p.persistence + _STEADY_LASTS * seen.steady_trend) * seen.slope.clip(
+        -_STEEPEST, _STEEPEST
+    )
 
 
 def estimate(seen: Evidence, p: Parameters) -> Estimate:
     difference, lumps_seen = np.exp(p.difference) + _LEAST_DIFFERENCE, seen.total / seen.lumps
+    usual, own = seen.usual_rate * np.exp(p.pool_level), seen.total / seen.exposure
+    # A part that is further from the usual rate than chance explains is unlike the others, and borrows less.
+    apart = np.log(np.where(seen.active, own / usual, 1.0)) ** 2
+    difference = difference + _UNLIKE * np.maximum(apart - _BY_CHANCE / np.maximum(lumps_seen, 1e-9), 0)
     borrowed = seen.active / (1 + difference * lumps_seen)
-    smaller = borrowed * p.size_pull * np.log(seen.usual_size / seen.size) * ~seen.is_counted
+    # Several demands of one size show that size, however unusual it is.
+    events = np.maximum(seen.events, 1)
+    unsure = (1 + (events - 1) * np.minimum(seen.skew / _VARIED_SIZES, 1)) / events
+    smaller = borrowed * unsure * p.size_pull * np.log(seen.usual_size / seen.size) * ~seen.is_counted
     unskewed = -borrowed * p.skew_pull * seen.skew
-    usual = seen.usual_rate * np.exp(p.pool_level)
-    own = seen.total / seen.exposure
     # A fleet that has had no failure yet still says much by its size, which Bayes' rule for a gamma prior weighs.
     prior_units = seen.lumps / difference
     by_base = (seen.total + prior_units) / (seen.exposure + prior_units / usual)
@@ -102,6 +115,7 @@ def estimate(seen: Evidence, p: Parameters) -> Estimate:
         + p.wandering_by_frequency * np.log(seen.frequency / _USUAL_FREQUENCY)
     )
     wandering = -np.logaddexp(-_SHARPNESS * wandering, -_SHARPNESS * (seen.wandering + _BEYOND_ITS_OWN)) / _SHARPNESS
+    wandering -= _STEADY_CALMS * seen.steady_trend
     return Estimate(
         rate,
         seen.age,

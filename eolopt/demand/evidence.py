@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import gammaln
 
 from eolopt.core.arrays import Bools, Floats, Ints
 
@@ -16,13 +17,16 @@ _WANDERINGS = np.linspace(-9, 3, 25)
 _CENTRES = np.linspace(-7, 2, 37)
 _WANDERING_WITHIN_A_LIST, _WANDERING_BETWEEN_LISTS = 1.5, 1.0
 """Standard deviations of that logarithm."""
-_UNLIKE_THE_LIST = 0.15
+_UNLIKE_THE_LIST = 0.3
 """The share of parts whose wandering can be anything, so that a steady one among restless ones is seen as such."""
 _BLOCKS, _SHORTEST_BLOCK = 4, 3
 _NEIGHBOUR_MARGIN = 1.6
 """Lumps from neighbouring periods are noisy, so they replace the plain variance only where they are clearly less."""
 _RECENCY, _FASTEST_FORGETTING = 2.2, 0.5
 _SLOPE_VARIANCE, _STEEPEST = 0.3, 3.0
+_EVEN_STEPS, _CLEAR_SLOPE = 0.7, 3.0
+"""A trend is steady if it explains this share of the steps between blocks, and exceeds so many standard errors."""
+_UNLIKELY_SILENCE = 0.01
 _LIST_COUNTS_AS = 3
 """So many parts, in a family's averages. A family of one is then mostly like the list."""
 
@@ -52,11 +56,27 @@ def _share(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
+def periods_before_launch(histories: Histories) -> Ints:
+    """By part: how many periods pass before its first demand, if chance cannot explain so long a silence; or else 0.
+
+    An export writes zeros for a part that did not exist yet, and they say nothing of its rate.
+    """
+    known, has_demand = ~np.isnan(histories.demand), histories.demand > 0
+    first, events, periods = has_demand.argmax(axis=1), has_demand.sum(axis=1), known.sum(axis=1)
+    since = (known & (np.arange(known.shape[1]) >= first[:, None])).sum(axis=1)
+    # The chance that so many demands, placed at random, all fall in the periods since the first.
+    chance = np.exp(
+        gammaln(since + 1) - gammaln(since - events + 1) - gammaln(periods + 1) + gammaln(periods - events + 1)
+    )
+    return np.where((chance < _UNLIKELY_SILENCE) & ~histories.is_counted, first, 0)
+
+
 class Own:
     """Each part alone. Times are in units of `span` periods, the length of the whole history."""
 
     def __init__(self, histories: Histories, span: int) -> None:
-        known = ~np.isnan(histories.demand)
+        is_launched = np.arange(histories.demand.shape[1]) >= periods_before_launch(histories)[:, None]
+        known = ~np.isnan(histories.demand) & is_launched
         self.span, self.is_counted, self.family = span, histories.is_counted, histories.family
         self.demand, self.base = np.where(known, histories.demand, 0.0), np.where(known, histories.base, 0.0)
         self.age = np.arange(known.shape[1])[::-1] + 0.5
@@ -68,7 +88,9 @@ class Own:
         """How far the mean size is above the geometric mean, as a logarithm. One huge order makes it large."""
         self.lumps = self._lumps(known)
         self.slope, self.slope_noise = self._slope()
-        self.wandering_likelihood = self._wandering_likelihood()
+        exposure, rate = self._blocks()
+        self.wandering_likelihood = self._wandering_likelihood(exposure, rate)
+        self.steady_trend = self._steady_trend(rate)
 
     def _lumps(self, known: Bools) -> Floats:
         """The variance-to-mean ratio. Differences between neighbours leave out a trend, which is no lump."""
@@ -88,13 +110,26 @@ class Own:
         rise = self.demand @ time - self.total * centre
         return np.where(information > 1e-9, rise / information, 0.0), self.lumps / information
 
-    def _wandering_likelihood(self) -> Floats:
-        """[part, wandering], from the changes between a few long blocks of periods, beyond what chance explains."""
+    def _blocks(self) -> tuple[Floats, Floats]:
+        """[part, block]: the exposure and the rate in a few long blocks of periods."""
         periods = len(self.age)
         blocks = min(max(periods // _SHORTEST_BLOCK, 2), _BLOCKS, periods)
         starts = np.linspace(0, periods, blocks + 1).round().astype(int)[:-1]
         exposure = np.add.reduceat(self.base, starts, axis=1)
-        rate = _share(np.add.reduceat(self.demand, starts, axis=1), exposure)
+        return exposure, _share(np.add.reduceat(self.demand, starts, axis=1), exposure)
+
+    def _steady_trend(self, rate: Floats) -> Floats:
+        """From 0 to 1: how far the rate moves by equal steps from block to block, and by more than chance."""
+        if rate.shape[1] < _BLOCKS:
+            return np.zeros(len(rate))
+        steps = np.diff(np.log(np.where(rate.all(axis=1, keepdims=True), rate, 1.0)), axis=1)
+        evenness = _share(steps.mean(axis=1) ** 2, (steps**2).mean(axis=1))
+        is_real = 1 - _share(_CLEAR_SLOPE**2 * self.slope_noise, self.slope**2 + 1e-12)
+        return ((evenness - _EVEN_STEPS) / (1 - _EVEN_STEPS)).clip(0, 1) * is_real.clip(0, 1)
+
+    def _wandering_likelihood(self, exposure: Floats, rate: Floats) -> Floats:
+        """[part, wandering], from the changes between the blocks, beyond what chance explains."""
+        periods, blocks = len(self.age), rate.shape[1]
         # A random walk's means over neighbouring blocks differ by two thirds of what it gains over one block.
         gained = np.exp(_WANDERINGS) * 2 / 3 * periods / blocks / self.span
         logs = np.zeros((len(rate), len(_WANDERINGS)))
@@ -182,6 +217,7 @@ class Evidence:
         # A part with no demand yet counts as half a demand of the usual size, unless its base says more.
         self.size = np.where(own.active, own.size, self.usual_size)
         self.lumps = np.where(own.active | own.is_counted, own.lumps, self.usual_size)
+        self.events, self.steady_trend = own.events, own.steady_trend
         self.frequency = np.maximum(own.events, 0.5) / own.periods
         self.total = np.where(own.active | own.is_counted, own.total, self.size / 2)
         self.exposure, self.mean_base = own.exposure, own.exposure / own.periods

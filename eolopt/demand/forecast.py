@@ -4,6 +4,7 @@ A part's total future demand is negative binomial. Its spread is that of real fo
 that of noise around a known rate. models/portfolio/README.md has the formulas.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.demand.calibration import FEWEST_PERIODS, calibrated
 from eolopt.demand.estimate import Estimate, estimate
-from eolopt.demand.evidence import Evidence, Histories, Own, Usual
+from eolopt.demand.evidence import Evidence, Histories, Own, Usual, periods_before_launch
 
 _HUGE_TIMES, _HUGE_UNITS = 3, 5
 """A period's demand is huge if it is so many times that of any other, and so many units more."""
+_TWICE_AS_FAR, _USUAL_DEMANDS = 2, 4
+"""Two are huge if both stand out twice as far, from at least so many others. Otherwise they may be what is usual."""
 _SETS_THE_BUY, _WORTH_A_FLAG = 0.8, 3
 """It sets the buy if the order without it is at most this share, and so many units fewer."""
 
@@ -28,10 +31,10 @@ class Forecaster:
         self._usual, self._parameters = Usual.among(own, families), calibrated(histories, families)
         self.estimates = estimate(Evidence(own, self._usual), self._parameters)
 
-    def without(self, parts: Ints, periods: Ints) -> Estimate:
-        """These parts' forecasts if one period of each were unknown, and the rest of the list stayed as it is."""
+    def without(self, parts: Ints, periods: Bools) -> Estimate:
+        """These parts' forecasts if these periods of each were unknown, and the rest of the list stayed as it is."""
         others = self.histories.among(parts)
-        others.demand[np.arange(len(parts)), periods] = np.nan
+        others.demand[periods] = np.nan
         return estimate(Evidence(Own(others, others.demand.shape[1]), self._usual), self._parameters)
 
 
@@ -42,34 +45,46 @@ def known_rows(demand: Floats) -> Bools:
 
 class Huge(NamedTuple):
     parts: Ints
-    periods: Ints
+    periods: Bools
+    """[one of those parts, period]"""
 
 
 def huge_orders(histories: Histories) -> Huge:
-    """The parts in which one period stands far above all the others that had any demand."""
-    demand, rows = np.nan_to_num(histories.demand), np.arange(len(histories.demand))
-    period = demand.argmax(axis=1)
-    largest, base = demand[rows, period], histories.base[rows, period]
-    # A period counts as if it had had the larger of the two installed bases.
-    others = demand * np.maximum(base[:, None] / np.where(demand > 0, histories.base, 1.0), 1.0)
-    others[rows, period] = 0
-    second = others.max(axis=1)
-    parts = np.flatnonzero((second > 0) & (largest >= np.maximum(_HUGE_TIMES * second, second + _HUGE_UNITS)))
-    return Huge(parts, period[parts])
+    """The parts in which one period stands far above all the others; or two do, above several that had demand."""
+    demand = np.fmax(histories.demand, 0.0)
+    if (histories.base != 1).any():  # Each period counts as if it had had the base of the one with the most demand.
+        base = np.take_along_axis(histories.base, demand.argmax(axis=1)[:, None], axis=1)
+        demand = demand * np.maximum(base / np.where(demand > 0, histories.base, 1.0), 1.0)
+    third, second, first = np.sort(np.pad(demand, ((0, 0), (2, 0))), axis=1)[:, -3:].T
+
+    def is_far_above(high: Floats, low: Floats) -> Bools:
+        return high >= np.maximum(_HUGE_TIMES * low, low + _HUGE_UNITS)
+
+    has_two = is_far_above(second, _TWICE_AS_FAR * third) & (np.count_nonzero(demand, axis=1) >= 2 + _USUAL_DEMANDS)
+    has_others = np.count_nonzero(~np.isnan(histories.demand), axis=1) > 1
+    parts = np.flatnonzero((has_two | is_far_above(first, second)) & has_others)
+    least = np.where(has_two[parts], second[parts], first[parts])
+    return Huge(parts, demand[parts] >= np.reshape(least, (-1, 1)))
 
 
 def sets_the_buy(order: int, without: int) -> bool:
     return without <= min(_SETS_THE_BUY * order, order - _WORTH_A_FLAG)
 
 
-def huge_order_words(units: float, period: str, without: int, is_exact: bool = True) -> str:
-    order = f"{without:,}" if is_exact else f"about {without:,}"
-    return f"one huge order: {units:,.0f} units in {period}, without which the order would be {order}"
+def huge_order_named(demand: Floats, is_huge: Bools, labels: Sequence[str]) -> str:
+    """Both arrays are by period."""
+    each = [f"{demand[period]:,.0f} units in {labels[period]}" for period in np.flatnonzero(is_huge).tolist()]
+    return f"{'one huge order' if len(each) == 1 else 'two huge orders'}: {' and '.join(each)}"
 
 
-def doubts(demand: Floats) -> list[str]:
+def huge_order_words(named: str, without: int, is_exact: bool = True) -> str:
+    return f"{named}, without which the order would be {'' if is_exact else 'about '}{without:,}"
+
+
+def doubts(histories: Histories, labels: Sequence[str]) -> list[str]:
     """By part: why its history is too little to rely on, or nothing."""
-    known, span = ~np.isnan(demand), demand.shape[1]
+    demand, launch = histories.demand, periods_before_launch(histories)
+    known, span = ~np.isnan(demand) & (np.arange(demand.shape[1]) >= launch[:, None]), demand.shape[1]
     events, periods, silent = (demand > 0).sum(axis=1), known.sum(axis=1), known[:, ::-1].argmax(axis=1)
     is_rare, is_short, has_stopped = events < 3, periods < 2 * FEWEST_PERIODS, silent > max(2, span // 10)
     flags = [""] * len(demand)
@@ -78,7 +93,7 @@ def doubts(demand: Floats) -> list[str]:
         if is_rare[part]:
             found.append(f"demand in {('no period', 'only 1 period', 'only 2 periods')[events[part]]}")
         if is_short[part]:
-            found.append(f"only {periods[part]} known")
+            found.append(f"no demand before {labels[launch[part]]}" if launch[part] else f"only {periods[part]} known")
         if has_stopped[part]:
             found.append(f"the last {silent[part]} periods unknown")
         flags[part] = f"little history: {'; '.join(found)}"

@@ -75,10 +75,9 @@ def periods_skipped(history: Calendar, plan: Calendar) -> int:
 
 
 class HugeOrder(NamedTuple):
-    """One period of a history that stands far above the others."""
+    """A period or two of a history that stand far above the others."""
 
-    units: float
-    period: str
+    named: str
     law_without: Law
 
 
@@ -166,7 +165,7 @@ def _stated(demand: Demand, means: Floats) -> Law:
 
 def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
     from eolopt.demand.evidence import Histories
-    from eolopt.demand.forecast import Forecaster, doubts, huge_orders, known_rows
+    from eolopt.demand.forecast import Forecaster, doubts, huge_order_named, huge_orders, known_rows
 
     row, notes, read, skipped = 0, list[str](), None, 0
     if isinstance(demand.history, Path | HeldFrame):
@@ -187,7 +186,7 @@ def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None
         raise ScenarioError([Fault(("demand", "history"), message)])
     histories, own = Histories.of(past[usable]), np.array([usable[:row].sum()])
     histories.base[own] = past_base(demand, past.shape[1])
-    if doubt := doubts(past[[row]])[0]:
+    if doubt := doubts(histories.among(own), labels)[0]:
         notes.append(f"Check this forecast, which rests on {doubt}.")
     growth, base = own_trend(demand, horizon)
 
@@ -197,7 +196,7 @@ def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None
 
     forecaster, huge = Forecaster(histories), None
     if len(when := huge_orders(histories.among(own)).periods):
-        huge = HugeOrder(float(past[row, when[0]]), labels[when[0]], law_of(forecaster.without(own, when)))
+        huge = HugeOrder(huge_order_named(past[row], when[0], labels), law_of(forecaster.without(own, when)))
     law = law_of(forecaster.estimates[own])
     total = f"{figure(round(float(law.means.sum()), 1))} units in all, with an error of {law.error:.0%} in the mean"
     return Resolved(law, (f"The history forecasts {total}.", *notes), read, huge)

@@ -1,7 +1,7 @@
 """The order, the repair policy, and what they cost and risk."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -310,3 +310,7 @@ def plan_of(result: LastTimeBuyResult) -> Plan:
 def traps_of(result: LastTimeBuyResult) -> list[str]:
     """The names of the traps that its warnings are about."""
     return result._traps
+
+
+def superseding(result: LastTimeBuyResult, old_numbers: list[str]) -> LastTimeBuyResult:
+    return replace(result, _supersedes=tuple(old_numbers))

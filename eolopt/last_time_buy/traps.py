@@ -205,5 +205,5 @@ def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tup
         without = best_order(replace(model, demand=huge.law_without), plan)
     except InfeasibleError:  # Then the order would be no smaller.
         return ()
-    words = huge_order_words(huge.units, huge.period, without)
+    words = huge_order_words(huge.named, without)
     return (huge_order_warning(words),) if sets_the_buy(plan.order, without) else ()

@@ -14,7 +14,7 @@ from eolopt.core.messages import translate
 from eolopt.core.words import counted
 from eolopt.demand.evidence import Histories
 from eolopt.demand.fitted import Fitted
-from eolopt.demand.forecast import Forecaster, doubts, huge_orders, known_rows
+from eolopt.demand.forecast import Forecaster, doubts, huge_order_named, huge_orders, known_rows
 from eolopt.demand.keys import Trend
 from eolopt.demand.scenario import own_trend, past_base
 from eolopt.portfolio.groups import Group, groups_of
@@ -60,8 +60,8 @@ class Demands:
 class HugeOrders(NamedTuple):
     without: Demands
     """In which only the parts with a huge order are sound."""
-    found: dict[int, tuple[float, str]]
-    """By part: the units, and their period."""
+    found: dict[int, str]
+    """By part: the units, and their period, in words."""
 
 
 class Forecasts(NamedTuple):
@@ -194,8 +194,10 @@ def _huge_orders(gathered: Gathered, forecaster: Forecaster, demands: Demands) -
     is_huge = np.isin(np.arange(len(place)), parts)
     estimates = forecaster.without(place[parts], huge.periods)[np.maximum(is_huge.cumsum() - 1, 0)]
     without = Fitted.of(estimates, gathered.horizon, gathered.skipped, gathered.growth, gathered.bases)
-    units, labels = history.demand[gathered.row[parts], huge.periods], (history.periods[t] for t in huge.periods)
-    found = dict(zip(parts.tolist(), zip(units.tolist(), labels, strict=True), strict=True))
+    found = {
+        part: huge_order_named(history.demand[gathered.row[part]], periods, history.periods)
+        for part, periods in zip(parts.tolist(), huge.periods, strict=True)
+    }
     return HugeOrders(replace(demands, is_sound=is_huge, fitted=without), found)
 
 
@@ -210,7 +212,7 @@ def forecasts_of(listing: Listing) -> Forecasts:
         return Forecasts(demands, gathered.failed, [""] * len(names), None, gathered.notes)
     forecaster, place = Forecaster(gathered.histories), gathered.place
     fitted = Fitted.of(forecaster.estimates[place], gathered.horizon, gathered.skipped, gathered.growth, gathered.bases)
-    demands, doubted = replace(demands, fitted=fitted), doubts(gathered.histories.demand)
+    demands, doubted = replace(demands, fitted=fitted), doubts(gathered.histories, listing.history.periods)
     flags = [doubted[row] if is_own else "" for row, is_own in zip(place.tolist(), is_fitted.tolist(), strict=True)]
     return Forecasts(demands, gathered.failed, flags, _huge_orders(gathered, forecaster, demands), gathered.notes)
 

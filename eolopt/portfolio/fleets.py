@@ -78,13 +78,15 @@ def read_fleets(
 ) -> Fleets | None:
     if (source := portfolio.installed_base) is None:
         return None
-    # These are counts at a time. They are never added up over periods, and a blank is no zero.
+    # These are counts at a time, in periods of their own, and a blank is no zero.
     stated = portfolio.tables.installed_base
     layout = portfolio.tables.layout(stated).model_copy(update={"period": stated.period, "absent": stated.absent})
     layout = layout.settled(cumulative=False, absent="unknown", blank="unknown", partial_periods="keep")
     with settled_under("tables", _KEY):
-        table = reading.read(source, layout)
+        table = reading.read(source, layout, of_levels=True)
     notes.append(f"The installed base in {source.name} runs from {table.periods[0]} to {table.periods[-1]}.")
+    if table.cleaning.repeated_parts:
+        notes.append(f"{source.name}: counts for one date are added up, and those for several in a period averaged.")
     spelled = spelled_in(source.name, [*table.parts, *table.failed], [*names, *superseded], notes)
     if superseded:
         table = successors.merged(table, {spelled[old]: spelled[new] for old, new in superseded.items()})

@@ -20,6 +20,8 @@ from eolopt.portfolio.planning import PartPlan, Request, plan_each
 MANY = 64
 """Fewer parts than this are planned one by one sooner than the kernels for a batch are loaded."""
 _SAMPLED = 12
+_LEAST_SHARE = 1e-3
+"""Of what a part's demand and stock are worth: the least amount that its cost is compared on."""
 _TYPES = {int: np.int64, float: np.float64}
 
 
@@ -115,8 +117,13 @@ class Plans:
         """A batch's own check reads the same arrays as its plan. This shows that they say what the keys do."""
         planned = self.planned
         parts = planned[:: 1 + len(planned) // _SAMPLED].tolist()
+        worth = np.zeros(len(self._is_planned))
+        for each in self.alike:
+            unit = each.batch.price + each.batch.shortage + each.batch.holding + abs(each.batch.disposal)
+            worth[each.parts] = unit * (self["expected_demand"][each.parts] + each.batch.stock + 1)
         for part, alone in zip(parts, plan_each(list(map(self._request, parts)), "auto", "checking"), strict=True):
-            cost, size = self["expected_cost"][part], self["purchase_cost"][part]
+            # A part that buys nothing can cost nothing but rounding.
+            cost, size = self["expected_cost"][part], max(self["purchase_cost"][part], _LEAST_SHARE * worth[part])
             if (
                 "expected_cost" in alone
                 and relative_gap(cast(PartPlan, alone)["expected_cost"], cost, size) > AGREEMENT

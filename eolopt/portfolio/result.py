@@ -14,7 +14,7 @@ from eolopt.core.result import Frame, Result, Summary, Table, frame, plain
 from eolopt.core.words import counted, figure, listed, money, percent, quoted, suggestion
 from eolopt.files.tables.cells import name_of
 from eolopt.last_time_buy.problem import LastTimeBuy
-from eolopt.last_time_buy.result import LastTimeBuyResult
+from eolopt.last_time_buy.result import LastTimeBuyResult, superseding
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.doubts import Doubts
@@ -67,8 +67,8 @@ class PortfolioResult(Result):
             imposed = plans.moves[part].imposed if part in plans.moves else None
             result = solve(LastTimeBuy(**plans.scenario(part)).replace(name=name), plans.method, IN_A_LIST, imposed)
         doubts = [f"Check this forecast, which rests on {flag}."] if (flag := self._doubts.flags[part]) else []
-        supersedes = tuple(old for old, new in self._listing.superseded.items() if new == name)
-        return replace(result, warnings=(*self._listing.warnings, *result.warnings, *doubts), _supersedes=supersedes)
+        result = superseding(result, [old for old, new in self._listing.superseded.items() if new == name])
+        return replace(result, warnings=(*self._listing.warnings, *result.warnings, *doubts))
 
     @cached_property
     def parts(self) -> Frame:

@@ -40,7 +40,8 @@ def test_an_honest_split_is_confirmed():
 
 
 def test_a_split_that_stops_short_claims_only_its_bound(monkeypatch):
-    monkeypatch.setattr(knapsack, "solve_program", lambda *given, **options: None)
+    for name in ("solve_program", "best_changes"):
+        monkeypatch.setattr(knapsack, name, lambda *given, **options: None)
     result = eolopt.solve(LIST, workers=1)
     assert (result.status, result.check.confirmed[-1]) == ("feasible", "bound")
     assert "optimality" not in result.check.confirmed

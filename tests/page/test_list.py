@@ -99,7 +99,7 @@ def test_a_click_on_a_row_and_on_a_chart(path, visit):
     assert (page.inner_text("#part-name"), page.locator("#demand rect.past").count()) == ("thin", 12)
     assert page.locator("#demand text").all_text_contents()[-3:] == ["2026-01", "2028-12", "2027-01"]
     page.click("#cost", position={"x": 5, "y": 50})
-    assert page.input_value("#order-typed") == "1"  # The smallest order on the chart.
+    assert page.input_value("#order-typed") == "0"  # The smallest order on the chart.
     assert page.inner_text("tr.tried td.set_by") == "your trial"
 
 

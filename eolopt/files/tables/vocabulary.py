@@ -164,6 +164,11 @@ def is_something_else(heading: str) -> bool:
     )
 
 
+def is_a_fleet(heading: str) -> bool:
+    """Whether a heading names a count of the systems in use."""
+    return " ".join(words_of(heading)) in ("installed base", "installed", "fleet", "fleet size", "in service", "in use")
+
+
 def mentions_a_total(text: str) -> bool:
     """A quick first test, for columns with very many names."""
     return not text.isascii() or _MENTIONS_A_TOTAL.search(text.lower()) is not None

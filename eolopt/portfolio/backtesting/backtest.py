@@ -11,7 +11,7 @@ from eolopt.demand.cumulative import Cumulative
 from eolopt.last_time_buy.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.backtesting.promises import LEVELS, Traits, promises, warnings_of
-from eolopt.portfolio.backtesting.result import Backtest
+from eolopt.portfolio.backtesting.result import Backtest, Scores, backtest_of
 from eolopt.portfolio.backtesting.splits import Split, split, without_installed_base
 from eolopt.portfolio.demands import Gathered
 from eolopt.portfolio.listing import listing_of
@@ -92,7 +92,16 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
     orders = {rule: forecast.quantile(1 - 1 / ratio) for (_, rule), forecast in forecasts.items()}
     orders |= {f"mean times {buffer}": np.ceil((buffer * asked.at_past_rate).round(9)) for buffer in _BUFFERS}
     by_split, by_group = promises(splits, _traits(gathered))
-    return Backtest(
+    service = [
+        {"promised": level}
+        | {name: float((each.quantile(level) >= actual).mean()) for (name, _), each in forecasts.items()}
+        for level in LEVELS
+    ]
+    costs = {
+        rule: float((each + ratio * np.maximum(actual - each, 0)).sum() / actual.sum()) for rule, each in orders.items()
+    }
+    return backtest_of(
+        Scores(service, costs, dict(sorted(by_split.items())), by_group),
         problem=portfolio,
         method="closed-form",
         status="evaluated",
@@ -103,15 +112,4 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
         parts=len(actual),
         holdout=asked.held,
         shortage_ratio=ratio,
-        _service=[
-            {"promised": level}
-            | {name: float((each.quantile(level) >= actual).mean()) for (name, _), each in forecasts.items()}
-            for level in LEVELS
-        ],
-        _costs={
-            rule: float((each + ratio * np.maximum(actual - each, 0)).sum() / actual.sum())
-            for rule, each in orders.items()
-        },
-        _splits=dict(sorted(by_split.items())),
-        _groups=by_group,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
@@ -15,6 +15,13 @@ def _rows(name: str, promises: dict[Any, list[Kept]]) -> list[dict[str, Any]]:
     return [{name: key, **kept} for key, levels in promises.items() for kept in levels]
 
 
+class Scores(NamedTuple):
+    service: list[dict[str, float]]
+    costs: dict[str, float]
+    splits: dict[int, list[Kept]]
+    groups: dict[str, list[Kept]]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Backtest(Result):
     """Cost is 1 for a unit bought and `shortage_ratio` for a unit short, over the cost with perfect hindsight.
@@ -25,37 +32,36 @@ class Backtest(Result):
     parts: int
     holdout: int
     shortage_ratio: float
-    _service: list[dict[str, float]]
-    _costs: dict[str, float]
-    _splits: dict[int, list[Kept]]
-    _groups: dict[str, list[Kept]]
+    _scores: Scores
 
     @cached_property
     def service(self) -> Frame:
         """The share of parts that never ran short, by the level promised; beside it, that of a plain Poisson buy."""
-        return frame(self._service, "promised")
+        return frame(self._scores.service, "promised")
 
     @cached_property
     def costs(self) -> Frame:
         """The cost of each rule's orders."""
-        return frame({"rule": list(self._costs), "ratio_to_hindsight": list(self._costs.values())}, "rule")
+        return frame(
+            {"rule": list(self._scores.costs), "ratio_to_hindsight": list(self._scores.costs.values())}, "rule"
+        )
 
     @cached_property
     def splits(self) -> Frame:
         """Promised against achieved service, by the periods held out and the level asked for."""
-        return frame(_rows("holdout", self._splits), ["holdout", "level"])
+        return frame(_rows("holdout", self._scores.splits), ["holdout", "level"])
 
     @cached_property
     def groups(self) -> Frame:
         """The same over all the splits: for slow and fast, smooth and lumpy, cheap and dear parts, and by family."""
-        return frame(_rows("group", self._groups), ["group", "level"])
+        return frame(_rows("group", self._scores.groups), ["group", "level"])
 
     @cached_property
     def errors(self) -> Frame:
         """Achieved less promised service in percentage points, by group and by split."""
-        splits = {f"{counted(held, 'period')} held out": levels for held, levels in self._splits.items()}
+        splits = {f"{counted(held, 'period')} held out": levels for held, levels in self._scores.splits.items()}
         rows = []
-        for name, levels in (self._groups | splits).items():
+        for name, levels in (self._scores.groups | splits).items():
             points = {each["level"]: round(100 * (each["achieved"] - each["promised"]), 1) + 0.0 for each in levels}
             rows.append({"among": name, "parts": levels[0]["parts"]} | {f"at {x:.0%}": points[x] for x in _SHOWN})
         return frame(rows, "among")
@@ -63,10 +69,12 @@ class Backtest(Result):
     @property
     def cost_against_buffer_rule(self) -> float:
         """The cost of eolopt's orders, over that of the buffer which proved best."""
-        return self._costs["eolopt"] / min(cost for rule, cost in self._costs.items() if rule.startswith("mean"))
+        return self._scores.costs["eolopt"] / min(
+            cost for rule, cost in self._scores.costs.items() if rule.startswith("mean")
+        )
 
     def _summary(self) -> Summary:
-        row = self._service[LEVELS.index(0.95)]
+        row = self._scores.service[LEVELS.index(0.95)]
         decision = (
             f"When 95% was promised, {percent(row['achieved'])} of {counted(self.parts, 'part')} never ran short."
         )
@@ -94,5 +102,9 @@ class Backtest(Result):
         }
 
     def _details(self) -> dict[str, Any]:
-        promises = {"splits": _rows("holdout", self._splits), "groups": _rows("group", self._groups)}
-        return {"service": self._service, "costs": self._costs, **promises}
+        promises = {"splits": _rows("holdout", self._scores.splits), "groups": _rows("group", self._scores.groups)}
+        return {"service": self._scores.service, "costs": self._scores.costs, **promises}
+
+
+def backtest_of(scores: Scores, **fields: Any) -> Backtest:
+    return Backtest(_scores=scores, **fields)

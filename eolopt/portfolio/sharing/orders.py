@@ -17,7 +17,7 @@ _FIRST_LEVELS = (0.5, 0.9, 0.99)
 _SAFEST = 1 - 1e-9
 """The chance of no stock-out beyond which no order is listed."""
 _PIECES = 4
-_ROUNDING = 1e-12
+_ROUNDING, _NO_RISK = 1e-12, 5e-8
 
 
 class _Between(NamedTuple):
@@ -79,7 +79,9 @@ class OrderMenu:
 
     def unlisted(self, weights: Floats, goal: Goal) -> Floats:
         last, (before, floors) = self.options().first[1:] - 1, self._between(weights)
-        lowest = np.where(self._order[last] < self.batch.largest, weights[:SHORT] @ self._priced[:SHORT, last], np.inf)
+        # A later order costs more than the last, and is of no use unless that has a risk worth removing.
+        money, risk = (weights[some] @ self._priced[some, last] for some in (slice(SHORT), slice(SHORT, STOCKOUT + 1)))
+        lowest = np.where((self._order[last] < self.batch.largest) & (risk > _NO_RISK * abs(money)), money, np.inf)
         np.minimum.at(lowest, self._part[before], floors)
         return lowest
 

@@ -7,6 +7,7 @@ from eolopt.files.tables.history import doubts
 from eolopt.files.tables.history.body import Body
 from eolopt.files.tables.history.entries import entries_of
 from eolopt.files.tables.history.frame import History, history_of
+from eolopt.files.tables.history.levels import averaged_over_dates
 from eolopt.files.tables.history.shape import NoPeriods, Proposal
 from eolopt.files.tables.layout import HistoryLayout, Span
 from eolopt.files.tables.sheets import Fit, one_sheet
@@ -17,18 +18,24 @@ CLEAN_AXES = ("part", "period")
 """The names of a clean frame's index and columns."""
 
 
-def read(source: Source, stated: HistoryLayout) -> History:
-    """Raises Doubt if what `stated` leaves open can be read in more than one way."""
+def read(source: Source, stated: HistoryLayout, of_levels: bool = False) -> History:
+    """Raises Doubt if what `stated` leaves open can be read in more than one way.
+
+    A table `of_levels` has counts at a time, which are averaged within a period and not added up.
+    """
     if isinstance(source, HeldFrame) and (source.frame.index.name, source.frame.columns.name) == CLEAN_AXES:
         stated = _as_clean(source, stated)
     sheets = list(read_cells(source, stated, whole_index=True))
     table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "history"), stated)
+    if of_levels and len(named := [i for i in table.columns if vocabulary.is_a_fleet(table.headings[i])]) == 1:
+        stated = stated.settled(quantity_columns=table.reference(named[0]))
     layout = Proposal(table, stated).complete()
     body = Body(table, layout, stated)
     if layout.fill_down is None and doubts.fills_down(body):
         body = Body(table, layout.settled(fill_down=True), stated)
     entries = entries_of(body)
-    return history_of(entries, doubts.settle_values(entries))
+    layout = doubts.settle_values(entries)
+    return history_of(averaged_over_dates(entries) if of_levels else entries, layout)
 
 
 def _as_clean(source: HeldFrame, stated: HistoryLayout) -> HistoryLayout:
