@@ -10,23 +10,11 @@ from scipy import special
 
 from eolopt.core.arrays import Floats
 from eolopt.core.check import Check, relative_gap
-from eolopt.core.errors import ScenarioError
+from eolopt.wear.arguments import numbers
 from eolopt.wear.stationary import Stationary
 from eolopt.wear.transient import Transform, over_time, settling_time
 
 _TRANSIENT_ACCURACY = 1e-8
-
-
-def _numbers(name: str, values: ArrayLike, low: float = -1e100, high: float = 1e100) -> Floats:
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError):
-        raise ScenarioError(f"{name}: give a number or an array of numbers.") from None
-    if name == "level":
-        array = np.clip(array, low, high)
-    if len(bad := array[~((array >= low) & (array <= high))]):
-        raise ScenarioError(f"{name}: {bad[0]:g} is out of range. Use {low:g} to {high:g}.")
-    return array
 
 
 @dataclass(frozen=True)
@@ -43,16 +31,16 @@ class Level:
     def cdf(self, level: ArrayLike, time: ArrayLike | None = None) -> Any:
         """P(level at most this), in the long run or at a time."""
         if time is None:
-            return self._system.cdf(_numbers("level", level))[()]
-        return _cdf_at(self._system, _numbers("level", level), _numbers("time", time, 0))[()]
+            return self._system.cdf(numbers("level", level))[()]
+        return _cdf_at(self._system, numbers("level", level), numbers("time", time, 0))[()]
 
     def density(self, level: ArrayLike) -> Any:
         """The long-run density above 0."""
-        return self._system.density(_numbers("level", level))[()]
+        return self._system.density(numbers("level", level))[()]
 
     def quantile(self, share: ArrayLike) -> Any:
         """The least level whose long-run `cdf` reaches this share."""
-        return self._system.quantile(_numbers("share", share, 0, 1))[()]
+        return self._system.quantile(numbers("share", share, 0, 1))[()]
 
     def availability(self, time: ArrayLike) -> Any:
         """P(level above 0) at a time."""
@@ -60,7 +48,7 @@ class Level:
 
     def first_passage(self, time: ArrayLike) -> Any:
         """P(the level has fallen from S to s by this time): an inverse Gaussian, with mean (S - s) / -drift."""
-        system, times = self._system, _numbers("time", time, 0)
+        system, times = self._system, numbers("time", time, 0)
         spread = np.sqrt(2 * system.variance * np.maximum(times, 1e-200))
         early, late = ((system.span + sign * system.wear * times) / spread for sign in (-1, 1))
         return ((special.erfc(early) + special.erfcx(late) * np.exp(-(np.minimum(abs(early), 40) ** 2))) / 2)[()]
@@ -71,7 +59,7 @@ class Level:
         found = over_time(
             self._system,
             np.zeros(()),
-            _numbers("time", time, 0),
+            numbers("time", time, 0),
             lambda transform, _: transform.renewals(),
             lambda _: start,
         )
@@ -82,8 +70,8 @@ class Level:
         top = self._system.s + self._system.span
         found = over_time(
             self._system,
-            _numbers("rate", rate, 0),
-            _numbers("time", time, 0),
+            numbers("rate", rate, 0),
+            numbers("time", time, 0),
             Transform.stieltjes,
             lambda r: math.exp(-r * top),
         )

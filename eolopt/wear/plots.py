@@ -1,4 +1,4 @@
-"""The distribution of the level, and availability over time."""
+"""The distribution of the level, availability over time, and the distribution of the renewal cycle."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -35,4 +35,22 @@ def figures(result: WearResult) -> dict[str, Figure]:
             axes.plot(times, level.availability(times), label="at that time")
             axes.axhline(result.availability, color=GREY, linestyle="--", label="long run")
             label(axes, "Time (your units)", "Chance of being above level 0", share_y=True)
+    if result.cycle.exists:
+        _draw_cycle(made, result)
     return made
+
+
+def _draw_cycle(made: dict[str, Figure], result: WearResult) -> None:
+    cycle = result.cycle
+    # Even steps alone could miss a narrow peak, so quantiles add points where the cycles are.
+    quantiles = cycle.quantile(np.linspace(0.001, 0.995, 60))
+    margin = (quantiles[-1] - quantiles[0]) / 10
+    times = np.union1d(np.linspace(max(quantiles[0] - margin, 0), quantiles[-1] + margin, 400), quantiles)
+    title = f"The renewal cycle; 95% of cycles end within {cycle.quantile(0.95):,.4g}"
+    with drawing(made, "cycle", title, rows=2, sharex=True) as (density, cdf):
+        density.fill_between(times, cycle.density(times), alpha=0.5)
+        cdf.plot(times, cycle.cdf(times))
+        mark(density, result.mean_cycle, f"mean = {result.mean_cycle:,.4g}")
+        mark(cdf, result.mean_cycle)
+        label(density, "", "Density (per unit time)")
+        label(cdf, "Length of a cycle (your units of time)", "Chance of this length or less", share_y=True)

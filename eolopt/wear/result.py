@@ -1,4 +1,4 @@
-"""A repair policy's long-run figures, and the distribution of the level under it."""
+"""A repair policy's long-run figures, and the distributions of the level and of the cycle under it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,6 +6,7 @@ from typing import Any
 
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import figure, percent
+from eolopt.wear.cycle_length import CycleLength
 from eolopt.wear.findings import Findings
 from eolopt.wear.level import Level
 from eolopt.wear.problem import Wear
@@ -20,11 +21,17 @@ class WearResult(Result, Findings):
     problem: Wear
     transient_cdf: list[list[float]]
     level: Level
+    cycle: CycleLength
 
     @cached_property
     def quantiles(self) -> Frame:
         """The levels that the system stays at or below for these shares of the time."""
         return frame({"share_of_time": _SHARES, "level": self.level.quantile(_SHARES)}, "share_of_time")
+
+    @cached_property
+    def cycle_quantiles(self) -> Frame:
+        """The lengths that these shares of the renewal cycles do not exceed."""
+        return frame({"share_of_cycles": _SHARES, "length": self.cycle.quantile(_SHARES)}, "share_of_cycles")
 
     @cached_property
     def distribution(self) -> Frame:
@@ -84,6 +91,8 @@ class WearResult(Result, Findings):
         tables.append(Table("quantiles", "Long-run quantiles", brief=True))
         if self.cost_rate:
             tables.append(Table("costs", "Cost by component", brief=True))
+        if self.cycle.exists:
+            tables.append(Table("cycle_quantiles", "Quantiles of the renewal cycle"))
         return tables
 
     def _figures(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from eolopt.core.errors import InfeasibleError
 from eolopt.engine.program import build_model
 from eolopt.mdp.labelled import dropped_lp
 from eolopt.wear import grid, thresholds
+from eolopt.wear.cycle_length import CycleLength
 from eolopt.wear.findings import Findings, OnGrid, Randomized
 from eolopt.wear.level import Level, twice_inverted
 from eolopt.wear.problem import Wear
@@ -106,6 +107,7 @@ def solve(problem: Wear, method: str = "auto") -> WearResult:
         **vars(found),
         transient_cdf=timed.tolist(),
         level=Level(system),
+        cycle=CycleLength(system),
     )
 
 

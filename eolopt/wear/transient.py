@@ -12,10 +12,9 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats
+from eolopt.wear.euler import euler_rule
 from eolopt.wear.stationary import Below, Numbers, Stationary, mean_decay
 
-_AVERAGED = 15
-_TAIL_WEIGHTS = 1 - np.cumsum([math.comb(_AVERAGED, j) for j in range(_AVERAGED)]) / 2**_AVERAGED
 _MOST_TERMS = 200_000
 
 
@@ -100,13 +99,11 @@ def inverter(
     terms = 30 + 2.5 * system.wear * math.sqrt(time / system.variance)
     remedy = f"At time {time:g} the wear is too nearly certain for its length. Use an earlier time, or the long run."
     limits.require_within(terms, _MOST_TERMS, "terms to invert the transform", remedy)
-    # The damping trades aliasing, e^-A, against rounding, which grows as e^(A/2) and with the terms.
+    # Many terms gather more rounding, which less damping makes up for.
     damping = (25.0 if terms < 1_000 else 21.5) - (1.5 if second_opinion else 0.0)
-    count = int(terms * (1.5 if second_opinion else 1))
-    weights = np.concatenate([[0.5], np.ones(count), _TAIL_WEIGHTS]) * math.exp(damping / 2) / time
-    weights[1::2] *= -1
-    transform = Transform(system, (damping / 2 + 1j * np.pi * np.arange(len(weights))) / time)
-    return lambda function: float(function(transform).real @ weights)
+    nodes, weights = euler_rule(int(terms * (1.5 if second_opinion else 1)), damping)
+    transform = Transform(system, nodes / time)
+    return lambda function: float(function(transform).real @ weights) / time
 
 
 def over_time(

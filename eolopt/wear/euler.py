@@ -1,0 +1,21 @@
+"""Abate and Whitt's Euler method, which inverts a Laplace transform as a weighted sum of its values."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eolopt.core.arrays import Floats
+
+_AVERAGED = 15
+_TAIL_WEIGHTS = 1 - np.cumsum([math.comb(_AVERAGED, j) for j in range(_AVERAGED)]) / 2**_AVERAGED
+
+
+def euler_rule(terms: int, damping: float) -> tuple[NDArray[np.complex128], Floats]:
+    """The nodes and weights for which f(t) = Σ weight·Re transform(node / t) / t.
+
+    The damping A trades aliasing, e^-A, against rounding, which grows as e^(A/2) and with the terms.
+    """
+    weights = np.concatenate([[0.5], np.ones(terms), _TAIL_WEIGHTS]) * math.exp(damping / 2)
+    weights[1::2] *= -1
+    return damping / 2 + 1j * np.pi * np.arange(len(weights)), weights
