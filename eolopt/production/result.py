@@ -15,7 +15,13 @@ from eolopt.mdp.result import ControlledResult, decision_of, findings_of, price_
 from eolopt.production.findings import Lots
 from eolopt.production.machine import CriticalRatio, Machine
 from eolopt.production.problem import Production
-from eolopt.production.structure import conditions, shape
+from eolopt.production.structure import conditions, ratio_trends, shape
+
+# What each proposition claims of a critical ratio, as the state worsens.
+_CLAIMED_TRENDS = {
+    "alpha": {"11a": "increasing", "11b": "decreasing"},
+    "lambda": {"13a": "increasing", "13b": "decreasing"},
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,8 +76,11 @@ class ProductionResult(ControlledResult):
 
     @cached_property
     def structure(self) -> dict[str, Any]:
-        """Whether the optimum with no requirements is monotone, its thresholds, and the paper's conditions."""
-        return shape(self._model) | {"conditions": conditions(self._model)}
+        """Whether the optimum with no requirements is monotone, its thresholds, and the paper's conditions.
+
+        `ratio_trends` says how alpha and lambda really move, which is what Propositions 11 and 13 speak of.
+        """
+        return shape(self._model) | {"conditions": conditions(self._model), "ratio_trends": ratio_trends(self._ratios)}
 
     @cached_property
     def _ratios(self) -> list[CriticalRatio]:
@@ -93,6 +102,18 @@ class ProductionResult(ControlledResult):
             f"{figure(best['reward_rate'])}, which is {gap} less{proof}: {policy_words(best['policy'])}",
         )
 
+    def _trend_words(self) -> list[str]:
+        phrases = []
+        for name, trend in self.structure["ratio_trends"].items():
+            if trend is None:
+                continue
+            phrase = f"{name} is {trend}"
+            for proposition, claimed in _CLAIMED_TRENDS[name].items():
+                if self.structure["conditions"][f"proposition_{proposition}"] and trend not in (claimed, "constant"):
+                    phrase += f", despite Proposition {proposition}"
+            phrases.append(phrase)
+        return phrases
+
     def _summary(self) -> Summary:
         facts = [("Profit per unit time", figure(self.reward_rate))]
         facts += [(f"Throughput of {name}", figure(rate)) for name, rate in self.throughput.items()]
@@ -109,9 +130,11 @@ class ProductionResult(ControlledResult):
         facts.append(
             (
                 "Paper's conditions met",
-                f"those of Proposition {listed(held)}" if held else "none of Propositions 10, 12 and 14",
+                f"those of Proposition {listed(held)}" if held else "none of Propositions 10 to 14",
             )
         )
+        if trends := self._trend_words():
+            facts.append(("As the state worsens", "; ".join(trends)))
         return Summary(decision_of(self), facts)
 
     def _tables(self) -> list[Table]:

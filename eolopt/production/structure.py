@@ -1,15 +1,16 @@
-"""The shape of the optimal policy, and which assumptions and conditions of Kazaz and Sloan (2013) hold.
+"""The shape of the optimum and its ratios, and which assumptions and conditions of Kazaz and Sloan (2013) hold.
 
 These are reported only. Nothing is ever pruned with them, since some of them can exclude the optimum.
 """
 
 import itertools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.production.machine import Machine
+from eolopt.production.machine import CriticalRatio, Machine
 
 _TOLERANCE = 1e-9
 
@@ -70,22 +71,62 @@ def _pairs(machine: Machine, first: str, second: str) -> tuple[Ints, ...]:
     return tuple(np.array([pairs for pairs in both if None not in pairs], int).reshape(-1, 2).T)
 
 
-def _monotone_choice(machine: Machine, first: str, second: str, sign: int) -> bool | None:
-    """Proposition 12 (sign 1) or 14 (sign -1), with the proportional rows and positive gain that their proofs need."""
-    table, (a, b) = machine.table, _pairs(machine, first, second)
-    if not len(a):
-        return None
+@dataclass(frozen=True)
+class _Choice:
+    """The terms of equation 15 (P1 or P2) or 16 (M1 or M2), in the states that allow both actions.
+
+    The critical ratio is delta + gain·slope.
+    """
+
+    delta: Floats
+    """How many times as likely the second action is to leave the state."""
+    slope: Floats
+    actual: Floats
+    """The ratio of the two rewards, or of the two costs."""
+
+    @property
+    def ratio_rises(self) -> bool:
+        """The conditions of Proposition 11a or 13a."""
+        return _rising(self.delta) and bool((self.slope > 0).all()) and _rising(self.slope)
+
+    @property
+    def ratio_falls(self) -> bool:
+        """The conditions of Proposition 11b or 13b."""
+        return _rising(-self.delta) and bool((self.slope < 0).all()) and _rising(-self.slope)
+
+
+def _choice(machine: Machine, a: Ints, b: Ints, sign: int) -> _Choice | None:
+    """None without the proportional rows and the positive gain that the proofs need. `sign` is -1 for costs."""
+    table = machine.table
     rows = np.array([table.transitions[pairs].toarray() for pairs in (a, b)])
     rows[:, np.arange(len(a)), table.state[a]] = 0.0
     (rows_a, rows_b), (leaving_a, leaving_b), base = rows, rows.sum(axis=2), sign * table.objective[a]
     gain = machine.process.gain_and_bias(table.objective, machine.unconstrained)[0]
     if not (leaving_a.all() and (base > 0).all() and (gain > 0).all()):
-        return False
+        return None
     delta = leaving_b / leaving_a
+    if not np.allclose(rows_b, delta[:, None] * rows_a, atol=_TOLERANCE):
+        return None
     spare = sign * (table.duration[b] - delta * table.duration[a])
-    proportional = np.allclose(rows_b, delta[:, None] * rows_a, atol=_TOLERANCE)
-    falls = _rising(-table.objective[b] / table.objective[a])
-    return bool(proportional and falls and _rising(delta) and (spare > 0).all() and _rising(spare / base))
+    # The conditions on time are strict, so rounding must not break a tie.
+    spare[abs(spare) <= _TOLERANCE * table.duration[b]] = 0.0
+    return _Choice(delta, spare / base, table.objective[b] / table.objective[a])
+
+
+def _choice_conditions(
+    machine: Machine, first: str, second: str, sign: int
+) -> tuple[bool | None, bool | None, bool | None]:
+    """Those of Propositions 11a, 11b and 12 (sign 1), or of 13a, 13b and 14 (sign -1)."""
+    a, b = _pairs(machine, first, second)
+    if not len(a):
+        return None, None, None
+    rises = falls = monotone_policy = False
+    if choice := _choice(machine, a, b, sign):
+        rises, falls = choice.ratio_rises, choice.ratio_falls
+        monotone_policy = rises and _rising(-choice.actual)
+    if len(a) == 1:
+        return None, None, monotone_policy
+    return rises, falls, monotone_policy
 
 
 def _threshold_conditions(machine: Machine) -> bool | None:
@@ -121,9 +162,35 @@ def _threshold_conditions(machine: Machine) -> bool | None:
 
 
 def conditions(machine: Machine) -> dict[str, bool | None]:
-    """None where the actions that a proposition speaks of are missing."""
+    """None where the actions that a proposition speaks of are missing. 11 and 13 need them in two states."""
+    alpha_rises, alpha_falls, monotone_products = _choice_conditions(machine, "P1", "P2", 1)
+    lambda_rises, lambda_falls, monotone_maintenance = _choice_conditions(machine, "M1", "M2", -1)
     return {
         "proposition_10": _threshold_conditions(machine),
-        "proposition_12": _monotone_choice(machine, "P1", "P2", 1),
-        "proposition_14": _monotone_choice(machine, "M1", "M2", -1),
+        "proposition_11a": alpha_rises,
+        "proposition_11b": alpha_falls,
+        "proposition_12": monotone_products,
+        "proposition_13a": lambda_rises,
+        "proposition_13b": lambda_falls,
+        "proposition_14": monotone_maintenance,
+    }
+
+
+def _trend(values: Floats) -> str | None:
+    if len(values) < 2:
+        return None
+    rises, falls = _rising(values), _rising(-values)
+    if rises and falls:
+        return "constant"
+    if rises:
+        return "increasing"
+    return "decreasing" if falls else "not monotone"
+
+
+def ratio_trends(ratios: list[CriticalRatio]) -> dict[str, str | None]:
+    """How alpha and lambda really move as the state worsens. None for a ratio that exists in fewer than two states."""
+    existing = [row for row in ratios if row["ratio"] is not None]
+    return {
+        name: _trend(np.array([row["ratio"] for row in existing if row["name"] == name], float))
+        for name in ("alpha", "lambda")
     }
