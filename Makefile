@@ -18,7 +18,10 @@ test: .venv/.test
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/processes.py
+	$(BIN)/python benchmarks/toolboxes.py
 	$(BIN)/python benchmarks/tables.py
+	$(BIN)/python benchmarks/long_lists.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -47,11 +47,6 @@ def quantecon_last_time_buy(part, width=100, rows=60):
     return (costs.purchase * orders - first).min()
 
 
-def quantecon_mdp(state, action, moves, reward):
-    process = DiscreteDP(reward, moves, 0.99, state, action)
-    return process.solve("modified_policy_iteration", epsilon=1e-6, max_iter=100_000).v[0]
-
-
 def de_hoog(system, level, time, digits):
     """P(level at most this), for a level up to s, by mpmath's inversion of the same transform."""
     wear, variance, visits = -system.drift, system.variance, system.visit_rate

@@ -71,28 +71,6 @@ def what_if():
     in_peer_runs("simulating 100,000 runs", partial(eolopt.simulate, eolopt.solve(PART), 100_000), "about 1 s")
 
 
-def mdp():
-    states, actions, successors = 100_000, 4, 10
-    random = np.random.default_rng(0)
-    state, action = np.divmod(np.arange(states * actions), actions)
-    targets = (state[:, None] + random.integers(-50, 51, (len(state), successors))) % states
-    chances = random.dirichlet(np.ones(successors), len(state))
-    layout = chances.ravel(), targets.ravel(), np.arange(0, chances.size + 1, successors)
-    moves, reward = sparse.csr_matrix(layout, shape=(len(state), states)), random.random(len(state))
-
-    def ours():
-        problem = eolopt.MDP.from_pairs(
-            state, action, moves, reward=reward, criterion="discounted", discount_factor=0.99
-        )
-        return eolopt.solve(problem).objective
-
-    theirs = partial(peers.quantecon_mdp, state, action, moves, reward)
-    assert abs(ours() - theirs()) < 1e-6
-    taken, peer = race(ours, theirs)
-    line("QuantEcon's modified policy iteration", peer, "", "")
-    line("a discounted MDP with 100,000 states", taken, f"{peer / taken:.1f} times faster", "at least 2")
-
-
 def production():
     states, random = 200, np.random.default_rng(0)
     wear = np.linspace(0, 1, states)
@@ -203,7 +181,7 @@ def command():
         in_peer_runs(f"eolopt {words[0]}", run, target)
 
 
-BENCHMARKS = [last_time_buy, learning, what_if, mdp, production, refresh_plan, wear, scaling, command]
+BENCHMARKS = [last_time_buy, learning, what_if, production, refresh_plan, wear, scaling, command]
 
 if __name__ == "__main__":
     for benchmark in BENCHMARKS:

@@ -54,7 +54,7 @@ def test_each_model_has_its_own_public_problem(name):
 
 
 def test_the_engine_knows_no_label_file_or_report():
-    allowed = {f"eolopt.core.{name}" for name in ("arrays", "check", "errors", "limits", "progress")}
+    allowed = {f"eolopt.core.{name}" for name in ("arrays", "check", "errors", "limits", "progress", "threads")}
     for module in (module for module in MODULES if module.startswith("eolopt.engine.")):
         assert {target for target in imports(module) if not target.startswith("eolopt.engine.")} <= allowed, module
         assert "pathlib" not in MODULES[module].read_text("utf-8")

@@ -88,3 +88,10 @@ def test_a_large_machine_is_compared_with_a_rounded_policy(monkeypatch):
 @pytest.mark.parametrize("name", ["fab", "minimum", "minimum-deterministic"])
 def test_a_problem_and_its_result_survive_pickling(name):
     assert_survives_pickling(case(f"production/{name}"))
+
+
+def test_several_changes_at_once_answer_proposition_6():
+    table = eolopt.switch(case("production/fab"), ["P2", "P1", "M1", "M1"], {2: "M1", 3: "P1"})
+    assert table.loc["P2", ["before", "after"]].tolist() == pytest.approx([9000 / 391, 1500 / 43])
+    with pytest.raises(eolopt.ScenarioError, match="give a state and its new action"):
+        eolopt.switch(case("production/fab"), ["P2", "P1", "M1", "M1"], 2)

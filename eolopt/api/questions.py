@@ -20,8 +20,11 @@ def evaluate(problem: Problem, policy: object) -> dict[str, Any]:
         return kind_of(problem).evaluate(problem, policy)
 
 
-def switch(problem: Problem, policy: object, state: object, action: object) -> Frame:
-    """What taking this action in this one state does to a policy's objective and to each throughput or measure."""
+def switch(problem: Problem, policy: object, state: object, action: object = None) -> Frame:
+    """What taking this action in this state does to a policy's objective and to each throughput or measure.
+
+    For several changes at once, give {state: action} in place of the two.
+    """
     with progress.shown():
         return kind_of(problem).switch(problem, policy, state, action)
 

@@ -99,8 +99,12 @@ def solve(
 def solve(problem: "MDP", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]) -> "MDPResult": ...
 @overload
 def solve(problem: Problem, method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]) -> Result: ...
+@overload
 def solve(
-    problem: Problem,
+    problem: "ConcreteModel", method: str = ..., time_limit: float | None = ..., **where: Unpack[Where]
+) -> "MDPResult": ...
+def solve(
+    problem: "Problem | ConcreteModel",
     method: str = "auto",
     time_limit: float | None = None,
     *,
@@ -113,14 +117,31 @@ def solve(
     A portfolio's parts run on `workers` processes, by default all cores, or on the Dask `scheduler`. With `resume`,
     finished parts are kept in that file and not solved again.
     """
-    kind = kind_of(problem)
     with parallel.using(workers, scheduler, resume), progress.limited(time_limit), progress.shown():
+        if hasattr(problem, "component_data_objects"):
+            return _solve_model(problem, method_named(method))
+        kind = kind_of(problem)
         try:
             return kind.solve(problem, method_named(method))
         except ScenarioError as error:
             raise origin_of(problem).locate(error) from None
         except MemoryError:
             raise SolverError("The memory ran out. Use method auto, fewer workers, or a smaller problem.") from None
+
+
+def _solve_model(model: "ConcreteModel", method: Method) -> Result:
+    from eolopt.mdp.handed_back import solve_handed_back
+    from eolopt.mdp.labelled import SOURCE
+    from eolopt.mdp.problem import MDP
+    from eolopt.mdp.solve import labelled
+    from eolopt.production.machine import machine_of
+
+    if (source := getattr(model, SOURCE, None)) is None:
+        raise ScenarioError(
+            "Only a model that to_pyomo made from an mdp or a production problem can be handed back. Solve this one "
+            "with Pyomo."
+        )
+    return solve_handed_back(model, labelled(source) if isinstance(source, MDP) else machine_of(source), method)
 
 
 def to_pyomo(problem: Problem) -> "ConcreteModel":

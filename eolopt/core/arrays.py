@@ -21,7 +21,12 @@ _INNER_FILES: dict[object, Path] = {}
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: _Function) -> _Function:
+def scalar_kernel(function: _Function) -> _Function:
+    """A kernel that adds in the order written. Over a short row of scattered entries, that beats vector code."""
+    return kernel(function, _OPTIONS | {"fastmath": {"contract"}})
+
+
+def kernel(function: _Function, options: dict[str, Any] = _OPTIONS) -> _Function:
     """Compile with Numba. The function may not allocate an array.
 
     Numba caches beside the source, or in the user's cache folder when the install is read-only. With neither to write
@@ -35,9 +40,9 @@ def kernel(function: _Function) -> _Function:
     )
     function.__qualname__ += f"_{zlib.crc32(b''.join(file.read_bytes() for file in files if file.is_file())):x}"
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(nogil=True, **options)(function))
 
 
 def inner(function: _Function) -> _Function:

@@ -212,7 +212,8 @@ Cost = Annotated[float | str, Money(Real(low=0))]
 Quoted = Annotated[float | str, Money(Real(low=0), takes_percent=False)]
 """A supplier's price. A percentage there is a discount, which must not pass for a few cents."""
 SignedCost = Annotated[float | str, Money(Real())]
-Label = Annotated[str | int, _Label()]
+LABEL = _Label()
+Label = Annotated[str | int, LABEL]
 Flag = Annotated[bool, _Flag()]
 AnyCase = BeforeValidator(_fold)
 

@@ -7,6 +7,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecuto
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -47,6 +48,18 @@ def using(workers: int | None = None, scheduler: str | None = None, resume: str 
         yield
     finally:
         _setting.reset(token)
+
+
+def cores() -> int:
+    """How many this work may use."""
+    return (_setting.get() or _Setting()).workers or _machine_cores()
+
+
+@cache
+def _machine_cores() -> int:
+    import joblib
+
+    return int(joblib.cpu_count())
 
 
 def parallel_map(
@@ -97,9 +110,7 @@ def _split(positions: list[int], size: int) -> Batches:
 def _in_threads(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
-    import joblib
-
-    workers, some = min(setting.workers or joblib.cpu_count(), len(waiting)), [items[i] for i in waiting]
+    workers, some = min(cores(), len(waiting)), [items[i] for i in waiting]
     if workers <= 1:
         yield from (([position], [function(items[position])]) for position in waiting)
         return
@@ -113,7 +124,7 @@ def _in_processes(
 ) -> Finished:
     import joblib
 
-    workers, done, each = setting.workers or joblib.cpu_count(), 0, 0.0
+    workers, done, each = cores(), 0, 0.0
     at_once = workers > 1 and setting.workers is not None
     began = time.monotonic()
     while done < len(waiting) and not at_once:

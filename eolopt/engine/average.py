@@ -11,6 +11,7 @@ start. Then a second flow y carries the start to the classes (Hordijk and Kallen
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -19,11 +20,13 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
+from eolopt.engine import passes
 from eolopt.engine.chain import Chain
 from eolopt.engine.highs import solve_program
+from eolopt.engine.linear import FACTORED
 from eolopt.engine.pairs import best_pairs, incidence, typical
 from eolopt.engine.policies import NOISE
-from eolopt.engine.process import Optimum, Process, with_bounds
+from eolopt.engine.process import Optimum, Process, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 
 _MOST_ITERATIONS = 10_000
@@ -37,34 +40,43 @@ class Average(Process):
     duration: Floats
     """By pair, the expected time to the next decision."""
 
+    @cached_property
+    def _latest(self) -> list[Ints]:
+        """The policy for the last prices, if any, from which the next search starts."""
+        return []
+
     def chain(self, choice: Floats) -> Chain:
         chooser = self.chooser(choice)
         return Chain(chooser @ self.transitions, chooser @ self.duration)
 
     def gain_and_bias(self, cost: Floats, policy: Ints) -> tuple[Floats, Floats]:
         """By state, the policy's long-run cost per unit time, and what starting there costs on top of that."""
-        return Chain(self.transitions[policy], self.duration[policy]).gain_and_bias(cost[policy])
+        return Chain(passes.merged(self.transitions[policy]), self.duration[policy]).gain_and_bias(cost[policy])
 
     def drift(self, gain: Floats) -> Floats:
         """By pair, how much it changes the expected gain; exactly 0 where that is rounding."""
-        change = self.transitions @ gain - gain[self.state]
+        if self.states > FACTORED and not np.ptp(gain):
+            return np.zeros(len(self.state))
+        change = passes.times(self.transitions, gain) - gain[self.state]
         return np.where(
-            abs(change) <= 1e-12 * (self.transitions @ abs(gain) + abs(gain)[self.state] + typical(gain)), 0.0, change
+            abs(change) <= 1e-12 * (passes.times(self.transitions, abs(gain)) + abs(gain)[self.state] + typical(gain)),
+            0.0,
+            change,
         )
 
     def _rates(self, cost: Floats, bias: Floats, allowed: Bools) -> tuple[Floats, Floats]:
         """By pair, the cost per unit time with the bias counted in, and the rounding error that it can hold."""
-        rates = (cost + self.transitions @ bias - bias[self.state]) / self.duration
+        rates = (cost + passes.times(self.transitions, bias) - bias[self.state]) / self.duration
         noise = (
             _ROUNDING
-            * (abs(cost) + self.transitions @ abs(bias) + abs(bias)[self.state] + typical(cost))
+            * (abs(cost) + passes.times(self.transitions, abs(bias)) + abs(bias)[self.state] + typical(cost))
             / self.duration
         )
         return np.where(allowed, rates, np.inf), noise
 
-    def policy_iteration(self, cost: Floats) -> tuple[Ints, Floats, Floats]:
+    def policy_iteration(self, cost: Floats, first: Ints | None = None) -> tuple[Ints, Floats, Floats]:
         """Howard's multichain method: first reach a better class, and only then improve within it."""
-        policy, seen = best_pairs(cost / self.duration, self.first), set()
+        policy, seen = best_pairs(cost / self.duration, self.first) if first is None else first, set()
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
             gain, bias = self.gain_and_bias(cost, policy)
@@ -103,12 +115,26 @@ class Average(Process):
         raise SolverError(f"Value iteration did not confirm the gain in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
     def optimize(self, weights: Floats) -> Optimum:
-        cost = self.amounts @ weights
-        policy, gain, bias = self.policy_iteration(cost)
+        cost = self.weighted(weights)
+        policy, gain, bias = self.policy_iteration(cost, self._latest[0] if self._latest else None)
+        if self.states > FACTORED:  # A small process starts afresh, so that the order of questions decides no tie.
+            self._latest[:] = [policy]
         return Optimum(policy, float(self.start @ gain), gain, self.value_iteration(cost, gain, bias))
 
     def flow(self, choice: Floats) -> Floats:
         return self.chain(choice).visit_rates(self.start)[self.state] * choice
+
+    def worth(self, choice: Floats) -> Worth:
+        chain = self.chain(choice)
+        gain, bias = chain.gain_and_bias(self.chooser(choice) @ self.cost)
+        return Worth(gain, bias - chain.gain_and_bias(bias * chain.duration)[0])
+
+    def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
+        """A pair that leads to a worse long-run rate is infinitely worse."""
+        assert best.bias is not None
+        gain = best.by_state
+        options = self.weighted(weights) - gain[self.state] * self.duration + passes.times(self.transitions, best.bias)
+        return self.above_the_best(np.where(self.drift(gain) > 0, np.inf, options))
 
     def with_approach(self, flow: Floats) -> Floats | None:
         """The flow, followed by a flow y that carries the start to it, and that never leaves a state which it keeps."""
@@ -134,7 +160,8 @@ class Average(Process):
 
     def _balanced(self) -> Program:
         # HiGHS drops the smallest coefficients, and then no flow balances. Here such moves stay in place instead.
-        moves, zeros = self.transitions * (self.transitions > _SMALLEST_MOVE), np.zeros(self.states)
+        moves = passes.merged(self.transitions)
+        moves, zeros = moves * (moves > _SMALLEST_MOVE), np.zeros(self.states)
         balance = incidence(self.state, self.states) @ sparse.diags_array(moves.sum(axis=1)) - moves.T
         columns, rows = (
             [Block("occupancy", len(self.state), self.names.pairs)],

@@ -12,7 +12,7 @@ from eolopt.engine.highs import Solution, solve_program
 from eolopt.engine.optimize import Answer
 from eolopt.engine.pairs import best_pairs, incidence
 from eolopt.engine.policies import NOISE, heading_for, sizes_of, within
-from eolopt.engine.process import Process
+from eolopt.engine.process import Endless, Process
 from eolopt.engine.program import Block, Program
 
 _GAP = 1e-8
@@ -43,7 +43,10 @@ class _Incumbent:
         self.policy: Ints | None = None
 
     def offer(self, policy: Ints) -> None:
-        flow = self.process.flow(self.process.choice_of(policy))
+        try:
+            flow = self.process.flow(self.process.choice_of(policy))
+        except Endless:
+            return
         totals, sizes = self.process.totals(flow), sizes_of(self.process, flow)
         if totals.cost < self.cost and within(totals.measures, self.lower, self.upper, _SLACK * sizes.measures):
             self.cost, self.size, self.policy = totals.cost, sizes.cost, policy

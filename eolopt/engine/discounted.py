@@ -6,7 +6,8 @@
 x is the discounted number of times that action a is taken in state i.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -14,13 +15,28 @@ from scipy import sparse
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
-from eolopt.engine.linear import System
-from eolopt.engine.pairs import best_pairs, incidence, typical
-from eolopt.engine.process import Optimum, Process, with_bounds
+from eolopt.engine import passes
+from eolopt.engine.linear import FACTORED
+from eolopt.engine.pairs import incidence, typical
+from eolopt.engine.process import Optimum, Process, Worth, with_bounds
 from eolopt.engine.program import Block, Program
+from eolopt.engine.steps import Steps
 
 _MOST_ITERATIONS = 10_000
-_ACCURACY = 1e-10
+_ACCURACY, _ACCURACY_BY_SWEEPS, _ROUNDING = 1e-10, 3e-8, 1e-12
+"""The most that a value may be off, as a share; and the least residual that can be asked for."""
+_MOST_REPEATS = 3
+"""A policy that comes back so often, though it was evaluated finely, is as good as floating point can tell."""
+
+
+@dataclass
+class _Latest:
+    """One price's answer is where the next one's search starts."""
+
+    values: Floats | None = None
+    visits: Floats | None = None
+    policy: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    steps: Steps | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,54 +44,79 @@ class Discounted(Process):
     discount: Floats
     """By pair, the factor on all that follows it."""
 
-    def _improve(self, cost: Floats, values: Floats) -> tuple[Ints, Floats]:
-        options = cost + self.discount * (self.transitions @ values)
-        policy = best_pairs(options, self.first)
-        return policy, options[policy]
+    @cached_property
+    def _latest(self) -> _Latest:
+        return _Latest()
 
-    def _residual(self, values: Floats, improved: Floats) -> float:
-        """The Bellman residual, relative to each state's own value, or to the usual one where that is larger."""
-        return float((abs(improved - values) / np.maximum(abs(improved), typical(improved) or 1.0)).max())
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_latest"}
 
-    def _settled(self, values: Floats, improved: Floats) -> bool:
-        return self._residual(values, improved) <= max(_ACCURACY * (1 - self.discount.max()), 1e-12)
+    @cached_property
+    def _tolerance(self) -> float:
+        accuracy = _ACCURACY if self.states <= FACTORED else _ACCURACY_BY_SWEEPS
+        return max(accuracy * (1 - float(self.discount.max())), _ROUNDING)
 
-    def policy_iteration(self, cost: Floats) -> Floats:
-        """The optimal values. Each policy is evaluated only as finely as the next improvement needs."""
-        values, identity = np.zeros(self.states), sparse.eye_array(self.states, format="csr")
-        previous, system = None, None
+    def _is_settled(self, values: Floats, improved: Floats, cost: Floats) -> bool:
+        """The Bellman residual is judged by each state's own value, or by a usual one where that is larger.
+
+        `cost` is the policy's. It gives a size where most values are 0 but for rounding.
+        """
+        miss, size = abs(improved - values), abs(improved)
+        if miss.max() > self._tolerance * max(size.max(), abs(cost).max()):
+            return False
+        return bool((miss <= self._tolerance * np.maximum(size, max(typical(improved), typical(cost)))).all())
+
+    def _steps_of(self, policy: Ints) -> Steps:
+        latest = self._latest
+        steps = latest.steps
+        if steps is None or not np.array_equal(policy, latest.policy):
+            kept, earlier = self.discount[policy], None if steps is None else (latest.policy, steps.moves)
+            steps = Steps(passes.rows_of(self.transitions, policy, kept, earlier), kept, steps is None or steps.sweeps)
+            latest.policy, latest.steps = policy, steps
+        return steps
+
+    def policy_iteration(self, cost: Floats, values: Floats) -> Optimum:
+        """From these values on. Each policy is evaluated only as finely as the next improvement needs."""
+        previous, finely = None, list[int]()
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
-            policy, improved = self._improve(cost, values)
-            if self._settled(values, improved):
-                return values
+            policy, improved = passes.improve(self.transitions, self.first, cost, self.discount, values)
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
-            if system is None or changed:
-                moves = self.transitions[policy]
-                moves.data *= np.repeat(self.discount[policy], np.diff(moves.indptr))
-                system = System(identity - moves)
-            reduction = float(np.clip(10 * changed, 1e-4, 0.1)) if changed else 1e-8
-            values, previous = system.solve(cost[policy], guess=improved, reduction=reduction), policy
+            reduction = min(changed, 0.1) ** 1.5 if changed > 1e-4 and self.states > FACTORED else 0.0
+            if not reduction:
+                finely.append(hash(policy.tobytes()))
+            if self._is_settled(values, improved, cost[policy]) or (
+                finely and finely.count(finely[-1]) > _MOST_REPEATS
+            ):
+                return Optimum(policy, float(self.start @ improved), improved)
+            enough = self._tolerance * typical(improved)
+            values, previous = self._steps_of(policy).values(cost[policy], improved, reduction, enough), policy
         raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
-    def value_iteration(self, cost: Floats, values: Floats) -> Optimum:
-        """Iterate from these values until the error bound is negligible."""
-        for _ in range(_MOST_ITERATIONS):
-            checkpoint("value iteration")
-            policy, improved = self._improve(cost, values)
-            if self._settled(values, improved):
-                return Optimum(policy, float(self.start @ improved), improved)
-            values = improved
-        raise SolverError(f"Value iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
-
     def optimize(self, weights: Floats) -> Optimum:
-        cost = self.amounts @ weights
-        return self.value_iteration(cost, self.policy_iteration(cost))
+        latest = self._latest
+        # A small process starts afresh, so that the order of the questions cannot decide a tie.
+        values = latest.values if latest.values is not None and self.states > FACTORED else np.zeros(self.states)
+        best = self.policy_iteration(self.weighted(weights), values)
+        latest.values = best.by_state
+        return best
+
+    def _steps_under(self, choice: Floats) -> Steps:
+        if len(used := np.flatnonzero(choice)) == self.states:
+            return self._steps_of(used)
+        chooser = self.chooser(choice * self.discount)
+        return Steps(chooser @ self.transitions, chooser.sum(axis=1))
 
     def flow(self, choice: Floats) -> Floats:
-        moves = self.chooser(choice * self.discount) @ self.transitions
-        visits = System(sparse.eye_array(self.states, format="csr") - moves).solve(self.start, transposed=True)
-        return np.maximum(visits, 0.0)[self.state] * choice
+        self._latest.visits = visits = self._steps_under(choice).visits(self.start, self._latest.visits)
+        return visits[self.state] * choice
+
+    def worth(self, choice: Floats) -> Worth:
+        return Worth(self._steps_under(choice).values(self.chooser(choice) @ self.cost))
+
+    def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
+        options = self.weighted(weights) + self.discount * passes.times(self.transitions, best.by_state)
+        return self.above_the_best(options)
 
     def largest_flow(self) -> Floats:
         return np.full(len(self.state), 1 / (1 - self.discount.max()))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core import limits
@@ -17,8 +18,12 @@ from eolopt.core.errors import HighsFailed
 from eolopt.engine.average import Average
 from eolopt.engine.decomposition import Decomposition
 from eolopt.engine.highs import solve_program
-from eolopt.engine.policies import NOISE, readings, sizes_of, widest_optimum, within
-from eolopt.engine.process import MEASURES, Optimum, Process, bounded_measures
+from eolopt.engine.linear import DENSE, factors_quickly
+from eolopt.engine.pairs import incidence
+from eolopt.engine.policies import NOISE, entered_optimum, is_entered, readings, sizes_of, widest_optimum, within
+from eolopt.engine.process import MEASURES, Endless, Optimum, Process, Unbounded, bounded_measures
+from eolopt.engine.staged import Staged
+from eolopt.engine.total import Total
 
 # Past these sizes a cold LP takes seconds, where dynamic programming takes a fraction of one. Requirements make
 # it run dozens of times, which keeps the LP ahead for longer.
@@ -29,7 +34,10 @@ _SAME_COST, _SLACK = 1e-7, 1e-8
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """`choice` is None when the optimum divides its time between closed classes, as no stationary policy can."""
+    """`choice` is None when no stationary policy attains the optimum.
+
+    That optimum divides its time between closed classes, or goes round a loop that it never enters.
+    """
 
     process: Process
     choice: Floats | None
@@ -59,12 +67,21 @@ class Answer:
         return self.flow @ measured if measured.size else np.zeros(0)
 
 
+def suits_the_lp(process: Process, constrained: bool) -> bool:
+    """The simplex method factors its basis, which fills in where moves go anywhere."""
+    if process.states > _QUICK_STATES * (10 if constrained else 1) or process.transitions.nnz > _QUICK_NONZEROS:
+        return False
+    if process.states <= DENSE or isinstance(process, Staged):
+        return True
+    return factors_quickly(sparse.csr_array(incidence(process.state, process.states) @ process.transitions))
+
+
 def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto") -> Answer | None:
-    """The best randomized policy, or None if the bounds cannot be met."""
-    constrained = len(bounded_measures(lower, upper)) > 0
-    quick = process.states <= _QUICK_STATES * (10 if constrained else 1) and process.transitions.nnz <= _QUICK_NONZEROS
-    failure = None
-    if method == "lp" or (method == "auto" and quick):
+    """The best randomized policy, or None if the bounds cannot be met. It raises Unbounded if none is best."""
+    constrained, failure = len(bounded_measures(lower, upper)) > 0, None
+    if isinstance(process, Total) and _needs_the_lp(process, lower, upper):
+        return _by_lp(process, lower, upper)
+    if method == "lp" or (method == "auto" and suits_the_lp(process, constrained)):
         try:
             answer = _by_lp(process, lower, upper)
         except HighsFailed as error:
@@ -76,8 +93,24 @@ def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto
                 return answer
             # HiGHS can misjudge a badly scaled program, so that verdict is put to dynamic programming too.
             failure = "HiGHS called it infeasible, which it is not"
-    answer = _by_decomposition(process, lower, upper) if constrained else _by_dp(process)
+    try:
+        answer = _by_decomposition(process, lower, upper) if constrained else _by_dp(process)
+    except Unbounded:  # At some prices a loop pays, which no mixture of policies can express.
+        return _by_lp(process, lower, upper)
     return answer and replace(answer, lp_failure=failure)
+
+
+def _needs_the_lp(process: Total, lower: Floats, upper: Floats) -> bool:
+    """Whether a loop pays, and only the bounds keep it from being repeated without end."""
+    try:
+        process.optimize(process.weights())
+    except Unbounded:
+        if not len(bounded_measures(lower, upper)):
+            raise
+        if (loop := process.paying_loop(lower, upper)) is not None:
+            raise Unbounded(loop) from None
+        return True
+    return False
 
 
 def _by_dp(process: Process) -> Answer:
@@ -97,11 +130,20 @@ def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
 
 
 def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer | None:
-    def flow_at(weights: Floats) -> Floats:
-        return process.flow(process.choice_of(process.optimize(weights).policy))
+    # A large process's answer depends a little on where its search starts, so each policy is kept, with its visits.
+    known: dict[bytes, tuple[Ints, Floats]] = {}
 
-    decomposition = Decomposition(lambda weights: (flow_at(weights) @ process.amounts)[None, None], len(lower))
-    mixture = decomposition.solve(lower, upper)
+    def flow_at(weights: Floats) -> Floats:
+        if weights.tobytes() not in known:
+            policy = process.optimize(weights).policy
+            known[weights.tobytes()] = policy, process.flow(process.choice_of(policy))[policy]
+        return np.bincount(*known[weights.tobytes()], len(process.state))
+
+    def totals_at(weights: Floats) -> Floats:
+        totals = process.totals(flow_at(weights))
+        return np.append(totals.cost, totals.measures)[None, None]
+
+    mixture = Decomposition(totals_at, len(lower)).solve(lower, upper)
     if mixture is None:
         return None
     flow = mixture.shares @ np.array([flow_at(weights) for weights in mixture.weights])
@@ -115,7 +157,10 @@ def _with_policy(process: Process, lower: Floats, upper: Floats, values: Floats,
     cost, sizes = process.totals(solved).cost, sizes_of(process, solved)
     ends = np.where(prices > 0, lower, upper)
     prices = np.where(np.isfinite(ends), prices, 0.0)
-    priced = process.optimize(process.weights(measures=-prices))
+    try:
+        priced = process.optimize(process.weights(measures=-prices))
+    except Unbounded:
+        raise HighsFailed("A loop still pays at the LP's prices. Rescale the data.") from None
     if not relative_gap(cost, priced.value + prices @ np.where(prices != 0, ends, 0.0), sizes.cost) <= AGREEMENT:
         raise HighsFailed(
             "Dynamic programming does not confirm the LP's optimum. Rescale the data, or try another method."
@@ -125,13 +170,20 @@ def _with_policy(process: Process, lower: Floats, upper: Floats, values: Floats,
     )
 
     def attained(choice: Floats) -> Answer | None:
-        flow = process.flow(choice)
+        try:
+            flow = process.flow(choice)
+        except Endless:
+            return None
         totals = process.totals(flow)
         allowed = within(totals.measures, lower, upper, _SLACK * sizes.measures)
         if not allowed or relative_gap(totals.cost, cost, sizes.cost) > _SAME_COST:
             return None
         return replace(answer, choice=choice, cost=totals.cost, known_flow=flow)
 
+    if isinstance(process, Total) and not is_entered(process, solved):
+        if (entered := entered_optimum(process, lower, upper, cost, sizes.cost or 1.0)) is None:
+            return answer
+        values = entered
     for choice in itertools.chain(readings(process, values, priced.policy), [process.choice_of(priced.policy)]):
         if found := attained(choice):
             return found

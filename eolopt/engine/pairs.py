@@ -2,8 +2,9 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
-from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 
 
 def first_pairs(state: Ints, states: int) -> Ints:
@@ -35,4 +36,12 @@ def typical(values: Floats) -> float:
     """The usual size of the values that are not 0. Unlike the largest, one huge penalty does not move it."""
     sizes = abs(values[:: 1 + len(values) // 10_000])
     sizes = sizes[sizes > 0] if sizes.any() else abs(values[values != 0])
-    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
+    middle = (len(sizes) - 1) // 2
+    return float(np.partition(sizes, middle)[middle]) if len(sizes) else 0.0
+
+
+def reachable(moves: Sparse, origins: Bools) -> Bools:
+    """The states to which some path leads from these, themselves included."""
+    if not origins.any():
+        return origins.copy()
+    return np.isfinite(csgraph.dijkstra(moves, indices=np.flatnonzero(origins), unweighted=True, min_only=True))

@@ -1,5 +1,6 @@
 """From an occupancy measure back to a policy that really has it."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from eolopt.engine.program import Block, Program
 
 NOISE = 1e-11
 """A flow below this share of the largest is taken to be a solver's rounding."""
+_APART = 1e-9
 
 
 def sizes_of(process: Process, flow: Floats) -> Totals:
@@ -71,3 +73,28 @@ def widest_optimum(program: Program, pairs: int, objective: float, size: float) 
     )
     solution = solve_program(wide.with_cost(np.append(np.zeros(count), -np.ones(pairs))))
     return None if solution is None else np.where(solution.values[:count] > 1e-8, solution.values[:count], 0.0)
+
+
+def _outside(process: Process, flow: Floats, least: float) -> Bools:
+    """By pair, whether its state is one that the flow never leads to from the start."""
+    return ~process.reached((flow > least) * 1.0)[process.state]
+
+
+def is_entered(process: Process, flow: Floats) -> bool:
+    """Whether all of a flow comes from the start. The balance equations also allow a loop that stands apart."""
+    least = NOISE * flow.max()
+    return bool(flow[_outside(process, flow, least)].sum() <= _APART * flow.sum())
+
+
+def entered_optimum(process: Process, lower: Floats, upper: Floats, objective: float, size: float) -> Floats | None:
+    """An optimal flow that all comes from the start, if there is one.
+
+    It can use only what the widest optimum reaches. So the rest is forbidden, until that changes nothing.
+    """
+    program, pairs = process.program(lower, upper), len(process.state)
+    for done in itertools.count():
+        if (widest := widest_optimum(program, pairs, objective, size)) is None or is_entered(process, widest):
+            break
+        outside = _outside(process, widest, 0.0)[None] * 1.0
+        program = program.with_rows(Block(f"apart_{done}", 1), outside, *np.zeros((2, 1)))
+    return widest

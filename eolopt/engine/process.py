@@ -4,19 +4,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
-from eolopt.engine.pairs import first_pairs
+from eolopt.engine.pairs import first_pairs, reachable
 from eolopt.engine.program import Block, Program
 
 Labels = Callable[[], Iterable[object]] | None
 """Called only when an LP is written out. To be pickled, it must be a module's function or a `partial` of one."""
 COST, MEASURES = 0, slice(1, None)
 """The columns of `amounts`, and the entries of the weights on them."""
+
+
+class Endless(Exception):
+    """A policy may stay for ever in these states, where it has to end."""
+
+    def __init__(self, states: Ints) -> None:
+        self.states = states
+
+
+class Unbounded(Endless):
+    """A loop through these states pays more with every turn."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,14 @@ class Optimum:
     by_state: Floats
     bias: Floats | None = None
     """For a long-run average, what starting in each state costs on top of its rate."""
+
+
+class Worth(NamedTuple):
+    """By state, what a policy costs from there on: in all, or per unit time."""
+
+    by_state: Floats
+    bias: Floats | None = None
+    """For a long-run average: what starting there costs on top of that rate. Its own long-run average is 0."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +109,16 @@ class Process(ABC):
         """What `optimize` takes: the weight on the cost, and on each measure."""
         return np.append(cost, np.zeros(self.measured.shape[1]) + measures)
 
+    def weighted(self, weights: Floats) -> Floats:
+        """By pair."""
+        weighted = weights[COST] * self.cost
+        for column in 1 + np.flatnonzero(weights[MEASURES]):
+            weighted += weights[column] * self.amounts[:, column]
+        return weighted
+
     def totals(self, flow: Floats) -> Totals:
-        return Totals(float(flow @ self.cost), flow @ self.measured)
+        sums = flow @ self.amounts
+        return Totals(float(sums[COST]), sums[MEASURES])
 
     @abstractmethod
     def optimize(self, weights: Floats) -> Optimum:
@@ -100,6 +127,16 @@ class Process(ABC):
     @abstractmethod
     def flow(self, choice: Floats) -> Floats:
         """By pair, how often it is taken from the start: its chance, its discounted count, or its rate."""
+
+    @abstractmethod
+    def worth(self, choice: Floats) -> Worth: ...
+
+    @abstractmethod
+    def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
+        """By pair: what taking it once adds to the weighted amounts, if the optimum for them is followed otherwise."""
+
+    def above_the_best(self, options: Floats) -> Floats:
+        return options - np.minimum.reduceat(options, self.first[:-1])[self.state]
 
     @abstractmethod
     def program(self, lower: Floats, upper: Floats) -> Program:
@@ -111,17 +148,22 @@ class Process(ABC):
 
     def choice_of(self, policy: Ints) -> Floats:
         """The choice that takes one given pair in each state."""
-        return np.bincount(policy, minlength=len(self.state)).astype(float)
+        choice = np.zeros(len(self.state))
+        choice[policy] = 1.0
+        return choice
 
     def chooser(self, choice: Floats) -> Sparse:
         """[state, pair]"""
         used = np.flatnonzero(choice)
-        return sparse.csr_array((choice[used], (self.state[used], used)), shape=(self.states, len(self.state)))
+        starts, kind = (
+            np.searchsorted(used, self.first),
+            self.transitions.indices.dtype,
+        )  # Or SciPy would convert those.
+        return sparse.csr_array((choice[used], used.astype(kind), starts.astype(kind)), (self.states, len(self.state)))
 
     def reached(self, choice: Floats) -> Bools:
         """The states that can follow the start."""
-        moves = self.chooser(choice) @ self.transitions
-        return np.isfinite(csgraph.dijkstra(moves, indices=np.flatnonzero(self.start), unweighted=True, min_only=True))
+        return reachable(self.chooser(choice) @ self.transitions, self.start > 0)
 
 
 def with_bounds(program: Program, names: Names, lower: Floats, upper: Floats, amounts: Floats) -> Program:

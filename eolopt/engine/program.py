@@ -77,6 +77,10 @@ def require_readable(nonzeros: float) -> None:
     limits.require_within(nonzeros, limits.PYOMO_NONZEROS, "non-zero coefficients", remedy)
 
 
+def _length(label: object) -> int:
+    return sum(map(_length, label)) if isinstance(label, tuple) else 1
+
+
 def build_model(program: Program) -> "tuple[ConcreteModel, list[VarData], list[ConstraintData | None]]":
     """The Pyomo model, with its variables and constraints in the program's order (None for an empty row)."""
     import pyomo.core as pyo
@@ -86,10 +90,15 @@ def build_model(program: Program) -> "tuple[ConcreteModel, list[VarData], list[C
     report("building the Pyomo model")
     model = pyo.ConcreteModel("eolopt")
     variables: list[VarData] = []
+
+    def indexed_by(labels: list[object]) -> object:
+        """Pyomo flattens a label that is a tuple, and must be told if they then differ in length."""
+        return labels if len(set(map(_length, labels))) <= 1 else pyo.Set(initialize=labels, dimen=None)
+
     for block in program.columns:
         index = block.index()
         domain = pyo.Binary if block.binary else pyo.Reals if block.free else pyo.NonNegativeReals
-        component = pyo.Var(index, domain=domain)
+        component = pyo.Var(indexed_by(index), domain=domain)
         model.add_component(block.name, component)
         variables += [component[label] for label in index]
 
@@ -103,7 +112,7 @@ def build_model(program: Program) -> "tuple[ConcreteModel, list[VarData], list[C
     constraints: list[ConstraintData | None] = []
     for block in program.rows:
         index = block.index()
-        component = pyo.Constraint(index)
+        component = pyo.Constraint(indexed_by(index))
         model.add_component(block.name, component)
         for label in index:
             row = len(constraints)

@@ -1,19 +1,30 @@
 """What the measures can be: their attainable ranges, conflicts between bounds, and the frontier against cost."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.engine.highs import solve_program
-from eolopt.engine.process import Process, Totals, bounded_measures
+from eolopt.engine.optimize import optimize, suits_the_lp
+from eolopt.engine.process import Process, Totals, Unbounded, bounded_measures
+from eolopt.engine.total import Total
 
 # Corners of the frontier that differ by less than this share are one corner.
 _ROUNDING = 1e-9
 
 
 def extreme(process: Process, weights: Floats, lower: Floats, upper: Floats) -> Totals | None:
-    """The totals of a policy that minimizes their weighted sum within the bounds, or None if there is none."""
+    """The totals of a policy that minimizes their weighted sum within the bounds, or None if there is none.
+
+    It raises Unbounded if there is no least.
+    """
     if not len(bounded_measures(lower, upper)):
         return process.totals(process.flow(process.choice_of(process.optimize(weights).policy)))
+    if isinstance(process, Total) or not suits_the_lp(process, constrained=True):
+        weighted = replace(process, amounts=np.column_stack([process.weighted(weights), process.measured]))
+        answer = optimize(weighted, lower, upper)
+        return None if answer is None else process.totals(answer.flow)
     program, pairs = process.program(lower, upper), len(process.state)
     solution = solve_program(
         program.with_cost(np.append(process.amounts @ weights, np.zeros(len(program.cost) - pairs)))
@@ -31,8 +42,17 @@ def attainable(process: Process, measure: int, lower: Floats, upper: Floats) -> 
     """The range of one measure under the bounds on the others."""
     unit = np.eye(len(lower))[measure]
     others = only([i for i in range(len(lower)) if i != measure], lower, upper)
-    least, most = (extreme(process, process.weights(0.0, sign * unit), *others) for sign in (1, -1))
-    return None if least is None or most is None else (float(least.measures[measure]), float(most.measures[measure]))
+    ends = []
+    for sign in (1, -1):
+        try:
+            totals = extreme(process, process.weights(0.0, sign * unit), *others)
+        except Unbounded:
+            ends.append(-sign * np.inf)
+        else:
+            if totals is None:
+                return None
+            ends.append(float(totals.measures[measure]))
+    return ends[0], ends[1]
 
 
 def conflict(process: Process, lower: Floats, upper: Floats) -> list[int]:

@@ -20,7 +20,7 @@ from eolopt.core.progress import checkpoint
 from eolopt.engine.decomposition import Mixture
 from eolopt.engine.highs import Basis, Solution, solve_program
 from eolopt.engine.pairs import best_pairs, incidence
-from eolopt.engine.process import COST, Optimum, Process, bounded_measures, with_bounds
+from eolopt.engine.process import COST, Optimum, Process, Worth, bounded_measures, with_bounds
 from eolopt.engine.program import Block, Program
 
 
@@ -56,6 +56,16 @@ class Staged(Process):
             block = self.transitions[pairs]
             np.add.at(reached, block.indices, block.data * np.repeat(flow[pairs], np.diff(block.indptr)))
         return flow
+
+    def worth(self, choice: Floats) -> Worth:
+        values = np.zeros(self.states)
+        for states, pairs in reversed(self._spans()):
+            options = choice[pairs] * (self.cost[pairs] + self.transitions[pairs] @ values)
+            values[states] = np.add.reduceat(options, self.first[states] - pairs.start)
+        return Worth(values)
+
+    def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
+        return self.above_the_best(self.weighted(weights) + self.transitions @ best.by_state)
 
     def largest_flow(self) -> Floats:
         return np.ones(len(self.state))

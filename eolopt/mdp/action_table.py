@@ -1,12 +1,13 @@
 """A user's state-action pairs, from a table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from pydantic import ValidationError
 
 from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.fields import Label
 from eolopt.core.messages import translate
 from eolopt.core.words import listed, suggestion
 from eolopt.files.scenario import parse_value
@@ -63,7 +64,7 @@ def _known_columns(records: Records) -> dict[int, str]:
     return known
 
 
-def from_table(source: Source, form: TableFormat) -> Tabular:
+def from_table(source: Source, form: TableFormat, ends: Collection[Label]) -> Tabular:
     """`next` is a cell such as {a: 0.7, b: 0.3}; or a state, with a `probability` column and a row for each next
     state; or columns `next.a` and `next.b`. Measures are columns such as `measures.crew`."""
     records = read_records(source, form, "table of actions", needs=("state", "action"))
@@ -97,4 +98,4 @@ def from_table(source: Source, form: TableFormat) -> Tabular:
             faults += [Fault(f.key, f.message, f"{records.name}:{line}") for f in translate(error, Action)]
     if faults:
         raise ScenarioError(faults)
-    return from_rows(rows, [f"{records.name}:{line}" for line, _ in merged.values()], notes)
+    return from_rows(rows, ends, [f"{records.name}:{line}" for line, _ in merged.values()], notes)

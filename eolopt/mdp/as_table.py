@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from eolopt.core.errors import ScenarioError
 from eolopt.core.result import Frame, frame
+from eolopt.engine import passes
 from eolopt.mdp.tabular import Tabular
 
 
 def table_of_actions(table: Tabular) -> Frame:
     """A row for each state, action and next state."""
-    moves, states = table.transitions, np.array([str(state) for state in table.states], object)
+    if table.timed is not None:
+        raise ScenarioError("A scenario cannot hold constraints that were added for single periods. Keep the Python.")
+    moves, states = passes.merged(table.transitions), np.array([str(state) for state in table.states], object)
     pair = np.repeat(np.arange(len(table.state)), np.diff(moves.indptr))
     return frame(
         {

@@ -14,6 +14,7 @@ from scipy.sparse import csgraph, linalg
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.check import AGREEMENT
+from eolopt.core.threads import in_slices
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.tabular import Tabular
 
@@ -23,11 +24,13 @@ _ROUNDING = 2e-12
 _LEAST_RISE, _MOST_FALL = 5e-13, 1e-9
 _LOOSEST = 1e-4
 _MOST_FACTORED = 2_000
+_WORTH_THREADS = 500_000
 
 
 def usual_size(values: Floats) -> float:
     """A middling size among the values that are not 0, from a sample of them."""
-    sizes = abs(values[values != 0])
+    sample = values.ravel()[:: 1 + values.size // 10_000]
+    sizes = abs(sample[sample != 0] if sample.any() else values[values != 0])
     sizes = np.sort(sizes[:: 1 + len(sizes) // 1_000])
     return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
@@ -65,6 +68,10 @@ class Criterion(ABC):
     def by_state(self, by_pair: Floats) -> Floats:
         return np.add.reduceat(by_pair, self.first, axis=-1)
 
+    def _mean(self, choice: Floats, by_pair: Floats) -> Floats:
+        used = np.flatnonzero(choice)
+        return np.bincount(self.table.state[used], choice[used] * by_pair[used], len(self.start))
+
     def objective(self) -> Floats:
         """[period, pair]: what a unit of flow adds to the objective."""
         return self.table.objective[None]
@@ -80,6 +87,16 @@ class Criterion(ABC):
     @abstractmethod
     def floor(self, cost: Floats, found: Findings, size: float) -> Floor:
         """The least total of `cost`, which is [period, pair]. `size` is that of the objective."""
+
+    @abstractmethod
+    def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
+        """The share by which values miss the equations of this policy's own. They have the objective's sign."""
+
+    def _miss(self, choice: Floats, amounts: Floats, ahead: Floats, values: Floats) -> float:
+        """`amounts` and `ahead` are [period, pair], and the values should be the policy's mean of their sums."""
+        size = self.by_state(choice * (abs(amounts) + abs(ahead))) + abs(values) + usual_size(choice * amounts)
+        miss = abs(self.by_state(choice * (amounts + ahead)) - values)
+        return float(np.max(miss / np.maximum(size + usual_size(values), 1e-300), initial=0.0))
 
     @abstractmethod
     def flows(self, policies: Ints) -> Floats:
@@ -103,7 +120,14 @@ class Finite(Criterion):
         return amounts
 
     def measured(self) -> Floats:
-        return (self.factor ** np.arange(self.horizon))[:, None, None] * self.table.measured
+        measured = (self.factor ** np.arange(self.horizon))[:, None, None] * self.table.measured
+        return measured if self.table.timed is None else measured + self.table.timed
+
+    def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
+        """Each period's values are in its own money."""
+        values = values.reshape(self.horizon, -1)
+        ahead = self.factor * (self.table.transitions @ np.vstack([values[1:], self.terminal]).T).T
+        return self._miss(choice, self.table.objective[None], ahead, values)
 
     def imbalance(self, choice: Floats | None, flow: Floats) -> float:
         if choice is None:
@@ -148,14 +172,17 @@ class Discounting(Criterion):
 
     def floor(self, cost: Floats, found: Findings, size: float) -> Floor:
         values = found.values
-        options = cost[0] + self.kept * (self.table.transitions @ values)
+        options = cost[0] + self.kept * _product(self.table.transitions, values)
         missed = np.maximum(values - np.minimum.reduceat(options, self.first), 0.0)
         if found.flow is None:
             # With no flow to total, the values must be the policy's own too.
             assert found.choice is not None
-            missed = np.maximum(missed, abs(self.by_state(found.choice * options) - values))
+            missed = np.maximum(missed, abs(self._mean(found.choice, options) - values))
         share = np.max(missed / np.maximum(abs(values), max(size, usual_size(values)) or 1.0))
         return Floor(float(self.start @ values), float(share / (1 - self.kept.max())))
+
+    def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
+        return self._miss(choice, self.objective(), self.kept * (self.table.transitions @ values), values)
 
     def flows(self, policies: Ints) -> Floats:
         moves = (self.kept[:, None] * self.table.transitions.toarray())[policies]
@@ -210,6 +237,13 @@ class LongRun(Criterion):
         undercut = np.where(rise > _LEAST_RISE * scale, 0.0, (own_gain - rates) / np.maximum(abs(own_gain), least_size))
         return Floor(float(self.start @ gain), float(undercut.max(initial=0.0)))
 
+    def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
+        assert bias is not None
+        table, cost = self.table, self.objective()
+        ahead = table.transitions @ bias - values[table.state] * table.duration
+        drift = abs(self.by_state(choice * (table.transitions @ values)) - values).max()
+        return max(self._miss(choice, cost, ahead, bias), drift / (abs(values).max() + usual_size(cost) or 1.0))
+
     def flows(self, policies: Ints) -> Floats:
         # Staying put half the time removes any period, and sixty squarings outlast the rarest move.
         limit = (self.table.transitions.toarray()[policies] + np.eye(len(self.start))) / 2
@@ -217,6 +251,22 @@ class LongRun(Criterion):
             limit = limit @ limit
             limit /= limit.sum(axis=-1, keepdims=True)
         return self.start @ (limit / (limit @ self.table.duration[policies][..., None]))
+
+
+def _product(matrix: Sparse, vector: Floats) -> Floats:
+    """By SciPy, which lets other threads run, on views of some rows each."""
+    if matrix.nnz < _WORTH_THREADS:
+        return matrix @ vector
+    product = np.empty(matrix.shape[0])
+
+    def multiply(low: int, high: int) -> None:
+        entries, rows = slice(matrix.indptr[low], matrix.indptr[high]), sparse.csr_array((high - low, len(vector)))
+        rows.indptr = matrix.indptr[low : high + 1] - entries.start
+        rows.indices, rows.data = matrix.indices[entries], matrix.data[entries]
+        product[low:high] = rows @ vector
+
+    in_slices(multiply, len(product))
+    return product
 
 
 def _solved(matrix: Sparse, right: Floats) -> Floats:

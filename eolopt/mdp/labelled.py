@@ -8,22 +8,27 @@ import numpy as np
 from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints, Sparse
-from eolopt.core.errors import InfeasibleError
-from eolopt.core.fields import Label, chances
+from eolopt.core.errors import InfeasibleError, ScenarioError
+from eolopt.core.fields import chances
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine import ranges
 from eolopt.engine.average import Average
 from eolopt.engine.deterministic import best_deterministic, deterministic_program
 from eolopt.engine.discounted import Discounted
 from eolopt.engine.optimize import Answer, closed_parts, optimize
-from eolopt.engine.process import Names, Process, bounded_measures
+from eolopt.engine.policies import NOISE
+from eolopt.engine.process import Names, Process, Unbounded, bounded_measures
 from eolopt.engine.program import build_model
 from eolopt.mdp.findings import Findings
+from eolopt.mdp.labels import Name
 from eolopt.mdp.problem import Controlled
 from eolopt.mdp.tabular import Rule, Tabular
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
+
+SOURCE = "eolopt_problem"
+"""The attribute by which a Pyomo model remembers its problem."""
 
 
 class Parts(TypedDict):
@@ -36,7 +41,7 @@ class Parts(TypedDict):
     names: Names
 
 
-def pair_labels(table: Tabular) -> list[tuple[Label, Label]]:
+def pair_labels(table: Tabular) -> list[tuple[Name, Name]]:
     return [(table.states[state], action) for state, action in zip(table.state.tolist(), table.actions, strict=True)]
 
 
@@ -79,9 +84,19 @@ class Labelled:
     def constrained(self) -> bool:
         return len(bounded_measures(*self.bounds)) > 0
 
+    def states_named(self, states: Ints) -> str:
+        names = listed((self.table.states[state] for state in states.tolist()), most=6)
+        return f"state{'s' * (len(states) > 1)} {names}"
+
     def randomized(self, method: str) -> Answer:
         """The best policy that may draw lots. InfeasibleError says which requirements conflict."""
-        answer = optimize(self.process, *self.bounds, method)
+        try:
+            answer = optimize(self.process, *self.bounds, method)
+        except Unbounded as error:
+            raise ScenarioError(
+                f"There is no best policy: a loop through {self.states_named(error.states)} pays more with every turn, "
+                "without limit. Correct its rewards or costs, limit it by a requirement, or use criterion discounted."
+            ) from None
         if answer is None:
             raise self._conflict()
         return answer
@@ -129,10 +144,19 @@ class Labelled:
     def to_pyomo(self) -> "ConcreteModel":
         whole = self.problem.policy == "deterministic" and self.constrained
         program = deterministic_program(self.process, *self.bounds) if whole else self.process.program(*self.bounds)
-        return build_model(replace(program, maximize=self.table.maximize))[0]
+        model = build_model(replace(program, maximize=self.table.maximize))[0]
+        setattr(model, SOURCE, self.problem)
+        return model
 
     def _why_no_policy(self, answer: Answer) -> str:
-        assert isinstance(self.process, Average)
+        if not isinstance(self.process, Average):
+            used = answer.flow > NOISE * answer.flow.max()
+            apart = np.unique(self.process.state[used & ~self.process.reached(used * 1.0)[self.process.state]])
+            return (
+                f"No policy is given. The optimum goes round a loop through {self.states_named(apart)}, and yet never "
+                "enters it. A policy that enters it very rarely, and then stays very long, comes as near as you like. "
+                "Limit the loop by a requirement, or set policy: deterministic."
+            )
         time = np.bincount(self.process.state, answer.flow * self.process.duration)
         parts = [
             f"{percent(time[part].sum())} in {{{listed(self.table.states[i] for i in part.tolist())}}}"
@@ -175,7 +199,7 @@ def dropped_lp(answer: Answer) -> tuple[str, ...]:
     return (f"The LP was set aside, and dynamic programming solved it instead. {answer.lp_failure}.",)
 
 
-def lottery_words(lottery: dict[Label, float]) -> str:
+def lottery_words(lottery: dict[Name, float]) -> str:
     if len(lottery) == 1:
         return str(next(iter(lottery)))
     return listed((f"{action} ({chance:.1%})" for action, chance in lottery.items()), "or")
@@ -183,7 +207,7 @@ def lottery_words(lottery: dict[Label, float]) -> str:
 
 def policy_words(policy: Rule) -> str:
     """`run in states 1 to 3; repair in state 4`"""
-    runs: list[tuple[str, list[Label]]] = []
+    runs: list[tuple[str, list[Name]]] = []
     for state, lottery in policy.items():
         words = lottery_words(lottery)
         if runs and runs[-1][0] == words:

@@ -3,12 +3,19 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from eolopt.core.errors import ScenarioError
 from eolopt.core.result import figures_of
 from eolopt.core.style import COLOURS, curve, drawing, label, shortened
 from eolopt.mdp import queries
 from eolopt.mdp.result import ControlledResult, findings_of, is_finite, model_of
 
 _MOST_BARS, _MOST_FRONTIERS, _FRONTIER_PAIRS = 400, 3, 400
+_WEIGHTS = {
+    "average": "Share of time",
+    "finite": "Chance of the action",
+    "discounted": "Discounted decisions",
+    "total": "Expected decisions",
+}
 _HATCHES = ("", "//", "..", "xx", "\\\\", "oo", "--", "++")
 
 
@@ -22,13 +29,7 @@ def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
     table["bar"], names = table[by].factorize()
     shown = table[table["bar"] < _MOST_BARS]
     panels = {} if is_finite(result) or "probability" not in table else {"probability": "Chance of the action"}
-    panels[weight] = (
-        "Share of time"
-        if weight == "time_share"
-        else "Chance of the action"
-        if is_finite(result)
-        else "Discounted decisions"
-    )
+    panels[weight] = _WEIGHTS[getattr(result.problem, "criterion", "average")]
     title = f"The policy by {by}"
     if len(names) > _MOST_BARS:
         title += f" (the first {_MOST_BARS} of {len(names):,})"
@@ -50,7 +51,7 @@ def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
                     label=name,
                 )
                 bottom += height.to_numpy()
-            label(axes, by.capitalize() if column == weight else "", words, share_y=words != "Discounted decisions")
+            label(axes, by.capitalize() if column == weight else "", words, share_y=not words.endswith("decisions"))
         grid[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1), title="Action")
         ticks = range(0, min(len(names), _MOST_BARS), 1 + min(len(names), _MOST_BARS) // 13)
         labels = [shortened(names[i]) for i in ticks]
@@ -67,6 +68,9 @@ def figures(result: ControlledResult) -> dict[str, Figure]:
     for name in (
         (required or model.table.measures)[:_MOST_FRONTIERS] if len(model.process.state) <= _FRONTIER_PAIRS else ()
     ):
-        frontier = queries.frontier(model, name, objective)
+        try:
+            frontier = queries.frontier(model, name, objective)
+        except ScenarioError:  # It has no end.
+            continue
         curve(made, f"frontier_{name}", frontier, frontier.columns[0], objective, (measures[name], value))
     return made

@@ -1,23 +1,28 @@
 """A user's own decision process, and what it shares with the models built on it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Discriminator, Field, InstanceOf, Tag
 from pydantic.json_schema import SkipJsonSchema
 
-from eolopt.core.arrays import Sparse
-from eolopt.core.errors import Fault, Key, ScenarioError
+from eolopt.core.arrays import Ints, Sparse
+from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import AnyCase, Discount, Horizon, Label, Number, Uncertain, chances
 from eolopt.core.problem import Problem, Section
 from eolopt.core.words import figure, quoted, suggestion
 from eolopt.files.tables.layout import TableFormat
 from eolopt.files.tables.sources import TableSource
-from eolopt.mdp.rows import Action, from_arrays, from_rows
-from eolopt.mdp.tabular import Tabular
+from eolopt.mdp.labels import Name, StateName
+from eolopt.mdp.pair_arrays import Amounts, from_pairs
+from eolopt.mdp.rows import Action, from_rows
+from eolopt.mdp.tabular import Tabular, with_ends
+from eolopt.mdp.toolboxes import TERMINATED, from_arrays, from_gymnasium
 
 if TYPE_CHECKING:
     import pandas
@@ -35,7 +40,7 @@ class Bounds(Section):
 class Controlled(Problem):
     """The keys of any process that is solved from a table of state-action pairs."""
 
-    start: Uncertain[Label] | None = Field(
+    start: Uncertain[StateName] | None = Field(
         default=None, description="A state or {state: probability}; by default the first."
     )
     requirements: dict[Label, Bounds] = Field(
@@ -72,14 +77,17 @@ class MDP(Controlled):
     """A Markov or semi-Markov decision process, from rows, a table or arrays."""
 
     model: Annotated[Literal["mdp"], AnyCase] = "mdp"
-    criterion: Annotated[Literal["average", "discounted", "finite"], AnyCase] = Field(
-        description="average (per unit time), discounted, or finite with a horizon."
+    criterion: Annotated[Literal["average", "discounted", "finite", "total"], AnyCase] = Field(
+        description="average (per unit time), discounted, finite with a horizon, or total until an end state."
     )
     discount_factor: Discount | None = Field(
         default=None, description="Per unit time; 1 by default for a finite horizon."
     )
     horizon: Horizon | None = Field(default=None, description="The number of decisions, for a finite horizon.")
-    terminal: dict[Label, Number] = Field(default={}, description="{state: reward or cost} after a finite horizon.")
+    terminal: dict[StateName, Number] = Field(
+        default={},
+        description="{state: reward or cost} after a finite horizon; or, for criterion total, the end states.",
+    )
     actions: _Actions = Field(description="A row for each state and action, or the path of a table of them.")
     tables: TableFormat = TableFormat()
 
@@ -93,7 +101,7 @@ class MDP(Controlled):
             discount_factor: float | str | None = ...,
             horizon: int | None = ...,
             terminal: Mapping[Any, float | str] = ...,
-            start: Label | Mapping[Any, float | str] | None = ...,
+            start: Name | Mapping[Any, float | str] | None = ...,
             requirements: Mapping[Any, Bounds | Mapping[str, Any]] = ...,
             policy: str = ...,
             tables: TableFormat | Mapping[str, Any] = ...,
@@ -105,61 +113,188 @@ class MDP(Controlled):
     @classmethod
     def from_pairs(
         cls,
-        states: ArrayLike,
-        actions: ArrayLike,
+        states: ArrayLike | Sequence[Name],
+        actions: ArrayLike | Sequence[Name],
         transitions: ArrayLike | Sparse,
         *,
         reward: ArrayLike | None = None,
         cost: ArrayLike | None = None,
         duration: ArrayLike = 1.0,
         measures: Mapping[str, ArrayLike] | None = None,
+        columns: ArrayLike | Sequence[Name] | None = None,
         **keys: Any,
     ) -> Self:
-        """From arrays with an entry for each state-action pair. `keys` are scenario keys, such as `criterion`.
+        """A process from arrays that have an entry for each state-action pair.
 
-        `transitions` is a pairs-by-states matrix, sparse or dense. `states` holds its column numbers, or labels that
-        name the columns in order of first appearance.
+        Args:
+            states: Each pair's state: a column number of `transitions`, or a label such as a word or a tuple.
+            actions: Each pair's action.
+            transitions: A pairs-by-states matrix of probabilities. A sparse one stays sparse.
+            reward: What one decision earns. It is maximized.
+            cost: What one decision costs, in place of a reward. It is minimized.
+            duration: The expected time to the next decision, in the unit that the discount factor is for.
+            measures: {name: amount for one decision}, for requirements.
+            columns: The state that each column of `transitions` stands for. Without it, labels take the columns in
+                the order in which they first appear, and a warning says so if sorted labels would differ.
+            keys: Scenario keys, such as `criterion`.
+
+        >>> import eolopt
+        >>> process = eolopt.MDP.from_pairs(
+        ...     ["good", "worn", "worn"], ["run", "run", "mend"], [[0.5, 0.5], [0, 1], [1, 0]],
+        ...     reward=[6, 1, -3], columns=["good", "worn"], criterion="average")
+        >>> round(eolopt.solve(process).objective, 6)
+        3.0
         """
-        given = {"reward": reward, "cost": cost}
-        amounts: dict[Key, ArrayLike] = {(key,): values for key, values in given.items() if values is not None}
-        if len(amounts) != 1:
-            raise ScenarioError("Give either reward, which is maximized, or cost, which is minimized.")
-        amounts |= {("measures", str(name)): values for name, values in (measures or {}).items()}
-        return cls(actions=from_arrays(states, actions, transitions, amounts, duration, cost is None), **keys)
+        amounts = Amounts.of(reward, cost, duration, measures)
+        return cls(actions=from_pairs(states, actions, transitions, amounts, columns, _ends_in(keys)), **keys)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        transitions: Any,
+        *,
+        form: Literal["quantecon", "pymdptoolbox"],
+        reward: Any = None,
+        cost: Any = None,
+        duration: Any = 1.0,
+        measures: Mapping[str, Any] | None = None,
+        states: ArrayLike | Sequence[Name] | None = None,
+        actions: ArrayLike | Sequence[Name] | None = None,
+        **keys: Any,
+    ) -> Self:
+        """A process from the arrays of another toolbox. The form is never guessed, since the shapes can be alike.
+
+        Args:
+            transitions: For quantecon, Q[state, action, next state]. For pymdptoolbox, P[action][state, next state],
+                as one array or as a list of matrices. Sparse ones stay sparse.
+            form: Whose arrays these are.
+            reward: R[state, action], with -inf for an action that is not allowed. For pymdptoolbox, it may also be
+                R[state] or R[action][state, next state].
+            cost: The same to be minimized, with inf for an action that is not allowed.
+            duration: The expected time to the next decision: one number, or an array like the reward.
+            measures: {name: an array like the reward}, for requirements.
+            states: A label for each state; by default its number.
+            actions: A label for each action; by default its number.
+            keys: Scenario keys, such as `criterion`.
+
+        >>> import eolopt
+        >>> process = eolopt.MDP.from_arrays(
+        ...     [[[0.5, 0.5], [0, 1]], [[0, 1], [0, 1]]], form="quantecon", reward=[[5, 10], [-1, float("-inf")]],
+        ...     criterion="discounted", discount_factor=0.95)
+        >>> eolopt.solve(process).policy_array.tolist()
+        [0, 0]
+        """
+        amounts = Amounts.of(reward, cost, duration, measures)
+        return cls(actions=from_arrays(form, transitions, amounts, states, actions, _ends_in(keys)), **keys)
+
+    @classmethod
+    def from_gymnasium(cls, environment: Any, *, measures: Mapping[str, Any] | None = None, **keys: Any) -> Self:
+        """A process from one of Gymnasium's toy-text environments. Gymnasium itself is not needed.
+
+        A move that is flagged `terminated` leads to an added state of that name, where nothing more is earned. A limit
+        on the number of steps is not part of the table: for that, use criterion finite.
+
+        Args:
+            environment: It, or its table P[state][action] of (probability, next state, reward, terminated).
+            measures: {name: amount[state][action] for one decision}, for requirements.
+            keys: Scenario keys, such as `criterion`. By default, `start` is the environment's own.
+
+        >>> import eolopt
+        >>> table = {0: {"try": [(0.5, 0, -1, False), (0.5, 0, 9, True)]}}
+        >>> eolopt.solve(eolopt.MDP.from_gymnasium(table, criterion="total")).objective
+        8.0
+        """
+        table, start = from_gymnasium(environment, measures)
+        if _is_total(keys):
+            keys["terminal"] = {TERMINATED: 0, **keys.get("terminal", {})}
+        return cls(actions=with_ends(table, [len(table.states) - 1]), **{"start": start, **keys})
+
+    @cached_property
+    def _given(self) -> Tabular:
+        if isinstance(self.actions, Tabular):
+            return self.actions
+        ends = list(self.terminal) if self.criterion == "total" else []
+        if isinstance(self.actions, tuple):
+            return from_rows(self.actions, ends)
+        from eolopt.mdp.action_table import from_table  # Reading tables needs pandas, which is slow to import.
+
+        return from_table(self.actions, self.tables, ends)
 
     @cached_property
     def _table(self) -> Tabular:
-        if isinstance(self.actions, Tabular):
-            return self.actions
-        if isinstance(self.actions, tuple):
-            return from_rows(self.actions)
-        from eolopt.mdp.action_table import from_table  # Reading tables needs pandas, which is slow to import.
+        if self.criterion != "total":
+            return self._given
+        table = with_ends(self._given, self._terminal_states())
+        if len(acting := self._acting_ends()):
+            first = self._given.named(acting[0])
+            note = f"End states have no actions, so those in the arrays are left out, such as {first}."
+            return replace(table, notes=(*table.notes, note))
+        return table
 
-        return from_table(self.actions, self.tables)
+    def _terminal_states(self) -> list[int]:
+        return [state for label in self.terminal if (state := self._given.position(label)) is not None]
 
-    def _faults(self) -> Iterator[Fault]:
-        finite = self.criterion == "finite"
-        if finite and self.horizon is None:
+    def _acting_ends(self) -> Ints:
+        """The pairs of end states that do anything but stay there for free."""
+        table = self._given
+        pairs = np.flatnonzero(np.isin(table.state, self._terminal_states()))
+        rows = table.transitions[pairs].tocoo()
+        leaves = np.bincount(rows.row, rows.col != table.state[pairs][rows.row], len(pairs)) > 0
+        return pairs[leaves | (table.objective[pairs] != 0) | table.measured[pairs].any(axis=1)]
+
+    def _criterion_faults(self) -> Iterator[Fault]:
+        if self.criterion == "finite" and self.horizon is None:
             yield Fault(("horizon",), "criterion finite needs the number of decisions. Add it.")
-        for key in ("horizon", "terminal"):
-            if getattr(self, key) and not finite:
-                yield Fault((key,), f"criterion {self.criterion} has none. Remove it, or use criterion finite.")
+        if self.horizon and self.criterion != "finite":
+            yield Fault(("horizon",), f"criterion {self.criterion} has none. Remove it, or use criterion finite.")
+        if self.terminal and self.criterion not in ("finite", "total"):
+            message = f"criterion {self.criterion} has none. Remove it, or use criterion finite or total."
+            yield Fault(("terminal",), message)
+        if self.criterion == "total" and not self.terminal:
+            yield Fault(("terminal",), "criterion total needs the end states, with their values. Write {done: 0}.")
         if self.criterion == "discounted" and self.discount_factor in (None, 1):
             yield Fault(("discount_factor",), "criterion discounted needs one below 1, such as 0.95.")
-        if self.criterion == "average" and self.discount_factor not in (None, 1):
-            yield Fault(("discount_factor",), "criterion average has none. Remove it, or use criterion discounted.")
+        if self.criterion in ("average", "total") and self.discount_factor not in (None, 1):
+            message = f"criterion {self.criterion} has none. Remove it, or use criterion discounted."
+            yield Fault(("discount_factor",), message)
+
+    def _end_faults(self) -> Iterator[Fault]:
+        table, ends = self._given, set(self._terminal_states())
+        if len(ends) == len(table.states):
+            yield Fault(("terminal",), "every state is an end, so there is nothing to decide. Name only the ends.")
+        elif not isinstance(self.actions, Tabular) and len(acting := self._acting_ends()):
+            message = f"{table.named(acting[0])} is given, but an end state has no actions. Remove one of the two."
+            yield Fault(("terminal", str(table.states[table.state[acting[0]]])), message)
+        for end in set(table.ends) - ends:
+            yield Fault(("terminal",), f"state {table.states[end]} has no action. Name it here, with its value.")
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from self._criterion_faults()
         try:
-            table = self._table
+            table = self._given
         except ScenarioError as error:
             yield from error.faults
             return
-        if finite and (table.duration != 1).any():
+        if self.criterion == "finite" and (table.duration != 1).any():
             where = table.named(int((table.duration != 1).argmax()))
             yield Fault(("actions",), f"{where} has a duration, but a finite horizon counts decisions. Remove it.")
+        if table.timed is not None and self.horizon != len(table.timed):
+            yield Fault(("horizon",), f"the added constraints are for {len(table.timed)} periods. Add them again.")
         for label in self.terminal:
             if table.position(label) is None:
                 yield Fault(("terminal", str(label)), f"this is not a state. {suggestion(label, table.states[:1000])}")
+        if self.criterion == "total" and self.terminal:
+            yield from self._end_faults()
         yield from unknown_names(self, table, "measure")
+
+
+def _is_total(keys: Mapping[str, Any]) -> bool:
+    return str(keys.get("criterion")).strip().lower() == "total"
+
+
+def _ends_in(keys: Mapping[str, Any]) -> list[object]:
+    """The end states among keys that are not validated yet."""
+    return list(keys["terminal"]) if _is_total(keys) and isinstance(keys.get("terminal"), Mapping) else []
 
 
 def table_of(problem: MDP) -> Tabular:

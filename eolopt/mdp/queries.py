@@ -12,6 +12,7 @@ from eolopt.core.result import Frame, frame
 from eolopt.core.words import quoted, suggestion
 from eolopt.engine import ranges
 from eolopt.engine.policies import sizes_of, within
+from eolopt.engine.process import Endless, Unbounded
 from eolopt.mdp.labelled import Labelled
 from eolopt.mdp.tabular import Tabular
 
@@ -35,13 +36,16 @@ def pair_named(table: Tabular, state: int, action: object) -> int:
 
 def choice_given(table: Tabular, policy: object) -> Floats:
     """From {state: action}, {state: {action: probability}}, or a list of actions in the order of the states."""
+    if isinstance(policy, np.ndarray):
+        policy = policy.tolist()
     if isinstance(policy, Sequence) and not isinstance(policy, str) and len(policy) == len(table.states):
         policy = dict(zip(table.states, policy, strict=True))
     if not isinstance(policy, Mapping):
         raise ScenarioError(f"policy: give {{state: action}}, or a list of {len(table.states)} actions.")
-    choice = np.zeros(len(table.state))
+    choice, ends = np.isin(table.state, table.ends) * 1.0, set(table.ends)
     for label, lottery in policy.items():
-        state = state_named(table, label)
+        if (state := state_named(table, label)) in ends:
+            continue
         for action, chance in (lottery if isinstance(lottery, Mapping) else {lottery: 1.0}).items():
             choice[pair_named(table, state, action)] = argument(f"policy.{label}.{action}", chance, Real(0, 1))
     sums = np.bincount(table.state, choice)
@@ -60,7 +64,12 @@ def choice_given(table: Tabular, policy: object) -> Floats:
 def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float], bool]:
     """A policy's objective, its measures, and whether it meets the requirements. It is kept for every period."""
     process = model.process
-    flow = process.flow(np.tile(choice, len(process.state) // len(choice)))
+    try:
+        flow = process.flow(np.tile(choice, len(process.state) // len(choice)))
+    except Endless as error:
+        raise ScenarioError(
+            f"policy: it never ends from {model.states_named(error.states)}, so it has no total. Change it there."
+        ) from None
     totals = process.totals(flow)
     measures = dict(zip(model.table.measures, totals.measures.tolist(), strict=True))
     meets = within(totals.measures, *model.bounds, 1e-8 * sizes_of(process, flow).measures)
@@ -74,11 +83,16 @@ def evaluate(model: Labelled, policy: object, objective_name: str, measures_name
 
 
 def switch(model: Labelled, policy: object, state: object, action: object, objective: str) -> Frame:
-    """A policy's figures before and after one state takes another action."""
+    """A policy's figures before and after some states take other actions. `state` may be {state: action}."""
     table = model.table
-    before, position = choice_given(table, policy), state_named(table, state)
-    after = np.where(table.state == position, 0.0, before)
-    after[pair_named(table, position, action)] = 1.0
+    if isinstance(state, Mapping) == (action is not None) or state == {}:
+        raise ScenarioError("switch: give a state and its new action, or {state: action} for several changes.")
+    before = choice_given(table, policy)
+    after = before.copy()
+    for label, new_action in state.items() if isinstance(state, Mapping) else [(state, action)]:
+        position = state_named(table, label)
+        after[table.state == position] = 0.0
+        after[pair_named(table, position, new_action)] = 1.0
     old, new = (
         np.array([value, *measures.values()]) for value, measures, _ in (totals_of(model, c) for c in (before, after))
     )
@@ -108,7 +122,13 @@ def frontier(model: Labelled, name: object, objective: str) -> Frame:
             f"The frontier needs a name to run against, not {quoted(name)}. {suggestion(name or '', measures)}"
         )
     column = measures.index(str(name))
-    points = ranges.breakpoints(model.process, column, *model.bounds)
+    try:
+        points = ranges.breakpoints(model.process, column, *model.bounds)
+    except Unbounded as error:
+        raise ScenarioError(
+            f"The frontier has no end, since a loop through {model.states_named(error.states)} can be repeated without "
+            f"limit. Use `sweep` over the bound on {name} instead."
+        ) from None
     if not points:
         raise InfeasibleError(f"The requirements other than {name} cannot be met, so there is no frontier. Relax them.")
     # A user's name must not take the place of one of the table's own columns.

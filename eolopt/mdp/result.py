@@ -6,15 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from eolopt.core.arrays import Floats
 from eolopt.core.check import Check
-from eolopt.core.fields import Label
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
-from eolopt.core.words import figure, listed
+from eolopt.core.words import figure, listed, percent
 from eolopt.engine.average import Average
 from eolopt.engine.optimize import Answer
+from eolopt.mdp import values
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import Labelled, policy_words
+from eolopt.mdp.labels import Name
 from eolopt.mdp.problem import MDP
+
+_MOST_REPORTED = 100_000
+"""The pairs up to which a report has the values and the disadvantages too."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,12 +40,41 @@ class ControlledResult(Result):
         return policies if is_finite(self) else policies[0]
 
     @cached_property
+    def policy_array(self) -> Floats:
+        """Each state's action, in the order of the states; [period, state] for a finite horizon.
+
+        An end state has -1, or None where the actions are not numbers. A policy that draws lots has no such array.
+        """
+        return values.policy_array(self._model, self._answer)
+
+    @cached_property
+    def policy_matrix(self) -> Frame:
+        """The probability of each action, with a row for each state and a column for each action."""
+        return values.policy_matrix(self._model, self._answer)
+
+    @cached_property
+    def values(self) -> Frame:
+        """By state, the `value` of following this policy from there; or, for a long-run average, `gain` and `bias`.
+
+        The gain is the rate per unit time. The bias is what starting there adds on top, and averages 0 in the long run.
+        """
+        return values.values(self._model, self._answer)
+
+    @cached_property
+    def disadvantages(self) -> Frame:
+        """By state and action, what is lost by taking that action once and the best ones from then on. The best has 0.
+
+        Under requirements, each measure counts at its shadow price in the randomized optimum.
+        """
+        return values.disadvantages(self._model, self._answer)
+
+    @cached_property
     def shadow_prices(self) -> dict[str, float]:
         """The change in the objective for a unit rise in each requirement's bound. A deterministic policy has none."""
         return self._found.shadow_prices
 
     @cached_property
-    def unvisited(self) -> list[Label]:
+    def unvisited(self) -> list[Name]:
         """States that the policy never meets, or under the average criterion, leaves for good.
 
         Their actions come from dynamic programming, since the LP is silent on them.
@@ -52,17 +86,19 @@ class ControlledResult(Result):
             met = process.reached(answer.choice)
             if isinstance(process, Average):
                 met &= process.chain(answer.choice).root >= 0
-        return [states[i] for i in np.flatnonzero(~met.reshape(-1, len(states)).any(axis=0)).tolist()]
+        never = np.flatnonzero(~met.reshape(-1, len(states)).any(axis=0))
+        return [states[i] for i in np.setdiff1d(never, self._model.table.ends).tolist()]
 
     @cached_property
     def actions(self) -> Frame:
-        """The policy's actions, with the share of time or the discounted number of decisions that each takes."""
+        """The policy's actions, with the share of time or the expected number of decisions that each takes."""
         return frame(self._actions, ["period", "state"] if is_finite(self) else "state")
 
     @cached_property
     def _actions(self) -> dict[str, Any]:
         table, process, answer = self._model.table, self._model.process, self._answer
         used = np.flatnonzero(answer.flow > 1e-12 if answer.choice is None else answer.choice)
+        used = used[~np.isin(table.state[used % len(table.state)], table.ends)]
         period, pair = np.divmod(used, len(table.state))
         states, unvisited = [table.states[i] for i in table.state[pair].tolist()], set(self.unvisited)
         columns: dict[str, Any] = {"period": period} if is_finite(self) else {}
@@ -81,7 +117,7 @@ class ControlledResult(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MDPResult(ControlledResult):
-    """`objective` is the reward or cost from the start: per unit time, discounted, or over the horizon."""
+    """`objective` is the reward or cost from the start: per unit time, discounted, or in all."""
 
     problem: MDP
     objective: float
@@ -91,19 +127,35 @@ class MDPResult(ControlledResult):
         """Each measure, totalled as the objective is."""
         return self._found.measures
 
+    @cached_property
+    def endings(self) -> dict[Name, float]:
+        """Under criterion total, the chance of ending in each end state. It is empty otherwise."""
+        table = self._model.table
+        ends = table.ends if self.problem.criterion == "total" else ()
+        return {table.states[end]: float(self._answer.flow[self._model.process.first[end]]) for end in ends}
+
     def _summary(self) -> Summary:
         what = "reward" if self._model.table.maximize else "cost"
         label = {
             "average": f"Average {what} per unit time",
             "discounted": f"Discounted {what}",
             "finite": f"Total {what}",
+            "total": f"Total {what} until the end",
         }
         facts = [(label[self.problem.criterion], figure(self.objective))]
         facts += [(name, figure(total)) for name, total in self.measures.items()]
+        if len(self.endings) > 1:
+            facts.append(("Ends in", listed((f"{end} ({percent(p)})" for end, p in self.endings.items()), "or", 6)))
         return Summary(decision_of(self), facts + price_facts_of(self))
 
     def _tables(self) -> list[Table]:
-        return [Table("actions", "Policy", brief=True)]
+        tables = [Table("actions", "Policy", brief=True)]
+        if self._answer.choice is not None and len(self._model.process.state) <= _MOST_REPORTED:
+            tables += [Table("values", "Each state's value"), Table("disadvantages", "What each action would lose")]
+        return tables
+
+    def _details(self) -> dict[str, Any]:
+        return super()._details() | ({"endings": self.endings} if self.endings else {})
 
     def _figures(self) -> dict[str, Any]:
         return {"objective": self.objective, "measures": self.measures, "shadow_prices": self.shadow_prices}
@@ -116,6 +168,7 @@ def mdp_result(problem: MDP, model: Labelled, answer: Answer, found: Findings, c
         check=check,
         status=found.status,
         notes=model.notes(answer),
+        warnings=model.table.warnings,
         objective=found.objective,
         _model=model,
         _answer=answer,
@@ -134,7 +187,7 @@ def findings_of(result: ControlledResult) -> Findings:
 def decision_of(result: ControlledResult) -> str:
     """The policy in words."""
     if result.policy is None:
-        return "No fixed rule attains the optimum; take turns as the note and the table say."
+        return "No fixed rule attains the optimum. The note and the table say how to come near it."
     if not is_finite(result):
         return f"Choose {policy_words(result.policy)}."
     return f"In the first period, choose {policy_words(result.policy[0])}."

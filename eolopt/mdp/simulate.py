@@ -38,6 +38,14 @@ def _rule(table: Tabular, policy: object) -> _Rows:
     return _Rows(sparse.csr_array((choice[used], (table.state[used], used)), shape=(len(table.states), len(choice))))
 
 
+def _time_to_run(result: ControlledResult, window: float | None) -> float:
+    """It is infinite for a process that runs until it ends."""
+    if is_finite(result) or window:
+        return 2 * window if window else len(result.policy)
+    factor = getattr(result.problem, "discount_factor", None) or 1.0
+    return np.log(_NEGLIGIBLE) / np.log(factor) if factor < 1 else np.inf
+
+
 def _play(
     result: ControlledResult, rules: list[_Rows], window: float | None, random: Generator, runs: int
 ) -> dict[str, Floats]:
@@ -48,8 +56,8 @@ def _play(
     start = table.start_from(None if problem.start is None else chances(problem.start))
     state, clock = random.choice(len(start), runs, p=start), np.zeros(runs)
     objective, measured, step = np.zeros(runs), np.zeros((runs, len(table.measures))), 0
-    end = len(rules) if is_finite(result) else 2 * window if window else np.log(_NEGLIGIBLE) / np.log(factor)
-    while clock.min() < end:
+    end, is_total = _time_to_run(result, window), getattr(problem, "criterion", None) == "total"
+    while not np.isin(state, table.ends).all() if is_total else clock.min() < end:
         checkpoint("simulating", int(100 * clock.min() / end), 100)
         pair = rules[step % len(rules)].draw(state, random)
         duration = table.duration[pair]
@@ -61,6 +69,8 @@ def _play(
         )
         objective += weight * table.objective[pair]
         measured += weight[:, None] * table.measured[pair]
+        if table.timed is not None:
+            measured += table.timed[step, pair]
         state, clock, step = moves.draw(pair, random), clock + duration, step + 1
     for label, value in getattr(problem, "terminal", {}).items():
         objective += factor**step * value * (state == table.position(label))

@@ -9,6 +9,7 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess, relative_gap
 from eolopt.core.fields import chances
+from eolopt.mdp.ending import Ending
 from eolopt.mdp.equations import Criterion, Discounting, Finite, Floor, LongRun, usual_size
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.problem import MDP, Controlled, table_of
@@ -21,6 +22,8 @@ _MOST_ENTRIES = 200_000
 _RIVAL_SLACK = 1e-12
 # Within this share of the randomized optimum, a deterministic policy needs no comparison with the others.
 _MEETS = 1e-7
+# A small miss in each equation adds up over the steps to come, so values must meet theirs more closely than others.
+_VALUES = 1e-8
 
 
 @dataclass(frozen=True)
@@ -31,28 +34,38 @@ class Gaps:
     claims: dict[str, float]
 
 
+def _criterion(problem: Controlled, table: Tabular) -> Criterion:
+    start = start_of(problem, table)
+    if not isinstance(problem, MDP) or problem.criterion == "average":
+        return LongRun(table, start)
+    if problem.criterion == "discounted":
+        return Discounting(table, start, problem.discount_factor or 1.0)
+    ending = {str(label): value for label, value in problem.terminal.items()}
+    terminal = np.array([ending.get(str(state), 0.0) for state in table.states])
+    if problem.horizon is None:
+        return Ending(table, start, terminal)
+    return Finite(table, start, problem.horizon, problem.discount_factor or 1.0, terminal)
+
+
 def verify(problem: MDP, found: Findings) -> Check:
     """Raises SolverError unless the findings are those of the best policy."""
-    table = table_of(problem)
-    start, factor = start_of(problem, table), problem.discount_factor or 1.0
-    criterion: Criterion
-    if problem.horizon is not None:
-        ending = {str(label): value for label, value in problem.terminal.items()}
-        terminal = np.array([ending.get(str(state), 0.0) for state in table.states])
-        criterion = Finite(table, start, problem.horizon, factor, terminal)
-    elif problem.criterion == "discounted":
-        criterion = Discounting(table, start, factor)
-    else:
-        criterion = LongRun(table, start)
+    criterion = _criterion(problem, table_of(problem))
     gaps = gaps_in(found, problem, criterion, "objective", "measures", whole=problem.policy == "deterministic")
     return confirm(gaps.method, gaps.claims, dict.fromkeys(gaps.claims.keys() - {REQUIREMENTS}, criterion.tolerance))
+
+
+def verify_values(problem: Controlled, table: Tabular, choice: Floats, values: Floats, bias: Floats | None) -> None:
+    """Raises SolverError unless the values solve this policy's equations."""
+    criterion = _criterion(problem, table)
+    miss = criterion.misvalued(choice.reshape(criterion.periods, -1), values, bias)
+    confirm("the policy's own equations", {"values": miss}, {"values": _VALUES})
 
 
 def start_of(problem: Controlled, table: Tabular) -> Floats:
     """By state, the chance of starting there."""
     start = np.zeros(len(table.states))
     if problem.start is None:
-        start[0] = 1.0
+        start[table.first_state] = 1.0
     else:
         for label, chance in chances(problem.start).items():
             start[table.position(label)] += chance

@@ -7,9 +7,9 @@ from typing import TypedDict
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.fields import Label
 from eolopt.engine.average import Average
 from eolopt.mdp.labelled import Labelled, parts_of
+from eolopt.mdp.labels import Name
 from eolopt.production.problem import Production, table_of
 
 
@@ -22,7 +22,7 @@ class Comparison(TypedDict):
 
 
 class CriticalRatio(Comparison):
-    state: Label
+    state: Name
     name: str
 
 

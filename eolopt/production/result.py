@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import Any
 
 from eolopt.core.check import Check
-from eolopt.core.fields import Label
 from eolopt.core.result import Frame, Summary, Table, frame
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine.optimize import Answer
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import policy_words
+from eolopt.mdp.labels import Name
 from eolopt.mdp.result import ControlledResult, decision_of, findings_of, price_facts_of
 from eolopt.production.findings import Lots
 from eolopt.production.machine import CriticalRatio, Machine
@@ -59,9 +59,9 @@ class ProductionResult(ControlledResult):
         }
 
     @cached_property
-    def critical_ratios(self) -> dict[Label, dict[str, float]]:
+    def critical_ratios(self) -> dict[Name, dict[str, float]]:
         """{state: {gamma, alpha, lambda}}, against the optimum with no requirements."""
-        ratios: dict[Label, dict[str, float]] = {state: {} for state in self._model.table.states}
+        ratios: dict[Name, dict[str, float]] = {state: {} for state in self._model.table.states}
         for row in self._ratios:
             if row["ratio"] is not None:
                 ratios[row["state"]][row["name"]] = row["ratio"]

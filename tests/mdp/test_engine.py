@@ -99,11 +99,10 @@ def test_the_frontier_is_the_hull_of_all_policies(seed, criterion, kind):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_value_iteration_converges_from_nothing(seed):
+def test_iteration_converges_from_anywhere(seed):
     process = labelled(Small(seed, "discounted", "sparse").problem).process
-    cost = process.cost
-    cold = process.value_iteration(cost, np.zeros(process.states))
-    assert cold.by_state == pytest.approx(process.policy_iteration(cost))
+    near, far = (process.policy_iteration(process.cost, np.full(process.states, start)) for start in (0.0, 1e6))
+    assert far.by_state == pytest.approx(near.by_state)
     process = labelled(Small(seed, "average", "dense").problem).process
     cost = process.cost
     _, gain, bias = process.policy_iteration(cost)

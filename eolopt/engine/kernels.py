@@ -1,0 +1,85 @@
+"""Compiled passes over the rows from `low` to `high` of a sparse matrix, given as its starts, columns and data.
+
+Starts and columns are unsigned, which spares a test for a negative index at every entry.
+"""
+
+import math
+
+from eolopt.core.arrays import Floats, Ints, scalar_kernel
+
+
+@scalar_kernel
+def times(starts: Ints, columns: Ints, data: Floats, vector: Floats, out: Floats, low: int, high: int) -> None:
+    for row in range(low, high):
+        total = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            total += data[entry] * vector[columns[entry]]
+        out[row] = total
+
+
+@scalar_kernel
+def spread(starts: Ints, columns: Ints, data: Floats, vector: Floats, out: Floats, low: int, high: int) -> None:
+    """Add these rows' share of vector·matrix to `out`."""
+    for row in range(low, high):
+        amount = vector[row]
+        for entry in range(starts[row], starts[row + 1]):
+            out[columns[entry]] += amount * data[entry]
+
+
+@scalar_kernel
+def improve(
+    starts: Ints, columns: Ints, data: Floats, first: Ints, cost: Floats, discount: Floats, values: Floats,
+    policy: Ints, best: Floats, low: int, high: int,
+) -> None:  # fmt: skip
+    """For these states: the first pair whose cost and discounted value is lowest, but for rounding; and that sum."""
+    for state in range(low, high):
+        chosen, lowest = first[state], math.inf
+        for pair in range(first[state], first[state + 1]):
+            ahead = 0.0
+            for entry in range(starts[pair], starts[pair + 1]):
+                ahead += data[entry] * values[columns[entry]]
+            option = cost[pair] + discount[pair] * ahead
+            is_lower = option + 1e-13 * abs(option) < lowest
+            chosen, lowest = pair if is_lower else chosen, option if is_lower else lowest
+        policy[state], best[state] = chosen, lowest
+
+
+@scalar_kernel
+def gather(
+    starts: Ints, columns: Ints, data: Floats, rows: Ints, factors: Floats,
+    old_starts: Ints, old_columns: Ints, old_data: Floats, old_rows: Ints,
+    new_starts: Ints, new_columns: Ints, new_data: Floats, low: int, high: int,
+) -> None:  # fmt: skip
+    """Copy the given rows, each times its factor. One that an old copy has is read from there, which is quicker."""
+    for i in range(low, high):
+        target = new_starts[i]
+        if rows[i] == old_rows[i]:
+            source = old_starts[i]
+            for step in range(new_starts[i + 1] - target):
+                new_columns[target + step], new_data[target + step] = (
+                    old_columns[source + step],
+                    old_data[source + step],
+                )
+        else:
+            source, factor = starts[rows[i]], factors[i]
+            for step in range(new_starts[i + 1] - target):
+                new_columns[target + step], new_data[target + step] = (
+                    columns[source + step],
+                    factor * data[source + step],
+                )
+
+
+@scalar_kernel
+def copy_scaled(
+    starts: Ints, columns: Ints, data: Floats, width: int, new_columns: Ints, new_data: Floats, sums: Floats,
+    low: int, high: int,
+) -> None:  # fmt: skip
+    """Copy rows, scaled to sum to 1, and give their sums: NaN unless all of a row's entries are positive and in it."""
+    for row in range(low, high):
+        total, is_sound = 0.0, True
+        for entry in range(starts[row], starts[row + 1]):
+            total += data[entry]
+            is_sound &= (data[entry] > 0) & (columns[entry] < width)
+        sums[row], scale = total if is_sound else math.nan, 1 / total
+        for entry in range(starts[row], starts[row + 1]):
+            new_columns[entry], new_data[entry] = columns[entry], data[entry] * scale

@@ -1,0 +1,108 @@
+"""A policy by state and action, as analysts use it: values, disadvantages and arrays."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.errors import ScenarioError
+from eolopt.core.result import Frame, frame
+from eolopt.engine.optimize import Answer
+from eolopt.mdp.labelled import Labelled
+from eolopt.mdp.tabular import Tabular
+from eolopt.mdp.verify import verify_values
+
+if TYPE_CHECKING:
+    import pandas
+
+_TIE = 1e-11
+"""A disadvantage below this share of a state's value is rounding."""
+
+
+def _choice(answer: Answer) -> Floats:
+    if answer.choice is None:
+        raise ScenarioError("This result has no policy; its note says why.")
+    return answer.choice
+
+
+def _periods(model: Labelled) -> int | None:
+    return getattr(model.problem, "horizon", None)
+
+
+def _in_own_money(model: Labelled, amounts: Floats) -> Floats:
+    """The engine discounts each period of a finite horizon to the first. Here its amounts are as of that period."""
+    if (periods := _periods(model)) is None:
+        return amounts
+    worth = (getattr(model.problem, "discount_factor", None) or 1.0) ** np.arange(periods)
+    with np.errstate(all="ignore"):
+        return (amounts.reshape(periods, -1) / np.where(worth > 1e-250, worth, np.nan)[:, None]).ravel()
+
+
+def _labels(labels: Any, name: str) -> "pandas.Index[Any]":
+    import pandas
+
+    return pandas.Index(labels if isinstance(labels, range) else list(labels), name=name, tupleize_cols=False)
+
+
+def _index(model: Labelled, **levels: "tuple[pandas.Index[Any], Ints]") -> "pandas.Index[Any]":
+    """Each level is its labels, and each row's position among them. The rows repeat for every period."""
+    import pandas
+
+    rows, periods = len(levels["state"][1]), _periods(model)
+    if periods is not None:
+        repeated = {name: (labels, np.tile(codes, periods)) for name, (labels, codes) in levels.items()}
+        levels = {"period": (_labels(range(periods), "period"), np.repeat(range(periods), rows)), **repeated}
+    if len(levels) == 1:
+        return levels["state"][0][levels["state"][1]]
+    return pandas.MultiIndex(*zip(*levels.values(), strict=True), names=list(levels))  # type: ignore[misc]
+
+
+def _actions(table: Tabular) -> "tuple[pandas.Index[Any], Ints, Ints]":
+    """The distinct actions; the pairs of the states that are no ends; and the position of each one's action."""
+    pairs = np.flatnonzero(~np.isin(table.state, table.ends))
+    codes, labels = _labels([table.actions[pair] for pair in pairs.tolist()], "action").factorize()
+    if labels.dtype.kind == "i":
+        labels, codes = labels.sort_values(), labels.argsort().argsort()[codes]
+    return labels.rename("action"), pairs, codes
+
+
+def values(model: Labelled, answer: Answer) -> Frame:
+    table, choice = model.table, _choice(answer)
+    own, bias = model.process.worth(choice)
+    own, bias = model.sign * _in_own_money(model, own) + 0.0, None if bias is None else model.sign * bias + 0.0
+    verify_values(model.problem, table, choice, np.nan_to_num(own) if _periods(model) else own, bias)
+    index = _index(model, state=(_labels(table.states, "state"), np.arange(len(table.states))))
+    return frame({"value": own} if bias is None else {"gain": own, "bias": bias}).set_axis(index)
+
+
+def disadvantages(model: Labelled, answer: Answer) -> Frame:
+    table, process, priced = model.table, model.process, answer.priced
+    found = process.disadvantages(process.weights(measures=-answer.prices), priced)
+    found[found <= _TIE * abs(priced.by_state)[process.state]] = 0.0
+    labels, pairs, codes = _actions(table)
+    index = _index(model, state=(_labels(table.states, "state"), table.state[pairs]), action=(labels, codes))
+    by_period = _in_own_money(model, found).reshape(-1, len(table.state))
+    return frame({"disadvantage": by_period[:, pairs].ravel()}).set_axis(index)
+
+
+def policy_matrix(model: Labelled, answer: Answer) -> Frame:
+    table, choice = model.table, _choice(answer).reshape(-1, len(model.table.state))
+    labels, pairs, codes = _actions(table)
+    chances = np.zeros((len(choice), len(table.states), len(labels)))
+    chances[:, table.state[pairs], codes] = choice[:, pairs]
+    index = _index(model, state=(_labels(table.states, "state"), np.arange(len(table.states))))
+    return frame(chances.reshape(-1, len(labels))).set_axis(index).set_axis(labels, axis=1)  # type: ignore[arg-type]
+
+
+def policy_array(model: Labelled, answer: Answer) -> Floats:
+    table, choice = model.table, _choice(answer)
+    if len(drawn := np.flatnonzero((choice > 0) & (choice < 1))):
+        raise ScenarioError(
+            f"This policy draws lots in state {table.states[table.state[drawn[0] % len(table.state)]]}, so it has no "
+            "single action there. Use policy_matrix, or solve with policy: deterministic."
+        )
+    labels, pairs, codes = _actions(table)
+    by_pair = np.full(len(table.state), -1) if labels.dtype.kind == "i" else np.full(len(table.state), None)
+    by_pair[pairs] = labels.to_numpy()[codes]
+    taken = by_pair[np.flatnonzero(choice) % len(table.state)]
+    return taken if _periods(model) is None else taken.reshape(-1, len(table.states))
