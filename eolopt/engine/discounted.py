@@ -25,6 +25,7 @@ from eolopt.engine.steps import Steps
 _MOST_ITERATIONS = 10_000
 _ACCURACY, _ACCURACY_BY_SWEEPS, _ROUNDING = 1e-10, 3e-8, 1e-12
 """The most that a value may be off, as a share; and the least residual that can be asked for."""
+_WORTH_SKIPPING = 0.7
 _MOST_REPEATS = 3
 """A policy that comes back so often, though it was evaluated finely, is as good as floating point can tell."""
 
@@ -33,6 +34,7 @@ _MOST_REPEATS = 3
 class _Latest:
     """One price's answer is where the next one's search starts."""
 
+    rows: passes.PolicyRows
     values: Floats | None = None
     visits: Floats | None = None
     policy: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -46,7 +48,7 @@ class Discounted(Process):
 
     @cached_property
     def _latest(self) -> _Latest:
-        return _Latest()
+        return _Latest(passes.PolicyRows(self.transitions, self.discount))
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_latest"}
@@ -54,7 +56,7 @@ class Discounted(Process):
     @cached_property
     def _tolerance(self) -> float:
         accuracy = _ACCURACY if self.states <= FACTORED else _ACCURACY_BY_SWEEPS
-        return max(accuracy * (1 - float(self.discount.max())), _ROUNDING)
+        return max(accuracy * (1 - self._discount_range[1]), _ROUNDING)
 
     def _is_settled(self, values: Floats, improved: Floats, cost: Floats) -> bool:
         """The Bellman residual is judged by each state's own value, or by a usual one where that is larger.
@@ -66,31 +68,41 @@ class Discounted(Process):
             return False
         return bool((miss <= self._tolerance * np.maximum(size, max(typical(improved), typical(cost)))).all())
 
+    def _most_undone(self, change: Floats) -> float:
+        """By how much a change in the values can favour one pair over another."""
+        return float(np.ptp(np.outer([change.min(), change.max()], self._discount_range)))
+
+    @cached_property
+    def _discount_range(self) -> tuple[float, float]:
+        return self.discount.min(), self.discount.max()
+
     def _steps_of(self, policy: Ints) -> Steps:
         latest = self._latest
         steps = latest.steps
         if steps is None or not np.array_equal(policy, latest.policy):
-            kept, earlier = self.discount[policy], None if steps is None else (latest.policy, steps.moves)
-            steps = Steps(passes.rows_of(self.transitions, policy, kept, earlier), kept, steps is None or steps.sweeps)
+            steps = Steps(latest.rows.of(policy), self.discount[policy], steps is None or steps.sweeps)
             latest.policy, latest.steps = policy, steps
         return steps
 
     def policy_iteration(self, cost: Floats, values: Floats) -> Optimum:
         """From these values on. Each policy is evaluated only as finely as the next improvement needs."""
-        previous, finely = None, list[int]()
+        previous, finely, known = None, list[int](), None
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
-            policy, improved = passes.improve(self.transitions, self.first, cost, self.discount, values)
+            policy, improved, lead = passes.improve(self.transitions, self.first, cost, self.discount, values, known)
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
             reduction = min(changed, 0.1) ** 1.5 if changed > 1e-4 and self.states > FACTORED else 0.0
             if not reduction:
                 finely.append(hash(policy.tobytes()))
-            if self._is_settled(values, improved, cost[policy]) or (
-                finely and finely.count(finely[-1]) > _MOST_REPEATS
-            ):
+            own_cost, is_stuck = cost[policy], bool(finely) and finely.count(finely[-1]) > _MOST_REPEATS
+            if is_stuck or self._is_settled(values, improved, own_cost):
                 return Optimum(policy, float(self.start @ improved), improved)
-            enough = self._tolerance * typical(improved)
-            values, previous = self._steps_of(policy).values(cost[policy], improved, reduction, enough), policy
+            steps, before, previous = self._steps_of(policy), values, policy
+            values = steps.values(own_cost, improved, reduction, self._tolerance * typical(improved))
+            # A pair whose lead is more than the new values can undo stays the best, and its rivals need no look.
+            lead, known = lead - self._most_undone(values - before), None
+            if np.mean(lead > 0) > _WORTH_SKIPPING:
+                known = passes.Best(policy.copy(), own_cost + passes.times(steps.moves, values), lead)
         raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
     def optimize(self, weights: Floats) -> Optimum:

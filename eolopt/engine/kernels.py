@@ -29,44 +29,38 @@ def spread(starts: Ints, columns: Ints, data: Floats, vector: Floats, out: Float
 @scalar_kernel
 def improve(
     starts: Ints, columns: Ints, data: Floats, first: Ints, cost: Floats, discount: Floats, values: Floats,
-    policy: Ints, best: Floats, low: int, high: int,
+    policy: Ints, best: Floats, lead: Floats, low: int, high: int,
 ) -> None:  # fmt: skip
-    """For these states: the first pair whose cost and discounted value is lowest, but for rounding; and that sum."""
+    """For each of these states that has no lead: its first best pair, that pair's value, and its lead on the next."""
     for state in range(low, high):
-        chosen, lowest = first[state], math.inf
+        if lead[state] > 0:
+            continue
+        chosen, lowest, second = first[state], math.inf, math.inf
         for pair in range(first[state], first[state + 1]):
             ahead = 0.0
             for entry in range(starts[pair], starts[pair + 1]):
                 ahead += data[entry] * values[columns[entry]]
             option = cost[pair] + discount[pair] * ahead
-            is_lower = option + 1e-13 * abs(option) < lowest
+            is_lower, second = option + 1e-13 * abs(option) < lowest, min(second, max(option, lowest))
             chosen, lowest = pair if is_lower else chosen, option if is_lower else lowest
-        policy[state], best[state] = chosen, lowest
+        policy[state], best[state], lead[state] = chosen, lowest, second - lowest
 
 
 @scalar_kernel
 def gather(
-    starts: Ints, columns: Ints, data: Floats, rows: Ints, factors: Floats,
-    old_starts: Ints, old_columns: Ints, old_data: Floats, old_rows: Ints,
+    starts: Ints, columns: Ints, data: Floats, rows: Ints, factors: Floats, held: Ints,
     new_starts: Ints, new_columns: Ints, new_data: Floats, low: int, high: int,
 ) -> None:  # fmt: skip
-    """Copy the given rows, each times its factor. One that an old copy has is read from there, which is quicker."""
+    """Copy the given rows, each times its factor, unless it is held already. Zeros fill any room that is left."""
     for i in range(low, high):
-        target = new_starts[i]
-        if rows[i] == old_rows[i]:
-            source = old_starts[i]
-            for step in range(new_starts[i + 1] - target):
-                new_columns[target + step], new_data[target + step] = (
-                    old_columns[source + step],
-                    old_data[source + step],
-                )
-        else:
-            source, factor = starts[rows[i]], factors[i]
-            for step in range(new_starts[i + 1] - target):
-                new_columns[target + step], new_data[target + step] = (
-                    columns[source + step],
-                    factor * data[source + step],
-                )
+        if rows[i] != held[i]:
+            source, target, factor = starts[rows[i]], new_starts[i], factors[i]
+            length = starts[rows[i] + 1] - source
+            for step in range(length):
+                new_columns[target + step] = columns[source + step]
+                new_data[target + step] = factor * data[source + step]
+            for entry in range(target + length, new_starts[i + 1]):
+                new_columns[entry], new_data[entry] = i, 0.0
 
 
 @scalar_kernel

@@ -1,6 +1,7 @@
 """Passes over a sparse matrix: by SciPy where it is small, and compiled and threaded where it is large."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from eolopt.engine.pairs import best_pairs
 
 LARGE = 500_000
 """The entries from which a pass repays loading Numba."""
+_MOST_ROOM = 1.2
 
 
 def _unsigned(counts: Ints) -> Ints:
@@ -49,37 +51,71 @@ def spread(vector: Floats, matrix: Sparse) -> Floats:
     return shares.sum(axis=0)
 
 
-def improve(transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats) -> tuple[Ints, Floats]:
-    """One Bellman step: each state's best pair, and its new value."""
+class Best(NamedTuple):
+    """By state: the best pair, its value, and the least by which every other pair is worse."""
+
+    policy: Ints
+    values: Floats
+    lead: Floats
+
+
+def improve(
+    transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats, known: Best | None = None
+) -> Best:
+    """One Bellman step. Where what is `known` has a lead above 0, it is taken as it is."""
+    count = len(values)
     if transitions.nnz < LARGE:
         options = cost + discount * (transitions @ values)
         policy = best_pairs(options, first)
-        return policy, options[policy]
+        return Best(policy, options[policy], np.zeros(count))
     from eolopt.engine import kernels
 
-    policy, best = np.empty(len(values), np.int64), np.empty(len(values))
-    cost, values = np.ascontiguousarray(cost), np.ascontiguousarray(values)
+    best = Best(np.empty(count, np.int64), np.empty(count), np.zeros(count)) if known is None else known
     if not values.any():  # The first step needs no pass over the moves.
         transitions = sparse.csr_array(transitions.shape)
-    in_slices(partial(kernels.improve, *_arrays(transitions), first, cost, discount, values, policy, best), len(values))
-    return policy, best
+    given = first, np.ascontiguousarray(cost), discount, np.ascontiguousarray(values)
+    in_slices(partial(kernels.improve, *_arrays(transitions), *given, *best), count)
+    return best
 
 
-def rows_of(matrix: Sparse, rows: Ints, factors: Floats, earlier: tuple[Ints, Sparse] | None = None) -> Sparse:
-    """These rows, each times its factor. `earlier` is as many rows, mostly the same, and what this gave for them."""
-    if matrix.nnz < LARGE:
-        taken = matrix[rows]
-        taken.data *= np.repeat(factors, np.diff(taken.indptr))
-        return taken
-    from eolopt.engine import kernels
+def scaled_rows(matrix: Sparse, rows: Ints, factors: Floats) -> Sparse:
+    """These rows, each times its factor."""
+    taken = matrix[rows]
+    taken.data *= np.repeat(factors, np.diff(taken.indptr))
+    return taken
 
-    starts = np.zeros(len(rows) + 1, matrix.indptr.dtype)
-    np.cumsum(matrix.indptr[rows + 1] - matrix.indptr[rows], out=starts[1:])
-    columns, data = np.empty(starts[-1], matrix.indices.dtype), np.empty(starts[-1])
-    old_rows, old = earlier or (np.full(len(rows), -1), matrix)
-    copy = partial(kernels.gather, *_arrays(matrix), rows, factors, *_arrays(old), old_rows)
-    in_slices(partial(copy, _unsigned(starts), _unsigned(columns), data), len(rows))
-    return sparse.csr_array((data, columns, starts), shape=(len(rows), matrix.shape[1]))
+
+class PolicyRows:
+    """The discounted moves of one policy after another. Those of a large process are changed in place."""
+
+    def __init__(self, transitions: Sparse, discount: Floats) -> None:
+        self._transitions, self._discount = transitions, discount
+        self._moves: Sparse = None
+        self._held = np.zeros(0, np.int64)
+
+    def _make_room(self, needed: Ints) -> None:
+        """As much in every row as the longest needs, if that wastes little."""
+        whole, roomy = self._transitions, np.full(len(needed), needed.max())
+        starts = np.zeros(len(needed) + 1, whole.indptr.dtype)
+        np.cumsum(roomy if roomy.sum() <= _MOST_ROOM * needed.sum() else needed, out=starts[1:])
+        layout = np.empty(starts[-1]), np.empty(starts[-1], whole.indices.dtype), starts
+        self._moves, self._held = sparse.csr_array(layout, shape=(len(needed), len(needed))), np.full(len(needed), -1)
+
+    def of(self, policy: Ints) -> Sparse:
+        """It holds until the next call."""
+        whole, factors = self._transitions, self._discount[policy]
+        if whole.nnz < LARGE:
+            return scaled_rows(whole, policy, factors)
+        from eolopt.engine import kernels
+
+        needed = whole.indptr[policy + 1] - whole.indptr[policy]
+        if self._moves is None or (needed > np.diff(self._moves.indptr)).any():
+            self._make_room(needed)
+        moves = self._moves
+        copy = partial(kernels.gather, *_arrays(whole), policy, factors, self._held)
+        in_slices(partial(copy, _unsigned(moves.indptr), _unsigned(moves.indices), moves.data), len(policy))
+        self._held = policy.copy()
+        return sparse.csr_array((moves.data, moves.indices, moves.indptr), shape=moves.shape)
 
 
 def scaled_copy(matrix: Sparse) -> tuple[Sparse, Floats] | None:

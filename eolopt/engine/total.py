@@ -81,7 +81,7 @@ class Total(Process):
     def _steps(self, moves: Sparse, among: Bools) -> Steps:
         """The other states are taken to lead nowhere."""
         kept = (among & ~self.ends) * 1.0
-        return Steps(passes.rows_of(moves, np.arange(self.states), kept), kept)
+        return Steps(passes.scaled_rows(moves, np.arange(self.states), kept), kept)
 
     def _looping(self, policy: Ints, among: Bools) -> Bools:
         """The states that are in a loop for ever."""

@@ -53,7 +53,7 @@ def _until_an_end(problem: MDP, parts: Parts) -> Total:
     table = table_of(problem)
     ends = np.isin(np.arange(len(table.states)), table.ends)
     parts["amounts"][:, COST] += _terminal_costs(problem)[table.state]
-    parts["transitions"] = passes.rows_of(table.transitions, np.arange(len(table.state)), 1.0 - ends[table.state])
+    parts["transitions"] = passes.scaled_rows(table.transitions, np.arange(len(table.state)), 1.0 - ends[table.state])
     parts["transitions"].eliminate_zeros()
     process = Total(ends=ends, **parts)
     if (trapped := ~process.can_end & (process.start > 0)).any():
