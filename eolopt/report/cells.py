@@ -11,6 +11,7 @@ from eolopt.core.words import figure, money, percent
 
 _SHARES = re.compile(r"fill_rate|probability|availability|share|promised|achieved")
 _MONEY = re.compile(r"cost|price|write_off|purchase|holding|saving|spending|operating|maintenance|redesign$|^total$")
+_DIGITS, _TYPED_DIGITS, _NO_CENTS_FROM, _TINY = 4, 6, 1_000, 1e-4
 _FORMS: dict[str, Callable[[float], str]] = {"share": percent, "money": money, "plain": figure}
 
 
@@ -47,6 +48,25 @@ def cell(value: Any, kind: str) -> str:
     return _FORMS[kind](float(value))
 
 
+def _column(values: list[Any], kind: str) -> list[str]:
+    """Computed amounts are rounded to the digits that mean something. Short ones were probably typed, and stay."""
+    amounts = [abs(value) for value in values if isinstance(value, float) and 0 < abs(value) < math.inf]
+    if kind == "share" or not amounts:
+        return [cell(value, kind) for value in values]
+    if kind == "money":
+        digits = 0 if min(amounts) >= _NO_CENTS_FROM else 2
+    elif all(float(f"{amount:.{_TYPED_DIGITS}g}") == amount for amount in amounts):
+        return [cell(value, kind) for value in values]
+    elif max(amounts) < _TINY:
+        return [cell(float(f"{value:.2g}") if isinstance(value, float) else value, kind) for value in values]
+    else:
+        digits = max(_DIGITS - 1 - math.floor(math.log10(max(amounts))), int(min(amounts) < 10))
+    return [
+        money(value, digits=digits) if isinstance(value, float) and abs(value) < 1e15 else cell(value, kind)
+        for value in values
+    ]
+
+
 def heading(column: object) -> str:
     name = str(column)
     return name.replace("_", " ") if name.islower() and "." not in name else name
@@ -57,9 +77,7 @@ def as_text(table: Frame, most_rows: int) -> tuple[list[str], list[bool], list[l
     shown = flat(table.head(most_rows))
     columns = [shown.iloc[:, i].tolist() for i in range(shown.shape[1])]
     numeric = [all(is_missing(v) or isinstance(v, numbers.Real) for v in values) for values in columns]
-    cells = [
-        [cell(value, kind_of(name)) for value in values] for name, values in zip(shown.columns, columns, strict=True)
-    ]
+    cells = [_column(values, kind_of(name)) for name, values in zip(shown.columns, columns, strict=True)]
     return [heading(name) for name in shown.columns], numeric, [list(row) for row in zip(*cells, strict=True)]
 
 

@@ -1,9 +1,11 @@
 """A result as terminal text: the decision, then its cost and risks, then how it was checked."""
 
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -13,6 +15,7 @@ from eolopt.report.cells import as_text
 from eolopt.report.document import document_of
 
 _MOST_ROWS = 25
+_WIDTH, _GUTTER, _NARROWEST_TEXT = 100, 2, 24
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -27,7 +30,7 @@ def _text(text: str, style: str = "") -> Text:
 
 def _console() -> Console:
     console = Console(highlight=False)
-    return console if console.is_terminal else Console(highlight=False, width=200)
+    return Console(highlight=False, width=min(console.width, _WIDTH) if console.is_terminal else _WIDTH)
 
 
 def _print(console: Console, table: Table) -> None:
@@ -36,17 +39,64 @@ def _print(console: Console, table: Table) -> None:
     console.file.write("".join(f"{line.rstrip()}\n" for line in captured.get().splitlines()))
 
 
+class _Column(NamedTuple):
+    heading: str
+    is_numeric: bool
+    cells: list[str]
+
+    @property
+    def content(self) -> int:
+        """Its width if the heading wraps."""
+        return max(map(cell_len, [*self.cells, *self.heading.split(), " "]))
+
+    @property
+    def least(self) -> int:
+        """Its width if its text wraps too."""
+        return self.content if self.is_numeric else min(self.content, _NARROWEST_TEXT)
+
+
+def _span(widths: Iterable[int]) -> int:
+    return sum(width + _GUTTER for width in widths) - _GUTTER
+
+
+def _blocks(columns: list[_Column], room: int) -> list[list[_Column]]:
+    """A table that is too wide goes on below, after its first column."""
+    blocks = [columns[:2]]
+    for column in columns[2:]:
+        if _span(each.least for each in [*blocks[-1], column]) > room:
+            blocks.append(columns[:1])
+        blocks[-1].append(column)
+    return blocks
+
+
+def _widths(columns: list[_Column], room: int) -> list[int]:
+    """Spare room goes first to the text in the cells, and then to keeping the headings on one line."""
+    widths = [column.least for column in columns]
+    for wanted in ([c.content for c in columns], [max(c.content, cell_len(c.heading)) for c in columns]):
+        for i in sorted(range(len(columns)), key=lambda i: wanted[i] - widths[i]):
+            widths[i] += max(min(wanted[i] - widths[i], room - _span(widths)), 0)
+    return widths
+
+
 def _show_table(table: Frame, title: str, most_rows: int) -> None:
     console = _console()
     headings, numeric, rows = as_text(table, most_rows)
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, number in zip(headings, numeric, strict=True):
-        grid.add_column(_text(name), justify="right" if number else "left", overflow="fold")
-    for row in rows:
-        grid.add_row(*map(_text, row))
+    columns = [
+        _Column(harmless(name), is_numeric, [harmless(row[i]) for row in rows])
+        for i, (name, is_numeric) in enumerate(zip(headings, numeric, strict=True))
+    ]
     if title:
         console.print(_text(f"\n{title}", "bold"))
-    _print(console, grid)
+    for i, block in enumerate(_blocks([each for each in columns if any(each.cells)] or columns, console.width)):
+        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+        for column, width in zip(block, _widths(block, console.width), strict=True):
+            justify: Literal["right", "left"] = "right" if column.is_numeric else "left"
+            grid.add_column(Text(column.heading), justify=justify, overflow="fold", width=width)
+        for row in zip(*(column.cells for column in block), strict=True):
+            grid.add_row(*map(Text, row))
+        if i:
+            console.print()
+        _print(console, grid)
     if len(table) > most_rows:
         console.print(f"... and {len(table) - most_rows:,} more rows; --json and --out give them all.")
 
