@@ -10,24 +10,61 @@ from eolopt.cli.options import AsJson, Out, Workers
 from eolopt.cli.running import deliver, key_values, reporting
 from eolopt.core.errors import ScenarioError
 
-_Plan = Annotated[Path, typer.Argument(help="What `eolopt solve --out plan.json` wrote.", show_default=False)]
-_History = Annotated[Path, typer.Argument(help="A table of the demand since, or of all of it.", show_default=False)]
+_Plan = Annotated[
+    Path,
+    typer.Argument(
+        help="The JSON file that `eolopt solve --out plan.json` wrote at the time of the buy.", show_default=False
+    ),
+]
+_History = Annotated[
+    Path,
+    typer.Argument(help="A table of the demand since the buy. It may include earlier demand too.", show_default=False),
+]
 _Stock = Annotated[
-    str | None, typer.Option(metavar="COUNTS", help="A table of the stock now; for a single part, also a number.")
+    str | None,
+    typer.Option(
+        metavar="COUNTS",
+        help="A table of the stock on hand now, or a number if there is only one part. "
+        "Without it, the stock is worked out from the plan and the demand.",
+    ),
 ]
 _Part = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Review only this part; for a single buy, its name in the history.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Review only this part of a list. "
+        "If the plan is for a single part, this is the part's name in the history.",
+    ),
 ]
 _Elapsed = Annotated[
-    int | None, typer.Option(metavar="N", help="Without dates: the history's last N periods are the plan's first.")
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="How many of the history's last periods have passed since the buy. "
+        "Give it if the plan or the history has no dates.",
+    ),
 ]
-_Started = Annotated[list[str] | None, typer.Option(metavar="PART=DATE", help="A redesign under way; repeatable.")]
+_Started = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PART=DATE", help="Say that a part's redesign is under way, and when it was started. Can be repeated."
+    ),
+]
 _Arrived = Annotated[
-    list[str] | None, typer.Option(metavar="PART=[0,1]", help="The phase-outs that have come; repeatable.")
+    list[str] | None,
+    typer.Option(
+        metavar="PART=[0,1]",
+        help="Say which of a part's phase-outs have happened, counted from 0 in the scenario's order. Can be repeated.",
+    ),
 ]
 _Layout = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="State part of a layout, such as tables.absent=zero."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Say how to read the tables, such as tables.absent=zero if a missing row means no demand. "
+        "Can be repeated.",
+    ),
 ]
 
 
@@ -48,7 +85,7 @@ def review(
     out: Out = None,
     workers: Workers = None,
 ) -> None:
-    """Set what has been used since the buy against its plan, and say what to do."""
+    """Compare usage since the buy with the plan, and say what to do."""
     from eolopt.api.output import require_writable
     from eolopt.reviewing.request import request_for
 
