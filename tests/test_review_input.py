@@ -85,7 +85,7 @@ def test_counts_come_as_a_table_or_a_mapping():
         review = eolopt.review("plan.json", "since.csv", counts)
         assert review.parts["stock_basis"].to_dict() == {"007": "counted", "=B": "inferred", "C": "inferred"}
         assert review.parts.loc["007", "stock"] == 5
-        assert "The counts leave it out" in review.warnings[-1]
+        assert "The stock counts leave it out" in review.warnings[-1]
 
 
 def test_an_undated_history_is_lined_up_by_elapsed(run):

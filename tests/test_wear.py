@@ -166,7 +166,7 @@ def test_it_says_when_thresholds_are_not_best():
         ({"variance": 0}, "variance: 0 is not above 0"),
         ({"policy": {"repair_below": 6, "restore_to": 5}}, "repair_below: 6 is above restore_to"),
         ({"requirements.availability": 1}, "availability: 1 cannot be reached"),
-        ({"costs.holding": 0}, "costs.holding: .*no finite S"),
+        ({"costs.holding": 0}, "costs.holding: .*a higher restore_to is always better"),
     ],
 )
 def test_bad_input_is_named(changes, message):

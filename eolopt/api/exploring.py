@@ -29,9 +29,27 @@ def sweep(
     scheduler: str | None = None,
     resume: str | Path | None = None,
 ) -> Frame:
-    """Solve every combination of these values of scenario keys. `time_limit` is for each point.
+    """Solve a problem for every combination of some values, to see how the answer depends on them.
 
-    A point that is invalid, infeasible or out of time is a row with its `status` and `reason`.
+    Args:
+        problem: The problem to vary.
+        grid: {scenario key: the values to try}, in the key's own unit.
+        method: "auto", "lp" or "dp", as for `solve`.
+        time_limit: The seconds allowed for each combination.
+        workers: The most cores to use, as processes or threads. By default, all of them.
+        scheduler: The address of a Dask scheduler, to solve the combinations on its cluster.
+        resume: A file in which finished combinations are kept, so that a run that was stopped does not solve them
+            again.
+
+    Returns:
+        A pandas frame with a row for each combination: its values, then the result's main figures. A combination that
+            is invalid, infeasible or out of time still has a row, with its `status` and `reason`.
+
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> eolopt.sweep(part, {"costs.shortage": [20, 50, 200]}, workers=1)["order_quantity"].tolist()
+    [24, 28, 32]
     """
     solve, values = kind_of(problem).solve, {}
     for key, given in grid.items() if isinstance(grid, Mapping) else ():
@@ -48,7 +66,24 @@ def sweep(
 
 
 def simulate(result: Result, runs: int = 10_000, seed: int = 0) -> Simulation:
-    """Play a result's policy many times, from the model's story. The same seed gives the same runs."""
+    """Follow a result's plan through many random futures, to see how widely its cost can vary.
+
+    Args:
+        result: What `solve` returned.
+        runs: The number of futures, at least 2.
+        seed: A whole number that starts the random draws. The same seed gives the same futures.
+
+    Returns:
+        A `Simulation`. Its `estimates` set each figure's mean and 95% interval beside the solver's value, and its
+            `costs` and `cost_quantiles` are in the problem's money.
+
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> simulation = eolopt.simulate(eolopt.solve(part), runs=2000)
+    >>> simulation.cost_quantiles[0.5]  # Half of the futures cost this much or less.
+    280.0
+    """
     kind = kind_of(require_result(result).problem)
     runs = int(argument("runs", runs, Real(2, limits.RUNS, whole=True)))
     with progress.shown():

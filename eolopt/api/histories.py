@@ -13,10 +13,23 @@ from eolopt.files.tables.sources import source_of
 
 
 def read_history(source: "str | Path | Frame", **layout: Any) -> Frame:
-    """Demand in whole units, as parts by periods, oldest first; NaN where it is unknown.
+    """Read a table of past demand as a plan would, so that you can see what was understood.
 
-    `layout` takes the keys of a scenario's `tables.history`. In `attrs`, `read` says what was read, `notes` how it was
-    cleaned, `unit` how long a period is, and `failed` why any part is missing, of which there is also a warning.
+    Args:
+        source: The path of a table, such as a CSV or Excel file, or a pandas frame.
+        layout: The keys of a scenario's `tables.history`, such as `sheet="Usage"`, where the layout is not clear.
+
+    Returns:
+        A pandas frame of demand in whole units, with a row for each part and a column for each period, oldest first.
+            Unknown demand is NaN. In its `attrs`, `read` says what was read, `notes` how it was cleaned, `unit` how
+            long a period is, and `failed` why any part is missing. A missing part also gives a warning.
+
+    >>> import pandas
+    >>> import eolopt
+    >>> export = pandas.DataFrame({"part": "fan", "month": ["2025-01", "2025-02", "2025-03"], "quantity": [3, 0, 5]})
+    >>> history = eolopt.read_history(export)
+    >>> history.loc["fan"].tolist(), history.attrs["unit"]
+    ([3.0, 0.0, 5.0], 'month')
     """
     import pandas
 

@@ -41,7 +41,20 @@ def write_json(answer: Answer, stream: TextIO) -> None:
 
 
 def plot(answer: Answer) -> "dict[str, Figure]":
-    """Matplotlib figures by name: of a result, a simulation, a sweep, a frontier or a phase-out's timing."""
+    """Draw the charts of an answer.
+
+    Args:
+        answer: A result, a simulation, or the frame that `sweep`, `frontier` or `phase_out_timing` returned.
+
+    Returns:
+        {name: Matplotlib figure}. Nothing is shown or saved; call a figure's `savefig` to keep it.
+
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> sorted(eolopt.plot(eolopt.solve(part)))
+    ['orders', 'stock']
+    """
     _require_answer(answer)
     if isinstance(answer, Result):
         return kind_of(answer.problem).figures(answer)
@@ -84,10 +97,24 @@ def _page(answer: Answer) -> str:
 
 
 def write(answer: "Answer | Problem", path: str | Path) -> None:
-    """Write a result, a table or a simulation as .json, .csv (its main table), .xlsx or .html.
+    """Write an answer or a problem to a file. Nothing is returned.
 
-    A problem is written as a .yaml scenario, with its frames and arrays in Parquet tables beside it.
     An existing file is replaced only once the new one is whole.
+
+    Args:
+        answer: A result, a simulation, a frame such as that of `sweep`, or a problem.
+        path: The file, whose ending chooses the format. An answer is written as .json, .csv (its main table only),
+            .xlsx or .html. A problem is written as a .yaml scenario, with its frames and arrays in Parquet tables
+            beside it.
+
+    >>> import json, pathlib, tempfile
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     eolopt.write(eolopt.solve(part), path := pathlib.Path(folder, "plan.json"))
+    ...     json.loads(path.read_text("utf-8"))["order_quantity"]
+    28
     """
     if isinstance(answer, Problem):
         from eolopt.api.saving import write_scenario

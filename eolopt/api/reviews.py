@@ -27,15 +27,32 @@ def review(
     tables: Keys | None = None,
     workers: int | None = None,
 ) -> "Review":
-    """Set the demand since a last-time buy against its plan, and say what to do about each part.
+    """Compare the demand since a last-time buy with its plan, and say what to do about each part.
 
-    `plan` is the result of a last-time buy or a portfolio, its `to_dict()`, or the JSON file of it. `history` is a
-    table of demand that reaches back at least to the plan's start. `stock` is what is on hand at the history's end: a
-    table, `{part: units}` or `{part: {"serviceable": units, "repairable": units}}`; for a single part, also a number.
+    Args:
+        plan: The result of a last-time buy or a portfolio, its `to_dict()`, or the path of its JSON file.
+        history: A table of demand in units, as a path or a pandas frame. It must reach back to the plan's start.
+        stock: The units on hand at the end of the history: a table, `{part: units}`, or `{part: {"serviceable": units,
+            "repairable": units}}`. For a single part, a number will do. Without it, the stock is worked out from the
+            plan and the demand.
+        part: The one part of a list to review. For a single buy, the name of its row in the history.
+        elapsed: How many of the history's last periods have passed since the buy. Give it if there are no dates.
+        redesign_started: {part: the period or date in which its redesign was started}, for those under way.
+        arrived: {part: the phase-outs that have come}, each written as for `replan`.
+        tables: How to read the two tables, under the keys `history` and `stock`, where that is not clear.
+        workers: The most cores to use. By default, all of them.
 
-    `part` picks one part of a list, or names a single buy's row in the history. Where dates cannot line the two up,
-    the history's last `elapsed` periods are the plan's first. `redesign_started` and `arrived` are as in `replan`, by
-    part. `tables` has the layouts of the `history` and of the `stock`.
+    Returns:
+        A `Review`. Its `parts` has each part's usage, stock, chance of lasting to the end, and the `action` to take.
+
+    >>> import pandas
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> plan = eolopt.solve(part.replace(period="month", start="2025-01"))
+    >>> usage = pandas.DataFrame({"part": ["fan"], "2025-01": [2], "2025-02": [1], "2025-03": [3]})
+    >>> eolopt.review(plan, usage).parts[["used", "stock", "action"]].to_numpy().tolist()
+    [[6, 22, 'nothing']]
     """
     request = request_for(
         plan=plan,

@@ -38,7 +38,10 @@ def json_schema() -> dict[str, Any]:
     cases = []
     for kind in types.values():
         reference = references[kind, "validation"]
-        own = schema["$defs"][reference["$ref"].rpartition("/")[2]]["properties"]["model"]
+        definition = schema["$defs"][reference["$ref"].rpartition("/")[2]]
+        # Past its first paragraph, a problem's docstring is about Python, and not about scenario files.
+        definition["description"] = definition["description"].partition("\n\n")[0]
+        own = definition["properties"]["model"]
         cases.append({"if": {"properties": {"model": own}, "required": ["model"]}, "then": reference})
     return {
         "$schema": _Generator.schema_dialect,

@@ -43,9 +43,25 @@ class Where(TypedDict, total=False):
 
 
 def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Any:
-    """Read a YAML or JSON scenario. `changes` replaces keys, as `replace` does, before it is validated.
+    """Read a scenario file, and check it.
 
     Only the file knows its model, so to a type checker the problem can be any. Annotate it to have it checked.
+
+    Args:
+        path: A YAML or JSON file. The paths of its tables are relative to its folder.
+        changes: {key: value} to use in place of what the file says, written as for `Problem.replace`.
+
+    Returns:
+        The problem, of the class that the file's `model` names, such as `LastTimeBuy`.
+
+    >>> import pathlib, tempfile
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     eolopt.write(part, path := pathlib.Path(folder, "part.yaml"))
+    ...     eolopt.load(path, {"horizon": 24}).horizon
+    24
     """
     data, origin = read_scenario(Path(path))
     token = scenario_folder.set(Path(path).absolute().parent)
@@ -112,10 +128,30 @@ def solve(
     scheduler: str | None = None,
     resume: str | Path | None = None,
 ) -> Result:
-    """Solve a problem and cross-check the answer. `method` is auto, lp or dp; `time_limit` is in seconds.
+    """Find the best decision, and check it by a second method.
 
-    A portfolio's parts run on `workers` processes, by default all cores, or on the Dask `scheduler`. With `resume`,
-    finished parts are kept in that file and not solved again.
+    Args:
+        problem: A problem, or a Pyomo model that `to_pyomo` made from an `MDP` or a `Production`.
+        method: "lp" for linear programming, "dp" for dynamic programming, or "auto" to let eolopt choose.
+        time_limit: The seconds after which to stop searching.
+        workers: The most cores to use, as processes or threads. By default, all of them.
+        scheduler: The address of a Dask scheduler, to solve the parts of a portfolio on its cluster.
+        resume: A file in which finished parts are kept, so that a run that was stopped does not solve them again.
+
+    Returns:
+        The model's result, such as a `LastTimeBuyResult`. Its money and time are in the problem's own units.
+
+    Raises:
+        ScenarioError: The input is wrong or too large.
+        InfeasibleError: No plan meets the requirements.
+        SolverError: The time ran out with no plan to give, the solver failed, or the check disagreed.
+
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> result = eolopt.solve(part)
+    >>> result.order_quantity, round(result.expected_cost), round(result.no_stockout_probability, 2)
+    (28, 310, 0.82)
     """
     with parallel.using(workers, scheduler, resume), progress.limited(time_limit), progress.shown():
         if hasattr(problem, "component_data_objects"):
@@ -138,19 +174,53 @@ def _solve_model(model: "ConcreteModel", method: Method) -> Result:
 
     if (source := getattr(model, SOURCE, None)) is None:
         raise ScenarioError(
-            "Only a model that to_pyomo made from an mdp or a production problem can be handed back. Solve this one "
+            "A Pyomo model can be handed back to `solve` only if to_pyomo made it from an mdp or a production "
+            "problem. Solve this one "
             "with Pyomo."
         )
     return solve_handed_back(model, labelled(source) if isinstance(source, MDP) else machine_of(source), method)
 
 
 def to_pyomo(problem: Problem) -> "ConcreteModel":
-    """The problem's linear program as a Pyomo model, to read or to extend."""
+    """Build the problem's linear program as a Pyomo model, to read or to extend.
+
+    Args:
+        problem: The problem. If it is an `MDP` or a `Production`, you can add constraints to the model and pass it to
+            `solve`.
+
+    Returns:
+        A Pyomo `ConcreteModel` that has not been solved.
+
+    >>> import eolopt
+    >>> pump = eolopt.MDP(criterion="average", actions=[
+    ...     {"state": "good", "action": "run", "reward": 6, "next": {"good": 0.5, "worn": 0.5}},
+    ...     {"state": "worn", "action": "run", "reward": 1, "next": "worn"},
+    ...     {"state": "worn", "action": "mend", "reward": -3, "next": "good", "measures": {"hours": 3}}])
+    >>> model = eolopt.to_pyomo(pump)
+    >>> round(eolopt.solve(model).objective, 6)
+    3.0
+    """
     return kind_of(problem).to_pyomo(problem)
 
 
 def export(problem: Problem, path: str | Path) -> None:
-    """Write the problem's linear or zero-one program as an .lp or .mps file."""
+    """Write the problem's linear or zero-one program to a file, for another solver. Nothing is returned.
+
+    Args:
+        problem: The problem.
+        path: The file to write. Its name ends in .lp or .mps, which chooses the format.
+
+    >>> import pathlib, tempfile
+    >>> import eolopt
+    >>> pump = eolopt.MDP(criterion="average", actions=[
+    ...     {"state": "good", "action": "run", "reward": 6, "next": {"good": 0.5, "worn": 0.5}},
+    ...     {"state": "worn", "action": "run", "reward": 1, "next": "worn"},
+    ...     {"state": "worn", "action": "mend", "reward": -3, "next": "good", "measures": {"hours": 3}}])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     eolopt.export(pump, path := pathlib.Path(folder, "pump.lp"))
+    ...     path.exists()
+    True
+    """
     path = Path(path)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise ScenarioError(f"{path}: a program is written as .lp or .mps. End the name with one of them.")

@@ -154,7 +154,9 @@ Date = Annotated[str, _Date()]
 Time = Annotated[int | str, _InPeriods(_COUNT, takes_dates=True)]
 End = Annotated[int | str, _InPeriods(_HORIZON, takes_dates=True)]
 WholeLength = Annotated[int | str, _InPeriods(_COUNT, takes_dates=False)]
-MeanLength = Annotated[float | str, _InPeriods(Real(1, remedy="Nothing takes less than a period."), takes_dates=False)]
+MeanLength = Annotated[
+    float | str, _InPeriods(Real(1, remedy="The shortest time that can be planned is one period."), takes_dates=False)
+]
 
 
 def read_time(value: Any) -> int | str:

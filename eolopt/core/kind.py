@@ -50,7 +50,9 @@ class Kind(ABC, Generic[_P, _R]):
         raise self._refusal("has nothing random to simulate")
 
     def to_pyomo(self, problem: _P) -> "ConcreteModel":
-        raise self._refusal("has no Pyomo model here. `eolopt export` writes any program there is")
+        raise self._refusal(
+            "has no Pyomo model here. If it has a linear or zero-one program, `eolopt export` writes that to a file"
+        )
 
     def export(self, problem: _P, path: Path) -> None:
         raise self._refusal("has no single program to export")

@@ -51,7 +51,10 @@ def nested_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
 def _unknown(root: type[BaseModel], key: Key) -> str:
     word = str(key[-1])
     if "." in word or ":" in word:
-        return "unknown key. Nest the parts of a dotted key, and put a space after each colon."
+        return (
+            "unknown key. In a file, write a key such as costs.shortage as `costs: {shortage: 500}`, with a "
+            "space after each colon."
+        )
     advice = suggestion(word, _fields(_section_at(root, key)))
     elsewhere = [name for name in nested_keys(root) if name.rpartition(".")[2] == word]
     if elsewhere and not advice.startswith("Did"):

@@ -70,9 +70,22 @@ class Problem(Section):
             raise ScenarioError(translate(error, type(self))) from None
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
-        """A copy with some keys changed, such as `{"costs.shortage": 2500, "phase_outs[0].time": 40}`.
+        """Make a copy of the problem with some keys changed. The copy is checked as a new problem is.
 
-        None removes a key, which brings back its default.
+        Args:
+            changes: {key: value}, in the key's own unit. Join nested keys with dots, and count a list's items from 0,
+                as in "costs.shortage" or "phase_outs[0].time". None removes a key, which brings back its default.
+            keys: More changes, for keys at the top level, such as `horizon=24`.
+
+        Returns:
+            The new problem. This one stays as it is.
+
+        >>> import eolopt
+        >>> part = eolopt.LastTimeBuy(
+        ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+        >>> longer = part.replace({"costs.shortage": 200}, horizon=24)
+        >>> part.horizon, longer.horizon
+        (12, 24)
         """
         data = self.to_dict()
         for key, value in {**(changes or {}), **keys}.items():
@@ -84,14 +97,36 @@ class Problem(Section):
         return self.replace(update)
 
     def require(self, requirements: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
-        """A copy with these requirements added, such as `fill_rate=0.999` or `P2={"min": 30}`."""
+        """Make a copy of the problem with more requirements.
+
+        Args:
+            requirements: {name: level}. A service level is a share from 0 to 1, or text such as "95%". A product or a
+                measure takes {"min": amount}, {"max": amount} or both. None removes a requirement.
+            named: The same as keywords, such as `fill_rate=0.999` or `P2={"min": 30}`.
+
+        Returns:
+            The new problem. This one stays as it is.
+
+        >>> import eolopt
+        >>> part = eolopt.LastTimeBuy(
+        ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+        >>> eolopt.solve(part).order_quantity, eolopt.solve(part.require(no_stockout_probability=0.99)).order_quantity
+        (28, 36)
+        """
         data = self.to_dict()
         for name, value in {**(requirements or {}), **named}.items():
             assign(data, (*self._requirements_key(), name), value)
         return type(self)(**data)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys that were given, as in a scenario file."""
+        """Return the keys that were given, nested as in a scenario file. Defaults are left out.
+
+        >>> import eolopt
+        >>> part = eolopt.LastTimeBuy(
+        ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+        >>> sorted(part.to_dict())
+        ['costs', 'demand', 'horizon', 'model']
+        """
         return {"model": self.model, **_given(self)}
 
     def _requirements_key(self) -> Key:
@@ -142,7 +177,15 @@ def assign(data: Any, key: Key, value: Any) -> None:
             if not last and data.get(part) is None:
                 data[part] = {}
         else:
-            raise ScenarioError([Fault(key, f"{dotted(key[:depth])} is a single value. Set it whole.")])
+            raise ScenarioError(
+                [
+                    Fault(
+                        key,
+                        f"{dotted(key[:depth])} is a single value, with no keys inside it. "
+                        "Give it a new value as a whole.",
+                    )
+                ]
+            )
         if not last:
             data = data[part]
         elif value is None and isinstance(data, dict) and part in data:

@@ -79,7 +79,16 @@ class Result(ABC):
         return None
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain JSON data."""
+        """Return the result as plain JSON data, with its main tables as lists of rows. It is what `--json` prints.
+
+        Money and time are in the problem's own units, and chances are from 0 to 1.
+
+        >>> import eolopt
+        >>> part = eolopt.LastTimeBuy(
+        ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+        >>> eolopt.solve(part).to_dict()["order_quantity"]
+        28
+        """
         head = {"model": self.problem.model, "status": self.status, "method": self.method, "check": self.check}
         if self.problem.name is not None:
             head["name"] = self.problem.name

@@ -78,6 +78,14 @@ class Simulation:
         return frame({"share_of_runs": _SHARES, "at_most": list(self.cost_quantiles.values())}, "share_of_runs")
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the number of `runs`, the `estimates`, the `cost_quantiles` and the `notes` as plain JSON data.
+
+        >>> import eolopt
+        >>> part = eolopt.LastTimeBuy(
+        ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+        >>> eolopt.simulate(eolopt.solve(part), runs=100).to_dict()["runs"]
+        100
+        """
         estimates = self.estimates.to_dict("index")
         return plain(
             {

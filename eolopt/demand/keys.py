@@ -24,7 +24,7 @@ from eolopt.files.tables.layout import HistoryTables
 from eolopt.files.tables.sources import TableSource
 
 _HOURS_IN_A_YEAR = 366 * 24
-_Units = Annotated[int, Real(0, 100_000, whole=True, remedy="Count the part in lots.")]
+_Units = Annotated[int, Real(0, 100_000, whole=True, remedy="Count the part in larger lots, such as boxes of 100.")]
 _BY_FAILURES = ("failure_rate", "mtbf", "hours_per_year")
 _History = Annotated[
     Annotated[TableSource, Tag("~one")] | Annotated[tuple[NonNegative | None, ...], Tag("~many")],
@@ -34,9 +34,11 @@ _History = Annotated[
 
 class InstalledBase(Section):
     past: OneOrMany[Positive] | None = Field(
-        default=None, description="Systems in use today, or in each period of the history. A failure rate needs none."
+        default=None,
+        description="The number of systems in use today, or one for each period of the history. "
+        "Not needed with a failure rate.",
     )
-    future: tuple[NonNegative, ...] = Field(description="Systems in use in each period of the horizon.")
+    future: tuple[NonNegative, ...] = Field(description="The number of systems in use in each period of the horizon.")
 
 
 _Base = Annotated[
@@ -55,17 +57,20 @@ class Trend(Section):
     )
     installed_base: _Base | None = Field(
         default=None,
-        description="Systems in use: a number, one a period, or `past` and `future`. Demand is in proportion to it.",
+        description="The number of systems in use, to which demand is in proportion. "
+        "Give one number, one for each period, or `past` and `future`.",
     )
 
     def _faults(self) -> Iterator[Fault]:
         if self.decline is not None and isinstance(self.installed_base, InstalledBase | tuple):
-            yield Fault(("decline",), "installed_base is given too, and the fall would count twice. Keep one.")
+            yield Fault(
+                ("decline",), "installed_base is given too, so the fall in demand would count twice. Keep one of them."
+            )
 
 
 class DemandSoFar(Section):
     expected: NonNegative = Field(description="The units that this forecast expected before period 0.")
-    used: Count = Field(description="The units that were asked for in that time, met or not.")
+    used: Count = Field(description="The units that were asked for in that time, whether or not they were supplied.")
 
 
 class Demand(Trend):
@@ -73,16 +78,24 @@ class Demand(Trend):
         default=None, description="The distribution of a period's demand; needed with `mean`."
     )
     mean: OneOrMany[NonNegative] | None = Field(
-        default=None, description="Units a period before any phase-out: a number, or one a period."
+        default=None,
+        description="The mean demand in units a period, before any phase-out lowers it. "
+        "Give one number, or one for each period.",
     )
     growth: Annotated[float, Real(-1, 1, remedy='Write a percentage as one, such as "2%".')] | None = Field(
         default=None, description="The share by which `mean` rises each period; negative if it falls."
     )
     growth_periods: Count | None = Field(
-        default=None, description="For how many periods it does, before it levels off. By default, for all."
+        default=None,
+        description="For how many periods `growth` applies, after which demand stays level. "
+        "By default, for all of them.",
     )
-    variance_to_mean: Annotated[float, Real(1, 1e12, remedy="A negative binomial has 1 or more.")] | None = Field(
-        default=None, description="How lumpy a negative binomial is; 1 is Poisson."
+    variance_to_mean: (
+        Annotated[float, Real(1, 1e12, remedy="Negative-binomial demand has a variance_to_mean of 1 or more.")] | None
+    ) = Field(
+        default=None,
+        description="For negative-binomial demand: the variance of a period's demand divided by its mean. "
+        "1 is the same as Poisson, and more is lumpier.",
     )
     probabilities: Chances[_Units] | None = Field(
         default=None, description="For `distribution: table`: {units: probability}, the same in every period."
@@ -97,16 +110,21 @@ class Demand(Trend):
         default=None, description="With `mtbf`: the hours for which a system runs in a year."
     )
     forecast_error: Annotated[float, Real(0, 1e3)] = Field(
-        default=0, description="How far off the mean itself may be, as its standard deviation over it, such as 0.3."
+        default=0,
+        description="How far the true mean demand may be from `mean`: its standard deviation as a share of `mean`, "
+        "such as 30%. Unlike chance from period to period, this error does not average out.",
     )
     so_far: DemandSoFar | None = Field(
         default=None, description="What demand has shown since the forecast was made. `replan` fills it in."
     )
     history: _History | None = Field(
-        default=None, description="In place of the keys above: past demand, oldest first, or a table of it."
+        default=None,
+        description="Past demand to make the forecast from, in place of the keys above. "
+        "Give a list of units, oldest first, or a table.",
     )
     part: Label | None = Field(
-        default=None, description="Which part of a history table this is; the others help the fit."
+        default=None,
+        description="This part's name in the history table. The table's other parts help to fit the forecast.",
     )
     tables: HistoryTables = HistoryTables()
 
@@ -124,7 +142,9 @@ class Demand(Trend):
                 *_BY_FAILURES,
             ):
                 if getattr(self, key):
-                    yield Fault((key,), "history is given too, and this is fitted from it. Remove one of them.")
+                    yield Fault(
+                        (key,), "history is given too, and this key is worked out from the history. Remove one of them."
+                    )
             return
         if self.distribution == "table" or self.probabilities is not None:
             yield from self._table_faults()
@@ -133,18 +153,28 @@ class Demand(Trend):
             yield from self._failure_faults()
         else:
             if self.distribution is None:
-                advice = "Add bernoulli, poisson or negative-binomial; or give history."
+                advice = "Add bernoulli, poisson or negative-binomial, or give a history of past demand."
                 yield Fault(("distribution",), f"this key is missing. {advice}")
             if self.mean is None:
-                yield Fault(("mean",), "this key is missing. Add the units a period; or give history.")
+                yield Fault(
+                    ("mean",),
+                    "this key is missing. Add the mean demand in units a period, or give a history of past demand.",
+                )
         lumpy = self.distribution == "negative-binomial"
         if lumpy and self.variance_to_mean is None:
             yield Fault(("variance_to_mean",), "negative-binomial demand needs this key. Add it, such as 2.")
         plain = self.distribution or ("poisson" if self.mean is None else None)
         if plain and not lumpy and self.variance_to_mean not in (None, 1):
-            yield Fault(("variance_to_mean",), f"{plain} demand has none. Use negative-binomial.")
+            yield Fault(
+                ("variance_to_mean",),
+                f"{plain} demand has no variance_to_mean to set. "
+                "Remove this key, or use the distribution negative-binomial.",
+            )
         if self.distribution == "bernoulli" and self.forecast_error:
-            yield Fault(("forecast_error",), "bernoulli demand cannot be scaled by an unknown factor. Use poisson.")
+            yield Fault(
+                ("forecast_error",),
+                "bernoulli demand cannot have a forecast error. Remove this key, or use the distribution poisson.",
+            )
         if 3 < self.forecast_error <= 100 and self.forecast_error % 5 == 0:
             yield Fault(
                 ("forecast_error",),
@@ -156,10 +186,12 @@ class Demand(Trend):
             if self.growth_periods is not None:
                 yield Fault(("growth_periods",), "this goes with growth, which is not given. Add that, or remove this.")
         elif self.mean is None or isinstance(self.mean, tuple):
-            yield Fault(("growth",), "this needs `mean` as one number, that of the first period. Give it so.")
+            yield Fault(("growth",), "this needs `mean` as one number. Give the mean demand of the first period there.")
         elif self.decline is not None or self.installed_base is not None:
             other = "installed_base" if self.decline is None else "decline"
-            yield Fault(("growth",), f"{other} is given too, and the change would count twice. Keep one.")
+            yield Fault(
+                ("growth",), f"{other} is given too, so the change in demand would count twice. Keep one of them."
+            )
 
     def _table_faults(self) -> Iterator[Fault]:
         if self.distribution != "table":
@@ -170,10 +202,16 @@ class Demand(Trend):
         for key in ("mean", "variance_to_mean", "decline", "installed_base", *_BY_FAILURES):
             if getattr(self, key) is not None:
                 yield Fault(
-                    (key,), "a table's probabilities are the same in every period, and say it all. Remove this."
+                    (key,),
+                    "with `distribution: table`, the probabilities alone set the demand, and are the same in every "
+                    "period. Remove this key.",
                 )
         if self.forecast_error:
-            yield Fault(("forecast_error",), "a table cannot be scaled by an unknown factor. Use negative-binomial.")
+            yield Fault(
+                ("forecast_error",),
+                "`distribution: table` cannot have a forecast error. "
+                "Remove this key, or use the distribution negative-binomial.",
+            )
 
     def _failure_faults(self) -> Iterator[Fault]:
         given = "failure_rate" if self.failure_rate is not None else "mtbf" if self.mtbf else "hours_per_year"

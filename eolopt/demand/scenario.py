@@ -42,7 +42,10 @@ def past_base(trend: Trend, periods: int) -> Floats:
     base = _base_over_time(trend)
     past = np.ones(1) if base is None else base[0]
     if len(past) not in (1, periods):
-        message = f"{len(past)} values for a history of {periods} periods. Give today's, or one for each."
+        message = (
+            f"{len(past)} values for a history of {periods} periods. "
+            "Give today's number of systems, or one number for each period."
+        )
         raise ScenarioError([Fault(("demand", "installed_base", "past"), message)])
     return np.ones(periods) * past / past[-1]
 
@@ -57,7 +60,10 @@ def _future_factors(trend: Trend, horizon: int) -> Floats:
         return _declining(trend, horizon)
     past, future = base
     if len(future) < horizon or not len(past):
-        message = f"{len(future)} future values for {horizon} periods. Give one for each, and today's in `past`."
+        message = (
+            f"{len(future)} future values for {horizon} periods. "
+            "Give one for each period, and put today's number of systems in `past`."
+        )
         raise ScenarioError([Fault(("demand", "installed_base"), message)])
     return np.array(future[:horizon]) / past[-1]
 
@@ -100,7 +106,9 @@ def _history_of(demand: Demand, period: str | None) -> "History":
     assert isinstance(demand.history, Path | HeldFrame)
     layout = demand.tables.layout(demand.tables.history)
     if period and layout.period not in (None, period):
-        message = f"the history is added up by the {layout.period} (demand.tables). Make both the same."
+        message = (
+            f"the history is added up by the {layout.period} (demand.tables). Give the same period in both places."
+        )
         raise ScenarioError([Fault(("period",), message)])
     return _read(demand.history, layout.settled(period=period))
 
@@ -149,7 +157,10 @@ def resolved(demand: Demand, horizon: int, calendar: Calendar, period: str | Non
     periods = horizon if demand.growth_periods is None else demand.growth_periods
     factors = grown(np.array([demand.growth]), np.array([periods]), horizon)[0]
     if factors.max() * max(float(np.max(demand.mean)), 1.0) > limits.MAGNITUDE:
-        message = "this makes more demand than can be counted. It is for each period; lower it, or give growth_periods."
+        message = (
+            "this makes more demand than can be counted. The growth applies in every period. "
+            "Lower it, or limit it with growth_periods."
+        )
         raise ScenarioError([Fault(("demand", "growth"), message)])
     return Resolved(_stated(demand, np.asarray(demand.mean) * factors))
 
@@ -182,7 +193,7 @@ def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None
         labels = [f"period {number} of the history" for number in range(1, past.shape[1] + 1)]
     usable = known_rows(past)
     if not usable[row]:
-        message = "no period's demand is known. Give some, or state the mean."
+        message = "no period's demand is known. Add past demand to the history, or give demand.mean in its place."
         raise ScenarioError([Fault(("demand", "history"), message)])
     histories, own = Histories.of(past[usable]), np.array([usable[:row].sum()])
     histories.base[own] = past_base(demand, past.shape[1])

@@ -159,7 +159,15 @@ class _Builder:
             self._place(value, event)
         elif isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
-                raise ScenarioError([self._fault(event, f"*{event.anchor} has no finished &{event.anchor} above it.")])
+                raise ScenarioError(
+                    [
+                        self._fault(
+                            event,
+                            f"*{event.anchor} has no finished &{event.anchor} above it to copy from. "
+                            "Define that first, or put the text in quotes.",
+                        )
+                    ]
+                )
             value, size = self.anchors[event.anchor]
             self._count_alias(event, size)
             self._require_shallow(event, len(self.stack) + _depth(value))

@@ -36,8 +36,10 @@ def _given_twice(section: Section, new: str, old: str) -> Iterator[Fault]:
 
 
 class OnOrder(Section):
-    time: Time = Field(description="When it arrives.")
-    quantity: Count = Field(description="Serviceable units, which are paid for already.")
+    time: Time = Field(description="The period or date in which this earlier order arrives.")
+    quantity: Count = Field(
+        description="The units on that order. They arrive ready for use, and count as paid for already."
+    )
 
 
 class Stock(Section):
@@ -52,10 +54,11 @@ class Repair(Section):
         default=1, description="The chance that a repair ends within the period."
     )
     turnaround: MeanLength | None = Field(
-        default=None, description="In place of that chance: how long a repair takes on average."
+        default=None, description="How long a repair takes on average. Give this or `completion_probability`."
     )
     capacity: Count = Field(
-        default=1, description="Units that can be in repair at once. With `turnaround`, by default any number."
+        default=1,
+        description="How many units can be in repair at once. If `turnaround` is given, the default is no limit.",
     )
 
     def _faults(self) -> Iterator[Fault]:
@@ -63,15 +66,24 @@ class Repair(Section):
 
 
 class PhaseOut(Section):
-    time: Uncertain[Time] = Field(description="When it arrives, 0 to the horizon, or {time: probability}.")
-    quantity: Uncertain[Count] = Field(description="Units returned, or {quantity: probability}.")
+    time: Uncertain[Time] = Field(
+        description="When the systems are retired and their parts come back, from period 0 to the horizon. "
+        "If that is uncertain, give {time: probability}."
+    )
+    quantity: Uncertain[Count] = Field(
+        description="How many units come back. If that is uncertain, give {quantity: probability}."
+    )
     serviceable_fraction: Probability = Field(
-        default=1, description="Each unit's chance of arriving ready; else repairable."
+        default=1, description="The chance that a returned unit is ready for use. The others need repair."
     )
     serviceable: Uncertain[Count] | None = Field(
-        default=None, description="In place of the fraction, for a fixed quantity: {ready units: probability}."
+        default=None,
+        description="How many of a fixed `quantity` come back ready for use, as {units: probability}. "
+        "Give this or `serviceable_fraction`.",
     )
-    demand_drop: NonNegative = Field(default=0, description="Subtracted from the mean demand from its arrival on.")
+    demand_drop: NonNegative = Field(
+        default=0, description="By how many units a period the mean demand falls, from this phase-out on."
+    )
 
     def _faults(self) -> Iterator[Fault]:
         if self.serviceable is None:
@@ -87,18 +99,28 @@ class PhaseOut(Section):
 
 class Costs(Section):
     purchase: NonNegative = Field(default=0, description="The price of a unit, paid at delivery.")
-    shortage: Cost = Field(default=0, description="For each unit of demand that is not met.")
-    repair: Cost = Field(default=0, description="For each repair that ends.")
-    holding_serviceable: Cost = Field(default=0, description="For each ready unit and period.")
-    holding_rate: _YearlyShare | None = Field(
-        default=None, description="In place of that: a year's holding, as a share of the price."
+    shortage: Cost = Field(default=0, description="The cost of each unit of demand that is not met.")
+    repair: Cost = Field(default=0, description="The cost of each completed repair.")
+    holding_serviceable: Cost = Field(
+        default=0, description="The cost of keeping one unit that is ready for use in stock for one period."
     )
-    holding_repairable: Cost = Field(default=0, description="For each waiting unit and period.")
+    holding_rate: _YearlyShare | None = Field(
+        default=None,
+        description="The cost of keeping a unit in stock for a year, as a share of its price. "
+        "Give this or `holding_serviceable`.",
+    )
+    holding_repairable: Cost = Field(
+        default=0, description="The cost of keeping one unit that is waiting for repair for one period."
+    )
     disposal_serviceable: SignedCost = Field(
-        default=0, description="For each ready unit left at the end; negative is salvage."
+        default=0,
+        description="The cost of disposing of each usable unit that is left at the end. "
+        "If it can be sold, give a negative cost.",
     )
     disposal_repairable: SignedCost = Field(
-        default=0, description="For each waiting unit left at the end; negative is salvage."
+        default=0,
+        description="The cost of disposing of each unrepaired unit that is left at the end. "
+        "If it can be sold, give a negative cost.",
     )
 
     def _faults(self) -> Iterator[Fault]:
@@ -106,13 +128,20 @@ class Costs(Section):
 
 
 class Order(Section):
-    minimum: Count = Field(default=0, description="The least order, if anything is ordered.")
-    maximum: Count | None = Field(default=None, description="The largest order.")
-    multiple: PositiveCount = Field(default=1, description="The pack size.")
-    price_breaks: dict[PositiveCount, Quoted] = Field(
-        default={}, description="{least order: unit price}. The price applies to all units of the order."
+    minimum: Count = Field(
+        default=0,
+        description="The smallest order that the supplier accepts, in units. Ordering nothing is still allowed.",
     )
-    fixed_cost: Quoted = Field(default=0, description="Paid at delivery, if anything is ordered.")
+    maximum: Count | None = Field(default=None, description="The largest order allowed, in units.")
+    multiple: PositiveCount = Field(default=1, description="The pack size. The order is a whole number of packs.")
+    price_breaks: dict[PositiveCount, Quoted] = Field(
+        default={},
+        description="Lower prices for larger orders, as {smallest order: unit price}. "
+        "The price applies to all units of the order.",
+    )
+    fixed_cost: Quoted = Field(
+        default=0, description="A charge for the order as a whole, paid at delivery if anything is ordered."
+    )
     delivery: Time = Field(default=0, description="When the order arrives and is paid for.")
 
     @property
@@ -127,23 +156,39 @@ class Order(Section):
 
     def _faults(self) -> Iterator[Fault]:
         if self.maximum and self.maximum < self.smallest:
-            message = f"{self.maximum} is below {self.smallest}, the least that can be ordered. Raise it, or write 0."
+            message = (
+                f"{self.maximum} is below {self.smallest}, the least that can be ordered. "
+                "Raise it, or write 0 to order nothing."
+            )
             yield Fault(("maximum",), message)
 
 
 class Requirements(Section):
-    fill_rate: Probability | None = Field(default=None, description="The least share of expected demand that is met.")
+    fill_rate: Probability | None = Field(
+        default=None,
+        description="The lowest fill rate allowed. The fill rate is the share of the expected units of demand that "
+        "are supplied.",
+    )
     no_stockout_probability: Probability | None = Field(
-        default=None, description="The least chance of never running short."
+        default=None,
+        description="The lowest chance allowed of getting through the whole horizon without ever running short.",
     )
 
 
 class RedesignOption(Section):
-    cost: Cost = Field(description="Paid once, in the period in which the redesign is started, if it ever is.")
-    lead_time: WholeLength = Field(
-        default=0, description="Whole periods between that one and the first that it serves."
+    cost: Cost = Field(
+        description="The cost of the redesign. It is paid once, in the period in which the redesign is started, if "
+        "it ever is."
     )
-    price: Cost = Field(description="From then on, for each unit of demand that old stock cannot meet.")
+    lead_time: WholeLength = Field(
+        default=0,
+        description="How long the redesign takes. If it is started in period 10 and takes 3 periods, it supplies "
+        "parts from period 14.",
+    )
+    price: Cost = Field(
+        description="The price of a unit of the new design. "
+        "Once that is ready, one is bought for each unit of demand that old stock cannot meet."
+    )
     ready_in: Time | None = Field(
         default=None, description="For a redesign that is under way and paid for: the period from which it serves."
     )
@@ -152,9 +197,10 @@ class RedesignOption(Section):
 class Sampling(Section):
     schedules: Annotated[int, Real(2, 100_000, whole=True)] = Field(
         default=256,
-        description="With foresight, phase-out schedules are enumerated up to this many, and sampled past it.",
+        description="With `foresight`, the most combinations of phase-out times to work through one by one. "
+        "If there are more, a random sample is used.",
     )
-    seed: Count = Field(default=0, description="The seed of any sampling.")
+    seed: Count = Field(default=0, description="The same seed gives the same random sample.")
 
 
 class PartKeys(Problem):
@@ -167,24 +213,43 @@ class PartKeys(Problem):
     )
     horizon: End = Field(description="How long the part must be supported, or through which date.")
     currency: Label | None = Field(default=None, description="Shown with amounts of money, such as EUR or $.")
-    discount_factor: Discount = Field(default=1, description="What money one period later is worth now.")
-    interest_rate: Probability | None = Field(default=None, description="In place of that: a year's interest rate.")
+    discount_factor: Discount = Field(
+        default=1,
+        description="What 1 paid a period later is worth now, such as 0.995. With 1, later costs count in full.",
+    )
+    interest_rate: Probability | None = Field(
+        default=None,
+        description="The yearly interest rate at which later costs are discounted, such as 8%. "
+        "Give this or `discount_factor`.",
+    )
     demand: Demand = Field(description="The demand for spares: its distribution and mean, or its history.")
     stock: Stock = Stock()
     repair: Repair = Repair()
-    phase_outs: tuple[PhaseOut, ...] = Field(default=(), description="Systems that customers retire and return.")
+    phase_outs: tuple[PhaseOut, ...] = Field(
+        default=(),
+        description="Occasions on which customers retire systems, return their parts, and need fewer spares from "
+        "then on.",
+    )
     costs: Costs = Costs()
     order: Order = Order()
     scrap_early: Flag = Field(
         default=False, description="Whether stock may be disposed of in any period, at the costs that apply at the end."
     )
-    redesign: RedesignOption | None = Field(default=None, description="A new design, or a second source, as a way out.")
+    redesign: RedesignOption | None = Field(
+        default=None,
+        description="A new design or a second source that can be started later, so that the buy need not last to "
+        "the end.",
+    )
     requirements: Requirements = Requirements()
     policy: Annotated[Literal["optimal", "push", "pull"], AnyCase] = Field(
-        default="optimal", description="push always repairs; pull repairs at or below the best fixed stock level."
+        default="optimal",
+        description="When to repair. `optimal` finds the best rule, `push` repairs every return at once, and `pull` "
+        "repairs when stock is at or below one fixed level, the best such level.",
     )
     foresight: Annotated[Literal["none", "after-order", "full"], AnyCase] = Field(
-        default="none", description="When uncertain phase-out times become known."
+        default="none",
+        description="When you learn the uncertain times of phase-outs: only as they happen (`none`), just after "
+        "ordering (`after-order`), or before ordering (`full`).",
     )
     sampling: Sampling = Sampling()
 

@@ -30,7 +30,18 @@ REQUIREMENT_WORDS = {"fill_rate": "fill rate", "no_stockout_probability": "no-st
 
 
 class LastTimeBuy(PartKeys):
-    """How many to buy one last time, and when to repair returns."""
+    """How many to buy one last time, and when to repair returns.
+
+    The arguments are the keys of a `last-time-buy` scenario, which `eolopt schema --markdown` lists. Quantities are in
+    units, time is in periods unless it is written as a date or a length, and all money is in one currency of your
+    choice.
+
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> eolopt.solve(part).order_quantity
+    28
+    """
 
     if TYPE_CHECKING:
 
@@ -80,10 +91,17 @@ class LastTimeBuy(PartKeys):
             key, before = ("phase_outs", i, "demand_drop"), left.min()
             left[min(times) :] -= phase_out.demand_drop
             if phase_out.demand_drop and terms.demand.law.table is not None:
-                yield Fault(key, "a table of demand is the same in every period. Remove this, or give a mean.")
+                yield Fault(
+                    key,
+                    "with `distribution: table`, demand is the same in every period and cannot drop. "
+                    "Remove this key, or use a distribution that has a mean.",
+                )
             elif left.min() < -1e-9 <= before:
                 when = terms.calendar.label(int(left.argmin()))
-                yield Fault(key, f"it can take mean demand to {figure(left.min())} in {when}. Lower the drops.")
+                yield Fault(
+                    key,
+                    f"it can take mean demand to {figure(left.min())} in {when}. Lower the phase-outs' demand_drop.",
+                )
 
     def _endless_buying(self, terms: Terms) -> Iterator[Fault]:
         if self.order.maximum is not None:

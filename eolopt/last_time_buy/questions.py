@@ -15,7 +15,9 @@ _LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.97, 0.98, 0.99, 0.995, 
 
 def _costs(table: Frame) -> Frame:
     if "expected_cost" not in table:
-        raise ScenarioError(f"No variant has an answer. The first says: {table['reason'].iloc[0]}")
+        raise ScenarioError(
+            f"None of the cases that were tried has an answer. The reason for the first is: {table['reason'].iloc[0]}"
+        )
     return table["expected_cost"]
 
 

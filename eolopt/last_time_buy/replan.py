@@ -26,7 +26,10 @@ def arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrived
     if arrived is None:
         for i, phase_out in enumerate(model.phase_outs):
             if earlier[i] and max(phase_out.times) >= period:
-                raise ScenarioError(f"arrived: phase-out {i} may have come by period {period}. List those that have.")
+                raise ScenarioError(
+                    f"arrived: phase-out {i} may have come by period {period}. "
+                    "List the phase-outs that have come, or give [] if none has."
+                )
         arrived = [i for i, times in enumerate(earlier) if times]
     times: dict[int, int | None] = {}
     for given in arrived:

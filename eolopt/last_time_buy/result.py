@@ -1,6 +1,5 @@
 """The order, the repair policy, and what they cost and risk."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +11,8 @@ from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.last_time_buy import readings, words
 from eolopt.last_time_buy.buying_out import costs_by_order
-from eolopt.last_time_buy.look_up import Decision
-from eolopt.last_time_buy.model import Stocks, model_of
+from eolopt.last_time_buy.decisions import Decisions
+from eolopt.last_time_buy.model import model_of
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of, currency_of, standalone_keys, terms_of
 from eolopt.last_time_buy.readout import Readout
@@ -24,7 +23,7 @@ from eolopt.last_time_buy.traps import Case, huge_order_warnings, traps_in, warn
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class LastTimeBuyResult(Result):
+class LastTimeBuyResult(Result, Decisions):
     """Costs are expected, and discounted to time 0. With `foresight: full` there is no single order."""
 
     problem: LastTimeBuy
@@ -163,48 +162,6 @@ class LastTimeBuyResult(Result):
             "threshold_form": has_form,
             "thresholds_fall_in_time": falls,
         }
-
-    def decision(
-        self,
-        period: int | str,
-        serviceable: int,
-        repairable: int = 0,
-        *,
-        used: int | None = None,
-        redesign_started: int | str | None = None,
-        after_shortage: bool = False,
-        pending: str | None = None,
-    ) -> dict[Decision, float]:
-        """{what to scrap, what to repair and whether to start the redesign: probability}, after the period's demand.
-
-        `period` is a number or a date. Before a delivery, `serviceable` includes the units that are due, less the
-        demand that waits for them. `used` is the demand from period 0 through this one, met or not.
-        `redesign_started` is the period in which a redesign under way was started. `pending` is needed while phase-out
-        times are uncertain; write it as in the index of `repair_policy`.
-        """
-        return self._shown.look_up(
-            period, Stocks(serviceable, repairable), used, redesign_started, after_shortage, pending
-        )
-
-    def action(
-        self,
-        period: int | str,
-        serviceable: int,
-        repairable: int,
-        *,
-        used: int | None = None,
-        redesign_started: int | str | None = None,
-        after_shortage: bool = False,
-        pending: str | None = None,
-    ) -> dict[int, float]:
-        """{units to send to repair: probability}: the repairs of `decision`."""
-        repairs: dict[int, float] = defaultdict(float)
-        found = self._shown.look_up(
-            period, Stocks(serviceable, repairable), used, redesign_started, after_shortage, pending
-        )
-        for decision, chance in found.items():
-            repairs[decision.repair] += chance
-        return dict(repairs)
 
     def _summary(self) -> Summary:
         return summarized(self._shown)

@@ -87,7 +87,7 @@ def _policy(shown: Readout) -> Facts:
         below = words.threshold_words(model, shown.thresholds, shown.periods, shown.lot, shown.calendar)
         facts.append(("Repair below", below))
     if shown.lotteries:
-        facts.append(("Randomizes in", counted(len(shown.lotteries), "state")))
+        facts.append(("Chooses at random in", counted(len(shown.lotteries), "state")))
     if plan.cut_off_probability:
         facts.append(("Probability cut off", f"{plan.cut_off_probability:.0e}"))
     return facts

@@ -165,7 +165,13 @@ class _Translator:
         order, key = self.part.order, ("order", "delivery")
         delivery = self.before_the_end(key, order.delivery, horizon)
         if delivery and self.part.foresight == "full":
-            self.faults.append(Fault(key, "foresight: full has no single order to deliver. Remove one of the two."))
+            self.faults.append(
+                Fault(
+                    key,
+                    "with foresight: full there is no single order to deliver. "
+                    "Remove either `foresight` or `order.delivery`.",
+                )
+            )
         return Offer(self.price_breaks(), self.amount(("order", "fixed_cost"), order.fixed_cost), delivery)
 
     def redesign(self) -> Redesign | None:

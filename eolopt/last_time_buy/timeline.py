@@ -115,7 +115,8 @@ def _require_few_windows(times: list[dict[int, float]]) -> None:
         open_windows.max(),
         limits.OPEN_WINDOWS,
         f"phase_outs whose time windows overlap, at time {open_windows.argmax()}",
-        "Each one doubles the states. Narrow the windows, merge phase-outs, or set foresight: after-order.",
+        "Each overlapping phase-out doubles the size of the problem. "
+        "Narrow the windows of their possible times, merge phase-outs, or set foresight: after-order.",
     )
 
 

@@ -167,7 +167,8 @@ TRAPS = {
     ),
     "capacity": Trap(
         "Only one unit can be in repair at a time, and more come back than that can finish",
-        "That is the default. Give repair.capacity, or repair.turnaround for no limit.",
+        "One at a time is the default. Raise repair.capacity, or give repair.turnaround, which by default has no "
+        "limit.",
         lambda case: case.capacity_binds,
     ),
     "no forecast error": Trap(
@@ -177,7 +178,7 @@ TRAPS = {
     ),
     "likely stock-out": Trap(
         "The fill rate looks fine, but a stock-out is more likely than not",
-        "It would come near the end. If that matters, require a no_stockout_probability.",
+        "The stock-out would come near the end of the horizon. If that matters, require a no_stockout_probability.",
         _likely_stockout,
     ),
 }

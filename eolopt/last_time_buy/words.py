@@ -51,7 +51,7 @@ def _triggers(starts: Starts, calendar: Calendar) -> str:
     when = "by" if (np.diff(stocks) < 0).all() else "in"
     points = [f"to {stock:,} {when} {calendar.label(period)}" for stock, period in zip(stocks, periods, strict=True)]
     return ", ".join(points) + (
-        ", and so on by the table" if np.count_nonzero(starts.probability) > len(points) else ""
+        ", and so on as in the table" if np.count_nonzero(starts.probability) > len(points) else ""
     )
 
 
@@ -103,7 +103,10 @@ def threshold_words(model: Model, rows: Sequence[Thresholds], periods: Periods, 
             level = levels[min(max(round(periods.repairable[period] / lot), 1), len(levels)) - 1]
             below = "always" if np.isinf(level) else "varies" if np.isnan(level) else figure(level)
             words.append(f"{below} {'in' if calendar.is_dated else 'at'} {calendar.label(period)}")
-    return f"{', '.join(words)}, at the expected backlog{' and demand' if model.learns else ''}"
+    return (
+        f"{', '.join(words)}, if the units waiting for repair{' and the demand' if model.learns else ''} are as "
+        "expected"
+    )
 
 
 def pace_words(model: Model) -> str:

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 
 class Bounds(Section):
-    min: Number | None = Field(default=None, description="The least allowed.")
-    max: Number | None = Field(default=None, description="The most allowed.")
+    min: Number | None = Field(default=None, description="The lowest value allowed.")
+    max: Number | None = Field(default=None, description="The highest value allowed.")
 
     def _faults(self) -> Iterator[Fault]:
         if self.min is not None and self.max is not None and self.min > self.max:
@@ -41,13 +41,18 @@ class Controlled(Problem):
     """The keys of any process that is solved from a table of state-action pairs."""
 
     start: Uncertain[StateName] | None = Field(
-        default=None, description="A state or {state: probability}; by default the first."
+        default=None,
+        description="The state in which the process starts, or {state: probability}. By default, the first state.",
     )
     requirements: dict[Label, Bounds] = Field(
-        default={}, description="{name: {min, max}}, totalled as the objective is."
+        default={},
+        description="Limits on measures or throughputs, as {name: {min, max}}. "
+        "They are counted as the objective is: per unit time, discounted, or in total.",
     )
     policy: Annotated[Literal["randomized", "deterministic"], AnyCase] = Field(
-        default="randomized", description="Whether the policy may draw lots between actions."
+        default="randomized",
+        description="Whether the policy may choose at random between actions in a state, which can do better under "
+        "requirements.",
     )
 
 
@@ -78,15 +83,19 @@ class MDP(Controlled):
 
     model: Annotated[Literal["mdp"], AnyCase] = "mdp"
     criterion: Annotated[Literal["average", "discounted", "finite", "total"], AnyCase] = Field(
-        description="average (per unit time), discounted, finite with a horizon, or total until an end state."
+        description="How rewards or costs are added up: per unit time in the long run (`average`), with later ones "
+        "worth less (`discounted`), over `horizon` decisions (`finite`), or until an end state (`total`)."
     )
     discount_factor: Discount | None = Field(
-        default=None, description="Per unit time; 1 by default for a finite horizon."
+        default=None,
+        description="What 1 earned or paid one unit of time later is worth now. "
+        "For a finite horizon, it is 1 by default.",
     )
     horizon: Horizon | None = Field(default=None, description="The number of decisions, for a finite horizon.")
     terminal: dict[StateName, Number] = Field(
         default={},
-        description="{state: reward or cost} after a finite horizon; or, for criterion total, the end states.",
+        description="The reward or cost of ending in each state, as {state: amount}. "
+        "With criterion `total`, the states named here are those that end the process.",
     )
     actions: _Actions = Field(description="A row for each state and action, or the path of a table of them.")
     tables: TableFormat = TableFormat()

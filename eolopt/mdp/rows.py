@@ -17,11 +17,17 @@ from eolopt.mdp.tabular import Tabular, bad_sum, normalized, with_ends
 class Action(Section):
     state: Named = Field(description="The state in which the action can be taken.")
     action: Named = Field(description="The action's name.")
-    reward: Number | None = Field(default=None, description="What it earns; maximized.")
-    cost: Number | None = Field(default=None, description="What it costs, in place of a reward; minimized.")
+    reward: Number | None = Field(default=None, description="What the action earns each time. Rewards are maximized.")
+    cost: Number | None = Field(
+        default=None, description="What the action costs each time, in place of a reward. Costs are minimized."
+    )
     duration: Positive = Field(default=1, description="The expected time to the next decision.")
     next: OneOrKeys[StateName, NonNegative] = Field(description="The next state, or {state: probability}.")
-    measures: dict[Label, Number] = Field(default={}, description="{name: amount a decision}, for requirements.")
+    measures: dict[Label, Number] = Field(
+        default={},
+        description="Other amounts that the action uses or makes each time, as {name: amount}. "
+        "`requirements` can limit them.",
+    )
 
     def _faults(self) -> Iterator[Fault]:
         if self.reward is not None and self.cost is not None:

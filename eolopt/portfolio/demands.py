@@ -144,7 +144,10 @@ class Gathered:
         """The table takes the place of any trend in the defaults. A part fails if it does not cover the horizon."""
         assert self.listing.fleets is not None
         if twice := [key for key in group.own if key.startswith(("demand.decline", "demand.installed_base"))]:
-            raise ScenarioError(f"{twice[0]}: the table of the installed base has this part too. Keep one of them.")
+            raise ScenarioError(
+                f"{twice[0]}: the table of the installed base has this part too. "
+                "Give its installed base in only one place."
+            )
         if not self.for_a_plan:
             return {}
         span = span_of(group.keys, self.listing.history.calendar)

@@ -59,7 +59,8 @@ def _with_gaps_filled(systems: Floats, notes: list[str], name: str) -> Floats:
         filled[row, gaps[row]] = np.interp(np.flatnonzero(gaps[row]), known, systems[row, known])
     if gaps.any():
         notes.append(
-            f"{name}: {counted(int(gaps.sum()), 'missing count')} filled in, on a line between its neighbours."
+            f"{name}: {counted(int(gaps.sum()), 'missing count')} filled in, on a straight line between the counts "
+            "before and after."
         )
     return np.column_stack([filled, np.full(len(systems), np.nan)])
 

@@ -19,5 +19,7 @@ def spelled_in(table: str, present: Collection[str], names: Collection[str], not
     loose = {own[0]: spare[key][0] for key, own in sorted(wanted.items()) if len(own) == len(spare.get(key, ())) == 1}
     if loose:
         pairs = listed((f"{name} with {other}" for name, other in loose.items()), most=4)
-        notes.append(f"{table}: matched apart from letter case and leading zeros: {pairs}.")
+        notes.append(
+            f"{table}: these names were matched, since they differ only in letter case or leading zeros: {pairs}."
+        )
     return {name: loose.get(name, name) for name in names}

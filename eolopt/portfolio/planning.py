@@ -68,7 +68,10 @@ def _plan(method: Method, request: Request) -> PartPlan | Failure:
                 "running short costs nothing, so the order would be 0. Give costs.shortage, or a requirement."
             )
         if part.foresight == "full":
-            raise ScenarioError("foresight: full has no single order. Use none or after-order.")
+            raise ScenarioError(
+                "with foresight: full there is no single order to put on the list. "
+                "Set foresight to none or after-order."
+            )
         result = solve(part, method, IN_A_LIST, request.imposed)
         order, why = result.order_quantity or 0, result.why or {}
     except OutOfTime:

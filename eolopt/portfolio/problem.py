@@ -24,15 +24,32 @@ SHARED = ("period", "start", "currency")
 
 class ListRequirements(Section):
     fill_rate: Probability | None = Field(
-        default=None, description="The least share of all parts' expected units of demand that is met."
+        default=None,
+        description="The lowest fill rate allowed for the whole list: the share of all parts' expected units of "
+        "demand that are supplied.",
     )
     parts_expected_short: NonNegative | None = Field(
-        default=None, description="The most parts that may be expected to run short."
+        default=None,
+        description="The most parts that may be expected to run short, which is the sum of each part's chance of a "
+        "stock-out.",
     )
 
 
 class Portfolio(Problem):
-    """Last-time buys for many parts, from their demand history."""
+    """Last-time buys for many parts, from their demand history.
+
+    The arguments are the keys of a `portfolio` scenario, which `eolopt schema --markdown` lists. A table is a path or a
+    pandas frame. Quantities are in units, and periods are as long as those of the history.
+
+    >>> import pandas
+    >>> import eolopt
+    >>> history = pandas.DataFrame({
+    ...     "part": ["fan", "relay"], "2025-01": [3, 0], "2025-02": [5, 1], "2025-03": [2, 0], "2025-04": [4, 2]})
+    >>> portfolio = eolopt.Portfolio(
+    ...     history=history, defaults={"horizon": 12, "costs": {"purchase": 10, "shortage": 50}})
+    >>> eolopt.solve(portfolio).parts["order_quantity"].to_dict()
+    {'fan': 58, 'relay': 23}
+    """
 
     model: Annotated[Literal["portfolio"], AnyCase] = "portfolio"
     history: TableSource | None = Field(
@@ -44,7 +61,10 @@ class Portfolio(Problem):
     installed_base: TableSource | None = Field(
         default=None, description="A table of the systems in use, by part and period, past and future."
     )
-    defaults: dict[str, Any] = Field(default={}, description="last-time-buy keys for whatever `parts` leaves out.")
+    defaults: dict[str, Any] = Field(
+        default={},
+        description="Keys of a last-time buy that apply to every part, unless its row in `parts` gives its own value.",
+    )
     budget: NonNegative | None = Field(default=None, description="The most to spend on all purchases together.")
     requirements: ListRequirements = ListRequirements()
     period: PeriodName | None = Field(default=None, description="How long a period is. A dated history supplies it.")
@@ -75,9 +95,27 @@ class Portfolio(Problem):
         ) -> None: ...
 
     def require(self, requirements: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
-        """A copy with these requirements added for each part; `parts_expected_short` is for the whole list.
+        """Make a copy of the portfolio with more requirements, which each part must meet on its own.
 
-        For the list's overall fill rate, use `replace({"requirements.fill_rate": 0.98})`.
+        The exception is `parts_expected_short`, which is for the whole list. For a fill rate over the whole list, use
+        `replace(requirements={"fill_rate": 0.98})`.
+
+        Args:
+            requirements: {name: level}. `fill_rate` and `no_stockout_probability` are shares from 0 to 1, and
+                `parts_expected_short` is a number of parts. None removes a requirement.
+            named: The same as keywords, such as `fill_rate=0.99`.
+
+        Returns:
+            The new portfolio. This one stays as it is.
+
+        >>> import pandas
+        >>> import eolopt
+        >>> history = pandas.DataFrame({
+        ...     "part": ["fan", "relay"], "2025-01": [3, 0], "2025-02": [5, 1], "2025-03": [2, 0], "2025-04": [4, 2]})
+        >>> portfolio = eolopt.Portfolio(
+        ...     history=history, defaults={"horizon": 12, "costs": {"purchase": 10, "shortage": 50}})
+        >>> portfolio.require(fill_rate=0.99).to_dict()["defaults"]["requirements"]
+        {'fill_rate': 0.99}
         """
         each = {**(requirements or {}), **named}
         if "parts_expected_short" not in each:
@@ -108,7 +146,9 @@ class Portfolio(Problem):
         period, summed_by = shared_keys(self).get("period"), self.tables.layout(self.tables.history).period
         if period and summed_by not in (None, period):
             place = ("period",) if self.period else ("defaults", "period")
-            yield Fault(place, f"the history is added up by the {summed_by} (tables). Make both the same.")
+            yield Fault(
+                place, f"the history is added up by the {summed_by} (tables). Give the same period in both places."
+            )
 
 
 def shared_keys(portfolio: Portfolio) -> dict[str, str]:

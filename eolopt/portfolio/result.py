@@ -54,9 +54,24 @@ class PortfolioResult(Result):
         return lines_of(self._plans, self._doubts)
 
     def part(self, name: str | int) -> LastTimeBuyResult:
-        """One part's full result, with the order and the figures of its line in the list.
+        """Give one part's full result, with the order and the figures of its line in the list.
 
         A list does not keep its parts' repair policies, which are large, so the part is solved again.
+
+        Args:
+            name: The part's name or number, as in the list.
+
+        Returns:
+            A `LastTimeBuyResult`, as if for a single buy.
+
+        >>> import pandas
+        >>> import eolopt
+        >>> history = pandas.DataFrame({
+        ...     "part": ["fan", "relay"], "2025-01": [3, 0], "2025-02": [5, 1], "2025-03": [2, 0], "2025-04": [4, 2]})
+        >>> portfolio = eolopt.Portfolio(
+        ...     history=history, defaults={"horizon": 12, "costs": {"purchase": 10, "shortage": 50}})
+        >>> eolopt.solve(portfolio).part("fan").order_quantity
+        58
         """
         name, plans = name_of(name), self._plans
         if name in self._failed:

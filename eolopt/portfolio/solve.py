@@ -72,7 +72,10 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
         notes.append("The list's requirements cover only the parts that could be planned.")
     names = plans.demands.names
     if approximate := [names[part] for part in plans.planned[plans.of_planned("status") == "approximate"]]:
-        notes.append(f"Approximate, with simulated figures: {listed(approximate, most=6)}.")
+        notes.append(
+            "These parts have approximate plans, and their figures come from simulation: "
+            f"{listed(approximate, most=6)}."
+        )
     return result_of(
         portfolio,
         plans,

@@ -25,15 +25,21 @@ _States = Annotated[
 class _Action(Section):
     """Values are a number, or one for each state, where null means that the action is not allowed."""
 
-    duration: OneOrMany[Positive | None] = Field(description="The expected time that it takes, by state.")
+    duration: OneOrMany[Positive | None] = Field(
+        description="The expected time that one run or one maintenance takes, for each state."
+    )
     transitions: tuple[tuple[NonNegative, ...] | None, ...] = Field(
-        description="For each state, the probabilities of the next states, or null."
+        description="For each state, a row with the probability of each next state. "
+        "Write null where the action is not allowed."
     )
 
 
 class Product(_Action):
     unit_profit: Number = Field(description="The profit on each good unit.")
-    yield_: OneOrMany[NonNegative | None] = Field(alias="yield", description="Good units from a run, by state.")
+    yield_: OneOrMany[NonNegative | None] = Field(
+        alias="yield",
+        description="The good units that one run makes, for each state. Write null where the product cannot be made.",
+    )
 
 
 class Maintenance(_Action):
@@ -41,10 +47,27 @@ class Maintenance(_Action):
 
 
 class Production(Controlled):
-    """Which product to make, or which maintenance to do, in each state of a machine."""
+    """Which product to make, or which maintenance to do, in each state of a machine.
+
+    The arguments are the keys of a `production` scenario, which `eolopt schema --markdown` lists. Money and time are in
+    units of your choice, and a list has an entry for each state.
+
+    >>> import eolopt
+    >>> machine = eolopt.Production(
+    ...     states=["good", "worn"],
+    ...     products={"bolt": {
+    ...         "unit_profit": 2, "yield": [10, 4], "duration": [1, 1], "transitions": [[0.8, 0.2], [0, 1]]}},
+    ...     maintenance={"overhaul": {"cost": [None, 10], "duration": [None, 1], "transitions": [None, [1, 0]]}})
+    >>> result = eolopt.solve(machine)
+    >>> result.policy["worn"], round(result.reward_rate, 6)
+    ({'overhaul': 1.0}, 15.0)
+    """
 
     model: Annotated[Literal["production"], AnyCase] = "production"
-    states: _States = Field(description="A count, for states 1 to N, or their names; best first.")
+    states: _States = Field(
+        description="The machine's conditions, from best to worst. "
+        "Give a list of names, or a number N for states 1 to N."
+    )
     products: dict[Label, Product] = Field(description="The products by name.")
     maintenance: dict[Label, Maintenance] = Field(default={}, description="The maintenance actions by name.")
 
@@ -119,7 +142,7 @@ class Production(Controlled):
             yield Fault(("states",), "the list is empty or repeats a name. Name each state once.")
             return
         if not self.products:
-            yield Fault(("products",), "there is none. Add at least one.")
+            yield Fault(("products",), "there is none. Add at least one product.")
         for name in set(map(str, self.products)) & set(map(str, self.maintenance)):
             yield Fault(("maintenance", name), "a product has this name too. Rename one of them.")
         usable, complete = np.zeros(len(labels), bool), True
@@ -129,7 +152,8 @@ class Production(Controlled):
                 for name in wrong:
                     yield Fault(
                         (*key, name),
-                        f"{len(values[name])} entries for {len(labels)} states. Give one each, or null to forbid.",
+                        f"{len(values[name])} entries for {len(labels)} states. "
+                        "Give one for each state, with null where the action is not allowed.",
                     )
                 continue
             for i, row in enumerate(values["transitions"]):
@@ -144,7 +168,11 @@ class Production(Controlled):
                 elif message := bad_sum(sum(row), f"state {labels[i]}, action {key[1]}"):
                     yield Fault((*key, "transitions", i), message)
         for i in np.flatnonzero(~usable & complete).tolist():
-            yield Fault(("states",), f"state {labels[i]} has no action: each is null there. Allow at least one.")
+            yield Fault(
+                ("states",),
+                f"state {labels[i]} has no action, since every product and maintenance action is null there. "
+                "Allow at least one.",
+            )
 
 
 def table_of(problem: Production) -> Tabular:

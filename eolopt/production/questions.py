@@ -35,5 +35,5 @@ def critical_ratio(
     held, other = (queries.pair_named(machine.table, position, action) for action in (current, rival))
     policy = None if reference is None else np.flatnonzero(queries.choice_given(machine.table, reference))
     if policy is not None and len(policy) > len(machine.table.states):
-        raise ScenarioError("reference: this policy draws lots. Give one action for each state.")
+        raise ScenarioError("reference: this policy draws lots between actions. Give one action for each state.")
     return dict(machine.comparison(held, other, machine.break_even(held, policy)[other]))

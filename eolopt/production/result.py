@@ -88,7 +88,7 @@ class ProductionResult(ControlledResult):
 
     def _deterministic_words(self, best: dict[str, Any]) -> tuple[str, str]:
         if "gap" not in best:
-            unknown = "none found in a quick search; set policy: deterministic for a full one"
+            unknown = "none found in a quick search; for a full search, set policy: deterministic"
             return "Without drawing lots", "no policy meets the requirements" if best[
                 "status"
             ] == "infeasible" else unknown

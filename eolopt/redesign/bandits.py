@@ -43,10 +43,26 @@ def whittle_indices(
     active_rewards: ArrayLike,
     discount_factor: float,
 ) -> WhittleIndices:
-    """For each state of a restless arm, the subsidy for resting at which resting and acting are equally good.
+    """Rank the states of an option (an arm) that keeps changing even while it is not chosen.
 
-    The subsidy is raised from minus infinity, where every state acts, through each point at which one state changes.
-    Between those points values are linear in it, so the indices and the test are exact, with no grid.
+    A state's index is the subsidy for resting at which resting and acting are equally good there. The subsidy is raised
+    from minus infinity, where every state acts, through each point at which one state changes. Between those points
+    values are linear in it, so the indices and the test are exact, with no grid.
+
+    Args:
+        passive_transitions: A states-by-states matrix of the probabilities of the next state when the arm rests.
+        active_transitions: The same when it acts.
+        passive_rewards: What one period of rest earns, for each state.
+        active_rewards: What one period of acting earns, for each state.
+        discount_factor: What a reward one period later is worth now, from 0 to below 1.
+
+    Returns:
+        `indexable`, which says whether the arm has indices, and `indices`: a reward per period for each state, or None.
+
+    >>> import eolopt
+    >>> arm = eolopt.whittle_indices([[0.5, 0.5], [0, 1]], [[1, 0], [1, 0]], [4, 0], [2, 2], discount_factor=0.9)
+    >>> arm.indexable, arm.indices.round(2).tolist()
+    (True, [-2.0, 8.55])
     """
     beta = argument("discount_factor", discount_factor, Real(0, 1 - 1e-9, remedy="Use a factor below 1."))
     (resting, rest_reward), (acting, act_reward) = (
@@ -77,7 +93,23 @@ def whittle_indices(
 
 
 def gittins_indices(transitions: ArrayLike | Sparse, rewards: ArrayLike, discount_factor: float) -> Floats:
-    """For each state of an arm that stands still when not played, the best discounted average reward to a stop."""
+    """Rank the states of an option (an arm) that stands still while it is not chosen.
+
+    A state's index is the best discounted average reward that can be had by playing from there and stopping at will.
+    Among several arms, it is best to play the one whose state has the highest index.
+
+    Args:
+        transitions: A states-by-states matrix of the probabilities of the next state when the arm is played.
+        rewards: What one play earns, for each state.
+        discount_factor: What a reward one period later is worth now, from 0 to below 1.
+
+    Returns:
+        An array with each state's index, as a reward per period.
+
+    >>> import eolopt
+    >>> eolopt.gittins_indices([[0, 1], [0, 1]], rewards=[1, 5], discount_factor=0.9).round(2).tolist()
+    [4.6, 5.0]
+    """
     moves, earned = _arm(transitions, rewards)
     found = whittle_indices(np.eye(len(moves)), moves, np.zeros(len(moves)), earned, discount_factor)
     assert found.indices is not None, "an arm that stands still is always indexable"

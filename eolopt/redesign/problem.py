@@ -36,11 +36,13 @@ class _Interest(Real):
 
 
 class Design(Section):
-    failure_rate: NonNegative = Field(description="Failures for each system and year.")
+    failure_rate: NonNegative = Field(description="The mean number of failures of one system in a year.")
     price: NonNegative = Field(description="The price of a unit.")
     holding: NonNegative = Field(default=0, description="The cost of holding a unit for a year.")
-    maintenance: NonNegative = Field(default=0, description="The cost of each failure, besides the unit.")
-    operating: NonNegative = Field(default=0, description="The cost for each system and year.")
+    maintenance: NonNegative = Field(
+        default=0, description="The cost of dealing with each failure, besides the price of the spare unit."
+    )
+    operating: NonNegative = Field(default=0, description="The cost of running one system for a year.")
 
 
 class NewDesign(Design):
@@ -51,7 +53,8 @@ class NewDesign(Design):
 class Technology(NewDesign):
     survival: OneOrMany[Probability] = Field(
         default=1,
-        description="The chance that it stays on sale to the end: a number, or one for each year of adoption.",
+        description="The chance that the new design stays on sale to the end. "
+        "Give one number, or one for each year in which it could be adopted.",
     )
 
 
@@ -60,12 +63,15 @@ class Obsolescence(Section):
         default=None, description="For each year, the chance that the part is on sale."
     )
     distribution: Annotated[Literal["normal", "exponential"], AnyCase] | None = Field(
-        default=None, description="In place of the list, the distribution of the years until it is discontinued."
+        default=None,
+        description="The distribution of the years until the part is discontinued. Give this or `availability`.",
     )
     mean: Number | None = Field(default=None, description="That distribution's mean, in years.")
     sd: Positive | None = Field(default=None, description="A normal distribution's standard deviation, in years.")
     notice_probability: Probability = Field(
-        default=0, description="The chance that a discontinuance allows a last-time buy."
+        default=0,
+        description="The chance that the supplier gives notice before discontinuing the part, so that a last-time "
+        "buy is possible.",
     )
 
     def _faults(self) -> Iterator[Fault]:
@@ -98,11 +104,25 @@ def on_sale_by_year(risk: Obsolescence, years: int) -> Floats:
 class Fleet(Problem):
     fleet_size: Positive = Field(description="The number of systems.")
     remaining_life: Years = Field(description="The years that they stay in service.")
-    interest_rate: Annotated[float, _Interest(0, 1)] = Field(description="For each year, such as 0.08.")
+    interest_rate: Annotated[float, _Interest(0, 1)] = Field(
+        description="The yearly interest rate at which later costs are discounted, such as 0.08 or 8%."
+    )
 
 
 class Redesign(Fleet):
-    """Whether to buy a part out or to redesign, and in which year."""
+    """Whether to buy a part out or to redesign, and in which year.
+
+    The arguments are the keys of a `redesign` scenario, which `eolopt schema --markdown` lists. Time is in years, and
+    all money is in one currency of your choice.
+
+    >>> import eolopt
+    >>> old = {"failure_rate": 0.2, "price": 2000, "holding": 300}
+    >>> problem = eolopt.Redesign(
+    ...     fleet_size=100, remaining_life=20, interest_rate=0.08, part=old, redesigns={"new": old | {"cost": 500_000}})
+    >>> result = eolopt.solve(problem)
+    >>> result.redesign_year, result.last_time_buy_quantity
+    (5, 80)
+    """
 
     model: Annotated[Literal["redesign"], AnyCase] = "redesign"
     part: Design = Field(description="The part in use today.")
@@ -110,7 +130,7 @@ class Redesign(Fleet):
         default={}, description="The technologies that could replace it, by name."
     )
     obsolescence: Obsolescence | None = Field(
-        default=None, description="When the part leaves the market; if absent, now."
+        default=None, description="When the part may be discontinued. Leave it out if it is being discontinued now."
     )
     outage_penalty: NonNegative | None = Field(default=None, description="The cost of a year without parts.")
     from_year: Years = Field(

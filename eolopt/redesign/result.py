@@ -128,7 +128,9 @@ class RedesignResult(_Costed):
                 ("Saving over buying out", money((self.strategy_costs["last_time_buy"] or 0.0) - self.total_cost)),
                 (
                     "Redesigning now beats buying out",
-                    f"from a life of {counted(life, 'year')}" if life else "at no life up to 100 years",
+                    f"from a remaining life of {counted(life, 'year')}"
+                    if life
+                    else "at no remaining life up to 100 years",
                 ),
                 ("Proposition 2's redesign-now test", f"holds for {listed(holding)}" if holding else "does not hold"),
             ],
@@ -254,7 +256,7 @@ class ObsolescenceResult(_Costed):
                 state, action, _ = max(own, key=lambda step: step.chance)
                 sentences.append(f"{when} in year {state.year + offset}, {self._words(state, action)}")
         text = "; ".join(sentences) or "the part is gone, and no decision is left"
-        return f"{text[0].upper()}{text[1:]}. The plan has every other case."
+        return f"{text[0].upper()}{text[1:]}. The table of the plan says what to do in every other case."
 
     def _summary(self) -> Summary:
         facts = [("Expected cost", money(self.expected_cost))]

@@ -39,7 +39,9 @@ def _discontinued(outlook: Outlook) -> RedesignResult:
     )
     notes = []
     if any(np.min(design.survival) < 1 for design in problem.redesigns.values()):
-        notes.append("`survival` is not used: with no `obsolescence`, a redesign is taken to last.")
+        notes.append(
+            "`survival` is not used: with no `obsolescence`, a new design is taken to stay on sale to the end."
+        )
     return redesign_result(outlook, found, verify_timing(problem, found), tuple(notes))
 
 

@@ -53,7 +53,7 @@ def has_run_out(found: Findings) -> bool:
 def _prospect(found: Findings) -> str:
     outlook, label = found.outlook, found.calendar.label
     if has_run_out(found) and found.stock.ran_short is not None:
-        return f"By the plan's stock, it ran out in {label(found.stock.ran_short)}."
+        return f"Going by the plan's stock less the usage, it ran out in {label(found.stock.ran_short)}."
     if outlook.runs_out is not None:
         return f"It is likely to run short by {label(found.period + outlook.runs_out)}."
     now, planned = chance(outlook.no_stockout_probability), chance(found.planned.no_stockout_probability)
@@ -96,7 +96,7 @@ def _repair(found: Findings, is_short: bool) -> Advice | None:
 def _supply(found: Findings) -> Advice:
     reason, planned, units = _prospect(found), found.planned.no_stockout_probability, None
     if planned < LIKELY:
-        reason += f" The plan accepted that: it gave it a chance of {chance(planned)}."
+        reason += f" The plan accepted that risk, and put the chance of lasting at {chance(planned)}."
     if only_falls(found.rest):
         aim = min(max(planned, _SUPPLY_FOR[0]), _SUPPLY_FOR[1])
         units = max(total.stock_for(found.rest.demand, aim) - found.stock.serviceable, 0)
@@ -104,7 +104,10 @@ def _supply(found: Findings) -> Advice:
         if units:
             reason += f" {counted(units, 'more unit')} would raise the chance of lasting to {aim:.0%}."
     else:
-        reason += f" About {_about(found.outlook.shortage)} units will be short, after all that pays in the plan."
+        reason += (
+            f" About {_about(found.outlook.shortage)} units will be short, even with all the measures in the "
+            "plan that are worth their cost."
+        )
     return Advice("find supply", reason, units)
 
 
@@ -115,7 +118,10 @@ def _wait(found: Findings) -> str | None:
         return f"Stock is likely to run out before the delivery in {found.calendar.label(found.waits_for)}. {remedy}"
     if found.stock.waiting:
         waiting = counted(found.stock.waiting, "unit")
-        return f"By the plan's stock, the shelf is empty, with {waiting} of demand waiting for a delivery. {remedy}"
+        return (
+            f"Going by the plan's stock less the usage, the shelf is empty, with {waiting} of demand waiting for "
+            f"a delivery. {remedy}"
+        )
     return None
 
 

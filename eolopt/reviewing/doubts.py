@@ -16,23 +16,24 @@ USUAL_ERROR = 0.3
 DOUBTS: dict[Doubt, Words] = {
     "cannot learn": Words(
         f"Usage is far off a forecast that was given no error, so the figures assume one of {USUAL_ERROR:.0%}",
-        "The plan's own law would expect the old rate from now on. Find out why demand differs.",
+        "With no error, the plan would go on expecting the old rate of demand. Find out why demand differs.",
     ),
     "far off": Words(
         "Usage is further off than the forecast's error explains, so the figures may not have caught up with it",
         "Check the history, and find out why demand differs.",
     ),
     "count": Words(
-        "The count is far from what the plan and the usage leave",
-        "The count is used. Check its date, and that the order came as planned: one that came early counts twice.",
+        "The stock count is far from what should be left after the usage",
+        "The count is used. Check its date, and that the order came as planned: an order that came early is counted "
+        "twice.",
     ),
     "not counted": Words(
-        "The counts leave it out, so its stock is worked out from the plan",
+        "The stock counts leave it out, so its stock is worked out from the plan",
         "If that means none is left, give it a count of 0.",
     ),
     "waiting": Words(
         "The units that wait for repair are not counted, and are an estimate",
-        "Count them in a column Awaiting Repair.",
+        "Add a column called Awaiting Repair to the stock counts.",
     ),
     "unknown": Words(
         "The demand of some periods is unknown, so usage and forecast cover only the others",

@@ -34,7 +34,10 @@ units that are paid for are not worth releasing at that risk; and no stock gives
 _NOTABLE = 0.1
 """The share of the stock from which a surplus, or a difference from the count, is worth a word."""
 _MISCOUNT = 2
-_IF_ZERO = "If a blank means no demand, --set tables.history.blank=zero; if no row does, --set tables.absent=zero."
+_IF_ZERO = (
+    "If a blank means no demand, add --set tables.history.blank=zero. "
+    "If a missing row does, add --set tables.absent=zero."
+)
 
 
 class Case(NamedTuple):

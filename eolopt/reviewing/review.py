@@ -121,7 +121,10 @@ def review(request: ReviewRequest) -> Review:
     if not reviewed:
         raise _nothing_reviewed({name: failed[name] for name in cases or wanted})
     if approximate := [name for name, part in reviewed.items() if part["row"]["status"] == "approximate"]:
-        notes.append(f"Approximate, since they are simulated or lack some periods: {listed(approximate, most=6)}.")
+        notes.append(
+            "These parts' figures are approximate, since they are simulated or the demand of some periods is "
+            f"unknown: {listed(approximate, most=6)}."
+        )
     return review_of(
         request,
         reviewed,

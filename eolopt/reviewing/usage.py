@@ -166,7 +166,10 @@ def since_the_start(usage: Usage, plan: Calendar, horizon: int, elapsed: int | N
     """The demand in each of the plan's periods so far. Raises ScenarioError unless the history continues the plan."""
     history, periods = usage.calendar, len(usage.demand)
     if plan.period and history.period not in (None, plan.period):
-        raise ScenarioError(f"it was planned by the {plan.period}, and the rest by the {history.period}. Use --part.")
+        raise ScenarioError(
+            f"it was planned by the {plan.period}, and the rest by the {history.period}. "
+            "Review it on its own with --part."
+        )
     if plan.is_dated and history.is_dated:
         elapsed = _elapsed_by_dates(plan, history, elapsed)
     elif elapsed is None:
@@ -175,7 +178,10 @@ def since_the_start(usage: Usage, plan: Calendar, horizon: int, elapsed: int | N
             f"--elapsed N how many of the history's last periods have passed since the buy; it has {periods:,}."
         )
     elif elapsed > periods:
-        raise ScenarioError(f"elapsed: the history has only {counted(periods, 'period')}. Give one that has them all.")
+        raise ScenarioError(
+            f"elapsed: the history has only {counted(periods, 'period')}. "
+            "Give a history that covers every period since the buy."
+        )
     if elapsed >= horizon:
         raise ScenarioError(
             f"the plan ends with {plan.label(horizon - 1)} and the history with {plan.label(elapsed - 1)}, so no "

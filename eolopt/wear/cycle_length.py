@@ -55,19 +55,46 @@ class CycleLength:
         return bool(self._system.s + self._system.span > 0)
 
     def cdf(self, time: ArrayLike) -> Any:
-        """P(a cycle lasts this long at most)."""
+        """Return the chance that a cycle lasts at most this long.
+
+        Args:
+            time: A length of time, in the problem's unit.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).cycle.cdf(10)), 3)
+        0.159
+        """
         self._require_cycle()
         return self._cdf(numbers("time", time, 0))[()]
 
     def density(self, time: ArrayLike) -> Any:
-        """The density of a cycle's length, per unit time."""
+        """Return the probability density of a cycle's length, per unit time.
+
+        Args:
+            time: A length of time, in the problem's unit.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).cycle.density(10)), 3)
+        0.034
+        """
         self._require_cycle()
         times = numbers("time", time, 0)
         inverted = np.maximum(self._inverted(times, cumulative=False), 0.0)
         return np.where(times > self._front_end, self._system.visit_rate * self._tail(times), inverted)[()]
 
     def quantile(self, share: ArrayLike) -> Any:
-        """The length that this share of cycles does not exceed."""
+        """Return the length that this share of cycles does not exceed, in the problem's unit of time.
+
+        Args:
+            share: A share from 0 to 1.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).cycle.quantile(0.95)), 3)
+        23.525
+        """
         self._require_cycle()
         shares = numbers("share", share, 0, 1)
         inner = shares[(shares > 0) & (shares < 1)]

@@ -92,8 +92,8 @@ def _readings(sheet: Records) -> list[list[_Reading]]:
         raise ScenarioError(faults)
     if unused and "system" not in at and {-1, 1} <= set(np.sign(np.diff([row.time for row in systems[""]]))):
         raise sheet.refuse(
-            f"its times run both ways. If {listed(unused, 'or')} tells systems apart, name it system; "
-            "else sort the rows."
+            f"its times run both ways. If {listed(unused, 'or')} tells systems apart, rename it to system. "
+            "Otherwise, sort the rows by time."
         )
     return [
         sorted(rows if rows[0].time <= rows[-1].time else rows[::-1], key=lambda row: row.time)
@@ -142,18 +142,21 @@ def _intervals(sheet: Records, repair_below: float | None) -> tuple[_Intervals, 
             rows.append((start, repair_below if hidden else b.level, b.time - a.time, hidden or b.level == 0))
     notes = []
     if any(b.repaired for _, b in steps):
-        notes.append(f"Marked rows were read as the level {'after' if left else 'before'} the repair.")
+        notes.append(
+            f"Rows that are marked as repaired were read as the level {'after' if left else 'before'} the repair."
+        )
     if unused := [key for key in sheet.keys if not any(key in names for names in _COLUMNS.values())]:
-        notes.append(f"Columns not used: {listed(unused)}. One that tells systems apart must be named system.")
+        notes.append(f"Columns not used: {listed(unused)}. If one of them tells systems apart, rename it to system.")
     if unknown_start:
         notes.append(
             f"{unknown_start:,} intervals begin at an unknown level, and were left out. "
-            "A restored_to column keeps them."
+            "To use them, give the level after each repair in a column restored_to."
         )
     if unseen:
         notes.append(
-            f"{unseen:,} intervals end at an unseen level, and were left out, which understates wear. "
-            "Give repair_below."
+            f"{unseen:,} intervals were left out, since the level before their repair is not recorded. "
+            "That understates wear. "
+            "To use them, give repair_below, the level at or below which the system was repaired."
         )
     return _Intervals(*np.array(rows, float).reshape(-1, 4).T), notes
 
@@ -171,10 +174,27 @@ def _log_likelihood(drift: float, variance: float, intervals: _Intervals) -> flo
 def estimate_wear(
     table: "str | Path | pandas.DataFrame", repair_below: float | None = None, **tables: Any
 ) -> WearEstimate:
-    """Estimate `drift` and `variance`, with standard errors, from a file or a frame of `time`, `level` and `repaired`.
+    """Estimate a wearing system's `drift` and `variance` from a record of its inspections.
 
-    Optional columns are `restored_to` and `system`. If marked rows hold the level after the repair, `repair_below`
-    lets the intervals before them count. `tables` are the keys of a scenario's `tables`.
+    Args:
+        table: A path or a pandas frame, with the columns `time`, `level` and `repaired` (yes or no). Give the level
+            found at each inspection. If the system was then repaired, give the new level in a column `restored_to`. If
+            the table covers several systems, name each in a column `system`.
+        repair_below: The level at or below which the system was repaired. Give it if the rows of repairs hold only the
+            level after the repair, since the time before each repair is otherwise left out.
+        tables: How to read the file, as in a scenario's `tables`, such as `decimal="comma"`.
+
+    Returns:
+        `drift` and `variance`, which are those of the change in level per unit of the table's time, or per day if it
+            has dates. With them come their standard errors `drift_error` and `variance_error`, the number of
+            `intervals` between inspections that were used, and `notes`.
+
+    >>> import pandas
+    >>> import eolopt
+    >>> inspections = pandas.DataFrame({"time": [0, 1, 2, 3, 4], "level": [30, 28, 27, 24, 22], "repaired": "no"})
+    >>> found = eolopt.estimate_wear(inspections)
+    >>> round(found.drift, 2), round(found.variance, 2)
+    (-2.0, 0.5)
     """
     sheet = read_records(source_of(table), TableFormat.of(tables), "table of inspections", needs=("level",))
     intervals, notes = _intervals(
@@ -215,7 +235,10 @@ def estimate_wear(
         / 4e-4
     )
     if not best.success or np.linalg.eigvalsh(curvature).min() <= 0:
-        raise SolverError("The likelihood has no clear maximum. Add inspections that find the level above 0.")
+        raise SolverError(
+            "These inspections do not settle the drift and the variance (the likelihood has no clear maximum). "
+            "Add inspections that find the level above 0."
+        )
     errors, (drift, variance) = units * np.sqrt(np.diag(np.linalg.inv(curvature))), point(best.x)
     if drift >= 0:
         notes.append("The drift is not negative: these levels do not wear, or some repairs are not marked.")

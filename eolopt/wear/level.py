@@ -29,32 +29,92 @@ class Level:
         return float(self._system.down)
 
     def cdf(self, level: ArrayLike, time: ArrayLike | None = None) -> Any:
-        """P(level at most this), in the long run or at a time."""
+        """Return the chance that the level is at most this, in the long run or at a time.
+
+        Args:
+            level: A level, in the problem's unit of level.
+            time: The time since the level was `restore_to`, in the problem's unit of time. Leave it out for the long
+                run.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).level.cdf(10)), 3)
+        0.049
+        """
         if time is None:
             return self._system.cdf(numbers("level", level))[()]
         return _cdf_at(self._system, numbers("level", level), numbers("time", time, 0))[()]
 
     def density(self, level: ArrayLike) -> Any:
-        """The long-run density above 0."""
+        """Return the long-run probability density above level 0, per unit of level.
+
+        Args:
+            level: A level, in the problem's unit of level.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).level.density(20)), 3)
+        0.041
+        """
         return self._system.density(numbers("level", level))[()]
 
     def quantile(self, share: ArrayLike) -> Any:
-        """The least level whose long-run `cdf` reaches this share."""
+        """Return the level that the system stays at or below for this share of the time, in the long run.
+
+        Args:
+            share: A share from 0 to 1.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).level.quantile(0.5)), 3)
+        23.503
+        """
         return self._system.quantile(numbers("share", share, 0, 1))[()]
 
     def availability(self, time: ArrayLike) -> Any:
-        """P(level above 0) at a time."""
+        """Return the chance that the level is above 0 at a time.
+
+        Args:
+            time: The time since the level was `restore_to`, in the problem's unit of time.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).level.availability(25)), 3)
+        0.993
+        """
         return 1 - self.cdf(0.0, time)
 
     def first_passage(self, time: ArrayLike) -> Any:
-        """P(the level has fallen from S to s by this time): an inverse Gaussian, with mean (S - s) / -drift."""
+        """Return the chance that the level has fallen from `restore_to` to `repair_below` by a time.
+
+        That time is inverse Gaussian, with mean (restore_to - repair_below) / -drift.
+
+        Args:
+            time: The time since the level was `restore_to`, in the problem's unit of time.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).level.first_passage(14)), 3)
+        0.625
+        """
         system, times = self._system, numbers("time", time, 0)
         spread = np.sqrt(2 * system.variance * np.maximum(times, 1e-200))
         early, late = ((system.span + sign * system.wear * times) / spread for sign in (-1, 1))
         return ((special.erfc(early) + special.erfcx(late) * np.exp(-(np.minimum(abs(early), 40) ** 2))) / 2)[()]
 
     def renewal_function(self, time: ArrayLike) -> Any:
-        """H(t): the expected falls to s so far, counting the first, and the first after each visit."""
+        """Return the expected number of falls to `repair_below` by a time, which is the paper's H(t).
+
+        It counts the first fall, and the first after each visit.
+
+        Args:
+            time: The time since the level was `restore_to`, in the problem's unit of time.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).level.renewal_function(30)), 3)
+        1.769
+        """
         start = float(self._system.span == 0)
         found = over_time(
             self._system,
@@ -66,7 +126,17 @@ class Level:
         return np.maximum(found, 0.0)[()]
 
     def transform(self, rate: ArrayLike, time: ArrayLike) -> Any:
-        """The Laplace-Stieltjes transform E exp(-rate·level) at a time."""
+        """Return the Laplace-Stieltjes transform of the level at a time: the mean of exp(-rate * level).
+
+        Args:
+            rate: The transform's argument, 0 or more, per unit of level.
+            time: The time since the level was `restore_to`, in the problem's unit of time.
+
+        >>> import eolopt
+        >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+        >>> round(float(eolopt.solve(system).level.transform(0.1, 14)), 3)
+        0.158
+        """
         top = self._system.s + self._system.span
         found = over_time(
             self._system,

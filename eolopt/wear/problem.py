@@ -13,8 +13,10 @@ _Rate = Annotated[float, Real(0, strict=True, remedy="Write a positive value, ho
 
 
 class Policy(Section):
-    repair_below: NonNegative = Field(description="s: a visit repairs at or below this level.")
-    restore_to: NonNegative = Field(description="S: the level after a repair, and at time 0.")
+    repair_below: NonNegative = Field(
+        description="A visit repairs the system if its level is at or below this. The paper calls it s."
+    )
+    restore_to: NonNegative = Field(description="The level after a repair, and at time 0. The paper calls it S.")
 
     def _faults(self) -> Iterator[Fault]:
         if self.repair_below > self.restore_to:
@@ -23,39 +25,61 @@ class Policy(Section):
 
 
 class Costs(Section):
-    visit: NonNegative = Field(default=0, description="For each visit.")
-    repair: NonNegative = Field(default=0, description="For each repair.")
-    restored: NonNegative = Field(default=0, description="For each unit of level that a repair adds.")
-    downtime: NonNegative = Field(default=0, description="For each unit of time at level 0.")
-    holding: NonNegative = Field(default=0, description="For each unit of level and time.")
+    visit: NonNegative = Field(default=0, description="The cost of each visit, with or without a repair.")
+    repair: NonNegative = Field(default=0, description="The fixed cost of each repair.")
+    restored: NonNegative = Field(default=0, description="The cost of each unit of level that a repair adds.")
+    downtime: NonNegative = Field(
+        default=0, description="The cost of each unit of time for which the system is down, at level 0."
+    )
+    holding: NonNegative = Field(default=0, description="The cost of keeping one unit of level for one unit of time.")
 
 
 class Requirements(Section):
-    availability: Probability | None = Field(default=None, description="The least share of time above level 0.")
+    availability: Probability | None = Field(
+        default=None,
+        description="The lowest share of time for which the system must be working, with its level above 0.",
+    )
 
     def _faults(self) -> Iterator[Fault]:
         if self.availability == 1:
             yield Fault(
-                ("availability",), "1 cannot be reached, since a visit can always come too late. Use 0.9999, say."
+                ("availability",),
+                "1 cannot be reached, since a visit can always come too late. Use a lower share, such as 0.9999.",
             )
 
 
 class Report(Section):
-    levels: tuple[Number, ...] = Field(default=(), description="The levels at which to give the distribution.")
+    levels: tuple[Number, ...] = Field(
+        default=(), description="For each of these levels, report the chance that the system is at or below it."
+    )
     times: tuple[NonNegative, ...] = Field(
-        default=(), description="The times at which to give it, besides the long run."
+        default=(), description="Report those chances at these times after a repair, as well as in the long run."
     )
 
 
 class Wear(Problem):
-    """At which level to repair a wearing system, and up to where."""
+    """At which level to repair a wearing system, and up to where.
+
+    The arguments are the keys of a `wear` scenario, which `eolopt schema --markdown` lists. The level, time and money
+    are in units of your choice.
+
+    >>> import eolopt
+    >>> system = eolopt.Wear(drift=-1.5, variance=2, visit_rate=0.4, policy={"repair_below": 15, "restore_to": 35})
+    >>> round(eolopt.solve(system).availability, 3)
+    0.995
+    """
 
     model: Annotated[Literal["wear"], AnyCase] = "wear"
-    drift: Number = Field(description="The mean change in level per unit time; negative.")
+    drift: Number = Field(
+        description="The mean change in level per unit time. It is negative, since wear lowers the level."
+    )
     variance: _Rate = Field(description="The variance of that change per unit time.")
-    visit_rate: _Rate = Field(description="Visits per unit time, at random moments.")
+    visit_rate: _Rate = Field(
+        description="The mean number of visits per unit time. "
+        "Visits come at random moments, and are the only chances to repair."
+    )
     policy: Policy | None = Field(
-        default=None, description="The thresholds to evaluate; if absent, the cheapest are found."
+        default=None, description="A repair rule of your own to evaluate. Leave it out to find the cheapest rule."
     )
     costs: Costs = Costs()
     requirements: Requirements = Requirements()
@@ -85,8 +109,12 @@ class Wear(Problem):
             )
         if self.policy is None and self.costs.holding == 0:
             message = (
-                "with no cost for a high level, no finite S is best. Give a holding cost above 0, or give `policy`."
+                "with no cost for a high level, a higher restore_to is always better, so none is best. "
+                "Give a holding cost above 0, or give `policy`."
             )
             yield Fault(("costs", "holding"), message)
         if len(self.report.levels) * len(self.report.times) > 100_000:
-            yield Fault(("report",), "levels times times is above 100,000. Ask for fewer.")
+            yield Fault(
+                ("report",),
+                "the number of levels multiplied by the number of times is above 100,000. Ask for fewer of either.",
+            )

@@ -79,7 +79,8 @@ class WearResult(Result, Findings):
             facts.append(
                 (
                     "Cost on the grid",
-                    f"{figure(self.grid['cost_rate'])}, with a grid error of about {self.grid['error']:.1g}",
+                    f"{figure(self.grid['cost_rate'])}, with a grid error of about "
+                    f"{figure(float(format(self.grid['error'], '.1g')))}",
                 )
             )
         return Summary(decision, facts)
@@ -88,7 +89,7 @@ class WearResult(Result, Findings):
         tables = []
         if self.cdf:
             tables.append(Table("distribution", "Probability of this level or less", brief=True))
-        tables.append(Table("quantiles", "Long-run quantiles", brief=True))
+        tables.append(Table("quantiles", "The level that it stays at or below, by share of the time", brief=True))
         if self.cost_rate:
             tables.append(Table("costs", "Cost by component", brief=True))
         if self.cycle.exists:

@@ -75,7 +75,8 @@ def _grid_notes(on_grid: grid.GridAnswer) -> list[str]:
     doubt = GRID_ERRORS * on_grid.error / (on_grid.answer.cost or 1.0)
     if doubt > _COARSE:
         notes.append(
-            f"The grid is coarse for this system, and confirms the cost only to {doubt:.0%}. "
+            "The cross-check uses a grid of levels, which is coarse for this system and confirms the cost only to "
+            f"within {doubt:.0%}. "
             "The figures also agree with exact averages over the cycle between repairs."
         )
     return notes
@@ -92,9 +93,16 @@ def solve(problem: Wear, method: str = "auto") -> WearResult:
         read = on_grid.thresholds() if _cheapest_kind(problem, best)[0] == "thresholds" else None
         system = thresholds.made_available(problem, *read) if read else best
         ran, status = on_grid.answer.method, "approximate"
-        source = f"read from a grid with steps of {on_grid.grid.step:.3g}" if read else "not the grid's"
+        source = (
+            f"read from a grid with steps of {on_grid.grid.step:.3g}"
+            if read
+            else "from the exact formulas, and not the grid's"
+        )
         notes = _grid_notes(on_grid)
-        notes.append(f"The thresholds are {source}, and their figures are exact. `grid` has the SMDP's own cost.")
+        notes.append(
+            f"The thresholds are {source}, and their figures are exact. "
+            "The result's `grid` has the cost as it was computed on the grid."
+        )
         optimum = (float(best.s), float(best.s + best.span)) if read else None
     timed = twice_inverted(system, np.array(problem.report.levels, float), np.array(problem.report.times, float))
     found = _findings(problem, system, best, on_grid)

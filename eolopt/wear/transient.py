@@ -97,7 +97,10 @@ def inverter(
 ) -> Callable[[Callable[[Transform], Numbers]], float]:
     """A function that inverts transforms at this time. The terms grow with the sharpness of the front."""
     terms = 30 + 2.5 * system.wear * math.sqrt(time / system.variance)
-    remedy = f"At time {time:g} the wear is too nearly certain for its length. Use an earlier time, or the long run."
+    remedy = (
+        f"At time {time:g} the variance is too small beside the drift for the distribution to be computed. "
+        "Use an earlier time, or the long run."
+    )
     limits.require_within(terms, _MOST_TERMS, "terms to invert the transform", remedy)
     # Many terms gather more rounding, which less damping makes up for.
     damping = (25.0 if terms < 1_000 else 21.5) - (1.5 if second_opinion else 0.0)

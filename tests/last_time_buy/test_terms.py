@@ -88,7 +88,7 @@ def test_a_dated_history_gives_the_calendar():
         ({"repair.turnaround": "10 days"}, "turnaround: 10 days is less than a month"),
         ({"demand.failure_rate": 0.02}, "failure_rate: mean is given too"),
         ({"demand": {"mtbf": 5e4, "installed_base": 10}}, "hours_per_year: mtbf needs this key"),
-        ({"demand": {"distribution": "table", "probabilities": {0: 1}, "mean": 1}}, "demand.mean: a table"),
+        ({"demand": {"distribution": "table", "probabilities": {0: 1}, "mean": 1}}, "demand.mean: with .* table"),
         ({"costs.purchase": None}, "costs.shortage: 4x is a multiple of costs.purchase, which is not given"),
         ({"order.delivery": "2029-01"}, "order.delivery: 2029-01 is too late"),
         ({"order.delivery": "03/04/2027"}, "order.delivery: .* more than one way"),

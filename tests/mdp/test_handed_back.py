@@ -71,5 +71,5 @@ def test_an_impossible_constraint_says_what_can_be_reached_and_a_strange_model_i
     model.lots = pyo.Constraint(expr=pair >= 1000)
     with pytest.raises(eolopt.InfeasibleError, match="lots can be 0 to"):
         eolopt.solve(model)
-    with pytest.raises(eolopt.ScenarioError, match="Only a model that to_pyomo made"):
+    with pytest.raises(eolopt.ScenarioError, match="only if to_pyomo made it"):
         eolopt.solve(pyo.ConcreteModel())

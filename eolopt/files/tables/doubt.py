@@ -24,7 +24,7 @@ class Doubt(Exception):
         self.place, self.question, self.readings = place, question, readings[:_MOST_READINGS]
 
     def error(self, under: Sequence[str]) -> ScenarioError:
-        lines = [f"{self.question} Add the lines that fit to the scenario."]
+        lines = [f"{self.question} Choose the case below that fits, and add its lines to the scenario."]
         for meaning, keys in self.readings:
             lines += ["", f"# {meaning}:"]
             lines += [f"{'  ' * depth}{key}:" for depth, key in enumerate(under)]

@@ -32,8 +32,8 @@ _Text = Annotated[str, _TextReader()]
 
 
 class Span(Section):
-    first: _Text = Field(description="The first of a run of columns.")
-    last: _Text = Field(description="The last of them.")
+    first: _Text = Field(description="The heading of the first of several adjacent columns.")
+    last: _Text = Field(description="The heading of the last of those columns.")
 
 
 Columns = Annotated[
@@ -52,15 +52,16 @@ def several(value: _T | tuple[_T, ...]) -> tuple[_T, ...]:
 class FileFormat(Section):
     """What a table's file cannot always say about itself."""
 
-    sheet: Label | None = Field(default=None, description="The sheet of a workbook.")
+    sheet: Label | None = Field(default=None, description="Which sheet of a workbook to read.")
     heading_rows: OneOrMany[Annotated[int, Real(1, whole=True)]] | None = Field(
         default=None, description="The number of the row that holds the headings, or a list of them; [] for none."
     )
     encoding: Label | None = Field(
-        default=None, description="The code page of a file that is not UTF-8, UTF-16 or Windows-1252."
+        default=None,
+        description="The text encoding, such as cp1251, of a file that is not UTF-8, UTF-16 or Windows-1252.",
     )
     separator: Annotated[Literal["comma", "semicolon", "tab", "bar"], AnyCase] | None = Field(
-        default=None, description="What splits the columns of a text file."
+        default=None, description="The character between the columns of a text file, such as a semicolon."
     )
     decimal: Annotated[Literal["point", "comma"], AnyCase] | None = Field(
         default=None, description="The decimal mark, for a file in which 1,234 or 1.234 is ambiguous."
@@ -91,13 +92,18 @@ def _plain(value: object) -> object:
 
 class TableFormat(FileFormat):
     dates: Annotated[Literal["day-first", "month-first"], AnyCase] | None = Field(
-        default=None, description="The order in a date, for a file in which 01/02/2024 is ambiguous."
+        default=None,
+        description="Whether the day or the month comes first, for a file in which 01/02/2024 could be either.",
     )
     period: Annotated[Literal["day", "week", "month", "quarter", "year"], AnyCase] | None = Field(
-        default=None, description="The period by which to add up a history's dates, if they are not one period apart."
+        default=None,
+        description="Add up the history's demand by this period. "
+        "Give it if the dates are not one period apart, as in a log of movements.",
     )
     absent: _Meaning | None = Field(
-        default=None, description="What a history means by no row for a part and period, or by a blank in a wide table."
+        default=None,
+        description="Whether demand is zero or unknown where a part has no row for a period, or has a blank in a "
+        "table with a column for each period.",
     )
 
 
@@ -131,19 +137,25 @@ class HistoryLayout(TableFormat, RowLayout):
     )
     subtotals: Annotated[Literal["named", "summed", "none"], AnyCase] | None = Field(
         default=None,
-        description="Leave out the rows that are called totals; those that sum their neighbours too; or none.",
+        description="Which rows to leave out as totals. `named` leaves out those that are called totals, `summed` "
+        "also those that equal the sum of their neighbours, and `none` keeps every row.",
     )
     fill_down: Flag | None = Field(
         default=None, description="Whether a blank part or period repeats the one above it, as in a pivot table."
     )
     issues: Annotated[Literal["positive", "negative"], AnyCase] | None = Field(
-        default=None, description="The sign of a quantity that was used."
+        default=None,
+        description="Whether units that were used (issued from stock) are written as positive or as negative numbers.",
     )
     other_sign: Annotated[Literal["subtract", "leave-out"], AnyCase] | None = Field(
-        default=None, description="Whether quantities of the other sign are returns to subtract, or receipts."
+        default=None,
+        description="What to do with quantities of the opposite sign. "
+        "Use `subtract` if they are returns, and `leave-out` if they are receipts.",
     )
-    blank: _Meaning | None = Field(default=None, description="What an empty quantity means.")
-    cumulative: Flag | None = Field(default=None, description="Whether each quantity is the total so far.")
+    blank: _Meaning | None = Field(default=None, description="What it means when the cell of a quantity is empty.")
+    cumulative: Flag | None = Field(
+        default=None, description="Whether each quantity is a running total, and not the demand of one period."
+    )
     partial_periods: Annotated[Literal["leave-out", "keep"], AnyCase] | None = Field(
         default=None, description="What to do with a first or last period that the dates cover only in part."
     )
@@ -162,20 +174,25 @@ class HistoryLayout(TableFormat, RowLayout):
 
 class PartsLayout(RowLayout):
     columns: dict[_Text, Label] | None = Field(
-        default=None, description="{heading: the key that it feeds, or ignore}, such as {Net price: costs.purchase}."
+        default=None,
+        description="Which scenario key each column gives, such as {Net price: costs.purchase}. "
+        "To leave a column out, write `ignore` in place of a key.",
     )
     subtotals: Annotated[Literal["named", "none"], AnyCase] | None = Field(
-        default=None, description="Leave out the rows that are called totals, or none."
+        default=None, description="`named` leaves out the rows that are called totals, and `none` keeps every row."
     )
     dates: Annotated[Literal["day-first", "month-first"], AnyCase] | None = Field(
-        default=None, description="The order in a date, for a list in which 01/02/2034 is ambiguous."
+        default=None,
+        description="Whether the day or the month comes first, for a list in which 01/02/2034 could be either.",
     )
     repeats: Annotated[Literal["must-agree", "add-stock"], AnyCase] | None = Field(
         default=None,
-        description="Whether a part's rows must be equal, or each has its own stock, as for several sites.",
+        description="What to do if a part has several rows: require them to be equal, or add up their stock, as for "
+        "several sites.",
     )
     blank: Annotated[Literal["default", "zero", "fail"], AnyCase] | None = Field(
-        default=None, description="Whether an empty cell takes the default, counts as 0, or fails its part."
+        default=None,
+        description="Whether an empty cell takes the default, counts as 0, or stops its part from being planned.",
     )
 
 
@@ -198,5 +215,6 @@ class HistoryTables(TableFormat):
 class PortfolioTables(HistoryTables):
     parts: PartsLayout = Field(default=PartsLayout(), description="The [layout](#layouts) of the parts list.")
     installed_base: HistoryLayout = Field(
-        default=HistoryLayout(), description="The [layout](#layouts) of the installed base, as of a history."
+        default=HistoryLayout(),
+        description="The [layout](#layouts) of the installed base, which takes the same keys as that of a history.",
     )

@@ -241,7 +241,10 @@ class Table:
         found = [i for i in found if self.headings[i] == name_of(reference)] or found
         if len(found) > 1:
             letters = listed((f"column {column_letters(i)}" for i in found), "or", most=4)
-            raise self.refuse(f"the heading {quoted(reference)} stands {len(found)} times. Write {letters} for it.")
+            raise self.refuse(
+                f"the heading {quoted(reference)} stands {len(found)} times. "
+                f"Write {letters} in place of the heading, to say which column you mean."
+            )
         letters_given = re.fullmatch(r"column ([a-z]{1,3})", _key(reference))
         if not found and letters_given and column_position(letters_given[1].upper()) < len(self.headings):
             return column_position(letters_given[1].upper())

@@ -38,12 +38,15 @@ def _splits(gathered: Gathered, holdout: int | None) -> list[Split]:
     """The one that was asked for comes first."""
     histories = gathered.histories
     if (periods := histories.demand.shape[1]) < 4:
-        raise ScenarioError(f"A history of {counted(periods, 'period')} is too short to test on. Give at least 4.")
+        raise ScenarioError(
+            f"A history of {counted(periods, 'period')} is too short to test on. Give at least 4 periods."
+        )
     held = periods // 2 if holdout is None else int(argument("holdout", holdout, Real(1, periods - 2, whole=True)))
     is_listed = np.isin(np.arange(len(histories.demand)), gathered.place[gathered.is_fitted])
     if (asked := split(histories, is_listed, held)) is None:
         raise ScenarioError(
-            "No part has demand before the cut, and known demand in the held-out periods. Hold out fewer."
+            "No part can be tested, since none has both some demand before the hidden periods and known demand in "
+            "them. Hold out fewer periods."
         )
     others = sorted({min(int(share * periods), periods - 2) for share in _HELD_SHARES} - {held})
     return [asked, *filter(None, (split(histories, is_listed, each) for each in others))]
@@ -71,7 +74,10 @@ def _check(made: Split, orders: Floats, ratio: float) -> Check:
 def _notes(gathered: Gathered, scored: int) -> list[str]:
     notes = [*gathered.listing.notes, *gathered.notes]
     if left_out := len(gathered.names) - scored:
-        notes.append(f"Not scored, for no demand before the cut or a gap after it: {counted(left_out, 'part')}.")
+        notes.append(
+            f"Not scored: {counted(left_out, 'part')} with no demand before the hidden periods, or with unknown "
+            "demand in them."
+        )
     if scored < _FEW_PARTS:
         notes.append(f"With only {counted(scored, 'part')}, these shares are mostly chance. Test on a longer list.")
     return notes

@@ -79,7 +79,7 @@ class Backtest(Result):
             f"When 95% was promised, {percent(row['achieved'])} of {counted(self.parts, 'part')} never ran short."
         )
         facts = [
-            ("Held out", f"the last {counted(self.holdout, 'period')}"),
+            ("Hidden for the test", f"the last {counted(self.holdout, 'period')}"),
             ("A Poisson buy achieved", percent(row["achieved_by_poisson"])),
         ]
         return Summary(

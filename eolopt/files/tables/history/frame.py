@@ -192,12 +192,13 @@ def _notes(entries: Entries, layout: HistoryLayout, cleaning: Cleaning, rows_mis
     elif table.cells.sheet or (body.unused and body.parts):
         notes.append(f"{table.name}: the part is {table.shown(body.parts) or 'the number of its row'}.")
     if layout.issues == "negative":
-        notes.append(f"{table.name}: negative quantities were read as issues.")
+        notes.append(f"{table.name}: negative quantities were read as issues, that is, as units used.")
     if rows_missing and body.periods and layout.absent:
         notes.append(f"In {table.name}, a period in which a part has no row counts as {layout.absent} (tables.absent).")
     if cut_short := entries.calendar.cut_short:
         notes.append(
-            f"{table.name}: its dates cover only part of {listed(cut_short)}. So short a history is used whole, and "
+            f"{table.name}: its dates cover only part of {listed(cut_short)}. "
+            "The history is too short to leave that out, so "
             f"its demand may be too low. Export whole {entries.calendar.unit}s."
         )
     if entries.calendar.unit in ("quarter", "year") and (entries.calendar.positions == PARTIAL).any():

@@ -35,7 +35,7 @@ def doubt_kinds(entries: Entries, i: int) -> None:
         common = [kinds.texts[k] for k in np.argsort(-np.bincount(kinds.rows), kind="stable")]
         raise table.doubt(
             f"the column {table.shown([i])} marks rows as {listed(map(quoted, common), 'or', most=8)}, and perhaps "
-            "not all of them are demand. `keep` takes one of them, or a list.",
+            "not all of them are demand. Say with `keep` which of them to count; it takes one, or a list.",
             *(Reading(f"If only {quoted(kind)} is demand", {"keep": kept | {reference: kind}}) for kind in common[:5]),
             Reading("If all of them are", {"keep": kept | {reference: common}}),
         )

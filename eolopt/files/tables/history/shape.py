@@ -35,7 +35,9 @@ class Proposal:
         stated = [*self.parts, *self.periods, *self.quantities]
         if len(set(stated)) < len(stated):
             twice = next(i for i in stated if stated.count(i) > 1)
-            raise table.refuse(f"the layout gives the column {table.shown([twice])} two jobs. Keep one.")
+            raise table.refuse(
+                f"the layout gives the column {table.shown([twice])} two jobs. Name it under only one key."
+            )
         taken = set(stated)
         self.free = [i for i in table.columns if i not in taken]
         self.families = across.families(table, self.quantities or self.free)
