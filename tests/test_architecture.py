@@ -54,7 +54,9 @@ def test_each_model_has_its_own_public_problem(name):
 
 
 def test_the_engine_knows_no_label_file_or_report():
-    allowed = {f"eolopt.core.{name}" for name in ("arrays", "check", "errors", "limits", "progress", "threads")}
+    allowed = {
+        f"eolopt.core.{name}" for name in ("arrays", "check", "compiling", "errors", "limits", "progress", "threads")
+    }
     for module in (module for module in MODULES if module.startswith("eolopt.engine.")):
         assert {target for target in imports(module) if not target.startswith("eolopt.engine.")} <= allowed, module
         assert "pathlib" not in MODULES[module].read_text("utf-8")
@@ -92,7 +94,8 @@ def names_of_others(tree):
 def test_no_module_reaches_into_anothers_private_names(module):
     tree = ast.parse(MODULES[module].read_text("utf-8"))
     of_the_standard_library = {"_asdict", "_replace", "_fields", "_make", "_exit"}
-    inherited = {"_answer", "_found"} if module == "eolopt.production.result" else set()
+    inherited = {"_cache"} if module == "eolopt.core.compiling" else set()
+    inherited |= {"_answer", "_found"} if module == "eolopt.production.result" else set()
     private = {name for name in names_of_others(tree) if name.startswith("_") and not name.endswith("__")}
     assert private - set(own_names(tree)) - of_the_standard_library - inherited == set()
 

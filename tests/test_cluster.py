@@ -11,16 +11,14 @@ from places import case, example
 import eolopt
 
 
+def local_cluster(workers, threads=1):
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "silence_logs": 50}
+    return LocalCluster(n_workers=workers, threads_per_worker=threads, host="127.0.0.1", **quiet)
+
+
 @pytest.fixture
 def cluster():
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    ) as started:
+    with local_cluster(2) as started:
         yield started
 
 
@@ -54,3 +52,19 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_lost(cluster):
     many = pd.DataFrame({"part": [f"p{i}" for i in range(70)], "demand.mean": range(1, 71), "horizon": [6, 9] * 35})
     portfolio = portfolio.replace(history=None, parts=many, budget=None, requirements={"fill_rate": 0.999})
     assert eolopt.solve(portfolio, scheduler=cluster.scheduler_address).to_dict() == eolopt.solve(portfolio).to_dict()
+
+
+def test_a_worker_may_have_two_threads_and_must_have_this_version():
+    process, grid = example("mdp"), {"requirements.crew_days.max": [0.1 + i / 500 for i in range(40)]}
+    with local_cluster(1, threads=2) as cluster, cluster.get_client() as client:
+        remote = eolopt.sweep(process, grid, scheduler=cluster.scheduler_address)
+        assert remote.equals(eolopt.sweep(process, grid, workers=1))
+        client.run(exec, "import eolopt; eolopt.__version__ = '0.1.0'")
+        with pytest.raises(eolopt.SolverError, match=r"worker at .* runs eolopt 0\.1\.0"):
+            eolopt.sweep(process, grid, scheduler=cluster.scheduler_address)
+
+
+def test_a_cluster_with_no_worker_is_given_up_on(monkeypatch):
+    monkeypatch.setattr("eolopt.core.cluster._WORKER_SECONDS", 1)
+    with local_cluster(0) as cluster, pytest.raises(eolopt.SolverError, match="has had no worker for 1 s. Start one"):
+        eolopt.sweep(example("mdp"), {"policy": ["randomized"]}, scheduler=cluster.scheduler_address)

@@ -14,13 +14,16 @@ from eolopt.cli.interrupt import stop_on_interrupt
 from eolopt.cli.options import AsJson, Changes, Method, Out, Resume, Scenario, Scheduler, TimeLimit, Workers
 from eolopt.cli.review import review
 from eolopt.cli.running import answering, deliver, key_values, load_scenario, reporting
+from eolopt.cli.streams import guard_streams, lost_output
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import listed, suggestion
 
 app = typer.Typer(
     help="Exact decisions for parts and equipment near the end of their life.\n\n"
-    "Start with: eolopt example last-time-buy > part.yaml && eolopt solve part.yaml\n\n"
-    "Or with your own files: eolopt init history.xlsx parts.xlsx",
+    "You describe a problem in a YAML file, called a scenario, and eolopt says what to do. To try an example:\n\n"
+    "\b\n  eolopt example last-time-buy > part.yaml\n  eolopt solve part.yaml\n\n"
+    "To get a buy list from your own demand history and parts list:\n\n"
+    "\b\n  eolopt init history.xlsx parts.xlsx\n  eolopt solve scenario.yaml --out buy.xlsx",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -44,8 +47,13 @@ def _options(
 
 
 @app.command()
-def example(name: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None) -> None:
-    """Print a commented example scenario. One that has tables writes its files to this folder too."""
+def example(
+    name: Annotated[str | None, typer.Argument(help="The example's name. Leave it out to list the examples.")] = None,
+) -> None:
+    """Print an example scenario to start from.
+
+    If the example has tables, the scenario and its tables are also written to the current folder.
+    """
     from eolopt.api.examples import examples, unpack
 
     known = examples()
@@ -63,14 +71,29 @@ def example(name: Annotated[str | None, typer.Argument(help="Leave it out to lis
 
 @app.command()
 def init(
-    files: Annotated[list[Path], typer.Argument(help="A demand history, and a parts list if you have one.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")] = Path("scenario.yaml"),
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            help="A table of past demand and, if you have one, a parts list with prices and stock. "
+            "They can be CSV or Excel files."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The name of the scenario file to write.")] = Path(
+        "scenario.yaml"
+    ),
     changes: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="State part of a layout, such as tables.period=month."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Say how to read the files, such as tables.period=month to add up demand by month. Can be repeated.",
+        ),
     ] = None,
 ) -> None:
-    """Look at your own files, and write a scenario for them. It overwrites nothing."""
+    """Write a scenario for your own demand history and parts list.
+
+    It says how it read your files, and what is left for you to fill in. It never overwrites a file.
+    """
     from eolopt.api.starting import write_starter
     from eolopt.report.terminal import harmless
 
@@ -93,7 +116,9 @@ def solve(
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = None,
-    part: Annotated[str | None, typer.Option(metavar="NAME", help="Show this part of a portfolio in full.")] = None,
+    part: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show the full answer for this one part of a parts list.")
+    ] = None,
 ) -> None:
     """Solve a scenario, and say what to do."""
     with answering(as_json, out, scenario, changes) as problem:
@@ -110,7 +135,14 @@ def solve(
 @app.command()
 def sweep(
     scenario: Scenario,
-    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,C", help="A key and its values; repeat it for a grid.")],
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=A,B,C",
+            help="A key of the scenario and the values to try, such as costs.shortage=500,1000,2000. "
+            "Repeat it to try every combination of several keys.",
+        ),
+    ],
     as_json: AsJson = False,
     changes: Changes = None,
     method: Method = "auto",
@@ -120,7 +152,10 @@ def sweep(
     scheduler: Scheduler = None,
     resume: Resume = None,
 ) -> None:
-    """Solve a scenario for every combination of some values."""
+    """Show how the answer changes with some of the inputs.
+
+    The scenario is solved once for every combination of the values that you give with --vary.
+    """
     with answering(as_json, out, scenario, changes) as problem:
         grid = key_values(vary, "--vary", "[{}]")
         table = eolopt.sweep(problem, grid, method, time_limit, workers=workers, scheduler=scheduler, resume=resume)
@@ -130,7 +165,14 @@ def sweep(
 @app.command()
 def frontier(
     scenario: Scenario,
-    against: Annotated[str | None, typer.Option(help="A service level, a product or a measure.")] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="What to vary. For a last-time buy, fill_rate (the default) or no_stockout_probability. For a "
+            "parts list, fill_rate or parts_expected_short. For production or mdp, the name of a product or a measure.",
+        ),
+    ] = None,
     as_json: AsJson = False,
     changes: Changes = None,
     out: Out = None,
@@ -144,13 +186,16 @@ def frontier(
 @app.command()
 def simulate(
     scenario: Scenario,
-    runs: int = 10_000,
-    seed: int = 0,
+    runs: Annotated[int, typer.Option(metavar="N", help="How many random futures to simulate.")] = 10_000,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same random futures.")] = 0,
     as_json: AsJson = False,
     changes: Changes = None,
     out: Out = None,
 ) -> None:
-    """Solve a scenario, and play the answer out many times."""
+    """Show how widely a plan's cost and service can vary.
+
+    The scenario is solved, and its plan is then followed through many random futures.
+    """
     with answering(as_json, out, scenario, changes) as problem:
         simulation = eolopt.simulate(eolopt.solve(problem), runs, seed)
     deliver(simulation, as_json, out)
@@ -159,15 +204,29 @@ def simulate(
 @app.command()
 def backtest(
     scenario: Annotated[
-        Path, typer.Argument(help="A portfolio scenario, or just a history table.", show_default=False)
+        Path, typer.Argument(help="The scenario of a parts list, or just a table of past demand.", show_default=False)
     ],
-    holdout: Annotated[int | None, typer.Option(help="The periods to hide; half by default.")] = None,
-    shortage_ratio: Annotated[float | None, typer.Option(help="A unit short over a unit bought.")] = None,
+    holdout: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How many periods to hide at the end of the history. By default, half of them."),
+    ] = None,
+    shortage_ratio: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATIO",
+            help="The cost of being one unit short, as a multiple of the unit's price. "
+            "By default it comes from the scenario, or else is 5.",
+        ),
+    ] = None,
     as_json: AsJson = False,
     changes: Changes = None,
     out: Out = None,
 ) -> None:
-    """Test the forecasts' promises on the end of your own history."""
+    """Test the forecasts on your own demand history.
+
+    The end of the history is hidden, and each part is planned from the rest. The promised chance of no stock-out is
+    then compared with the share of parts that really lasted.
+    """
     with answering(as_json, out, scenario, changes) as problem:
         result = eolopt.backtest(problem, holdout, shortage_ratio)
     deliver(result, as_json, out)
@@ -178,9 +237,17 @@ app.command()(review)
 
 @app.command()
 def schema(
-    markdown: Annotated[bool, typer.Option("--markdown", help="Print the key reference instead.")] = False,
+    markdown: Annotated[
+        bool,
+        typer.Option(
+            "--markdown", help="Print a table of every key, with its meaning and default, in place of the JSON Schema."
+        ),
+    ] = False,
 ) -> None:
-    """Print the JSON Schema of scenario files, for editors."""
+    """Describe the keys that a scenario can have.
+
+    It prints a JSON Schema, with which an editor can check a scenario as you type. To read it yourself, add --markdown.
+    """
     from eolopt.api.schema import json_schema, key_reference
 
     print(key_reference() if markdown else json.dumps(json_schema(), indent=2))
@@ -188,7 +255,7 @@ def schema(
 
 @app.command()
 def check(scenario: Scenario, changes: Changes = None) -> None:
-    """Validate a scenario, and print its size."""
+    """Look for mistakes in a scenario, without solving it."""
     from eolopt.api.models import kind_of
 
     with reporting():
@@ -199,9 +266,11 @@ def check(scenario: Scenario, changes: Changes = None) -> None:
 
 @app.command()
 def export(
-    scenario: Scenario, file: Annotated[Path, typer.Argument(help="An .lp or .mps file.")], changes: Changes = None
+    scenario: Scenario,
+    file: Annotated[Path, typer.Argument(help="The file to write. Its name ends in .lp or .mps.")],
+    changes: Changes = None,
 ) -> None:
-    """Write a scenario's program for another solver."""
+    """Write the optimization model to a file, for another solver."""
     with reporting():
         eolopt.export(load_scenario(scenario, changes), file)
     print(f"Wrote {file}.", file=sys.stderr)
@@ -209,13 +278,35 @@ def export(
 
 @app.command()
 def estimate(
-    table: Annotated[Path, typer.Argument(help="A table of time, level and repaired.")],
-    repair_below: Annotated[float | None, typer.Option(help="The repair threshold that was in use.")] = None,
+    table: Annotated[
+        Path,
+        typer.Argument(
+            help="A table of inspections, with the columns time, level and repaired (yes or no). Give the level "
+            "found at each inspection. If it was repaired, give the new level in a column restored_to."
+        ),
+    ],
+    repair_below: Annotated[
+        float | None,
+        typer.Option(
+            metavar="LEVEL",
+            help="The level at or below which the system was repaired. "
+            "Give it if the rows of repairs hold only the level after the repair.",
+        ),
+    ] = None,
     changes: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Such as tables.decimal=comma.")
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Say how to read the table, such as tables.decimal=comma. Can be repeated.",
+        ),
     ] = None,
 ) -> None:
-    """Estimate a wearing system's drift and variance, as lines for its scenario."""
+    """Estimate how fast a system wears, from its inspections.
+
+    It prints the drift (the mean change in level per unit time) and the variance, as lines to paste into a wear
+    scenario.
+    """
     with reporting():
         keys = {key.removeprefix("tables."): value for key, value in key_values(changes, "--set").items()}
         found = eolopt.estimate_wear(table, repair_below, **keys)
@@ -226,11 +317,15 @@ def estimate(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A console with a legacy code page must not fail on a part's name.
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    guard_streams()
     stop_on_interrupt()
     # The libraries hold many long-lived objects, and scanning them at start-up and at exit takes a fifth of a run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    app(prog_name="eolopt")
+    try:
+        app(prog_name="eolopt")
+    except SystemExit as ending:
+        if not ending.code and (message := lost_output()):
+            print(message, file=sys.stderr)
+            sys.exit(ScenarioError.exit_code)
+        raise

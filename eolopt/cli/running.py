@@ -4,13 +4,14 @@ import json
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import typer
 
 import eolopt
+from eolopt.cli.interrupt import exit_code
 from eolopt.core import progress
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError
 
@@ -20,10 +21,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 @contextmanager
-def reporting(as_json: bool = False) -> Iterator[None]:
+def reporting(as_json: bool = False, shows_progress: bool = True) -> Iterator[None]:
     """Show progress, and turn an error into a message and an exit code."""
     try:
-        with progress.shown(always=True), warnings.catch_warnings():
+        with progress.shown(always=True) if shows_progress else nullcontext(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             yield
     except Error as error:
@@ -40,7 +41,7 @@ def reporting(as_json: bool = False) -> Iterator[None]:
         raise typer.Exit(3) from None
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
-        raise typer.Exit(130) from None
+        raise typer.Exit(exit_code()) from None
 
 
 def key_values(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, Any]:
@@ -68,18 +69,30 @@ def load_scenario(scenario: Path, changes: list[str] | None) -> Any:
 
 
 def deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
-    """Print a result, a table or a simulation, and then write it, so that a failed write loses nothing."""
+    """Write a result, a table or a simulation to each file that can be written, and then print it in any case."""
     from eolopt.api.output import write_json
-    from eolopt.report.terminal import show
+    from eolopt.report.terminal import harmless, show
 
-    if as_json:
-        write_json(answer, sys.stdout)
-    else:
-        show(answer)
+    said, failures = [], []
     with reporting():
-        for path in out or []:
-            eolopt.write(answer, path)
-            print(f"Wrote {path}.", file=sys.stderr)
+        # A page takes longest, so the other files are safe before it is begun.
+        for path in sorted(out or [], key=lambda path: path.suffix.lower() == ".html"):
+            try:
+                eolopt.write(answer, path)
+                said.append(f"Wrote {path}.")
+            except Error as error:
+                said.append(str(error))
+                failures.append(error)
+    with reporting(shows_progress=False):
+        if as_json:
+            write_json(answer, sys.stdout)
+        else:
+            show(answer)
+    sys.stdout.flush()
+    for line in said:
+        print(harmless(line), file=sys.stderr)
+    if failures or progress.ending_early.is_set():
+        raise typer.Exit(failures[0].exit_code if failures else exit_code())
 
 
 @contextmanager

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import warnings
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from eolopt.core.errors import ScenarioError
+from eolopt.core.errors import ScenarioError, SolverError
 
 _HEADING = '{"eolopt journal": 1}\n'
 
@@ -16,7 +17,7 @@ class Journal:
     """A line for each item, under a digest of all its input. So changed input is never answered from the past."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._salt = path, version("eolopt")
+        self.path, self._salt, self._is_writable = path, version("eolopt"), True
         self._file_digest = cache(lambda file: hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else "")
         self.finished: dict[str, Any] = {}
         try:
@@ -33,13 +34,26 @@ class Journal:
                 self.finished[key] = outcome
             except (ValueError, TypeError):
                 continue  # The interruption cut this line short, so its item is done again.
-        self._append(_HEADING[len(text) :] or "\n" * (not text.endswith("\n")))
+        try:
+            self._append(_HEADING[len(text) :])
+        except OSError as error:
+            raise ScenarioError(f"{path}: cannot be written ({error.strerror}). Check the folder.") from None
 
     def key(self, item: Any) -> str:
         return hashlib.sha256(json.dumps([self._salt, item], default=self._spelled).encode()).hexdigest()[:32]
 
     def record(self, outcomes: dict[str, Any]) -> None:
-        self._append("".join(f"{json.dumps(entry)}\n" for entry in outcomes.items()))
+        """If the disk is full, the work goes on without the file."""
+        lines = [json.dumps(entry) for entry in outcomes.items() if _would_recur(entry[1])]
+        try:
+            if lines and self._is_writable:
+                # The first line break ends whatever another run, stopped while it wrote, may have left.
+                self._append("\n".join(["", *lines, ""]))
+        except OSError as error:
+            self._is_writable = False
+            warnings.warn(
+                f"{self.path}: cannot be written ({error.strerror}), so later work is not kept.", stacklevel=2
+            )
 
     def _spelled(self, value: Any) -> Any:
         import joblib
@@ -49,8 +63,13 @@ class Journal:
         return value.to_dict() if hasattr(value, "model_fields_set") else joblib.hash(value)
 
     def _append(self, text: str) -> None:
-        try:
-            with self.path.open("a", encoding="utf-8") as file:
-                file.write(text)
-        except OSError as error:
-            raise ScenarioError(f"{self.path}: cannot be written ({error.strerror}). Check the folder.") from None
+        """In one write, so that two runs which share the file do not mix their lines."""
+        with self.path.open("ab", buffering=0) as file:
+            rest = text.encode()
+            while rest:
+                rest = rest[file.write(rest) :]
+
+
+def _would_recur(outcome: Any) -> bool:
+    """An answer does, and so does a fault of the input. A solver that failed or ran out of time may not."""
+    return not (isinstance(outcome, dict) and outcome.get("status") == SolverError.status)

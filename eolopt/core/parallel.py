@@ -1,9 +1,11 @@
 """One function over many items: on this machine's cores, or on a Dask cluster, with the same results."""
 
+import os
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from eolopt.core import progress
-from eolopt.core.errors import ScenarioError, SolverError
+from eolopt.core.errors import SolverError
 from eolopt.core.fields import Real, argument
 from eolopt.core.journal import Journal
 
@@ -20,7 +22,7 @@ from eolopt.core.journal import Journal
 _WORTH_WORKERS = 2.5
 _TRIAL_SECONDS = 0.3
 _BATCH_SECONDS = 0.25
-_CONNECT_SECONDS = 10
+_ORPHAN_SECONDS = 0.5
 
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
@@ -119,6 +121,18 @@ def _in_threads(
             yield [position], [outcome]
 
 
+def _end_with_parent(parent: int) -> None:
+    """Run in each worker as it starts. However the parent ends, the worker does not live on."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_ORPHAN_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
 def _in_processes(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
@@ -141,46 +155,31 @@ def _in_processes(
             joblib.delayed(_run)(function, batch, [items[i] for i in batch], progress.seconds_left())
             for batch in _split(rest, size)
         )
-        results = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(jobs)
+        # Without `max_nbytes`, joblib would pass large arrays through scratch files.
+        options = {"batch_size": 1, "max_nbytes": None, "initializer": _end_with_parent, "initargs": (os.getpid(),)}
+        results = joblib.Parallel(workers, "loky", "generator_unordered", **options)(jobs)
         try:
-            for result in results:  # noqa: UP028  (`yield from` would close them before the filter is in place)
+            for result in results:  # noqa: UP028  (`yield from` would close them before joblib's warning is off)
                 yield result
         except BrokenExecutor:
             raise SolverError(
                 "A worker process died, most often for lack of memory. Use fewer workers, and resume."
             ) from None
         finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that a stop cancels.
-                results.close()
+            warnings.filterwarnings("ignore", ".*tasks (which were still being processed|have been successfully)")
+            results.close()
 
 
 def _on_cluster(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
-    """Dask reruns the batches of a lost worker on the others."""
-    try:
-        import distributed
-    except ImportError:
-        raise ScenarioError("scheduler: this needs Dask. Install eolopt with its `dask` extra.") from None
-    try:
-        client = distributed.Client(setting.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ScenarioError(f"scheduler: none answers at {setting.scheduler} ({error}). Check the address.") from None
-    with client:
-        size = max(min(50, len(waiting) // (8 * max(sum(client.nthreads().values()), 1))), 1)
-        pending = {
-            client.submit(_run, function, batch, [items[i] for i in batch], progress.seconds_left(), pure=False)
-            for batch in _split(waiting, size)
-        }
-        while pending:
-            try:
-                with client.as_current():
-                    ready, pending = distributed.wait(pending, timeout=0.5, return_when="FIRST_COMPLETED")
-                yield from client.gather(list(ready))
-            except TimeoutError:
-                if progress.seconds_left() < 0:
-                    raise progress.out_of_time() from None
-            except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
-                raise SolverError(
-                    f"The cluster failed ({error}). Each worker needs this eolopt; then resume."
-                ) from None
+    from eolopt.core.cluster import Cluster
+
+    if not waiting:
+        return
+    with Cluster(str(setting.scheduler)) as cluster:
+        size = max(min(50, len(waiting) // (8 * cluster.threads())), 1)
+        jobs = [
+            (function, batch, [items[i] for i in batch], progress.seconds_left()) for batch in _split(waiting, size)
+        ]
+        yield from cluster.outcomes(_run, jobs)

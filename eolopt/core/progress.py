@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
@@ -25,11 +25,14 @@ class _Line:
     text: str = "working"
     done: int = 0
     total: int = 0
+    is_hushed: bool = False
     finished: threading.Event = field(default_factory=threading.Event)
 
 
 _deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
 _line: ContextVar[_Line | None] = ContextVar("line", default=None)
+ending_early = threading.Event()
+"""Set once a search has taken Ctrl-C as the word to hand in what it has."""
 
 
 def seconds_left() -> float:
@@ -71,9 +74,29 @@ def limited(seconds: float | None) -> Iterator[None]:
 
 
 @contextmanager
+def unlimited() -> Iterator[None]:
+    """For checking what a search has found by the time that its limit ran out."""
+    token = _deadline.set((math.inf, math.inf))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def limited_unless_stated(seconds: float) -> AbstractContextManager[None]:
+    """For a search that could go on for days."""
+    return limited(seconds if seconds_left() == math.inf else None)
+
+
+def may_end_early() -> bool:
+    """Whether Ctrl-C may end a search with its best answer so far. In one item of a batch, it must stop the batch."""
+    return not ((line := _line.get()) and line.is_hushed)
+
+
+@contextmanager
 def hushed() -> Iterator[None]:
     """Keep the steps of one item off the line that counts a batch."""
-    token = _line.set(_Line())
+    token = _line.set(_Line(is_hushed=True))
     try:
         yield
     finally:
@@ -89,7 +112,6 @@ def shown(always: bool = False) -> Iterator[None]:
         return
     line = _Line()
     token = _line.set(line)
-    # The log keeps this stream, since Pyomo swaps in another while it solves, and then closes that.
     painter = threading.Thread(
         target=partial(_animate, line) if watched else partial(_log, line, sys.stderr), daemon=True
     )
@@ -106,7 +128,8 @@ def _log(line: _Line, stream: TextIO) -> None:
     pause = _QUIET_SECONDS
     while not line.finished.wait(pause):
         count = f" ({line.done:,} of {line.total:,})" if line.total else ""
-        print(f"eolopt: {line.text}{count}", file=stream, flush=True)
+        with suppress(OSError, ValueError):  # Nobody reads it any more.
+            print(f"eolopt: {line.text}{count}", file=stream, flush=True)
         pause = _LOG_SECONDS
 
 

@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -46,13 +47,27 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+_drawing = threading.RLock()
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Matplotlib's settings and fonts are the whole process's, so threads take turns."""
+    with _drawing, matplotlib.rc_context(_STYLE):
+        yield
+
+
 class Picture(Figure):
     """A figure that shows itself in Jupyter, though pyplot has never seen it."""
 
     def draw(self, renderer: Any) -> None:
         # Ticks are made as the figure is drawn, and take their style then.
-        with matplotlib.rc_context(_STYLE):
+        with _styled():
             super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _drawing:
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         self.savefig(buffer := io.BytesIO(), format="png")
@@ -64,7 +79,7 @@ def drawing(
     into: dict[str, Figure], name: str, title: str, rows: int = 1, columns: int = 1, **options: Any
 ) -> Iterator[Any]:
     """Add a figure under this name, and give its axes to draw on."""
-    with matplotlib.rc_context(_STYLE):
+    with _styled():
         picture = Picture(figsize=(3.6 + 3.6 * columns, 1.9 + 2.1 * rows), layout="constrained")
         picture.suptitle(textwrap.fill(title, 62 * columns), x=0.01, ha="left", fontweight="bold")
         yield picture.subplots(rows, columns, **options)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core import limits
-from eolopt.core.arrays import Floats, Ints, kernel
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import kernel
 from eolopt.demand.law import Count
 
 _MOST_CHANCES = 40_000_000

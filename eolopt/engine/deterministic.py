@@ -8,6 +8,7 @@ from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import OutOfTime
+from eolopt.core.progress import limited_unless_stated
 from eolopt.engine.highs import Solution, solve_program
 from eolopt.engine.optimize import Answer
 from eolopt.engine.pairs import best_pairs, incidence
@@ -18,6 +19,7 @@ from eolopt.engine.program import Block, Program
 _GAP = 1e-8
 _SLACK = 1e-11
 _MOST_ROUNDINGS = 64
+_USUAL_SECONDS = 300.0
 
 
 def deterministic_program(process: Process, lower: Floats, upper: Floats) -> Program:
@@ -115,9 +117,15 @@ def _twice(program: Program) -> Solution | None:
 
 def best_deterministic(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
     """None if no deterministic policy meets the bounds. At the time limit, the best so far, with its bound."""
-    process, best = relaxed.process, _roundings(relaxed, lower, upper)
+    best = _roundings(relaxed, lower, upper)
     if best.reaches(relaxed.cost):
         return best.answer(relaxed.method, relaxed.cost, relaxed)
+    with limited_unless_stated(_USUAL_SECONDS):
+        return _searched(relaxed, lower, upper, best)
+
+
+def _searched(relaxed: Answer, lower: Floats, upper: Floats, best: _Incumbent) -> Answer | None:
+    process = relaxed.process
     program, pairs, bound = deterministic_program(process, lower, upper), len(process.state), relaxed.cost
     # Flows in units of their largest value: with a discount factor near 1, HiGHS misjudges the program otherwise.
     units = np.append(process.largest_flow(), np.ones(len(program.cost) - pairs))

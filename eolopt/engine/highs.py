@@ -2,7 +2,11 @@
 
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -34,8 +38,9 @@ _ATTEMPTS: tuple[_Options, ...] = (
 )
 
 
-# Making Pyomo's solver object takes longer than solving a master program, so each thread keeps one.
-_reused = threading.local()
+# Pyomo's interface changes what the whole process shares, and so does highspy while it listens for Ctrl-C.
+_turn = threading.Lock()
+_PATIENCE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,8 @@ def solve_program(
             if program.matrix.nnz > _PYOMO_NONZEROS:
                 found = _as_matrix(scaled, options, basis)
             else:
-                found = _through_pyomo(scaled, options)
+                with _in_turn(), _streams_left_alone():
+                    found = _through_pyomo(scaled, options)
         except _Failed as error:
             failure, basis = str(error), None
             continue
@@ -104,15 +110,48 @@ def _timed(options: _Options) -> _Options:
     return options | {"time_limit": max(seconds_left(), 1e-3)}
 
 
+@contextmanager
+def _in_turn() -> Iterator[None]:
+    while not _turn.acquire(timeout=_PATIENCE_SECONDS):
+        checkpoint("waiting for HiGHS, which another thread is using")
+    try:
+        yield
+    finally:
+        _turn.release()
+
+
+@contextmanager
+def _streams_left_alone() -> Iterator[None]:
+    """Pyomo would redirect stdout and stderr while it solves, and so swallow what any other thread writes."""
+    from pyomo.common import tee
+
+    before, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, tee.CaptureOutputMode.DISABLE
+    try:
+        yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = before
+
+
+@cache
+def _pyomo_solver() -> Any:
+    """Making one takes longer than solving a master program, so it is kept."""
+    from pyomo.contrib.solver.solvers.highs import Highs
+
+    class Quiet(Highs):  # type: ignore[misc]
+        def add_block(self, block: Any) -> None:
+            """HiGHS greets the console as a model is added, before any option of the solve is set."""
+            self._solver_model.setOptionValue("output_flag", False)
+            super().add_block(block)
+
+    return Quiet()
+
+
 def _through_pyomo(program: Program, options: _Options) -> Solution | None:
     from pyomo.contrib.solver.common.results import TerminationCondition as Ended
-    from pyomo.contrib.solver.solvers.highs import Highs
 
     model, variables, constraints = build_model(program)
     binary = program.marked("binary").any()
-    if not hasattr(_reused, "solver"):
-        _reused.solver = Highs()
-    outcome = _reused.solver.solve(
+    outcome = _pyomo_solver().solve(
         model, solver_options=_timed(options), load_solutions=False, raise_exception_on_nonoptimal_result=False
     )
     ended = outcome.termination_condition
@@ -153,8 +192,9 @@ def _as_matrix(program: Program, options: _Options, basis: Basis | None) -> Solu
         solver.setBasis(start)
         # Steepest-edge weights cost a solve for each row, which a start at the optimum never earns back.
         solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-    solver.HandleKeyboardInterrupt = True
-    solver.run()
+    solver.HandleKeyboardInterrupt = hears_ctrl_c = threading.current_thread() is threading.main_thread()
+    with _in_turn() if hears_ctrl_c else nullcontext():
+        solver.run()
     ended, states, info = solver.getModelStatus(), highspy.HighsModelStatus, solver.getInfo()
     if ended in (states.kInfeasible, states.kUnboundedOrInfeasible):
         return None

@@ -5,7 +5,8 @@ Starts and columns are unsigned, which spares a test for a negative index at eve
 
 import math
 
-from eolopt.core.arrays import Floats, Ints, scalar_kernel
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import scalar_kernel
 
 
 @scalar_kernel

@@ -1,6 +1,5 @@
 """Linear systems of the form that policy evaluation meets, solved in the way that suits their size and shape."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 
@@ -121,9 +120,8 @@ class System:
     def _factor(self) -> Callable[[Floats, bool], Floats]:
         checkpoint("factoring a policy's equations")
         try:
-            with warnings.catch_warnings(action="error", category=linalg.LinAlgWarning):
-                return self._dense_factors() if self._size <= DENSE else self._sparse_factors()
-        except (RuntimeError, linalg.LinAlgWarning):
+            return self._dense_factors() if self._size <= DENSE else self._sparse_factors()
+        except RuntimeError:
             raise SolverError(
                 "A policy's equations are singular in floating point. Transition probabilities near 1e-16 are the "
                 "usual cause: set them to 0."
@@ -132,7 +130,9 @@ class System:
     def _dense_factors(self) -> Callable[[Floats, bool], Floats]:
         # LAPACK pivots within a column, so it finds nothing to swap in the transpose.
         turned = self._is_dominant
-        factors = linalg.lu_factor(self._matrix.toarray().T if turned else self._matrix.toarray())
+        *factors, zero_pivot = linalg.lapack.dgetrf(self._matrix.toarray().T if turned else self._matrix.toarray())
+        if zero_pivot:
+            raise RuntimeError("singular")
         return lambda right, transposed: linalg.lu_solve(factors, right, int(transposed != turned), check_finite=False)
 
     def _sparse_factors(self) -> Callable[[Floats, bool], Floats]:

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_scratch_folders: set[str] = set()
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -75,6 +76,7 @@ def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
     try:
         target = path.resolve()
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".eolopt-") as folder:
+            _scratch_folders.add(folder)
             scratch = Path(folder) / f"new{path.suffix.lower()}"
             yield scratch
             with scratch.open("rb+") as file:
@@ -84,11 +86,18 @@ def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
             if target.is_file():
                 shutil.copymode(target, scratch)
             scratch.replace(target)
+        _scratch_folders.discard(folder)
     except OSError as error:
         raise ScenarioError(
             f"{path}: cannot be written ({_cause(error)}). "
             "Check that the folder exists and has room, and that no program holds the file open."
         ) from None
+
+
+def discard_scratch() -> None:
+    """For a process that must end without unwinding."""
+    for folder in list(_scratch_folders):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _cause(error: Exception) -> str:

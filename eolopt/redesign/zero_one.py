@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from eolopt.core import progress
 from eolopt.core.errors import HighsFailed
-from eolopt.core.progress import checkpoint, out_of_time, seconds_left
 
 if TYPE_CHECKING:
     from pulp import LpAffineExpression, LpProblem, LpVariable
 
 GAP = 1e-7
+_WATCH_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Outcome:
 
     bound: float
     proven: bool
+    has_a_solution: bool = True
+    is_interrupted: bool = False
 
 
 def new_program(name: str) -> "LpProblem":
@@ -44,24 +48,56 @@ def is_chosen(variable: "LpVariable") -> bool:
     return (variable.value() or 0.0) > 0.5
 
 
-def minimize(program: "LpProblem", gap: float = GAP) -> Outcome:
+class _Watcher:
+    """HiGHS calls it during the search, in the thread that runs that."""
+
+    def __init__(self) -> None:
+        self.is_stopping, self.gap = False, math.inf
+
+    def __call__(self, _kind: int, _message: str, found: Any, answer: Any, _data: object) -> None:
+        self.gap, answer.user_interrupt = found.mip_gap, self.is_stopping
+
+    def wait_for(self, search: "Future[object]") -> None:
+        while not wait([search], _WATCH_SECONDS).done:
+            if math.isfinite(self.gap):
+                left = f", with {max(progress.seconds_left(), 0):.0f} s left" * math.isfinite(progress.seconds_left())
+                progress.report(f"searching: the gap to a proof is {100 * self.gap:.2g}%{left}")
+        search.result()
+
+
+def minimize(program: "LpProblem", gap: float = GAP, may_stop_short: bool = False) -> Outcome:
     """Solve to within this relative gap, and leave the solution in the variables.
 
-    The verdict is read from HiGHS itself: PuLP 3.3 calls a time-limited solve optimal, and 4 returns statistics.
+    With `may_stop_short`, the time limit or Ctrl-C ends the search with what it has. The verdict is read from HiGHS
+    itself: PuLP 3.3 calls a time-limited solve optimal, and 4 returns statistics.
     """
     import highspy
     import pulp
 
-    checkpoint("solving the zero-one program")
-    limit = max(seconds_left(), 1e-3) if math.isfinite(seconds_left()) else None
-    program.solve(pulp.HiGHS(msg=False, gapRel=gap, gapAbs=0.0, timeLimit=limit, mip_feasibility_tolerance=1e-9))
+    (progress.report if may_stop_short else progress.checkpoint)("solving the zero-one program")
+    limit = max(progress.seconds_left(), 1e-3) if math.isfinite(progress.seconds_left()) else None
+    watcher, when = _Watcher(), [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
+    options = {"callbackTuple": (watcher, None), "callbacksToActivate": when, "mip_feasibility_tolerance": 1e-9}
+    # HiGHS runs in a thread of its own, since Python hears Ctrl-C only between its own steps.
+    with ThreadPoolExecutor(1) as pool:
+        search = pool.submit(program.solve, pulp.HiGHS(msg=False, gapRel=gap, gapAbs=0.0, timeLimit=limit, **options))
+        try:
+            watcher.wait_for(search)
+        except KeyboardInterrupt:
+            watcher.is_stopping = True
+            if not (may_stop_short and progress.may_end_early()):
+                raise
+            progress.ending_early.set()
+            watcher.wait_for(search)
     highs, states = program.solverModel, highspy.HighsModelStatus
     ended, info = highs.getModelStatus(), highs.getInfo()
-    if ended == states.kTimeLimit and info.primal_solution_status != 2:
-        raise out_of_time()
-    if ended not in (states.kOptimal, states.kTimeLimit):
+    if ended not in (states.kOptimal, states.kTimeLimit, states.kInterrupt):
         raise HighsFailed(f"HiGHS failed ({highs.modelStatusToString(ended)}). Rescale costs of very different sizes.")
-    return Outcome(info.mip_dual_bound, ended == states.kOptimal)
+    if ended != states.kOptimal and not may_stop_short:
+        raise progress.out_of_time()
+    has_a_solution = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    bound = info.mip_dual_bound if has_a_solution else -math.inf
+    return Outcome(bound, ended == states.kOptimal, has_a_solution, watcher.is_stopping)
 
 
 def write(program: "LpProblem", path: Path) -> None:

@@ -16,10 +16,9 @@ _OPEN_ROWS = 30
 
 
 def _embedded(figure: Figure) -> str:
-    with warnings.catch_warnings():
-        # A name in a script that the font lacks shows as boxes in the picture, and whole in the tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer := io.BytesIO(), format="png", dpi=150)
+    # A name in a script that the font lacks shows as boxes in the picture, and whole in the tables.
+    warnings.filterwarnings("ignore", "Glyph .* missing", module="eolopt")
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=150)
     return base64.b64encode(buffer.getvalue()).decode()
 
 

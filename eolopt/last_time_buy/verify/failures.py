@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints, inner
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import inner
 from eolopt.last_time_buy.model import Model
 from eolopt.last_time_buy.verify import tails
 from eolopt.last_time_buy.verify.chain import Arrivals

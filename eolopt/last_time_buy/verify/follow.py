@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints, inner, kernel
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import at_once, inner, largest, sweep_kernel
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.policy import Choices, Layout, Policy
@@ -93,7 +94,7 @@ def _one_count(
     if most == 1 and not failures.learns:  # The same in a single pass.
         for layer in range(2):
             if boxes[layer, Y0] < boxes[layer, Y1]:
-                back, goes_to = failures.returned, max(layer, is_short)
+                back, goes_to = failures.returned, max(layer, int(is_short))
                 mass = at_most_one_failure(out[0], out_boxes[0], masses, boxes, layer, chances[1], back, goes_to)
                 unmet[t] += mass
                 course.stockouts[t] += mass * (layer == 0 and is_short)
@@ -110,7 +111,7 @@ def _one_count(
             if boxes[layer, Y0] < boxes[layer, Y1] and (d == most or d % _TRIMMED_EVERY == _TRIMMED_EVERY - 1):
                 trim(masses[layer], boxes[layer], work.line, work.negligible / left if d < most else np.inf)
             if boxes[layer, Y0] < boxes[layer, Y1]:
-                mass = left * one_failure(masses, boxes, layer, failures.returned, max(layer, is_short), work.line)
+                mass = left * one_failure(masses, boxes, layer, failures.returned, max(layer, int(is_short)), work.line)
                 unmet[t] += mass
                 course.stockouts[t] += mass * (layer == 0 and is_short)
         if boxes[0, Y0] >= boxes[0, Y1] and boxes[1, Y0] >= boxes[1, Y1]:
@@ -219,8 +220,8 @@ def _choose(
     for y in range(y0, y1 if below != BY_TABLE else min(y1, layout.rows[p])):
         start, end, row = x0, min(x1, top + 1 - y if below == BY_TABLE else below), units[first + y * width :]
         acts, picks = 0, row[start : max(end, start) if below == BY_TABLE else start]
-        for x in range(len(picks)):  # Most rows do nothing beyond a small stock, which this finds quickly.
-            acts = max(acts, (x + 1) * (picks[x] != 0))
+        for x in at_once(len(picks)):  # Most rows do nothing beyond a small stock, which this finds quickly.
+            acts = max(acts, largest((x + 1) * (picks[x] != 0)))
         end = start + acts if below == BY_TABLE else end
         while start < end:
             stop, picked = (start + 1, int(row[start])) if below == BY_TABLE else (end, y)
@@ -279,7 +280,7 @@ def _decide_and_arrive(
                 )
 
 
-@kernel
+@sweep_kernel
 def _periods(
     start: int, stop: int, now: int, arrivals: Arrivals, failures: Failures, played: Played, work: Work, course: Course
 ) -> int:

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints, inner, kernel
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import inner, kernel
 
 MOST_SUMMED, _MOST_WORTH_SUMMING = 400, 10_000
 """A stock up to the first is always summed. One up to the second is, if the chance of no demand is a sound start."""

@@ -41,7 +41,7 @@ class RefreshResult(Result):
             decision = f"Refresh in {when}, redesigning {redesigned:,} of {counted(len(self._parts), 'part')}."
         facts = [("Total cost", money(self.total_cost))]
         if self.status != "optimal":
-            facts.append(("Not proven best", f"the time ran out; a plan up to {percent(self.gap)} cheaper may exist"))
+            facts.append(("Not proven best", f"a plan up to {percent(self.gap)} cheaper may exist"))
         return Summary(decision, facts)
 
     def _tables(self) -> list[Table]:
@@ -57,12 +57,13 @@ class RefreshResult(Result):
         return {"redesign_years": self.redesign_years, "parts": self._parts, "refreshes": self._refreshes}
 
 
-def refresh_result(plan: RefreshPlan, found: Findings, check: Check) -> RefreshResult:
+def refresh_result(plan: RefreshPlan, found: Findings, check: Check, warnings: tuple[str, ...]) -> RefreshResult:
     return RefreshResult(
         problem=plan,
         method="milp",
         check=check,
         status="optimal" if found.proven else "feasible",
+        warnings=warnings,
         total_cost=found.total_cost,
         gap=found.gap,
         redesign_years=found.redesign_years,

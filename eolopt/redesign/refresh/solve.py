@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eolopt.core import progress
 from eolopt.core.arrays import Ints
 from eolopt.redesign import zero_one
 from eolopt.redesign.ownership import Ownership
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from pulp import LpProblem, LpVariable
 
 _GAP = 1e-6
+_USUAL_SECONDS = 60.0
 
 
 class _Costs:
@@ -67,13 +69,23 @@ def _program(costs: _Costs) -> "tuple[LpProblem, dict[tuple[int, int], LpVariabl
 def solve(plan: RefreshPlan, method: str = "auto") -> RefreshResult:
     costs = _Costs(plan)
     program, chosen = _program(costs)
-    outcome = zero_one.minimize(program, _GAP / 10 if len(plan.parts) < 20 else _GAP)
-    years = np.zeros(len(plan.parts), int)
+    with progress.limited_unless_stated(_USUAL_SECONDS):
+        outcome = zero_one.minimize(program, _GAP / 10 if len(plan.parts) < 20 else _GAP, may_stop_short=True)
+    years = np.zeros(len(plan.parts), int)  # To redesign nothing keeps to any budget.
     for (part, year), variable in chosen.items():
-        if zero_one.is_chosen(variable):
+        if outcome.has_a_solution and zero_one.is_chosen(variable):
             years[part] = year
     found = _findings(costs, years, outcome)
-    return refresh_result(plan, found, verify(plan, found))
+    with progress.unlimited():
+        return refresh_result(plan, found, verify(plan, found), _warnings(outcome))
+
+
+def _warnings(outcome: zero_one.Outcome) -> tuple[str, ...]:
+    if outcome.proven:
+        return ()
+    cause = "The search was stopped" if outcome.is_interrupted else "The time limit ran out"
+    state = "this plan was proven best" if outcome.has_a_solution else "any plan with a redesign was found"
+    return (f"{cause} before {state}. For a longer search, give a time limit; it is {_USUAL_SECONDS:g} s by default.",)
 
 
 def _findings(costs: _Costs, years: Ints, outcome: zero_one.Outcome) -> Findings:

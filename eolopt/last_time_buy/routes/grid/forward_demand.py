@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from eolopt.core.arrays import Floats, Ints, inner
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import at_once, inner
 from eolopt.last_time_buy.policy import Layout
 from eolopt.last_time_buy.routes.grid.states import Demand
 
@@ -87,7 +88,7 @@ def _withdraw(
                     moved[x] += chance * row[x]
             widen(target.box, y0 + low, y0 + rows, x0 + first - d, x0 + first - d + count)
         if chance * waiting > work.negligible:
-            target = plane_of(layout, work, 1, max(layer, is_short), t, there)
+            target = plane_of(layout, work, 1, max(layer, int(is_short)), t, there)
             for y in range(low, rows):
                 target.masses[(y0 + y) * target.width] += chance * empty[y]
             widen(target.box, y0 + low, y0 + rows, 0, 1)
@@ -141,7 +142,7 @@ def _withdraw_one(source: Plane, target: Plane, emptied: Plane, none: float, one
     for y in range(end - 1, y0 - 1, -1):
         row, moved = source.masses[y * width + first : y * width + x1], target.masses[y * width + first :]
         same, lower, up = row[1:], source.masses[max(y - 1, 0) * width + first + 1 :], rises * (y > 0)
-        for x in range(len(same)):
+        for x in at_once(len(same)):
             moved[x] += none * row[x] + stays * same[x] + up * lower[x]
         moved[len(same)] += none * row[len(same)]
         if x0 == 0:
@@ -172,7 +173,7 @@ def meet_demand(layout: Layout, demand: Demand, t: int, work: Masses, unmet: Flo
                             plane_of(layout, work, 0, layer, t, first),
                             plane_of(layout, work, 1, layer, t, first),
                         )
-                        emptied = plane_of(layout, work, 1, max(layer, is_short), t, first)
+                        emptied = plane_of(layout, work, 1, max(layer, int(is_short)), t, first)
                         units = ran_out = _withdraw_one(
                             source, target, emptied, chances[0], chances[1], demand.returned
                         )
@@ -183,7 +184,7 @@ def meet_demand(layout: Layout, demand: Demand, t: int, work: Masses, unmet: Flo
                     unmet[phase] += units
                     stockouts += ran_out * (layer == 0 and is_short)
             for level in range(levels if demand.learns and not demand.returned else 0):
-                target = plane_of(layout, work, 1, max(layer, is_short), t, first + level)
+                target = plane_of(layout, work, 1, max(layer, int(is_short)), t, first + level)
                 for y in range(target.rows):
                     if work.run_out[y, level]:
                         target.masses[y * target.width] += work.run_out[y, level]

@@ -9,7 +9,8 @@ A count has a mean, and the variance mean·(1 + scale). A `state` is [3, term]: 
 
 import math
 
-from eolopt.core.arrays import Floats, Ints, inner, kernel
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import inner, kernel
 
 _LONGEST_WALK = 400
 """Beyond this a fresh start is quicker. And a mass too small to hold cannot grow to matter within it."""

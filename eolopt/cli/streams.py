@@ -1,0 +1,52 @@
+"""Standard output and error that cannot stop the work, whatever becomes of them."""
+
+import errno
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TextIO
+
+_READER_GONE = (errno.EPIPE, errno.EINVAL, errno.EBADF, errno.EIO)
+"""As after `| head`, on Windows too; and for a stream or a terminal that was closed."""
+
+
+class _Tolerant:
+    """After its first fault, it discards what it is given."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self.fault: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def _try(self, step: Callable[[], object]) -> None:
+        try:
+            step()
+        except OSError as error:
+            self.fault = self.fault or error
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+    def write(self, text: str) -> int:
+        self._try(lambda: self._stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._try(self._stream.flush)
+
+
+def guard_streams() -> None:
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115  (it is needed to the end)
+        stream.reconfigure(errors="backslashreplace")  # A console with a legacy code page must not fail on a name.
+        setattr(sys, name, _Tolerant(stream))
+
+
+def lost_output() -> str | None:
+    """Why what was printed did not arrive, unless that is because its reader had seen enough."""
+    sys.stdout.flush()
+    fault = getattr(sys.stdout, "fault", None)
+    return (
+        None if fault is None or fault.errno in _READER_GONE else f"The output could not be written: {fault.strerror}."
+    )
