@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Modules are compiled as they are first imported, and many tests start a new Python.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test benchmarks
+.PHONY: demo test test-lowest benchmarks
 
 demo: .venv/.demo
 	mkdir -p build
@@ -33,3 +33,10 @@ $(BIN)/python:
 .venv/.test .venv/.benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
+
+# The tests again, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n 's/^[^"]*"\([^"]*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml | grep -v '^==\|^hatchling' > build/lowest.txt
+	build/lowest/bin/python -m pip install --quiet --editable ".[test]" --requirement build/lowest.txt
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -q -n 2 --dist worksteal --deselect tests/test_types.py

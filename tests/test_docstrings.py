@@ -34,7 +34,7 @@ FUNCTIONS = {
     for function in [*filter(inspect.isfunction, PUBLIC), *(method for each in CLASSES for method in methods_of(each))]
 }
 # An MDP has its examples in the methods that make one.
-PROBLEMS = {kind().problem.__name__: kind().problem for name, kind in MODELS.items() if name != "mdp"}
+PROBLEMS = {kind().problem.__name__: kind().problem for name, kind in MODELS.items()}
 
 
 def unexplained(function, docstring):

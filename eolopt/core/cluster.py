@@ -36,7 +36,9 @@ class Cluster:
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise ScenarioError(f"scheduler: none answers at {address} ({error}). Check the address.") from None
+            raise ScenarioError(
+                f"scheduler: no Dask scheduler answers at {address} ({error}). Check the address."
+            ) from None
 
     def __enter__(self) -> Self:
         return self

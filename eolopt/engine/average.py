@@ -95,12 +95,17 @@ class Average(Process):
             policy = np.where(better, best, policy)
         raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
+    def _keeps_the_gain(self, gain: Floats) -> Bools:
+        """By pair. Each state's best does, whatever rounding says."""
+        drift = self.drift(gain)
+        return (drift <= 0) | (self.above_the_best(drift) == 0)
+
     def value_iteration(self, cost: Floats, gain: Floats, bias: Floats) -> Floats:
         """Iterate from this bias to one at which every state's best rate is the given gain.
 
         Half steps make a periodic chain converge. Actions that lead to a worse class are left out.
         """
-        allowed, step = self.drift(gain) <= 0, self.duration.min() / 2
+        allowed, step = self._keeps_the_gain(gain), self.duration.min() / 2
         for _ in range(_MOST_ITERATIONS):
             checkpoint("value iteration")
             rates, noise = self._rates(cost, bias, allowed)
@@ -134,7 +139,7 @@ class Average(Process):
         assert best.bias is not None
         gain = best.by_state
         options = self.weighted(weights) - gain[self.state] * self.duration + passes.times(self.transitions, best.bias)
-        return self.above_the_best(np.where(self.drift(gain) > 0, np.inf, options))
+        return self.above_the_best(np.where(self._keeps_the_gain(gain), options, np.inf))
 
     def with_approach(self, flow: Floats) -> Floats | None:
         """The flow, followed by a flow y that carries the start to it, and that never leaves a state which it keeps."""

@@ -52,7 +52,8 @@ class Chain:
                 shape=(size, size),
             ),
             # A long chain of nearby moves mixes slowly, which a Krylov solver handles badly and a factorization well.
-            direct=np.quantile(abs(rows - columns), 0.7) <= _NEARBY,
+            # And iteration would spread one class's rounding to another, whose costs may be far smaller.
+            direct=self._roots.sum() > 1 or np.quantile(abs(rows - columns), 0.7) <= _NEARBY,
         )
 
     def _swept(self, sweep: Sweep, estimate: Floats) -> Floats | None:

@@ -98,6 +98,13 @@ class Decomposition:
             if done:
                 return mixture
 
+    def proving_weights(self, lower: Floats, upper: Floats) -> Floats:
+        """Those of the sweep that gives the highest bound, where there is only one start."""
+        weights, totals = np.array(self._weights), np.array(self._totals)[:, 0, 0]
+        ends = np.where(weights[:, 1:] > 0, upper, np.where(weights[:, 1:] < 0, lower, 0.0))
+        bounds = (weights * totals).sum(axis=1) - (weights[:, 1:] * ends).sum(axis=1)
+        return weights[np.where(weights[:, 0] > 0, bounds, -np.inf).argmax()]
+
     def _cuts(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
         """Each sweep's weight on cost, its weighted totals, and the most that its weighted measures can be."""
         weights = np.array(self._weights)

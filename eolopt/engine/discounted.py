@@ -25,6 +25,8 @@ from eolopt.engine.steps import Steps
 _MOST_ITERATIONS = 10_000
 _ACCURACY, _ACCURACY_BY_SWEEPS, _ROUNDING = 1e-10, 3e-8, 1e-12
 """The most that a value may be off, as a share; and the least residual that can be asked for."""
+_NOISE, _NEGLIGIBLE = 1e-11, 1e-7
+"""As shares: of the largest value, what iteration leaves; and of a usual cost, a value that is as good as 0."""
 _WORTH_SKIPPING = 0.7
 _MOST_REPEATS = 3
 """A policy that comes back so often, though it was evaluated finely, is as good as floating point can tell."""
@@ -58,15 +60,9 @@ class Discounted(Process):
         accuracy = _ACCURACY if self.states <= FACTORED else _ACCURACY_BY_SWEEPS
         return max(accuracy * (1 - self._discount_range[1]), _ROUNDING)
 
-    def _is_settled(self, values: Floats, improved: Floats, cost: Floats) -> bool:
-        """The Bellman residual is judged by each state's own value, or by a usual one where that is larger.
-
-        `cost` is the policy's. It gives a size where most values are 0 but for rounding.
-        """
-        miss, size = abs(improved - values), abs(improved)
-        if miss.max() > self._tolerance * max(size.max(), abs(cost).max()):
-            return False
-        return bool((miss <= self._tolerance * np.maximum(size, max(typical(improved), typical(cost)))).all())
+    def _least_size(self, values: Floats, cost: Floats) -> float:
+        """A residual is judged by its state's own value, or by this if that is smaller. `cost` is the policy's."""
+        return max(min(typical(values), abs(float(self.start @ values))), _NEGLIGIBLE * typical(cost))
 
     def _most_undone(self, change: Floats) -> float:
         """By how much a change in the values can favour one pair over another."""
@@ -86,19 +82,28 @@ class Discounted(Process):
 
     def policy_iteration(self, cost: Floats, values: Floats) -> Optimum:
         """From these values on. Each policy is evaluated only as finely as the next improvement needs."""
-        previous, finely, known = None, list[int](), None
+        previous, finely, known, is_exact = None, list[int](), None, False
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
             policy, improved, lead = passes.improve(self.transitions, self.first, cost, self.discount, values, known)
+            least = self._least_size(improved, cost[policy])
+            is_settled = abs(improved - values) <= self._tolerance * np.maximum(abs(improved), least)
+            if is_settled.all() or (finely and finely.count(finely[-1]) > _MOST_REPEATS):
+                return Optimum(policy, float(self.start @ improved), improved)
+            if finely and previous is not None:  # Rounding would swap tied actions for ever.
+                policy, lead = np.where(is_settled, previous, policy), np.where(policy == previous, lead, 0.0)
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
-            reduction = min(changed, 0.1) ** 1.5 if changed > 1e-4 and self.states > FACTORED else 0.0
+            # Once only iteration's own noise is left, and that is too much for some states, the rest is exact.
+            is_exact = is_exact or abs(improved - values).max() < _NOISE * abs(improved).max()
+            is_rough = changed > 1e-4 and self.states > FACTORED and not is_exact
+            reduction = min(changed, 0.1) ** 1.5 if is_rough else 0.0
             if not reduction:
                 finely.append(hash(policy.tobytes()))
-            own_cost, is_stuck = cost[policy], bool(finely) and finely.count(finely[-1]) > _MOST_REPEATS
-            if is_stuck or self._is_settled(values, improved, own_cost):
-                return Optimum(policy, float(self.start @ improved), improved)
-            steps, before, previous = self._steps_of(policy), values, policy
-            values = steps.values(own_cost, improved, reduction, self._tolerance * typical(improved))
+            steps, own_cost, before, previous = self._steps_of(policy), cost[policy], values, policy
+            if is_exact:
+                values = steps.exact_values(own_cost, improved)
+            else:
+                values = steps.values(own_cost, improved, reduction, self._tolerance * least)
             # A pair whose lead is more than the new values can undo stays the best, and its rivals need no look.
             lead, known = lead - self._most_undone(values - before), None
             if np.mean(lead > 0) > _WORTH_SKIPPING:

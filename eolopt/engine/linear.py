@@ -58,6 +58,12 @@ class System:
         self._size = matrix.shape[0]
         self._factored: Callable[[Floats, bool], Floats] | None = None
 
+    def factor_if_sparse(self, is_worth_a_wait: bool = True) -> bool:
+        """Whether it is factored now. Iteration leaves the same error in all entries, however small some are."""
+        if self._factored is None and self._work <= (_MOST_WORK / 10 if is_worth_a_wait else _QUICK_WORK):
+            self._factored = self._factor()
+        return self._factored is not None
+
     @cached_property
     def _work(self) -> float:
         return 0.0 if self._size <= DENSE else factoring_work(self._matrix)
@@ -68,10 +74,10 @@ class System:
         """With a guess, a large system is solved only until the guess's residual has fallen by `reduction`."""
         if self._size == 0:
             return right
+        if self._direct or self._size <= FACTORED:
+            self.factor_if_sparse(is_worth_a_wait=self._direct)
         if self._factored is None:
-            most = _MOST_WORK / 10 if self._direct else _QUICK_WORK if self._size <= FACTORED else -1
-            is_cheap = most > 0 and self._work <= most
-            if not is_cheap and (found := self._iterated(right, transposed, guess, reduction)) is not None:
+            if (found := self._iterated(right, transposed, guess, reduction)) is not None:
                 return found
             self._factored = self._factor()
         # Far states of a long chain have huge values, whose rounding reaches the near ones until it is refined away.

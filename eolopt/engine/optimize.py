@@ -19,9 +19,9 @@ from eolopt.engine.average import Average
 from eolopt.engine.decomposition import Decomposition
 from eolopt.engine.highs import solve_program
 from eolopt.engine.linear import DENSE, factors_quickly
-from eolopt.engine.pairs import incidence
+from eolopt.engine.pairs import incidence, typical
 from eolopt.engine.policies import NOISE, entered_optimum, is_entered, readings, sizes_of, widest_optimum, within
-from eolopt.engine.process import MEASURES, Endless, Optimum, Process, Unbounded, bounded_measures
+from eolopt.engine.process import MEASURES, Endless, Optimum, Process, TooLong, Unbounded, bounded_measures
 from eolopt.engine.staged import Staged
 from eolopt.engine.total import Total
 
@@ -30,6 +30,8 @@ from eolopt.engine.total import Total
 _QUICK_STATES, _QUICK_NONZEROS = 2_000, 400_000
 # A policy that is read from a flow must have its cost, and keep to the bounds, within these shares.
 _SAME_COST, _SLACK = 1e-7, 1e-8
+# A total that is this share of one decision's usual amount meets a bound of 0.
+_AS_GOOD_AS_NONE = 1e-15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,8 +97,11 @@ def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto
             failure = "HiGHS called it infeasible, which it is not"
     try:
         answer = _by_decomposition(process, lower, upper) if constrained else _by_dp(process)
-    except Unbounded:  # At some prices a loop pays, which no mixture of policies can express.
-        return _by_lp(process, lower, upper)
+    except Unbounded as error:  # At some prices a loop pays, which no mixture of policies can express.
+        answer = _by_lp(process, lower, upper)
+        if answer is None and isinstance(error, TooLong):  # Such a policy is beyond HiGHS too, and may meet the bounds.
+            raise
+        return answer
     return answer and replace(answer, lp_failure=failure)
 
 
@@ -104,8 +109,8 @@ def _needs_the_lp(process: Total, lower: Floats, upper: Floats) -> bool:
     """Whether a loop pays, and only the bounds keep it from being repeated without end."""
     try:
         process.optimize(process.weights())
-    except Unbounded:
-        if not len(bounded_measures(lower, upper)):
+    except Unbounded as error:
+        if isinstance(error, TooLong) or not len(bounded_measures(lower, upper)):
             raise
         if (loop := process.paying_loop(lower, upper)) is not None:
             raise Unbounded(loop) from None
@@ -130,6 +135,7 @@ def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
 
 
 def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer | None:
+    negligible = _AS_GOOD_AS_NONE * np.array([typical(amounts) for amounts in process.measured.T])
     # A large process's answer depends a little on where its search starts, so each policy is kept, with its visits.
     known: dict[bytes, tuple[Ints, Floats]] = {}
 
@@ -141,13 +147,19 @@ def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer 
 
     def totals_at(weights: Floats) -> Floats:
         totals = process.totals(flow_at(weights))
-        return np.append(totals.cost, totals.measures)[None, None]
+        return np.append(totals.cost, np.where(abs(totals.measures) < negligible, 0.0, totals.measures))[None, None]
 
-    mixture = Decomposition(totals_at, len(lower)).solve(lower, upper)
+    decomposition = Decomposition(totals_at, len(lower))
+    mixture = decomposition.solve(lower, upper)
     if mixture is None:
         return None
     flow = mixture.shares @ np.array([flow_at(weights) for weights in mixture.weights])
-    return _with_policy(process, lower, upper, flow, -mixture.prices[MEASURES], "decomposition")
+    try:
+        return _with_policy(process, lower, upper, flow, -mixture.prices[MEASURES], "decomposition")
+    except HighsFailed:
+        # Where one policy meets a bound exactly, the master has many sets of prices, and not all of them are a proof.
+        prices = -decomposition.proving_weights(lower, upper)[MEASURES]
+        return _with_policy(process, lower, upper, flow, prices, "decomposition")
 
 
 def _with_policy(process: Process, lower: Floats, upper: Floats, values: Floats, prices: Floats, method: str) -> Answer:
@@ -163,7 +175,7 @@ def _with_policy(process: Process, lower: Floats, upper: Floats, values: Floats,
         raise HighsFailed("A loop still pays at the LP's prices. Rescale the data.") from None
     if not relative_gap(cost, priced.value + prices @ np.where(prices != 0, ends, 0.0), sizes.cost) <= AGREEMENT:
         raise HighsFailed(
-            "Dynamic programming does not confirm the LP's optimum. Rescale the data, or try another method."
+            "Dynamic programming does not confirm the optimum at its prices. Rescale the data, or try another method."
         )
     answer = Answer(
         process=process, choice=None, cost=cost, method=method, prices=prices, priced=priced, known_flow=solved

@@ -30,6 +30,10 @@ class Unbounded(Endless):
     """A loop through these states pays more with every turn."""
 
 
+class TooLong(Unbounded):
+    """A policy stays in these states for longer than floating point can tell from for ever."""
+
+
 @dataclass(frozen=True)
 class Names:
     """What the LP calls its parts."""

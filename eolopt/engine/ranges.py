@@ -7,7 +7,7 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.engine.highs import solve_program
 from eolopt.engine.optimize import optimize, suits_the_lp
-from eolopt.engine.process import Process, Totals, Unbounded, bounded_measures
+from eolopt.engine.process import Process, TooLong, Totals, Unbounded, bounded_measures
 from eolopt.engine.total import Total
 
 # Corners of the frontier that differ by less than this share are one corner.
@@ -44,14 +44,16 @@ def attainable(process: Process, measure: int, lower: Floats, upper: Floats) -> 
     others = only([i for i in range(len(lower)) if i != measure], lower, upper)
     ends = []
     for sign in (1, -1):
+        weights, is_free = process.weights(0.0, sign * unit), not len(bounded_measures(*others))
         try:
-            totals = extreme(process, process.weights(0.0, sign * unit), *others)
-        except Unbounded:
-            ends.append(-sign * np.inf)
-        else:
-            if totals is None:
+            if is_free and isinstance(process, Total):  # Its value can be known where its steps are too many to count.
+                ends.append(sign * process.optimize(weights).value + 0.0)
+            elif totals := extreme(process, weights, *others):
+                ends.append(float(totals.measures[measure]))
+            else:
                 return None
-            ends.append(float(totals.measures[measure]))
+        except Unbounded as error:
+            ends.append(np.nan if isinstance(error, TooLong) and not is_free else -sign * np.inf)
     return ends[0], ends[1]
 
 

@@ -14,11 +14,13 @@ from scipy import sparse
 from eolopt.core.arrays import Floats, Sparse
 from eolopt.core.progress import checkpoint
 from eolopt.engine import passes
-from eolopt.engine.linear import FACTORED, System
+from eolopt.engine.linear import DENSE, FACTORED, System
+from eolopt.engine.pairs import reachable
 
 ROUNDING = 3e-14
 _ASTRAY = 1e-9
 """The share of the start that visits may leave unaccounted for."""
+_HARDLY_EVER = 1e-10
 _SLOW, _JUDGED_OVER = 0.75, 4
 """Sweeps are too slow if each leaves more than this share of the error, over so many."""
 Sweep = Callable[[Floats], tuple[Floats, float, float]]
@@ -69,6 +71,12 @@ class Steps:
         found = self._swept(sweep, guess, reduction)
         return self._system.solve(cost, guess=guess, reduction=reduction) if found is None else found
 
+    def exact_values(self, cost: Floats, guess: Floats) -> Floats:
+        """With the digits of the small ones too, where the moves can be factored; and else with exact zeros."""
+        if self._system.factor_if_sparse():
+            return self._system.solve(cost)
+        return self.values(cost, guess) * reachable(self.moves.T, cost != 0)
+
     def visits(self, start: Floats, guess: Floats | None = None) -> Floats:
         """x = start + x·moves"""
 
@@ -78,4 +86,10 @@ class Steps:
             return following, abs(following - visits).sum(), max(ROUNDING * following.sum(), _ASTRAY)
 
         found = self._swept(sweep, np.ones(len(start)) if guess is None else guess, 0.0)
-        return np.maximum(self._system.solve(start, transposed=True, guess=guess) if found is None else found, 0.0)
+        if found is None:
+            found = self._system.solve(start, transposed=True, guess=guess)
+        if len(start) > DENSE and found.min() < _HARDLY_EVER * found.max():
+            # A requirement of 0 must tell a state that is never met from the rounding on it.
+            found = self._system.solve(start, True) if self._system.factor_if_sparse(False) else found
+            found = found * reachable(self.moves, start > 0)
+        return np.maximum(found, 0.0)

@@ -22,13 +22,17 @@ from eolopt.engine import passes
 from eolopt.engine.chain import Chain, closed_classes
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, reachable, typical
-from eolopt.engine.process import Endless, Optimum, Process, Unbounded, Worth, with_bounds
+from eolopt.engine.process import Endless, Optimum, Process, TooLong, Unbounded, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.steps import Steps
 
 _MOST_ITERATIONS = 10_000
 _BETTER, _PAYS = 1e-12, 1e-8
 """As shares of the terms that are summed: what an action must save to be taken, and a loop to count as paying."""
+_MOST_STEPS, _UNFINISHED = 1e11, 1e-6
+"""A policy that takes more steps, or loses so much of its chance of ending, is beyond floating point."""
+_SMALL = 1e-4
+"""The share of the largest value below which iteration leaves a value too few digits."""
 _MOST_VISITS = 1e7
 """A zero-one program cannot tie an action's flow to its binary if that flow may be larger."""
 
@@ -83,6 +87,15 @@ class Total(Process):
         kept = (among & ~self.ends) * 1.0
         return Steps(passes.scaled_rows(moves, np.arange(self.states), kept), kept)
 
+    def _values(self, moves: Sparse, among: Bools, cost: Floats, guess: Floats) -> Floats:
+        steps, cost = self._steps(moves, among), np.where(among, cost, 0.0)
+        values = steps.values(cost, guess)
+        if abs(values[among & ~self.ends]).min(initial=np.inf) < _SMALL * abs(values).max():
+            values = steps.exact_values(cost, values)
+        if cost.any() and (is_huge := ~(abs(values) <= _MOST_STEPS * abs(cost).max())).any():
+            raise TooLong(np.flatnonzero(is_huge))
+        return values
+
     def _looping(self, policy: Ints, among: Bools) -> Bools:
         """The states that are in a loop for ever."""
         return among & ~self.ends & (closed_classes(passes.merged(self.transitions[policy])) >= 0)
@@ -104,7 +117,7 @@ class Total(Process):
         values = np.zeros(self.states)
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
-            values = self._steps(self.transitions[policy], live).values(np.where(live, cost[policy], 0.0), values)
+            values = self._values(self.transitions[policy], live, cost[policy], values)
             options = np.where(allowed, cost + passes.times(self.transitions, values), np.inf)
             best = best_pairs(options, self.first)
             size = (
@@ -137,13 +150,18 @@ class Total(Process):
         met = reachable(moves, self.start > 0)
         if (stuck := met & ~reachable(moves.T, self.ends)).any():
             raise Endless(np.flatnonzero(stuck))
-        return (self._steps(moves, met).visits(self.start) * met)[self.state] * choice
+        visits = self._steps(moves, met).visits(self.start) * met
+        if not (visits.sum() <= _MOST_STEPS and abs(visits[self.ends].sum() - 1) <= _UNFINISHED):
+            raise TooLong(np.flatnonzero(visits >= visits.max() / 2))
+        return visits[self.state] * choice
 
     def worth(self, choice: Floats) -> Worth:
         """NaN where the policy may never end."""
         moves = self._moves(choice)
         sure = self._sure_to_end(moves)
-        return Worth(np.where(sure, self._steps(moves, sure).values(sure * (self.chooser(choice) @ self.cost)), np.nan))
+        return Worth(
+            np.where(sure, self._values(moves, sure, self.chooser(choice) @ self.cost, np.zeros(self.states)), np.nan)
+        )
 
     def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
         """A pair that may never end is infinitely worse. In a state with no finite value, all are NaN."""

@@ -25,9 +25,7 @@ def solve(
     model = model_of(part)
     plan = on_best_route(model, method, lambda route: route.plan(), effort)
     if (method == "lp" and plan.method != "lp") or (method == "dp" and plan.method == "closed-form"):
-        plan = replace(
-            plan, notes=(*plan.notes, f"Method {method} cannot take this part, so it was solved as by auto.")
-        )
+        plan = replace(plan, notes=(*plan.notes, f"Method {method} cannot take this part, so method auto solved it."))
     return result_of(part, plan, verify(model, plan), imposed)
 
 

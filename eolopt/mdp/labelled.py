@@ -17,7 +17,7 @@ from eolopt.engine.deterministic import best_deterministic, deterministic_progra
 from eolopt.engine.discounted import Discounted
 from eolopt.engine.optimize import Answer, closed_parts, optimize
 from eolopt.engine.policies import NOISE
-from eolopt.engine.process import Names, Process, Unbounded, bounded_measures
+from eolopt.engine.process import Names, Process, TooLong, Unbounded, bounded_measures
 from eolopt.engine.program import build_model
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.labels import Name
@@ -88,10 +88,18 @@ class Labelled:
         names = listed((self.table.states[state] for state in states.tolist()), most=6)
         return f"state{'s' * (len(states) > 1)} {names}"
 
+    def too_long(self, error: TooLong) -> ScenarioError:
+        return ScenarioError(
+            f"The policy takes so long to end from {self.states_named(error.states)} that its total cannot be worked "
+            "out. Give those states a quicker way to an end, or use criterion discounted."
+        )
+
     def randomized(self, method: str) -> Answer:
         """The best policy that may draw lots. InfeasibleError says which requirements conflict."""
         try:
             answer = optimize(self.process, *self.bounds, method)
+        except TooLong as error:
+            raise self.too_long(error) from None
         except Unbounded as error:
             raise ScenarioError(
                 f"There is no best policy: a loop through {self.states_named(error.states)} pays more with every turn, "
@@ -109,8 +117,8 @@ class Labelled:
         if answer is None:
             value = self.sign * relaxed.cost
             raise InfeasibleError(
-                f"No deterministic policy meets {self._asked(bounded_measures(*self.bounds).tolist())}. Drawing lots "
-                f"or taking turns does, with an objective of {figure(value)}: set policy to randomized.",
+                f"No deterministic policy meets {self._asked(bounded_measures(*self.bounds).tolist())}. One that "
+                f"picks some actions by chance does, with an objective of {figure(value)}: set policy to randomized.",
                 {"randomized_objective": value},
             )
         return answer
@@ -136,7 +144,8 @@ class Labelled:
     def notes(self, answer: Answer) -> tuple[str, ...]:
         notes = [*self.table.notes, *dropped_lp(answer)]
         if not answer.proven and answer.bound is not None:
-            notes.append(f"The time ran out, so this is unproven. None beats {figure(self.sign * answer.bound)}.")
+            best = figure(self.sign * answer.bound)
+            notes.append(f"The time ran out before this policy was proven best. No policy beats {best}.")
         if answer.choice is None:
             notes.append(self._why_no_policy(answer))
         return tuple(notes)
@@ -196,7 +205,7 @@ def dropped_lp(answer: Answer) -> tuple[str, ...]:
     """The note that dynamic programming stood in for an LP, if it did."""
     if answer.lp_failure is None:
         return ()
-    return (f"The LP was set aside, and dynamic programming solved it instead. {answer.lp_failure}.",)
+    return (f"The linear program failed, so dynamic programming gave this answer. {answer.lp_failure}.",)
 
 
 def lottery_words(lottery: dict[Name, float]) -> str:

@@ -1,7 +1,7 @@
 """A user's state-action pairs, from arrays with an entry for each pair."""
 
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -33,6 +33,8 @@ class Amounts(NamedTuple):
     def of(cls, reward: Any, cost: Any, duration: Any, measures: Mapping[str, Any] | None) -> "Amounts":
         if (reward is None) == (cost is None):
             raise ScenarioError("Give either reward, which is maximized, or cost, which is minimized.")
+        if not hasattr(measures or {}, "items"):
+            raise ScenarioError("measures: give {name: amounts}.")
         named = {str(name): values for name, values in (measures or {}).items()}
         return cls(cost if reward is None else reward, cost is None, duration, named)
 
@@ -66,6 +68,10 @@ def _labels(given: Any, pairs: int) -> Any:
 
 
 def distinct_labels(given: Any, count: int, argument: str, counted: str) -> list[Name]:
+    if isinstance(given, Set) or not isinstance(given, Iterable):
+        raise ScenarioError(
+            f"{argument}: give a list with a label for each of the {count:,} {counted}, in their order."
+        )
     labels = [plain_label(label) for label in (given.tolist() if isinstance(given, np.ndarray) else given)]
     if len(labels) != count:
         raise ScenarioError(f"{argument} has {len(labels):,} labels for {count:,} {counted}. Give one for each.")
@@ -102,6 +108,8 @@ def _by_first_appearance(states: Any, count: int) -> tuple[list[Name], tuple[str
 
 
 def _action_codes(actions: Any) -> tuple[Ints, Sequence[Name]]:
+    if actions.dtype == object and all(type(label) is int for label in actions):
+        actions = actions.astype(np.int64)
     if actions.dtype.kind in "iu" and 0 <= actions.min() <= actions.max() < len(actions):
         return actions.astype(np.int64), range(int(actions.max()) + 1)
     if actions.dtype != object:
@@ -130,8 +138,11 @@ def from_pairs(
     moves, doubts = as_matrix(transitions), tuple[str, ...]()
     (pairs, count), given = moves.shape, _labels(states, moves.shape[0])
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
-    if columns is None and not are_numbers and set(given.tolist()) <= set(getattr(transitions, "columns", ())):
-        columns = transitions.columns  # A frame names its own.
+    own = list(getattr(transitions, "columns", ()))
+    if columns is None and own and own != list(range(count)) and set(given.tolist()) <= set(own):
+        # A frame names its own. Numbers keep their order, so that the first state is still 0.
+        columns = sorted(own) if are_numbers else own
+        moves = moves[:, [own.index(label) for label in columns]] if are_numbers else moves
     labels: Sequence[Name]
     if columns is not None:
         labels = distinct_labels(columns, count, "columns", "columns of transitions")
@@ -193,9 +204,11 @@ def _faults(pairs: Pairs, sums: Floats, duration: Floats) -> Iterator[str]:
 def table_of_pairs(pairs: Pairs, moves: Sparse, amounts: Amounts, ends: Collection[object]) -> Tabular:
     objective, duration, *measured = (_numbers(key, value, pairs) for key, value in amounts.by_key().items())
     moves, sums, faults = _scaled(moves, pairs)
+    named = {str(plain_label(end)) for end in ends}
+    for pair in np.flatnonzero(sums == 0).tolist():
+        sums[pair] += str(pairs.states[pairs.state[pair]]) in named  # An end state's row is left out, and may be empty.
     faults += _faults(pairs, sums, duration)
     idle = np.flatnonzero(np.bincount(pairs.state, minlength=len(pairs.states)) == 0).tolist()
-    named = {str(plain_label(end)) for end in ends}
     unnamed = [pairs.states[i] for i in idle if str(pairs.states[i]) not in named]
     faults += [f"state {label} has no action. Give it one." for label in unnamed[:_MOST_NAMED]]
     if faults:
@@ -214,4 +227,5 @@ def table_of_pairs(pairs: Pairs, moves: Sparse, amounts: Amounts, ends: Collecti
         amounts.maximize,
         [*amounts.measures],
     )
-    return with_ends(noting_sums(table, sums), idle)
+    empty = pairs.state[np.diff(moves.indptr) == 0].tolist()
+    return with_ends(noting_sums(table, sums), [*idle, *empty])

@@ -79,7 +79,13 @@ _Actions = Annotated[
 
 
 class MDP(Controlled):
-    """A Markov or semi-Markov decision process, from rows, a table or arrays."""
+    """A Markov or semi-Markov decision process, from rows, a table or arrays.
+
+    >>> import eolopt
+    >>> rows = [{"state": "dead", "action": "mend", "cost": 40, "next": {"working": 0.8, "dead": 0.2}}]
+    >>> eolopt.solve(eolopt.MDP(criterion="total", terminal={"working": 0}, actions=rows)).objective
+    50.0
+    """
 
     model: Annotated[Literal["mdp"], AnyCase] = "mdp"
     criterion: Annotated[Literal["average", "discounted", "finite", "total"], AnyCase] = Field(
@@ -200,8 +206,9 @@ class MDP(Controlled):
     def from_gymnasium(cls, environment: Any, *, measures: Mapping[str, Any] | None = None, **keys: Any) -> Self:
         """A process from one of Gymnasium's toy-text environments. Gymnasium itself is not needed.
 
-        A move that is flagged `terminated` leads to an added state of that name, where nothing more is earned. A limit
-        on the number of steps is not part of the table: for that, use criterion finite.
+        A move that is flagged `terminated` leads to an added state of that name, where nothing more is earned. Under
+        criterion total, it leads to its own next state instead if `terminal` gives that a value. A limit on the number
+        of steps is not part of the table: for that, use criterion finite.
 
         Args:
             environment: It, or its table P[state][action] of (probability, next state, reward, terminated).
@@ -213,9 +220,12 @@ class MDP(Controlled):
         >>> eolopt.solve(eolopt.MDP.from_gymnasium(table, criterion="total")).objective
         8.0
         """
-        table, start = from_gymnasium(environment, measures)
+        terminal = keys.get("terminal") or {}
+        if not isinstance(terminal, Mapping):
+            raise ScenarioError("terminal: give {state: the reward for ending there}.")
+        table, start = from_gymnasium(environment, measures, list(terminal), _is_total(keys))
         if _is_total(keys):
-            keys["terminal"] = {TERMINATED: 0, **keys.get("terminal", {})}
+            keys["terminal"] = {TERMINATED: 0, **terminal}
         return cls(actions=with_ends(table, [len(table.states) - 1]), **{"start": start, **keys})
 
     @cached_property
@@ -255,16 +265,16 @@ class MDP(Controlled):
         if self.criterion == "finite" and self.horizon is None:
             yield Fault(("horizon",), "criterion finite needs the number of decisions. Add it.")
         if self.horizon and self.criterion != "finite":
-            yield Fault(("horizon",), f"criterion {self.criterion} has none. Remove it, or use criterion finite.")
+            yield Fault(("horizon",), f"criterion {self.criterion} takes no horizon. Remove it, or use finite.")
         if self.terminal and self.criterion not in ("finite", "total"):
-            message = f"criterion {self.criterion} has none. Remove it, or use criterion finite or total."
+            message = f"criterion {self.criterion} takes no end values. Remove them, or use criterion finite or total."
             yield Fault(("terminal",), message)
         if self.criterion == "total" and not self.terminal:
             yield Fault(("terminal",), "criterion total needs the end states, with their values. Write {done: 0}.")
         if self.criterion == "discounted" and self.discount_factor in (None, 1):
-            yield Fault(("discount_factor",), "criterion discounted needs one below 1, such as 0.95.")
+            yield Fault(("discount_factor",), "criterion discounted needs a factor below 1, such as 0.95.")
         if self.criterion in ("average", "total") and self.discount_factor not in (None, 1):
-            message = f"criterion {self.criterion} has none. Remove it, or use criterion discounted."
+            message = f"criterion {self.criterion} does not discount. Remove this, or use criterion discounted."
             yield Fault(("discount_factor",), message)
 
     def _end_faults(self) -> Iterator[Fault]:

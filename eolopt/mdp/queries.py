@@ -12,7 +12,7 @@ from eolopt.core.result import Frame, frame
 from eolopt.core.words import quoted, suggestion
 from eolopt.engine import ranges
 from eolopt.engine.policies import sizes_of, within
-from eolopt.engine.process import Endless, Unbounded
+from eolopt.engine.process import Endless, TooLong, Unbounded
 from eolopt.mdp.labelled import Labelled
 from eolopt.mdp.tabular import Tabular
 
@@ -38,6 +38,10 @@ def choice_given(table: Tabular, policy: object) -> Floats:
     """From {state: action}, {state: {action: probability}}, or a list of actions in the order of the states."""
     if isinstance(policy, np.ndarray):
         policy = policy.tolist()
+    elif hasattr(policy, "itertuples"):
+        policy = {state: dict(row[row > 0]) for state, row in policy.iterrows()}  # type: ignore[attr-defined]
+    if isinstance(policy, list | tuple) and table.ends == (len(policy),):
+        policy = [*policy, None]  # The last state is an end, which needs no action.
     if isinstance(policy, Sequence) and not isinstance(policy, str) and len(policy) == len(table.states):
         policy = dict(zip(table.states, policy, strict=True))
     if not isinstance(policy, Mapping):
@@ -66,9 +70,11 @@ def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float],
     process = model.process
     try:
         flow = process.flow(np.tile(choice, len(process.state) // len(choice)))
+    except TooLong as error:
+        raise model.too_long(error) from None
     except Endless as error:
         raise ScenarioError(
-            f"policy: it never ends from {model.states_named(error.states)}, so it has no total. Change it there."
+            f"policy: it never ends from {model.states_named(error.states)}, so it has no total. Change an action."
         ) from None
     totals = process.totals(flow)
     measures = dict(zip(model.table.measures, totals.measures.tolist(), strict=True))
@@ -119,7 +125,7 @@ def frontier(model: Labelled, name: object, objective: str) -> Frame:
         name = measures[0]
     if str(name) not in measures:
         raise ScenarioError(
-            f"The frontier needs a name to run against, not {quoted(name)}. {suggestion(name or '', measures)}"
+            f"Name the measure for the frontier. {quoted(name)} is not one. {suggestion(name or '', measures)}"
         )
     column = measures.index(str(name))
     try:

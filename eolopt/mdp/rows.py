@@ -31,7 +31,7 @@ class Action(Section):
 
     def _faults(self) -> Iterator[Fault]:
         if self.reward is not None and self.cost is not None:
-            yield Fault(("cost",), "reward is given too. Keep one, with the other subtracted from it.")
+            yield Fault(("cost",), "reward is given too. Give only one, such as the reward less the cost.")
         if isinstance(self.next, dict) and (
             message := bad_sum(sum(self.next.values()), f"state {self.state}, action {self.action}")
         ):

@@ -17,7 +17,7 @@ from eolopt.engine import passes
 from eolopt.engine.average import Average
 from eolopt.engine.discounted import Discounted
 from eolopt.engine.pairs import incidence, reachable
-from eolopt.engine.process import COST, MEASURES, Names, Process
+from eolopt.engine.process import COST, MEASURES, Names, Process, TooLong
 from eolopt.engine.staged import Staged
 from eolopt.engine.total import Total
 from eolopt.mdp.labelled import Labelled, Parts, pair_labels, parts_of
@@ -120,7 +120,12 @@ def labelled(problem: MDP) -> Labelled:
         process = Discounted(discount=_discounts(float(problem.discount_factor or 1), table.duration), **parts)
         if process.discount.max() > 1 - 1e-12:
             raise ScenarioError(
-                [Fault(("discount_factor",), "over the shortest duration it rounds to 1. Use criterion average.")]
+                [
+                    Fault(
+                        ("discount_factor",),
+                        "the shortest decision is so short that it is not discounted at all. Use criterion average.",
+                    )
+                ]
             )
     else:
         process = Average(duration=table.duration, **parts)
@@ -131,7 +136,10 @@ def solve(problem: MDP, method: str = "auto") -> MDPResult:
     model = labelled(problem)
     with quiet_blas if model.process.transitions.nnz >= passes.LARGE else nullcontext():
         answer = model.as_asked(model.randomized(method))
-        found = model.findings(answer)
+        try:
+            found = model.findings(answer)
+        except TooLong as error:
+            raise model.too_long(error) from None
         return mdp_result(problem, model, answer, found, verify(problem, found))
 
 

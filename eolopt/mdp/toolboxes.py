@@ -8,7 +8,7 @@ from scipy import sparse
 
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.errors import ScenarioError
-from eolopt.core.words import quoted, suggestion
+from eolopt.core.words import listed, quoted, suggestion
 from eolopt.mdp.labels import Name, plain_label
 from eolopt.mdp.pair_arrays import Amounts, Pairs, as_matrix, distinct_labels, table_of_pairs
 from eolopt.mdp.tabular import Tabular
@@ -19,7 +19,18 @@ _ByPair = Callable[[str, Any], Floats]
 """From an argument's name and value to [state, action]."""
 
 
+def _require_in_order(key: str, given: Any, states: Sequence[Name], actions: Sequence[Name]) -> None:
+    """A frame is read by position. So one that has the right labels in another order is refused."""
+    for axis, labels in zip(getattr(given, "axes", ()), (states, actions), strict=False):
+        if set(axis) == set(labels) and list(axis) != list(labels):
+            raise ScenarioError(f"{key}: its labels stand in another order than {listed(labels, most=4)}. Reorder it.")
+
+
 def _floats(key: str, given: Any) -> Floats:
+    if np.ma.is_masked(given):
+        raise ScenarioError(
+            f"{key}: a mask is not read. Fill it, with an infinite loss for an action that is not allowed."
+        )
     try:
         return np.asarray(given.toarray() if sparse.issparse(given) else given, float)
     except (TypeError, ValueError):
@@ -101,6 +112,8 @@ def from_arrays(
         action,
         range(width) if actions is None else distinct_labels(actions, width, "actions", "actions"),
     )
+    for key, given in amounts.by_key().items():
+        _require_in_order(key, given, pairs.states, pairs.actions)
     measures = {name: each[is_allowed] for name, each in zip(amounts.measures, measured, strict=True)}
     allowed = Amounts(objective[is_allowed], amounts.maximize, duration[is_allowed], measures)
     return table_of_pairs(pairs, moves if is_allowed.all() else moves[np.flatnonzero(is_allowed)], allowed, ends)
@@ -129,8 +142,11 @@ def _by_state_and_action(key: str, given: Any, pairs: Pairs, real: int) -> Float
     return np.pad(_floats(key, amounts), (0, len(pairs.state) - real))
 
 
-def from_gymnasium(environment: Any, measures: Mapping[str, Any] | None) -> tuple[Tabular, dict[Name, float] | None]:
-    """The table, and the chance of each first state if the environment has them."""
+def from_gymnasium(
+    environment: Any, measures: Mapping[str, Any] | None, terminal: Collection[object], are_ends: bool
+) -> tuple[Tabular, dict[Name, float] | None]:
+    """The table, and the chance of each first state if the environment has them. `terminal` has states with a value."""
+    valued = {str(plain_label(state)) for state in terminal}
     inner = getattr(environment, "unwrapped", environment)
     outcomes = _outcomes(getattr(inner, "P", inner))
     position = {label: i for i, label in enumerate(outcomes)}
@@ -142,7 +158,10 @@ def from_gymnasium(environment: Any, measures: Mapping[str, Any] | None) -> tupl
         for action, moves in own.items():
             try:
                 for chance, following, _, is_last in moves:
-                    target = len(position) if is_last else position[plain_label(following)]
+                    is_valued = str(following := plain_label(following)) in valued
+                    if is_last and is_valued and not are_ends:
+                        raise ScenarioError(f"terminal.{following}: episodes end there. Use criterion total for that.")
+                    target = len(position) if is_last and not is_valued else position[following]
                     entries.append((float(chance), len(codes), target))
                 rewards.append(sum(float(move[0]) * float(move[2]) for move in moves if move[0]))
             except (KeyError, TypeError, ValueError):

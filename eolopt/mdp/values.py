@@ -8,6 +8,7 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import ScenarioError
 from eolopt.core.result import Frame, frame
 from eolopt.engine.optimize import Answer
+from eolopt.engine.process import TooLong
 from eolopt.mdp.labelled import Labelled
 from eolopt.mdp.tabular import Tabular
 from eolopt.mdp.verify import verify_values
@@ -68,7 +69,10 @@ def _actions(table: Tabular) -> "tuple[pandas.Index[Any], Ints, Ints]":
 
 def values(model: Labelled, answer: Answer) -> Frame:
     table, choice = model.table, _choice(answer)
-    own, bias = model.process.worth(choice)
+    try:
+        own, bias = model.process.worth(choice)
+    except TooLong as error:
+        raise model.too_long(error) from None
     own, bias = model.sign * _in_own_money(model, own) + 0.0, None if bias is None else model.sign * bias + 0.0
     verify_values(model.problem, table, choice, np.nan_to_num(own) if _periods(model) else own, bias)
     index = _index(model, state=(_labels(table.states, "state"), np.arange(len(table.states))))

@@ -143,7 +143,7 @@ class PortfolioResult(Result):
         if limits:
             way = "plan" if required else "split"
             saving = f"a better {way} could save up to {percent(self.gap or 0.0)}"
-            proof = saving if self.status == "feasible" else f"the best {way} of these costs"
+            proof = saving if self.status == "feasible" else f"no other {way} costs less"
             limits[-1] = limits[-1][0], f"{limits[-1][1]}; {proof}"
         return limits
 
@@ -167,7 +167,7 @@ class PortfolioResult(Result):
             ("Forecasts to check", counted(int(totals["flagged"]), "part")),
         ]
         if huge := sorted(self._doubts.without_huge_order, key=lambda part: -plans["purchase_cost"][part]):
-            facts.append(("Set by one huge order", listed([names[part] for part in huge], most=6)))
+            facts.append(("Buy rests on a huge order", listed([names[part] for part in huge], most=6)))
         if len(waiting := plans.planned[plans.of_planned("waiting_probability") >= NOTABLE_WAIT]):
             facts.append(("May run out before delivery", listed([names[part] for part in waiting], most=6)))
         return Summary(decision, [*facts, *self._limits()])

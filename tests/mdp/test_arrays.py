@@ -145,3 +145,24 @@ def test_a_finite_horizons_values_are_in_each_periods_own_money():
     assert result.values.loc[1, "value"].to_numpy() == pytest.approx(last.max(axis=1))
     assert result.disadvantages.loc[1].to_numpy().reshape(4, 4) == pytest.approx(last.max(axis=1)[:, None] - last)
     assert result.policy_array[1].tolist() == last.argmax(axis=1).tolist()
+
+
+def test_a_value_for_the_state_in_which_an_episode_ends_counts():
+    table = {0: {0: [(0.5, 1, 0, True), (0.5, 2, 1, True)]}, 1: {0: [(1, 1, 0, True)]}, 2: {0: [(1, 2, 0, True)]}}
+    assert eolopt.solve(eolopt.MDP.from_gymnasium(table, criterion="total", terminal={2: 9})).objective == 5
+    with pytest.raises(eolopt.ScenarioError, match="episodes end there"):
+        eolopt.MDP.from_gymnasium(table, criterion="finite", horizon=3, terminal={2: 9})
+
+
+def test_labels_and_masks_are_not_dropped_in_silence():
+    for reward, message in ((pd.DataFrame(R).iloc[:, ::-1], "another order"), (np.ma.masked_less(R, 0), "mask")):
+        with pytest.raises(eolopt.ScenarioError, match=message):
+            eolopt.MDP.from_arrays(Q, form="quantecon", reward=reward, **DISCOUNTED)
+    backwards = pd.DataFrame(Q.reshape(16, 4)).iloc[:, ::-1]
+    problem = eolopt.MDP.from_pairs(*np.divmod(range(16), 4), backwards, reward=R.ravel(), start=0, **DISCOUNTED)
+    assert eolopt.solve(problem).objective == pytest.approx(by_value_iteration(R)[0].max())
+
+
+def test_an_end_states_rows_may_be_empty():
+    problem = eolopt.MDP.from_arrays([[[0, 1]], [[0, 0]]], form="quantecon", cost=3, criterion="total", terminal={1: 5})
+    assert eolopt.solve(problem).objective == 8

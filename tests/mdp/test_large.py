@@ -87,3 +87,33 @@ def test_a_large_process_is_written_and_stops_at_its_time_limit(tmp_path):
     )
     with pytest.raises(eolopt.SolverError, match="time limit"):
         eolopt.solve(problem, time_limit=1e-4)
+
+
+def slippery_grid(side, cost_of, **keys):
+    """Four moves, each of which slips to either side one time in ten. The last cell is the goal."""
+    cell, steps = np.arange(side * side), [(0, 1), (1, 0), (0, -1), (-1, 0)]
+    targets = [(cell // side + y).clip(0, side - 1) * side + (cell % side + x).clip(0, side - 1) for y, x in steps]
+    sure = [sparse.csr_array((np.ones(len(cell)), (cell, np.where(cell == cell[-1], cell, each)))) for each in targets]
+    moves = [0.8 * sure[a] + 0.1 * sure[a - 1] + 0.1 * sure[(a + 1) % 4] for a in range(4)]
+    return eolopt.MDP.from_arrays(moves, form="pymdptoolbox", cost=cost_of(cell), criterion="discounted", **keys), moves
+
+
+def test_a_value_that_is_tiny_beside_the_others_keeps_its_digits():
+    problem, moves = slippery_grid(50, lambda cell: -1.0 * (cell == cell[-1]), discount_factor=0.85)
+    values = np.zeros(2500)
+    for _ in range(600):
+        values = np.eye(1, 2500, 2499)[0] + 0.85 * np.max([each @ values for each in moves], axis=0)
+    assert values[0] < 1e-7 and eolopt.solve(problem).objective == pytest.approx(-values[0], rel=1e-5)
+
+
+@pytest.mark.parametrize("criterion", ["discounted", "average"])
+def test_a_bound_of_nothing_keeps_the_process_out_of_some_states(criterion):
+    """The first action keeps to the lower half, so the answer is that of the process with no other way out."""
+    random, (state, action) = np.random.default_rng(0), np.divmod(np.arange(1200), 2)
+    targets, cost = random.integers(0, 300 * (1 + action[:, None]), (1200, 5)), random.random(1200)
+    moves = sparse.csr_array((np.full(6000, 0.2), targets.ravel(), range(0, 6001, 5)), shape=(1200, 600))
+    keys, safe = {"criterion": criterion, **KEYS[criterion]}, (targets < 300).all(axis=1)
+    bounded = {"measures": {"m": state >= 300}, "requirements": {"m": {"max": 0}}}
+    whole = eolopt.MDP.from_pairs(state, action, moves, cost=cost, **bounded, **keys)
+    half = eolopt.MDP.from_pairs(state[safe], action[safe], moves[safe], cost=cost[safe], **keys)
+    assert eolopt.solve(whole, "dp").objective == pytest.approx(eolopt.solve(half).objective, rel=1e-7)

@@ -72,7 +72,7 @@ def test_a_loop_must_be_entered_to_count(method, toll, status):
         ({"terminal": {}}, "needs the end states"),
         ({"terminal": {"done": 0, "b": 1}}, "state b, action go is given, but an end state has no actions"),
         ({"terminal": {"don": 0}}, "'done' is an unknown state.*name it in `terminal`"),
-        ({"discount_factor": 0.9}, "criterion total has none"),
+        ({"discount_factor": 0.9}, "criterion total does not discount"),
     ],
 )
 def test_bad_keys_are_refused(keys, message):
@@ -92,3 +92,11 @@ def test_the_example_matches_its_simulation_and_is_written(tmp_path):
     for suffix in ("json", "xlsx", "html"):
         eolopt.write(result, tmp_path / f"result.{suffix}")
     assert "Ends in" in (tmp_path / "result.html").read_text("utf-8")
+
+
+def test_a_policy_that_takes_astronomically_long_is_refused_and_not_misjudged():
+    rows = [(i, "slow", 1, {min(i + 1, 80): 0.7, i - 1 or "done": 0.3}) for i in range(1, 81)]
+    problem = process(*rows, *((i, "fast", 2, i - 1 or "done", 1) for i in range(1, 81)))
+    with pytest.raises(eolopt.ScenarioError, match="takes so long to end"):
+        eolopt.evaluate(problem, ["slow"] * 80)
+    assert eolopt.solve(problem).objective == pytest.approx(2)
