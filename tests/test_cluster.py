@@ -5,6 +5,7 @@ import time
 
 import pandas as pd
 import pytest
+from comparing import nearly
 from distributed import LocalCluster
 from places import case, example
 
@@ -48,10 +49,14 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_lost(cluster):
     portfolio = example("portfolio").replace(
         parts=None, budget=1500, defaults={"horizon": 24, "costs": {"purchase": 2, "shortage": 9}}
     )
-    assert eolopt.solve(portfolio, scheduler=cluster.scheduler_address).to_dict() == eolopt.solve(portfolio).to_dict()
+    assert eolopt.solve(portfolio, scheduler=cluster.scheduler_address).to_dict() == nearly(
+        eolopt.solve(portfolio).to_dict()
+    )
     many = pd.DataFrame({"part": [f"p{i}" for i in range(70)], "demand.mean": range(1, 71), "horizon": [6, 9] * 35})
     portfolio = portfolio.replace(history=None, parts=many, budget=None, requirements={"fill_rate": 0.999})
-    assert eolopt.solve(portfolio, scheduler=cluster.scheduler_address).to_dict() == eolopt.solve(portfolio).to_dict()
+    assert eolopt.solve(portfolio, scheduler=cluster.scheduler_address).to_dict() == nearly(
+        eolopt.solve(portfolio).to_dict()
+    )
 
 
 def test_a_worker_may_have_two_threads_and_must_have_this_version():

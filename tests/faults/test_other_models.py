@@ -34,7 +34,9 @@ def failing(solution):
 LP_FAULTS = {
     "HiGHS failed (unknown).": failing,
     "HiGHS called it infeasible, which it is not.": lambda solution: None,
-    "Dynamic programming does not confirm the LP's optimum.": lambda found: replace(found, values=1.01 * found.values),
+    "Dynamic programming does not confirm the optimum at its prices.": lambda found: replace(
+        found, values=1.01 * found.values
+    ),
 }
 
 
@@ -49,7 +51,7 @@ def test_a_dropped_lp_is_noted(monkeypatch, name, method, reason):
     result = eolopt.solve(case(name))
     assert (sound.method, result.method) == ("lp", method)
     assert set(result.notes) - set(sound.notes) == {
-        f"The LP was set aside, and dynamic programming solved it instead. {reason}"
+        f"The linear program failed, so dynamic programming gave this answer. {reason}"
     }
     assert next(iter(figures_of(result).values())) == pytest.approx(next(iter(figures_of(sound).values())))
 
@@ -263,4 +265,4 @@ def test_wrong_or_overlooked_lots(monkeypatch, small_grids, change):
 
 def test_an_lp_that_is_dropped_on_the_grid_is_noted(monkeypatch, small_grids):
     corrupt(monkeypatch, optimize, "solve_program", failing)
-    assert "On the grid: The LP was set aside" in eolopt.solve(case("wear/best-availability-99")).notes[0]
+    assert "On the grid: The linear program failed" in eolopt.solve(case("wear/best-availability-99")).notes[0]

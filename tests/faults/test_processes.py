@@ -222,5 +222,5 @@ def test_a_wrong_figure_of_the_compared_policy(monkeypatch, search, figure):
 @every_model
 def test_a_wrong_lp_is_an_error_if_the_lp_was_asked_for(monkeypatch, model):
     corrupt(monkeypatch, optimize, "solve_program", lambda found: replace(found, values=1.01 * found.values))
-    with pytest.raises(eolopt.SolverError, match="does not confirm the LP's optimum"):
+    with pytest.raises(eolopt.SolverError, match="does not confirm the optimum at its prices"):
         eolopt.solve(*routed(model, "lp"))

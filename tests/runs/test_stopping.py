@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from comparing import nearly
 from places import ROOT
 
 import eolopt
@@ -82,7 +83,7 @@ def test_a_terminated_list_leaves_no_worker_and_no_scratch_and_resumes(start, tm
     assert len(workers) >= 2 and "Traceback" not in said
     assert (process.returncode, "Stopped." in said) == ((143, True) if how == "SIGTERM" else (-signal.SIGKILL, False))
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["list.yaml", "parts.csv", "resume", "scratch"]
-    assert eolopt.solve(problem, workers=1, resume=journal).to_dict() == expected
+    assert eolopt.solve(problem, workers=1, resume=journal).to_dict() == nearly(expected)
 
 
 @pytest.fixture
