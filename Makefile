@@ -39,4 +39,5 @@ test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	sed -n 's/^[^"]*"\([^"]*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml | grep -v '^==\|^hatchling' > build/lowest.txt
 	build/lowest/bin/python -m pip install --quiet --editable ".[test]" --requirement build/lowest.txt
-	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -q -n 2 --dist worksteal --deselect tests/test_types.py
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/cache OPENBLAS_NUM_THREADS=1 \
+		build/lowest/bin/pytest -q -n 2 --dist worksteal --deselect tests/test_types.py
