@@ -155,9 +155,8 @@ class Gathered:
         is_whole = ~np.isnan(future).any(axis=1)
         for row in np.flatnonzero(~is_whole).tolist():
             when = span.calendar.label(int(np.isnan(future[row]).argmax()))
-            self._fail(
-                parts[[row]], f"installed_base: the table has no count for {when}. Extend it through the horizon."
-            )
+            remedy = f"Extend it through the horizon.{self.listing.fleets.about_sites}"
+            self._fail(parts[[row]], f"installed_base: the table has no count for {when}. {remedy}")
         return dict(zip(parts[is_whole].tolist(), future[is_whole], strict=True))
 
     def _take_counted_failures(self, group: Group, parts: Ints) -> None:
@@ -174,7 +173,7 @@ class Gathered:
         self._all.demand[rows] = np.where(in_use, self._all.demand[rows], np.nan)
         self._all.base[rows], self._all.is_counted[rows] = np.where(in_use, past, 1.0), True
         reason = "no period has both its demand and an installed base. Add some, or give its demand.failure_rate."
-        self._fail(parts[~known_rows(self._all.demand[rows])], reason)
+        self._fail(parts[~known_rows(self._all.demand[rows])], reason + self.listing.fleets.about_sites)
 
     def _take_families(self) -> None:
         """The parts that name none, and those that are not listed, are a family of their own."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.calendar import Calendar
 from eolopt.core.errors import Fault, ScenarioError
-from eolopt.core.words import counted, listed
+from eolopt.core.words import listed
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
-from eolopt.files.tables.history.frame import History, inside
+from eolopt.files.tables.history.frame import History
 from eolopt.portfolio import successors
 from eolopt.portfolio.names import spelled_in
 from eolopt.portfolio.problem import Portfolio
@@ -31,38 +32,53 @@ class Fleets:
     after_history: int | None
     """Where there are no dates: the table's period that follows the history's last."""
 
-    def _columns(self, calendar: Calendar, periods: range) -> Ints:
-        """The table's period that holds the middle of each of these. It may count in years where they are months."""
+    @property
+    def about_sites(self) -> str:
+        """What to add to the remedy for a missing count."""
+        if not self.table.cleaning.repeated_parts:
+            return ""
+        return (
+            " Each site needs its own counts. If a site has no systems where it has no row, set "
+            f"tables.{_KEY}.absent to zero."
+        )
+
+    def _positions(self, calendar: Calendar, periods: range) -> Floats:
+        """Where the middle of each of these lies among the table's periods, which may be longer."""
         if self.after_history is not None:
-            columns = np.array(periods) + self.after_history
-        elif not calendar.is_dated:
+            return np.array(periods) + self.after_history + 0.5
+        if not calendar.is_dated:
             raise ScenarioError(f"{_KEY}: the table has dates, and the plan has none. Give `period` and `start`.")
-        else:
-            edges = [calendar.first_day(period) for period in range(periods.start, periods.stop + 1)]
-            middles = (first + (following - first) / 2 for first, following in pairwise(edges))
-            columns = np.array([self.table.calendar.holding(day) for day in middles]) + len(self.table.periods)
-        return np.where((columns >= 0) & (columns < len(self.table.periods)), columns, -1)
+        edges = [calendar.first_day(period) for period in range(periods.start, periods.stop + 1)]
+        middles = (first + (following - first) / 2 for first, following in pairwise(edges))
+        return np.array([self._position(day) for day in middles])
+
+    def _position(self, day: date) -> float:
+        own = self.table.calendar
+        period = own.holding(day)
+        first, following = own.first_day(period), own.first_day(period + 1)
+        return len(self.table.periods) + period + (day - first) / (following - first)
+
+    def _in(self, rows: Ints, columns: Floats) -> Floats:
+        is_inside = (columns >= 0) & (columns < len(self.table.periods))
+        return self.systems[np.ix_(rows, np.where(is_inside, columns, -1).astype(int))]
+
+    def _at(self, rows: Ints, positions: Floats) -> Floats:
+        """A count holds for its whole period. One with a full date runs in a straight line to the next."""
+        columns = np.floor(positions)
+        own = self._in(rows, columns)
+        if self.table.moment is None or self.after_history is not None:
+            return own
+        since = positions - columns - self.table.moment
+        neighbour = self._in(rows, columns + np.sign(since))
+        return np.where(np.isnan(neighbour), own, own + abs(since) * (neighbour - own))
 
     def past(self, rows: Ints, history: History) -> Floats:
         """[row, the history's period]; NaN where the table does not say."""
-        return self.systems[np.ix_(rows, self._columns(history.calendar, range(-len(history.periods), 0)))]
+        return self._at(rows, self._positions(history.calendar, range(-len(history.periods), 0)))
 
     def future(self, rows: Ints, calendar: Calendar, horizon: int) -> Floats:
         """[row, period]; NaN where the table does not say."""
-        return self.systems[np.ix_(rows, self._columns(calendar, range(horizon)))]
-
-
-def _with_gaps_filled(systems: Floats, notes: list[str], name: str) -> Floats:
-    gaps, filled = np.isnan(systems) & inside(~np.isnan(systems)), systems.copy()
-    for row in np.flatnonzero(gaps.any(axis=1)).tolist():
-        known = np.flatnonzero(~np.isnan(systems[row]))
-        filled[row, gaps[row]] = np.interp(np.flatnonzero(gaps[row]), known, systems[row, known])
-    if gaps.any():
-        notes.append(
-            f"{name}: {counted(int(gaps.sum()), 'missing count')} filled in, on a straight line between the counts "
-            "before and after."
-        )
-    return np.column_stack([filled, np.full(len(systems), np.nan)])
+        return self._at(rows, self._positions(calendar, range(horizon)))
 
 
 def _after_history(table: History, history: History, name: str) -> int | None:
@@ -86,8 +102,9 @@ def read_fleets(
     with settled_under("tables", _KEY):
         table = reading.read(source, layout, of_levels=True)
     notes.append(f"The installed base in {source.name} runs from {table.periods[0]} to {table.periods[-1]}.")
-    if table.cleaning.repeated_parts:
-        notes.append(f"{source.name}: counts for one date are added up, and those for several in a period averaged.")
+    notes += table.notes
+    if table.moment is not None:
+        notes.append(f"{source.name}: between the dates of two counts, the installed base follows a straight line.")
     spelled = spelled_in(source.name, [*table.parts, *table.failed], [*names, *superseded], notes)
     if superseded:
         table = successors.merged(table, {spelled[old]: spelled[new] for old, new in superseded.items()})
@@ -100,5 +117,5 @@ def read_fleets(
         )
     if others := [name for name in names if name not in rows and name not in failed]:
         notes.append(f"Planned without an installed base, since {source.name} has none: {listed(others, most=6)}.")
-    systems = _with_gaps_filled(table.demand, notes, source.name)
+    systems = np.column_stack([table.demand, np.full(len(table.parts), np.nan)])
     return Fleets(table, systems, rows, failed, _after_history(table, history, source.name))

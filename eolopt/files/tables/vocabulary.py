@@ -46,6 +46,13 @@ SUMMARY = STATISTIC | _set(
     "totaal eindtotaal subtotaal totale somme suma totalt summa razem итого celkem toplam insgesamt totalsumma "
     "tot ttl итог всего \u03c3 総計 合計 合计 总计 小計 ytd"
 )
+WEEK_ENDS = _set("end ends ending ended we e endend ende wochenende fin")
+WEEK_STARTS = _set("start starts starting beginning begins commencing wc c wb b beginn debut")
+"""With the letters that remain of W/E and W/C."""
+SITE = _set(
+    "plant site location depot branch region country city facility warehouse customer client werk standort kunde"
+)
+"""The places that have systems of their own."""
 PLACE = _set(
     "plant site warehouse whse wh location loc sloc storage store depot branch region country city dc facility "
     "customer client account channel org organization organisation company division department dept area bin werk "
@@ -166,7 +173,10 @@ def is_something_else(heading: str) -> bool:
 
 def is_a_fleet(heading: str) -> bool:
     """Whether a heading names a count of the systems in use."""
-    return " ".join(words_of(heading)) in ("installed base", "installed", "fleet", "fleet size", "in service", "in use")
+    words = [word for word in words_of(heading) if word not in ("number", "of", "units", "systems", "machines")]
+    if not words:
+        return says(heading, _set("systems machines"))
+    return " ".join(words) in ("installed base", "installed", "fleet", "fleet size", "in service", "in use")
 
 
 def mentions_a_total(text: str) -> bool:

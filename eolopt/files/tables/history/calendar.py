@@ -13,6 +13,7 @@ import numpy as np
 from eolopt.core import limits
 from eolopt.core.arrays import Ints
 from eolopt.core.words import listed, quoted
+from eolopt.files.tables import vocabulary
 from eolopt.files.tables.doubt import Doubt, Reading
 from eolopt.files.tables.history import scales
 from eolopt.files.tables.history.scales import Scale
@@ -27,6 +28,7 @@ UNREAD = -2
 _LAST_OF_A_YEAR = {"month": (12,), "quarter": (4,), "week": (52, 53), "period": (4, 12, 13, 52, 53)}
 _LONG_SILENCE = 12
 _DAYS_OF_A_MONTH = 31
+_FRIDAY = 4
 _STANDING = (
     Reading("If they stand oldest first", {"order": "oldest-first"}),
     Reading("If they stand newest first", {"order": "newest-first"}),
@@ -46,6 +48,9 @@ class Calendar:
     """Of the period at a position, which may be past the last; None if the periods have no dates."""
     cut_short: tuple[str, ...] = ()
     """The periods that the dates cover only in part, and that are kept since too few others would remain."""
+    moment: float | None = None
+    """For quarters or years that are named by a full date: the share of its period that has passed by then."""
+    notes: tuple[str, ...] = ()
 
 
 def labels_of(table: Table, texts: Sequence[str], order: str | None) -> dict[str, Label]:
@@ -78,10 +83,26 @@ def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_u
     return replace(calendar, first_day=None) if is_fiscal else calendar
 
 
+def _as_dated(table: Table, scale: Scale, labels: Sequence[Label], layout: HistoryLayout) -> Calendar:
+    """The labels are one to a period, and may name it by its end."""
+    if scale.unit == "week" and labels[0].unit == "day":
+        words = {*labels[0].words, *vocabulary.words_of(str(layout.period_columns or ""))}
+        if words & vocabulary.WEEK_ENDS:
+            return _calendar(table, scales.six_days_earlier(scale))
+        if scales.first_day(labels[0]).weekday() >= _FRIDAY and not words & vocabulary.WEEK_STARTS:
+            note = (
+                f"{table.name}: each date is taken as the first day of its week. If it is the last, write "
+                '"Week ending" in its heading.'
+            )
+            return replace(_calendar(table, scale), notes=(note,))
+    scale = scales.with_true_starts(scale, labels)
+    return replace(_calendar(table, scale), moment=scales.moment_of(scale, labels))
+
+
 def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:
     natural, unit = scales.natural_scale(labels, daily_up_to), layout.period
     if natural and unit in (None, natural.unit):
-        return _calendar(table, scales.with_true_starts(natural, labels))
+        return _as_dated(table, natural, labels, layout)
     if unit is None:
         raise table.doubt(
             "its dates are not a month or a week apart, so they must be added up. Set tables.period, which is also "

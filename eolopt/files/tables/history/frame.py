@@ -47,6 +47,8 @@ class History:
     """The periods that count as whole, though the dates cover them only in part."""
     is_trimmed: bool = False
     """Whether such a period was left out, as it is wherever the table spans more than two."""
+    moment: float | None = None
+    """For quarters or years that are named by a full date: the share of its period that has passed by then."""
 
     @property
     def account(self) -> str:
@@ -141,6 +143,7 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
         understated,
         entries.calendar.cut_short,
         bool((entries.calendar.positions == PARTIAL).any()),
+        entries.calendar.moment,
     )
 
 
@@ -181,7 +184,7 @@ def _period_by_period(total: Floats, known: Bools, layout: HistoryLayout) -> tup
 
 def _notes(entries: Entries, layout: HistoryLayout, cleaning: Cleaning, rows_missing: bool) -> list[str]:
     body, table = entries.body, entries.body.table
-    notes = []
+    notes = list(entries.calendar.notes)
     if body.long:
         notes.append(
             f"{table.name}: the part is {table.shown(body.parts) or 'the only one'}, the period is "
@@ -210,10 +213,14 @@ def _notes(entries: Entries, layout: HistoryLayout, cleaning: Cleaning, rows_mis
         (cleaning.blank_cells, "blank cell", "counted as unknown"),
         (cleaning.negative_cells, "negative cell", "counted as zero"),
         (cleaning.fractional_cells, "fractional cell", "rounded up"),
-        (cleaning.repeated_parts, "repeated part", "added up"),
     ]
     if done := [f"{counted(count, noun)} {rule}" for count, noun, rule in rules if count]:
         notes.append(f"{table.name}: {listed(done)}.")
+    if cleaning.repeated_parts:
+        notes.append(
+            f"{table.name}: several rows for one part and period were added up, for "
+            f"{counted(cleaning.repeated_parts, 'part')}."
+        )
     spellings: dict[str, list[str]] = {}
     if len(set(map(str.casefold, entries.parts))) < len(entries.parts):
         for name in entries.parts:

@@ -7,7 +7,7 @@ from eolopt.files.tables.history import doubts
 from eolopt.files.tables.history.body import Body
 from eolopt.files.tables.history.entries import entries_of
 from eolopt.files.tables.history.frame import History, history_of
-from eolopt.files.tables.history.levels import averaged_over_dates
+from eolopt.files.tables.history.levels import levels_of
 from eolopt.files.tables.history.shape import NoPeriods, Proposal
 from eolopt.files.tables.layout import HistoryLayout, Span
 from eolopt.files.tables.sheets import Fit, one_sheet
@@ -35,7 +35,7 @@ def read(source: Source, stated: HistoryLayout, of_levels: bool = False) -> Hist
         body = Body(table, layout.settled(fill_down=True), stated)
     entries = entries_of(body)
     layout = doubts.settle_values(entries)
-    return history_of(averaged_over_dates(entries) if of_levels else entries, layout)
+    return levels_of(entries, layout) if of_levels else history_of(entries, layout)
 
 
 def _as_clean(source: HeldFrame, stated: HistoryLayout) -> HistoryLayout:

@@ -1,0 +1,58 @@
+"""A table of the systems in use. At one failure a month for each hundred, the expected demand shows how it was read."""
+
+import pandas as pd
+import pytest
+
+import eolopt
+
+MONTHS = pd.period_range("2027-01", "2028-12", freq="M")
+DEFAULTS = {
+    "horizon": 24,
+    "demand": {"failure_rate": 0.12, "forecast_error": 0.1},
+    "costs": {"purchase": 1, "shortage": 5},
+}
+
+
+@pytest.fixture
+def solved(tmp_path):
+    def solve(text, **layout):
+        (tmp_path / "base.csv").write_text(text)
+        keys = {"installed_base": tmp_path / "base.csv", "tables": {"installed_base": layout}}
+        defaults = DEFAULTS | {"period": "month", "start": "2027-01"}
+        return eolopt.solve(eolopt.Portfolio(parts=pd.DataFrame({"part": ["A"]}), defaults=defaults, **keys))
+
+    return solve
+
+
+def dated(heading, *rows):
+    return f"part,{heading},date,systems\n" + "".join(f"A,{row.format(month)}\n" for month in MONTHS for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "layout", "mean_systems"),
+    [
+        ("part,site,2026,2027,2028\nA,N,900,,900\nA,S,100,100,100\n", {}, 1000),
+        ("part,site,year,systems\nA,N,2026,900\nA,N,2028,900\nA,S,2026,100\nA,S,2027,100\nA,S,2028,100\n", {}, 1000),
+        ("part,site,year,systems\nA,N,2027,900\nA,S,2027,100\nA,S,2028,100\n", {"absent": "zero"}, 550),
+        ("part,source,2026,2027,2028\nA,ERP,900,800,\nA,CRM,,,600\n", {}, 700),
+        (dated("site", "N,{}-01,500", "S,{}-02,500"), {"period": "month"}, 1000),
+        (dated("site", "N,{}-01,400", "N,{}-15,600", "S,{}-02,500"), {"period": "month"}, 1000),
+        (dated("group", "N,{}-01,500", "S,{}-01,500"), {}, 1000),
+        (dated("remark", ",{}-01,400", ",{}-15,600"), {"period": "month"}, 500),
+        ("part,2026-12-31,2027-12-31,2028-12-31\nA,1000,500,0\n", {}, 500),
+        ("part,2027-01-01,2028-01-01,2029-01-01\nA,1000,500,0\n", {}, 500),
+        ("part,2026,2027,2028\nA,1000,500,0\n", {}, 250),
+    ],
+)
+def test_the_systems_are_counted_as_meant(solved, text, layout, mean_systems):
+    assert solved(text, **layout).totals["expected_demand"] == pytest.approx(0.24 * mean_systems, rel=0.005)
+
+
+def test_a_site_that_stops_early_is_not_taken_to_be_empty(solved):
+    with pytest.raises(eolopt.ScenarioError, match="no count for 2028-01.*Each site needs its own counts"):
+        solved("part,site,2026,2027,2028\nA,N,900,900,\nA,S,100,100,100\n")
+
+
+def test_counts_that_may_be_of_sites_or_of_dates_are_refused(solved):
+    with pytest.raises(eolopt.ScenarioError, match="differ in their date and in 'group'"):
+        solved(dated("group", "N,{}-01,500", "S,{}-02,500"), period="month")
