@@ -159,7 +159,7 @@ def test_huge_orders_are_flagged_side_by_side_or_alone(usual, months, flag):
 
 
 def test_counts_of_an_installed_base_add_over_sites_and_not_over_dates():
-    problem = listed([[20, 22, 18] * 12]).replace({"tables.installed_base.period": "month"})
+    problem = listed([[20, 22, 18] * 12]).replace(tables={"installed_base": {"period": "month", "absent": "zero"}})
     monthly = pd.DataFrame({"part": "p0", "date": pd.to_datetime(MONTHS), "installed base": 1000})
     mid_month = monthly[:36].assign(date=monthly["date"] + pd.Timedelta(days=14))
     sites = [monthly[36:].assign(site=site, **{"installed base": 500}) for site in ("north", "south")]
@@ -167,3 +167,26 @@ def test_counts_of_an_installed_base_add_over_sites_and_not_over_dates():
     assert len({eolopt.solve(problem.replace(installed_base=form)).totals["order_quantity"] for form in forms}) == 1
     with pytest.raises(eolopt.ScenarioError, match="an earlier row counts the same part at the same time"):
         eolopt.solve(problem.replace(installed_base=pd.concat([monthly, monthly[36:]])))
+
+
+def test_a_young_steady_part_does_not_inherit_the_decline_of_old_ones():
+    random = np.random.default_rng(0)
+    old = random.poisson(random.lognormal(1, 1, (300, 1)) * 0.98 ** np.arange(48))
+    young = np.hstack([np.zeros((6, 30)), random.poisson(20, (6, 18))])
+    orders = planned([*young, *old], defaults=SURE | {"horizon": 60})["order_quantity"].iloc[:6]
+    assert stats.poisson(1200).cdf(orders).mean() > 0.95 and orders.median() < 1.6 * 1200
+
+
+def test_one_late_unit_is_no_launch():
+    demand = np.zeros((2, 156))
+    demand[0, -1] = demand[1, -3] = 1
+    history = pd.DataFrame(demand, pd.Index(["last", "earlier"], name="part"), range(1, 157))
+    orders = eolopt.solve(eolopt.Portfolio(history=history, defaults=SURE | {"horizon": 260})).parts["order_quantity"]
+    assert orders["last"] < 1.5 * orders["earlier"]
+
+
+@pytest.mark.parametrize("systems", [5, 500])
+def test_a_small_fleet_that_keeps_failing_is_not_overruled_by_large_ones(systems):
+    base = np.vstack([np.full(48, systems), np.full((20, 48), 10_000)])
+    row = planned([[0, 0, 0, 0, 0, 10] * 4, *[[3] * 24] * 20], installed_base=base).iloc[0]
+    assert row["expected_demand"] == pytest.approx(40, rel=0.35)

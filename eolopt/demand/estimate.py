@@ -85,7 +85,8 @@ def _trend(seen: Evidence, p: Parameters) -> Floats:
     beyond_chance = np.maximum((seen.slope - seen.usual_slope) ** 2 - seen.slope_noise, 0)
     differ = _SLOPES_DIFFER**2 + beyond_chance / 2
     own = differ / (differ + seen.slope_noise)
-    usual = p.drift + _USUAL_SLOPE_LASTS * seen.usual_slope
+    # A young part is at another stage of its life than the rest, so their trend says less about it.
+    usual = (p.drift + _USUAL_SLOPE_LASTS * seen.usual_slope) * seen.life**2
     return (1 - own) * usual + own * (p.persistence + _STEADY_LASTS * seen.steady_trend) * seen.slope.clip(
         -_STEEPEST, _STEEPEST
     )
@@ -106,7 +107,9 @@ def estimate(seen: Evidence, p: Parameters) -> Estimate:
     # A fleet that has had no failure yet still says much by its size, which Bayes' rule for a gamma prior weighs.
     prior_units = seen.lumps / difference
     by_base = (seen.total + prior_units) / (seen.exposure + prior_units / usual)
-    rate = np.where(seen.is_counted, by_base, own ** (1 - borrowed) * usual**borrowed)
+    blend = own ** (1 - borrowed) * usual**borrowed
+    # That prior all but rules out a rate far above the usual one, which repeated failures in a small fleet do show.
+    rate = np.where(seen.is_counted, np.maximum(by_base, blend * (seen.events > 1)), blend)
     rate = rate * np.exp(p.recency * seen.recent + smaller + unskewed)
     lumps = 1 + np.exp(p.lumpiness) * np.maximum(seen.lumps * np.exp(smaller + 2 * unskewed) - 1, 0)
     wandering = (

@@ -59,7 +59,8 @@ def _share(top: Floats, bottom: Floats) -> Floats:
 def periods_before_launch(histories: Histories) -> Ints:
     """By part: how many periods pass before its first demand, if chance cannot explain so long a silence; or else 0.
 
-    An export writes zeros for a part that did not exist yet, and they say nothing of its rate.
+    An export writes zeros for a part that did not exist yet, and they say nothing of its rate. One demand alone
+    shows no launch.
     """
     known, has_demand = ~np.isnan(histories.demand), histories.demand > 0
     first, events, periods = has_demand.argmax(axis=1), has_demand.sum(axis=1), known.sum(axis=1)
@@ -68,7 +69,7 @@ def periods_before_launch(histories: Histories) -> Ints:
     chance = np.exp(
         gammaln(since + 1) - gammaln(since - events + 1) - gammaln(periods + 1) + gammaln(periods - events + 1)
     )
-    return np.where((chance < _UNLIKELY_SILENCE) & ~histories.is_counted, first, 0)
+    return np.where((chance < _UNLIKELY_SILENCE) & (events > 1) & ~histories.is_counted, first, 0)
 
 
 class Own:
@@ -80,6 +81,8 @@ class Own:
         self.span, self.is_counted, self.family = span, histories.is_counted, histories.family
         self.demand, self.base = np.where(known, histories.demand, 0.0), np.where(known, histories.base, 0.0)
         self.age = np.arange(known.shape[1])[::-1] + 0.5
+        self.life = 1 - known.argmax(axis=1) / known.shape[1]
+        """The share of the history that has passed since the part's first known period."""
         self.periods, self.events = known.sum(axis=1), np.count_nonzero(self.demand, axis=1)
         self.total, self.exposure = self.demand.sum(axis=1), self.base.sum(axis=1)
         self.active, self.rate = self.events > 0, self.total / self.exposure
@@ -217,7 +220,7 @@ class Evidence:
         # A part with no demand yet counts as half a demand of the usual size, unless its base says more.
         self.size = np.where(own.active, own.size, self.usual_size)
         self.lumps = np.where(own.active | own.is_counted, own.lumps, self.usual_size)
-        self.events, self.steady_trend = own.events, own.steady_trend
+        self.events, self.steady_trend, self.life = own.events, own.steady_trend, own.life
         self.frequency = np.maximum(own.events, 0.5) / own.periods
         self.total = np.where(own.active | own.is_counted, own.total, self.size / 2)
         self.exposure, self.mean_base = own.exposure, own.exposure / own.periods
