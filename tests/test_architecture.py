@@ -55,7 +55,8 @@ def test_each_model_has_its_own_public_problem(name):
 
 def test_the_engine_knows_no_label_file_or_report():
     allowed = {
-        f"eolopt.core.{name}" for name in ("arrays", "check", "compiling", "errors", "limits", "progress", "threads")
+        f"eolopt.core.{name}"
+        for name in ("arrays", "check", "compiling", "errors", "limits", "progress", "sizes", "threads")
     }
     for module in (module for module in MODULES if module.startswith("eolopt.engine.")):
         assert {target for target in imports(module) if not target.startswith("eolopt.engine.")} <= allowed, module

@@ -20,11 +20,12 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
+from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.chain import Chain
 from eolopt.engine.highs import solve_program
 from eolopt.engine.linear import FACTORED
-from eolopt.engine.pairs import best_pairs, incidence, typical
+from eolopt.engine.pairs import best_pairs, incidence
 from eolopt.engine.policies import NOISE
 from eolopt.engine.process import Optimum, Process, Worth, with_bounds
 from eolopt.engine.program import Block, Program

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.linear import FACTORED, System
-from eolopt.engine.pairs import typical
 from eolopt.engine.steps import ROUNDING, Sweep, swept
 
 _NEARBY = 300

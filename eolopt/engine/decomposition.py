@@ -15,8 +15,8 @@ from scipy import sparse
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
+from eolopt.core.sizes import typical
 from eolopt.engine.highs import Solution, solve_program
-from eolopt.engine.pairs import typical
 from eolopt.engine.program import Block, Program
 
 _GAP = 1e-9

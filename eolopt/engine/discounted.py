@@ -15,9 +15,10 @@ from scipy import sparse
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
+from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.linear import FACTORED
-from eolopt.engine.pairs import incidence, typical
+from eolopt.engine.pairs import incidence
 from eolopt.engine.process import Optimum, Process, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.steps import Steps
@@ -25,7 +26,7 @@ from eolopt.engine.steps import Steps
 _MOST_ITERATIONS = 10_000
 _ACCURACY, _ACCURACY_BY_SWEEPS, _ROUNDING = 1e-10, 3e-8, 1e-12
 """The most that a value may be off, as a share; and the least residual that can be asked for."""
-_NOISE, _NEGLIGIBLE = 1e-11, 1e-7
+_NOISE, _NEGLIGIBLE = 1e-11, 1e-14
 """As shares: of the largest value, what iteration leaves; and of a usual cost, a value that is as good as 0."""
 _WORTH_SKIPPING = 0.7
 _MOST_REPEATS = 3
@@ -129,7 +130,7 @@ class Discounted(Process):
         return visits[self.state] * choice
 
     def worth(self, choice: Floats) -> Worth:
-        return Worth(self._steps_under(choice).values(self.chooser(choice) @ self.cost))
+        return Worth(self._steps_under(choice).fine_values(self.chooser(choice) @ self.cost))
 
     def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
         options = self.weighted(weights) + self.discount * passes.times(self.transitions, best.by_state)

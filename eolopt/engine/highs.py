@@ -13,7 +13,7 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.errors import HighsFailed
 from eolopt.core.progress import checkpoint, out_of_time, seconds_left
-from eolopt.engine.pairs import typical
+from eolopt.core.sizes import typical
 from eolopt.engine.program import Program, build_model
 
 # Past this, building the Pyomo model takes more than a few seconds.

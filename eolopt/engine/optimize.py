@@ -15,11 +15,12 @@ from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.check import AGREEMENT, relative_gap
 from eolopt.core.errors import HighsFailed
+from eolopt.core.sizes import typical
 from eolopt.engine.average import Average
 from eolopt.engine.decomposition import Decomposition
 from eolopt.engine.highs import solve_program
 from eolopt.engine.linear import DENSE, factors_quickly
-from eolopt.engine.pairs import incidence, typical
+from eolopt.engine.pairs import incidence
 from eolopt.engine.policies import NOISE, entered_optimum, is_entered, readings, sizes_of, widest_optimum, within
 from eolopt.engine.process import MEASURES, Endless, Optimum, Process, TooLong, Unbounded, bounded_measures
 from eolopt.engine.staged import Staged
@@ -91,10 +92,12 @@ def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto
                 raise
             failure = str(error).partition(". ")[0]
         else:
-            if answer is not None:
+            if answer is None:  # HiGHS can misjudge a badly scaled program, so dynamic programming is asked too.
+                failure = "HiGHS called it infeasible, which it is not"
+            elif method == "auto" and not constrained and _is_beaten(answer):
+                failure = "The optimum is too small for its tolerances"
+            else:
                 return answer
-            # HiGHS can misjudge a badly scaled program, so that verdict is put to dynamic programming too.
-            failure = "HiGHS called it infeasible, which it is not"
     try:
         answer = _by_decomposition(process, lower, upper) if constrained else _by_dp(process)
     except Unbounded as error:  # At some prices a loop pays, which no mixture of policies can express.
@@ -103,6 +106,12 @@ def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto
             raise
         return answer
     return answer and replace(answer, lp_failure=failure)
+
+
+def _is_beaten(answer: Answer) -> bool:
+    """With no bounds, dynamic programming has solved the same problem, and it keeps the digits of a tiny total."""
+    size = float(answer.flow @ abs(answer.process.cost))
+    return answer.cost - answer.priced.value > AGREEMENT * size > 0
 
 
 def _needs_the_lp(process: Total, lower: Floats, upper: Floats) -> bool:
@@ -171,6 +180,8 @@ def _with_policy(process: Process, lower: Floats, upper: Floats, values: Floats,
     prices = np.where(np.isfinite(ends), prices, 0.0)
     try:
         priced = process.optimize(process.weights(measures=-prices))
+    except TooLong:
+        raise
     except Unbounded:
         raise HighsFailed("A loop still pays at the LP's prices. Rescale the data.") from None
     if not relative_gap(cost, priced.value + prices @ np.where(prices != 0, ends, 0.0), sizes.cost) <= AGREEMENT:

@@ -32,14 +32,6 @@ def choice_from(flow: Floats, state: Ints, fallback: Ints, least: float = 0.0) -
     return flow / np.bincount(state, flow)[state]
 
 
-def typical(values: Floats) -> float:
-    """The usual size of the values that are not 0. Unlike the largest, one huge penalty does not move it."""
-    sizes = abs(values[:: 1 + len(values) // 10_000])
-    sizes = sizes[sizes > 0] if sizes.any() else abs(values[values != 0])
-    middle = (len(sizes) - 1) // 2
-    return float(np.partition(sizes, middle)[middle]) if len(sizes) else 0.0
-
-
 def reachable(moves: Sparse, origins: Bools) -> Bools:
     """The states to which some path leads from these, themselves included."""
     if not origins.any():

@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.core.sizes import typical
 from eolopt.engine.highs import solve_program
-from eolopt.engine.pairs import best_pairs, choice_from, incidence, typical
+from eolopt.engine.pairs import best_pairs, choice_from, incidence
 from eolopt.engine.process import Process, Totals
 from eolopt.engine.program import Block, Program
 

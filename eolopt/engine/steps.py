@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Floats, Sparse
+from eolopt.core.arrays import Bools, Floats, Sparse
 from eolopt.core.progress import checkpoint
 from eolopt.engine import passes
 from eolopt.engine.linear import DENSE, FACTORED, System
@@ -21,6 +21,9 @@ ROUNDING = 3e-14
 _ASTRAY = 1e-9
 """The share of the start that visits may leave unaccounted for."""
 _HARDLY_EVER = 1e-10
+_SMALL = 1e-4
+"""The share of the largest value below which iteration leaves a value too few digits."""
+_REFINEMENTS, _OWN_ROUNDING = 2, 1e-15
 _SLOW, _JUDGED_OVER = 0.75, 4
 """Sweeps are too slow if each leaves more than this share of the error, over so many."""
 Sweep = Callable[[Floats], tuple[Floats, float, float]]
@@ -72,10 +75,24 @@ class Steps:
         return self._system.solve(cost, guess=guess, reduction=reduction) if found is None else found
 
     def exact_values(self, cost: Floats, guess: Floats) -> Floats:
-        """With the digits of the small ones too, where the moves can be factored; and else with exact zeros."""
+        """With the digits of the small ones too, and exact zeros."""
         if self._system.factor_if_sparse():
             return self._system.solve(cost)
-        return self.values(cost, guess) * reachable(self.moves.T, cost != 0)
+        # Iteration leaves one error in all states. What it leaves of a small state's equation can be solved for again.
+        has_a_cost = reachable(self.moves.T, cost != 0)
+        values = self.values(cost, guess) * has_a_cost
+        for _ in range(_REFINEMENTS):
+            residual = cost + passes.times(self.moves, values) - values
+            residual[abs(residual) <= _OWN_ROUNDING * abs(values)] = 0.0
+            if residual.any():
+                values += self.values(residual) * has_a_cost
+        return values
+
+    def fine_values(self, cost: Floats, guess: Floats | None = None, among: Bools | None = None) -> Floats:
+        """Exact if some of those `among` are too small for iteration, beside the largest."""
+        values = self.values(cost, guess)
+        smallest = abs(values if among is None else values[among]).min(initial=np.inf)
+        return self.exact_values(cost, values) if smallest < _SMALL * abs(values).max() else values
 
     def visits(self, start: Floats, guess: Floats | None = None) -> Floats:
         """x = start + x·moves"""

@@ -18,10 +18,12 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.errors import ScenarioError, SolverError
 from eolopt.core.progress import checkpoint
+from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.chain import Chain, closed_classes
+from eolopt.engine.discounted import Discounted
 from eolopt.engine.highs import solve_program
-from eolopt.engine.pairs import best_pairs, incidence, reachable, typical
+from eolopt.engine.pairs import best_pairs, incidence, reachable
 from eolopt.engine.process import Endless, Optimum, Process, TooLong, Unbounded, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.steps import Steps
@@ -31,8 +33,8 @@ _BETTER, _PAYS = 1e-12, 1e-8
 """As shares of the terms that are summed: what an action must save to be taken, and a loop to count as paying."""
 _MOST_STEPS, _UNFINISHED = 1e11, 1e-6
 """A policy that takes more steps, or loses so much of its chance of ending, is beyond floating point."""
-_SMALL = 1e-4
-"""The share of the largest value below which iteration leaves a value too few digits."""
+_PATIENCE = 1e6
+"""The steps that count in the search for a quick policy to start from."""
 _MOST_VISITS = 1e7
 """A zero-one program cannot tie an action's flow to its binary if that flow may be larger."""
 
@@ -82,6 +84,33 @@ class Total(Process):
         nearer = np.bincount(owner, moves.data * (steps[moves.indices] < steps[self.state[owner]]), len(self.state))
         return best_pairs(np.where(safe, -nearer, 1.0), self.first)
 
+    @cached_property
+    def _quick_to_end(self) -> Ints:
+        """For where that policy drifts away from the end: the one that takes the fewest steps, slightly discounted."""
+        goes_on = ~self.ends[self.state]
+        steps = np.where(self._ending[0], goes_on, 2 * _PATIENCE)[:, None]
+        counting = Discounted(
+            state=self.state,
+            transitions=self.transitions,
+            amounts=steps,
+            entry=self.entry,
+            discount=goes_on * (1 - 1 / _PATIENCE),
+        )
+        fewest = counting.optimize(np.ones(1))
+        policy = np.where(fewest.by_state < _PATIENCE / 2, fewest.policy, self._towards_an_end)
+        return self._towards_an_end if self._looping(policy, self.can_end).any() else policy
+
+    def _first_policy(self, cost: Floats) -> tuple[Ints, Floats]:
+        """With its values."""
+
+        def valued(policy: Ints) -> tuple[Ints, Floats]:
+            return policy, self._values(self.transitions[policy], self.can_end, cost[policy], np.zeros(self.states))
+
+        try:
+            return valued(self._towards_an_end)
+        except (TooLong, SolverError):
+            return valued(self._quick_to_end)
+
     def _steps(self, moves: Sparse, among: Bools) -> Steps:
         """The other states are taken to lead nowhere."""
         kept = (among & ~self.ends) * 1.0
@@ -89,9 +118,7 @@ class Total(Process):
 
     def _values(self, moves: Sparse, among: Bools, cost: Floats, guess: Floats) -> Floats:
         steps, cost = self._steps(moves, among), np.where(among, cost, 0.0)
-        values = steps.values(cost, guess)
-        if abs(values[among & ~self.ends]).min(initial=np.inf) < _SMALL * abs(values).max():
-            values = steps.exact_values(cost, values)
+        values = steps.fine_values(cost, guess, among & ~self.ends)
         if cost.any() and (is_huge := ~(abs(values) <= _MOST_STEPS * abs(cost).max())).any():
             raise TooLong(np.flatnonzero(is_huge))
         return values
@@ -113,11 +140,10 @@ class Total(Process):
         It raises Unbounded if the start can.
         """
         cost, sizes = self.weighted(weights), abs(self.amounts) @ abs(weights)
-        allowed, policy, live, seen = self._ending[0].copy(), self._towards_an_end, self.can_end, set()
-        values = np.zeros(self.states)
+        allowed, live, seen = self._ending[0].copy(), self.can_end, set()
+        policy, values = self._first_policy(cost)
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
-            values = self._values(self.transitions[policy], live, cost[policy], values)
             options = np.where(allowed, cost + passes.times(self.transitions, values), np.inf)
             best = best_pairs(options, self.first)
             size = (
@@ -139,6 +165,7 @@ class Total(Process):
                 allowed &= live[self.state]
             else:
                 allowed[improved[looping & (improved != policy)]] = False
+            values = self._values(self.transitions[policy], live, cost[policy], values)
         raise SolverError(f"Policy iteration did not converge in {_MOST_ITERATIONS:,} steps. Try method lp.")
 
     def _sure_to_end(self, moves: Sparse) -> Bools:

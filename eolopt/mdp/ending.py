@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.mdp.equations import Criterion, Floor, usual_size
+from eolopt.core.sizes import typical
+from eolopt.mdp.equations import Criterion, Floor
 from eolopt.mdp.findings import Findings
 
 _ROUNDING = 2e-11
@@ -66,7 +67,7 @@ class Ending(Criterion):
         if not np.isfinite(found.values[state[self._open]]).all():
             return Floor(np.nan)
         values = np.where(np.isfinite(found.values), found.values, 0.0)
-        terms = abs(cost[0]) + moves @ abs(values) + abs(values)[state] + usual_size(found.flow.astype(bool) * cost[0])
+        terms = abs(cost[0]) + moves @ abs(values) + abs(values)[state] + typical(found.flow.astype(bool) * cost[0])
         missed = values[state] - cost[0] - self.goes_on * (moves @ values) - _ROUNDING * terms
         share = (missed / np.maximum(terms, size or 1.0))[self._open].max(initial=0.0)
         return Floor(float(self.start @ values), float(share))

@@ -14,6 +14,7 @@ from scipy.sparse import csgraph, linalg
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.check import AGREEMENT
+from eolopt.core.sizes import typical
 from eolopt.core.threads import in_slices
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.tabular import Tabular
@@ -25,14 +26,6 @@ _LEAST_RISE, _MOST_FALL = 5e-13, 1e-9
 _LOOSEST = 1e-4
 _MOST_FACTORED = 2_000
 _WORTH_THREADS = 500_000
-
-
-def usual_size(values: Floats) -> float:
-    """A middling size among the values that are not 0, from a sample of them."""
-    sample = values.ravel()[:: 1 + values.size // 10_000]
-    sizes = abs(sample[sample != 0] if sample.any() else values[values != 0])
-    sizes = np.sort(sizes[:: 1 + len(sizes) // 1_000])
-    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
 @dataclass(frozen=True)
@@ -94,9 +87,9 @@ class Criterion(ABC):
 
     def _miss(self, choice: Floats, amounts: Floats, ahead: Floats, values: Floats) -> float:
         """`amounts` and `ahead` are [period, pair], and the values should be the policy's mean of their sums."""
-        size = self.by_state(choice * (abs(amounts) + abs(ahead))) + abs(values) + usual_size(choice * amounts)
+        size = self.by_state(choice * (abs(amounts) + abs(ahead))) + abs(values) + typical(choice * amounts)
         miss = abs(self.by_state(choice * (amounts + ahead)) - values)
-        return float(np.max(miss / np.maximum(size + usual_size(values), 1e-300), initial=0.0))
+        return float(np.max(miss / np.maximum(size + typical(values), 1e-300), initial=0.0))
 
     @abstractmethod
     def flows(self, policies: Ints) -> Floats:
@@ -178,7 +171,7 @@ class Discounting(Criterion):
             # With no flow to total, the values must be the policy's own too.
             assert found.choice is not None
             missed = np.maximum(missed, abs(self._mean(found.choice, options) - values))
-        share = np.max(missed / np.maximum(abs(values), max(size, usual_size(values)) or 1.0))
+        share = np.max(missed / np.maximum(abs(values), max(size, typical(values)) or 1.0))
         return Floor(float(self.start @ values), float(share / (1 - self.kept.max())))
 
     def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
@@ -229,11 +222,11 @@ class LongRun(Criterion):
         table, gain, bias = self.table, found.values, found.bias
         moves, own_gain, own_bias = table.transitions, gain[table.state], bias[table.state]
         rise, scale = moves @ gain - own_gain, moves @ abs(gain) + abs(own_gain)
-        if (rise < -_MOST_FALL * (scale + usual_size(gain))).any():
+        if (rise < -_MOST_FALL * (scale + typical(gain))).any():
             return Floor(float(self.start @ gain), np.inf)
-        rounding = _ROUNDING * (abs(cost[0]) + moves @ abs(bias) + abs(own_bias) + usual_size(cost))
+        rounding = _ROUNDING * (abs(cost[0]) + moves @ abs(bias) + abs(own_bias) + typical(cost))
         rates = (cost[0] + moves @ bias - own_bias + rounding) / table.duration
-        least_size = max(size, 1e-3 * usual_size(cost / table.duration)) or 1.0
+        least_size = max(size, 1e-3 * typical(cost / table.duration)) or 1.0
         undercut = np.where(rise > _LEAST_RISE * scale, 0.0, (own_gain - rates) / np.maximum(abs(own_gain), least_size))
         return Floor(float(self.start @ gain), float(undercut.max(initial=0.0)))
 
@@ -242,7 +235,7 @@ class LongRun(Criterion):
         table, cost = self.table, self.objective()
         ahead = table.transitions @ bias - values[table.state] * table.duration
         drift = abs(self.by_state(choice * (table.transitions @ values)) - values).max()
-        return max(self._miss(choice, cost, ahead, bias), drift / (abs(values).max() + usual_size(cost) or 1.0))
+        return max(self._miss(choice, cost, ahead, bias), drift / (abs(values).max() + typical(cost) or 1.0))
 
     def flows(self, policies: Ints) -> Floats:
         # Staying put half the time removes any period, and sixty squarings outlast the rarest move.

@@ -90,7 +90,7 @@ class Labelled:
 
     def too_long(self, error: TooLong) -> ScenarioError:
         return ScenarioError(
-            f"The policy takes so long to end from {self.states_named(error.states)} that its total cannot be worked "
+            f"A policy takes so long to end from {self.states_named(error.states)} that its total cannot be worked "
             "out. Give those states a quicker way to an end, or use criterion discounted."
         )
 

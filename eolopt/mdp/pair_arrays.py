@@ -15,6 +15,7 @@ from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import listed, quoted
 from eolopt.engine import passes
+from eolopt.mdp.frames import require_in_order, require_no_mask, texts
 from eolopt.mdp.labels import Name, plain_label
 from eolopt.mdp.tabular import ROUNDING, Tabular, bad_sum, noting_sums, scale_rows, with_ends
 
@@ -33,9 +34,10 @@ class Amounts(NamedTuple):
     def of(cls, reward: Any, cost: Any, duration: Any, measures: Mapping[str, Any] | None) -> "Amounts":
         if (reward is None) == (cost is None):
             raise ScenarioError("Give either reward, which is maximized, or cost, which is minimized.")
-        if not hasattr(measures or {}, "items"):
+        measures = {} if measures is None else measures
+        if not hasattr(measures, "items"):
             raise ScenarioError("measures: give {name: amounts}.")
-        named = {str(name): values for name, values in (measures or {}).items()}
+        named = {str(name): values for name, values in measures.items()}
         return cls(cost if reward is None else reward, cost is None, duration, named)
 
     def by_key(self) -> dict[str, Any]:
@@ -83,7 +85,7 @@ def distinct_labels(given: Any, count: int, argument: str, counted: str) -> list
 def _by_name(states: Any, columns: Sequence[Name]) -> Ints:
     position = {label: i for i, label in enumerate(columns)} | {str(label): i for i, label in enumerate(columns)}
     try:
-        return np.array([position[label] for label in states.tolist()], np.int64)
+        return np.array([position[label if label in position else str(label)] for label in states.tolist()], np.int64)
     except KeyError as error:
         raise ScenarioError(f"states has {quoted(error.args[0])}, which `columns` lacks. Name every column.") from None
 
@@ -139,10 +141,13 @@ def from_pairs(
     (pairs, count), given = moves.shape, _labels(states, moves.shape[0])
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
     own = list(getattr(transitions, "columns", ()))
-    if columns is None and own and own != list(range(count)) and set(given.tolist()) <= set(own):
-        # A frame names its own. Numbers keep their order, so that the first state is still 0.
-        columns = sorted(own) if are_numbers else own
-        moves = moves[:, [own.index(label) for label in columns]] if are_numbers else moves
+    if own and own != list(range(count)):  # A frame names its own.
+        if columns is not None:
+            require_in_order("transitions", own, distinct_labels(columns, count, "columns", "columns of transitions"))
+        elif are_numbers and set(texts(own)) == set(texts(range(count))):
+            moves = moves[:, np.argsort([int(label) for label in own])]  # So that the first state is still 0.
+        elif set(texts(given.tolist())) <= set(texts(own)):
+            columns = own
     labels: Sequence[Name]
     if columns is not None:
         labels = distinct_labels(columns, count, "columns", "columns of transitions")
@@ -162,6 +167,7 @@ def _has_numbers(labels: Sequence[Name]) -> bool:
 
 def _numbers(key: str, value: Any, pairs: Pairs) -> Floats:
     count = len(pairs.state)
+    require_no_mask(key, value, "Leave out a pair that is not allowed.")
     try:
         numbers = np.array(np.broadcast_to(np.asarray(value, float), count))
     except (TypeError, ValueError):

@@ -302,6 +302,9 @@ class MDP(Controlled):
         for label in self.terminal:
             if table.position(label) is None:
                 yield Fault(("terminal", str(label)), f"this is not a state. {suggestion(label, table.states[:1000])}")
+            elif str(label) in table.bypassed:
+                message = "the moves that end an episode there were led to 'terminated'. Give this to from_gymnasium."
+                yield Fault(("terminal", str(label)), message)
         if self.criterion == "total" and self.terminal:
             yield from self._end_faults()
         yield from unknown_names(self, table, "measure")

@@ -37,9 +37,11 @@ def pair_named(table: Tabular, state: int, action: object) -> int:
 def choice_given(table: Tabular, policy: object) -> Floats:
     """From {state: action}, {state: {action: probability}}, or a list of actions in the order of the states."""
     if isinstance(policy, np.ndarray):
+        if policy.ndim != 1:
+            raise ScenarioError("policy: an array needs one action for each state. Give probabilities as a frame.")
         policy = policy.tolist()
     elif hasattr(policy, "itertuples"):
-        policy = {state: dict(row[row > 0]) for state, row in policy.iterrows()}  # type: ignore[attr-defined]
+        policy = {state: dict(row[row.fillna(0) != 0]) for state, row in policy.iterrows()}  # type: ignore[attr-defined]
     if isinstance(policy, list | tuple) and table.ends == (len(policy),):
         policy = [*policy, None]  # The last state is an end, which needs no action.
     if isinstance(policy, Sequence) and not isinstance(policy, str) and len(policy) == len(table.states):
@@ -130,6 +132,8 @@ def frontier(model: Labelled, name: object, objective: str) -> Frame:
     column = measures.index(str(name))
     try:
         points = ranges.breakpoints(model.process, column, *model.bounds)
+    except TooLong as error:
+        raise model.too_long(error) from None
     except Unbounded as error:
         raise ScenarioError(
             f"The frontier has no end, since a loop through {model.states_named(error.states)} can be repeated without "

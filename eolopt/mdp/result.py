@@ -196,7 +196,7 @@ def decision_of(result: ControlledResult) -> str:
 def price_facts_of(result: ControlledResult) -> list[tuple[str, str]]:
     """The shadow prices and the unvisited states, as (label, text)."""
     facts = [
-        (f"Shadow price of {name}", f"{figure(price)} for a unit rise in its bound")
+        (f"Shadow price of {name}", f"{figure(price)}: the change in the objective if its bound rises by 1")
         for name, price in result.shadow_prices.items()
     ]
     if result.unvisited:

@@ -43,6 +43,8 @@ class Tabular:
     """The states that have no action of their own. Each holds one pair, called END, which stays there for free."""
     timed: Floats | None = None
     """[period, pair, measure]: what a decision adds on top of `measured`, and undiscounted, in a finite horizon."""
+    bypassed: frozenset[str] = frozenset()
+    """The states at which an environment's episodes end. Those moves lead to an added state instead."""
 
     def __repr__(self) -> str:
         return f"<{counted(len(self.states), 'state')}, {counted(len(self.state), 'state-action pair')}>"

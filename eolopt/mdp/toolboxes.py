@@ -1,6 +1,7 @@
 """A process from the arrays that other libraries use: QuantEcon's, pymdptoolbox's and Gymnasium's."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy import sparse
 
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.errors import ScenarioError
-from eolopt.core.words import listed, quoted, suggestion
+from eolopt.core.words import quoted, suggestion
+from eolopt.mdp.frames import require_no_mask, require_one_order
 from eolopt.mdp.labels import Name, plain_label
 from eolopt.mdp.pair_arrays import Amounts, Pairs, as_matrix, distinct_labels, table_of_pairs
 from eolopt.mdp.tabular import Tabular
@@ -19,18 +21,8 @@ _ByPair = Callable[[str, Any], Floats]
 """From an argument's name and value to [state, action]."""
 
 
-def _require_in_order(key: str, given: Any, states: Sequence[Name], actions: Sequence[Name]) -> None:
-    """A frame is read by position. So one that has the right labels in another order is refused."""
-    for axis, labels in zip(getattr(given, "axes", ()), (states, actions), strict=False):
-        if set(axis) == set(labels) and list(axis) != list(labels):
-            raise ScenarioError(f"{key}: its labels stand in another order than {listed(labels, most=4)}. Reorder it.")
-
-
 def _floats(key: str, given: Any) -> Floats:
-    if np.ma.is_masked(given):
-        raise ScenarioError(
-            f"{key}: a mask is not read. Fill it, with an infinite loss for an action that is not allowed."
-        )
+    require_no_mask(key, given, "Fill it, with an infinite loss for an action that is not allowed.")
     try:
         return np.asarray(given.toarray() if sparse.issparse(given) else given, float)
     except (TypeError, ValueError):
@@ -112,8 +104,7 @@ def from_arrays(
         action,
         range(width) if actions is None else distinct_labels(actions, width, "actions", "actions"),
     )
-    for key, given in amounts.by_key().items():
-        _require_in_order(key, given, pairs.states, pairs.actions)
+    require_one_order({"transitions": transitions, **amounts.by_key()}, pairs.states, pairs.actions)
     measures = {name: each[is_allowed] for name, each in zip(amounts.measures, measured, strict=True)}
     allowed = Amounts(objective[is_allowed], amounts.maximize, duration[is_allowed], measures)
     return table_of_pairs(pairs, moves if is_allowed.all() else moves[np.flatnonzero(is_allowed)], allowed, ends)
@@ -153,6 +144,7 @@ def from_gymnasium(
     actions = {label: i for i, label in enumerate(dict.fromkeys(a for own in outcomes.values() for a in own))}
     if not actions or TERMINATED in position:
         raise ScenarioError(f"environment: its table needs some actions, and no state called {TERMINATED!r}.")
+    bypassed = set[str]()
     codes, rewards, entries = list[tuple[int, int]](), list[float](), list[tuple[float, int, int]]()
     for state, own in outcomes.items():
         for action, moves in own.items():
@@ -162,6 +154,8 @@ def from_gymnasium(
                     if is_last and is_valued and not are_ends:
                         raise ScenarioError(f"terminal.{following}: episodes end there. Use criterion total for that.")
                     target = len(position) if is_last and not is_valued else position[following]
+                    if is_last and not is_valued:
+                        bypassed.add(str(following))
                     entries.append((float(chance), len(codes), target))
                 rewards.append(sum(float(move[0]) * float(move[2]) for move in moves if move[0]))
             except (KeyError, TypeError, ValueError):
@@ -178,5 +172,6 @@ def from_gymnasium(
     by_pair = {str(n): _by_state_and_action(f"measures.{n}", m, pairs, real) for n, m in (measures or {}).items()}
     matrix = sparse.csr_array((chances, (rows, columns)), shape=(real + 1, len(position) + 1))
     table = table_of_pairs(pairs, matrix, Amounts([*rewards, 0.0], True, 1.0, by_pair), ())
+    table = replace(table, bypassed=frozenset(bypassed))
     first = getattr(inner, "initial_state_distrib", None)
     return table, None if first is None else {s: float(p) for s, p in zip(position, first, strict=True) if p > 0}

@@ -166,3 +166,30 @@ def test_labels_and_masks_are_not_dropped_in_silence():
 def test_an_end_states_rows_may_be_empty():
     problem = eolopt.MDP.from_arrays([[[0, 1]], [[0, 0]]], form="quantecon", cost=3, criterion="total", terminal={1: 5})
     assert eolopt.solve(problem).objective == 8
+
+
+def test_the_labels_of_a_frame_are_followed_or_refused():
+    keys = {"criterion": "discounted", "discount_factor": 0.9}
+    pairs, moves = ([0, 1, 1], ["run", "run", "mend"]), np.array([[0.5, 0.5], [0, 1], [1, 0]])
+    turned = pd.DataFrame(moves[:, ::-1], columns=["1", "0"])
+    plain, framed = (eolopt.MDP.from_pairs(*pairs, each, reward=[6, 1, -3], **keys) for each in (moves, turned))
+    assert eolopt.solve(framed).objective == eolopt.solve(plain).objective
+    square, reward = pd.DataFrame(np.eye(2), ["a", "b"], ["a", "b"]), pd.DataFrame(np.eye(2), columns=["x", "y"])
+    for build in (
+        lambda: eolopt.MDP.from_pairs(*pairs, turned, reward=1, columns=[0, 1], **keys),
+        lambda: eolopt.MDP.from_arrays([square[["b", "a"]]], form="pymdptoolbox", reward=1, **keys),
+        lambda: eolopt.MDP.from_arrays(
+            [square] * 2, form="pymdptoolbox", reward=reward, measures={"m": reward[["y", "x"]]}, **keys
+        ),
+    ):
+        with pytest.raises(eolopt.ScenarioError, match="stand in another order"):
+            build()
+    with pytest.raises(eolopt.ScenarioError, match="a mask is not read"):
+        eolopt.MDP.from_pairs(*pairs, moves, reward=np.ma.masked_less([6, 1, -3], 0), **keys)
+
+
+def test_an_end_value_cannot_be_added_after_the_moves_to_it_were_led_away():
+    table = {0: {0: [(1.0, 1, 0, True)]}, 1: {0: [(1.0, 1, 0, True)]}}
+    assert eolopt.solve(eolopt.MDP.from_gymnasium(table, criterion="total", terminal={1: 9})).objective == 9
+    with pytest.raises(eolopt.ScenarioError, match="Give this to from_gymnasium"):
+        eolopt.MDP.from_gymnasium(table, criterion="total").replace(terminal={"terminated": 0, 1: 9})

@@ -144,3 +144,17 @@ def test_under_a_requirement_the_best_is_that_of_a_mixture(seed, criterion, amou
             assert cost == near(best, 10) and sign * (measure - level) <= 1e-7 * (1 + level)
     allowed = sign * (points[:, 1] - level) <= 1e-12 * level
     assert eolopt.solve(problem.replace(policy="deterministic")).objective == near(points[allowed, 0].min(), 10)
+
+
+@pytest.mark.parametrize("method", ["auto", "lp", "dp"])
+@pytest.mark.parametrize("penalty", [1e10, 1e12, 1e15])
+@pytest.mark.parametrize(
+    "keys",
+    [{"criterion": "discounted", "discount_factor": 0.95}, {"criterion": "average"}, {"criterion": "total", "terminal": {7: 0}}],
+)  # fmt: skip
+def test_penalties_on_most_actions_forbid_them_and_hide_nothing(keys, penalty, method):
+    random, (state, action) = np.random.default_rng(0), np.divmod(np.arange(48), 6)
+    moves, cost, allowed = random.dirichlet(np.ones(8), 48), random.random(48), action < 2
+    without = eolopt.MDP.from_pairs(state[allowed], action[allowed], moves[allowed], cost=cost[allowed], **keys)
+    penalized = eolopt.MDP.from_pairs(state, action, moves, cost=np.where(allowed, cost, penalty), **keys)
+    assert eolopt.solve(penalized, method).objective == pytest.approx(eolopt.solve(without).objective)

@@ -117,3 +117,21 @@ def test_a_bound_of_nothing_keeps_the_process_out_of_some_states(criterion):
     whole = eolopt.MDP.from_pairs(state, action, moves, cost=cost, **bounded, **keys)
     half = eolopt.MDP.from_pairs(state[safe], action[safe], moves[safe], cost=cost[safe], **keys)
     assert eolopt.solve(whole, "dp").objective == pytest.approx(eolopt.solve(half).objective, rel=1e-7)
+
+
+def test_a_rare_failure_keeps_its_digits_where_nothing_can_be_factored(monkeypatch):
+    monkeypatch.setattr(linear.System, "factor_if_sparse", lambda *_, **__: False)
+    random, (state, action) = np.random.default_rng(0), np.divmod(np.arange(2 * STATES), 2)
+    failed, ended, risk = STATES - 2, STATES - 1, 1e-13 * random.random((len(state), 1))
+    targets = np.column_stack([random.integers(0, failed, (len(state), 5)), np.full(len(state), failed)])
+    targets[state >= failed] = ended
+    chances = np.hstack([np.tile((1 - risk) / 5, 5), risk])
+    moves = sparse.csr_array((chances.ravel(), (np.arange(len(state)).repeat(6), targets.ravel())))
+    cost, values = (state == failed) * 1.0, np.zeros(STATES)
+    for _ in range(500):
+        values = (cost + 0.95 * (moves @ values)).reshape(-1, 2).min(axis=1)
+    result = eolopt.solve(
+        eolopt.MDP.from_pairs(state, action, moves, cost=cost, criterion="discounted", discount_factor=0.95)
+    )
+    assert result.objective == pytest.approx(values[0], rel=1e-6, abs=0)
+    assert result.values["value"].to_numpy() == pytest.approx(values, rel=1e-6, abs=0)

@@ -100,3 +100,14 @@ def test_a_policy_that_takes_astronomically_long_is_refused_and_not_misjudged():
     with pytest.raises(eolopt.ScenarioError, match="takes so long to end"):
         eolopt.evaluate(problem, ["slow"] * 80)
     assert eolopt.solve(problem).objective == pytest.approx(2)
+
+
+@pytest.mark.parametrize("method", ["auto", "lp", "dp"])
+def test_an_action_that_drifts_away_from_the_end_does_not_hide_a_steady_one(method):
+    rows = [
+        {"state": i, "action": name, "cost": 1, "next": {i - 1 or "done": down, rest: 1 - down}}
+        for i in range(40, 0, -1)
+        for name, down, rest in (("drift", 0.3, min(i + 1, 40)), ("steady", 0.25, i))
+    ]
+    result = eolopt.solve(eolopt.MDP(criterion="total", terminal={"done": 0}, actions=rows), method)
+    assert result.objective == pytest.approx(1 / 0.3 + 39 / 0.25)
