@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,11 @@ def sweep(
         argument("time_limit", time_limit, Real(0, strict=True))
     changes = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
     with parallel.using(workers, scheduler, resume), progress.shown():
-        return tabulate(solve, problem, changes, method_named(method), time_limit)
+        table = tabulate(solve, problem, changes, method_named(method), time_limit)
+    if "totals.failed" in table and table["totals.failed"].any():
+        message = "Some rows leave out parts that could not be planned; `totals.failed` counts them. `solve` says why."
+        warnings.warn(message, stacklevel=2)
+    return table
 
 
 def simulate(result: Result, runs: int = 10_000, seed: int = 0) -> Simulation:

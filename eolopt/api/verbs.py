@@ -133,7 +133,8 @@ def solve(
     Args:
         problem: A problem, or a Pyomo model that `to_pyomo` made from an `MDP` or a `Production`.
         method: "lp" for linear programming, "dp" for dynamic programming, or "auto" to let eolopt choose.
-        time_limit: The seconds after which to stop searching.
+        time_limit: The seconds after which to stop searching. By default there is no limit, except 60 for a refresh
+            plan and 300 for a deterministic policy.
         workers: The most cores to use, as processes or threads. By default, all of them.
         scheduler: The address of a Dask scheduler, to solve the parts of a portfolio on its cluster.
         resume: A file in which finished parts are kept, so that a run that was stopped does not solve them again.

@@ -24,7 +24,9 @@ Method = Annotated[
 TimeLimit = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", help="Stop searching after this many seconds. In a sweep, each combination gets this long."
+        metavar="SECONDS",
+        help="Stop searching after this many seconds. In a sweep, each combination gets this long. "
+        "By default there is no limit, except 60 for a refresh plan and 300 for a deterministic policy.",
     ),
 ]
 

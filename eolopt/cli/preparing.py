@@ -91,11 +91,13 @@ def schema(
 def check(scenario: Scenario, changes: Changes = None) -> None:
     """Look for mistakes in a scenario, without solving it."""
     from eolopt.api.models import kind_of
+    from eolopt.files.tables.sources import TABLE_SUFFIXES
 
     with reporting():
         problem = load_scenario(scenario, changes)
         sizes = listed(f"{count:,} {what}" for what, count in kind_of(problem).size(problem).items())
-    print(f"{scenario} is a valid {problem.model} scenario, with {sizes}.")
+    what = "a demand history" if scenario.suffix.lower() in TABLE_SUFFIXES else f"a valid {problem.model} scenario"
+    print(f"{scenario} is {what}, with {sizes}.")
 
 
 def estimate(

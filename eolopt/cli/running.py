@@ -96,7 +96,9 @@ def deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
 
 
 @contextmanager
-def answering(as_json: bool, out: list[Path] | None, scenario: Path, changes: list[str] | None) -> Iterator[Any]:
+def answering(
+    as_json: bool, out: list[Path] | None, scenario: Path, changes: list[str] | None, resume: Path | None = None
+) -> Iterator[Any]:
     """Give the problem, having refused an output that cannot be written before any time is spent on it."""
     from eolopt.api.output import require_writable
 
@@ -104,4 +106,6 @@ def answering(as_json: bool, out: list[Path] | None, scenario: Path, changes: li
         problem = load_scenario(scenario, changes)
         for path in out or []:
             require_writable(path, problem)
+            if resume and path.resolve() == resume.resolve():
+                raise ScenarioError(f"{path} is the file to resume from. Write to another name.")
         yield problem

@@ -26,7 +26,7 @@ def solve(
     ] = None,
 ) -> None:
     """Solve a scenario, and say what to do."""
-    with answering(as_json, out, scenario, changes) as problem:
+    with answering(as_json, out, scenario, changes, resume) as problem:
         if part is not None:
             from eolopt.api.parts import require_part
 
@@ -60,7 +60,7 @@ def sweep(
 
     The scenario is solved once for every combination of the values that you give with --vary.
     """
-    with answering(as_json, out, scenario, changes) as problem:
+    with answering(as_json, out, scenario, changes, resume) as problem:
         grid = key_values(vary, "--vary", "[{}]")
         table = eolopt.sweep(problem, grid, method, time_limit, workers=workers, scheduler=scheduler, resume=resume)
     deliver(table, as_json, out)

@@ -97,8 +97,8 @@ def sweep_kernel(function: _Function) -> _Function:
         try:
             return dispatcher(*arguments)
         except _NotCompiled as missing:
-            if dispatcher.stats.cache_path is not None:
-                first_answer.compile_later(function.__module__, function.__name__, *missing.args)
+            if (folder := dispatcher.stats.cache_path) is not None:
+                first_answer.compile_later(function.__module__, function.__name__, missing.args[0], Path(folder))
         return first_answer.plainly(partial(function, *arguments))
 
     run.compile = dispatcher.compile  # type: ignore[attr-defined]

@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class _State:
     seconds: float = 0.0
     wanted: dict[tuple[str, str, Any], Any] = field(default_factory=dict)
     """The kernels that ran plainly: each one's module, name and types."""
+    cache: Path = Path()
 
 
 _state = _State()
@@ -58,10 +60,22 @@ def plainly(work: Callable[[], Any]) -> Any:
     return outcome
 
 
-def compile_later(module: str, name: str, types: Any) -> None:
+def compile_later(module: str, name: str, types: Any, cache: Path) -> None:
     if not _state.wanted:
+        _state.cache = cache
         atexit.register(_compile_in_the_background)
     _state.wanted[module, name, types] = None
+
+
+def _lock() -> tuple[int, ...]:
+    """An open file, locked for as long as any process holds it. Raises OSError if another compiler does."""
+    if os.name != "posix":
+        return ()
+    import fcntl
+
+    file = os.open(_state.cache / "compiling.lock", os.O_WRONLY | os.O_CREAT, 0o666)
+    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    return (file,)
 
 
 def _compile_in_the_background() -> None:
@@ -75,6 +89,7 @@ def _compile_in_the_background() -> None:
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             start_new_session=True,
+            pass_fds=_lock(),
         )
         assert process.stdin is not None
         with process.stdin:

@@ -4,20 +4,22 @@ import hashlib
 import json
 import warnings
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from eolopt.core.errors import ScenarioError, SolverError
 
 _HEADING = '{"eolopt journal": 1}\n'
+TRY_AGAIN = "try_again"
+"""The key that marks an outcome in part of which a solver failed."""
 
 
 class Journal:
     """A line for each item, under a digest of all its input. So changed input is never answered from the past."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._salt, self._is_writable = path, version("eolopt"), True
+        self.path, self._salt, self._is_writable = path, resolve_name("eolopt:__version__"), True
         self._file_digest = cache(lambda file: hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else "")
         self.finished: dict[str, Any] = {}
         try:
@@ -72,4 +74,4 @@ class Journal:
 
 def _would_recur(outcome: Any) -> bool:
     """An answer does, and so does a fault of the input. A solver that failed or ran out of time may not."""
-    return not (isinstance(outcome, dict) and outcome.get("status") == SolverError.status)
+    return not (isinstance(outcome, dict) and (outcome.get("status") == SolverError.status or outcome.get(TRY_AGAIN)))

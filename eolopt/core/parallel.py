@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -17,6 +17,7 @@ from eolopt.core import progress
 from eolopt.core.errors import SolverError
 from eolopt.core.fields import Real, argument
 from eolopt.core.journal import Journal
+from eolopt.core.watching import Watched
 
 # Starting the workers takes a second or two, so work that is shorter than this stays in this process.
 _WORTH_WORKERS = 2.5
@@ -38,6 +39,8 @@ class _Setting:
 
 
 _setting: ContextVar[_Setting | None] = ContextVar("parallel", default=None)
+_workers_in_use = threading.Lock()
+"""joblib has one pool for the whole process, and whoever resizes or stops it does so for every thread."""
 
 
 @contextmanager
@@ -65,11 +68,17 @@ def _machine_cores() -> int:
 
 
 def parallel_map(
-    function: Callable[[Any], Any], items: Sequence[Any], doing: str, context: Any = None, is_compiled: bool = False
+    function: Callable[[Any], Any],
+    items: Sequence[Any],
+    doing: str,
+    context: Any = None,
+    is_compiled: bool = False,
+    watched: Watched | None = None,
 ) -> list[Any]:
     """`function` of each item, in order. It returns JSON data; `context` is whatever else its outcome depends on.
 
     Work that `is_compiled` shares this machine's cores by threads, which need neither a start nor a copy of the data.
+    The files that `function` reads are `watched`, and an outcome is not taken once one has changed.
     """
     setting = _setting.get() or _Setting()
     journal = Journal(setting.resume) if setting.resume else None
@@ -80,6 +89,8 @@ def parallel_map(
     runner = _on_cluster if setting.scheduler else _in_threads if is_compiled else _in_processes
     with closing(runner(function, items, waiting, setting)) as batches:  # type: ignore[type-var]
         for positions, found in batches:
+            if watched:
+                watched.require_unchanged()
             outcomes.update(zip(positions, found, strict=True))
             if journal:
                 journal.record({keys[i]: outcomes[i] for i in positions})
@@ -99,9 +110,9 @@ def threaded_map(function: Callable[[_Item], _Outcome], items: Sequence[_Item], 
 
 
 def _run(
-    function: Callable[[Any], Any], positions: list[int], items: list[Any], seconds: float
+    function: Callable[[Any], Any], positions: list[int], items: list[Any], time_left: progress.TimeLeft
 ) -> tuple[list[int], list[Any]]:
-    with using(workers=1), progress.hushed(), progress.limited(max(seconds, 1e-9)):
+    with using(workers=1), progress.hushed(), progress.carried_on(time_left):
         return positions, [function(item) for item in items]
 
 
@@ -136,38 +147,47 @@ def _end_with_parent(parent: int) -> None:
 def _in_processes(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
-    import joblib
-
-    workers, done, each = cores(), 0, 0.0
-    at_once = workers > 1 and setting.workers is not None
-    began = time.monotonic()
-    while done < len(waiting) and not at_once:
-        yield _run(function, [waiting[done]], [items[waiting[done]]], progress.seconds_left())
-        done += 1
-        if done == 1:
+    """The items are done here until they prove worth the workers, and no other thread is using those."""
+    workers, each, began = cores(), 0.0, time.monotonic()
+    is_worth_workers = workers > 1 and setting.workers is not None
+    for done, position in enumerate(waiting):
+        if is_worth_workers and _workers_in_use.acquire(blocking=False):
+            try:
+                rest = waiting[done:]
+                size = max(min(int(_BATCH_SECONDS / each) if each else 50, len(rest) // (4 * workers)), 1)
+                yield from _on_workers(function, items, _split(rest, size), workers)
+            finally:
+                _workers_in_use.release()
+            return
+        yield _run(function, [position], [items[position]], progress.time_left())
+        if done == 0:
             began = time.monotonic()  # The first item pays for the imports.
         elif workers > 1 and (spent := time.monotonic() - began) > _TRIAL_SECONDS:
-            each = spent / (done - 1)
-            at_once = each * (len(waiting) - done) > _WORTH_WORKERS
-    if rest := waiting[done:]:
-        size = max(min(int(_BATCH_SECONDS / each) if each else 50, len(rest) // (4 * workers)), 1)
-        jobs = (
-            joblib.delayed(_run)(function, batch, [items[i] for i in batch], progress.seconds_left())
-            for batch in _split(rest, size)
-        )
-        # Without `max_nbytes`, joblib would pass large arrays through scratch files.
-        options = {"batch_size": 1, "max_nbytes": None, "initializer": _end_with_parent, "initargs": (os.getpid(),)}
-        results = joblib.Parallel(workers, "loky", "generator_unordered", **options)(jobs)
-        try:
-            for result in results:  # noqa: UP028  (`yield from` would close them before joblib's warning is off)
-                yield result
-        except BrokenExecutor:
-            raise SolverError(
-                "A worker process died, most often for lack of memory. Use fewer workers, and resume."
-            ) from None
-        finally:
-            warnings.filterwarnings("ignore", ".*tasks (which were still being processed|have been successfully)")
-            results.close()
+            each = spent / done
+            is_worth_workers = each * (len(waiting) - done - 1) > _WORTH_WORKERS
+
+
+def _on_workers(function: Callable[[Any], Any], items: Sequence[Any], batches: Batches, workers: int) -> Finished:
+    import joblib
+
+    context = copy_context()  # joblib draws the later jobs in a thread of its own.
+    jobs = (
+        joblib.delayed(_run)(function, batch, [items[i] for i in batch], context.run(progress.time_left))
+        for batch in batches
+    )
+    # Without `max_nbytes`, joblib would pass large arrays through scratch files.
+    options = {"batch_size": 1, "max_nbytes": None, "initializer": _end_with_parent, "initargs": (os.getpid(),)}
+    results = joblib.Parallel(workers, "loky", "generator_unordered", **options)(jobs)
+    try:
+        for result in results:  # noqa: UP028  (`yield from` would close them before joblib's warning is off)
+            yield result
+    except BrokenExecutor:
+        raise SolverError(
+            "A worker process died, most often for lack of memory. Use fewer workers, and resume."
+        ) from None
+    finally:
+        warnings.filterwarnings("ignore", ".*tasks (which were still being processed|have been successfully)")
+        results.close()
 
 
 def _on_cluster(
@@ -179,7 +199,5 @@ def _on_cluster(
         return
     with Cluster(str(setting.scheduler)) as cluster:
         size = max(min(50, len(waiting) // (8 * cluster.threads())), 1)
-        jobs = [
-            (function, batch, [items[i] for i in batch], progress.seconds_left()) for batch in _split(waiting, size)
-        ]
+        jobs = [(function, batch, [items[i] for i in batch], progress.time_left()) for batch in _split(waiting, size)]
         yield from cluster.outcomes(_run, jobs)

@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from eolopt.core.errors import OutOfTime, ScenarioError
 
@@ -37,6 +37,26 @@ ending_early = threading.Event()
 
 def seconds_left() -> float:
     return _deadline.get()[0] - time.monotonic()
+
+
+class TimeLeft(NamedTuple):
+    """A time limit on its way to another process, whose clock is its own."""
+
+    seconds: float
+    limit: float
+
+
+def time_left() -> TimeLeft:
+    return TimeLeft(seconds_left(), _deadline.get()[1])
+
+
+@contextmanager
+def carried_on(left: TimeLeft) -> Iterator[None]:
+    token = _deadline.set((time.monotonic() + left.seconds, left.limit))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 def out_of_time() -> OutOfTime:
@@ -73,14 +93,9 @@ def limited(seconds: float | None) -> Iterator[None]:
         _deadline.reset(token)
 
 
-@contextmanager
-def unlimited() -> Iterator[None]:
+def unlimited() -> AbstractContextManager[None]:
     """For checking what a search has found by the time that its limit ran out."""
-    token = _deadline.set((math.inf, math.inf))
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
+    return carried_on(TimeLeft(math.inf, math.inf))
 
 
 def limited_unless_stated(seconds: float) -> AbstractContextManager[None]:

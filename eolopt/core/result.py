@@ -70,6 +70,10 @@ class Result(ABC):
     def _figures(self) -> dict[str, Any]:
         """The headline values, which are a sweep's columns."""
 
+    def _has_solver_failures(self) -> bool:
+        """Whether it leaves out something that another try may solve."""
+        return False
+
     @abstractmethod
     def _details(self) -> dict[str, Any]:
         """The rest of `to_dict`."""
@@ -131,6 +135,10 @@ def order_form_of(result: Result) -> OrderForm | None:
 def figures_of(result: Result) -> dict[str, Any]:
     """The headline values, by name."""
     return result._figures()
+
+
+def has_solver_failures(result: Result) -> bool:
+    return result._has_solver_failures()
 
 
 def checks_of(result: Result) -> list[tuple[str, str]]:

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, TypedDict
+
+from pydantic import BaseModel
 
 from eolopt.core import progress
 from eolopt.core.errors import Error
+from eolopt.core.journal import TRY_AGAIN
 from eolopt.core.kind import Method
 from eolopt.core.parallel import parallel_map
 from eolopt.core.problem import Problem
-from eolopt.core.result import Frame, Result, figures_of, frame, plain
+from eolopt.core.result import Frame, Result, figures_of, frame, has_solver_failures, plain
+from eolopt.core.watching import Watched
 
 Solver = Callable[[Any, Method], Result]
 
@@ -31,13 +36,22 @@ def failure(error: Error) -> Failure:
     return Failure(status=error.status, reason=" ".join(str(error).splitlines()))
 
 
+def _files_of(keys: BaseModel) -> Iterator[Path]:
+    for _, value in keys:
+        if isinstance(value, Path):
+            yield value
+        elif isinstance(value, BaseModel):
+            yield from _files_of(value)
+
+
 def _row(solve: Solver, method: Method, time_limit: float | None, problem: Problem) -> Mapping[str, object]:
     try:
         with progress.limited(time_limit):
             result = solve(problem, method)
     except Error as error:
         return failure(error)
-    return {"status": result.status, **dict(flattened(plain(figures_of(result)))), "method": result.method}
+    figures = dict(flattened(plain(figures_of(result))))
+    return {"status": result.status, **figures, "method": result.method, TRY_AGAIN: has_solver_failures(result)}
 
 
 def tabulate(
@@ -56,12 +70,17 @@ def tabulate(
             variants[i] = problem.replace(change)
         except Error as error:
             rows[i] = failure(error)
+    watched = Watched(file for variant in variants.values() for file in _files_of(variant))
     solved = parallel_map(
-        partial(_row, solve, method, time_limit), list(variants.values()), "solving", [method, time_limit]
+        partial(_row, solve, method, time_limit),
+        list(variants.values()),
+        "solving",
+        [method, time_limit],
+        watched=watched,
     )
     rows.update(zip(variants, solved, strict=True))
     table = frame([{**rows[i], **change} for i, change in enumerate(changes)])
     first, last = [*changes[0], "status"], ["method", "reason"]
-    figures = [name for name in table.columns if name not in first + last]
+    figures = [name for name in table.columns if name not in (*first, *last, TRY_AGAIN)]
     whole = [name for name in figures if all(type(row.get(name)) in (int, type(None)) for row in rows.values())]
     return table.reindex(columns=first + figures + last).astype(dict.fromkeys(whole, "Int64"))

@@ -1,6 +1,7 @@
 """A scenario's `demand` in numbers: stated, worked out from failures, or fitted to a history."""
 
 import json
+import zlib
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -20,6 +21,7 @@ from eolopt.files.tables.cells import name_of
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.sources import HeldFrame, Source
+from eolopt.files.text import read_bytes
 
 if TYPE_CHECKING:
     from eolopt.demand.estimate import Estimate
@@ -214,12 +216,14 @@ def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None
 
 
 def _read(source: Source, layout: HistoryLayout) -> "History":
-    changed = source.stat().st_mtime_ns if isinstance(source, Path) and source.is_file() else 0
-    return _read_once(source, changed, json.dumps(layout.stated()))
+    checksum = 0
+    if isinstance(source, Path) and source.is_file():
+        checksum = zlib.crc32(read_bytes(source, limits.TABLE_BYTES))
+    return _read_once(source, checksum, json.dumps(layout.stated()))
 
 
 @lru_cache(maxsize=2)
-def _read_once(source: Source, changed: int, layout: str) -> "History":
+def _read_once(source: Source, checksum: int, layout: str) -> "History":
     """Kept until the file changes, since every `replace` of a problem validates it again."""
     from eolopt.files.tables.history import reading
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from eolopt.core import progress
 from eolopt.core.check import Check
-from eolopt.core.errors import ScenarioError
+from eolopt.core.errors import ScenarioError, SolverError
 from eolopt.core.order_form import OrderForm
 from eolopt.core.result import Frame, Result, Summary, Table, frame, plain
 from eolopt.core.words import counted, figure, listed, money, percent, quoted, suggestion
@@ -180,6 +180,9 @@ class PortfolioResult(Result):
 
     def _order_form(self) -> OrderForm:
         return order_form(rows_of(self._lines), self._failed, self._listing)
+
+    def _has_solver_failures(self) -> bool:
+        return any(failure["status"] == SolverError.status for failure in self._plans.failures.values())
 
     def _figures(self) -> dict[str, Any]:
         return {"totals": self.totals, "gap": self.gap}

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from eolopt.core.arrays import Floats
-from eolopt.core.errors import Error, InfeasibleError, ScenarioError
+from eolopt.core.errors import Error, InfeasibleError, ScenarioError, SolverError
 from eolopt.core.kind import Method
-from eolopt.core.words import counted, listed
+from eolopt.core.words import listed
 from eolopt.portfolio.demands import Forecasts, forecasts_of
 from eolopt.portfolio.doubts import doubts_of
 from eolopt.portfolio.listing import listing_of
@@ -28,11 +28,14 @@ def _failed(forecasts: Forecasts, plans: Plans) -> dict[str, str]:
 
 def _nothing_planned(failed: dict[str, str], plans: Plans) -> Error:
     reasons = [f"{name}: {reason}" for name, reason in list(failed.items())[:3]]
-    heading = f"None of the {counted(len(failed), 'part')} could be planned."
+    heading = (
+        f"None of the {len(failed):,} parts could be planned." if len(failed) > 1 else "The part could not be planned."
+    )
     message = "\n".join([heading, *reasons, *plans.demands.listing.warnings])
-    if {failure["status"] for failure in plans.failures.values()} == {InfeasibleError.status}:
+    statuses = {failure["status"] for failure in plans.failures.values()}
+    if statuses == {InfeasibleError.status}:
         return InfeasibleError(message)
-    return ScenarioError(message)
+    return SolverError(message) if SolverError.status in statuses else ScenarioError(message)
 
 
 def own_plans(portfolio: Portfolio, method: Method, is_served: bool) -> tuple[Forecasts, Plans]:

@@ -1,5 +1,6 @@
 """The first answer, and a cache of compiled code that is damaged or cannot be written."""
 
+import fcntl
 import json
 import os
 import resource
@@ -61,8 +62,11 @@ from eolopt.core import first_answer
 first_answer.begin_solve(), first_answer.expect(is_small=True)
 first_answer.subprocess.Popen.__del__ = lambda self: first_answer.os.waitpid(self.pid, 0)
 arrays = types.float64[:, ::1], types.float64[::1], types.int64[::1], types.float64[::1]
-first_answer.compile_later("eolopt.demand.chances", "_recurse", arrays)
+first_answer.compile_later("eolopt.demand.chances", "_recurse", arrays, first_answer.Path(first_answer.os.environ["NUMBA_CACHE_DIR"]))
 """
+    with (tmp_path / "compiling.lock").open("w") as held_by_another_compiler:
+        fcntl.flock(held_by_another_compiler, fcntl.LOCK_EX)
+        assert python(code, tmp_path).stderr == ""
     assert "compiling in the background" in python(code, tmp_path).stderr
     assert not compiles(tmp_path)
 

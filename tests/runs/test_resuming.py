@@ -1,6 +1,7 @@
 """What a resume file keeps, and what it survives."""
 
 import errno
+import itertools
 import os
 
 import pandas as pd
@@ -57,3 +58,53 @@ def test_two_runs_share_one_file(start, tmp_path):
     runs = [start(*words, f"fleet_size={','.join(map(str, sizes))}") for sizes in ranges]
     assert [run.communicate(timeout=120) and run.returncode for run in runs] == [0, 0]
     assert len(Journal(tmp_path / "resume").finished) == 100
+
+
+@pytest.mark.parametrize("failures", [1, 3])
+def test_a_point_of_a_sweep_is_tried_again_if_a_solver_failed_on_its_parts(tmp_path, monkeypatch, failures):
+    honest, calls = planning.LastTimeBuy, itertools.count()
+
+    def failing_at_first(**keys):
+        if next(calls) < failures:
+            raise eolopt.SolverError("HiGHS failed.")
+        return honest(**keys)
+
+    monkeypatch.setattr(planning, "LastTimeBuy", failing_at_first)
+    with pytest.warns(UserWarning, match="leave out parts"):
+        tables = [
+            eolopt.sweep(LIST, {"defaults.horizon": [6]}, workers=1, resume=tmp_path / "resume") for _ in range(2)
+        ]
+    assert tables[1]["totals.planned"].tolist() == [2] and not tables[0].equals(tables[1])
+
+
+def test_a_table_that_changes_during_a_sweep_stops_it_and_spoils_no_kept_answer(tmp_path, monkeypatch):
+    parts, honest = tmp_path / "parts.csv", planning.LastTimeBuy
+    text = "part,demand.mean,costs.shortage\na,{},50\n"
+    parts.write_text(text.format(1))
+    problem, grid = LIST.replace(parts=parts), {"defaults.horizon": [6, 7, 8]}
+    with monkeypatch.context() as patch, pytest.raises(eolopt.ScenarioError, match="changed during the run"):
+        patch.setattr(planning, "LastTimeBuy", lambda **keys: parts.write_text(text.format(10)) and honest(**keys))
+        eolopt.sweep(problem, grid, workers=1, resume=tmp_path / "resume")
+    parts.write_text(text.format(1))
+    assert eolopt.sweep(problem, grid, workers=1, resume=tmp_path / "resume").equals(eolopt.sweep(problem, grid))
+
+
+def test_a_history_that_is_replaced_under_the_same_date_is_read_again(tmp_path):
+    history, demands = tmp_path / "usage.csv", []
+    for units in (1, 9):
+        history.write_text(f"part,{','.join(map(str, range(1, 25)))}\nA{f',{units}' * 24}\n")
+        os.utime(history, (0, 0))
+        part = eolopt.LastTimeBuy(horizon=10, demand={"history": history}, costs={"purchase": 1, "shortage": 5})
+        demands.append(eolopt.solve(part).why["expected_demand"])
+    assert demands == pytest.approx([10, 90], rel=0.2)
+
+
+def test_another_version_of_the_source_reuses_nothing(tmp_path, monkeypatch):
+    key = Journal(tmp_path / "resume").key("item")
+    monkeypatch.setattr(eolopt, "__version__", "9.9")
+    assert Journal(tmp_path / "resume").key("item") != key
+
+
+def test_the_answer_is_not_written_over_the_resume_file(run, tmp_path):
+    outcome = run("solve", ROOT / "data" / "notice.yaml", "--resume", tmp_path / "a.json", "--out", tmp_path / "a.json")
+    assert outcome.exit_code == 2 and "is the file to resume from" in outcome.stderr

@@ -45,3 +45,21 @@ def test_threads_get_the_answers_of_one_at_a_time_and_swallow_nobodys_output(tmp
     *logged, answers = done.stdout.splitlines()
     assert answers == str([(repr(result), result.check.confirmed) for result in results for _ in range(4)])
     assert logged == [f"line {line}" for line in range(200)]
+
+
+SWEEPS = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+import eolopt
+
+problem, grid = eolopt.load(sys.argv[1]), {"fleet_size": list(range(100, 124))}
+with ThreadPoolExecutor(2) as pool:
+    tables = list(pool.map(lambda workers: eolopt.sweep(problem, grid, workers=workers), (2, 3)))
+assert tables[0].equals(tables[1]) and tables[0]["reason"].isna().all()
+"""
+
+
+def test_threads_may_each_ask_for_worker_processes():
+    command = [sys.executable, "-c", SWEEPS, ROOT / "data" / "redesign.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
