@@ -10,7 +10,7 @@ from python_calamine import CalamineWorkbook
 import eolopt
 from eolopt.api.examples import examples
 
-NAMES = ["=1+1", "<b>x</b>", "[red]$x^$", "a\x1b[2Jb"]
+NAMES = ["=1+1", "<b>x</b>", "[red]$x^$", "a\x1b[2Jb", "<r><t>a&b</r>"]
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +41,22 @@ def test_every_example_writes_every_format(name, tmp_path):
         assert figure.axes[-1].get_xlabel()
 
 
+@pytest.mark.parametrize(
+    ("command", "name"), [*(("solve", name) for name in examples()), ("frontier", "notice"), ("backtest", "notice")]
+)
+def test_tables_fit_a_hundred_columns(command, name, run):
+    printed = run(command, examples()[name]).stdout
+    paragraphs = printed.split("\n\n")
+    tables = [text for text in paragraphs if "──" in text or "Checked by" in text]
+    assert tables
+    assert max(len(line) for text in tables for line in text.splitlines()) <= 100
+
+
+def test_a_simulated_share_keeps_its_digits_beside_a_large_cost(run):
+    printed = run("simulate", examples()["notice"], "--runs", 200).stdout
+    assert re.search(r"^fill_rate .* 97\.97%$", printed, re.MULTILINE)
+
+
 def test_names_stay_text_everywhere(hostile, tmp_path, run):
     result = eolopt.solve(hostile)
     for suffix in ("csv", "xlsx", "html"):
@@ -48,7 +64,7 @@ def test_names_stay_text_everywhere(hostile, tmp_path, run):
     assert list(csv.reader((tmp_path / "plan.csv").read_text().splitlines()))[1][:2] == ["'=1+1", "'=1+1"]
     assert CalamineWorkbook.from_path(tmp_path / "plan.xlsx").get_sheet_by_name("Actions").to_python()[1][0] == "=1+1"
     with zipfile.ZipFile(tmp_path / "plan.xlsx") as book:
-        assert not any(b"<f>" in book.read(member) for member in book.namelist())
+        assert not any(re.search(b"<f>|<r>", book.read(member)) for member in book.namelist())
     for page in ((tmp_path / "plan.html").read_text("utf-8"), result._repr_html_()):
         assert ("<b>" in page, "&lt;b&gt;x" in page) == (False, True)
     (tmp_path / "mdp.json").write_text(json.dumps(hostile.to_dict()))

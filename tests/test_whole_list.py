@@ -196,3 +196,8 @@ def test_a_plan_is_proven_though_a_fixed_cost_leaves_it_far_from_the_bound_at_th
     )
     result = eolopt.solve(eolopt.Portfolio(parts=parts, defaults={"horizon": 6}, requirements={"fill_rate": 0.8}))
     assert result.status == "optimal" and "optimality" in result.check.confirmed
+
+
+def test_a_number_of_parts_is_no_percentage():
+    with pytest.raises(eolopt.ScenarioError, match="a number of parts, and no percentage"):
+        eolopt.Portfolio(parts="parts.csv", requirements={"parts_expected_short": "10%"})

@@ -52,7 +52,7 @@ def cause_words(part: Given, order: int, reasons: Reasons, currency: str | None)
     match reasons.set_by:
         case "requirement":
             levels = listed(f"{REQUIREMENT_WORDS[name]} of {100 * level:.8g}%" for name, level in part.required.items())
-            return f"the required {levels}; on cost alone, {otherwise} would do"
+            return f"the required {levels}" + (f"; on cost alone, {otherwise} would do" if reasons.otherwise else "")
         case "minimum":
             return f"the minimum order of {rules.minimum:,}; without it the order would be {otherwise}"
         case "pack size":
@@ -78,6 +78,8 @@ def cause_words(part: Given, order: int, reasons: Reasons, currency: str | None)
 def without_order_words(reasons: Reasons, calendar: Calendar) -> str:
     if reasons.runs_out_without_order is None:
         return "stock more likely than not lasts to the end"
+    if reasons.runs_out_without_order == 0 and not calendar.is_dated:
+        return "stock likely runs out in the first period"
     return f"stock likely runs out by {calendar.label(reasons.runs_out_without_order)}"
 
 

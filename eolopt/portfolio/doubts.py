@@ -46,5 +46,5 @@ def doubts_of(forecasts: Forecasts, plans: Plans) -> Doubts:
     found = {part: order for part, order in found.items() if sets_the_buy(orders[part], order)}
     for part, order in found.items():
         words = huge_order_words(huge.found[part], order, is_exact=part not in plans.moves)
-        flags[part] = f"{words}; and on {flags[part]}" if flags[part] else words
+        flags[part] = f"{words}; also {flags[part]}" if flags[part] else words
     return Doubts(flags, found)

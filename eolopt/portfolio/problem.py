@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, create_model
+from pydantic import Field, ValidationError, create_model, field_validator
 
 from eolopt.core.calendar import Date, End, PeriodName
 from eolopt.core.errors import Fault, Key
@@ -33,6 +33,13 @@ class ListRequirements(Section):
         description="The most parts that may be expected to run short, which is the sum of each part's chance of a "
         "stock-out.",
     )
+
+    @field_validator("parts_expected_short", mode="before")
+    @classmethod
+    def _is_no_percentage(cls, value: Any) -> Any:
+        if isinstance(value, str) and value.strip().endswith("%"):
+            raise ValueError("this is a number of parts, and no percentage. For 10% of 200 parts, write 20.")
+        return value
 
 
 class Portfolio(Problem):

@@ -77,8 +77,12 @@ def as_text(table: Frame, most_rows: int) -> tuple[list[str], list[bool], list[l
     shown = flat(table.head(most_rows))
     columns = [shown.iloc[:, i].tolist() for i in range(shown.shape[1])]
     numeric = [all(is_missing(v) or isinstance(v, numbers.Real) for v in values) for values in columns]
+    headings = [heading(name) for name in shown.columns]
+    if table.index.name == "figure":  # Each row is in a unit of its own.
+        rows = zip(*columns, strict=True)
+        return headings, numeric, [[str(name), *_column(values, kind_of(name))] for name, *values in rows]
     cells = [_column(values, kind_of(name)) for name, values in zip(shown.columns, columns, strict=True)]
-    return [heading(name) for name in shown.columns], numeric, [list(row) for row in zip(*cells, strict=True)]
+    return headings, numeric, [list(row) for row in zip(*cells, strict=True)]
 
 
 def put(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:

@@ -93,7 +93,8 @@ def _show_table(table: Frame, title: str, most_rows: int) -> None:
             justify: Literal["right", "left"] = "right" if column.is_numeric else "left"
             grid.add_column(Text(column.heading), justify=justify, overflow="fold", width=width)
         for row in zip(*(column.cells for column in block), strict=True):
-            grid.add_row(*map(Text, row))
+            if i == 0 or any(row[1:]):
+                grid.add_row(*map(Text, row))
         if i:
             console.print()
         _print(console, grid)
