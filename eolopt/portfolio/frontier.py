@@ -116,8 +116,10 @@ def frontier(portfolio: Portfolio, against: str | None) -> Frame:
 def frontier_to_draw(portfolio: Portfolio, plans: Plans) -> "Frame | None":
     """Close enough for a picture. None if it takes too long, or has nothing to show."""
     name = "fill_rate" if portfolio.requirements.parts_expected_short is None else "parts_expected_short"
+    # A part with repair takes dozens of solves to trade off. That is worth the wait only if the list has a target.
+    most_alone = _MOST_ALONE_TO_DRAW if portfolio.requirements.are_given else 0
     with suppress(OutOfTime), progress.limited(_SECONDS_TO_DRAW):
-        sharing = Sharing(plans.on_their_own, (SPENDING, _RISKS[name]), _MOST_ALONE_TO_DRAW)
+        sharing = Sharing(plans.on_their_own, (SPENDING, _RISKS[name]), most_alone)
         if len(table := _Frontier(sharing, name, TO_DRAW).table()) > 1:
             return table
     return None

@@ -34,6 +34,10 @@ class ListRequirements(Section):
         "stock-out.",
     )
 
+    @property
+    def are_given(self) -> bool:
+        return self.fill_rate is not None or self.parts_expected_short is not None
+
     @field_validator("parts_expected_short", mode="before")
     @classmethod
     def _is_no_percentage(cls, value: Any) -> Any:

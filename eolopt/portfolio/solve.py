@@ -60,7 +60,7 @@ def _share(plans: Plans, limits: Floats) -> tuple[Plans, float, Searched]:
 
 def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
     asked = portfolio.requirements
-    is_served = asked.fill_rate is not None or asked.parts_expected_short is not None
+    is_served = asked.are_given
     forecasts, plans = own_plans(portfolio, method, is_served)
     listing, failed = plans.demands.listing, _failed(forecasts, plans)
     limits = limits_of(plans, portfolio.budget, asked.fill_rate, asked.parts_expected_short)

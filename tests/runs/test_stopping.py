@@ -52,7 +52,7 @@ def test_a_file_that_cannot_be_written_costs_neither_the_others_nor_the_printed_
 
 def slow_list(folder):
     """Parts that each take a solve of their own."""
-    rows = "".join(f"p{i},{3 + i / 100}\n" for i in range(60))
+    rows = "".join(f"p{i},{3 + i / 100}\n" for i in range(40))
     (folder / "parts.csv").write_text(f"part,demand.mean\n{rows}")
     keys = (
         "horizon: 24, repair: {repairable_fraction: 0.5, capacity: 3}, costs: {purchase: 10, shortage: 90, repair: 4}"

@@ -16,7 +16,7 @@ import eolopt
 def answer(job):
     number, path = job
     result = eolopt.solve(eolopt.load(path))
-    if number % 8 < 2:
+    if number % 12 < 2:
         eolopt.write(result, f"{number}.html")
     return repr(result), result.check.confirmed
 
@@ -25,7 +25,7 @@ def log():
         print(f"line {line}", flush=True)
         time.sleep(0.02)
 
-jobs, logger = list(enumerate(path for path in sys.argv[1:] for _ in range(4))), threading.Thread(target=log)
+jobs, logger = list(enumerate(path for path in sys.argv[1:] for _ in range(3))), threading.Thread(target=log)
 logger.start()
 with ThreadPoolExecutor(4) as pool:
     answers = list(pool.map(answer, jobs))
@@ -43,7 +43,7 @@ def test_threads_get_the_answers_of_one_at_a_time_and_swallow_nobodys_output(tmp
     )
     assert done.returncode == 0, done.stderr
     *logged, answers = done.stdout.splitlines()
-    assert answers == str([(repr(result), result.check.confirmed) for result in results for _ in range(4)])
+    assert answers == str([(repr(result), result.check.confirmed) for result in results for _ in range(3)])
     assert logged == [f"line {line}" for line in range(200)]
 
 

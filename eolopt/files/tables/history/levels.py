@@ -39,10 +39,11 @@ class _Counts:
 
     def site_columns(self) -> list[int]:
         """Those that tell a part's counts apart on one date, and those that are headed as sites."""
-        table = self.body.table
+        body, table = self.body, self.body.table
+        others = [i for i in table.columns if i not in (*body.parts, *body.periods, *body.quantities)]
         found: list[int] = []
-        is_named = {i: vocabulary.says(table.headings[i], vocabulary.SITE) for i in self.body.unused}
-        for i in sorted(self.body.unused, key=lambda i: (not is_named[i], _distinct(self.codes[:, i]))):
+        is_named = {i: vocabulary.says(table.headings[i], vocabulary.SITE) for i in others}
+        for i in sorted(others, key=lambda i: (not is_named[i], _distinct(self.codes[:, i]))):
             known = [self.cell if is_named[i] else self._place, *self.codes[:, found].T]
             if _distinct(*known, self.codes[:, i]) > _distinct(*known):
                 found.append(i)
@@ -53,7 +54,7 @@ class _Counts:
                 "differ, such as the site.",
                 int(self.rows[again.argmax()]),
             )
-        for i in sorted(set(self.body.unused) - set(found)):
+        for i in sorted(set(others) - set(found)):
             self._require_no_site(i, _numbered(self.cell, *sites), _numbered(self.part, *sites))
         return found
 
