@@ -18,6 +18,7 @@ test: .venv/.test
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/first_answer.py
 	$(BIN)/python benchmarks/processes.py
 	$(BIN)/python benchmarks/toolboxes.py
 	$(BIN)/python benchmarks/tables.py

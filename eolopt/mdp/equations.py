@@ -56,13 +56,14 @@ class Criterion(ABC):
     @cached_property
     def first(self) -> Ints:
         """Each state's first pair."""
-        return np.flatnonzero(np.diff(self.table.state, prepend=-1))
+        state = self.table.state
+        return np.append(0, np.flatnonzero(state[1:] != state[:-1]) + 1)
 
     def by_state(self, by_pair: Floats) -> Floats:
         return np.add.reduceat(by_pair, self.first, axis=-1)
 
     def _mean(self, choice: Floats, by_pair: Floats) -> Floats:
-        used = np.flatnonzero(choice)
+        used = np.flatnonzero(choice != 0)
         return np.bincount(self.table.state[used], choice[used] * by_pair[used], len(self.start))
 
     def objective(self) -> Floats:
@@ -150,7 +151,9 @@ class Discounting(Criterion):
     @cached_property
     def kept(self) -> Floats:
         """By pair, the weight left on all that follows it."""
-        return np.exp(np.log(self.factor) * self.table.duration)
+        duration = self.table.duration
+        distinct = duration[:1] if (duration == duration[0]).all() else duration
+        return np.broadcast_to(np.exp(np.log(self.factor) * distinct), duration.shape)
 
     @property
     def tolerance(self) -> float:
@@ -165,7 +168,9 @@ class Discounting(Criterion):
 
     def floor(self, cost: Floats, found: Findings, size: float) -> Floor:
         values = found.values
-        options = cost[0] + self.kept * _product(self.table.transitions, values)
+        options = _product(self.table.transitions, values)
+        options *= self.kept
+        options += cost[0]
         missed = np.maximum(values - np.minimum.reduceat(options, self.first), 0.0)
         if found.flow is None:
             # With no flow to total, the values must be the policy's own too.
