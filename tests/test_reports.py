@@ -1,4 +1,5 @@
 import csv
+import inspect
 import json
 import re
 import zipfile
@@ -36,6 +37,7 @@ def test_every_example_writes_every_format(name, tmp_path):
         r"https?:" if result.problem.model == "portfolio" else r"https?:|<script", re.sub(r'base64,[^"]*', "", page)
     )
     assert "<table" in result._repr_html_()
+    assert "method" in dict(inspect.getmembers(result))  # No attribute raises when it is read.
     for figure in eolopt.plot(result).values():
         assert all(axes.get_ylabel() for axes in figure.axes)
         assert figure.axes[-1].get_xlabel()

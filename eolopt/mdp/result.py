@@ -40,25 +40,26 @@ class ControlledResult(Result):
         return policies if is_finite(self) else policies[0]
 
     @cached_property
-    def policy_array(self) -> Floats:
+    def policy_array(self) -> Floats | None:
         """Each state's action, in the order of the states; [period, state] for a finite horizon.
 
-        An end state has -1, or None where the actions are not numbers. A policy that draws lots has no such array.
+        An end state has -1, or None where the actions are not numbers. If the policy chooses at random anywhere, this
+        is None: use `policy_matrix`.
         """
-        return values.policy_array(self._model, self._answer)
+        return None if self._answer.choice is None else values.policy_array(self._model, self._answer.choice)
 
     @cached_property
-    def policy_matrix(self) -> Frame:
+    def policy_matrix(self) -> "Frame | None":
         """The probability of each action, with a row for each state and a column for each action."""
-        return values.policy_matrix(self._model, self._answer)
+        return None if self._answer.choice is None else values.policy_matrix(self._model, self._answer.choice)
 
     @cached_property
-    def values(self) -> Frame:
+    def values(self) -> "Frame | None":
         """By state, the `value` of following this policy from there; or, for a long-run average, `gain` and `bias`.
 
         The gain is the rate per unit time. The bias is what starting there adds on top, and averages 0 in the long run.
         """
-        return values.values(self._model, self._answer)
+        return None if self._answer.choice is None else values.values(self._model, self._answer.choice)
 
     @cached_property
     def disadvantages(self) -> Frame:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.errors import ScenarioError
 from eolopt.core.result import Frame, frame
 from eolopt.engine.optimize import Answer
 from eolopt.engine.process import TooLong
@@ -18,12 +17,6 @@ if TYPE_CHECKING:
 
 _TIE = 1e-11
 """A disadvantage below this share of a state's value is rounding."""
-
-
-def _choice(answer: Answer) -> Floats:
-    if answer.choice is None:
-        raise ScenarioError("This result has no policy; its note says why.")
-    return answer.choice
 
 
 def _periods(model: Labelled) -> int | None:
@@ -67,8 +60,8 @@ def _actions(table: Tabular) -> "tuple[pandas.Index[Any], Ints, Ints]":
     return labels.rename("action"), pairs, codes
 
 
-def values(model: Labelled, answer: Answer) -> Frame:
-    table, choice = model.table, _choice(answer)
+def values(model: Labelled, choice: Floats) -> Frame:
+    table = model.table
     try:
         own, bias = model.process.worth(choice)
     except TooLong as error:
@@ -89,8 +82,8 @@ def disadvantages(model: Labelled, answer: Answer) -> Frame:
     return frame({"disadvantage": by_period[:, pairs].ravel()}).set_axis(index)
 
 
-def policy_matrix(model: Labelled, answer: Answer) -> Frame:
-    table, choice = model.table, _choice(answer).reshape(-1, len(model.table.state))
+def policy_matrix(model: Labelled, choice: Floats) -> Frame:
+    table, choice = model.table, choice.reshape(-1, len(model.table.state))
     labels, pairs, codes = _actions(table)
     chances = np.zeros((len(choice), len(table.states), len(labels)))
     chances[:, table.state[pairs], codes] = choice[:, pairs]
@@ -98,13 +91,10 @@ def policy_matrix(model: Labelled, answer: Answer) -> Frame:
     return frame(chances.reshape(-1, len(labels))).set_axis(index).set_axis(labels, axis=1)  # type: ignore[arg-type]
 
 
-def policy_array(model: Labelled, answer: Answer) -> Floats:
-    table, choice = model.table, _choice(answer)
-    if len(drawn := np.flatnonzero((choice > 0) & (choice < 1))):
-        raise ScenarioError(
-            f"This policy draws lots in state {table.states[table.state[drawn[0] % len(table.state)]]}, so it has no "
-            "single action there. Use policy_matrix, or solve with policy: deterministic."
-        )
+def policy_array(model: Labelled, choice: Floats) -> Floats | None:
+    if ((choice > 0) & (choice < 1)).any():
+        return None
+    table = model.table
     labels, pairs, codes = _actions(table)
     by_pair = np.full(len(table.state), -1) if labels.dtype.kind == "i" else np.full(len(table.state), None)
     by_pair[pairs] = labels.to_numpy()[codes]

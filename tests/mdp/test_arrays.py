@@ -127,9 +127,7 @@ def test_under_a_requirement_values_are_the_policys_own_and_its_actions_have_no_
     taken = taken[taken.iloc[:, 1] > 0]
     assert result.disadvantages.loc[taken.index, "disadvantage"].max() < 1e-7
     assert result.policy_matrix.sum(axis=1).to_numpy() == pytest.approx(1)
-    if (taken["probability"] < 1).any():
-        with pytest.raises(eolopt.ScenarioError, match="draws lots in state"):
-            result.policy_array  # noqa: B018
+    assert (result.policy_array is None) == (taken["probability"] < 1).any()
 
 
 def test_the_bias_is_what_a_start_adds_to_the_long_run():
