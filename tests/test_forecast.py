@@ -190,3 +190,10 @@ def test_a_small_fleet_that_keeps_failing_is_not_overruled_by_large_ones(systems
     base = np.vstack([np.full(48, systems), np.full((20, 48), 10_000)])
     row = planned([[0, 0, 0, 0, 0, 10] * 4, *[[3] * 24] * 20], installed_base=base).iloc[0]
     assert row["expected_demand"] == pytest.approx(40, rel=0.35)
+
+
+def test_a_record_that_starts_late_still_takes_the_trend_of_its_family():
+    demand = np.random.default_rng(0).poisson(1.02 ** np.arange(48), (200, 48)).astype(float)
+    demand[:100, :24] = np.nan
+    expected = planned(demand)["expected_demand"].to_numpy()
+    assert expected[:100].mean() == pytest.approx((1.02 ** np.arange(48, 72)).sum(), rel=0.12)

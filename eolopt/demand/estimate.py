@@ -85,8 +85,9 @@ def _trend(seen: Evidence, p: Parameters) -> Floats:
     beyond_chance = np.maximum((seen.slope - seen.usual_slope) ** 2 - seen.slope_noise, 0)
     differ = _SLOPES_DIFFER**2 + beyond_chance / 2
     own = differ / (differ + seen.slope_noise)
-    # A young part is at another stage of its life than the rest, so their trend says less about it.
-    usual = (p.drift + _USUAL_SLOPE_LASTS * seen.usual_slope) * seen.life**2
+    usual = p.drift + _USUAL_SLOPE_LASTS * seen.usual_slope
+    # A young part is at another stage of its life than the rest, so their decline says less about it.
+    usual = np.maximum(usual, usual * seen.life**2)
     return (1 - own) * usual + own * (p.persistence + _STEADY_LASTS * seen.steady_trend) * seen.slope.clip(
         -_STEEPEST, _STEEPEST
     )

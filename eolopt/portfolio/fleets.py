@@ -35,10 +35,10 @@ class Fleets:
     @property
     def about_sites(self) -> str:
         """What to add to the remedy for a missing count."""
-        if not self.table.cleaning.repeated_parts:
+        if not self.table.has_sites:
             return ""
         return (
-            " Each site needs its own counts. If a site has no systems where it has no row, set "
+            " Each site needs its own counts. If a site has no systems before its first or after its last, set "
             f"tables.{_KEY}.absent to zero."
         )
 
@@ -86,7 +86,10 @@ def _after_history(table: History, history: History, name: str) -> int | None:
         return None
     if history.periods and history.periods[-1] in table.periods:
         return table.periods.index(history.periods[-1]) + 1
-    message = f"{name} cannot be lined up with the history. Give both dates, or the same names for their periods."
+    message = (
+        f"{name} cannot be lined up with the history. Give both dates, or the same names for their periods. If its "
+        f"dates are no month, quarter or year apart, set tables.{_KEY}.period to month."
+    )
     raise ScenarioError([Fault((_KEY,), message)])
 
 
@@ -104,14 +107,17 @@ def read_fleets(
     notes.append(f"The installed base in {source.name} runs from {table.periods[0]} to {table.periods[-1]}.")
     notes += table.notes
     if table.moment is not None:
-        notes.append(f"{source.name}: between the dates of two counts, the installed base follows a straight line.")
+        notes.append(
+            f"{source.name}: each count is as of its date. The installed base follows a straight line from one to the "
+            f"next, and stays level to the end of the last {table.unit}."
+        )
     spelled = spelled_in(source.name, [*table.parts, *table.failed], [*names, *superseded], notes)
     if superseded:
         table = successors.merged(table, {spelled[old]: spelled[new] for old, new in superseded.items()})
     position = {name: row for row, name in enumerate(table.parts)}
     rows = {name: position[spelled[name]] for name in names if spelled[name] in position}
     failed = {name: table.failed[spelled[name]] for name in names if spelled[name] in table.failed}
-    if not rows:
+    if not (rows or failed):
         raise ScenarioError(
             [Fault((_KEY,), f"{source.name} has none of the listed parts. Name them as the list does.")]
         )

@@ -42,16 +42,34 @@ def dated(heading, *rows):
         (dated("remark", ",{}-01,400", ",{}-15,600"), {"period": "month"}, 500),
         ("part,2026-12-31,2027-12-31,2028-12-31\nA,1000,500,0\n", {}, 500),
         ("part,2027-01-01,2028-01-01,2029-01-01\nA,1000,500,0\n", {}, 500),
+        ("part,End 2026,End 2027,End 2028\nA,1000,500,0\n", {}, 500),
+        ("part,Dec 2026,Dec 2027,Dec 2028\nA,1000,500,0\n", {}, 500),
+        ("part,Year end,systems\nA,2026,1000\nA,2027,500\nA,2028,0\n", {}, 500),
         ("part,2026,2027,2028\nA,1000,500,0\n", {}, 250),
+        ("part,site,2026,2027,2028,2029\nA,N,900,,900,\nA,S,,100,,100\n", {}, 1000),
+        ("part,site,2027,2028\n" + "".join(f"A,s{i},1.5,1.5\n" for i in range(10)), {}, 15),
+        (
+            "part,site,date,systems\nA,N,2026-12-31,900\nA,S,2026-12-30,100\nA,N,2028-12-31,900\n",
+            {"period": "month", "absent": "zero"},
+            900,
+        ),
     ],
 )
 def test_the_systems_are_counted_as_meant(solved, text, layout, mean_systems):
     assert solved(text, **layout).totals["expected_demand"] == pytest.approx(0.24 * mean_systems, rel=0.005)
 
 
-def test_a_site_that_stops_early_is_not_taken_to_be_empty(solved):
-    with pytest.raises(eolopt.ScenarioError, match="no count for 2028-01.*Each site needs its own counts"):
-        solved("part,site,2026,2027,2028\nA,N,900,900,\nA,S,100,100,100\n")
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("N,900,", "no count for 2028-01.*Each site needs its own counts"),
+        ("N,,", "no count for 2027-01.*Each site needs its own counts"),
+        (",100,90", "base.csv:3: this row names no site"),
+    ],
+)
+def test_a_site_without_counts_is_not_taken_to_be_empty_nor_a_total_to_be_a_site(solved, row, reason):
+    with pytest.raises(eolopt.ScenarioError, match=reason):
+        solved(f"part,site,2027,2028\nA,S,100,90\nA,{row}\n")
 
 
 def test_counts_that_may_be_of_sites_or_of_dates_are_refused(solved):

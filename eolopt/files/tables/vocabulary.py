@@ -46,9 +46,9 @@ SUMMARY = STATISTIC | _set(
     "totaal eindtotaal subtotaal totale somme suma totalt summa razem итого celkem toplam insgesamt totalsumma "
     "tot ttl итог всего \u03c3 総計 合計 合计 总计 小計 ytd"
 )
-WEEK_ENDS = _set("end ends ending ended we e endend ende wochenende fin")
-WEEK_STARTS = _set("start starts starting beginning begins commencing wc c wb b beginn debut")
-"""With the letters that remain of W/E and W/C."""
+ENDS = _set("end ends ending ended we e endend ende wochenende fin")
+STARTS = _set("start starts starting beginning begins commencing wc c wb b beginn debut")
+"""Of a period, with the letters that remain of W/E and W/C."""
 SITE = _set(
     "plant site location depot branch region country city facility warehouse customer client werk standort kunde"
 )

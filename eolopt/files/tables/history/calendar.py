@@ -29,6 +29,8 @@ _LAST_OF_A_YEAR = {"month": (12,), "quarter": (4,), "week": (52, 53), "period": 
 _LONG_SILENCE = 12
 _DAYS_OF_A_MONTH = 31
 _FRIDAY = 4
+_LAST_MONTH = 0.6
+"""A month that begins so far into its quarter or year stands for the end of that."""
 _STANDING = (
     Reading("If they stand oldest first", {"order": "oldest-first"}),
     Reading("If they stand newest first", {"order": "newest-first"}),
@@ -49,7 +51,7 @@ class Calendar:
     cut_short: tuple[str, ...] = ()
     """The periods that the dates cover only in part, and that are kept since too few others would remain."""
     moment: float | None = None
-    """For quarters or years that are named by a full date: the share of its period that has passed by then."""
+    """For quarters or years that are named by a date or by their end: the share of one that has passed by then."""
     notes: tuple[str, ...] = ()
 
 
@@ -80,23 +82,44 @@ def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_u
     is_fiscal = any(
         label.own_year or (heading_says and label.unit != "day" and not label.month_name) for label in labels
     )
-    return replace(calendar, first_day=None) if is_fiscal else calendar
+    return (
+        replace(calendar, first_day=None) if is_fiscal else replace(calendar, moment=_moment(calendar, labels, layout))
+    )
 
 
 def _as_dated(table: Table, scale: Scale, labels: Sequence[Label], layout: HistoryLayout) -> Calendar:
     """The labels are one to a period, and may name it by its end."""
     if scale.unit == "week" and labels[0].unit == "day":
-        words = {*labels[0].words, *vocabulary.words_of(str(layout.period_columns or ""))}
-        if words & vocabulary.WEEK_ENDS:
+        words = _words_about(labels, layout)
+        if words & vocabulary.ENDS:
             return _calendar(table, scales.six_days_earlier(scale))
-        if scales.first_day(labels[0]).weekday() >= _FRIDAY and not words & vocabulary.WEEK_STARTS:
+        if scales.first_day(labels[0]).weekday() >= _FRIDAY and not words & vocabulary.STARTS:
             note = (
                 f"{table.name}: each date is taken as the first day of its week. If it is the last, write "
                 '"Week ending" in its heading.'
             )
             return replace(_calendar(table, scale), notes=(note,))
-    scale = scales.with_true_starts(scale, labels)
-    return replace(_calendar(table, scale), moment=scales.moment_of(scale, labels))
+    return _calendar(table, scales.with_true_starts(scale, labels))
+
+
+def _words_about(labels: Sequence[Label], layout: HistoryLayout) -> set[str]:
+    return {*labels[0].words, *vocabulary.words_of(str(layout.period_columns or ""))}
+
+
+def _moment(calendar: Calendar, labels: Sequence[Label], layout: HistoryLayout) -> float | None:
+    start, unit = calendar.first_day, labels[0].unit
+    if start is None or calendar.unit not in ("quarter", "year"):
+        return None
+    if unit == calendar.unit:
+        return 1.0 if _words_about(labels, layout) & vocabulary.ENDS else None
+    shares = [
+        (scales.first_day(label) - start(at)).days / ((start(at + 1) - start(at)).days - 1)
+        for label, at in zip(labels, calendar.positions.tolist(), strict=True)
+        if at >= 0
+    ]
+    if unit == "day":
+        return float(np.mean(shares)) if shares else None
+    return 1.0 if unit == "month" and min(shares, default=0) > _LAST_MONTH else None
 
 
 def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:
@@ -115,7 +138,7 @@ def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, da
         return replace(_calendar(table, natural), unit=unit)
     dates = list(map(scales.first_day, labels))
     # Quarters cannot be shared out among years that begin within them.
-    begins = layout.begins if natural is None or natural.unit in ("day", "week", "month") else None
+    begins = layout.begins if natural is None or natural.unit in ("day", "week", "month") or unit == "week" else None
     scale = scales.added_up(dates, unit, begins)
     first, last = int(scale.numbers.min()), int(scale.numbers.max())
     if layout.partial_periods == "keep":

@@ -48,7 +48,9 @@ class History:
     is_trimmed: bool = False
     """Whether such a period was left out, as it is wherever the table spans more than two."""
     moment: float | None = None
-    """For quarters or years that are named by a full date: the share of its period that has passed by then."""
+    """For quarters or years that are named by a date or by their end: the share of one that has passed by then."""
+    has_sites: bool = False
+    """Whether counts at a time were added up over sites."""
 
     @property
     def account(self) -> str:
@@ -83,8 +85,10 @@ def series_of(entries: Entries) -> tuple[Floats, list[str]]:
     return entries.per_cell(np.nan_to_num(entries.quantity)), entries.parts
 
 
-def _subtotals(entries: Entries, layout: HistoryLayout) -> Bools:
+def subtotals_among(entries: Entries, layout: HistoryLayout) -> Bools:
     """[row, column]: the entries that only their sums show to be subtotals."""
+    if not entries.quantity.size or layout.subtotals == "none":
+        return np.zeros(entries.quantity.shape, bool)
     numbers, names = series_of(entries)
     found = summing(numbers, np.array([vocabulary.total_of(name) is not None for name in names], bool))
     if layout.subtotals == "summed":
@@ -96,9 +100,7 @@ def _subtotals(entries: Entries, layout: HistoryLayout) -> Bools:
 def history_of(entries: Entries, layout: HistoryLayout) -> History:
     body, table = entries.body, entries.body.table
     quantity = -entries.quantity if layout.issues == "negative" else entries.quantity
-    counts = np.ones(quantity.shape, bool)
-    if quantity.size and layout.subtotals != "none":
-        counts = ~_subtotals(entries, layout)
+    counts = ~subtotals_among(entries, layout)
     receipts = (quantity < 0) & counts & (layout.other_sign == "leave-out")
     is_known = counts & (~np.isnan(quantity) | (entries.empty & (layout.blank == "zero")))
 

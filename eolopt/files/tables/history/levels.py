@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.words import counted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.history.entries import Entries
-from eolopt.files.tables.history.frame import History, history_of, inside
+from eolopt.files.tables.history.frame import History, history_of, inside, subtotals_among
 from eolopt.files.tables.layout import HistoryLayout
+from eolopt.files.tables.table import Names
 
 
 def _numbered(*keys: Ints) -> Ints:
@@ -26,62 +27,73 @@ def _distinct(*keys: Ints) -> int:
 
 
 class _Counts:
-    """The entries that hold a number, as flat arrays."""
+    """The entries that are no subtotals, as flat arrays. A series is one part at one site."""
 
-    def __init__(self, entries: Entries) -> None:
-        self.body = body = entries.body
-        self.at = row, column = np.nonzero(~np.isnan(entries.quantity))
-        self.rows = entries.rows[row]
-        self.codes, self.part, self.cell = body.table.codes[self.rows], entries.part[self.at], entries.cell[self.at]
-        self.moment = _numbered(self.cell, column * body.wide, *self.codes[:, body.periods].T)
-        """One number for each part and date."""
-        self._place = _numbered(self.moment, column)
+    def __init__(self, entries: Entries, layout: HistoryLayout) -> None:
+        self.entries, self.table, body = entries, entries.body.table, entries.body
+        at = row, column = np.nonzero(~subtotals_among(entries, layout))
+        self.rows, self.part, self.period = entries.rows[row], entries.part[at], entries.period[at]
+        self.systems = np.where(entries.empty[at] & (layout.blank == "zero"), 0.0, entries.quantity[at].clip(0))
+        self.known = ~np.isnan(self.systems)
+        self.date = _numbered(self.period, column * body.wide, *self.table.codes[self.rows][:, body.periods].T)
+        self._place = _numbered(self.part, self.date, column)
+        others = (i for i in self.table.columns if i not in (*body.parts, *body.periods, *body.quantities))
+        self._labels = {i: self._labels_in(i) for i in others}
+        self.site_columns = self._site_columns()
+        self.series = _numbered(self.part, *self._sites(self.site_columns))
 
-    def site_columns(self) -> list[int]:
-        """Those that tell a part's counts apart on one date, and those that are headed as sites."""
-        body, table = self.body, self.body.table
-        others = [i for i in table.columns if i not in (*body.parts, *body.periods, *body.quantities)]
+    def _labels_in(self, i: int) -> Names:
+        labels = self.table.column(i).named
+        return (labels.filled_down() if self.entries.body.layout.fill_down else labels).among(self.rows)
+
+    def _sites(self, columns: list[int]) -> list[Ints]:
+        return [self._labels[i].rows for i in columns]
+
+    def distinct_known(self, *keys: Ints) -> int:
+        return _distinct(*(key[self.known] for key in keys))
+
+    def _site_columns(self) -> list[int]:
+        """Those that are headed as sites, and those that tell a part's counts apart on one date."""
+        is_named = {i: vocabulary.says(self.table.headings[i], vocabulary.SITE) for i in self._labels}
         found: list[int] = []
-        is_named = {i: vocabulary.says(table.headings[i], vocabulary.SITE) for i in others}
-        for i in sorted(others, key=lambda i: (not is_named[i], _distinct(self.codes[:, i]))):
-            known = [self.cell if is_named[i] else self._place, *self.codes[:, found].T]
-            if _distinct(*known, self.codes[:, i]) > _distinct(*known):
+        for i in sorted(self._labels, key=lambda i: (not is_named[i], len(self._labels[i].texts))):
+            count, within = (_distinct, self.part) if is_named[i] else (self.distinct_known, self._place)
+            if count(within, *self._sites([*found, i])) > count(within, *self._sites(found)):
                 found.append(i)
-        sites = self.codes[:, found].T
-        if (again := pd.Series(_numbered(self._place, *sites)).duplicated()).any():
-            raise table.refuse(
-                "an earlier row counts the same part at the same time. Keep one, or add a column that says how they "
-                "differ, such as the site.",
-                int(self.rows[again.argmax()]),
-            )
-        for i in sorted(set(others) - set(found)):
-            self._require_no_site(i, _numbered(self.cell, *sites), _numbered(self.part, *sites))
         return found
 
-    def _require_no_site(self, i: int, cell: Ints, series: Ints) -> None:
-        """A value that comes once in a period, and again in the next, may be a site with a counting day of its own."""
-        values, count = self.codes[:, i], len(cell)
-        if _distinct(cell) < _distinct(cell, values) == count and 2 * _distinct(series, values) <= count:
-            raise self.body.table.refuse(
-                f"a part's counts in one period differ in their date and in {self.body.table.shown([i])}. If they are "
-                "to be added up, head that column Site. If they count the same systems again, remove the column."
+    def require_one_reading(self) -> None:
+        if (again := pd.Series(_numbered(self._place, self.series)[self.known]).duplicated()).any():
+            raise self.table.refuse(
+                "an earlier row counts the same part at the same time. Keep one, or add a column that says how they "
+                "differ, such as the site.",
+                int(self.rows[self.known][again.argmax()]),
             )
+        # A label that comes once in a period, and again in the next, may be a site with a counting day of its own.
+        total, count = self.known.sum(), self.distinct_known
+        for i, labels in self._labels.items():
+            comes_once = count(self.series, self.period) < count(self.series, self.period, labels.rows) == total
+            if comes_once and 2 * count(self.series, labels.rows) <= total:
+                raise self.table.refuse(
+                    f"a part's counts in one period differ in their date and in {self.table.shown([i])}. If they are "
+                    "to be added up, head that column Site. If they count the same systems again, remove the column."
+                )
 
-    def series(self, site_columns: list[int]) -> Ints:
-        """One number for each part and site. Sites that never share a period are one fleet that has moved."""
-        site = _numbered(self.part, *self.codes[:, site_columns].T)
-        first = np.unique(_numbered(self.cell, site), return_index=True)[1]
-        shares_a_period = self.part[first][pd.Series(self.cell[first]).duplicated().to_numpy()]
-        return _numbered(self.part, site * np.isin(self.part, shares_a_period))
+    def without_a_site(self) -> dict[str, str]:
+        """By part, the fault of a row that names no site while others do. It may be their total."""
+        is_named: Bools = np.any([self._labels[i].where(bool) for i in self.site_columns] or [self.part < 0], axis=0)
+        doubtful = np.flatnonzero(self.known & ~is_named & np.isin(self.part, self.part[is_named]))
+        fault = "this row names no site, though the part has some. Name it, or remove the row if it is a total."
+        return {self.entries.parts[self.part[k]]: f"{self.table.place(self.rows[k])}: {fault}" for k in doubtful[::-1]}
 
-
-def _averaged(entries: Entries, counts: _Counts, series: Ints) -> Entries:
-    """Scaled so that a site's sum in a period is the mean over its dates."""
-    cell = _numbered(counts.cell, series)
-    first_on_a_date = np.unique(_numbered(counts.moment, series), return_index=True)[1]
-    quantity = entries.quantity.copy()
-    quantity[counts.at] /= np.bincount(cell[first_on_a_date])[cell]
-    return replace(entries, quantity=quantity)
+    def by_series(self) -> Floats:
+        """[series, period]: the mean over the period's dates; NaN where there is no count."""
+        shape = _distinct(self.series), len(self.entries.calendar.names)
+        cell = (self.series * shape[1] + self.period)[self.known]
+        first_on_a_date = np.unique(_numbered(cell, self.date[self.known]), return_index=True)[1]
+        dates = np.bincount(cell[first_on_a_date], minlength=shape[0] * shape[1])
+        sums = np.bincount(cell, self.systems[self.known], len(dates))
+        return (sums / np.where(dates > 0, dates, np.nan)).reshape(shape)
 
 
 def _with_gaps_filled(systems: Floats) -> tuple[Floats, int]:
@@ -92,41 +104,40 @@ def _with_gaps_filled(systems: Floats) -> tuple[Floats, int]:
     return filled, int(gaps.sum())
 
 
-def _by_site(entries: Entries, counts: _Counts, series: Ints, layout: HistoryLayout) -> tuple[Floats, list[str]]:
-    """[series, period], and each one's part."""
-    names = [str(number) for number in range(_distinct(series) + 1)]
-    part = np.full(entries.part.shape, len(names) - 1)  # The last takes the blank cells, and is dropped.
-    part[counts.at] = series
-    sites = history_of(replace(entries, parts=names, part=part), layout)
-    owners = dict(zip(map(str, series.tolist()), counts.part.tolist(), strict=True))
-    kept = [name in owners for name in sites.parts]
-    return sites.demand[kept], [entries.parts[owners[name]] for name in sites.parts if name in owners]
-
-
-def levels_of(entries: Entries, layout: HistoryLayout) -> History:
-    """Each site's counts are averaged within a period, and its gaps filled. Then the sites are added up."""
-    table, counts = entries.body.table, _Counts(entries)
-    site_columns = counts.site_columns()
-    series = counts.series(site_columns)
-    averaged = _averaged(entries, counts, series)
-    history, notes = history_of(averaged, layout), []
-    if _distinct(series) == _distinct(counts.part):
-        systems, gaps = _with_gaps_filled(history.demand)
-    else:
-        by_site, owners = _by_site(averaged, counts, series, layout)
-        by_site, gaps = _with_gaps_filled(by_site)
-        sites = pd.DataFrame(by_site, index=owners)
-        total = sites.groupby(level=0).sum().mask(sites.isna().groupby(level=0).any())
-        systems = total.reindex(history.parts).to_numpy(float)
-        notes.append(
-            f"{table.name}: the counts for each {table.shown(site_columns)} are added up. Before one's first count "
-            "and after its last, the total is unknown, so write 0 where it has no systems."
-        )
-    if _distinct(counts.moment, series) > _distinct(counts.cell, series):
-        notes.append(f"{table.name}: counts on several dates in one {history.unit} are averaged.")
+def _notes(counts: _Counts, unit: str, gaps: int) -> tuple[str, ...]:
+    table, notes = counts.table, []
+    if counts.site_columns:
+        notes.append(f"{table.name}: the counts for each {table.shown(counts.site_columns)} are added up.")
+    if counts.distinct_known(counts.series, counts.date) > counts.distinct_known(counts.series, counts.period):
+        notes.append(f"{table.name}: counts on several dates in one {unit} are averaged.")
     if gaps:
         notes.append(
             f"{table.name}: {counted(gaps, 'missing count')} filled in, on a straight line between the counts before "
             "and after."
         )
-    return replace(history, demand=systems, notes=tuple(notes))
+    return tuple(notes)
+
+
+def levels_of(entries: Entries, layout: HistoryLayout) -> History:
+    """Each site's counts are averaged within a period, and its gaps filled. Then the sites are added up.
+
+    Before a site's first count and after its last, the total is unknown, unless `absent` is zero.
+    """
+    counts, history = _Counts(entries, layout), history_of(entries, layout)
+    counts.require_one_reading()
+    by_series, gaps = _with_gaps_filled(counts.by_series())
+    total = np.zeros((len(entries.parts), by_series.shape[1]))
+    owners = counts.part[np.unique(counts.series, return_index=True)[1]]
+    np.add.at(total, owners, np.nan_to_num(by_series) if layout.absent == "zero" else by_series)
+    total[np.setdiff1d(range(len(total)), owners)] = np.nan
+    failed = history.failed | counts.without_a_site()
+    parts = [name for name in history.parts if name not in failed]
+    row, first = {name: i for i, name in enumerate(entries.parts)}, entries.calendar.names.index(history.periods[0])
+    return replace(
+        history,
+        parts=parts,
+        demand=total[[row[name] for name in parts], first : first + len(history.periods)],
+        failed=failed,
+        notes=_notes(counts, history.unit, gaps),
+        has_sites=bool(counts.site_columns),
+    )

@@ -137,14 +137,6 @@ def six_days_earlier(scale: Scale) -> Scale:
     return replace(scale, start=lambda number: named(number - 1) + timedelta(days=1))
 
 
-def moment_of(scale: Scale, labels: Sequence[Label]) -> float | None:
-    """How far into its quarter or year the first label's day lies, from 0 to 1. None for other labels."""
-    if scale.start is None or scale.unit not in ("quarter", "year") or labels[0].unit != "day":
-        return None
-    first, following = (scale.start(int(scale.numbers[0]) + step) for step in (0, 1))
-    return (first_day(labels[0]) - first).days / max((following - first).days - 1, 1)
-
-
 def _is_an_end(label: Label, months: int) -> bool:
     if label.unit == "day":
         return first_day(label).day >= _LAST_WORKING_DAYS
