@@ -31,6 +31,7 @@ from eolopt.engine.process import Optimum, Process, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 
 _MOST_ITERATIONS = 10_000
+_STEPS_TO_SETTLE = 200
 _ACCURACY = 1e-10
 _ROUNDING = 1e-14
 _SMALLEST_MOVE = 1e-12
@@ -107,12 +108,14 @@ class Average(Process):
         Half steps make a periodic chain converge. Actions that lead to a worse class are left out.
         """
         allowed, step = self._keeps_the_gain(gain), self.duration.min() / 2
-        for _ in range(_MOST_ITERATIONS):
+        for done in range(_MOST_ITERATIONS):
             checkpoint("value iteration")
             rates, noise = self._rates(cost, bias, allowed)
             best = best_pairs(rates, self.first)
             miss = rates[best] - gain
-            relative = np.maximum(abs(miss) - 100 * noise[best], 0.0) / np.maximum(
+            # What steps do not remove is rounding from large amounts that cancel in the gain itself.
+            noise = noise[best] if done < _STEPS_TO_SETTLE else noise[best].max()
+            relative = np.maximum(abs(miss) - 100 * noise, 0.0) / np.maximum(
                 abs(gain), 1e-3 * typical(cost / self.duration) or 1.0
             )
             if relative.max() <= 100 * _ACCURACY:

@@ -28,6 +28,8 @@ _ACCURACY, _ACCURACY_BY_SWEEPS, _ROUNDING = 1e-10, 3e-8, 1e-12
 """The most that a value may be off, as a share; and the least residual that can be asked for."""
 _NOISE, _NEGLIGIBLE = 1e-11, 1e-14
 """As shares: of the largest value, what iteration leaves; and of a usual cost, a value that is as good as 0."""
+_CANCELLED = 2e-15
+"""The rounding in a value near 0 that is left of a cost and a future which cancel, as a share of that cost."""
 _WORTH_SKIPPING = 0.7
 _MOST_REPEATS = 3
 """A policy that comes back so often, though it was evaluated finely, is as good as floating point can tell."""
@@ -87,8 +89,10 @@ class Discounted(Process):
         for _ in range(_MOST_ITERATIONS):
             checkpoint("policy iteration")
             policy, improved, lead = passes.improve(self.transitions, self.first, cost, self.discount, values, known)
-            least = self._least_size(improved, cost[policy])
-            is_settled = abs(improved - values) <= self._tolerance * np.maximum(abs(improved), least)
+            own_cost = cost[policy]
+            least = self._least_size(improved, own_cost)
+            allowed = np.maximum(self._tolerance * np.maximum(abs(improved), least), _CANCELLED * abs(own_cost))
+            is_settled = abs(improved - values) <= allowed
             if is_settled.all() or (finely and finely.count(finely[-1]) > _MOST_REPEATS):
                 return Optimum(policy, float(self.start @ improved), improved)
             if finely and previous is not None:  # Rounding would swap tied actions for ever.

@@ -1,5 +1,6 @@
 """The one place that hands a program to HiGHS: through Pyomo, or as a matrix when it is too large for that."""
 
+import itertools
 import math
 import threading
 from collections.abc import Iterator
@@ -77,14 +78,15 @@ def solve_program(
     gives its best point, marked as not proven.
     """
     # The tolerances are absolute, so the costs are brought to a size at which they are meaningful.
-    # A penalty that dwarfs the rest is left large, or they would vanish beside it.
+    # A penalty that dwarfs the rest is left large, or they would vanish beside it, unless HiGHS then fails.
     largest = float(np.abs(program.cost).max(initial=0.0))
-    scale = largest / (100 if largest <= 1e7 * typical(program.cost) else 1e9) or 1.0
-    scaled = replace(program, cost=program.cost / scale, maximize=False)
     binary = program.marked("binary").any()
+    sizes = (100,) if largest <= 1e7 * typical(program.cost) else (1e9,) if binary else (1e9, 100)
     failure = ""
-    for attempt in _ATTEMPTS[int(presolve) : 2 if binary else 3]:
+    for size, attempt in itertools.product(sizes, _ATTEMPTS[int(presolve) : 2 if binary else 3]):
         checkpoint("solving with HiGHS")
+        scale = largest / size or 1.0
+        scaled = replace(program, cost=program.cost / scale, maximize=False)
         options = _OPTIONS | attempt | {"mip_abs_gap": absolute_gap / scale}
         try:
             if program.matrix.nnz > _PYOMO_NONZEROS:

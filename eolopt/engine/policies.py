@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.core.sizes import typical
+from eolopt.core.sizes import typical_in_use
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, choice_from, incidence
 from eolopt.engine.process import Process, Totals
@@ -23,7 +23,7 @@ def sizes_of(process: Process, flow: Floats) -> Totals:
     """The size against which an error in each total is judged: what is summed, before anything cancels."""
 
     def size(amounts: Floats) -> float:
-        return max(float(flow @ abs(amounts)), 1e-6 * typical(amounts))
+        return max(float(flow @ abs(amounts)), 1e-6 * typical_in_use(amounts, flow > 0))
 
     return Totals(size(process.cost), np.array([size(amounts) for amounts in process.measured.T]))
 

@@ -52,7 +52,10 @@ def cause_words(part: Given, order: int, reasons: Reasons, currency: str | None)
     match reasons.set_by:
         case "requirement":
             levels = listed(f"{REQUIREMENT_WORDS[name]} of {100 * level:.8g}%" for name, level in part.required.items())
-            return f"the required {levels}" + (f"; on cost alone, {otherwise} would do" if reasons.otherwise else "")
+            if not reasons.otherwise:
+                return f"the required {levels}"
+            at_its_price = " at this price" if part.supplier.breaks else ""
+            return f"the required {levels}; on cost alone, {otherwise} would do{at_its_price}"
         case "minimum":
             return f"the minimum order of {rules.minimum:,}; without it the order would be {otherwise}"
         case "pack size":

@@ -14,7 +14,7 @@ from scipy.sparse import csgraph, linalg
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.check import AGREEMENT
-from eolopt.core.sizes import typical
+from eolopt.core.sizes import typical, typical_in_use
 from eolopt.core.threads import in_slices
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.tabular import Tabular
@@ -23,6 +23,8 @@ from eolopt.mdp.tabular import Tabular
 _ROUNDING = 2e-12
 # A move changes the expected gain once it does so by this share. A fall of the second is more than a solver's error.
 _LEAST_RISE, _MOST_FALL = 5e-13, 1e-9
+# The share of the largest value that solving for all of them at once can leave in the others.
+_SPILLS_OVER = 1e-15
 _LOOSEST = 1e-4
 _MOST_FACTORED = 2_000
 _WORTH_THREADS = 500_000
@@ -89,7 +91,7 @@ class Criterion(ABC):
     def _miss(self, choice: Floats, amounts: Floats, ahead: Floats, values: Floats) -> float:
         """`amounts` and `ahead` are [period, pair], and the values should be the policy's mean of their sums."""
         size = self.by_state(choice * (abs(amounts) + abs(ahead))) + abs(values) + typical(choice * amounts)
-        miss = abs(self.by_state(choice * (amounts + ahead)) - values)
+        miss = abs(self.by_state(choice * (amounts + ahead)) - values) - _SPILLS_OVER * abs(values).max()
         return float(np.max(miss / np.maximum(size + typical(values), 1e-300), initial=0.0))
 
     @abstractmethod
@@ -167,6 +169,7 @@ class Discounting(Criterion):
         return max(float(abs(flow - choice * arriving[:, self.table.state]).sum() - 1e-15 * flow.sum()), 0.0)
 
     def floor(self, cost: Floats, found: Findings, size: float) -> Floor:
+        assert found.choice is not None
         values = found.values
         options = _product(self.table.transitions, values)
         options *= self.kept
@@ -174,9 +177,10 @@ class Discounting(Criterion):
         missed = np.maximum(values - np.minimum.reduceat(options, self.first), 0.0)
         if found.flow is None:
             # With no flow to total, the values must be the policy's own too.
-            assert found.choice is not None
             missed = np.maximum(missed, abs(self._mean(found.choice, options) - values))
-        share = np.max(missed / np.maximum(abs(values), max(size, typical(values)) or 1.0))
+        # A value near 0 may be what is left of a cost and a future that cancel.
+        missed -= _ROUNDING * self._mean(found.choice, abs(cost[0]))
+        share = np.max(missed / np.maximum(abs(values), max(size, typical(values)) or 1.0), initial=0.0)
         return Floor(float(self.start @ values), float(share / (1 - self.kept.max())))
 
     def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
@@ -229,9 +233,9 @@ class LongRun(Criterion):
         rise, scale = moves @ gain - own_gain, moves @ abs(gain) + abs(own_gain)
         if (rise < -_MOST_FALL * (scale + typical(gain))).any():
             return Floor(float(self.start @ gain), np.inf)
-        rounding = _ROUNDING * (abs(cost[0]) + moves @ abs(bias) + abs(own_bias) + typical(cost))
+        rounding = _ROUNDING * (abs(cost[0]) + moves @ abs(bias) + abs(own_bias) + typical_in_use(cost[0], found.used))
         rates = (cost[0] + moves @ bias - own_bias + rounding) / table.duration
-        least_size = max(size, 1e-3 * typical(cost / table.duration)) or 1.0
+        least_size = max(size, 1e-3 * typical_in_use(cost[0] / table.duration, found.used)) or 1.0
         undercut = np.where(rise > _LEAST_RISE * scale, 0.0, (own_gain - rates) / np.maximum(abs(own_gain), least_size))
         return Floor(float(self.start @ gain), float(undercut.max(initial=0.0)))
 

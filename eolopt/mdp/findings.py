@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from eolopt.core.arrays import Floats
+from eolopt.core.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +24,13 @@ class Findings:
     """By state, the least cost, or cost per unit time, at the prices. A reward counts as a negative cost here."""
     bias: Floats | None
     """By state, what starting there costs on top of `values`, for a long-run average."""
+
+    @property
+    def used(self) -> Bools:
+        """By pair, whether the policy takes it."""
+        shares = self.choice if self.flow is None else self.flow
+        assert shares is not None
+        return shares > 0
 
     @property
     def status(self) -> str:

@@ -11,8 +11,8 @@ from eolopt.mdp.labels import Name
 
 
 def texts(labels: Iterable[object]) -> list[str]:
-    """A heading that was read from a file is text, even if it is a number."""
-    return [str(label) for label in labels]
+    """The labels 1, 1.0 and "1" are the same: a heading's type depends on how its frame was made."""
+    return [str(int(label) if isinstance(label, float) and label.is_integer() else label) for label in labels]
 
 
 def require_in_order(key: str, axis: Sequence[Name], labels: Sequence[Name]) -> None:
@@ -33,6 +33,27 @@ def require_one_order(arguments: Mapping[str, Any], states: Sequence[Name], acti
                     require_in_order(key, axis, labels)
                 if (own := list(axis)) not in known:
                     known.append(own)
+
+
+def require_same_rows(arguments: Mapping[str, Any]) -> None:
+    """For arguments with a row for each pair."""
+    indexes = [(key, given.axes[0]) for key, given in arguments.items() if hasattr(given, "axes")]
+    for key, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            require_in_order(key, index, indexes[0][1])
+
+
+def columns_for(states: Sequence[Name], headings: Sequence[Name]) -> tuple[list[Name], list[int]] | None:
+    """The states as they first appear, and then the other headings; and the position of each among the headings.
+
+    So the order of a frame's columns does not decide which state is first. None if the headings lack a state.
+    """
+    position, distinct = {text: i for i, text in enumerate(texts(headings))}, list(dict.fromkeys(states))
+    labels = dict(zip(texts(distinct), distinct, strict=True))
+    if not labels.keys() <= position.keys():
+        return None
+    labels |= {text: headings[i] for text, i in position.items() if text not in labels}
+    return list(labels.values()), [position[text] for text in labels]
 
 
 def require_no_mask(key: str, given: Any, remedy: str) -> None:

@@ -15,7 +15,7 @@ from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import listed, quoted
 from eolopt.engine import passes
-from eolopt.mdp.frames import require_in_order, require_no_mask, texts
+from eolopt.mdp.frames import columns_for, require_in_order, require_no_mask, require_same_rows
 from eolopt.mdp.labels import Name, plain_label
 from eolopt.mdp.tabular import ROUNDING, Tabular, bad_sum, noting_sums, scale_rows, with_ends
 
@@ -85,7 +85,7 @@ def distinct_labels(given: Any, count: int, argument: str, counted: str) -> list
 def _by_name(states: Any, columns: Sequence[Name]) -> Ints:
     position = {label: i for i, label in enumerate(columns)} | {str(label): i for i, label in enumerate(columns)}
     try:
-        return np.array([position[label if label in position else str(label)] for label in states.tolist()], np.int64)
+        return np.array([position[label] for label in states.tolist()], np.int64)
     except KeyError as error:
         raise ScenarioError(f"states has {quoted(error.args[0])}, which `columns` lacks. Name every column.") from None
 
@@ -140,14 +140,13 @@ def from_pairs(
     moves, doubts = as_matrix(transitions), tuple[str, ...]()
     (pairs, count), given = moves.shape, _labels(states, moves.shape[0])
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
+    require_same_rows({"states": states, "actions": actions, "transitions": transitions, **amounts.by_key()})
     own = list(getattr(transitions, "columns", ()))
     if own and own != list(range(count)):  # A frame names its own.
         if columns is not None:
             require_in_order("transitions", own, distinct_labels(columns, count, "columns", "columns of transitions"))
-        elif are_numbers and set(texts(own)) == set(texts(range(count))):
-            moves = moves[:, np.argsort([int(label) for label in own])]  # So that the first state is still 0.
-        elif set(texts(given.tolist())) <= set(texts(own)):
-            columns = own
+        elif found := columns_for(np.unique(given).tolist() if are_numbers else given.tolist(), own):
+            columns, moves = found[0], moves[:, found[1]]
     labels: Sequence[Name]
     if columns is not None:
         labels = distinct_labels(columns, count, "columns", "columns of transitions")

@@ -41,7 +41,7 @@ def choice_given(table: Tabular, policy: object) -> Floats:
             raise ScenarioError("policy: an array needs one action for each state. Give probabilities as a frame.")
         policy = policy.tolist()
     elif hasattr(policy, "itertuples"):
-        policy = {state: dict(row[row.fillna(0) != 0]) for state, row in policy.iterrows()}  # type: ignore[attr-defined]
+        policy = {state: dict(row[(row > 0) | (row < -SUM_TOLERANCE)]) for state, row in policy.iterrows()}  # type: ignore[attr-defined]
     if isinstance(policy, list | tuple) and table.ends == (len(policy),):
         policy = [*policy, None]  # The last state is an end, which needs no action.
     if isinstance(policy, Sequence) and not isinstance(policy, str) and len(policy) == len(table.states):

@@ -9,7 +9,7 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess, relative_gap
 from eolopt.core.fields import chances
-from eolopt.core.sizes import typical
+from eolopt.core.sizes import typical_in_use
 from eolopt.mdp.ending import Ending
 from eolopt.mdp.equations import Criterion, Discounting, Finite, Floor, LongRun
 from eolopt.mdp.findings import Findings
@@ -82,7 +82,7 @@ def gaps_in(
     choice = None if found.choice is None else found.choice.reshape(criterion.periods, -1)
     claims = {"policy": books.misdrawn(choice, whole)}
     if found.flow is None:
-        size = 1e-6 * typical(books.cost)
+        size = 1e-6 * typical_in_use(books.cost, found.used.reshape(books.cost.shape))
         floor = books.floor(found, size)
         claims[objective] = _worst(relative_gap(claimed, floor.cost, size), floor.doubt)
     else:
@@ -154,9 +154,9 @@ class _Books:
 
     def sizes(self, flow: Floats) -> tuple[float, Floats]:
         """What the cost and each measure come to before anything cancels. An error is a share of that."""
-        usual = [typical(self.measured[..., i]) for i in range(len(self.names))]
+        usual = [typical_in_use(self.measured[..., i], flow > 0) for i in range(len(self.names))]
         return (
-            max(float((flow * abs(self.cost)).sum()), 1e-6 * typical(self.cost)),
+            max(float((flow * abs(self.cost)).sum()), 1e-6 * typical_in_use(self.cost, flow > 0)),
             np.maximum(np.tensordot(flow, abs(self.measured), 2), 1e-6 * np.array(usual)),
         )
 

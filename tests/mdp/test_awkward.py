@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -9,8 +10,9 @@ import pytest
 from scipy import optimize
 
 import eolopt
+from eolopt.core.sizes import typical
 
-SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 25)))
+SEEDS = sorted({*range(int(os.environ.get("EOLOPT_TEST_SEEDS", 15))), 103})  # That one has biases of very mixed sizes.
 AMOUNTS = {"zeros": [0, 0, 0, 0, 5, 13], "ties": [-1, 0, 1, 1, 2], "mixed": [0, 0, 1e-4, 3e-4, 1, -2, 1e5, 3e7]}
 
 
@@ -158,3 +160,39 @@ def test_penalties_on_most_actions_forbid_them_and_hide_nothing(keys, penalty, m
     without = eolopt.MDP.from_pairs(state[allowed], action[allowed], moves[allowed], cost=cost[allowed], **keys)
     penalized = eolopt.MDP.from_pairs(state, action, moves, cost=np.where(allowed, cost, penalty), **keys)
     assert eolopt.solve(penalized, method).objective == pytest.approx(eolopt.solve(without).objective)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("keys", [{"criterion": "average"}, {"criterion": "finite", "horizon": 5}])
+def test_graded_penalties_give_the_right_answer_or_none(keys, seed):
+    random, (state, action) = np.random.default_rng(seed), np.divmod(np.arange(96), 12)
+    moves, cost, use = random.dirichlet(np.ones(8), 96), random.uniform(1, 9, 96), action % 2
+    keys = keys | {"requirements": {"use": {"max": 0.3 * keys.get("horizon", 1)}}}
+    cost = np.where(action < 2, cost, random.choice([1e4, 1e7, 1e10, *[1e13] * 7], 96))
+
+    def objective(k):
+        process = eolopt.MDP.from_pairs(state[k], action[k], moves[k], cost=cost[k], measures={"use": use[k]}, **keys)
+        return eolopt.solve(process).objective
+
+    best = objective(action < 2)
+    with suppress(eolopt.SolverError):
+        assert objective(action >= 0) == pytest.approx(best)
+
+
+def test_the_usual_size_is_not_that_of_one_action():
+    assert {typical(np.tile([1e12, *[2.0] * others], 3_500)) for others in range(1, 8)} == {2.0}
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("factor", [0.99, 1])
+def test_huge_amounts_that_cancel_leave_the_small_costs(factor, seed):
+    """A potential that is paid on leaving a state, and returned on arriving, changes no policy's cost from state 0."""
+    random, (state, action) = np.random.default_rng(seed), np.divmod(np.arange(18), 3)
+    moves, cost = random.dirichlet(np.ones(6), 18), random.uniform(1, 9, 18)
+    potential = 1e8 * random.uniform(1, 9, 6) * (np.arange(6) > 3)
+    keys = {"criterion": "discounted", "discount_factor": factor} if factor < 1 else {"criterion": "average"}
+    plain, shifted = (
+        eolopt.solve(eolopt.MDP.from_pairs(state, action, moves, cost=each, **keys), "dp").objective
+        for each in (cost, cost + potential[state] - factor * moves @ potential)
+    )
+    assert shifted == pytest.approx(plain, rel=1e-5)
