@@ -111,6 +111,11 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """A part of the kernels in its own file that is copied into each, and takes on their options."""
+    return cast(_Function, register_jitable(inline="always")(function))
+
+
 def at_once(count: int) -> Iterable[Any]:
     """`range(count)`, for a loop whose turns neither branch nor read what another writes.
 

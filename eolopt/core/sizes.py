@@ -4,7 +4,7 @@ import numpy as np
 
 from eolopt.core.arrays import Bools, Floats
 
-_SAMPLE = 5_000
+_SAMPLE = 3_000
 _PLACES = np.sort(np.random.default_rng(0).random(_SAMPLE))
 _ABOVE_THE_SMALLEST = 1e3
 _DWARFS, _LEAST_PENALTY, _LEAST_REAL = 1e4, 1e6, 1e-6
@@ -25,5 +25,7 @@ def typical(values: Floats) -> float:
 
 def typical_in_use(amounts: Floats, used: Bools) -> float:
     """No more than that of the amounts which a policy uses. Whatever it avoids then cannot loosen a tolerance."""
-    own = typical(amounts[used]) or _ABOVE_THE_SMALLEST * float(abs(amounts).min(where=amounts != 0, initial=np.inf))
+    own = typical(amounts.take(np.flatnonzero(used))) or _ABOVE_THE_SMALLEST * float(
+        abs(amounts).min(where=amounts != 0, initial=np.inf)
+    )
     return min(typical(amounts), own)

@@ -5,17 +5,33 @@ Starts and columns are unsigned, which spares a test for a negative index at eve
 
 import math
 
+import numpy as np
+
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import scalar_kernel
+from eolopt.core.compiling import inlined, scalar_kernel
+
+_FOUR = np.uint64(4)
+_SECOND, _THIRD, _FOURTH = np.arange(1, 4, dtype=np.uint64)
+
+
+@inlined
+def _row_times(starts: Ints, columns: Ints, data: Floats, vector: Floats, row: int) -> float:
+    """Four entries at a time, into two sums, so that no addition waits for the one before."""
+    at, stop, one, other = np.uint64(starts[row]), np.uint64(starts[row + 1]), 0.0, 0.0
+    while at + _FOUR <= stop:
+        one += data[at] * vector[columns[at]] + data[at + _SECOND] * vector[columns[at + _SECOND]]
+        other += data[at + _THIRD] * vector[columns[at + _THIRD]] + data[at + _FOURTH] * vector[columns[at + _FOURTH]]
+        at += _FOUR
+    while at < stop:
+        one += data[at] * vector[columns[at]]
+        at += _SECOND
+    return one + other
 
 
 @scalar_kernel
 def times(starts: Ints, columns: Ints, data: Floats, vector: Floats, out: Floats, low: int, high: int) -> None:
     for row in range(low, high):
-        total = 0.0
-        for entry in range(starts[row], starts[row + 1]):
-            total += data[entry] * vector[columns[entry]]
-        out[row] = total
+        out[row] = _row_times(starts, columns, data, vector, row)
 
 
 @scalar_kernel
@@ -38,10 +54,7 @@ def improve(
             continue
         chosen, lowest, second = first[state], math.inf, math.inf
         for pair in range(first[state], first[state + 1]):
-            ahead = 0.0
-            for entry in range(starts[pair], starts[pair + 1]):
-                ahead += data[entry] * values[columns[entry]]
-            option = cost[pair] + discount[pair] * ahead
+            option = cost[pair] + discount[pair] * _row_times(starts, columns, data, values, pair)
             is_lower, second = option + 1e-13 * abs(option) < lowest, min(second, max(option, lowest))
             chosen, lowest = pair if is_lower else chosen, option if is_lower else lowest
         policy[state], best[state], lead[state] = chosen, lowest, second - lowest

@@ -157,10 +157,14 @@ class Discounting(Criterion):
         distinct = duration[:1] if (duration == duration[0]).all() else duration
         return np.broadcast_to(np.exp(np.log(self.factor) * distinct), duration.shape)
 
+    @cached_property
+    def _least_lost(self) -> float:
+        return float(1 - np.exp(np.log(self.factor) * self.table.duration.min()))
+
     @property
     def tolerance(self) -> float:
         """Rounding in one equation adds up over the discounted future, which is long for a factor very near 1."""
-        return float(np.clip(_ROUNDING / (1 - self.kept.max()), AGREEMENT, _LOOSEST))
+        return float(np.clip(_ROUNDING / self._least_lost, AGREEMENT, _LOOSEST))
 
     def imbalance(self, choice: Floats | None, flow: Floats) -> float:
         if choice is None:
@@ -178,10 +182,11 @@ class Discounting(Criterion):
         if found.flow is None:
             # With no flow to total, the values must be the policy's own too.
             missed = np.maximum(missed, abs(self._mean(found.choice, options) - values))
-        # A value near 0 may be what is left of a cost and a future that cancel.
-        missed -= _ROUNDING * self._mean(found.choice, abs(cost[0]))
-        share = np.max(missed / np.maximum(abs(values), max(size, typical(values)) or 1.0), initial=0.0)
-        return Floor(float(self.start @ values), float(share / (1 - self.kept.max())))
+        scale = np.maximum(abs(values), max(size, typical(values)) or 1.0) * self._least_lost
+        if (missed > self.tolerance * scale).any():
+            # A value near 0 may be what is left of a cost and a future that cancel.
+            missed -= _ROUNDING * self._mean(found.choice, abs(cost[0]))
+        return Floor(float(self.start @ values), float(np.max(missed / scale, initial=0.0)))
 
     def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
         return self._miss(choice, self.objective(), self.kept * (self.table.transitions @ values), values)
