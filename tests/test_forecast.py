@@ -169,10 +169,11 @@ def test_counts_of_an_installed_base_add_over_sites_and_not_over_dates():
         eolopt.solve(problem.replace(installed_base=pd.concat([monthly, monthly[36:]])))
 
 
-def test_a_young_steady_part_does_not_inherit_the_decline_of_old_ones():
+@pytest.mark.parametrize("before_launch", [0, np.nan])
+def test_a_young_steady_part_does_not_inherit_the_decline_of_old_ones(before_launch):
     random = np.random.default_rng(0)
     old = random.poisson(random.lognormal(1, 1, (300, 1)) * 0.98 ** np.arange(48))
-    young = np.hstack([np.zeros((6, 30)), random.poisson(20, (6, 18))])
+    young = np.hstack([np.full((6, 30), before_launch), random.poisson(20, (6, 18))])
     orders = planned([*young, *old], defaults=SURE | {"horizon": 60})["order_quantity"].iloc[:6]
     assert stats.poisson(1200).cdf(orders).mean() > 0.95 and orders.median() < 1.6 * 1200
 

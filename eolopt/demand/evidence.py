@@ -81,8 +81,8 @@ class Own:
         self.span, self.is_counted, self.family = span, histories.is_counted, histories.family
         self.demand, self.base = np.where(known, histories.demand, 0.0), np.where(known, histories.base, 0.0)
         self.age = np.arange(known.shape[1])[::-1] + 0.5
-        self.life = is_launched.mean(axis=1)
-        """The share of the history that has passed since the part's launch."""
+        self.life = 1 - known.argmax(axis=1) / known.shape[1]
+        """The share of the history that has passed since the part's first known period, which may be its launch."""
         self.periods, self.events = known.sum(axis=1), np.count_nonzero(self.demand, axis=1)
         self.total, self.exposure = self.demand.sum(axis=1), self.base.sum(axis=1)
         self.active, self.rate = self.events > 0, self.total / self.exposure

@@ -1,5 +1,6 @@
 """What a pandas frame or a masked array says besides its numbers, which are read by position."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,10 +10,12 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.words import listed
 from eolopt.mdp.labels import Name
 
+_WHOLE = re.compile(r"^(-?\d+)\.0$")
+
 
 def texts(labels: Iterable[object]) -> list[str]:
-    """The labels 1, 1.0 and "1" are the same: a heading's type depends on how its frame was made."""
-    return [str(int(label) if isinstance(label, float) and label.is_integer() else label) for label in labels]
+    """The labels 1, 1.0, "1" and "1.0" are the same: a heading's type depends on how its frame was made."""
+    return [_WHOLE.sub(r"\1", str(label)) for label in labels]
 
 
 def require_in_order(key: str, axis: Sequence[Name], labels: Sequence[Name]) -> None:
@@ -36,8 +39,9 @@ def require_one_order(arguments: Mapping[str, Any], states: Sequence[Name], acti
 
 
 def require_same_rows(arguments: Mapping[str, Any]) -> None:
-    """For arguments with a row for each pair."""
+    """For arguments with a row for each pair. An index that only counts its rows names none."""
     indexes = [(key, given.axes[0]) for key, given in arguments.items() if hasattr(given, "axes")]
+    indexes = [(key, index) for key, index in indexes if not np.array_equal(index, np.arange(len(index)))]
     for key, index in indexes[1:]:
         if not index.equals(indexes[0][1]):
             require_in_order(key, index, indexes[0][1])

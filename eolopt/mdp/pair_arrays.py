@@ -85,7 +85,7 @@ def distinct_labels(given: Any, count: int, argument: str, counted: str) -> list
 def _by_name(states: Any, columns: Sequence[Name]) -> Ints:
     position = {label: i for i, label in enumerate(columns)} | {str(label): i for i, label in enumerate(columns)}
     try:
-        return np.array([position[label] for label in states.tolist()], np.int64)
+        return np.array([position[label if label in position else str(label)] for label in states.tolist()], np.int64)
     except KeyError as error:
         raise ScenarioError(f"states has {quoted(error.args[0])}, which `columns` lacks. Name every column.") from None
 

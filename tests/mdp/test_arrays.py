@@ -170,13 +170,20 @@ def test_the_labels_of_a_frame_are_followed_or_refused():
     keys = {"criterion": "discounted", "discount_factor": 0.9}
     pairs, moves = ([0, 1, 1], ["run", "run", "mend"]), np.array([[0.5, 0.5], [0, 1], [1, 0]])
     turned = pd.DataFrame(moves[:, ::-1], columns=["1", "0"])
-    forms = moves, turned, turned.set_axis([1.0, 0.0], axis=1)
+    forms = moves, turned, turned.set_axis([1.0, 0.0], axis=1), turned.set_axis(["1.0", "0.0"], axis=1)
     results = [eolopt.solve(eolopt.MDP.from_pairs(*pairs, each, reward=[6, 1, -3], **keys)) for each in forms]
     assert all((each.objective, each.policy) == (results[0].objective, results[0].policy) for each in results)
+    after_sorting = pd.Series([6, 1, -3], [2, 0, 1])
+    assert (
+        eolopt.solve(eolopt.MDP.from_pairs(*pairs, turned, reward=after_sorting, **keys)).objective
+        == results[0].objective
+    )
     square, reward = pd.DataFrame(np.eye(2), ["a", "b"], ["a", "b"]), pd.DataFrame(np.eye(2), columns=["x", "y"])
     for build in (
         lambda: eolopt.MDP.from_pairs(*pairs, turned, reward=1, columns=[0, 1], **keys),
-        lambda: eolopt.MDP.from_pairs(*pairs, turned, reward=pd.Series([-3, 1, 6], [2, 1, 0]), **keys),
+        lambda: eolopt.MDP.from_pairs(
+            *pairs, turned.set_axis([*"abc"]), reward=pd.Series([-3, 1, 6], [*"cba"]), **keys
+        ),
         lambda: eolopt.MDP.from_arrays([square[["b", "a"]]], form="pymdptoolbox", reward=1, **keys),
         lambda: eolopt.MDP.from_arrays(
             [square] * 2, form="pymdptoolbox", reward=reward, measures={"m": reward[["y", "x"]]}, **keys

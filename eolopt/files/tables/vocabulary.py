@@ -46,10 +46,11 @@ SUMMARY = STATISTIC | _set(
     "totaal eindtotaal subtotaal totale somme suma totalt summa razem итого celkem toplam insgesamt totalsumma "
     "tot ttl итог всего \u03c3 総計 合計 合计 总计 小計 ytd"
 )
-ENDS = _set("end ends ending ended we e endend ende wochenende fin")
-STARTS = _set("start starts starting beginning begins commencing wc c wb b beginn debut")
-"""Of a period, with the letters that remain of W/E and W/C."""
-SITE = _set(
+ENDS = _set("end ends ending ended ye eoy endend ende fin")
+WEEK_ENDS = ENDS | _set("we e wochenende")
+WEEK_STARTS = _set("start starts starting beginning begins commencing wc c wb b beginn debut")
+"""With the letters that remain of W/E and W/C."""
+_SITE = _set(
     "plant site location depot branch region country city facility warehouse customer client werk standort kunde"
 )
 """The places that have systems of their own."""
@@ -169,6 +170,12 @@ def is_something_else(heading: str) -> bool:
     return says(heading, MONEY, NOT_DEMAND, SUMMARY, PLACE, GROUP, NAME, UNIT_OF_MEASURE, KIND, MOVEMENT) or is_receipt(
         heading
     )
+
+
+def is_a_site(heading: str) -> bool:
+    """Whether a heading names the place of some systems, and nothing else about it."""
+    words = set(words_of(heading)) - {"name", "code", "id", "no", "nr", "number"}
+    return bool(words) and words <= _SITE
 
 
 def is_a_fleet(heading: str) -> bool:

@@ -91,9 +91,9 @@ def _as_dated(table: Table, scale: Scale, labels: Sequence[Label], layout: Histo
     """The labels are one to a period, and may name it by its end."""
     if scale.unit == "week" and labels[0].unit == "day":
         words = _words_about(labels, layout)
-        if words & vocabulary.ENDS:
+        if words & vocabulary.WEEK_ENDS:
             return _calendar(table, scales.six_days_earlier(scale))
-        if scales.first_day(labels[0]).weekday() >= _FRIDAY and not words & vocabulary.STARTS:
+        if scales.first_day(labels[0]).weekday() >= _FRIDAY and not words & vocabulary.WEEK_STARTS:
             note = (
                 f"{table.name}: each date is taken as the first day of its week. If it is the last, write "
                 '"Week ending" in its heading.'
@@ -117,9 +117,9 @@ def _moment(calendar: Calendar, labels: Sequence[Label], layout: HistoryLayout) 
         for label, at in zip(labels, calendar.positions.tolist(), strict=True)
         if at >= 0
     ]
-    if unit == "day":
-        return float(np.mean(shares)) if shares else None
-    return 1.0 if unit == "month" and min(shares, default=0) > _LAST_MONTH else None
+    if unit not in ("day", "month") or not shares:
+        return None
+    return 1.0 if unit == "month" and min(shares) > _LAST_MONTH else float(np.mean(shares))
 
 
 def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.core.words import counted
+from eolopt.core.words import counted, listed
 from eolopt.files.tables import vocabulary
+from eolopt.files.tables.cells import BLANK
 from eolopt.files.tables.history.entries import Entries
 from eolopt.files.tables.history.frame import History, history_of, inside, subtotals_among
 from eolopt.files.tables.layout import HistoryLayout
@@ -31,20 +32,25 @@ class _Counts:
 
     def __init__(self, entries: Entries, layout: HistoryLayout) -> None:
         self.entries, self.table, body = entries, entries.body.table, entries.body
-        at = row, column = np.nonzero(~subtotals_among(entries, layout))
+        others = [i for i in self.table.columns if i not in (*body.parts, *body.periods, *body.quantities)]
+        says_nothing = entries.empty.all(axis=1) & (self.table.codes[entries.rows][:, others] == BLANK).all(axis=1)
+        is_left_out = says_nothing[:, None] & (layout.blank != "zero") | subtotals_among(entries, layout)
+        at = row, column = np.nonzero(~is_left_out)
         self.rows, self.part, self.period = entries.rows[row], entries.part[at], entries.period[at]
         self.systems = np.where(entries.empty[at] & (layout.blank == "zero"), 0.0, entries.quantity[at].clip(0))
-        self.known = ~np.isnan(self.systems)
+        self.known, self._is_empty = ~np.isnan(self.systems), entries.empty[at]
         self.date = _numbered(self.period, column * body.wide, *self.table.codes[self.rows][:, body.periods].T)
         self._place = _numbered(self.part, self.date, column)
-        others = (i for i in self.table.columns if i not in (*body.parts, *body.periods, *body.quantities))
         self._labels = {i: self._labels_in(i) for i in others}
         self.site_columns = self._site_columns()
         self.series = _numbered(self.part, *self._sites(self.site_columns))
+        self.firsts = np.unique(self.series, return_index=True)[1]
+        """Each series' first entry."""
 
     def _labels_in(self, i: int) -> Names:
         labels = self.table.column(i).named
-        return (labels.filled_down() if self.entries.body.layout.fill_down else labels).among(self.rows)
+        labels = labels.filled_down() if self.entries.body.layout.fill_down else labels
+        return Names(labels.texts, labels.rows[self.rows])
 
     def _sites(self, columns: list[int]) -> list[Ints]:
         return [self._labels[i].rows for i in columns]
@@ -54,7 +60,7 @@ class _Counts:
 
     def _site_columns(self) -> list[int]:
         """Those that are headed as sites, and those that tell a part's counts apart on one date."""
-        is_named = {i: vocabulary.says(self.table.headings[i], vocabulary.SITE) for i in self._labels}
+        is_named = {i: vocabulary.is_a_site(self.table.headings[i]) for i in self._labels}
         found: list[int] = []
         for i in sorted(self._labels, key=lambda i: (not is_named[i], len(self._labels[i].texts))):
             count, within = (_distinct, self.part) if is_named[i] else (self.distinct_known, self._place)
@@ -86,6 +92,21 @@ class _Counts:
         fault = "this row names no site, though the part has some. Name it, or remove the row if it is a total."
         return {self.entries.parts[self.part[k]]: f"{self.table.place(self.rows[k])}: {fault}" for k in doubtful[::-1]}
 
+    def sums_of_the_others(self, by_series: Floats, total: Floats) -> dict[str, str]:
+        """By part, the fault of a site whose counts are always those of the other sites together."""
+        owners = self.part[self.firsts]
+        is_half = np.isclose(2 * by_series, total[owners], equal_nan=True).all(axis=1)
+        doubtful = self.firsts[is_half & (np.bincount(owners, (by_series > 0).any(axis=1))[owners] > 2)]
+        fault = "this site's counts are the sum of the others'. Remove it if it is a total, or set subtotals to none."
+        return {self.entries.parts[self.part[k]]: f"{self.table.place(self.rows[k])}: {fault}" for k in doubtful}
+
+    def with_zeros_outside(self, by_series: Floats) -> Floats:
+        """A cell such as "n/a" stays unknown, and so does a part that has no count at all."""
+        is_none = np.isnan(by_series) & np.isin(self.part[self.firsts], self.part[self.known])[:, None]
+        unknown = ~self.known & ~self._is_empty
+        is_none[self.series[unknown], self.period[unknown]] = False
+        return np.where(is_none, 0.0, by_series)
+
     def by_series(self) -> Floats:
         """[series, period]: the mean over the period's dates; NaN where there is no count."""
         shape = _distinct(self.series), len(self.entries.calendar.names)
@@ -104,7 +125,7 @@ def _with_gaps_filled(systems: Floats) -> tuple[Floats, int]:
     return filled, int(gaps.sum())
 
 
-def _notes(counts: _Counts, unit: str, gaps: int) -> tuple[str, ...]:
+def _notes(counts: _Counts, unit: str, gaps: int) -> list[str]:
     table, notes = counts.table, []
     if counts.site_columns:
         notes.append(f"{table.name}: the counts for each {table.shown(counts.site_columns)} are added up.")
@@ -115,7 +136,7 @@ def _notes(counts: _Counts, unit: str, gaps: int) -> tuple[str, ...]:
             f"{table.name}: {counted(gaps, 'missing count')} filled in, on a straight line between the counts before "
             "and after."
         )
-    return tuple(notes)
+    return notes
 
 
 def levels_of(entries: Entries, layout: HistoryLayout) -> History:
@@ -126,18 +147,26 @@ def levels_of(entries: Entries, layout: HistoryLayout) -> History:
     counts, history = _Counts(entries, layout), history_of(entries, layout)
     counts.require_one_reading()
     by_series, gaps = _with_gaps_filled(counts.by_series())
-    total = np.zeros((len(entries.parts), by_series.shape[1]))
-    owners = counts.part[np.unique(counts.series, return_index=True)[1]]
-    np.add.at(total, owners, np.nan_to_num(by_series) if layout.absent == "zero" else by_series)
-    total[np.setdiff1d(range(len(total)), owners)] = np.nan
-    failed = history.failed | counts.without_a_site()
+    notes, owners = _notes(counts, history.unit, gaps), counts.part[counts.firsts]
+    if layout.absent == "zero":
+        unfilled, by_series = by_series, counts.with_zeros_outside(by_series)
+        if len(filled := np.unique(owners[(np.isnan(unfilled) & (by_series == 0)).any(axis=1)])):
+            notes.append(
+                f"{counts.table.name}: taken to have no systems before a first count or after a last: "
+                f"{listed((entries.parts[part] for part in filled), most=6)}."
+            )
+    total = np.full((len(entries.parts), by_series.shape[1]), np.nan)
+    total[owners] = 0.0
+    np.add.at(total, owners, by_series)
+    doubted = {} if layout.subtotals == "none" else counts.sums_of_the_others(by_series, total)
+    failed = history.failed | doubted | counts.without_a_site()
     parts = [name for name in history.parts if name not in failed]
     row, first = {name: i for i, name in enumerate(entries.parts)}, entries.calendar.names.index(history.periods[0])
     return replace(
         history,
         parts=parts,
-        demand=total[[row[name] for name in parts], first : first + len(history.periods)],
+        demand=total[np.array([row[name] for name in parts], int), first : first + len(history.periods)],
         failed=failed,
-        notes=_notes(counts, history.unit, gaps),
+        notes=tuple(notes),
         has_sites=bool(counts.site_columns),
     )
