@@ -3,17 +3,23 @@ BIN := .venv/bin
 # Modules are compiled as they are first imported, and many tests start a new Python.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest benchmarks
+.PHONY: demo test lint pytest test-lowest benchmarks
 
 demo: .venv/.demo
 	mkdir -p build
 	$(BIN)/eolopt solve data/notice.yaml --out build/buy.xlsx --out build/buy.html
 	$(BIN)/eolopt solve data/last-time-buy.yaml
 
+# mypy has only one core's work, so the tests start beside it.
 test: .venv/.test
+	$(MAKE) --no-print-directory -j 2 lint pytest
+
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest: .venv/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 benchmarks: .venv/.benchmarks

@@ -147,10 +147,10 @@ def test_parts_with_a_table_of_demand_are_enumerated_too():
     assert (result.status, result.totals["expected_cost"]) == ("optimal", pytest.approx(best))
 
 
-@pytest.mark.parametrize("budget", [None, 400])
+@pytest.mark.parametrize("budget", [None, 300])
 def test_with_repair_the_bound_is_below_any_plan_and_the_gap_is_stated(budget):
     parts = pd.DataFrame({"part": ["a", "b"], "demand.mean": [2, 1], "costs.purchase": [20, 30], "costs.shortage": 45})
-    defaults = {"horizon": 6, "repair": {"repairable_fraction": 0.5}, "costs": {"repair": 40}}
+    defaults = {"horizon": 4, "repair": {"repairable_fraction": 0.5}, "costs": {"repair": 40}}
     problem = eolopt.Portfolio(parts=parts, defaults=defaults, budget=budget, requirements={"fill_rate": 0.9})
     result, levels = eolopt.solve(problem, workers=1), [0.7, 0.82, 0.86, 0.9, 0.92, 0.93, 0.94, 0.98]
     alone = [
