@@ -10,7 +10,7 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.problem import Problem, origin_of
 from eolopt.core.result import Frame, Result, plain
 from eolopt.core.simulation import Simulation
-from eolopt.core.variants import flattened
+from eolopt.core.watching import files_of
 from eolopt.core.words import listed
 from eolopt.files.text import replacing
 from eolopt.report.document import document_of, main_table, table_data
@@ -69,9 +69,7 @@ def require_writable(path: Path, problem: Problem | None) -> None:
     if not path.absolute().parent.is_dir():
         raise ScenarioError(f"{path}: its folder does not exist. Create it first.")
     if problem is not None and path.exists():
-        inputs = [value for _, value in flattened(problem.to_dict()) if isinstance(value, Path)] + [
-            Path(origin_of(problem).file)
-        ]
+        inputs = [*files_of(problem), Path(origin_of(problem).file)]
         if any(source.exists() and source.samefile(path) for source in inputs):
             raise ScenarioError(f"{path} is this scenario's own input. Write to another name.")
 

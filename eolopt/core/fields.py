@@ -35,6 +35,10 @@ class Percentage(float):
     """Money that was written as one. It is read as an amount, 2% as 0.02, which may not be what was meant."""
 
 
+def is_a_percentage(value: object) -> bool:
+    return isinstance(value, Percentage) or (isinstance(value, str) and value.strip().endswith("%"))
+
+
 def _as_number(value: Any) -> float:
     if isinstance(value, str):
         text = value.strip()
@@ -122,7 +126,7 @@ class Money(Reader):
     takes_percent: bool = True
 
     def read(self, value: Any) -> float | str:
-        is_percentage = isinstance(value, Percentage) or (isinstance(value, str) and value.strip().endswith("%"))
+        is_percentage = is_a_percentage(value)
         if is_percentage and not self.takes_percent:
             raise ValueError(
                 f"{quoted(value)} is a percentage, and this is money. Write the amount, or a multiple of the price: "

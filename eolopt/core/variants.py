@@ -2,10 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, TypedDict
-
-from pydantic import BaseModel
 
 from eolopt.core import progress
 from eolopt.core.errors import Error
@@ -14,7 +11,7 @@ from eolopt.core.kind import Method
 from eolopt.core.parallel import parallel_map
 from eolopt.core.problem import Problem
 from eolopt.core.result import Frame, Result, figures_of, frame, has_solver_failures, plain
-from eolopt.core.watching import Watched
+from eolopt.core.watching import Watched, files_of
 
 Solver = Callable[[Any, Method], Result]
 
@@ -34,14 +31,6 @@ class Failure(TypedDict):
 
 def failure(error: Error) -> Failure:
     return Failure(status=error.status, reason=" ".join(str(error).splitlines()))
-
-
-def _files_of(keys: BaseModel) -> Iterator[Path]:
-    for _, value in keys:
-        if isinstance(value, Path):
-            yield value
-        elif isinstance(value, BaseModel):
-            yield from _files_of(value)
 
 
 def _row(solve: Solver, method: Method, time_limit: float | None, problem: Problem) -> Mapping[str, object]:
@@ -70,7 +59,7 @@ def tabulate(
             variants[i] = problem.replace(change)
         except Error as error:
             rows[i] = failure(error)
-    watched = Watched(file for variant in variants.values() for file in _files_of(variant))
+    watched = Watched(file for variant in variants.values() for file in files_of(variant))
     solved = parallel_map(
         partial(_row, solve, method, time_limit),
         list(variants.values()),

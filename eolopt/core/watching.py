@@ -1,9 +1,21 @@
-"""Input files that are read again and again during one run, and so must not change."""
+"""A problem's input files. A run may read them again and again, so they must not change while it lasts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
 
 from eolopt.core.errors import ScenarioError
+
+
+def files_of(keys: BaseModel | Mapping[Any, object]) -> Iterator[Path]:
+    """Those that a problem names, at any depth."""
+    for _, value in keys.items() if isinstance(keys, Mapping) else keys:
+        if isinstance(value, Path):
+            yield value
+        elif isinstance(value, BaseModel | Mapping):
+            yield from files_of(value)
 
 
 def _stamp(file: Path) -> tuple[int, ...]:

@@ -108,16 +108,15 @@ class Average(Process):
         Half steps make a periodic chain converge. Actions that lead to a worse class are left out.
         """
         allowed, step = self._keeps_the_gain(gain), self.duration.min() / 2
+        size = np.maximum(abs(gain), 1e-3 * typical(cost / self.duration) or 1.0)
         for done in range(_MOST_ITERATIONS):
             checkpoint("value iteration")
             rates, noise = self._rates(cost, bias, allowed)
             best = best_pairs(rates, self.first)
             miss = rates[best] - gain
             # What steps do not remove is rounding from large amounts that cancel in the gain itself.
-            noise = noise[best] if done < _STEPS_TO_SETTLE else noise[best].max()
-            relative = np.maximum(abs(miss) - 100 * noise, 0.0) / np.maximum(
-                abs(gain), 1e-3 * typical(cost / self.duration) or 1.0
-            )
+            rounding = noise[best] if done < _STEPS_TO_SETTLE else noise[best].max()
+            relative = np.maximum(abs(miss) - 100 * rounding, 0.0) / size
             if relative.max() <= 100 * _ACCURACY:
                 return bias
             bias = bias + step * miss

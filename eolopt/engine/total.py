@@ -86,7 +86,7 @@ class Total(Process):
 
     @cached_property
     def _quick_to_end(self) -> Ints:
-        """For where that policy drifts away from the end: the one that takes the fewest steps, slightly discounted."""
+        """The policy with the fewest steps, slightly discounted. It serves where `_towards_an_end` drifts away."""
         goes_on = ~self.ends[self.state]
         steps = np.where(self._ending[0], goes_on, 2 * _PATIENCE)[:, None]
         counting = Discounted(

@@ -159,7 +159,7 @@ class Discounting(Criterion):
 
     @cached_property
     def _least_lost(self) -> float:
-        return float(1 - np.exp(np.log(self.factor) * self.table.duration.min()))
+        return float(1 - self.kept.max())
 
     @property
     def tolerance(self) -> float:

@@ -142,14 +142,17 @@ def from_pairs(
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
     require_same_rows({"states": states, "actions": actions, "transitions": transitions, **amounts.by_key()})
     own = list(getattr(transitions, "columns", ()))
-    if own and own != list(range(count)):  # A frame names its own.
-        if columns is not None:
-            require_in_order("transitions", own, distinct_labels(columns, count, "columns", "columns of transitions"))
-        elif found := columns_for(np.unique(given).tolist() if are_numbers else given.tolist(), own):
-            columns, moves = found[0], moves[:, found[1]]
+    names_its_own = bool(own) and own != list(range(count))
+    if names_its_own and columns is None:
+        in_order = np.unique(given) if are_numbers else given
+        if found := columns_for(in_order.tolist(), own):
+            columns, positions = found
+            own, moves = columns, moves[:, positions]
     labels: Sequence[Name]
     if columns is not None:
         labels = distinct_labels(columns, count, "columns", "columns of transitions")
+        if names_its_own:
+            require_in_order("transitions", own, labels)
         state = given.astype(np.int64) if are_numbers and not _has_numbers(labels) else _by_name(given, labels)
     elif are_numbers:
         labels, state = range(count), given.astype(np.int64)

@@ -1,4 +1,4 @@
-"""The check of a policy and its figures, as they are reported. It shares no arithmetic with the engine."""
+"""The check of a policy and its figures, as they are reported. With the engine it shares only `core.sizes`."""
 
 import itertools
 import math

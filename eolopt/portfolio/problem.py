@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, create_model, field_validator
 
 from eolopt.core.calendar import Date, End, PeriodName
 from eolopt.core.errors import Fault, Key
-from eolopt.core.fields import AnyCase, Cost, Label, NonNegative, Probability
+from eolopt.core.fields import AnyCase, Cost, Label, NonNegative, Probability, is_a_percentage
 from eolopt.core.messages import translate
 from eolopt.core.problem import Keys, Problem, Section
 from eolopt.demand.keys import Demand
@@ -41,7 +41,7 @@ class ListRequirements(Section):
     @field_validator("parts_expected_short", mode="before")
     @classmethod
     def _is_no_percentage(cls, value: Any) -> Any:
-        if isinstance(value, str) and value.strip().endswith("%"):
+        if is_a_percentage(value):
             raise ValueError("this is a number of parts, and no percentage. For 10% of 200 parts, write 20.")
         return value
 

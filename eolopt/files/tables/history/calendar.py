@@ -112,12 +112,14 @@ def _moment(calendar: Calendar, labels: Sequence[Label], layout: HistoryLayout) 
         return None
     if unit == calendar.unit:
         return 1.0 if _words_about(labels, layout) & vocabulary.ENDS else None
+    if unit not in ("day", "month"):
+        return None
     shares = [
         (scales.first_day(label) - start(at)).days / ((start(at + 1) - start(at)).days - 1)
         for label, at in zip(labels, calendar.positions.tolist(), strict=True)
         if at >= 0
     ]
-    if unit not in ("day", "month") or not shares:
+    if not shares:
         return None
     return 1.0 if unit == "month" and min(shares) > _LAST_MONTH else float(np.mean(shares))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.core.arrays import Floats, Ints
 from eolopt.core.words import counted, listed
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import BLANK
@@ -44,8 +44,9 @@ class _Counts:
         self._labels = {i: self._labels_in(i) for i in others}
         self.site_columns = self._site_columns()
         self.series = _numbered(self.part, *self._sites(self.site_columns))
-        self.firsts = np.unique(self.series, return_index=True)[1]
-        """Each series' first entry."""
+        self._firsts = np.unique(self.series, return_index=True)[1]
+        self.owners = self.part[self._firsts]
+        """Each series' part."""
 
     def _labels_in(self, i: int) -> Names:
         labels = self.table.column(i).named
@@ -85,24 +86,30 @@ class _Counts:
                     "to be added up, head that column Site. If they count the same systems again, remove the column."
                 )
 
+    def _failing(self, entries: Ints, fault: str) -> dict[str, str]:
+        """By part, this fault at the place of the last of its entries."""
+        return {self.entries.parts[self.part[k]]: f"{self.table.place(self.rows[k])}: {fault}" for k in entries}
+
     def without_a_site(self) -> dict[str, str]:
         """By part, the fault of a row that names no site while others do. It may be their total."""
-        is_named: Bools = np.any([self._labels[i].where(bool) for i in self.site_columns] or [self.part < 0], axis=0)
+        if not self.site_columns:
+            return {}
+        is_named = np.any([self._labels[i].where(bool) for i in self.site_columns], axis=0)
         doubtful = np.flatnonzero(self.known & ~is_named & np.isin(self.part, self.part[is_named]))
         fault = "this row names no site, though the part has some. Name it, or remove the row if it is a total."
-        return {self.entries.parts[self.part[k]]: f"{self.table.place(self.rows[k])}: {fault}" for k in doubtful[::-1]}
+        return self._failing(doubtful[::-1], fault)
 
     def sums_of_the_others(self, by_series: Floats, total: Floats) -> dict[str, str]:
         """By part, the fault of a site whose counts are always those of the other sites together."""
-        owners = self.part[self.firsts]
+        owners = self.owners
         is_half = np.isclose(2 * by_series, total[owners], equal_nan=True).all(axis=1)
-        doubtful = self.firsts[is_half & (np.bincount(owners, (by_series > 0).any(axis=1))[owners] > 2)]
+        doubtful = self._firsts[is_half & (np.bincount(owners, (by_series > 0).any(axis=1))[owners] > 2)]
         fault = "this site's counts are the sum of the others'. Remove it if it is a total, or set subtotals to none."
-        return {self.entries.parts[self.part[k]]: f"{self.table.place(self.rows[k])}: {fault}" for k in doubtful}
+        return self._failing(doubtful, fault)
 
     def with_zeros_outside(self, by_series: Floats) -> Floats:
         """A cell such as "n/a" stays unknown, and so does a part that has no count at all."""
-        is_none = np.isnan(by_series) & np.isin(self.part[self.firsts], self.part[self.known])[:, None]
+        is_none = np.isnan(by_series) & np.isin(self.owners, self.part[self.known])[:, None]
         unknown = ~self.known & ~self._is_empty
         is_none[self.series[unknown], self.period[unknown]] = False
         return np.where(is_none, 0.0, by_series)
@@ -147,7 +154,7 @@ def levels_of(entries: Entries, layout: HistoryLayout) -> History:
     counts, history = _Counts(entries, layout), history_of(entries, layout)
     counts.require_one_reading()
     by_series, gaps = _with_gaps_filled(counts.by_series())
-    notes, owners = _notes(counts, history.unit, gaps), counts.part[counts.firsts]
+    notes, owners = _notes(counts, history.unit, gaps), counts.owners
     if layout.absent == "zero":
         unfilled, by_series = by_series, counts.with_zeros_outside(by_series)
         if len(filled := np.unique(owners[(np.isnan(unfilled) & (by_series == 0)).any(axis=1)])):
