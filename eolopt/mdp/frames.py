@@ -1,6 +1,7 @@
 """What a pandas frame or a masked array says besides its numbers, which are read by position."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -38,13 +39,27 @@ def require_one_order(arguments: Mapping[str, Any], states: Sequence[Name], acti
                     known.append(own)
 
 
-def require_same_rows(arguments: Mapping[str, Any]) -> None:
-    """For arguments with a row for each pair. An index that only counts its rows names none."""
-    indexes = [(key, given.axes[0]) for key, given in arguments.items() if hasattr(given, "axes")]
-    indexes = [(key, index) for key, index in indexes if not np.array_equal(index, np.arange(len(index)))]
-    for key, index in indexes[1:]:
-        if not index.equals(indexes[0][1]):
-            require_in_order(key, index, indexes[0][1])
+def doubts_about_rows(arguments: Mapping[str, Any]) -> tuple[str, ...]:
+    """For arguments with a row for each pair. Refuses two indexes that name the same rows in different orders.
+
+    One that only counts its rows may have been made before the others were sorted, or after. That gets a warning.
+    """
+    indexes = {key: given.axes[0] for key, given in arguments.items() if hasattr(given, "axes")}
+    counting = [key for key, index in indexes.items() if np.array_equal(index, np.arange(len(index)))]
+    if not (naming := [key for key in indexes if key not in counting]):
+        return ()
+    first = indexes[naming[0]]
+    for key in naming[1:]:
+        if not indexes[key].equals(first):
+            require_in_order(key, indexes[key], first)
+    if not counting or set(first) != set(indexes[counting[0]]):
+        return ()
+    warning = (
+        f"{naming[0]} and {counting[0]} have their row labels in different orders, and are matched by position. "
+        "If their rows line up, pass `.to_numpy()`. If not, sort them alike."
+    )
+    warnings.warn(warning, stacklevel=5)
+    return (warning,)
 
 
 def columns_for(states: Sequence[Name], headings: Sequence[Name]) -> tuple[list[Name], list[int]] | None:

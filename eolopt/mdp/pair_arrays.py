@@ -15,7 +15,7 @@ from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import listed, quoted
 from eolopt.engine import passes
-from eolopt.mdp.frames import columns_for, require_in_order, require_no_mask, require_same_rows
+from eolopt.mdp.frames import columns_for, doubts_about_rows, require_in_order, require_no_mask
 from eolopt.mdp.labels import Name, plain_label
 from eolopt.mdp.tabular import ROUNDING, Tabular, bad_sum, noting_sums, scale_rows, with_ends
 
@@ -140,7 +140,9 @@ def from_pairs(
     moves, doubts = as_matrix(transitions), tuple[str, ...]()
     (pairs, count), given = moves.shape, _labels(states, moves.shape[0])
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
-    require_same_rows({"states": states, "actions": actions, "transitions": transitions, **amounts.by_key()})
+    about_rows = doubts_about_rows(
+        {"states": states, "actions": actions, "transitions": transitions, **amounts.by_key()}
+    )
     own = list(getattr(transitions, "columns", ()))
     names_its_own = bool(own) and own != list(range(count))
     if names_its_own and columns is None:
@@ -160,7 +162,7 @@ def from_pairs(
         labels, doubts = _by_first_appearance(given, count)
         state = _by_name(given, labels)
     table = table_of_pairs(Pairs(state, labels, *_action_codes(_labels(actions, pairs))), moves, amounts, ends)
-    return replace(table, warnings=doubts)
+    return replace(table, warnings=(*about_rows, *doubts))
 
 
 def _has_numbers(labels: Sequence[Name]) -> bool:

@@ -174,10 +174,9 @@ def test_the_labels_of_a_frame_are_followed_or_refused():
     results = [eolopt.solve(eolopt.MDP.from_pairs(*pairs, each, reward=[6, 1, -3], **keys)) for each in forms]
     assert all((each.objective, each.policy) == (results[0].objective, results[0].policy) for each in results)
     after_sorting = pd.Series([6, 1, -3], [2, 0, 1])
-    assert (
-        eolopt.solve(eolopt.MDP.from_pairs(*pairs, turned, reward=after_sorting, **keys)).objective
-        == results[0].objective
-    )
+    with pytest.warns(UserWarning, match="matched by position"):
+        doubted = eolopt.solve(eolopt.MDP.from_pairs(*pairs, turned, reward=after_sorting, **keys))
+    assert doubted.objective == results[0].objective and "matched by position" in doubted.warnings[0]
     square, reward = pd.DataFrame(np.eye(2), ["a", "b"], ["a", "b"]), pd.DataFrame(np.eye(2), columns=["x", "y"])
     for build in (
         lambda: eolopt.MDP.from_pairs(*pairs, turned, reward=1, columns=[0, 1], **keys),

@@ -106,3 +106,21 @@ def test_random_sites_with_gaps_add_up_in_any_layout_and_order(solved, seed):
     wide = table.pivot(index=["part", "site"], columns="year", values="systems").reindex(columns=years)
     for text in (table.to_csv(index=False), wide.to_csv()):
         assert solved(text).totals["expected_demand"] == pytest.approx(0.24 * mean)
+
+
+@pytest.mark.parametrize("heading", ["Sites", "Plant #", "Sales region", "Ship-to location"])
+def test_a_heading_with_a_word_for_a_site_names_sites(solved, heading):
+    text = f"part,{heading},2026,2027,2028,2029\nA,N,900,,900,\nA,S,,100,,100\n"
+    assert solved(text, keep={heading: ["N", "S"]}).totals["expected_demand"] == pytest.approx(0.24 * 1000)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,US,9,9,9\nA,EU,,1,1\nA,Worldwide,9,10,10",
+        "A,US,9,9,9\nA,Worldwide,9,9,9\nB,US,3,3,3\nB,EU,1,1,1\nB,Worldwide,4,4,4",
+    ],
+)
+def test_a_total_is_seen_despite_a_blank_and_over_a_single_site(solved, rows):
+    with pytest.raises(eolopt.ScenarioError, match="the sum of the others'"):
+        solved(f"part,region,2026,2027,2028\n{rows}\n")

@@ -51,9 +51,11 @@ WEEK_ENDS = ENDS | _set("we e wochenende")
 WEEK_STARTS = _set("start starts starting beginning begins commencing wc c wb b beginn debut")
 """With the letters that remain of W/E and W/C."""
 _SITE = _set(
-    "plant site location depot branch region country city facility warehouse customer client werk standort kunde"
+    "plant site location depot branch region country city facility warehouse customer client werk standort kunde "
+    "plants sites locations depots branches regions countries cities facilities warehouses customers clients"
 )
 """The places that have systems of their own."""
+_ABOUT_A_SITE = _set("status manager owner contact count type class tier size comment note remark")
 PLACE = _set(
     "plant site warehouse whse wh location loc sloc storage store depot branch region country city dc facility "
     "customer client account channel org organization organisation company division department dept area bin werk "
@@ -174,8 +176,7 @@ def is_something_else(heading: str) -> bool:
 
 def is_a_site(heading: str) -> bool:
     """Whether a heading names the place of some systems, and nothing else about it."""
-    words = set(words_of(heading)) - {"name", "code", "id", "no", "nr", "number"}
-    return bool(words) and words <= _SITE
+    return says(heading, _SITE) and not says(heading, _ABOUT_A_SITE)
 
 
 def is_a_fleet(heading: str) -> bool:

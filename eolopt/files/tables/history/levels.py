@@ -101,9 +101,14 @@ class _Counts:
 
     def sums_of_the_others(self, by_series: Floats, total: Floats) -> dict[str, str]:
         """By part, the fault of a site whose counts are always those of the other sites together."""
-        owners = self.owners
-        is_half = np.isclose(2 * by_series, total[owners], equal_nan=True).all(axis=1)
-        doubtful = self._firsts[is_half & (np.bincount(owners, (by_series > 0).any(axis=1))[owners] > 2)]
+        owners, sums = self.owners, total[self.owners]
+        is_half = (np.isclose(2 * by_series, sums) | np.isnan(sums)).all(axis=1) & (sums > 0).any(axis=1)
+        sites = np.bincount(owners, (by_series > 0).any(axis=1))[owners]
+        is_a_sum = is_half & (sites > 2)
+        # Two equal sites are no total, unless one has the name of what is the total for most other parts.
+        name = _numbered(np.zeros_like(owners), *(labels[self._firsts] for labels in self._sites(self.site_columns)))
+        names_a_sum = 2 * np.bincount(name, is_a_sum) > np.bincount(name, sites > 2)
+        doubtful = self._firsts[is_a_sum | (is_half & names_a_sum[name])]
         fault = "this site's counts are the sum of the others'. Remove it if it is a total, or set subtotals to none."
         return self._failing(doubtful, fault)
 
