@@ -6,13 +6,15 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from eolopt.core.arrays import Floats
-from eolopt.core.errors import ScenarioError
+from eolopt.core.errors import InfeasibleError, ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.demand.law import SoFar
 from eolopt.last_time_buy.later import Standing, from_period, period_argument, phase_in
 from eolopt.last_time_buy.model import Model, Stocks, model_of
 from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of
 from eolopt.last_time_buy.questions import phase_out_number
+from eolopt.last_time_buy.result import LastTimeBuyResult
+from eolopt.last_time_buy.routes.choice import on_best_route
 from eolopt.last_time_buy.solve import solve
 
 _USERS_CALL = 4
@@ -78,7 +80,18 @@ def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
     """The same problem, with each requirement lowered to what can be reached."""
     if not (required := model_of(rest).required):
         return rest
-    best = solve(safest(rest))
+    best = solve(all_out := safest(rest))
+    lowered = _lowered(rest, required, best)
+    if model_of(lowered).required != required and not best.intervals:
+        # With a requirement it may take the coarse route, whose futures can fall short of an exact figure by chance.
+        try:
+            on_best_route(model_of(lowered), "auto", lambda route: route.order())
+        except InfeasibleError:
+            return _lowered(rest, required, solve(all_out, "coarse"))
+    return lowered
+
+
+def _lowered(rest: LastTimeBuy, required: dict[str, float], best: LastTimeBuyResult) -> LastTimeBuy:
     # A simulated figure is trusted only well inside its interval.
     reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in required}
     return rest.require(

@@ -6,6 +6,7 @@ from places import case
 from plain_learning import Plain, random_part
 
 import eolopt
+from eolopt.last_time_buy.routes import choice
 
 PART = eolopt.LastTimeBuy(
     horizon=36,
@@ -78,3 +79,20 @@ def test_a_lead_time_beyond_the_horizon_keeps_its_date():
 def test_with_no_order_left_the_redesign_is_not_compared_with_buying_out():
     words = repr(eolopt.solve(eolopt.replan(case("learning/redesign"), 10, 9, used=14)))
     assert "Start the redesign at once. This saves 18,169 against never redesigning." in words
+
+
+def test_a_lowered_requirement_can_be_met_on_the_coarse_route_too(monkeypatch):
+    """With this seed, the simulated futures fall just short of the exact fill rate."""
+    usual = choice._most_exact_work
+    monkeypatch.setattr(choice, "_most_exact_work", lambda model, *rest: 0 if model.required else usual(model, *rest))
+    part = eolopt.LastTimeBuy(
+        horizon=12,
+        demand={"distribution": "poisson", "mean": 2, "forecast_error": 0.3},
+        costs={"purchase": 100, "shortage": 500, "repair": 30},
+        repair={"repairable_fraction": 0.4, "turnaround": 2},
+        requirements={"fill_rate": 0.98},
+        sampling={"seed": 1},
+    )
+    rest = eolopt.replan(part, 4, 12, used=14)
+    safest = eolopt.solve(rest.replace(requirements=None, policy="push")).fill_rate
+    assert safest - 0.01 < rest.requirements.fill_rate <= eolopt.solve(rest).fill_rate
