@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from eolopt.core.progress import checkpoint
-from eolopt.core.words import counted, listed, quoted
+from eolopt.core.words import counted, listed
 from eolopt.demand.forecast import known_rows
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
@@ -17,6 +17,7 @@ from eolopt.portfolio.fleets import Fleets, read_fleets
 from eolopt.portfolio.names import spelled_in
 from eolopt.portfolio.part_keys import is_stated, merged, states_demand
 from eolopt.portfolio.parts_list import PartsList
+from eolopt.portfolio.price_doubts import mixed_currencies
 from eolopt.portfolio.problem import SHARED, Portfolio, shared_keys
 from eolopt.portfolio.synonyms import CURRENCY
 
@@ -121,10 +122,7 @@ def _currency(stated: str | None, parts: PartsList, warnings: list[str]) -> str 
     currencies = {currency.upper(): currency for currency in [*named, stated] if currency}
     codes = [currency for code, currency in currencies.items() if code.isalpha()]  # € and EUR may well be the same.
     if len(codes) > 1 or len(currencies) - len(codes) > 1:
-        warnings.append(
-            f"Prices in {listed(map(quoted, currencies.values()))} are added as if in one currency, so the totals and "
-            "any budget are wrong. Convert the prices to one."
-        )
+        warnings.append(mixed_currencies(list(currencies.values())))
         return None
     return stated or next(iter(currencies.values()), None)
 

@@ -21,6 +21,7 @@ from eolopt.files.tables.sheets import Fit, one_sheet
 from eolopt.files.tables.sources import Source, read_cells
 from eolopt.files.tables.table import Table
 from eolopt.portfolio import extras, synonyms, values
+from eolopt.portfolio.price_doubts import price_warnings
 from eolopt.portfolio.synonyms import (
     BREAKS,
     ON_ORDER,
@@ -110,7 +111,10 @@ class _Rows:
         self.unused = [i for i in table.columns if i not in parts and i not in matching.keys]
         self.has_breaks = any(key.startswith(BREAKS) for key in matching.keys.values())
         self.carried = extras.carried(table, self.unused, given)
-        self.offers = extras.offered(table, [i for i in self.unused if i not in given], matching.keys.values())
+        unexplained = [i for i in self.unused if i not in given]
+        self.offers = extras.offered(table, unexplained, matching.keys.values())
+        self.warnings = [extras.offer_warning(table, self.offers)] if self.offers else []
+        self.warnings += price_warnings(table, matching.keys, unexplained)
 
     def _values(self) -> values.Values:
         table, dated = self.table, [i for i, key in self.matching.keys.items() if key in values.DATES]
@@ -179,7 +183,7 @@ class _Rows:
             successions,
             self.layout,
             self._notes(skipped, sum(names[row] not in failed for row in repeats)),
-            [extras.offer_warning(table, self.offers)] if self.offers else [],
+            self.warnings,
             {label: self._texts(i, first_rows) for label, i in self.carried.items()},
             {table.reference(i): key for i, key in self.offers.items()},
         )

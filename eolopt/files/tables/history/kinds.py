@@ -6,12 +6,14 @@ from eolopt.core.words import listed, quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.history.entries import Entries
-from eolopt.files.tables.table import Names, determines
+from eolopt.files.tables.table import Names, Table, determines
 from eolopt.files.tables.vocabulary import says
 
 _MOST_KINDS = 60
 _FEW_KINDS = 8
 _OUTSIZED = 4  # Receipts are few and large: this many times their part's other rows, or twice that if there is one.
+_ACTUAL, _ASKS = frozenset({"actual", "actuals"}), frozenset({"is", "flag", "indicator"})
+_YES_OR_NO = frozenset({"", "y", "n", "yes", "no", "true", "false", "x"})
 _PAIRED_CODES = ({"s", "h"}, {"d", "c"}, {"i", "r"}, {"i", "o"}, {"+", "-"}, {"a", "f"}, {"in", "out"})
 
 
@@ -20,7 +22,12 @@ def doubt_kinds(entries: Entries, i: int) -> None:
     body, table = entries.body, entries.body.table
     heading = table.headings[i]
     is_figure = table.is_numeric(i) and says(heading, vocabulary.MONEY, vocabulary.QUANTITY, vocabulary.NOT_DEMAND)
-    if is_figure or (vocabulary.is_time(heading) and not body.wide) or len(set(table.sample(i))) > _MOST_KINDS:
+    is_a_flag = _is_a_flag(table, i)
+    if (
+        (is_figure and not is_a_flag)
+        or (vocabulary.is_time(heading) and not body.wide)
+        or len(set(table.sample(i))) > _MOST_KINDS
+    ):
         return
     column = table.column(i).named
     kinds = (column.filled_down() if body.layout.fill_down else column).among(entries.rows)
@@ -29,7 +36,7 @@ def doubt_kinds(entries: Entries, i: int) -> None:
     if _marks_movements(heading, kinds) or (
         # A column that is the same on all of a part's rows describes the part.
         (body.turned or not determines(entries.part[:, 0], kinds.rows))
-        and (_words_tell(heading, kinds) or _numbers_tell(entries, heading, kinds))
+        and (is_a_flag or _words_tell(heading, kinds) or _numbers_tell(entries, heading, kinds))
     ):
         reference, kept = table.reference(i), body.layout.keep or {}
         common = [kinds.texts[k] for k in np.argsort(-np.bincount(kinds.rows), kind="stable")]
@@ -39,6 +46,16 @@ def doubt_kinds(entries: Entries, i: int) -> None:
             *(Reading(f"If only {quoted(kind)} is demand", {"keep": kept | {reference: kind}}) for kind in common[:5]),
             Reading("If all of them are", {"keep": kept | {reference: common}}),
         )
+
+
+def _is_a_flag(table: Table, i: int) -> bool:
+    """Whether the column says yes or no to a row's being a forecast, a receipt or the like."""
+    heading = table.headings[i]
+    if not says(heading, vocabulary.OTHER_THAN_USE, _ACTUAL):
+        return False
+    # Under a plain "Returns", 0 and 1 are likelier to be units.
+    answers = _YES_OR_NO | {"0", "1"} if says(heading, _ASKS) else _YES_OR_NO
+    return {text.lower() for text in table.column(i).named.texts} <= answers
 
 
 def _marks_movements(heading: str, kinds: Names) -> bool:
