@@ -8,4 +8,5 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
+Numbers = NDArray[Any]  # floats, or Decimals where those have too few digits
 Sparse = Any  # a SciPy CSR array

@@ -16,12 +16,12 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 from eolopt.core.sizes import typical
-from eolopt.engine.highs import Solution, solve_program
+from eolopt.engine.highs import solve_program
+from eolopt.engine.master import SLACK, cheapest_mixture
 from eolopt.engine.program import Block, Program
 
 _GAP = 1e-9
 _STALLED_GAP = 2e-7
-_SLACK = 1e-10
 _MOST_SWEEPS = 5_000
 
 Start = tuple[int, ...]
@@ -112,7 +112,7 @@ class Decomposition:
         room = (signed * np.where(signed > 0, upper, np.where(signed < 0, lower, 0.0))).sum(axis=1)
         values = np.einsum("kgsc,kc->kgs", np.array(self._totals), weights)
         usable = np.isfinite(room)
-        room = room + (weights[:, 0] == 0) * _SLACK * abs(np.where(usable, room, 0.0))
+        room = room + (weights[:, 0] == 0) * SLACK * abs(np.where(usable, room, 0.0))
         return weights[usable, 0], values[usable], room[usable]
 
     def _bound(self, start: Start, lower: Floats, upper: Floats) -> float:
@@ -137,7 +137,7 @@ class Decomposition:
         if bound == np.inf:
             return None, True
         columns = np.array([totals[np.arange(len(start)), start].sum(axis=0) for totals in self._totals])
-        shares, prices = _master(columns, lower, upper)
+        shares, prices = cheapest_mixture(columns, lower, upper)
         mixture = None
         if shares is not None:
             used = shares > 0
@@ -160,50 +160,6 @@ class Decomposition:
 def first_lowest(costs: Floats) -> int:
     """The first position whose cost is the lowest, but for rounding."""
     return int(np.argmax(costs <= costs.min() + 1e-13 * abs(costs.min())))
-
-
-def _master(columns: Floats, lower: Floats, upper: Floats) -> tuple[Floats | None, Floats]:
-    """The cheapest shares and their prices; or None, and the direction in which the bounds are missed."""
-    ends = np.concatenate([upper, -lower])
-    active = np.isfinite(ends)
-    to_weights = np.vstack([np.eye(len(upper)), -np.eye(len(upper))])[active]
-    # Rows are centred on their bounds and scaled by them, since late columns differ only in their last digits.
-    excess = to_weights @ columns[:, 1:].T - ends[active, None]
-    scale = np.maximum(abs(ends[active]), 1e-3 * abs(excess).max(axis=1, initial=0.0))
-    scale[scale == 0] = 1.0
-    excess /= scale[:, None]
-    count = len(columns)
-    if (excess[:, 0] <= _SLACK).all():
-        return np.eye(count)[0], np.eye(columns.shape[1])[0]
-    if len(excess) == 1 and excess.min() > _SLACK:
-        return None, np.concatenate([[0.0], to_weights[0]])
-    allowance = 0.0
-    if not (excess <= 0).all(axis=0).any():
-        nearest = _mix(np.append(np.zeros(count), 1.0), np.hstack([excess, -np.ones((len(excess), 1))]), count, 0.0)
-        allowance = max(nearest.objective, 0.0)
-        if allowance > _SLACK:
-            direction = np.maximum(-nearest.duals[1:], 0.0) / scale @ to_weights
-            return None, np.concatenate([[0.0], direction / abs(direction).max()])
-    cheapest = _mix(columns[:, 0] - columns[:, 0].min(), excess, count, allowance)
-    shares = np.where(cheapest.values > 1e-13, cheapest.values, 0.0)
-    return shares / shares.sum(), np.concatenate([[1.0], np.maximum(-cheapest.duals[1:], 0.0) / scale @ to_weights])
-
-
-def _mix(cost: Floats, excess: Floats, count: int, allowance: float) -> Solution:
-    rows = len(excess)
-    solution = solve_program(
-        Program(
-            cost,
-            sparse.csr_array(np.vstack([np.arange(len(cost)) < count, excess])),
-            np.append(1.0, np.full(rows, -np.inf)),
-            np.append(1.0, np.full(rows, allowance)),
-            [Block("share", len(cost))],
-            [Block("shares_sum_to_one", 1), Block("requirement", rows)],
-        )
-    )
-    if solution is None:
-        raise SolverError("HiGHS found no point in a feasible master program. Try method lp.")
-    return solution
 
 
 def _lowest_combination(on_cost: Floats, values: Floats, room: Floats, settled: list[Start]) -> Start | None:
