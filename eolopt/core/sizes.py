@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eolopt.core.arrays import Bools, Floats
+from eolopt.core.arrays import Floats
 
 _SAMPLE = 3_000
 _PLACES = np.sort(np.random.default_rng(0).random(_SAMPLE))
@@ -23,9 +23,10 @@ def typical(values: Floats) -> float:
     return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
-def typical_in_use(amounts: Floats, used: Bools) -> float:
-    """No more than that of the amounts which a policy uses. Whatever it avoids then cannot loosen a tolerance."""
-    own = typical(amounts.take(np.flatnonzero(used))) or _ABOVE_THE_SMALLEST * float(
-        abs(amounts).min(where=amounts != 0, initial=np.inf)
-    )
+def typical_in_use(amounts: Floats, used: Floats) -> float:
+    """Return no more than the usual size of the amounts that a policy has `used`.
+
+    Whatever the policy avoids then cannot loosen a tolerance.
+    """
+    own = typical(used) or _ABOVE_THE_SMALLEST * float(abs(amounts).min(where=amounts != 0, initial=np.inf))
     return min(typical(amounts), own)

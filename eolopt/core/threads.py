@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ContextDecorator, ExitStack
 from functools import cache
 from typing import Any
 
@@ -40,7 +40,7 @@ def in_slices(loop: Callable[[int, int], object], count: int) -> None:
         other.result()
 
 
-class _QuietBlas:
+class _QuietBlas(ContextDecorator):
     """After each call, BLAS's threads spin for a while, and take the cores from the next loop. Inside this, it has one.
 
     That setting is the whole process's, so the last of several threads to leave restores it.

@@ -1,104 +1,239 @@
-"""A semi-Markov chain, with any number of closed classes: its long-run rates, exactly."""
+"""The chain that a policy makes of a process: what it costs from each state, and how often it meets each one."""
 
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
-from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.arrays import Floats, Ints, Numbers, Sparse
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
-from eolopt.engine.linear import FACTORED, System
-from eolopt.engine.steps import ROUNDING, Sweep, swept
+from eolopt.engine.pairs import best_pairs, first_pairs
+from eolopt.engine.precise import PreciseSteps, arithmetic, floats, like
+from eolopt.engine.process import Worth
+from eolopt.engine.steps import MANY_JUMPS, ROUNDING, Experience, Steps
 
-_NEARBY = 300
+_TOO_MANY_JUMPS = 1e8
+"""Past this many, floats may not keep the six digits that an answer promises."""
 
 
 def closed_classes(moves: Sparse) -> Ints:
     """By state, the first state of its closed class, or -1 if it is transient."""
     count, label = csgraph.connected_components(moves, connection="strong")
+    if count == 1:
+        return np.zeros(len(label), np.int64)
     source = np.repeat(label, np.diff(moves.indptr))
     leaks = np.bincount(source[source != label[moves.indices]], minlength=count) > 0
     return np.where(leaks[label], -1, np.unique(label, return_index=True)[1][label])
 
 
-class Chain:
-    """Gain g and bias h solve g = P·g and h = cost - g·duration + P·h, with h = 0 in each class's first state."""
+class Chain(ABC):
+    """Each answer comes in floats, or with `precise` in Decimals."""
 
-    def __init__(self, moves: Sparse, duration: Floats) -> None:
-        self.duration, self.root = duration, closed_classes(moves)
-        self.recurrent, self.transient = np.flatnonzero(self.root >= 0), np.flatnonzero(self.root < 0)
-        self._moves, self._roots = moves, self.root == np.arange(len(duration))
-        self._sweeps = len(duration) > FACTORED and self._roots.sum() == 1
+    def __init__(self, moves: Sparse, experience: Experience) -> None:
+        self.moves = moves
+        self._experience = experience
+
+    @property
+    @abstractmethod
+    def steps(self) -> Steps:
+        """The equations that the chain solves."""
+
+    @abstractmethod
+    def worth(self, cost: Floats, precise: bool = False, guess: Worth | None = None) -> Worth:
+        """Return what each state's cost adds up to, from each state on."""
+
+    @abstractmethod
+    def _visits(self, start: Floats, precise: bool, guess: Floats | None) -> Numbers: ...
+
+    @property
+    def mixes_well(self) -> bool:
+        """Whether the chain is large and is solved by sweeps, which shows that floats suffice for it."""
+        return self._experience.sweeps(self.moves.shape[0])
+
+    def visits(self, start: Floats, guess: Floats | None = None) -> Floats:
+        """Return the decisions in each state, in extended precision where floats would lose their digits."""
+        visits = self._visits(start, False, guess)
+        if self.mixes_well or self.steps.jumps <= MANY_JUMPS:
+            return visits
+        if self.steps.affords_precision(is_needed=self.steps.jumps > _TOO_MANY_JUMPS):
+            return floats(self._visits(start, True, None))
+        return visits
+
+
+class Ending(Chain):
+    """A chain that comes to an end, or fades by discounting."""
+
+    def __init__(self, moves: Sparse, lost: Floats, experience: Experience) -> None:
+        """`lost` is what each row of `moves` lacks of 1."""
+        super().__init__(moves, experience)
+        self._steps = Steps(moves, lost, experience)
+
+    @property
+    def steps(self) -> Steps:
+        return self._steps
+
+    def worth(self, cost: Floats, precise: bool = False, guess: Worth | None = None) -> Worth:
+        if precise:
+            return Worth(self.steps.precise.values(cost))
+        return Worth(self.steps.values(cost, None if guess is None else guess.by_state))
+
+    def _visits(self, start: Floats, precise: bool, guess: Floats | None) -> Numbers:
+        return self.steps.precise.visits(start) if precise else self.steps.visits(start, guess)
+
+
+class _Cut(NamedTuple):
+    """A lasting chain that is made to end at one anchor in each closed class."""
+
+    anchors: Ints
+    steps: Steps
+    first_moves: Floats
+    """By state, the chance of coming straight from an anchor."""
+    visits: Floats
+    """By recurrent state, the visits in a round from anchor to anchor."""
+
+
+class Lasting(Chain):
+    """A semi-Markov chain that goes on for ever, with any number of closed classes.
+
+    Gain g and bias h solve g = P·g and h = cost - g·duration + P·h. The chain is cut at one anchor in each class. It
+    then ends, and a class's gain is the cost of a round from anchor to anchor, divided by its time.
+    """
+
+    def __init__(self, moves: Sparse, duration: Floats, experience: Experience) -> None:
+        super().__init__(moves, experience)
+        self._duration = duration
+        first_of_class = closed_classes(moves)
+        self.is_recurrent = first_of_class >= 0
+        self._firsts, self._class = np.unique(first_of_class[self.is_recurrent], return_inverse=True)
+        self.classes = len(self._firsts)
+
+    @property
+    def steps(self) -> Steps:
+        return self._cut.steps
+
+    def _cut_at(self, anchors: Ints) -> _Cut:
+        is_anchor = np.zeros(len(self._duration))
+        is_anchor[anchors] = 1.0
+        cut = passes.scaled_rows(self.moves, np.arange(len(is_anchor)), 1 - is_anchor)
+        cut.eliminate_zeros()
+        steps = Steps(cut, is_anchor, self._experience)
+        first_moves = self.moves[anchors].sum(axis=0)
+        return _Cut(anchors, steps, first_moves, steps.visits(first_moves)[self.is_recurrent])
 
     @cached_property
-    def _system(self) -> System:
-        moves, duration, size = self._moves, self.duration, len(self.duration)
-        rows, columns = np.repeat(np.arange(size), np.diff(moves.indptr)), moves.indices
-        away = rows != columns
-        rows, columns, chances = rows[away], columns[away], moves.data[away]
-        # One matrix serves all: a root's column, whose bias is 0, carries its class's gain instead. The diagonal
-        # is summed from the other entries, since 1 - p loses the digits of a rare move.
-        rows, columns = np.append(rows, np.arange(size)), np.append(columns, np.arange(size))
-        entries = np.append(-chances, np.bincount(rows[: len(chances)], chances, size))
-        keep = self.root[columns] != columns
-        return System(
-            sparse.csr_array(
-                (
-                    np.append(entries[keep], duration[self.recurrent]),
-                    (np.append(rows[keep], self.recurrent), np.append(columns[keep], self.root[self.recurrent])),
-                ),
-                shape=(size, size),
-            ),
-            # A long chain of nearby moves mixes slowly, which a Krylov solver handles badly and a factorization well.
-            # And iteration would spread one class's rounding to another, whose costs may be far smaller.
-            direct=self._roots.sum() > 1 or np.quantile(abs(rows - columns), 0.7) <= _NEARBY,
-        )
+    def _cut(self) -> _Cut:
+        """A round from a rare anchor is long, and loses digits. Then each class's commonest state takes its place."""
+        cut = self._cut_at(self._firsts)
+        if cut.steps.jumps <= MANY_JUMPS:
+            return cut
+        by_class = np.argsort(self._class, kind="stable")
+        commonest = by_class[best_pairs(-cut.visits[by_class], first_pairs(self._class, self.classes))]
+        anchors = np.flatnonzero(self.is_recurrent)[commonest]
+        return cut if np.array_equal(anchors, cut.anchors) else self._cut_at(anchors)
 
-    def _swept(self, sweep: Sweep, estimate: Floats) -> Floats | None:
+    def _arithmetic(self, precise: bool) -> AbstractContextManager[object]:
+        return arithmetic(self.steps.precise.digits) if precise else nullcontext()
+
+    def _by_class(self, amounts: Numbers) -> Numbers:
+        sums = np.zeros(self.classes, amounts.dtype)
+        np.add.at(sums, self._class, amounts)
+        return sums
+
+    def class_totals(self, amounts: Floats) -> Floats:
+        """By recurrent state, the sum of these amounts over its class."""
+        return self._by_class(amounts[self.is_recurrent])[self._class]
+
+    def _rates(self, precise: bool) -> Numbers:
+        """By recurrent state, the decisions there per unit time, once the chain is in its class."""
+        visits = self._cut.visits
+        if precise:
+            visits = self.steps.precise.visits(self._cut.first_moves)[self.is_recurrent]
+        time = self._by_class(visits * like(visits, self._duration[self.is_recurrent]))
+        return visits / time[self._class]
+
+    def _gain(self, steps: Steps | PreciseSteps, rates: Numbers, cost: Numbers) -> Numbers:
+        by_class = self._by_class(rates * cost[self.is_recurrent])
+        if (by_class == by_class[0]).all():
+            return np.full(len(cost), by_class[0])
+        at_anchors = np.zeros_like(cost)
+        at_anchors[self._cut.anchors] = by_class
+        gain = steps.values(at_anchors)
+        gain[self.is_recurrent] = by_class[self._class]
+        return gain
+
+    def _gain_and_bias(self, steps: Steps | PreciseSteps, rates: Numbers, cost: Numbers) -> tuple[Numbers, Numbers]:
+        """The bias is 0 at the anchors."""
+        gain = self._gain(steps, rates, cost)
+        above_gain = cost - gain * like(cost, self._duration)
+        above_gain[self._cut.anchors] = 0
+        return gain, steps.values(above_gain)
+
+    def worth(self, cost: Floats, precise: bool = False, guess: Worth | None = None) -> Worth:
+        """Return the gain and the bias. With several classes, the bias averages 0 in each, so that they compare."""
+        if not precise and (swept := self._swept_worth(cost, guess)) is not None:
+            return swept
+        with self._arithmetic(precise):
+            rates = self._rates(precise)
+            steps = self.steps.precise if precise else self.steps
+            gain, bias = self._gain_and_bias(steps, rates, like(rates, cost))
+            if not precise:
+                # The anchor's own equation gathers the rounding of a whole round, until that is solved for too.
+                change, _ = passes.changes(self.moves, np.arange(len(cost)), bias)
+                more_gain, more_bias = self._gain_and_bias(steps, rates, cost - gain * self._duration + change)
+                gain += more_gain
+                bias += more_bias
+            if self.classes > 1:
+                bias = bias - self._gain(steps, rates, bias * like(bias, self._duration))
+        return Worth(gain, bias)
+
+    def centred(self, bias: Numbers) -> Numbers:
+        """Return the bias whose long-run average is 0."""
+        if self.classes > 1:
+            return bias
+        precise = bias.dtype == object
+        with self._arithmetic(precise):
+            rates = self._visits(np.ones(len(bias)), precise, None)
+            return bias - (rates * like(bias, self._duration) * bias).sum()
+
+    def _swept_worth(self, cost: Floats, guess: Worth | None) -> Worth | None:
         """A large chain with one closed class often forgets its start within a few dozen steps."""
-        found = swept(sweep, estimate) if self._sweeps else None
-        self._sweeps = found is not None
-        return found
 
-    def gain_and_bias(self, cost: Floats) -> tuple[Floats, Floats]:
         def gain_at(change: Floats) -> float:
-            return float(change.sum() / self.duration.sum())
+            return float(change.sum() / self._duration.sum())
 
         def sweep(bias: Floats) -> tuple[Floats, float, float]:
-            change = cost + passes.times(self._moves, bias) - bias
-            change -= gain_at(change) * self.duration
+            change = cost + passes.times(self.moves, bias) - bias
+            change -= gain_at(change) * self._duration
             return bias + change, np.ptp(change), ROUNDING * (typical(bias) + typical(cost))
 
-        if (bias := self._swept(sweep, np.zeros(len(cost)))) is not None:
-            rate = gain_at(cost + passes.times(self._moves, bias) - bias)
-            return np.full(len(cost), rate), bias - bias[self._roots]
-        # Rows of recurrent states involve no transient one, so they can be solved first, and alone.
-        closed = self.root >= 0
-        solved = self._system.solve(np.where(closed, cost, 0.0))
-        gain = np.where(closed, solved[self.root], 0.0)
-        if len(self.transient):
-            if self._roots.sum() == 1:
-                gain[:] = gain[self.recurrent[0]]
-            else:
-                gain += np.where(closed, 0.0, self._system.solve(np.where(closed, 0.0, self._moves @ gain)))
-            solved = self._system.solve(np.where(closed, cost, cost - gain * self.duration))
-        return gain, np.where(self._roots, 0.0, solved)
+        if self.classes > 1:
+            return None
+        bias = self._experience.swept(sweep, np.zeros(len(cost)) if guess is None or guess.bias is None else guess.bias)
+        if bias is None:
+            return None
+        gain = gain_at(cost + passes.times(self.moves, bias) - bias)
+        return Worth(np.full(len(cost), gain), bias - bias[self._firsts])
 
-    def visit_rates(self, start: Floats) -> Floats:
-        """Long-run decisions per unit time in each state."""
-        closed = self.root >= 0
+    def _visits(self, start: Floats, precise: bool, guess: Floats | None) -> Numbers:
+        """Return the long-run decisions per unit time in each state."""
 
         def sweep(rates: Floats) -> tuple[Floats, float, float]:
-            following = passes.spread(rates, self._moves)
+            following = passes.spread(rates, self.moves)
             return following, abs(following - rates).sum(), ROUNDING * following.sum()
 
-        if (rates := self._swept(sweep, closed * 1.0)) is not None:
-            return rates / (rates * self.duration).sum()
-        share: Floats = np.ones(len(start))
-        if self._roots.sum() > 1:
-            visits = np.where(closed, 0.0, self._system.solve(np.where(closed, 0.0, start), transposed=True))
-            share = np.bincount(self.root[closed], (start + visits @ self._moves)[closed], len(start))
-        rates = self._system.solve(np.where(self._roots, share, 0.0), transposed=True)
-        return np.where(closed, np.maximum(rates, 0.0), 0.0)
+        if self.classes == 1 and not precise:
+            swept = self._experience.swept(sweep, self.is_recurrent * 1.0)
+            if swept is not None:
+                return swept / (swept * self._duration).sum()
+        with self._arithmetic(precise):
+            rates = self._rates(precise)
+            if self.classes > 1:
+                steps = self.steps.precise if precise else self.steps
+                rates = rates * steps.visits(start)[self._cut.anchors][self._class]
+        visits = like(rates, np.zeros(len(start)))
+        visits[self.is_recurrent] = rates
+        return visits

@@ -1,29 +1,34 @@
 """The best policy that takes one action in each state, by a MILP whose every answer is evaluated exactly."""
 
 import itertools
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import OutOfTime
-from eolopt.core.progress import limited_unless_stated
+from eolopt.core.progress import limited_unless_stated, unlimited
+from eolopt.engine.answer import Answer
 from eolopt.engine.highs import Solution, solve_program
-from eolopt.engine.optimize import Answer
-from eolopt.engine.pairs import best_pairs, incidence
-from eolopt.engine.policies import NOISE, heading_for, sizes_of, within
+from eolopt.engine.pairs import best_pairs, incidence, likeliest
+from eolopt.engine.policies import NOISE, heading_for, meets, sizes_of
 from eolopt.engine.process import Endless, Process
 from eolopt.engine.program import Block, Program
 
 _GAP = 1e-8
 _SLACK = 1e-11
 _MOST_ROUNDINGS = 64
+_RARE = (0.0, 1e-12, 1e-9, 1e-7)
+"""Shares of the largest flow, below which a state may have had its action left to chance."""
+_NO_HARM = 1e-12
 _USUAL_SECONDS = 300.0
 
 
 def deterministic_program(process: Process, lower: Floats, upper: Floats) -> Program:
     """The LP with a binary for each pair, which its flow needs, and of which each state has one."""
+    process = process.written_out()
     program, pairs, names = process.program(lower, upper), len(process.state), process.names
     count = len(program.cost)
     program = program.with_columns(Block("chosen", pairs, names.pairs, binary=True))
@@ -43,15 +48,21 @@ class _Incumbent:
         self.process, self.lower, self.upper = process, lower, upper
         self.cost, self.size = np.inf, 1.0
         self.policy: Ints | None = None
+        self.flow: Sparse = None
 
-    def offer(self, policy: Ints) -> None:
+    def offer(self, policy: Ints, margin: float = 0.0) -> None:
+        """Keep a policy if it is cheaper, or is dearer by no more than this share. The time limit does not apply."""
         try:
-            flow = self.process.flow(self.process.choice_of(policy))
+            with unlimited():
+                flow = self.process.flow(self.process.choice_of(policy))
         except Endless:
             return
-        totals, sizes = self.process.totals(flow), sizes_of(self.process, flow)
-        if totals.cost < self.cost and within(totals.measures, self.lower, self.upper, _SLACK * sizes.measures):
-            self.cost, self.size, self.policy = totals.cost, sizes.cost, policy
+        cost = self.process.totals(flow).cost
+        if cost < self.cost + margin * self.size and meets(self.process, flow, self.lower, self.upper, _SLACK):
+            self.cost = cost
+            self.size = sizes_of(self.process, flow).cost
+            self.policy = policy
+            self.flow = flow
 
     def reaches(self, bound: float) -> bool:
         return self.cost <= bound + _GAP * self.size
@@ -59,28 +70,35 @@ class _Incumbent:
     def answer(self, method: str, bound: float, relaxed: Answer) -> Answer | None:
         if self.policy is None:
             return None
-        choice, proven = self.process.choice_of(self.policy), self.reaches(bound)
+        proven = self.reaches(bound)
         if relaxed.choice is not None:
-            # States that the policy never meets take the randomized optimum's action, not an arbitrary one.
-            advice = best_pairs(-relaxed.choice, self.process.first)
-            choice = self.process.choice_of(np.where(self.process.reached(choice), self.policy, advice))
-        flow = self.process.flow(choice)
-        cost = self.process.totals(flow).cost
-        return replace(relaxed, choice=choice, cost=cost, method=method, known_flow=flow, bound=bound, proven=proven)
+            # The search cannot see the rarest states. They take the randomized optimum's action, where that does no
+            # harm.
+            for least in _RARE:
+                is_rare = self.flow.data <= least * self.flow.data.max()
+                self.offer(np.where(is_rare, likeliest(relaxed.choice), self.policy), _NO_HARM)
+        choice = self.process.choice_of(self.policy)
+        return replace(
+            relaxed, choice=choice, cost=self.cost, method=method, known_flow=self.flow, bound=bound, proven=proven
+        )
 
 
 def _roundings(relaxed: Answer, lower: Floats, upper: Floats) -> _Incumbent:
     """Try ways of settling each of the randomized optimum's lotteries on one of its actions."""
-    process = relaxed.process
+    process, choice = relaxed.process, relaxed.choice
     best = _Incumbent(process, lower, upper)
-    if relaxed.choice is not None:
-        policy = best_pairs(-relaxed.choice, process.first)
-        drawn = np.flatnonzero((relaxed.choice > 0) & (relaxed.choice < 1))
-        options = [list(pairs) for _, pairs in itertools.groupby(drawn, key=lambda pair: process.state[pair])]
+    if choice is not None:
+        drawn = np.flatnonzero(np.diff(choice.indptr) > 1)
+        options = [choice.indices[choice.indptr[state] : choice.indptr[state + 1]] for state in drawn]
         for pairs in itertools.islice(itertools.product(*options), _MOST_ROUNDINGS):
-            policy = policy.copy()
-            policy[process.state[list(pairs)]] = pairs
+            policy = likeliest(choice)
+            policy[drawn] = pairs
             best.offer(policy)
+    if best.policy is None:
+        # With one bound, the policy that goes furthest towards it meets it if any does.
+        towards = np.where(relaxed.prices != 0, -relaxed.prices, np.isfinite(upper) * 1.0 - np.isfinite(lower))
+        with suppress(Endless):
+            best.offer(process.optimize(process.weights(0.0, towards)).policy)
     return best
 
 
@@ -125,7 +143,7 @@ def best_deterministic(relaxed: Answer, lower: Floats, upper: Floats) -> Answer 
 
 
 def _searched(relaxed: Answer, lower: Floats, upper: Floats, best: _Incumbent) -> Answer | None:
-    process = relaxed.process
+    process = relaxed.process.written_out()
     program, pairs, bound = deterministic_program(process, lower, upper), len(process.state), relaxed.cost
     # Flows in units of their largest value: with a discount factor near 1, HiGHS misjudges the program otherwise.
     units = np.append(process.largest_flow(), np.ones(len(program.cost) - pairs))

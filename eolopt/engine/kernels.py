@@ -44,6 +44,39 @@ def spread(starts: Ints, columns: Ints, data: Floats, vector: Floats, out: Float
 
 
 @scalar_kernel
+def changes(
+    starts: Ints, columns: Ints, data: Floats, owner: Ints, values: Floats, change: Floats, magnitude: Floats,
+    low: int, high: int,
+) -> None:  # fmt: skip
+    """For each row, the expected change from its owner's value, and the size of the values that were subtracted."""
+    for row in range(low, high):
+        own = values[owner[row]]
+        total = 0.0
+        size = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            following = values[columns[entry]]
+            total += data[entry] * (following - own)
+            size += data[entry] * (abs(following) + abs(own)) * (columns[entry] != owner[row])
+        change[row] = total
+        magnitude[row] = size
+
+
+@scalar_kernel
+def relax(
+    starts: Ints, columns: Ints, data: Floats, first: Ints, cost: Floats, kept: Floats, values: Floats, sweeps: int
+) -> None:
+    """Give each state in turn its best pair's value, in place. The sweeps go forwards and backwards by turns."""
+    for sweep in range(sweeps):
+        for turn in range(len(values)):
+            state = turn if sweep % 2 else len(values) - 1 - turn
+            lowest = math.inf
+            for pair in range(first[state], first[state + 1]):
+                lowest = min(lowest, cost[pair] + kept[pair] * _row_times(starts, columns, data, values, pair))
+            if lowest < math.inf:
+                values[state] = lowest
+
+
+@scalar_kernel
 def improve(
     starts: Ints, columns: Ints, data: Floats, first: Ints, cost: Floats, discount: Floats, values: Floats,
     policy: Ints, best: Floats, lead: Floats, low: int, high: int,

@@ -19,7 +19,7 @@ from eolopt.engine.precise import arithmetic, decimals, floats
 SLACK = 1e-10
 """A bound counts as met if it is missed by no more than this share."""
 _DIGITS = 140
-_CANCELLED = Decimal("1e-110")
+_CANCELLED: Numbers = np.array(Decimal("1e-110"))
 """A difference this small beside its terms is rounding."""
 _PENALTY = Decimal("1e50")
 """In units of the largest cost. No real price comes near it."""
@@ -89,7 +89,8 @@ def _simplex(cost: Numbers, excess: Numbers) -> _Mixed:
     def pivot(row: int, column: int) -> None:
         scaled = tableau[row] / tableau[row, column]
         reduced = tableau - np.outer(tableau[:, column], scaled)
-        tableau[:] = np.where(abs(reduced) <= _CANCELLED * abs(tableau), Decimal(0), reduced)
+        reduced[abs(reduced) <= _CANCELLED * abs(tableau)] = Decimal(0)
+        tableau[:] = reduced
         tableau[row] = scaled
         basis[row] = column
 

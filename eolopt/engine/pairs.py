@@ -24,12 +24,30 @@ def incidence(state: Ints, states: int) -> Sparse:
     return sparse.csr_array((np.ones(len(state)), (state, np.arange(len(state)))), shape=(states, len(state)))
 
 
-def choice_from(flow: Floats, state: Ints, fallback: Ints, least: float = 0.0) -> Floats:
-    """Each pair's probability within its state. A state with no more than `least` flow takes its fallback pair."""
-    flow = np.where(flow > least, flow, 0.0)
-    unvisited = np.bincount(state, flow, len(fallback)) == 0
-    flow[fallback[unvisited]] = 1.0
-    return flow / np.bincount(state, flow)[state]
+def above(flow: Sparse, least: float | Floats) -> Sparse:
+    """Return the entries of a flow that are more than `least`."""
+    kept = flow.copy()
+    kept.data[kept.data <= least] = 0.0
+    kept.eliminate_zeros()
+    return kept
+
+
+def is_used(flow: Sparse) -> Bools:
+    """By state, whether a flow has an entry there."""
+    return np.diff(flow.indptr) > 0
+
+
+def choice_from(flow: Sparse, fallback: Sparse) -> Sparse:
+    """Return each pair's share of its state's flow. A state with no entry takes its row of the fallback."""
+    choice = above(flow + sparse.diags_array(~is_used(flow) * 1.0) @ fallback, 0.0)
+    choice.sort_indices()
+    choice.data /= np.repeat(choice.sum(axis=1), np.diff(choice.indptr))
+    return choice
+
+
+def likeliest(choice: Sparse) -> Ints:
+    """Return the pair that each state is likeliest to take."""
+    return choice.indices[best_pairs(-choice.data, choice.indptr)].astype(np.int64)
 
 
 def reachable(moves: Sparse, origins: Bools) -> Bools:

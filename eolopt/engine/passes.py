@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.arrays import Floats, Ints, Numbers, Sparse
 from eolopt.core.threads import in_slices, threads
 from eolopt.engine.pairs import best_pairs
+from eolopt.engine.precise import like
 
 LARGE = 500_000
 """The entries from which a pass repays loading Numba."""
@@ -49,6 +50,44 @@ def spread(vector: Floats, matrix: Sparse) -> Floats:
     add = partial(kernels.spread, *_arrays(matrix), np.ascontiguousarray(vector, float))
     in_slices(lambda i, _: add(shares[i], rows * i // count, rows * (i + 1) // count), count)
     return shares.sum(axis=0)
+
+
+def row_sums(matrix: Sparse, entries: Numbers) -> Numbers:
+    """Add up, for each row, some numbers that stand in the places of the matrix's entries."""
+    sums = np.zeros(matrix.shape[0], entries.dtype)
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    sums[filled] = np.add.reduceat(entries, matrix.indptr[filled])
+    return sums
+
+
+def changes(matrix: Sparse, owner: Ints, values: Numbers) -> tuple[Numbers, Floats]:
+    """Return each row's expected change from its owner's value, and the size of the floats that were subtracted.
+
+    Values are subtracted before they are weighted, so a state that is rarely left loses no digits by staying.
+    """
+    if matrix.nnz >= LARGE and values.dtype != object:
+        from eolopt.engine import kernels
+
+        change, magnitude = np.empty((2, len(owner)))
+        given = np.ascontiguousarray(owner, np.int64), np.ascontiguousarray(values)
+        in_slices(partial(kernels.changes, *_arrays(matrix), *given, change, magnitude), len(owner))
+        return change, magnitude
+    owners = np.repeat(owner, np.diff(matrix.indptr))
+    own = values[owners]
+    following = values[matrix.indices]
+    change = row_sums(matrix, like(values, matrix.data) * (following - own))
+    if values.dtype == object:
+        return change, np.zeros(len(owner))
+    return change, row_sums(matrix, matrix.data * (abs(following) + abs(own)) * (matrix.indices != owners))
+
+
+def relaxed(transitions: Sparse, first: Ints, cost: Floats, kept: Floats, values: Floats, sweeps: int) -> Floats:
+    """Return the values after some Gauss-Seidel sweeps of the Bellman equation, each of which can cross the process."""
+    from eolopt.engine import kernels
+
+    values = values.copy()
+    kernels.relax(*_arrays(transitions), first, np.ascontiguousarray(cost), np.ascontiguousarray(kept), values, sweeps)
+    return values
 
 
 class Best(NamedTuple):

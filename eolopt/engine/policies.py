@@ -1,35 +1,52 @@
-"""From an occupancy measure back to a policy that really has it."""
+"""Questions about an occupancy measure: how large its totals are, where it leads, and which others are as cheap."""
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.sizes import typical_in_use
 from eolopt.engine.highs import solve_program
-from eolopt.engine.pairs import best_pairs, choice_from, incidence
-from eolopt.engine.process import Process, Totals
+from eolopt.engine.pairs import above, best_pairs, incidence
+from eolopt.engine.process import COST, MEASURES, Process, Totals
 from eolopt.engine.program import Block, Program
 
 NOISE = 1e-11
 """A flow below this share of the largest is taken to be a solver's rounding."""
 _APART = 1e-9
+_SIZE_OF_NOTHING = 1e-6
+"""A total of 0 has no size of its own, so it is judged by this share of one decision's usual amount."""
+_WIDELY_USED = 1e-8
 
 
-def sizes_of(process: Process, flow: Floats) -> Totals:
-    """The size against which an error in each total is judged: what is summed, before anything cancels."""
-
-    def size(amounts: Floats) -> float:
-        return max(float(flow @ abs(amounts)), 1e-6 * typical_in_use(amounts, flow > 0))
-
-    return Totals(size(process.cost), np.array([size(amounts) for amounts in process.measured.T]))
+def without_noise(flow: Sparse) -> Sparse:
+    return above(flow, NOISE * flow.max())
 
 
-def within(measures: Floats, lower: Floats, upper: Floats, slack: Floats) -> bool:
-    return bool(((measures >= lower - slack) & (measures <= upper + slack)).all())
+def _gross_and_usual(process: Process, flow: Sparse) -> tuple[Floats, Floats]:
+    """By column of the amounts, what is summed before anything cancels, and the size that a total of 0 is given."""
+    amounts = process.amounts_of(flow.indices)
+    usual = [
+        typical_in_use(every, used) for every, used in zip(process.amounts.T, amounts[flow.data > 0].T, strict=True)
+    ]
+    return flow.data @ abs(amounts), _SIZE_OF_NOTHING * np.array(usual)
+
+
+def sizes_of(process: Process, flow: Sparse) -> Totals:
+    """Return the size against which an error in each total is judged."""
+    gross, usual = _gross_and_usual(process, flow)
+    sizes = np.where(gross > 0, gross, usual)
+    return Totals(float(sizes[COST]), sizes[MEASURES])
+
+
+def meets(process: Process, flow: Sparse, lower: Floats, upper: Floats, slack: float) -> bool:
+    """Whether a flow's totals keep to the bounds, but for this share of their size."""
+    gross, usual = _gross_and_usual(process, flow)
+    sizes = np.maximum(gross[MEASURES], usual[MEASURES] * ((lower == 0) | (upper == 0)))
+    totals = process.totals(flow).measures
+    return bool(((totals >= lower - slack * sizes) & (totals <= upper + slack * sizes)).all())
 
 
 def heading_for(process: Process, target: Bools, otherwise: Ints) -> Ints:
@@ -44,21 +61,9 @@ def heading_for(process: Process, target: Bools, otherwise: Ints) -> Ints:
     return np.where(np.isfinite(steps) & ~target, policy, otherwise)
 
 
-def readings(process: Process, values: Floats, fallback: Ints) -> Iterator[Floats]:
-    """Choices that follow an LP's solution where it has flow. They differ in the states that it leaves silent."""
-    pairs = len(process.state)
-    flow, least = values[:pairs], NOISE * values[:pairs].max()
-    visited = np.bincount(process.state, flow > least, process.states) > 0
-    yield choice_from(flow, process.state, fallback, least)
-    yield choice_from(flow, process.state, heading_for(process, visited, fallback), least)
-    if len(values) >= 2 * pairs > 2:
-        yield choice_from(
-            np.where(visited[process.state], flow, values[pairs : 2 * pairs]), process.state, fallback, least
-        )
-
-
-def widest_optimum(program: Program, pairs: int, objective: float, size: float) -> Floats | None:
-    """An optimal solution that uses as many pairs as it can, which joins closed classes if any optimum does."""
+def widest_optimum(process: Process, program: Program, objective: float, size: float) -> Sparse | None:
+    """Return an optimal flow that uses as many pairs as it can, which joins closed classes if any optimum does."""
+    pairs = process.pairs
     count = len(program.cost)
     used = sparse.hstack([sparse.eye_array(pairs, count), -sparse.eye_array(pairs)])
     wide = program.with_columns(Block("used", pairs))
@@ -73,29 +78,30 @@ def widest_optimum(program: Program, pairs: int, objective: float, size: float) 
         np.full(pairs, 0.01 / pairs),
     )
     solution = solve_program(wide.with_cost(np.append(np.zeros(count), -np.ones(pairs))))
-    return None if solution is None else np.where(solution.values[:count] > 1e-8, solution.values[:count], 0.0)
+    return None if solution is None else above(process.by_state(solution.values[:pairs]), _WIDELY_USED)
 
 
-def _outside(process: Process, flow: Floats, least: float) -> Bools:
-    """By pair, whether its state is one that the flow never leads to from the start."""
-    return ~process.reached((flow > least) * 1.0)[process.state]
+def never_entered(process: Process, flow: Sparse) -> Bools:
+    """By state, whether a flow never leads there from the start."""
+    return ~process.reached(without_noise(flow))
 
 
-def is_entered(process: Process, flow: Floats) -> bool:
+def is_entered(process: Process, flow: Sparse) -> bool:
     """Whether all of a flow comes from the start. The balance equations also allow a loop that stands apart."""
-    least = NOISE * flow.max()
-    return bool(flow[_outside(process, flow, least)].sum() <= _APART * flow.sum())
+    by_state = flow.sum(axis=1)
+    return bool(by_state[never_entered(process, flow)].sum() <= _APART * by_state.sum())
 
 
-def entered_optimum(process: Process, lower: Floats, upper: Floats, objective: float, size: float) -> Floats | None:
-    """An optimal flow that all comes from the start, if there is one.
+def entered_optimum(process: Process, lower: Floats, upper: Floats, objective: float, size: float) -> Sparse | None:
+    """Return an optimal flow that all comes from the start, if there is one.
 
     It can use only what the widest optimum reaches. So the rest is forbidden, until that changes nothing.
     """
-    program, pairs = process.program(lower, upper), len(process.state)
+    program = process.program(lower, upper)
     for done in itertools.count():
-        if (widest := widest_optimum(program, pairs, objective, size)) is None or is_entered(process, widest):
+        widest = widest_optimum(process, program, objective, size)
+        if widest is None or is_entered(process, widest):
             break
-        outside = _outside(process, widest, 0.0)[None] * 1.0
-        program = program.with_rows(Block(f"apart_{done}", 1), outside, *np.zeros((2, 1)))
+        outside = ~process.reached(widest)[process.state]
+        program = program.with_rows(Block(f"apart_{done}", 1), outside[None] * 1.0, np.zeros(1), np.zeros(1))
     return widest

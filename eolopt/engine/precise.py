@@ -3,8 +3,9 @@
     (lost(i) + Σ q(i, j))·v(i) - Σ q(i, j)·v(j) = cost(i),    summed over the other states j
 
 States are eliminated one at a time, and what flowed through each is handed on to its neighbours. No step subtracts, so
-the rarest move keeps its digits (Grassmann, Taksar and Heyman, 1985). The extra digits are for what follows: a policy is
-improved by differences of values, and those values are as large as the time that the chain takes to forget its start.
+the rarest move keeps its digits (Grassmann, Taksar and Heyman, 1985). The extra digits are for what follows: a policy
+is improved by differences of values, and those values are as large as the time that the chain takes to forget its
+start.
 """
 
 import decimal

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Bools, Floats, Ints, Sparse
+from eolopt.core.arrays import Bools, Floats, Ints, Numbers, Sparse
 from eolopt.engine.pairs import first_pairs, reachable
 from eolopt.engine.program import Block, Program
 
@@ -45,23 +45,21 @@ class Names:
     measures: Sequence[str] = ()
 
 
+class Worth(NamedTuple):
+    """By state, what a policy costs from there on: in all, or per unit time."""
+
+    by_state: Numbers
+    bias: Numbers | None = None
+    """For a long-run average: what starting there costs on top of that rate."""
+
+
 @dataclass(frozen=True)
 class Optimum:
     """Dynamic programming's best pair in each state, and the least cost from the start and from each state."""
 
     policy: Ints
     value: float
-    by_state: Floats
-    bias: Floats | None = None
-    """For a long-run average, what starting in each state costs on top of its rate."""
-
-
-class Worth(NamedTuple):
-    """By state, what a policy costs from there on: in all, or per unit time."""
-
-    by_state: Floats
-    bias: Floats | None = None
-    """For a long-run average: what starting there costs on top of that rate. Its own long-run average is 0."""
+    worth: Worth
 
 
 @dataclass(frozen=True)
@@ -74,9 +72,10 @@ class Totals:
 
 @dataclass(frozen=True, kw_only=True)
 class Process(ABC):
-    """State-action pairs, sorted by state. A `choice` gives each pair's probability within its state.
+    """State-action pairs, sorted by state.
 
-    A `flow` is an occupancy measure, so that `flow @ amounts` is the objective and the measures.
+    A `choice` is a sparse matrix [state, pair] of each pair's probability within its state. A `flow` has the same
+    shape. It is an occupancy measure, so that the amounts, weighted by it, are the objective and the measures.
     """
 
     state: Ints
@@ -91,9 +90,13 @@ class Process(ABC):
     def states(self) -> int:
         return self.transitions.shape[1]
 
+    @property
+    def pairs(self) -> int:
+        return len(self.state)
+
     @cached_property
     def first(self) -> Ints:
-        return first_pairs(self.state, self.states)
+        return first_pairs(self.state, self.transitions.shape[1])
 
     @cached_property
     def start(self) -> Floats:
@@ -120,24 +123,43 @@ class Process(ABC):
             weighted += weights[column] * self.amounts[:, column]
         return weighted
 
-    def totals(self, flow: Floats) -> Totals:
-        sums = flow @ self.amounts
+    def aiming_at(self, weights: Floats) -> Self:
+        """Return the same process, with these weighted amounts as its cost."""
+        return replace(self, amounts=np.column_stack([self.weighted(weights), self.measured]))
+
+    def written_out(self) -> "Process":
+        """Return the process with a row of its own for every pair, as a program needs it."""
+        return self
+
+    def amounts_of(self, pairs: Ints) -> Floats:
+        """Return [pair, (cost, *measures)] for these pairs."""
+        return self.amounts[pairs]
+
+    def totals(self, flow: Sparse) -> Totals:
+        sums = flow.data @ self.amounts_of(flow.indices)
         return Totals(float(sums[COST]), sums[MEASURES])
 
     @abstractmethod
-    def optimize(self, weights: Floats) -> Optimum:
-        """Minimize the weighted amounts, with no bounds."""
+    def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
+        """Minimize the weighted amounts, with no bounds. A search that improves policies begins with the `first`."""
 
     @abstractmethod
-    def flow(self, choice: Floats) -> Floats:
-        """By pair, how often it is taken from the start: its chance, its discounted count, or its rate."""
+    def visits(self, choice: Sparse) -> Floats:
+        """Return how often each state is met from the start: its chance, its discounted count, or its rate."""
+
+    def flow(self, choice: Sparse) -> Sparse:
+        """Return how often each of a choice's pairs is taken. It has an entry wherever the choice has one."""
+        flow = choice.copy()
+        flow.data *= np.repeat(self.visits(choice), np.diff(choice.indptr))
+        return flow
 
     @abstractmethod
-    def worth(self, choice: Floats) -> Worth: ...
+    def worth(self, choice: Sparse, column: int = COST) -> Worth:
+        """Return what one column of the amounts adds up to, from each state on."""
 
     @abstractmethod
-    def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
-        """By pair: what taking it once adds to the weighted amounts, if the optimum for them is followed otherwise."""
+    def disadvantages(self, weights: Floats, best: Optimum, pairs: Ints) -> Floats:
+        """Return what taking each of these pairs once adds to the weighted amounts, if `best` is followed otherwise."""
 
     def above_the_best(self, options: Floats) -> Floats:
         return options - np.minimum.reduceat(options, self.first[:-1])[self.state]
@@ -150,24 +172,27 @@ class Process(ABC):
     def largest_flow(self) -> Floats:
         """By pair, a flow that no policy exceeds."""
 
-    def choice_of(self, policy: Ints) -> Floats:
-        """The choice that takes one given pair in each state."""
-        choice = np.zeros(len(self.state))
-        choice[policy] = 1.0
-        return choice
+    def choice_of(self, policy: Ints) -> Sparse:
+        """Return the choice that takes one given pair in each state."""
+        return self._by_state(np.ones(len(policy)), policy, np.arange(len(policy) + 1))
 
-    def chooser(self, choice: Floats) -> Sparse:
-        """[state, pair]"""
-        used = np.flatnonzero(choice)
-        starts, kind = (
-            np.searchsorted(used, self.first),
-            self.transitions.indices.dtype,
-        )  # Or SciPy would convert those.
-        return sparse.csr_array((choice[used], used.astype(kind), starts.astype(kind)), (self.states, len(self.state)))
+    def by_state(self, by_pair: Floats | Bools) -> Sparse:
+        """Return [state, pair], from an array with a number for every pair."""
+        used = np.flatnonzero(by_pair)
+        return self._by_state(by_pair[used] * 1.0, used, np.searchsorted(used, self.first))
 
-    def reached(self, choice: Floats) -> Bools:
-        """The states that can follow the start."""
-        return reachable(self.chooser(choice) @ self.transitions, self.start > 0)
+    def in_every_period(self, chances: Floats) -> Sparse:
+        """Return the choice that keeps to one rule, which has a chance for each pair of a single period."""
+        return self.by_state(chances)
+
+    def _by_state(self, data: Floats, pairs: Ints, starts: Ints) -> Sparse:
+        # With wider indices than the transitions have, SciPy would convert all of those for each product.
+        kind = np.promote_types(self.transitions.indices.dtype, np.min_scalar_type(-self.pairs - 1))
+        return sparse.csr_array((data, pairs.astype(kind), starts.astype(kind)), (self.states, self.pairs))
+
+    def reached(self, choice: Sparse) -> Bools:
+        """Return the states that can follow the start."""
+        return reachable(choice @ self.transitions, self.start > 0)
 
 
 def with_bounds(program: Program, names: Names, lower: Floats, upper: Floats, amounts: Floats) -> Program:

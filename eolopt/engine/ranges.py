@@ -1,60 +1,29 @@
-"""What the measures can be: their attainable ranges, conflicts between bounds, and the frontier against cost."""
-
-from dataclasses import replace
+"""What the measures can be: their extremes, conflicts between bounds, and the frontier against cost."""
 
 import numpy as np
 
 from eolopt.core.arrays import Floats
-from eolopt.engine.highs import solve_program
-from eolopt.engine.optimize import optimize, suits_the_lp
-from eolopt.engine.process import Process, TooLong, Totals, Unbounded, bounded_measures
-from eolopt.engine.total import Total
+from eolopt.engine.answer import Answer
+from eolopt.engine.optimize import optimize
+from eolopt.engine.process import Process, Totals, bounded_measures
 
 # Corners of the frontier that differ by less than this share are one corner.
 _ROUNDING = 1e-9
 
 
-def extreme(process: Process, weights: Floats, lower: Floats, upper: Floats) -> Totals | None:
-    """The totals of a policy that minimizes their weighted sum within the bounds, or None if there is none.
+def extreme(process: Process, weights: Floats, lower: Floats, upper: Floats) -> Answer | None:
+    """Return a policy that minimizes the weighted totals within the bounds, or None if there is none.
 
     It raises Unbounded if there is no least.
     """
-    if not len(bounded_measures(lower, upper)):
-        return process.totals(process.flow(process.choice_of(process.optimize(weights).policy)))
-    if isinstance(process, Total) or not suits_the_lp(process, constrained=True):
-        weighted = replace(process, amounts=np.column_stack([process.weighted(weights), process.measured]))
-        answer = optimize(weighted, lower, upper)
-        return None if answer is None else process.totals(answer.flow)
-    program, pairs = process.program(lower, upper), len(process.state)
-    solution = solve_program(
-        program.with_cost(np.append(process.amounts @ weights, np.zeros(len(program.cost) - pairs)))
-    )
-    return None if solution is None else process.totals(solution.values[:pairs])
+    method = "auto" if len(bounded_measures(lower, upper)) else "dp"
+    return optimize(process.aiming_at(weights), lower, upper, method)
 
 
 def only(kept: list[int], lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The bounds on these measures alone."""
     keep = np.isin(np.arange(len(lower)), kept)
     return np.where(keep, lower, -np.inf), np.where(keep, upper, np.inf)
-
-
-def attainable(process: Process, measure: int, lower: Floats, upper: Floats) -> tuple[float, float] | None:
-    """The range of one measure under the bounds on the others."""
-    unit = np.eye(len(lower))[measure]
-    others = only([i for i in range(len(lower)) if i != measure], lower, upper)
-    ends = []
-    for sign in (1, -1):
-        weights, is_free = process.weights(0.0, sign * unit), not len(bounded_measures(*others))
-        try:
-            if is_free and isinstance(process, Total):  # Its value can be known where its steps are too many to count.
-                ends.append(sign * process.optimize(weights).value + 0.0)
-            elif totals := extreme(process, weights, *others):
-                ends.append(float(totals.measures[measure]))
-            else:
-                return None
-        except Unbounded as error:
-            ends.append(np.nan if isinstance(error, TooLong) and not is_free else -sign * np.inf)
-    return ends[0], ends[1]
 
 
 def conflict(process: Process, lower: Floats, upper: Floats) -> list[int]:
@@ -80,10 +49,14 @@ def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) ->
     def above_chord(point: Totals, a: Totals, b: Totals) -> float:
         return point.cost - a.cost - (b.cost - a.cost) / (level(b) - level(a)) * (level(point) - level(a))
 
+    def corner(weights: Floats) -> Totals | None:
+        answer = extreme(process, weights, *others)
+        return None if answer is None else process.totals(answer.flow)
+
     unit = np.eye(len(lower))[measure]
     others = only([i for i in range(len(lower)) if i != measure], lower, upper)
-    left, right = (extreme(process, process.weights(0.0, sign * unit), *others) for sign in (1, -1))
-    cheapest = extreme(process, process.weights(), *others)
+    left, right = (corner(process.weights(0.0, sign * unit)) for sign in (1, -1))
+    cheapest = corner(process.weights())
     if left is None or right is None or cheapest is None:
         return []
     width = _ROUNDING * max(abs(level(left)), abs(level(right)), 1e-300)
@@ -93,7 +66,7 @@ def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) ->
         a, b = chords.pop()
         if level(b) - level(a) > width:
             slope = (b.cost - a.cost) / (level(b) - level(a))
-            found = extreme(process, process.weights(measures=-slope * unit), *others)
+            found = corner(process.weights(measures=-slope * unit))
             if found is not None and above_chord(found, a, b) < -depth:
                 points.append(found)
                 chords += [(a, found), (found, b)]

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import HighsFailed
 from eolopt.core.progress import checkpoint
 from eolopt.engine.decomposition import Mixture
@@ -37,35 +37,36 @@ class Staged(Process):
         """The states and the pairs of each stage."""
         return [(slice(a, b), slice(self.first[a], self.first[b])) for a, b in pairwise(self.stages) if b > a]
 
-    def optimize(self, weights: Floats) -> Optimum:
-        cost, values = self.amounts @ weights, np.zeros(self.states)
+    def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
+        cost = self.amounts @ weights
+        values = np.zeros(self.states)
         policy = np.zeros(self.states, np.int64)
         for states, pairs in reversed(self._spans()):
             checkpoint("backward induction")
             options = cost[pairs] + self.transitions[pairs] @ values
             best = best_pairs(options, self.first[states.start : states.stop + 1] - pairs.start)
-            values[states], policy[states] = options[best], best + pairs.start
-        return Optimum(policy, float(self.start @ values), values)
+            values[states] = options[best]
+            policy[states] = best + pairs.start
+        return Optimum(policy, float(self.start @ values), Worth(values))
 
-    def flow(self, choice: Floats, start: int = 0) -> Floats:
-        """The forward pass."""
+    def visits(self, choice: Sparse, start: int = 0) -> Floats:
+        """Return each state's chance of being met, by a forward pass."""
         reached = self.entry[[start]].toarray()[0]
-        flow = np.zeros(len(self.state))
-        for _, pairs in self._spans():
-            flow[pairs] = reached[self.state[pairs]] * choice[pairs]
-            block = self.transitions[pairs]
-            np.add.at(reached, block.indices, block.data * np.repeat(flow[pairs], np.diff(block.indptr)))
-        return flow
+        moves = choice @ self.transitions
+        for states, _ in self._spans():
+            block = moves[states]
+            np.add.at(reached, block.indices, block.data * np.repeat(reached[states], np.diff(block.indptr)))
+        return reached
 
-    def worth(self, choice: Floats) -> Worth:
-        values = np.zeros(self.states)
-        for states, pairs in reversed(self._spans()):
-            options = choice[pairs] * (self.cost[pairs] + self.transitions[pairs] @ values)
-            values[states] = np.add.reduceat(options, self.first[states] - pairs.start)
+    def worth(self, choice: Sparse, column: int = COST) -> Worth:
+        values = choice @ self.amounts[:, column]
+        moves = choice @ self.transitions
+        for states, _ in reversed(self._spans()):
+            values[states] += moves[states] @ values
         return Worth(values)
 
-    def disadvantages(self, weights: Floats, best: Optimum) -> Floats:
-        return self.above_the_best(self.weighted(weights) + self.transitions @ best.by_state)
+    def disadvantages(self, weights: Floats, best: Optimum, pairs: Ints) -> Floats:
+        return self.above_the_best(self.weighted(weights) + self.transitions @ best.worth.by_state)[pairs]
 
     def largest_flow(self) -> Floats:
         return np.ones(len(self.state))
@@ -103,8 +104,11 @@ class Staged(Process):
         rows[len(rows) - len(bounded) :] = ~binding
         if binding.any():
             # Each binding row gives its place in the basis to a second action that the mixture uses.
-            flows = [self.flow(self.choice_of(self.optimize(weights).policy), *hint.start) for weights in hint.weights]
-            spare = np.where(columns[: len(self.state)], -1.0, hint.shares @ np.array(flows))
+            spare = np.zeros(self.pairs)
+            for share, weights in zip(hint.shares, hint.weights, strict=True):
+                policy = self.optimize(weights).policy
+                spare[policy] += share * self.visits(self.choice_of(policy), *hint.start)
+            spare[columns[: self.pairs]] = -1.0
             columns[np.argsort(spare)[-binding.sum() :]] = True
         solution = solve_program(program, Basis(columns, rows))
         if solution is None:

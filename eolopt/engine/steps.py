@@ -2,111 +2,221 @@
 
 Where moves go anywhere, a sweep soon leaves an error that is nearly the same in all states, and that a discount near 1
 removes only slowly. So each sweep takes that error out at once. It is the step to the middle of the bounds that the
-span of the change gives (MacQueen, 1966). Where the span falls slowly too, a Krylov solver takes over.
+span of the change gives (MacQueen, 1966). Where the span falls slowly too, the equations are factored, or left to a
+Krylov solver if their factors would fill in.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Bools, Floats, Sparse
+from eolopt.core.arrays import Floats, Sparse
+from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
-from eolopt.engine import passes
-from eolopt.engine.linear import DENSE, FACTORED, System
+from eolopt.engine import linear, passes
+from eolopt.engine.linear import DENSE, FACTORED, Solver
 from eolopt.engine.pairs import reachable
+from eolopt.engine.precise import PreciseSteps
 
 ROUNDING = 3e-14
-_ASTRAY = 1e-9
+"""The share of the largest value to which sweeps can bring the residual."""
+_ASTRAY = 1e-10
 """The share of the start that visits may leave unaccounted for."""
 _HARDLY_EVER = 1e-10
 _SMALL = 1e-4
 """The share of the largest value below which iteration leaves a value too few digits."""
-_REFINEMENTS, _OWN_ROUNDING = 2, 1e-15
-_SLOW, _JUDGED_OVER = 0.75, 4
-"""Sweeps are too slow if each leaves more than this share of the error, over so many."""
+_SMALL_BY_CHANCE = 0.01
+_OWN_ROUNDING = 1e-15
+_SLOW = 0.75
+"""Sweeps are too slow if each leaves more than this share of the error."""
+_JUDGED_OVER = 4
+MANY_JUMPS = 1e6
+"""Rounding adds up over the jumps from state to state. Past this many, floats keep fewer than nine digits."""
+_MOST_JUMPS = 1e13
+"""Past this many, a pivot is all rounding."""
+_CHEAP_WORK = 2e5
+"""The operations that take a tenth of a second in extended precision."""
+_MOST_PRECISE_WORK = 3e7
+"""Those that take about a quarter of a minute."""
+_WORK_FOR_A_STATE = 50
+
 Sweep = Callable[[Floats], tuple[Floats, float, float]]
 """From one estimate to the next, with the size of the first one's residual and the size that is small enough."""
 
 
-def swept(sweep: Sweep, estimate: Floats, reduction: float = 0.0) -> Floats | None:
-    """Sweep until the residual has fallen by `reduction`, or is small enough. None if that is too slow."""
-    errors: list[float] = []
-    while len(errors) <= _JUDGED_OVER or errors[-1] < _SLOW**_JUDGED_OVER * errors[-1 - _JUDGED_OVER]:
-        checkpoint("evaluating a policy")
-        estimate, error, enough = sweep(estimate)
-        errors.append(error)
-        if error <= max(reduction * errors[0], enough):
-            return estimate
-    return None
+@dataclass
+class Experience:
+    """What has worked for one policy of a process, and so is tried first for the next."""
+
+    sweeps_settle: bool = True
+    krylov_settles: bool = True
+
+    def sweeps(self, states: int) -> bool:
+        """Whether a chain of this size is solved by sweeps. A small one is factored."""
+        return self.sweeps_settle and states > FACTORED
+
+    def swept(self, sweep: Sweep, estimate: Floats, reduction: float = 0.0) -> Floats | None:
+        """Sweep until the residual has fallen by `reduction`, or is small enough. Return None if that is too slow."""
+        errors: list[float] = []
+        while self.sweeps(len(estimate)):
+            checkpoint("evaluating a policy")
+            estimate, error, enough = sweep(estimate)
+            errors.append(error)
+            if error <= max(reduction * errors[0], enough):
+                return estimate
+            if len(errors) > _JUDGED_OVER:
+                self.sweeps_settle = error < _SLOW**_JUDGED_OVER * errors[-1 - _JUDGED_OVER]
+        return None
 
 
 class Steps:
-    def __init__(self, moves: Sparse, kept: Floats, sweeps: bool = True) -> None:
-        """`kept` has the sums of the rows of `moves`. Without `sweeps`, they are known to be too slow."""
-        self.moves, self._kept, self._lost = moves, kept, 1 - kept
-        self.sweeps = sweeps and len(kept) > FACTORED
+    """The equations v = cost + moves·v and x = start + x·moves, in floating point."""
+
+    def __init__(self, moves: Sparse, lost: Floats, experience: Experience) -> None:
+        """`lost` is what each row of `moves` lacks of 1."""
+        self.moves = moves
+        self._lost = lost
+        self._experience = experience
+        self._size = len(lost)
+        self._factors: Solver | None = None
+        self.jumps = 0.0
+        """The most jumps between states that are expected before the end, once the equations have been factored.
+
+        Where it is infinite, floats cannot solve them, and the answers are those of a slightly discounted chain.
+        """
 
     @cached_property
-    def _system(self) -> System:
-        return System(sparse.csr_array(sparse.eye_array(len(self._kept), format="csr") - self.moves), is_dominant=True)
+    def _away(self) -> Sparse:
+        """The moves between different states."""
+        away = self.moves.copy()
+        away.data[away.indices == np.repeat(np.arange(self._size), np.diff(away.indptr))] = 0.0
+        away.eliminate_zeros()
+        return away
 
-    def _swept(self, sweep: Sweep, estimate: Floats, reduction: float) -> Floats | None:
-        found = swept(sweep, estimate, reduction) if self.sweeps else None
-        self.sweeps = found is not None
-        return found
+    @cached_property
+    def _work(self) -> float:
+        return linear.factoring_work(self.moves)
 
-    def values(self, cost: Floats, guess: Floats | None = None, reduction: float = 0.0, enough: float = 0.0) -> Floats:
-        """v = cost + moves·v. A large system is solved until the residual has fallen by `reduction`, or to `enough`."""
-        guess, lost = cost if guess is None else guess, self._lost.sum()
-        is_uniform = not np.ptp(self._kept)
+    @property
+    def factors_quickly(self) -> bool:
+        return self._size <= DENSE or self._work <= linear.QUICK_WORK
+
+    def affords_precision(self, is_needed: bool) -> bool:
+        """Whether extended precision is cheap here; or, if it is needed, whether it is possible at all."""
+        budget = _MOST_PRECISE_WORK if is_needed else _CHEAP_WORK
+        budget -= _WORK_FOR_A_STATE * self._size + self.moves.nnz
+        return self._size**3 / 3 <= budget or (budget > 0 and self._work <= budget)
+
+    @cached_property
+    def precise(self) -> PreciseSteps:
+        return PreciseSteps(self._away, self._lost)
+
+    def _factor(self) -> None:
+        # The diagonal is summed from the other entries, since 1 - p loses the digits of a rare move.
+        leaving = self._lost + self._away.sum(axis=1)
+        self._factors = linear.factored(sparse.csr_array(sparse.diags_array(leaving) - self._away))
+        if self._factors is not None:
+            jumps = self._factors(leaving, False)
+            if jumps.min() > 0 and jumps.max() < _MOST_JUMPS:
+                self.jumps = float(jumps.max())
+                return
+        self.jumps = np.inf
+        leaving *= 1 + 1 / _MOST_JUMPS
+        self._factors = linear.factored(sparse.csr_array(sparse.diags_array(leaving) - self._away))
+
+    def _factor_within(self, work: float) -> bool:
+        """Factor the equations if that takes no more than this work, and say whether they are factored."""
+        if self._factors is None and (self._size <= DENSE or self._work <= work):
+            self._factor()
+        return self._factors is not None
+
+    def _solved(
+        self, right: Floats, transposed: bool = False, guess: Floats | None = None, reduction: float = 0.0
+    ) -> Floats:
+        """Solve by the factors where they are quick to make, or where a Krylov solver fails."""
+        if not self._factor_within(linear.QUICK_WORK):
+            is_the_only_way = self._work > linear.MOST_WORK
+            if is_the_only_way or self._experience.krylov_settles:
+                found = linear.iterated(partial(self._product, transposed), right, guess, reduction, is_the_only_way)
+                if found is not None:
+                    return found
+                self._experience.krylov_settles = False
+            self._factor_within(linear.MOST_WORK)
+        if self._factors is None:
+            raise SolverError(
+                f"A policy's {self._size:,} equations do not settle by iteration, and their factors would fill the "
+                "memory. Very rare moves, or a discount factor very near 1, are the usual cause. Drop those moves, or "
+                "merge states."
+            )
+        return self._factors(right, transposed)
+
+    def _product(self, transposed: bool, vector: Floats) -> Floats:
+        return vector - (passes.spread(vector, self.moves) if transposed else passes.times(self.moves, vector))
+
+    def rough_values(self, cost: Floats, guess: Floats, reduction: float = 0.0, enough: float = 0.0) -> Floats:
+        """Solve a large system only until its residual has fallen by `reduction`, or to `enough`."""
+        lost = self._lost
+        kept = 1 - lost
+        is_uniform = not np.ptp(lost)
+        lost_in_all = lost.sum()
 
         def sweep(values: Floats) -> tuple[Floats, float, float]:
             following = passes.times(self.moves, values)
             following += cost
             change = following - values
-            shift = change.sum() / lost
-            following += shift * (self._kept[0] if is_uniform else self._kept)
-            span = np.ptp(change if is_uniform else change - shift * self._lost)
+            shift = change.sum() / lost_in_all
+            following += shift * (kept[0] if is_uniform else kept)
+            span = np.ptp(change if is_uniform else change - shift * lost)
             return following, span, max(ROUNDING * max(following.max(), -following.min()), enough)
 
-        found = self._swept(sweep, guess, reduction)
-        return self._system.solve(cost, guess=guess, reduction=reduction) if found is None else found
+        found = self._experience.swept(sweep, guess, reduction)
+        if found is None and reduction and self._experience.krylov_settles:
+            found = linear.iterated(partial(self._product, False), cost, guess, reduction)
+        return self._solved(cost, guess=guess, reduction=reduction) if found is None else found
 
-    def exact_values(self, cost: Floats, guess: Floats) -> Floats:
-        """With the digits of the small ones too, and exact zeros."""
-        if self._system.factor_if_sparse():
-            return self._system.solve(cost)
-        # Iteration leaves one error in all states. What it leaves of a small state's equation can be solved for again.
+    def values(self, cost: Floats, guess: Floats | None = None) -> Floats:
+        """Solve for the values as closely as floats allow, with the digits of the small ones, and exact zeros."""
+        values = self.rough_values(cost, cost if guess is None else guess)
+        if self._factors is not None:
+            return values + self._solved(self._residual(cost, values))
+        # Iteration leaves one error in all states. Where costs differ in sign, a few values are small by chance.
+        by_chance = _SMALL_BY_CHANCE if cost.min() < 0 < cost.max() else 0.0
+        is_small = abs(values) < _SMALL * abs(values).max()
+        if is_small.mean() <= by_chance:
+            return values
         has_a_cost = reachable(self.moves.T, cost != 0)
-        values = self.values(cost, guess) * has_a_cost
-        for _ in range(_REFINEMENTS):
-            residual = cost + passes.times(self.moves, values) - values
+        if (is_small & has_a_cost).mean() <= by_chance:
+            return values * has_a_cost
+        if self._factor_within(linear.MOST_WORK / 10):
+            values = self._solved(cost)
+            return values + self._solved(self._residual(cost, values))
+        for _ in range(2):  # What is left of a small state's equation can be solved for again.
+            residual = self._residual(cost, values * has_a_cost)
             residual[abs(residual) <= _OWN_ROUNDING * abs(values)] = 0.0
-            if residual.any():
-                values += self.values(residual) * has_a_cost
+            values = (values + self.rough_values(residual, residual)) * has_a_cost
         return values
 
-    def fine_values(self, cost: Floats, guess: Floats | None = None, among: Bools | None = None) -> Floats:
-        """Exact if some of those `among` are too small for iteration, beside the largest."""
-        values = self.values(cost, guess)
-        smallest = abs(values if among is None else values[among]).min(initial=np.inf)
-        return self.exact_values(cost, values) if smallest < _SMALL * abs(values).max() else values
+    def _residual(self, cost: Floats, values: Floats) -> Floats:
+        change, _ = passes.changes(self.moves, np.arange(self._size), values)
+        return cost + change - self._lost * values
 
     def visits(self, start: Floats, guess: Floats | None = None) -> Floats:
-        """x = start + x·moves"""
+        """Solve for the expected number of visits to each state."""
 
         def sweep(visits: Floats) -> tuple[Floats, float, float]:
             visits = visits * (start.sum() / (visits @ self._lost or 1.0))  # All that starts is lost.
             following = start + passes.spread(visits, self.moves)
             return following, abs(following - visits).sum(), max(ROUNDING * following.sum(), _ASTRAY)
 
-        found = self._swept(sweep, np.ones(len(start)) if guess is None else guess, 0.0)
+        found = self._experience.swept(sweep, np.ones(self._size) if guess is None else guess)
         if found is None:
-            found = self._system.solve(start, transposed=True, guess=guess)
-        if len(start) > DENSE and found.min() < _HARDLY_EVER * found.max():
+            found = self._solved(start, transposed=True, guess=guess)
+        if self._factors is None and found.min() < _HARDLY_EVER * found.max():
             # A requirement of 0 must tell a state that is never met from the rounding on it.
-            found = self._system.solve(start, True) if self._system.factor_if_sparse(False) else found
+            if self._factor_within(linear.QUICK_WORK):
+                found = self._solved(start, transposed=True)
             found = found * reachable(self.moves, start > 0)
         return np.maximum(found, 0.0)

@@ -7,17 +7,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.core.sizes import typical
-from eolopt.mdp.equations import Criterion, Floor
-from eolopt.mdp.findings import Findings
+from eolopt.core.arrays import Bools, Floats, Ints, Sparse
+from eolopt.core.check import AGREEMENT
+from eolopt.mdp.bellman import LEAST_STEPS, ROUNDING, Bellman, Misses, steps_covered
+from eolopt.mdp.criterion import Bounds, Scale
+from eolopt.mdp.findings import Values
 
-_ROUNDING = 2e-11
-"""What is put down to rounding, as a share of the terms in one equation."""
+_LONGER = 100
+"""The floor must hold for rivals that take this many times the steps of the policy."""
+_DOUBLINGS = 36
+_ENDED = 1e-14
 
 
 @dataclass(frozen=True)
-class Ending(Criterion):
+class Ending(Bellman):
     """A flow counts decisions, and arrivals at the ends."""
 
     terminal: Floats
@@ -28,8 +31,16 @@ class Ending(Criterion):
         """By pair."""
         return ~np.isin(self.table.state, self.table.ends)
 
-    def objective(self) -> Floats:
-        return np.where(self.goes_on, self.table.objective, self.terminal[self.table.state])[None]
+    @cached_property
+    def lost(self) -> Floats:
+        return 1.0 - self.goes_on
+
+    def pace(self, scale: Scale) -> Floats:
+        return np.where(self.goes_on, 1 / max(LEAST_STEPS, _LONGER * scale.steps), 1.0)
+
+    @property
+    def columns(self) -> list[Floats]:
+        return [np.where(self.goes_on, self.table.objective, self.terminal[self.table.state]), *self.table.measured.T]
 
     def _linked(self, pairs: Bools, origins: Ints, backwards: bool = False) -> Bools:
         """The states that these pairs lead to from the origins; or, backwards, from which they lead to them."""
@@ -49,39 +60,60 @@ class Ending(Criterion):
             pairs &= self.table.transitions @ (hopeless * 1.0) == 0
         return pairs & self._linked(pairs, np.flatnonzero(self.start))[self.table.state]
 
-    def imbalance(self, choice: Floats | None, flow: Floats) -> float:
-        counts = flow[0]
+    def _met(self, choice: Sparse) -> Bools:
+        """By state, whether the policy can lead there from the start."""
+        return self._linked(choice.sum(axis=0) > 0, np.flatnonzero(self.start))
+
+    def imbalance(self, choice: Sparse | None, flow: Sparse) -> float:
+        counts = flow.sum(axis=0)
         arriving = self.start + (counts * self.goes_on) @ self.table.transitions
         if choice is None:
-            astray = abs(self.by_state(counts) - arriving).sum() + counts[~self._open].sum()
+            astray = abs(flow.sum(axis=1) - arriving) + flow @ (~self._open * 1.0)
         else:
-            is_met = self._linked(choice[0] > 0, np.flatnonzero(self.start))
-            astray = abs(counts - choice[0] * (arriving * is_met)[self.table.state]).sum()
+            is_met = self._met(choice)
+            if not self._linked(choice.sum(axis=0) > 0, np.array(self.table.ends), backwards=True)[is_met].all():
+                return np.inf
+            astray = abs(flow - sparse.diags_array(arriving * is_met) @ choice).sum(axis=1)
         unfinished = abs(counts[~self.goes_on].sum() - 1)
-        return float(max(astray - 1e-14 * counts.sum(), unfinished))
+        return float(np.max([np.maximum(astray - ROUNDING * arriving, 0.0).sum(), unfinished]))
 
-    def floor(self, cost: Floats, found: Findings, size: float) -> Floor:
-        """Values are a floor if no open pair undercuts them."""
-        assert found.flow is not None
-        state, moves = self.table.state, self.table.transitions
-        if not np.isfinite(found.values[state[self._open]]).all():
-            return Floor(np.nan)
-        values = np.where(np.isfinite(found.values), found.values, 0.0)
-        terms = abs(cost[0]) + moves @ abs(values) + abs(values)[state] + typical(found.flow.astype(bool) * cost[0])
-        missed = values[state] - cost[0] - self.goes_on * (moves @ values) - _ROUNDING * terms
-        share = (missed / np.maximum(terms, size or 1.0))[self._open].max(initial=0.0)
-        return Floor(float(self.start @ values), float(share))
+    def allowance(self, cost: Floats, by_state: Floats, scale: Scale) -> Floats:
+        """A miss in step with a state's own value is the same as a trace of discounting there."""
+        sizes = np.maximum(abs(by_state), scale.size)[self.table.state]
+        return self.pace(scale) * sizes + self.share_of_costs(cost, by_state, scale) * abs(cost)
 
-    def misvalued(self, choice: Floats, values: Floats, bias: Floats | None) -> float:
-        """A state from which the policy may never end has none."""
-        known = np.nan_to_num(values)
-        ahead = self.goes_on * (self.table.transitions @ known)
-        return self._miss(choice * np.isfinite(values)[self.table.state], self.objective(), ahead, known)
+    def counted(self, misses: Misses, allowance: Floats, choice: Sparse | None) -> Misses:
+        own = misses.own if choice is None else np.where(self._met(choice), misses.own, 0.0)
+        return Misses(np.where(self._open, misses.under, 0.0), own)
+
+    def steps(self, misses: Misses, cost: Floats, by_state: Floats, scale: Scale) -> float:
+        """A miss that is a small share of its pair's cost can be repeated only at that cost, and so is no limit."""
+        paid_for = AGREEMENT / 2 * self.share_of_costs(cost, by_state, scale) * abs(cost)
+        unpaid = np.where(self.goes_on & (misses.under > paid_for), misses.under, 0.0)
+        return steps_covered(unpaid, np.maximum(abs(by_state), scale.size)[self.table.state])
+
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+        """A state with no finite value counts as worth 0, which widens the bounds if it matters."""
+        assert values is not None
+        return super().bounds(weights, choice, _finite(values), scale)
+
+    def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
+        """A state from which the policy may never end has no value."""
+        known = choice.copy()
+        known.data *= np.isfinite(values.by_state.astype(float))[self.table.state[choice.indices]]
+        return super().misvalued(weights, known, _finite(values))
 
     def flows(self, policies: Ints) -> Floats:
         """NaN for a policy that may never end."""
         power = (self.goes_on[:, None] * self.table.transitions.toarray())[policies]
         visits = np.broadcast_to(self.start, policies.shape)[..., None, :]
-        for _ in range(36):  # Each round doubles the number of steps that are counted.
-            visits, power = visits + visits @ power, power @ power
-        return np.where((self.start @ power).sum(axis=-1, keepdims=True) < 1e-14, visits[..., 0, :], np.nan)
+        for _ in range(_DOUBLINGS):  # Each round doubles the number of steps that are counted.
+            visits = visits + visits @ power
+            power = power @ power
+        return np.where((self.start @ power).sum(axis=-1, keepdims=True) < _ENDED, visits[..., 0, :], np.nan)
+
+
+def _finite(values: Values) -> Values:
+    by_state = values.by_state.copy()
+    by_state[~np.isfinite(by_state.astype(float))] = 0
+    return Values(by_state)

@@ -1,16 +1,25 @@
 """What a result reports about a policy, with the evidence for it. The verifier reads this, and so does the result."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from eolopt.core.arrays import Bools, Floats
+from eolopt.core.arrays import Numbers, Sparse
+
+
+class Values(NamedTuple):
+    """By state, a total from there on, or a rate per unit time. A reward counts as a negative cost here."""
+
+    by_state: Numbers
+    bias: Numbers | None = None
+    """What starting in each state costs on top of its rate, for a long-run average."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """Arrays by pair hold one period after another, for a finite horizon."""
+    """Its matrices are [state, pair]. A finite horizon numbers both period by period."""
 
-    choice: Floats | None
-    """By pair, its probability within its state. None if no stationary policy attains the optimum."""
+    choice: Sparse | None
+    """Each pair's probability within its state. None if no stationary policy attains the optimum."""
     objective: float
     measures: dict[str, float]
     prices: dict[str, float]
@@ -18,19 +27,12 @@ class Findings:
     bound: float | None
     """After a search over deterministic policies, the objective that none of them beats."""
     proven: bool
-    flow: Floats | None
-    """By pair, the occupancy. A discounted policy with no measures may go without."""
-    values: Floats
-    """By state, the least cost, or cost per unit time, at the prices. A reward counts as a negative cost here."""
-    bias: Floats | None
-    """By state, what starting there costs on top of `values`, for a long-run average."""
-
-    @property
-    def used(self) -> Bools:
-        """By pair, whether the policy takes it."""
-        shares = self.choice if self.flow is None else self.flow
-        assert shares is not None
-        return shares > 0
+    flow: Sparse | None
+    """The occupancy. A policy with no measures may go without, unless it has to end."""
+    priced: Values | None
+    """The least cost at the prices. A finite horizon needs no values, since its check finds its own."""
+    own: tuple[Values | None, ...]
+    """The policy's own cost, and then each of its measures."""
 
     @property
     def status(self) -> str:

@@ -8,21 +8,26 @@ import numpy as np
 from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints, Sparse
-from eolopt.core.errors import InfeasibleError, ScenarioError
+from eolopt.core.errors import InfeasibleError, ScenarioError, SolverError
 from eolopt.core.fields import chances
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine import ranges
+from eolopt.engine.answer import Answer
+from eolopt.engine.attaining import closed_parts
 from eolopt.engine.average import Average
 from eolopt.engine.deterministic import best_deterministic, deterministic_program
-from eolopt.engine.discounted import Discounted
-from eolopt.engine.optimize import Answer, closed_parts, optimize
-from eolopt.engine.policies import NOISE
-from eolopt.engine.process import Names, Process, TooLong, Unbounded, bounded_measures
+from eolopt.engine.optimize import optimize
+from eolopt.engine.pairs import is_used
+from eolopt.engine.policies import never_entered, without_noise
+from eolopt.engine.process import COST, MEASURES, Names, Process, TooLong, Unbounded, bounded_measures
 from eolopt.engine.program import build_model
-from eolopt.mdp.findings import Findings
+from eolopt.engine.stationary import Stationary
+from eolopt.engine.total import Total
+from eolopt.mdp.findings import Findings, Values
 from eolopt.mdp.labels import Name
 from eolopt.mdp.problem import Controlled
 from eolopt.mdp.tabular import Rule, Tabular
+from eolopt.mdp.verify import verify_extreme
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -124,22 +129,32 @@ class Labelled:
         return answer
 
     def findings(self, answer: Answer) -> Findings:
-        """The answer as it is reported: under the user's names, and with a reward's own sign."""
-        table, sign = self.table, self.sign
-        prices = {table.measures[i]: float(sign * answer.prices[i]) + 0.0 for i in bounded_measures(*self.bounds)}
-        # With no measures to total, a discounted policy's values confirm it, and its flow would double the time.
-        needs_flow = bool(table.measures) or not isinstance(self.process, Discounted)
-        return Findings(
-            choice=answer.choice,
-            objective=sign * answer.cost + 0.0,
-            measures=dict(zip(table.measures, answer.measures.tolist(), strict=True)),
-            prices=prices,
-            bound=None if answer.bound is None else sign * answer.bound,
-            proven=answer.proven,
-            flow=answer.flow if needs_flow else answer.known_flow,
-            values=answer.priced.by_state,
-            bias=answer.priced.bias,
-        )
+        """Return the answer as it is reported: under the user's names, and with a reward's own sign."""
+        try:
+            return _findings(answer, self.table, self.sign, bounded_measures(*self.bounds))
+        except TooLong as error:
+            raise self.too_long(error) from None
+
+    def attainable(self, measure: int, others: list[int]) -> tuple[float, float] | None:
+        """Return the confirmed range of a measure under the requirements on some others, or None if those conflict.
+
+        An end is infinite if a loop can move it without limit, and NaN if it takes too many steps to work out.
+        """
+        names = self.table.measures
+        ends = []
+        for sign in (1, -1):
+            weights = self.process.weights(0.0, sign * np.eye(len(names))[measure])
+            try:
+                answer = ranges.extreme(self.process, weights, *ranges.only(others, *self.bounds))
+                if answer is None:
+                    return None
+                found = _findings(answer, self.table, sign, np.array(others, int))
+            except Unbounded as error:
+                ends.append(np.nan if isinstance(error, TooLong) else -sign * np.inf)
+                continue
+            verify_extreme(self.problem, self.table, found, names[measure], sign, [names[i] for i in others])
+            ends.append(found.objective)
+        return ends[0], ends[1]
 
     def notes(self, answer: Answer) -> tuple[str, ...]:
         notes = [*self.table.notes, *dropped_lp(answer)]
@@ -159,14 +174,13 @@ class Labelled:
 
     def _why_no_policy(self, answer: Answer) -> str:
         if not isinstance(self.process, Average):
-            used = answer.flow > NOISE * answer.flow.max()
-            apart = np.unique(self.process.state[used & ~self.process.reached(used * 1.0)[self.process.state]])
+            apart = np.flatnonzero(is_used(without_noise(answer.flow)) & never_entered(self.process, answer.flow))
             return (
                 f"No policy is given. The optimum goes round a loop through {self.states_named(apart)}, and yet never "
                 "enters it. A policy that enters it very rarely, and then stays very long, comes as near as you like. "
                 "Limit the loop by a requirement, or set policy: deterministic."
             )
-        time = np.bincount(self.process.state, answer.flow * self.process.duration)
+        time = answer.flow @ self.process.duration
         parts = [
             f"{percent(time[part].sum())} in {{{listed(self.table.states[i] for i in part.tolist())}}}"
             for part in closed_parts(self.process, answer.flow)
@@ -187,11 +201,16 @@ class Labelled:
         return listed(words)
 
     def _conflict(self) -> InfeasibleError:
-        measures = ranges.conflict(self.process, *self.bounds)
-        bounds = ranges.only(measures, *self.bounds)
-        spans = {
-            self.table.measures[i]: span for i in measures if (span := ranges.attainable(self.process, i, *bounds))
-        }
+        """Return the verdict, which is confirmed by a measure whose range, under the others, misses its requirement."""
+        lower, upper = self.bounds
+        measures = ranges.conflict(self.process, lower, upper)
+        found = {i: self.attainable(i, [other for other in measures if other != i]) for i in measures}
+        if not any(span and (span[0] > upper[i] or span[1] < lower[i]) for i, span in found.items()):
+            raise SolverError(
+                f"The solver found no policy that meets {self._asked(measures)}, but the check does not confirm that "
+                "there is none. So no verdict is given. Move a bound a little, or rescale the data."
+            )
+        spans = {self.table.measures[i]: span for i, span in found.items() if span}
         words = "; ".join(f"{name} can be {figure(low)} to {figure(high)}" for name, (low, high) in spans.items())
         several = len(measures) > 1
         return InfeasibleError(
@@ -199,6 +218,31 @@ class Labelled:
             f"{words}. Move {'one bound' if several else 'the bound'} into its range.",
             {name: {"min": low, "max": high} for name, (low, high) in spans.items()},
         )
+
+
+def _findings(answer: Answer, table: Tabular, sign: int, bounded: Ints) -> Findings:
+    """`sign` turns the answer's cost into the figure that is reported."""
+    process = answer.process
+    priced = None
+    own: list[Values | None] = [None] * process.amounts.shape[1]
+    if isinstance(process, Stationary):
+        priced = Values(*answer.priced.worth)
+        if answer.choice is not None:
+            own[COST] = priced if answer.is_priced_optimum else Values(*process.worth(answer.choice))
+            own[MEASURES] = [Values(*process.worth(answer.choice, column)) for column in range(1, len(own))]
+    # With no measures to total, the values confirm the policy, and its flow would double the time.
+    needs_flow = bool(table.measures) or isinstance(process, Total | Average)
+    return Findings(
+        choice=answer.choice,
+        objective=sign * answer.cost + 0.0,
+        measures=dict(zip(table.measures, answer.measures.tolist(), strict=True)),
+        prices={table.measures[i]: float(sign * answer.prices[i]) + 0.0 for i in bounded},
+        bound=None if answer.bound is None else sign * answer.bound,
+        proven=answer.proven,
+        flow=answer.flow if needs_flow else answer.known_flow,
+        priced=priced,
+        own=tuple(own),
+    )
 
 
 def dropped_lp(answer: Answer) -> tuple[str, ...]:

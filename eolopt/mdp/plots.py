@@ -65,9 +65,7 @@ def figures(result: ControlledResult) -> dict[str, Figure]:
     (objective, value), measures = next(iter(figures_of(result).items())), findings_of(result).measures
     required = [str(name) for name in model.problem.requirements]
     # A frontier has a corner for about every pair, and each corner is a solve.
-    for name in (
-        (required or model.table.measures)[:_MOST_FRONTIERS] if len(model.process.state) <= _FRONTIER_PAIRS else ()
-    ):
+    for name in (required or model.table.measures)[:_MOST_FRONTIERS] if model.process.pairs <= _FRONTIER_PAIRS else ():
         try:
             frontier = queries.frontier(model, name, objective)
         except ScenarioError:  # It has no end.

@@ -9,12 +9,16 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import Fault, InfeasibleError, ScenarioError
 from eolopt.core.fields import SUM_TOLERANCE, Real, argument
 from eolopt.core.result import Frame, frame
+from eolopt.core.threads import quiet_blas
 from eolopt.core.words import quoted, suggestion
 from eolopt.engine import ranges
-from eolopt.engine.policies import sizes_of, within
-from eolopt.engine.process import Endless, TooLong, Unbounded
+from eolopt.engine.policies import meets
+from eolopt.engine.process import Endless, TooLong, Unbounded, bounded_measures
 from eolopt.mdp.labelled import Labelled
 from eolopt.mdp.tabular import Tabular
+
+_SLACK = 1e-8
+"""A given policy meets a requirement that it misses by no more than this share."""
 
 
 def state_named(table: Tabular, label: object) -> int:
@@ -67,11 +71,12 @@ def choice_given(table: Tabular, policy: object) -> Floats:
     return choice
 
 
+@quiet_blas
 def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float], bool]:
     """A policy's objective, its measures, and whether it meets the requirements. It is kept for every period."""
     process = model.process
     try:
-        flow = process.flow(np.tile(choice, len(process.state) // len(choice)))
+        flow = process.flow(process.in_every_period(choice))
     except TooLong as error:
         raise model.too_long(error) from None
     except Endless as error:
@@ -80,14 +85,13 @@ def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float],
         ) from None
     totals = process.totals(flow)
     measures = dict(zip(model.table.measures, totals.measures.tolist(), strict=True))
-    meets = within(totals.measures, *model.bounds, 1e-8 * sizes_of(process, flow).measures)
-    return model.sign * totals.cost + 0.0, measures, meets
+    return model.sign * totals.cost + 0.0, measures, meets(process, flow, *model.bounds, _SLACK)
 
 
 def evaluate(model: Labelled, policy: object, objective_name: str, measures_name: str) -> dict[str, Any]:
     """A given policy's figures, under the model's names for them."""
-    objective, measures, meets = totals_of(model, choice_given(model.table, policy))
-    return {objective_name: objective, measures_name: measures, "meets_requirements": meets}
+    objective, measures, is_allowed = totals_of(model, choice_given(model.table, policy))
+    return {objective_name: objective, measures_name: measures, "meets_requirements": is_allowed}
 
 
 def switch(model: Labelled, policy: object, state: object, action: object, objective: str) -> Frame:
@@ -111,8 +115,9 @@ def attainable(model: Labelled) -> Frame:
     """Each measure's range, alone and under the requirements on the others."""
     rows = []
     for i, name in enumerate(model.table.measures):
-        alone = ranges.attainable(model.process, i, *ranges.only([], *model.bounds))
-        given = ranges.attainable(model.process, i, *model.bounds) if model.constrained else alone
+        others = [other for other in bounded_measures(*model.bounds).tolist() if other != i]
+        alone = model.attainable(i, [])
+        given = model.attainable(i, others) if others else alone
         ends = (*(alone or (np.nan, np.nan)), *(given or (np.nan, np.nan)))
         rows.append(
             {"name": name, **dict(zip(("min", "max", "min_given_others", "max_given_others"), ends, strict=True))}

@@ -10,8 +10,9 @@ from eolopt.core.arrays import Floats
 from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.core.words import figure, listed, percent
+from eolopt.engine.answer import Answer
 from eolopt.engine.average import Average
-from eolopt.engine.optimize import Answer
+from eolopt.engine.pairs import above, is_used
 from eolopt.mdp import values
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import Labelled, policy_words
@@ -20,6 +21,7 @@ from eolopt.mdp.problem import MDP
 
 _MOST_REPORTED = 100_000
 """The pairs up to which a report has the values and the disadvantages too."""
+_NO_FLOW = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,7 +38,8 @@ class ControlledResult(Result):
         table, choice = self._model.table, self._found.choice
         if choice is None:
             return None
-        policies = [table.policy(period) for period in choice.reshape(-1, len(table.state))]
+        states = len(table.states)
+        policies = [table.policy(choice[first : first + states]) for first in range(0, choice.shape[0], states)]
         return policies if is_finite(self) else policies[0]
 
     @cached_property
@@ -82,11 +85,11 @@ class ControlledResult(Result):
         """
         process, answer, states = self._model.process, self._answer, self._model.table.states
         if answer.choice is None:
-            met = np.bincount(process.state, answer.flow) > 0
+            met = is_used(above(answer.flow, 0.0))
         else:
             met = process.reached(answer.choice)
             if isinstance(process, Average):
-                met &= process.chain(answer.choice).root >= 0
+                met &= process.lasting(answer.choice).is_recurrent
         never = np.flatnonzero(~met.reshape(-1, len(states)).any(axis=0))
         return [states[i] for i in np.setdiff1d(never, self._model.table.ends).tolist()]
 
@@ -98,18 +101,18 @@ class ControlledResult(Result):
     @cached_property
     def _actions(self) -> dict[str, Any]:
         table, process, answer = self._model.table, self._model.process, self._answer
-        used = np.flatnonzero(answer.flow > 1e-12 if answer.choice is None else answer.choice)
-        used = used[~np.isin(table.state[used % len(table.state)], table.ends)]
-        period, pair = np.divmod(used, len(table.state))
+        flow = above(answer.flow, _NO_FLOW) if answer.choice is None else answer.flow
+        is_listed = ~np.isin(table.state[flow.indices % len(table.state)], table.ends)
+        period, pair = np.divmod(flow.indices[is_listed].astype(np.int64), len(table.state))
         states, unvisited = [table.states[i] for i in table.state[pair].tolist()], set(self.unvisited)
         columns: dict[str, Any] = {"period": period} if is_finite(self) else {}
         columns |= {"state": states, "action": [table.actions[i] for i in pair.tolist()]}
         if answer.choice is not None:
-            columns["probability"] = answer.choice[used]
+            columns["probability"] = answer.choice.data[is_listed]
         if isinstance(process, Average):
-            columns["time_share"] = (answer.flow * process.duration)[used]
+            columns["time_share"] = flow.data[is_listed] * process.duration[pair]
         else:
-            columns["occupancy"] = answer.flow[used]
+            columns["occupancy"] = flow.data[is_listed]
         return columns | {"visited": [state not in unvisited for state in states]}
 
     def _details(self) -> dict[str, Any]:
@@ -133,7 +136,8 @@ class MDPResult(ControlledResult):
         """Under criterion total, the chance of ending in each end state. It is empty otherwise."""
         table = self._model.table
         ends = table.ends if self.problem.criterion == "total" else ()
-        return {table.states[end]: float(self._answer.flow[self._model.process.first[end]]) for end in ends}
+        visits = self._answer.flow.sum(axis=1) if ends else ()
+        return {table.states[end]: float(visits[end]) for end in ends}
 
     def _summary(self) -> Summary:
         what = "reward" if self._model.table.maximize else "cost"
@@ -151,7 +155,7 @@ class MDPResult(ControlledResult):
 
     def _tables(self) -> list[Table]:
         tables = [Table("actions", "Policy", brief=True)]
-        if self._answer.choice is not None and len(self._model.process.state) <= _MOST_REPORTED:
+        if self._answer.choice is not None and self._model.process.pairs <= _MOST_REPORTED:
             tables += [Table("values", "Each state's value"), Table("disadvantages", "What each action would lose")]
         return tables
 
@@ -162,14 +166,16 @@ class MDPResult(ControlledResult):
         return {"objective": self.objective, "measures": self.measures, "shadow_prices": self.shadow_prices}
 
 
-def mdp_result(problem: MDP, model: Labelled, answer: Answer, found: Findings, check: Check) -> MDPResult:
+def mdp_result(
+    problem: MDP, model: Labelled, answer: Answer, found: Findings, check: Check, warnings: tuple[str, ...]
+) -> MDPResult:
     return MDPResult(
         problem=problem,
         method=answer.method,
         check=check,
         status=found.status,
         notes=model.notes(answer),
-        warnings=model.table.warnings,
+        warnings=(*model.table.warnings, *warnings),
         objective=found.objective,
         _model=model,
         _answer=answer,

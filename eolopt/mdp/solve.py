@@ -1,14 +1,10 @@
 """From a user's own decision process to its best policy."""
 
-import itertools
-from contextlib import nullcontext
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
-from eolopt.core import limits
+from eolopt.core import limits, progress
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.threads import quiet_blas
@@ -16,12 +12,12 @@ from eolopt.core.words import listed
 from eolopt.engine import passes
 from eolopt.engine.average import Average
 from eolopt.engine.discounted import Discounted
+from eolopt.engine.horizon import Horizon
 from eolopt.engine.pairs import incidence, reachable
-from eolopt.engine.process import COST, MEASURES, Names, Process, TooLong
-from eolopt.engine.staged import Staged
+from eolopt.engine.process import COST, Process
 from eolopt.engine.total import Total
-from eolopt.mdp.labelled import Labelled, Parts, pair_labels, parts_of
-from eolopt.mdp.labels import Name
+from eolopt.mdp.labelled import Labelled, Parts, parts_of
+from eolopt.mdp.never_ending import never_ending
 from eolopt.mdp.problem import MDP, table_of
 from eolopt.mdp.result import MDPResult, mdp_result
 from eolopt.mdp.tabular import Tabular
@@ -30,13 +26,9 @@ from eolopt.mdp.verify import verify
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-
-def _pairs_by_period(table: Tabular, horizon: int) -> list[tuple[int, Name, Name]]:
-    return [(period, *pair) for period, pair in itertools.product(range(horizon), pair_labels(table))]
-
-
-def _states_by_period(table: Tabular, horizon: int) -> list[tuple[int, Name]]:
-    return list(itertools.product(range(horizon), table.states))
+_MOST_RULES = 100_000_000
+"""The states times periods whose actions and values take a few gigabytes."""
+_LEAST_FADING = 1e-12
 
 
 def _terminal_costs(problem: MDP) -> Floats:
@@ -72,39 +64,19 @@ def _cannot_end(table: Tabular, process: Total, starts: Bools) -> ScenarioError:
     )
 
 
-def _unrolled(problem: MDP, horizon: int, parts: Parts) -> Staged:
-    """A copy of the states for each period."""
+def _over_a_horizon(problem: MDP, horizon: int, parts: Parts) -> Horizon:
     table = table_of(problem)
-    states, factor = len(table.states), problem.discount_factor or 1.0
-    limits.require_within(
-        horizon * table.transitions.nnz,
-        2 * limits.LP_NONZEROS,
-        "transitions over the horizon",
-        "Shorten it, or use criterion discounted.",
-    )
-    amounts = np.multiply.outer(factor ** np.arange(horizon), parts["amounts"])
-    if table.timed is not None:
-        amounts[..., MEASURES] += table.timed
-    amounts[-1, :, COST] += factor**horizon * (table.transitions @ _terminal_costs(problem))
-    return Staged(
-        stages=states * np.arange(horizon + 1),
-        state=np.add.outer(states * np.arange(horizon), table.state).ravel(),
-        transitions=sparse.kron(
-            sparse.eye_array(horizon, horizon + 1, k=1).tocsr()[:, :horizon], table.transitions, format="csr"
-        ),
-        amounts=amounts.reshape(-1, amounts.shape[2]),
-        entry=sparse.hstack([parts["entry"], sparse.csr_array((1, states * (horizon - 1)))], format="csr"),
-        names=Names(
-            partial(_pairs_by_period, table, horizon),
-            partial(_states_by_period, table, horizon),
-            measures=table.measures,
-        ),
-    )
+    remedy = "Shorten the horizon, or use criterion discounted."
+    limits.require_within(horizon * len(table.states), _MOST_RULES, "states times periods", remedy)
+    timed = None if table.timed is None else np.pad(table.timed, ((0, 0), (0, 0), (1, 0)))
+    factor = problem.discount_factor or 1.0
+    return Horizon(periods=horizon, factor=factor, terminal=_terminal_costs(problem), timed=timed, **parts)
 
 
-def _discounts(factor: float, duration: Floats) -> Floats:
-    """By pair. Most processes have one duration, and half a million powers take a while."""
-    return factor**duration if np.ptp(duration) else np.full(len(duration), factor ** duration[0])
+def _fading(factor: float, duration: Floats) -> Floats:
+    """Return 1 less each pair's discount. Most processes have one duration, and half a million powers take a while."""
+    distinct = duration if np.ptp(duration) else duration[:1]
+    return np.full(len(duration), -np.expm1(np.log(factor) * distinct))
 
 
 def labelled(problem: MDP) -> Labelled:
@@ -113,12 +85,12 @@ def labelled(problem: MDP) -> Labelled:
     parts = parts_of(problem, table)
     process: Process
     if problem.horizon is not None:
-        process = _unrolled(problem, problem.horizon, parts)
+        process = _over_a_horizon(problem, problem.horizon, parts)
     elif problem.criterion == "total":
         process = _until_an_end(problem, parts)
     elif problem.criterion == "discounted":
-        process = Discounted(discount=_discounts(float(problem.discount_factor or 1), table.duration), **parts)
-        if process.discount.max() > 1 - 1e-12:
+        process = Discounted(fading=_fading(float(problem.discount_factor or 1), table.duration), **parts)
+        if process.fading.min() < _LEAST_FADING:
             raise ScenarioError(
                 [
                     Fault(
@@ -132,15 +104,15 @@ def labelled(problem: MDP) -> Labelled:
     return Labelled(problem, table, process)
 
 
+@quiet_blas
 def solve(problem: MDP, method: str = "auto") -> MDPResult:
     model = labelled(problem)
-    with quiet_blas if model.process.transitions.nnz >= passes.LARGE else nullcontext():
-        answer = model.as_asked(model.randomized(method))
-        try:
-            found = model.findings(answer)
-        except TooLong as error:
-            raise model.too_long(error) from None
-        return mdp_result(problem, model, answer, found, verify(problem, found))
+    relaxed = model.randomized(method)
+    warnings = never_ending(model, relaxed)
+    answer = model.as_asked(relaxed)
+    with progress.unlimited():
+        found = model.findings(answer)
+        return mdp_result(problem, model, answer, found, verify(problem, found), warnings)
 
 
 def size(problem: MDP) -> dict[str, int]:

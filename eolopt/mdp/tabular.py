@@ -68,11 +68,11 @@ class Tabular:
     def named(self, pair: int) -> str:
         return f"state {self.states[self.state[pair]]}, action {self.actions[pair]}"
 
-    def policy(self, choice: Floats) -> Rule:
-        """Each pair's probability within its state, under the user's labels."""
+    def policy(self, choice: Sparse) -> Rule:
+        """Return one period's choice, which is [state, pair], under the user's labels."""
         policy: Rule = {state: {} for state in self.states}
-        used = np.flatnonzero(choice)
-        for pair, state, chance in zip(used.tolist(), self.state[used].tolist(), choice[used].tolist(), strict=True):
+        used = choice.indices % len(self.state)
+        for pair, state, chance in zip(used.tolist(), self.state[used].tolist(), choice.data.tolist(), strict=True):
             policy[self.states[state]][self.actions[pair]] = chance
         for end in self.ends:
             del policy[self.states[end]]

@@ -3,11 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.result import Frame, frame
-from eolopt.engine.optimize import Answer
+from eolopt.engine.answer import Answer
+from eolopt.engine.average import Average
 from eolopt.engine.process import TooLong
+from eolopt.mdp.findings import Values
 from eolopt.mdp.labelled import Labelled
 from eolopt.mdp.tabular import Tabular
 from eolopt.mdp.verify import verify_values
@@ -60,43 +63,49 @@ def _actions(table: Tabular) -> "tuple[pandas.Index[Any], Ints, Ints]":
     return labels.rename("action"), pairs, codes
 
 
-def values(model: Labelled, choice: Floats) -> Frame:
-    table = model.table
+def values(model: Labelled, choice: Sparse) -> Frame:
+    table, process = model.table, model.process
     try:
-        own, bias = model.process.worth(choice)
+        own, bias = process.worth(choice)
     except TooLong as error:
         raise model.too_long(error) from None
-    own, bias = model.sign * _in_own_money(model, own) + 0.0, None if bias is None else model.sign * bias + 0.0
-    verify_values(model.problem, table, choice, np.nan_to_num(own) if _periods(model) else own, bias)
+    own = _in_own_money(model, own)
+    verify_values(model.problem, table, choice, Values(np.nan_to_num(own) if _periods(model) else own, bias))
+    columns = {"value": own}
+    if isinstance(process, Average):
+        assert bias is not None
+        columns = {"gain": own, "bias": process.lasting(choice).centred(bias)}
     index = _index(model, state=(_labels(table.states, "state"), np.arange(len(table.states))))
-    return frame({"value": own} if bias is None else {"gain": own, "bias": bias}).set_axis(index)
+    return frame({name: model.sign * column.astype(float) + 0.0 for name, column in columns.items()}).set_axis(index)
 
 
 def disadvantages(model: Labelled, answer: Answer) -> Frame:
     table, process, priced = model.table, model.process, answer.priced
-    found = process.disadvantages(process.weights(measures=-answer.prices), priced)
-    found[found <= _TIE * abs(priced.by_state)[process.state]] = 0.0
+    found = process.disadvantages(process.weights(measures=-answer.prices), priced, np.arange(process.pairs))
+    sizes = abs(priced.worth.by_state.astype(float)).reshape(-1, len(table.states))[:, table.state]
+    found[found <= _TIE * sizes.ravel()] = 0.0
     labels, pairs, codes = _actions(table)
     index = _index(model, state=(_labels(table.states, "state"), table.state[pairs]), action=(labels, codes))
     by_period = _in_own_money(model, found).reshape(-1, len(table.state))
     return frame({"disadvantage": by_period[:, pairs].ravel()}).set_axis(index)
 
 
-def policy_matrix(model: Labelled, choice: Floats) -> Frame:
-    table, choice = model.table, choice.reshape(-1, len(model.table.state))
+def policy_matrix(model: Labelled, choice: Sparse) -> Frame:
+    table = model.table
     labels, pairs, codes = _actions(table)
-    chances = np.zeros((len(choice), len(table.states), len(labels)))
-    chances[:, table.state[pairs], codes] = choice[:, pairs]
+    to_actions = sparse.csr_array((np.ones(len(pairs)), (pairs, codes)), (len(table.state), len(labels)))
+    rules = (choice.data, choice.indices % len(table.state), choice.indptr)
+    chances = (sparse.csr_array(rules, (choice.shape[0], len(table.state))) @ to_actions).toarray()
     index = _index(model, state=(_labels(table.states, "state"), np.arange(len(table.states))))
-    return frame(chances.reshape(-1, len(labels))).set_axis(index).set_axis(labels, axis=1)  # type: ignore[arg-type]
+    return frame(chances).set_axis(index).set_axis(labels, axis=1)  # type: ignore[arg-type]
 
 
-def policy_array(model: Labelled, choice: Floats) -> Floats | None:
-    if ((choice > 0) & (choice < 1)).any():
+def policy_array(model: Labelled, choice: Sparse) -> Floats | None:
+    if choice.nnz > choice.shape[0]:
         return None
     table = model.table
     labels, pairs, codes = _actions(table)
     by_pair = np.full(len(table.state), -1) if labels.dtype.kind == "i" else np.full(len(table.state), None)
     by_pair[pairs] = labels.to_numpy()[codes]
-    taken = by_pair[np.flatnonzero(choice) % len(table.state)]
+    taken = by_pair[choice.indices % len(table.state)]
     return taken if _periods(model) is None else taken.reshape(-1, len(table.states))

@@ -2,17 +2,21 @@
 
 import itertools
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from eolopt.core.arrays import Floats
-from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess, relative_gap
+from eolopt.core.arrays import Floats, Sparse
+from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess
 from eolopt.core.fields import chances
-from eolopt.core.sizes import typical_in_use
+from eolopt.core.sizes import typical, typical_in_use
+from eolopt.mdp.criterion import UNPROVEN, Bounds, Criterion, Scale, Span
+from eolopt.mdp.discounting import Discounting
 from eolopt.mdp.ending import Ending
-from eolopt.mdp.equations import Criterion, Discounting, Finite, Floor, LongRun
-from eolopt.mdp.findings import Findings
+from eolopt.mdp.findings import Findings, Values
+from eolopt.mdp.finite import Finite
+from eolopt.mdp.long_run import LongRun
 from eolopt.mdp.problem import MDP, Controlled, table_of
 from eolopt.mdp.tabular import Tabular
 
@@ -22,9 +26,13 @@ _MOST_ENTRIES = 200_000
 # A rival counts only if it keeps to the requirements within this share, which is stricter than the search is.
 _RIVAL_SLACK = 1e-12
 # Within this share of the randomized optimum, a deterministic policy needs no comparison with the others.
-_MEETS = 1e-7
-# A small miss in each equation adds up over the steps to come, so values must meet theirs more closely than others.
-_VALUES = 1e-8
+_MEETS = 5e-7
+# A total near 0 is judged by this share of one decision's usual amount.
+_LEAST_SIZE = 1e-6
+# Where an objective's gains and losses cancel, it is judged by this share of them.
+_CANCELLED = 1e-3
+# A proof that covers policies of this many steps is not worth qualifying.
+_AS_GOOD_AS_ENDLESS = 1e30
 
 
 @dataclass(frozen=True)
@@ -33,33 +41,6 @@ class Gaps:
 
     method: str
     claims: dict[str, float]
-
-
-def _criterion(problem: Controlled, table: Tabular) -> Criterion:
-    start = start_of(problem, table)
-    if not isinstance(problem, MDP) or problem.criterion == "average":
-        return LongRun(table, start)
-    if problem.criterion == "discounted":
-        return Discounting(table, start, problem.discount_factor or 1.0)
-    ending = {str(label): value for label, value in problem.terminal.items()}
-    terminal = np.array([ending.get(str(state), 0.0) for state in table.states])
-    if problem.horizon is None:
-        return Ending(table, start, terminal)
-    return Finite(table, start, problem.horizon, problem.discount_factor or 1.0, terminal)
-
-
-def verify(problem: MDP, found: Findings) -> Check:
-    """Raises SolverError unless the findings are those of the best policy."""
-    criterion = _criterion(problem, table_of(problem))
-    gaps = gaps_in(found, problem, criterion, "objective", "measures", whole=problem.policy == "deterministic")
-    return confirm(gaps.method, gaps.claims, dict.fromkeys(gaps.claims.keys() - {REQUIREMENTS}, criterion.tolerance))
-
-
-def verify_values(problem: Controlled, table: Tabular, choice: Floats, values: Floats, bias: Floats | None) -> None:
-    """Raises SolverError unless the values solve this policy's equations."""
-    criterion = _criterion(problem, table)
-    miss = criterion.misvalued(choice.reshape(criterion.periods, -1), values, bias)
-    confirm("the policy's own equations", {"values": miss}, {"values": _VALUES})
 
 
 def start_of(problem: Controlled, table: Tabular) -> Floats:
@@ -73,56 +54,52 @@ def start_of(problem: Controlled, table: Tabular) -> Floats:
     return start
 
 
-def gaps_in(
-    found: Findings, problem: Controlled, criterion: Criterion, objective: str, measures: str, whole: bool
-) -> Gaps:
+def _criterion(problem: Controlled, table: Tabular) -> Criterion:
+    start = start_of(problem, table)
+    if not isinstance(problem, MDP) or problem.criterion == "average":
+        return LongRun(table, start)
+    if problem.criterion == "discounted":
+        return Discounting(table, start, problem.discount_factor or 1.0)
+    terminal = np.zeros(len(table.states))
+    for label, value in problem.terminal.items():
+        terminal[table.position(label)] = value
+    if problem.horizon is None:
+        return Ending(table, start, terminal)
+    return Finite(table, start, problem.horizon, problem.discount_factor or 1.0, terminal)
+
+
+def verify(problem: MDP, found: Findings) -> Check:
+    """Raise SolverError unless the findings are those of the best policy."""
+    whole = problem.policy == "deterministic"
+    gaps = gaps_in(found, problem, table_of(problem), "objective", "measures", whole)
+    return confirm(gaps.method, gaps.claims)
+
+
+def verify_extreme(
+    problem: Controlled, table: Tabular, found: Findings, measure: str, sign: int, others: Collection[str]
+) -> None:
+    """Raise SolverError unless the findings are the least of `sign` times a measure, with the `others` met."""
+    aim = sign * np.eye(1 + len(table.measures))[1 + table.measures.index(measure)]
+    gaps = _Audit(problem, table, found, aim, others).gaps("value", "measures", whole=False)
+    extreme = f"the {'least' if sign > 0 else 'most'} that {measure} can be"
+    confirm(gaps.method, {f"{extreme} ({claim})": gap for claim, gap in gaps.claims.items()})
+
+
+def verify_values(problem: Controlled, table: Tabular, choice: Sparse, values: Values) -> None:
+    """Raise SolverError unless the values solve this policy's equations."""
+    miss = _criterion(problem, table).misvalued(_objective_weights(table), choice, values)
+    confirm("the policy's own equations", {"values": miss})
+
+
+def gaps_in(found: Findings, problem: Controlled, table: Tabular, objective: str, measures: str, whole: bool) -> Gaps:
     """`objective` and `measures` are the result's names for those figures. A `whole` policy may draw no lots."""
-    books = _Books(problem, criterion)
-    claimed = books.sign * found.objective
-    choice = None if found.choice is None else found.choice.reshape(criterion.periods, -1)
-    claims = {"policy": books.misdrawn(choice, whole)}
-    if found.flow is None:
-        size = 1e-6 * typical_in_use(books.cost, found.used.reshape(books.cost.shape))
-        floor = books.floor(found, size)
-        claims[objective] = _worst(relative_gap(claimed, floor.cost, size), floor.doubt)
-    else:
-        flow = found.flow.reshape(criterion.periods, -1)
-        size, sizes = books.sizes(flow)
-        floor, totals = books.floor(found, size), np.tensordot(flow, books.measured, 2)
-        astray = _worst(criterion.imbalance(choice, flow), -flow.min() / (flow.max() or 1.0))
-        claims[objective] = _worst(astray, relative_gap(claimed, (flow * books.cost).sum(), size))
-        if len(totals):
-            reported = [found.measures.get(name, math.nan) for name in criterion.table.measures]
-            claims[measures] = _worst(astray, relative_gap(reported, totals, sizes))
-        if books.required:
-            claims[REQUIREMENTS] = _worst(*books.breach(totals, sizes))
-    if choice is None and not whole:
-        del claims["policy"]
-    off_floor = _worst(relative_gap(claimed, floor.cost, size), floor.doubt)
-    if found.bound is None:
-        if books.required:
-            claims["shadow_prices"] = off_floor
-        return Gaps(_EQUATIONS, claims | {OPTIMALITY: off_floor})
-    return _after_search(found, books, floor, size, claims)
+    required = [str(name) for name in problem.requirements]
+    return _Audit(problem, table, found, _objective_weights(table), required).gaps(objective, measures, whole)
 
 
-def _after_search(found: Findings, books: "_Books", floor: Floor, size: float, claims: dict[str, float]) -> Gaps:
-    """For a deterministic policy, which the randomized optimum bounds but need not reach."""
-    assert found.bound is not None
-    cost, bound = books.sign * found.objective, books.sign * found.bound
-    size = max(size, abs(cost))
-    disorder = _worst(floor.doubt, excess(floor.cost, bound, size), excess(bound, cost, size))
-    claim, least = (OPTIMALITY, cost) if found.proven else (BOUND, bound)
-    disorder = _worst(disorder, excess(least, bound, size))
-    if excess(least, floor.cost, size) <= _MEETS:
-        return Gaps(_EQUATIONS, claims | {claim: disorder})
-    best = books.best_deterministic()
-    if best is not None:
-        method = f"{_EQUATIONS}, and every deterministic policy"
-        return Gaps(method, claims | {claim: _worst(disorder, excess(least, best, size))})
-    # Only the search knows that no policy is better, so that is not claimed. Its bound must still make sense.
-    confirm(_EQUATIONS, {BOUND: disorder}, {BOUND: books.criterion.tolerance})
-    return Gaps(f"{_EQUATIONS}; the search's own bound is taken on trust", claims)
+def _objective_weights(table: Tabular) -> Floats:
+    """Return the weights that make the objective a cost."""
+    return np.append(-1.0 if table.maximize else 1.0, np.zeros(len(table.measures)))
 
 
 def _worst(*gaps: float) -> float:
@@ -130,63 +107,172 @@ def _worst(*gaps: float) -> float:
     return float(np.max(gaps, initial=0.0))
 
 
-class _Books:
-    """The costs, measures and requirements of a problem, by period and pair. A reward is a negative cost."""
+def _distance(claimed: float, span: Span, size: float) -> float:
+    """Return the most by which a claim can be off, as a share of the size, if the truth lies in the span."""
+    return _worst(abs(claimed - span.low), abs(claimed - span.high)) / size
 
-    def __init__(self, problem: Controlled, criterion: Criterion) -> None:
-        self.criterion, self.names = criterion, criterion.table.measures
-        self.sign = -1.0 if criterion.table.maximize else 1.0
-        self.cost, self.measured = self.sign * criterion.objective(), criterion.measured()
-        self.least, self.most = np.full(len(self.names), -np.inf), np.full(len(self.names), np.inf)
-        self.required = set()
+
+class _Audit:
+    """Findings beside the problem's own amounts. `aim` has the weights of the total that was to be least."""
+
+    def __init__(
+        self, problem: Controlled, table: Tabular, found: Findings, aim: Floats, required: Collection[str]
+    ) -> None:
+        self.criterion = _criterion(problem, table)
+        self.found = found
+        self.aim = aim
+        self.names = table.measures
+        self.sign = float(aim.sum())
+        self.cost = self.sign * found.objective
+        self.least = np.full(len(self.names), -np.inf)
+        self.most = np.full(len(self.names), np.inf)
         for name, bounds in problem.requirements.items():
             for ends, end in ((self.least, bounds.min), (self.most, bounds.max)):
-                if end is not None:
+                if end is not None and str(name) in required:
                     ends[self.names.index(str(name))] = end
-                    self.required.add(str(name))
+        self.is_required = np.isfinite(self.least) | np.isfinite(self.most)
 
-    def misdrawn(self, choice: Floats | None, whole: bool) -> float:
-        """How far a choice is from a lottery in each state, or with `whole`, from one action."""
-        if choice is None:
+    def gaps(self, objective: str, measures: str, whole: bool) -> Gaps:
+        found = self.found
+        claims = {"policy": self._misdrawn(whole)} if whole or found.choice is not None else {}
+        if claims.get("policy") == math.inf:
+            return Gaps(_EQUATIONS, claims)
+        scale = self._scale(self.aim, self.cost, _CANCELLED)
+        lagrangian = self._lagrangian(scale)
+        is_own = found.choice is not None and found.own[0] is found.priced and not any(found.prices.values())
+        own = lagrangian.own if is_own else self._own(0, self.aim, scale)
+        astray = self._astray()
+        claims[objective] = _worst(astray, self._misstated(self.cost, self.aim, own, scale))
+        if self.names:
+            reported = np.array([found.measures.get(name, math.nan) for name in self.names])
+            claims[measures] = _worst(astray, *(self._measure_gap(i, total) for i, total in enumerate(reported)))
+            if self.is_required.any():
+                claims[REQUIREMENTS] = _worst(*self._breach(reported, self._requirement_sizes()))
+        method = _EQUATIONS
+        if lagrangian.steps < _AS_GOOD_AS_ENDLESS:
+            longest = 10.0 ** math.floor(math.log10(max(lagrangian.steps, 1.0)))
+            method += f", for policies that end or settle within {longest:.0e} steps"
+        if found.bound is not None:
+            return self._after_search(Gaps(method, claims), lagrangian.floor, scale.size)
+        # The optimum is no lower than the floor, and no higher than what this policy may cost.
+        open_gap = _worst(abs(own.high - lagrangian.floor), abs(self.cost - lagrangian.floor)) / scale.size
+        if self.is_required.any():
+            claims["shadow_prices"] = open_gap
+        return Gaps(method, claims | {OPTIMALITY: open_gap})
+
+    def _misdrawn(self, whole: bool) -> float:
+        """Return how far the choice is from a lottery in each state, or with `whole`, from one action."""
+        choice = self.found.choice
+        if choice is None or not np.diff(choice.indptr).all():
             return math.inf
-        split = (choice * (1 - choice)).max() if whole else 0.0
-        return _worst(abs(self.criterion.by_state(choice) - 1).max(), -choice.min(), split)
+        rows = np.repeat(np.arange(choice.shape[0]), np.diff(choice.indptr))
+        if len(rows) < self.criterion.periods * len(self.criterion.start):
+            return math.inf
+        if (self.criterion.state_of(choice.indices) != rows).any():
+            return math.inf
+        split = (choice.data * (1 - choice.data)).max() if whole else 0.0
+        return _worst(abs(choice.sum(axis=1) - 1).max(), -choice.data.min(), split)
 
-    def sizes(self, flow: Floats) -> tuple[float, Floats]:
-        """What the cost and each measure come to before anything cancels. An error is a share of that."""
-        usual = [typical_in_use(self.measured[..., i], flow > 0) for i in range(len(self.names))]
-        return (
-            max(float((flow * abs(self.cost)).sum()), 1e-6 * typical_in_use(self.cost, flow > 0)),
-            np.maximum(np.tensordot(flow, abs(self.measured), 2), 1e-6 * np.array(usual)),
-        )
+    def _astray(self) -> float:
+        flow = self.found.flow
+        if flow is None:
+            return 0.0
+        return _worst(self.criterion.imbalance(self.found.choice, flow), -flow.data.min() / (flow.max() or 1.0))
 
-    def breach(self, totals: Floats, sizes: Floats) -> Floats:
-        """The share by which each total is outside its requirement; negative inside."""
-        return np.maximum(self.least - totals, totals - self.most) / np.where(sizes > 0, sizes, 1.0)
+    def _by_entry(self, weights: Floats) -> Floats:
+        """Return the weighted amounts of the pairs that the flow has."""
+        assert self.found.flow is not None
+        return self.criterion.amounts_of(self.found.flow.indices) @ weights
 
-    def floor(self, found: Findings, size: float) -> Floor:
-        """The Lagrangian bound at the reported prices, which holds for every policy that meets the requirements."""
-        if set(found.prices) != self.required:
-            return Floor(math.nan)
+    def _scale(self, weights: Floats, claimed: float, share_of_gross: float) -> Scale:
+        """Return the size by which a total is judged. It is above the total only as far as the data warrant."""
+        flow = self.found.flow
+        every = self.criterion.columns[int(abs(weights).argmax())]
+        if flow is None:
+            assert self.found.choice is not None
+            used = every[self.found.choice.indices % len(every)]
+            return Scale(max(abs(claimed), _LEAST_SIZE * typical_in_use(every, used)) or 1.0)
+        amounts = self._by_entry(weights)
+        steps = float(flow.sum())
+        gross = min(float(flow.data @ abs(amounts)), (typical(every) or typical(amounts)) * steps)
+        least = _LEAST_SIZE * typical_in_use(every, amounts[flow.data > 0])
+        return Scale(max(abs(claimed), share_of_gross * gross, least) or 1.0, steps)
+
+    def _own(self, column: int, weights: Floats, scale: Scale) -> Span:
+        """Return bounds on one of the policy's totals. With no policy, there is only the flow to go by."""
+        found = self.found
+        if found.choice is None:
+            assert found.flow is not None
+            total = float(found.flow.data @ self._by_entry(weights))
+            return Span(total, total)
+        return self.criterion.bounds(weights, found.choice, found.own[column], scale).own
+
+    def _misstated(self, claimed: float, weights: Floats, own: Span, scale: Scale) -> float:
+        """Return how far a reported total can be from the policy's, or is from the reported flow's."""
+        flow = self.found.flow
+        by_flow = claimed if flow is None else float(flow.data @ self._by_entry(weights))
+        return _worst(_distance(claimed, own, scale.size), abs(claimed - by_flow) / scale.size)
+
+    def _measure_gap(self, measure: int, claimed: float) -> float:
+        weights = np.eye(1 + len(self.names))[1 + measure]
+        scale = self._scale(weights, claimed, 1.0)
+        return self._misstated(claimed, weights, self._own(1 + measure, weights, scale), scale)
+
+    def _requirement_sizes(self) -> Floats:
+        """Return what each measure comes to before anything cancels. A bound of 0 is judged as a total near 0 is."""
+        flow = self.found.flow
+        assert flow is not None
+        sizes = flow.data @ abs(self.criterion.amounts_of(flow.indices)[:, 1:])
+        for i in np.flatnonzero((self.least == 0) | (self.most == 0)):
+            sizes[i] = self._scale(np.eye(1 + len(sizes))[1 + i], sizes[i], 1.0).size
+        return sizes
+
+    def _breach(self, totals: Floats, sizes: Floats) -> Floats:
+        """Return the share by which each total is outside its requirement; negative inside."""
+        outside = np.maximum(self.least - totals, totals - self.most)
+        return outside / np.where(sizes > 0, sizes, np.where(outside > 0, outside, 1.0))
+
+    def _lagrangian(self, scale: Scale) -> Bounds:
+        """Return the bounds at the reported prices, whose floor holds for every policy that meets the requirements."""
+        found = self.found
+        if set(found.prices) != {name for name, has in zip(self.names, self.is_required, strict=True) if has}:
+            return UNPROVEN
         prices = self.sign * np.array([found.prices.get(name, 0.0) for name in self.names])
         ends = np.where(prices > 0, self.least, np.where(prices < 0, self.most, 0.0))
         if not np.isfinite(ends).all():
-            return Floor(math.nan)
-        priced = self.criterion.floor(self.cost - self.measured @ prices if prices.any() else self.cost, found, size)
-        return Floor(priced.cost + float(prices @ ends), priced.doubt)
+            return UNPROVEN
+        priced = self.criterion.bounds(self.aim - np.append(0.0, prices), found.choice, found.priced, scale)
+        return Bounds(priced.floor + float(prices @ ends), priced.own, priced.steps)
 
-    def best_deterministic(self) -> float | None:
-        """The least cost of a deterministic policy that meets the requirements; None if there are too many to try."""
+    def _after_search(self, gaps: Gaps, floor: float, size: float) -> Gaps:
+        """For a deterministic policy, which the randomized optimum bounds but need not reach."""
+        assert self.found.bound is not None
+        bound = self.sign * self.found.bound
+        claim = OPTIMALITY if self.found.proven else BOUND
+        least = self.cost if self.found.proven else bound
+        disorder = _worst(excess(floor, bound, size), excess(bound, self.cost, size), excess(least, bound, size))
+        if excess(least, floor, size) <= _MEETS:
+            return Gaps(gaps.method, gaps.claims | {claim: _worst(disorder, excess(least, floor, size))})
+        best = self._best_deterministic()
+        if best is not None:
+            method = f"{gaps.method}, and every deterministic policy"
+            return Gaps(method, gaps.claims | {claim: _worst(disorder, excess(least, best, size))})
+        # Only the search knows that no policy is better, so that is not claimed. Its bound must still make sense.
+        confirm(gaps.method, {BOUND: disorder})
+        return Gaps(f"{gaps.method}; the search's own bound is taken on trust", gaps.claims)
+
+    def _best_deterministic(self) -> float | None:
+        """Return the least cost of a deterministic policy that meets the requirements; None if there are too many."""
         criterion = self.criterion
-        states, periods = len(criterion.first), criterion.periods
-        ends = [*criterion.first.tolist(), len(criterion.table.state)]
-        choices = [range(first, stop) for first, stop in itertools.pairwise(ends)]
+        states = len(criterion.start)
+        periods = criterion.periods
+        choices = [range(first, stop) for first, stop in itertools.pairwise(criterion.first.tolist())]
         digits = periods * sum(math.log(len(pairs)) for pairs in choices)
         if digits + math.log(periods * states**2) > math.log(_MOST_ENTRIES):
             return None
         policies = np.array(list(itertools.product(*(choices * periods)))).reshape(-1, periods, states)
-        flows, period = criterion.flows(policies), np.arange(periods)[:, None]
-        measured = flows[..., None] * self.measured[period, policies]
-        breach = self.breach(measured.sum(axis=(1, 2)), abs(measured).sum(axis=(1, 2)))
-        costs = (flows * self.cost[period, policies]).sum(axis=(1, 2))
-        return float(costs.min(where=(breach <= _RIVAL_SLACK).all(axis=1), initial=np.inf))
+        pairs = policies + len(criterion.table.state) * np.arange(periods)[:, None]
+        amounts = criterion.flows(policies)[..., None] * criterion.amounts_of(pairs)
+        totals = amounts.sum(axis=(1, 2))
+        breach = self._breach(totals[:, 1:], abs(amounts[..., 1:]).sum(axis=(1, 2)))
+        return float((totals @ self.aim).min(where=(breach <= _RIVAL_SLACK).all(axis=1), initial=np.inf))

@@ -8,6 +8,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.engine.average import Average
+from eolopt.engine.process import Worth
 from eolopt.mdp.labelled import Labelled, parts_of
 from eolopt.mdp.labels import Name
 from eolopt.production.problem import Production, table_of
@@ -34,7 +35,11 @@ class Machine(Labelled):
     @cached_property
     def unconstrained(self) -> Ints:
         """The best pair in each state, with no requirements."""
-        return self.process.policy_iteration(self.process.cost)[0]
+        return self.process.optimize(self.process.weights()).policy
+
+    def earnings(self, policy: Ints) -> Worth:
+        """Return a policy's reward per unit time from each state, and its bias."""
+        return self.process.worth_of(self.process.choice_of(policy), self.table.objective)
 
     @cached_property
     def paper_actions(self) -> dict[str, str]:
@@ -58,13 +63,9 @@ class Machine(Labelled):
         process, state = self.process, self.table.state[current]
         policy = (self.unconstrained if reference is None else reference).copy()
         policy[state] = current
-        gain, bias = process.gain_and_bias(self.table.objective, policy)
-        own = slice(*process.first[state : state + 2])
-        moves = process.transitions[own]
-        same_class = abs(moves @ gain - gain[state]) <= 1e-10 * (moves @ abs(gain) + abs(gain[state]))
-        rewards = np.full(len(process.state), np.nan)
-        rewards[own] = np.where(same_class, gain[state] * process.duration[own] + bias[state] - moves @ bias, np.nan)
-        return rewards
+        worth = self.earnings(policy)
+        rivals = (process.state == state) & process.has_the_same_gain(self.table.objective, worth)
+        return np.where(rivals, process.advantages(np.zeros(process.pairs), worth).found, np.nan)
 
     def comparison(self, current: int, rival: int, break_even: float) -> Comparison:
         """One critical ratio, with rewards for products and costs for maintenance both taken as positive."""

@@ -7,7 +7,7 @@ from typing import Any
 from eolopt.core.check import Check
 from eolopt.core.result import Frame, Summary, Table, frame
 from eolopt.core.words import figure, listed, percent
-from eolopt.engine.optimize import Answer
+from eolopt.engine.answer import Answer
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import policy_words
 from eolopt.mdp.labels import Name

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 from eolopt.core import progress
 from eolopt.core.errors import OutOfTime
+from eolopt.core.threads import quiet_blas
 from eolopt.core.words import listed
+from eolopt.engine.answer import Answer
 from eolopt.engine.deterministic import best_deterministic, rounded
-from eolopt.engine.optimize import Answer
 from eolopt.production.findings import Lots
 from eolopt.production.machine import Machine, machine_of
 from eolopt.production.problem import Production, table_of
@@ -32,19 +33,26 @@ def _for_comparison(machine: Machine, relaxed: Answer) -> tuple[Answer | None, b
     return rounded(relaxed, *machine.bounds), False
 
 
+@quiet_blas
 def solve(problem: Production, method: str = "auto") -> ProductionResult:
     machine = machine_of(problem)
     relaxed = machine.randomized(method)
     answer = machine.as_asked(relaxed)
-    found, lots, notes = machine.findings(answer), None, machine.notes(answer)
-    if broken := broken_assumptions(machine):
-        notes += (f"The answer is exact, though Kazaz and Sloan (2013) assume that {listed(broken)}.",)
-    if machine.constrained and problem.policy == "deterministic":
-        lots = Lots(machine.findings(relaxed), found, searched=True)
-    elif machine.constrained:
+    best = None
+    searched = False
+    if machine.constrained and problem.policy == "randomized":
         best, searched = _for_comparison(machine, relaxed)
-        lots = Lots(found, None if best is None else machine.findings(best), searched)
-    return production_result(machine, answer, found, lots, verify(problem, found, lots), notes)
+    with progress.unlimited():
+        found = machine.findings(answer)
+        notes = machine.notes(answer)
+        if broken := broken_assumptions(machine):
+            notes += (f"The answer is exact, though Kazaz and Sloan (2013) assume that {listed(broken)}.",)
+        lots = None
+        if machine.constrained and problem.policy == "deterministic":
+            lots = Lots(machine.findings(relaxed), found, searched=True)
+        elif machine.constrained:
+            lots = Lots(found, None if best is None else machine.findings(best), searched)
+        return production_result(machine, answer, found, lots, verify(problem, found, lots), notes)
 
 
 def size(problem: Production) -> dict[str, int]:

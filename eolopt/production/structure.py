@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.engine.precise import floats
 from eolopt.production.machine import CriticalRatio, Machine
 
 _TOLERANCE = 1e-9
@@ -34,9 +35,7 @@ def broken_assumptions(machine: Machine) -> list[str]:
     for i, product in enumerate(table.measures):
         if not _rising(-table.measured[np.equal(table.actions, product), i]):
             broken.append(f"yield falls as the machine degrades (not so for {product})")
-    if (
-        machine.process.chain(machine.process.choice_of(machine.unconstrained)).root == np.arange(len(table.states))
-    ).sum() > 1:
+    if machine.process.lasting(machine.process.choice_of(machine.unconstrained)).classes > 1:
         broken.append("the long run is the same from every state (here it depends on `start`)")
     return broken
 
@@ -101,7 +100,7 @@ def _choice(machine: Machine, a: Ints, b: Ints, sign: int) -> _Choice | None:
     rows = np.array([table.transitions[pairs].toarray() for pairs in (a, b)])
     rows[:, np.arange(len(a)), table.state[a]] = 0.0
     (rows_a, rows_b), (leaving_a, leaving_b), base = rows, rows.sum(axis=2), sign * table.objective[a]
-    gain = machine.process.gain_and_bias(table.objective, machine.unconstrained)[0]
+    gain = floats(machine.earnings(machine.unconstrained).by_state)
     if not (leaving_a.all() and (base > 0).all() and (gain > 0).all()):
         return None
     delta = leaving_b / leaving_a
@@ -142,7 +141,7 @@ def _threshold_conditions(machine: Machine) -> bool | None:
 
     def evaluated(first_mended: int) -> tuple[Ints, Floats, float]:
         policy = np.array(make[:first_mended] + mend[first_mended:])
-        rates = process.flow(process.choice_of(policy))[policy]
+        rates = process.visits(process.choice_of(policy))
         return policy, rates, float(rates @ reward[policy])
 
     ladder = [evaluated(first) for first in range(1, count)]

@@ -1,9 +1,8 @@
 """The check of a machine's policy and its figures, as they are reported."""
 
 from eolopt.core.check import Check, confirm
-from eolopt.mdp.equations import LongRun
 from eolopt.mdp.findings import Findings
-from eolopt.mdp.verify import gaps_in, start_of
+from eolopt.mdp.verify import gaps_in
 from eolopt.production.findings import Lots
 from eolopt.production.problem import Production, table_of
 
@@ -11,11 +10,10 @@ from eolopt.production.problem import Production, table_of
 def verify(problem: Production, found: Findings, lots: Lots | None) -> Check:
     """Raises SolverError unless the findings are the best policy's, and the policy beside it has its stated figures."""
     table = table_of(problem)
-    criterion = LongRun(table, start_of(problem, table))
-    gaps = gaps_in(found, problem, criterion, "reward_rate", "throughput", whole=problem.policy == "deterministic")
+    gaps = gaps_in(found, problem, table, "reward_rate", "throughput", whole=problem.policy == "deterministic")
     others = [] if lots is None else [(lots.randomized, False), (lots.deterministic, True)]
     for other, whole in others:
         if other is not None and other is not found:
-            compared = gaps_in(other, problem, criterion, "reward_rate", "throughput", whole)
+            compared = gaps_in(other, problem, table, "reward_rate", "throughput", whole)
             confirm(compared.method, {f"the compared policy's {claim}": gap for claim, gap in compared.claims.items()})
     return confirm(gaps.method, gaps.claims)

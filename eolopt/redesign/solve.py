@@ -58,10 +58,11 @@ def _uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
     model, offset = uncertain.obsolescing(outlook), outlook.offset
     answer, process = optimize(model.process, *_FREE, method), model.process
     assert answer is not None
-    # The LP's own choice is arbitrary among ties, and unreliable in states that are all but impossible.
-    flow = process.flow(process.choice_of(answer.priced.policy))
+    flow = answer.flow
     steps = [
-        Step(model.states[process.state[pair]], model.actions[pair], float(flow[pair])) for pair in np.flatnonzero(flow)
+        Step(model.states[process.state[pair]], model.actions[pair], chance)
+        for pair, chance in zip(flow.indices.tolist(), flow.data.tolist(), strict=True)
+        if chance
     ]
     buying, arms = heuristics.indices(outlook)
 

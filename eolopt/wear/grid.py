@@ -12,8 +12,9 @@ from scipy import sparse
 
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
+from eolopt.engine.answer import Answer
 from eolopt.engine.average import Average
-from eolopt.engine.optimize import Answer, optimize
+from eolopt.engine.optimize import optimize
 from eolopt.engine.process import Names
 from eolopt.wear.problem import Wear
 from eolopt.wear.stationary import Stationary
@@ -86,7 +87,7 @@ class GridAnswer:
 
     def thresholds(self) -> tuple[float, float] | None:
         """(s, S), if the policy has that form in the levels that it visits, but for lots drawn at either end."""
-        process, flow, step = self.grid.process, self.answer.flow, self.grid.step
+        process, flow, step = self.grid.process, self.answer.flow.sum(axis=0), self.grid.step
         level, seen = process.state * step, flow > 1e-9 * flow.max()
         repairs = seen & (self.grid.target > level)
         if not repairs.any():

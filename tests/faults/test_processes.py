@@ -63,10 +63,10 @@ def test_with_no_fault_each_route_runs_and_every_figure_is_confirmed(model, rout
 
 def another_action(answer):
     """The choice with the first state that has a second action taking the least likely of them."""
-    process, choice = answer.process, answer.choice.copy()
-    own = process.state == np.flatnonzero((np.diff(process.first) > 1) & process.reached(choice))[0]
+    process, choice = answer.process.written_out(), answer.choice.sum(axis=0)
+    own = process.state == np.flatnonzero((np.diff(process.first) > 1) & process.reached(answer.choice))[0]
     choice[own] = np.eye(own.sum())[choice[own].argmin()]
-    return choice
+    return process.by_state(choice)
 
 
 @every_model
@@ -123,7 +123,10 @@ def test_an_engine_that_overlooks_the_best_action(monkeypatch, model, route):
     def overlooking(self, method):
         process, best = self.process, original(self, method)
         rivalled = np.diff(process.first)[process.state] > 1
-        process.amounts[np.where(rivalled, self.as_asked(best).flow, 0).argmax(), 0] += 1e5
+        flow = self.as_asked(best).flow.sum(axis=0).reshape(-1, len(rivalled)).sum(axis=0)
+        amounts = process.amounts.copy()
+        amounts[np.where(rivalled, flow, 0).argmax(), 0] += 1e5
+        object.__setattr__(self, "process", replace(process, amounts=amounts))
         return original(self, method)
 
     monkeypatch.setattr(labelled.Labelled, "randomized", overlooking)
@@ -157,7 +160,7 @@ def test_a_flow_that_ends_in_the_wrong_closed_class(monkeypatch):
     ]
     problem = eolopt.MDP(criterion="average", actions=rows)
     assert eolopt.solve(problem, "dp").measures == pytest.approx({"in_a": 0.3})
-    corrupt(monkeypatch, Average, "flow", lambda flow: flow[[0, 2, 1]])
+    corrupt(monkeypatch, Average, "visits", lambda visits: visits[[0, 2, 1]])
     refused(problem, "dp")
 
 
@@ -220,7 +223,11 @@ def test_a_wrong_figure_of_the_compared_policy(monkeypatch, search, figure):
 
 
 @every_model
-def test_a_wrong_lp_is_an_error_if_the_lp_was_asked_for(monkeypatch, model):
+@pytest.mark.parametrize("route", ["lp", "bounded lp"])
+def test_a_wrong_lp_gives_way_to_dynamic_programming_with_a_note(monkeypatch, model, route):
+    right = eolopt.solve(*routed(model, route))
     corrupt(monkeypatch, optimize, "solve_program", lambda found: replace(found, values=1.01 * found.values))
-    with pytest.raises(eolopt.SolverError, match="does not confirm the optimum at its prices"):
-        eolopt.solve(*routed(model, "lp"))
+    result = eolopt.solve(*routed(model, route))
+    assert result.method == {"lp": "dp", "bounded lp": "decomposition"}[route]
+    assert "The linear program failed" in result.notes[0]
+    assert next(iter(figures_of(result).values())) == pytest.approx(next(iter(figures_of(right).values())))

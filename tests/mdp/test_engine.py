@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import eolopt
-from eolopt.engine import average, discounted
+from eolopt.engine import stationary
 from eolopt.mdp.solve import labelled
 
 SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 6)))
@@ -99,22 +99,17 @@ def test_the_frontier_is_the_hull_of_all_policies(seed, criterion, kind):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_iteration_converges_from_anywhere(seed):
-    process = labelled(Small(seed, "discounted", "sparse").problem).process
-    near, far = (process.policy_iteration(process.cost, np.full(process.states, start)) for start in (0.0, 1e6))
-    assert far.by_state == pytest.approx(near.by_state)
-    process = labelled(Small(seed, "average", "dense").problem).process
-    cost = process.cost
-    _, gain, bias = process.policy_iteration(cost)
-    found = process.value_iteration(cost, gain, 0 * bias)
-    assert found - found[0] == pytest.approx(bias - bias[0], abs=1e-5)
-    with pytest.raises(eolopt.SolverError, match="did not confirm"):
-        process.value_iteration(cost, gain + 0.01, bias)
+@pytest.mark.parametrize("criterion", ["average", "discounted"])
+def test_iteration_converges_from_any_policy(seed, criterion):
+    small = Small(seed, criterion, "sparse")
+    process, best = labelled(small.problem).process, small.every_policy()[:, 0].max()
+    for first in itertools.product(*map(range, process.first[:-1], process.first[1:])):
+        assert process.optimize(process.weights(), np.array(first)).value == pytest.approx(-best)
 
 
-@pytest.mark.parametrize(("module", "criterion"), [(average, "average"), (discounted, "discounted")])
-def test_an_iteration_limit_is_an_error(monkeypatch, module, criterion):
-    monkeypatch.setattr(module, "_MOST_ITERATIONS", 0)
+@pytest.mark.parametrize("criterion", ["average", "discounted"])
+def test_an_iteration_limit_is_an_error(monkeypatch, criterion):
+    monkeypatch.setattr(stationary, "MOST_ITERATIONS", 0)
     with pytest.raises(eolopt.SolverError, match="did not converge"):
         eolopt.solve(Small(1, criterion, "dense").problem)
 
@@ -204,10 +199,13 @@ def test_a_process_from_rows_survives_pickling():
     assert_survives_pickling(example("mdp"))
 
 
-def test_the_check_says_how_closely_a_discount_factor_near_one_can_be_confirmed():
-    problem = Small(1, "discounted", "dense").problem
-    assert eolopt.solve(problem).check.tolerance == 1e-6
-    assert eolopt.solve(problem.replace(discount_factor=1 - 1e-8), "dp").check.tolerance == 1e-4
+def test_a_discount_factor_near_one_is_confirmed_as_closely_as_any():
+    small = Small(1, "discounted", "dense")
+    factor = 1 - 1e-11
+    result = eolopt.solve(small.problem.replace(discount_factor=factor), "dp")
+    average = eolopt.solve(small.problem.replace(criterion="average", discount_factor=None))
+    assert result.check.tolerance == 1e-6
+    assert result.objective * (1 - factor) == pytest.approx(average.objective, rel=1e-8)
 
 
 def test_a_large_process_with_two_endings_is_solved_without_factoring(monkeypatch):

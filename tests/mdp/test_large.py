@@ -6,7 +6,9 @@ from scipy import sparse
 
 import eolopt
 from eolopt.engine import linear, passes
-from eolopt.mdp import equations
+from eolopt.engine.steps import Experience, Steps
+from eolopt.mdp import bellman
+from eolopt.mdp import criterion as any_criterion
 
 STATES, ACTIONS, SUCCESSORS = 2_100, 3, 6
 KEYS = {"discounted": {"discount_factor": 0.999}, "average": {}, "total": {"terminal": dict.fromkeys(range(1, 40), 3)}}
@@ -15,7 +17,8 @@ KEYS = {"discounted": {"discount_factor": 0.999}, "average": {}, "total": {"term
 @pytest.fixture(autouse=True)
 def _compiled(monkeypatch):
     monkeypatch.setattr(passes, "LARGE", 1_000)
-    monkeypatch.setattr(equations, "_WORTH_THREADS", 1_000)
+    monkeypatch.setattr(any_criterion, "WORTH_THREADS", 1_000)
+    monkeypatch.setattr(bellman, "WORTH_THREADS", 1_000)
 
 
 def drawn(criterion, band=STATES, **keys):
@@ -54,7 +57,7 @@ def test_a_constrained_policy_has_the_figures_of_a_dense_solve(criterion, band):
 
 
 def test_moves_to_anywhere_are_never_factored(monkeypatch):
-    monkeypatch.setattr(linear.System, "_sparse_factors", None)
+    monkeypatch.setattr(linear, "factored", None)
     monkeypatch.setattr("eolopt.engine.optimize._by_lp", None)
     problem = drawn("discounted", requirements={"m": {"max": 400}})[0]
     assert eolopt.solve(problem).method == "decomposition"
@@ -63,12 +66,12 @@ def test_moves_to_anywhere_are_never_factored(monkeypatch):
 
 
 def test_where_iteration_fails_and_the_factors_would_fill_in_it_says_so(monkeypatch):
-    monkeypatch.setattr(linear, "_MOST_WORK", 1e6)
+    monkeypatch.setattr(linear, "MOST_WORK", 1e6)
     for solver in ("bicgstab", "lgmres"):
         monkeypatch.setattr(linear.iterative, solver, lambda matrix, right, *_, **__: (0 * right, 1))
-    system = linear.System(sparse.csr_array(sparse.eye_array(STATES) - 0.9 * drawn("average")[1][::ACTIONS]))
+    steps = Steps(0.9 * drawn("average")[1][::ACTIONS], np.full(STATES, 0.1), Experience(sweeps_settle=False))
     with pytest.raises(eolopt.SolverError, match="their factors would fill the memory"):
-        system.solve(np.ones(STATES))
+        steps.values(np.ones(STATES))
 
 
 def test_the_callers_arrays_are_neither_changed_nor_kept():
@@ -120,7 +123,7 @@ def test_a_bound_of_nothing_keeps_the_process_out_of_some_states(criterion):
 
 
 def test_a_rare_failure_keeps_its_digits_where_nothing_can_be_factored(monkeypatch):
-    monkeypatch.setattr(linear.System, "factor_if_sparse", lambda *_, **__: False)
+    monkeypatch.setattr(linear, "factoring_work", lambda _: np.inf)
     random, (state, action) = np.random.default_rng(0), np.divmod(np.arange(2 * STATES), 2)
     failed, ended, risk = STATES - 2, STATES - 1, 1e-13 * random.random((len(state), 1))
     targets = np.column_stack([random.integers(0, failed, (len(state), 5)), np.full(len(state), failed)])

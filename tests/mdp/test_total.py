@@ -94,12 +94,20 @@ def test_the_example_matches_its_simulation_and_is_written(tmp_path):
     assert "Ends in" in (tmp_path / "result.html").read_text("utf-8")
 
 
-def test_a_policy_that_takes_astronomically_long_is_refused_and_not_misjudged():
-    rows = [(i, "slow", 1, {min(i + 1, 80): 0.7, i - 1 or "done": 0.3}) for i in range(1, 81)]
-    problem = process(*rows, *((i, "fast", 2, i - 1 or "done", 1) for i in range(1, 81)))
+def drifting_away(length):
+    rows = [(i, "slow", 1, {min(i + 1, length): 0.7, i - 1 or "done": 0.3}) for i in range(1, length + 1)]
+    return process(*rows, *((i, "fast", 2, i - 1 or "done", 1) for i in range(1, length + 1)))
+
+
+def test_a_policy_that_takes_astronomically_long_has_its_total():
+    steps_down = sum((7 / 3) ** k / 0.3 for k in range(80))
+    assert eolopt.evaluate(drifting_away(80), ["slow"] * 80)["objective"] == pytest.approx(steps_down, rel=1e-12)
+    assert eolopt.solve(drifting_away(80)).objective == pytest.approx(2)
+
+
+def test_a_total_beyond_the_range_of_floats_is_refused():
     with pytest.raises(eolopt.ScenarioError, match="takes so long to end"):
-        eolopt.evaluate(problem, ["slow"] * 80)
-    assert eolopt.solve(problem).objective == pytest.approx(2)
+        eolopt.evaluate(drifting_away(900), ["slow"] * 900)
 
 
 @pytest.mark.parametrize("method", ["auto", "lp", "dp"])

@@ -1,0 +1,148 @@
+"""From an optimal flow under bounds to a policy that really has its totals, and to the prices' proof of that."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.errors import HighsFailed
+from eolopt.core.sizes import typical
+from eolopt.engine.answer import Answer
+from eolopt.engine.average import Average
+from eolopt.engine.pairs import above, choice_from, is_used
+from eolopt.engine.policies import (
+    entered_optimum,
+    heading_for,
+    is_entered,
+    meets,
+    sizes_of,
+    widest_optimum,
+    without_noise,
+)
+from eolopt.engine.process import Endless, Optimum, Process, TooLong, Unbounded
+from eolopt.engine.stationary import Stationary
+from eolopt.engine.total import Total
+
+_SAME_COST = 2e-7
+"""A policy's cost must be within this share of the least that the prices prove."""
+_SLACK = 1e-8
+"""It must keep to the bounds within this share."""
+_TIE = 1e-7
+"""At the prices, a pair is as good as its state's best if it loses less than this share of the usual amount."""
+_COMMON = 1e-4
+"""A pair with this share of the largest flow is kept in any case, since its loss would show in the cost."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A flow that a solver has found to be the cheapest within the bounds."""
+
+    process: Process
+    lower: Floats
+    upper: Floats
+    flow: Sparse
+    approach: Sparse | None = None
+    """For a long-run average, a second flow that carries the start to the first."""
+    is_exact: bool = False
+    """Whether even the smallest flows are right. An LP's are noise."""
+
+
+def attained(solved: Solved, prices: Floats, method: str) -> Answer:
+    """Return a policy with the flow's totals. Raise HighsFailed unless exact evaluation shows it to be the best."""
+    process = solved.process
+    ends = np.where(prices > 0, solved.lower, solved.upper)
+    prices = np.where(np.isfinite(ends), prices, 0.0)
+    priced = _priced(process, prices)
+    least = priced.value + prices @ np.where(prices != 0, ends, 0.0)
+    cost = process.totals(solved.flow).cost
+    size = sizes_of(process, solved.flow).cost
+    if not abs(cost - least) <= _SAME_COST * size:
+        raise HighsFailed(
+            "Dynamic programming does not confirm the optimum at its prices. Rescale the data, or try another method."
+        )
+    answer = Answer(
+        process=process, choice=None, cost=cost, method=method, prices=prices, priced=priced, known_flow=solved.flow
+    )
+    for choice in _choices(solved, answer, size or 1.0):
+        try:
+            flow = process.flow(choice)
+        except Endless:
+            continue
+        own_cost = process.totals(flow).cost
+        if abs(own_cost - least) <= _SAME_COST * size and meets(process, flow, solved.lower, solved.upper, _SLACK):
+            return replace(answer, choice=choice, cost=own_cost, known_flow=flow)
+    if _is_divided(process, solved.flow) and meets(process, solved.flow, solved.lower, solved.upper, _SLACK):
+        return answer
+    raise HighsFailed(
+        "The policy read from the solution does not reproduce it. Rescale the data, or try another method."
+    )
+
+
+def _priced(process: Process, prices: Floats) -> Optimum:
+    try:
+        return process.optimize(process.weights(measures=-prices))
+    except TooLong:
+        raise
+    except Unbounded:
+        raise HighsFailed("A loop still pays at the LP's prices. Rescale the data.") from None
+
+
+def _is_divided(process: Process, flow: Sparse) -> bool:
+    """Whether the flow has parts between which no policy can divide its time."""
+    if isinstance(process, Total):
+        return not is_entered(process, flow)
+    return isinstance(process, Average) and len(closed_parts(process, flow)) > 1
+
+
+def _choices(solved: Solved, answer: Answer, size: float) -> Iterator[Sparse]:
+    """Yield choices that may have the flow's totals, the plainest first."""
+    process = solved.process
+    if isinstance(process, Total) and not is_entered(process, solved.flow):
+        entered = entered_optimum(process, solved.lower, solved.upper, answer.cost, size)
+        if entered is None:
+            return
+        solved = replace(solved, flow=entered)
+    yield from _readings(solved, answer)
+    yield process.choice_of(answer.priced.policy)
+    if isinstance(process, Average) and _is_divided(process, solved.flow):
+        with suppress(HighsFailed):
+            yield from _readings(replace(solved, approach=process.approach(solved.flow)), answer)
+            widest = widest_optimum(process, process.program(solved.lower, solved.upper), answer.cost, size)
+            if widest is not None:
+                yield from _readings(replace(solved, flow=widest, approach=process.approach(widest)), answer)
+    if solved.is_exact:
+        yield from _completed(solved, above(solved.flow, 0.0), answer.priced.policy)
+
+
+def _readings(solved: Solved, answer: Answer) -> Iterator[Sparse]:
+    """Yield choices that follow the flow, but not into a rare pair that is worse than the best at the prices."""
+    process = solved.process
+    weights = process.weights(measures=-answer.prices)
+    flow = without_noise(solved.flow)
+    flow.sort_indices()
+    losses = process.disadvantages(weights, answer.priced, flow.indices)
+    usual = typical(abs(process.amounts_of(flow.indices)) @ abs(weights))
+    flow = above(flow, np.where(losses <= _TIE * usual, 0.0, _COMMON * flow.max()))
+    yield from _completed(solved, flow, answer.priced.policy)
+
+
+def _completed(solved: Solved, flow: Sparse, policy: Ints) -> Iterator[Sparse]:
+    """Yield choices that follow a flow. They differ in the states that it leaves silent."""
+    process = solved.process
+    fallback = process.choice_of(policy)
+    yield choice_from(flow, fallback)
+    if isinstance(process, Stationary):
+        yield choice_from(flow, process.choice_of(heading_for(process, is_used(flow), policy)))
+    if solved.approach is not None and solved.approach.nnz:
+        yield choice_from(flow, choice_from(without_noise(solved.approach), fallback))
+
+
+def closed_parts(process: Process, flow: Sparse) -> list[Ints]:
+    """Return the sets of states between which a long-run flow never moves."""
+    used = without_noise(flow)
+    label = csgraph.connected_components(used @ process.transitions, directed=False)[1]
+    visited = np.flatnonzero(is_used(used))
+    return [visited[label[visited] == part] for part in np.unique(label[visited])]

@@ -1,0 +1,105 @@
+"""The verifier's own statement of the long-run average. It uses nothing of the engine."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from eolopt.core.arrays import Bools, Floats, Ints, Sparse
+from eolopt.core.check import AGREEMENT
+from eolopt.core.sizes import typical
+from eolopt.mdp.bellman import LEAST_STEPS, Bellman, Misses, steps_covered
+from eolopt.mdp.criterion import Bounds, Scale, Span
+from eolopt.mdp.findings import Values
+
+_WORTH_A_LOOK = 1e-2 * AGREEMENT
+"""Where a miss is above this share of its allowance, it is worth finding out whether it can be repeated for ever."""
+_EXTRA_SQUARINGS = 16
+
+
+@dataclass(frozen=True)
+class LongRun(Bellman):
+    """A flow is in decisions per unit time.
+
+    The gain is a floor if no pair lowers it, and if no pair that can be repeated for ever has a slack below 0.
+    """
+
+    @cached_property
+    def lost(self) -> Floats:
+        return np.zeros(len(self.table.state))
+
+    def pace(self, scale: Scale) -> Floats:
+        return self.table.duration
+
+    def imbalance(self, choice: Sparse | None, flow: Sparse) -> float:
+        leaving = flow.sum(axis=1)
+        decisions = leaving.sum() or 1.0
+        arriving = flow.data @ self.table.transitions[flow.indices]
+        gaps = [abs(arriving - leaving).sum() / decisions, abs((flow @ self.table.duration).sum() - 1)]
+        if choice is not None:
+            gaps.append(abs(flow - sparse.diags_array(leaving) @ choice).sum() / decisions)
+        return float(np.max(gaps))
+
+    def _closed_classes(self, choice: Sparse) -> Ints:
+        """Return, by state, a number for its closed class under a policy, or -1 if it is transient."""
+        moves = choice @ self.table.transitions
+        count, part = csgraph.connected_components(moves, connection="strong")
+        source = np.repeat(part, np.diff(moves.indptr))
+        leaks = np.bincount(source[source != part[moves.indices]], minlength=count) > 0
+        return np.where(leaks[part], -1, part)
+
+    @cached_property
+    def _lasting(self) -> Bools:
+        """The pairs that some policy takes again and again for ever: those of the end components."""
+        moves = self.table.transitions
+        pair = np.repeat(np.arange(moves.shape[0]), np.diff(moves.indptr))
+        source = self.table.state[pair]
+        lasting = np.ones(moves.shape[0], bool)
+        while True:
+            kept = lasting[pair]
+            links = sparse.csr_array((np.ones(kept.sum()), (source[kept], moves.indices[kept])), (len(self.start),) * 2)
+            part = csgraph.connected_components(links, connection="strong")[1]
+            leaving = pair[kept & (part[source] != part[moves.indices])]
+            if not len(leaving):
+                return lasting
+            lasting[leaving] = False
+
+    def counted(self, misses: Misses, allowance: Floats, choice: Sparse | None) -> Misses:
+        under, own = misses
+        if not (under <= _WORTH_A_LOOK * allowance).all():
+            under = np.where(self._lasting, under, 0.0)
+        if choice is not None and not (own <= _WORTH_A_LOOK * (choice @ allowance)).all():
+            own = np.where(self._closed_classes(choice) >= 0, own, 0.0)
+        return Misses(under, own)
+
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+        assert values is not None
+        bounds = super().bounds(weights, choice, values, scale)
+        gain = values.by_state
+        if (gain == gain[0]).all():
+            return bounds
+        falls, own = self.drift(gain, choice)
+        sizes = np.maximum(abs(gain.astype(float)), scale.size)
+        steps = steps_covered(falls, sizes[self.table.state])
+        own_steps = steps_covered(own, sizes)
+        tolerance = AGREEMENT * scale.size
+        width = tolerance * LEAST_STEPS / own_steps
+        own_span = Span(bounds.own.low - width, bounds.own.high + width)
+        return Bounds(bounds.floor - tolerance * LEAST_STEPS / steps, own_span, steps)
+
+    def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
+        gain = values.by_state.astype(float)
+        drift = self.drift(values.by_state, choice).own / (abs(gain) + (typical(gain) or 1.0))
+        return float(np.max([super().misvalued(weights, choice, values), LEAST_STEPS * drift.max()]))
+
+    def flows(self, policies: Ints) -> Floats:
+        # Staying put half the time removes any period. No state is rarer than the product of each one's rarest move.
+        moves = self.table.transitions
+        rarest = np.minimum.reduceat(moves.data, moves.indptr[self.first[:-1]])
+        limit = (moves.toarray()[policies] + np.eye(len(self.start))) / 2
+        for _ in range(_EXTRA_SQUARINGS + int(-np.log2(rarest / 2).sum())):
+            limit = limit @ limit
+            limit /= limit.sum(axis=-1, keepdims=True)
+        return self.start @ (limit / (limit @ self.table.duration[policies][..., None]))

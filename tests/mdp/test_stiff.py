@@ -1,0 +1,56 @@
+"""Stiff processes, in which some states are met once in 1e20 steps or fewer, against exact arithmetic."""
+
+import os
+
+import numpy as np
+import pytest
+from exact_mdp import CRITERIA, SHAPES, Stiff
+
+import eolopt
+
+SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 3)))
+processes = pytest.mark.parametrize(
+    ("seed", "criterion", "shape"), [(s, c, shape) for s in SEEDS for c in CRITERIA for shape in SHAPES]
+)
+
+
+def close(value):
+    return pytest.approx(value, rel=1e-6, abs=1e-14)
+
+
+@processes
+def test_the_policy_and_its_values_are_right_in_every_state(seed, criterion, shape):
+    stiff = Stiff(seed, criterion, shape)
+    best, losses = stiff.best()
+    for method in ("lp", "dp"):
+        result = eolopt.solve(stiff.problem(), method)
+        first_rule = result.policy[0] if criterion == "finite" else result.policy
+        values = result.values.loc[0] if criterion == "finite" else result.values
+        assert result.objective == close(best[0])
+        assert result.measures["down"] == close(stiff.values_of(result.policy, stiff.down)[0])
+        assert values.iloc[:, 0].loc[range(stiff.size)].to_numpy() == close(best)
+        assert max(losses[pair] for lottery in first_rule.values() for pair in lottery) <= 1e-6 * abs(stiff.cost).max()
+        assert "optimality" in result.check.confirmed
+
+
+@processes
+def test_a_requirement_is_met_at_the_least_cost_or_rightly_refused(seed, criterion, shape):
+    stiff = Stiff(seed, criterion, shape)
+    least, most = stiff.best(0, 1)[0][0], -stiff.best(0, -1)[0][0]
+    assert eolopt.attainable(stiff.problem()).loc["down", ["min", "max"]].tolist() == close([least, most])
+    if 1e-60 < least < 1e15:
+        with pytest.raises(eolopt.InfeasibleError) as refusal:
+            eolopt.solve(stiff.problem(requirements={"down": {"max": 0.99 * least}}))
+        assert refusal.value.attainable["down"]["min"] == pytest.approx(least, rel=1e-6, abs=0)
+    free = eolopt.solve(stiff.problem()).measures["down"]
+    bound = np.sqrt(max(least, 1e-30) * free) if seed % 2 else (least + free) / 2
+    if not 1.001 * least < bound < 1e15 or bound < 1e-60:
+        return
+    for method in ("lp", "dp"):
+        result = eolopt.solve(stiff.problem(requirements={"down": {"max": bound}}), method)
+        price = -result.shadow_prices["down"]
+        assert price >= 0
+        assert result.objective + price * bound == close(stiff.best(1, price)[0][0])
+        if result.policy is not None:
+            assert stiff.values_of(result.policy, stiff.cost)[0] == close(result.objective)
+            assert stiff.values_of(result.policy, stiff.down)[0] <= bound * (1 + 1e-6)
