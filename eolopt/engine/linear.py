@@ -20,6 +20,7 @@ _KRYLOV_STEPS = 500
 _RESTARTS = 30
 _RESIDUAL = 1e-13
 """The share of the right side down to which iteration can bring the residual."""
+_TAPER = 0.9
 _HUB = 10
 """A state with so many times the root of the size as neighbours is set aside, as a factorization would do."""
 
@@ -55,11 +56,7 @@ def factored(matrix: Sparse) -> Solver | None:
     """
     checkpoint("factoring a policy's equations")
     if matrix.shape[0] <= DENSE:
-        # LAPACK pivots within a column, so it finds nothing to swap in the transpose.
-        *dense, zero_pivot = linalg.lapack.dgetrf(matrix.toarray().T)
-        if zero_pivot:
-            return None
-        return lambda right, transposed: linalg.lapack.dgetrs(*dense, right, trans=int(not transposed))[0]
+        return _dense_factors(matrix)
     # SuperLU's ordering for a symmetric pattern halves the fill on a lattice, but takes quadratic time on a hub.
     links = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=matrix.shape[0])
     ordering = "COLAMD" if links.max() > _HUB * np.sqrt(matrix.shape[0]) else "MMD_AT_PLUS_A"
@@ -70,6 +67,19 @@ def factored(matrix: Sparse) -> Solver | None:
     except RuntimeError:
         return None
     return lambda right, transposed: factors.solve(right, "T" if transposed else "N")
+
+
+def _dense_factors(matrix: Sparse) -> Solver | None:
+    # LAPACK always pivots within a column. In the transpose the diagonal is largest there, and the taper settles ties.
+    taper = _TAPER ** np.arange(matrix.shape[0])
+    *factors, zero_pivot = linalg.lapack.dgetrf((matrix.toarray() * taper).T)
+
+    def solve(right: Floats, transposed: bool) -> Floats:
+        if transposed:
+            return linalg.lapack.dgetrs(*factors, taper * right)[0]
+        return taper * linalg.lapack.dgetrs(*factors, right, trans=1)[0]
+
+    return None if zero_pivot else solve
 
 
 def _still_going(_: object) -> None:

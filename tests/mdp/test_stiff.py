@@ -1,5 +1,6 @@
 """Stiff processes, in which some states are met once in 1e20 steps or fewer, against exact arithmetic."""
 
+import itertools
 import os
 
 import numpy as np
@@ -50,7 +51,37 @@ def test_a_requirement_is_met_at_the_least_cost_or_rightly_refused(seed, criteri
         result = eolopt.solve(stiff.problem(requirements={"down": {"max": bound}}), method)
         price = -result.shadow_prices["down"]
         assert price >= 0
-        assert result.objective + price * bound == close(stiff.best(1, price)[0][0])
+        assert result.objective == pytest.approx(stiff.best(1, price)[0][0] - price * bound, rel=1e-6, abs=1e-12)
         if result.policy is not None:
             assert stiff.values_of(result.policy, stiff.cost)[0] == close(result.objective)
             assert stiff.values_of(result.policy, stiff.down)[0] <= bound * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(("seed", "criterion", "shape"), [(s, c, shape) for s in SEEDS for c in CRITERIA[:3] for shape in SHAPES])  # fmt: skip
+def test_the_best_deterministic_policy_is_that_of_enumeration(seed, criterion, shape):
+    stiff = Stiff(seed, criterion, shape, most_states=5)
+    own = {state: np.flatnonzero(stiff.state == state).tolist() for state in set(stiff.state.tolist())}
+    policies = [{s: {pair: 1} for s, pair in zip(own, pairs, strict=True)} for pairs in itertools.product(*own.values())]
+    costs, downs = np.array([[stiff.values_of(p, each)[0] for p in policies] for each in (stiff.cost, stiff.down)])
+    bound = 1.001 * np.quantile(downs, 0.3, method="lower")
+    if 1e-60 < bound < 1e15:
+        result = eolopt.solve(stiff.problem(requirements={"down": {"max": bound}}, policy="deterministic"))
+        assert result.objective == close(costs[downs <= bound].min())
+
+
+@pytest.mark.parametrize(("seed", "shape"), [(seed, shape) for seed in SEEDS for shape in SHAPES])
+def test_the_least_chance_of_an_ending_counts_the_slowest_ways_round_it(seed, shape):
+    """State 0 may also fail, at a cost of 1. Nothing else costs anything."""
+    stiff = Stiff(seed, "total", shape)
+    actions = [
+        {"state": state, "action": pair, "cost": 0, "next": moves | {"failed": risk, state: 1 - sum(moves.values()) - risk}}
+        for pair, (state, moves) in enumerate(stiff.rows)
+        for risk in [(state == 0) * 1e-3 / (1 + pair)]
+    ]  # fmt: skip
+    start = stiff.size // 2
+    result = eolopt.solve(eolopt.MDP(criterion="total", terminal={"failed": 1, stiff.size - 1: 0}, actions=actions, start=start))  # fmt: skip
+    stiff.cost = np.array([action["next"]["failed"] for action in actions])
+    for (_, moves), risk in zip(stiff.rows, stiff.cost, strict=True):
+        moves[stiff.size - 1] = moves.get(stiff.size - 1, 0) + risk
+    assert result.objective == pytest.approx(stiff.best()[0][start], rel=1e-6, abs=0)
+    assert result.check.method == "the balance and Bellman equations"
