@@ -74,7 +74,7 @@ def attained(solved: Solved, prices: Floats, method: str) -> Answer:
         own_cost = process.totals(flow).cost
         if abs(own_cost - least) <= _SAME_COST * size and meets(process, flow, solved.lower, solved.upper, _SLACK):
             return replace(answer, choice=choice, cost=own_cost, known_flow=flow)
-    if _is_divided(process, solved.flow) and meets(process, solved.flow, solved.lower, solved.upper, _SLACK):
+    if _is_divided(solved) and meets(process, solved.flow, solved.lower, solved.upper, _SLACK):
         return answer
     raise HighsFailed(
         "The policy read from the solution does not reproduce it. Rescale the data, or try another method."
@@ -90,24 +90,27 @@ def _priced(process: Process, prices: Floats) -> Optimum:
         raise HighsFailed("A loop still pays at the LP's prices. Rescale the data.") from None
 
 
-def _is_divided(process: Process, flow: Sparse) -> bool:
-    """Whether the flow has parts between which no policy can divide its time."""
+def _is_divided(solved: Solved) -> bool:
+    """Whether the flow has parts between which a policy may be unable to divide its time."""
+    process = solved.process
     if isinstance(process, Total):
-        return not is_entered(process, flow)
-    return isinstance(process, Average) and len(closed_parts(process, flow)) > 1
+        return not (solved.is_exact or is_entered(process, solved.flow))
+    if not isinstance(process, Average):
+        return False
+    return len(closed_parts(process, solved.flow if solved.is_exact else without_noise(solved.flow))) > 1
 
 
 def _choices(solved: Solved, answer: Answer, size: float) -> Iterator[Sparse]:
     """Yield choices that may have the flow's totals, the plainest first."""
     process = solved.process
-    if isinstance(process, Total) and not is_entered(process, solved.flow):
+    if isinstance(process, Total) and _is_divided(solved):
         entered = entered_optimum(process, solved.lower, solved.upper, answer.cost, size)
         if entered is None:
             return
         solved = replace(solved, flow=entered)
     yield from _readings(solved, answer)
     yield process.choice_of(answer.priced.policy)
-    if isinstance(process, Average) and _is_divided(process, solved.flow):
+    if isinstance(process, Average) and _is_divided(solved):
         with suppress(HighsFailed):
             yield from _readings(replace(solved, approach=process.approach(solved.flow)), answer)
             widest = widest_optimum(process, process.program(solved.lower, solved.upper), answer.cost, size)
@@ -137,12 +140,12 @@ def _completed(solved: Solved, flow: Sparse, policy: Ints) -> Iterator[Sparse]:
     if isinstance(process, Stationary):
         yield choice_from(flow, process.choice_of(heading_for(process, is_used(flow), policy)))
     if solved.approach is not None and solved.approach.nnz:
-        yield choice_from(flow, choice_from(without_noise(solved.approach), fallback))
+        yield choice_from(flow, choice_from(solved.approach, fallback))
 
 
 def closed_parts(process: Process, flow: Sparse) -> list[Ints]:
     """Return the sets of states between which a long-run flow never moves."""
-    used = without_noise(flow)
+    used = above(flow, 0.0)
     label = csgraph.connected_components(used @ process.transitions, directed=False)[1]
     visited = np.flatnonzero(is_used(used))
     return [visited[label[visited] == part] for part in np.unique(label[visited])]

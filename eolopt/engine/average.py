@@ -18,13 +18,14 @@ from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.engine import passes
-from eolopt.engine.chain import Lasting
+from eolopt.engine.chain import Ending, Lasting
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, is_used
 from eolopt.engine.policies import without_noise
 from eolopt.engine.process import Optimum, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import Stationary
+from eolopt.engine.steps import Experience
 
 _SMALLEST_MOVE = 1e-12
 _SETTLED = 1e-10
@@ -59,6 +60,16 @@ class Average(Stationary):
             first = best_pairs(self.weighted(weights) / self.duration, self.first) if last is None else last.policy
         return self.policy_iteration(weights, first)
 
+    def transient_flow(self, choice: Sparse) -> Sparse:
+        """Return how often each pair is taken on the way from the start to a closed class."""
+        chain = self.lasting(choice)
+        is_passed = ~chain.is_recurrent & self.reached(choice)
+        if not is_passed.any():
+            return sparse.csr_array(choice.shape)
+        moves = passes.scaled_rows(chain.moves, np.arange(self.states), is_passed * 1.0)
+        visits = Ending(moves, 1.0 - is_passed, Experience()).visits(self.start)
+        return sparse.diags_array(visits * is_passed) @ choice
+
     def approach(self, flow: Sparse) -> Sparse | None:
         """Return a flow y that carries the start to this flow, and that never leaves a state which it keeps."""
         used = without_noise(flow)
@@ -69,7 +80,9 @@ class Average(Stationary):
         rows = [Block("settle", self.states)]
         program = Program(np.ones(len(free)), matrix, needed - _SETTLED, needed + _SETTLED, columns, rows)
         solution = solve_program(program)
-        return None if solution is None else self.by_state(np.bincount(free, solution.values, self.pairs))
+        if solution is None:
+            return None
+        return without_noise(self.by_state(np.bincount(free, solution.values, self.pairs)))
 
     def largest_flow(self) -> Floats:
         return 1 / self.duration

@@ -19,6 +19,7 @@ from eolopt.core.sizes import typical
 from eolopt.core.threads import quiet_blas
 from eolopt.engine.answer import Answer
 from eolopt.engine.attaining import Solved, attained
+from eolopt.engine.average import Average
 from eolopt.engine.decomposition import Decomposition
 from eolopt.engine.highs import solve_program
 from eolopt.engine.linear import DENSE, FACTORED, factors_quickly
@@ -63,7 +64,7 @@ def optimize(process: Process, lower: Floats, upper: Floats, method: str = "auto
             answer = _by_lp(process, lower, upper)
             if answer is None:
                 failure = "HiGHS called it infeasible, which it is not"
-            elif answer.choice is not None or isinstance(process, Total):
+            elif answer.choice is not None:
                 return answer
             # A flow with no policy cannot be evaluated exactly, so it is found again as a mixture of policies.
         except HighsFailed as error:
@@ -113,7 +114,9 @@ def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
         return _improved(process, flow)
     prices = np.zeros(len(lower))
     prices[bounded] = solution.duals[-len(bounded) :]
-    approach = written.by_state(values[process.pairs :]) if len(values) == 2 * process.pairs else None
+    approach = None
+    if len(values) == 2 * process.pairs:
+        approach = without_noise(written.by_state(values[process.pairs :]))
     return attained(Solved(process, lower, upper, flow, approach), prices, "lp")
 
 
@@ -151,8 +154,11 @@ def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer 
     mixture = decomposition.solve(lower, upper)
     if mixture is None:
         return None
-    flow = sum(share * flows[weights.tobytes()] for share, weights in zip(mixture.shares, mixture.weights, strict=True))
-    solved = Solved(process, lower, upper, flow, is_exact=True)
+    mixed = [(share, flows[weights.tobytes()]) for share, weights in zip(mixture.shares, mixture.weights, strict=True)]
+    approach = None
+    if isinstance(process, Average):
+        approach = sum(share * process.transient_flow(process.choice_of(flow.indices)) for share, flow in mixed)
+    solved = Solved(process, lower, upper, sum(share * flow for share, flow in mixed), approach, is_exact=True)
     try:
         return attained(solved, -mixture.prices[MEASURES], "decomposition")
     except HighsFailed:

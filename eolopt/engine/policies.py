@@ -98,10 +98,14 @@ def entered_optimum(process: Process, lower: Floats, upper: Floats, objective: f
     It can use only what the widest optimum reaches. So the rest is forbidden, until that changes nothing.
     """
     program = process.program(lower, upper)
+    forbidden = np.zeros(process.pairs, bool)
     for done in itertools.count():
         widest = widest_optimum(process, program, objective, size)
         if widest is None or is_entered(process, widest):
             break
-        outside = ~process.reached(widest)[process.state]
+        outside = never_entered(process, widest)[process.state]
+        if forbidden[outside].all():
+            return None
+        forbidden |= outside
         program = program.with_rows(Block(f"apart_{done}", 1), outside[None] * 1.0, np.zeros(1), np.zeros(1))
     return widest
