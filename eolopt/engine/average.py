@@ -10,13 +10,14 @@ start. Then a second flow y carries the start to the classes (Hordijk and Kallen
                 Σ_a duration(j, a)·x(j, a) + Σ_a y(j, a) = start(j) + Σ p(i, a, j)·y(i, a)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.engine import passes
 from eolopt.engine.chain import Ending, Lasting
 from eolopt.engine.highs import solve_program
@@ -44,6 +45,9 @@ class Average(Stationary):
     @property
     def pace(self) -> Floats:
         return self.duration
+
+    def among(self, pairs: Ints | Bools) -> Self:
+        return replace(super().among(pairs), duration=self.duration[pairs])
 
     def _chain(self, choice: Sparse) -> Lasting:
         return Lasting(choice @ self.transitions, choice @ self.duration, self.latest.experience)

@@ -6,13 +6,14 @@
 x is the discounted number of times that action a is taken in state i.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.progress import checkpoint
 from eolopt.engine import passes
 from eolopt.engine.chain import Ending
@@ -55,6 +56,9 @@ class Discounted(Stationary):
     @cached_property
     def _discount_range(self) -> tuple[float, float]:
         return self.discount.min(), self.discount.max()
+
+    def among(self, pairs: Ints | Bools) -> Self:
+        return replace(super().among(pairs), fading=self.fading[pairs])
 
     def _chain(self, choice: Sparse) -> Ending:
         if choice.nnz == self.states:

@@ -1,4 +1,4 @@
-"""The one place that hands a program to HiGHS: through Pyomo, or as a matrix when it is too large for that."""
+"""The one place that hands a program to HiGHS: through Pyomo, or as a matrix when it is too large for that or has a start."""
 
 import itertools
 import math
@@ -71,11 +71,12 @@ def solve_program(
     accept_gap: bool = False,
     absolute_gap: float = 0.0,
     presolve: bool = False,
+    start: Floats | None = None,
 ) -> Solution | None:
     """The optimum, or None if there is no feasible point.
 
-    `basis` starts a program that goes to HiGHS as a matrix. With `accept_gap`, a MIP that runs out of time
-    gives its best point, marked as not proven.
+    `basis` starts a program that goes to HiGHS as a matrix, and `start` has a MIP's first values for its binaries. With
+    `accept_gap`, a MIP that runs out of time gives its best point, marked as not proven.
     """
     # The tolerances are absolute, so the costs are brought to a size at which they are meaningful.
     # A penalty that dwarfs the rest is left large, or they would vanish beside it, unless HiGHS then fails.
@@ -89,8 +90,8 @@ def solve_program(
         scaled = replace(program, cost=program.cost / scale, maximize=False)
         options = _OPTIONS | attempt | {"mip_abs_gap": absolute_gap / scale}
         try:
-            if program.matrix.nnz > _PYOMO_NONZEROS:
-                found = _as_matrix(scaled, options, basis)
+            if program.matrix.nnz > _PYOMO_NONZEROS or start is not None:
+                found = _as_matrix(scaled, options, basis, start)
             else:
                 with _in_turn(), _streams_left_alone():
                     found = _through_pyomo(scaled, options)
@@ -172,7 +173,7 @@ def _through_pyomo(program: Program, options: _Options) -> Solution | None:
     return Solution(objective, values, duals, -math.inf if bound is None else bound, ended != Ended.maxTimeLimit)
 
 
-def _as_matrix(program: Program, options: _Options, basis: Basis | None) -> Solution | None:
+def _as_matrix(program: Program, options: _Options, basis: Basis | None, start: Floats | None) -> Solution | None:
     import highspy
 
     solver = highspy.Highs()
@@ -185,13 +186,15 @@ def _as_matrix(program: Program, options: _Options, basis: Basis | None) -> Solu
         program.cost, np.where(free, -np.inf, 0.0), np.where(binary, 1.0, np.inf), program.lower, program.upper,
         matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, binary.astype(np.int32),
     )  # fmt: skip
+    if start is not None:
+        solver.setSolution(len(start), np.flatnonzero(binary).astype(np.int32), start)
     if basis is not None:
         status = highspy.HighsBasisStatus
         kinds = np.array([status.kLower, status.kBasic, status.kUpper], dtype=object)
-        start = highspy.HighsBasis()
-        start.col_status = kinds[basis.columns.astype(int)].tolist()
-        start.row_status = kinds[np.where(basis.rows, 1, np.where(np.isfinite(program.lower), 0, 2))].tolist()
-        solver.setBasis(start)
+        first = highspy.HighsBasis()
+        first.col_status = kinds[basis.columns.astype(int)].tolist()
+        first.row_status = kinds[np.where(basis.rows, 1, np.where(np.isfinite(program.lower), 0, 2))].tolist()
+        solver.setBasis(first)
         # Steepest-edge weights cost a solve for each row, which a start at the optimum never earns back.
         solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
     solver.HandleKeyboardInterrupt = hears_ctrl_c = threading.current_thread() is threading.main_thread()

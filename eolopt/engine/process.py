@@ -127,6 +127,10 @@ class Process(ABC):
         """Return the same process, with these weighted amounts as its cost."""
         return replace(self, amounts=np.column_stack([self.weighted(weights), self.measured]))
 
+    def among(self, pairs: Ints | Bools) -> Self:
+        """Return the process with only these pairs, of which each state must have one."""
+        return replace(self, state=self.state[pairs], transitions=self.transitions[pairs], amounts=self.amounts[pairs])
+
     def written_out(self) -> "Process":
         """Return the process with a row of its own for every pair, as a program needs it."""
         return self

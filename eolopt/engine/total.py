@@ -216,8 +216,8 @@ class Total(Stationary):
             most = np.exp(min(-np.log(rarest).sum(), 100.0))
         if most > _MOST_VISITS:
             raise ScenarioError(
-                "policy: a deterministic one cannot be searched for under requirements here, since a state may be met "
-                "too many times before the end. Use policy randomized, or criterion discounted."
+                "policy: no zero-one program can ask for a deterministic one here, since a state may be met too many "
+                "times before the end. Write the model with policy randomized, or with criterion discounted."
             )
         return np.full(self.pairs, most)
 

@@ -27,7 +27,7 @@ from eolopt.mdp.findings import Findings, Values
 from eolopt.mdp.labels import Name
 from eolopt.mdp.problem import Controlled
 from eolopt.mdp.tabular import Rule, Tabular
-from eolopt.mdp.verify import verify_extreme
+from eolopt.mdp.verify import verify_extreme, verify_no_deterministic
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -121,6 +121,7 @@ class Labelled:
         answer = best_deterministic(relaxed, *self.bounds)
         if answer is None:
             value = self.sign * relaxed.cost
+            verify_no_deterministic(self.problem, self.table, self.findings(relaxed))
             raise InfeasibleError(
                 f"No deterministic policy meets {self._asked(bounded_measures(*self.bounds).tolist())}. One that "
                 f"picks some actions by chance does, with an objective of {figure(value)}: set policy to randomized.",

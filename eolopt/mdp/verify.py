@@ -85,6 +85,14 @@ def verify_extreme(
     confirm(gaps.method, {f"{extreme} ({claim})": gap for claim, gap in gaps.claims.items()})
 
 
+def verify_no_deterministic(problem: Controlled, table: Tabular, relaxed: Findings) -> None:
+    """Raise SolverError if some deterministic policy meets the requirements, where they are few enough to try."""
+    required = [str(name) for name in problem.requirements]
+    best = _Audit(problem, table, relaxed, _objective_weights(table), required).best_deterministic()
+    if best is not None:
+        confirm("every deterministic policy", {"that none meets the requirements": float(best < math.inf)})
+
+
 def verify_values(problem: Controlled, table: Tabular, choice: Sparse, values: Values) -> None:
     """Raise SolverError unless the values solve this policy's equations."""
     miss = _criterion(problem, table).misvalued(_objective_weights(table), choice, values)
@@ -253,7 +261,7 @@ class _Audit:
         disorder = _worst(excess(floor, bound, size), excess(bound, self.cost, size), excess(least, bound, size))
         if excess(least, floor, size) <= _MEETS:
             return Gaps(gaps.method, gaps.claims | {claim: _worst(disorder, excess(least, floor, size))})
-        best = self._best_deterministic()
+        best = self.best_deterministic()
         if best is not None:
             method = f"{gaps.method}, and every deterministic policy"
             return Gaps(method, gaps.claims | {claim: _worst(disorder, excess(least, best, size))})
@@ -261,7 +269,7 @@ class _Audit:
         confirm(gaps.method, {BOUND: disorder})
         return Gaps(f"{gaps.method}; the search's own bound is taken on trust", gaps.claims)
 
-    def _best_deterministic(self) -> float | None:
+    def best_deterministic(self) -> float | None:
         """Return the least cost of a deterministic policy that meets the requirements; None if there are too many."""
         criterion = self.criterion
         states = len(criterion.start)

@@ -5,7 +5,7 @@ without notice. A redesign leads to the second, where the new design is bought f
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -39,10 +39,7 @@ class Obsolescing:
                 own = range(process.first[i], process.first[i + 1])
                 allowed[own] = [self.actions[pair] == forced for pair in own]
         keep = np.flatnonzero(allowed)
-        ruled = replace(
-            process, state=process.state[keep], transitions=process.transitions[keep], amounts=process.amounts[keep]
-        )
-        return ruled.optimize(process.weights()).value
+        return process.among(keep).optimize(process.weights()).value
 
 
 class _Rules:

@@ -61,7 +61,9 @@ def test_a_requirement_is_met_at_the_least_cost_or_rightly_refused(seed, criteri
 def test_the_best_deterministic_policy_is_that_of_enumeration(seed, criterion, shape):
     stiff = Stiff(seed, criterion, shape, most_states=5)
     own = {state: np.flatnonzero(stiff.state == state).tolist() for state in set(stiff.state.tolist())}
-    policies = [{s: {pair: 1} for s, pair in zip(own, pairs, strict=True)} for pairs in itertools.product(*own.values())]
+    policies = [
+        {s: {pair: 1} for s, pair in zip(own, pairs, strict=True)} for pairs in itertools.product(*own.values())
+    ]
     costs, downs = np.array([[stiff.values_of(p, each)[0] for p in policies] for each in (stiff.cost, stiff.down)])
     bound = 1.001 * np.quantile(downs, 0.3, method="lower")
     if 1e-60 < bound < 1e15:
