@@ -29,8 +29,6 @@ _ACCURACY = 1e-8
 """The share of the smallest value by which rough evaluations may leave the values off."""
 _NOISE = 1e-12
 """The share of the largest value that iteration leaves in all of them."""
-_FEW_CHANGES = 1e-4
-"""Once no more than this share of the states change their action, a policy is evaluated to the full accuracy."""
 _WORTH_SKIPPING = 0.7
 _MOST_ROUGH_STEPS = 200
 _RELAXATIONS = 8
@@ -93,11 +91,12 @@ class Discounted(Stationary):
             if residual <= _NOISE * abs(improved).max():
                 break
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
-            reduction = min(changed, 0.1) ** 1.5 if changed > _FEW_CHANGES else 0.0
+            # The fewer states change their action, the nearer the end is, and the finer an evaluation is worth.
+            reduction = max(min(changed, 0.1) ** 1.5, enough / residual / 10)
             steps = Steps(rows.of(policy), self.fading[policy], experience)
             before = values
             previous = policy
-            values = steps.rough_values(cost[policy], improved, reduction, enough)
+            values = steps.rough_values(cost[policy], improved, reduction)
             if not experience.sweeps_settle:
                 values = passes.relaxed(self.transitions, self.first, cost, self.discount, values, _RELAXATIONS)
             # A pair whose lead is more than the new values can undo stays the best, and its rivals need no look.

@@ -65,13 +65,25 @@ def changes(
 def relax(
     starts: Ints, columns: Ints, data: Floats, first: Ints, cost: Floats, kept: Floats, values: Floats, sweeps: int
 ) -> None:
-    """Give each state in turn its best pair's value, in place. The sweeps go forwards and backwards by turns."""
+    """Give each state in turn the value of keeping to its best pair until it is left, in place.
+
+    The sweeps go backwards and forwards by turns.
+    """
     for sweep in range(sweeps):
         for turn in range(len(values)):
             state = turn if sweep % 2 else len(values) - 1 - turn
             lowest = math.inf
             for pair in range(first[state], first[state + 1]):
-                lowest = min(lowest, cost[pair] + kept[pair] * _row_times(starts, columns, data, values, pair))
+                ahead = 0.0
+                staying = 0.0
+                for entry in range(starts[pair], starts[pair + 1]):
+                    if columns[entry] == state:
+                        staying += data[entry]
+                    else:
+                        ahead += data[entry] * values[columns[entry]]
+                leaving = 1 - kept[pair] * staying
+                if leaving > 0:
+                    lowest = min(lowest, (cost[pair] + kept[pair] * ahead) / leaving)
             if lowest < math.inf:
                 values[state] = lowest
 

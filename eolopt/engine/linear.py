@@ -87,7 +87,12 @@ def _still_going(_: object) -> None:
 
 
 def iterated(
-    product: Product, right: Floats, guess: Floats | None, reduction: float = 0.0, persists: bool = False
+    product: Product,
+    right: Floats,
+    guess: Floats | None,
+    reduction: float = 0.0,
+    persists: bool = False,
+    preconditioner: Product | None = None,
 ) -> Floats | None:
     """Solve by a Krylov method, or return None if it does not settle. One that `persists` tries a slower one too.
 
@@ -99,6 +104,8 @@ def iterated(
     if guess is not None:
         target = max(reduction * np.linalg.norm(right - product(guess)), floor)
     options = {"rtol": 0.0, "atol": target, "callback": _still_going}
+    if preconditioner is not None:
+        options["M"] = iterative.LinearOperator(operator.shape, preconditioner, dtype=float)
 
     def is_solved(found: Floats) -> bool:
         rounding = max(100 * floor, _RESIDUAL / 10 * np.linalg.norm(found))

@@ -38,6 +38,10 @@ _ACCURACY = 1e-9
 """An advantage does not matter if it changes the optimum by less than this share."""
 _NEEDED = 1e-7
 """One that could change it by this share must be looked into, even if that is slow."""
+_BEARABLE = 10
+"""Nor need one that is only so many times a negligible one."""
+_LEAST_SIZE = 1e-6
+"""An optimum near 0 is judged by this share of the usual cost."""
 LEAST_STEPS = 1e6
 """With no discount, an advantage is counted as if it could be had this many times."""
 _RELAXATIONS = 16
@@ -163,8 +167,9 @@ class Stationary(Process):
         """Whether to go on in extended precision, where each pair may have a `hidden` advantage that matters."""
         if not (hidden > 0).any():
             return False
-        size = max(abs(float(self.start @ worth.by_state)), _NEEDED * typical(cost))
-        return chain.steps.affords_precision(is_needed=bool((hidden > _NEEDED * size * self.pace).any()))
+        size = max(abs(float(self.start @ worth.by_state)), _LEAST_SIZE * typical(cost))
+        bearable = _NEEDED * size * self.pace + _BEARABLE * self._negligible(cost, worth)
+        return chain.steps.affords_precision(is_needed=bool((hidden > bearable).any()))
 
     def worth(self, choice: Sparse, column: int = COST) -> Worth:
         return self.worth_of(choice, self.amounts[:, column])

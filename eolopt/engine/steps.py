@@ -156,8 +156,13 @@ class Steps:
     def _product(self, transposed: bool, vector: Floats) -> Floats:
         return vector - (passes.spread(vector, self.moves) if transposed else passes.times(self.moves, vector))
 
-    def rough_values(self, cost: Floats, guess: Floats, reduction: float = 0.0, enough: float = 0.0) -> Floats:
-        """Solve a large system only until its residual has fallen by `reduction`, or to `enough`."""
+    def _relaxed(self, cost: Floats) -> Floats:
+        """Return a rough solution, from one Gauss-Seidel sweep each way."""
+        states = np.arange(self._size + 1)
+        return passes.relaxed(self.moves, states, cost, np.ones(self._size), np.zeros(self._size), sweeps=2)
+
+    def rough_values(self, cost: Floats, guess: Floats, reduction: float = 0.0) -> Floats:
+        """Solve a large system only until its residual has fallen by `reduction`, if one is given."""
         lost = self._lost
         kept = 1 - lost
         is_uniform = not np.ptp(lost)
@@ -170,11 +175,15 @@ class Steps:
             shift = change.sum() / lost_in_all
             following += shift * (kept[0] if is_uniform else kept)
             span = np.ptp(change if is_uniform else change - shift * lost)
-            return following, span, max(ROUNDING * max(following.max(), -following.min()), enough)
+            return following, span, ROUNDING * max(following.max(), -following.min())
 
         found = self._experience.swept(sweep, guess, reduction)
         if found is None and reduction and self._experience.krylov_settles:
-            found = linear.iterated(partial(self._product, False), cost, guess, reduction)
+            # Gauss-Seidel sweeps cannot be shared between cores, so they do not pay where a product is.
+            preconditioner = self._relaxed if self.moves.nnz < passes.LARGE else None
+            product = partial(self._product, False)
+            found = linear.iterated(product, cost, guess, reduction, preconditioner=preconditioner)
+            self._experience.krylov_settles = found is not None
         return self._solved(cost, guess=guess, reduction=reduction) if found is None else found
 
     def values(self, cost: Floats, guess: Floats | None = None) -> Floats:

@@ -24,7 +24,7 @@ import numpy as np
 from eolopt.core.arrays import Floats, Numbers, Sparse
 from eolopt.core.check import AGREEMENT
 from eolopt.core.sizes import typical
-from eolopt.mdp.criterion import WORTH_THREADS, Bounds, Criterion, Scale, Span, in_row_slices
+from eolopt.mdp.criterion import Block, Bounds, Criterion, Scale, Span
 from eolopt.mdp.findings import Values
 
 ROUNDING = 1e-13
@@ -32,6 +32,7 @@ _DIGITS = 30
 _FLOAT_ERROR = 2.3e-16
 _HARMLESS = 1e-2 * AGREEMENT
 """A plain product is used in place of differences if its rounding widens the bounds by less than this share."""
+_WORTH_A_PRODUCT = 100_000
 LEAST_STEPS = 1e6
 """With no discount, a miss is counted as if it were repeated at least this many times."""
 
@@ -93,13 +94,11 @@ class Bellman(Criterion):
     def _plain_changes(self, values: Floats) -> Floats:
         """Return the changes by a product, which is quicker, and leaves an error that grows with the values."""
         change = np.empty(len(self.table.state))
-        first = self.first
 
-        def work(rows: Sparse, low: int, high: int) -> None:
-            own = slice(first[low], first[high])
-            np.subtract(rows @ values, values[self.table.state[own]], out=change[own])
+        def work(block: Block) -> None:
+            np.subtract(block.moves @ values, values[self.table.state[block.pairs]], out=change[block.pairs])
 
-        in_row_slices(self.table.transitions, first, work)
+        self.in_blocks(work)
         return change
 
     def beyond(self, slack: Numbers, rounding: Numbers, choice: Sparse | None) -> Misses:
@@ -120,8 +119,9 @@ class Bellman(Criterion):
         """Return the misses of the Bellman equations. To save time, each may be overstated by `harmless`."""
         potential = values.by_state if values.bias is None else values.bias
         weight = self.lost if values.bias is None else self.table.duration
-        is_large = potential.dtype != object and self.table.transitions.nnz >= WORTH_THREADS
-        error = 2 * (self._longest_row + 1) * _FLOAT_ERROR * abs(potential).max() if is_large else math.inf
+        error = math.inf
+        if potential.dtype != object and self.table.transitions.nnz >= _WORTH_A_PRODUCT:
+            error = 2 * (self._longest_row + 1) * _FLOAT_ERROR * abs(potential).max()
         with _arithmetic():
             charged = _like(potential, weight) * values.by_state[self.table.state]
             if error <= harmless:

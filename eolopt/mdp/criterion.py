@@ -1,5 +1,6 @@
 """What the verifier asks of a criterion. Each one is stated again from the user's table, with nothing of the engine."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints, Sparse
-from eolopt.core.threads import in_slices
+from eolopt.core.threads import in_slices, threads
 from eolopt.mdp.findings import Values
 from eolopt.mdp.tabular import Tabular
 
-WORTH_THREADS = 500_000
+_WORTH_THREADS = 500_000
 """The transitions from which a pass is shared between the cores."""
 
 
@@ -39,6 +40,14 @@ class Bounds:
 
 
 UNPROVEN = Bounds(math.nan, Span(math.nan, math.nan))
+
+
+class Block(NamedTuple):
+    """Consecutive states, their pairs, and a view of those pairs' transitions."""
+
+    states: slice
+    pairs: slice
+    moves: Sparse
 
 
 class Scale(NamedTuple):
@@ -71,9 +80,36 @@ class Criterion(ABC):
         """Each state's first pair, and then the number of pairs."""
         return np.searchsorted(self.table.state, np.arange(len(self.start) + 1))
 
-    def state_of(self, pairs: Ints) -> Ints:
-        period, pair = np.divmod(pairs, len(self.table.state)) if self.periods > 1 else (0, pairs)
-        return period * len(self.start) + self.table.state[pair]
+    def keeps_to_own_pairs(self, choice: Sparse) -> bool:
+        """Whether a choice gives every state at least one pair, and none that belongs to another state."""
+        if choice.shape[0] != self.periods * len(self.start) or not np.diff(choice.indptr).all():
+            return False
+        offsets = len(self.table.state) * np.arange(self.periods)[:, None]
+        lowest = choice.indices[choice.indptr[:-1]].reshape(self.periods, -1) - offsets
+        highest = choice.indices[choice.indptr[1:] - 1].reshape(self.periods, -1) - offsets
+        return bool(
+            choice.has_sorted_indices and (lowest >= self.first[:-1]).all() and (highest < self.first[1:]).all()
+        )
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        """The states in one run for each core, if there are enough transitions to repay that."""
+        moves = self.table.transitions
+        count = min(threads(), len(self.start)) if moves.nnz >= _WORTH_THREADS else 1
+        blocks = []
+        for low, high in itertools.pairwise(np.linspace(0, len(self.start), count + 1).astype(int)):
+            starts = moves.indptr[self.first[low] : self.first[high] + 1]
+            rows = sparse.csr_array((len(starts) - 1, moves.shape[1]))
+            rows.indptr = starts - starts[0]
+            rows.indices = moves.indices[starts[0] : starts[-1]]
+            rows.data = moves.data[starts[0] : starts[-1]]
+            blocks.append(Block(slice(low, high), slice(self.first[low], self.first[high]), rows))
+        return blocks
+
+    def in_blocks(self, work: Callable[[Block], None]) -> None:
+        """Do some work on every block, each in a thread of its own. SciPy lets the others run meanwhile."""
+        blocks = self._blocks
+        in_slices(lambda low, high: [work(block) for block in blocks[low:high]], len(blocks))
 
     @property
     def columns(self) -> list[Floats]:
@@ -110,20 +146,3 @@ class Criterion(ABC):
     @abstractmethod
     def flows(self, policies: Ints) -> Floats:
         """Return [policy, period, state]: the flow of each policy, given as its pair in each. It is for few states."""
-
-
-def in_row_slices(matrix: Sparse, edges: Ints, work: Callable[[Sparse, int, int], None]) -> None:
-    """Call `work(rows, low, high)` on views of the rows from `edges[low]` to `edges[high]`, in threads if that pays."""
-
-    def on_a_view(low: int, high: int) -> None:
-        starts = matrix.indptr[edges[low] : edges[high] + 1]
-        rows = sparse.csr_array((len(starts) - 1, matrix.shape[1]))
-        rows.indptr = starts - starts[0]
-        rows.indices = matrix.indices[starts[0] : starts[-1]]
-        rows.data = matrix.data[starts[0] : starts[-1]]
-        work(rows, low, high)
-
-    if matrix.nnz < WORTH_THREADS:
-        work(matrix, 0, len(edges) - 1)
-    else:
-        in_slices(on_a_view, len(edges) - 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.sizes import typical
-from eolopt.mdp.criterion import Bounds, Criterion, Scale, Span, in_row_slices
+from eolopt.mdp.criterion import Block, Bounds, Criterion, Scale, Span
 from eolopt.mdp.findings import Values
 
 _SAME = 1e-12
@@ -42,20 +42,19 @@ class Finite(Criterion):
 
     def _mean(self, choice: Sparse, period: int, by_pair: Floats) -> Floats:
         pairs, chances = self._entries(choice, period)
-        return np.bincount(self.table.state[pairs], chances * by_pair[pairs], len(self.start))
+        terms = chances * by_pair.take(pairs)
+        return terms if len(terms) == len(self.start) else np.bincount(self.table.state[pairs], terms, len(self.start))
 
     def _step(self, cost: Floats, following: Floats) -> tuple[Floats, Floats]:
         """Return what each pair costs from now on, and the least of that in each state."""
         options = np.empty(len(cost))
         least = np.empty(len(following))
-        first = self.first
 
-        def work(rows: Sparse, low: int, high: int) -> None:
-            own = slice(first[low], first[high])
-            np.add(rows @ following, cost[own], out=options[own])
-            np.minimum.reduceat(options[own], first[low:high] - first[low], out=least[low:high])
+        def work(block: Block) -> None:
+            own = np.add(block.moves @ following, cost[block.pairs], out=options[block.pairs])
+            np.minimum.reduceat(own, self.first[block.states] - block.pairs.start, out=least[block.states])
 
-        in_row_slices(self.table.transitions, self.first, work)
+        self.in_blocks(work)
         return options, least
 
     def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:

@@ -171,13 +171,10 @@ class _Audit:
     def _misdrawn(self, whole: bool) -> float:
         """Return how far the choice is from a lottery in each state, or with `whole`, from one action."""
         choice = self.found.choice
-        if choice is None or not np.diff(choice.indptr).all():
+        if choice is None or not self.criterion.keeps_to_own_pairs(choice):
             return math.inf
-        rows = np.repeat(np.arange(choice.shape[0]), np.diff(choice.indptr))
-        if len(rows) < self.criterion.periods * len(self.criterion.start):
-            return math.inf
-        if (self.criterion.state_of(choice.indices) != rows).any():
-            return math.inf
+        if choice.nnz == choice.shape[0]:
+            return _worst(choice.data.max() - 1, 1 - choice.data.min())
         split = (choice.data * (1 - choice.data)).max() if whole else 0.0
         return _worst(abs(choice.sum(axis=1) - 1).max(), -choice.data.min(), split)
 

@@ -17,8 +17,8 @@ KEYS = {"discounted": {"discount_factor": 0.999}, "average": {}, "total": {"term
 @pytest.fixture(autouse=True)
 def _compiled(monkeypatch):
     monkeypatch.setattr(passes, "LARGE", 1_000)
-    monkeypatch.setattr(any_criterion, "WORTH_THREADS", 1_000)
-    monkeypatch.setattr(bellman, "WORTH_THREADS", 1_000)
+    monkeypatch.setattr(any_criterion, "_WORTH_THREADS", 1_000)
+    monkeypatch.setattr(bellman, "_WORTH_A_PRODUCT", 1_000)
 
 
 def drawn(criterion, band=STATES, **keys):
