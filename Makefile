@@ -26,6 +26,7 @@ benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/first_answer.py
 	$(BIN)/python benchmarks/processes.py
+	$(BIN)/python benchmarks/structured.py
 	$(BIN)/python benchmarks/toolboxes.py
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/long_lists.py

@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from eolopt.wear.problem import Wear as Wear
     from eolopt.wear.result import WearResult as WearResult
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "core.errors": "Error InfeasibleError ScenarioError SolverError",

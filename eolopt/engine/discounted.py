@@ -25,11 +25,10 @@ from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import Stationary
 from eolopt.engine.steps import Steps
 
-_ACCURACY = 1e-8
+_ACCURACY = 2e-8
 """The share of the smallest value by which rough evaluations may leave the values off."""
 _NOISE = 1e-12
 """The share of the largest value that iteration leaves in all of them."""
-_WORTH_SKIPPING = 0.7
 _MOST_ROUGH_STEPS = 200
 _RELAXATIONS = 8
 
@@ -58,9 +57,16 @@ class Discounted(Stationary):
     def among(self, pairs: Ints | Bools) -> Self:
         return replace(super().among(pairs), fading=self.fading[pairs])
 
+    def _moves_of(self, policy: Ints) -> Sparse:
+        """Return a policy's discounted moves. They take the place of the last policy's, and so end its chain."""
+        latest = self.latest
+        latest.chain = None
+        latest.rows = latest.rows or passes.PolicyRows(self.transitions, self.discount)
+        return latest.rows.of(policy)
+
     def _chain(self, choice: Sparse) -> Ending:
         if choice.nnz == self.states:
-            moves = passes.scaled_rows(self.transitions, choice.indices, self.discount[choice.indices])
+            moves = self._moves_of(choice.indices.astype(np.int64))
         else:
             discounted = choice.copy()
             discounted.data *= self.discount[choice.indices]
@@ -76,7 +82,6 @@ class Discounted(Stationary):
 
         Return the last policy, with its values if they are shown to be the best in every state.
         """
-        rows = passes.PolicyRows(self.transitions, self.discount)
         experience = self.latest.experience
         previous = None
         known = None
@@ -92,18 +97,15 @@ class Discounted(Stationary):
                 break
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
             # The fewer states change their action, the nearer the end is, and the finer an evaluation is worth.
-            reduction = max(min(changed, 0.1) ** 1.5, enough / residual / 10)
-            steps = Steps(rows.of(policy), self.fading[policy], experience)
+            reduction = max(min(changed, 0.1) ** 1.5, enough / residual / 2)
+            steps = Steps(self._moves_of(policy), self.fading[policy], experience)
             before = values
             previous = policy
             values = steps.rough_values(cost[policy], improved, reduction)
             if not experience.sweeps_settle:
                 values = passes.relaxed(self.transitions, self.first, cost, self.discount, values, _RELAXATIONS)
             # A pair whose lead is more than the new values can undo stays the best, and its rivals need no look.
-            lead = lead - self._most_undone(values - before)
-            known = None
-            if np.mean(lead > 0) > _WORTH_SKIPPING:
-                known = passes.Best(policy.copy(), cost[policy] + passes.times(steps.moves, values), lead)
+            known = passes.Best(policy, improved, lead - self._most_undone(values - before))
         return policy, None
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:

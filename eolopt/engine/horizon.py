@@ -99,10 +99,15 @@ class Horizon(Process):
         values = np.zeros((self.periods + 1, len(self.terminal)))
         policy = np.empty((self.periods, len(self.terminal)), np.int64)
         undiscounted = np.ones(len(self.state))
+        known = None
         for period, cost in self._backwards(weights):
-            best = passes.improve(self.transitions, self.first, cost, undiscounted, values[period + 1])
+            best = passes.improve(self.transitions, self.first, cost, undiscounted, values[period + 1], known)
             values[period] = best.values
             policy[period] = best.policy + period * len(self.state)
+            if self.timed is None and period < self.periods - 1:
+                # A pair whose lead is more than the change in the values can undo is the best a period earlier too.
+                undone = np.ptp(values[period] - values[period + 1] / self.factor)
+                known = best._replace(lead=best.lead / self.factor - undone)
         return Optimum(policy.ravel(), float(self.start @ values[0]), Worth(values[:-1].ravel()))
 
     def _arrivals(self, choice: Sparse) -> Iterator[tuple[Floats, Bools]]:

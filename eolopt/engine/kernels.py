@@ -93,16 +93,22 @@ def improve(
     starts: Ints, columns: Ints, data: Floats, first: Ints, cost: Floats, discount: Floats, values: Floats,
     policy: Ints, best: Floats, lead: Floats, low: int, high: int,
 ) -> None:  # fmt: skip
-    """For each of these states that has no lead: its first best pair, that pair's value, and its lead on the next."""
+    """Find each state's first best pair, its value, and its lead on the next. A pair that has a lead is kept."""
     for state in range(low, high):
-        if lead[state] > 0:
-            continue
-        chosen, lowest, second = first[state], math.inf, math.inf
-        for pair in range(first[state], first[state + 1]):
+        is_kept = lead[state] > 0
+        chosen = policy[state] if is_kept else first[state]
+        lowest = math.inf
+        second = math.inf
+        for pair in range(chosen, chosen + 1 if is_kept else first[state + 1]):
             option = cost[pair] + discount[pair] * _row_times(starts, columns, data, values, pair)
-            is_lower, second = option + 1e-13 * abs(option) < lowest, min(second, max(option, lowest))
-            chosen, lowest = pair if is_lower else chosen, option if is_lower else lowest
-        policy[state], best[state], lead[state] = chosen, lowest, second - lowest
+            is_lower = option + 1e-13 * abs(option) < lowest
+            second = min(second, max(option, lowest))
+            chosen = pair if is_lower else chosen
+            lowest = option if is_lower else lowest
+        policy[state] = chosen
+        best[state] = lowest
+        if not is_kept:
+            lead[state] = second - lowest
 
 
 @scalar_kernel

@@ -98,6 +98,22 @@ def iterated(
 
     With a guess, the system is solved only until the guess's residual has fallen by `reduction`.
     """
+    if not right.any():
+        return right
+    # SciPy's tests for a breakdown are absolute, so the system is brought to a size of about 1.
+    size = float(abs(right).max())
+    found = _krylov(product, right / size, None if guess is None else guess / size, reduction, persists, preconditioner)
+    return None if found is None else found * size
+
+
+def _krylov(
+    product: Product,
+    right: Floats,
+    guess: Floats | None,
+    reduction: float,
+    persists: bool,
+    preconditioner: Product | None,
+) -> Floats | None:
     operator = iterative.LinearOperator((len(right), len(right)), product, dtype=float)
     floor = _RESIDUAL * np.linalg.norm(right if guess is None else abs(right) + abs(guess))
     target = floor

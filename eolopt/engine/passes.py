@@ -101,7 +101,7 @@ class Best(NamedTuple):
 def improve(
     transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats, known: Best | None = None
 ) -> Best:
-    """One Bellman step. Where what is `known` has a lead above 0, it is taken as it is."""
+    """Take one Bellman step. Where what is `known` has a lead above 0, its pair needs no look at the rivals."""
     count = len(values)
     if transitions.nnz < LARGE:
         options = cost + discount * (transitions @ values)
@@ -109,7 +109,10 @@ def improve(
         return Best(policy, options[policy], np.zeros(count))
     from eolopt.engine import kernels
 
-    best = Best(np.empty(count, np.int64), np.empty(count), np.zeros(count)) if known is None else known
+    best = Best(np.empty(count, np.int64), np.empty(count), np.zeros(count))
+    if known is not None:
+        best.policy[:] = known.policy
+        best.lead[:] = known.lead
     if not values.any():  # The first step needs no pass over the moves.
         transitions = sparse.csr_array(transitions.shape)
     given = first, np.ascontiguousarray(cost), discount, np.ascontiguousarray(values)

@@ -137,7 +137,7 @@ class Process(ABC):
 
     def amounts_of(self, pairs: Ints) -> Floats:
         """Return [pair, (cost, *measures)] for these pairs."""
-        return self.amounts[pairs]
+        return self.amounts.take(pairs, axis=0)
 
     def totals(self, flow: Sparse) -> Totals:
         sums = flow.data @ self.amounts_of(flow.indices)

@@ -55,9 +55,10 @@ class Latest:
     experience: Experience = field(default_factory=Experience)
     best: Optimum | None = None
     visits: Floats | None = None
-    policy: Ints | None = None
+    choice: Sparse = None
     chain: Chain | None = None
-    """That of the `policy`."""
+    """That of the `choice`."""
+    rows: passes.PolicyRows | None = None
 
 
 @dataclass(frozen=True)
@@ -104,16 +105,12 @@ class Stationary(Process):
     def _chain(self, choice: Sparse) -> Chain: ...
 
     def chain(self, choice: Sparse) -> Chain:
-        """Return a choice's chain. The last deterministic one is kept, with its factors."""
+        """Return a choice's chain, which holds until the next is asked for. The last one is kept, with its factors."""
         latest = self.latest
-        if choice.nnz > self.states:
-            return self._chain(choice)
-        policy, chain = latest.policy, latest.chain
-        if chain is None or policy is None or not np.array_equal(choice.indices, policy):
-            chain = self._chain(choice)
-            latest.policy = choice.indices.copy()
-            latest.chain = chain
-        return chain
+        if latest.chain is None or not _is_same(choice, latest.choice):
+            latest.chain = self._chain(choice)
+            latest.choice = choice
+        return latest.chain
 
     def visits(self, choice: Sparse) -> Floats:
         self.latest.visits = self.chain(choice).visits(self.start, self.latest.visits)
@@ -266,6 +263,10 @@ class Stationary(Process):
         cost = self.weighted(weights)
         is_rival = self._keeping_the_gain(self._gain_advantages(cost, best.worth), best.policy)
         return self.above_the_best(np.where(is_rival, -self.advantages(cost, best.worth).found, np.inf))[pairs]
+
+
+def _is_same(choice: Sparse, other: Sparse) -> bool:
+    return np.array_equal(choice.indices, other.indices) and np.array_equal(choice.data, other.data)
 
 
 def _is_precise(worth: Worth) -> bool:

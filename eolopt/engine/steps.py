@@ -23,7 +23,7 @@ from eolopt.engine.precise import PreciseSteps
 
 ROUNDING = 3e-14
 """The share of the largest value to which sweeps can bring the residual."""
-_ASTRAY = 1e-10
+_ASTRAY = 1e-8
 """The share of the start that visits may leave unaccounted for."""
 _HARDLY_EVER = 1e-10
 _SMALL = 1e-4

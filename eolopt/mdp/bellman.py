@@ -103,11 +103,11 @@ class Bellman(Criterion):
 
     def beyond(self, slack: Numbers, rounding: Numbers, choice: Sparse | None) -> Misses:
         """Return the misses of these slacks, less the rounding that each may hold."""
-        under = (-slack - rounding).astype(float, copy=False)
+        under = -(slack + rounding).astype(float, copy=False)
         own = np.zeros(len(self.start))
         if choice is not None:
             own = abs(_weighted_rows(choice, slack[choice.indices])) - _weighted_rows(choice, rounding[choice.indices])
-        return Misses(np.maximum(under, 0.0), np.maximum(own.astype(float, copy=False), 0.0))
+        return Misses(np.maximum(under, 0.0, out=under), np.maximum(own.astype(float, copy=False), 0.0))
 
     def drift(self, gain: Numbers, choice: Sparse | None) -> Misses:
         """Return by how much each pair lowers the expected gain, and by how much the policy changes it."""
@@ -130,7 +130,8 @@ class Bellman(Criterion):
             else:
                 change, gross_change = self.changes(potential)
                 rounding = _like(potential, ROUNDING) * (_like(potential, gross) + gross_change + abs(charged))
-            slack = _like(potential, 1 - self.lost) * change + _like(potential, cost) - charged
+            slack = _like(potential, cost) - charged
+            slack += _like(potential, 1 - self.lost) * change
             return self.beyond(slack, rounding, choice)
 
     def allowance(self, cost: Floats, by_state: Floats, scale: Scale) -> Floats:

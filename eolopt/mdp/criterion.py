@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +78,8 @@ class Criterion(ABC):
     @cached_property
     def first(self) -> Ints:
         """Each state's first pair, and then the number of pairs."""
-        return np.searchsorted(self.table.state, np.arange(len(self.start) + 1))
+        state = self.table.state
+        return np.concatenate([[0], np.flatnonzero(state[1:] != state[:-1]) + 1, [len(state)]])
 
     def keeps_to_own_pairs(self, choice: Sparse) -> bool:
         """Whether a choice gives every state at least one pair, and none that belongs to another state."""
@@ -122,14 +123,8 @@ class Criterion(ABC):
 
     def weighted(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return each pair's weighted amounts, and their size before they cancel."""
-        net = np.zeros(len(self.table.state))
-        gross = np.zeros(len(self.table.state))
-        for weight, column in zip(weights, self.columns, strict=True):
-            if weight:
-                part = weight * column
-                net += part
-                gross += abs(part)
-        return net, gross
+        parts = [weights[column] * self.columns[column] for column in np.flatnonzero(weights)]
+        return reduce(np.add, parts), reduce(np.add, map(np.abs, parts))
 
     @abstractmethod
     def imbalance(self, choice: Sparse | None, flow: Sparse) -> float:

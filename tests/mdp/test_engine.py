@@ -3,14 +3,17 @@ import os
 
 import numpy as np
 import pytest
+from injecting import corrupt
 from pickling import assert_survives_pickling
 from places import example
 from plain_mdp import Small
 from scipy import sparse
 from scipy.optimize import linprog
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import eolopt
-from eolopt.engine import stationary
+from eolopt.core import progress
+from eolopt.engine import deterministic, stationary
 from eolopt.mdp.solve import labelled
 
 SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 6)))
@@ -222,3 +225,29 @@ def test_a_large_process_with_two_endings_is_solved_without_factoring(monkeypatc
     monkeypatch.delattr("scipy.sparse.linalg.splu")
     monkeypatch.delattr("scipy.sparse.linalg.spsolve")
     assert eolopt.solve(problem).objective == pytest.approx(cost[7])
+
+
+def test_a_deterministic_policy_is_given_when_the_search_runs_out_of_time(monkeypatch):
+    def out_of_time(*_, **__):
+        progress._deadline.set((0.0, 1.0))
+        raise progress.out_of_time()
+
+    small = Small(4, "average", "dense")
+    points = small.every_policy()
+    least = 0.95 * points[points[:, 0].argmax(), 1] + 0.05 * points[:, 1].max()
+    monkeypatch.setattr(deterministic, "solve_program", out_of_time)
+    result = eolopt.solve(small.problem.require(a={"min": least}).replace(policy="deterministic"), time_limit=60)
+    assert result.status == "feasible" and "time ran out" in result.notes[0]
+    assert small.totals_of(result.policy)[1] >= least
+
+
+def test_blas_has_one_thread_during_a_solve_and_the_callers_number_after_it(monkeypatch):
+    def blas_threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    during = []
+    corrupt(monkeypatch, stationary.Stationary, "policy_iteration", lambda best: during.append(blas_threads()) or best)
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        eolopt.solve(example("mdp"))
+        assert (during[0], blas_threads()) == ({1}, before)

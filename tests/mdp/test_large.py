@@ -1,5 +1,7 @@
 """The compiled sweeps and the iterative solvers, on processes small enough for dense algebra to confirm."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -138,3 +140,23 @@ def test_a_rare_failure_keeps_its_digits_where_nothing_can_be_factored(monkeypat
     )
     assert result.objective == pytest.approx(values[0], rel=1e-6, abs=0)
     assert result.values["value"].to_numpy() == pytest.approx(values, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("factor", [1, 0.9])
+def test_a_long_horizon_matches_plain_induction_and_copies_no_moves(factor):
+    _, moves, keys = drawn("average")
+    state, action = np.divmod(np.arange(STATES * ACTIONS), ACTIONS)
+    horizon = {"criterion": "finite", "horizon": 60, "discount_factor": factor, "terminal": {5: 40}}
+    problem = eolopt.MDP.from_pairs(state, action, moves, cost=keys["cost"], **horizon)
+    values, rules = 40.0 * (np.arange(STATES) == 5), []
+    for _ in range(60):
+        options = (keys["cost"] + factor * (moves @ values)).reshape(STATES, ACTIONS)
+        values = options.min(axis=1)
+        rules.insert(0, options.argmin(axis=1))
+    eolopt.solve(problem)
+    tracemalloc.start()
+    result = eolopt.solve(problem)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.objective == pytest.approx(values[0]) and (result.policy_array == rules).all()
+    assert peak < 60 * moves.data.nbytes / 2

@@ -119,3 +119,18 @@ def test_an_action_that_drifts_away_from_the_end_does_not_hide_a_steady_one(meth
     ]
     result = eolopt.solve(eolopt.MDP(criterion="total", terminal={"done": 0}, actions=rows), method)
     assert result.objective == pytest.approx(1 / 0.3 + 39 / 0.25)
+
+
+def test_a_way_never_to_end_that_would_do_better_is_warned_of():
+    rows = ("a", "wait", 0, "a"), ("a", "try", 0, {"done": 0.6, "failed": 0.4})
+    least_chance = eolopt.solve(process(*rows, terminal={"done": 0, "failed": 1}))
+    assert least_chance.objective == pytest.approx(0.4)
+    assert "goes on for ever from state a would reach 0." in least_chance.warnings[0]
+    assert not eolopt.solve(process(*rows, terminal={"done": 0, "failed": -1})).warnings
+
+
+def test_a_trap_that_would_be_cheaper_than_the_end_is_warned_of():
+    rows = ("a", "pay", 5, "done"), ("a", "flee", 1, "trap")
+    assert "from state trap would reach 1." in eolopt.solve(process(*rows, ("trap", "stay", 0, "trap"))).warnings[0]
+    assert "without limit" in eolopt.solve(process(*rows, ("trap", "stay", -1, "trap"))).warnings[0]
+    assert not eolopt.solve(process(*rows, ("trap", "stay", 1, "trap"))).warnings
