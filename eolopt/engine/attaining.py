@@ -28,6 +28,7 @@ from eolopt.engine.total import Total
 
 _SAME_COST = 2e-7
 """A policy's cost must be within this share of the least that the prices prove."""
+_ROUNDING = 1e-13
 _SLACK = 1e-8
 """It must keep to the bounds within this share."""
 _TIE = 1e-7
@@ -56,10 +57,12 @@ def attained(solved: Solved, prices: Floats, method: str) -> Answer:
     ends = np.where(prices > 0, solved.lower, solved.upper)
     prices = np.where(np.isfinite(ends), prices, 0.0)
     priced = _priced(process, prices)
-    least = priced.value + prices @ np.where(prices != 0, ends, 0.0)
+    payments = prices * np.where(prices != 0, ends, 0.0)
+    least = priced.value + payments.sum()
     cost = process.totals(solved.flow).cost
     size = sizes_of(process, solved.flow).cost
-    if not abs(cost - least) <= _SAME_COST * size:
+    tolerance = _SAME_COST * size + _ROUNDING * abs(payments).sum()
+    if not abs(cost - least) <= tolerance:
         raise HighsFailed(
             "Dynamic programming does not confirm the optimum at its prices. Rescale the data, or try another method."
         )
@@ -72,7 +75,7 @@ def attained(solved: Solved, prices: Floats, method: str) -> Answer:
         except Endless:
             continue
         own_cost = process.totals(flow).cost
-        if abs(own_cost - least) <= _SAME_COST * size and meets(process, flow, solved.lower, solved.upper, _SLACK):
+        if abs(own_cost - least) <= tolerance and meets(process, flow, solved.lower, solved.upper, _SLACK):
             return replace(answer, choice=choice, cost=own_cost, known_flow=flow)
     if _is_divided(solved) and meets(process, solved.flow, solved.lower, solved.upper, _SLACK):
         return answer

@@ -65,7 +65,7 @@ def _classes(links: Sparse) -> int:
 
 
 def _suits_the_milp(relaxed: Answer) -> bool:
-    """Whether HiGHS can see all that matters: the moves that hold the states together, and each total that has a price."""
+    """Whether HiGHS can see all that matters: the moves that join the states, and each total that has a price."""
     process = relaxed.process.written_out()
     try:
         process.largest_flow()

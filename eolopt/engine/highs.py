@@ -1,4 +1,4 @@
-"""The one place that hands a program to HiGHS: through Pyomo, or as a matrix when it is too large for that or has a start."""
+"""The one place that hands a program to HiGHS: through Pyomo, or as a matrix if it is large or has a start."""
 
 import itertools
 import math

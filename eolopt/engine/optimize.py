@@ -36,6 +36,7 @@ _QUICK_STATES_FOR_MANY = 20_000
 _QUICK_NONZEROS = 400_000
 _AS_GOOD_AS_NONE = 1e-15
 """A total that is this share of one decision's usual amount meets a bound of 0."""
+_NO_PRICE = 1e-14
 _LAST_DIGITS = 1e-14
 """The gap to which a small process is decomposed, so that the prices are right for its rarest states too."""
 _SMALL_GAP = 1e-9
@@ -101,6 +102,10 @@ def _free_answer(process: Process, best: Optimum, method: str) -> Answer:
     return Answer(process=process, choice=choice, cost=best.value, method=method, prices=prices, priced=best)
 
 
+def _usual_measures(process: Process) -> Floats:
+    return np.array([typical(amounts) for amounts in process.measured.T])
+
+
 def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
     written = process.written_out()
     limits.require_within(written.transitions.nnz, limits.LP_NONZEROS, "non-zeros in the LP", "Use method dp.")
@@ -114,6 +119,8 @@ def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
         return _improved(process, flow)
     prices = np.zeros(len(lower))
     prices[bounded] = solution.duals[-len(bounded) :]
+    # Even a price that is only rounding would make a free loop pay.
+    prices[abs(prices) * _usual_measures(written) <= _NO_PRICE * typical(written.cost)] = 0.0
     approach = None
     if len(values) == 2 * process.pairs:
         approach = without_noise(written.by_state(values[process.pairs :]))
@@ -139,8 +146,7 @@ def _improved(process: Process, flow: Sparse) -> Answer:
 
 
 def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer | None:
-    usual = np.array([typical(amounts) for amounts in process.measured.T])
-    negligible = _AS_GOOD_AS_NONE * usual * ((lower == 0) | (upper == 0))
+    negligible = _AS_GOOD_AS_NONE * _usual_measures(process) * ((lower == 0) | (upper == 0))
     # A large process's answer depends a little on where its search starts, so each policy's flow is kept.
     flows: dict[bytes, Sparse] = {}
 

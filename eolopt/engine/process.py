@@ -129,7 +129,8 @@ class Process(ABC):
 
     def among(self, pairs: Ints | Bools) -> Self:
         """Return the process with only these pairs, of which each state must have one."""
-        return replace(self, state=self.state[pairs], transitions=self.transitions[pairs], amounts=self.amounts[pairs])
+        moves = self.transitions[pairs]
+        return replace(self, state=self.state[pairs], transitions=moves, amounts=self.amounts[pairs], names=Names())
 
     def written_out(self) -> "Process":
         """Return the process with a row of its own for every pair, as a program needs it."""

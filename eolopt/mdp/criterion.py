@@ -110,7 +110,12 @@ class Criterion(ABC):
     def in_blocks(self, work: Callable[[Block], None]) -> None:
         """Do some work on every block, each in a thread of its own. SciPy lets the others run meanwhile."""
         blocks = self._blocks
-        in_slices(lambda low, high: [work(block) for block in blocks[low:high]], len(blocks))
+
+        def some(low: int, high: int) -> None:
+            for block in blocks[low:high]:
+                work(block)
+
+        in_slices(some, len(blocks))
 
     @property
     def columns(self) -> list[Floats]:

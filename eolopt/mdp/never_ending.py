@@ -7,6 +7,7 @@ from scipy import sparse
 
 from eolopt.core.arrays import Bools
 from eolopt.core.check import AGREEMENT
+from eolopt.core.errors import HighsFailed
 from eolopt.core.words import figure
 from eolopt.engine.answer import Answer
 from eolopt.engine.optimize import optimize
@@ -50,8 +51,9 @@ def never_ending(model: Labelled, answer: Answer) -> tuple[str, ...]:
         return ()
     try:
         rival = optimize(_free_to_stay(process, stays), lower, upper, "dp")
-    except TooLong:
-        return ()
+    except (TooLong, HighsFailed):
+        where = np.flatnonzero(stays)
+        outcome = "may do better"
     except Unbounded as loop:
         where = loop.states
         outcome = "would gain without limit"

@@ -26,7 +26,7 @@ from eolopt.mdp.verify import verify
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-_MOST_RULES = 100_000_000
+_MOST_RULES = 60_000_000
 """The states times periods whose actions and values take a few gigabytes."""
 _LEAST_FADING = 1e-12
 

@@ -12,7 +12,8 @@ from scipy import optimize
 import eolopt
 from eolopt.core.sizes import typical
 
-SEEDS = sorted({*range(int(os.environ.get("EOLOPT_TEST_SEEDS", 15))), 103})  # That one has biases of very mixed sizes.
+SEEDS = sorted({*range(int(os.environ.get("EOLOPT_TEST_SEEDS", 15))), 43, 103, 125})
+"""The last three have a bound met but for its last digit, biases of very mixed sizes, and a price that is rounding."""
 AMOUNTS = {"zeros": [0, 0, 0, 0, 5, 13], "ties": [-1, 0, 1, 1, 2], "mixed": [0, 0, 1e-4, 3e-4, 1, -2, 1e5, 3e7]}
 
 
