@@ -2,8 +2,8 @@
 
 import codecs
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_scratch_folders: set[str] = set()
+_SCRATCH_MODE = 0o777 if os.name == "nt" else 0o700
+"""On Windows, any other mode may keep the folder from inheriting the access that colleagues have to its parent."""
+_scratch_folders: set[Path] = set()
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -71,13 +73,29 @@ def _refuse_damaged(content: bytes, name: str, error: UnicodeError) -> None:
 
 
 @contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """Make a folder that is removed afterwards.
+
+    `tempfile` will not do on Windows. Its folders admit only their owner, which a file keeps when it is moved out of
+    one, and before Python 3.13 it tries for days to write where it may not.
+    """
+    folder = parent / f".eolopt-{secrets.token_hex(6)}"
+    folder.mkdir(_SCRATCH_MODE)
+    _scratch_folders.add(folder)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        _scratch_folders.discard(folder)
+
+
+@contextmanager
 def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Give a scratch path, and move it over `path` only once it is completely written."""
     try:
         target = path.resolve()
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".eolopt-") as folder:
-            _scratch_folders.add(folder)
-            scratch = Path(folder) / f"new{path.suffix.lower()}"
+        with _scratch_folder(target.parent) as folder:
+            scratch = folder / f"new{path.suffix.lower()}"
             yield scratch
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
@@ -86,11 +104,10 @@ def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
             if target.is_file():
                 shutil.copymode(target, scratch)
             scratch.replace(target)
-        _scratch_folders.discard(folder)
     except OSError as error:
         raise ScenarioError(
             f"{path}: cannot be written ({_cause(error)}). "
-            "Check that the folder exists and has room, and that no program holds the file open."
+            "Check that the folder exists, has room and may be written, and that no program holds the file open."
         ) from None
 
 
