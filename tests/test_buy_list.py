@@ -189,6 +189,11 @@ def test_the_workbook_opens_on_the_order_with_the_doubts_next(listed, tmp_path):
     assert list(book["Needs a look"].values)[1][:2] == ("b", "Fan")
 
 
+def test_a_long_description_makes_no_row_taller_than_excel_allows(listed, tmp_path):
+    eolopt.write(eolopt.solve(listed(f"part,Description\na,{'seal ' * 900}\n")), tmp_path / "buy.xlsx")
+    assert 400 < openpyxl.load_workbook(tmp_path / "buy.xlsx")["Order"].row_dimensions[2].height <= 409
+
+
 def test_a_list_with_nothing_to_doubt_has_no_such_sheet(tmp_path):
     result = eolopt.solve(example("notice"))
     eolopt.write(result, tmp_path / "buy.xlsx")

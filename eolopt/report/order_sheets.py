@@ -11,6 +11,8 @@ from eolopt.report.cells import put
 _LOOK = "Needs a look"
 _RED, _AMBER, _GREY = "#B00020", "#E69F00", "#666666"
 _LINE_HEIGHT = 15
+_TALLEST_ROW = 409
+"""In points. Excel allows no more."""
 
 
 class _Column(NamedTuple):
@@ -77,7 +79,7 @@ class _Writer:
         texts = [column for column in columns if column.number_format == "@"]
         for row in range(len(looks)):
             needed = max(math.ceil(len(column.values[row] or "") / (column.width - 2)) for column in texts)
-            sheet.set_row(row + 1, _LINE_HEIGHT * max(needed, 1))
+            sheet.set_row(row + 1, min(_LINE_HEIGHT * max(needed, 1), _TALLEST_ROW))
         sheet.set_row(0, 2 * _LINE_HEIGHT)
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, len(looks), len(columns) - 1)
