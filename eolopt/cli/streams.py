@@ -39,7 +39,11 @@ class _Tolerant:
 def guard_streams() -> None:
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115  (it is needed to the end)
-        stream.reconfigure(errors="backslashreplace")  # A console with a legacy code page must not fail on a name.
+        if not stream.isatty() and not os.environ.get("PYTHONIOENCODING"):
+            stream.reconfigure(
+                encoding="utf-8"
+            )  # Windows would use its code page, which lacks most of the world's letters.
+        stream.reconfigure(errors="backslashreplace")  # A terminal with a legacy encoding must not fail on a name.
         setattr(sys, name, _Tolerant(stream))
 
 

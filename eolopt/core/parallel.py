@@ -1,6 +1,7 @@
 """One function over many items: on this machine's cores, or on a Dask cluster, with the same results."""
 
 import os
+import sys
 import threading
 import time
 import warnings
@@ -24,6 +25,9 @@ _WORTH_WORKERS = 2.5
 _TRIAL_SECONDS = 0.3
 _BATCH_SECONDS = 0.25
 _ORPHAN_SECONDS = 0.5
+# As Windows numbers them: the right to wait for a process, and no time limit.
+_SYNCHRONIZE = 0x00100000
+_FOR_EVER = -1
 
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
@@ -136,12 +140,24 @@ def _end_with_parent(parent: int) -> None:
     """Run in each worker as it starts. However the parent ends, the worker does not live on."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_ORPHAN_SECONDS)
+        _wait_for_the_end_of(parent)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_the_end_of(parent: int) -> None:
+    if sys.platform == "win32":
+        # An orphan keeps its parent's number there, so it waits on the process itself. With no handle, that has ended.
+        import ctypes
+
+        system = ctypes.WinDLL("kernel32")
+        system.OpenProcess.restype = ctypes.c_void_p
+        if handle := system.OpenProcess(_SYNCHRONIZE, False, parent):
+            system.WaitForSingleObject(ctypes.c_void_p(handle), _FOR_EVER)
+        return
+    while os.getppid() == parent:
+        time.sleep(_ORPHAN_SECONDS)
 
 
 def _in_processes(

@@ -1,9 +1,7 @@
 """The first answer, and a cache of compiled code that is damaged or cannot be written."""
 
-import fcntl
 import json
 import os
-import resource
 import subprocess
 import sys
 
@@ -43,6 +41,7 @@ def test_a_cache_file_that_was_cut_short_is_compiled_again(tmp_path):
 
 
 def test_a_full_disk_under_the_cache_costs_only_time(tmp_path):
+    resource = pytest.importorskip("resource")
     assert compiles(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, 2_000)))
 
 
@@ -56,6 +55,7 @@ def test_the_papers_case_is_answered_before_anything_is_compiled(start, tmp_path
 
 
 def test_what_ran_plainly_is_compiled_once_the_process_has_ended(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
     code = """
 from numba import types
 from eolopt.core import first_answer
