@@ -1,71 +1,37 @@
-"""The decorators that compile a hot loop with Numba, and a cache for the result that survives damage."""
+"""The decorators that compile a hot loop with Numba. `compiled_files.py` keeps the result."""
 
-import sys
 import zlib
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import cache, partial, wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, NullCache
 from numba.extending import overload, register_jitable
 
 from eolopt.core import first_answer
+from eolopt.core.compiled_files import NotCompiled, keep_on_disk
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _INNER_FILES: dict[object, Path] = {}
-# Nothing is allocated in a kernel, so its slices go uncounted, which halves the time of a loop over short rows.
-_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-class _NotCompiled(Exception):
-    """Raised through Numba in place of compiling. It holds the arguments' types."""
+def _private_options() -> dict[str, bool]:
+    """Return the options that save time but that Numba does not promise, if this version has them.
 
-
-@cache
-def _say_compiling() -> None:
-    with suppress(OSError, ValueError, AttributeError):
-        sys.stderr.write("eolopt: compiling its inner loops, which takes up to half a minute. Later runs skip this.\n")
-
-
-class _Cache:
-    """Numba's own, beside the source or else in the user's cache folder. With neither to write to, there is none.
-
-    A file that is damaged counts as missing, and one that cannot be written is done without.
+    Nothing is allocated in a kernel, so its slices can go uncounted, which halves the time of a loop over short rows.
     """
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
+    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
-    def __init__(self, function: Callable[..., Any], may_be_plain: bool) -> None:
-        self._may_be_plain, self._name = may_be_plain, function.__qualname__
-        try:
-            self._files = FunctionCache(function)
-        except (RuntimeError, OSError):
-            self._files = NullCache()
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._files, name)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # Asking Numba takes half a second even when it has nothing.
-            has_files = self._files.cache_path and any(Path(self._files.cache_path).glob(f"*.{self._name}-*"))
-            found = self._files.load_overload(signature, context) if has_files else None
-        except Exception:  # Unpickling a file that was cut short can raise anything.
-            found = None
-            with suppress(OSError):
-                self._files.flush()
-        if found is None:
-            if self._may_be_plain and first_answer.runs_plainly():
-                raise _NotCompiled(signature)
-            _say_compiling()
-        return found
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # Saving reads the index too, which another process may have left damaged.
-            self._files.save_overload(signature, compiled)
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", **_private_options()}
 
 
 def _compiled(function: Callable[..., Any], options: dict[str, Any], may_be_plain: bool = False) -> Any:
@@ -74,7 +40,7 @@ def _compiled(function: Callable[..., Any], options: dict[str, Any], may_be_plai
     files = sorted({_INNER_FILES[part] for part in parts})
     function.__qualname__ += f"_{zlib.crc32(b''.join(file.read_bytes() for file in files if file.is_file())):x}"
     dispatcher = numba.njit(nogil=True, **options)(function)
-    dispatcher._cache = _Cache(function, may_be_plain)
+    keep_on_disk(dispatcher, may_be_plain)
     return dispatcher
 
 
@@ -96,7 +62,7 @@ def sweep_kernel(function: _Function) -> _Function:
     def run(*arguments: Any) -> Any:
         try:
             return dispatcher(*arguments)
-        except _NotCompiled as missing:
+        except NotCompiled as missing:
             if (folder := dispatcher.stats.cache_path) is not None:
                 first_answer.compile_later(function.__module__, function.__name__, missing.args[0], Path(folder))
         return first_answer.plainly(partial(function, *arguments))

@@ -1,0 +1,109 @@
+"""Where compiled kernels are kept between runs. A folder or a file that cannot be used costs only time."""
+
+import os
+import secrets
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from eolopt.core import first_answer
+
+_HOOKS = ("load_overload", "save_overload", "flush", "cache_path")
+"""What eolopt uses of Numba's cache, which is not a public interface."""
+_choosing = threading.Lock()
+
+
+class NotCompiled(Exception):
+    """Raised through Numba in place of compiling. It holds the arguments' types."""
+
+
+@cache
+def _say_compiling() -> None:
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stderr.write("eolopt: compiling its inner loops, which takes up to half a minute. Later runs skip this.\n")
+
+
+@cache
+def _is_writable(folder: Path) -> bool:
+    """Try once. Numba would ask `tempfile`, which on Windows tries for days before Python 3.13."""
+    probe = folder / f".eolopt-{secrets.token_hex(6)}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
+def _folders(source: Path) -> Iterator[tuple[Path, str]]:
+    """Yield the folders to try, each with the setting that makes Numba use it."""
+    if named := numba.config.CACHE_DIR:
+        yield Path(named), named
+    yield source.parent / "__pycache__", ""
+    with suppress(RuntimeError):  # There is no home folder.
+        variable = "LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME"
+        own = Path(os.environ.get(variable) or Path.home() / ".cache", "eolopt")
+        yield own, str(own)
+
+
+@contextmanager
+def _cache_setting(folder: str) -> Iterator[None]:
+    """Numba reads it as a kernel's cache is made. The caller's own kernels keep the caller's setting."""
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def keep_on_disk(dispatcher: Any, may_be_plain: bool) -> None:
+    """Cache a kernel in the folder that the user named, beside its source, or in the user's cache folder."""
+    source = Path(dispatcher.py_func.__code__.co_filename)
+    with _choosing, suppress(RuntimeError, OSError):
+        setting = next((setting for folder, setting in _folders(source) if _is_writable(folder)), None)
+        if setting is not None:
+            with _cache_setting(setting):
+                dispatcher.enable_caching()
+    # With a Numba that is built otherwise, its own cache serves as it is.
+    files = getattr(dispatcher, "_cache", None)
+    if all(hasattr(files, name) for name in _HOOKS):
+        dispatcher._cache = _Forgiving(files, dispatcher.py_func.__qualname__, may_be_plain)
+
+
+class _Forgiving:
+    """Numba's cache, in which a damaged file counts as missing, and one that cannot be written is done without."""
+
+    def __init__(self, files: Any, name: str, may_be_plain: bool) -> None:
+        self._files = files
+        self._name = name
+        self._may_be_plain = may_be_plain
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            # Asking Numba takes half a second even when it has nothing.
+            has_files = self._files.cache_path and any(Path(self._files.cache_path).glob(f"*.{self._name}-*"))
+            found = self._files.load_overload(signature, context) if has_files else None
+        except Exception:  # Unpickling a file that was cut short can raise anything.
+            found = None
+            with suppress(OSError):
+                self._files.flush()
+        if found is None:
+            if self._may_be_plain and first_answer.runs_plainly():
+                raise NotCompiled(signature)
+            _say_compiling()
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # Saving reads the index too, which another process may have left damaged.
+            self._files.save_overload(signature, compiled)
