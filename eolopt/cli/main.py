@@ -9,7 +9,7 @@ import typer
 
 import eolopt
 from eolopt.cli.interrupt import stop_on_interrupt
-from eolopt.cli.preparing import check, estimate, example, init, schema
+from eolopt.cli.preparing import check, compile_ahead, estimate, example, init, schema
 from eolopt.cli.review import review
 from eolopt.cli.solving import backtest, export, frontier, simulate, solve, sweep
 from eolopt.cli.streams import guard_streams, lost_output
@@ -45,6 +45,7 @@ def _options(
 
 for command in (example, init, solve, sweep, frontier, simulate, backtest, review, schema, check, export, estimate):
     app.command()(command)
+app.command("compile")(compile_ahead)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The commands that help to write a scenario."""
+"""The commands that help to get ready: to write a scenario, and to compile ahead."""
 
 import json
 import sys
@@ -98,6 +98,19 @@ def check(scenario: Scenario, changes: Changes = None) -> None:
         sizes = listed(f"{count:,} {what}" for what, count in kind_of(problem).size(problem).items())
     what = "a demand history" if scenario.suffix.lower() in TABLE_SUFFIXES else f"a valid {problem.model} scenario"
     print(f"{scenario} is {what}, with {sizes}.")
+
+
+def compile_ahead() -> None:
+    """Compile eolopt's inner loops now, so that no later run waits for that.
+
+    It takes about a minute. Run it once after installing or upgrading, or while building a container.
+    """
+    from eolopt.api import compiling_ahead
+
+    with reporting():
+        for kind in compiling_ahead.compile_ahead():
+            print(f"Compiling for {kind}.", flush=True)
+    print("Done.")
 
 
 def estimate(

@@ -85,3 +85,28 @@ def test_plain_python_gives_the_compiled_answer_and_keeps_within_its_arrays(name
         assert plain.orders.to_numpy(float) == pytest.approx(compiled.orders.to_numpy(float), rel=1e-9, nan_ok=True)
     assert (plain.order_quantity, plain.structure) == (compiled.order_quantity, compiled.structure)
     assert not first_answer.runs_plainly()
+
+
+def test_the_compile_command_leaves_no_kernel_for_later():
+    code = """
+import gc, importlib, pkgutil, numba, eolopt
+from eolopt.cli.main import app
+app(["compile"], standalone_mode=False)
+for module in pkgutil.walk_packages(eolopt.__path__, "eolopt."):
+    if not module.name.endswith("__main__"):
+        importlib.import_module(module.name)
+kernels = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]
+ours = [each for each in kernels if each.py_func.__module__.startswith("eolopt") and each.stats.cache_path]
+print(len(ours) > 10, [each.py_func.__qualname__ for each in ours if not each.signatures])
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.endswith("Done.\nTrue []\n"), done.stderr
+
+
+def test_kernels_compile_on_a_numba_without_its_private_names(tmp_path):
+    hidden = (
+        "import numba; from numba.core import caching, cpu; numba.njit(lambda: 0)(); "
+        "del cpu.CPUTargetOptions, caching.Cache.flush, caching._Cache.flush; "
+    )
+    done = python(hidden + ONE_KERNEL, tmp_path)
+    assert (done.stdout, done.stderr) == ("0.368\n", "") and any(tmp_path.rglob("*.nbi"))
