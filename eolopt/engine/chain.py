@@ -1,7 +1,7 @@
 """The chain that a policy makes of a process: what it costs from each state, and how often it meets each one."""
 
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from eolopt.core.arrays import Floats, Ints, Numbers, Sparse
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.pairs import best_pairs, first_pairs
-from eolopt.engine.precise import PreciseSteps, arithmetic, floats, like
+from eolopt.engine.precise import PreciseSteps, TooStiff, arithmetic, floats, like
 from eolopt.engine.process import Worth
 from eolopt.engine.steps import MANY_JUMPS, ROUNDING, Experience, Steps
 
@@ -60,7 +60,8 @@ class Chain(ABC):
         if self.mixes_well or self.steps.jumps <= MANY_JUMPS:
             return visits
         if self.steps.affords_precision(is_needed=self.steps.jumps > _TOO_MANY_JUMPS):
-            return floats(self._visits(start, True, None))
+            with suppress(TooStiff):  # The check then says whether what floats can tell is enough.
+                return floats(self._visits(start, True, None))
         return visits
 
 

@@ -54,7 +54,11 @@ def best_deterministic(relaxed: Answer, lower: Floats, upper: Floats) -> Answer 
         return best.answer(relaxed.method, relaxed.cost)
     with limited_unless_stated(_USUAL_SECONDS):
         method, search = ("milp", _by_milp) if _suits_the_milp(relaxed) else ("branch-and-bound", branch_and_bound)
-        bound = search(best)
+        try:
+            bound = search(best)
+        except HighsFailed:
+            method = "branch-and-bound"
+            bound = branch_and_bound(best)
         if best.policy is None and bound < np.inf:
             raise out_of_time()
     return best.answer(method, bound)

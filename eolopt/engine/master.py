@@ -25,6 +25,10 @@ _PENALTY = Decimal("1e50")
 """In units of the largest cost. No real price comes near it."""
 _ROOM = Decimal("1e-40")
 """Given to each bound, so that one which is met exactly is not priced at the penalty."""
+_STEEPEST = 1e7
+"""A price of so many times the largest cost comes from policies whose totals differ only in their last digits."""
+_ROOM_AT_AN_EXTREME = Decimal("1e-11")
+"""Given to the bounds then, so that those digits do not set the price."""
 _NO_SHARE = 1e-30
 _NO_EFFECT = 1e-13
 _SIZE_OF_NO_BOUND = 1e-3
@@ -60,8 +64,8 @@ def cheapest_mixture(columns: Floats, lower: Floats, upper: Floats) -> tuple[Flo
             prices = np.where(mixed.prices > _NO_SHARE * mixed.prices.max(), mixed.prices, 0.0)
             direction = prices / scale @ to_weights
             return None, np.append(0.0, direction / abs(direction).max())
-        if mixed.miss > 0:
-            mixed = _simplex(cost, decimals(excess) - mixed.miss - 2 * _ROOM)
+        if mixed.miss > 0 or mixed.prices.max() > _STEEPEST * abs(columns[:, 0]).max():
+            mixed = _simplex(cost, decimals(excess) - mixed.miss - _ROOM_AT_AN_EXTREME)
     return _without_traces(mixed.shares, columns), np.append(1.0, mixed.prices / scale @ to_weights)
 
 

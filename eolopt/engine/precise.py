@@ -11,13 +11,16 @@ start.
 import decimal
 import heapq
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from eolopt.core.arrays import Floats, Numbers, Sparse
+from eolopt.core.arrays import Floats, Ints, Numbers, Sparse
+from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 
 _DIGITS = 120
@@ -28,6 +31,24 @@ RESOLUTION = 1e-90
 _UNROUNDED = 100_000
 _LARGEST = 1e300
 _BETWEEN_CHECKPOINTS = 16
+_FEW_LINKS = 12
+_LOST_DIGITS = 16
+_LEAST_FALL = 100
+"""Each solution in floats must bring the residual down by this factor."""
+
+InFloats = Callable[[Sparse, Floats], Callable[[Floats, bool], Floats]]
+"""From a chain's moves and losses to a solver that takes a right side, and whether to transpose."""
+
+
+class TooStiff(SolverError):
+    """Floats cannot solve a chain, and it has too many links for extended precision."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "A policy leaves some states too rarely for floating point, and the process is too large for extended "
+            "precision. Drop the rarest moves, merge states, or use criterion discounted."
+        )
 
 
 def arithmetic(digits: int = _UNROUNDED) -> AbstractContextManager[decimal.Context]:
@@ -67,8 +88,19 @@ class _Eliminated(NamedTuple):
     """By later state, the chance of coming from there, divided by `leaving`."""
 
 
-def _eliminate(away: Sparse, lost: Floats) -> list[_Eliminated]:
-    """Eliminate every state, taking first those that add the fewest links."""
+class _Core(NamedTuple):
+    """The states that were too dear to eliminate, with the links that are left between them."""
+
+    states: list[int]
+    sources: Ints
+    targets: Ints
+    chances: Numbers
+    leaving: Numbers
+    lost: Numbers
+
+
+def _eliminate(away: Sparse, lost: Floats, most_links: float) -> tuple[list[_Eliminated], _Core]:
+    """Eliminate states, first those that add the fewest links, and none that would add more than `most_links`."""
     size = len(lost)
     losses = decimals(lost).tolist()
     onward: list[dict[int, Decimal]] = [defaultdict(Decimal) for _ in range(size)]
@@ -83,7 +115,7 @@ def _eliminate(away: Sparse, lost: Floats) -> list[_Eliminated]:
 
     waiting = sorted((new_links(state), state) for state in range(size))
     order: list[_Eliminated] = []
-    while waiting:
+    while waiting and waiting[0][0] <= most_links:
         expected, state = heapq.heappop(waiting)
         if new_links(state) > expected:
             heapq.heappush(waiting, (new_links(state), state))
@@ -102,23 +134,72 @@ def _eliminate(away: Sparse, lost: Floats) -> list[_Eliminated]:
             sources[target] |= sources[state]
             sources[target] -= {state, target}
         order.append(_Eliminated(state, leaving, onward[state], inward))
-    return order
+    states = sorted(state for _, state in waiting)
+    links = [(i, target, chance) for i, state in enumerate(states) for target, chance in onward[state].items()]
+    return order, _Core(
+        states,
+        sources=np.array([link[0] for link in links], int),
+        targets=np.searchsorted(states, [link[1] for link in links]),
+        chances=np.array([link[2] for link in links], object),
+        leaving=np.array([sum(onward[state].values(), losses[state]) for state in states], object),
+        lost=np.array([losses[state] for state in states], object),
+    )
 
 
 class PreciseSteps:
     """The counterpart of `Steps` whose answers are arrays of Decimals."""
 
-    def __init__(self, away: Sparse, lost: Floats) -> None:
-        """`away` has the moves between different states. `lost` is each state's chance that nothing follows it."""
+    def __init__(self, away: Sparse, lost: Floats, in_floats: InFloats | None = None) -> None:
+        """`away` has the moves between different states. `lost` is each state's chance that nothing follows it.
+
+        With `in_floats`, only chains and other thin parts are eliminated. The rest is solved in floats, again and again
+        for what that leaves of its equations. If that does not settle, TooStiff is raised.
+        """
+        self._in_floats = in_floats
         self.digits = _DIGITS
-        with arithmetic(self.digits):
-            self._order = _eliminate(away, lost)
+        self._prepare(away, lost)
         jumps = self.values(lost + away.sum(axis=1))
-        needed = max(count.adjusted() for count in jumps)
+        needed = max(Decimal(count).adjusted() for count in jumps)
         if needed > _SPARE_DIGITS:
             self.digits += needed
-            with arithmetic(self.digits):
-                self._order = _eliminate(away, lost)
+            self._prepare(away, lost)
+
+    def _prepare(self, away: Sparse, lost: Floats) -> None:
+        with arithmetic(self.digits):
+            self._order, self._core = _eliminate(away, lost, np.inf if self._in_floats is None else _FEW_LINKS)
+            core = self._core
+            if self._in_floats is not None and core.states:
+                chances = floats(core.chances / core.leaving[core.sources])
+                moves = sparse.csr_array((chances, (core.sources, core.targets)), (len(core.states),) * 2)
+                self._roughly = self._in_floats(moves, floats(core.lost / core.leaving))
+
+    def _solve_core(self, known: list[Decimal], transposed: bool) -> None:
+        """Put the core's solution in the place of its right side."""
+        core = self._core
+        right = np.array([known[state] for state in core.states], object)
+        rows, columns = (core.targets, core.sources) if transposed else (core.sources, core.targets)
+        solution = decimals(np.zeros(len(right)))
+        residual = right
+        size = np.abs(right).max(initial=0)
+        rounding = Decimal(10) ** (_LOST_DIGITS - self.digits)
+        enough = size * rounding
+        while size > enough:
+            checkpoint("evaluating a policy in extended precision")
+            if transposed:
+                solution = solution + decimals(self._roughly(floats(residual / size), True)) * size / core.leaving
+            else:
+                scaled = residual / core.leaving
+                unit = np.abs(scaled).max()
+                solution = solution + decimals(self._roughly(floats(scaled / unit), False)) * unit
+            residual = right - core.leaving * solution
+            np.add.at(residual, rows, core.chances * solution[columns])
+            enough = max(enough, rounding * np.abs(core.leaving * solution).max())
+            before = size
+            size = np.abs(residual).max()
+            if size > max(before / _LEAST_FALL, enough):
+                raise TooStiff
+        for state, found in zip(core.states, solution, strict=True):
+            known[state] = found
 
     def values(self, cost: Numbers) -> Numbers:
         """Solve v = cost + moves·v."""
@@ -127,6 +208,7 @@ class PreciseSteps:
             for state, _, _, inward in self._order:
                 for source, share in inward.items():
                     values[source] += share * values[state]
+            self._solve_core(values, transposed=False)
             for state, leaving, onward, _ in reversed(self._order):
                 ahead = sum(chance * values[target] for target, chance in onward.items())
                 values[state] = (values[state] + ahead) / leaving
@@ -140,6 +222,7 @@ class PreciseSteps:
                 visits[state] /= leaving
                 for target, chance in onward.items():
                     visits[target] += visits[state] * chance
+            self._solve_core(visits, transposed=True)
             for state, _, _, inward in reversed(self._order):
                 visits[state] += sum(share * visits[source] for source, share in inward.items())
-        return np.array(visits, object)
+        return np.array([max(count, Decimal(0)) for count in visits], object)

@@ -10,6 +10,7 @@ precision.
 """
 
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -23,7 +24,7 @@ from eolopt.engine import passes
 from eolopt.engine.chain import Chain
 from eolopt.engine.linear import FACTORED
 from eolopt.engine.pairs import best_pairs
-from eolopt.engine.precise import RESOLUTION, arithmetic, floats, like
+from eolopt.engine.precise import RESOLUTION, TooStiff, arithmetic, floats, like
 from eolopt.engine.process import COST, Optimum, Process, Worth
 from eolopt.engine.steps import Experience
 
@@ -166,7 +167,7 @@ class Stationary(Process):
             return False
         size = max(abs(float(self.start @ worth.by_state)), _LEAST_SIZE * typical(cost))
         bearable = _NEEDED * size * self.pace + _BEARABLE * self._negligible(cost, worth)
-        return chain.steps.affords_precision(is_needed=bool((hidden > bearable).any()))
+        return chain.steps.affords_precision(is_needed=chain.steps.jumps == np.inf or bool((hidden > bearable).any()))
 
     def worth(self, choice: Sparse, column: int = COST) -> Worth:
         return self.worth_of(choice, self.amounts[:, column])
@@ -182,9 +183,10 @@ class Stationary(Process):
         hidden = np.zeros(self.pairs)
         hidden[choice.indices] = missed[self.state[choice.indices]]
         if self._gain_advantages(cost, worth) is not None:
-            hidden = np.maximum(hidden, _HELD * abs(cost))
+            hidden = np.maximum(hidden, _HELD * self.pace * abs(worth.by_state).max())
         if self._wants_precision(chain, hidden, cost, worth):
-            return chain.worth(choice @ cost, precise=True)
+            with suppress(TooStiff):
+                return chain.worth(choice @ cost, precise=True)
         return worth
 
     def _admitted(self, policy: Ints, improved: Ints, gross: Floats, cost: Floats) -> Ints:
@@ -235,7 +237,10 @@ class Stationary(Process):
             checkpoint("policy iteration")
             seen.add(hash(policy.tobytes()))
             chain = self.chain(self.choice_of(policy))
-            worth = chain.worth(cost[policy], precise, worth)
+            try:
+                worth = chain.worth(cost[policy], precise, worth)
+            except TooStiff:  # The check then says whether what floats can tell is enough.
+                return self.remembered(policy, chain.worth(cost[policy]))
             improved, hidden = self._improved(cost, policy, worth, allowed)
             improved = self._admitted(policy, improved, gross, cost)
             # Only rounding can bring back a policy that was left.

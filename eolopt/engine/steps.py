@@ -19,7 +19,7 @@ from eolopt.core.progress import checkpoint
 from eolopt.engine import linear, passes
 from eolopt.engine.linear import DENSE, FACTORED, Solver
 from eolopt.engine.pairs import reachable
-from eolopt.engine.precise import PreciseSteps
+from eolopt.engine.precise import PreciseSteps, TooStiff
 
 ROUNDING = 3e-14
 """The share of the largest value to which sweeps can bring the residual."""
@@ -42,6 +42,8 @@ _CHEAP_WORK = 2e5
 _MOST_PRECISE_WORK = 3e7
 """Those that take about a quarter of a minute."""
 _WORK_FOR_A_STATE = 50
+_MOST_REFINED = 200_000
+"""The moves for which refining a solution to all its digits takes a few seconds."""
 
 Sweep = Callable[[Floats], tuple[Floats, float, float]]
 """From one estimate to the next, with the size of the first one's residual and the size that is small enough."""
@@ -83,9 +85,9 @@ class Steps:
         self._size = len(lost)
         self._factors: Solver | None = None
         self.jumps = 0.0
-        """The most jumps between states that are expected before the end, once the equations have been factored.
+        """The most jumps between states that are expected before the end, once the equations have been solved.
 
-        Where it is infinite, floats cannot solve them, and the answers are those of a slightly discounted chain.
+        Where it is infinite, floats cannot solve them, and at best answer for a slightly discounted chain.
         """
 
     @cached_property
@@ -104,14 +106,27 @@ class Steps:
     def factors_quickly(self) -> bool:
         return self._size <= DENSE or self._work <= linear.QUICK_WORK
 
-    def affords_precision(self, is_needed: bool) -> bool:
-        """Whether extended precision is cheap here; or, if it is needed, whether it is possible at all."""
-        budget = _MOST_PRECISE_WORK if is_needed else _CHEAP_WORK
+    def _affords_elimination(self, budget: float) -> bool:
         budget -= _WORK_FOR_A_STATE * self._size + self.moves.nnz
         return self._size**3 / 3 <= budget or (budget > 0 and self._work <= budget)
 
+    def affords_precision(self, is_needed: bool) -> bool:
+        """Whether extended precision is cheap here; or, if it is needed, whether it is possible at all."""
+        if not is_needed:
+            return self._affords_elimination(_CHEAP_WORK)
+        return self.moves.nnz <= _MOST_REFINED or self._affords_elimination(_MOST_PRECISE_WORK)
+
     @cached_property
     def precise(self) -> PreciseSteps:
+        """It raises TooStiff where neither refinement nor elimination will do."""
+        if not self._affords_elimination(_CHEAP_WORK):
+            try:
+                return PreciseSteps(
+                    self._away, self._lost, lambda moves, lost: Steps(moves, lost, Experience())._solved
+                )
+            except TooStiff:
+                if not self._affords_elimination(_MOST_PRECISE_WORK):
+                    raise
         return PreciseSteps(self._away, self._lost)
 
     def _factor(self) -> None:
@@ -142,6 +157,8 @@ class Steps:
             if is_the_only_way or self._experience.krylov_settles:
                 found = linear.iterated(partial(self._product, transposed), right, guess, reduction, is_the_only_way)
                 if found is not None:
+                    if not self.jumps and self.moves.nnz <= _MOST_REFINED:
+                        self.jumps = self._jumps_by_iteration()
                     return found
                 self._experience.krylov_settles = False
             self._factor_within(linear.MOST_WORK)
@@ -152,6 +169,14 @@ class Steps:
                 "merge states."
             )
         return self._factors(right, transposed)
+
+    def _jumps_by_iteration(self) -> float:
+        """Iteration can seem to settle while it overlooks states that are rarely left. Their equations show them."""
+        leaving = self._lost + self._away.sum(axis=1)
+        jumps = linear.iterated(partial(self._product, False), leaving, None)
+        if jumps is None or not (abs(self._residual(leaving, jumps)) <= leaving / 2).all():
+            return np.inf
+        return float(jumps.max())
 
     def _product(self, transposed: bool, vector: Floats) -> Floats:
         return vector - (passes.spread(vector, self.moves) if transposed else passes.times(self.moves, vector))
@@ -199,7 +224,7 @@ class Steps:
         has_a_cost = reachable(self.moves.T, cost != 0)
         if (is_small & has_a_cost).mean() <= by_chance:
             return values * has_a_cost
-        if self._factor_within(linear.MOST_WORK / 10):
+        if self._factor_within(linear.QUICK_WORK):
             values = self._solved(cost)
             return values + self._solved(self._residual(cost, values))
         for _ in range(2):  # What is left of a small state's equation can be solved for again.

@@ -33,6 +33,8 @@ _FLOAT_ERROR = 2.3e-16
 _HARMLESS = 1e-2 * AGREEMENT
 """A plain product is used in place of differences if its rounding widens the bounds by less than this share."""
 _WORTH_A_PRODUCT = 100_000
+AS_GOOD_AS_ENDLESS = 1e30
+"""A proof that covers policies of this many steps is not worth qualifying."""
 LEAST_STEPS = 1e6
 """With no discount, a miss is counted as if it were repeated at least this many times."""
 

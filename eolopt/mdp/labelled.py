@@ -19,7 +19,7 @@ from eolopt.engine.deterministic import best_deterministic, deterministic_progra
 from eolopt.engine.optimize import optimize
 from eolopt.engine.pairs import is_used
 from eolopt.engine.policies import never_entered, without_noise
-from eolopt.engine.process import COST, MEASURES, Names, Process, TooLong, Unbounded, bounded_measures
+from eolopt.engine.process import COST, MEASURES, Names, Optimum, Process, TooLong, Unbounded, bounded_measures
 from eolopt.engine.program import build_model
 from eolopt.engine.stationary import Stationary
 from eolopt.engine.total import Total
@@ -27,7 +27,7 @@ from eolopt.mdp.findings import Findings, Values
 from eolopt.mdp.labels import Name
 from eolopt.mdp.problem import Controlled
 from eolopt.mdp.tabular import Rule, Tabular
-from eolopt.mdp.verify import verify_extreme, verify_no_deterministic
+from eolopt.mdp.verify import verify_extreme, verify_no_deterministic, verify_totals
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -135,6 +135,20 @@ class Labelled:
             return _findings(answer, self.table, self.sign, bounded_measures(*self.bounds))
         except TooLong as error:
             raise self.too_long(error) from None
+
+    def evaluated(self, choice: Sparse) -> Answer:
+        """Return a given policy with its figures, once they are confirmed. It raises Endless if it may never end."""
+        process = self.process
+        worth = process.worth(choice)
+        flow = process.flow(choice)
+        cost = process.totals(flow).cost
+        own = Optimum(choice.indices, cost, worth)
+        prices = np.zeros(len(self.table.measures))
+        answer = Answer(
+            process=process, choice=choice, cost=cost, method="", prices=prices, priced=own, known_flow=flow
+        )
+        verify_totals(self.problem, self.table, _findings(answer, self.table, self.sign, np.zeros(0, int)))
+        return answer
 
     def attainable(self, measure: int, others: list[int]) -> tuple[float, float] | None:
         """Return the confirmed range of a measure under the requirements on some others, or None if those conflict.

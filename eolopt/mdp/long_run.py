@@ -10,13 +10,14 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.check import AGREEMENT
 from eolopt.core.sizes import typical
-from eolopt.mdp.bellman import LEAST_STEPS, Bellman, Misses, steps_covered
+from eolopt.mdp.bellman import AS_GOOD_AS_ENDLESS, LEAST_STEPS, Bellman, Misses, steps_covered
 from eolopt.mdp.criterion import Bounds, Scale, Span
 from eolopt.mdp.findings import Values
 
 _WORTH_A_LOOK = 1e-2 * AGREEMENT
 """Where a miss is above this share of its allowance, it is worth finding out whether it can be repeated for ever."""
 _EXTRA_SQUARINGS = 16
+_SMALL = 1_000
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,12 @@ class LongRun(Bellman):
         sizes = np.maximum(abs(gain.astype(float)), scale.size)
         steps = steps_covered(falls, sizes[self.table.state])
         own_steps = steps_covered(own, sizes)
-        tolerance = AGREEMENT * scale.size
-        width = tolerance * LEAST_STEPS / own_steps
+        # A small process can always be solved in extended precision, so its bounds must hold for any length of time.
+        is_small = self.table.transitions.nnz <= _SMALL
+        tolerance = AGREEMENT * scale.size * (AS_GOOD_AS_ENDLESS if is_small else LEAST_STEPS)
+        width = tolerance / own_steps
         own_span = Span(bounds.own.low - width, bounds.own.high + width)
-        return Bounds(bounds.floor - tolerance * LEAST_STEPS / steps, own_span, steps)
+        return Bounds(bounds.floor - tolerance / steps, own_span, min(steps, own_steps))
 
     def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
         gain = values.by_state.astype(float)

@@ -76,7 +76,7 @@ def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float],
     """A policy's objective, its measures, and whether it meets the requirements. It is kept for every period."""
     process = model.process
     try:
-        flow = process.flow(process.in_every_period(choice))
+        flow = model.evaluated(process.in_every_period(choice)).flow
     except TooLong as error:
         raise model.too_long(error) from None
     except Endless as error:

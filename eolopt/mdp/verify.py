@@ -11,6 +11,7 @@ from eolopt.core.arrays import Floats, Sparse
 from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess
 from eolopt.core.fields import chances
 from eolopt.core.sizes import typical, typical_in_use
+from eolopt.mdp.bellman import AS_GOOD_AS_ENDLESS
 from eolopt.mdp.criterion import UNPROVEN, Bounds, Criterion, Scale, Span
 from eolopt.mdp.discounting import Discounting
 from eolopt.mdp.ending import Ending
@@ -31,8 +32,6 @@ _MEETS = 5e-7
 _LEAST_SIZE = 1e-6
 # Where an objective's gains and losses cancel, it is judged by this share of them.
 _CANCELLED = 1e-3
-# A proof that covers policies of this many steps is not worth qualifying.
-_AS_GOOD_AS_ENDLESS = 1e30
 
 
 @dataclass(frozen=True)
@@ -91,6 +90,12 @@ def verify_no_deterministic(problem: Controlled, table: Tabular, relaxed: Findin
     best = _Audit(problem, table, relaxed, _objective_weights(table), required).best_deterministic()
     if best is not None:
         confirm("every deterministic policy", {"that none meets the requirements": float(best < math.inf)})
+
+
+def verify_totals(problem: Controlled, table: Tabular, found: Findings) -> None:
+    """Raise SolverError unless the figures are this policy's, whether or not it is the best."""
+    claims = _Audit(problem, table, found, _objective_weights(table), ()).totals()
+    confirm("the policy's own equations", claims)
 
 
 def verify_values(problem: Controlled, table: Tabular, choice: Sparse, values: Values) -> None:
@@ -157,7 +162,7 @@ class _Audit:
             if self.is_required.any():
                 claims[REQUIREMENTS] = _worst(*self._breach(reported, self._requirement_sizes()))
         method = _EQUATIONS
-        if lagrangian.steps < _AS_GOOD_AS_ENDLESS:
+        if lagrangian.steps < AS_GOOD_AS_ENDLESS:
             longest = 10.0 ** math.floor(math.log10(max(lagrangian.steps, 1.0)))
             method += f", for policies that end or settle within {longest:.0e} steps"
         if found.bound is not None:
@@ -167,6 +172,12 @@ class _Audit:
         if self.is_required.any():
             claims["shadow_prices"] = open_gap
         return Gaps(method, claims | {OPTIMALITY: open_gap})
+
+    def totals(self) -> dict[str, float]:
+        """Return the gap in the objective and in each measure."""
+        scale = self._scale(self.aim, self.cost, _CANCELLED)
+        gaps = {"objective": self._misstated(self.cost, self.aim, self._own(0, self.aim, scale), scale)}
+        return gaps | {name: self._measure_gap(i, self.found.measures[name]) for i, name in enumerate(self.names)}
 
     def _misdrawn(self, whole: bool) -> float:
         """Return how far the choice is from a lottery in each state, or with `whole`, from one action."""
@@ -243,7 +254,9 @@ class _Audit:
         if set(found.prices) != {name for name, has in zip(self.names, self.is_required, strict=True) if has}:
             return UNPROVEN
         prices = self.sign * np.array([found.prices.get(name, 0.0) for name in self.names])
-        ends = np.where(prices > 0, self.least, np.where(prices < 0, self.most, 0.0))
+        # A bound that is missed within the tolerance is moved to the policy's total, which only lowers the floor.
+        totals = np.array([found.measures.get(name, math.nan) for name in self.names])
+        ends = np.where(prices > 0, np.fmin(self.least, totals), np.where(prices < 0, np.fmax(self.most, totals), 0.0))
         if not np.isfinite(ends).all():
             return UNPROVEN
         priced = self.criterion.bounds(self.aim - np.append(0.0, prices), found.choice, found.priced, scale)

@@ -2,12 +2,17 @@
 
 import itertools
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from exact_mdp import CRITERIA, SHAPES, Stiff
+from scipy import sparse
 
 import eolopt
+from eolopt.mdp.findings import Values
+from eolopt.mdp.result import findings_of
+from eolopt.mdp.verify import verify
 
 SEEDS = range(int(os.environ.get("EOLOPT_TEST_SEEDS", 3)))
 processes = pytest.mark.parametrize(
@@ -87,3 +92,32 @@ def test_the_least_chance_of_an_ending_counts_the_slowest_ways_round_it(seed, sh
         moves[stiff.size - 1] = moves.get(stiff.size - 1, 0) + risk
     assert result.objective == pytest.approx(stiff.best()[0][start], rel=1e-6, abs=0)
     assert result.check.method == "the balance and Bellman equations"
+
+
+def beside_a_large_block(stiff, states=1_000):
+    """The stiff process, fed by well-mixed states that the start never reaches."""
+    random, own, pairs = np.random.default_rng(0), stiff.size, len(stiff.rows)
+    moves = sparse.lil_array((pairs + states, own + states))
+    for pair, (state, chances) in enumerate(stiff.rows):
+        moves[pair, [*chances, state]] = [*chances.values(), 1 - sum(chances.values())]
+    for row in range(pairs, pairs + states):
+        moves[row, [0, *(own + random.choice(states, 9, replace=False))]] = 0.1
+    state, cost = np.r_[stiff.state, own + np.arange(states)], np.r_[stiff.cost, np.ones(states)]
+    return eolopt.MDP.from_pairs(state, np.arange(len(state)), moves.tocsr(), cost=cost, criterion="average")
+
+
+def test_a_stiff_part_of_a_large_process_is_solved_and_evaluated_exactly():
+    stiff = Stiff(0, "average", "wells")
+    problem = beside_a_large_block(stiff)
+    result = eolopt.solve(problem)
+    assert result.objective == close(stiff.best()[0][0])
+    assert eolopt.evaluate(problem, result.policy)["objective"] == close(result.objective)
+
+
+def test_the_check_refuses_a_gain_that_overlooks_a_slow_leak():
+    rows = [{"state": s, "action": "go", "cost": 1e-3, "next": {0: 1 - 1e-6, s + 1: 1e-6}} for s in range(4)]
+    problem = eolopt.MDP(criterion="average", actions=[*rows, {"state": 4, "action": "go", "cost": 1, "next": 4}])
+    forged = Values(1e-3 + 0.999 * np.array([0, 0, 1e-12, 1e-6, 1]), np.zeros(5))
+    found = replace(findings_of(eolopt.solve(problem)), objective=1e-3, flow=None, priced=forged, own=(forged,))
+    with pytest.raises(eolopt.SolverError, match="does not confirm objective"):
+        verify(problem, found)
