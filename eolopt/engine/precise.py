@@ -135,12 +135,12 @@ def _eliminate(away: Sparse, lost: Floats, most_links: float) -> tuple[list[_Eli
             sources[target] -= {state, target}
         order.append(_Eliminated(state, leaving, onward[state], inward))
     states = sorted(state for _, state in waiting)
-    links = [(i, target, chance) for i, state in enumerate(states) for target, chance in onward[state].items()]
+    left = [(i, target, chance) for i, state in enumerate(states) for target, chance in onward[state].items()]
     return order, _Core(
         states,
-        sources=np.array([link[0] for link in links], int),
-        targets=np.searchsorted(states, [link[1] for link in links]),
-        chances=np.array([link[2] for link in links], object),
+        sources=np.array([link[0] for link in left], int),
+        targets=np.searchsorted(states, [link[1] for link in left]),
+        chances=np.array([link[2] for link in left], object),
         leaving=np.array([sum(onward[state].values(), losses[state]) for state in states], object),
         lost=np.array([losses[state] for state in states], object),
     )
@@ -179,21 +179,20 @@ class PreciseSteps:
         right = np.array([known[state] for state in core.states], object)
         rows, columns = (core.targets, core.sources) if transposed else (core.sources, core.targets)
         solution = decimals(np.zeros(len(right)))
-        residual = right
-        size = np.abs(right).max(initial=0)
+        # In floats each state is left at once, so visits come out as jumps, and costs go in by the jump.
+        unit = decimals(np.ones(len(right)))
+        right_unit, solution_unit = (unit, core.leaving) if transposed else (core.leaving, unit)
+        residual = right / right_unit
+        size = np.abs(residual).max(initial=0)
         rounding = Decimal(10) ** (_LOST_DIGITS - self.digits)
         enough = size * rounding
         while size > enough:
             checkpoint("evaluating a policy in extended precision")
-            if transposed:
-                solution = solution + decimals(self._roughly(floats(residual / size), True)) * size / core.leaving
-            else:
-                scaled = residual / core.leaving
-                unit = np.abs(scaled).max()
-                solution = solution + decimals(self._roughly(floats(scaled / unit), False)) * unit
+            solution = solution + decimals(self._roughly(floats(residual / size), transposed)) * size / solution_unit
             residual = right - core.leaving * solution
             np.add.at(residual, rows, core.chances * solution[columns])
-            enough = max(enough, rounding * np.abs(core.leaving * solution).max())
+            residual = residual / right_unit
+            enough = max(enough, rounding * np.abs(solution * solution_unit).max())
             before = size
             size = np.abs(residual).max()
             if size > max(before / _LEAST_FALL, enough):

@@ -35,11 +35,11 @@ _SOLVED = 1.5e-14
 """The share of a value by which solving for it may be off. A smaller advantage is no reason to change an action."""
 _DATA = 1e-14
 """The share of an amount by which rounding may have changed it, before it was given."""
-_ACCURACY = 1e-9
+_ACCURACY = 1e-11
 """An advantage does not matter if it changes the optimum by less than this share."""
 _NEEDED = 1e-7
 """One that could change it by this share must be looked into, even if that is slow."""
-_BEARABLE = 10
+_BEARABLE = 1_000
 """Nor need one that is only so many times a negligible one."""
 _LEAST_SIZE = 1e-6
 """An optimum near 0 is judged by this share of the usual cost."""
@@ -163,11 +163,13 @@ class Stationary(Process):
 
     def _wants_precision(self, chain: Chain, hidden: Floats, cost: Floats, worth: Worth) -> bool:
         """Whether to go on in extended precision, where each pair may have a `hidden` advantage that matters."""
+        if chain.steps.jumps == np.inf:
+            return chain.steps.affords_precision(is_needed=True)
         if not (hidden > 0).any():
             return False
         size = max(abs(float(self.start @ worth.by_state)), _LEAST_SIZE * typical(cost))
         bearable = _NEEDED * size * self.pace + _BEARABLE * self._negligible(cost, worth)
-        return chain.steps.affords_precision(is_needed=chain.steps.jumps == np.inf or bool((hidden > bearable).any()))
+        return chain.steps.affords_precision(is_needed=bool((hidden > bearable).any()))
 
     def worth(self, choice: Sparse, column: int = COST) -> Worth:
         return self.worth_of(choice, self.amounts[:, column])

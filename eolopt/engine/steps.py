@@ -37,6 +37,8 @@ MANY_JUMPS = 1e6
 """Rounding adds up over the jumps from state to state. Past this many, floats keep fewer than nine digits."""
 _MOST_JUMPS = 1e13
 """Past this many, a pivot is all rounding."""
+_ITERATED_JUMP = 1e4
+"""Iteration keeps fewer digits than factors do, so each jump counts as this many."""
 _CHEAP_WORK = 2e5
 """The operations that take a tenth of a second in extended precision."""
 _MOST_PRECISE_WORK = 3e7
@@ -176,7 +178,7 @@ class Steps:
         jumps = linear.iterated(partial(self._product, False), leaving, None)
         if jumps is None or not (abs(self._residual(leaving, jumps)) <= leaving / 2).all():
             return np.inf
-        return float(jumps.max())
+        return _ITERATED_JUMP * float(jumps.max())
 
     def _product(self, transposed: bool, vector: Floats) -> Floats:
         return vector - (passes.spread(vector, self.moves) if transposed else passes.times(self.moves, vector))

@@ -11,7 +11,7 @@ from eolopt.core.arrays import Floats, Sparse
 from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess
 from eolopt.core.fields import chances
 from eolopt.core.sizes import typical, typical_in_use
-from eolopt.mdp.bellman import AS_GOOD_AS_ENDLESS
+from eolopt.mdp.bellman import AS_GOOD_AS_ENDLESS, ROUNDING
 from eolopt.mdp.criterion import UNPROVEN, Bounds, Criterion, Scale, Span
 from eolopt.mdp.discounting import Discounting
 from eolopt.mdp.ending import Ending
@@ -260,7 +260,10 @@ class _Audit:
         if not np.isfinite(ends).all():
             return UNPROVEN
         priced = self.criterion.bounds(self.aim - np.append(0.0, prices), found.choice, found.priced, scale)
-        return Bounds(priced.floor + float(prices @ ends), priced.own, priced.steps)
+        # Within the rounding of the bounds themselves, the floor is no further from the policy's cost than it must be.
+        floor = priced.floor + float(prices @ ends)
+        rounding = ROUNDING * float(abs(prices * ends).sum())
+        return Bounds(float(np.clip(self.cost, floor - rounding, floor + rounding)), priced.own, priced.steps)
 
     def _after_search(self, gaps: Gaps, floor: float, size: float) -> Gaps:
         """For a deterministic policy, which the randomized optimum bounds but need not reach."""
