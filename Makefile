@@ -49,18 +49,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.test .venv/.# The suites that solve small cases in this process. They leave out workers, compiling, random inputs and the manual.
-QUICK := tests/test_cases.py tests/test_architecture.py tests/test_buy_list.py tests/test_command.py \
-	tests/test_scenario_files.py tests/test_review.py tests/test_production.py tests/test_wear_cycle.py \
-	tests/mdp/test_pumps.py tests/mdp/test_arrays.py tests/last_time_buy/test_model.py \
-	tests/last_time_buy/test_terms.py tests/tables/test_exports.py tests/faults/test_last_time_buy.py
-
-quick: .venv/.test
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
-
-benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
 
