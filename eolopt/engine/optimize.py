@@ -120,7 +120,8 @@ def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
     prices = np.zeros(len(lower))
     prices[bounded] = solution.duals[-len(bounded) :]
     # Even a price that is only rounding would make a free loop pay.
-    prices[abs(prices) * _usual_measures(written) <= _NO_PRICE * typical(written.cost)] = 0.0
+    rounding = _NO_PRICE * max(typical(written.cost), abs(solution.objective))
+    prices[abs(prices) * _usual_measures(written) <= rounding] = 0.0
     approach = None
     if len(values) == 2 * process.pairs:
         approach = without_noise(written.by_state(values[process.pairs :]))
