@@ -40,9 +40,8 @@ def guard_streams() -> None:
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115  (it is needed to the end)
         if not stream.isatty() and not os.environ.get("PYTHONIOENCODING"):
-            stream.reconfigure(
-                encoding="utf-8"
-            )  # Windows would use its code page, which lacks most of the world's letters.
+            # Windows would use its code page, which lacks most of the world's letters.
+            stream.reconfigure(encoding="utf-8")
         stream.reconfigure(errors="backslashreplace")  # A terminal with a legacy encoding must not fail on a name.
         setattr(sys, name, _Tolerant(stream))
 

@@ -53,15 +53,18 @@ def best_deterministic(relaxed: Answer, lower: Floats, upper: Floats) -> Answer 
     if best.reaches(relaxed.cost):
         return best.answer(relaxed.method, relaxed.cost)
     with limited_unless_stated(_USUAL_SECONDS):
-        method, search = ("milp", _by_milp) if _suits_the_milp(relaxed) else ("branch-and-bound", branch_and_bound)
-        try:
-            bound = search(best)
-        except HighsFailed:
-            method = "branch-and-bound"
-            bound = branch_and_bound(best)
+        method, bound = _by_best_search(best)
         if best.policy is None and bound < np.inf:
             raise out_of_time()
     return best.answer(method, bound)
+
+
+def _by_best_search(best: Incumbent) -> tuple[str, float]:
+    """Return the search that ran, and its bound. Branch and bound also stands in where HiGHS fails."""
+    if _suits_the_milp(best.relaxed):
+        with suppress(HighsFailed):
+            return "milp", _by_milp(best)
+    return "branch-and-bound", branch_and_bound(best)
 
 
 def _classes(links: Sparse) -> int:

@@ -61,8 +61,9 @@ class Incumbent:
         """Try ways of settling each of a choice's lotteries on one of its actions."""
         drawn = np.flatnonzero(np.diff(choice.indptr) > 1)
         options = [choice.indices[choice.indptr[state] : choice.indptr[state + 1]] for state in drawn]
+        usual = likeliest(choice)
         for pairs in itertools.islice(itertools.product(*options), _MOST_ROUNDINGS):
-            policy = likeliest(choice)
+            policy = usual.copy()
             policy[drawn] = pairs
             self.offer(policy)
 

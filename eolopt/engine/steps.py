@@ -104,9 +104,10 @@ class Steps:
     def _work(self) -> float:
         return linear.factoring_work(self.moves)
 
-    @property
-    def factors_quickly(self) -> bool:
-        return self._size <= DENSE or self._work <= linear.QUICK_WORK
+    @cached_property
+    def _leaving(self) -> Floats:
+        """Each state's chance of being left. It is a sum, since 1 - p loses the digits of a rare move."""
+        return self._lost + self._away.sum(axis=1)
 
     def _affords_elimination(self, budget: float) -> bool:
         budget -= _WORK_FOR_A_STATE * self._size + self.moves.nnz
@@ -132,8 +133,7 @@ class Steps:
         return PreciseSteps(self._away, self._lost)
 
     def _factor(self) -> None:
-        # The diagonal is summed from the other entries, since 1 - p loses the digits of a rare move.
-        leaving = self._lost + self._away.sum(axis=1)
+        leaving = self._leaving
         self._factors = linear.factored(sparse.csr_array(sparse.diags_array(leaving) - self._away))
         if self._factors is not None:
             jumps = self._factors(leaving, False)
@@ -141,7 +141,7 @@ class Steps:
                 self.jumps = float(jumps.max())
                 return
         self.jumps = np.inf
-        leaving *= 1 + 1 / _MOST_JUMPS
+        leaving = leaving * (1 + 1 / _MOST_JUMPS)
         self._factors = linear.factored(sparse.csr_array(sparse.diags_array(leaving) - self._away))
 
     def _factor_within(self, work: float) -> bool:
@@ -174,7 +174,7 @@ class Steps:
 
     def _jumps_by_iteration(self) -> float:
         """Iteration can seem to settle while it overlooks states that are rarely left. Their equations show them."""
-        leaving = self._lost + self._away.sum(axis=1)
+        leaving = self._leaving
         jumps = linear.iterated(partial(self._product, False), leaving, None)
         if jumps is None or not (abs(self._residual(leaving, jumps)) <= leaving / 2).all():
             return np.inf
