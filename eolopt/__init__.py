@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from eolopt.core.problem import Problem as Problem
     from eolopt.core.result import Result as Result
     from eolopt.core.simulation import Simulation as Simulation
-    from eolopt.last_time_buy.problem import LastTimeBuy as LastTimeBuy
+    from eolopt.last_time_buy.inputs.problem import LastTimeBuy as LastTimeBuy
     from eolopt.last_time_buy.result import LastTimeBuyResult as LastTimeBuyResult
     from eolopt.mdp.problem import MDP as MDP
     from eolopt.mdp.result import MDPResult as MDPResult
@@ -59,7 +59,7 @@ __version__ = "0.3.0"
 _HOMES = {
     "core.errors": "Error InfeasibleError ScenarioError SolverError",
     "api.verbs": "export load solve to_pyomo",
-    "last_time_buy.problem": "LastTimeBuy",
+    "last_time_buy.inputs.problem": "LastTimeBuy",
     "redesign.problem": "Redesign",
     "redesign.refresh.problem": "RefreshPlan",
     "redesign.bandits": "gittins_indices whittle_indices",

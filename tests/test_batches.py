@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import eolopt
-from eolopt.last_time_buy.routes.many.closed_form import ManyClosedForms
-from eolopt.portfolio import batching, planning_many, plans
+from eolopt.last_time_buy.routes.closed_form.formulas import ManyClosedForms
+from eolopt.portfolio.plan import batches, in_batches, plans
 from eolopt.portfolio.result import plans_behind
 
 COUNT = 80
@@ -51,7 +51,7 @@ def random_list(seed, count=COUNT):
     return eolopt.Portfolio(history=history, parts=parts, defaults=defaults, currency="EUR")
 
 
-def in_batches(result):
+def batched(result):
     return sum(len(each.parts) for each in plans_behind(result).alike)
 
 
@@ -61,7 +61,7 @@ def test_a_batch_gives_each_part_its_own_line(seed, monkeypatch):
     together = eolopt.solve(problem := random_list(seed), workers=1)
     monkeypatch.setattr(plans, "MANY", 10**6)
     alone = eolopt.solve(problem, workers=1)
-    assert in_batches(together) > 0.8 * len(alone.parts) and not in_batches(alone)
+    assert batched(together) > 0.8 * len(alone.parts) and not batched(alone)
     pd.testing.assert_frame_equal(together.buy_list, alone.buy_list, rtol=1e-7, atol=1e-7)
     assert (together.warnings, together.check.confirmed) == (alone.warnings, alone.check.confirmed)
 
@@ -89,7 +89,7 @@ def plain_list(count=COUNT, **columns):
 )
 def test_a_bad_row_fails_alone(key, value, words):
     result = eolopt.solve(plain_list(**{key: [None] * 7 + [value] + [None] * (COUNT - 8)}), workers=1)
-    assert (list(result.failed.index), in_batches(result)) == (["7"], COUNT - 1)
+    assert (list(result.failed.index), batched(result)) == (["7"], COUNT - 1)
     assert words in result.failed["reason"].item()
 
 
@@ -102,19 +102,19 @@ def test_a_part_whose_check_fails_in_its_batch_is_planned_on_its_own(monkeypatch
 
     monkeypatch.setattr(ManyClosedForms, "best", faulty)
     result = eolopt.solve(plain_list(), workers=1)
-    assert in_batches(result) == COUNT - 3
+    assert batched(result) == COUNT - 3
     assert result.parts["order_quantity"].equals(expected.parts["order_quantity"])
 
 
 def test_keys_that_reach_the_arrays_wrongly_are_caught(monkeypatch):
-    monkeypatch.setattr(batching._Amounts, "holding", lambda self: self.price / 100)
+    monkeypatch.setattr(batches._Amounts, "holding", lambda self: self.price / 100)
     with pytest.raises(eolopt.SolverError, match="another on its own"):
         eolopt.solve(plain_list(), workers=1)
 
 
 def test_finished_batches_are_not_planned_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(batching, "_CELLS", 20 * 12)
-    expected, calls, honest = eolopt.solve(plain_list(), workers=1).to_dict(), [], planning_many._plan_batch
+    monkeypatch.setattr(batches, "_CELLS", 20 * 12)
+    expected, calls, honest = eolopt.solve(plain_list(), workers=1).to_dict(), [], in_batches._plan_batch
 
     def counting(request):
         calls.append(request)
@@ -122,7 +122,7 @@ def test_finished_batches_are_not_planned_again(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return honest(request)
 
-    monkeypatch.setattr(planning_many, "_plan_batch", counting)
+    monkeypatch.setattr(in_batches, "_plan_batch", counting)
     with pytest.raises(KeyboardInterrupt):
         eolopt.solve(plain_list(), workers=1, resume=tmp_path / "resume")
     assert eolopt.solve(plain_list(), workers=1, resume=tmp_path / "resume").to_dict() == expected

@@ -10,7 +10,7 @@ import pytest
 from places import example
 
 import eolopt
-from eolopt.portfolio.listing import listing_of
+from eolopt.portfolio.prepare.listing import listing_of
 
 MONTHS = pd.period_range("2026-01", periods=12, freq="M").astype(str)
 HISTORY = pd.DataFrame([[1, 0, 2, 1] * 3, [2, 3, 1, 2] * 3, [0, 1, 1, 0] * 3], ["a", "b", "c"], MONTHS)

@@ -10,7 +10,7 @@ from scipy import stats
 import eolopt
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve as solve_part
-from eolopt.portfolio import planning
+from eolopt.portfolio.plan import one_by_one
 
 DEFAULTS = {"horizon": 12, "costs": {"purchase": 1, "shortage": 5}}
 
@@ -146,7 +146,12 @@ def test_a_budget_is_split_as_enumeration_splits_it(portfolio):
 
 
 def test_interrupted_work_resumes_without_redoing_parts(portfolio, tmp_path, monkeypatch):
-    problem, journal, calls, honest = portfolio(wandering_demand(10, 12)), tmp_path / "resume.jsonl", [], planning._plan
+    problem, journal, calls, honest = (
+        portfolio(wandering_demand(10, 12)),
+        tmp_path / "resume.jsonl",
+        [],
+        one_by_one._plan,
+    )
 
     def counting(method, keys):
         calls.append(keys)
@@ -155,7 +160,7 @@ def test_interrupted_work_resumes_without_redoing_parts(portfolio, tmp_path, mon
         return honest(method, keys)
 
     expected = eolopt.solve(problem).to_dict()
-    monkeypatch.setattr(planning, "_plan", counting)
+    monkeypatch.setattr(one_by_one, "_plan", counting)
     with pytest.raises(KeyboardInterrupt):
         eolopt.solve(problem, workers=1, resume=journal)
     journal.write_text(journal.read_text() + '["cut sh')

@@ -10,9 +10,9 @@ from eolopt.api.examples import examples
 from eolopt.api.verbs import load, solve
 from eolopt.core.arrays import Ints
 from eolopt.engine.passes import LARGE
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.mdp.problem import MDP
-from eolopt.portfolio.plans import MANY
+from eolopt.portfolio.plan.plans import MANY
 from eolopt.portfolio.problem import Portfolio
 
 _STATES = 3_000

@@ -75,8 +75,8 @@ def require_writable(path: Path, problem: Problem | None) -> None:
 
 
 def _list_figures(result: "PortfolioResult") -> "dict[str, Figure]":
+    from eolopt.portfolio.explain.plots import frontier_figures
     from eolopt.portfolio.frontier import frontier_to_draw
-    from eolopt.portfolio.plots import frontier_figures
     from eolopt.portfolio.result import plans_behind
 
     table = frontier_to_draw(result.problem, plans_behind(result))

@@ -4,7 +4,7 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.problem import Problem, origin_of
 from eolopt.core.words import quoted, suggestion
 from eolopt.files.tables.cells import name_of
-from eolopt.portfolio.listing import listing_of
+from eolopt.portfolio.prepare.listing import listing_of
 from eolopt.portfolio.problem import Portfolio
 
 

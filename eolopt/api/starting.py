@@ -8,7 +8,7 @@ from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.problem import assign, parse_key
 from eolopt.files.tables.layout import PortfolioTables
 from eolopt.files.text import replacing
-from eolopt.portfolio.starter import Starter, starter
+from eolopt.portfolio.prepare.starter import Starter, starter
 
 
 def write_starter(files: Sequence[Path], path: Path, changes: Mapping[str, Any]) -> Starter:

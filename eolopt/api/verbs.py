@@ -18,7 +18,7 @@ from eolopt.files.text import replacing
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-    from eolopt.last_time_buy.problem import LastTimeBuy
+    from eolopt.last_time_buy.inputs.problem import LastTimeBuy
     from eolopt.last_time_buy.result import LastTimeBuyResult
     from eolopt.mdp.problem import MDP
     from eolopt.mdp.result import MDPResult

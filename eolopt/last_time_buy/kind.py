@@ -10,7 +10,7 @@ from eolopt.core.kind import Figures, Kind, Method
 from eolopt.core.result import Frame
 from eolopt.core.simulation import Simulation
 from eolopt.files.programs import write_model
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -32,12 +32,12 @@ class LastTimeBuyKind(Kind[LastTimeBuy, "LastTimeBuyResult"]):
         return size(problem)
 
     def figures(self, result: "LastTimeBuyResult") -> Figures:
-        from eolopt.last_time_buy.plots import figures
+        from eolopt.last_time_buy.explain.plots import figures
 
         return figures(result)
 
     def simulate(self, result: "LastTimeBuyResult", runs: int, random: Generator) -> Simulation:
-        from eolopt.last_time_buy.model import model_of
+        from eolopt.last_time_buy.model.part import model_of
         from eolopt.last_time_buy.result import plan_of
         from eolopt.last_time_buy.simulate import simulate
 

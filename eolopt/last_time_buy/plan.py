@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.result import Columns
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.policy import Policy, Rule
 
 _CERTAIN = 1 - 5e-8  # What is cut off the states may be missing from a chance.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 
 ALWAYS = 2**40
 

@@ -7,7 +7,7 @@ from eolopt.core.fields import Real, argument
 from eolopt.core.result import Frame
 from eolopt.core.variants import tabulate
 from eolopt.core.words import quoted, suggestion
-from eolopt.last_time_buy.problem import REQUIREMENT_WORDS, LastTimeBuy, calendar_of, terms_of
+from eolopt.last_time_buy.inputs.problem import REQUIREMENT_WORDS, LastTimeBuy, calendar_of, terms_of
 from eolopt.last_time_buy.solve import solve
 
 _LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9995, 0.9999)

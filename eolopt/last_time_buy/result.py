@@ -9,17 +9,17 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
-from eolopt.last_time_buy import readings, words
-from eolopt.last_time_buy.buying_out import costs_by_order
-from eolopt.last_time_buy.decisions import Decisions
-from eolopt.last_time_buy.model import model_of
+from eolopt.last_time_buy.explain import plan_text, policy_tables
+from eolopt.last_time_buy.explain.decisions import Decisions
+from eolopt.last_time_buy.explain.details import Readout
+from eolopt.last_time_buy.explain.reason_text import Given, reason
+from eolopt.last_time_buy.explain.reasons import Imposed, write_off
+from eolopt.last_time_buy.explain.summary import summarized
+from eolopt.last_time_buy.explain.warnings import Case, huge_order_warnings, traps_in, warnings_of
+from eolopt.last_time_buy.explain.without_redesign import costs_by_order
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, currency_of, standalone_keys, terms_of
+from eolopt.last_time_buy.model.part import model_of
 from eolopt.last_time_buy.plan import Plan
-from eolopt.last_time_buy.problem import LastTimeBuy, calendar_of, currency_of, standalone_keys, terms_of
-from eolopt.last_time_buy.readout import Readout
-from eolopt.last_time_buy.reason_words import Given, reason
-from eolopt.last_time_buy.reasons import Imposed, write_off
-from eolopt.last_time_buy.summary import summarized
-from eolopt.last_time_buy.traps import Case, huge_order_warnings, traps_in, warnings_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -146,7 +146,9 @@ class LastTimeBuyResult(Result, Decisions):
     @cached_property
     def randomized(self) -> Frame:
         """The states in which the policy draws lots, likeliest first."""
-        return frame([row | {key: words.share_words(shares)} for row, key, shares in self._shown.lotteries], "period")
+        return frame(
+            [row | {key: plan_text.share_words(shares)} for row, key, shares in self._shown.lotteries], "period"
+        )
 
     @cached_property
     def structure(self) -> dict[str, bool | None]:
@@ -155,7 +157,7 @@ class LastTimeBuyResult(Result, Decisions):
         has_form = falls = None
         if self._shown.thresholds:
             has_form = not any(np.isnan(levels).any() for _, levels in self._shown.thresholds)
-            falls = readings.thresholds_fall(self._shown.model, self._shown.thresholds)
+            falls = policy_tables.thresholds_fall(self._shown.model, self._shown.thresholds)
         return {
             "convex_in_serviceable": in_x,
             "convex_in_repairable": in_y,

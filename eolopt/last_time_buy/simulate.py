@@ -9,7 +9,7 @@ from numpy.random import Generator
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.simulation import Simulation, in_batches
 from eolopt.demand.law import Law
-from eolopt.last_time_buy.model import NOT_STARTED, SERVING, Model
+from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.policy import Policy, Situation
 

@@ -11,15 +11,15 @@ from eolopt.core.check import BOUND, confirm
 from eolopt.core.errors import InfeasibleError, OutOfTime, ScenarioError
 from eolopt.core.result import Frame, frame
 from eolopt.core.words import counted, quoted, suggestion
-from eolopt.portfolio.plans import Plans
+from eolopt.portfolio.limits.allocation import Sharing
+from eolopt.portfolio.limits.ladders import LadderMenu
+from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, STOCKOUT, Choice
+from eolopt.portfolio.limits.orders import OrderMenu
+from eolopt.portfolio.limits.search import TO_DECIDE, TO_DRAW, Effort
+from eolopt.portfolio.limits.totals import limits_of, own_totals
+from eolopt.portfolio.limits.verify import bound_gap, totals_gap
+from eolopt.portfolio.plan.plans import Plans
 from eolopt.portfolio.problem import Portfolio
-from eolopt.portfolio.sharing.ladders import LadderMenu
-from eolopt.portfolio.sharing.limits import limits_of, own_totals
-from eolopt.portfolio.sharing.options import COST, SHORT, SPENDING, STOCKOUT, Choice
-from eolopt.portfolio.sharing.orders import OrderMenu
-from eolopt.portfolio.sharing.search import TO_DECIDE, TO_DRAW, Effort
-from eolopt.portfolio.sharing.share import Sharing
-from eolopt.portfolio.sharing.verify import bound_gap, totals_gap
 from eolopt.portfolio.solve import own_plans
 
 _RISKS = {"fill_rate": SHORT, "parts_expected_short": STOCKOUT}

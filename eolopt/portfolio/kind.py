@@ -28,9 +28,9 @@ class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
         return size(problem)
 
     def figures(self, result: "PortfolioResult | Backtest") -> Figures:
-        from eolopt.portfolio import plots
         from eolopt.portfolio.backtesting import plots as backtest_plots
         from eolopt.portfolio.backtesting.result import Backtest
+        from eolopt.portfolio.explain import plots
 
         return backtest_plots.figures(result) if isinstance(result, Backtest) else plots.figures(result)
 

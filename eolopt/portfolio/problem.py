@@ -15,8 +15,8 @@ from eolopt.core.problem import Keys, Problem, Section
 from eolopt.demand.keys import Demand
 from eolopt.files.tables.layout import PortfolioTables
 from eolopt.files.tables.sources import TableInput, TableSource
-from eolopt.last_time_buy.keys import RedesignOption
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.inputs.keys import RedesignOption
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 
 SHARED = ("period", "start", "currency")
 """The keys that may stand at the top level, or in `defaults`."""

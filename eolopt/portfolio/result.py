@@ -13,16 +13,16 @@ from eolopt.core.order_form import OrderForm
 from eolopt.core.result import Frame, Result, Summary, Table, frame, plain
 from eolopt.core.words import counted, figure, listed, money, percent, quoted, suggestion
 from eolopt.files.tables.cells import name_of
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.result import LastTimeBuyResult, superseding
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
-from eolopt.portfolio.doubts import Doubts
-from eolopt.portfolio.listing import Listing
-from eolopt.portfolio.order_form import order_form
-from eolopt.portfolio.plans import Plans
+from eolopt.portfolio.explain.order_form import order_form
+from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Lines, Row, lines_of, rows_of
+from eolopt.portfolio.plan.huge_orders import Doubts
+from eolopt.portfolio.plan.plans import Plans
+from eolopt.portfolio.prepare.listing import Listing
 from eolopt.portfolio.problem import Portfolio
-from eolopt.portfolio.rows import NOTABLE_WAIT, Lines, Row, lines_of, rows_of
 
 _BY_SPENDING = ["order_quantity", "expected_cost", "fill_rate", "no_stockout_probability", "purchase_cost"]
 

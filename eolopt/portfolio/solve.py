@@ -8,14 +8,14 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError, SolverError
 from eolopt.core.kind import Method
 from eolopt.core.words import listed
-from eolopt.portfolio.demands import Forecasts, forecasts_of
-from eolopt.portfolio.doubts import doubts_of
-from eolopt.portfolio.listing import listing_of
-from eolopt.portfolio.plans import Plans
+from eolopt.portfolio.explain.rows import warnings_of
+from eolopt.portfolio.forecast.demands import Forecasts, forecasts_of
+from eolopt.portfolio.limits.totals import are_kept, limits_of
+from eolopt.portfolio.plan.huge_orders import doubts_of
+from eolopt.portfolio.plan.plans import Plans
+from eolopt.portfolio.prepare.listing import listing_of
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.result import PortfolioResult, result_of
-from eolopt.portfolio.rows import warnings_of
-from eolopt.portfolio.sharing.limits import are_kept, limits_of
 from eolopt.portfolio.verify import Searched, verify
 
 
@@ -49,8 +49,8 @@ def own_plans(portfolio: Portfolio, method: Method, is_served: bool) -> tuple[Fo
 
 def _share(plans: Plans, limits: Floats) -> tuple[Plans, float, Searched]:
     """Plans within the limits, and the share of their cost that better ones could save."""
-    from eolopt.portfolio.sharing.share import Sharing  # Numba is slow to import.
-    from eolopt.portfolio.sharing.verify import bound_gap
+    from eolopt.portfolio.limits.allocation import Sharing  # Numba is slow to import.
+    from eolopt.portfolio.limits.verify import bound_gap
 
     sharing = Sharing(plans, np.flatnonzero(np.isfinite(limits)).tolist())
     found = sharing.cheapest(limits)

@@ -7,9 +7,9 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.core.check import AGREEMENT, BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess, relative_gap
-from eolopt.portfolio.plans import Plans
-from eolopt.portfolio.sharing.limits import own_totals
-from eolopt.portfolio.sharing.options import SHORT, SPENDING, STOCKOUT
+from eolopt.portfolio.limits.options import SHORT, SPENDING, STOCKOUT
+from eolopt.portfolio.limits.totals import own_totals
+from eolopt.portfolio.plan.plans import Plans
 
 _FIGURES = ("order_quantity", "expected_cost", "fill_rate", "no_stockout_probability")
 _OVERSHOOT = 1e-9

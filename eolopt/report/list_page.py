@@ -11,10 +11,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from eolopt.core.words import counted, money, percent
-from eolopt.last_time_buy.outlook import rounded
-from eolopt.portfolio.outlooks import outlooks_of
+from eolopt.last_time_buy.explain.page_data import rounded
+from eolopt.portfolio.explain.page_data import outlooks_of
+from eolopt.portfolio.explain.rows import Row
 from eolopt.portfolio.result import PortfolioResult, planned_rows, plans_behind
-from eolopt.portfolio.rows import Row
 from eolopt.report.document import Document
 from eolopt.report.page import pictures_of, template
 

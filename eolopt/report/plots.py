@@ -24,7 +24,7 @@ def of_table(table: Frame) -> dict[str, Figure]:
     """A sweep's columns before `status` are its keys. The one with the most values runs along the x axis."""
     made: dict[str, Figure] = {}
     if "purchase_cost_at_one_level" in table and table.attrs.get("axes"):
-        from eolopt.portfolio.plots import frontier_figures
+        from eolopt.portfolio.explain.plots import frontier_figures
 
         return frontier_figures(table)
     axes_names, table = table.attrs.get("axes"), flat(table)

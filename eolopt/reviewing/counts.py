@@ -10,8 +10,8 @@ from eolopt.core.fields import Real, argument
 from eolopt.core.words import listed, quoted
 from eolopt.files.tables.cells import name_of
 from eolopt.files.tables.sources import HeldFrame, Source
-from eolopt.portfolio import parts_list
-from eolopt.portfolio.names import spelled_in
+from eolopt.portfolio.prepare import parts_list
+from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.reviewing.plans import Plan
 from eolopt.reviewing.request import ReviewRequest, settled_by_options
 

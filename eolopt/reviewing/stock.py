@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from eolopt.core.arrays import Floats
-from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.timeline import PhaseOut, returns_of
+from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.timeline import PhaseOut, returns_of
 from eolopt.reviewing.counts import Count
 
 Basis: TypeAlias = Literal["counted", "inferred", "estimated"]

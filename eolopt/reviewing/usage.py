@@ -13,8 +13,8 @@ from eolopt.core.words import counted, listed, quoted
 from eolopt.files.tables.doubt import Doubt
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import History
-from eolopt.portfolio import successors
-from eolopt.portfolio.names import spelled_in
+from eolopt.portfolio.prepare import successors
+from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.reviewing.plans import Plan
 from eolopt.reviewing.request import ReviewRequest, settled_by_options
 

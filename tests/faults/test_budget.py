@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import eolopt
-from eolopt.last_time_buy.routes.closed_form import ClosedForm
+from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 from eolopt.last_time_buy.routes.grid.exact import Exact
-from eolopt.portfolio import planning
-from eolopt.portfolio.sharing import knapsack
-from eolopt.portfolio.sharing.orders import OrderMenu
-from eolopt.portfolio.sharing.search import Search
+from eolopt.portfolio.limits import knapsack
+from eolopt.portfolio.limits.orders import OrderMenu
+from eolopt.portfolio.limits.search import Search
+from eolopt.portfolio.plan import one_by_one
 
 NAMES = list("ABCDEF")
 LIST = eolopt.Portfolio(
@@ -77,7 +77,7 @@ def cheaper_on_paper(plan, *_):
 FAULTS = {
     "a worse split, with its own cost as the bound": (Search, "best", one_less, "optimality"),
     "a split that overspends": (Search, "best", one_more, "requirements"),
-    "spending that is understated": (planning, "_plan", cheaper_on_paper, "purchase_cost"),
+    "spending that is understated": (one_by_one, "_plan", cheaper_on_paper, "purchase_cost"),
     "a closed form's smaller orders overpriced": (ClosedForm, "curve", dearer_below_the_best, "smaller orders"),
     "a grid's smaller orders overpriced": (Exact, "curve", dearer_below_the_best, "smaller orders"),
     "a closed form's smaller orders left out": (ClosedForm, "curve", only_the_ends, "smaller orders"),

@@ -12,14 +12,15 @@ from eolopt.core.errors import HighsFailed
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Law
 from eolopt.engine.staged import Staged
-from eolopt.last_time_buy import model, timeline
 from eolopt.last_time_buy import solve as solving
-from eolopt.last_time_buy.model import model_of
-from eolopt.last_time_buy.orders import Orders
+from eolopt.last_time_buy.model import part as part_model
+from eolopt.last_time_buy.model import timeline
+from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.model.supplier import Orders
 from eolopt.last_time_buy.plan import Weights
 from eolopt.last_time_buy.policy import FREE, Choices, Rule
 from eolopt.last_time_buy.routes.choice import on_best_route
-from eolopt.last_time_buy.routes.closed_form import ClosedForm
+from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 from eolopt.last_time_buy.routes.grid import exact, search
 from eolopt.last_time_buy.routes.service import Totals
 
@@ -199,7 +200,7 @@ INSIDE = {
     "the grid's orders ending too early": (PAPER, wrapped(exact, "largest_order", lambda _: 53)),
     "the grid's risk of a stock-out halved": (PAPER, wrapped(Totals, "service", halved_risk)),
     "the grid's mean demand 10% low": (LEARNING, with_less_demand(Law, "ahead")),
-    "the paper's mean demand 10% low": (PAPER, with_less_demand(model, "build_timeline")),
+    "the paper's mean demand 10% low": (PAPER, with_less_demand(part_model, "build_timeline")),
     "nothing learnt from the demand so far": (
         LEARNING,
         (Law, "ahead", lambda law, mean, *_, own=Law.ahead: own(law, mean)),

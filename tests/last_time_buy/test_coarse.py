@@ -9,9 +9,9 @@ from scipy import stats
 
 import eolopt
 from eolopt.core.errors import TooLargeError
-from eolopt.last_time_buy.model import model_of
+from eolopt.last_time_buy.model.part import model_of
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
-from eolopt.last_time_buy.routes.coarse.futures import draw_futures
+from eolopt.last_time_buy.routes.coarse.paths import draw_futures
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import band
 from eolopt.last_time_buy.routes.grid.exact import Exact

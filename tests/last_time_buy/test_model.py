@@ -5,8 +5,8 @@ import pytest
 from places import case
 
 import eolopt
-from eolopt.last_time_buy.model import model_of
-from eolopt.last_time_buy.orders import Orders
+from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.model.supplier import Orders
 
 
 def model(**keys):

@@ -238,7 +238,7 @@ def test_totals_move_with_trials_under_a_budget_and_come_back(portfolio_of, writ
 
 def test_no_trial_is_offered_without_time_for_it_or_where_the_page_disagrees(portfolio_of, written, visit, monkeypatch):
     result = eolopt.solve(portfolio_of({"plain": {"demand.mean": 2}, "repaired": {"demand.mean": 1, **REPAIRED}}))
-    monkeypatch.setattr("eolopt.portfolio.outlooks._SECONDS_FOR_ALL", 0)
+    monkeypatch.setattr("eolopt.portfolio.explain.page_data._SECONDS_FOR_ALL", 0)
     # As if the model had gained a cost that the script does not know.
     result._lines["expected_cost"][0] += 0.5
     page = visit(written(result))

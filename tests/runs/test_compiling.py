@@ -12,7 +12,7 @@ from places import ROOT, case
 import eolopt
 from eolopt.core import first_answer
 from eolopt.last_time_buy.routes.grid import backward, flow, forward, sweeps
-from eolopt.last_time_buy.verify import follow, induction
+from eolopt.last_time_buy.verify.grid import follow, induction
 
 ONE_KERNEL = (
     "import numpy; from eolopt.demand.chances import chances_of; from eolopt.demand.law import Law; "

@@ -10,14 +10,14 @@ from places import ROOT
 
 import eolopt
 from eolopt.core.journal import Journal
-from eolopt.portfolio import planning
+from eolopt.portfolio.plan import one_by_one
 
 PARTS = pd.DataFrame({"part": list("abc"), "demand.mean": [1, 2, 3], "costs.shortage": [50, 50, 0]})
 LIST = eolopt.Portfolio(parts=PARTS, defaults={"horizon": 6, "costs": {"purchase": 10}})
 
 
 def test_a_solvers_failure_is_tried_again_and_a_fault_of_the_input_is_not(tmp_path, monkeypatch):
-    honest, planned = planning.LastTimeBuy, []
+    honest, planned = one_by_one.LastTimeBuy, []
 
     def failing_once(**keys):
         planned.append(keys["demand"]["mean"])
@@ -25,7 +25,7 @@ def test_a_solvers_failure_is_tried_again_and_a_fault_of_the_input_is_not(tmp_pa
             raise eolopt.SolverError("HiGHS failed.")
         return honest(**keys)
 
-    monkeypatch.setattr(planning, "LastTimeBuy", failing_once)
+    monkeypatch.setattr(one_by_one, "LastTimeBuy", failing_once)
     first, second = (eolopt.solve(LIST, workers=1, resume=tmp_path / "resume") for _ in range(2))
     assert (list(first.failed.index), list(second.failed.index), planned) == (["b", "c"], ["c"], [1, 2, 3, 2])
 
@@ -62,14 +62,14 @@ def test_two_runs_share_one_file(start, tmp_path):
 
 @pytest.mark.parametrize("failures", [1, 3])
 def test_a_point_of_a_sweep_is_tried_again_if_a_solver_failed_on_its_parts(tmp_path, monkeypatch, failures):
-    honest, calls = planning.LastTimeBuy, itertools.count()
+    honest, calls = one_by_one.LastTimeBuy, itertools.count()
 
     def failing_at_first(**keys):
         if next(calls) < failures:
             raise eolopt.SolverError("HiGHS failed.")
         return honest(**keys)
 
-    monkeypatch.setattr(planning, "LastTimeBuy", failing_at_first)
+    monkeypatch.setattr(one_by_one, "LastTimeBuy", failing_at_first)
     with pytest.warns(UserWarning, match="leave out parts"):
         tables = [
             eolopt.sweep(LIST, {"defaults.horizon": [6]}, workers=1, resume=tmp_path / "resume") for _ in range(2)
@@ -78,12 +78,12 @@ def test_a_point_of_a_sweep_is_tried_again_if_a_solver_failed_on_its_parts(tmp_p
 
 
 def test_a_table_that_changes_during_a_sweep_stops_it_and_spoils_no_kept_answer(tmp_path, monkeypatch):
-    parts, honest = tmp_path / "parts.csv", planning.LastTimeBuy
+    parts, honest = tmp_path / "parts.csv", one_by_one.LastTimeBuy
     text = "part,demand.mean,costs.shortage\na,{},50\n"
     parts.write_text(text.format(1))
     problem, grid = LIST.replace(parts=parts), {"defaults.horizon": [6, 7, 8]}
     with monkeypatch.context() as patch, pytest.raises(eolopt.ScenarioError, match="changed during the run"):
-        patch.setattr(planning, "LastTimeBuy", lambda **keys: parts.write_text(text.format(10)) and honest(**keys))
+        patch.setattr(one_by_one, "LastTimeBuy", lambda **keys: parts.write_text(text.format(10)) and honest(**keys))
         eolopt.sweep(problem, grid, workers=1, resume=tmp_path / "resume")
     parts.write_text(text.format(1))
     assert eolopt.sweep(problem, grid, workers=1, resume=tmp_path / "resume").equals(eolopt.sweep(problem, grid))

@@ -4,8 +4,8 @@ from exports import DEMAND, ORDINARY, as_csv, readings
 from python_calamine import CalamineWorkbook
 
 import eolopt
-from eolopt.portfolio import synonyms
-from eolopt.portfolio.listing import listing_of
+from eolopt.portfolio.prepare import synonyms
+from eolopt.portfolio.prepare.listing import listing_of
 
 HISTORY = pd.DataFrame([[1, 0, 2, None], [None, None, 5, 6], [3, 1, 0, 0], [1, 1, 0, 4]], ["old", "a", "b", "older"])
 

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, TypeVar
 from eolopt.core import limits
 from eolopt.core.errors import TooLargeError
 from eolopt.core.kind import Method
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.routes.route import ALONE, Effort, Route
 
 Wanted: TypeAlias = Method | Literal["coarse"]
@@ -34,7 +34,7 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
 
     `lp` and `dp` insist on the grid. But where there is a forecast error, a part that does not fit goes on as `auto`.
     """
-    from eolopt.last_time_buy.routes.closed_form import ClosedForm
+    from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 
     if model.has_closed_form and method == "auto":
         return ask(ClosedForm(model))

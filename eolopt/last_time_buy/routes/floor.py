@@ -14,7 +14,7 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.routes.reach import Extremes, with_room
 
 _POINTS, _STRETCHES, _REFINEMENTS = 16, 16, 4

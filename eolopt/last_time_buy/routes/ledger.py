@@ -3,7 +3,7 @@
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.model import Model, Prices
+from eolopt.last_time_buy.model.part import Model, Prices
 from eolopt.last_time_buy.plan import Periods, Usage
 from eolopt.last_time_buy.steps.operations import Charge, Choose, Operation, Price, Switch, Withdraw
 from eolopt.last_time_buy.steps.period import disposal

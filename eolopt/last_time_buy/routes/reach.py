@@ -8,9 +8,9 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.demand.counts import Counts
 from eolopt.demand.cumulative import Cumulative
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.timeline import without_residue
 from eolopt.last_time_buy.plan import NEARBY
-from eolopt.last_time_buy.timeline import without_residue
 
 USUAL_TAIL = 1e-9
 

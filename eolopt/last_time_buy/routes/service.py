@@ -8,9 +8,9 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.errors import Fault, InfeasibleError, ScenarioError
 from eolopt.core.words import listed
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.inputs.problem import REQUIREMENT_WORDS
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Figures
-from eolopt.last_time_buy.problem import REQUIREMENT_WORDS
 
 _ROUNDING = 1e-10
 

@@ -1,6 +1,6 @@
 """The next period begins, and the phase-outs that are due arrive. Those of time 0 arrive with the order."""
 
-from eolopt.last_time_buy.model import SERVING, Model
+from eolopt.last_time_buy.model.part import SERVING, Model
 from eolopt.last_time_buy.steps.operations import Advance, Operation, Resolution
 
 

@@ -6,8 +6,8 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.chances import Chances, chances_of
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
-from eolopt.last_time_buy.model import SERVING, Model
-from eolopt.last_time_buy.orders import SMALLER
+from eolopt.last_time_buy.model.part import SERVING, Model
+from eolopt.last_time_buy.model.supplier import SMALLER
 from eolopt.last_time_buy.steps.operations import Operation, Price, Resolution, Unmet, Withdraw
 
 # However rare a level of demand so far is, this much at most is cut off the demand that follows it.

@@ -1,6 +1,6 @@
 """What is in stock once the repairs have ended is held until the next period."""
 
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.steps.operations import Charge, Operation, Price, Resolution
 
 

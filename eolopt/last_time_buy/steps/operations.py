@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.chances import Chances
-from eolopt.last_time_buy.timeline import Timeline
+from eolopt.last_time_buy.model.timeline import Timeline
 
 ANY_NUMBER = 2**40
 

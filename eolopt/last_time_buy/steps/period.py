@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.steps.arrive import arrive
 from eolopt.last_time_buy.steps.demand import demand
 from eolopt.last_time_buy.steps.hold import hold

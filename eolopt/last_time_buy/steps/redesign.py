@@ -1,6 +1,6 @@
 """The planner may start the redesign, once. It is decided before the period's repairs have ended."""
 
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.steps.operations import Operation, Price, Resolution, Switch
 
 

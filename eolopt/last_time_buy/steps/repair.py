@@ -1,6 +1,6 @@
 """The planner sends repairable units to repair. Each is finished within the period by chance, or else stays."""
 
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.steps.operations import Choose, Operation, Price, Resolution
 
 

@@ -1,6 +1,6 @@
 """With `scrap_early`, the planner disposes of any number of units, at the prices that apply at the end."""
 
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.steps.operations import ANY_NUMBER, Choose, Operation, Price, Resolution
 
 

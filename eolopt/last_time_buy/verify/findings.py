@@ -6,7 +6,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.check import REQUIREMENTS, excess, relative_gap
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Plan
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess
 from eolopt.core.simulation import Z95
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Plan
 from eolopt.last_time_buy.simulate import Player
-from eolopt.last_time_buy.verify import consumable
+from eolopt.last_time_buy.verify.closed_form import one_part
 from eolopt.last_time_buy.verify.findings import is_allowed
 
 _SIMULATION = "an independent simulation"
@@ -21,15 +21,16 @@ def verify(model: Model, plan: Plan) -> Check:
     if plan.is_simulated:
         return _by_simulation(model, plan)
     if plan.policy is None:  # The closed form has nothing to decide after the order.
-        return confirm(consumable.METHOD, consumable.gaps(model, plan))
-    from eolopt.last_time_buy.verify import grid  # It loads compiled kernels, which a part with no repair never needs.
+        return confirm(one_part.METHOD, one_part.gaps(model, plan))
 
-    gaps = grid.gaps(model, plan, plan.policy)
+    from eolopt.last_time_buy.verify.grid import claims  # It loads compiled kernels, which a closed form never needs.
+
+    gaps = claims.gaps(model, plan, plan.policy)
     if model.timeline.sampled:
         # The plan is the best one for the schedules that were drawn, which proves nothing of the others.
-        confirm(grid.METHOD, {OPTIMALITY: gaps.pop(OPTIMALITY, 0.0)})
-        return confirm(f"{grid.METHOD}, on the sampled schedules", gaps)
-    return confirm(grid.METHOD, gaps)
+        confirm(claims.METHOD, {OPTIMALITY: gaps.pop(OPTIMALITY, 0.0)})
+        return confirm(f"{claims.METHOD}, on the sampled schedules", gaps)
+    return confirm(claims.METHOD, gaps)
 
 
 def verify_curve(model: Model, curve: Curve, best: int, markup: float) -> bool:
@@ -37,11 +38,11 @@ def verify_curve(model: Model, curve: Curve, best: int, markup: float) -> bool:
     if curve.proof is None:
         return False
     if model.has_closed_form:
-        method, gap = consumable.METHOD, consumable.curve_gap(model, curve, best, markup)
+        method, gap = one_part.METHOD, one_part.curve_gap(model, curve, best, markup)
     else:
-        from eolopt.last_time_buy.verify import grid
+        from eolopt.last_time_buy.verify.grid import claims
 
-        method, gap = grid.METHOD, grid.curve_gap(model, curve, curve.proof, best)
+        method, gap = claims.METHOD, claims.curve_gap(model, curve, curve.proof, best)
     return gap is not None and bool(confirm(method, {"the cost of smaller orders": gap}))
 
 

@@ -8,15 +8,15 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Money, Real, argument
 from eolopt.core.words import counted
 from eolopt.demand.cumulative import Cumulative
-from eolopt.last_time_buy.problem import LastTimeBuy
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.backtesting.promises import LEVELS, Traits, promises, warnings_of
 from eolopt.portfolio.backtesting.result import Backtest, Scores, backtest_of
 from eolopt.portfolio.backtesting.splits import Split, split, without_installed_base
-from eolopt.portfolio.demands import Gathered
-from eolopt.portfolio.listing import listing_of
+from eolopt.portfolio.forecast.demands import Gathered
+from eolopt.portfolio.prepare.listing import listing_of
+from eolopt.portfolio.prepare.synonyms import FAMILY
 from eolopt.portfolio.problem import Portfolio
-from eolopt.portfolio.synonyms import FAMILY
 
 _HELD_SHARES = (1 / 3, 1 / 2, 2 / 3)
 _BUFFERS = (1.0, 1.2, 1.5)

@@ -1,9 +1,9 @@
-// A planned part at any order that can be tried. Its data comes from last_time_buy/outlook.py.
+// A planned part at any order that can be tried. Its data comes from last_time_buy/explain/page_data.py.
 //
 // A part's figures are {order, unit_price, spending, cost, fill_rate, stockout, leftover, write_off, may_run_out,
 // meets}. They come from the closed form, or from a ladder of orders that eolopt worked out. None is interpolated.
 
-/** The chance of having run short from which a run-out may happen, as in last_time_buy/reasons.py. */
+/** The chance of having run short from which a run-out may happen, as in last_time_buy/explain/reasons.py. */
 const POSSIBLE = 0.05;
 const CHARTED_PERIODS = 61;
 const CHARTED_ORDERS = 60;
@@ -24,7 +24,7 @@ function unpackedMeans({ unit, times, differences }) {
   return whole.map((steps) => steps * unit);
 }
 
-/** What can be ordered and what it costs, as in last_time_buy/orders.py. */
+/** What can be ordered and what it costs, as in last_time_buy/model/supplier.py. */
 class Supplier {
   constructor({ rules, offer, costs }) {
     Object.assign(this, rules, offer);

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Figures, Nearby, Periods, Plan, by_schedule, redesign_probability
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
 from eolopt.last_time_buy.routes.coarse.runs import Outcome

@@ -6,10 +6,10 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy.model import NOT_STARTED, Model
+from eolopt.last_time_buy.model.part import NOT_STARTED, Model
 from eolopt.last_time_buy.plan import Periods, Starts, Usage
 from eolopt.last_time_buy.policy import Policy, Situation
-from eolopt.last_time_buy.routes.coarse.futures import Estimate, Futures
+from eolopt.last_time_buy.routes.coarse.paths import Estimate, Futures
 from eolopt.last_time_buy.routes.ledger import Ledger
 from eolopt.last_time_buy.steps.operations import Advance, Charge, Choose, Operation, Switch, Withdraw
 from eolopt.last_time_buy.steps.period import disposal

@@ -6,10 +6,10 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import InfeasibleError
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Figures, Plan
 from eolopt.last_time_buy.policy import PUSH, Choices, Policy, Rule
-from eolopt.last_time_buy.routes.closed_form import ClosedForm
+from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 from eolopt.last_time_buy.routes.coarse.runs import Outcome
 from eolopt.last_time_buy.routes.coarse.tables import coarse_sweeper, rule_in_units
 from eolopt.last_time_buy.routes.coarse.tuning import Tuner

@@ -14,7 +14,8 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import TooLargeError
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
-from eolopt.last_time_buy.model import Model, Prices, Repairs, Stocks
+from eolopt.last_time_buy.model.part import Model, Prices, Repairs, Stocks
+from eolopt.last_time_buy.model.timeline import PhaseOut, returns_of
 from eolopt.last_time_buy.policy import FREE, Policy, Rule
 from eolopt.last_time_buy.routes.grid.band import Band, Extent
 from eolopt.last_time_buy.routes.grid.late import net_purchases
@@ -23,7 +24,6 @@ from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
 from eolopt.last_time_buy.routes.reach import Extremes, extremes, tail_of
 from eolopt.last_time_buy.routes.route import ALONE
 from eolopt.last_time_buy.steps.operations import Resolution
-from eolopt.last_time_buy.timeline import PhaseOut, returns_of
 
 _LOOSER = 2e3
 """How much more of a tail is cut off than on an exact grid."""

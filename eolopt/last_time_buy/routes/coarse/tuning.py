@@ -7,9 +7,9 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Ints
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.policy import Policy
-from eolopt.last_time_buy.routes.coarse.futures import SAFE, draw_futures
+from eolopt.last_time_buy.routes.coarse.paths import SAFE, draw_futures
 from eolopt.last_time_buy.routes.coarse.runs import Outcome, play
 from eolopt.last_time_buy.routes.reach import tail_of
 from eolopt.last_time_buy.steps.operations import Resolution

@@ -10,8 +10,8 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.chances import chances_of
 from eolopt.demand.counts import Counts
 from eolopt.demand.cumulative import Cumulative
-from eolopt.last_time_buy.model import Model
-from eolopt.last_time_buy.orders import SMALLER
+from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.supplier import SMALLER
 from eolopt.last_time_buy.routes.reach import USUAL_TAIL, Extremes, tail_of
 from eolopt.last_time_buy.steps.operations import Resolution
 

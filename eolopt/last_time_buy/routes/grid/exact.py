@@ -12,8 +12,8 @@ from eolopt.core.errors import HighsFailed, InfeasibleError, ScenarioError, TooL
 from eolopt.core.kind import Method
 from eolopt.core.simulation import Z95
 from eolopt.engine.program import Program, require_readable
-from eolopt.last_time_buy.model import Model, Prices
-from eolopt.last_time_buy.orders import Offer
+from eolopt.last_time_buy.model.part import Model, Prices
+from eolopt.last_time_buy.model.supplier import Offer
 from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, by_schedule, redesign_probability
 from eolopt.last_time_buy.policy import FREE, Policy, Rule
 from eolopt.last_time_buy.routes.floor import Floor

@@ -8,7 +8,7 @@ for, so it rules out most orders.
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import NEARBY
 from eolopt.last_time_buy.routes.grid.search import Search
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper

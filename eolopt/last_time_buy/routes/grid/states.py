@@ -8,8 +8,8 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.last_time_buy.model import SERVING, Model
-from eolopt.last_time_buy.orders import SMALLER
+from eolopt.last_time_buy.model.part import SERVING, Model
+from eolopt.last_time_buy.model.supplier import SMALLER
 from eolopt.last_time_buy.policy import Layout, Trusted
 from eolopt.last_time_buy.routes.grid.band import Band, Extent
 from eolopt.last_time_buy.steps.operations import ANY_NUMBER, Advance, Charge, Choose, Operation, Switch, Withdraw

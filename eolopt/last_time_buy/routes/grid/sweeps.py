@@ -14,7 +14,7 @@ import numpy as np
 from eolopt.core import first_answer, limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy.model import Model
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.policy import FREE, Choices, Policy, Rule
 from eolopt.last_time_buy.routes.grid.backward import Convexity, sweep_back
 from eolopt.last_time_buy.routes.grid.backward_demand import Values

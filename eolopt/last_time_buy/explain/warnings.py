@@ -1,0 +1,210 @@
+"""Doubts that could change the decision. Each is raised only where it applies, or nobody would read them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from eolopt.core.arrays import Bools, Floats
+from eolopt.core.calendar import Calendar
+from eolopt.core.errors import InfeasibleError
+from eolopt.core.fields import Percentage
+from eolopt.demand.scenario import HugeOrder
+from eolopt.last_time_buy.explain.reasons import best_order
+from eolopt.last_time_buy.inputs.keys import PartKeys
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of
+from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.timeline import returns_of
+from eolopt.last_time_buy.plan import Plan
+
+_FINE_FILL_RATE = 0.9
+_BUSY = 0.8
+"""The share of a period for which the one repair in progress is under way."""
+_LONG_YEARS, _LONG_PERIODS = 3, 36
+_USUAL_ERROR = 0.3
+_YEARS = range(2020, 2100)
+
+
+_Truth: TypeAlias = "bool | np.bool_ | Bools"
+_Amount: TypeAlias = float | Floats
+
+
+class Written(NamedTuple):
+    """What is doubtful in how a part's keys are written, whatever its amounts."""
+
+    counts_short_periods: bool
+    horizon_is_like_a_year: bool
+    has_a_yearly_failure: bool
+    is_long_sure_of_the_mean: bool
+    has_a_percentage_for_money: bool
+
+    @classmethod
+    def of(cls, part: PartKeys, calendar: Calendar, horizon: int) -> "Written":
+        demand, tables = part.demand, part.demand.tables
+        is_unsaid = part.period is None and tables.layout(tables.history).period is None
+        is_bounded = demand.distribution in ("bernoulli", "table")
+        is_sure = not (demand.history is not None or is_bounded or "forecast_error" in demand.model_fields_set)
+        return cls(
+            is_unsaid and not isinstance(part.horizon, str) and calendar.period in ("day", "week"),
+            part.horizon in _YEARS and calendar.period != "day",  # So many days are a usual horizon.
+            (demand.failure_rate or 0) >= 1,
+            is_sure and horizon >= (_LONG_YEARS * calendar.per_year() if calendar.period else _LONG_PERIODS),
+            any(isinstance(amount, Percentage) and amount for _, amount in part.costs),
+        )
+
+
+class Case(NamedTuple):
+    """One part's facts; or arrays of them, for parts whose keys are written alike."""
+
+    written: Written
+    calendar: Calendar
+    can_order: _Truth
+    has_a_price: _Truth
+    price: _Amount
+    holding: _Amount
+    expected_demand: _Amount
+    variance_to_mean: _Amount
+    buys_nothing: _Truth
+    fill_rate: _Amount
+    no_stockout_probability: _Amount
+    capacity_binds: bool = False
+
+    @classmethod
+    def of(cls, part: LastTimeBuy, model: Model, plan: Plan, is_imposed: bool) -> "Case":
+        """`is_imposed` is whether a list has set the order."""
+        calendar, costs = calendar_of(part), model.costs
+        return cls(
+            written=Written.of(part, calendar, model.horizon),
+            calendar=calendar,
+            can_order=is_imposed or model.orders.largest > 0,
+            has_a_price=bool(costs.purchase or model.offer.breaks),
+            price=costs.purchase,
+            holding=costs.holding_serviceable,
+            expected_demand=model.expected_demand,
+            variance_to_mean=model.demand.variance_to_mean,
+            buys_nothing=plan.order == 0,
+            fill_rate=plan.figures.fill_rate,
+            no_stockout_probability=plan.figures.no_stockout_probability,
+            capacity_binds=_capacity_binds(part, model, plan),
+        )
+
+
+class Trap(NamedTuple):
+    finding: str
+    """What is the matter, short enough for a column of a buy list."""
+    remedy: str
+    applies: Callable[[Case], _Truth]
+
+
+def _capacity_binds(part: LastTimeBuy, model: Model, plan: Plan) -> bool:
+    """More comes back than one repair at a time can ever finish, and the plan keeps that one busy."""
+    if "capacity" in part.repair.model_fields_set or part.repair.turnaround is not None or not plan.usage.repairs:
+        return False
+    retired = sum(waiting * chance for each in model.phase_outs for (_, waiting), chance in returns_of(each).items())
+    returns = model.stock.repairable + model.repair.fraction * model.expected_demand + retired
+    if returns <= model.repair.completion * (model.horizon - 1):
+        return False
+    return bool(np.max(plan.periods().repairs) >= _BUSY * model.repair.completion)
+
+
+def _dear_holding(case: Case) -> _Truth:
+    """With no `period`, a year is at least one."""
+    return (case.price > 0) & (case.price < case.holding * (case.calendar.per_year() if case.calendar.period else 1))
+
+
+def _sure_of_the_mean(case: Case) -> _Truth:
+    """Only where a usual error in the mean would outweigh the chance variation that the plan allows for."""
+    matters = _USUAL_ERROR**2 * case.expected_demand > case.variance_to_mean
+    return case.can_order & matters & case.written.is_long_sure_of_the_mean
+
+
+def _nothing_ordered(case: Case) -> _Truth:
+    """Stock that covers the demand is no cause for doubt."""
+    is_exposed = (case.fill_rate < _FINE_FILL_RATE) | (case.no_stockout_probability < 0.5)
+    return case.can_order & case.buys_nothing & is_exposed
+
+
+def _no_price(case: Case) -> _Truth:
+    return case.can_order & np.logical_not(case.has_a_price)
+
+
+def _likely_stockout(case: Case) -> _Truth:
+    return (case.fill_rate >= _FINE_FILL_RATE) & (case.no_stockout_probability < 0.5)
+
+
+TRAPS = {
+    "nothing ordered": Trap(
+        "Nothing is ordered, though demand is expected to go short",
+        "If that will not do, raise costs.shortage or add a requirement, and look at any minimum order or budget.",
+        _nothing_ordered,
+    ),
+    "no price": Trap("No price is given, so buying counts as free", "Give costs.purchase.", _no_price),
+    "percentage": Trap(
+        "A cost is written as a percentage, and is read as money: 400% as 4.00",
+        'For a multiple of the price, write 4x. For holding as a yearly share of the price, use holding_rate: "20%".',
+        lambda case: case.written.has_a_percentage_for_money,
+    ),
+    "short periods": Trap(
+        "The horizon has no unit, so it counts the history's weeks or days",
+        "Write it as a date or a length, such as 2033-12 or 5 years; or give `period`.",
+        lambda case: case.written.counts_short_periods,
+    ),
+    "horizon as year": Trap(
+        "The horizon looks like a year, but a bare number counts periods",
+        "For a date, write its month too, such as 2033-12.",
+        lambda case: case.written.horizon_is_like_a_year,
+    ),
+    "dear holding": Trap(
+        "Holding a unit for a year costs more than the unit does",
+        'costs.holding_serviceable is money for one period. costs.holding_rate is a yearly share, such as "20%".',
+        _dear_holding,
+    ),
+    "failure rate": Trap(
+        "The failure rate says that every system fails at least once a year",
+        'If it is a percentage, write it as one, such as "2%".',
+        lambda case: case.written.has_a_yearly_failure,
+    ),
+    "capacity": Trap(
+        "Only one unit can be in repair at a time, and more come back than that can finish",
+        "One at a time is the default. Raise repair.capacity, or give repair.turnaround, which by default has no "
+        "limit.",
+        lambda case: case.capacity_binds,
+    ),
+    "no forecast error": Trap(
+        "The mean demand is taken as certain over a long horizon, so the risk is understated",
+        'Give demand.forecast_error, such as "30%"; or 0 if the mean really is known.',
+        _sure_of_the_mean,
+    ),
+    "likely stock-out": Trap(
+        "The fill rate looks fine, but a stock-out is more likely than not",
+        "The stock-out would come near the end of the horizon. If that matters, require a no_stockout_probability.",
+        _likely_stockout,
+    ),
+}
+
+
+def traps_in(case: Case) -> list[str]:
+    """The names of those that apply, the gravest first."""
+    return [name for name, trap in TRAPS.items() if trap.applies(case)]
+
+
+def warnings_of(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{TRAPS[name].finding}. {TRAPS[name].remedy}" for name in names)
+
+
+def huge_order_warning(words: str) -> str:
+    return f"The forecast rests on {words}. If that will not happen again, leave that period blank in the history."
+
+
+def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tuple[str, ...]:
+    if huge is None or not plan.order:
+        return ()
+    from eolopt.demand.forecast import huge_order_words, sets_the_buy
+
+    try:
+        without = best_order(replace(model, demand=huge.law_without), plan)
+    except InfeasibleError:  # Then the order would be no smaller.
+        return ()
+    words = huge_order_words(huge.named, without)
+    return (huge_order_warning(words),) if sets_the_buy(plan.order, without) else ()

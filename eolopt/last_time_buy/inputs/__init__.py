@@ -1,0 +1,1 @@
+"""A part's keys, and their one translation into numbers."""

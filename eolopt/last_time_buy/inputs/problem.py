@@ -1,0 +1,149 @@
+"""A discontinued part, with the checks on how its keys fit together."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eolopt.core.calendar import Calendar
+from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.problem import Keys
+from eolopt.core.words import figure
+from eolopt.demand.keys import Demand
+from eolopt.last_time_buy.inputs.keys import (
+    Costs,
+    Order,
+    PartKeys,
+    PhaseOut,
+    RedesignOption,
+    Repair,
+    Requirements,
+    Sampling,
+    Stock,
+)
+from eolopt.last_time_buy.inputs.terms import Terms, translated
+from eolopt.last_time_buy.model.supplier import Supplier, unused_unit_cost
+
+REQUIREMENT_WORDS = {"fill_rate": "fill rate", "no_stockout_probability": "no-stock-out probability"}
+
+
+class LastTimeBuy(PartKeys):
+    """How many to buy one last time, and when to repair returns.
+
+    The arguments are the keys of a `last-time-buy` scenario, which `eolopt schema --markdown` lists. Quantities are in
+    units, time is in periods unless it is written as a date or a length, and all money is in one currency of your
+    choice.
+
+    >>> import eolopt
+    >>> part = eolopt.LastTimeBuy(
+    ...     horizon=12, demand={"distribution": "poisson", "mean": 2}, costs={"purchase": 10, "shortage": 50})
+    >>> eolopt.solve(part).order_quantity
+    28
+    """
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            horizon: int | str | date,
+            demand: Demand | Keys,
+            period: str | None = ...,
+            start: str | date | None = ...,
+            currency: str | None = ...,
+            discount_factor: float | str = ...,
+            interest_rate: float | str | None = ...,
+            stock: Stock | Keys = ...,
+            repair: Repair | Keys = ...,
+            phase_outs: Sequence[PhaseOut | Keys] = ...,
+            costs: Costs | Keys = ...,
+            order: Order | Keys = ...,
+            scrap_early: bool = ...,
+            redesign: RedesignOption | Keys | None = ...,
+            requirements: Requirements | Keys = ...,
+            policy: str = ...,
+            foresight: str = ...,
+            sampling: Sampling | Keys = ...,
+            name: str | None = ...,
+            model: str = ...,
+            version: int = ...,
+        ) -> None: ...
+
+    @cached_property
+    def _terms(self) -> Terms:
+        return translated(self)
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from super()._faults()
+        try:
+            terms = self._terms
+        except ScenarioError as error:
+            yield from error.faults
+            return
+        yield from self._impossible_drops(terms)
+        yield from self._endless_buying(terms)
+
+    def _impossible_drops(self, terms: Terms) -> Iterator[Fault]:
+        left = terms.demand.law.means.copy()
+        for i, (phase_out, times) in enumerate(zip(self.phase_outs, terms.phase_out_times, strict=True)):
+            key, before = ("phase_outs", i, "demand_drop"), left.min()
+            left[min(times) :] -= phase_out.demand_drop
+            if phase_out.demand_drop and terms.demand.law.table is not None:
+                yield Fault(
+                    key,
+                    "with `distribution: table`, demand is the same in every period and cannot drop. "
+                    "Remove this key, or use a distribution that has a mean.",
+                )
+            elif left.min() < -1e-9 <= before:
+                when = terms.calendar.label(int(left.argmin()))
+                yield Fault(
+                    key,
+                    f"it can take mean demand to {figure(left.min())} in {when}. Lower the phase-outs' demand_drop.",
+                )
+
+    def _endless_buying(self, terms: Terms) -> Iterator[Fault]:
+        if self.order.maximum is not None:
+            return
+        costs, supplier = terms.costs, Supplier(terms.costs["purchase"], *terms.offer)
+        # Money is counted from the delivery on, since nothing is paid or held before it.
+        discounts = terms.discount_factor ** np.arange(terms.horizon + 1 - supplier.delivery)
+        price, holding, disposal = supplier.lowest_price, costs["holding_serviceable"], costs["disposal_serviceable"]
+        unused = unused_unit_cost(price, holding, disposal, discounts, self.scrap_early)
+        if unused < 0:
+            paid = price + holding * np.append(0.0, discounts[:-1].cumsum())
+            most = (paid / np.maximum(discounts, 1e-300))[0 if self.scrap_early else -1 :].min()
+            how = "buy, so buying only to scrap" if self.scrap_early else "buy and hold, so buying without end"
+            message = (
+                f"a salvage value of {figure(-disposal)} is more than a unit costs to {how} would pay. "
+                f"Keep it below {figure(most)}, or set order.maximum."
+            )
+            yield Fault(("costs", "disposal_serviceable"), message)
+        elif unused == 0 and costs["shortage"] > 0 and not terms.demand.law.is_bounded:
+            message = (
+                "an unused unit costs nothing after holding and salvage, so every larger order is better. "
+                "Give the purchase cost, or set order.maximum."
+            )
+            yield Fault(("costs", "disposal_serviceable" if disposal else "purchase"), message)
+
+
+def terms_of(part: LastTimeBuy) -> Terms:
+    """Worked out once, when the part is made, since fitting a history takes time."""
+    return part._terms
+
+
+def calendar_of(part: LastTimeBuy) -> Calendar:
+    """Where the part has no dates, its labels are `period 0` and so on."""
+    return part._terms.calendar
+
+
+def currency_of(part: LastTimeBuy) -> str | None:
+    return None if part.currency is None else str(part.currency)
+
+
+def standalone_keys(part: LastTimeBuy) -> dict[str, Any]:
+    """Keys for the same problem that need no file: a history gives way to the forecast and calendar that it gave."""
+    if part.demand.history is None:
+        return part.to_dict()
+    return part.to_dict() | part._terms.calendar.keys() | {"demand": part._terms.demand.law.as_keys()}

@@ -1,0 +1,240 @@
+"""A part in periods and numbers. It is all that a route, the verifier or the simulator may read."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.fields import chances
+from eolopt.demand.law import Law
+from eolopt.last_time_buy.inputs import keys, problem
+from eolopt.last_time_buy.inputs.terms import Redesign
+from eolopt.last_time_buy.model.supplier import Offer, Orders, Supplier, unused_unit_cost
+from eolopt.last_time_buy.model.timeline import Foresight, PhaseOut, Timeline, build_timeline
+
+NOT_STARTED, SERVING = 0, 1
+"""Phases of a redesign. In phase SERVING + k, the new design serves from k periods later."""
+_AT_LIST_PRICE = Offer()
+
+
+class Stocks(NamedTuple):
+    serviceable: int = 0
+    repairable: int = 0
+
+
+class Repairs(NamedTuple):
+    fraction: float
+    """The chance that a failed unit can be repaired."""
+    completion: float
+    """The chance that a repair ends within the period."""
+    capacity: int
+
+    @property
+    def possible(self) -> bool:
+        return bool(self.capacity and self.completion)
+
+
+class Prices(NamedTuple):
+    """Money for one unit; for holding, one unit and period. The names are those of the cost's components."""
+
+    purchase: float = 0.0
+    holding_serviceable: float = 0.0
+    holding_repairable: float = 0.0
+    repair: float = 0.0
+    shortage: float = 0.0
+    disposal_serviceable: float = 0.0
+    disposal_repairable: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    demand: Law
+    """Before any phase-out. It has a mean for each period of the horizon."""
+    discount_factor: float
+    stock: Stocks
+    """Here and in every state, serviceable units include those that are still due, less the demand that waits."""
+    repair: Repairs
+    phase_outs: tuple[PhaseOut, ...]
+    costs: Prices
+    orders: Orders
+    required: dict[str, float]
+    """The least `fill_rate` and `no_stockout_probability`, where they are required."""
+    policy: Literal["optimal", "push", "pull"]
+    foresight: Foresight
+    schedules: int
+    """The most phase-out schedules to enumerate."""
+    seed: int
+    scrap_early: bool = False
+    redesign: Redesign | None = None
+    offer: Offer = _AT_LIST_PRICE
+    on_order: tuple[tuple[int, int], ...] = ()
+    """(time, units): those of the serviceable stock that arrive after time 0."""
+    lot: int = 1
+    """Units of demand in one unit of stock. It is 1 but in the coarse route's own copy of a model."""
+
+    @property
+    def horizon(self) -> int:
+        return len(self.demand.means)
+
+    @cached_property
+    def discounts(self) -> Floats:
+        """What money at each time 0..horizon is worth at time 0."""
+        return self.discount_factor ** np.arange(self.horizon + 1)
+
+    @cached_property
+    def supplier(self) -> Supplier:
+        return Supplier(self.costs.purchase, *self.offer)
+
+    def purchase_cost(self, orders: Ints | int) -> Floats:
+        """What each order's payment is worth at time 0."""
+        return self.discounts[self.offer.delivery] * self.supplier.spending(orders)
+
+    def spread_orders(self, least: int, best: int, most: int) -> tuple[Ints, bool]:
+        """As `Orders.spread`, with every price break in the range."""
+        orders, complete = self.orders.spread(least, best, most)
+        breaks = [first for first in self.supplier.first_orders(self.orders) if least <= first <= best]
+        return np.union1d(orders, breaks) if breaks else orders, complete
+
+    @property
+    def last_arrival(self) -> int:
+        """The time from which nothing is due."""
+        return max([self.offer.delivery, *(time for time, _ in self.on_order)])
+
+    def due(self, order: Ints | int) -> Ints:
+        """[order, period], or [period] for one order: the serviceable units that have not arrived yet."""
+        periods = np.arange(self.horizon)
+        due = np.multiply.outer(order, periods < self.offer.delivery)
+        for time, units in self.on_order:
+            due += units * (periods < time)
+        return due
+
+    def with_order_placed(self, order: int) -> "Model":
+        """The same part, with this order as stock that is paid for."""
+        late = ((self.offer.delivery, order),) if self.offer.delivery and order else ()
+        stock = self.stock._replace(serviceable=self.stock.serviceable + order)
+        return replace(self, stock=stock, on_order=self.on_order + late, offer=Offer(), orders=Orders(maximum=0))
+
+    def marked_up(self, markup: float) -> "Model":
+        """The same part, where each unit of money that the order takes costs `markup` more."""
+        factor, offer = 1 + markup / max(self.discounts[self.offer.delivery], 1e-100), self.offer
+        breaks = tuple((least, price * factor) for least, price in offer.breaks)
+        return replace(
+            self,
+            costs=self.costs._replace(purchase=self.costs.purchase * factor),
+            offer=offer._replace(breaks=breaks, fixed_cost=offer.fixed_cost * factor),
+        )
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return build_timeline(self.phase_outs, self.demand.means, self.foresight, self.schedules, self.seed)
+
+    @cached_property
+    def expected_demand(self) -> float:
+        """Units over the whole horizon."""
+        return float(self.expected_before[-1] * self.demand.pace())
+
+    @cached_property
+    def expected_before(self) -> Floats:
+        """For each time 0..horizon, the units that the forecast expects before it."""
+        return np.append(0.0, (self.timeline.period_mean if self.phase_outs else self.demand.means).cumsum())
+
+    @property
+    def learns(self) -> bool:
+        """Whether demand so far says something of the demand to come."""
+        return self.demand.error > 0
+
+    @property
+    def has_uncertain_forecast(self) -> bool:
+        """Whether the demand that was expected by some time depends on when the phase-outs came."""
+        return self.learns and any(phase_out.drop and len(phase_out.times) > 1 for phase_out in self.phase_outs)
+
+    @property
+    def has_options(self) -> bool:
+        """Whether anything but repairs is decided after the order."""
+        return self.scrap_early or (self.redesign is not None and self.redesign.ready_in is None)
+
+    @property
+    def has_free_choices(self) -> bool:
+        """Whether anything after the order is left to choose once the pull level, if any, is fixed."""
+        return self.policy == "optimal" or self.has_options
+
+    @property
+    def has_order_by_schedule(self) -> bool:
+        return self.foresight == "full" and len(self.timeline.root_chance) > 1
+
+    @property
+    def phases(self) -> int:
+        """How many phases of the redesign can occur. A wait that outlasts the horizon is cut to it."""
+        if self.redesign is None:
+            return 1
+        wait = self.redesign.lead_time + 1 if self.redesign.ready_in is None else self.redesign.ready_in
+        return SERVING + min(wait, self.horizon) + 1
+
+    @property
+    def just_started(self) -> int:
+        """The phase with the longest wait: that of the period in which the redesign is started."""
+        return self.phases - 1
+
+    @property
+    def first_phase(self) -> int:
+        return NOT_STARTED if self.redesign is None or self.redesign.ready_in is None else self.just_started
+
+    @cached_property
+    def unused_unit_cost(self) -> float:
+        """What a unit costs that is bought at the lowest price and never used."""
+        costs, price, discounts = self.costs, self.supplier.lowest_price, self.discounts[self.offer.delivery :]
+        return unused_unit_cost(
+            price, costs.holding_serviceable, costs.disposal_serviceable, discounts, self.scrap_early
+        )
+
+    @property
+    def least_unit_cost(self) -> float:
+        """What the lowest price of a unit is worth at time 0."""
+        return float(self.discounts[self.offer.delivery] * self.supplier.lowest_price)
+
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether stock only ever falls, with total demand that has a closed form."""
+        repairs = (self.stock.repairable or self.repair.fraction) and self.repair.possible
+        # After some demand so far, the rest is in general a sum of two counts, which has none.
+        so_far = self.demand.so_far
+        two_counts = self.learns and any(so_far) and (self.demand.variance_to_mean > 1 or not so_far.expected)
+        options = self.scrap_early or self.redesign is not None
+        return not (self.phase_outs or repairs or options or two_counts or self.demand.is_bounded)
+
+    def without(self, requirement: str) -> "Model":
+        return replace(self, required={name: level for name, level in self.required.items() if name != requirement})
+
+
+def model_of(part: problem.LastTimeBuy) -> Model:
+    terms, order = problem.terms_of(part), part.order
+    return Model(
+        demand=terms.demand.law,
+        discount_factor=terms.discount_factor,
+        stock=Stocks(part.stock.serviceable + sum(units for _, units in terms.on_order), part.stock.repairable),
+        repair=Repairs(float(part.repair.repairable_fraction), terms.completion, terms.capacity),
+        phase_outs=tuple(map(_phase_out, part.phase_outs, terms.phase_out_times)),
+        costs=Prices(**terms.costs),
+        orders=Orders(order.minimum, order.maximum, order.multiple),
+        required={name: level for name, level in part.requirements if level is not None},
+        policy=part.policy,
+        foresight=part.foresight,
+        schedules=part.sampling.schedules,
+        seed=part.sampling.seed,
+        scrap_early=part.scrap_early,
+        redesign=terms.redesign,
+        offer=terms.offer,
+        on_order=tuple((time, units) for time, units in terms.on_order if time and units),
+    )
+
+
+def _phase_out(given: keys.PhaseOut, times: dict[int, float]) -> PhaseOut:
+    return PhaseOut(
+        times=times,
+        quantities=chances(given.quantity),
+        ready_share=float(given.serviceable_fraction),
+        ready_counts=None if given.serviceable is None else chances(given.serviceable),
+        drop=float(given.demand_drop),
+    )

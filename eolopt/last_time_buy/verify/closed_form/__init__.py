@@ -1,0 +1,1 @@
+"""The check of the closed form, by adding up the distribution of demand."""

@@ -1,0 +1,55 @@
+"""A list's result as the buyer's order, with the parts that need a look."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from eolopt.core.order_form import Line, Look, OrderForm
+from eolopt.last_time_buy.explain.warnings import TRAPS
+from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Row
+from eolopt.portfolio.prepare.listing import Listing
+
+_WAITING_REMEDY = (
+    "The plan lets that demand wait. If it cannot, ask for an earlier delivery, or place a bridging order."
+)
+_FORECAST_REMEDY = "Compare the expected demand with what you know of the part. To overrule it, give its demand.mean."
+
+
+def _reason(row: Row) -> str:
+    sentences = [row["reason"]]
+    if row["status"] == "approximate":
+        sentences.append("The plan is approximate, and its risk is simulated.")
+    return " ".join(sentences)
+
+
+def _line(row: Row) -> Line:
+    goods = row["order_quantity"] * row["unit_price"]
+    return Line(
+        part=row["part"],
+        description=row.get("description"),
+        supplier=row.get("supplier"),
+        quantity=row["order_quantity"],
+        unit_price=row["unit_price"],
+        fixed_cost=round(row["purchase_cost"] - goods, 6),
+        total=row["purchase_cost"],
+        risk=1 - row["no_stockout_probability"],
+        reason=_reason(row),
+    )
+
+
+def _doubts(row: Row) -> Iterator[tuple[str, str]]:
+    yield from ((trap.finding, trap.remedy) for trap in TRAPS.values() if trap.finding in row["warning"])
+    if (waiting := row["waiting_probability"]) >= NOTABLE_WAIT:
+        yield f"Its stock may run out before the delivery, with a chance of {waiting:.0%}", _WAITING_REMEDY
+    if row["flag"]:
+        yield f"Its forecast rests on {row['flag']}", _FORECAST_REMEDY
+
+
+def order_form(rows: Sequence[Row], failed: Mapping[str, str], listing: Listing) -> OrderForm:
+    """The lines keep the order of the parts list, but those that buy nothing come last."""
+    looks = [
+        Look(name, listing.described(name).get("description"), "NOT PLANNED, so it is not in the order", why, True)
+        for name, why in failed.items()
+    ]
+    looks += [Look("", None, "The whole list", warning) for warning in listing.warnings]
+    for row in sorted(rows, key=lambda row: (not row["warning"], -row["purchase_cost"])):
+        looks += [Look(row["part"], row.get("description"), matter, remedy) for matter, remedy in _doubts(row)]
+    return OrderForm(sorted(map(_line, rows), key=lambda line: not line.quantity), looks, listing.currency)

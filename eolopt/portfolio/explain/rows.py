@@ -1,0 +1,103 @@
+"""The lines of a buy list, and the warnings that they add up to."""
+
+from typing import Any, NotRequired, TypeAlias, TypedDict, cast
+
+import numpy as np
+
+from eolopt.core.result import records
+from eolopt.core.words import listed
+from eolopt.last_time_buy.explain.warnings import TRAPS
+from eolopt.portfolio.forecast.demands import recent_rates
+from eolopt.portfolio.plan.huge_orders import Doubts
+from eolopt.portfolio.plan.one_by_one import PartPlan
+from eolopt.portfolio.plan.plans import Plans
+
+Lines: TypeAlias = dict[str, list[Any]]
+"""The planned parts' rows as columns of JSON data."""
+NOTABLE_WAIT = 0.1
+"""The chance of running out before a delivery from which a buyer is told of it."""
+
+
+class Row(TypedDict):
+    """A planned part's line of the buy list."""
+
+    part: str
+    order_quantity: int
+    expected_cost: float
+    fill_rate: float
+    no_stockout_probability: float
+    purchase_cost: float
+    """What is paid, with any fixed cost. It is not discounted."""
+    expected_demand: float
+    status: str
+    flag: str
+    """Any doubt about its forecast."""
+    redesign_probability: NotRequired[float | None]
+    """Only in a list that has a redesign."""
+    unit_price: float
+    stock: float
+    returns: float
+    repairs: float
+    new_design: NotRequired[float]
+    """Only in a list that has a redesign."""
+    margin: float
+    rounding: float
+    set_by: str
+    runs_out_without_order: str | int | None
+    may_run_out: str | int | None
+    """These are as in a single part's `why`."""
+    waiting_probability: float
+    leftover: float
+    write_off: float
+    reason: str
+    warning: str
+    recent_rate: float | None
+    """Units a period in the history's last year, to set beside the forecast."""
+    order_without_huge_order: NotRequired[int | None]
+    """Only in a list where one huge order sets some part's buy."""
+    description: NotRequired[str]
+    supplier: NotRequired[str]
+    family: NotRequired[str]
+    """These three only if the parts list has them."""
+
+
+def _warning(traps: str) -> str:
+    return " ".join(f"{TRAPS[trap].finding}." for trap in traps.split(",") if trap)
+
+
+def lines_of(plans: Plans, doubts: Doubts) -> Lines:
+    demands, parts = plans.demands, plans.planned.tolist()
+    names, traps = [demands.names[part] for part in parts], plans.of_planned("traps")
+    warnings = {each: _warning(each) for each in set(traps)}
+    made: dict[str, list[Any]] = {
+        "part": names,
+        "flag": [doubts.flags[part] for part in parts],
+        "warning": [warnings[each] for each in traps],
+        "recent_rate": [None if np.isnan(rate) else rate for rate in recent_rates(demands.listing, names).tolist()],
+        **{label: [texts[name] for name in names] for label, texts in demands.listing.carried.items()},
+    }
+    if doubts.without_huge_order:
+        made["order_without_huge_order"] = list(map(doubts.without_huge_order.get, parts))
+    taken = {name for name in Row.__annotations__ if name in PartPlan.__annotations__}
+    if all(chance is None for chance in plans.of_planned("redesign_probability")):
+        taken -= {"redesign_probability", "new_design"}
+    made |= {name: plans.of_planned(name).tolist() for name in taken}
+    return {name: made[name] for name in Row.__annotations__ if name in made}
+
+
+def rows_of(lines: Lines) -> list[Row]:
+    return cast(list[Row], records(lines))
+
+
+def warnings_of(plans: Plans) -> list[str]:
+    """One for each kind of trap, however many parts it catches."""
+    warnings, traps = [], plans.of_planned("traps")
+    kinds = {each: each.split(",") for each in set(traps)}
+    for kind, trap in TRAPS.items():
+        if caught := {each for each, names in kinds.items() if kind in names}:
+            names = [
+                plans.demands.names[part] for part, each in zip(plans.planned, traps, strict=True) if each in caught
+            ]
+            parts = f"all {len(names):,} parts" if len(names) == len(traps) > 1 else listed(names, most=6)
+            warnings.append(f"{trap.finding}: {parts}. {trap.remedy}")
+    return warnings

@@ -1,0 +1,1 @@
+"""The second stage of a list: from the parts' histories to their demand."""

@@ -1,0 +1,63 @@
+"""The parts of a list in groups whose keys differ only in plain amounts, so that each group's are read once."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eolopt.core.arrays import Ints
+from eolopt.portfolio.prepare.listing import Listing
+from eolopt.portfolio.prepare.part_keys import merged
+from eolopt.portfolio.prepare.synonyms import BREAKS
+
+STAND_INS: dict[str, Any] = {
+    "costs.purchase": 1e6,
+    "costs.shortage": 0,
+    "costs.holding_serviceable": 0,
+    "costs.disposal_serviceable": 0,
+    "costs.repair": 0,
+    "stock.serviceable": 0,
+    "order.minimum": 0,
+    "order.maximum": 10**9,
+    "order.multiple": 1,
+    "order.fixed_cost": 0,
+    "requirements.fill_rate": 0.5,
+    "requirements.no_stockout_probability": 0.5,
+    "demand.mean": 1,
+    "demand.variance_to_mean": 2,
+    "demand.forecast_error": 0.1,
+    BREAKS: {},
+}
+"""The keys whose amounts may differ within a group, each with a harmless value that takes their place."""
+
+
+class Group(NamedTuple):
+    parts: Ints
+    """Their positions among the names."""
+    own: frozenset[str]
+    """The keys that their own columns give."""
+    amounts: frozenset[str]
+    """Those of them that differ from part to part."""
+    keys: dict[str, Any]
+    """With stand-ins for those amounts."""
+
+
+def _is_amount(key: str, value: object) -> bool:
+    return key in STAND_INS and isinstance(value, dict if key == BREAKS else float)
+
+
+def _form(own: Mapping[str, Any]) -> tuple[tuple[str, str | None], ...]:
+    return tuple([(key, None if _is_amount(key, value) else repr(value)) for key, value in own.items()])
+
+
+def groups_of(listing: Listing, names: Sequence[str]) -> list[Group]:
+    members = defaultdict(list)
+    for part, name in enumerate(names):
+        members[_form(listing.own[name])].append(part)
+    groups = []
+    for form, parts in members.items():
+        own, amounts = listing.own[names[parts[0]]], frozenset(key for key, text in form if text is None)
+        keys = merged(listing.defaults, own | {key: STAND_INS[key] for key in amounts})
+        groups.append(Group(np.array(parts), frozenset(own), amounts, keys))
+    return groups

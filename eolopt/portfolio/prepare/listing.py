@@ -1,0 +1,172 @@
+"""From the two tables to each part's keys and its row of the history."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from eolopt.core.progress import checkpoint
+from eolopt.core.words import counted, listed
+from eolopt.demand.forecast import known_rows
+from eolopt.files.tables.doubt import settled_under
+from eolopt.files.tables.history import reading
+from eolopt.files.tables.history.frame import NO_HISTORY, History
+from eolopt.last_time_buy.explain.warnings import warnings_of
+from eolopt.portfolio.prepare import parts_list, successors
+from eolopt.portfolio.prepare.installed_base import Fleets, read_fleets
+from eolopt.portfolio.prepare.names import spelled_in
+from eolopt.portfolio.prepare.part_keys import is_stated, merged, states_demand
+from eolopt.portfolio.prepare.parts_list import PartsList
+from eolopt.portfolio.prepare.price_doubts import mixed_currencies
+from eolopt.portfolio.prepare.synonyms import CURRENCY
+from eolopt.portfolio.problem import SHARED, Portfolio, shared_keys
+
+_NO_DEMAND = "the history has no known demand for it. Add some, or give its demand.mean."
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    history: History
+    own: dict[str, dict[str, Any]]
+    """By part, in the order of the parts list: what its own columns give, under dotted keys."""
+    defaults: dict[str, Any]
+    """With the calendar and the currency."""
+    failed: dict[str, str]
+    rows: dict[str, int]
+    """Each part's row in the history, if it has one with any known period."""
+    fleets: Fleets | None
+    read: str | None
+    """What the history held, before any superseded numbers were added to their successors."""
+    notes: list[str]
+    warnings: list[str]
+    """Doubts about the whole list that could change the decision."""
+    carried: dict[str, dict[str, str]]
+    """For each of description, supplier and family that the parts list has a column for: each part's."""
+    currencies: dict[str, str]
+    """By part, in a list that mixes them."""
+    superseded: dict[str, str]
+    """For each old number, the listed part that has taken over its demand."""
+
+    @property
+    def currency(self) -> str | None:
+        return self.defaults.get("currency")
+
+    def keys_of(self, name: str) -> dict[str, Any]:
+        """A part's keys, with the demand not yet fitted."""
+        keys = merged(self.defaults, self.own[name])
+        return keys | {"currency": currency} if (currency := self.currencies.get(name)) else keys
+
+    def described(self, name: str) -> dict[str, str]:
+        return {label: texts[name] for label, texts in self.carried.items()}
+
+
+class _Listed(NamedTuple):
+    history: History
+    """By today's part numbers."""
+    parts: PartsList
+    """Without the superseded numbers."""
+    matched: dict[str, str]
+    """Each listed part's name in the history."""
+    superseded: dict[str, str]
+
+
+def _succession_notes(parts: PartsList, newest: dict[str, str], absent: Collection[str]) -> list[str]:
+    notes = []
+    if added := [f"{old} to {new}" for old, new in newest.items() if old not in absent]:
+        notes.append(f"The history of superseded numbers was added to their successors': {listed(added, most=6)}.")
+    if absent:
+        notes.append(f"Superseded, but not in the history: {listed(absent, most=6)}.")
+    if own_rows := [old for old in newest if old in parts.keys]:
+        notes.append(
+            f"Not planned, and their stock not counted, since they are superseded: {listed(own_rows, most=6)}."
+        )
+    return notes
+
+
+def _listed(portfolio: Portfolio, history: History, notes: list[str]) -> _Listed:
+    if portfolio.parts is None:
+        names = [*history.parts, *history.failed]
+        return _Listed(history, PartsList({name: {} for name in names}), {name: name for name in names}, {})
+    with settled_under("tables", "parts"):
+        parts = parts_list.read(portfolio.parts, portfolio.tables.layout(portfolio.tables.parts))
+    notes += parts.notes
+    lineage = successors.lineage_of(parts.successions, portfolio.parts.name)
+    spelled = spelled_in("The history", [*history.parts, *history.failed], [*parts.keys, *lineage.newest], notes)
+    # A part whose successor is not on the list is still to be bought under its own number.
+    newest = {old: new for old, new in lineage.newest.items() if new in parts.keys}
+    if newest:
+        present = {*history.parts, *history.failed}
+        notes += _succession_notes(parts, newest, [old for old in newest if spelled[old] not in present])
+        history = successors.merged(history, {spelled[old]: spelled[new] for old, new in newest.items()})
+    keys = {name: own for name, own in parts.keys.items() if name not in newest}
+    if others := sorted({*history.parts, *history.failed} - {spelled[name] for name in keys}):
+        notes.append(
+            f"Not planned, since the parts list does not have them: {counted(len(others), 'part')} of the history "
+            f"({listed(others, most=4)})."
+        )
+    failed = {name: why for name, why in (lineage.contested | parts.failed).items() if name in keys}
+    return _Listed(history, replace(parts, keys=keys, failed=failed), spelled, newest)
+
+
+def _history(portfolio: Portfolio) -> History:
+    if portfolio.history is None:
+        return NO_HISTORY
+    layout = portfolio.tables.layout(portfolio.tables.history)
+    with settled_under("tables", "history"):
+        return reading.read(portfolio.history, layout.settled(period=shared_keys(portfolio).get("period")))
+
+
+def _currency(stated: str | None, parts: PartsList, warnings: list[str]) -> str | None:
+    """The one in which the totals are. Nothing is converted."""
+    named = dict.fromkeys(parts.carried.get(CURRENCY, {}).values())
+    currencies = {currency.upper(): currency for currency in [*named, stated] if currency}
+    codes = [currency for code, currency in currencies.items() if code.isalpha()]  # € and EUR may well be the same.
+    if len(codes) > 1 or len(currencies) - len(codes) > 1:
+        warnings.append(mixed_currencies(list(currencies.values())))
+        return None
+    return stated or next(iter(currencies.values()), None)
+
+
+def _counts_short_periods(portfolio: Portfolio, history: History, parts: PartsList) -> bool:
+    """Whether a horizon with no unit counts weeks or days only because the history does."""
+    if "period" in shared_keys(portfolio) or portfolio.tables.layout(portfolio.tables.history).period:
+        return False
+    horizons = (
+        own.get("horizon", portfolio.defaults.get("horizon")) for own in parts.keys.values() if "period" not in own
+    )
+    return history.unit in ("day", "week") and any(re.fullmatch(r"[\d.]+", str(horizon)) for horizon in horizons)
+
+
+def listing_of(portfolio: Portfolio) -> Listing:
+    checkpoint("reading the tables")
+    as_read = _history(portfolio)
+    notes = list(as_read.notes)
+    history, parts, matched, superseded = _listed(portfolio, as_read, notes)
+    position = {name: i for i, name in enumerate(history.parts)}
+    is_known, failed, warnings = known_rows(history.demand).tolist(), dict(parts.failed), list(parts.warnings)
+    shared, carried = shared_keys(portfolio), dict(parts.carried)
+    currency, currencies = _currency(shared.pop(CURRENCY, None), parts, warnings), carried.pop(CURRENCY, {})
+    given = {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
+    defaults = history.calendar.keys() | given | shared | ({CURRENCY: currency} if currency else {})
+    rows, needs_no_history = {}, is_stated(defaults)
+    for name, own in parts.keys.items():
+        if (row := position.get(matched[name])) is not None and is_known[row]:
+            rows[name] = row
+        elif not (needs_no_history or states_demand(own)):
+            failed.setdefault(name, history.failed.get(matched[name], _NO_DEMAND))
+    if _counts_short_periods(portfolio, history, parts):
+        warnings += warnings_of(["short periods"])
+    return Listing(
+        history=history,
+        own=parts.keys,
+        defaults=defaults,
+        failed=failed,
+        rows=rows,
+        fleets=read_fleets(portfolio, history, list(parts.keys), superseded, notes),
+        read=None if portfolio.history is None else as_read.account,
+        notes=notes,
+        warnings=warnings,
+        carried=carried,
+        currencies={} if currency else currencies,
+        superseded=superseded,
+    )

@@ -1,0 +1,102 @@
+"""The columns of a parts list that feed no key: those that the buyer needs, and those that perhaps should feed one."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from eolopt.files.scenario import inline
+from eolopt.files.tables.cells import Cell
+from eolopt.files.tables.numerals import rough_number
+from eolopt.files.tables.table import Table
+from eolopt.portfolio.prepare.synonyms import (
+    BREAK,
+    BREAKS,
+    CURRENCY,
+    DESCRIPTION,
+    FAMILY,
+    ON_ORDER,
+    ON_ORDER_QUANTITY,
+    ON_ORDER_TIME,
+    SUPPLIER,
+    plain,
+    synonym,
+)
+
+# Headings as `plain` gives them, the likeliest first.
+_CARRIED = {
+    DESCRIPTION: "description, part description, item description, material description, product description, "
+    "short description, desc, descr, item desc, part desc, part name, item name, product name, material name, name, "
+    "short text, material text, bezeichnung, artikelbezeichnung, beschreibung, materialkurztext, kurztext, maktx, "
+    "designation, libelle, descripcion, descrizione, omschrijving",
+    SUPPLIER: "supplier, supplier name, vendor, vendor name, preferred supplier, preferred vendor, primary supplier, "
+    "primary vendor, lieferant, fournisseur, proveedor, fornitore, leverancier, supplier no, supplier number, "
+    "supplier id, supplier code, vendor no, vendor number, vendor id, vendor code, lifnr",
+    FAMILY: "family, part family, product family, item family",
+    CURRENCY: "currency, currency code, price currency, curr, crcy, ccy, wahrung, waers, devise",
+}
+# These headings mean other things in some systems, or leave their unit open, so the planner must confirm them.
+_OFFERED = {
+    "horizon": "end of support, end of support date, support until, supported until, support end, support end date, "
+    "support through, end of service, end of service date, service until, eos, eos date, eosl, eosl date",
+    "order.fixed_cost": "fixed cost, setup cost, set up cost, setup charge, lot charge, order charge, nre",
+    "order.delivery": "delivery date, last delivery, last delivery date, last ship date, last shipment, ltb delivery",
+    ON_ORDER_QUANTITY: "on order, quantity on order, on order quantity, units on order, open po, open po quantity, "
+    "open orders, open order quantity, on po, in transit, bestellbestand",
+    ON_ORDER_TIME: "due, due date, po due, po due date, on order due, eta, expected receipt, receipt date, arrival",
+    "repair.turnaround": "turnaround, turnaround time, repair turnaround, repair turnaround time, repair tat",
+    "demand.failure_rate": "failure rate, annual failure rate, yearly failure rate, afr",
+    "demand.mtbf": "mtbf, mtbf hours, mtbf h",
+    "demand.installed_base": "installed base, fleet size, systems in use, units in field, population",
+}
+_OFFERS = {heading: key for key, headings in _OFFERED.items() for heading in headings.split(", ")}
+# "Price per 100" and "Price 2024" are something else.
+_BREAK_HEADING = re.compile(r"(?:unit )?price\W*(?:(?:@|at|from|>=|≥)\s*(\d+)\+?|(\d+)\s*\+)(?: ?(?:pcs|units))?\W*")
+_GOES_WITH = {
+    ON_ORDER_TIME: (ON_ORDER_QUANTITY, ON_ORDER),
+    "demand.installed_base": ("demand.failure_rate", "demand.mtbf"),
+}
+
+
+def carried(table: Table, free: Sequence[int], stated: Mapping[int, str]) -> dict[str, int]:
+    """The column of the description, the supplier, the family and the currency, where the list has them."""
+    found = {label: i for i, label in stated.items() if label in _CARRIED}
+    by_heading = {plain(table.headings[i]): i for i in reversed(free) if i not in stated}
+    for label, headings in _CARRIED.items():
+        if columns := [by_heading[heading] for heading in headings.split(", ") if heading in by_heading]:
+            found.setdefault(label, columns[0])
+    return found
+
+
+def _says_something(cell: Cell) -> bool:
+    return rough_number(cell) != 0 and (not isinstance(cell, str) or bool(re.search(r"\d", cell)))
+
+
+def _offer(heading: str) -> str | None:
+    if found := _BREAK_HEADING.fullmatch(heading.lower().replace("_", " ")):
+        return f"{BREAKS}.{int(found[1] or found[2])}"
+    return BREAKS if synonym(heading) == (BREAKS, 0) else _OFFERS.get(plain(heading))
+
+
+def offered(table: Table, free: Sequence[int], used: Collection[str]) -> dict[int, str]:
+    """The key that each of these columns looks like, if no other column gives it."""
+    columns: dict[str, int] = {}
+    for i in free:
+        if (key := _offer(table.headings[i])) and key not in used and table.share(i, _says_something):
+            columns.setdefault(key, i)
+    if ON_ORDER in used:
+        columns.pop(ON_ORDER_QUANTITY, None)
+    known = {*columns, *used}
+    return {i: key for key, i in columns.items() if not known.isdisjoint(_GOES_WITH.get(key, (key,)))}
+
+
+def is_plain_offer(key: str) -> bool:
+    """Whether a first scenario may state it, since its headings hardly mean anything else."""
+    return key in ("horizon", "order.fixed_cost") or bool(BREAK.fullmatch(key))
+
+
+def offer_warning(table: Table, offers: Mapping[int, str]) -> str:
+    lines = ", ".join(f"{inline(table.reference(i))}: {key}" for i, key in offers.items())
+    verb = "is" if len(offers) == 1 else "are"
+    return (
+        f"{table.name}: {table.shown(offers)} {verb} not used, but could change the order. To use a column, add "
+        f"{{{lines}}} to tables.parts.columns. To leave one out, write `ignore` in place of its key."
+    )

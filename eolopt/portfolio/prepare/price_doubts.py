@@ -1,0 +1,35 @@
+"""Signs in a parts list that its prices are not all for one unit, in one currency."""
+
+import re
+from collections.abc import Mapping
+
+from eolopt.core.words import listed, quoted
+from eolopt.files.tables.table import Table
+from eolopt.portfolio.prepare.synonyms import PRICE_UNIT, synonym
+
+_HUNDRED_OR_THOUSAND = {"C", "M"}
+_CURRENCY = re.compile(r"[$€£¥]|\b(?:EUR|USD|GBP|CHF)\b")
+_CODES = {"$": "USD", "€": "EUR", "£": "GBP"}
+
+
+def price_warnings(table: Table, keys: Mapping[int, str], unused: list[int]) -> list[str]:
+    """`keys` are by column. `unused` has the columns about which the user has said nothing."""
+    warnings = []
+    for i in (i for i in unused if (found := synonym(table.headings[i])) and found[0] == PRICE_UNIT):
+        if letters := sorted({text.upper() for text in table.column(i).named.texts} & _HUNDRED_OR_THOUSAND):
+            warnings.append(
+                f"{table.name}: {table.shown([i])} has {listed(map(quoted, letters))}, which may mean a price for 100 "
+                "or 1,000 units. Each price was taken to be for one. Write the number of units in that column."
+            )
+    for i in (i for i, key in keys.items() if key == "costs.purchase"):
+        cells = " ".join(cell for cell in table.column(i).values if isinstance(cell, str))
+        if len(currencies := {_CODES.get(sign, sign) for sign in _CURRENCY.findall(cells)}) > 1:
+            warnings.append(mixed_currencies(sorted(currencies)))
+    return warnings
+
+
+def mixed_currencies(currencies: list[str]) -> str:
+    return (
+        f"Prices in {listed(map(quoted, currencies))} are added as if in one currency, so the totals and any budget "
+        "are wrong. Convert the prices to one."
+    )

@@ -1,0 +1,178 @@
+"""A first scenario for a planner's own files, with their layouts stated and the rest left to fill in."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eolopt.core.errors import ScenarioError
+from eolopt.core.words import listed
+from eolopt.files.scenario import inline, yaml_lines
+from eolopt.files.tables.doubt import Doubt
+from eolopt.files.tables.history import reading
+from eolopt.files.tables.history.frame import History
+from eolopt.files.tables.layout import FileFormat, PartsLayout, PortfolioTables
+from eolopt.files.tables.sheets import Fit, fit_of
+from eolopt.files.tables.sources import read_cells
+from eolopt.portfolio.prepare import parts_list
+from eolopt.portfolio.prepare.other_columns import is_plain_offer
+from eolopt.portfolio.prepare.parts_list import PartsList
+
+_COMMENT_COLUMN = 34
+
+
+@dataclass
+class Starter:
+    lines: list[str] = field(default_factory=list)
+    """The scenario."""
+    found: list[str] = field(default_factory=list)
+    """What was read."""
+    to_do: list[str] = field(default_factory=list)
+
+    def add(self, line: str, comment: str) -> None:
+        self.lines.append(f"{line:<{_COMMENT_COLUMN - 2}}  # {comment}")
+
+    def ask(self, key: str, what: str) -> None:
+        *groups, last = key.split(".")
+        self.add(f"{'  ' * len(groups)}{last}:", f"FILL IN: {what}")
+        self.to_do.append(f"{key}: {what}")
+
+    def state(self, table: str, outcome: History | PartsList | Doubt, stated: FileFormat) -> None:
+        """A table's layout; or, if it is in doubt, each reading as comments to choose from."""
+        self.lines.append(f"  {table}:")
+        self.lines += yaml_lines((stated if isinstance(outcome, Doubt) else outcome.layout).stated(), 2)
+        if isinstance(outcome, Doubt):
+            self.to_do.append(f"tables.{table}: {outcome.place}: {outcome.question} The scenario lists the choices.")
+            self.lines.append(f"    # FILL IN: {_one_line(outcome.question)} Remove the # before the keys that fit.")
+            for meaning, keys in outcome.readings:
+                self.lines += [f"    # {_one_line(meaning)}:", *(f"    # {line}" for line in yaml_lines(keys))]
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+def _roles(files: Sequence[Path], tables: PortfolioTables) -> tuple[Path, Path | None]:
+    """Which file is the history, and which the parts list. One file may be both."""
+    if len(files) > 2:
+        raise ScenarioError(
+            f"A scenario takes one history and one parts list, and these are {len(files)} files. "
+            "Join prices and stock into one list with a row for each part, or a split history into one table."
+        )
+    history, parts = tables.layout(tables.history), tables.layout(tables.parts)
+    as_history, as_list = {}, {}
+    for file in files:
+        as_history[file] = max(
+            (fit_of(cells, lambda c: reading.fit(c, history)) for cells in read_cells(file, history)), default=Fit.NONE
+        )
+        with suppress(ScenarioError):
+            as_list[file] = max(fit_of(cells, lambda c: parts_list.fit(c, parts)) for cells in read_cells(file, parts))
+    if len(files) == 1:
+        return files[0], files[0] if as_list.get(files[0]) else None
+    first, second = sorted(files, key=lambda file: (-as_history[file], as_list.get(file, Fit.NONE)))
+    if as_history[second] == Fit.GOOD and as_list.get(second) != Fit.GOOD:
+        raise ScenarioError(f"{first.name} and {second.name} both look like histories. Join them into one table.")
+    return first, second
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return inline(Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix())
+    except ValueError:  # On another drive.
+        return inline(file.resolve().as_posix())
+
+
+def _lacking(key: str, parts: PartsList | None) -> bool:
+    listed_keys: Iterable[Mapping[str, Any]] = [{}] if parts is None else parts.keys.values()
+    return not any(key in keys for keys in listed_keys)
+
+
+def _read_parts(file: Path, stated: PartsLayout) -> PartsList:
+    """With the columns whose meaning is plain. The scenario states them, so the planner can see and undo that."""
+    parts = parts_list.read(file, stated)
+    plain = {heading: key for heading, key in parts.offers.items() if is_plain_offer(key)}
+    if not plain:
+        return parts
+    return parts_list.read(file, stated.model_copy(update={"columns": (stated.columns or {}) | plain}))
+
+
+def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Starter:
+    """`folder` is where the scenario will be, and `tables` what the planner has stated already."""
+    history_file, parts_file = _roles(list(dict.fromkeys(files)), tables)
+    history: History | Doubt
+    parts: PartsList | Doubt | None
+    try:
+        history = reading.read(history_file, tables.layout(tables.history))
+    except Doubt as doubt:
+        history = doubt
+    try:
+        parts = _read_parts(parts_file, tables.layout(tables.parts)) if parts_file else None
+    except Doubt as doubt:
+        parts = doubt
+    # A log's prices change from row to row, so it is no list of parts.
+    if isinstance(history, History) and parts_file == history_file and history.layout.periods == "down":
+        own_sheet = isinstance(parts, Doubt) or (parts and parts.layout.sheet != history.layout.sheet)
+        parts, parts_file = (parts, parts_file) if history.layout.sheet and own_sheet else (None, None)
+
+    made = Starter(["# A last-time buy for each part. Paths are relative to this file.", "model: portfolio"])
+    made.lines.append(f"history: {_relative(history_file, folder)}")
+    if parts_file:
+        made.lines.append(f"parts: {_relative(parts_file, folder)}")
+    if isinstance(history, History):
+        made.found += [f"{history_file.name}: {history.account}", *history.notes]
+    if isinstance(parts, PartsList):
+        made.found += [*parts.notes, *(f"Warning: {warning}" for warning in parts.warnings)]
+    failed = {
+        name: why
+        for table in (history, parts)
+        if isinstance(table, History | PartsList)
+        for name, why in table.failed.items()
+    }
+    if failed:
+        made.found.append(f"These parts have a bad row, and will not be planned: {listed(failed, most=6)}.")
+        made.found += [f"  {name}: {why}" for name, why in list(failed.items())[:3]]
+
+    made.add("# currency: EUR", "shown with amounts of money")
+    made.lines.append("")
+    _defaults(made, history, parts if isinstance(parts, PartsList) else None)
+    made.lines.append("")
+    made.add("tables:", "how the files are read; what is stated here is not checked again")
+    made.state("history", history, tables.layout(tables.history))
+    if parts is not None:
+        made.state("parts", parts, tables.layout(tables.parts))
+    return made
+
+
+def _defaults(made: Starter, history: History | Doubt, parts: PartsList | None) -> None:
+    made.add("defaults:", "for whatever a part's own row does not say")
+    # A history that is still in doubt most likely has dates.
+    unit, is_dated = (history.unit, history.calendar.is_dated) if isinstance(history, History) else ("month", True)
+    if not _lacking("horizon", parts):
+        made.add("  horizon:", "for a part whose own is blank")
+    elif is_dated:
+        made.ask("defaults.horizon", "until when the parts must be supported, such as 2033-12 or 7 years")
+    else:
+        length = "periods, as long as the history's," if unit == "period" else f"{unit}s"
+        made.ask("defaults.horizon", f"for how many {length} the parts must be supported")
+    if all(
+        _lacking(key, parts)
+        for key in ("costs.shortage", "requirements.fill_rate", "requirements.no_stockout_probability")
+    ):
+        made.lines.append("  requirements:")
+        made.ask("defaults.requirements.no_stockout_probability", "the chance that a part lasts, such as 95%")
+    if unit != "period":
+        made.add("  # interest_rate: 8%", "a year")
+    if _lacking("costs.purchase", parts):
+        made.lines.append("  costs:")
+        made.ask("defaults.costs.purchase", "the price of a unit; 1 will do if only the quantities matter")
+    else:
+        made.lines.append("  # costs:")
+    hint = "    # " if _lacking("costs.purchase", parts) else "  #   "
+    made.add(f"{hint}shortage: 5x", "for each unit that is missing: an amount, or so many times the price")
+    if unit != "period":
+        made.add(f"{hint}holding_rate: 15%", "of the price, for a year in stock")
+    if is_dated:
+        made.add("  # order: {delivery: 6 months}", "or the notice's date, if the order does not come at once")
+    made.add("  # demand: {decline: 1%}", "in each period, if you know that demand will keep falling")

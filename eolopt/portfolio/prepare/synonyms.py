@@ -1,0 +1,274 @@
+"""Which scenario key each heading of a parts list feeds."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eolopt.core.calendar import PER_YEAR
+from eolopt.core.messages import nested_keys
+from eolopt.core.words import listed, quoted, suggestion
+from eolopt.files.tables import vocabulary
+from eolopt.files.tables.cells import Cell, text_of
+from eolopt.files.tables.doubt import Reading
+from eolopt.files.tables.rows import is_date
+from eolopt.files.tables.table import Table
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy
+
+IGNORE, REPLACES, REPLACED_BY, PRICE_UNIT = "ignore", "replaces", "replaced_by", "price_unit"
+DESCRIPTION, SUPPLIER, CURRENCY, FAMILY = "description", "supplier", "currency", "family"
+BREAKS, ON_ORDER = "order.price_breaks", "stock.on_order"
+ON_ORDER_QUANTITY, ON_ORDER_TIME = f"{ON_ORDER}.quantity", f"{ON_ORDER}.time"
+BREAK = re.compile(rf"{re.escape(BREAKS)}\.[1-9]\d*")
+"""A column that holds the price from so many units on."""
+_FEEDS_NO_KEY = (IGNORE, DESCRIPTION, SUPPLIER, CURRENCY, FAMILY)
+_SCENARIO_KEYS = [
+    key
+    for key in nested_keys(LastTimeBuy)
+    if key not in ("model", "version", "name", CURRENCY)
+    and not key.startswith(("phase_outs.", "demand.tables", "demand.history", "demand.part"))
+]
+_GROUPS = {key.rpartition(".")[0] for key in _SCENARIO_KEYS} - {""}
+KEYS = [key for key in _SCENARIO_KEYS if key not in _GROUPS or key in (ON_ORDER, "demand.installed_base")]
+KEYS += [REPLACES, REPLACED_BY, PRICE_UNIT]
+# Exports have columns such as "Delivery" and "On order" for their own reasons. To look like one of these keys is
+# therefore no cause to refuse a list, and `extras` warns of it instead.
+_EVERYDAY = (
+    "interest_rate", "costs.holding_rate", "repair.turnaround", "order.delivery", "order.fixed_cost", BREAKS, ON_ORDER,
+    ON_ORDER_QUANTITY, ON_ORDER_TIME, "demand.installed_base", "demand.failure_rate", "demand.mtbf",
+    "demand.hours_per_year", "demand.probabilities", "demand.growth", "demand.growth_periods",
+)  # fmt: skip
+
+# For each key, its usual headings, and then those that count only if the list has none of the usual ones.
+# They are written as `plain` gives them: in lower case, with abbreviations spelled out, and without units.
+SYNONYMS: dict[str, tuple[str, str]] = {
+    "costs.purchase": (
+        "unit price, unit cost, price, cost, purchase price, purchase cost, cost price, buy price, net price, "
+        "price each, cost each, price per unit, cost per unit, item cost, item price, part cost, part price, "
+        "piece price, unit purchase price, purchase unit price, supplier price, vendor price, ltb price, "
+        "last time buy price, direct unit cost, preis, einkaufspreis, stuckpreis, einzelpreis, prix unitaire, "
+        "cost unit, netpr, purchase rate, prix, precio, prezzo, coste unitario, costo unitario",
+        "standard cost, standard price, standard unit cost, moving average price, moving price, average cost, "
+        "average price, average unit cost, last cost, last price, last purchase price, last direct cost, "
+        "current cost, standardpreis, stprs, verpr",
+    ),
+    "stock.serviceable": (
+        "on hand, quantity on hand, on hand quantity, stock on hand, on hand stock, units on hand, inventory on hand, "
+        "on hand inventory, on hand balance, balance on hand, total on hand, stock, in stock, quantity in stock, "
+        "units in stock, stock quantity, stock level, stock balance, current stock, inventory, inventory quantity, "
+        "current inventory, unrestricted, unrestricted stock, unrestricted use, unrestricted use stock, "
+        "serviceable stock, serviceable quantity, good stock, bestand, lagerbestand, frei verwendbar, "
+        "current balance, location on hand, labst, existencias, giacenza, estoque, voorraad",
+        "available, available quantity, quantity available, available stock, available physical, physical inventory, "
+        "free stock, total stock, closing stock, location available",
+    ),
+    "stock.repairable": ("repairable stock, defective stock, unserviceable, unserviceable stock, awaiting repair", ""),
+    "order.minimum": (
+        "minimum order quantity, minimum order, order minimum, minimum buy, minimum buy quantity, minimum lot size, "
+        "minimum order size, minimum purchase quantity, mindestbestellmenge, bstmi",
+        "",
+    ),
+    "order.multiple": (
+        "pack size, pack quantity, package size, package quantity, packaging quantity, order multiple, "
+        "order quantity multiple, order increment, standard pack, standard pack quantity, standard package quantity, "
+        "quantity per pack, units per pack, case pack, lot multiple, fixed lot multiplier, rounding value, "
+        "quantity per box, box quantity, case quantity, carton quantity, reel quantity, verpackungseinheit, vpe, "
+        "rundungswert, bstrf",
+        "",
+    ),
+    "order.maximum": ("maximum order quantity, maximum order, order maximum, maximum buy", ""),
+    BREAKS: ("price breaks, price break, quantity breaks, volume prices, price scale, staffelpreise", ""),
+    "costs.shortage": ("shortage cost, stockout cost, stock out cost, shortage penalty, cost of shortage", ""),
+    "costs.repair": ("repair cost, repair price, unit repair cost, cost per repair", ""),
+    REPLACES: ("supersedes, replaces part, predecessor, predecessors", ""),
+    REPLACED_BY: ("superseded by, successor", ""),
+    PRICE_UNIT: (
+        "per, price per, per quantity, price quantity, price base quantity, price uom, preiseinheit, peinh, pe",
+        "",
+    ),
+}
+_SPELLED_OUT = {
+    "qty": "quantity", "min": "minimum", "max": "maximum", "avg": "average", "std": "standard", "ord": "order",
+    "purch": "purchase", "pkg": "package", "avail": "available", "onhand": "on hand", "oh": "on hand",
+    "qoh": "quantity on hand", "soh": "stock on hand", "moq": "minimum order quantity", "spq": "standard pack quantity",
+    "mov": "moving", "unitprice": "unit price", "unitcost": "unit cost", "packsize": "pack size",
+    "curbal": "current balance", "avgcost": "average cost", "stdcost": "standard cost", "lastcost": "last cost",
+    "minorderqty": "minimum order quantity",
+}  # fmt: skip
+_CURRENCIES = frozenset(["eur", "usd", "gbp", "chf", "sek", "cad", "aud", "jpy", "cny", "inr", "$", "€", "£"])
+_UNITS = _CURRENCIES | {"pcs", "ea"}
+_CALENDAR_KEYS = ("period", "start")  # In an export, "Period" and "Start" are about something else.
+_SELLING = ("price", "unit price")  # In a sales system, these are what the customer pays.
+_MATCHES = {
+    phrase: (key, rank)
+    for key, ranks in SYNONYMS.items()
+    for rank, phrases in enumerate(ranks)
+    for phrase in filter(None, phrases.split(", "))
+}
+# The words that make a heading look like a key, and those that show it to be something else after all.
+_LOOKS = {
+    "order.minimum": ("minimum mindest minimo minima mini", "stock level inventory price cost value shelf life"),
+    "order.multiple": ("pack multiple mult packaging lot", "price cost weight number no id type code"),
+    "costs.purchase": (
+        "price cost preis prix precio prezzo prijs pris cena cout costo coste custo kosten rate цена 单价 単価 ek pu",
+        "center centre total extended ext holding carrying ordering fixed freight shipping setup element code "
+        "failure usage demand fill tax vat exchange interest discount scrap service return hourly labour labor",
+    ),
+    "stock.serviceable": (
+        "stock hand inventory balance available quantity serviceable unrestricted bestand voorraad stk "
+        "units count remaining left physical inv saldo lager menge anzahl quantite qte cantidad остаток 库存 在庫",
+        "safety minimum maximum reorder order ordered value price cost code number no id turns days weeks months "
+        "type out blocked transit per used usage sold issued demand annual yearly monthly pack",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Matching:
+    keys: dict[int, str]
+    """By column."""
+    notes: list[str]
+
+
+def plain(heading: str) -> str:
+    words = " ".join(_SPELLED_OUT.get(word, word) for word in vocabulary.words_of(heading)).split()
+    if len(words) > 2 and words[-2] == "in" and words[-1] in _UNITS:
+        del words[-2]
+    words = [word for word in words if word not in _UNITS]
+    return " ".join(words)
+
+
+def own_key(heading: str) -> str | None:
+    """The key that a heading spells, in any letter case and with any separator."""
+    spelled = re.sub(r"[\s_.-]+", "_", heading.lower())
+    if found := re.fullmatch(r"order_price_breaks_([1-9]\d*)", spelled):
+        return f"{BREAKS}.{found[1]}"
+    if spelled in _CALENDAR_KEYS and heading != spelled:
+        return None
+    return next((key for key in KEYS if key.replace(".", "_") == spelled), None)
+
+
+def synonym(heading: str) -> tuple[str, int] | None:
+    """The key that a heading usually means, and 0 if it is a usual heading or 1 if it is a second choice."""
+    if re.search(r"\d", heading):  # "Price per 100" and "Stock 2023" are something else.
+        return None
+    found = _MATCHES.get(plain(re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading.replace("O/H", "OH"), flags=re.I)))
+    # "Stock (EUR)" is a value.
+    return None if found and not found[0].startswith("costs.") and vocabulary.says(heading, _CURRENCIES) else found
+
+
+def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Matching:
+    """What is stated comes first, then headings that are keys, then synonyms."""
+    for i, key in stated.items():
+        if key not in (*KEYS, *_FEEDS_NO_KEY) and not BREAK.fullmatch(key):
+            raise table.refuse(
+                f"`columns` gives {table.shown([i])} the key {quoted(key)}. {suggestion(key, [*KEYS, *_FEEDS_NO_KEY])}"
+            )
+    keys, notes = {i: key for i, key in stated.items() if key not in _FEEDS_NO_KEY}, []
+    free = [i for i in columns if i not in stated]
+    spelled = {i: own for i in free if (own := own_key(table.headings[i])) and own not in stated.values()}
+    keys |= {i: own for i, own in spelled.items() if own not in _CALENDAR_KEYS or _holds_a_calendar(table, i, own)}
+    if len(set(keys.values())) < len(keys):
+        twice = [i for i, key in keys.items() if list(keys.values()).count(key) > 1]
+        raise table.refuse(f"the columns {table.shown(twice)} feed the same key. Keep one.")
+
+    candidates: dict[str, dict[int, int]] = {}
+    for i in free:
+        found = None if own_key(table.headings[i]) else synonym(table.headings[i])
+        if found and found[0].startswith("stock.") and table.share(i, _is_money):
+            found = None
+        if found and found[0] == BREAKS and not table.share(i, _pairs_a_quantity_with_a_price):
+            found = None
+        if found and (found[0] in (REPLACES, REPLACED_BY) or table.share(i, _could_be_a_number)):
+            candidates.setdefault(found[0], {})[i] = found[1]
+    for key, ranks in candidates.items():
+        best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
+        if plain(table.headings[best[0]]) in _SELLING:
+            best += [i for i in ranks if i not in best and "cost" in plain(table.headings[i])]
+        if key not in keys.values():
+            if not table.agree(best):
+                raise table.doubt(
+                    f"{table.shown(best)} could each be {key}.",
+                    *(_reading(table, f"If it is {table.shown([i])}", stated, {i: key}) for i in best),
+                )
+            keys[best[0]] = key
+        (winner,) = (i for i, its_key in keys.items() if its_key == key)
+        if losers := [i for i in ranks if i != winner]:
+            notes.append(
+                f"{table.name}: {key} is taken from {table.shown([winner])}, and not from {table.shown(losers)}."
+            )
+
+    decided = {*keys, *(i for ranks in candidates.values() for i in ranks)}
+    for i in free:
+        if i not in decided and not own_key(table.headings[i]):
+            _doubt_misspelling(table, i, stated)
+            _doubt_likeness(table, i, stated, set(keys.values()))
+    if matched := [
+        f"{quoted(table.reference(i))} is {key}" for i, key in sorted(keys.items()) if own_key(table.headings[i]) != key
+    ]:
+        notes.insert(0, f"{table.name}: {listed(matched, most=len(matched))}.")
+    return Matching(dict(sorted(keys.items())), notes)
+
+
+def _holds_a_calendar(table: Table, i: int, key: str) -> bool:
+    return table.share(i, is_date if key == "start" else lambda cell: text_of(cell).lower() in PER_YEAR) == 1
+
+
+def _could_be_a_number(cell: object) -> bool:
+    """An error cell counts, and so does "12 pcs": their parts must fail, and not take the default."""
+    return not isinstance(cell, str) or bool(re.search(r"\d|^#", cell))
+
+
+def _starts_with_a_number(cell: Cell) -> bool:
+    return bool(re.match(r"\W*(\w{3} )?\d", text_of(cell))) and not is_date(cell)
+
+
+def _pairs_a_quantity_with_a_price(cell: object) -> bool:
+    return isinstance(cell, str) and bool(re.search(r"\d\W*[:=@]", cell))
+
+
+def _is_money(cell: object) -> bool:
+    return isinstance(cell, str) and vocabulary.says(cell, _CURRENCIES)
+
+
+def _reading(table: Table, meaning: str, stated: dict[int, str], more: dict[int, str]) -> Reading:
+    return Reading(meaning, {"columns": {table.reference(i): key for i, key in (stated | more).items()}})
+
+
+def _ask(table: Table, i: int, key: str, question: str, stated: dict[int, str]) -> Exception:
+    return table.doubt(
+        question,
+        _reading(table, f"If it is {key}", stated, {i: key}),
+        _reading(table, "If it is to be left out", stated, {i: IGNORE}),
+    )
+
+
+def _doubt_misspelling(table: Table, i: int, stated: dict[int, str]) -> None:
+    """A heading that nearly spells a key is refused, so that no data goes unused for a slip of the hand."""
+    heading = re.sub(r"[\s_-]+", "_", table.headings[i].lower())
+    keys = [key for key in KEYS if key not in _EVERYDAY or "." in heading]
+    spellings = {key.replace(".", "_"): key for key in keys if "." in key or key == "horizon" or "_" in key}
+    near = [spellings[found] for found in difflib.get_close_matches(heading.replace(".", "_"), spellings, 1, 0.85)]
+    near += [key for key in keys if key.endswith(f".{heading}")]
+    if heading.partition(".")[0] in _GROUPS and re.search(r"\.[a-z]", heading):
+        near += difflib.get_close_matches(heading, KEYS, 1, 0)
+    if near and table.sample(i) and (table.share(i, _could_be_a_number) or "." in heading):
+        raise _ask(table, i, near[0], f"{table.shown([i])} is not a key. Did you mean {near[0]}?", stated)
+
+
+def _doubt_likeness(table: Table, i: int, stated: dict[int, str], given: set[str]) -> None:
+    heading = plain(table.headings[i])
+    words = set(heading.split())
+    if (
+        vocabulary.says(table.headings[i], _CURRENCIES) and words <= {"unit", "per", "each"}
+    ) or heading == "unit value":
+        words = {"price"}
+    elif vocabulary.says(table.headings[i], _CURRENCIES):
+        words.add("value")
+    for key, (signs, others) in _LOOKS.items():
+        # Long signs also count inside a word, as in Nettopreis.
+        looks = any(sign in words or (len(sign) > 4 and sign in heading) for sign in signs.split())
+        if looks and words.isdisjoint(others.split()) and table.share(i, _starts_with_a_number) >= 0.5:
+            if key not in given:
+                raise _ask(table, i, key, f"{table.shown([i])} looks like {key}, which no other column gives.", stated)
+            return
