@@ -159,7 +159,7 @@ def solve(
             return _solve_model(problem, method_named(method))
         kind = kind_of(problem)
         try:
-            return kind.solve(problem, method_named(method))
+            return kind.answer(problem, method_named(method))
         except ScenarioError as error:
             raise origin_of(problem).locate(error) from None
         except MemoryError:

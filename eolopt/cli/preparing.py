@@ -92,12 +92,16 @@ def check(scenario: Scenario, changes: Changes = None) -> None:
     """Look for mistakes in a scenario, without solving it."""
     from eolopt.api.models import kind_of
     from eolopt.files.tables.sources import TABLE_SUFFIXES
+    from eolopt.report.terminal import harmless
 
     with reporting():
         problem = load_scenario(scenario, changes)
-        sizes = listed(f"{count:,} {what}" for what, count in kind_of(problem).size(problem).items())
+        inspection = kind_of(problem).inspect(problem)
+    sizes = listed(f"{count:,} {what}" for what, count in inspection.sizes.items())
     what = "a demand history" if scenario.suffix.lower() in TABLE_SUFFIXES else f"a valid {problem.model} scenario"
     print(f"{scenario} is {what}, with {sizes}.")
+    for concern in inspection.concerns:
+        print(harmless(f"Warning: {concern.text}"))
 
 
 def compile_ahead() -> None:

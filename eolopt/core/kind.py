@@ -1,11 +1,14 @@
 """What the verbs need from a model. Each model's folder has one subclass, in its `kind.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
+from eolopt.core.idle_keys import IdleKeys, about_idle_keys
 from eolopt.core.problem import Problem
 from eolopt.core.result import Frame, Result
 from eolopt.core.simulation import Simulation
@@ -19,6 +22,13 @@ Method: TypeAlias = Literal["auto", "lp", "dp"]
 Figures: TypeAlias = "dict[str, Figure]"
 _P = TypeVar("_P", bound=Problem)
 _R = TypeVar("_R", bound=Result)
+
+
+class Inspection(NamedTuple):
+    """What `eolopt check` says of a problem."""
+
+    sizes: dict[str, int]
+    concerns: Sequence[Concern]
 
 
 class Kind(ABC, Generic[_P, _R]):
@@ -42,6 +52,21 @@ class Kind(ABC, Generic[_P, _R]):
     @abstractmethod
     def size(self, problem: _P) -> dict[str, int]:
         """Counts, by what they count."""
+
+    def idle_keys(self, problem: _P) -> IdleKeys:
+        """Return the keys that the rest of this problem leaves without effect, each with the reason."""
+        return {}
+
+    def inspect(self, problem: _P) -> Inspection:
+        """Return what can be said of a problem without solving it."""
+        return Inspection(self.size(problem), about_idle_keys(problem, self.idle_keys(problem)))
+
+    def answer(self, problem: _P, method: Method) -> _R:
+        """Solve a problem that a user has written, and warn of its keys that have no effect."""
+        result = self.solve(problem, method)
+        if idle := about_idle_keys(problem, self.idle_keys(problem)):
+            return replace(result, concerns=(*idle, *result.concerns))
+        return result
 
     @abstractmethod
     def figures(self, result: _R) -> Figures: ...

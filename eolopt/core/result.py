@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check
+from eolopt.core.concerns import Concern
 from eolopt.core.order_form import OrderForm
 from eolopt.core.problem import Problem
 from eolopt.core.words import listed
@@ -53,11 +54,16 @@ class Result(ABC):
     method: str
     check: Check
     status: str = "optimal"
-    warnings: tuple[str, ...] = ()
+    concerns: tuple[Concern, ...] = ()
     """Doubts that could change the decision."""
     notes: tuple[str, ...] = ()
     read: str | None = None
     """What was read from a table of demand history, if there is one."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each concern."""
+        return tuple(concern.text for concern in self.concerns)
 
     @abstractmethod
     def _summary(self) -> Summary: ...
@@ -98,7 +104,8 @@ class Result(ABC):
             head["name"] = self.problem.name
         if self.read is not None:
             head["read"] = self.read
-        return plain({**head, **self._figures(), "warnings": self.warnings, "notes": self.notes, **self._details()})
+        remarks = {"warnings": self.warnings, "concerns": self.concerns, "notes": self.notes}
+        return plain({**head, **self._figures(), **remarks, **self._details()})
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary().decision}>"

@@ -15,7 +15,7 @@ from eolopt.last_time_buy.explain.details import Readout
 from eolopt.last_time_buy.explain.reason_text import Given, reason
 from eolopt.last_time_buy.explain.reasons import Imposed, write_off
 from eolopt.last_time_buy.explain.summary import summarized
-from eolopt.last_time_buy.explain.warnings import Case, huge_order_warnings, traps_in, warnings_of
+from eolopt.last_time_buy.explain.warnings import Case, concern_of, huge_order_warnings, traps_in
 from eolopt.last_time_buy.explain.without_redesign import costs_by_order
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, currency_of, standalone_keys, terms_of
 from eolopt.last_time_buy.model.part import model_of
@@ -51,7 +51,6 @@ class LastTimeBuyResult(Result, Decisions):
     lower_bound: float | None = None
     """No plan has a lower expected cost. Only a plan from the coarse route has one; any other is its own bound."""
     _plan: Plan
-    _traps: list[str]
     _imposed: Imposed | None
     _supersedes: tuple[str, ...] = ()
     """In a list, the old part numbers whose demand is this part's."""
@@ -239,7 +238,7 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
         status=plan.status,
         check=check,
         notes=(*demand.notes, *plan.notes),
-        warnings=(*warnings_of(traps), *huge_order_warnings(demand.huge, model, plan)),
+        concerns=(*map(concern_of, traps), *huge_order_warnings(demand.huge, model, plan)),
         read=demand.read,
         order_quantity=plan.order,
         expected_cost=plan.figures.expected_cost,
@@ -257,18 +256,12 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
         redesign_probability=plan.redesign_probability,
         lower_bound=plan.lower_bound,
         _plan=plan,
-        _traps=traps,
         _imposed=imposed,
     )
 
 
 def plan_of(result: LastTimeBuyResult) -> Plan:
     return result._plan
-
-
-def traps_of(result: LastTimeBuyResult) -> list[str]:
-    """The names of the traps that its warnings are about."""
-    return result._traps
 
 
 def superseding(result: LastTimeBuyResult, old_numbers: list[str]) -> LastTimeBuyResult:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import listed
 from eolopt.mdp.labels import Name
@@ -39,7 +40,7 @@ def require_one_order(arguments: Mapping[str, Any], states: Sequence[Name], acti
                     known.append(own)
 
 
-def doubts_about_rows(arguments: Mapping[str, Any]) -> tuple[str, ...]:
+def doubts_about_rows(arguments: Mapping[str, Any]) -> tuple[Concern, ...]:
     """For arguments with a row for each pair. Refuses two indexes that name the same rows in different orders.
 
     One that only counts its rows may have been made before the others were sorted, or after. That gets a warning.
@@ -54,12 +55,14 @@ def doubts_about_rows(arguments: Mapping[str, Any]) -> tuple[str, ...]:
             require_in_order(key, indexes[key], first)
     if not counting or set(first) != set(indexes[counting[0]]):
         return ()
-    warning = (
-        f"{naming[0]} and {counting[0]} have their row labels in different orders, and are matched by position. "
-        "If their rows line up, pass `.to_numpy()`. If not, sort them alike."
+    concern = Concern(
+        "row order",
+        f"{naming[0]} and {counting[0]} have their row labels in different orders, and are matched by position.",
+        "If their rows line up, pass `.to_numpy()`. If not, sort them alike.",
+        counting[0],
     )
-    warnings.warn(warning, stacklevel=5)
-    return (warning,)
+    warnings.warn(concern.text, stacklevel=5)
+    return (concern,)
 
 
 def columns_for(states: Sequence[Name], headings: Sequence[Name]) -> tuple[list[Name], list[int]] | None:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from eolopt.core.arrays import Bools
 from eolopt.core.check import AGREEMENT
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import HighsFailed
 from eolopt.core.words import figure
 from eolopt.engine.answer import Answer
@@ -35,7 +36,7 @@ def _free_to_stay(process: Total, stays: Bools) -> Total:
     )
 
 
-def never_ending(model: Labelled, answer: Answer) -> tuple[str, ...]:
+def never_ending(model: Labelled, answer: Answer) -> tuple[Concern, ...]:
     """Return a warning if it would pay to stay for ever among pairs that cost nothing, or that earn."""
     process = model.process
     if not isinstance(process, Total):
@@ -63,7 +64,7 @@ def never_ending(model: Labelled, answer: Answer) -> tuple[str, ...]:
         stopping = rival.flow @ rival.process.transitions[:, [process.states]]
         where = np.flatnonzero(stopping.toarray() > 0)
         outcome = f"would reach {figure(model.sign * rival.cost + 0.0)}"
-    return (
-        f"Only policies that end are counted. One that goes on for ever from {model.states_named(where)} {outcome}. "
-        "If that is allowed, as in the least chance of reaching a state, add an action there that ends at no cost.",
-    )
+    states = model.states_named(where)
+    finding = f"Only policies that end are counted. One that goes on for ever from {states} {outcome}."
+    remedy = "If that is allowed, as in the least chance of reaching a state, add an action there that ends at no cost."
+    return (Concern("never ending", finding, remedy, "criterion"),)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import listed, quoted
 from eolopt.engine import passes
@@ -90,7 +91,7 @@ def _by_name(states: Any, columns: Sequence[Name]) -> Ints:
         raise ScenarioError(f"states has {quoted(error.args[0])}, which `columns` lacks. Name every column.") from None
 
 
-def _by_first_appearance(states: Any, count: int) -> tuple[list[Name], tuple[str, ...]]:
+def _by_first_appearance(states: Any, count: int) -> tuple[list[Name], tuple[Concern, ...]]:
     """The labels of the columns, and a warning if sorted ones would make another process."""
     labels = [plain_label(label) for label in dict.fromkeys(states.tolist())]
     if len(labels) != count:
@@ -100,12 +101,15 @@ def _by_first_appearance(states: Any, count: int) -> tuple[list[Name], tuple[str
         )
     with suppress(TypeError):  # Labels of several kinds have no order to be mistaken for.
         if sorted(labels) != labels:
-            warning = (
+            concern = Concern(
+                "column order",
                 f"The columns of transitions are taken as the states first appear: {listed(labels, most=5)}. "
-                "In sorted order they would make another process. Name them with `columns`."
+                "In sorted order they would make another process.",
+                "Name them with `columns`.",
+                "transitions",
             )
-            warnings.warn(warning, stacklevel=5)
-            return labels, (warning,)
+            warnings.warn(concern.text, stacklevel=5)
+            return labels, (concern,)
     return labels, ()
 
 
@@ -137,7 +141,7 @@ def from_pairs(
     states: ArrayLike, actions: ArrayLike, transitions: Any, amounts: Amounts, columns: Any, ends: Collection[object]
 ) -> Tabular:
     """`ends` are the states that need no pair."""
-    moves, doubts = as_matrix(transitions), tuple[str, ...]()
+    moves, doubts = as_matrix(transitions), tuple[Concern, ...]()
     (pairs, count), given = moves.shape, _labels(states, moves.shape[0])
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
     about_rows = doubts_about_rows(
@@ -162,7 +166,7 @@ def from_pairs(
         labels, doubts = _by_first_appearance(given, count)
         state = _by_name(given, labels)
     table = table_of_pairs(Pairs(state, labels, *_action_codes(_labels(actions, pairs))), moves, amounts, ends)
-    return replace(table, warnings=(*about_rows, *doubts))
+    return replace(table, concerns=(*about_rows, *doubts))
 
 
 def _has_numbers(labels: Sequence[Name]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.core.check import Check
+from eolopt.core.concerns import Concern
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine.answer import Answer
@@ -167,7 +168,7 @@ class MDPResult(ControlledResult):
 
 
 def mdp_result(
-    problem: MDP, model: Labelled, answer: Answer, found: Findings, check: Check, warnings: tuple[str, ...]
+    problem: MDP, model: Labelled, answer: Answer, found: Findings, check: Check, concerns: tuple[Concern, ...]
 ) -> MDPResult:
     return MDPResult(
         problem=problem,
@@ -175,7 +176,7 @@ def mdp_result(
         check=check,
         status=found.status,
         notes=model.notes(answer),
-        warnings=(*model.table.warnings, *warnings),
+        concerns=(*model.table.concerns, *concerns),
         objective=found.objective,
         _model=model,
         _answer=answer,

@@ -108,11 +108,11 @@ def labelled(problem: MDP) -> Labelled:
 def solve(problem: MDP, method: str = "auto") -> MDPResult:
     model = labelled(problem)
     relaxed = model.randomized(method)
-    warnings = never_ending(model, relaxed)
+    concerns = never_ending(model, relaxed)
     answer = model.as_asked(relaxed)
     with progress.unlimited():
         found = model.findings(answer)
-        return mdp_result(problem, model, answer, found, verify(problem, found), warnings)
+        return mdp_result(problem, model, answer, found, verify(problem, found), concerns)
 
 
 def size(problem: MDP) -> dict[str, int]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints, Sparse
+from eolopt.core.concerns import Concern
 from eolopt.core.words import counted
 from eolopt.mdp.labels import Name, plain_label
 
@@ -38,7 +39,7 @@ class Tabular:
     maximize: bool
     measures: Sequence[str] = ()
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    concerns: tuple[Concern, ...] = ()
     ends: tuple[int, ...] = ()
     """The states that have no action of their own. Each holds one pair, called END, which stays there for free."""
     timed: Floats | None = None

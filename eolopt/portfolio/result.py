@@ -8,6 +8,7 @@ import numpy as np
 
 from eolopt.core import progress
 from eolopt.core.check import Check
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError, SolverError
 from eolopt.core.order_form import OrderForm
 from eolopt.core.result import Frame, Result, Summary, Table, frame, plain
@@ -81,9 +82,11 @@ class PortfolioResult(Result):
         with progress.shown():
             imposed = plans.moves[part].imposed if part in plans.moves else None
             result = solve(LastTimeBuy(**plans.scenario(part)).replace(name=name), plans.method, IN_A_LIST, imposed)
-        doubts = [f"Check this forecast, which rests on {flag}."] if (flag := self._doubts.flags[part]) else []
+        concerns = [*self._listing.concerns, *result.concerns]
+        if flag := self._doubts.flags[part]:
+            concerns.append(Concern("doubtful forecast", f"Check this forecast, which rests on {flag}.", parts=(name,)))
         result = superseding(result, [old for old, new in self._listing.superseded.items() if new == name])
-        return replace(result, warnings=(*self._listing.warnings, *result.warnings, *doubts))
+        return replace(result, concerns=tuple(concerns))
 
     @cached_property
     def parts(self) -> Frame:
@@ -179,7 +182,7 @@ class PortfolioResult(Result):
         return tables
 
     def _order_form(self) -> OrderForm:
-        return order_form(rows_of(self._lines), self._failed, self._listing)
+        return order_form(rows_of(self._lines), self._failed, self.concerns, self._listing)
 
     def _has_solver_failures(self) -> bool:
         return any(failure["status"] == SolverError.status for failure in self._plans.failures.values())
@@ -209,7 +212,7 @@ def result_of(
     status: str,
     gap: float | None,
     notes: list[str],
-    warnings: list[str],
+    concerns: list[Concern],
     check: Check,
 ) -> PortfolioResult:
     listing = plans.demands.listing
@@ -220,7 +223,7 @@ def result_of(
         status=status,
         read=listing.read,
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        concerns=tuple(concerns),
         gap=gap,
         cleaning=listing.history.cleaning._asdict(),
         _plans=plans,

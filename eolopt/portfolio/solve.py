@@ -8,7 +8,7 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError, SolverError
 from eolopt.core.kind import Method
 from eolopt.core.words import listed
-from eolopt.portfolio.explain.rows import warnings_of
+from eolopt.portfolio.explain.rows import concerns_of_parts
 from eolopt.portfolio.forecast.demands import Forecasts, forecasts_of
 from eolopt.portfolio.limits.totals import are_kept, limits_of
 from eolopt.portfolio.plan.huge_orders import doubts_of
@@ -31,7 +31,7 @@ def _nothing_planned(failed: dict[str, str], plans: Plans) -> Error:
     heading = (
         f"None of the {len(failed):,} parts could be planned." if len(failed) > 1 else "The part could not be planned."
     )
-    message = "\n".join([heading, *reasons, *plans.demands.listing.warnings])
+    message = "\n".join([heading, *reasons, *(concern.text for concern in plans.demands.listing.concerns)])
     statuses = {failure["status"] for failure in plans.failures.values()}
     if statuses == {InfeasibleError.status}:
         return InfeasibleError(message)
@@ -88,7 +88,7 @@ def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
         status="feasible" if searched and not searched.is_proven else "approximate" if approximate else "optimal",
         gap=gap,
         notes=notes,
-        warnings=[*listing.warnings, *warnings_of(plans)],
+        concerns=[*listing.concerns, *concerns_of_parts(plans)],
         check=verify(plans, limits, searched),
     )
 

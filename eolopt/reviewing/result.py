@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from eolopt.core.check import Check
+from eolopt.core.concerns import Concern
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, listed, percent
 from eolopt.reviewing.advice import ACTIONS
@@ -171,7 +172,7 @@ def review_of(
     check: Check,
     read: str,
     notes: list[str],
-    warnings: list[str],
+    concerns: list[Concern],
 ) -> Review:
     methods = Counter(part["method"] for part in reviewed.values())
     return Review(
@@ -181,7 +182,7 @@ def review_of(
         check=check,
         read=read,
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        concerns=tuple(concerns),
         _parts=dict(sorted(reviewed.items(), key=lambda item: item[1]["rank"])),
         _failed=failed,
     )

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from eolopt.core import progress
 from eolopt.core.check import Check
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
 from eolopt.core.parallel import parallel_map
 from eolopt.core.variants import Failure
@@ -60,18 +61,19 @@ def _nothing_reviewed(failed: Mapping[str, str]) -> ScenarioError:
     return ScenarioError("\n".join([f"None of the {counted(len(failed), 'part')} can be reviewed.", *reasons]))
 
 
-def _warnings(reviewed: Mapping[str, Reviewed]) -> list[str]:
-    """One for each kind of doubt, however many parts it touches."""
-    warnings = []
-    if estimated := [name for name, part in reviewed.items() if part["row"]["stock_basis"] == "estimated"]:
-        warnings.append(
-            f"The stock is an estimate, since the history shows no repairs, returns or scrapping: "
-            f"{listed(estimated, most=6)}. Count it, and give --stock."
+def _concerns(reviewed: Mapping[str, Reviewed]) -> list[Concern]:
+    """Return one warning for each kind of doubt, however many parts it touches."""
+    concerns = []
+    if estimated := tuple(name for name, part in reviewed.items() if part["row"]["stock_basis"] == "estimated"):
+        finding = (
+            "The stock is an estimate, since the history shows no repairs, returns or scrapping: "
+            f"{listed(estimated, most=6)}."
         )
-    for doubt, words in DOUBTS.items():
-        if names := [name for name, part in reviewed.items() if doubt in part["doubts"]]:
-            warnings.append(f"{words.finding}: {listed(names, most=6)}. {words.remedy}")
-    return warnings
+        concerns.append(Concern("estimated stock", finding, "Count it, and give --stock.", parts=estimated))
+    for code, words in DOUBTS.items():
+        if names := tuple(name for name, part in reviewed.items() if code in part["doubts"]):
+            concerns.append(Concern(code, f"{words.finding}: {listed(names, most=6)}.", words.remedy, parts=names))
+    return concerns
 
 
 def _check(reviewed: Collection[Reviewed]) -> Check:
@@ -133,5 +135,5 @@ def review(request: ReviewRequest) -> Review:
         check=_check(reviewed.values()),
         read=as_read.account,
         notes=notes,
-        warnings=[*doubts_about(history, max(part["elapsed"] for part in reviewed.values())), *_warnings(reviewed)],
+        concerns=[*doubts_about(history, max(part["elapsed"] for part in reviewed.values())), *_concerns(reviewed)],
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.core.calendar import PER_YEAR, Calendar
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import counted, listed, quoted
 from eolopt.files.tables.doubt import Doubt
@@ -71,7 +72,7 @@ def without_empty_end(history: History, notes: list[str]) -> History:
     return replace(history, demand=history.demand[:, :end], periods=history.periods[:end], calendar=calendar)
 
 
-def doubts_about(history: History, elapsed: int) -> list[str]:
+def doubts_about(history: History, elapsed: int) -> list[Concern]:
     """Signs that an export lacks some of the demand of its last `elapsed` periods, which would pass for low usage."""
     doubts, recent = [], np.nan_to_num(history.demand[:, -elapsed:])
     since = set(history.periods[-elapsed:])
@@ -79,24 +80,20 @@ def doubts_about(history: History, elapsed: int) -> list[str]:
     is_busy = np.median((recent > 0).sum(axis=0)) >= _BUSY_PARTS or np.median(recent.sum(axis=0)) >= _BUSY_UNITS
     if history.layout.absent == "zero" and history.unit != "day" and is_busy and is_empty.any():
         empty = listed((history.periods[i - elapsed] for i in np.flatnonzero(is_empty).tolist()), most=6)
-        doubts.append(
-            f"The history has no demand at all in {empty}, which counts as none. If the export leaves that time out, "
-            "the usage is too low and the stock too high: export it again."
-        )
+        finding = f"The history has no demand at all in {empty}, which counts as none."
+        remedy = "If the export leaves that time out, the usage is too low and the stock too high: export it again."
+        doubts.append(Concern("empty periods", finding, remedy, "history"))
     # The reader leaves out a last period that a log covers only in part, unless so few would remain.
     is_short = len(history.periods) <= 2 and not history.is_trimmed
     if history.periods[-1] in history.cut_short or (
         is_log and history.layout.period and is_short and history.layout.partial_periods is None
     ):
-        doubts.append(
-            f"The history is too short to show whether {history.periods[-1]} is complete, and it is taken to be. If it "
-            "is not, export only whole periods."
-        )
+        finding = f"The history is too short to show whether {history.periods[-1]} is complete, and it is taken to be."
+        doubts.append(Concern("partial period", finding, "If it is not, export only whole periods.", "history"))
     if lacking := [f"{part} in {period}" for part, period in history.understated if period in since]:
-        doubts.append(
-            f"A row has no quantity for {listed(lacking, most=6)}, so the usage may be too low and the stock too high. "
-            "Fill it in, or write 0."
-        )
+        rows = listed(lacking, most=6)
+        finding = f"A row has no quantity for {rows}, so the usage may be too low and the stock too high."
+        doubts.append(Concern("no quantity", finding, "Fill it in, or write 0.", "history"))
     return doubts
 
 

@@ -1,6 +1,6 @@
 """Doubts that could change the decision. Each is raised only where it applies, or nobody would read them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.calendar import Calendar
+from eolopt.core.concerns import Choice, Concern
 from eolopt.core.errors import InfeasibleError
 from eolopt.core.fields import Percentage
 from eolopt.demand.scenario import HugeOrder
@@ -95,6 +96,9 @@ class Trap(NamedTuple):
     """What is the matter, short enough for a column of a buy list."""
     remedy: str
     applies: Callable[[Case], _Truth]
+    key: str = ""
+    """The key that it is most likely about."""
+    choices: tuple[Choice, ...] = ()
 
 
 def _capacity_binds(part: LastTimeBuy, model: Model, plan: Plan) -> bool:
@@ -138,48 +142,64 @@ TRAPS = {
         "Nothing is ordered, though demand is expected to go short",
         "If that will not do, raise costs.shortage or add a requirement, and look at any minimum order or budget.",
         _nothing_ordered,
+        "costs.shortage",
     ),
-    "no price": Trap("No price is given, so buying counts as free", "Give costs.purchase.", _no_price),
+    "no price": Trap(
+        "No price is given, so buying counts as free", "Give costs.purchase.", _no_price, "costs.purchase"
+    ),
     "percentage": Trap(
         "A cost is written as a percentage, and is read as money: 400% as 4.00",
         'For a multiple of the price, write 4x. For holding as a yearly share of the price, use holding_rate: "20%".',
         lambda case: case.written.has_a_percentage_for_money,
+        "costs",
     ),
     "short periods": Trap(
         "The horizon has no unit, so it counts the history's weeks or days",
         "Write it as a date or a length, such as 2033-12 or 5 years; or give `period`.",
         lambda case: case.written.counts_short_periods,
+        "horizon",
     ),
     "horizon as year": Trap(
         "The horizon looks like a year, but a bare number counts periods",
         "For a date, write its month too, such as 2033-12.",
         lambda case: case.written.horizon_is_like_a_year,
+        "horizon",
     ),
     "dear holding": Trap(
         "Holding a unit for a year costs more than the unit does",
         'costs.holding_serviceable is money for one period. costs.holding_rate is a yearly share, such as "20%".',
         _dear_holding,
+        "costs.holding_serviceable",
     ),
     "failure rate": Trap(
         "The failure rate says that every system fails at least once a year",
         'If it is a percentage, write it as one, such as "2%".',
         lambda case: case.written.has_a_yearly_failure,
+        "demand.failure_rate",
     ),
     "capacity": Trap(
         "Only one unit can be in repair at a time, and more come back than that can finish",
         "One at a time is the default. Raise repair.capacity, or give repair.turnaround, which by default has no "
         "limit.",
         lambda case: case.capacity_binds,
+        "repair.capacity",
+        (Choice("If one at a time is right", {"repair.capacity": 1}),),
     ),
     "no forecast error": Trap(
         "The mean demand is taken as certain over a long horizon, so the risk is understated",
         'Give demand.forecast_error, such as "30%"; or 0 if the mean really is known.',
         _sure_of_the_mean,
+        "demand.forecast_error",
+        (
+            Choice("If the mean is a usual forecast", {"demand.forecast_error": _USUAL_ERROR}),
+            Choice("If the mean really is known", {"demand.forecast_error": 0}),
+        ),
     ),
     "likely stock-out": Trap(
         "The fill rate looks fine, but a stock-out is more likely than not",
         "The stock-out would come near the end of the horizon. If that matters, require a no_stockout_probability.",
         _likely_stockout,
+        "requirements.no_stockout_probability",
     ),
 }
 
@@ -189,15 +209,13 @@ def traps_in(case: Case) -> list[str]:
     return [name for name, trap in TRAPS.items() if trap.applies(case)]
 
 
-def warnings_of(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(f"{TRAPS[name].finding}. {TRAPS[name].remedy}" for name in names)
+def concern_of(code: str) -> Concern:
+    """Return the warning about a trap, for one part."""
+    trap = TRAPS[code]
+    return Concern(code, f"{trap.finding}.", trap.remedy, trap.key, choices=trap.choices)
 
 
-def huge_order_warning(words: str) -> str:
-    return f"The forecast rests on {words}. If that will not happen again, leave that period blank in the history."
-
-
-def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tuple[str, ...]:
+def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tuple[Concern, ...]:
     if huge is None or not plan.order:
         return ()
     from eolopt.demand.forecast import huge_order_words, sets_the_buy
@@ -206,5 +224,8 @@ def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tup
         without = best_order(replace(model, demand=huge.law_without), plan)
     except InfeasibleError:  # Then the order would be no smaller.
         return ()
-    words = huge_order_words(huge.named, without)
-    return (huge_order_warning(words),) if sets_the_buy(plan.order, without) else ()
+    if not sets_the_buy(plan.order, without):
+        return ()
+    finding = f"The forecast rests on {huge_order_words(huge.named, without)}."
+    remedy = "If that will not happen again, leave that period blank in the history."
+    return (Concern("huge order", finding, remedy, "demand.history"),)

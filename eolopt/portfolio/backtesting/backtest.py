@@ -10,7 +10,7 @@ from eolopt.core.words import counted
 from eolopt.demand.cumulative import Cumulative
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
-from eolopt.portfolio.backtesting.promises import LEVELS, Traits, promises, warnings_of
+from eolopt.portfolio.backtesting.promises import LEVELS, Traits, broken_promises, promises
 from eolopt.portfolio.backtesting.result import Backtest, Scores, backtest_of
 from eolopt.portfolio.backtesting.splits import Split, split, without_installed_base
 from eolopt.portfolio.forecast.demands import Gathered
@@ -114,7 +114,7 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
         check=_check(asked, orders["eolopt"], ratio),
         read=gathered.listing.read,
         notes=tuple(_notes(gathered, len(actual))),
-        warnings=tuple(warnings_of(by_group)),
+        concerns=tuple(broken_promises(by_group)),
         parts=len(actual),
         holdout=asked.held,
         shortage_ratio=ratio,

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from eolopt.core.arrays import Bools, Floats
+from eolopt.core.concerns import Concern
 from eolopt.core.words import listed
 from eolopt.portfolio.backtesting.splits import Split
 
@@ -89,7 +90,7 @@ def promises(splits: Sequence[Split], traits: Traits) -> tuple[dict[int, list[Ke
     )
 
 
-def warnings_of(groups: dict[str, list[Kept]]) -> list[str]:
+def broken_promises(groups: dict[str, list[Kept]]) -> list[Concern]:
     broken = []
     for name, levels in groups.items():
         kept = levels[LEVELS.index(_WATCHED_LEVEL)]
@@ -98,7 +99,6 @@ def warnings_of(groups: dict[str, list[Kept]]) -> list[str]:
             broken.append(f"{name} ({kept['achieved']:.0%})")
     if not broken:
         return []
-    return [
-        f"A promise of {_WATCHED_LEVEL:.0%} was clearly broken for: {listed(broken)}. Ask for a higher level there, "
-        "or give those parts a family, an installed base or their own demand.mean."
-    ]
+    finding = f"A promise of {_WATCHED_LEVEL:.0%} was clearly broken for: {listed(broken)}."
+    remedy = "Ask for a higher level there, or give those parts a family, an installed base or their own demand.mean."
+    return [Concern("broken promise", finding, remedy)]

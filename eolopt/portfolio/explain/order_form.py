@@ -1,7 +1,9 @@
 """A list's result as the buyer's order, with the parts that need a look."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from eolopt.core.concerns import Concern
 from eolopt.core.order_form import Line, Look, OrderForm
 from eolopt.last_time_buy.explain.warnings import TRAPS
 from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Row
@@ -35,21 +37,29 @@ def _line(row: Row) -> Line:
     )
 
 
-def _doubts(row: Row) -> Iterator[tuple[str, str]]:
-    yield from ((trap.finding, trap.remedy) for trap in TRAPS.values() if trap.finding in row["warning"])
+def _doubts(row: Row, concerns: Sequence[Concern]) -> Iterator[tuple[str, str]]:
+    """Yield each finding about a part with its remedy. `concerns` are those of the list that name the part."""
+    yield from ((TRAPS[concern.code].finding, concern.remedy) for concern in concerns)
     if (waiting := row["waiting_probability"]) >= NOTABLE_WAIT:
         yield f"Its stock may run out before the delivery, with a chance of {waiting:.0%}", _WAITING_REMEDY
     if row["flag"]:
         yield f"Its forecast rests on {row['flag']}", _FORECAST_REMEDY
 
 
-def order_form(rows: Sequence[Row], failed: Mapping[str, str], listing: Listing) -> OrderForm:
+def order_form(
+    rows: Sequence[Row], failed: Mapping[str, str], concerns: Sequence[Concern], listing: Listing
+) -> OrderForm:
     """The lines keep the order of the parts list, but those that buy nothing come last."""
     looks = [
         Look(name, listing.described(name).get("description"), "NOT PLANNED, so it is not in the order", why, True)
         for name, why in failed.items()
     ]
-    looks += [Look("", None, "The whole list", warning) for warning in listing.warnings]
+    looks += [Look("", None, "The whole list", concern.text) for concern in concerns if not concern.parts]
+    by_part = defaultdict(list)
+    for concern in concerns:
+        for name in concern.parts:
+            by_part[name].append(concern)
     for row in sorted(rows, key=lambda row: (not row["warning"], -row["purchase_cost"])):
-        looks += [Look(row["part"], row.get("description"), matter, remedy) for matter, remedy in _doubts(row)]
+        for matter, remedy in _doubts(row, by_part[row["part"]]):
+            looks.append(Look(row["part"], row.get("description"), matter, remedy))
     return OrderForm(sorted(map(_line, rows), key=lambda line: not line.quantity), looks, listing.currency)

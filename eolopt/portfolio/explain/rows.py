@@ -1,12 +1,14 @@
 """The lines of a buy list, and the warnings that they add up to."""
 
+from dataclasses import replace
 from typing import Any, NotRequired, TypeAlias, TypedDict, cast
 
 import numpy as np
 
+from eolopt.core.concerns import Concern
 from eolopt.core.result import records
 from eolopt.core.words import listed
-from eolopt.last_time_buy.explain.warnings import TRAPS
+from eolopt.last_time_buy.explain.warnings import TRAPS, concern_of
 from eolopt.portfolio.forecast.demands import recent_rates
 from eolopt.portfolio.plan.huge_orders import Doubts
 from eolopt.portfolio.plan.one_by_one import PartPlan
@@ -62,7 +64,7 @@ class Row(TypedDict):
 
 
 def _warning(traps: str) -> str:
-    return " ".join(f"{TRAPS[trap].finding}." for trap in traps.split(",") if trap)
+    return " ".join(concern_of(trap).finding for trap in traps.split(",") if trap)
 
 
 def lines_of(plans: Plans, doubts: Doubts) -> Lines:
@@ -89,15 +91,20 @@ def rows_of(lines: Lines) -> list[Row]:
     return cast(list[Row], records(lines))
 
 
-def warnings_of(plans: Plans) -> list[str]:
-    """One for each kind of trap, however many parts it catches."""
-    warnings, traps = [], plans.of_planned("traps")
-    kinds = {each: each.split(",") for each in set(traps)}
-    for kind, trap in TRAPS.items():
-        if caught := {each for each, names in kinds.items() if kind in names}:
-            names = [
-                plans.demands.names[part] for part, each in zip(plans.planned, traps, strict=True) if each in caught
-            ]
-            parts = f"all {len(names):,} parts" if len(names) == len(traps) > 1 else listed(names, most=6)
-            warnings.append(f"{trap.finding}: {parts}. {trap.remedy}")
-    return warnings
+def concerns_of_parts(plans: Plans) -> list[Concern]:
+    """Return one warning for each kind of trap, however many parts it catches."""
+    caught: dict[str, list[str]] = {code: [] for code in TRAPS}
+    for part, codes in zip(plans.planned.tolist(), plans.of_planned("traps").tolist(), strict=True):
+        for code in filter(None, codes.split(",")):
+            caught[code].append(plans.demands.names[part])
+    return [_about_parts(code, names, len(plans.planned)) for code, names in caught.items() if names]
+
+
+def _about_parts(code: str, names: list[str], planned: int) -> Concern:
+    concern = concern_of(code)
+    named = f"all {planned:,} parts" if len(names) == planned > 1 else listed(names, most=6)
+    choices = tuple(
+        replace(choice, keys={f"defaults.{key}": value for key, value in choice.keys.items()})
+        for choice in concern.choices
+    )
+    return replace(concern, finding=f"{TRAPS[code].finding}: {named}.", parts=tuple(names), choices=choices)

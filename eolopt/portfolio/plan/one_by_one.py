@@ -11,7 +11,6 @@ from eolopt.core.variants import Failure, failure
 from eolopt.last_time_buy.explain.reasons import Imposed
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.model.part import model_of
-from eolopt.last_time_buy.result import traps_of
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.forecast.demands import Scenario
@@ -93,7 +92,7 @@ def _plan(method: Method, request: Request) -> PartPlan | Failure:
         leftover=result.leftover,
         write_off=result.write_off or 0.0,
         **why,  # type: ignore[typeddict-item]
-        traps=",".join(traps_of(result)),
+        traps=",".join(concern.code for concern in result.concerns),
         confirmed=",".join(result.check.confirmed),
         check_gap=result.check.gap,
         check_tolerance=result.check.tolerance,

@@ -5,13 +5,14 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from eolopt.core.concerns import Concern
 from eolopt.core.progress import checkpoint
 from eolopt.core.words import counted, listed
 from eolopt.demand.forecast import known_rows
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import NO_HISTORY, History
-from eolopt.last_time_buy.explain.warnings import warnings_of
+from eolopt.last_time_buy.explain.warnings import concern_of
 from eolopt.portfolio.prepare import parts_list, successors
 from eolopt.portfolio.prepare.installed_base import Fleets, read_fleets
 from eolopt.portfolio.prepare.names import spelled_in
@@ -38,7 +39,7 @@ class Listing:
     read: str | None
     """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
-    warnings: list[str]
+    concerns: list[Concern]
     """Doubts about the whole list that could change the decision."""
     carried: dict[str, dict[str, str]]
     """For each of description, supplier and family that the parts list has a column for: each part's."""
@@ -116,13 +117,13 @@ def _history(portfolio: Portfolio) -> History:
         return reading.read(portfolio.history, layout.settled(period=shared_keys(portfolio).get("period")))
 
 
-def _currency(stated: str | None, parts: PartsList, warnings: list[str]) -> str | None:
+def _currency(stated: str | None, parts: PartsList, concerns: list[Concern]) -> str | None:
     """The one in which the totals are. Nothing is converted."""
     named = dict.fromkeys(parts.carried.get(CURRENCY, {}).values())
     currencies = {currency.upper(): currency for currency in [*named, stated] if currency}
     codes = [currency for code, currency in currencies.items() if code.isalpha()]  # € and EUR may well be the same.
     if len(codes) > 1 or len(currencies) - len(codes) > 1:
-        warnings.append(mixed_currencies(list(currencies.values())))
+        concerns.append(mixed_currencies(list(currencies.values())))
         return None
     return stated or next(iter(currencies.values()), None)
 
@@ -143,9 +144,9 @@ def listing_of(portfolio: Portfolio) -> Listing:
     notes = list(as_read.notes)
     history, parts, matched, superseded = _listed(portfolio, as_read, notes)
     position = {name: i for i, name in enumerate(history.parts)}
-    is_known, failed, warnings = known_rows(history.demand).tolist(), dict(parts.failed), list(parts.warnings)
+    is_known, failed, concerns = known_rows(history.demand).tolist(), dict(parts.failed), list(parts.concerns)
     shared, carried = shared_keys(portfolio), dict(parts.carried)
-    currency, currencies = _currency(shared.pop(CURRENCY, None), parts, warnings), carried.pop(CURRENCY, {})
+    currency, currencies = _currency(shared.pop(CURRENCY, None), parts, concerns), carried.pop(CURRENCY, {})
     given = {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
     defaults = history.calendar.keys() | given | shared | ({CURRENCY: currency} if currency else {})
     rows, needs_no_history = {}, is_stated(defaults)
@@ -155,7 +156,7 @@ def listing_of(portfolio: Portfolio) -> Listing:
         elif not (needs_no_history or states_demand(own)):
             failed.setdefault(name, history.failed.get(matched[name], _NO_DEMAND))
     if _counts_short_periods(portfolio, history, parts):
-        warnings += warnings_of(["short periods"])
+        concerns.append(concern_of("short periods"))
     return Listing(
         history=history,
         own=parts.keys,
@@ -165,7 +166,7 @@ def listing_of(portfolio: Portfolio) -> Listing:
         fleets=read_fleets(portfolio, history, list(parts.keys), superseded, notes),
         read=None if portfolio.history is None else as_read.account,
         notes=notes,
-        warnings=warnings,
+        concerns=concerns,
         carried=carried,
         currencies={} if currency else currencies,
         superseded=superseded,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
+from eolopt.core.concerns import Choice, Concern
 from eolopt.files.scenario import inline
 from eolopt.files.tables.cells import Cell
 from eolopt.files.tables.numerals import rough_number
@@ -13,6 +14,7 @@ from eolopt.portfolio.prepare.synonyms import (
     CURRENCY,
     DESCRIPTION,
     FAMILY,
+    IGNORE,
     ON_ORDER,
     ON_ORDER_QUANTITY,
     ON_ORDER_TIME,
@@ -93,10 +95,22 @@ def is_plain_offer(key: str) -> bool:
     return key in ("horizon", "order.fixed_cost") or bool(BREAK.fullmatch(key))
 
 
-def offer_warning(table: Table, offers: Mapping[int, str]) -> str:
+def unused_columns(table: Table, offers: Mapping[int, str], stated: Mapping[int, str]) -> Concern:
+    """Return the warning about columns that are not used, though each looks like a key."""
+
+    def with_columns(more: Mapping[int, str]) -> dict[str, object]:
+        return {"tables.parts.columns": {table.reference(i): key for i, key in {**stated, **more}.items()}}
+
     lines = ", ".join(f"{inline(table.reference(i))}: {key}" for i, key in offers.items())
     verb = "is" if len(offers) == 1 else "are"
-    return (
-        f"{table.name}: {table.shown(offers)} {verb} not used, but could change the order. To use a column, add "
-        f"{{{lines}}} to tables.parts.columns. To leave one out, write `ignore` in place of its key."
+    return Concern(
+        "unused columns",
+        f"{table.name}: {table.shown(offers)} {verb} not used, but could change the order.",
+        f"To use a column, add {{{lines}}} to tables.parts.columns. To leave one out, write `ignore` in place of its "
+        "key.",
+        table.name,
+        choices=(
+            Choice("If they mean what they seem to", with_columns(offers)),
+            Choice("If they are to be left out", with_columns(dict.fromkeys(offers, IGNORE))),
+        ),
     )

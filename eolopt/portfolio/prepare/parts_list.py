@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import counted, listed, quoted
 from eolopt.files.tables import rows as row_rules
@@ -47,7 +48,7 @@ class PartsList:
     layout: PartsLayout = field(default_factory=PartsLayout)
     """All of it, whether stated or proposed."""
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
     carried: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each of description, supplier, family and currency that the list has a column for: each part's."""
     offers: dict[str, str] = field(default_factory=dict)
@@ -113,8 +114,8 @@ class _Rows:
         self.carried = other_columns.carried(table, self.unused, given)
         unexplained = [i for i in self.unused if i not in given]
         self.offers = other_columns.offered(table, unexplained, matching.keys.values())
-        self.warnings = [other_columns.offer_warning(table, self.offers)] if self.offers else []
-        self.warnings += price_warnings(table, matching.keys, unexplained)
+        self.concerns = [other_columns.unused_columns(table, self.offers, given)] if self.offers else []
+        self.concerns += price_warnings(table, matching.keys, unexplained)
 
     def _values(self) -> cell_values.Values:
         table, dated = self.table, [i for i, key in self.matching.keys.items() if key in cell_values.DATES]
@@ -183,7 +184,7 @@ class _Rows:
             successions,
             self.layout,
             self._notes(skipped, sum(names[row] not in failed for row in repeats)),
-            self.warnings,
+            self.concerns,
             {label: self._texts(i, first_rows) for label, i in self.carried.items()},
             {table.reference(i): key for i, key in self.offers.items()},
         )

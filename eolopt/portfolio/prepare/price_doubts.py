@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from eolopt.core.concerns import Concern
 from eolopt.core.words import listed, quoted
 from eolopt.files.tables.table import Table
 from eolopt.portfolio.prepare.synonyms import PRICE_UNIT, synonym
@@ -12,15 +13,16 @@ _CURRENCY = re.compile(r"[$€£¥]|\b(?:EUR|USD|GBP|CHF)\b")
 _CODES = {"$": "USD", "€": "EUR", "£": "GBP"}
 
 
-def price_warnings(table: Table, keys: Mapping[int, str], unused: list[int]) -> list[str]:
+def price_warnings(table: Table, keys: Mapping[int, str], unused: list[int]) -> list[Concern]:
     """`keys` are by column. `unused` has the columns about which the user has said nothing."""
     warnings = []
     for i in (i for i in unused if (found := synonym(table.headings[i])) and found[0] == PRICE_UNIT):
         if letters := sorted({text.upper() for text in table.column(i).named.texts} & _HUNDRED_OR_THOUSAND):
-            warnings.append(
+            finding = (
                 f"{table.name}: {table.shown([i])} has {listed(map(quoted, letters))}, which may mean a price for 100 "
-                "or 1,000 units. Each price was taken to be for one. Write the number of units in that column."
+                "or 1,000 units. Each price was taken to be for one."
             )
+            warnings.append(Concern("price unit", finding, "Write the number of units in that column.", table.name))
     for i in (i for i, key in keys.items() if key == "costs.purchase"):
         cells = " ".join(cell for cell in table.column(i).values if isinstance(cell, str))
         if len(currencies := {_CODES.get(sign, sign) for sign in _CURRENCY.findall(cells)}) > 1:
@@ -28,8 +30,10 @@ def price_warnings(table: Table, keys: Mapping[int, str], unused: list[int]) -> 
     return warnings
 
 
-def mixed_currencies(currencies: list[str]) -> str:
-    return (
+def mixed_currencies(currencies: list[str]) -> Concern:
+    """Return the warning that prices in these currencies are added up."""
+    finding = (
         f"Prices in {listed(map(quoted, currencies))} are added as if in one currency, so the totals and any budget "
-        "are wrong. Convert the prices to one."
+        "are wrong."
     )
+    return Concern("mixed currencies", finding, "Convert the prices to one.", "parts")

@@ -123,7 +123,7 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
     if isinstance(history, History):
         made.found += [f"{history_file.name}: {history.account}", *history.notes]
     if isinstance(parts, PartsList):
-        made.found += [*parts.notes, *(f"Warning: {warning}" for warning in parts.warnings)]
+        made.found += [*parts.notes, *(f"Warning: {concern.text}" for concern in parts.concerns)]
     failed = {
         name: why
         for table in (history, parts)

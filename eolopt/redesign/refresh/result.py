@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from eolopt.core.check import Check
+from eolopt.core.concerns import Concern
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, listed, money, percent
 from eolopt.redesign.refresh.findings import Findings, PartRow, RefreshRow
@@ -57,13 +58,13 @@ class RefreshResult(Result):
         return {"redesign_years": self.redesign_years, "parts": self._parts, "refreshes": self._refreshes}
 
 
-def refresh_result(plan: RefreshPlan, found: Findings, check: Check, warnings: tuple[str, ...]) -> RefreshResult:
+def refresh_result(plan: RefreshPlan, found: Findings, check: Check, concerns: tuple[Concern, ...]) -> RefreshResult:
     return RefreshResult(
         problem=plan,
         method="milp",
         check=check,
         status="optimal" if found.proven else "feasible",
-        warnings=warnings,
+        concerns=concerns,
         total_cost=found.total_cost,
         gap=found.gap,
         redesign_years=found.redesign_years,

@@ -8,6 +8,7 @@ import numpy as np
 
 from eolopt.core import progress
 from eolopt.core.arrays import Ints
+from eolopt.core.concerns import Concern
 from eolopt.redesign import zero_one
 from eolopt.redesign.ownership import Ownership
 from eolopt.redesign.refresh.findings import Findings, PartRow, RefreshRow
@@ -77,15 +78,16 @@ def solve(plan: RefreshPlan, method: str = "auto") -> RefreshResult:
             years[part] = year
     found = _findings(costs, years, outcome)
     with progress.unlimited():
-        return refresh_result(plan, found, verify(plan, found), _warnings(outcome))
+        return refresh_result(plan, found, verify(plan, found), _concerns(outcome))
 
 
-def _warnings(outcome: zero_one.Outcome) -> tuple[str, ...]:
+def _concerns(outcome: zero_one.Outcome) -> tuple[Concern, ...]:
     if outcome.proven:
         return ()
     cause = "The search was stopped" if outcome.is_interrupted else "The time limit ran out"
     state = "this plan was proven best" if outcome.has_a_solution else "any plan with a redesign was found"
-    return (f"{cause} before {state}. For a longer search, give a time limit; it is {_USUAL_SECONDS:g} s by default.",)
+    remedy = f"For a longer search, give a time limit; it is {_USUAL_SECONDS:g} s by default."
+    return (Concern("search stopped", f"{cause} before {state}.", remedy),)
 
 
 def _findings(costs: _Costs, years: Ints, outcome: zero_one.Outcome) -> Findings:
