@@ -9,9 +9,24 @@ from numpy.random import Generator
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.simulation import Simulation, in_batches
 from eolopt.demand.law import Law
+from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.policy import Policy, Situation
+
+SUPPORT = Support(
+    "The simulator",
+    {
+        Feature.REPAIRS,
+        Feature.PHASE_OUTS,
+        Feature.SCRAPPING,
+        Feature.REDESIGN,
+        Feature.BOUNDED_DEMAND,
+        Feature.TWO_COUNTS,
+        Feature.UNCERTAIN_FORECAST,
+        Feature.WAITING_COST,
+    },
+)
 
 
 def _draw(outcomes: dict[int, float], runs: int, random: Generator) -> Ints:
@@ -68,6 +83,9 @@ class Player:
     model: Model
     orders: Ints
     policy: Policy | None
+
+    def __post_init__(self) -> None:
+        SUPPORT.require(self.model.features)
 
     def _schedules(self, runs: int, random: Generator) -> tuple[Ints, Ints]:
         """Each run's phase-out times, and its order. With foresight, a plan exists only for the schedules solved."""
@@ -176,12 +194,13 @@ class Player:
                 sent = np.minimum(np.minimum(self._chosen("repair", at, x, y, workshop), y), repair.capacity)
                 done = _thinned(sent, repair.completion, workshop)
                 x, y, paid = x + done, y - done, paid + costs.repair * done
-            paid += costs.holding_serviceable * np.maximum(x - not_arrived[t], 0) + costs.holding_repairable * y
-            cost = cost + model.discount_factor**t * paid
+            on_hand = np.maximum(x - not_arrived[t], 0)
+            paid += model.stock_prices.on_hand * on_hand + model.stock_prices.repairable * y
+            if not_arrived[t]:
+                paid += model.stock_prices.waiting * np.maximum(not_arrived[t] - x, 0)
+            cost = cost + model.discounts[t] * paid
             phase = phase - (phase > SERVING) if redesign else phase
-        cost = cost + model.discount_factor**model.horizon * (
-            costs.disposal_serviceable * x + costs.disposal_repairable * y
-        )
+        cost = cost + model.discounts[-1] * (costs.disposal_serviceable * x + costs.disposal_repairable * y)
         return {"cost": cost, "short": short, "lasted": lasted, "redesigned": phase != NOT_STARTED}
 
     def ran_short(self, runs: int, random: Generator) -> Floats:

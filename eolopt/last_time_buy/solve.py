@@ -10,6 +10,7 @@ from eolopt.last_time_buy.model.part import model_of
 from eolopt.last_time_buy.plan import Curve
 from eolopt.last_time_buy.result import LastTimeBuyResult, result_of
 from eolopt.last_time_buy.routes.choice import Wanted, on_best_route
+from eolopt.last_time_buy.routes.closed_form.route import has_closed_form
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST, Effort
 from eolopt.last_time_buy.verify.verdict import verify, verify_curve
 
@@ -44,7 +45,7 @@ def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> tupl
     best = model.supplier.last_cheaper_than(best, model.orders)
     curve = on_best_route(
         model,
-        "auto" if model.has_closed_form else "dp" if exact else "coarse",
+        "auto" if has_closed_form(model) else "dp" if exact else "coarse",
         lambda route: route.curve(best, markup),
         IN_A_LIST,
     )

@@ -14,6 +14,7 @@ from eolopt.core.words import listed
 from eolopt.demand.law import Law, SoFar
 from eolopt.last_time_buy.explain.reasons import LIKELY
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of
+from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model, Stocks, model_of
 from eolopt.last_time_buy.model.remainder import Standing, from_period, phase_in
 from eolopt.last_time_buy.replan import Arrived, arrival_times, forecast_before, redesign_start, remainder
@@ -23,9 +24,22 @@ from eolopt.reviewing.counts import Count
 from eolopt.reviewing.doubts import USUAL_ERROR, Doubt
 from eolopt.reviewing.outlook import Outlook, Service, by_solving, from_stock_alone, only_falls, units_to_keep
 from eolopt.reviewing.plans import Planned
-from eolopt.reviewing.stock import Stock, can_repair, stock_now
+from eolopt.reviewing.stock import Stock, stock_now
 from eolopt.reviewing.usage import Usage, since_the_start
 
+SUPPORT = Support(
+    "The review",
+    {
+        Feature.REPAIRS,
+        Feature.PHASE_OUTS,
+        Feature.SCRAPPING,
+        Feature.REDESIGN,
+        Feature.BOUNDED_DEMAND,
+        Feature.TWO_COUNTS,
+        Feature.UNCERTAIN_FORECAST,
+        Feature.WAITING_COST,
+    },
+)
 _RARE, _VERY_RARE = 0.005, 0.0005
 """Chances of usage so far off. Below the first, a forecast with no error is not believed; below the second, any."""
 _LEAST_SERVICE, _MOST_SERVICE = 0.99, 0.999_999
@@ -114,7 +128,7 @@ def _doubts_of_stock(stock: Stock, count: Count | None, model: Model) -> list[Do
         return []
     if count.serviceable is None:
         return ["not counted"]
-    if count.repairable is None and can_repair(model):
+    if count.repairable is None and Feature.REPAIRS in model.features:
         return ["waiting"]
     if stock.implied is None:
         return []
@@ -148,6 +162,7 @@ def findings_of(case: Case, effort: Effort) -> Findings:
     """Raises an Error that says why, if the part cannot be reviewed."""
     planned, count, part = case.planned, case.counted or Count(), LastTimeBuy(**case.planned.scenario)
     model, calendar = model_of(part).with_order_placed(planned.order), calendar_of(part)
+    SUPPORT.require(model.features)
     demand = since_the_start(case.usage, calendar, model.horizon, case.elapsed)
     _require_known(demand, calendar, count)
     period, is_known = len(demand), ~np.isnan(demand)

@@ -11,13 +11,19 @@ from eolopt.core.errors import InfeasibleError
 from eolopt.demand.law import Law
 from eolopt.last_time_buy.explain.reasons import LIKELY, POSSIBLE, first_period
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
+from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model, model_of
 from eolopt.last_time_buy.replan import safest
 from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 from eolopt.last_time_buy.routes.route import Effort
 from eolopt.last_time_buy.solve import solve
 from eolopt.reviewing import total, verify
-from eolopt.reviewing.stock import can_repair
+
+_STOCK_ALONE = Support(
+    "The outlook from the stock alone",
+    {Feature.SCRAPPING, Feature.BOUNDED_DEMAND, Feature.TWO_COUNTS, Feature.WAITING_COST},
+)
+"""The outlook is of the stock as it is held, and has no costs. So scrapping and waiting do not change it."""
 
 
 class Outlook(NamedTuple):
@@ -52,7 +58,7 @@ class Service(NamedTuple):
 
 def only_falls(rest: Model) -> bool:
     """Whether nothing can add to the stock or stand in for it."""
-    return not (rest.phase_outs or rest.redesign or can_repair(rest))
+    return _STOCK_ALONE.covers(rest.features)
 
 
 def from_stock_alone(rest: Model, stock: int) -> Outlook:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from eolopt.core.arrays import Floats
+from eolopt.last_time_buy.model.features import Feature
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.timeline import PhaseOut, returns_of
 from eolopt.reviewing.counts import Count
@@ -49,11 +50,6 @@ class _Books(NamedTuple):
     ran_short: int | None
 
 
-def can_repair(model: Model) -> bool:
-    returns = model.stock.repairable or model.repair.fraction or not all(each.all_ready for each in model.phase_outs)
-    return bool(returns and model.repair.possible)
-
-
 def _brought(phase_out: PhaseOut) -> Floats:
     """The expected serviceable and repairable units."""
     returns = returns_of(phase_out)
@@ -76,7 +72,7 @@ def _books(model: Model, demand: Floats, arrived: Mapping[int, int | None], plan
     arrivals = np.zeros((periods, 2))
     for i, time in arrived.items():
         arrivals[periods - 1 if time is None else min(time, periods - 1)] += _brought(model.phase_outs[i])
-    share = _repaired_share(model, planned_repairs) if can_repair(model) else 0.0
+    share = _repaired_share(model, planned_repairs) if Feature.REPAIRS in model.features else 0.0
     serviceable, repairable, repaired, ran_short = (
         float(model.stock.serviceable),
         float(model.stock.repairable),
@@ -115,13 +111,13 @@ def stock_now(
     """`model` has the order placed. `demand` is by period so far, and may be unknown only if there is a count."""
     period, is_known = len(demand), ~np.isnan(demand)
     books = _books(model, np.where(is_known, demand, demand[is_known].mean()), arrived, planned_repairs)
-    is_settled = not (can_repair(model) or arrived or model.scrap_early) and bool(is_known.all())
+    is_settled = not (Feature.REPAIRS in model.features or arrived or model.scrap_early) and bool(is_known.all())
     on_hand = round(books.serviceable) - sum(units for time, units in model.on_order if time >= period)
     # Nothing waits for a delivery while there are units on the shelf.
     waiting, implied = 0 if count.serviceable else max(-on_hand, 0), on_hand if is_settled else None
     due = _due_after(model, period, waiting)
     on_hand, repairable, repaired = max(on_hand, 0), books.repairable, books.repaired
-    if count.serviceable is not None and can_repair(model):
+    if count.serviceable is not None and Feature.REPAIRS in model.features:
         # What the count has more than the books has come from repair, and what it has less is still waiting for it.
         more = float(np.clip(count.serviceable - on_hand, -repaired, repairable))
         repairable, repaired = repairable - more, repaired + more

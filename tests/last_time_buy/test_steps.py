@@ -13,7 +13,7 @@ PART = case("last-time-buy/small").replace(horizon=10, phase_outs=[], demand={"d
 
 
 def insure(model, resolution):
-    return [Charge(Price("insurance", 4.0), Price("insurance", 1.0))]
+    return [Charge((("on_hand", Price("insurance", 4.0)), ("repairable", Price("insurance", 1.0))))]
 
 
 @pytest.fixture

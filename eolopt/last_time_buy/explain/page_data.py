@@ -8,8 +8,23 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.cumulative import Cumulative
 from eolopt.last_time_buy.explain.other_orders import Tried, orders_around, simulated_at, solved_at
 from eolopt.last_time_buy.explain.reasons import POSSIBLE, first_period
+from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
 
+_PAGE = Support(
+    "The page",
+    {
+        Feature.REPAIRS,
+        Feature.PHASE_OUTS,
+        Feature.SCRAPPING,
+        Feature.REDESIGN,
+        Feature.BOUNDED_DEMAND,
+        Feature.TWO_COUNTS,
+        Feature.UNCERTAIN_FORECAST,
+        Feature.WAITING_COST,
+    },
+)
+_SCRIPT = Support("The page's own closed form", {Feature.WAITING_COST})
 _MEAN_STEPS, _DIFFERENCES = 1e10, 5
 _CHARTED_PERIODS = 37
 
@@ -45,10 +60,12 @@ def _demand(model: Model) -> dict[str, Any]:
 
 def terms(model: Model) -> dict[str, Any]:
     """The model's own numbers. Where it has a closed form, the page works out any order from these."""
+    _PAGE.require(model.features)
     return {
-        "has_closed_form": model.has_closed_form,
+        "has_closed_form": _SCRIPT.covers(model.features),
         "demand": _demand(model),
         "discount_factor": model.discount_factor,
+        "stock_prices": model.stock_prices._asdict(),
         "costs": model.costs._asdict(),
         "stock": model.stock._asdict(),
         "on_order": model.on_order,

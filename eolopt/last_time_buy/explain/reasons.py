@@ -14,7 +14,7 @@ from eolopt.last_time_buy.model.supplier import Offer, Orders, Supplier
 from eolopt.last_time_buy.model.timeline import returns_of
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.routes.choice import on_best_route
-from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
+from eolopt.last_time_buy.routes.closed_form.route import ClosedForm, has_closed_form
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST
 from eolopt.last_time_buy.simulate import Player
 
@@ -136,7 +136,7 @@ def _ran_short_without_order(model: Model, plan: Plan) -> Floats:
     """Exactly, unless there are choices to make. The plan's policy is then played from the stock alone."""
     if plan.order == 0:
         return plan.usage.ran_short
-    if model.has_closed_form:
+    if has_closed_form(model):
         return ClosedForm(model).ran_short(0)
     player = Player(model, np.zeros(1, np.int64), plan.policy)
     return player.ran_short(_RUNS, np.random.default_rng([model.seed, _STREAM]))

@@ -11,6 +11,8 @@ from eolopt.core.fields import chances
 from eolopt.demand.law import Law
 from eolopt.last_time_buy.inputs import keys, problem
 from eolopt.last_time_buy.inputs.terms import Redesign
+from eolopt.last_time_buy.model.costs import ByStock, Prices, discounts_of, period_prices, stock_prices
+from eolopt.last_time_buy.model.features import features_of
 from eolopt.last_time_buy.model.supplier import Offer, Orders, Supplier, unused_unit_cost
 from eolopt.last_time_buy.model.timeline import Foresight, PhaseOut, Timeline, build_timeline
 
@@ -34,18 +36,6 @@ class Repairs(NamedTuple):
     @property
     def possible(self) -> bool:
         return bool(self.capacity and self.completion)
-
-
-class Prices(NamedTuple):
-    """Money for one unit; for holding, one unit and period. The names are those of the cost's components."""
-
-    purchase: float = 0.0
-    holding_serviceable: float = 0.0
-    holding_repairable: float = 0.0
-    repair: float = 0.0
-    shortage: float = 0.0
-    disposal_serviceable: float = 0.0
-    disposal_repairable: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +71,22 @@ class Model:
     @cached_property
     def discounts(self) -> Floats:
         """What money at each time 0..horizon is worth at time 0."""
-        return self.discount_factor ** np.arange(self.horizon + 1)
+        return discounts_of(self.discount_factor, self.horizon)
+
+    @cached_property
+    def stock_prices(self) -> ByStock:
+        """What a unit in each stock costs for one period."""
+        return stock_prices(self.costs)
+
+    @cached_property
+    def period_prices(self) -> ByStock:
+        """What a unit in each stock costs in each period, at its value at time 0."""
+        return period_prices(self.costs, self.discounts)
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """The features that a route, a check or a report must support to take this part."""
+        return features_of(self)
 
     @cached_property
     def supplier(self) -> Supplier:
@@ -146,11 +151,6 @@ class Model:
         return self.demand.error > 0
 
     @property
-    def has_uncertain_forecast(self) -> bool:
-        """Whether the demand that was expected by some time depends on when the phase-outs came."""
-        return self.learns and any(phase_out.drop and len(phase_out.times) > 1 for phase_out in self.phase_outs)
-
-    @property
     def has_options(self) -> bool:
         """Whether anything but repairs is decided after the order."""
         return self.scrap_early or (self.redesign is not None and self.redesign.ready_in is None)
@@ -186,23 +186,13 @@ class Model:
         """What a unit costs that is bought at the lowest price and never used."""
         costs, price, discounts = self.costs, self.supplier.lowest_price, self.discounts[self.offer.delivery :]
         return unused_unit_cost(
-            price, costs.holding_serviceable, costs.disposal_serviceable, discounts, self.scrap_early
+            price, self.stock_prices.on_hand, costs.disposal_serviceable, discounts, self.scrap_early
         )
 
     @property
     def least_unit_cost(self) -> float:
         """What the lowest price of a unit is worth at time 0."""
         return float(self.discounts[self.offer.delivery] * self.supplier.lowest_price)
-
-    @property
-    def has_closed_form(self) -> bool:
-        """Whether stock only ever falls, with total demand that has a closed form."""
-        repairs = (self.stock.repairable or self.repair.fraction) and self.repair.possible
-        # After some demand so far, the rest is in general a sum of two counts, which has none.
-        so_far = self.demand.so_far
-        two_counts = self.learns and any(so_far) and (self.demand.variance_to_mean > 1 or not so_far.expected)
-        options = self.scrap_early or self.redesign is not None
-        return not (self.phase_outs or repairs or options or two_counts or self.demand.is_bounded)
 
     def without(self, requirement: str) -> "Model":
         return replace(self, required={name: level for name, level in self.required.items() if name != requirement})

@@ -34,15 +34,15 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
 
     `lp` and `dp` insist on the grid. But where there is a forecast error, a part that does not fit goes on as `auto`.
     """
-    from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
+    from eolopt.last_time_buy.routes.closed_form.route import ClosedForm, has_closed_form
 
-    if model.has_closed_form and method == "auto":
+    if has_closed_form(model) and method == "auto":
         return ask(ClosedForm(model))
     from eolopt.last_time_buy.routes.grid.exact import Exact
 
     if model.demand.is_bounded:
         return ask(Exact(model, "dp" if method == "coarse" else method))
-    if method != "coarse" and not model.has_uncertain_forecast:
+    if method != "coarse" and Exact.support.covers(model.features):
         try:
             return ask(Exact(model, method, _most_exact_work(model, method, effort)))
         except TooLargeError:

@@ -66,7 +66,7 @@ class Floor:
         few, many = stock.repairable + model.repair.fraction * self._least[-1] * pace, self._returns
         left = bounds.sure_serviceable[-1] - self._demand, bounds.most_serviceable[-1] - self._least[-1] * pace
         # Units that are due are counted as held, so their holding is given back. What waits for them only adds to it.
-        holding = costs.holding_serviceable * model.discounts[:-1]
+        holding = model.period_prices.on_hand
         self._keeping = ready - float(holding[: model.offer.delivery].sum())
         self._slope = model.least_unit_cost + self._keeping
         self._fixed = min(per_return * few, per_return * many) + min(
@@ -132,14 +132,14 @@ class Floor:
 
     def _held(self, stocks: Floats) -> Floats:
         """The least cost of holding what demand has not reached."""
-        model, costs, supply, forecast = (
+        model, prices, supply, forecast = (
             self.model,
-            self.model.costs,
+            self.model.stock_prices,
             self.bounds.sure_serviceable,
             self._most[self._lasts],
         )
         time, demand = np.add.reduceat(model.discounts[:-1], self._firsts), forecast * model.demand.pace()
-        if not costs.holding_serviceable:
+        if not prices.on_hand:
             return np.zeros(len(stocks))
         if model.scrap_early:
             # A unit is held until it is used, or else is scrapped and made up for. That choice is given foresight.
@@ -148,13 +148,13 @@ class Floor:
                 return np.zeros(len(stocks))
             least, dearest = self._least[self._lasts], self._weights[-1]
             used = np.diff(least - self._shortfall(least, stocks[:, None]), prepend=0.0)
-            return used @ np.minimum(costs.holding_serviceable * (time.cumsum() - time), dearest)
+            return used @ np.minimum(prices.on_hand * (time.cumsum() - time), dearest)
         supplied = stocks[:, None] + supply[self._firsts]
         left = np.maximum(supplied - demand + self._shortfall(forecast, supplied), 0.0)
         # What has come back is held in one stock or the other.
         in_all = supplied + model.stock.repairable - (1 - model.repair.fraction) * demand
-        waiting = min(costs.holding_serviceable, costs.holding_repairable) * np.maximum(in_all - left, 0.0)
-        return (costs.holding_serviceable * left + waiting) @ time
+        waiting = min(prices.on_hand, prices.repairable) * np.maximum(in_all - left, 0.0)
+        return (prices.on_hand * left + waiting) @ time
 
     def _bought(self, first: Ints, last: Ints) -> Floats:
         """The least cost of the order itself in each range, which has its lowest price at its end."""

@@ -3,7 +3,8 @@
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.model.part import Model, Prices
+from eolopt.last_time_buy.model.costs import ByStock, Prices
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Periods, Usage
 from eolopt.last_time_buy.steps.operations import Charge, Choose, Operation, Price, Switch, Withdraw
 from eolopt.last_time_buy.steps.period import disposal
@@ -35,19 +36,21 @@ class Ledger:
             else:
                 self._new_design += float(own.sum())
 
-    def record(self, operation: Operation, units: Floats, repairable: Floats | None = None) -> None:
-        """The units that a choice has changed; or both stocks on hand, for a charge."""
-        if isinstance(operation, Charge) and repairable is not None:
-            self._pay(operation.serviceable, self._now @ units)
-            self._pay(operation.repairable, self._now @ repairable)
-        elif isinstance(operation, Choose | Switch):
-            self._pay(operation.price, self._now @ units)
-            self._chosen[operation.name] = units
+    def record(self, choice: Choose | Switch, units: Floats) -> None:
+        """Pay for the units that a choice has changed in each period."""
+        self._pay(choice.price, self._now @ units)
+        self._chosen[choice.name] = units
+
+    def charge(self, charge: Charge, stocks: ByStock) -> None:
+        """Pay for the units in each stock in each period."""
+        for stock, price in charge.prices:
+            self._pay(price, self._now @ getattr(stocks, stock))
 
     def dispose(self, serviceable: float, repairable: float) -> None:
-        end, discount = disposal(self._model), self._model.discounts[-1]
-        self._pay(end.serviceable, discount * serviceable)
-        self._pay(end.repairable, discount * repairable)
+        """Pay for the units that are left at the horizon."""
+        left = ByStock(on_hand=serviceable, repairable=repairable)
+        for stock, price in disposal(self._model).prices:
+            self._pay(price, self._model.discounts[-1] * getattr(left, stock))
         self._leftover = float(serviceable)
 
     def usage(self, ran_short: Floats, waiting_probability: float) -> Usage:

@@ -1,7 +1,7 @@
 """How far demand and the phase-outs can go, and so which orders can be the best."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,8 +43,9 @@ def extremes(model: Model) -> Extremes:
 
 
 def dearest_unmet(model: Model) -> float:
-    """The most that a unit of demand costs if there is no stock for it."""
-    return max(model.costs.shortage, model.redesign.price if model.redesign else 0.0)
+    """Return the most that a unit of demand costs if there is no stock on hand for it."""
+    waiting = float(model.period_prices.waiting[: model.last_arrival].sum())
+    return waiting + max(model.costs.shortage, model.redesign.price if model.redesign else 0.0)
 
 
 def tail_of(model: Model) -> float:
@@ -85,6 +86,8 @@ def largest_order(model: Model, bounds: Extremes) -> int:
     required, orders, unused, tail = model.required, model.orders, model.unused_unit_cost, tail_of(model)
     if unused < 0:
         return orders.largest
+    if model.stock_prices.waiting:  # Then it costs money to run out of the units that have arrived, too.
+        bounds = replace(bounds, sure_serviceable=bounds.sure_serviceable - np.append(model.due(0), 0))
     saved, shortage = dearest_unmet(model) - model.least_unit_cost, math.inf
     chance = max(unused / (unused + saved), tail) if saved > 0 else 1.0
     if model.policy == "pull" or (required and (model.scrap_early or model.has_order_by_schedule)):

@@ -1,8 +1,9 @@
 """What every route offers."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
+from eolopt.last_time_buy.model.features import Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Plan
 
@@ -28,7 +29,10 @@ IN_A_LIST = Effort(8e7, 1.6e8, 3_000, 40_000, 3e-3, explains=False)
 class Route(ABC):
     """Each method raises TooLargeError, before it allocates much, if the model is beyond this route."""
 
+    support: ClassVar[Support]
+
     def __init__(self, model: Model) -> None:
+        self.support.require(model.features)
         self.model = model
 
     @abstractmethod

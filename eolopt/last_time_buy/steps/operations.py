@@ -5,10 +5,12 @@ route's runs each know how to carry out every operation, and know no step.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.chances import Chances
+from eolopt.last_time_buy.model.costs import ByStock
 from eolopt.last_time_buy.model.timeline import Timeline
 
 ANY_NUMBER = 2**40
@@ -83,10 +85,17 @@ class Switch:
 
 @dataclass(frozen=True)
 class Charge:
-    """Each unit on hand costs money. Serviceable units that are still due do not."""
+    """Each unit in a stock costs money."""
 
-    serviceable: Price
-    repairable: Price
+    prices: tuple[tuple[str, Price], ...]
+    """Each price, after the field of `ByStock` that it is charged on."""
+
+    @cached_property
+    def per_unit(self) -> ByStock:
+        """What a unit in each stock costs, over all the prices."""
+        return ByStock(
+            *(sum(price.amount for stock, price in self.prices if stock == name) for name in ByStock._fields)
+        )
 
 
 @dataclass(frozen=True, eq=False)

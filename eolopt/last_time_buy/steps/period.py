@@ -23,8 +23,6 @@ def operations_of(model: Model, resolution: Resolution) -> list[Operation]:
 
 def disposal(model: Model) -> Charge:
     """What is left at the horizon is disposed of."""
-    costs = model.costs
-    return Charge(
-        Price("disposal_serviceable", costs.disposal_serviceable),
-        Price("disposal_repairable", costs.disposal_repairable),
-    )
+    serviceable = Price("disposal_serviceable", model.costs.disposal_serviceable)
+    repairable = Price("disposal_repairable", model.costs.disposal_repairable)
+    return Charge((("on_hand", serviceable), ("repairable", repairable)))

@@ -49,7 +49,7 @@ def paid_for(model: Model, orders: Ints) -> Floats:
     paid = model.costs.purchase * orders
     for least, price in model.offer.breaks:
         paid = np.where(orders >= least, price * orders, paid)
-    return (paid + np.where(orders, model.offer.fixed_cost, 0.0)) * model.discount_factor**model.offer.delivery
+    return (paid + np.where(orders, model.offer.fixed_cost, 0.0)) * model.discounts[model.offer.delivery]
 
 
 def not_arrived(model: Model, order: int) -> Ints:

@@ -37,7 +37,7 @@ def verify_curve(model: Model, curve: Curve, best: int, markup: float) -> bool:
     """Whether it is confirmed that no order up to `best` is cheaper than the curve says."""
     if curve.proof is None:
         return False
-    if model.has_closed_form:
+    if one_part.SUPPORT.covers(model.features):
         method, gap = one_part.METHOD, one_part.curve_gap(model, curve, best, markup)
     else:
         from eolopt.last_time_buy.verify.grid import claims

@@ -81,7 +81,7 @@ class ClosedForm {
   }
 
   cost(order) {
-    const { costs, stock, discount_factor: factor, repairable_fraction: fraction } = this.outlook;
+    const { costs, stock_prices: prices, stock, discount_factor: factor, repairable_fraction: fraction } = this.outlook;
     const units = stock.serviceable + order;
     const returned = (total) => stock.repairable + fraction * total.mean;
     let cost = factor ** this.supplier.delivery * this.supplier.spending(order);
@@ -90,7 +90,8 @@ class ClosedForm {
       const short = total.shortfall(units);
       const due = this.due(order, period);
       const onHand = due ? total.leftover(units - due) : Math.max(units - total.mean + short, 0);
-      const holding = costs.holding_serviceable * onHand + costs.holding_repairable * returned(total);
+      const waiting = due ? total.shortfall(units - due) - short : 0;
+      const holding = prices.on_hand * onHand + prices.waiting * waiting + prices.repairable * returned(total);
       cost += factor ** period * (holding + costs.shortage * (short - shortBefore));
       shortBefore = short;
     });

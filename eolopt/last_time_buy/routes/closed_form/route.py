@@ -14,6 +14,7 @@ from eolopt.core import limits
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.demand.cumulative import Cumulative
 from eolopt.engine.decomposition import first_lowest
+from eolopt.last_time_buy.model.features import Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, Usage
 from eolopt.last_time_buy.routes.closed_form.waiting import chance_of_waiting
@@ -22,6 +23,11 @@ from eolopt.last_time_buy.routes.service import Allowance, Totals, refuse_certai
 
 _MOST_PRICED = 300
 _PACKS_AROUND_THE_CENTRE = 50
+
+
+def has_closed_form(model: Model) -> bool:
+    """Say whether the closed form supports all that a part has."""
+    return ClosedForm.support.covers(model.features)
 
 
 def _first_true(test: Callable[[Ints], Bools]) -> int:
@@ -41,6 +47,8 @@ def _first_true(test: Callable[[Ints], Bools]) -> int:
 
 
 class ClosedForm(Route):
+    support = Support("The closed form", set())
+
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         law, costs, now = model.demand, model.costs, model.discounts[:-1]

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Figures, Nearby, Periods, Plan, by_schedule, redesign_probability
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
@@ -90,6 +91,19 @@ def _plan(model: Model, effort: Effort) -> Plan:
 
 
 class Coarse(Route):
+    support = Support(
+        "The coarse route",
+        {
+            Feature.REPAIRS,
+            Feature.PHASE_OUTS,
+            Feature.SCRAPPING,
+            Feature.REDESIGN,
+            Feature.TWO_COUNTS,
+            Feature.UNCERTAIN_FORECAST,
+            Feature.WAITING_COST,
+        },
+    )
+
     def __init__(self, model: Model, effort: Effort) -> None:
         super().__init__(model)
         self.effort = effort

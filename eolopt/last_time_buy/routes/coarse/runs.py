@@ -6,6 +6,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
+from eolopt.last_time_buy.model.costs import ByStock
 from eolopt.last_time_buy.model.part import NOT_STARTED, Model
 from eolopt.last_time_buy.plan import Periods, Starts, Usage
 from eolopt.last_time_buy.policy import Policy, Situation
@@ -77,7 +78,7 @@ def play(
         np.zeros(runs),
     )
     unmet_by_phase, stocks, started = np.zeros((horizon, model.phases)), np.zeros((4, horizon)), np.zeros((2, horizon))
-    units, repairable = np.zeros((2, len(between), horizon))
+    units, waiting, repairable = np.zeros((3, len(between), horizon))
     for t in range(horizon + 1):
         checkpoint("playing the futures", t, horizon)
         edge, discount = futures.edges[t], model.discounts[t]
@@ -96,8 +97,13 @@ def play(
         for i, operation in enumerate(between):
             on_hand = np.maximum(x - due[t], 0) if due[t] else x
             if isinstance(operation, Charge):
-                cost += discount * operation.serviceable.amount * on_hand + discount * operation.repairable.amount * y
+                prices = operation.per_unit
+                cost += discount * prices.on_hand * on_hand + discount * prices.repairable * y
                 units[i, t], repairable[i, t] = weights @ on_hand, weights @ y
+                if due[t]:
+                    backlog = np.maximum(due[t] - x, 0)
+                    cost += discount * prices.waiting * backlog
+                    waiting[i, t] = weights @ backlog
             elif isinstance(operation, Switch):
                 chosen = (policy.units(operation.name, at, x, y) > 0) & (phase == NOT_STARTED)
                 phase, units[i, t] = np.where(chosen, operation.phase, phase), weights @ chosen
@@ -114,12 +120,15 @@ def play(
                 x, y = x + operation.serviceable * changed, y + operation.repairable * changed
                 cost, units[i, t] = cost + discount * operation.price.amount * changed, weights @ changed
         phase = following[phase]
-    end, ledger, starts = disposal(model), Ledger(model, operations), None
-    cost += discount * (end.serviceable.amount * x + end.repairable.amount * y)
+    end, ledger, starts = disposal(model).per_unit, Ledger(model, operations), None
+    cost += discount * (end.on_hand * x + end.repairable * y)
     ledger.buy(order, weights)
     ledger.leave_unmet(unmet_by_phase)
     for i, operation in enumerate(between):
-        ledger.record(operation, units[i], repairable[i])
+        if isinstance(operation, Charge):
+            ledger.charge(operation, ByStock(units[i], waiting[i], repairable[i]))
+        elif isinstance(operation, Choose | Switch):
+            ledger.record(operation, units[i])
         starts = Starts(units[i], *started) if isinstance(operation, Switch) else starts
     ledger.dispose(weights @ x, weights @ y)
     figures = {

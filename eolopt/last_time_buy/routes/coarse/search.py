@@ -6,10 +6,11 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import InfeasibleError
+from eolopt.last_time_buy.model.features import Feature
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Figures, Plan
 from eolopt.last_time_buy.policy import PUSH, Choices, Policy, Rule
-from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
+from eolopt.last_time_buy.routes.closed_form.route import ClosedForm, has_closed_form
 from eolopt.last_time_buy.routes.coarse.runs import Outcome
 from eolopt.last_time_buy.routes.coarse.tables import coarse_sweeper, rule_in_units
 from eolopt.last_time_buy.routes.coarse.tuning import Tuner
@@ -51,7 +52,9 @@ class Planner:
         self.lot = self.search.model.lot
         self.tuner = Tuner(model, effort.runs_under_requirements if model.required else effort.runs)
         # A grid in whole units knows its order better than the futures do, but it interpolates far tails poorly.
-        is_rough = model.has_uncertain_forecast or self.tuner.fears_rare_shortages or model.offer.delivery
+        is_rough = (
+            Feature.UNCERTAIN_FORECAST in model.features or self.tuner.fears_rare_shortages or model.offer.delivery
+        )
         self._knows_order = self.lot == 1 and not is_rough
 
     def _attempt(self, largest: int) -> tuple[tuple[Search, Ints], float]:
@@ -141,7 +144,7 @@ class Planner:
         model = self.model
         without = replace(model, repair=model.repair._replace(capacity=0))
         try:
-            allowed = model.has_closed_form or (without.has_closed_form and model.policy != "push")
+            allowed = has_closed_form(model) or (has_closed_form(without) and model.policy != "push")
             return ClosedForm(without).plan() if allowed else None
         except InfeasibleError:
             return None

@@ -14,7 +14,8 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import TooLargeError
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
-from eolopt.last_time_buy.model.part import Model, Prices, Repairs, Stocks
+from eolopt.last_time_buy.model.costs import Prices
+from eolopt.last_time_buy.model.part import Model, Repairs, Stocks
 from eolopt.last_time_buy.model.timeline import PhaseOut, returns_of
 from eolopt.last_time_buy.policy import FREE, Policy, Rule
 from eolopt.last_time_buy.routes.grid.band import Band, Extent

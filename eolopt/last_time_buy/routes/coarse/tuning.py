@@ -79,7 +79,7 @@ class Tuner:
         """The cost jumps at each price break, and at no order, so those get a look of their own."""
         found, supplier = self._pattern_search(policy, guess, least), self.model.supplier
         jumps = supplier.first_orders(self._rules)
-        if supplier.fixed_cost:
+        if supplier.fixed_cost or self.model.stock_prices.waiting:
             jumps.append(0)
         best = min([found, *(self.at(policy, order) for order in jumps if order >= least)], key=lambda each: each.cost)
         return found if best is found else self._pattern_search(policy, int(best.orders[0]), least)

@@ -27,11 +27,13 @@ class Convexity(NamedTuple):
 
 
 @inner
-def _charge(values: Floats, plane: Plane, kept: float, per_x: float, per_y: float, due: int) -> None:
+def _charge(
+    values: Floats, plane: Plane, kept: float, per_x: float, per_waiting: float, per_y: float, due: int
+) -> None:
     for y in range(plane.rows):
         row = values[plane.start + y * plane.width :]
         for x in range(plane.top + 1 - y):
-            row[x] = kept * row[x] + per_x * max(x - due, 0) + per_y * y
+            row[x] = kept * row[x] + per_x * max(x - due, 0) + per_waiting * max(due - x, 0) + per_y * y
 
 
 @inner
@@ -185,7 +187,9 @@ def _decide(
     for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
         plane = plane_of(layout, layer, t, p)
         if operation["kind"] == CHARGE:
-            _charge(values, plane, 1.0, money * operation["per_x"], money * operation["per_y"], program.due[t])
+            per_x = money * operation["per_x"]
+            per_waiting = money * operation["per_waiting"]
+            _charge(values, plane, 1.0, per_x, per_waiting, money * operation["per_y"], program.due[t])
         elif operation["kind"] == SWITCH:
             if (p - layout.first_plane[t]) // layout.levels[t] % layout.phases == 0:
                 offset = layout.first_cell[p + operation["phase"] * layout.levels[t]] - layout.first_cell[p]
@@ -217,6 +221,7 @@ def sweep_back(
                 plane_of(layout, layer, horizon, p),
                 0.0,
                 money * end["per_x"],
+                0.0,
                 money * end["per_y"],
                 0,
             )

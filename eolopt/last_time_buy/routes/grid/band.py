@@ -100,7 +100,7 @@ def _learning(model: Model, bounds: Extremes, stock: int, tail: float, band_tail
 def exact_extent(model: Model, bounds: Extremes, largest_order: int) -> Extent:
     costs, tail = model.costs, tail_of(model)
     # When putting off a repair is free, now and later nearly tie, and even a faint cut-off would decide between them.
-    waiting = costs.repair * (1 - model.discount_factor) + costs.holding_serviceable - costs.holding_repairable
+    waiting = costs.repair * (1 - model.discount_factor) + model.stock_prices.on_hand - model.stock_prices.repairable
     band_tail = tail * 1e-9 if abs(waiting) < 1e-9 else tail
     return (_learning if model.learns else _known_rate)(
         model, bounds, model.stock.serviceable + largest_order, tail, band_tail
@@ -110,5 +110,5 @@ def exact_extent(model: Model, bounds: Extremes, largest_order: int) -> Extent:
 def cost_scale(model: Model) -> float:
     """The size of one unit's costs."""
     costs = model.costs
-    holding = (costs.holding_serviceable + costs.holding_repairable) * model.discounts.sum()
+    holding = sum(model.stock_prices) * model.discounts.sum()
     return max(costs.shortage, costs.repair, holding, abs(costs.disposal_serviceable), abs(costs.disposal_repairable))

@@ -12,7 +12,9 @@ from eolopt.core.errors import HighsFailed, InfeasibleError, ScenarioError, TooL
 from eolopt.core.kind import Method
 from eolopt.core.simulation import Z95
 from eolopt.engine.program import Program, require_readable
-from eolopt.last_time_buy.model.part import Model, Prices
+from eolopt.last_time_buy.model.costs import Prices
+from eolopt.last_time_buy.model.features import Feature, Support
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.supplier import Offer
 from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, by_schedule, redesign_probability
 from eolopt.last_time_buy.policy import FREE, Policy, Rule
@@ -229,6 +231,19 @@ def _require_lp(sweeper: Sweeper) -> None:
 
 
 class Exact(Route):
+    support = Support(
+        "The exact grid",
+        {
+            Feature.REPAIRS,
+            Feature.PHASE_OUTS,
+            Feature.SCRAPPING,
+            Feature.REDESIGN,
+            Feature.BOUNDED_DEMAND,
+            Feature.TWO_COUNTS,
+            Feature.WAITING_COST,
+        },
+    )
+
     def __init__(self, model: Model, method: Method, most_work: float = limits.SWEEP_OPERATIONS) -> None:
         super().__init__(model)
         self.method, self.most_work = method, most_work
@@ -268,10 +283,11 @@ class Exact(Route):
 
 
 def full_program(model: Model) -> Program:
-    if model.has_uncertain_forecast:
+    if Feature.UNCERTAIN_FORECAST in model.features:
         raise ScenarioError(
             "phase_outs: with a forecast error, a demand_drop at an uncertain time has no LP. Fix its time."
         )
+    Exact.support.require(model.features)
     if model.offer.delivery:
         raise ScenarioError(
             "order.delivery: with a late delivery each order has its own LP. Remove it, or give the order as "

@@ -8,13 +8,14 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
+from eolopt.last_time_buy.model.costs import ByStock
 from eolopt.last_time_buy.plan import Periods, Starts, Usage
 from eolopt.last_time_buy.policy import Choices, Lottery
 from eolopt.last_time_buy.routes.grid.forward import Probes, Tally, sweep_forward
 from eolopt.last_time_buy.routes.grid.forward_demand import Masses
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
 from eolopt.last_time_buy.routes.ledger import Ledger
-from eolopt.last_time_buy.steps.operations import Charge, Switch
+from eolopt.last_time_buy.steps.operations import Charge, Choose, Switch
 
 # Of the cut-off, this share may be dropped in a period, over its planes and the steps of its demand.
 _NEGLIGIBLE, _MOST_STEPS = 2e-2, 20
@@ -55,7 +56,7 @@ def _one_policy(
     """Its tally, and the probability that reaches the horizon."""
     grid, model, work = sweeper.grid, sweeper.model, _start(sweeper, orders)
     horizon, program = model.horizon, sweeper.program_at(int(orders[0]))
-    by_operation = np.zeros((2, horizon, len(program.operations) - 1))
+    by_operation = np.zeros((3, horizon, len(program.operations) - 1))
     tally = Tally(np.zeros((horizon, grid.layout.phases)), *by_operation, *np.zeros((8, horizon + 1)))
     for start, stop in sweeper.spans(0, model.last_arrival if until_waiting else horizon):
         checkpoint("following the plan forward", start, horizon)
@@ -107,9 +108,11 @@ def follow(sweeper: Sweeper, policies: Sequence[Ints], shares: Floats, orders: I
     ledger.buy(orders, model.timeline.root_chance)
     ledger.leave_unmet(tally.unmet)
     for i, operation in enumerate(grid.operations[1:-1]):
-        ledger.record(
-            operation, tally.units[:, i], tally.repairable_units[:, i] if isinstance(operation, Charge) else None
-        )
+        if isinstance(operation, Charge):
+            stocks = ByStock(tally.units[:, i], tally.waiting_units[:, i], tally.repairable_units[:, i])
+            ledger.charge(operation, stocks)
+        elif isinstance(operation, Choose | Switch):
+            ledger.record(operation, tally.units[:, i])
         if isinstance(operation, Switch):
             chance, stock = tally.units[:, i], np.max([each.switch_stock for each in tallies], axis=0)
             starts = Starts(chance, stock[:-1], tally.switch_level[:-1] / np.where(chance > 0, chance, 1.0))

@@ -24,6 +24,8 @@ class Tally(NamedTuple):
     """[period, phase]"""
     units: Floats
     """[period, operation]: the units that a choice has changed; for a charge, the serviceable units."""
+    waiting_units: Floats
+    """[period, operation]: for a charge, the units of demand that wait for a delivery."""
     repairable_units: Floats
     """[period, operation]: for a charge, the repairable units."""
     stockouts: Floats
@@ -171,16 +173,18 @@ def _count(layout: Layout, stage: int, t: int, work: Masses, tally: Tally) -> tu
 
 
 @inner
-def _on_hand(layout: Layout, t: int, due: int, work: Masses) -> float:
-    """The expected serviceable units beyond those that are due."""
-    units = 0.0
+def _waiting(layout: Layout, t: int, due: int, work: Masses) -> tuple[float, float]:
+    """Return the expected units of demand that wait for a delivery, and the expected units on hand."""
+    waiting = 0.0
+    on_hand = 0.0
     for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
         for layer in range(2):
             plane = plane_of(layout, work, 1, layer, t, p)
             for y in range(plane.box[Y0], plane.box[Y1]):
-                for x in range(max(plane.box[X0], due), plane.box[X1]):
-                    units += (x - due) * plane.masses[y * plane.width + x]
-    return units
+                for x in range(plane.box[X0], plane.box[X1]):
+                    waiting += max(due - x, 0) * plane.masses[y * plane.width + x]
+                    on_hand += max(x - due, 0) * plane.masses[y * plane.width + x]
+    return waiting, on_hand
 
 
 @inner
@@ -253,7 +257,9 @@ def sweep_forward(
         for i in range(len(program.operations) - 1):
             operation = program.operations[i]
             if operation["kind"] == CHARGE:
-                tally.units[t, i] += _on_hand(layout, t, due, work) if due else serviceable
+                waiting, on_hand = _waiting(layout, t, due, work) if due else (0.0, serviceable)
+                tally.units[t, i] += on_hand
+                tally.waiting_units[t, i] += waiting
                 tally.repairable_units[t, i] += repairable
             elif operation["most"] or operation["kind"] == SWITCH:
                 changes = _decide(layout, program, t, i, units, probes, work, tally)

@@ -1,8 +1,8 @@
 """The few orders that can be the best when delivery is late.
 
 Each order takes its own sweep of the periods before the delivery. But counting the order as on hand from the start,
-and giving its holding back, takes one sweep for all. That is too low only by the holding of units that demand waits
-for, so it rules out most orders.
+and giving its holding back, takes one sweep for all. That is too low only by what it costs that demand waits, and by
+the holding of the units that it waits for. So it rules out most orders.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _ROUNDING = 1e-6
 
 def net_purchases(model: Model, orders: Ints) -> Floats:
     """What each order costs, less its holding from time 0 to the delivery."""
-    spared = model.costs.holding_serviceable * model.discounts[: model.offer.delivery].sum()
+    spared = model.period_prices.on_hand[: model.offer.delivery].sum()
     return model.purchase_cost(orders) - spared * orders
 
 

@@ -177,8 +177,10 @@ class _Columns:
 
 
 def _charged(charge: Charge, states: States, discount: float, due: int) -> Floats:
-    on_hand = np.maximum(states.x - due, 0)
-    return np.outer(discount * (charge.serviceable.amount * on_hand + charge.repairable.amount * states.y), COST)
+    prices = charge.per_unit
+    money = prices.on_hand * np.maximum(states.x - due, 0)
+    money = money + prices.waiting * np.maximum(due - states.x, 0) + prices.repairable * states.y
+    return np.outer(discount * money, COST)
 
 
 def _carry_out(

@@ -22,7 +22,7 @@ _KINDS = {Withdraw: WITHDRAW, Choose: CHOOSE, Switch: SWITCH, Charge: CHARGE, Ad
 # One operation, with the fields of every kind. `table` is a choice's row among the tables of units.
 _RECORD = np.dtype(
     [(name, np.int64) for name in ("kind", "table", "phase", "most", "dx", "dy", "follows_rule")]
-    + [(name, np.float64) for name in ("chance", "price", "per_x", "per_y")]
+    + [(name, np.float64) for name in ("chance", "price", "per_x", "per_waiting", "per_y")]
 )
 # Starting on a row takes about as long as this many of its cells.
 _ROW_START = 30
@@ -135,7 +135,8 @@ def binomial_chances(most: int, chance: float) -> Floats:
 def _record(operation: Operation, table: int) -> tuple[float, ...]:
     fields = dict.fromkeys(_RECORD.names or (), 0.0) | {"kind": _KINDS[type(operation)], "table": table}
     if isinstance(operation, Charge):
-        fields |= {"per_x": operation.serviceable.amount, "per_y": operation.repairable.amount}
+        prices = operation.per_unit
+        fields |= {"per_x": prices.on_hand, "per_waiting": prices.waiting, "per_y": prices.repairable}
     elif isinstance(operation, Switch):
         fields |= {"phase": operation.phase, "price": operation.price.amount}
     elif isinstance(operation, Choose):

@@ -12,6 +12,7 @@ import numpy as np
 
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.check import OPTIMALITY, excess, relative_gap
+from eolopt.last_time_buy.model.features import Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Plan
 from eolopt.last_time_buy.verify import tails
@@ -26,6 +27,7 @@ from eolopt.last_time_buy.verify.findings import (
     prices_from,
 )
 
+SUPPORT = Support("The check of the closed form", set())
 METHOD = "summing the distribution of demand"
 _MOST_SUMMED = 400
 _MOST_MARGINS = 30_000_000
@@ -230,8 +232,9 @@ class _Part:
 
 
 def gaps(model: Model, plan: Plan) -> dict[str, float]:
+    SUPPORT.require(model.features)
     order = int(plan.orders[0])
-    if not (model.has_closed_form and is_allowed(model, order)):
+    if not is_allowed(model, order):
         return {"order_quantity": 1.0}
     part = _Part(model)
     found, *neighbours = part.findings([order, *part.neighbours(order)])

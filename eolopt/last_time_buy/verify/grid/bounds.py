@@ -25,7 +25,7 @@ _SERVICE = {"fill_rate": Weights(0.0, short=1.0), "no_stockout_probability": Wei
 def dearest_unit(model: Model) -> float:
     """The most that one lump of demand more or less can cost, roughly."""
     costs = model.costs
-    holding = (costs.holding_serviceable + costs.holding_repairable) * float(model.discounts.sum())
+    holding = sum(model.stock_prices) * float(model.discounts.sum())
     dearest = max(holding, *map(abs, costs), model.redesign.price if model.redesign else 0.0)
     return dearest * lump(model)
 

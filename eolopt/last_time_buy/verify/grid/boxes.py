@@ -106,10 +106,12 @@ def at_most_one_failure(
 
 
 @inner
-def units_above(plane: Floats, box: Ints, level: int) -> float:
-    """The sum of x - level over the stocks above that level, times their mass."""
-    total = 0.0
+def units_around(plane: Floats, box: Ints, level: int) -> tuple[float, float]:
+    """Return the expected units by which x is above a level, and those by which it is below."""
+    above = 0.0
+    below = 0.0
     for y in range(box[Y0], box[Y1]):
-        for x in range(max(box[X0], level), box[X1]):
-            total += (x - level) * plane[y, x]
-    return total
+        for x in range(box[X0], box[X1]):
+            above += max(x - level, 0) * plane[y, x]
+            below += max(level - x, 0) * plane[y, x]
+    return above, below

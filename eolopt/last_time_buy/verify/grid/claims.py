@@ -6,6 +6,8 @@ import numpy as np
 
 from eolopt.core.arrays import Ints
 from eolopt.core.check import OPTIMALITY, REQUIREMENTS, excess, relative_gap
+from eolopt.last_time_buy.model.costs import ByStock, stock_costs
+from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Plan, Proof
 from eolopt.last_time_buy.policy import ALWAYS, Policy
@@ -17,6 +19,18 @@ from eolopt.last_time_buy.verify.grid.failures import failures_of
 from eolopt.last_time_buy.verify.grid.follow import BY_TABLE, REDESIGN, Course, follow
 from eolopt.last_time_buy.verify.grid.region import region_of
 
+SUPPORT = Support(
+    "The check on a grid",
+    {
+        Feature.REPAIRS,
+        Feature.PHASE_OUTS,
+        Feature.SCRAPPING,
+        Feature.REDESIGN,
+        Feature.BOUNDED_DEMAND,
+        Feature.TWO_COUNTS,
+        Feature.WAITING_COST,
+    },
+)
 METHOD = "a second forward pass and backward induction"
 # A figure may differ by ten times the probability that the route says it has cut off, or by what that can cost.
 _RISK_PER_CUT_OFF, _LEAST_RISK = 1e7, 1e-6
@@ -40,10 +54,10 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
     region = region_of(model, arrivals, failures, int(orders.max()), tail)
     course = follow(model, orders, policy, below, arrivals, failures, region, tail)
     started, scrapped_serviceable, scrapped_repairable, repaired = course.chosen @ model.discounts
+    stocks = ByStock(*(now @ units[:-1] for units in (course.serviceable, course.waiting, course.repairable)))
     components = {
         "purchase": float(chances @ paid_for(model, orders)),
-        "holding_serviceable": costs.holding_serviceable * now @ course.serviceable[:-1],
-        "holding_repairable": costs.holding_repairable * now @ course.repairable[:-1],
+        **stock_costs(costs, stocks),
         "repair": costs.repair * repaired,
         "shortage": costs.shortage * model.discounts @ course.short,
         "disposal_serviceable": costs.disposal_serviceable * (end * course.serviceable[-1] + scrapped_serviceable),
@@ -72,6 +86,7 @@ def _ruling_out_shortage(model: Model, arrivals: Arrivals, orders: Ints) -> Ints
 
 
 def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
+    SUPPORT.require(model.features)
     if not all(is_allowed(model, order) for order in plan.orders.tolist()):
         return {"order_quantity": 1.0}
     arrivals, cost = arrivals_of(model), plan.figures.expected_cost
@@ -111,6 +126,7 @@ def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
 
 def curve_gap(model: Model, curve: Curve, proof: Proof, best: int) -> float:
     """How far the curve is above the least cost at any allowed order. One that it leaves out must have no plan."""
+    SUPPORT.require(model.features)
     arrivals = arrivals_of(model)
     orders = _ruling_out_shortage(model, arrivals, rivals.orders_up_to(model, best))
     listed = dict(zip(curve.orders.tolist(), curve.costs.tolist(), strict=True))

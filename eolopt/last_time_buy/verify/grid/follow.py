@@ -24,7 +24,7 @@ from eolopt.last_time_buy.verify.grid.boxes import (
     cover,
     one_failure,
     trim,
-    units_above,
+    units_around,
 )
 from eolopt.last_time_buy.verify.grid.chain import Arrivals, binomial
 from eolopt.last_time_buy.verify.grid.failures import Failures, fill_chances
@@ -62,6 +62,8 @@ class Course(NamedTuple):
     short: Floats
     new_design: Floats
     stockouts: Floats
+    waiting: Floats
+    """Units of demand that wait for a delivery."""
     serviceable: Floats
     repairable: Floats
     """Both as they are held, without the units that are due."""
@@ -260,7 +262,10 @@ def _decide_and_arrive(
                     out, out_box = masses[to, used, layer], boxes[to, used, layer]
                     course.chosen[choice, t] += _choose(plane, box, out, out_box, choice, played, p, layer, t)
             serviceable, repairable = trim(plane, box, work.line, work.negligible)
-            course.serviceable[t] += units_above(plane, box, played.due[t]) if played.due[t] else serviceable
+            if played.due[t]:
+                serviceable, waiting = units_around(plane, box, played.due[t])
+                course.waiting[t] += waiting
+            course.serviceable[t] += serviceable
             course.repairable[t] += repairable
             then, last = phase - 1 if phase > SERVING else phase, arrivals.first[node + 1] - 1
             for way in range(arrivals.first[node], last + 1):
@@ -350,7 +355,7 @@ def follow(
         tail / (nodes.sum() * levels * min(failures.most / 10, 10)),
     )
     course, played = (
-        Course._make([*np.zeros((5, horizon + 1)), np.zeros((4, horizon + 1))]),
+        Course._make([*np.zeros((6, horizon + 1)), np.zeros((4, horizon + 1))]),
         _played(model, policy, below, int(orders[0])),
     )
     now, step = 0, max(int(_WORK_BETWEEN_CHECKS / (masses[0].size * failures.most)), 1)

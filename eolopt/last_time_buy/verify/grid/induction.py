@@ -12,7 +12,8 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.compiling import at_once, inner, sweep_kernel
 from eolopt.core.progress import checkpoint
-from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model, Prices, Repairs
+from eolopt.last_time_buy.model.costs import ByStock, Prices
+from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model, Repairs
 from eolopt.last_time_buy.plan import Weights
 from eolopt.last_time_buy.policy import Rule
 from eolopt.last_time_buy.verify.findings import not_arrived, paid_for
@@ -25,6 +26,7 @@ _WORK_BETWEEN_CHECKS = 1e9
 
 class Terms(NamedTuple):
     costs: Prices
+    period_prices: ByStock
     repair: Repairs
     scrap_early: bool
     can_start: bool
@@ -65,11 +67,11 @@ def _hold_and_arrive(
 
 
 @inner
-def _spare(values: Floats, rows: int, top: int, per_x: float, due: int) -> None:
-    """Take back the holding of the units that have not arrived."""
+def _before_arrival(values: Floats, rows: int, top: int, per_x: float, per_waiting: float, due: int) -> None:
+    """Take back the holding of the units that have not arrived, and charge the demand that waits for them."""
     for y in range(rows if due else 0):
         for x in range(top + 1 - y):
-            values[y, x] -= per_x * min(x, due)
+            values[y, x] += per_waiting * max(due - x, 0) - per_x * min(x, due)
 
 
 @inner
@@ -119,6 +121,9 @@ def _decisions(
     """From the values before the next period's demand to those after this one's."""
     costs, money, phases = terms.costs, terms.weights.cost * terms.discounts[t], out.shape[1]
     ready, unready, due = money * costs.disposal_serviceable, money * costs.disposal_repairable, terms.due[t]
+    per_x = terms.weights.cost * terms.period_prices.on_hand[t]
+    per_waiting = terms.weights.cost * terms.period_prices.waiting[t]
+    per_y = terms.weights.cost * terms.period_prices.repairable[t]
     for node in range(arrivals.first_node[t + 1], arrivals.first_node[t + 2]):
         slot = node - arrivals.first_node[t + 1]
         for used in range(levels):
@@ -130,9 +135,9 @@ def _decisions(
                         _hold_and_arrive(
                             values, later[arrivals.slot[way], then, used, layer], way == arrivals.first[node], rows,
                             top, region.rows[t + 1, used], region.top[t + 1, used], arrivals.x[way], arrivals.y[way],
-                            arrivals.chance[way], money * costs.holding_serviceable, money * costs.holding_repairable,
+                            arrivals.chance[way], per_x, per_y,
                         )  # fmt: skip
-                    _spare(values, rows, top, money * costs.holding_serviceable, due)
+                    _before_arrival(values, rows, top, per_x, per_waiting, due)
                     if options.shape[1] > 1:
                         _repair(values, rows, top, terms.repair.completion, money * costs.repair, terms.rule, options)
                     if terms.scrap_early:
@@ -229,7 +234,9 @@ def _terms(model: Model, weights: Weights, rule: Rule, order: int) -> Terms:
     redesign = model.redesign
     way_out = (redesign.ready_in is None, redesign.cost, redesign.price) if redesign else (False, 0.0, 0.0)
     due = not_arrived(model, order)
-    return Terms(model.costs, model.repair, model.scrap_early, *way_out, model.discounts, weights, rule, due)
+    return Terms(
+        model.costs, model.period_prices, model.repair, model.scrap_early, *way_out, model.discounts, weights, rule, due
+    )
 
 
 def least_totals(
@@ -264,7 +271,7 @@ def least_totals(
 
     paid, delivery = paid_for(model, orders), model.offer.delivery
     if roughly or not delivery:
-        paid = paid - costs.holding_serviceable * model.discounts[:delivery].sum() * orders
+        paid = paid - model.period_prices.on_hand[:delivery].sum() * orders
         return weights.cost * paid + _at_the_start(model, arrivals, values[induct(0, horizon, 0, 0)], orders)
     now = induct(delivery, horizon, 0, 0)
     at_delivery = values[now, : nodes[delivery + 1], :, : failures.levels[delivery], :, : region.rows[delivery].max()]

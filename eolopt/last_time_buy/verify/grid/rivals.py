@@ -34,9 +34,9 @@ def _least_costs(model: Model, arrivals: Arrivals, orders: Ints, order: int, cou
     by_demand = np.argsort(net_demand)
     periods_held = np.searchsorted(net_demand[by_demand], stocks)
     time, used = (np.append(0.0, amounts[by_demand].cumsum())[periods_held] for amounts in (now, now * net_demand))
-    holding = 0.0 if model.scrap_early else costs.holding_serviceable * (stocks * time - used)
+    holding = 0.0 if model.scrap_early else model.stock_prices.on_hand * (stocks * time - used)
     spared = now @ not_arrived(model, 0) + now[: model.offer.delivery].sum() * orders
-    holding = np.maximum(holding - costs.holding_serviceable * spared, 0.0)
+    holding = np.maximum(holding - model.stock_prices.on_hand * spared, 0.0)
     ready, waiting = (
         min(price * end, price if model.scrap_early else np.inf)
         for price in (costs.disposal_serviceable, costs.disposal_repairable)
@@ -62,6 +62,10 @@ def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: 
         ample = worst_case_order(model, arrivals)
     else:
         ample = int(most_in_all(law, demand[-1:], tail)[0]) - model.stock.serviceable
+    waiting = float(model.period_prices.waiting[: model.last_arrival].sum())
+    if waiting:  # One more unit then also pays where it spares demand a wait for an earlier order.
+        supply = supply - not_arrived(model, 0)
+        ample += int(not_arrived(model, 0)[0])
     last = next_order(model, ample - 1) if ample > 0 else 0
     found = orders_up_to(model, (model.orders.maximum or 0) if unused < 0 else last)
     # Beyond those no unit is used, so only a lower price for all units can pay.
@@ -74,7 +78,7 @@ def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: 
         return found
     saved, chance = max(costs.shortage, model.redesign.price if model.redesign else 0.0) - model.least_unit_cost, tail
     if not model.required and model.policy != "pull":
-        chance = max(unused / (unused + saved), tail) if saved > 0 else 1.0
+        chance = max(unused / (unused + saved + waiting), tail) if saved + waiting > 0 else 1.0
     # Stock is at its lowest just before each sure arrival, and at the end.
     lows = np.flatnonzero(np.diff(supply, append=np.inf))
     stocks = (found + model.stock.serviceable)[:, None] + supply[lows]
