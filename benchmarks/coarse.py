@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import eolopt
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.coarse.tuning import Tuner
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST

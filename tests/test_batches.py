@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import eolopt
-from eolopt.last_time_buy.routes.closed_form.formulas import ManyClosedForms
+from eolopt.last_time_buy.routes.closed_form.formulas import ClosedForms
 from eolopt.portfolio.plan import batches, in_batches, plans
 from eolopt.portfolio.result import plans_behind
 
@@ -52,7 +52,7 @@ def random_list(seed, count=COUNT):
 
 
 def batched(result):
-    return sum(len(each.parts) for each in plans_behind(result).alike)
+    return sum(len(each.parts) for each in plans_behind(result).batches)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -94,20 +94,25 @@ def test_a_bad_row_fails_alone(key, value, words):
 
 
 def test_a_part_whose_check_fails_in_its_batch_is_planned_on_its_own(monkeypatch):
-    expected, honest = eolopt.solve(plain_list(), workers=1), ManyClosedForms.best
+    expected, honest = eolopt.solve(plain_list(), workers=1), ClosedForms.best
 
     def faulty(self, least):
-        best = honest(self, least)
-        return best._replace(order=best.order + np.isin(np.arange(COUNT), (3, 40)) - (np.arange(COUNT) == 70))
+        orders = honest(self, least)
+        if len(orders) < COUNT:
+            return orders
+        return orders + np.isin(np.arange(COUNT), (3, 40)) - (np.arange(COUNT) == 70)
 
-    monkeypatch.setattr(ManyClosedForms, "best", faulty)
+    monkeypatch.setattr(ClosedForms, "best", faulty)
     result = eolopt.solve(plain_list(), workers=1)
     assert batched(result) == COUNT - 3
     assert result.parts["order_quantity"].equals(expected.parts["order_quantity"])
 
 
 def test_keys_that_reach_the_arrays_wrongly_are_caught(monkeypatch):
-    monkeypatch.setattr(batches._Amounts, "holding", lambda self: self.price / 100)
+    honest = batches.translated
+    monkeypatch.setattr(
+        batches, "translated", lambda keys, *own: honest(keys, *(c | {"costs.shortage": 9.0} for c in own))
+    )
     with pytest.raises(eolopt.SolverError, match="another on its own"):
         eolopt.solve(plain_list(), workers=1)
 

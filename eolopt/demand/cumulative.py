@@ -48,10 +48,12 @@ class Cumulative:
     def above(self, count: Ints | int) -> Floats:
         return self._tail(count, upper=True)
 
-    def shortfall(self, stock: Floats | float) -> Floats:
-        """E (demand - stock)+"""
+    def shortfall(self, stock: Floats | float, above: Floats | None = None) -> Floats:
+        """Return E (demand - stock)+. `above` is the chance of any shortfall, if the caller has it already."""
         whole = np.floor(stock)
-        return np.maximum(self.mean * self._tail(whole - 1, True, True) - stock * self.above(whole), 0.0)
+        if above is None:
+            above = self.above(whole)
+        return np.maximum(self.mean * self._tail(whole - 1, True, True) - stock * above, 0.0)
 
     def quantile(self, share: Floats | float) -> Floats:
         """The least count that demand stays within with this probability."""

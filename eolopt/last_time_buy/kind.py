@@ -37,7 +37,7 @@ class LastTimeBuyKind(Kind[LastTimeBuy, "LastTimeBuyResult"]):
         return figures(result)
 
     def simulate(self, result: "LastTimeBuyResult", runs: int, random: Generator) -> Simulation:
-        from eolopt.last_time_buy.model.part import model_of
+        from eolopt.last_time_buy.inputs.problem import model_of
         from eolopt.last_time_buy.result import plan_of
         from eolopt.last_time_buy.simulate import simulate
 

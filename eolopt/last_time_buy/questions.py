@@ -7,7 +7,8 @@ from eolopt.core.fields import Real, argument
 from eolopt.core.result import Frame
 from eolopt.core.variants import tabulate
 from eolopt.core.words import quoted, suggestion
-from eolopt.last_time_buy.inputs.problem import REQUIREMENT_WORDS, LastTimeBuy, calendar_of, terms_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, model_of
+from eolopt.last_time_buy.model.part import REQUIREMENT_WORDS
 from eolopt.last_time_buy.solve import solve
 
 _LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9995, 0.9999)
@@ -36,7 +37,7 @@ def value_of_information(part: LastTimeBuy) -> Frame:
 
 def phase_out_timing(part: LastTimeBuy, phase_out: int, times: Iterable[int] | None) -> Frame:
     key = f"phase_outs[{phase_out_number(part, 'phase_out', phase_out)}].time"
-    changes = [{key: time} for time in (range(terms_of(part).horizon + 1) if times is None else times)]
+    changes = [{key: time} for time in (range(model_of(part).horizon + 1) if times is None else times)]
     if not changes:
         raise ScenarioError("times: the list is empty. Give some, or leave it out to try them all.")
     table = tabulate(solve, part, changes).rename(columns={key: "time"})

@@ -9,8 +9,8 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import InfeasibleError, ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.demand.law import SoFar
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of
-from eolopt.last_time_buy.model.part import Model, Stocks, model_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, model_of
+from eolopt.last_time_buy.model.part import Model, Stocks
 from eolopt.last_time_buy.model.remainder import Standing, from_period, period_argument, phase_in
 from eolopt.last_time_buy.questions import phase_out_number
 from eolopt.last_time_buy.result import LastTimeBuyResult

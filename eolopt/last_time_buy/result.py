@@ -12,13 +12,19 @@ from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.last_time_buy.explain import plan_text, policy_tables
 from eolopt.last_time_buy.explain.decisions import Decisions
 from eolopt.last_time_buy.explain.details import Readout
-from eolopt.last_time_buy.explain.reason_text import Given, reason
+from eolopt.last_time_buy.explain.reason_text import OrderTerms, why_columns
 from eolopt.last_time_buy.explain.reasons import Imposed, write_off
 from eolopt.last_time_buy.explain.summary import summarized
-from eolopt.last_time_buy.explain.warnings import Case, concern_of, huge_order_warnings, traps_in
+from eolopt.last_time_buy.explain.warnings import Facts, concern_of, huge_order_warnings, traps_in
 from eolopt.last_time_buy.explain.without_redesign import costs_by_order
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, currency_of, standalone_keys, terms_of
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import (
+    LastTimeBuy,
+    calendar_of,
+    currency_of,
+    model_of,
+    standalone_keys,
+    terms_of,
+)
 from eolopt.last_time_buy.plan import Plan
 
 
@@ -77,12 +83,9 @@ class LastTimeBuyResult(Result, Decisions):
         shown, reasons = self._shown, self._shown.reasons
         if reasons is None:
             return None
-        return reasons.breakdown._asdict() | {
-            "set_by": reasons.set_by,
-            "runs_out_without_order": shown.when(reasons.runs_out_without_order),
-            "may_run_out": shown.when(reasons.may_run_out),
-            "reason": reason(Given.of(shown.model), self.order_quantity or 0, reasons, shown.currency),
-        }
+        order = self.order_quantity or 0
+        columns = why_columns([OrderTerms.of(shown.model)], [order], [reasons], shown.calendar, shown.currency)
+        return records(columns)[0]
 
     @property
     def pace(self) -> float:
@@ -231,7 +234,7 @@ class LastTimeBuyResult(Result, Decisions):
 def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | None = None) -> LastTimeBuyResult:
     """The one place where a result is made. Its figures are the plan's, as they were checked."""
     demand, model = terms_of(part).demand, model_of(part)
-    traps = traps_in(Case.of(part, model, plan, is_imposed=imposed is not None))
+    traps = traps_in(Facts.of(part, model, plan, is_imposed=imposed is not None))
     return LastTimeBuyResult(
         problem=part,
         method=plan.method,

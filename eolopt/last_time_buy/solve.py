@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 from eolopt.core import first_answer
 from eolopt.last_time_buy.explain.reasons import Imposed
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, model_of
 from eolopt.last_time_buy.plan import Curve
 from eolopt.last_time_buy.result import LastTimeBuyResult, result_of
 from eolopt.last_time_buy.routes.choice import Wanted, on_best_route

@@ -19,8 +19,9 @@ from eolopt.last_time_buy.result import LastTimeBuyResult, superseding
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.explain.order_form import order_form
-from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Lines, Row, lines_of, rows_of
+from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Row, buy_list_of, rows_of
 from eolopt.portfolio.plan.huge_orders import Doubts
+from eolopt.portfolio.plan.lines import Lines
 from eolopt.portfolio.plan.plans import Plans
 from eolopt.portfolio.prepare.listing import Listing
 from eolopt.portfolio.problem import Portfolio
@@ -52,7 +53,7 @@ class PortfolioResult(Result):
 
     @cached_property
     def _lines(self) -> Lines:
-        return lines_of(self._plans, self._doubts)
+        return buy_list_of(self._plans, self._doubts)
 
     def part(self, name: str | int) -> LastTimeBuyResult:
         """Give one part's full result, with the order and the figures of its line in the list.

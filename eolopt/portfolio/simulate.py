@@ -5,8 +5,7 @@ from numpy.random import Generator
 
 from eolopt.core import progress
 from eolopt.core.simulation import Simulation
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, model_of
 from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.closed_form.route import has_closed_form
 from eolopt.last_time_buy.routes.route import IN_A_LIST

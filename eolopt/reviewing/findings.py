@@ -13,9 +13,9 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.words import listed
 from eolopt.demand.law import Law, SoFar
 from eolopt.last_time_buy.explain.reasons import LIKELY
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, model_of
 from eolopt.last_time_buy.model.features import Feature, Support
-from eolopt.last_time_buy.model.part import Model, Stocks, model_of
+from eolopt.last_time_buy.model.part import Model, Stocks
 from eolopt.last_time_buy.model.remainder import Standing, from_period, phase_in
 from eolopt.last_time_buy.replan import Arrived, arrival_times, forecast_before, redesign_start, remainder
 from eolopt.last_time_buy.routes.route import Effort

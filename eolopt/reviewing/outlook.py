@@ -10,9 +10,9 @@ from eolopt.core.check import AGREEMENT, Check, confirm, excess
 from eolopt.core.errors import InfeasibleError
 from eolopt.demand.law import Law
 from eolopt.last_time_buy.explain.reasons import LIKELY, POSSIBLE, first_period
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, model_of
 from eolopt.last_time_buy.model.features import Feature, Support
-from eolopt.last_time_buy.model.part import Model, model_of
+from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.replan import safest
 from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 from eolopt.last_time_buy.routes.route import Effort

@@ -9,17 +9,17 @@ from places import case
 
 import eolopt
 from eolopt.core.errors import HighsFailed
-from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Law
 from eolopt.engine.staged import Staged
 from eolopt.last_time_buy import solve as solving
+from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.model import part as part_model
 from eolopt.last_time_buy.model import timeline
-from eolopt.last_time_buy.model.part import model_of
 from eolopt.last_time_buy.model.supplier import Orders
 from eolopt.last_time_buy.plan import Weights
 from eolopt.last_time_buy.policy import FREE, Choices, Rule
 from eolopt.last_time_buy.routes.choice import on_best_route
+from eolopt.last_time_buy.routes.closed_form.formulas import ClosedForms
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 from eolopt.last_time_buy.routes.grid import exact, search
 from eolopt.last_time_buy.routes.service import Totals
@@ -188,6 +188,10 @@ def with_less_demand(owner, name):
     return owner, name, lambda first, means, *rest: original(first, 0.9 * means, *rest)
 
 
+def less_demand_in_a_batch(forms, batch, honest=ClosedForms.__init__):
+    honest(forms, replace(batch, means=0.9 * batch.means))
+
+
 def halved_risk(figures):
     return figures | {"no_stockout_probability": (1 + figures["no_stockout_probability"]) / 2}
 
@@ -195,7 +199,7 @@ def halved_risk(figures):
 INSIDE = {
     "the closed form's order raised by 20": (BULK, wrapped(ClosedForm, "best", lambda order: order + 20)),
     "its risk of a stock-out halved": (BULK, wrapped(Totals, "service", halved_risk)),
-    "its mean demand 10% low": (BULK, with_less_demand(Cumulative, "__init__")),
+    "its mean demand 10% low": (BULK, (ClosedForms, "__init__", less_demand_in_a_batch)),
     "the best order left out of the grid": (PAPER, wrapped(Orders, "between", lambda q: q[abs(q - 55) > 9])),
     "the grid's orders ending too early": (PAPER, wrapped(exact, "largest_order", lambda _: 53)),
     "the grid's risk of a stock-out halved": (PAPER, wrapped(Totals, "service", halved_risk)),

@@ -9,7 +9,7 @@ from scipy import stats
 
 import eolopt
 from eolopt.core.errors import TooLargeError
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
 from eolopt.last_time_buy.routes.coarse.paths import draw_futures
 from eolopt.last_time_buy.routes.floor import Floor

@@ -5,7 +5,7 @@ import pytest
 from places import case
 
 import eolopt
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.model.supplier import Orders
 
 

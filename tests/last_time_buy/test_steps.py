@@ -4,7 +4,7 @@ import pytest
 from places import case
 
 import eolopt
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.routes.choice import on_best_route
 from eolopt.last_time_buy.steps import period
 from eolopt.last_time_buy.steps.operations import Charge, Price

@@ -36,10 +36,6 @@ class Readout:
         order = self.plan.order
         return None if order is None else reasons_for(self.model, self.plan, order, self.imposed)
 
-    def when(self, period: int | None) -> str | int | None:
-        """A period's date, or its number where there are no dates."""
-        return self.calendar.label(period) if period is not None and self.calendar.is_dated else period
-
     def _dates(self, periods: Ints) -> Columns:
         return {"date": list(map(self.calendar.label, periods.tolist()))} if self.calendar.is_dated else {}
 

@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eolopt.core.style import COLOURS, drawing, label, mark, name_periods
-from eolopt.last_time_buy.inputs.problem import calendar_of, currency_of, terms_of
+from eolopt.last_time_buy.inputs.problem import calendar_of, currency_of, model_of
 from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 
 
 def _mark_phase_outs(axes: Axes, result: LastTimeBuyResult) -> None:
-    times = sorted({time for times in terms_of(result.problem).phase_out_times for time in times})
+    times = sorted({time for phase_out in model_of(result.problem).phase_outs for time in phase_out.times})
     for i, time in enumerate(times if len(times) <= 12 else ()):
         mark(axes, time, None if i else "phase-out")
 
@@ -37,7 +37,7 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
     table = result.repair_policy
     first = table.groupby(level="period").head(1)
     title = "Repair when stock is below the line"
-    if terms_of(result.problem).demand.law.error:
+    if model_of(result.problem).learns:
         title += ", if demand is as forecast"
     if len(first) < len(table):
         title += " (first situation of each period)"

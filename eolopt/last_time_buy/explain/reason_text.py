@@ -1,12 +1,13 @@
 """The reasons for an order, in a planner's words."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 from eolopt.core.calendar import Calendar
 from eolopt.core.words import listed, money
 from eolopt.last_time_buy.explain.reasons import Breakdown, Reasons
-from eolopt.last_time_buy.inputs.problem import REQUIREMENT_WORDS
-from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.part import REQUIREMENT_WORDS, Model
 from eolopt.last_time_buy.model.supplier import Orders, Supplier
 
 # Fewer units than this round to nothing in a sentence.
@@ -18,7 +19,7 @@ def units(amount: float) -> str:
     return f"{abs(amount):,.1f}".removesuffix(".0")
 
 
-class Given(NamedTuple):
+class OrderTerms(NamedTuple):
     """What the words need of a part."""
 
     rules: Orders
@@ -27,7 +28,7 @@ class Given(NamedTuple):
     has_units_on_order: bool
 
     @classmethod
-    def of(cls, model: Model) -> "Given":
+    def of(cls, model: Model) -> "OrderTerms":
         return cls(model.orders, model.supplier, model.required, bool(model.on_order))
 
 
@@ -46,7 +47,7 @@ def sum_words(order: int, parts: Breakdown, has_units_on_order: bool) -> str:
     return " ".join([f"{units(parts.expected_demand)} expected demand", *terms, f"= {order:,}"])
 
 
-def cause_words(part: Given, order: int, reasons: Reasons, currency: str | None) -> str:
+def cause_words(part: OrderTerms, order: int, reasons: Reasons, currency: str | None) -> str:
     """What follows `Set by`."""
     rules, otherwise = part.rules, f"{reasons.otherwise or 0:,}"
     match reasons.set_by:
@@ -92,7 +93,29 @@ def with_order_words(reasons: Reasons, calendar: Calendar) -> str:
     return f"it may run out as early as {calendar.label(reasons.may_run_out)} (a chance of 1 in 20)"
 
 
-def reason(part: Given, order: int, reasons: Reasons, currency: str | None) -> str:
-    """In one line of a buy list."""
-    adds_up = sum_words(order, reasons.breakdown, part.has_units_on_order)
-    return f"{adds_up}. Set by {cause_words(part, order, reasons, currency)}."
+def _reason(terms: OrderTerms, order: int, reasons: Reasons, currency: str | None) -> str:
+    adds_up = sum_words(order, reasons.breakdown, terms.has_units_on_order)
+    return f"{adds_up}. Set by {cause_words(terms, order, reasons, currency)}."
+
+
+def why_columns(
+    terms: Sequence[OrderTerms],
+    orders: Sequence[int],
+    reasons: Sequence[Reasons],
+    calendar: Calendar,
+    currency: str | None,
+) -> dict[str, list[Any]]:
+    """Return the reasons for some parts' orders, under the names in a result's `why` and in a buy list."""
+
+    @cache
+    def when(period: int | None) -> str | int | None:
+        return calendar.label(period) if period is not None and calendar.is_dated else period
+
+    amounts = zip(*(each.breakdown for each in reasons), strict=True)
+    return {
+        **dict(zip(Breakdown._fields, map(list, amounts), strict=True)),
+        "set_by": [each.set_by for each in reasons],
+        "runs_out_without_order": [when(each.runs_out_without_order) for each in reasons],
+        "may_run_out": [when(each.may_run_out) for each in reasons],
+        "reason": list(map(partial(_reason, currency=currency), terms, orders, reasons)),
+    }

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -49,6 +49,13 @@ class Breakdown(NamedTuple):
     """For risk. It is negative where it is cheaper to go short than to cover the demand that is expected."""
     rounding: float
     """What the supplier's minimum, packs and price breaks add."""
+
+    @classmethod
+    def of(cls, order: int, rounding: int, demand: float, stock: float, *others: float) -> Self:
+        """Return the breakdown whose margin is what is left over. `others` are any returns, repairs and new design."""
+        returns, repairs, new_design = others or (0.0, 0.0, 0.0)
+        margin = order - rounding - (demand - (stock + returns + repairs + new_design))
+        return cls(demand, stock, returns, repairs, new_design, margin, float(rounding))
 
 
 class Reasons(NamedTuple):
@@ -152,9 +159,8 @@ def reasons_for(model: Model, plan: Plan, order: int, imposed: Imposed | None = 
     else:
         set_by, otherwise, rounding = *imposed, 0
     supply = float(model.stock.serviceable), float(_returns(model)), plan.usage.repairs, plan.usage.new_design
-    margin = order - rounding - (model.expected_demand - sum(supply))
     return Reasons(
-        Breakdown(model.expected_demand, *supply, margin, float(rounding)),
+        Breakdown.of(order, rounding, model.expected_demand, *supply),
         set_by,
         otherwise,
         first_period(_ran_short_without_order(model, plan), LIKELY),

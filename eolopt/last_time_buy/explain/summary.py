@@ -9,7 +9,7 @@ from eolopt.core.words import counted, money, percent
 from eolopt.last_time_buy.explain import plan_text, reason_text
 from eolopt.last_time_buy.explain.details import Readout
 from eolopt.last_time_buy.explain.reasons import write_off
-from eolopt.last_time_buy.inputs.problem import REQUIREMENT_WORDS
+from eolopt.last_time_buy.model.part import REQUIREMENT_WORDS
 
 Facts = list[tuple[str, str]]
 
@@ -59,7 +59,7 @@ def _why(shown: Readout) -> Facts:
         if model.orders.largest or shown.imposed is not None:
             facts.append(("How it adds up", reason_text.sum_words(order, reasons.breakdown, bool(model.on_order))))
             facts.append(
-                ("Set by", reason_text.cause_words(reason_text.Given.of(model), order, reasons, shown.currency))
+                ("Set by", reason_text.cause_words(reason_text.OrderTerms.of(model), order, reasons, shown.currency))
             )
         without = reason_text.without_order_words(reasons, shown.calendar)
         risk = reason_text.with_order_words(reasons, shown.calendar)

@@ -31,7 +31,7 @@ _Truth: TypeAlias = "bool | np.bool_ | Bools"
 _Amount: TypeAlias = float | Floats
 
 
-class Written(NamedTuple):
+class OddKeys(NamedTuple):
     """What is doubtful in how a part's keys are written, whatever its amounts."""
 
     counts_short_periods: bool
@@ -41,7 +41,7 @@ class Written(NamedTuple):
     has_a_percentage_for_money: bool
 
     @classmethod
-    def of(cls, part: PartKeys, calendar: Calendar, horizon: int) -> "Written":
+    def of(cls, part: PartKeys, calendar: Calendar, horizon: int) -> "OddKeys":
         demand, tables = part.demand, part.demand.tables
         is_unsaid = part.period is None and tables.layout(tables.history).period is None
         is_bounded = demand.distribution in ("bernoulli", "table")
@@ -55,10 +55,10 @@ class Written(NamedTuple):
         )
 
 
-class Case(NamedTuple):
+class Facts(NamedTuple):
     """One part's facts; or arrays of them, for parts whose keys are written alike."""
 
-    written: Written
+    odd_keys: OddKeys
     calendar: Calendar
     can_order: _Truth
     has_a_price: _Truth
@@ -72,11 +72,11 @@ class Case(NamedTuple):
     capacity_binds: bool = False
 
     @classmethod
-    def of(cls, part: LastTimeBuy, model: Model, plan: Plan, is_imposed: bool) -> "Case":
+    def of(cls, part: LastTimeBuy, model: Model, plan: Plan, is_imposed: bool) -> "Facts":
         """`is_imposed` is whether a list has set the order."""
         calendar, costs = calendar_of(part), model.costs
         return cls(
-            written=Written.of(part, calendar, model.horizon),
+            odd_keys=OddKeys.of(part, calendar, model.horizon),
             calendar=calendar,
             can_order=is_imposed or model.orders.largest > 0,
             has_a_price=bool(costs.purchase or model.offer.breaks),
@@ -95,7 +95,7 @@ class Trap(NamedTuple):
     finding: str
     """What is the matter, short enough for a column of a buy list."""
     remedy: str
-    applies: Callable[[Case], _Truth]
+    applies: Callable[[Facts], _Truth]
     key: str = ""
     """The key that it is most likely about."""
     choices: tuple[Choice, ...] = ()
@@ -112,29 +112,31 @@ def _capacity_binds(part: LastTimeBuy, model: Model, plan: Plan) -> bool:
     return bool(np.max(plan.periods().repairs) >= _BUSY * model.repair.completion)
 
 
-def _dear_holding(case: Case) -> _Truth:
+def _dear_holding(facts: Facts) -> _Truth:
     """With no `period`, a year is at least one."""
-    return (case.price > 0) & (case.price < case.holding * (case.calendar.per_year() if case.calendar.period else 1))
+    return (facts.price > 0) & (
+        facts.price < facts.holding * (facts.calendar.per_year() if facts.calendar.period else 1)
+    )
 
 
-def _sure_of_the_mean(case: Case) -> _Truth:
+def _sure_of_the_mean(facts: Facts) -> _Truth:
     """Only where a usual error in the mean would outweigh the chance variation that the plan allows for."""
-    matters = _USUAL_ERROR**2 * case.expected_demand > case.variance_to_mean
-    return case.can_order & matters & case.written.is_long_sure_of_the_mean
+    matters = _USUAL_ERROR**2 * facts.expected_demand > facts.variance_to_mean
+    return facts.can_order & matters & facts.odd_keys.is_long_sure_of_the_mean
 
 
-def _nothing_ordered(case: Case) -> _Truth:
+def _nothing_ordered(facts: Facts) -> _Truth:
     """Stock that covers the demand is no cause for doubt."""
-    is_exposed = (case.fill_rate < _FINE_FILL_RATE) | (case.no_stockout_probability < 0.5)
-    return case.can_order & case.buys_nothing & is_exposed
+    is_exposed = (facts.fill_rate < _FINE_FILL_RATE) | (facts.no_stockout_probability < 0.5)
+    return facts.can_order & facts.buys_nothing & is_exposed
 
 
-def _no_price(case: Case) -> _Truth:
-    return case.can_order & np.logical_not(case.has_a_price)
+def _no_price(facts: Facts) -> _Truth:
+    return facts.can_order & np.logical_not(facts.has_a_price)
 
 
-def _likely_stockout(case: Case) -> _Truth:
-    return (case.fill_rate >= _FINE_FILL_RATE) & (case.no_stockout_probability < 0.5)
+def _likely_stockout(facts: Facts) -> _Truth:
+    return (facts.fill_rate >= _FINE_FILL_RATE) & (facts.no_stockout_probability < 0.5)
 
 
 TRAPS = {
@@ -150,19 +152,19 @@ TRAPS = {
     "percentage": Trap(
         "A cost is written as a percentage, and is read as money: 400% as 4.00",
         'For a multiple of the price, write 4x. For holding as a yearly share of the price, use holding_rate: "20%".',
-        lambda case: case.written.has_a_percentage_for_money,
+        lambda facts: facts.odd_keys.has_a_percentage_for_money,
         "costs",
     ),
     "short periods": Trap(
         "The horizon has no unit, so it counts the history's weeks or days",
         "Write it as a date or a length, such as 2033-12 or 5 years; or give `period`.",
-        lambda case: case.written.counts_short_periods,
+        lambda facts: facts.odd_keys.counts_short_periods,
         "horizon",
     ),
     "horizon as year": Trap(
         "The horizon looks like a year, but a bare number counts periods",
         "For a date, write its month too, such as 2033-12.",
-        lambda case: case.written.horizon_is_like_a_year,
+        lambda facts: facts.odd_keys.horizon_is_like_a_year,
         "horizon",
     ),
     "dear holding": Trap(
@@ -174,14 +176,14 @@ TRAPS = {
     "failure rate": Trap(
         "The failure rate says that every system fails at least once a year",
         'If it is a percentage, write it as one, such as "2%".',
-        lambda case: case.written.has_a_yearly_failure,
+        lambda facts: facts.odd_keys.has_a_yearly_failure,
         "demand.failure_rate",
     ),
     "capacity": Trap(
         "Only one unit can be in repair at a time, and more come back than that can finish",
         "One at a time is the default. Raise repair.capacity, or give repair.turnaround, which by default has no "
         "limit.",
-        lambda case: case.capacity_binds,
+        lambda facts: facts.capacity_binds,
         "repair.capacity",
         (Choice("If one at a time is right", {"repair.capacity": 1}),),
     ),
@@ -204,9 +206,9 @@ TRAPS = {
 }
 
 
-def traps_in(case: Case) -> list[str]:
+def traps_in(facts: Facts) -> list[str]:
     """The names of those that apply, the gravest first."""
-    return [name for name, trap in TRAPS.items() if trap.applies(case)]
+    return [name for name, trap in TRAPS.items() if trap.applies(facts)]
 
 
 def concern_of(code: str) -> Concern:

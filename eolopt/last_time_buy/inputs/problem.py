@@ -1,6 +1,7 @@
 """A discontinued part, with the checks on how its keys fit together."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -24,9 +25,8 @@ from eolopt.last_time_buy.inputs.keys import (
     Stock,
 )
 from eolopt.last_time_buy.inputs.terms import Terms, translated
-from eolopt.last_time_buy.model.supplier import Supplier, unused_unit_cost
-
-REQUIREMENT_WORDS = {"fill_rate": "fill rate", "no_stockout_probability": "no-stock-out probability"}
+from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.supplier import unused_unit_cost
 
 
 class LastTimeBuy(PartKeys):
@@ -86,11 +86,11 @@ class LastTimeBuy(PartKeys):
         yield from self._endless_buying(terms)
 
     def _impossible_drops(self, terms: Terms) -> Iterator[Fault]:
-        left = terms.demand.law.means.copy()
-        for i, (phase_out, times) in enumerate(zip(self.phase_outs, terms.phase_out_times, strict=True)):
+        left = terms.model.demand.means.copy()
+        for i, phase_out in enumerate(terms.model.phase_outs):
             key, before = ("phase_outs", i, "demand_drop"), left.min()
-            left[min(times) :] -= phase_out.demand_drop
-            if phase_out.demand_drop and terms.demand.law.table is not None:
+            left[min(phase_out.times) :] -= phase_out.drop
+            if phase_out.drop and terms.demand.law.table is not None:
                 yield Fault(
                     key,
                     "with `distribution: table`, demand is the same in every period and cannot drop. "
@@ -106,10 +106,12 @@ class LastTimeBuy(PartKeys):
     def _endless_buying(self, terms: Terms) -> Iterator[Fault]:
         if self.order.maximum is not None:
             return
-        costs, supplier = terms.costs, Supplier(terms.costs["purchase"], *terms.offer)
+        model = terms.model
         # Money is counted from the delivery on, since nothing is paid or held before it.
-        discounts = terms.discount_factor ** np.arange(terms.horizon + 1 - supplier.delivery)
-        price, holding, disposal = supplier.lowest_price, costs["holding_serviceable"], costs["disposal_serviceable"]
+        discounts = model.discounts[: model.horizon + 1 - model.offer.delivery]
+        price = model.supplier.lowest_price
+        holding = model.stock_prices.on_hand
+        disposal = model.costs.disposal_serviceable
         unused = unused_unit_cost(price, holding, disposal, discounts, self.scrap_early)
         if unused < 0:
             paid = price + holding * np.append(0.0, discounts[:-1].cumsum())
@@ -120,7 +122,7 @@ class LastTimeBuy(PartKeys):
                 f"Keep it below {figure(most)}, or set order.maximum."
             )
             yield Fault(("costs", "disposal_serviceable"), message)
-        elif unused == 0 and costs["shortage"] > 0 and not terms.demand.law.is_bounded:
+        elif unused == 0 and model.costs.shortage > 0 and not terms.demand.law.is_bounded:
             message = (
                 "an unused unit costs nothing after holding and salvage, so every larger order is better. "
                 "Give the purchase cost, or set order.maximum."
@@ -131,6 +133,11 @@ class LastTimeBuy(PartKeys):
 def terms_of(part: LastTimeBuy) -> Terms:
     """Worked out once, when the part is made, since fitting a history takes time."""
     return part._terms
+
+
+def model_of(part: LastTimeBuy) -> Model:
+    """Return the part's model. It is a fresh copy, so that what is worked out from it is not kept with the part."""
+    return replace(part._terms.model)
 
 
 def calendar_of(part: LastTimeBuy) -> Calendar:

@@ -5,7 +5,7 @@ does not know, is a feature under its own name. So whatever is added to the mode
 piece of code has been taught it and says so.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -53,18 +53,15 @@ _FEATURE_OF: dict[str, str | None] = {
 }
 
 
-def _field_names(value: Any) -> Iterable[str]:
-    """Return the fields of a dataclass or a named tuple, and none for any other value."""
-    return getattr(value, "_fields", None) or getattr(value, "__dataclass_fields__", ())
-
-
 def _fields_in_use(group: Any, prefix: str = "") -> Iterator[str]:
-    """Yield the dotted name of each field that holds something other than zero or nothing."""
-    for name in _field_names(group):
+    """Yield the dotted name of each field, of a dataclass or a named tuple, that is neither zero nor empty."""
+    for name in group._fields if isinstance(group, tuple) else group.__dataclass_fields__:  # type: ignore[attr-defined]
         value = getattr(group, name)
-        if _field_names(value):
+        if not (value.any() if isinstance(value, np.ndarray) else value):
+            continue
+        if hasattr(value, "_fields") or hasattr(value, "__dataclass_fields__"):
             yield from _fields_in_use(value, f"{prefix}{name}.")
-        elif value.any() if isinstance(value, np.ndarray) else value:
+        else:
             yield prefix + name
 
 

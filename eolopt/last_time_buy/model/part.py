@@ -7,10 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.fields import chances
 from eolopt.demand.law import Law
-from eolopt.last_time_buy.inputs import keys, problem
-from eolopt.last_time_buy.inputs.terms import Redesign
 from eolopt.last_time_buy.model.costs import ByStock, Prices, discounts_of, period_prices, stock_prices
 from eolopt.last_time_buy.model.features import features_of
 from eolopt.last_time_buy.model.supplier import Offer, Orders, Supplier, unused_unit_cost
@@ -18,6 +15,8 @@ from eolopt.last_time_buy.model.timeline import Foresight, PhaseOut, Timeline, b
 
 NOT_STARTED, SERVING = 0, 1
 """Phases of a redesign. In phase SERVING + k, the new design serves from k periods later."""
+REQUIREMENT_WORDS = {"fill_rate": "fill rate", "no_stockout_probability": "no-stock-out probability"}
+"""The service levels that can be required, each with its name in a sentence."""
 _AT_LIST_PRICE = Offer()
 
 
@@ -38,8 +37,21 @@ class Repairs(NamedTuple):
         return bool(self.capacity and self.completion)
 
 
+class Redesign(NamedTuple):
+    """A new design that can take over from the stock."""
+
+    cost: float
+    lead_time: int
+    """Started in period t, it serves from period t + 1 + lead_time."""
+    price: float
+    ready_in: int | None = None
+    """For one that is under way, the period from which it serves."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
+    """One part. In the model of a group of parts, which only `Batch.of` reads, an amount may be an array by part."""
+
     demand: Law
     """Before any phase-out. It has a mean for each period of the horizon."""
     discount_factor: float
@@ -66,7 +78,7 @@ class Model:
 
     @property
     def horizon(self) -> int:
-        return len(self.demand.means)
+        return self.demand.means.shape[-1]
 
     @cached_property
     def discounts(self) -> Floats:
@@ -196,35 +208,3 @@ class Model:
 
     def without(self, requirement: str) -> "Model":
         return replace(self, required={name: level for name, level in self.required.items() if name != requirement})
-
-
-def model_of(part: problem.LastTimeBuy) -> Model:
-    terms, order = problem.terms_of(part), part.order
-    return Model(
-        demand=terms.demand.law,
-        discount_factor=terms.discount_factor,
-        stock=Stocks(part.stock.serviceable + sum(units for _, units in terms.on_order), part.stock.repairable),
-        repair=Repairs(float(part.repair.repairable_fraction), terms.completion, terms.capacity),
-        phase_outs=tuple(map(_phase_out, part.phase_outs, terms.phase_out_times)),
-        costs=Prices(**terms.costs),
-        orders=Orders(order.minimum, order.maximum, order.multiple),
-        required={name: level for name, level in part.requirements if level is not None},
-        policy=part.policy,
-        foresight=part.foresight,
-        schedules=part.sampling.schedules,
-        seed=part.sampling.seed,
-        scrap_early=part.scrap_early,
-        redesign=terms.redesign,
-        offer=terms.offer,
-        on_order=tuple((time, units) for time, units in terms.on_order if time and units),
-    )
-
-
-def _phase_out(given: keys.PhaseOut, times: dict[int, float]) -> PhaseOut:
-    return PhaseOut(
-        times=times,
-        quantities=chances(given.quantity),
-        ready_share=float(given.serviceable_fraction),
-        ready_counts=None if given.serviceable is None else chances(given.serviceable),
-        drop=float(given.demand_drop),
-    )

@@ -8,8 +8,7 @@ import numpy as np
 from eolopt.core.arrays import Bools, Floats
 from eolopt.core.errors import Fault, InfeasibleError, ScenarioError
 from eolopt.core.words import listed
-from eolopt.last_time_buy.inputs.problem import REQUIREMENT_WORDS
-from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.part import REQUIREMENT_WORDS, Model
 from eolopt.last_time_buy.plan import Figures
 
 _ROUNDING = 1e-10

@@ -13,8 +13,7 @@ from eolopt.core.calendar import PER_YEAR, Calendar
 from eolopt.core.errors import Error, OutOfTime
 from eolopt.core.parallel import parallel_map
 from eolopt.last_time_buy.explain import page_data
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, model_of
 from eolopt.portfolio.explain.rows import Row
 from eolopt.portfolio.forecast.demands import Scenario
 from eolopt.portfolio.prepare.listing import Listing

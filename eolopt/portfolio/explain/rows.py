@@ -1,7 +1,7 @@
 """The lines of a buy list, and the warnings that they add up to."""
 
 from dataclasses import replace
-from typing import Any, NotRequired, TypeAlias, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -11,11 +11,9 @@ from eolopt.core.words import listed
 from eolopt.last_time_buy.explain.warnings import TRAPS, concern_of
 from eolopt.portfolio.forecast.demands import recent_rates
 from eolopt.portfolio.plan.huge_orders import Doubts
-from eolopt.portfolio.plan.one_by_one import PartPlan
+from eolopt.portfolio.plan.lines import COLUMNS, Lines
 from eolopt.portfolio.plan.plans import Plans
 
-Lines: TypeAlias = dict[str, list[Any]]
-"""The planned parts' rows as columns of JSON data."""
 NOTABLE_WAIT = 0.1
 """The chance of running out before a delivery from which a buyer is told of it."""
 
@@ -67,7 +65,7 @@ def _warning(traps: str) -> str:
     return " ".join(concern_of(trap).finding for trap in traps.split(",") if trap)
 
 
-def lines_of(plans: Plans, doubts: Doubts) -> Lines:
+def buy_list_of(plans: Plans, doubts: Doubts) -> Lines:
     demands, parts = plans.demands, plans.planned.tolist()
     names, traps = [demands.names[part] for part in parts], plans.of_planned("traps")
     warnings = {each: _warning(each) for each in set(traps)}
@@ -80,7 +78,7 @@ def lines_of(plans: Plans, doubts: Doubts) -> Lines:
     }
     if doubts.without_huge_order:
         made["order_without_huge_order"] = list(map(doubts.without_huge_order.get, parts))
-    taken = {name for name in Row.__annotations__ if name in PartPlan.__annotations__}
+    taken = {name for name in Row.__annotations__ if name in COLUMNS}
     if all(chance is None for chance in plans.of_planned("redesign_probability")):
         taken -= {"redesign_probability", "new_design"}
     made |= {name: plans.of_planned(name).tolist() for name in taken}

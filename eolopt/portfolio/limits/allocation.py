@@ -17,15 +17,22 @@ from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, STOCKOUT, Cho
 from eolopt.portfolio.limits.orders import OrderMenu, only_order
 from eolopt.portfolio.limits.search import TO_DECIDE, Effort, Found, Search
 from eolopt.portfolio.limits.totals import own_totals
-from eolopt.portfolio.plan.batches import Alike, batches_of
+from eolopt.portfolio.plan.batches import ListedBatch, batches_of
 from eolopt.portfolio.plan.plans import Move, Plans
 
 
-def _planned_batches(plans: Plans) -> list[Alike]:
-    """For a short list, which was planned part by part."""
-    batches = batches_of(plans.demands, plans.is_served)
-    rows = [np.flatnonzero(np.isin(each.parts, plans.planned)) for each in batches]
-    return [each.among(own) for each, own in zip(batches, rows, strict=True) if len(own)]
+def _convex_batches(plans: Plans, is_served: bool) -> list[ListedBatch]:
+    """Return the planned parts whose costs are convex, in batches. A short list gets them only for a requirement."""
+    batches = plans.batches
+    if is_served and not batches:
+        batches = batches_of(plans.demands, plans.is_served)
+    is_planned = np.isin(np.arange(len(plans.demands.names)), plans.planned)
+    rows = [np.flatnonzero(is_planned[each.parts] & each.batch.is_convex) for each in batches]
+    return [
+        each if len(own) == len(each.parts) else each.among(own)
+        for each, own in zip(batches, rows, strict=True)
+        if len(own)
+    ]
 
 
 def _without_budget(limits: Floats) -> Floats:
@@ -36,7 +43,7 @@ class Sharing:
     def __init__(self, plans: Plans, limited: Collection[int], most_alone: float = math.inf) -> None:
         """`limited` has the totals that will be. Parts in no batch keep their plans if they exceed `most_alone`."""
         self.plans, is_served = plans, SHORT in limited or STOCKOUT in limited
-        batches, orders = plans.alike or (_planned_batches(plans) if is_served else []), plans["order_quantity"]
+        batches, orders = _convex_batches(plans, is_served), plans["order_quantity"]
         self.batched = threaded_map(
             lambda each: OrderMenu(each, orders[each.parts], is_served), batches, "pricing other orders"
         )

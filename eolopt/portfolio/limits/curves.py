@@ -7,8 +7,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.parallel import parallel_map
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy
-from eolopt.last_time_buy.model.part import model_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, model_of
 from eolopt.last_time_buy.solve import cost_curve
 from eolopt.portfolio.forecast.demands import Scenario
 from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, TOTALS, Goal, Options

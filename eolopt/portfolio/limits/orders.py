@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.routes.closed_form.formulas import ManyClosedForms, Priced
+from eolopt.last_time_buy.routes.closed_form.formulas import ClosedForms, Priced
+from eolopt.last_time_buy.routes.closed_form.kernels import CompiledTerms
 from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal, Options
-from eolopt.portfolio.plan.batches import Alike
+from eolopt.portfolio.plan.batches import ListedBatch
 
 _FIRST_LEVELS = (0.5, 0.9, 0.99)
 _SAFEST = 1 - 1e-9
@@ -29,11 +30,11 @@ class _Between(NamedTuple):
 
 
 class OrderMenu:
-    def __init__(self, alike: Alike, own_orders: Ints, is_served: bool) -> None:
+    def __init__(self, listed: ListedBatch, own_orders: Ints, is_served: bool) -> None:
         """Unless the list has a requirement, no part will be safer than it is on its own."""
-        self.parts, self.batch = alike.parts, alike.batch
-        self._forms = forms = ManyClosedForms(alike.batch)
-        (first, last, _), least = forms.prices, forms.rounded_up(forms.own_least_units)
+        self.parts, self.batch = listed.parts, listed.batch
+        self._forms = forms = ClosedForms(listed.batch, CompiledTerms)
+        (first, last, _), least = forms.ranges, forms.rounded_up(forms.own_least_units)
         levels = [self._least_units(STOCKOUT, level) for level in (*_FIRST_LEVELS, _SAFEST) if is_served]
         known = np.column_stack([least, own_orders, *map(forms.rounded_up, levels)])
         # Beyond every break and every price's best order, an order costs more and takes more money.
@@ -66,10 +67,10 @@ class OrderMenu:
             slope = weights[COST] * at.margin + weights[SPENDING] * price - weights[SHORT] * at.stockout
             return value, slope - weights[STOCKOUT] * fall
 
-        least_mass = np.minimum(left.last_straw, right.last_straw)
+        least_mass = np.minimum(left.next_mass, right.next_mass)
         is_past = order + self.batch.stock[part] >= whole.mean[part] - whole.variance_to_mean[part] + 1
         start = np.where(is_past, left.stockout, right.stockout + width * least_mass)
-        from_left, falling = line(left, start, np.where(is_past, left.last_straw, least_mass))
+        from_left, falling = line(left, start, np.where(is_past, left.next_mass, least_mass))
         at_right, rising = line(right, right.stockout, least_mass)
         from_right = at_right - rising * width
         with np.errstate(all="ignore"):
@@ -101,7 +102,7 @@ class OrderMenu:
 
     def at_level(self, risk: int, level: float) -> Choice:
         """Each part's cheapest order with this fill rate (for SHORT) or chance of no stock-out; or else its largest."""
-        orders = self._forms.best(np.maximum(self._forms.own_least_units, self._least_units(risk, level))).order
+        orders = self._forms.best(np.maximum(self._forms.own_least_units, self._least_units(risk, level)))
         return Choice(orders, np.array(self._forms.priced(np.arange(len(orders)), orders)[: STOCKOUT + 1]))
 
 

@@ -16,6 +16,9 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.check import AGREEMENT, excess, relative_gap
 from eolopt.core.parallel import threaded_map
 from eolopt.last_time_buy.model.batch import NO_LIMIT, Batch
+from eolopt.last_time_buy.verify.closed_form.curves import curves, least_cost_by_unit
+from eolopt.last_time_buy.verify.closed_form.kernels import COMPILED
+from eolopt.last_time_buy.verify.closed_form.sums import Summed
 from eolopt.portfolio.limits.allocation import Sharing
 from eolopt.portfolio.limits.options import COST, SPENDING, Choice, Goal
 from eolopt.portfolio.limits.search import Found
@@ -57,10 +60,10 @@ class _Range(NamedTuple):
 
 
 def _ranges(batch: Batch, weights: Floats, ceiling: Floats, orders: Ints) -> list[_Range]:
-    from eolopt.last_time_buy.verify.closed_form.sums import Summed
-
-    start, slope = Summed(batch).least_cost_by_unit()
-    lowest_price = np.column_stack([batch.price, np.where(batch.break_from < NO_LIMIT, batch.break_price, np.inf)])
+    start, slope = least_cost_by_unit(Summed(batch, COMPILED))
+    lowest_price = np.column_stack(
+        [batch.costs.purchase, np.where(batch.break_from < NO_LIMIT, batch.break_price, np.inf)]
+    )
     slope = slope + weights[SPENDING] * lowest_price.min(axis=1)
     last = np.clip(np.ceil((ceiling - start) / slope), orders, batch.maximum).astype(np.int64)
     beyond = np.where(last < batch.maximum, start + slope * (last + 1), np.inf)
@@ -70,9 +73,7 @@ def _ranges(batch: Batch, weights: Floats, ceiling: Floats, orders: Ints) -> lis
 
 
 def _near_in_batch(weights: Floats, reach: float, some: _Range) -> _Near:
-    from eolopt.last_time_buy.verify.closed_form.sums import Summed
-
-    part, *totals = Summed(some.batch).curves(some.last)
+    part, *totals = curves(Summed(some.batch, COMPILED), some.last)
     return _near(part, totals, some.beyond, weights, reach)
 
 
@@ -152,12 +153,10 @@ def bound_gap(sharing: Sharing, found: Found) -> float | None:
 
 def totals_gap(sharing: Sharing, choice: Choice) -> float:
     """How far the sums of a choice's batches are from a second pricing. The other parts' solves have checked theirs."""
-    from eolopt.last_time_buy.verify.closed_form.sums import Summed
-
     ours, theirs, floors, start = np.zeros(4), np.zeros(4), np.zeros(4), 0
     for menu in sharing.batched:
         own = slice(start, start := start + len(menu.parts))
-        found = Summed(menu.batch).at(np.arange(len(menu.parts)), choice.label[own])
+        found = Summed(menu.batch, COMPILED).at(np.arange(len(menu.parts)), choice.label[own])
         ours += choice.totals[:, own].sum(axis=1)
         theirs += np.sum([found.cost, found.paid, found.short, found.stockout], axis=1)
         floors += np.sum([found.size, found.paid, found.least_short, found.least_stockout], axis=1)

@@ -1,8 +1,7 @@
 """All the parts' plans as columns: from batches where that is quicker, and part by part for the rest."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,15 +13,15 @@ from eolopt.core.kind import Method
 from eolopt.core.variants import Failure
 from eolopt.last_time_buy.explain.reasons import Imposed
 from eolopt.portfolio.forecast.demands import Demands, Scenario
-from eolopt.portfolio.plan.batches import Alike, batches_of
-from eolopt.portfolio.plan.one_by_one import PartPlan, Request, plan_each
+from eolopt.portfolio.plan.batches import ListedBatch, batches_of
+from eolopt.portfolio.plan.lines import COLUMNS, Line, Lines
+from eolopt.portfolio.plan.one_by_one import Request, plan_each
 
 MANY = 64
 """Fewer parts than this are planned one by one sooner than the kernels for a batch are loaded."""
 _SAMPLED = 12
 _LEAST_SHARE = 1e-3
 """Of what a part's demand and stock are worth: the least amount that its cost is compared on."""
-_TYPES = {int: np.int64, float: np.float64}
 
 
 class Move(NamedTuple):
@@ -45,20 +44,20 @@ class Plans:
     def __init__(self, demands: Demands, method: Method, is_served: bool) -> None:
         """Plans each sound part as it would be on its own. `is_served` is whether the list has a requirement."""
         self.demands, self.method, self.is_served = demands, method, is_served
-        count, kinds = len(demands.names), PartPlan.__annotations__
-        self._columns = {name: np.zeros(count, _TYPES.get(kind, object)) for name, kind in kinds.items()}
+        count = len(demands.names)
+        self._columns: dict[str, Floats] = {name: np.zeros(count, kind) for name, kind in COLUMNS.items()}
         self._is_planned = np.zeros(count, bool)
         self.failures: dict[int, Failure] = {}
         self.moves: dict[int, Move] = {}
         self.on_their_own = self
         """The plans before any moves."""
-        self.alike: list[Alike] = []
+        self.batches: list[ListedBatch] = []
         """The parts that were planned as arrays."""
         if method == "auto" and demands.is_sound.sum() >= MANY:
             progress.checkpoint("sorting the parts into batches")
             batches = batches_of(demands, is_served)
             if sum(len(each.parts) for each in batches) >= MANY:
-                self.alike = self._plan_batches(batches)
+                self.batches = self._plan_batches(batches)
                 self._check_a_sample()
         self._plan_each(np.flatnonzero(demands.is_sound & ~self._is_planned).tolist())
 
@@ -77,37 +76,39 @@ class Plans:
         keys = self.demands.scenario(part)
         return limited_by(keys, self.moves[part].limits) if part in self.moves else keys
 
-    def _keep(self, parts: Ints, columns: Mapping[str, Sequence[Any]]) -> None:
+    def _keep(self, parts: Ints, columns: Lines) -> None:
         for name, column in self._columns.items():
             column[parts] = np.array(columns[name], column.dtype)
 
-    def _plan_batches(self, batches: list[Alike]) -> list[Alike]:
+    def _plan_batches(self, batches: list[ListedBatch]) -> list[ListedBatch]:
         """Gives those of their parts whose checks have passed."""
         from eolopt.portfolio.plan.in_batches import BatchRequest, Moved, plan_batches  # Numba is slow to import.
 
-        def request(alike: Alike) -> BatchRequest:
-            moves = [self.moves[part] for part in alike.parts.tolist()] if self.moves else []
+        def request(listed_batch: ListedBatch) -> BatchRequest:
+            moves = [self.moves[part] for part in listed_batch.parts.tolist()] if self.moves else []
             moved = Moved(np.array([move.order for move in moves]), [move.imposed for move in moves]) if moves else None
-            return BatchRequest(alike.batch, alike.calendar, alike.written, self.demands.listing.currency, moved)
+            return BatchRequest(
+                listed_batch.batch, listed_batch.calendar, listed_batch.odd_keys, self.demands.listing.currency, moved
+            )
 
         confirmed = []
-        for alike, outcome in zip(batches, plan_batches(list(map(request, batches))), strict=True):
-            self._keep(alike.parts, outcome)
-            self._is_planned[alike.parts] = outcome["is_confirmed"]
+        for listed_batch, outcome in zip(batches, plan_batches(list(map(request, batches))), strict=True):
+            self._keep(listed_batch.parts, outcome)
+            self._is_planned[listed_batch.parts] = outcome["is_confirmed"]
             if len(rows := np.flatnonzero(outcome["is_confirmed"])):
-                confirmed.append(alike if len(rows) == len(alike.parts) else alike.among(rows))
+                confirmed.append(listed_batch if len(rows) == len(listed_batch.parts) else listed_batch.among(rows))
         return confirmed
 
     def _request(self, part: int) -> Request:
         return Request(self.scenario(part), self.is_served, self.moves[part].imposed if part in self.moves else None)
 
     def _plan_each(self, parts: list[int]) -> None:
-        plans: dict[int, Mapping[str, Any]] = {}
+        plans: dict[int, Line] = {}
         for part, outcome in zip(parts, plan_each(list(map(self._request, parts)), self.method), strict=True):
             if "order_quantity" in outcome:
-                plans[part] = outcome
+                plans[part] = cast(Line, outcome)
             else:
-                self.failures[part] = outcome
+                self.failures[part] = cast(Failure, outcome)
         self._keep(
             np.array(list(plans), int), {name: [plan[name] for plan in plans.values()] for name in self._columns}
         )
@@ -118,16 +119,13 @@ class Plans:
         planned = self.planned
         parts = planned[:: 1 + len(planned) // _SAMPLED].tolist()
         worth = np.zeros(len(self._is_planned))
-        for each in self.alike:
-            unit = each.batch.price + each.batch.shortage + each.batch.holding + abs(each.batch.disposal)
+        for each in self.batches:
+            unit = abs(each.batch.amounts).sum(axis=1)
             worth[each.parts] = unit * (self["expected_demand"][each.parts] + each.batch.stock + 1)
         for part, alone in zip(parts, plan_each(list(map(self._request, parts)), "auto", "checking"), strict=True):
             # A part that buys nothing can cost nothing but rounding.
             cost, size = self["expected_cost"][part], max(self["purchase_cost"][part], _LEAST_SHARE * worth[part])
-            if (
-                "expected_cost" in alone
-                and relative_gap(cast(PartPlan, alone)["expected_cost"], cost, size) > AGREEMENT
-            ):
+            if "expected_cost" in alone and relative_gap(cast(Line, alone)["expected_cost"], cost, size) > AGREEMENT:
                 raise SolverError(
                     f"Part {self.demands.names[part]} has one plan in the list and another on its own, so no answer is "
                     f"given. Plan fewer than {MANY} parts at a time, and report this."
@@ -145,7 +143,7 @@ class Plans:
         self.moves, is_moved = moves, np.isin(np.arange(len(self._is_planned)), list(moves))
         self._is_planned[is_moved] = False
         if batches := [
-            each.among(np.flatnonzero(is_moved[each.parts])) for each in self.alike if is_moved[each.parts].any()
+            each.among(np.flatnonzero(is_moved[each.parts])) for each in self.batches if is_moved[each.parts].any()
         ]:
             self._plan_batches(batches)
         self._plan_each(np.flatnonzero(is_moved & ~self._is_planned).tolist())

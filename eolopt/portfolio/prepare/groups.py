@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Ints
+from eolopt.last_time_buy.inputs.terms import BREAKS
+from eolopt.last_time_buy.model.costs import Prices
 from eolopt.portfolio.prepare.listing import Listing
 from eolopt.portfolio.prepare.part_keys import merged
-from eolopt.portfolio.prepare.synonyms import BREAKS
 
 STAND_INS: dict[str, Any] = {
+    **{f"costs.{name}": 0 for name in Prices._fields},
     "costs.purchase": 1e6,
-    "costs.shortage": 0,
-    "costs.holding_serviceable": 0,
-    "costs.disposal_serviceable": 0,
-    "costs.repair": 0,
     "stock.serviceable": 0,
     "order.minimum": 0,
     "order.maximum": 10**9,

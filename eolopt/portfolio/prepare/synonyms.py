@@ -13,11 +13,13 @@ from eolopt.files.tables.cells import Cell, text_of
 from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.rows import is_date
 from eolopt.files.tables.table import Table
+from eolopt.last_time_buy.inputs import terms
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 
 IGNORE, REPLACES, REPLACED_BY, PRICE_UNIT = "ignore", "replaces", "replaced_by", "price_unit"
 DESCRIPTION, SUPPLIER, CURRENCY, FAMILY = "description", "supplier", "currency", "family"
-BREAKS, ON_ORDER = "order.price_breaks", "stock.on_order"
+BREAKS = terms.BREAKS
+ON_ORDER = "stock.on_order"
 ON_ORDER_QUANTITY, ON_ORDER_TIME = f"{ON_ORDER}.quantity", f"{ON_ORDER}.time"
 BREAK = re.compile(rf"{re.escape(BREAKS)}\.[1-9]\d*")
 """A column that holds the price from so many units on."""

@@ -8,9 +8,13 @@ A count has a mean, and the variance mean·(1 + scale). A `state` is [3, term]: 
 """
 
 import math
+from functools import cached_property
+
+import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.compiling import inner, kernel
+from eolopt.last_time_buy.routes.closed_form.terms import AtOrders, Terms
 
 _LONGEST_WALK = 400
 """Beyond this a fresh start is quicker. And a mass too small to hold cannot grow to matter within it."""
@@ -110,7 +114,7 @@ def _shortfall(state: Floats, k: int, mean: Floats, scale: Floats) -> float:
 
 
 @kernel
-def shortfalls(mean: Floats, scale: Floats, counts: Floats, state: Floats, out: Floats) -> None:
+def _shortfalls(mean: Floats, scale: Floats, counts: Floats, state: Floats, out: Floats) -> None:
     """[part, term]: the expected excess over each count."""
     for part in range(len(mean)):
         _move(state, _LONGEST_WALK, 1, 0, mean[part], scale[part], counts[part])
@@ -134,7 +138,7 @@ def first_above(mean: Floats, scale: Floats, counts: Floats, chance: float, out:
 
 
 @kernel
-def at_orders(
+def _at_orders(
     mean: Floats, scale: Floats, offset: Floats, weight: Floats, parts: Ints, orders: Ints, state: Floats, out: Floats
 ) -> None:
     """`out` is [5, order]: the weighted shortfall and tail, and the last term's shortfall, tail and next mass.
@@ -158,7 +162,7 @@ def at_orders(
 
 
 @kernel
-def first_within(
+def _first_within(
     mean: Floats, scale: Floats, offset: Floats, weight: Floats, of_shortfall: bool, limit: Floats, largest: Ints,
     below: Floats, trial: Floats, out: Ints,
 ) -> None:  # fmt: skip
@@ -185,3 +189,30 @@ def first_within(
                 stride += stride // 2 + 1
             order = low + max(min(stride, (high - low) // 2), 1)
         out[part] = high
+
+
+class CompiledTerms(Terms):
+    """The terms of many parts, by the kernels. A tail below about 1e-7 loses digits that SciPy would keep."""
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        mean, scale, offset, weight = map(np.ascontiguousarray, (self.mean, self.scale, self.offset, self.weight))
+        return mean, scale, offset, weight
+
+    def _state(self) -> Floats:
+        return np.zeros((3, self.mean.shape[1]))
+
+    def shortfalls(self) -> Floats:
+        found = np.empty(self.mean.shape)
+        _shortfalls(*self._arrays[:3], self._state(), found)
+        return found
+
+    def at(self, parts: Ints, orders: Ints) -> AtOrders:
+        found = np.empty((len(AtOrders._fields), len(parts)))
+        _at_orders(*self._arrays, np.ascontiguousarray(parts), np.ascontiguousarray(orders), self._state(), found)
+        return AtOrders(*found)
+
+    def first_within(self, limit: Floats, largest: Ints, of_shortfall: bool = False) -> Ints:
+        orders = np.empty(len(limit), np.int64)
+        _first_within(*self._arrays, of_shortfall, limit, largest.copy(), self._state(), self._state(), orders)
+        return orders

@@ -1,14 +1,9 @@
-"""The chance that demand waits for a delivery, where stock only ever falls.
-
-Demand waits once its total passes the units that have arrived. That is likeliest just before each arrival, so only
-those times need a look.
-"""
+"""The chance that demand waits for any of several deliveries, where stock only ever falls."""
 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import TooLargeError
-from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import Model
 
@@ -50,15 +45,11 @@ def _sampled(model: Model, times: list[int], arrived: list[int]) -> float:
     return float(waited.mean())
 
 
-def chance_of_waiting(model: Model, order: int) -> tuple[float, tuple[str, ...]]:
-    """And a note, if it is an estimate."""
-    if not model.last_arrival or not (due := model.due(order)).any():
-        return 0.0, ()
+def across_deliveries(model: Model, order: int) -> tuple[float, tuple[str, ...]]:
+    """Return the chance that demand waits for any delivery, and a note if that is an estimate."""
+    due = model.due(order)
     lasts = np.flatnonzero(np.diff(due, append=0))
     arrived = order + model.stock.serviceable - due[lasts]
-    each = Cumulative.like(*model.demand.ahead(model.expected_before[lasts + 1])).above(arrived)
-    if min(each.sum(), 1.0) - each.max() <= _NEGLIGIBLE:
-        return float(each.max()), ()
     steps = (lasts + 1).tolist(), arrived.tolist()
     if min(arrived[-2], model.expected_demand) <= _MOST_FOLLOWED:
         try:

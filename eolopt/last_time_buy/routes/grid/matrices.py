@@ -17,8 +17,7 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.progress import checkpoint
 from eolopt.engine.process import Names
 from eolopt.engine.staged import Staged
-from eolopt.last_time_buy.inputs.problem import REQUIREMENT_WORDS
-from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.model.part import REQUIREMENT_WORDS, Model
 from eolopt.last_time_buy.policy import Layout
 from eolopt.last_time_buy.routes.grid.states import Grid, binomial_chances
 from eolopt.last_time_buy.routes.grid.sweeps import COST, SHORT, STOCKOUT, Sweeper

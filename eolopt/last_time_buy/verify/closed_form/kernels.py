@@ -10,9 +10,10 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.compiling import inner, kernel
+from eolopt.last_time_buy.verify.closed_form.sums import MOST_SUMMED, Summation
 
-MOST_SUMMED, _MOST_WORTH_SUMMING = 400, 10_000
-"""A stock up to the first is always summed. One up to the second is, if the chance of no demand is a sound start."""
+_MOST_WORTH_SUMMING = 10_000
+"""A stock up to this is summed too, if the chance of no demand is a sound start."""
 _SOUND_START, _NOTHING = 1e-250, 1e-280
 _BLOCK = 8
 """Counts are taken so many at a time, which lets the compiler work on several periods at once."""
@@ -78,7 +79,7 @@ def _integrated(stock: float, mean: float, scale: float) -> tuple[float, float]:
 
 
 @kernel
-def beyond(mean: Floats, scale: Floats, stocks: Floats, work: Floats, above: Floats, shortfall: Floats) -> None:
+def _beyond(mean: Floats, scale: Floats, stocks: Floats, work: Floats, above: Floats, shortfall: Floats) -> None:
     """[part, period]: the chance that each count is above its stock, and the expected excess."""
     mass, gain, keep, last = work[0], work[1], work[2], work[3]
     for part in range(len(mean)):
@@ -139,3 +140,14 @@ def leftovers(
             if stock >= stocks[part]:
                 i = first[part] + stock - stocks[part]
                 out[0, i], out[1, i], out[2, i] = all_left, left, within
+
+
+def _tails_and_shortfalls(mean: Floats, scale: Floats, stocks: Floats) -> tuple[Floats, Floats]:
+    above, shortfall = np.empty((2, *mean.shape))
+    work = np.zeros((4, mean.shape[1]))
+    _beyond(np.ascontiguousarray(mean), np.ascontiguousarray(scale), stocks, work, above, shortfall)
+    return above, shortfall
+
+
+COMPILED = Summation(_tails_and_shortfalls, least_integrated=1e-3, keeps_small_tails=False)
+"""Its integrals keep 9 digits."""
