@@ -1,17 +1,15 @@
 """The prices of a list's limits, at which each part's own choice serves the whole (Dantzig and Wolfe).
 
-A small linear program mixes the choices found so far. Its duals are the next prices to try.
+The engine's master program mixes the choices found so far. Its duals are the next prices to try.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from eolopt.core import progress
 from eolopt.core.arrays import Floats
-from eolopt.engine.highs import solve_program
-from eolopt.engine.program import Block, Program
+from eolopt.engine.master import cheapest_mixture
 from eolopt.portfolio.limits.options import TOTALS, Choice, Goal, Options
 
 _MOST_TRIED = 150
@@ -25,22 +23,17 @@ class Prices(NamedTuple):
 
 
 def _mixed(sums: Floats, goal: Goal) -> tuple[float, Floats, Floats] | None:
-    """`sums` is [total, choice]. The least mixture's value, its shares, and the weights that its duals give."""
-    over, cost = sums[goal.limited] - goal.limits[goal.limited, None], sums[goal.minimized]
-    scale = np.maximum(np.median(abs(over), axis=1), 1e-7 * abs(over).max(axis=1)) + 1e-300
-    program = Program(
-        cost - cost.min(),
-        sparse.csr_array(np.vstack([over / scale[:, None], np.ones(len(cost))])),
-        np.append(np.full(len(over), -np.inf), 1.0),
-        np.append(np.zeros(len(over)), 1.0),
-        [Block("share", len(cost))],
-        [Block("limit", len(over)), Block("whole", 1)],
-    )
-    if (solution := solve_program(program)) is None:
+    """Return the value of the best mixture, its shares, and the weights to try next. `sums` is [choice, total]."""
+    totals = [goal.minimized, *goal.limited]
+    cheapest_first = np.argsort(sums[:, goal.minimized], kind="stable")
+    limits = goal.limits[goal.limited]
+    shares, prices = cheapest_mixture(sums[cheapest_first][:, totals], np.full(len(limits), -np.inf), limits)
+    if shares is None:
         return None
-    weights = np.eye(len(TOTALS))[goal.minimized]
-    weights[goal.limited] = np.maximum(-solution.duals[:-1], 0) / scale
-    return solution.objective + cost.min(), solution.values, weights
+    shares = shares[np.argsort(cheapest_first)]
+    weights = np.zeros(len(TOTALS))
+    weights[totals] = prices
+    return float(shares @ sums[:, goal.minimized]), shares, weights
 
 
 def priced(options: Options, goal: Goal, start: Prices, precision: float) -> Prices:
@@ -59,9 +52,8 @@ def priced(options: Options, goal: Goal, start: Prices, precision: float) -> Pri
             break
         sums.append(found)
         tried.append(weights)
-        with progress.hushed():
-            if (mixed := _mixed(np.transpose(sums), goal)) is None:
-                break
+        if (mixed := _mixed(np.array(sums), goal)) is None:
+            break
         value, shares, weights = mixed
         if value - bound <= precision * abs(value):
             break
