@@ -1,5 +1,6 @@
 import itertools
 import json
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import stats
 import eolopt
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve as solve_part
+from eolopt.portfolio import stages
 from eolopt.portfolio.plan import one_by_one
 
 DEFAULTS = {"horizon": 12, "costs": {"purchase": 1, "shortage": 5}}
@@ -219,3 +221,28 @@ def test_an_approximate_plan_at_its_maximum_is_not_called_infeasible():
         ["no_stockout_probability"],
         True,
     )
+
+
+@pytest.mark.parametrize(
+    ("grid", "runs"),
+    [
+        ({"budget": [300, 500, 10_000]}, {"listing_of": 1, "forecasts_of": 1, "Plans": 1}),
+        ({"defaults.order.minimum": [0, 40, 90]}, {"listing_of": 1, "forecasts_of": 1, "Plans": 3}),
+        ({"defaults.horizon": [6, 9, 12]}, {"listing_of": 3, "forecasts_of": 3, "Plans": 3}),
+    ],
+)
+def test_a_sweep_repeats_only_the_stages_whose_input_changes(grid, runs, monkeypatch):
+    history = pd.DataFrame({"part": ["fan", "relay"], "2025-01": [3, 0], "2025-02": [50, 1], "2025-03": [2, 2]})
+    problem = eolopt.Portfolio(history=history, defaults={"horizon": 12, "costs": {"purchase": 10, "shortage": 50}})
+    ((key, values),) = grid.items()
+    afresh = [eolopt.solve(problem.replace({key: value})).totals for value in values]
+    calls = Counter()
+    for name in runs:
+        honest = getattr(stages, name)
+        monkeypatch.setattr(
+            stages, name, lambda *given, name=name, honest=honest: calls.update([name]) or honest(*given)
+        )
+    table = eolopt.sweep(problem, grid, workers=1)
+    assert calls == runs
+    for figure in ("expected_cost", "flagged"):
+        assert table[f"totals.{figure}"].tolist() == [totals[figure] for totals in afresh]

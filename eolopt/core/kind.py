@@ -1,7 +1,7 @@
 """What the verbs need from a model. Each model's folder has one subclass, in its `kind.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
@@ -67,6 +67,10 @@ class Kind(ABC, Generic[_P, _R]):
         if idle := about_idle_keys(problem, self.idle_keys(problem)):
             return replace(result, concerns=(*idle, *result.concerns))
         return result
+
+    def solver_of_variants(self) -> Callable[[_P, Method], _R]:
+        """Return a function like `answer` for the points of one sweep. It may keep what they have in common."""
+        return self.answer
 
     @abstractmethod
     def figures(self, result: _R) -> Figures: ...

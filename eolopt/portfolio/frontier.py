@@ -21,6 +21,7 @@ from eolopt.portfolio.limits.verify import bound_gap, totals_gap
 from eolopt.portfolio.plan.plans import Plans
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.solve import own_plans
+from eolopt.portfolio.stages import Stages
 
 _RISKS = {"fill_rate": SHORT, "parts_expected_short": STOCKOUT}
 _LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999)
@@ -105,7 +106,7 @@ def frontier(portfolio: Portfolio, against: str | None) -> Frame:
     name = "parts_expected_short" if against == "no_stockout_probability" else against or "fill_rate"
     if name not in _RISKS:
         raise ScenarioError(f"{quoted(name)} is not a service level of a list. {suggestion(name, _RISKS)}")
-    plans = own_plans(portfolio, "auto", is_served=True)[1]
+    plans = own_plans(Stages.of(portfolio), "auto", is_served=True)
     table = _Frontier(Sharing(plans, (SPENDING, _RISKS[name])), name, TO_DECIDE).table()
     if left_out := len(plans.demands.names) - len(plans.planned):
         message = f"The frontier leaves out {counted(left_out, 'part')} that could not be planned. `solve` says why."

@@ -1,5 +1,7 @@
 """The verbs that a parts list answers."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from numpy.random import Generator
@@ -12,6 +14,13 @@ from eolopt.portfolio.problem import Portfolio
 if TYPE_CHECKING:
     from eolopt.portfolio.backtesting.result import Backtest
     from eolopt.portfolio.result import PortfolioResult
+    from eolopt.portfolio.stages import Stages
+
+
+def _solve_variant(stages_of: Callable[[Portfolio], "Stages"], problem: Portfolio, method: Method) -> "PortfolioResult":
+    from eolopt.portfolio.solve import solve
+
+    return solve(stages_of(problem), method)
 
 
 class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
@@ -19,8 +28,14 @@ class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
 
     def solve(self, problem: Portfolio, method: Method) -> "PortfolioResult":
         from eolopt.portfolio.solve import solve
+        from eolopt.portfolio.stages import Stages
 
-        return solve(problem, method)
+        return solve(Stages.of(problem), method)
+
+    def solver_of_variants(self) -> Callable[[Portfolio, Method], "PortfolioResult"]:
+        from eolopt.portfolio.stages import KeptStages
+
+        return partial(_solve_variant, KeptStages())
 
     def size(self, problem: Portfolio) -> dict[str, int]:
         from eolopt.portfolio.solve import size

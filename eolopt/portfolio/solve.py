@@ -9,13 +9,14 @@ from eolopt.core.errors import Error, InfeasibleError, ScenarioError, SolverErro
 from eolopt.core.kind import Method
 from eolopt.core.words import listed
 from eolopt.portfolio.explain.rows import concerns_of_parts
-from eolopt.portfolio.forecast.demands import Forecasts, forecasts_of
+from eolopt.portfolio.forecast.demands import Forecasts
 from eolopt.portfolio.limits.totals import are_kept, limits_of
 from eolopt.portfolio.plan.huge_orders import doubts_of
 from eolopt.portfolio.plan.plans import Plans
 from eolopt.portfolio.prepare.listing import listing_of
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.result import PortfolioResult, result_of
+from eolopt.portfolio.stages import Stages
 from eolopt.portfolio.verify import Searched, verify
 
 
@@ -38,13 +39,12 @@ def _nothing_planned(failed: dict[str, str], plans: Plans) -> Error:
     return SolverError(message) if SolverError.status in statuses else ScenarioError(message)
 
 
-def own_plans(portfolio: Portfolio, method: Method, is_served: bool) -> tuple[Forecasts, Plans]:
-    """Each part as it would be on its own."""
-    forecasts = forecasts_of(listing_of(portfolio))
-    plans = Plans(forecasts.demands, method, is_served)
+def own_plans(stages: Stages, method: Method, is_served: bool) -> Plans:
+    """Return each part's plan as it would be on its own. Raise an error if no part has one."""
+    plans = stages.planned(method, is_served)
     if not len(plans.planned):
-        raise _nothing_planned(_failed(forecasts, plans), plans)
-    return forecasts, plans
+        raise _nothing_planned(_failed(stages.forecasts, plans), plans)
+    return plans
 
 
 def _share(plans: Plans, limits: Floats) -> tuple[Plans, float, Searched]:
@@ -58,10 +58,13 @@ def _share(plans: Plans, limits: Floats) -> tuple[Plans, float, Searched]:
     return plans.after(sharing.moves(found.choice)), found.gap, searched
 
 
-def solve(portfolio: Portfolio, method: Method = "auto") -> PortfolioResult:
+def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
+    """Plan the parts of a list, choose again where its limits bind, and check the whole."""
+    portfolio = stages.portfolio
+    forecasts = stages.forecasts
     asked = portfolio.requirements
     is_served = asked.are_given
-    forecasts, plans = own_plans(portfolio, method, is_served)
+    plans = own_plans(stages, method, is_served)
     listing, failed = plans.demands.listing, _failed(forecasts, plans)
     limits = limits_of(plans, portfolio.budget, asked.fill_rate, asked.parts_expected_short)
     gap, searched, notes = 0.0 if np.isfinite(limits).any() else None, None, [*listing.notes, *forecasts.notes]
