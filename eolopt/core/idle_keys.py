@@ -20,11 +20,12 @@ IdleKeys: TypeAlias = Mapping[Key, str]
 
 
 def is_given(section: Section, key: Key) -> bool:
-    """Say whether the user gave a key a value other than its default."""
+    """Say whether the user gave a key a value other than its default, or than 0 if it has none."""
     value: Any = section
     for part in key:
         if isinstance(value, BaseModel):
-            default = type(value).model_fields[str(part)].default
+            field = type(value).model_fields[str(part)]
+            default = 0 if field.is_required() else field.default
             is_written = part in value.model_fields_set
             value = getattr(value, str(part))
             if not is_written or value is None or value == default:
@@ -40,7 +41,7 @@ def no_effect(problem: Problem, key: Key, reason: str) -> Concern:
     return Concern(
         NO_EFFECT,
         f"{name} has no effect, since {reason}.",
-        "Remove it, or check the keys that it goes with.",
+        "Check the keys that it goes with, or leave it out.",
         place=f"{origin_of(problem).place(key)} {name}".strip(),
         choices=(Choice("If it is not needed", {name: None}),),
     )
@@ -48,4 +49,6 @@ def no_effect(problem: Problem, key: Key, reason: str) -> Concern:
 
 def about_idle_keys(problem: Problem, idle: IdleKeys) -> list[Concern]:
     """Return a warning for each of these keys that the problem gives."""
+    if origin_of(problem).is_derived:
+        return []
     return [no_effect(problem, key, reason) for key, reason in idle.items() if is_given(problem, key)]

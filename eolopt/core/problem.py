@@ -27,6 +27,8 @@ class Origin:
     file: str = field(default="", compare=False)
     lines: Mapping[tuple[str, ...], int] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    is_derived: bool = field(default=False, compare=False)
+    """Whether eolopt made the problem from another, so that the user did not choose its keys."""
 
     def place(self, key: Key) -> str:
         """The file and line of a key, or of the nearest key above it."""

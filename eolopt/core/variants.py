@@ -1,11 +1,14 @@
 """Variants of a problem, solved into one tidy table. A variant that fails is a row with its reason."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, TypedDict
 
 from eolopt.core import progress
 from eolopt.core.errors import Error
+from eolopt.core.idle_keys import NO_EFFECT
 from eolopt.core.journal import TRY_AGAIN
 from eolopt.core.kind import Method
 from eolopt.core.parallel import parallel_map
@@ -14,6 +17,7 @@ from eolopt.core.result import Frame, Result, figures_of, frame, has_solver_fail
 from eolopt.core.watching import Watched, files_of
 
 Solver = Callable[[Any, Method], Result]
+_IDLE = "idle keys"
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -40,7 +44,20 @@ def _row(solve: Solver, method: Method, time_limit: float | None, problem: Probl
     except Error as error:
         return failure(error)
     figures = dict(flattened(plain(figures_of(result))))
-    return {"status": result.status, **figures, "method": result.method, TRY_AGAIN: has_solver_failures(result)}
+    hidden = {
+        TRY_AGAIN: has_solver_failures(result),
+        _IDLE: [concern.text for concern in result.concerns if concern.code == NO_EFFECT],
+    }
+    return {"status": result.status, **figures, "method": result.method, **hidden}
+
+
+def _warn_of_idle_keys(rows: Iterable[Mapping[str, Any]], varied: Iterable[str]) -> None:
+    """Warn of a key that has no effect at any point, and of a varied one that has none at some point."""
+    by_point = [row[_IDLE] for row in rows if _IDLE in row]
+    starts = tuple(f"{key} " for key in varied)
+    for text, points in Counter(text for texts in by_point for text in texts).items():
+        if points == len(by_point) or text.startswith(starts):
+            warnings.warn(text, stacklevel=4)
 
 
 def tabulate(
@@ -68,8 +85,9 @@ def tabulate(
         watched=watched,
     )
     rows.update(zip(variants, solved, strict=True))
+    _warn_of_idle_keys(rows.values(), changes[0])
     table = frame([{**rows[i], **change} for i, change in enumerate(changes)])
     first, last = [*changes[0], "status"], ["method", "reason"]
-    figures = [name for name in table.columns if name not in (*first, *last, TRY_AGAIN)]
+    figures = [name for name in table.columns if name not in (*first, *last, TRY_AGAIN, _IDLE)]
     whole = [name for name in figures if all(type(row.get(name)) in (int, type(None)) for row in rows.values())]
     return table.reindex(columns=first + figures + last).astype(dict.fromkeys(whole, "Int64"))

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
 
+from eolopt.core.idle_keys import IdleKeys
 from eolopt.core.kind import Figures, Kind, Method
 from eolopt.core.result import Frame
 from eolopt.core.simulation import Simulation
 from eolopt.files.programs import write_model
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy
+from eolopt.last_time_buy.inputs.idle_keys import idle_keys
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, model_of
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -31,13 +33,15 @@ class LastTimeBuyKind(Kind[LastTimeBuy, "LastTimeBuyResult"]):
 
         return size(problem)
 
+    def idle_keys(self, problem: LastTimeBuy) -> IdleKeys:
+        return idle_keys(problem, model_of(problem))
+
     def figures(self, result: "LastTimeBuyResult") -> Figures:
         from eolopt.last_time_buy.explain.plots import figures
 
         return figures(result)
 
     def simulate(self, result: "LastTimeBuyResult", runs: int, random: Generator) -> Simulation:
-        from eolopt.last_time_buy.inputs.problem import model_of
         from eolopt.last_time_buy.result import plan_of
         from eolopt.last_time_buy.simulate import simulate
 

@@ -8,6 +8,7 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import InfeasibleError, ScenarioError
 from eolopt.core.fields import Real, argument
+from eolopt.core.problem import Origin, loaded_from
 from eolopt.demand.law import SoFar
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, model_of
 from eolopt.last_time_buy.model.part import Model, Stocks
@@ -165,4 +166,4 @@ def replan(
     started = redesign_start(part, period, redesign_started)
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
     now = Standing(period, Stocks(serviceable, repairable), pending, demand, phase_in(model, period, started))
-    return _within_reach(remainder(part, model, now, started))
+    return loaded_from(Origin(is_derived=True), _within_reach(remainder(part, model, now, started)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from numpy.random import Generator
 
-from eolopt.core.kind import Figures, Kind, Method
+from eolopt.core.kind import Figures, Inspection, Kind, Method
 from eolopt.core.result import Frame
 from eolopt.core.simulation import Simulation
 from eolopt.portfolio.problem import Portfolio
@@ -38,9 +38,12 @@ class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
         return partial(_solve_variant, KeptStages())
 
     def size(self, problem: Portfolio) -> dict[str, int]:
-        from eolopt.portfolio.solve import size
+        return self.inspect(problem).sizes
 
-        return size(problem)
+    def inspect(self, problem: Portfolio) -> Inspection:
+        from eolopt.portfolio.solve import inspect
+
+        return inspect(problem)
 
     def figures(self, result: "PortfolioResult | Backtest") -> Figures:
         from eolopt.portfolio.backtesting import plots as backtest_plots

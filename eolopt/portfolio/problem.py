@@ -169,6 +169,11 @@ def shared_keys(portfolio: Portfolio) -> dict[str, str]:
     return {key: str(getattr(read, key)) for key, value in given.items() if value is not None}
 
 
+def defaults_of(portfolio: Portfolio) -> Section:
+    """Return the list's `defaults` as validated keys."""
+    return _Defaults.model_validate(portfolio.defaults)
+
+
 class _DefaultDemand(Demand):
     def _faults(self) -> Iterator[Fault]:
         if self.history is not None:

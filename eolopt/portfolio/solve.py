@@ -6,13 +6,15 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError, SolverError
-from eolopt.core.kind import Method
+from eolopt.core.kind import Inspection, Method
 from eolopt.core.words import listed
 from eolopt.portfolio.explain.rows import concerns_of_parts
 from eolopt.portfolio.forecast.demands import Forecasts
 from eolopt.portfolio.limits.totals import are_kept, limits_of
 from eolopt.portfolio.plan.huge_orders import doubts_of
 from eolopt.portfolio.plan.plans import Plans
+from eolopt.portfolio.prepare.groups import groups_of
+from eolopt.portfolio.prepare.idle_keys import about_idle_list_keys
 from eolopt.portfolio.prepare.listing import listing_of
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.result import PortfolioResult, result_of
@@ -82,6 +84,7 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
             "These parts have approximate plans, and their figures come from simulation: "
             f"{listed(approximate, most=6)}."
         )
+    idle = about_idle_list_keys(portfolio, listing, plans.demands.groups)
     return result_of(
         portfolio,
         plans,
@@ -91,15 +94,18 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
         status="feasible" if searched and not searched.is_proven else "approximate" if approximate else "optimal",
         gap=gap,
         notes=notes,
-        concerns=[*listing.concerns, *concerns_of_parts(plans)],
+        concerns=[*idle, *listing.concerns, *concerns_of_parts(plans)],
         check=verify(plans, limits, searched),
     )
 
 
-def size(portfolio: Portfolio) -> dict[str, int]:
+def inspect(portfolio: Portfolio) -> Inspection:
+    """Read a list's tables, and return its sizes and the warnings that need no plan."""
     listing = listing_of(portfolio)
-    return {
+    sizes = {
         "parts": len(listing.own),
         "periods of history": listing.history.demand.shape[1],
         "parts with bad or missing rows": len(listing.failed),
     }
+    idle = about_idle_list_keys(portfolio, listing, groups_of(listing, list(listing.own)))
+    return Inspection(sizes, [*idle, *listing.concerns])

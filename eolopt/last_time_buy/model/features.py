@@ -69,10 +69,7 @@ def features_of(model: Any) -> frozenset[str]:
     """Return the features of a `Model`. For a group of parts, they are those that any of them has."""
     found = {_FEATURE_OF.get(name, name) for name in _fields_in_use(model)}
     demand = model.demand
-    has_returns = (
-        model.stock.repairable or model.repair.fraction or not all(each.all_ready for each in model.phase_outs)
-    )
-    if has_returns and model.repair.possible:
+    if model.has_returns and model.repair.possible:
         found.add(Feature.REPAIRS)
     if model.redesign is not None:
         found.add(Feature.REDESIGN)

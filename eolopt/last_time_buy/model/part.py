@@ -163,6 +163,13 @@ class Model:
         return self.demand.error > 0
 
     @property
+    def has_returns(self) -> bool:
+        """Whether any unit can ever be waiting for repair."""
+        return bool(
+            self.stock.repairable or self.repair.fraction or any(not each.all_ready for each in self.phase_outs)
+        )
+
+    @property
     def has_options(self) -> bool:
         """Whether anything but repairs is decided after the order."""
         return self.scrap_early or (self.redesign is not None and self.redesign.ready_in is None)

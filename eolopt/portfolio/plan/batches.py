@@ -22,8 +22,8 @@ from eolopt.last_time_buy.model.costs import stock_prices
 from eolopt.last_time_buy.routes.closed_form.route import has_closed_form
 from eolopt.last_time_buy.verify.closed_form import one_part
 from eolopt.portfolio.forecast.demands import Demands
-from eolopt.portfolio.prepare.groups import Group
-from eolopt.portfolio.prepare.part_keys import is_stated, with_distribution
+from eolopt.portfolio.prepare.groups import Group, validated
+from eolopt.portfolio.prepare.part_keys import is_stated
 
 _CELLS = 150_000
 """Parts times periods in a batch: few enough for the processor's cache, and for a resumed run to lose little."""
@@ -33,8 +33,6 @@ _DEAREST_SHORTAGE = 1e7
 """Times the cost of an unused unit. Beyond it the order is so far in the tail that the kernels lose its digits."""
 _SUREST = 1 - 1e-7
 _LARGEST_ERROR = 3
-_FITTED = {"distribution": "negative-binomial", "mean": 1, "variance_to_mean": 2, "forecast_error": 0.1}
-"""Stands in for a demand that is fitted to the history."""
 _COUNTS = ("stock.serviceable", "order.minimum", "order.maximum", "order.multiple")
 
 
@@ -107,12 +105,10 @@ def _is_usual(batch: Batch, discounts: Floats, is_served: bool) -> Bools:
     return np.logical_and.reduce(tests)
 
 
-def _validated(group: Group) -> tuple[PartKeys, Terms] | None:
+def _translated(group: Group) -> tuple[PartKeys, Terms] | None:
     """Return the group's keys and their translation, or None if they have a fault or its parts no closed form."""
     try:
-        keys = PartKeys(
-            **(with_distribution(group.keys) if is_stated(group.keys) else group.keys | {"demand": _FITTED})
-        )
+        keys = validated(group)
         terms = translated(keys)
     except Error:
         return None
@@ -126,9 +122,9 @@ def _pieces(demands: Demands, group: Group, is_served: bool) -> Iterator[ListedB
     parts = group.parts[demands.is_sound[group.parts]]
     if demands.stated_bases:
         parts = parts[~np.isin(parts, list(demands.stated_bases))]
-    if not len(parts) or (validated := _validated(group)) is None:
+    if not len(parts) or (found := _translated(group)) is None:
         return
-    keys, shared = validated
+    keys, shared = found
     horizon = shared.model.horizon
     odd_keys = OddKeys.of(keys, shared.calendar, horizon)
     discounts = shared.model.discounts[shared.model.offer.delivery :]

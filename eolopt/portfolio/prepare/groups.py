@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Ints
+from eolopt.last_time_buy.inputs.keys import PartKeys
 from eolopt.last_time_buy.inputs.terms import BREAKS
 from eolopt.last_time_buy.model.costs import Prices
 from eolopt.portfolio.prepare.listing import Listing
-from eolopt.portfolio.prepare.part_keys import merged
+from eolopt.portfolio.prepare.part_keys import is_stated, merged, with_distribution
 
 STAND_INS: dict[str, Any] = {
     **{f"costs.{name}": 0 for name in Prices._fields},
@@ -28,6 +29,10 @@ STAND_INS: dict[str, Any] = {
     BREAKS: {},
 }
 """The keys whose amounts may differ within a group, each with a harmless value that takes their place."""
+
+
+_FITTED = {"distribution": "negative-binomial", "mean": 1, "variance_to_mean": 2, "forecast_error": 0.1}
+"""Stands in for a demand that is fitted to the history."""
 
 
 class Group(NamedTuple):
@@ -59,3 +64,13 @@ def groups_of(listing: Listing, names: Sequence[str]) -> list[Group]:
         keys = merged(listing.defaults, own | {key: STAND_INS[key] for key in amounts})
         groups.append(Group(np.array(parts), frozenset(own), amounts, keys))
     return groups
+
+
+def validated(group: Group, is_counted: bool = False) -> PartKeys:
+    """Return a group's keys, with stand-ins for its forecast and, if it `is_counted`, for its installed base."""
+    if not is_stated(group.keys):
+        return PartKeys(**group.keys | {"demand": _FITTED})
+    keys = with_distribution(group.keys)
+    if is_counted and not keys["demand"].keys() & {"mean", "probabilities"}:
+        keys["demand"]["installed_base"] = 1
+    return PartKeys(**keys)

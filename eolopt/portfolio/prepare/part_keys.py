@@ -1,6 +1,6 @@
 """One part's keys: its own columns over the list's defaults, on the list's calendar."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -40,6 +40,12 @@ def is_stated(keys: Mapping[str, Any]) -> bool:
 def states_demand(own: Mapping[str, Any]) -> bool:
     """The same of a part's own columns."""
     return not own.keys().isdisjoint(_SAME_QUANTITY[-1])
+
+
+def is_overridden(key: str, own: Collection[str]) -> bool:
+    """Say whether a part's own keys take the place of this default, in whichever form they give its quantity."""
+    forms = next((forms for forms in _SAME_QUANTITY if key in forms), (key,))
+    return any(form in own for form in forms)
 
 
 def _copied(value: Any) -> Any:
