@@ -69,7 +69,8 @@ def groups_of(listing: Listing, names: Sequence[str]) -> list[Group]:
 def validated(group: Group, is_counted: bool = False) -> PartKeys:
     """Return a group's keys, with stand-ins for its forecast and, if it `is_counted`, for its installed base."""
     if not is_stated(group.keys):
-        return PartKeys(**group.keys | {"demand": _FITTED})
+        fitted: dict[str, Any] = group.keys | {"demand": _FITTED}
+        return PartKeys(**fitted)
     keys = with_distribution(group.keys)
     if is_counted and not keys["demand"].keys() & {"mean", "probabilities"}:
         keys["demand"]["installed_base"] = 1

@@ -33,12 +33,19 @@ _SCENARIO_KEYS = [
 _GROUPS = {key.rpartition(".")[0] for key in _SCENARIO_KEYS} - {""}
 KEYS = [key for key in _SCENARIO_KEYS if key not in _GROUPS or key in (ON_ORDER, "demand.installed_base")]
 KEYS += [REPLACES, REPLACED_BY, PRICE_UNIT]
-# Exports have columns such as "Delivery" and "On order" for their own reasons. To look like one of these keys is
-# therefore no cause to refuse a list, and `extras` warns of it instead.
-_EVERYDAY = (
-    "interest_rate", "costs.holding_rate", "repair.turnaround", "order.delivery", "order.fixed_cost", BREAKS, ON_ORDER,
-    ON_ORDER_QUANTITY, ON_ORDER_TIME, "demand.installed_base", "demand.failure_rate", "demand.mtbf",
-    "demand.hours_per_year", "demand.probabilities", "demand.growth", "demand.growth_periods",
+# A heading that nearly spells one of these keys is refused. Exports have columns such as "Delivery" and "Waiting" for
+# their own reasons, so to look like any other key is no cause to refuse a list. A new key does not belong here either,
+# or lists that opened before would no longer.
+_SPELLING_CHECKED = (
+    "period", "start", "horizon", "discount_factor", "demand.decline", "demand.installed_base.past",
+    "demand.installed_base.future", "demand.distribution", "demand.mean", "demand.variance_to_mean",
+    "demand.forecast_error", "demand.so_far.expected", "demand.so_far.used", "stock.serviceable", "stock.repairable",
+    "repair.repairable_fraction", "repair.completion_probability", "repair.capacity", "phase_outs", "costs.purchase",
+    "costs.shortage", "costs.repair", "costs.holding_serviceable", "costs.holding_repairable",
+    "costs.disposal_serviceable", "costs.disposal_repairable", "order.minimum", "order.maximum", "order.multiple",
+    "scrap_early", "redesign.cost", "redesign.lead_time", "redesign.price", "redesign.ready_in",
+    "requirements.fill_rate", "requirements.no_stockout_probability", "policy", "foresight", "sampling.schedules",
+    "sampling.seed", "replaces", "replaced_by", "price_unit",
 )  # fmt: skip
 
 # For each key, its usual headings, and then those that count only if the list has none of the usual ones.
@@ -248,7 +255,7 @@ def _ask(table: Table, i: int, key: str, question: str, stated: dict[int, str]) 
 def _doubt_misspelling(table: Table, i: int, stated: dict[int, str]) -> None:
     """A heading that nearly spells a key is refused, so that no data goes unused for a slip of the hand."""
     heading = re.sub(r"[\s_-]+", "_", table.headings[i].lower())
-    keys = [key for key in KEYS if key not in _EVERYDAY or "." in heading]
+    keys = [key for key in KEYS if key in _SPELLING_CHECKED or "." in heading]
     spellings = {key.replace(".", "_"): key for key in keys if "." in key or key == "horizon" or "_" in key}
     near = [spellings[found] for found in difflib.get_close_matches(heading.replace(".", "_"), spellings, 1, 0.85)]
     near += [key for key in keys if key.endswith(f".{heading}")]
