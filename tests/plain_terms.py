@@ -86,7 +86,7 @@ class Plain:
         for done, p in binomial(sent, part.repair.completion_probability):
             totals += p * self.before(t + 1, x + done, y - done, used, ready) * [part.discount_factor, 1, 1, 1, 1]
             holding = costs.holding_serviceable * max(x + done, 0) + costs.holding_repairable * (y - done)
-            totals[0] += p * (costs.repair * done + holding)
+            totals[0] += p * (costs.repair * done + holding + costs.waiting * max(-x - done, 0))
         return totals
 
     def after(self, t, x, y, used, ready):

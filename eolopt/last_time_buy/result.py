@@ -25,6 +25,7 @@ from eolopt.last_time_buy.inputs.problem import (
     standalone_keys,
     terms_of,
 )
+from eolopt.last_time_buy.model.costs import SHOWN_ONLY_IF_GIVEN
 from eolopt.last_time_buy.plan import Plan
 
 
@@ -235,6 +236,7 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
     """The one place where a result is made. Its figures are the plan's, as they were checked."""
     demand, model = terms_of(part).demand, model_of(part)
     traps = traps_in(Facts.of(part, model, plan, is_imposed=imposed is not None))
+    unpriced = [name for name in SHOWN_ONLY_IF_GIVEN if not getattr(model.costs, name)]
     return LastTimeBuyResult(
         problem=part,
         method=plan.method,
@@ -247,7 +249,7 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
         expected_cost=plan.figures.expected_cost,
         fill_rate=plan.figures.fill_rate,
         no_stockout_probability=plan.figures.no_stockout_probability,
-        cost_components=plan.components,
+        cost_components={name: cost for name, cost in plan.components.items() if name not in unpriced},
         leftover=plan.usage.leftover,
         write_off=write_off(model, plan),
         waiting_probability=plan.usage.waiting_probability,

@@ -112,6 +112,9 @@ class Costs(Section):
     holding_repairable: Cost = Field(
         default=0, description="The cost of keeping one unit that is waiting for repair for one period."
     )
+    waiting: Cost = Field(
+        default=0, description="The cost of each unit of demand that waits for a late delivery, for one period."
+    )
     disposal_serviceable: SignedCost = Field(
         default=0,
         description="The cost of disposing of each usable unit that is left at the end. "

@@ -27,6 +27,11 @@ class Prices(NamedTuple):
     shortage: float = 0.0
     disposal_serviceable: float = 0.0
     disposal_repairable: float = 0.0
+    waiting: float = 0.0
+
+
+SHOWN_ONLY_IF_GIVEN = ("waiting",)
+"""The terms that a result leaves out of its components where they have no price."""
 
 
 class ByStock(NamedTuple):
@@ -37,7 +42,7 @@ class ByStock(NamedTuple):
     repairable: Any = 0.0
 
 
-CHARGED_ON = {"holding_serviceable": "on_hand", "holding_repairable": "repairable"}
+CHARGED_ON = {"holding_serviceable": "on_hand", "holding_repairable": "repairable", "waiting": "waiting"}
 """The terms that are charged in every period, each with the stock that it is charged on."""
 
 
