@@ -166,9 +166,20 @@ class Planner:
             }
         return replace(best, figures=figures, components=components)
 
+    def _minding_the_wait(self, best: Outcome) -> Outcome:
+        """The grid takes a late order as on hand, and sees no demand wait for it. With the order placed, it does."""
+        placed = self.model.with_order_placed(int(best.orders[0]))
+        try:
+            policy = Planner(placed, self._effort).outcome().policy
+        except InfeasibleError:
+            return best
+        return self._best([best, self._tuned(policy, best.orders)])
+
     def outcome(self) -> Outcome:
         """The best plan, which is no dearer than repairing everything or nothing."""
         exact, best = self._never_repairing(), self._best(self._from_the_grid())
+        if self.model.stock_prices.waiting and self.model.offer.delivery:
+            best = self._minding_the_wait(best)
         # A grid in whole units has weighed both rules already, so a list spares itself a second look.
         if self.model.policy != "push" and best.policy.can_repair and (self._effort.explains or not self._knows_order):
             found = [best]
