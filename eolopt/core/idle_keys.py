@@ -4,10 +4,11 @@ A model says which of its keys the rest of a problem leaves without effect. Such
 a value other than its default.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from eolopt.core.concerns import Choice, Concern
 from eolopt.core.errors import Key, dotted
@@ -19,32 +20,38 @@ IdleKeys: TypeAlias = Mapping[Key, str]
 """Keys that can have no effect, whether or not they are given. Each has its reason, as a clause to follow "since"."""
 
 
-def is_given(section: Section, key: Key) -> bool:
-    """Say whether the user gave a key a value other than its default, or than 0 if it has none."""
+def _along(section: Section, key: Key) -> Iterator[tuple[FieldInfo, Any]]:
+    """Yield each field on the way to a key, with the value that the user gave it. It ends at one that has none."""
     value: Any = section
     for part in key:
-        if isinstance(value, BaseModel):
-            field = type(value).model_fields[str(part)]
-            default = 0 if field.is_required() else field.default
-            is_written = part in value.model_fields_set
-            value = getattr(value, str(part))
-            if not is_written or value is None or value == default:
-                return False
-        else:
+        if not isinstance(value, BaseModel):
             value = value[part]
-    return True
+            continue
+        fields = type(value).model_fields
+        name = next(name for name, field in fields.items() if part in (name, field.alias))
+        value = getattr(value, name) if name in value.model_fields_set else None
+        yield fields[name], value
+        if value is None:
+            return
+
+
+def is_given(section: Section, key: Key) -> bool:
+    """Say whether the user gave a key a value other than its default, or than 0 if it has none."""
+    return all(
+        value not in (None, 0 if field.is_required() else field.default) for field, value in _along(section, key)
+    )
 
 
 def no_effect(problem: Problem, key: Key, reason: str) -> Concern:
     """Return the warning about one key of a problem."""
     name = dotted(key)
-    return Concern(
-        NO_EFFECT,
-        f"{name} has no effect, since {reason}.",
-        "Check the keys that it goes with, or leave it out.",
-        place=f"{origin_of(problem).place(key)} {name}".strip(),
-        choices=(Choice("If it is not needed", {name: None}),),
-    )
+    place = f"{origin_of(problem).place(key)} {name}".strip()
+    finding = f"{name} has no effect, since {reason}."
+    *_, (field, _) = _along(problem, key)
+    if field.is_required():
+        return Concern(NO_EFFECT, finding, "Check the keys that it goes with.", place)
+    choice = Choice("If it is not needed", {name: None})
+    return Concern(NO_EFFECT, finding, "Check the keys that it goes with, or leave it out.", place, choices=(choice,))
 
 
 def about_idle_keys(problem: Problem, idle: IdleKeys) -> list[Concern]:

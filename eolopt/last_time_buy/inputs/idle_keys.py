@@ -43,10 +43,10 @@ def _of_repairs(model: Model) -> _Reasons:
 
 def _of_the_order(model: Model) -> _Reasons:
     if model.orders.maximum == 0:
-        yield "order.minimum order.multiple order.fixed_cost", "order.maximum is 0"
+        yield "order.minimum order.multiple order.fixed_cost order.delivery", "order.maximum is 0"
     if all(least > model.orders.largest for least, _ in model.offer.breaks) and model.offer.breaks:
         yield "order.price_breaks", "order.maximum is below every break"
-    if not model.last_arrival:
+    if not (model.on_order or (model.offer.delivery and model.orders.largest)):
         yield _charged_on("waiting"), "nothing is delivered late, so no demand waits"
 
 

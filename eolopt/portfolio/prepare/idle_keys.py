@@ -6,8 +6,10 @@ from typing import Any
 from eolopt.core.concerns import Concern
 from eolopt.core.errors import Error, Key
 from eolopt.core.idle_keys import NO_EFFECT, about_idle_keys, is_given, no_effect
+from eolopt.core.messages import nested_keys
 from eolopt.files.tables.idle_keys import idle_table_keys
 from eolopt.last_time_buy.inputs.idle_keys import idle_keys
+from eolopt.last_time_buy.inputs.keys import PartKeys
 from eolopt.last_time_buy.inputs.terms import translated
 from eolopt.portfolio.prepare.groups import Group, validated
 from eolopt.portfolio.prepare.listing import Listing
@@ -15,16 +17,17 @@ from eolopt.portfolio.prepare.part_keys import is_overridden
 from eolopt.portfolio.problem import SHARED, Portfolio, defaults_of
 
 _LABELS = ("model", "version", "name", *SHARED)
+_GROUPS = {key.rpartition(".")[0] for key in nested_keys(PartKeys)}
 _TRENDS = ("demand.decline", "demand.installed_base")
 
 
-def _dotted_keys(keys: Mapping[str, Any]) -> Iterator[str]:
+def _dotted_keys(keys: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     """Yield the keys at the top level, but for a group of keys those inside it."""
     for name, value in keys.items():
-        if isinstance(value, Mapping):
-            yield from (f"{name}.{inner}" for inner in value)
+        if isinstance(value, Mapping) and prefix + name in _GROUPS:
+            yield from _dotted_keys(value, f"{prefix}{name}.")
         else:
-            yield name
+            yield prefix + name
 
 
 def _takes_the_installed_base(group: Group) -> bool:
@@ -52,7 +55,7 @@ def _why_unused(key: str, group: Group, idle: Mapping[str, str]) -> str | None:
         return (
             "no part has a redesign.cost" if key.startswith("redesign.") else "the parts' demand is given another way"
         )
-    return idle.get(key)
+    return next((why for above, why in idle.items() if f"{key}.".startswith(f"{above}.")), None)
 
 
 def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]) -> Iterator[Concern]:
