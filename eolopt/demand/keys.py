@@ -1,7 +1,7 @@
 """A scenario's `demand`, as the planner writes it."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -59,6 +59,11 @@ class Trend(Section):
         default=None,
         description="The number of systems in use, to which demand is in proportion. "
         "Give one number, one for each period, or `past` and `future`.",
+    )
+    scale: NonNegative = Field(
+        default=1,
+        description="A factor on every period's mean demand, however that was found, such as 1.2 or 120%. "
+        "The forecast error stays the same share.",
     )
 
     def _faults(self) -> Iterator[Fault]:
@@ -225,3 +230,9 @@ class Demand(Trend):
             yield Fault(("hours_per_year",), "mtbf needs this key. Add it: 8760 for a system that never stops.")
         elif self.mtbf is None and self.hours_per_year is not None:
             yield Fault(("hours_per_year",), "this goes with mtbf, which is not given. Add that, or remove this.")
+
+
+def with_scale(forecast: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys of a forecast that takes the place of a scenario's `demand`, with the scale that it had."""
+    scale = (scenario.get("demand") or {}).get("scale")
+    return dict(forecast) if scale is None else {**forecast, "scale": scale}

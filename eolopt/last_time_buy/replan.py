@@ -117,13 +117,17 @@ def remainder(part: LastTimeBuy, model: Model, now: Standing, redesign_started: 
         ready_in = redesign_started + 1 + model.redesign.lead_time
     under_way = {} if ready_in is None else {"redesign.ready_in": max(ready_in - now.period, 0)}
     given = part.to_dict().get("phase_outs", [])
+    phase_outs = [
+        given[i] | {"time": coming.times, "demand_drop": coming.drop}
+        for i, coming in zip(now.pending, later.phase_outs, strict=True)
+    ]
     due = [{"time": time, "quantity": units} for time, units in later.on_order]
     return part.replace(
         calendar_of(part).keys(now.period) | under_way,
         demand=later.demand.as_keys(),
         horizon=later.horizon,
         stock=now.stock._asdict() | ({"on_order": due} if due else {}),
-        phase_outs=[given[i] | {"time": coming.times} for i, coming in zip(now.pending, later.phase_outs, strict=True)],
+        phase_outs=phase_outs,
         order={"maximum": 0},
     )
 

@@ -12,7 +12,7 @@ from eolopt.core.calendar import Calendar
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.problem import Keys
 from eolopt.core.words import figure
-from eolopt.demand.keys import Demand
+from eolopt.demand.keys import Demand, with_scale
 from eolopt.last_time_buy.inputs.keys import (
     Costs,
     Order,
@@ -153,4 +153,5 @@ def standalone_keys(part: LastTimeBuy) -> dict[str, Any]:
     """Keys for the same problem that need no file: a history gives way to the forecast and calendar that it gave."""
     if part.demand.history is None:
         return part.to_dict()
-    return part.to_dict() | part._terms.calendar.keys() | {"demand": part._terms.demand.law.as_keys()}
+    demand = with_scale(part._terms.demand.law.as_keys(), part.to_dict())
+    return part.to_dict() | part._terms.calendar.keys() | {"demand": demand}

@@ -45,7 +45,7 @@ class Terms:
 
     calendar: Calendar
     demand: Resolved
-    """With what there is to say about a history that it was fitted to."""
+    """As it was found, before any scale; with what there is to say about it."""
     model: Model = field(compare=False)
     is_sound: Bools | bool = field(compare=False)
     """For a group, whether each part's amounts could be translated. On its own, any other part gets its message."""
@@ -143,12 +143,19 @@ class _Translator(_Money):
         return time
 
     def demand(self, law: Law) -> Law:
-        """Return the law with a group's own columns. That of the mean is a factor on each period's."""
-        if not self.columns:
-            return law
+        """Return the law with its scale, and with a group's columns. That of the mean is a factor on each period's."""
+        scale = self.given("demand.scale")
+        key = ("demand", "scale")
+        means = law.means * self.columns.get("demand.mean", 1.0) * np.asarray(scale)[..., None]
+        if np.any(scale != 1):
+            most = means.max(axis=-1)
+            self.require(law.table is None, key, "a table of probabilities cannot be scaled. Change the table itself.")
+            self.require(most <= limits.MAGNITUDE, key, "this makes more demand than can be counted. Lower it.")
+            if law.bernoulli:
+                self.require(most <= 1, key, "this takes the mean of bernoulli demand above 1. Use poisson.")
         return replace(
             law,
-            means=law.means * self.columns.get("demand.mean", 1.0),
+            means=means,
             variance_to_mean=self.columns.get("demand.variance_to_mean", law.variance_to_mean),
             error=self.columns.get("demand.forecast_error", law.error),
         )
@@ -196,7 +203,7 @@ class _Translator(_Money):
             quantities=chances(given.quantity),
             ready_share=float(given.serviceable_fraction),
             ready_counts=None if given.serviceable is None else chances(given.serviceable),
-            drop=float(given.demand_drop),
+            drop=float(given.demand_drop * self.part.demand.scale),
         )
 
     def on_order(self, horizon: int) -> list[tuple[int, int]]:
@@ -283,4 +290,8 @@ def translated(part: PartKeys, columns: Mapping[str, Any] | None = None) -> Term
     model = translator.model(demand.law)
     if translator.faults:
         raise ScenarioError(translator.faults)
+    if part.demand.scale != 1 and not columns:
+        note = f"demand.scale multiplies every period's mean demand by {figure(part.demand.scale)}."
+        huge = demand.huge and demand.huge._replace(law_without=translator.demand(demand.huge.law_without))
+        demand = replace(demand, notes=(*demand.notes, note), huge=huge)
     return Terms(calendar, demand, model, translator.is_sound)

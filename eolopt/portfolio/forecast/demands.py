@@ -15,7 +15,7 @@ from eolopt.core.words import counted
 from eolopt.demand.evidence import Histories
 from eolopt.demand.fitted import Fitted
 from eolopt.demand.forecast import Forecaster, doubts, huge_order_named, huge_orders, known_rows
-from eolopt.demand.keys import Trend
+from eolopt.demand.keys import Trend, with_scale
 from eolopt.demand.scenario import own_trend, past_base
 from eolopt.portfolio.prepare.groups import Group, groups_of
 from eolopt.portfolio.prepare.listing import Listing
@@ -51,7 +51,7 @@ class Demands:
         """It is complete, and needs no file."""
         keys = self.listing.keys_of(self.names[part])
         if self.fitted is not None and self.is_fitted[part]:
-            return keys | {"demand": self.fitted.keys(part, int(self.horizon[part]))}
+            return keys | {"demand": with_scale(self.fitted.keys(part, int(self.horizon[part])), keys)}
         if part in self.stated_bases:
             keys["demand"] = keys["demand"] | {"installed_base": self.stated_bases[part], "decline": None}
         return with_distribution(keys)

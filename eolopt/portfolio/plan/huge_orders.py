@@ -29,8 +29,10 @@ def _at_the_same_risk(without: Demands, plans: Plans, parts: Ints) -> dict[int, 
     """Where the list has set an order, it would fall by about as much as the demand that it covers."""
     assert without.fitted is not None and plans.demands.fitted is not None
     level, horizons = np.clip(plans["no_stockout_probability"][parts], 1 - _SUREST, _SUREST), without.horizon[parts]
-    covered = [fitted.total(parts, horizons).quantile(level) for fitted in (plans.demands.fitted, without.fitted)]
-    orders = np.maximum(plans["order_quantity"][parts] - (covered[0] - covered[1]), 0)
+    totals = [fitted.total(parts, horizons) for fitted in (plans.demands.fitted, without.fitted)]
+    scale = plans["expected_demand"][parts] / np.maximum(totals[0].mean, 1e-300)
+    fall = np.rint(scale * (totals[0].quantile(level) - totals[1].quantile(level)))
+    orders = np.maximum(plans["order_quantity"][parts] - fall, 0)
     return dict(zip(parts.tolist(), orders.astype(int).tolist(), strict=True))
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Ints
+from eolopt.demand.keys import with_scale
 from eolopt.last_time_buy.inputs.keys import PartKeys
 from eolopt.last_time_buy.inputs.terms import BREAKS
 from eolopt.last_time_buy.model.costs import Prices
@@ -24,6 +25,7 @@ STAND_INS: dict[str, Any] = {
     "requirements.fill_rate": 0.5,
     "requirements.no_stockout_probability": 0.5,
     "demand.mean": 1,
+    "demand.scale": 1,
     "demand.variance_to_mean": 2,
     "demand.forecast_error": 0.1,
     BREAKS: {},
@@ -69,7 +71,7 @@ def groups_of(listing: Listing, names: Sequence[str]) -> list[Group]:
 def validated(group: Group, is_counted: bool = False) -> PartKeys:
     """Return a group's keys, with stand-ins for its forecast and, if it `is_counted`, for its installed base."""
     if not is_stated(group.keys):
-        fitted: dict[str, Any] = group.keys | {"demand": _FITTED}
+        fitted: dict[str, Any] = group.keys | {"demand": with_scale(_FITTED, group.keys)}
         return PartKeys(**fitted)
     keys = with_distribution(group.keys)
     if is_counted and not keys["demand"].keys() & {"mean", "probabilities"}:
