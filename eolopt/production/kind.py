@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
 
+from eolopt.core.errors import Key
+from eolopt.core.idle_keys import IdleKeys
 from eolopt.core.kind import Figures, Kind, Method
 from eolopt.core.result import Frame
 from eolopt.core.simulation import Simulation
 from eolopt.files.programs import write_model
-from eolopt.production.problem import Production
+from eolopt.production.problem import Production, table_of
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -29,6 +31,21 @@ class ProductionKind(Kind[Production, "ProductionResult"]):
         from eolopt.production.solve import size
 
         return size(problem)
+
+    def idle_keys(self, problem: Production) -> IdleKeys:
+        from eolopt.production.idle import idle_actions, state_always_reached
+
+        idle: dict[Key, str] = idle_actions(problem)
+        unbounded = [name for name, bounds in problem.requirements.items() if bounds.min is None and bounds.max is None]
+        for name in unbounded:
+            idle["requirements", name] = "it has neither a min nor a max"
+        if len(unbounded) == len(problem.requirements):
+            idle["policy",] = "with no requirements the best policy never chooses at random"
+        if problem.start is not None:
+            state = state_always_reached(table_of(problem))
+            if state is not None:
+                idle["start",] = f"every policy comes to state {state} from anywhere, so the long run is the same"
+        return idle
 
     def figures(self, result: "ProductionResult") -> Figures:
         from eolopt.mdp.plots import figures

@@ -10,7 +10,7 @@ from scipy import special
 
 from eolopt.core import limits
 from eolopt.core.arrays import Floats
-from eolopt.core.errors import Fault
+from eolopt.core.errors import Fault, Key
 from eolopt.core.fields import (
     AnyCase,
     Label,
@@ -56,6 +56,14 @@ class Technology(NewDesign):
         description="The chance that the new design stays on sale to the end. "
         "Give one number, or one for each year in which it could be adopted.",
     )
+
+
+def idle_unit_costs(design: Design, key: Key) -> dict[Key, str]:
+    """Return the costs that have no effect because a design never fails. `key` is the design's place in the problem."""
+    if design.failure_rate > 0:
+        return {}
+    costs = [name for name in ("price", "holding", "maintenance") if getattr(design, name) > 0]
+    return {(*key, name): "the design's failure_rate is 0, so no unit is ever needed" for name in costs}
 
 
 class Obsolescence(Section):

@@ -294,14 +294,13 @@ class ObsolescenceResult(_Costed):
         return own | {"indices": records(self._indices)} | super()._details()
 
 
-def redesign_result(outlook: Outlook, found: Timing, check: Check, notes: tuple[str, ...]) -> RedesignResult:
+def redesign_result(outlook: Outlook, found: Timing, check: Check) -> RedesignResult:
     year = found.redesign_year and found.redesign_year - outlook.offset
     chosen = outlook.costs.plan(outlook.problem.part, outlook.technologies.get(found.technology or ""), year)
     return RedesignResult(
         problem=outlook.problem,
         method="milp",
         check=check,
-        notes=notes,
         **vars(found),
         _outlook=outlook,
         _strategies=outlook.strategies() | {"best_plan": chosen},

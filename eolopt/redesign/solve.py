@@ -37,12 +37,7 @@ def _discontinued(outlook: Outlook) -> RedesignResult:
             each: [options.get((each, j)) for j in range(1, outlook.years + 1)] for each in outlook.technologies
         },
     )
-    notes = []
-    if any(np.min(design.survival) < 1 for design in problem.redesigns.values()):
-        notes.append(
-            "`survival` is not used: with no `obsolescence`, a new design is taken to stay on sale to the end."
-        )
-    return redesign_result(outlook, found, verify_timing(problem, found), tuple(notes))
+    return redesign_result(outlook, found, verify_timing(problem, found))
 
 
 def _while_on_sale(steps: list[Step]) -> timing.Option:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 from numpy.random import Generator
 
+from eolopt.core.errors import Key
+from eolopt.core.idle_keys import IdleKeys
 from eolopt.core.kind import Figures, Kind, Method
 from eolopt.core.simulation import Simulation
 from eolopt.files.programs import write_model
@@ -28,6 +30,15 @@ class WearKind(Kind[Wear, "WearResult"]):
         from eolopt.wear.solve import size
 
         return size(problem)
+
+    def idle_keys(self, problem: Wear) -> IdleKeys:
+        idle: dict[Key, str] = {}
+        if not problem.report.levels:
+            idle["report", "times"] = "there are no report.levels to give the chances at (only a plot draws the times)"
+        if problem.policy is not None and problem.policy.restore_to == 0:
+            for key in (("drift",), ("variance",), ("costs", "restored"), ("costs", "holding")):
+                idle[key] = "policy.restore_to is 0, so the level never leaves 0"
+        return idle
 
     def figures(self, result: "WearResult") -> Figures:
         from eolopt.wear.plots import figures
