@@ -60,7 +60,8 @@ class Machine(Labelled):
         R = g·τ + h(state) - Σ p·h, from the gain and bias of the reference policy with `current` in it. NaN where a
         pair changes which closed class is reached, since then no finite reward makes them tie. Other states get NaN.
         """
-        process, state = self.process, self.table.state[current]
+        process = self.process
+        state = self.table.state[current]
         policy = (self.unconstrained if reference is None else reference).copy()
         policy[state] = current
         worth = self.earnings(policy)
@@ -71,7 +72,8 @@ class Machine(Labelled):
         """One critical ratio, with rewards for products and costs for maintenance both taken as positive."""
         table = self.table
         current_sign, rival_sign = (1 if table.actions[pair] in table.measures else -1 for pair in (current, rival))
-        base, actual = current_sign * table.objective[current], rival_sign * table.objective[rival]
+        base = current_sign * table.objective[current]
+        actual = rival_sign * table.objective[rival]
         threshold = rival_sign * break_even
         where = f"{table.actions[rival]} beats {table.actions[current]} in state {table.states[table.state[current]]}"
         if np.isnan(threshold):

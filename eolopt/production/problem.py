@@ -106,7 +106,12 @@ class Production(Controlled):
     def _table(self) -> Tabular:
         products = {str(name): product.unit_profit for name, product in self.products.items()}
         actions = list(self._actions())
-        state, names, rows, duration, rewards, yields = [], [], [], [], [], []
+        state = []
+        names = []
+        rows = []
+        duration = []
+        rewards = []
+        yields = []
         for i in range(len(self._labels)):
             for key, values in actions:
                 name = str(key[1])
@@ -145,7 +150,8 @@ class Production(Controlled):
             yield Fault(("products",), "there is none. Add at least one product.")
         for name in set(map(str, self.products)) & set(map(str, self.maintenance)):
             yield Fault(("maintenance", name), "a product has this name too. Rename one of them.")
-        usable, complete = np.zeros(len(labels), bool), True
+        usable = np.zeros(len(labels), bool)
+        complete = True
         for key, values in self._actions():
             if wrong := [name for name, by_state in values.items() if len(by_state) != len(labels)]:
                 complete = False

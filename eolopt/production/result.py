@@ -46,7 +46,8 @@ class ProductionResult(ControlledResult):
         """
         if self._lots is None:
             return None
-        best, ceiling = self._lots.deterministic, self._lots.randomized.objective
+        best = self._lots.deterministic
+        ceiling = self._lots.randomized.objective
         if best is None or best.choice is None:
             return {"status": "infeasible" if self._lots.searched else "unknown", "randomized_reward_rate": ceiling}
         return {

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 # The deterministic policy is only a comparison unless it was asked for, so it gets limited effort.
-_COMPARED_PAIRS, _COMPARED_SECONDS = 150, 5.0
+_COMPARED_PAIRS = 150
+_COMPARED_SECONDS = 5.0
 
 
 def _for_comparison(machine: Machine, relaxed: Answer) -> tuple[Answer | None, bool]:

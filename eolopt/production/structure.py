@@ -22,7 +22,8 @@ def _rising(values: Floats) -> bool:
 
 def broken_assumptions(machine: Machine) -> list[str]:
     """The paper's assumptions that this machine breaks, each with a place where it does."""
-    table, moves = machine.table, machine.table.transitions
+    table = machine.table
+    moves = machine.table.transitions
     produces = np.isin(table.actions, table.measures)
     owner = np.repeat(np.arange(len(table.state)), np.diff(moves.indptr))
     step = moves.indices - table.state[owner]
@@ -46,7 +47,8 @@ def shape(machine: Machine) -> dict[str, Any]:
     Monotone means that as the state worsens the machine never goes back from maintenance to production, to a product
     with a higher unit profit, or to maintenance that is cheaper on average.
     """
-    table, problem = machine.table, machine.problem
+    table = machine.table
+    problem = machine.problem
     chosen = [table.actions[pair] for pair in machine.unconstrained.tolist()]
     rank: dict[object, tuple[int, float]] = {
         str(name): (0, -product.unit_profit) for name, product in problem.products.items()
@@ -99,7 +101,9 @@ def _choice(machine: Machine, a: Ints, b: Ints, sign: int) -> _Choice | None:
     table = machine.table
     rows = np.array([table.transitions[pairs].toarray() for pairs in (a, b)])
     rows[:, np.arange(len(a)), table.state[a]] = 0.0
-    (rows_a, rows_b), (leaving_a, leaving_b), base = rows, rows.sum(axis=2), sign * table.objective[a]
+    (rows_a, rows_b) = rows
+    (leaving_a, leaving_b) = rows.sum(axis=2)
+    base = sign * table.objective[a]
     gain = floats(machine.earnings(machine.unconstrained).by_state)
     if not (leaving_a.all() and (base > 0).all() and (gain > 0).all()):
         return None
@@ -121,7 +125,8 @@ def _choice_conditions(
         return None, None, None
     rises = falls = monotone_policy = False
     if choice := _choice(machine, a, b, sign):
-        rises, falls = choice.ratio_rises, choice.ratio_falls
+        rises = choice.ratio_rises
+        falls = choice.ratio_falls
         monotone_policy = rises and _rising(-choice.actual)
     if len(a) == 1:
         return None, None, monotone_policy
@@ -130,11 +135,14 @@ def _choice_conditions(
 
 def _threshold_conditions(machine: Machine) -> bool | None:
     """Conditions 12 to 14 of Proposition 10, over the policies that make P1 up to a state and then do M1."""
-    table, process, count = machine.table, machine.process, len(machine.table.states)
+    table = machine.table
+    process = machine.process
+    count = len(machine.table.states)
     make, mend = ([machine.role(state, role) for state in range(count)] for role in ("P1", "M1"))
     if count < 4 or None in make[:-1] or None in mend[1:]:
         return None
-    reward, time = table.objective, table.duration
+    reward = table.objective
+    time = table.duration
     a, b = _pairs(machine, "P1", "M1")
     if not reward[b].all() or not _rising(reward[a] / reward[b]):
         return False
@@ -178,7 +186,8 @@ def conditions(machine: Machine) -> dict[str, bool | None]:
 def _trend(values: Floats) -> str | None:
     if len(values) < 2:
         return None
-    rises, falls = _rising(values), _rising(-values)
+    rises = _rising(values)
+    falls = _rising(-values)
     if rises and falls:
         return "constant"
     if rises:

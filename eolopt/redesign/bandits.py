@@ -65,24 +65,21 @@ def whittle_indices(
     (True, [-2.0, 8.55])
     """
     beta = argument("discount_factor", discount_factor, Real(0, 1 - 1e-9, remedy="Use a factor below 1."))
-    (resting, rest_reward), (acting, act_reward) = (
-        _arm(passive_transitions, passive_rewards, "passive_"),
-        _arm(active_transitions, active_rewards, "active_"),
-    )
+    (resting, rest_reward) = _arm(passive_transitions, passive_rewards, "passive_")
+    (acting, act_reward) = _arm(active_transitions, active_rewards, "active_")
     if resting.shape != acting.shape:
         raise ScenarioError(
             f"The passive arm has {len(resting)} states and the active one {len(acting)}. Give both the same."
         )
     size = len(acting)
     effect = beta * (resting - acting) @ np.linalg.inv(np.eye(size) - beta * acting)
-    passive, indices = np.zeros(size, bool), np.zeros(size)
+    passive = np.zeros(size, bool)
+    indices = np.zeros(size)
     noise = 1e-10 * max(abs(rest_reward).max(), abs(act_reward).max()) / (1 - beta)
     for _ in range(size):
         # Resting's advantage in each state is base + slope·subsidy.
-        base, slope = (
-            rest_reward - act_reward + effect @ np.where(passive, rest_reward, act_reward),
-            1 + effect @ passive,
-        )
+        base = rest_reward - act_reward + effect @ np.where(passive, rest_reward, act_reward)
+        slope = 1 + effect @ passive
         turning = np.divide(-base, slope, out=np.full(size, np.inf), where=~passive & (slope > 1e-12))
         state = int(turning.argmin())
         if np.isinf(turning[state]) or ((base + slope * turning[state])[passive] < -noise).any():

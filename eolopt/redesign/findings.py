@@ -3,8 +3,15 @@
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
-ON_SALE, NOTICE, GONE, EMPTY, REDESIGNED = "on sale", "notice", "gone without notice", "no stock", "just redesigned"
-BUY, BUY_OUT, SWITCH, WAIT = "buy", "buy_out", "redesign", "go_without"
+ON_SALE = "on sale"
+NOTICE = "notice"
+GONE = "gone without notice"
+EMPTY = "no stock"
+REDESIGNED = "just redesigned"
+BUY = "buy"
+BUY_OUT = "buy_out"
+SWITCH = "redesign"
+WAIT = "go_without"
 
 
 class State(NamedTuple):

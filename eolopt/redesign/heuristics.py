@@ -18,7 +18,8 @@ def _cumulative(outlook: Outlook, name: str | None) -> Floats:
 
 def marginal_curves(outlook: Outlook) -> tuple[Floats, Floats]:
     """The two sides of inequality 18, by year: the benefit of waiting, and its risk."""
-    on_sale, penalty = outlook.availability[1:], outlook.problem.outage_penalty or 0.0
+    on_sale = outlook.availability[1:]
+    penalty = outlook.problem.outage_penalty or 0.0
     redesigned = np.min([_cumulative(outlook, name) for name in outlook.technologies], axis=0)
     return on_sale * (redesigned - _cumulative(outlook, None)), (
         1 - on_sale
@@ -60,7 +61,9 @@ def _restarted_index(rewards: Floats, discount: Floats) -> Floats:
 
 def indices(outlook: Outlook) -> tuple[Floats, dict[str, Floats]]:
     """By year, the buying arm's index (equations 25 to 27), and each redesign's (28 to 30) once it is available."""
-    costs, penalty, on_sale = outlook.costs, outlook.problem.outage_penalty or 0.0, outlook.availability[1:]
+    costs = outlook.costs
+    penalty = outlook.problem.outage_penalty or 0.0
+    on_sale = outlook.availability[1:]
     yearly = costs.normal(outlook.problem.part).sum(axis=1)
     buying = _restarted_index(penalty - np.cumsum(yearly * on_sale + (1 - on_sale) * penalty), costs.discount)
     arms = {}

@@ -10,7 +10,8 @@ class Ledger:
     """Money is discounted to the start of year 1. Arrays are indexed by a year, or a number of years, from 0."""
 
     def __init__(self, fleet: Fleet, years: int) -> None:
-        self.size, self.years = fleet.fleet_size, years
+        self.size = fleet.fleet_size
+        self.years = years
         self.worth = np.cumprod([1.0, *np.full(years, 1 / (1 + fleet.interest_rate))])
         """What a unit of money in each year is worth."""
         self.annuity = np.append(0.0, self.worth[1:].cumsum())
@@ -33,7 +34,8 @@ class Ledger:
 
     def buy_outs(self, design: Design) -> dict[str, Floats]:
         """By component, the cost of one buy in year 1 that lasts so many years."""
-        years, yearly = np.arange(self.years + 1), self.a_year(design)
+        years = np.arange(self.years + 1)
+        yearly = self.a_year(design)
         # The stock in the middle of a year is what was bought, less what has been used by then.
         used_up = design.failure_rate * self.size * np.append(0.0, (self.worth[1:] * (years[1:] - 0.5)).cumsum())
         return {

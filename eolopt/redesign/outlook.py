@@ -77,7 +77,8 @@ class Outlook:
         old = self.costs.bought_out(self.problem.part, self.years).sum(axis=0)
 
         def holds(design: Technology) -> bool:
-            new, running = self.costs.normal(design).sum(axis=0), [MAINTENANCE, OPERATING]
+            new = self.costs.normal(design).sum(axis=0)
+            running = [MAINTENANCE, OPERATING]
             cheaper = new[running].sum() <= old[running].sum() and new[PURCHASE] < old[PURCHASE]
             return bool(cheaper and design.cost < old[HOLDING] - new[HOLDING])
 

@@ -53,7 +53,8 @@ class Ownership:
 
     def bought_out(self, design: Design, years: int, first: int = 1) -> Floats:
         """One buy in year `first` for so many years. Equation 3 pays for it unrounded, and holds it rounded up."""
-        table, failures = self.normal(design, first, first + years - 1), self.fleet_size * design.failure_rate
+        table = self.normal(design, first, first + years - 1)
+        failures = self.fleet_size * design.failure_rate
         span = slice(first - 1, first - 1 + years)
         table[:, PURCHASE] = 0.0
         table[span, PURCHASE][:1] = self.discount[span][:1] * design.price * failures * years

@@ -105,7 +105,8 @@ def on_sale_by_year(risk: Obsolescence, years: int) -> Floats:
     """The chance of being on sale in years 0 to `years`."""
     if risk.availability is not None:
         return np.array([1.0, *risk.availability])
-    time, mean = np.arange(1, years + 1), risk.mean or 0.0
+    time = np.arange(1, years + 1)
+    mean = risk.mean or 0.0
     return np.append(1.0, special.ndtr((mean - time) / risk.sd) if risk.sd else np.exp(-time / mean))
 
 
@@ -164,7 +165,8 @@ class Redesign(Fleet):
         ) -> None: ...
 
     def _faults(self) -> Iterator[Fault]:
-        years, risk = self.remaining_life, self.obsolescence
+        years = self.remaining_life
+        risk = self.obsolescence
         lists = {("redesigns", str(name), "survival"): design.survival for name, design in self.redesigns.items()}
         wrong = False
         for key, values in [*lists.items(), (("obsolescence", "availability"), risk and risk.availability)]:

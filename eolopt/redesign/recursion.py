@@ -22,7 +22,8 @@ def _on_sale(problem: Redesign) -> list[float]:
     """The part's chance of being on sale in each planned year, after a year 0 in which it was."""
     risk = problem.obsolescence
     assert risk is not None
-    years, mean = range(1, problem.remaining_life + 1), risk.mean or 0.0
+    years = range(1, problem.remaining_life + 1)
+    mean = risk.mean or 0.0
     if risk.availability is not None:
         chances = [1.0, *risk.availability]
     elif risk.sd is not None:
@@ -39,8 +40,10 @@ class Recursion:
         assert problem.obsolescence is not None
         self.skipped = problem.from_year - 1
         self.years = problem.remaining_life - self.skipped
-        self.ledger, self.on_sale = Ledger(problem, self.years), _on_sale(problem)
-        self.notice, self.penalty = problem.obsolescence.notice_probability, problem.outage_penalty or 0.0
+        self.ledger = Ledger(problem, self.years)
+        self.on_sale = _on_sale(problem)
+        self.notice = problem.obsolescence.notice_probability
+        self.penalty = problem.outage_penalty or 0.0
         self.new = {str(name): design for name, design in problem.redesigns.items()}
         designs: dict[str | None, Design] = {None: problem.part}
         designs.update(self.new.items())
@@ -88,8 +91,10 @@ class Recursion:
         """The least cost from year `first` on, for a design that was on sale the year before."""
         cost = 0.0
         for year in range(self.years, first - 1, -1):
-            worth, stays = self.ledger.worth[year], self._stays(year, name, adopted)
-            buying, leaving = worth * self.yearly[name] + cost, min(self._last[name][year], self._switch[year])
+            worth = self.ledger.worth[year]
+            stays = self._stays(year, name, adopted)
+            buying = worth * self.yearly[name] + cost
+            leaving = min(self._last[name][year], self._switch[year])
             if rule is None:
                 on_sale = min(buying, leaving)
             else:
@@ -131,7 +136,9 @@ class Recursion:
 
         def act(state: State, chance: float) -> None:
             met[state] += chance
-            year, action, worth = state.year, plan.get(state), self.ledger.worth
+            year = state.year
+            action = plan.get(state)
+            worth = self.ledger.worth
             if action is None or not self._allows(state, action):
                 spent["unplanned"] += chance
             elif action.kind == SWITCH:

@@ -234,7 +234,8 @@ class ObsolescenceResult(_Costed):
         ]
 
     def _decision(self) -> str:
-        offset, parts = self._outlook.offset, []
+        offset = self._outlook.offset
+        parts = []
         path = [step for step in self._steps if step.state.situation == ON_SALE and step.state.technology is None]
         if yearly := [step.state.year for step in path if step.action.kind == BUY]:
             until = "to the end" if yearly[-1] == self._outlook.years else f"until year {yearly[-1] + offset}"

@@ -14,11 +14,14 @@ from eolopt.redesign.result import ObsolescenceResult, RedesignResult, steps_of
 
 
 def simulate(result: RedesignResult | ObsolescenceResult, runs: int, random: Generator) -> Simulation:
-    problem, outlook = result.problem, Outlook(result.problem)
+    problem = result.problem
+    outlook = Outlook(result.problem)
     if isinstance(result, RedesignResult) or problem.obsolescence is None:
         raise ScenarioError("With no `obsolescence`, nothing is random, so there is nothing to simulate.")
-    plan, notice = {state: action for state, action, _ in steps_of(result)}, problem.obsolescence.notice_probability
-    costs, growth = np.zeros(runs), 1 + problem.interest_rate
+    plan = {state: action for state, action, _ in steps_of(result)}
+    notice = problem.obsolescence.notice_probability
+    costs = np.zeros(runs)
+    growth = 1 + problem.interest_rate
     waiting: dict[int, dict[State, list[Ints]]] = defaultdict(lambda: defaultdict(list))
 
     def market(year: int, technology: str | None, adopted: int, who: Ints) -> None:
@@ -34,7 +37,8 @@ def simulate(result: RedesignResult | ObsolescenceResult, runs: int, random: Gen
         waiting[year][State(year, GONE)].append(who[~on_sale & ~warned])
 
     def act(state: State, who: Ints) -> None:
-        (kind, detail), year = plan[state], state.year
+        (kind, detail) = plan[state]
+        year = state.year
         design = outlook.technologies.get(state.technology or "", problem.part)
         failures = problem.fleet_size * design.failure_rate
         running = failures * design.maintenance + problem.fleet_size * design.operating
@@ -48,7 +52,8 @@ def simulate(result: RedesignResult | ObsolescenceResult, runs: int, random: Gen
             costs[who] += (problem.outage_penalty or 0.0) / growth**year
             waiting[year + 1][State(year + 1, EMPTY)].append(who)
         else:
-            stock, until = np.ceil(round(failures * int(detail), 9)), year + int(detail)
+            stock = np.ceil(round(failures * int(detail), 9))
+            until = year + int(detail)
             costs[who] += design.price * failures * int(detail) / growth**year
             for later in range(year, until):
                 costs[who] += ((stock - failures / 2) * design.holding + running) / growth**later

@@ -26,7 +26,8 @@ _FREE = np.full(len(COMPONENTS), -np.inf), np.full(len(COMPONENTS), np.inf)
 
 
 def _discontinued(outlook: Outlook) -> RedesignResult:
-    problem, options = outlook.problem, timing.option_costs(outlook)
+    problem = outlook.problem
+    options = timing.option_costs(outlook)
     name, year = timing.best_option(outlook, options)
     found = Timing(
         redesign_year=year and year + outlook.offset,
@@ -50,8 +51,10 @@ def _while_on_sale(steps: list[Step]) -> timing.Option:
 
 
 def _uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
-    model, offset = uncertain.obsolescing(outlook), outlook.offset
-    answer, process = optimize(model.process, *_FREE, method), model.process
+    model = uncertain.obsolescing(outlook)
+    offset = outlook.offset
+    answer = optimize(model.process, *_FREE, method)
+    process = model.process
     assert answer is not None
     flow = answer.flow
     steps = [

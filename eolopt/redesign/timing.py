@@ -14,7 +14,8 @@ Option = tuple[str | None, int | None]
 
 def option_costs(outlook: Outlook) -> dict[Option, float]:
     """The discounted cost of the whole remaining life under each option."""
-    part, costs = outlook.problem.part, outlook.costs
+    part = outlook.problem.part
+    costs = outlook.costs
     options: dict[Option, float] = {(None, None): float(costs.plan(part, None, None).sum())}
     for year in range(1, outlook.years + 1):
         for name, design in outlook.available(year).items():
@@ -24,7 +25,8 @@ def option_costs(outlook: Outlook) -> dict[Option, float]:
 
 def timing_program(outlook: Outlook, options: dict[Option, float]) -> "tuple[LpProblem, dict[Option, LpVariable]]":
     """The program, and its binary for each option."""
-    program, number = zero_one.new_program("redesign"), {name: i + 1 for i, name in enumerate(outlook.technologies)}
+    program = zero_one.new_program("redesign")
+    number = {name: i + 1 for i, name in enumerate(outlook.technologies)}
     chosen = {
         (name, year): zero_one.binary(
             program,

@@ -44,7 +44,9 @@ class Obsolescing:
 
 class _Rules:
     def __init__(self, outlook: Outlook) -> None:
-        self.outlook, costs, problem = outlook, outlook.costs, outlook.problem
+        self.outlook = outlook
+        costs = outlook.costs
+        problem = outlook.problem
         assert problem.obsolescence is not None
         self.notice = problem.obsolescence.notice_probability
         designs: dict[str | None, Design] = {None: problem.part}
@@ -73,8 +75,10 @@ class _Rules:
 
     def options(self, state: State) -> Iterator[tuple[Action, Floats, dict[State, float]]]:
         """Each action with its cost by component and what follows. Of equally good actions the first is taken."""
-        (year, situation, technology, adopted), outlook = state, self.outlook
-        discount, unit = outlook.costs.discount[year - 1], np.eye(len(COMPONENTS))
+        (year, situation, technology, adopted) = state
+        outlook = self.outlook
+        discount = outlook.costs.discount[year - 1]
+        unit = np.eye(len(COMPONENTS))
 
         def empty(after: int) -> dict[State, float]:
             return {State(year + after, EMPTY): 1.0} if year + after <= outlook.years else {}
@@ -98,7 +102,8 @@ class _Rules:
 
 def pairs_at_most(outlook: Outlook) -> int:
     """A count of the state-action pairs, made without listing them."""
-    years, count = outlook.years, len(outlook.technologies)
+    years = outlook.years
+    count = len(outlook.technologies)
     return sum((2 * (1 + count * (year - 1)) + count + 1) * (years - year + 2 + count) for year in range(1, years + 1))
 
 
@@ -117,7 +122,10 @@ def obsolescing(outlook: Outlook) -> Obsolescing:
         return possible
 
     states: list[State] = []
-    rows, owner, actions, amounts = [reach(rules.entering(1, None, 0))], [], [], []
+    rows = [reach(rules.entering(1, None, 0))]
+    owner = []
+    actions = []
+    amounts = []
     for stage, members in enumerate(waiting):
         checkpoint("listing the decisions", stage, len(waiting))
         for state in members:

@@ -51,10 +51,12 @@ def verify_timing(problem: Redesign, found: Timing) -> Check:
 
 def verify_plan(problem: Redesign, found: Contingent) -> Check:
     """Raises SolverError unless the plan has the stated costs and none is cheaper, and the heuristics are right."""
-    recursion, plan = Recursion(problem), {step.state: step.action for step in found.steps}
+    recursion = Recursion(problem)
+    plan = {step.state: step.action for step in found.steps}
     met, spent = recursion.follow(plan)
     unplanned = spent.pop("unplanned", 0.0)
-    cost, chances = sum(spent.values()), {step.state: step.chance for step in found.steps}
+    cost = sum(spent.values())
+    chances = {step.state: step.chance for step in found.steps}
     misplaced = sum(abs(met.get(state, 0.0) - chances.get(state, 0.0)) for state in met.keys() | chances.keys())
     names = list(spent.keys() | found.cost_components.keys())
     components = [[costs.get(name, 0.0) for name in names] for costs in (found.cost_components, spent)]
@@ -75,7 +77,8 @@ def verify_plan(problem: Redesign, found: Contingent) -> Check:
 
 def _first_redesign(plan: dict[State, Action], recursion: Recursion) -> tuple[int | None, str | None]:
     """The plan's first redesign, in the user's years, if the part is never discontinued under it."""
-    situation, stocked_until = ON_SALE, 0
+    situation = ON_SALE
+    stocked_until = 0
     for year in range(1, recursion.years + 1):
         if year <= stocked_until:
             continue
@@ -98,10 +101,13 @@ def _marginal_benefit_gaps(found: Contingent, recursion: Recursion) -> dict[str,
     def owned(name: str, years: int) -> float:
         return recursion.new[name].cost * ledger.worth[1] + recursion.yearly[name] * ledger.annuity[years]
 
-    could, must = [], []
+    could = []
+    must = []
     for years in range(1, recursion.years if recursion.new else 0):
-        chance, new = recursion.on_sale[years], min(owned(name, years) for name in recursion.new)
-        old, outage = recursion.yearly[None] * ledger.annuity[years], recursion.penalty * ledger.annuity[years]
+        chance = recursion.on_sale[years]
+        new = min(owned(name, years) for name in recursion.new)
+        old = recursion.yearly[None] * ledger.annuity[years]
+        outage = recursion.penalty * ledger.annuity[years]
         margin = chance * (new - old) - (1 - chance) * outage
         tie = _TIE * chance * (new + old) + 1e-15 * outage
         if margin >= -tie:
@@ -109,7 +115,8 @@ def _marginal_benefit_gaps(found: Contingent, recursion: Recursion) -> dict[str,
         if margin >= tie:
             must.append(years)
     if found.marginal_benefit_year is None:
-        year_gap, cost_gap = _wrong_unless(not must), _wrong_unless(found.marginal_benefit_cost is None)
+        year_gap = _wrong_unless(not must)
+        cost_gap = _wrong_unless(found.marginal_benefit_cost is None)
     elif (year := found.marginal_benefit_year - recursion.skipped) not in could or year < max(must, default=0):
         year_gap = cost_gap = math.inf
     else:
@@ -118,7 +125,8 @@ def _marginal_benefit_gaps(found: Contingent, recursion: Recursion) -> dict[str,
         cheapest = [name for name, cost in owning.items() if cost <= min(owning.values()) * (1 + _TIE)]
         costs = [recursion.cost_of_rule(acting, name) for name in cheapest] or [recursion.cost_of_rule(None, None)]
         reported = math.nan if found.marginal_benefit_cost is None else found.marginal_benefit_cost
-        year_gap, cost_gap = 0.0, min(relative_gap(reported, cost, _TINY) for cost in costs)
+        year_gap = 0.0
+        cost_gap = min(relative_gap(reported, cost, _TINY) for cost in costs)
     return {"marginal_benefit_year": year_gap, "marginal_benefit_cost": cost_gap}
 
 
@@ -127,7 +135,9 @@ def _index_rule_gap(rule: Rule, among: list[str], recursion: Recursion) -> float
 
     An index is the penalty less the least discounted average of the paper's costs, so those averages are compared.
     """
-    worth, penalty, years = recursion.ledger.worth, recursion.penalty, range(1, recursion.years + 1)
+    worth = recursion.ledger.worth
+    penalty = recursion.penalty
+    years = range(1, recursion.years + 1)
     yearly = [worth[year] * recursion.yearly[None] for year in years]
     expected = (
         cost * chance + penalty * (1 - chance) for cost, chance in zip(yearly, recursion.on_sale[1:], strict=True)

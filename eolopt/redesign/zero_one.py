@@ -52,7 +52,8 @@ class _Watcher:
     """HiGHS calls it during the search, in the thread that runs that."""
 
     def __init__(self) -> None:
-        self.is_stopping, self.gap = False, math.inf
+        self.is_stopping = False
+        self.gap = math.inf
 
     def __call__(self, _kind: int, _message: str, found: Any, answer: Any, _data: object) -> None:
         self.gap, answer.user_interrupt = found.mip_gap, self.is_stopping
@@ -76,7 +77,8 @@ def minimize(program: "LpProblem", gap: float = GAP, may_stop_short: bool = Fals
 
     (progress.report if may_stop_short else progress.checkpoint)("solving the zero-one program")
     limit = max(progress.seconds_left(), 1e-3) if math.isfinite(progress.seconds_left()) else None
-    watcher, when = _Watcher(), [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
+    watcher = _Watcher()
+    when = [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
     options = {"callbackTuple": (watcher, None), "callbacksToActivate": when, "mip_feasibility_tolerance": 1e-9}
     # HiGHS runs in a thread of its own, since Python hears Ctrl-C only between its own steps.
     with ThreadPoolExecutor(1) as pool:
@@ -89,8 +91,10 @@ def minimize(program: "LpProblem", gap: float = GAP, may_stop_short: bool = Fals
                 raise
             progress.ending_early.set()
             watcher.wait_for(search)
-    highs, states = program.solverModel, highspy.HighsModelStatus
-    ended, info = highs.getModelStatus(), highs.getInfo()
+    highs = program.solverModel
+    states = highspy.HighsModelStatus
+    ended = highs.getModelStatus()
+    info = highs.getInfo()
     if ended not in (states.kOptimal, states.kTimeLimit, states.kInterrupt):
         raise HighsFailed(f"HiGHS failed ({highs.modelStatusToString(ended)}). Rescale costs of very different sizes.")
     if ended != states.kOptimal and not may_stop_short:

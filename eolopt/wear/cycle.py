@@ -38,9 +38,12 @@ class Renewal:
     """By a visit, a free path has moved an exponential distance: down at the rate `fall`, or up at `rise`."""
 
     def __init__(self, problem: Wear) -> None:
-        self.costs, self.wear, self.visits = problem.costs, -problem.drift, problem.visit_rate
+        self.costs = problem.costs
+        self.wear = -problem.drift
+        self.visits = problem.visit_rate
         self.root = math.hypot(self.wear, math.sqrt(2 * self.visits * problem.variance))
-        self.rise, self.fall = (self.root + self.wear) / problem.variance, 2 * self.visits / (self.root + self.wear)
+        self.rise = (self.root + self.wear) / problem.variance
+        self.fall = 2 * self.visits / (self.root + self.wear)
         self.lift = problem.variance / (2 * self.wear)
         """How far the noise keeps a falling path above a straight line, on average."""
 
@@ -49,8 +52,11 @@ class Renewal:
         return -np.expm1(-(self.fall + self.rise) * s) * self.fall / (self.fall + self.rise)
 
     def cycle(self, s: Floats | float, top: Floats | float) -> Cycle:
-        missed, descent, depth = self._missed(s), (top - s) / self.wear, self.fall * s
-        trials, returning = 1 / (1 - missed), missed / (self.rise * self.wear)
+        missed = self._missed(s)
+        descent = (top - s) / self.wear
+        depth = self.fall * s
+        trials = 1 / (1 - missed)
+        returning = missed / (self.rise * self.wear)
         level_at_visit = s * self.fall / self.rise + self.wear / self.visits * _beyond_linear(depth)
         in_trial = level_at_visit / self.visits + returning * (s + 1 / self.rise + self.lift)
         return Cycle(
@@ -82,8 +88,12 @@ class Renewal:
 
     def cdf(self, s: float, top: float, levels: Floats) -> Floats:
         """The share of time at or below each level."""
-        cycle, fall, rise, lift = self.cycle(s, top), self.fall, self.rise, self.lift
-        low, over = np.clip(levels, 0, s), np.maximum(levels - s, 0)
+        cycle = self.cycle(s, top)
+        fall = self.fall
+        rise = self.rise
+        lift = self.lift
+        low = np.clip(levels, 0, s)
+        over = np.maximum(levels - s, 0)
         reached = -np.expm1(-fall * low) * np.exp(-fall * (s - low)) / fall
         absorbed = -np.expm1(-rise * low) * math.exp(-fall * s) / rise
         below = cycle.failed + cycle.trials * (reached - absorbed) / self.root

@@ -104,11 +104,13 @@ class CycleLength:
                 f"Stay at least {_LEAST_SHARE:g} away from both."
             )
         longest = self._front_end - math.log(_LEAST_SHARE) / self._system.visit_rate
-        low, high = np.full(shares.shape, _INSTANT), np.full(shares.shape, longest)
+        low = np.full(shares.shape, _INSTANT)
+        high = np.full(shares.shape, longest)
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low * high)
             enough = self._cdf(middle) >= shares
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            low = np.where(enough, low, middle)
+            high = np.where(enough, middle, high)
         return np.select([shares == 0, shares == 1], [0.0, np.inf], high)[()]
 
     def _require_cycle(self) -> None:
@@ -158,7 +160,8 @@ class CycleLength:
 
     def _with_repair(self, p: Numbers) -> Numbers:
         """The transform's term for a cycle with a repair, on the shifted clock."""
-        system, start = self._system, self._clock_start
+        system = self._system
+        start = self._clock_start
         below = Below(*system.roots(system.visit_rate + p), system.s)
         alpha, _ = system.roots(p)
         # This is p·start - alpha·L, without the two large parts that would cancel.

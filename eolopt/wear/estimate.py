@@ -72,12 +72,15 @@ def _readings(sheet: Records) -> list[list[_Reading]]:
     systems: dict[str, list[_Reading]] = {}
     faults = []
     for row in sheet.rows:
-        line, cells = row.line, row.cells
+        line = row.line
+        cells = row.cells
         try:
             if row.fault:
                 raise ValueError(row.fault)
-            stamp, mark = cells[at["time"]], label_in(cells[at["repaired"]]).lower()
-            time, level = days.get(label_in(stamp)) if dated else number(stamp), number(cells[at["level"]])
+            stamp = cells[at["time"]]
+            mark = label_in(cells[at["repaired"]]).lower()
+            time = days.get(label_in(stamp)) if dated else number(stamp)
+            level = number(cells[at["level"]])
             if time is None or level is None or level < 0:
                 raise ValueError("this row needs a time, and a level of 0 or more. Fill them in, or delete the row.")
             if mark not in _MARKS[True] + _MARKS[False]:
@@ -119,7 +122,9 @@ def _intervals(sheet: Records, repair_below: float | None) -> tuple[_Intervals, 
     """The intervals that say something about wear, and notes on those that do not."""
     steps = [pair for rows in _readings(sheet) for pair in pairwise(rows)]
     left = _holds_level_left(steps, repair_below)
-    rows, unseen, unknown_start = [], 0, 0
+    rows = []
+    unseen = 0
+    unknown_start = 0
     for a, b in steps:
         start = a.restored_to if a.repaired and not left else a.level
         if b.time == a.time:
@@ -239,7 +244,8 @@ def estimate_wear(
             "These inspections do not settle the drift and the variance (the likelihood has no clear maximum). "
             "Add inspections that find the level above 0."
         )
-    errors, (drift, variance) = units * np.sqrt(np.diag(np.linalg.inv(curvature))), point(best.x)
+    errors = units * np.sqrt(np.diag(np.linalg.inv(curvature)))
+    (drift, variance) = point(best.x)
     if drift >= 0:
         notes.append("The drift is not negative: these levels do not wear, or some repairs are not marked.")
     return WearEstimate(

@@ -20,7 +20,8 @@ from eolopt.wear.problem import Wear
 from eolopt.wear.stationary import Stationary
 from eolopt.wear.thresholds import economic_span
 
-STEPS, CHECK_STEPS = 160, 112
+STEPS = 160
+CHECK_STEPS = 112
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,22 @@ class Grid:
 
 def build_grid(problem: Wear, top: float, steps: int) -> Grid:
     """With a given policy there is one action a level, which splits between neighbours where s or S falls between."""
-    costs, wear, visits, step = problem.costs, -problem.drift, problem.visit_rate, top / steps
+    costs = problem.costs
+    wear = -problem.drift
+    visits = problem.visit_rate
+    step = top / steps
     state, goal = np.triu_indices(steps + 1) if problem.policy is None else (np.arange(steps + 1),) * 2
-    level, target, repairs = state * step, goal * step, (goal > state) * 1.0
+    level = state * step
+    target = goal * step
+    repairs = (goal > state) * 1.0
     if problem.policy is not None:
         repairs = np.where(state == 0, 1.0, np.clip((problem.policy.repair_below - level) / step + 0.5, 0, 1))
         target = np.full(len(state), problem.policy.restore_to)
     lower = np.floor(target / step + 1e-9).astype(int)
     between = 0.0 if problem.policy is None else np.maximum(target / step - lower, 0.0)
     spread = max(problem.variance / step, wear) / (2 * step)
-    up, down = (state > 0) * (spread - wear / (2 * step)), (state > 0) * (spread + wear / (2 * step))
+    up = (state > 0) * (spread - wear / (2 * step))
+    down = (state > 0) * (spread + wear / (2 * step))
     rates = np.array([up, down, visits * (1 - repairs), visits * repairs * (1 - between), visits * repairs * between])
     moves = np.clip([state + 1, state - 1, state, lower, lower + 1], 0, steps)
     total = rates.sum(axis=0)
@@ -87,12 +94,16 @@ class GridAnswer:
 
     def thresholds(self) -> tuple[float, float] | None:
         """(s, S), if the policy has that form in the levels that it visits, but for lots drawn at either end."""
-        process, flow, step = self.grid.process, self.answer.flow.sum(axis=0), self.grid.step
-        level, seen = process.state * step, flow > 1e-9 * flow.max()
+        process = self.grid.process
+        flow = self.answer.flow.sum(axis=0)
+        step = self.grid.step
+        level = process.state * step
+        seen = flow > 1e-9 * flow.max()
         repairs = seen & (self.grid.target > level)
         if not repairs.any():
             return None
-        s, targets = level[repairs].max(), self.grid.target[repairs]
+        s = level[repairs].max()
+        targets = self.grid.target[repairs]
         if np.ptp(targets) > 1.5 * step or (seen & ~repairs & (level < s - step / 2)).any():
             return None
         restored = float(np.average(targets, weights=flow[repairs]))

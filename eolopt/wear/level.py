@@ -97,7 +97,8 @@ class Level:
         >>> round(float(eolopt.solve(system).level.first_passage(14)), 3)
         0.625
         """
-        system, times = self._system, numbers("time", time, 0)
+        system = self._system
+        times = numbers("time", time, 0)
         spread = np.sqrt(2 * system.variance * np.maximum(times, 1e-200))
         early, late = ((system.span + sign * system.wear * times) / spread for sign in (-1, 1))
         return ((special.erfc(early) + special.erfcx(late) * np.exp(-(np.minimum(abs(early), 40) ** 2))) / 2)[()]

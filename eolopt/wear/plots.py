@@ -10,7 +10,8 @@ from eolopt.wear.result import WearResult
 
 def figures(result: WearResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
-    level, problem = result.level, result.problem
+    level = result.level
+    problem = result.problem
     levels = np.linspace(0, 1.1 * max(result.restore_to, level.quantile(0.995)) or 1.0, 300)
     with drawing(
         made,

@@ -15,14 +15,18 @@ from eolopt.core.progress import checkpoint
 from eolopt.core.simulation import Simulation, in_batches
 from eolopt.wear.result import WearResult
 
-_REPAIRS, _LOOKS = 5, 30
+_REPAIRS = 5
+_LOOKS = 30
 
 
 def _play(result: WearResult, random: Generator, runs: int) -> dict[str, Floats]:
-    problem, costs, top = result.problem, result.problem.costs, result.restore_to
+    problem = result.problem
+    costs = result.problem.costs
+    top = result.restore_to
     rate = problem.visit_rate + _LOOKS * result.repair_rate
     moments, down, held, spent, repairs = np.zeros((5, runs))
-    who, level = np.arange(runs), np.full(runs, float(top))
+    who = np.arange(runs)
+    level = np.full(runs, float(top))
     while len(who):
         checkpoint("simulating")
         gap = random.exponential(1 / rate, len(who))
@@ -36,7 +40,8 @@ def _play(result: WearResult, random: Generator, runs: int) -> dict[str, Floats]
         spent[who] += visited * costs.visit + repaired * (costs.repair + costs.restored * (top - level))
         repairs[who] += repaired
         going = repairs[who] < _REPAIRS
-        who, level = who[going], np.where(repaired, top, level)[going]
+        who = who[going]
+        level = np.where(repaired, top, level)[going]
     cost = spent + (costs.downtime * down + costs.holding * held) / rate
     return {
         "time": moments / rate,

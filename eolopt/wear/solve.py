@@ -25,7 +25,8 @@ _COARSE = 0.02
 
 def _closed_form(problem: Wear) -> Stationary:
     """The system under the given thresholds, or under the cheapest."""
-    policy, wanted = problem.policy, problem.requirements.availability
+    policy = problem.policy
+    wanted = problem.requirements.availability
     if policy is None:
         return thresholds.cheapest(problem)
     system = thresholds.system_of(problem, policy.repair_below, policy.restore_to - policy.repair_below)
@@ -83,16 +84,21 @@ def _grid_notes(on_grid: grid.GridAnswer) -> list[str]:
 
 
 def solve(problem: Wear, method: str = "auto") -> WearResult:
-    best, given = _closed_form(problem), problem.policy is not None
+    best = _closed_form(problem)
+    given = problem.policy is not None
     if method == "auto":
         on_grid = None if given else grid.solve_grid(problem, best, method, grid.CHECK_STEPS)
-        system, ran, status = best, "closed-form", "evaluated" if given else "optimal"
-        notes, optimum = _grid_notes(on_grid) if on_grid else [], None
+        system = best
+        ran = "closed-form"
+        status = "evaluated" if given else "optimal"
+        notes = _grid_notes(on_grid) if on_grid else []
+        optimum = None
     else:
         on_grid = grid.solve_grid(problem, best, method, grid.STEPS)
         read = on_grid.thresholds() if _cheapest_kind(problem, best)[0] == "thresholds" else None
         system = thresholds.made_available(problem, *read) if read else best
-        ran, status = on_grid.answer.method, "approximate"
+        ran = on_grid.answer.method
+        status = "approximate"
         source = (
             f"read from a grid with steps of {on_grid.grid.step:.3g}"
             if read

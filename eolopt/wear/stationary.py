@@ -89,7 +89,9 @@ class Stationary:
 
     @property
     def availability(self) -> Numbers:
-        a, b, s = self.below.a, self.below.b, self.s
+        a = self.below.a
+        b = self.below.b
+        s = self.s
         working = (a * np.exp(-a * s) * np.expm1(-b * s) - b * np.expm1(-a * s)) / self.below.norm
         return np.minimum(self.at_threshold * (self._odds_above + working), 1.0)
 
@@ -100,7 +102,10 @@ class Stationary:
     @property
     def mean(self) -> Numbers:
         """The long-run mean of the level."""
-        a, b, s, span = self.below.a, self.below.b, self.s, self.span
+        a = self.below.a
+        b = self.below.b
+        s = self.s
+        span = self.span
         under = s * (
             b * mean_loss(a * s)
             + a
@@ -140,7 +145,9 @@ class Stationary:
         return np.where(x < 0, 0.0, np.minimum(self.at_threshold * (self.below.share(low) + between) + tail, 1.0))
 
     def density(self, x: Floats) -> Floats:
-        low, a, b = np.clip(x, 0, self.s), self.below.a, self.below.b
+        low = np.clip(x, 0, self.s)
+        a = self.below.a
+        b = self.below.b
         under = -self.at_threshold * a * b * np.exp(-a * (self.s - low)) * np.expm1(-(a + b) * low) / self.below.norm
         return np.where(x <= self.s, under, self.density_above(np.maximum(x - self.s, 0))) + 0.0
 
@@ -149,12 +156,15 @@ class Stationary:
         return self._density_between(np.minimum(u, self.span)) * np.exp(-self.k * np.maximum(u - self.span, 0))
 
     def quantile(self, share: Floats) -> Floats:
-        top, above = self.s + self.span, self._density_between(self.span) / self.k
-        low, high = np.zeros(share.shape), np.full(share.shape, float(top))
+        top = self.s + self.span
+        above = self._density_between(self.span) / self.k
+        low = np.zeros(share.shape)
+        high = np.full(share.shape, float(top))
         for _ in range(100):
             middle = (low + high) / 2
             enough = self.cdf(middle) >= share
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            low = np.where(enough, low, middle)
+            high = np.where(enough, middle, high)
         with np.errstate(divide="ignore", invalid="ignore"):
             tail = top + np.log(above / (1 - share)) / self.k
         return np.where(share <= self.down, 0.0, np.where(1 - share < above, tail, high))

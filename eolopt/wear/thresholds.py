@@ -35,13 +35,15 @@ def economic_span(problem: Wear) -> float:
 
 def _working_premium(problem: Wear) -> float:
     """What a unit of working time costs more than a unit of downtime, before repairs and the level below S."""
-    costs, wear = problem.costs, -problem.drift
+    costs = problem.costs
+    wear = -problem.drift
     return costs.restored * wear - costs.downtime + costs.holding * problem.variance / (2 * wear)
 
 
 def _best_at_zero(problem: Wear, most_down: float) -> float:
     """The cheapest S with s = 0, if no more than this share of time may be down."""
-    costs, gap = problem.costs, -problem.drift / problem.visit_rate
+    costs = problem.costs
+    gap = -problem.drift / problem.visit_rate
     pull = 2 * gap * (problem.visit_rate * costs.repair - _working_premium(problem)) / costs.holding
     free = pull / (gap + math.sqrt(gap**2 + pull)) if pull > 0 else 0.0
     return max(free, gap * (1 - most_down) / most_down)
@@ -49,7 +51,8 @@ def _best_at_zero(problem: Wear, most_down: float) -> float:
 
 def _least_threshold(problem: Wear, span: float, most_down: float) -> float:
     """The least s at which this span leaves no more than this share of time down."""
-    start, wanted = system_of(problem, 0.0, span), math.log(most_down)
+    start = system_of(problem, 0.0, span)
+    wanted = math.log(most_down)
     if start.down <= most_down:
         return 0.0
     return optimize.brentq(
@@ -64,7 +67,8 @@ def _least_threshold(problem: Wear, span: float, most_down: float) -> float:
 
 def made_available(problem: Wear, s: float, top: float) -> Stationary:
     """The system under these thresholds, with both or S alone raised if they miss the required availability."""
-    system, most_down = system_of(problem, s, top - s), 1 - (problem.requirements.availability or 0.0)
+    system = system_of(problem, s, top - s)
+    most_down = 1 - (problem.requirements.availability or 0.0)
     if system.down <= most_down:
         return system
     # The odds against being at or below s grow by visit_rate / wear for each unit of span.
@@ -75,7 +79,8 @@ def made_available(problem: Wear, s: float, top: float) -> Stationary:
 
 def _best_above_zero(problem: Wear, span: float, most_down: float) -> float:
     """The cheapest s for this span, by ever finer searches."""
-    start, least = system_of(problem, 0.0, span), _least_threshold(problem, span, most_down)
+    start = system_of(problem, 0.0, span)
+    least = _least_threshold(problem, span, most_down)
     reach = 1 / start.below.a
     # The mean level is at least s - 2·reach, so beyond this the holding cost alone is more than the cost at `least`.
     costs = problem.costs
@@ -90,8 +95,10 @@ def _best_above_zero(problem: Wear, span: float, most_down: float) -> float:
 
 def cheapest(problem: Wear) -> Stationary:
     """The system under the cheapest thresholds that meet the requirement."""
-    most_down, span = 1 - (problem.requirements.availability or 0.0), economic_span(problem)
-    edge, inside = (0.0, _best_at_zero(problem, most_down)), (_best_above_zero(problem, span, most_down), span)
+    most_down = 1 - (problem.requirements.availability or 0.0)
+    span = economic_span(problem)
+    edge = (0.0, _best_at_zero(problem, most_down))
+    inside = (_best_above_zero(problem, span, most_down), span)
     return system_of(
         problem, *(edge if cost_rate(problem, *edge) <= cost_rate(problem, *inside) * (1 + 1e-14) else inside)
     )
@@ -102,7 +109,8 @@ def randomized(problem: Wear) -> Randomized | None:
 
     Each unit of working time then costs a fixed premium, so the least allowed share of it is cheapest.
     """
-    wanted, span = problem.requirements.availability, economic_span(problem)
+    wanted = problem.requirements.availability
+    span = economic_span(problem)
     premium = _working_premium(problem) + problem.costs.holding * span
     if not wanted or not span or premium <= 0:
         return None

@@ -35,7 +35,8 @@ class Transform:
 
     @cached_property
     def at_threshold(self) -> Numbers:
-        (alpha, beta), system = self.roots, self.system
+        (alpha, beta) = self.roots
+        system = self.system
         fall = -alpha * system.span
         return np.exp(fall) / (self.p * (1 + self.below.slope / beta) - system.visit_rate * np.expm1(fall))
 
@@ -54,7 +55,8 @@ class Transform:
         u = x - self.system.s
         if u <= 0:
             return self.at_threshold * self.below.share(max(x, 0.0)) * (x >= 0)
-        (_, beta), (repairs, joint) = self.roots, self._weights
+        (_, beta) = self.roots
+        (repairs, joint) = self._weights
         return (1 + repairs) * self._free(u - self.system.span) - repairs * self._free(u) + joint * np.exp(-beta * u)
 
     def renewals(self) -> Numbers:
@@ -63,7 +65,10 @@ class Transform:
 
     def stieltjes(self, r: float) -> Numbers:
         """E e^(-r·level) = r·∫ e^(-rx)·F(x) dx, piece by piece."""
-        (alpha, beta), (repairs, joint), below, s = self.roots, self._weights, self.below, self.system.s
+        (alpha, beta) = self.roots
+        (repairs, joint) = self._weights
+        below = self.below
+        s = self.system.s
 
         def overlap(rate: Numbers, length: float) -> Numbers:
             """∫ e^(-rx)·e^(-rate·(length - x)) dx over [0, length]"""
@@ -120,9 +125,12 @@ def over_time(
     """Invert `function(transform, value)` for arrays that broadcast. Each time's transform is made once."""
     values, times = np.broadcast_arrays(values, times)
     found = np.zeros(values.size)
-    order, current, invert = np.argsort(times, axis=None), 0.0, None
+    order = np.argsort(times, axis=None)
+    current = 0.0
+    invert = None
     for i, value, time in zip(order, values.flat[order].tolist(), times.flat[order].tolist(), strict=True):
         if time != current:
-            current, invert = time, inverter(system, time, second_opinion)
+            current = time
+            invert = inverter(system, time, second_opinion)
         found[i] = invert(lambda transform: function(transform, value)) if invert else at_start(value)  # noqa: B023
     return found.reshape(values.shape)

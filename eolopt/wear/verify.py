@@ -21,12 +21,16 @@ def verify(problem: Wear, found: Findings, optimum: tuple[float, float] | None =
 
     Thresholds that were read from the grid come with `optimum`, the exact (s, S). They are not claimed to be best.
     """
-    renewal, s, top = Renewal(problem), found.repair_below, found.restore_to
-    method, given = "averages over the cycle between repairs", problem.policy
+    renewal = Renewal(problem)
+    s = found.repair_below
+    top = found.restore_to
+    method = "averages over the cycle between repairs"
+    given = problem.policy
     allowed = 0 <= s <= top < math.inf and (given is None or (s, top) == (given.repair_below, given.restore_to))
     confirm(method, {"the thresholds": 0.0 if allowed else math.inf})
     cycle = renewal.cycle(s, top)
-    cost, never = float(renewal.cost_rate(cycle)), problem.costs.downtime + problem.costs.visit * problem.visit_rate
+    cost = float(renewal.cost_rate(cycle))
+    never = problem.costs.downtime + problem.costs.visit * problem.visit_rate
     components = renewal.cost_rates(cycle)
     stated = [found.cost_components.get(name, math.nan) for name in components]
     gaps = {
@@ -42,7 +46,8 @@ def verify(problem: Wear, found: Findings, optimum: tuple[float, float] | None =
         gaps["cdf"] = relative_gap(found.cdf, renewal.cdf(s, top, np.array(problem.report.levels, float)))
     if problem.requirements.availability:
         gaps[REQUIREMENTS] = _shortfall(problem, cycle)
-    least, tolerances = cost, {}
+    least = cost
+    tolerances = {}
     if given is None:
         method += ", a search over both thresholds"
         best = optimum or (s, top)
@@ -84,7 +89,9 @@ def _least_nearby(problem: Wear, renewal: Renewal, s: float, top: float) -> floa
 
 def _cheapest(problem: Wear, renewal: Renewal, found: Findings, thresholds: float, never: float) -> tuple[float, float]:
     """The cost per unit time of the kind of policy that is said to be cheapest, and the gap in that statement."""
-    wanted, lots, gap = problem.requirements.availability, found.randomized, 0.0
+    wanted = problem.requirements.availability
+    lots = found.randomized
+    gap = 0.0
     costs: dict[str | None, float] = {"thresholds": thresholds}
     rival = never
     if wanted:

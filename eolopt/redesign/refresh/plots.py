@@ -10,7 +10,8 @@ _MOST_PARTS = 24
 
 def figures(result: RefreshResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
-    plan, parts = result.problem, result.parts.nlargest(_MOST_PARTS, "cost")[::-1]
+    plan = result.problem
+    parts = result.parts.nlargest(_MOST_PARTS, "cost")[::-1]
     end = plan.remaining_life + 1
     with drawing(made, "spending", "Spending on redesigns") as axes:
         axes.bar(result.refreshes.index, result.refreshes.get("spending", []))

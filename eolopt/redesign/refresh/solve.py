@@ -27,7 +27,8 @@ class _Costs:
     """`by_year[part, year]`, where year 0 is never, and an option that cannot be best is infinite."""
 
     def __init__(self, plan: RefreshPlan) -> None:
-        self.plan, self.ownership = plan, Ownership(plan.fleet_size, plan.interest_rate, plan.remaining_life)
+        self.plan = plan
+        self.ownership = Ownership(plan.fleet_size, plan.interest_rate, plan.remaining_life)
         self.budget = math.inf if plan.yearly_budget is None else plan.yearly_budget
         self.outlay = np.array([part.redesign.cost for part in plan.parts.values()])
         self.by_year = np.full((len(plan.parts), plan.remaining_life + 1), np.inf)
@@ -41,7 +42,8 @@ class _Costs:
 
 def _program(costs: _Costs) -> "tuple[LpProblem, dict[tuple[int, int], LpVariable]]":
     """The program, and its binary for each (part, year)."""
-    plan, program = costs.plan, zero_one.new_program("refresh_plan")
+    plan = costs.plan
+    program = zero_one.new_program("refresh_plan")
     options = [(i, year) for i, year in np.argwhere(np.isfinite(costs.by_year)).tolist()]
     chosen = {
         (i, year): zero_one.binary(program, f"part_{i + 1}_{f'year_{year}' if year else 'never'}")
@@ -92,7 +94,8 @@ def _concerns(outcome: zero_one.Outcome) -> tuple[Concern, ...]:
 
 def _findings(costs: _Costs, years: Ints, outcome: zero_one.Outcome) -> Findings:
     """`years` has each part's year of redesign, or 0 for never."""
-    plan, parts = costs.plan, []
+    plan = costs.plan
+    parts = []
     for (name, part), year, row in zip(plan.parts.items(), years.tolist(), costs.by_year, strict=True):
         bridge = max((year or plan.remaining_life + 1) - part.discontinued_in, 0)
         parts.append(

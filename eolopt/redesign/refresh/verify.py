@@ -11,7 +11,8 @@ from eolopt.redesign.refresh.findings import Findings
 from eolopt.redesign.refresh.problem import RefreshPlan
 
 _COSTING = "costing the plan again"
-_MOST_PLANS, _BATCH = 300_000, 5_000
+_MOST_PLANS = 300_000
+_BATCH = 5_000
 _OVERSPENDING = 1e-9
 # The search stops within one part in a million of its bound, and the two costings may differ by as much again.
 _PROVEN_WITHIN = 2 * AGREEMENT
@@ -22,7 +23,8 @@ class _Plans:
     """A plan is each part's year of redesign, with 0 for never. Costs are discounted, and outlays are not."""
 
     def __init__(self, plan: RefreshPlan) -> None:
-        self.ledger, self.years = Ledger(plan, plan.remaining_life), np.arange(plan.remaining_life + 1)
+        self.ledger = Ledger(plan, plan.remaining_life)
+        self.years = np.arange(plan.remaining_life + 1)
         parts = plan.parts.values()
         self.budget = math.inf if plan.yearly_budget is None else plan.yearly_budget
         self.refresh = np.where(self.years > 0, plan.refresh_cost, 0.0)
@@ -37,7 +39,8 @@ class _Plans:
 
     def priced(self, plans: Ints) -> tuple[Floats, Floats]:
         """For [plan, part] years: each plan's cost, and what it spends in each year."""
-        count, width = len(plans), len(self.years)
+        count = len(plans)
+        width = len(self.years)
         cells = (plans + width * np.arange(count)[:, None]).ravel()
         refreshes = (np.bincount(cells, minlength=count * width).reshape(count, width) > 0) * self.refresh
         spent = refreshes + np.bincount(cells, np.tile(self.outlay, count), count * width).reshape(count, width)
@@ -57,7 +60,8 @@ class _Plans:
             return None
         least = math.inf
         for first in range(0, count, _BATCH):
-            number, columns = np.arange(first, min(first + _BATCH, count)), []
+            number = np.arange(first, min(first + _BATCH, count))
+            columns = []
             for years in options:
                 number, digit = np.divmod(number, len(years))
                 columns.append(years[digit])
@@ -67,7 +71,8 @@ class _Plans:
     def best_move(self, years: Ints) -> float:
         """The least cost after moving one part to another year, within the budget."""
         (cost,), (spent,) = self.priced(years[None])
-        counts, fee = np.bincount(years, minlength=len(self.years)), self.refresh * self.ledger.worth
+        counts = np.bincount(years, minlength=len(self.years))
+        fee = self.refresh * self.ledger.worth
         leaving = self.cost[np.arange(len(years)), years] + np.where(counts[years] == 1, fee[years], 0.0)
         moved = cost - leaving[:, None] + self.cost + np.where(counts == 0, fee, 0.0)
         fits = (np.maximum(spent, self.refresh) + self.outlay[:, None] <= self.budget) | (self.years == 0)
@@ -82,11 +87,14 @@ class _Plans:
         usable = np.where(self.useful, self.cost, self.cost[:, :1])
         # The first and last columns stand for no refresh on that side.
         cost = np.column_stack([usable, usable[:, 0]])
-        best, stops = 1 + usable[:, 1:].argmin(axis=1), np.arange(cost.shape[1])
-        before, after = np.minimum.accumulate(cost, axis=1), np.minimum.accumulate(cost[:, ::-1], axis=1)[:, ::-1]
+        best = 1 + usable[:, 1:].argmin(axis=1)
+        stops = np.arange(cost.shape[1])
+        before = np.minimum.accumulate(cost, axis=1)
+        after = np.minimum.accumulate(cost[:, ::-1], axis=1)[:, ::-1]
         lowered = np.where(stops <= best[:, None], before, after)
         fee = np.append(self.refresh * self.ledger.worth, 0.0)
-        least, previous = np.zeros(len(stops)), np.zeros(len(stops), int)
+        least = np.zeros(len(stops))
+        previous = np.zeros(len(stops), int)
         for stop in stops[1:]:
             between = (stops[:stop] < best[:, None]) & (best[:, None] <= stop)
             paths = least[:stop] + (np.minimum(lowered[:, :stop], lowered[:, [stop]]) * between).sum(axis=0)
@@ -100,7 +108,8 @@ class _Plans:
 
 def verify(plan: RefreshPlan, found: Findings) -> Check:
     """Raises SolverError unless the plan has these figures and keeps to the budget, and no plan refutes its bound."""
-    plans, stated = _Plans(plan), [found.redesign_years.get(str(name), -1) for name in plan.parts]
+    plans = _Plans(plan)
+    stated = [found.redesign_years.get(str(name), -1) for name in plan.parts]
     years = np.array([year or 0 for year in stated])
     possible = all(year is None or 1 <= year <= plan.remaining_life for year in stated)
     possible = possible and np.isfinite(plans.cost[np.arange(len(years)), years]).all()
@@ -114,10 +123,13 @@ def verify(plan: RefreshPlan, found: Findings) -> Check:
         claims[REQUIREMENTS] = excess(spent.max(), plans.budget, plans.budget)
 
     floor, relaxed = plans.unbudgeted()
-    cheapest, method = min(plans.least_of(relaxed[None]), plans.best_move(years)), f"{_COSTING}, and a shortest path"
+    cheapest = min(plans.least_of(relaxed[None]), plans.best_move(years))
+    method = f"{_COSTING}, and a shortest path"
     least = cost if found.proven else found.bound
     if excess(least, floor, cost) > _PROVEN_WITHIN and (best := plans.least_of_all()) is not None:
-        floor, cheapest, method = best, min(best, cheapest), f"{_COSTING}, and every other plan"
+        floor = best
+        cheapest = min(best, cheapest)
+        method = f"{_COSTING}, and every other plan"
     bounding = {
         "gap": abs(found.gap - excess(cost, found.bound, cost)) + excess(found.bound, cheapest, cost),
         OPTIMALITY if found.proven else BOUND: max(excess(least, found.bound, cost), excess(least, cheapest, cost)),
