@@ -1,13 +1,16 @@
-"""What a redesign's result reports. The verifier reads this, and so does the result."""
+"""The states and actions of a plan, and the figures that a redesign reports. The verifier and the result read these."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
+# The situations in which the planner can be.
 ON_SALE = "on sale"
 NOTICE = "notice"
 GONE = "gone without notice"
 EMPTY = "no stock"
 REDESIGNED = "just redesigned"
+
+# The kinds of action.
 BUY = "buy"
 BUY_OUT = "buy_out"
 SWITCH = "redesign"
@@ -15,15 +18,19 @@ WAIT = "go_without"
 
 
 class State(NamedTuple):
-    """Years count from 1 at `from_year`. `technology` is None for the existing part, and where no design is in use."""
+    """What the planner knows when deciding. Years count from 1 at `from_year`."""
 
     year: int
     situation: str
     technology: str | None = None
+    """The redesign in use. It is None for the existing part, and where no design is in use."""
     adopted: int = 0
+    """The year in which that redesign was adopted, or 0 if there is none."""
 
 
 class Action(NamedTuple):
+    """A decision: to buy for the year, to buy out, to redesign, or to go without parts."""
+
     kind: str
     detail: int | str = ""
     """The years that a buy-out lasts, or the technology of a redesign."""
@@ -46,8 +53,8 @@ class Rule(TypedDict):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Timing:
-    """For a part that is discontinued now. The fields are those of `RedesignResult`."""
+class RedesignTiming:
+    """The best year and technology for a part that is discontinued now. The fields are those of `RedesignResult`."""
 
     redesign_year: int | None
     technology: str | None
@@ -57,8 +64,8 @@ class Timing:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contingent:
-    """For uncertain obsolescence. But for `steps`, the fields are those of `ObsolescenceResult`."""
+class ContingentPlan:
+    """The best plan under uncertain obsolescence. But for `steps`, the fields are those of `ObsolescenceResult`."""
 
     steps: list[Step]
     expected_cost: float

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class RedesignKind(Kind[Redesign, "RedesignResult | ObsolescenceResult"]):
+    """The model `redesign`."""
+
     problem = Redesign
 
     def solve(self, problem: Redesign, method: Method) -> "RedesignResult | ObsolescenceResult":

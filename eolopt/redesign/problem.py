@@ -28,6 +28,8 @@ Years = Annotated[int, Real(1, limits.YEARS, whole=True, remedy=f"Use 1 to {limi
 
 
 class _Interest(Real):
+    """An interest rate, which refuses 1 because that is far more often meant as 1%."""
+
     def read(self, value: object) -> float:
         rate = super().read(value)
         if rate == 1:
@@ -36,6 +38,8 @@ class _Interest(Real):
 
 
 class Design(Section):
+    """What it costs to keep the fleet running on one design of a part."""
+
     failure_rate: NonNegative = Field(description="The mean number of failures of one system in a year.")
     price: NonNegative = Field(description="The price of a unit.")
     holding: NonNegative = Field(default=0, description="The cost of holding a unit for a year.")
@@ -46,11 +50,15 @@ class Design(Section):
 
 
 class NewDesign(Design):
+    """A design that could replace the part, at a one-off cost."""
+
     cost: NonNegative = Field(description="The one-off cost of the redesign.")
     available_from: PositiveCount = Field(default=1, description="The first year in which it can be in use.")
 
 
 class Technology(NewDesign):
+    """A new design that may itself be discontinued."""
+
     survival: OneOrMany[Probability] = Field(
         default=1,
         description="The chance that the new design stays on sale to the end. "
@@ -67,6 +75,8 @@ def idle_unit_costs(design: Design, key: Key) -> dict[Key, str]:
 
 
 class Obsolescence(Section):
+    """The risk that the part is discontinued in each year to come."""
+
     availability: tuple[Probability, ...] | None = Field(
         default=None, description="For each year, the chance that the part is on sale."
     )
@@ -86,13 +96,18 @@ class Obsolescence(Section):
         if (self.availability is None) == (self.distribution is None):
             yield Fault((), "give either availability or distribution.")
             return
+
         needed = {"normal": ("mean", "sd"), "exponential": ("mean",), None: ()}[self.distribution]
+        source = self.distribution or "an availability list"
         for key in ("mean", "sd"):
-            if (getattr(self, key) is None) == (key in needed):
-                advice = "needs this key. Add it." if key in needed else "has no use for this key. Remove it."
-                yield Fault((key,), f"{self.distribution or 'an availability list'} {advice}")
+            is_given = getattr(self, key) is not None
+            if key in needed and not is_given:
+                yield Fault((key,), f"{source} needs this key. Add it.")
+            elif is_given and key not in needed:
+                yield Fault((key,), f"{source} has no use for this key. Remove it.")
         if self.distribution == "exponential" and self.mean is not None and self.mean <= 0:
             yield Fault(("mean",), f"{self.mean:g} is not above 0. Give the expected years until it is discontinued.")
+
         for year, (before, after) in enumerate(pairwise(self.availability or ()), start=2):
             if after > before:
                 message = (
@@ -102,15 +117,19 @@ class Obsolescence(Section):
 
 
 def on_sale_by_year(risk: Obsolescence, years: int) -> Floats:
-    """The chance of being on sale in years 0 to `years`."""
+    """Return the chance that the part is on sale in each of the years 0 to `years`. In year 0 it is 1."""
     if risk.availability is not None:
         return np.array([1.0, *risk.availability])
     time = np.arange(1, years + 1)
     mean = risk.mean or 0.0
-    return np.append(1.0, special.ndtr((mean - time) / risk.sd) if risk.sd else np.exp(-time / mean))
+    if risk.sd:
+        return np.append(1.0, special.ndtr((mean - time) / risk.sd))
+    return np.append(1.0, np.exp(-time / mean))
 
 
 class Fleet(Problem):
+    """The keys that a redesign and a refresh plan share."""
+
     fleet_size: Positive = Field(description="The number of systems.")
     remaining_life: Years = Field(description="The years that they stay in service.")
     interest_rate: Annotated[float, _Interest(0, 1)] = Field(
@@ -167,15 +186,23 @@ class Redesign(Fleet):
     def _faults(self) -> Iterator[Fault]:
         years = self.remaining_life
         risk = self.obsolescence
-        lists = {("redesigns", str(name), "survival"): design.survival for name, design in self.redesigns.items()}
-        wrong = False
-        for key, values in [*lists.items(), (("obsolescence", "availability"), risk and risk.availability)]:
-            if isinstance(values, tuple) and len(values) != years:
-                wrong = True
-                yield Fault(key, f"{len(values)} values for a remaining life of {years}. Give one for each year.")
+        length_faults = list(self._length_faults())
+        yield from length_faults
         if risk is not None and self.outage_penalty is None:
             yield Fault(("outage_penalty",), "uncertain obsolescence needs the cost of a year without parts. Add it.")
         if self.from_year > years:
             yield Fault(("from_year",), f"{self.from_year} is past the remaining life. Use 1 to {years}.")
-        elif risk is not None and not wrong and on_sale_by_year(risk, years)[self.from_year - 1] == 0:
+        elif risk is not None and not length_faults and on_sale_by_year(risk, years)[self.from_year - 1] == 0:
             yield Fault(("from_year",), "by then the part is surely off the market. Update the availability.")
+
+    def _length_faults(self) -> Iterator[Fault]:
+        """Yield a fault for each yearly list that is not as long as the remaining life."""
+        years = self.remaining_life
+        lists: dict[Key, object] = {
+            ("redesigns", str(name), "survival"): design.survival for name, design in self.redesigns.items()
+        }
+        if self.obsolescence is not None:
+            lists["obsolescence", "availability"] = self.obsolescence.availability
+        for key, values in lists.items():
+            if isinstance(values, tuple) and len(values) != years:
+                yield Fault(key, f"{len(values)} values for a remaining life of {years}. Give one for each year.")

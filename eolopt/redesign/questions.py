@@ -7,7 +7,10 @@ from eolopt.redesign.problem import Redesign
 
 
 def replan(problem: Redesign, year: int, availability: Sequence[float] | None = None) -> Redesign:
-    """`availability` holds the updated chances from that year on; by default the old ones, given that it is on sale."""
+    """Return the problem from a later year on, given that the part was on sale until the year before.
+
+    `availability` has the updated chance of being on sale in each year from then. Without it, the old chances stand.
+    """
     year = int(argument("year", year, Real(1, problem.remaining_life, whole=True)))
     if availability is None:
         return problem.replace(from_year=year)

@@ -12,7 +12,18 @@ from eolopt.engine.program import build_model
 from eolopt.files.programs import write_model
 from eolopt.mdp.labelled import dropped_lp
 from eolopt.redesign import heuristics, timing, uncertain, zero_one
-from eolopt.redesign.findings import BUY, EMPTY, ON_SALE, SWITCH, Contingent, Rule, State, Step, Timing
+from eolopt.redesign.findings import (
+    BUY,
+    BUY_OUT,
+    EMPTY,
+    ON_SALE,
+    SWITCH,
+    ContingentPlan,
+    RedesignTiming,
+    Rule,
+    State,
+    Step,
+)
 from eolopt.redesign.outlook import Outlook
 from eolopt.redesign.ownership import COMPONENTS
 from eolopt.redesign.problem import Redesign
@@ -22,39 +33,50 @@ from eolopt.redesign.verify import verify_plan, verify_timing
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-_FREE = np.full(len(COMPONENTS), -np.inf), np.full(len(COMPONENTS), np.inf)
+_NO_BOUNDS = (np.full(len(COMPONENTS), -np.inf), np.full(len(COMPONENTS), np.inf))
+"""The lower and upper bounds on the process's measures, which are only there to split the cost by component."""
 
 
-def _discontinued(outlook: Outlook) -> RedesignResult:
+def _solve_discontinued(outlook: Outlook) -> RedesignResult:
+    """Choose the year and the technology for a part that is discontinued now."""
     problem = outlook.problem
     options = timing.option_costs(outlook)
-    name, year = timing.best_option(outlook, options)
-    found = Timing(
-        redesign_year=year and year + outlook.offset,
-        technology=name,
-        total_cost=options[name, year],
-        last_time_buy_quantity=int(outlook.costs.units(problem.part, outlook.years if year is None else year - 1)),
+    technology, year = timing.best_option(outlook, options)
+    bridged_years = outlook.years if year is None else year - 1
+    found = RedesignTiming(
+        redesign_year=outlook.users_year(year),
+        technology=technology,
+        total_cost=options[technology, year],
+        last_time_buy_quantity=int(outlook.costs.units(problem.part, bridged_years)),
         cost_by_year={
-            each: [options.get((each, j)) for j in range(1, outlook.years + 1)] for each in outlook.technologies
+            name: [options.get((name, j)) for j in range(1, outlook.years + 1)] for name in outlook.technologies
         },
     )
     return redesign_result(outlook, found, verify_timing(problem, found))
 
 
-def _while_on_sale(steps: list[Step]) -> timing.Option:
-    """The first redesign, if the part stays on sale for as long as the plan buys it."""
+def _first_redesign(steps: list[Step]) -> timing.Option:
+    """Return the plan's first redesign, if the part stays on sale for as long as the plan buys it."""
     actions = {step.state: step.action for step in steps}
     state = State(1, ON_SALE)
-    while (action := actions.get(state)) and action.kind != SWITCH:
-        state = State(state.year + int(action.detail or 1), ON_SALE if action.kind == BUY else EMPTY)
-    return (str(action.detail), state.year) if action else (None, None)
+    while state in actions:
+        action = actions[state]
+        if action.kind == SWITCH:
+            return str(action.detail), state.year
+        if action.kind == BUY:
+            state = State(state.year + 1, ON_SALE)
+        elif action.kind == BUY_OUT:
+            state = State(state.year + int(action.detail), EMPTY)
+        else:
+            state = State(state.year + 1, EMPTY)
+    return None, None
 
 
-def _uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
-    model = uncertain.obsolescing(outlook)
-    offset = outlook.offset
-    answer = optimize(model.process, *_FREE, method)
+def _solve_uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
+    """Find the best plan for a part whose time on the market is uncertain, and cost the paper's heuristics."""
+    model = uncertain.build_process(outlook)
     process = model.process
+    answer = optimize(process, *_NO_BOUNDS, method)
     assert answer is not None
     flow = answer.flow
     steps = [
@@ -62,24 +84,26 @@ def _uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
         for pair, chance in zip(flow.indices.tolist(), flow.data.tolist(), strict=True)
         if chance
     ]
+    technology, year = _first_redesign(steps)
+
     buying, arms = heuristics.indices(outlook)
-
-    def rule(among: dict[str, Floats]) -> Rule:
-        year, name = heuristics.index_rule(buying, among)
-        return Rule(redesign_year=year and year + offset, technology=name, expected_cost=model.cost_of_rule(year, name))
-
     marginal = heuristics.marginal_benefit(outlook)
-    technology, year = _while_on_sale(steps)
-    found = Contingent(
+
+    def index_rule(among: dict[str, Floats]) -> Rule:
+        year, name = heuristics.index_rule(buying, among)
+        cost = model.cost_of_rule(year, name)
+        return Rule(redesign_year=outlook.users_year(year), technology=name, expected_cost=cost)
+
+    found = ContingentPlan(
         steps=steps,
         expected_cost=answer.cost,
-        redesign_year=year and year + offset,
+        redesign_year=outlook.users_year(year),
         technology=technology,
         cost_components=dict(zip(COMPONENTS, process.totals(flow).measures.tolist(), strict=True)),
-        marginal_benefit_year=marginal.year + offset if marginal else None,
+        marginal_benefit_year=outlook.users_year(marginal.year) if marginal else None,
         marginal_benefit_cost=model.cost_of_rule(marginal.acting_year, marginal.technology) if marginal else None,
-        index_rule=rule(arms),
-        two_armed={name: rule({name: index}) for name, index in arms.items()},
+        index_rule=index_rule(arms),
+        two_armed={name: index_rule({name: index}) for name, index in arms.items()},
     )
     indices = {"buy yearly": buying, **{f"redesign with {name}": index for name, index in arms.items()}}
     check = verify_plan(outlook.problem, found)
@@ -87,27 +111,35 @@ def _uncertain(outlook: Outlook, method: str) -> ObsolescenceResult:
 
 
 def solve(problem: Redesign, method: str = "auto") -> RedesignResult | ObsolescenceResult:
+    """Return the checked best decision. `method` matters only under uncertain obsolescence."""
     outlook = Outlook(problem)
-    return _discontinued(outlook) if problem.obsolescence is None else _uncertain(outlook, method)
+    if problem.obsolescence is None:
+        return _solve_discontinued(outlook)
+    return _solve_uncertain(outlook, method)
 
 
 def size(problem: Redesign) -> dict[str, int]:
+    """Count the years, and the choices or the states and pairs, without solving."""
     outlook = Outlook(problem)
     if problem.obsolescence is None:
         return {"years": outlook.years, "choices": len(timing.option_costs(outlook))}
-    process = uncertain.obsolescing(outlook).process
+    process = uncertain.build_process(outlook).process
     return {"years": outlook.years, "states": process.states, "state-action pairs": len(process.state)}
 
 
 def to_pyomo(problem: Redesign) -> "ConcreteModel":
+    """Return the LP of a problem with uncertain obsolescence."""
     if problem.obsolescence is None:
         raise ScenarioError("With no `obsolescence` this is a zero-one program in PuLP. `eolopt export` writes it.")
-    return build_model(uncertain.obsolescing(Outlook(problem)).process.program(*_FREE))[0]
+    process = uncertain.build_process(Outlook(problem)).process
+    return build_model(process.program(*_NO_BOUNDS))[0]
 
 
 def export(problem: Redesign, path: Path) -> None:
-    outlook = Outlook(problem)
+    """Write the zero-one program to a file, or the LP if obsolescence is uncertain."""
     if problem.obsolescence is None:
-        zero_one.write(timing.timing_program(outlook, timing.option_costs(outlook))[0], path)
+        outlook = Outlook(problem)
+        program, _ = timing.timing_program(outlook, timing.option_costs(outlook))
+        zero_one.write(program, path)
     else:
         write_model(to_pyomo(problem), path)

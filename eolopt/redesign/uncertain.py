@@ -2,6 +2,7 @@
 
 Each year has two stages. In the first the planner learns whether the design in use is on sale, on notice, or gone
 without notice. A redesign leads to the second, where the new design is bought for the year or bought out.
+`recursion.py` states the same process as equations, and solves it a second time for the check.
 """
 
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ from eolopt.redesign.problem import Design
 
 
 @dataclass(frozen=True)
-class Obsolescing:
+class ObsolescenceProcess:
     """The process, whose measures are the cost components, with what each state and pair stands for."""
 
     process: Staged
@@ -30,19 +31,21 @@ class Obsolescing:
     actions: list[Action]
 
     def cost_of_rule(self, year: int | None, technology: str | None) -> float:
-        """The cost of buying the existing part yearly until redesigning in that year, and otherwise acting best."""
+        """Return the expected cost of buying the part yearly until this redesign, and otherwise acting best."""
         process = self.process
         allowed = np.ones(len(self.actions), bool)
         for i, state in enumerate(self.states):
             if state.situation == ON_SALE and state.technology is None:
                 forced = Action(SWITCH, technology or "") if state.year == year else Action(BUY)
-                own = range(process.first[i], process.first[i + 1])
-                allowed[own] = [self.actions[pair] == forced for pair in own]
+                pairs = range(process.first[i], process.first[i + 1])
+                allowed[pairs] = [self.actions[pair] == forced for pair in pairs]
         keep = np.flatnonzero(allowed)
         return process.among(keep).optimize(process.weights()).value
 
 
-class _Rules:
+class _Dynamics:
+    """What can be done in each state, at what cost, and what follows. The name None means the existing part."""
+
     def __init__(self, outlook: Outlook) -> None:
         self.outlook = outlook
         costs = outlook.costs
@@ -59,7 +62,7 @@ class _Rules:
         self.survival = {name: outlook.survival(name) for name in outlook.technologies}
 
     def entering(self, year: int, technology: str | None, adopted: int) -> dict[State, float]:
-        """What becomes of a design that was on sale the year before."""
+        """Return the chance of each state in a year, for a design that was on sale the year before."""
         if year > self.outlook.years:
             return {}
         if technology is None:
@@ -74,92 +77,110 @@ class _Rules:
         }
 
     def options(self, state: State) -> Iterator[tuple[Action, Floats, dict[State, float]]]:
-        """Each action with its cost by component and what follows. Of equally good actions the first is taken."""
-        (year, situation, technology, adopted) = state
+        """Yield each action of a state, with its discounted cost by component and the chance of each next state.
+
+        The order matters, since the first of equally good actions is taken.
+        """
+        year, situation, technology, adopted = state
         outlook = self.outlook
         discount = outlook.costs.discount[year - 1]
         unit = np.eye(len(COMPONENTS))
 
-        def empty(after: int) -> dict[State, float]:
-            return {State(year + after, EMPTY): 1.0} if year + after <= outlook.years else {}
+        def no_stock_after(years: int) -> dict[State, float]:
+            if year + years > outlook.years:
+                return {}
+            return {State(year + years, EMPTY): 1.0}
 
         if situation in (ON_SALE, REDESIGNED):
             yield Action(BUY), discount * self.yearly[technology], self.entering(year + 1, technology, adopted)
         if situation in (ON_SALE, REDESIGNED, NOTICE):
-            start = discount / outlook.costs.discount[0]
+            delay = discount / outlook.costs.discount[0]  # The buy-outs were costed as if made in year 1.
             for years in range(1, outlook.years - year + 2):
-                yield Action(BUY_OUT, years), start * self.buy_outs[technology][years], empty(years)
+                yield Action(BUY_OUT, years), delay * self.buy_outs[technology][years], no_stock_after(years)
         if situation in (ON_SALE, NOTICE, EMPTY):
             for name, design in outlook.available(year).items():
-                yield (
-                    Action(SWITCH, name),
-                    discount * design.cost * unit[REDESIGN],
-                    {State(year, REDESIGNED, name, year): 1.0},
-                )
+                redesigned = State(year, REDESIGNED, name, year)
+                yield Action(SWITCH, name), discount * design.cost * unit[REDESIGN], {redesigned: 1.0}
         if situation in (GONE, EMPTY):
-            yield Action(WAIT), discount * (outlook.problem.outage_penalty or 0.0) * unit[OUTAGE], empty(1)
+            penalty = outlook.problem.outage_penalty or 0.0
+            yield Action(WAIT), discount * penalty * unit[OUTAGE], no_stock_after(1)
 
 
-def pairs_at_most(outlook: Outlook) -> int:
-    """A count of the state-action pairs, made without listing them."""
-    years = outlook.years
-    count = len(outlook.technologies)
-    return sum((2 * (1 + count * (year - 1)) + count + 1) * (years - year + 2 + count) for year in range(1, years + 1))
+def _pairs_at_most(outlook: Outlook) -> int:
+    """Return an upper bound on the number of state-action pairs, without listing them."""
+    technologies = len(outlook.technologies)
+    pairs = 0
+    for year in range(1, outlook.years + 1):
+        designs = 1 + technologies * (year - 1)
+        states = 2 * designs + technologies + 1
+        actions = outlook.years - year + 2 + technologies
+        pairs += states * actions
+    return pairs
 
 
-def obsolescing(outlook: Outlook) -> Obsolescing:
-    """List the states that can be reached, stage by stage."""
+def _stage_of(state: State) -> int:
+    first_of_its_year = 2 * (state.year - 1)
+    if state.situation == REDESIGNED:
+        return first_of_its_year + 1
+    return first_of_its_year
+
+
+def _label(state: State, offset: int) -> tuple[int | str, ...]:
+    """Return a state's index in the LP, with the years as the user counts them."""
+    adopted = state.adopted + offset if state.adopted else 0
+    return state.year + offset, state.situation, state.technology or "existing", adopted
+
+
+def _as_matrix(rows: list[dict[State, float]], states: list[State]) -> sparse.csr_array:
+    """Return distributions over the states as the rows of a matrix."""
+    position = {state: i for i, state in enumerate(states)}
+    chances = [chance for row in rows for chance in row.values()]
+    columns = [position[state] for row in rows for state in row]
+    row_starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array((chances, columns, row_starts), shape=(len(rows), len(states)))
+
+
+def build_process(outlook: Outlook) -> ObsolescenceProcess:
+    """Return the process on the states that can be reached, which are listed stage by stage."""
     limits.require_within(
-        pairs_at_most(outlook), limits.REDESIGN_PAIRS, "state-action pairs", "Use fewer years or technologies."
+        _pairs_at_most(outlook), limits.REDESIGN_PAIRS, "state-action pairs", "Use fewer years or technologies."
     )
-    rules = _Rules(outlook)
-    waiting: list[dict[State, None]] = [{} for _ in range(2 * outlook.years)]
+    dynamics = _Dynamics(outlook)
+    stages: list[dict[State, None]] = [{} for _ in range(2 * outlook.years)]  # Each is a set that keeps its order.
 
     def reach(following: dict[State, float]) -> dict[State, float]:
+        """Add the states that have a chance to their stages, and return only those."""
         possible = {state: chance for state, chance in following.items() if chance > 0}
         for state in possible:
-            waiting[2 * (state.year - 1) + (state.situation == REDESIGNED)][state] = None
+            stages[_stage_of(state)][state] = None
         return possible
 
     states: list[State] = []
-    rows = [reach(rules.entering(1, None, 0))]
-    owner = []
+    rows = [reach(dynamics.entering(1, None, 0))]  # The start, and then a row for each pair.
+    pair_states = []
     actions = []
     amounts = []
-    for stage, members in enumerate(waiting):
-        checkpoint("listing the decisions", stage, len(waiting))
+    for stage, members in enumerate(stages):
+        checkpoint("listing the decisions", stage, len(stages))
         for state in members:
-            for action, components, following in rules.options(state):
+            for action, components, following in dynamics.options(state):
                 rows.append(reach(following))
-                owner.append(len(states))
+                pair_states.append(len(states))
                 actions.append(action)
                 amounts.append(components)
             states.append(state)
-    position = {state: i for i, state in enumerate(states)}
-    layout = (
-        [c for row in rows for c in row.values()],
-        [position[s] for row in rows for s in row],
-        np.cumsum([0, *map(len, rows)]),
-    )
-    moves = sparse.csr_array(layout, shape=(len(rows), len(states)))
 
-    def label(state: State) -> tuple[int | str, ...]:
-        return (
-            state.year + outlook.offset,
-            state.situation,
-            state.technology or "existing",
-            state.adopted and state.adopted + outlook.offset,
-        )
-
+    moves = _as_matrix(rows, states)
+    offset = outlook.offset
     process = Staged(
-        stages=np.cumsum([0, *map(len, waiting)]),
-        state=np.array(owner),
+        stages=np.cumsum([0, *map(len, stages)]),
+        state=np.array(pair_states),
         transitions=moves[1:],
         amounts=np.column_stack([np.sum(amounts, axis=1), amounts]),
         entry=moves[:1],
         names=Names(
-            lambda: [(*label(states[i]), *action) for i, action in zip(owner, actions, strict=True)],
-            lambda: map(label, states),
+            lambda: [(*_label(states[i], offset), *action) for i, action in zip(pair_states, actions, strict=True)],
+            lambda: [_label(state, offset) for state in states],
         ),
     )
-    return Obsolescing(process, states, actions)
+    return ObsolescenceProcess(process, states, actions)

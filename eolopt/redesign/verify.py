@@ -6,28 +6,44 @@ from itertools import accumulate
 import numpy as np
 
 from eolopt.core.check import OPTIMALITY, Check, confirm, excess, relative_gap
-from eolopt.redesign.findings import BUY, BUY_OUT, EMPTY, ON_SALE, SWITCH, Action, Contingent, Rule, State, Timing
+from eolopt.redesign.findings import (
+    BUY,
+    BUY_OUT,
+    EMPTY,
+    ON_SALE,
+    SWITCH,
+    Action,
+    ContingentPlan,
+    RedesignTiming,
+    Rule,
+    State,
+)
 from eolopt.redesign.ledger import Ledger
 from eolopt.redesign.problem import Redesign
 from eolopt.redesign.recursion import Recursion
 
-# Two sides of a heuristic's inequality that differ by less than this share may fall either way.
 _TIE = 1e-9
+"""Two sides of a heuristic's inequality that differ by less than this share may fall either way."""
+_CHANCE_ROUNDING = 1e-15
+"""The error in a chance that is found as 1 less another."""
 _TINY = 1e-300
+"""The floor on a cost's size that makes its gap relative, however small the cost."""
 
 
 def _wrong_unless(right: bool) -> float:
+    """Return the gap of a claim that is simply right or wrong."""
     return 0.0 if right else math.inf
 
 
-def verify_timing(problem: Redesign, found: Timing) -> Check:
-    """Raises SolverError unless this is the cheapest year and technology, with its cost and its last-time buy."""
+def verify_timing(problem: Redesign, found: RedesignTiming) -> Check:
+    """Raise SolverError unless this is the cheapest year and technology, with its cost and its last-time buy."""
     years = range(problem.from_year, problem.remaining_life + 1)
     ledger = Ledger(problem, len(years))
-    costs: dict[tuple[str | None, int | None], float] = {(None, None): ledger.lifetimes(problem.part, None)[0]}
+    costs: dict[tuple[str | None, int | None], float] = {(None, None): ledger.lifetime_costs(problem.part, None)[0]}
     for name, design in problem.redesigns.items():
-        by_year = zip(years, ledger.lifetimes(problem.part, design)[1:], strict=True)
+        by_year = zip(years, ledger.lifetime_costs(problem.part, design)[1:], strict=True)
         costs |= {(str(name), year): cost for year, cost in by_year if year >= design.available_from}
+
     cost = costs.get((found.technology, found.redesign_year), math.nan)
     dearer = excess(cost, min(costs.values()), cost)
     bridged = sum(year < (found.redesign_year or math.inf) for year in years)
@@ -49,26 +65,28 @@ def verify_timing(problem: Redesign, found: Timing) -> Check:
     return confirm("costing every option again", gaps)
 
 
-def verify_plan(problem: Redesign, found: Contingent) -> Check:
-    """Raises SolverError unless the plan has the stated costs and none is cheaper, and the heuristics are right."""
+def verify_plan(problem: Redesign, found: ContingentPlan) -> Check:
+    """Raise SolverError unless the plan has the stated costs and none is cheaper, and the heuristics are right."""
     recursion = Recursion(problem)
     plan = {step.state: step.action for step in found.steps}
     met, spent = recursion.follow(plan)
     unplanned = spent.pop("unplanned", 0.0)
     cost = sum(spent.values())
+    year, technology = _first_redesign(plan, recursion)
+
     chances = {step.state: step.chance for step in found.steps}
     misplaced = sum(abs(met.get(state, 0.0) - chances.get(state, 0.0)) for state in met.keys() | chances.keys())
-    names = list(spent.keys() | found.cost_components.keys())
-    components = [[costs.get(name, 0.0) for name in names] for costs in (found.cost_components, spent)]
-    year, technology = _first_redesign(plan, recursion)
+    components = list(spent.keys() | found.cost_components.keys())
+    stated_costs = [found.cost_components.get(name, 0.0) for name in components]
+    true_costs = [spent.get(name, 0.0) for name in components]
     gaps = {
         "plan": misplaced + _wrong_unless(unplanned < _TINY),
         "expected_cost": relative_gap(found.expected_cost, cost, _TINY),
-        "cost_components": relative_gap(components[0], components[1], cost),
+        "cost_components": relative_gap(stated_costs, true_costs, cost),
         "redesign_year": _wrong_unless(found.redesign_year == year),
         "technology": _wrong_unless(found.technology == technology),
         **_marginal_benefit_gaps(found, recursion),
-        "index_rule": _index_rule_gap(found.index_rule, list(recursion.new), recursion),
+        "index_rule": _index_rule_gap(found.index_rule, list(recursion.technologies), recursion),
         "two_armed": sum(_index_rule_gap(rule, [name], recursion) for name, rule in found.two_armed.items()),
         OPTIMALITY: relative_gap(cost, recursion.least_cost(), _TINY),
     }
@@ -76,7 +94,7 @@ def verify_plan(problem: Redesign, found: Contingent) -> Check:
 
 
 def _first_redesign(plan: dict[State, Action], recursion: Recursion) -> tuple[int | None, str | None]:
-    """The plan's first redesign, in the user's years, if the part is never discontinued under it."""
+    """Return the user's year and the technology of the first redesign, if the part stays on sale until then."""
     situation = ON_SALE
     stocked_until = 0
     for year in range(1, recursion.years + 1):
@@ -86,7 +104,7 @@ def _first_redesign(plan: dict[State, Action], recursion: Recursion) -> tuple[in
         if action is None:
             break
         if action.kind == SWITCH:
-            return year + recursion.skipped, str(action.detail)
+            return year + recursion.offset, str(action.detail)
         if action.kind == BUY_OUT:
             stocked_until = year + int(action.detail) - 1
         if action.kind != BUY:
@@ -94,70 +112,98 @@ def _first_redesign(plan: dict[State, Action], recursion: Recursion) -> tuple[in
     return None, None
 
 
-def _marginal_benefit_gaps(found: Contingent, recursion: Recursion) -> dict[str, float]:
-    """The year must meet inequality 18, and no later one before the last may."""
+def _cost_of_owning(name: str, years: int, recursion: Recursion) -> float:
+    """Return the cost of adopting a technology in year 1, and running it for so many years."""
     ledger = recursion.ledger
+    return recursion.technologies[name].cost * ledger.discount[1] + recursion.yearly[name] * ledger.annuity[years]
 
-    def owned(name: str, years: int) -> float:
-        return recursion.new[name].cost * ledger.worth[1] + recursion.yearly[name] * ledger.annuity[years]
 
-    could = []
-    must = []
-    for years in range(1, recursion.years if recursion.new else 0):
-        chance = recursion.on_sale[years]
-        new = min(owned(name, years) for name in recursion.new)
-        old = recursion.yearly[None] * ledger.annuity[years]
-        outage = recursion.penalty * ledger.annuity[years]
+def _years_worth_waiting(recursion: Recursion) -> tuple[list[int], list[int]]:
+    """Return the years before the last that may meet inequality 18, given rounding, and those that surely do."""
+    if not recursion.technologies:
+        return [], []
+    possible = []
+    sure = []
+    for year in range(1, recursion.years):
+        chance = recursion.on_sale[year]
+        new = min(_cost_of_owning(name, year, recursion) for name in recursion.technologies)
+        old = recursion.yearly[None] * recursion.ledger.annuity[year]
+        outage = recursion.penalty * recursion.ledger.annuity[year]
         margin = chance * (new - old) - (1 - chance) * outage
-        tie = _TIE * chance * (new + old) + 1e-15 * outage
+        tie = _TIE * chance * (new + old) + _CHANCE_ROUNDING * outage
         if margin >= -tie:
-            could.append(years)
+            possible.append(year)
         if margin >= tie:
-            must.append(years)
+            sure.append(year)
+    return possible, sure
+
+
+def _marginal_benefit_costs(year: int, recursion: Recursion) -> list[float]:
+    """Return the expected cost of the rule with this year, once for each technology that ties as the cheapest."""
+    acting = next((later for later in range(year, recursion.years + 1) if recursion.available(later)), None)
+    if acting is None:
+        return [recursion.cost_of_rule(None, None)]
+    owning = {name: _cost_of_owning(name, year, recursion) for name in recursion.available(acting)}
+    cheapest = [name for name, cost in owning.items() if cost <= min(owning.values()) * (1 + _TIE)]
+    return [recursion.cost_of_rule(acting, name) for name in cheapest]
+
+
+def _marginal_benefit_gaps(found: ContingentPlan, recursion: Recursion) -> dict[str, float]:
+    """Return the gaps in the rule's year and cost. The year must be the latest that meets inequality 18."""
+    possible, sure = _years_worth_waiting(recursion)
+    year_gap = cost_gap = math.inf
     if found.marginal_benefit_year is None:
-        year_gap = _wrong_unless(not must)
+        year_gap = _wrong_unless(not sure)
         cost_gap = _wrong_unless(found.marginal_benefit_cost is None)
-    elif (year := found.marginal_benefit_year - recursion.skipped) not in could or year < max(must, default=0):
-        year_gap = cost_gap = math.inf
     else:
-        acting = next((later for later in range(year, recursion.years + 1) if recursion.ready(later)), None)
-        owning = {name: owned(name, year) for name in recursion.ready(acting)} if acting else {}
-        cheapest = [name for name, cost in owning.items() if cost <= min(owning.values()) * (1 + _TIE)]
-        costs = [recursion.cost_of_rule(acting, name) for name in cheapest] or [recursion.cost_of_rule(None, None)]
-        reported = math.nan if found.marginal_benefit_cost is None else found.marginal_benefit_cost
-        year_gap = 0.0
-        cost_gap = min(relative_gap(reported, cost, _TINY) for cost in costs)
+        year = found.marginal_benefit_year - recursion.offset
+        if year in possible and year >= max(sure, default=0):
+            stated = math.nan if found.marginal_benefit_cost is None else found.marginal_benefit_cost
+            year_gap = 0.0
+            cost_gap = min(relative_gap(stated, cost, _TINY) for cost in _marginal_benefit_costs(year, recursion))
     return {"marginal_benefit_year": year_gap, "marginal_benefit_cost": cost_gap}
 
 
-def _index_rule_gap(rule: Rule, among: list[str], recursion: Recursion) -> float:
-    """In the rule's year its arm must lead, and before it none may beat buying.
-
-    An index is the penalty less the least discounted average of the paper's costs, so those averages are compared.
-    """
-    worth = recursion.ledger.worth
+def _arm_costs(among: list[str], recursion: Recursion) -> dict[str | None, list[float]]:
+    """Return the paper's cost of each arm by year, which is the penalty less its reward. None is the buying arm."""
+    discount = recursion.ledger.discount
     penalty = recursion.penalty
     years = range(1, recursion.years + 1)
-    yearly = [worth[year] * recursion.yearly[None] for year in years]
+    yearly = [discount[year] * recursion.yearly[None] for year in years]
     expected = (
         cost * chance + penalty * (1 - chance) for cost, chance in zip(yearly, recursion.on_sale[1:], strict=True)
     )
     costs: dict[str | None, list[float]] = {None: list(accumulate(expected))}
     for name in among:
-        outlay = recursion.new[name].cost + recursion.yearly[name]
-        lasting = [(year, recursion.survival(name, year)) for year in years]
-        costs[name] = [sum(yearly[: t - 1]) + worth[t] * outlay * lasts + penalty * (1 - lasts) for t, lasts in lasting]
+        outlay = recursion.technologies[name].cost + recursion.yearly[name]
+        costs[name] = []
+        for year in years:
+            survives = recursion.survival(name, year)
+            costs[name].append(sum(yearly[: year - 1]) + discount[year] * outlay * survives + penalty * (1 - survives))
+    return costs
 
-    def average(name: str | None, year: int) -> float:
+
+def _index_rule_gap(rule: Rule, among: list[str], recursion: Recursion) -> float:
+    """Return the gap in the index rule's cost. It is infinite unless the rule takes the leading arm in every year.
+
+    An index is the penalty less the least discounted average of the paper's costs, so those averages are compared.
+    """
+    ledger = recursion.ledger
+    costs = _arm_costs(among, recursion)
+
+    def least_average(name: str | None, year: int) -> float:
         rest = costs[name][year - 1 :]
-        return float(np.min(np.cumsum(worth[1 : len(rest) + 1] * rest) / recursion.ledger.annuity[1 : len(rest) + 1]))
+        span = slice(1, len(rest) + 1)
+        return float(np.min(np.cumsum(ledger.discount[span] * rest) / ledger.annuity[span]))
 
-    stated = rule["redesign_year"] and rule["redesign_year"] - recursion.skipped
+    years = range(1, recursion.years + 1)
+    stated = None if rule["redesign_year"] is None else rule["redesign_year"] - recursion.offset
     if (stated is None) != (rule["technology"] is None) or (stated is not None and stated not in years):
         return math.inf
     for year in years[:stated]:
-        averages = {name: average(name, year) for name in (None, *recursion.ready(year)) if name in costs}
-        taken = averages.get(rule["technology"] if year == stated else None, math.nan)
-        if not taken <= min(averages.values()) + _TIE * (taken + penalty):
+        averages = {name: least_average(name, year) for name in (None, *recursion.available(year)) if name in costs}
+        arm = rule["technology"] if year == stated else None
+        taken = averages.get(arm, math.nan)
+        if not taken <= min(averages.values()) + _TIE * (taken + recursion.penalty):
             return math.inf
     return relative_gap(rule["expected_cost"], recursion.cost_of_rule(stated, rule["technology"]), _TINY)

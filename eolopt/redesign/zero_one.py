@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from pulp import LpAffineExpression, LpProblem, LpVariable
 
 GAP = 1e-7
+"""The relative gap to which a search runs, unless it is given another."""
 _WATCH_SECONDS = 0.2
+"""How often the search's progress is shown."""
+_LEAST_SECONDS = 1e-3
+"""The time that HiGHS gets when the limit has already passed."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """HiGHS's cost that no solution is below, and whether its solution is within the allowed gap of it."""
+    """How a search ended. No solution costs less than `bound`, and a `proven` one is within the allowed gap of it."""
 
     bound: float
     proven: bool
@@ -28,41 +32,49 @@ class Outcome:
 
 
 def new_program(name: str) -> "LpProblem":
+    """Return an empty program that minimizes."""
     import pulp
 
     return pulp.LpProblem(name, pulp.LpMinimize)
 
 
 def binary(program: "LpProblem", name: str) -> "LpVariable":
+    """Add a zero-one variable to a program, and return it."""
     return program.add_variable(name, 0, 1, cat="Integer")
 
 
 def weighted(terms: Iterable[tuple["LpVariable", float]]) -> "LpAffineExpression":
-    """The sum of (variable, coefficient) pairs."""
+    """Return the sum of variables times their coefficients, from (variable, coefficient) pairs."""
     import pulp
 
     return pulp.lpSum(float(coefficient) * variable for variable, coefficient in terms)
 
 
 def is_chosen(variable: "LpVariable") -> bool:
+    """Say whether a zero-one variable is 1 in the solution."""
     return (variable.value() or 0.0) > 0.5
 
 
 class _Watcher:
-    """HiGHS calls it during the search, in the thread that runs that."""
+    """The callback that passes the gap out of a search, and a request to stop into it. It runs in HiGHS's thread."""
 
     def __init__(self) -> None:
         self.is_stopping = False
         self.gap = math.inf
 
     def __call__(self, _kind: int, _message: str, found: Any, answer: Any, _data: object) -> None:
-        self.gap, answer.user_interrupt = found.mip_gap, self.is_stopping
+        self.gap = found.mip_gap
+        answer.user_interrupt = self.is_stopping
 
     def wait_for(self, search: "Future[object]") -> None:
+        """Show the gap until the search ends, and raise whatever the search raised."""
         while not wait([search], _WATCH_SECONDS).done:
             if math.isfinite(self.gap):
-                left = f", with {max(progress.seconds_left(), 0):.0f} s left" * math.isfinite(progress.seconds_left())
-                progress.report(f"searching: the gap to a proof is {100 * self.gap:.2g}%{left}")
+                message = f"searching: the gap to a proof is {100 * self.gap:.2g}%"
+                seconds = progress.seconds_left()
+                if math.isfinite(seconds):
+                    message += f", with {max(seconds, 0):.0f} s left"
+                progress.report(message)
         search.result()
 
 
@@ -73,16 +85,43 @@ def minimize(program: "LpProblem", gap: float = GAP, may_stop_short: bool = Fals
     itself: PuLP 3.3 calls a time-limited solve optimal, and 4 returns statistics.
     """
     import highspy
+
+    is_interrupted = _search(program, gap, may_stop_short)
+    highs = program.solverModel
+    statuses = highspy.HighsModelStatus
+    status = highs.getModelStatus()
+    if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt):
+        raise HighsFailed(f"HiGHS failed ({highs.modelStatusToString(status)}). Rescale costs of very different sizes.")
+    if status != statuses.kOptimal and not may_stop_short:
+        raise progress.out_of_time()
+
+    info = highs.getInfo()
+    has_a_solution = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    bound = info.mip_dual_bound if has_a_solution else -math.inf
+    return Outcome(bound, status == statuses.kOptimal, has_a_solution, is_interrupted)
+
+
+def _search(program: "LpProblem", gap: float, may_stop_short: bool) -> bool:
+    """Run HiGHS on a program for the time that is left, and say whether Ctrl-C ended the search."""
+    import highspy
     import pulp
 
-    (progress.report if may_stop_short else progress.checkpoint)("solving the zero-one program")
-    limit = max(progress.seconds_left(), 1e-3) if math.isfinite(progress.seconds_left()) else None
+    announce = progress.report if may_stop_short else progress.checkpoint
+    announce("solving the zero-one program")
+    seconds = progress.seconds_left()
     watcher = _Watcher()
-    when = [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
-    options = {"callbackTuple": (watcher, None), "callbacksToActivate": when, "mip_feasibility_tolerance": 1e-9}
+    solver = pulp.HiGHS(
+        msg=False,
+        gapRel=gap,
+        gapAbs=0.0,
+        timeLimit=max(seconds, _LEAST_SECONDS) if math.isfinite(seconds) else None,
+        callbackTuple=(watcher, None),
+        callbacksToActivate=[highspy.cb.HighsCallbackType.kCallbackMipInterrupt],
+        mip_feasibility_tolerance=1e-9,
+    )
     # HiGHS runs in a thread of its own, since Python hears Ctrl-C only between its own steps.
     with ThreadPoolExecutor(1) as pool:
-        search = pool.submit(program.solve, pulp.HiGHS(msg=False, gapRel=gap, gapAbs=0.0, timeLimit=limit, **options))
+        search = pool.submit(program.solve, solver)
         try:
             watcher.wait_for(search)
         except KeyboardInterrupt:
@@ -91,18 +130,12 @@ def minimize(program: "LpProblem", gap: float = GAP, may_stop_short: bool = Fals
                 raise
             progress.ending_early.set()
             watcher.wait_for(search)
-    highs = program.solverModel
-    states = highspy.HighsModelStatus
-    ended = highs.getModelStatus()
-    info = highs.getInfo()
-    if ended not in (states.kOptimal, states.kTimeLimit, states.kInterrupt):
-        raise HighsFailed(f"HiGHS failed ({highs.modelStatusToString(ended)}). Rescale costs of very different sizes.")
-    if ended != states.kOptimal and not may_stop_short:
-        raise progress.out_of_time()
-    has_a_solution = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    bound = info.mip_dual_bound if has_a_solution else -math.inf
-    return Outcome(bound, ended == states.kOptimal, has_a_solution, watcher.is_stopping)
+    return watcher.is_stopping
 
 
 def write(program: "LpProblem", path: Path) -> None:
-    (program.writeLP if path.suffix == ".lp" else program.writeMPS)(str(path))
+    """Write a program in the LP format if the path ends in .lp, and in MPS otherwise."""
+    if path.suffix == ".lp":
+        program.writeLP(str(path))
+    else:
+        program.writeMPS(str(path))

@@ -77,7 +77,7 @@ def test_with_no_fault_every_figure_is_confirmed(name, method):
     ],
 )
 def test_a_wrong_figure_of_a_redesign(monkeypatch, change, claim):
-    corrupt(monkeypatch, redesign_solve, "Timing", change)
+    corrupt(monkeypatch, redesign_solve, "RedesignTiming", change)
     refused(case("redesign/interior-optimum"), claim=claim)
 
 
@@ -119,18 +119,18 @@ def with_step(**changes):
     ],
 )  # fmt: skip
 def test_a_wrong_figure_under_uncertain_obsolescence(monkeypatch, method, change, claim):
-    corrupt(monkeypatch, redesign_solve, "Contingent", change)
+    corrupt(monkeypatch, redesign_solve, "ContingentPlan", change)
     refused(case("redesign/two-arms"), method, claim)
 
 
 @pytest.mark.parametrize("method", ["lp", "dp"])
 def test_a_process_that_leaves_out_the_best_action(monkeypatch, method):
-    options = uncertain._Rules.options
+    options = uncertain._Dynamics.options
 
     def fewer(rules, state):
         return [option for option in options(rules, state) if (state.situation, option[0].kind) != (ON_SALE, BUY_OUT)]
 
-    monkeypatch.setattr(uncertain._Rules, "options", fewer)
+    monkeypatch.setattr(uncertain._Dynamics, "options", fewer)
     refused(case("redesign/two-arms").replace(redesigns={}), method, "optimality")
 
 
@@ -167,7 +167,7 @@ def test_optimality_of_a_refresh_plan_is_claimed_only_where_it_is_shown(plan):
     ],
 )
 def test_a_wrong_figure_of_a_refresh_plan(monkeypatch, plan, change):
-    corrupt(monkeypatch, refresh_solve, "Findings", change)
+    corrupt(monkeypatch, refresh_solve, "RefreshSchedule", change)
     refused(plan)
 
 

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 
 class PartRow(TypedDict):
-    """`cost` is discounted, and leaves out the refresh."""
+    """One part's fate. `cost` is for its whole life, discounted, and leaves out the refresh."""
 
     part: str
     discontinued_in: int
@@ -15,7 +15,7 @@ class PartRow(TypedDict):
 
 
 class RefreshRow(TypedDict):
-    """`spending` is undiscounted, and includes the refresh."""
+    """One year's refresh. `spending` is undiscounted, and covers the redesigns and the refresh itself."""
 
     year: int
     parts: int
@@ -23,7 +23,9 @@ class RefreshRow(TypedDict):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
+class RefreshSchedule:
+    """Each part's year of redesign, or None for never, with the plan's costs and how near it is to the best."""
+
     redesign_years: dict[str, int | None]
     total_cost: float
     bound: float

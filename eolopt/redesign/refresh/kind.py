@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class RefreshPlanKind(Kind[RefreshPlan, "RefreshResult"]):
+    """The model `refresh-plan`."""
+
     problem = RefreshPlan
 
     def solve(self, problem: RefreshPlan, method: Method) -> "RefreshResult":

@@ -12,6 +12,8 @@ from eolopt.redesign.problem import Design, Fleet, NewDesign
 
 
 class PlannedPart(Section):
+    """One part of the system: when it is discontinued, and the design that could replace it."""
+
     discontinued_in: PositiveCount = Field(
         description="The year in which the part is discontinued. "
         "Its last-time buy is made then, unless it has been redesigned."

@@ -8,13 +8,13 @@ from eolopt.core.check import Check
 from eolopt.core.concerns import Concern
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, listed, money, percent
-from eolopt.redesign.refresh.findings import Findings, PartRow, RefreshRow
+from eolopt.redesign.refresh.findings import PartRow, RefreshRow, RefreshSchedule
 from eolopt.redesign.refresh.problem import RefreshPlan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RefreshResult(Result):
-    """`gap` is the share of the cost by which a better plan could still exist."""
+    """The best plan of refreshes that was found. A better one could save at most the share `gap` of its cost."""
 
     problem: RefreshPlan
     total_cost: float
@@ -58,7 +58,10 @@ class RefreshResult(Result):
         return {"redesign_years": self.redesign_years, "parts": self._parts, "refreshes": self._refreshes}
 
 
-def refresh_result(plan: RefreshPlan, found: Findings, check: Check, concerns: tuple[Concern, ...]) -> RefreshResult:
+def refresh_result(
+    plan: RefreshPlan, found: RefreshSchedule, check: Check, concerns: tuple[Concern, ...]
+) -> RefreshResult:
+    """Return the result for a schedule that has passed its check."""
     return RefreshResult(
         problem=plan,
         method="milp",
