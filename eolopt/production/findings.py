@@ -6,10 +6,10 @@ from eolopt.mdp.findings import Findings
 
 
 @dataclass(frozen=True)
-class Lots:
-    """Under requirements: what drawing lots earns per unit time, and the best policy found that draws none."""
+class PolicyComparison:
+    """Under requirements, the best randomized policy beside the best deterministic one that was found."""
 
     randomized: Findings
     deterministic: Findings | None
-    searched: bool
-    """Whether the search for that policy was complete."""
+    is_search_complete: bool
+    """Whether the search for a deterministic policy ran to its end, so that finding none shows that there is none."""

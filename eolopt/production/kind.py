@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class ProductionKind(Kind[Production, "ProductionResult"]):
+    """The model `production`."""
+
     problem = Production
 
     def solve(self, problem: Production, method: Method) -> "ProductionResult":

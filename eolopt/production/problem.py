@@ -15,6 +15,7 @@ from eolopt.mdp.problem import Bounds, Controlled, unknown_names
 from eolopt.mdp.tabular import Tabular, bad_sum, normalized
 
 _MOST_STATES = 2_000
+"""An action's transitions are written out in full, so they grow with the square of this."""
 _States = Annotated[
     Annotated[int, Real(1, _MOST_STATES, whole=True, remedy="Use model mdp for a larger machine."), Tag("~one")]
     | Annotated[tuple[Label, ...], Tag("~many")],
@@ -35,6 +36,8 @@ class _Action(Section):
 
 
 class Product(_Action):
+    """A product that the machine can make, one run at a time."""
+
     unit_profit: Number = Field(description="The profit on each good unit.")
     yield_: OneOrMany[NonNegative | None] = Field(
         alias="yield",
@@ -43,6 +46,8 @@ class Product(_Action):
 
 
 class Maintenance(_Action):
+    """A way to maintain the machine, during which it makes nothing."""
+
     cost: OneOrMany[Number | None] = Field(description="The cost of doing it once, by state.")
 
 
@@ -89,51 +94,49 @@ class Production(Controlled):
 
     @property
     def _labels(self) -> list[Label]:
-        return list(range(1, self.states + 1) if isinstance(self.states, int) else self.states)
+        if isinstance(self.states, int):
+            return list(range(1, self.states + 1))
+        return list(self.states)
 
     def _actions(self) -> Iterator[tuple[Key, dict[str, Any]]]:
-        """Each action's key, and its values by state."""
-        for group, actions in (("products", self.products), ("maintenance", self.maintenance)):
-            for name, action in actions.items():
-                own = {"yield": action.yield_} if isinstance(action, Product) else {"cost": action.cost}
-                values = own | {"duration": action.duration, "transitions": action.transitions}
-                yield (
-                    (group, str(name)),
-                    {k: v if isinstance(v, tuple) else (v,) * len(self._labels) for k, v in values.items()},
-                )
+        """Yield each action's key, and its values as {name: an entry for each state}."""
+        states = len(self._labels)
+        for name, product in self.products.items():
+            values = {"yield": product.yield_, "duration": product.duration, "transitions": product.transitions}
+            yield ("products", str(name)), _by_state(values, states)
+        for name, action in self.maintenance.items():
+            values = {"cost": action.cost, "duration": action.duration, "transitions": action.transitions}
+            yield ("maintenance", str(name)), _by_state(values, states)
 
     @cached_property
     def _table(self) -> Tabular:
-        products = {str(name): product.unit_profit for name, product in self.products.items()}
-        actions = list(self._actions())
-        state = []
-        names = []
-        rows = []
-        duration = []
+        unit_profits = {str(name): product.unit_profit for name, product in self.products.items()}
+        actions = [(str(key[1]), values) for key, values in self._actions()]
+        pairs = [
+            (state, name, values)
+            for state in range(len(self._labels))
+            for name, values in actions
+            if _is_allowed(values, state)
+        ]
         rewards = []
         yields = []
-        for i in range(len(self._labels)):
-            for key, values in actions:
-                name = str(key[1])
-                if all(by_state[i] is not None for by_state in values.values()):
-                    made = [values["yield"][i] if name == product else 0.0 for product in products]
-                    rewards.append(sum(made) * products[name] if name in products else -values["cost"][i])
-                    yields.append(made)
-                    state.append(i)
-                    names.append(name)
-                    rows.append(values["transitions"][i])
-                    duration.append(values["duration"][i])
-        moves = sparse.csr_array(np.array(rows, float))
+        for state, name, values in pairs:
+            if name in unit_profits:
+                rewards.append(values["yield"][state] * unit_profits[name])
+            else:
+                rewards.append(-values["cost"][state])
+            yields.append([values["yield"][state] if name == product else 0.0 for product in unit_profits])
+
         table = Tabular(
             states=self._labels,
-            state=np.array(state),
-            actions=names,
-            transitions=moves,
-            duration=np.array(duration, float),
+            state=np.array([state for state, _, _ in pairs]),
+            actions=[name for _, name, _ in pairs],
+            transitions=sparse.csr_array(np.array([values["transitions"][state] for state, _, values in pairs], float)),
+            duration=np.array([values["duration"][state] for state, _, values in pairs], float),
             objective=np.array(rewards, float),
             measured=np.array(yields, float),
             maximize=True,
-            measures=list(products),
+            measures=list(unit_profits),
         )
         return normalized(table)
 
@@ -142,6 +145,7 @@ class Production(Controlled):
         yield from faults or unknown_names(self, self._table, "product")
 
     def _shape_faults(self) -> Iterator[Fault]:
+        """Yield the faults that would keep the table of pairs from being made."""
         labels = self._labels
         if not labels or len(set(map(str, labels))) < len(labels):
             yield Fault(("states",), "the list is empty or repeats a name. Name each state once.")
@@ -150,37 +154,57 @@ class Production(Controlled):
             yield Fault(("products",), "there is none. Add at least one product.")
         for name in set(map(str, self.products)) & set(map(str, self.maintenance)):
             yield Fault(("maintenance", name), "a product has this name too. Rename one of them.")
-        usable = np.zeros(len(labels), bool)
-        complete = True
+
+        has_an_action = np.zeros(len(labels), bool)
+        are_lengths_right = True
         for key, values in self._actions():
-            if wrong := [name for name, by_state in values.items() if len(by_state) != len(labels)]:
-                complete = False
-                for name in wrong:
-                    yield Fault(
-                        (*key, name),
-                        f"{len(values[name])} entries for {len(labels)} states. "
-                        "Give one for each state, with null where the action is not allowed.",
-                    )
+            length_faults = list(_length_faults(key, values, len(labels)))
+            if length_faults:
+                are_lengths_right = False
+                yield from length_faults
                 continue
-            for i, row in enumerate(values["transitions"]):
-                if any(by_state[i] is None for by_state in values.values()):
+            for state, row in enumerate(values["transitions"]):
+                if not _is_allowed(values, state):
                     continue
-                usable[i] = True
+                has_an_action[state] = True
+                row_key = (*key, "transitions", state)
                 if len(row) != len(labels):
-                    yield Fault(
-                        (*key, "transitions", i),
-                        f"{len(row)} probabilities for {len(labels)} states. Give one for each.",
-                    )
-                elif message := bad_sum(sum(row), f"state {labels[i]}, action {key[1]}"):
-                    yield Fault((*key, "transitions", i), message)
-        for i in np.flatnonzero(~usable & complete).tolist():
+                    yield Fault(row_key, f"{len(row)} probabilities for {len(labels)} states. Give one for each.")
+                elif message := bad_sum(sum(row), f"state {labels[state]}, action {key[1]}"):
+                    yield Fault(row_key, message)
+
+        if are_lengths_right:
+            for state in np.flatnonzero(~has_an_action).tolist():
+                yield Fault(
+                    ("states",),
+                    f"state {labels[state]} has no action, since every product and maintenance action is null there. "
+                    "Allow at least one.",
+                )
+
+
+def _by_state(values: Mapping[str, object], states: int) -> dict[str, Any]:
+    """Return an action's values with each single number repeated for every state."""
+    return {name: value if isinstance(value, tuple) else (value,) * states for name, value in values.items()}
+
+
+def _is_allowed(values: Mapping[str, Any], state: int) -> bool:
+    """Say whether an action can be taken in a state, which a null in any of its lists rules out."""
+    return all(entries[state] is not None for entries in values.values())
+
+
+def _length_faults(key: Key, values: Mapping[str, Any], states: int) -> Iterator[Fault]:
+    for name, entries in values.items():
+        if len(entries) != states:
             yield Fault(
-                ("states",),
-                f"state {labels[i]} has no action, since every product and maintenance action is null there. "
-                "Allow at least one.",
+                (*key, name),
+                f"{len(entries)} entries for {states} states. "
+                "Give one for each state, with null where the action is not allowed.",
             )
 
 
 def table_of(problem: Production) -> Tabular:
-    """The allowed state-action pairs. A run's reward is its yield times the unit profit, and its measure its yield."""
+    """Return the allowed state-action pairs, with a measure for each product, which is its yield.
+
+    A run's reward is its yield times the unit profit, and that of maintenance is minus its cost.
+    """
     return problem._table

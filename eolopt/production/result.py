@@ -12,7 +12,7 @@ from eolopt.mdp.findings import Findings
 from eolopt.mdp.labelled import policy_words
 from eolopt.mdp.labels import Name
 from eolopt.mdp.result import ControlledResult, decision_of, findings_of, price_facts_of
-from eolopt.production.findings import Lots
+from eolopt.production.findings import PolicyComparison
 from eolopt.production.machine import CriticalRatio, Machine
 from eolopt.production.problem import Production
 from eolopt.production.structure import conditions, ratio_trends, shape
@@ -26,16 +26,16 @@ _CLAIMED_TRENDS = {
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ProductionResult(ControlledResult):
-    """Rates are per unit time, in the long run from the start."""
+    """The best policy for a machine. Rates are per unit time, in the long run from the start."""
 
     problem: Production
     reward_rate: float
     _model: Machine
-    _lots: Lots | None
+    _comparison: PolicyComparison | None
 
     @property
     def throughput(self) -> dict[str, float]:
-        """Good units of each product."""
+        """The good units of each product per unit time."""
         return findings_of(self).measures
 
     @cached_property
@@ -44,12 +44,13 @@ class ProductionResult(ControlledResult):
 
         Its `status` is optimal, feasible (not proven best), infeasible, or unknown (none found in a quick search).
         """
-        if self._lots is None:
+        if self._comparison is None:
             return None
-        best = self._lots.deterministic
-        ceiling = self._lots.randomized.objective
+        best = self._comparison.deterministic
+        ceiling = self._comparison.randomized.objective
         if best is None or best.choice is None:
-            return {"status": "infeasible" if self._lots.searched else "unknown", "randomized_reward_rate": ceiling}
+            status = "infeasible" if self._comparison.is_search_complete else "unknown"
+            return {"status": status, "randomized_reward_rate": ceiling}
         return {
             "status": best.status,
             "reward_rate": best.objective,
@@ -61,7 +62,7 @@ class ProductionResult(ControlledResult):
 
     @cached_property
     def critical_ratios(self) -> dict[Name, dict[str, float]]:
-        """{state: {gamma, alpha, lambda}}, against the optimum with no requirements."""
+        """The ratios as {state: {gamma, alpha, lambda}}, against the optimum with no requirements."""
         ratios: dict[Name, dict[str, float]] = {state: {} for state in self._model.table.states}
         for row in self._ratios:
             if row["ratio"] is not None:
@@ -71,9 +72,8 @@ class ProductionResult(ControlledResult):
     @cached_property
     def break_even(self) -> Frame:
         """The critical ratios, with what each means."""
-        return frame(
-            [{key: value for key, value in row.items() if key != "break_even"} for row in self._ratios], "state"
-        )
+        rows = [{key: value for key, value in row.items() if key != "break_even"} for row in self._ratios]
+        return frame(rows, "state")
 
     @cached_property
     def structure(self) -> dict[str, Any]:
@@ -87,21 +87,36 @@ class ProductionResult(ControlledResult):
     def _ratios(self) -> list[CriticalRatio]:
         return self._model.critical_ratios()
 
-    def _deterministic_words(self, best: dict[str, Any]) -> tuple[str, str]:
-        if "gap" not in best:
-            unknown = "none found in a quick search; for a full search, set policy: deterministic"
-            return "Without drawing lots", "no policy meets the requirements" if best[
-                "status"
-            ] == "infeasible" else unknown
+    def _comparison_fact(self, best: dict[str, Any]) -> tuple[str, str]:
+        """Return the summary's line on the other kind of policy. `best` is `deterministic`."""
+        label = "Without drawing lots"
+        if best["status"] == "infeasible":
+            return label, "no policy meets the requirements"
+        if best["status"] == "unknown":
+            return label, "none found in a quick search; for a full search, set policy: deterministic"
+
         ceiling = best["randomized_reward_rate"]
-        gap = figure(round(best["gap"], 9)) + (f" ({percent(best['gap'] / abs(ceiling))})" if ceiling else "")
+        gap = figure(round(best["gap"], 9))
+        if ceiling:
+            gap += f" ({percent(best['gap'] / abs(ceiling))})"
         if self.problem.policy == "deterministic":
             return "Drawing lots would earn", f"{figure(ceiling)}, which is {gap} more"
         proof = "" if best["status"] == "optimal" else ", not proven best"
-        return (
-            "Without drawing lots",
-            f"{figure(best['reward_rate'])}, which is {gap} less{proof}: {policy_words(best['policy'])}",
-        )
+        return label, f"{figure(best['reward_rate'])}, which is {gap} less{proof}: {policy_words(best['policy'])}"
+
+    def _shape_words(self) -> str:
+        words = "monotone" if self.structure["monotone"] else "not monotone"
+        if self.structure["maintain_from"] is not None:
+            words += f"; maintains from state {self.structure['maintain_from']} on"
+        return words
+
+    def _condition_words(self) -> str:
+        met = [name.removeprefix("proposition_") for name, holds in self.structure["conditions"].items() if holds]
+        if not met:
+            return "none of Propositions 10 to 14"
+        if "10" in met:
+            met[met.index("10")] = "10 (which do not ensure a threshold)"
+        return f"those of Proposition {listed(met)}"
 
     def _trend_words(self) -> list[str]:
         phrases = []
@@ -120,20 +135,11 @@ class ProductionResult(ControlledResult):
         facts += [(f"Throughput of {name}", figure(rate)) for name, rate in self.throughput.items()]
         facts += price_facts_of(self)
         if self.deterministic:
-            facts.append(self._deterministic_words(self.deterministic))
-        found = self.structure
-        words = "monotone" if found["monotone"] else "not monotone"
-        if found["maintain_from"] is not None:
-            words += f"; maintains from state {found['maintain_from']} on"
-        held = [name.removeprefix("proposition_") for name, holds in found["conditions"].items() if holds]
-        held = [f"{name} (which do not ensure a threshold)" if name == "10" else name for name in held]
-        facts.append(("Optimum with no requirements" if self.deterministic else "Shape", words))
-        facts.append(
-            (
-                "Paper's conditions met",
-                f"those of Proposition {listed(held)}" if held else "none of Propositions 10 to 14",
-            )
-        )
+            facts.append(self._comparison_fact(self.deterministic))
+            facts.append(("Optimum with no requirements", self._shape_words()))
+        else:
+            facts.append(("Shape", self._shape_words()))
+        facts.append(("Paper's conditions met", self._condition_words()))
         if trends := self._trend_words():
             facts.append(("As the state worsens", "; ".join(trends)))
         return Summary(decision_of(self), facts)
@@ -157,8 +163,14 @@ class ProductionResult(ControlledResult):
 
 
 def production_result(
-    machine: Machine, answer: Answer, found: Findings, lots: Lots | None, check: Check, notes: tuple[str, ...]
+    machine: Machine,
+    answer: Answer,
+    found: Findings,
+    comparison: PolicyComparison | None,
+    check: Check,
+    notes: tuple[str, ...],
 ) -> ProductionResult:
+    """Return the result for an answer that has passed its check."""
     return ProductionResult(
         problem=machine.problem,
         method=answer.method,
@@ -169,5 +181,5 @@ def production_result(
         _model=machine,
         _answer=answer,
         _found=found,
-        _lots=lots,
+        _comparison=comparison,
     )

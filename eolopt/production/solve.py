@@ -8,7 +8,7 @@ from eolopt.core.threads import quiet_blas
 from eolopt.core.words import listed
 from eolopt.engine.answer import Answer
 from eolopt.engine.deterministic import best_deterministic, rounded
-from eolopt.production.findings import Lots
+from eolopt.production.findings import PolicyComparison
 from eolopt.production.machine import Machine, machine_of
 from eolopt.production.problem import Production, table_of
 from eolopt.production.result import ProductionResult, production_result
@@ -18,13 +18,14 @@ from eolopt.production.verify import verify
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-# The deterministic policy is only a comparison unless it was asked for, so it gets limited effort.
+# The deterministic policy is only a comparison unless it was asked for, so it gets limited effort. Past this many
+# pairs, only the roundings of the randomized optimum are tried.
 _COMPARED_PAIRS = 150
 _COMPARED_SECONDS = 5.0
 
 
 def _for_comparison(machine: Machine, relaxed: Answer) -> tuple[Answer | None, bool]:
-    """A deterministic policy, and whether the search for one was complete."""
+    """Return the best deterministic policy that a limited search finds, and whether that search was complete."""
     if len(machine.table.state) <= _COMPARED_PAIRS:
         try:
             with progress.limited(_COMPARED_SECONDS):
@@ -36,29 +37,35 @@ def _for_comparison(machine: Machine, relaxed: Answer) -> tuple[Answer | None, b
 
 @quiet_blas
 def solve(problem: Production, method: str = "auto") -> ProductionResult:
+    """Return the checked best policy. Under requirements, the other kind of policy is found too, for comparison."""
     machine = machine_of(problem)
     relaxed = machine.randomized(method)
     answer = machine.as_asked(relaxed)
-    best = None
-    searched = False
+    deterministic = None
+    is_search_complete = False
     if machine.constrained and problem.policy == "randomized":
-        best, searched = _for_comparison(machine, relaxed)
+        deterministic, is_search_complete = _for_comparison(machine, relaxed)
+
     with progress.unlimited():
         found = machine.findings(answer)
         notes = machine.notes(answer)
         if broken := broken_assumptions(machine):
             notes += (f"The answer is exact, though Kazaz and Sloan (2013) assume that {listed(broken)}.",)
-        lots = None
+
+        comparison = None
         if machine.constrained and problem.policy == "deterministic":
-            lots = Lots(machine.findings(relaxed), found, searched=True)
+            comparison = PolicyComparison(machine.findings(relaxed), found, is_search_complete=True)
         elif machine.constrained:
-            lots = Lots(found, None if best is None else machine.findings(best), searched)
-        return production_result(machine, answer, found, lots, verify(problem, found, lots), notes)
+            compared = None if deterministic is None else machine.findings(deterministic)
+            comparison = PolicyComparison(found, compared, is_search_complete)
+        return production_result(machine, answer, found, comparison, verify(problem, found, comparison), notes)
 
 
 def size(problem: Production) -> dict[str, int]:
+    """Count the states and the allowed pairs."""
     return {"states": len(table_of(problem).states), "state-action pairs": len(table_of(problem).state)}
 
 
 def to_pyomo(problem: Production) -> "ConcreteModel":
+    """Return the LP, or the zero-one program if a deterministic policy must meet requirements."""
     return machine_of(problem).to_pyomo()

@@ -1,11 +1,20 @@
 """The shape of the optimum and its ratios, and which assumptions and conditions of Kazaz and Sloan (2013) hold.
 
+Let δ be how many times as likely P2 is to leave a state as P1, or M2 as M1. Where their rows are otherwise in
+proportion, and g is the gain, the paper's equations 15 and 16 are
+
+    alpha  = δ + g·(τ(P2) - δ·τ(P1)) / reward(P1)
+    lambda = δ + g·(δ·τ(M1) - τ(M2)) / cost(M1)
+
+Propositions 11 and 13 ask that δ and the slope in g both rise as the state worsens, with the slope positive, or both
+fall, with it negative. 12 and 14 ask that they rise, while the actual ratio of the rewards or the costs falls.
+
 These are reported only. Nothing is ever pruned with them, since some of them can exclude the optimum.
 """
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,27 +23,28 @@ from eolopt.engine.precise import floats
 from eolopt.production.machine import CriticalRatio, Machine
 
 _TOLERANCE = 1e-9
+"""Values that differ by less than this share are taken to tie."""
 
 
-def _rising(values: Floats) -> bool:
+def _never_falls(values: Floats) -> bool:
     return bool((np.diff(values) >= -_TOLERANCE * abs(values).max(initial=0)).all())
 
 
 def broken_assumptions(machine: Machine) -> list[str]:
-    """The paper's assumptions that this machine breaks, each with a place where it does."""
+    """Return the paper's assumptions that this machine breaks, each with a place where it does."""
     table = machine.table
     moves = machine.table.transitions
     produces = np.isin(table.actions, table.measures)
-    owner = np.repeat(np.arange(len(table.state)), np.diff(moves.indptr))
-    step = moves.indices - table.state[owner]
+    pair_of_move = np.repeat(np.arange(len(table.state)), np.diff(moves.indptr))
+    step = moves.indices - table.state[pair_of_move]
     wrong = {
-        "production never improves the machine": owner[(step < 0) & produces[owner]],
-        "maintenance never worsens it": owner[(step > 0) & ~produces[owner]],
+        "production never improves the machine": pair_of_move[(step < 0) & produces[pair_of_move]],
+        "maintenance never worsens it": pair_of_move[(step > 0) & ~produces[pair_of_move]],
         "maintenance costs money": np.flatnonzero(~produces & (table.objective >= 0)),
     }
     broken = [f"{rule} (not so in {table.named(pairs[0])})" for rule, pairs in wrong.items() if len(pairs)]
     for i, product in enumerate(table.measures):
-        if not _rising(-table.measured[np.equal(table.actions, product), i]):
+        if not _never_falls(-table.measured[np.equal(table.actions, product), i]):
             broken.append(f"yield falls as the machine degrades (not so for {product})")
     if machine.process.lasting(machine.process.choice_of(machine.unconstrained)).classes > 1:
         broken.append("the long run is the same from every state (here it depends on `start`)")
@@ -42,38 +52,42 @@ def broken_assumptions(machine: Machine) -> list[str]:
 
 
 def shape(machine: Machine) -> dict[str, Any]:
-    """Of the optimum with no requirements: its thresholds, and whether it is monotone.
+    """Return the thresholds of the optimum with no requirements, and whether it is monotone.
 
     Monotone means that as the state worsens the machine never goes back from maintenance to production, to a product
     with a higher unit profit, or to maintenance that is cheaper on average.
     """
     table = machine.table
-    problem = machine.problem
     chosen = [table.actions[pair] for pair in machine.unconstrained.tolist()]
+    # Products rank first, by falling profit, and then maintenance, by rising cost.
     rank: dict[object, tuple[int, float]] = {
-        str(name): (0, -product.unit_profit) for name, product in problem.products.items()
+        str(name): (0, -product.unit_profit) for name, product in machine.problem.products.items()
     }
     for name in set(chosen) - set(rank):
         rank[name] = (1, -table.objective[np.equal(table.actions, name)].mean())
-    maintains = [rank[action][0] for action in chosen]
+
+    maintains = [action not in table.measures for action in chosen]
     control_limit = maintains == sorted(maintains)
-    switches = [next(states) for _, states in itertools.groupby(range(len(chosen)), chosen.__getitem__)]
+    maintain_from = None
+    if control_limit and any(maintains):
+        maintain_from = table.states[maintains.index(True)]
+    switches = [i for i in range(len(chosen)) if i == 0 or chosen[i] != chosen[i - 1]]
     return {
         "monotone": all(rank[a] <= rank[b] for a, b in itertools.pairwise(chosen)),
         "control_limit": control_limit,
-        "maintain_from": table.states[maintains.index(1)] if control_limit and 1 in maintains else None,
+        "maintain_from": maintain_from,
         "thresholds": [{"from_state": table.states[i], "action": chosen[i]} for i in switches],
     }
 
 
-def _pairs(machine: Machine, first: str, second: str) -> tuple[Ints, ...]:
-    """The two actions' pairs, in the states that allow both."""
+def _shared_pairs(machine: Machine, first: str, second: str) -> tuple[Ints, ...]:
+    """Return the pairs of each of two actions, such as P1 and P2, in the states that allow both."""
     both = [(machine.role(state, first), machine.role(state, second)) for state in range(len(machine.table.states))]
     return tuple(np.array([pairs for pairs in both if None not in pairs], int).reshape(-1, 2).T)
 
 
 @dataclass(frozen=True)
-class _Choice:
+class _RatioTerms:
     """The terms of equation 15 (P1 or P2) or 16 (M1 or M2), in the states that allow both actions.
 
     The critical ratio is delta + gain·slope.
@@ -87,91 +101,109 @@ class _Choice:
 
     @property
     def ratio_rises(self) -> bool:
-        """The conditions of Proposition 11a or 13a."""
-        return _rising(self.delta) and bool((self.slope > 0).all()) and _rising(self.slope)
+        """Whether the conditions of Proposition 11a or 13a hold."""
+        return _never_falls(self.delta) and bool((self.slope > 0).all()) and _never_falls(self.slope)
 
     @property
     def ratio_falls(self) -> bool:
-        """The conditions of Proposition 11b or 13b."""
-        return _rising(-self.delta) and bool((self.slope < 0).all()) and _rising(-self.slope)
+        """Whether the conditions of Proposition 11b or 13b hold."""
+        return _never_falls(-self.delta) and bool((self.slope < 0).all()) and _never_falls(-self.slope)
 
 
-def _choice(machine: Machine, a: Ints, b: Ints, sign: int) -> _Choice | None:
-    """None without the proportional rows and the positive gain that the proofs need. `sign` is -1 for costs."""
+def _ratio_terms(machine: Machine, first: Ints, second: Ints, sign: int) -> _RatioTerms | None:
+    """Return the terms for two actions' pairs, or None without the proportional rows and the gain that the proofs need.
+
+    `sign` is 1 for products, and -1 for maintenance, whose rewards are costs.
+    """
     table = machine.table
-    rows = np.array([table.transitions[pairs].toarray() for pairs in (a, b)])
-    rows[:, np.arange(len(a)), table.state[a]] = 0.0
-    (rows_a, rows_b) = rows
-    (leaving_a, leaving_b) = rows.sum(axis=2)
-    base = sign * table.objective[a]
+    moves = np.array([table.transitions[pairs].toarray() for pairs in (first, second)])
+    moves[:, np.arange(len(first)), table.state[first]] = 0.0  # Only the moves that leave the state count.
+    first_moves, second_moves = moves
+    first_leaves, second_leaves = moves.sum(axis=2)
+    base = sign * table.objective[first]
     gain = floats(machine.earnings(machine.unconstrained).by_state)
-    if not (leaving_a.all() and (base > 0).all() and (gain > 0).all()):
+    if not (first_leaves.all() and (base > 0).all() and (gain > 0).all()):
         return None
-    delta = leaving_b / leaving_a
-    if not np.allclose(rows_b, delta[:, None] * rows_a, atol=_TOLERANCE):
+    delta = second_leaves / first_leaves
+    if not np.allclose(second_moves, delta[:, None] * first_moves, atol=_TOLERANCE):
         return None
-    spare = sign * (table.duration[b] - delta * table.duration[a])
+
+    extra_time = sign * (table.duration[second] - delta * table.duration[first])
     # The conditions on time are strict, so rounding must not break a tie.
-    spare[abs(spare) <= _TOLERANCE * table.duration[b]] = 0.0
-    return _Choice(delta, spare / base, table.objective[b] / table.objective[a])
+    extra_time[abs(extra_time) <= _TOLERANCE * table.duration[second]] = 0.0
+    return _RatioTerms(delta, extra_time / base, table.objective[second] / table.objective[first])
 
 
-def _choice_conditions(
+def _ratio_conditions(
     machine: Machine, first: str, second: str, sign: int
 ) -> tuple[bool | None, bool | None, bool | None]:
-    """Those of Propositions 11a, 11b and 12 (sign 1), or of 13a, 13b and 14 (sign -1)."""
-    a, b = _pairs(machine, first, second)
-    if not len(a):
+    """Say whether the conditions of Propositions 11a, 11b and 12 hold (sign 1), or of 13a, 13b and 14 (sign -1)."""
+    first_pairs, second_pairs = _shared_pairs(machine, first, second)
+    if not len(first_pairs):
         return None, None, None
     rises = falls = monotone_policy = False
-    if choice := _choice(machine, a, b, sign):
-        rises = choice.ratio_rises
-        falls = choice.ratio_falls
-        monotone_policy = rises and _rising(-choice.actual)
-    if len(a) == 1:
+    if terms := _ratio_terms(machine, first_pairs, second_pairs, sign):
+        rises = terms.ratio_rises
+        falls = terms.ratio_falls
+        monotone_policy = rises and _never_falls(-terms.actual)
+    if len(first_pairs) == 1:
         return None, None, monotone_policy
     return rises, falls, monotone_policy
 
 
+class _ThresholdPolicy(NamedTuple):
+    """A policy that makes P1 in the better states, and does M1 in the rest."""
+
+    pairs: Ints
+    visits: Floats
+    """The visits to each state per unit time."""
+    gain: float
+
+
 def _threshold_conditions(machine: Machine) -> bool | None:
-    """Conditions 12 to 14 of Proposition 10, over the policies that make P1 up to a state and then do M1."""
+    """Say whether conditions 12 to 14 of Proposition 10 hold. It is None if P1 and M1 cannot form every threshold."""
     table = machine.table
-    process = machine.process
-    count = len(machine.table.states)
-    make, mend = ([machine.role(state, role) for state in range(count)] for role in ("P1", "M1"))
-    if count < 4 or None in make[:-1] or None in mend[1:]:
+    count = len(table.states)
+    make = [machine.role(state, "P1") for state in range(count)]
+    maintain = [machine.role(state, "M1") for state in range(count)]
+    if count < 4 or None in make[:-1] or None in maintain[1:]:
         return None
     reward = table.objective
     time = table.duration
-    a, b = _pairs(machine, "P1", "M1")
-    if not reward[b].all() or not _rising(reward[a] / reward[b]):
+    making, maintaining = _shared_pairs(machine, "P1", "M1")
+    if not reward[maintaining].all() or not _never_falls(reward[making] / reward[maintaining]):
         return False
 
-    def evaluated(first_mended: int) -> tuple[Ints, Floats, float]:
-        policy = np.array(make[:first_mended] + mend[first_mended:])
-        rates = process.visits(process.choice_of(policy))
-        return policy, rates, float(rates @ reward[policy])
+    maintaining_from = {}
+    for j in range(1, count):
+        pairs = np.array(make[:j] + maintain[j:])
+        visits = machine.process.visits(machine.process.choice_of(pairs))
+        maintaining_from[j] = _ThresholdPolicy(pairs, visits, float(visits @ reward[pairs]))
 
-    ladder = [evaluated(first) for first in range(1, count)]
     for j in range(2, count - 1):
-        (_, _, earlier_gain), (policy, rates, gain), (_, later_rates, _) = ladder[j - 2 : j + 1]
-        if min(rates[j], later_rates[j], gain) <= 0:
+        pairs, visits, gain = maintaining_from[j]
+        earlier = maintaining_from[j - 1]
+        later = maintaining_from[j + 1]
+        if min(visits[j], later.visits[j], gain) <= 0:
             return False
         # Δ is the change in the visits to each state, for each visit to j: a fall above j, and a rise below it.
         side = np.sign(j - np.arange(count))
-        change = side * (rates / rates[j] - later_rates / later_rates[j])
-        twelve = (side * time[policy]) @ change <= (side * reward[policy]) @ change / gain + _TOLERANCE
-        elsewhere = (abs(side) * time[policy]) @ rates / rates[j]
-        room = time[make[j]] * gain - time[mend[j]] * earlier_gain + elsewhere * (gain - earlier_gain)
-        if not (twelve and reward[make[j]] - reward[mend[j]] <= room + _TOLERANCE * abs(room)):
+        change = side * (visits / visits[j] - later.visits / later.visits[j])
+        meets_12 = (side * time[pairs]) @ change <= (side * reward[pairs]) @ change / gain + _TOLERANCE
+        time_elsewhere = (abs(side) * time[pairs]) @ visits / visits[j]
+        room = time[make[j]] * gain - time[maintain[j]] * earlier.gain + time_elsewhere * (gain - earlier.gain)
+        if not (meets_12 and reward[make[j]] - reward[maintain[j]] <= room + _TOLERANCE * abs(room)):
             return False
     return True
 
 
 def conditions(machine: Machine) -> dict[str, bool | None]:
-    """None where the actions that a proposition speaks of are missing. 11 and 13 need them in two states."""
-    alpha_rises, alpha_falls, monotone_products = _choice_conditions(machine, "P1", "P2", 1)
-    lambda_rises, lambda_falls, monotone_maintenance = _choice_conditions(machine, "M1", "M2", -1)
+    """Say whether the conditions of each of Propositions 10 to 14 hold.
+
+    The answer is None where the actions that a proposition speaks of are missing. 11 and 13 need them in two states.
+    """
+    alpha_rises, alpha_falls, monotone_products = _ratio_conditions(machine, "P1", "P2", 1)
+    lambda_rises, lambda_falls, monotone_maintenance = _ratio_conditions(machine, "M1", "M2", -1)
     return {
         "proposition_10": _threshold_conditions(machine),
         "proposition_11a": alpha_rises,
@@ -186,8 +218,8 @@ def conditions(machine: Machine) -> dict[str, bool | None]:
 def _trend(values: Floats) -> str | None:
     if len(values) < 2:
         return None
-    rises = _rising(values)
-    falls = _rising(-values)
+    rises = _never_falls(values)
+    falls = _never_falls(-values)
     if rises and falls:
         return "constant"
     if rises:
@@ -196,7 +228,7 @@ def _trend(values: Floats) -> str | None:
 
 
 def ratio_trends(ratios: list[CriticalRatio]) -> dict[str, str | None]:
-    """How alpha and lambda really move as the state worsens. None for a ratio that exists in fewer than two states."""
+    """Say how alpha and lambda really move as the state worsens, or None for one that is in fewer than two states."""
     existing = [row for row in ratios if row["ratio"] is not None]
     return {
         name: _trend(np.array([row["ratio"] for row in existing if row["name"] == name], float))

@@ -3,15 +3,15 @@
 from eolopt.core.check import Check, confirm
 from eolopt.mdp.findings import Findings
 from eolopt.mdp.verify import gaps_in
-from eolopt.production.findings import Lots
+from eolopt.production.findings import PolicyComparison
 from eolopt.production.problem import Production, table_of
 
 
-def verify(problem: Production, found: Findings, lots: Lots | None) -> Check:
-    """Raises SolverError unless the findings are the best policy's, and the policy beside it has its stated figures."""
+def verify(problem: Production, found: Findings, comparison: PolicyComparison | None) -> Check:
+    """Raise SolverError unless these are the best policy's figures, and the compared policy has its stated ones."""
     table = table_of(problem)
     gaps = gaps_in(found, problem, table, "reward_rate", "throughput", whole=problem.policy == "deterministic")
-    others = [] if lots is None else [(lots.randomized, False), (lots.deterministic, True)]
+    others = [] if comparison is None else [(comparison.randomized, False), (comparison.deterministic, True)]
     for other, whole in others:
         if other is not None and other is not found:
             compared = gaps_in(other, problem, table, "reward_rate", "throughput", whole)
