@@ -98,14 +98,12 @@ class Recursion:
         buy_outs = {name: np.sum(list(costs.values()), axis=0) for name, costs in self._buy_outs.items()}
         for year in range(self.years, 0, -1):
             for name, costs in buy_outs.items():
-                self._last[name][year] = min(
-                    discount[year - 1] * costs[1 : self.years - year + 2] + self._empty[year + 1 :]
-                )
+                by_length = discount[year - 1] * costs[1 : self.years - year + 2] + self._empty[year + 1 :]
+                self._last[name][year] = min(by_length)
             for name in self.available(year):
                 buying = discount[year] * self.yearly[name] + self._enter(year + 1, name, year)
-                self._adopt[name][year] = discount[year] * self.technologies[name].cost + min(
-                    buying, self._last[name][year]
-                )
+                using = min(buying, self._last[name][year])
+                self._adopt[name][year] = discount[year] * self.technologies[name].cost + using
             self._redesign[year] = min((costs[year] for costs in self._adopt.values()), default=np.inf)
             self._empty[year] = min(self._redesign[year], discount[year] * self.penalty + self._empty[year + 1])
 

@@ -41,7 +41,7 @@ def simulate(result: RedesignResult | ObsolescenceResult, runs: int, random: Gen
 
     def act(state: State, paths: Ints) -> None:
         """Charge these paths for the plan's action in a state, and move them on."""
-        (kind, detail) = plan[state]
+        kind, detail = plan[state]
         year = state.year
         design = outlook.technologies.get(state.technology or "", problem.part)
         failures = problem.fleet_size * design.failure_rate
