@@ -6,7 +6,8 @@ together, the Laplace transform of the density has one term for each thing that 
     repair        λ/(λ + p) · (b + aE)/(a + b) · e^(-alpha·L)
     do nothing    2λ·(1 - E) / (v·(a + b)·(b + alpha))
 
-Here a, b and E = e^(-(a+b)s) are taken at the rate λ + p, alpha is a at the rate p, and L = S - s.
+Here a, b and E = e^(-(a+b)s) are taken at the rate λ + p, alpha is a at the rate p, and L = S - s. The other
+symbols are those of `stationary.py`.
 
 A small variance makes the fall from S to s a sharp front, which would take very many terms to invert. So the first term
 is inverted on a clock that starts just before the front, and after the front the tail has a closed form.
@@ -25,7 +26,7 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import ScenarioError
 from eolopt.wear.arguments import numbers
 from eolopt.wear.euler import euler_rule
-from eolopt.wear.stationary import Below, Numbers, Stationary
+from eolopt.wear.stationary import BelowThreshold, Numbers, Stationary
 
 # The front lies within this many standard deviations of the mean path, but for a chance of e^(-9²/2) = 3e-18.
 _FRONT = 9.0
@@ -51,7 +52,7 @@ class CycleLength:
 
     @property
     def exists(self) -> bool:
-        """False if S is 0, since the level then never leaves 0."""
+        """Whether there is a cycle. There is none if S is 0, since the level then never leaves 0."""
         return bool(self._system.s + self._system.span > 0)
 
     def cdf(self, time: ArrayLike) -> Any:
@@ -98,11 +99,13 @@ class CycleLength:
         self._require_cycle()
         shares = numbers("share", share, 0, 1)
         inner = shares[(shares > 0) & (shares < 1)]
-        if len(extreme := inner[(inner < _LEAST_SHARE) | (inner > 1 - _LEAST_SHARE)]):
+        extreme = inner[(inner < _LEAST_SHARE) | (inner > 1 - _LEAST_SHARE)]
+        if len(extreme):
             raise ScenarioError(
                 f"share: {extreme[0]} is too near to 0 or 1 for its quantile to be accurate. "
                 f"Stay at least {_LEAST_SHARE:g} away from both."
             )
+
         longest = self._front_end - math.log(_LEAST_SHARE) / self._system.visit_rate
         low = np.full(shares.shape, _INSTANT)
         high = np.full(shares.shape, longest)
@@ -125,7 +128,7 @@ class CycleLength:
         return np.select([times == 0, times > self._front_end], [0.0, 1 - self._tail(times)], inverted)
 
     def _front_edges(self, deviations: float) -> tuple[float, float]:
-        """The times at which a path from S is, on average, this many standard deviations above s, and below it."""
+        """Return the times at which a path from S is on average so many standard deviations above s, and below it."""
         system = self._system
         noise = deviations * math.sqrt(system.variance)
         total = noise + math.sqrt(noise**2 + 4 * system.wear * system.span)
@@ -136,7 +139,7 @@ class CycleLength:
         return self._front_edges(_FRONT)[1]
 
     def _tail(self, times: Floats) -> Floats:
-        """P(T* > time) after the front, where only a late visit keeps a cycle going: the pole at p = -λ."""
+        """Return P(T* > time) after the front, where only a late visit keeps a cycle going: the pole at p = -λ."""
         system = self._system
         front_decay = (system.wear**2 - (system.span / self._front_end) ** 2) / (2 * system.variance)
         if system.visit_rate >= front_decay:
@@ -146,7 +149,7 @@ class CycleLength:
         return np.exp(-alpha * system.span - system.visit_rate * np.maximum(times, self._front_end))
 
     def _inverted(self, times: Floats, cumulative: bool) -> Floats:
-        """The density or the cdf, up to the end of the front. Later times get 0."""
+        """Return the density or the cdf, up to the end of the front. Later times get 0."""
         found = np.zeros(times.shape)
         early = times <= self._front_end
         found[early] = _invert(self._without_repair, times[early], cumulative)
@@ -159,10 +162,10 @@ class CycleLength:
         return self._front_edges(_CLOCK_START)[0]
 
     def _with_repair(self, p: Numbers) -> Numbers:
-        """The transform's term for a cycle with a repair, on the shifted clock."""
+        """Return the transform's term for a cycle with a repair, on the shifted clock."""
         system = self._system
         start = self._clock_start
-        below = Below(*system.roots(system.visit_rate + p), system.s)
+        below = BelowThreshold(*system.roots(system.visit_rate + p), system.s)
         alpha, _ = system.roots(p)
         # This is p·start - alpha·L, without the two large parts that would cancel.
         spread = alpha * math.sqrt(system.variance * start)
@@ -170,7 +173,7 @@ class CycleLength:
         return system.visit_rate / (system.visit_rate + p) * below.norm / (below.a + below.b) * fall
 
     def _without_repair(self, p: Numbers) -> Numbers:
-        """The transform's term for a cycle whose visit finds the level above s."""
+        """Return the transform's term for a cycle whose visit finds the level above s."""
         system = self._system
         a, b = system.roots(system.visit_rate + p)
         alpha, _ = system.roots(p)
@@ -178,11 +181,13 @@ class CycleLength:
 
 
 def _invert(transform: Callable[[Numbers], Numbers], times: Floats, cumulative: bool) -> Floats:
-    """The function that has this transform, or its integral from 0, at a flat array of times."""
+    """Return the function that has this transform, or its integral from 0, at a flat array of times."""
     found = np.empty(len(times))
     for first in range(0, len(times), _BATCH):
         batch = np.maximum(times[first : first + _BATCH], _INSTANT)
         rates = _NODES / batch[:, None]
-        values = transform(rates) / rates if cumulative else transform(rates)
+        values = transform(rates)
+        if cumulative:
+            values = values / rates
         found[first : first + _BATCH] = (values.real * _WEIGHTS).sum(axis=1) / batch
     return found

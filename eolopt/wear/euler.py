@@ -1,4 +1,10 @@
-"""Abate and Whitt's Euler method, which inverts a Laplace transform as a weighted sum of its values."""
+"""Abate and Whitt's Euler method, which inverts a Laplace transform as a weighted sum of its values.
+
+    f(t) ≈ e^(A/2)/t · Σ_k (-1)^k·w(k)·Re transform((A/2 + iπk)/t)
+
+A is the damping. w(0) is ½, and w(k) is 1 for the next `terms` values of k. The last weights fall to 0, so that the sum
+is a binomial average of the last partial sums of this alternating series.
+"""
 
 import math
 
@@ -8,11 +14,12 @@ from numpy.typing import NDArray
 from eolopt.core.arrays import Floats
 
 _AVERAGED = 15
+"""The further terms over which the partial sums are averaged."""
 _TAIL_WEIGHTS = 1 - np.cumsum([math.comb(_AVERAGED, j) for j in range(_AVERAGED)]) / 2**_AVERAGED
 
 
 def euler_rule(terms: int, damping: float) -> tuple[NDArray[np.complex128], Floats]:
-    """The nodes and weights for which f(t) = Σ weight·Re transform(node / t) / t.
+    """Return the nodes and weights for which f(t) = Σ weight·Re transform(node / t) / t.
 
     The damping A trades aliasing, e^-A, against rounding, which grows as e^(A/2) and with the terms.
     """

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 
 class Randomized(TypedDict):
-    """Repair only a failed system, at this share of visits."""
+    """A policy that repairs only a failed system, and only at the share `repair_probability` of visits."""
 
     cost_rate: float
     restore_to: float
@@ -21,7 +21,7 @@ class OnGrid(TypedDict):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Findings:
+class LongRunFigures:
     """The part of a `WearResult` that the verifier checks. Rates are per unit time."""
 
     repair_below: float
@@ -34,8 +34,9 @@ class Findings:
     cost_components: dict[str, float]
     never_repair_cost_rate: float
     cheapest: str | None
-    """`thresholds`, `never-repair` or `randomized`; None for a given policy."""
+    """The kind of policy that costs least: `thresholds`, `never-repair` or `randomized`. None for a given policy."""
     randomized: Randomized | None
     grid: OnGrid | None
     """The grid SMDP's `cost_rate`, its `step` and its estimated `error`."""
     cdf: list[float]
+    """The long-run chance of being at or below each of the reported levels."""

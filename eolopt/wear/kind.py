@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class WearKind(Kind[Wear, "WearResult"]):
+    """The model `wear`."""
+
     problem = Wear
 
     def solve(self, problem: Wear, method: Method) -> "WearResult":

@@ -15,11 +15,16 @@ from eolopt.wear.stationary import Stationary
 from eolopt.wear.transient import Transform, over_time, settling_time
 
 _TRANSIENT_ACCURACY = 1e-8
+"""How closely two inversions must agree on a reported chance."""
+_INSTANT = 1e-200
+"""This stands for time 0, by which one cannot divide."""
+_FAR = 40
+"""Past this, e^(-x²) is 0 in floats, and x² itself could overflow."""
 
 
 @dataclass(frozen=True)
 class Level:
-    """Every method takes numbers or arrays, which broadcast. Time counts from a fresh start at S."""
+    """The distribution of the level. Its methods take numbers or arrays, which broadcast. Time 0 is a start at S."""
 
     _system: Stationary
 
@@ -99,9 +104,11 @@ class Level:
         """
         system = self._system
         times = numbers("time", time, 0)
-        spread = np.sqrt(2 * system.variance * np.maximum(times, 1e-200))
-        early, late = ((system.span + sign * system.wear * times) / spread for sign in (-1, 1))
-        return ((special.erfc(early) + special.erfcx(late) * np.exp(-(np.minimum(abs(early), 40) ** 2))) / 2)[()]
+        spread = np.sqrt(2 * system.variance * np.maximum(times, _INSTANT))
+        direct = (system.span - system.wear * times) / spread
+        mirrored = (system.span + system.wear * times) / spread
+        reflection = special.erfcx(mirrored) * np.exp(-(np.minimum(abs(direct), _FAR) ** 2))
+        return ((special.erfc(direct) + reflection) / 2)[()]
 
     def renewal_function(self, time: ArrayLike) -> Any:
         """Return the expected number of falls to `repair_below` by a time, which is the paper's H(t).
@@ -150,6 +157,7 @@ class Level:
 
 
 def _cdf_at(system: Stationary, levels: Floats, times: Floats, second_opinion: bool = False) -> Floats:
+    """Return the chance of being at or below each level at each time. Late times get the long-run chance."""
     settled = times > settling_time(system)
     found = over_time(
         system,
@@ -163,7 +171,8 @@ def _cdf_at(system: Stationary, levels: Floats, times: Floats, second_opinion: b
 
 
 def twice_inverted(system: Stationary, levels: Floats, times: Floats) -> Floats:
-    """[time, level]: P(level at most this). SolverError unless an inversion with other settings agrees."""
-    found, again = (_cdf_at(system, levels, times[:, None], second_opinion) for second_opinion in (False, True))
+    """Return the cdf as [time, level]. Raise SolverError unless an inversion with other settings agrees."""
+    found = _cdf_at(system, levels, times[:, None])
+    again = _cdf_at(system, levels, times[:, None], second_opinion=True)
     Check("a second inversion of the transform", relative_gap(found, again), _TRANSIENT_ACCURACY)
     return found

@@ -10,9 +10,13 @@ from eolopt.core.fields import AnyCase, Label, NonNegative, Number, Probability,
 from eolopt.core.problem import Problem, Section
 
 _Rate = Annotated[float, Real(0, strict=True, remedy="Write a positive value, however small.")]
+_MOST_REPORTED = 100_000
+"""The chances that a report may ask for. Each level at each time takes an inversion of its own."""
 
 
 class Policy(Section):
+    """An (s, S) rule: a visit that finds the level at or below s restores it to S."""
+
     repair_below: NonNegative = Field(
         description="A visit repairs the system if its level is at or below this. The paper calls it s."
     )
@@ -25,6 +29,8 @@ class Policy(Section):
 
 
 class Costs(Section):
+    """What visits, repairs, downtime and a high level cost."""
+
     visit: NonNegative = Field(default=0, description="The cost of each visit, with or without a repair.")
     repair: NonNegative = Field(default=0, description="The fixed cost of each repair.")
     restored: NonNegative = Field(default=0, description="The cost of each unit of level that a repair adds.")
@@ -35,6 +41,8 @@ class Costs(Section):
 
 
 class Requirements(Section):
+    """What the policy must achieve in the long run."""
+
     availability: Probability | None = Field(
         default=None,
         description="The lowest share of time for which the system must be working, with its level above 0.",
@@ -49,6 +57,8 @@ class Requirements(Section):
 
 
 class Report(Section):
+    """The levels and the times at which the distribution is reported."""
+
     levels: tuple[Number, ...] = Field(
         default=(), description="For each of these levels, report the chance that the system is at or below it."
     )
@@ -113,8 +123,9 @@ class Wear(Problem):
                 "Give a holding cost above 0, or give `policy`."
             )
             yield Fault(("costs", "holding"), message)
-        if len(self.report.levels) * len(self.report.times) > 100_000:
+        if len(self.report.levels) * len(self.report.times) > _MOST_REPORTED:
             yield Fault(
                 ("report",),
-                "the number of levels multiplied by the number of times is above 100,000. Ask for fewer of either.",
+                f"the number of levels multiplied by the number of times is above {_MOST_REPORTED:,}. "
+                "Ask for fewer of either.",
             )

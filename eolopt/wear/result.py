@@ -7,7 +7,7 @@ from typing import Any
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import figure, percent
 from eolopt.wear.cycle_length import CycleLength
-from eolopt.wear.findings import Findings
+from eolopt.wear.findings import LongRunFigures
 from eolopt.wear.level import Level
 from eolopt.wear.problem import Wear
 
@@ -15,11 +15,12 @@ _SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class WearResult(Result, Findings):
-    """Rates are per unit time. The figures are always those of the (s, S) shown, even when `cheapest` is another."""
+class WearResult(Result, LongRunFigures):
+    """The figures of the (s, S) shown, even when `cheapest` is another kind of policy. Rates are per unit time."""
 
     problem: Wear
     transient_cdf: list[list[float]]
+    """For each reported time, the chance of being at or below each reported level."""
     level: Level
     cycle: CycleLength
 
@@ -35,7 +36,7 @@ class WearResult(Result, Findings):
 
     @cached_property
     def distribution(self) -> Frame:
-        """P(level at most this) at the reported levels, in the long run and at the reported times."""
+        """The chance of being at or below each reported level, in the long run and at the reported times."""
         report = self.problem.report
         timed = {f"at time {time:.10g}": row for time, row in zip(report.times, self.transient_cdf, strict=True)}
         return frame({"level": report.levels, "long run": self.cdf, **timed}, "level")
@@ -47,24 +48,24 @@ class WearResult(Result, Findings):
             {"component": list(self.cost_components), "cost_rate": list(self.cost_components.values())}, "component"
         )
 
-    def _summary(self) -> Summary:
-        rule = (
-            f"at a visit, restore the level to {self.restore_to:,.4g} if it is "
-            f"{self.repair_below:,.4g}{' or lower' if self.repair_below > 0 else ''}"
-        )
-        decision = f"{rule[0].upper()}{rule[1:]}."
+    def _decision(self) -> str:
+        low = f"{self.repair_below:,.4g}"
+        if self.repair_below > 0:
+            low += " or lower"
+        rule = f"restore the level to {self.restore_to:,.4g} if it is {low}"
         if self.cheapest == "never-repair":
-            decision = (
-                f"Never repair: that costs {figure(self.never_repair_cost_rate)} per unit time. "
-                f"The best thresholds, below, cost more: {rule}."
-            )
+            better = f"Never repair: that costs {figure(self.never_repair_cost_rate)} per unit time."
         elif self.randomized:
-            lots = self.randomized
-            decision = (
-                f"Repair only a failed system, at {percent(lots['repair_probability'])} of visits, up to "
-                f"{lots['restore_to']:,.4g}: "
-                f"that costs {figure(lots['cost_rate'])} per unit time. The best thresholds, below, cost more: {rule}."
+            policy = self.randomized
+            better = (
+                f"Repair only a failed system, at {percent(policy['repair_probability'])} of visits, up to "
+                f"{policy['restore_to']:,.4g}: that costs {figure(policy['cost_rate'])} per unit time."
             )
+        else:
+            return f"At a visit, {rule}."
+        return f"{better} The best thresholds, below, cost more: at a visit, {rule}."
+
+    def _summary(self) -> Summary:
         facts = []
         if self.cost_rate:
             facts.append(("Cost per unit time", figure(self.cost_rate)))
@@ -76,14 +77,9 @@ class WearResult(Result, Findings):
             ("Mean renewal cycle", figure(self.mean_cycle)),
         ]
         if self.grid:
-            facts.append(
-                (
-                    "Cost on the grid",
-                    f"{figure(self.grid['cost_rate'])}, with a grid error of about "
-                    f"{figure(float(format(self.grid['error'], '.1g')))}",
-                )
-            )
-        return Summary(decision, facts)
+            error = figure(float(f"{self.grid['error']:.1g}"))
+            facts.append(("Cost on the grid", f"{figure(self.grid['cost_rate'])}, with a grid error of about {error}"))
+        return Summary(self._decision(), facts)
 
     def _tables(self) -> list[Table]:
         tables = []
@@ -97,11 +93,17 @@ class WearResult(Result, Findings):
         return tables
 
     def _figures(self) -> dict[str, Any]:
-        names = (
-            "repair_below restore_to cost_rate availability repair_rate mean_level mean_cycle "
-            "never_repair_cost_rate cheapest"
-        )
-        return {name: getattr(self, name) for name in names.split()}
+        return {
+            "repair_below": self.repair_below,
+            "restore_to": self.restore_to,
+            "cost_rate": self.cost_rate,
+            "availability": self.availability,
+            "repair_rate": self.repair_rate,
+            "mean_level": self.mean_level,
+            "mean_cycle": self.mean_cycle,
+            "never_repair_cost_rate": self.never_repair_cost_rate,
+            "cheapest": self.cheapest,
+        }
 
     def _details(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("cost_components", "randomized", "grid", "cdf", "transient_cdf")}

@@ -1,6 +1,6 @@
 """From a wearing system to its thresholds and their figures."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from eolopt.engine.program import build_model
 from eolopt.mdp.labelled import dropped_lp
 from eolopt.wear import grid, thresholds
 from eolopt.wear.cycle_length import CycleLength
-from eolopt.wear.findings import Findings, OnGrid, Randomized
+from eolopt.wear.findings import LongRunFigures, OnGrid, Randomized
 from eolopt.wear.level import Level, twice_inverted
 from eolopt.wear.problem import Wear
 from eolopt.wear.result import WearResult
@@ -19,18 +19,20 @@ from eolopt.wear.verify import GRID_ERRORS, verify
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-# A grid that confirms the cost no more closely than this share gets a note.
 _COARSE = 0.02
+"""A grid that confirms the cost no more closely than this share gets a note."""
+_ROUNDING = 1e-12
+"""How far rounding may leave a given policy below the required availability."""
 
 
 def _closed_form(problem: Wear) -> Stationary:
-    """The system under the given thresholds, or under the cheapest."""
+    """Return the system under the given thresholds, or under the cheapest if none are given."""
     policy = problem.policy
     wanted = problem.requirements.availability
     if policy is None:
         return thresholds.cheapest(problem)
     system = thresholds.system_of(problem, policy.repair_below, policy.restore_to - policy.repair_below)
-    if wanted and system.availability < wanted - 1e-12:
+    if wanted and system.availability < wanted - _ROUNDING:
         raise InfeasibleError(
             f"The given policy's availability is {system.availability:.8g}, below the {wanted:g} required. "
             "Raise its thresholds, or remove `policy` to find the cheapest that suffice.",
@@ -40,21 +42,26 @@ def _closed_form(problem: Wear) -> Stationary:
 
 
 def _cheapest_kind(problem: Wear, system: Stationary) -> tuple[str | None, Randomized | None]:
-    """Which kind of policy costs least, with its lots if it draws them. None for a given policy."""
+    """Return the kind of policy that costs least, and that policy if it is randomized. A given policy has neither."""
     if problem.policy is not None:
         return None, None
     cost = thresholds.cost_rate(problem, system.s, system.span)
-    if not problem.requirements.availability:
-        return "never-repair" if thresholds.never_repair_cost(problem) < cost else "thresholds", None
-    lots = thresholds.randomized(problem)
-    return ("randomized", lots) if lots and lots["cost_rate"] < cost else ("thresholds", None)
+    if problem.requirements.availability:
+        randomized = thresholds.randomized(problem)
+        if randomized and randomized["cost_rate"] < cost:
+            return "randomized", randomized
+    elif thresholds.never_repair_cost(problem) < cost:
+        return "never-repair", None
+    return "thresholds", None
 
 
-def _findings(problem: Wear, system: Stationary, best: Stationary, on_grid: grid.GridAnswer | None) -> Findings:
-    """The figures of `system`. `best` has the closed form's thresholds, which may differ from the grid's."""
+def _long_run_figures(
+    problem: Wear, system: Stationary, best: Stationary, on_grid: grid.GridAnswer | None
+) -> LongRunFigures:
+    """Return the figures of `system`. `best` has the closed form's thresholds, which may differ from the grid's."""
     components = {name: float(rate) for name, rate in system.cost_rates(problem.costs).items()}
-    cheapest, lots = _cheapest_kind(problem, best)
-    return Findings(
+    cheapest, randomized = _cheapest_kind(problem, best)
+    return LongRunFigures(
         repair_below=float(system.s),
         restore_to=problem.policy.restore_to if problem.policy else float(system.s + system.span),
         availability=float(system.availability),
@@ -65,7 +72,7 @@ def _findings(problem: Wear, system: Stationary, best: Stationary, on_grid: grid
         cost_components=components,
         never_repair_cost_rate=thresholds.never_repair_cost(problem),
         cheapest=cheapest,
-        randomized=lots,
+        randomized=randomized,
         grid=OnGrid(cost_rate=on_grid.answer.cost, error=on_grid.error, step=on_grid.grid.step) if on_grid else None,
         cdf=system.cdf(np.array(problem.report.levels, float)).tolist(),
     )
@@ -83,49 +90,68 @@ def _grid_notes(on_grid: grid.GridAnswer) -> list[str]:
     return notes
 
 
-def solve(problem: Wear, method: str = "auto") -> WearResult:
-    best = _closed_form(problem)
-    given = problem.policy is not None
-    if method == "auto":
-        on_grid = None if given else grid.solve_grid(problem, best, method, grid.CHECK_STEPS)
-        system = best
-        ran = "closed-form"
-        status = "evaluated" if given else "optimal"
-        notes = _grid_notes(on_grid) if on_grid else []
-        optimum = None
+class _Solution(NamedTuple):
+    """The thresholds to report, and how they were found."""
+
+    system: Stationary
+    on_grid: grid.GridAnswer | None
+    method: str
+    status: str
+    notes: list[str]
+    optimum: tuple[float, float] | None = None
+    """The exact (s, S), if the thresholds to report were read from the grid instead."""
+
+
+def _by_closed_form(problem: Wear, best: Stationary) -> _Solution:
+    """Report the closed form's thresholds. Unless they were given, a grid is solved to check that they are best."""
+    if problem.policy is not None:
+        return _Solution(best, None, "closed-form", "evaluated", [])
+    on_grid = grid.solve_grid(problem, best, "auto", grid.CHECK_STEPS)
+    return _Solution(best, on_grid, "closed-form", "optimal", _grid_notes(on_grid))
+
+
+def _by_grid(problem: Wear, best: Stationary, method: str) -> _Solution:
+    """Report the thresholds of the grid's best policy, or the closed form's if it has none."""
+    on_grid = grid.solve_grid(problem, best, method, grid.STEPS)
+    cheapest, _ = _cheapest_kind(problem, best)
+    read = on_grid.thresholds() if cheapest == "thresholds" else None
+    if read:
+        system = thresholds.made_available(problem, *read)
+        source = f"read from a grid with steps of {on_grid.grid.step:.3g}"
+        optimum = (float(best.s), float(best.s + best.span))
     else:
-        on_grid = grid.solve_grid(problem, best, method, grid.STEPS)
-        read = on_grid.thresholds() if _cheapest_kind(problem, best)[0] == "thresholds" else None
-        system = thresholds.made_available(problem, *read) if read else best
-        ran = on_grid.answer.method
-        status = "approximate"
-        source = (
-            f"read from a grid with steps of {on_grid.grid.step:.3g}"
-            if read
-            else "from the exact formulas, and not the grid's"
-        )
-        notes = _grid_notes(on_grid)
-        notes.append(
-            f"The thresholds are {source}, and their figures are exact. "
-            "The result's `grid` has the cost as it was computed on the grid."
-        )
-        optimum = (float(best.s), float(best.s + best.span)) if read else None
-    timed = twice_inverted(system, np.array(problem.report.levels, float), np.array(problem.report.times, float))
-    found = _findings(problem, system, best, on_grid)
+        system = best
+        source = "from the exact formulas, and not the grid's"
+        optimum = None
+    note = (
+        f"The thresholds are {source}, and their figures are exact. "
+        "The result's `grid` has the cost as it was computed on the grid."
+    )
+    return _Solution(system, on_grid, on_grid.answer.method, "approximate", [*_grid_notes(on_grid), note], optimum)
+
+
+def solve(problem: Wear, method: str = "auto") -> WearResult:
+    """Return the checked figures of the given thresholds, or of the cheapest. `lp` and `dp` find those on a grid."""
+    best = _closed_form(problem)
+    solution = _by_closed_form(problem, best) if method == "auto" else _by_grid(problem, best, method)
+    system = solution.system
+    transient = twice_inverted(system, np.array(problem.report.levels, float), np.array(problem.report.times, float))
+    found = _long_run_figures(problem, system, best, solution.on_grid)
     return WearResult(
         problem=problem,
-        method=ran,
-        check=verify(problem, found, optimum),
-        status=status,
-        notes=tuple(notes),
+        method=solution.method,
+        check=verify(problem, found, solution.optimum),
+        status=solution.status,
+        notes=tuple(solution.notes),
         **vars(found),
-        transient_cdf=timed.tolist(),
+        transient_cdf=transient.tolist(),
         level=Level(system),
         cycle=CycleLength(system),
     )
 
 
 def size(problem: Wear) -> dict[str, int]:
+    """Count the levels of the grid, and the levels and times of the report."""
     return {
         "grid levels": grid.STEPS + 1,
         "reported levels": len(problem.report.levels),
@@ -134,5 +160,6 @@ def size(problem: Wear) -> dict[str, int]:
 
 
 def to_pyomo(problem: Wear) -> "ConcreteModel":
+    """Return the LP of the process on a grid."""
     made = grid.build_grid(problem, grid.top_level(problem, _closed_form(problem)), grid.STEPS)
     return build_model(made.process.program(*made.bounds))[0]

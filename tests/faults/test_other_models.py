@@ -214,7 +214,7 @@ def test_with_no_fault_wear_claims_optimality_only_for_exact_thresholds(wear):
 
 @pytest.mark.parametrize("change", [*map(with_off, WEAR_FIGURES.split()), with_set(cheapest="never-repair")])
 def test_a_wrong_figure_of_wear(monkeypatch, wear, change):
-    corrupt(monkeypatch, wear_solve, "Findings", change)
+    corrupt(monkeypatch, wear_solve, "LongRunFigures", change)
     refused(*wear)
 
 
