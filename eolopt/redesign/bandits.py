@@ -82,8 +82,8 @@ def whittle_indices(
     (True, [-2.0, 8.55])
     """
     beta = argument("discount_factor", discount_factor, Real(0, 1 - 1e-9, remedy="Use a factor below 1."))
-    (resting, rest_reward) = _checked_arm(passive_transitions, passive_rewards, "passive_")
-    (acting, act_reward) = _checked_arm(active_transitions, active_rewards, "active_")
+    resting, rest_reward = _checked_arm(passive_transitions, passive_rewards, "passive_")
+    acting, act_reward = _checked_arm(active_transitions, active_rewards, "active_")
     if resting.shape != acting.shape:
         raise ScenarioError(
             f"The passive arm has {len(resting)} states and the active one {len(acting)}. Give both the same."

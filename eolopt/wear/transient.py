@@ -47,7 +47,7 @@ class Transform:
     @cached_property
     def at_threshold(self) -> Numbers:
         """The transform of the chance of being at or below s."""
-        (alpha, beta) = self.roots
+        alpha, beta = self.roots
         system = self.system
         fall = -alpha * system.span
         return np.exp(fall) / (self.p * (1 + self.below.slope / beta) - system.visit_rate * np.expm1(fall))
@@ -84,8 +84,8 @@ class Transform:
 
     def stieltjes(self, r: float) -> Numbers:
         """Return the transform of the mean of e^(-r·level), which is r·∫ e^(-rx)·F(x) dx, piece by piece."""
-        (alpha, beta) = self.roots
-        (repairs, joint) = self._weights
+        alpha, beta = self.roots
+        repairs, joint = self._weights
         below = self.below
         s = self.system.s
 
