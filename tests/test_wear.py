@@ -240,3 +240,17 @@ def test_thresholds_that_miss_the_requirement_are_raised_just_enough(s, top):
     problem = case("wear/best-availability-99")
     assert thresholds.system_of(problem, s, top - s).availability < 0.99
     assert thresholds.made_available(problem, s, top).availability == pytest.approx(0.99, abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ["lp", "dp"])
+def test_a_given_threshold_within_half_a_grid_step_of_0(method):
+    problem = eolopt.Wear(
+        drift=-0.4,
+        variance=2,
+        visit_rate=0.3,
+        costs={"downtime": 1200, "holding": 0.1},
+        policy={"repair_below": 0.12, "restore_to": 29},
+    )
+    result = eolopt.solve(problem, method)
+    assert result.repair_below < result.grid["step"] / 2
+    assert 0 < abs(result.grid["cost_rate"] - result.cost_rate) < result.grid["error"] < 0.02 * result.cost_rate

@@ -172,6 +172,12 @@ def solve_grid(problem: Wear, system: Stationary, method: str, steps: int = STEP
         fine = optimize(finest.process, *finest.bounds, method)
         if coarse and middle and fine:
             error = max(abs(coarse.cost - middle.cost), 2 * abs(middle.cost - fine.cost))
+            if problem.policy is not None and 0 < problem.policy.repair_below < finest.step:
+                # The grids can hardly tell such an s from 0, so they agree. The cost at s = one step shows the error.
+                raised = build_grid(problem.replace({"policy.repair_below": finest.step}), top, steps)
+                answer = optimize(raised.process, *raised.bounds, quickest)
+                assert answer is not None, "a given policy has no bound to miss"
+                error = max(error, abs(answer.cost - fine.cost))
             return GridAnswer(finest, fine, error)
         # A coarse grid adds variance, and may need a higher level to be available enough.
         top *= 1.5
