@@ -25,6 +25,8 @@ class Span(NamedTuple):
 
     low: float
     high: float
+    steps: float = math.inf
+    """The proof holds if the policy settles in a closed class within this many steps on average."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Bounds:
     own: Span
     """The given policy's total lies in here."""
     steps: float = math.inf
-    """The proof covers the policies that end, or settle in a closed class, within this many steps on average."""
+    """The floor covers the policies that end, or settle in a closed class, within this many steps on average."""
 
 
 UNPROVEN = Bounds(math.nan, Span(math.nan, math.nan))

@@ -89,8 +89,8 @@ class LongRun(Bellman):
         is_small = self.table.transitions.nnz <= _SMALL
         tolerance = AGREEMENT * scale.size * (AS_GOOD_AS_ENDLESS if is_small else LEAST_STEPS)
         width = tolerance / own_steps
-        own_span = Span(bounds.own.low - width, bounds.own.high + width)
-        return Bounds(bounds.floor - tolerance / steps, own_span, min(steps, own_steps))
+        own_span = Span(bounds.own.low - width, bounds.own.high + width, own_steps)
+        return Bounds(bounds.floor - tolerance / steps, own_span, steps)
 
     def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
         gain = values.by_state.astype(float)

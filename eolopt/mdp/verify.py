@@ -156,14 +156,17 @@ class _Audit:
         own = lagrangian.own if is_own else self._own(0, self.aim, scale)
         astray = self._astray()
         claims[objective] = _worst(astray, self._misstated(self.cost, self.aim, own, scale))
+        steps = min(lagrangian.steps, own.steps)
         if self.names:
             reported = np.array([found.measures.get(name, math.nan) for name in self.names])
-            claims[measures] = _worst(astray, *(self._measure_gap(i, total) for i, total in enumerate(reported)))
+            gaps, limits = zip(*(self._measure_gap(i, total) for i, total in enumerate(reported)), strict=True)
+            claims[measures] = _worst(astray, *gaps)
+            steps = min(steps, *limits)
             if self.is_required.any():
                 claims[REQUIREMENTS] = _worst(*self._breach(reported, self._requirement_sizes()))
         method = _EQUATIONS
-        if lagrangian.steps < AS_GOOD_AS_ENDLESS:
-            longest = 10.0 ** math.floor(math.log10(max(lagrangian.steps, 1.0)))
+        if steps < AS_GOOD_AS_ENDLESS:
+            longest = 10.0 ** math.floor(math.log10(max(steps, 1.0)))
             method += f", for policies that end or settle within {longest:.0e} steps"
         if found.bound is not None:
             return self._after_search(Gaps(method, claims), lagrangian.floor, scale.size)
@@ -177,7 +180,7 @@ class _Audit:
         """Return the gap in the objective and in each measure."""
         scale = self._scale(self.aim, self.cost, _CANCELLED)
         gaps = {"objective": self._misstated(self.cost, self.aim, self._own(0, self.aim, scale), scale)}
-        return gaps | {name: self._measure_gap(i, self.found.measures[name]) for i, name in enumerate(self.names)}
+        return gaps | {name: self._measure_gap(i, self.found.measures[name])[0] for i, name in enumerate(self.names)}
 
     def _misdrawn(self, whole: bool) -> float:
         """Return how far the choice is from a lottery in each state, or with `whole`, from one action."""
@@ -229,10 +232,12 @@ class _Audit:
         by_flow = claimed if flow is None else float(flow.data @ self._by_entry(weights))
         return _worst(_distance(claimed, own, scale.size), abs(claimed - by_flow) / scale.size)
 
-    def _measure_gap(self, measure: int, claimed: float) -> float:
+    def _measure_gap(self, measure: int, claimed: float) -> tuple[float, float]:
+        """Return the gap in a measure's reported total, and the number of steps for which its proof holds."""
         weights = np.eye(1 + len(self.names))[1 + measure]
         scale = self._scale(weights, claimed, 1.0)
-        return self._misstated(claimed, weights, self._own(1 + measure, weights, scale), scale)
+        own = self._own(1 + measure, weights, scale)
+        return self._misstated(claimed, weights, own, scale), own.steps
 
     def _requirement_sizes(self) -> Floats:
         """Return what each measure comes to before anything cancels. A bound of 0 is judged as a total near 0 is."""

@@ -121,3 +121,33 @@ def test_the_check_refuses_a_gain_that_overlooks_a_slow_leak():
     found = replace(findings_of(eolopt.solve(problem)), objective=1e-3, flow=None, priced=forged, own=(forged,))
     with pytest.raises(eolopt.SolverError, match="does not confirm objective"):
         verify(problem, found)
+
+
+def forks(count=600):
+    """Many states that each lead to one of two closed classes. There are too many to count as a small process."""
+    rows = [{"state": s, "action": "go", "cost": 0, "next": {"low": 0.5, "high": 0.5}} for s in range(count)]
+    return rows + [
+        {"state": state, "action": "stay", "cost": rate, "next": state, "measures": {"wear": rate}}
+        for state, rate in (("low", 1), ("high", 3))
+    ]
+
+
+@pytest.mark.parametrize("column", [0, 1], ids=["objective", "measure"])
+def test_the_check_states_the_steps_that_the_policys_own_values_cover(column):
+    problem = eolopt.MDP(criterion="average", actions=forks())
+    found = findings_of(eolopt.solve(problem))
+    assert verify(problem, found).method == "the balance and Bellman equations"
+
+    own = list(found.own)
+    gain = own[column].by_state.astype(float)
+    gain[1] += 1e-12
+    own[column] = Values(gain, own[column].bias.astype(float))
+    assert verify(problem, replace(found, own=tuple(own))).method.endswith("within 1e+06 steps")
+
+
+def test_a_rival_that_would_lower_a_measure_does_not_limit_the_steps():
+    """Only the policy's own equations are asked of a measure's values. They need give no floor."""
+    rival = {"state": 0, "action": "other", "cost": 0, "next": "idle"}
+    idle = {"state": "idle", "action": "stay", "cost": 9, "next": "idle"}
+    result = eolopt.solve(eolopt.MDP(criterion="average", actions=[*forks(), rival, idle]))
+    assert result.check.method == "the balance and Bellman equations"
