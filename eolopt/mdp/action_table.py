@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,6 +14,7 @@ from eolopt.core.words import listed, suggestion
 from eolopt.files.scenario import parse_value
 from eolopt.files.tables.cells import Cell, text_of
 from eolopt.files.tables.layout import TableFormat
+from eolopt.files.tables.numerals import is_missing
 from eolopt.files.tables.records import Records, label_in, read_records
 from eolopt.files.tables.sources import Source
 from eolopt.mdp.rows import Action, from_rows
@@ -64,6 +66,19 @@ def _known_columns(records: Records) -> dict[int, str]:
     return known
 
 
+def _unused_format(records: Records, columns: dict[int, str]) -> dict[str, str]:
+    """Return the keys under `tables` that play no part in reading these records, each with the reason."""
+    unused = dict.fromkeys(("dates", "period", "absent"), "a table of actions holds no dates and no demand")
+    if records.table.cells.sheet is None:
+        unused["sheet"] = "the actions do not come from a workbook with several sheets"
+    if records.table.cells.separator is None:
+        unused |= dict.fromkeys(("encoding", "separator"), "the actions do not come from a text file")
+    numbers = records.cells_under(i for i, key in columns.items() if key not in _TEXT_COLUMNS)
+    if not any(isinstance(cell, str) and not is_missing(cell) for cell in numbers):
+        unused["decimal"] = "no column of numbers in the table is written as text"
+    return unused
+
+
 def from_table(source: Source, form: TableFormat, ends: Collection[Label]) -> Tabular:
     """`next` is a cell such as {a: 0.7, b: 0.3}; or a state, with a `probability` column and a row for each next
     state; or columns `next.a` and `next.b`. Measures are columns such as `measures.crew`."""
@@ -98,4 +113,5 @@ def from_table(source: Source, form: TableFormat, ends: Collection[Label]) -> Ta
             faults += [Fault(f.key, f.message, f"{records.name}:{line}") for f in translate(error, Action)]
     if faults:
         raise ScenarioError(faults)
-    return from_rows(rows, ends, [f"{records.name}:{line}" for line, _ in merged.values()], notes)
+    table = from_rows(rows, ends, [f"{records.name}:{line}" for line, _ in merged.values()], notes)
+    return replace(table, unused_format=_unused_format(records, columns))

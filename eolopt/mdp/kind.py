@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
 
-from eolopt.core.kind import Figures, Kind, Method
+from eolopt.core.idle_keys import IdleKeys
+from eolopt.core.kind import Figures, Inspection, Kind, Method
 from eolopt.core.result import Frame
 from eolopt.core.simulation import Simulation
 from eolopt.files.programs import write_model
+from eolopt.mdp.idle_keys import about_durations, idle_keys
 from eolopt.mdp.problem import MDP
 
 if TYPE_CHECKING:
@@ -29,6 +31,13 @@ class MDPKind(Kind[MDP, "MDPResult"]):
         from eolopt.mdp.solve import size
 
         return size(problem)
+
+    def idle_keys(self, problem: MDP) -> IdleKeys:
+        return idle_keys(problem)
+
+    def inspect(self, problem: MDP) -> Inspection:
+        sizes, concerns = super().inspect(problem)
+        return Inspection(sizes, [*concerns, *about_durations(problem)])
 
     def figures(self, result: "MDPResult") -> Figures:
         from eolopt.mdp.plots import figures

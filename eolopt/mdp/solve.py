@@ -16,6 +16,7 @@ from eolopt.engine.horizon import Horizon
 from eolopt.engine.pairs import incidence, reachable
 from eolopt.engine.process import COST, Process
 from eolopt.engine.total import Total
+from eolopt.mdp.idle_keys import about_durations
 from eolopt.mdp.labelled import Labelled, Parts, parts_of
 from eolopt.mdp.never_ending import never_ending
 from eolopt.mdp.problem import MDP, table_of
@@ -108,7 +109,7 @@ def labelled(problem: MDP) -> Labelled:
 def solve(problem: MDP, method: str = "auto") -> MDPResult:
     model = labelled(problem)
     relaxed = model.randomized(method)
-    concerns = never_ending(model, relaxed)
+    concerns = (*about_durations(problem), *never_ending(model, relaxed))
     answer = model.as_asked(relaxed)
     with progress.unlimited():
         found = model.findings(answer)

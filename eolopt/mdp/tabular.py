@@ -1,7 +1,7 @@
 """A decision process under its user's labels."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,8 @@ class Tabular:
     """[period, pair, measure]: what a decision adds on top of `measured`, and undiscounted, in a finite horizon."""
     bypassed: frozenset[str] = frozenset()
     """The states at which an environment's episodes end. Those moves lead to an added state instead."""
+    unused_format: Mapping[str, str] = field(default_factory=dict)
+    """The keys under `tables` that played no part in reading this table, each with the reason."""
 
     def __repr__(self) -> str:
         return f"<{counted(len(self.states), 'state')}, {counted(len(self.state), 'state-action pair')}>"
