@@ -71,6 +71,7 @@ class Ending(Chain):
     def __init__(self, moves: Sparse, lost: Floats, experience: Experience) -> None:
         """`lost` is what each row of `moves` lacks of 1."""
         super().__init__(moves, experience)
+        self.lost = lost
         self._steps = Steps(moves, lost, experience)
 
     @property

@@ -20,7 +20,7 @@ from eolopt.engine.highs import solve_program
 from eolopt.engine.master import SLACK, cheapest_mixture
 from eolopt.engine.program import Block, Program
 
-_GAP = 1e-9
+USUAL_GAP = 1e-9
 _STALLED_GAP = 2e-7
 _MOST_SWEEPS = 5_000
 
@@ -48,7 +48,7 @@ class Mixture:
 class Decomposition:
     """Minimize cost subject to lower ≤ measures ≤ upper. The sweeps are kept for other bounds."""
 
-    def __init__(self, backward: Backward, measures: int, gap: float = _GAP) -> None:
+    def __init__(self, backward: Backward, measures: int, gap: float = USUAL_GAP) -> None:
         """It stops once the best plan is within the relative `gap` of the bound."""
         self._backward, self._gap = backward, gap
         self._weights: list[Floats] = []

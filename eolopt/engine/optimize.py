@@ -20,7 +20,7 @@ from eolopt.core.threads import quiet_blas
 from eolopt.engine.answer import Answer
 from eolopt.engine.attaining import Solved, attained
 from eolopt.engine.average import Average
-from eolopt.engine.decomposition import Decomposition
+from eolopt.engine.decomposition import USUAL_GAP, Decomposition
 from eolopt.engine.highs import solve_program
 from eolopt.engine.linear import DENSE, FACTORED, factors_quickly
 from eolopt.engine.pairs import choice_from, incidence, likeliest
@@ -39,7 +39,6 @@ _AS_GOOD_AS_NONE = 1e-15
 _NO_PRICE = 1e-14
 _LAST_DIGITS = 1e-14
 """The gap to which a small process is decomposed, so that the prices are right for its rarest states too."""
-_SMALL_GAP = 1e-9
 
 
 def suits_the_lp(process: Process, bounds: int) -> bool:
@@ -157,7 +156,7 @@ def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer 
         measures = np.where(abs(totals.measures) < negligible, 0.0, totals.measures)
         return np.append(totals.cost, measures)[None, None]
 
-    decomposition = Decomposition(totals_at, len(lower), _LAST_DIGITS if process.states <= FACTORED else _SMALL_GAP)
+    decomposition = Decomposition(totals_at, len(lower), _LAST_DIGITS if process.states <= FACTORED else USUAL_GAP)
     mixture = decomposition.solve(lower, upper)
     if mixture is None:
         return None

@@ -165,9 +165,11 @@ class Total(Stationary):
 
     def worth_of(self, choice: Sparse, cost: Floats) -> Worth:
         """A state from which the policy may never end is worth NaN."""
-        is_sure = self._sure_to_end(choice @ self.transitions)
+        chain = self.chain(choice)
+        assert isinstance(chain, Ending)
+        is_sure = self.ends | (chain.lost == 0)
         worth = super().worth_of(choice, cost * is_sure[self.state])
-        self._require_countable(self.chain(choice), worth)
+        self._require_countable(chain, worth)
         return Worth(np.where(is_sure, worth.by_state, like(worth.by_state, np.full(self.states, np.nan))))
 
     def disadvantages(self, weights: Floats, best: Optimum, pairs: Ints) -> Floats:
@@ -197,8 +199,9 @@ class Total(Stationary):
             return None
         return np.unique(self.state[loop.values > 1e-9])
 
-    def largest_flow(self) -> Floats:
-        """For a deterministic policy that ends."""
+    @cached_property
+    def _most_decisions(self) -> float:
+        """A bound on the expected number of decisions of any deterministic policy that ends. It takes a solve."""
         moves = passes.merged(self.transitions)
         try:
             counting = Total(
@@ -208,18 +211,21 @@ class Total(Stationary):
                 entry=self.entry,
                 ends=self.ends,
             )
-            most = -counting.optimize(np.ones(1)).value
+            return -counting.optimize(np.ones(1)).value
         except Unbounded:
             # From any state, some path to an end meets no state twice. It is followed with at least this chance.
             rarest, pairs = np.ones(self.states), np.repeat(np.arange(self.pairs), np.diff(moves.indptr))
             np.minimum.at(rarest, self.state[pairs], np.where(self.usable[pairs], moves.data, 1.0))
-            most = np.exp(min(-np.log(rarest).sum(), 100.0))
-        if most > _MOST_VISITS:
+            return np.exp(min(-np.log(rarest).sum(), 100.0))
+
+    def largest_flow(self) -> Floats:
+        """For a deterministic policy that ends."""
+        if self._most_decisions > _MOST_VISITS:
             raise ScenarioError(
                 "policy: no zero-one program can ask for a deterministic one here, since a state may be met too many "
                 "times before the end. Write the model with policy randomized, or with criterion discounted."
             )
-        return np.full(self.pairs, most)
+        return np.full(self.pairs, self._most_decisions)
 
     def program(self, lower: Floats, upper: Floats) -> Program:
         usable = sparse.diags_array(self.usable * 1.0)
