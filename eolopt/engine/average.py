@@ -94,17 +94,17 @@ class Average(Stationary):
     def _balanced(self) -> Program:
         # HiGHS drops the smallest coefficients, and then no flow balances. Here such moves stay in place instead.
         moves = passes.merged(self.transitions)
-        moves, zeros = moves * (moves > _SMALLEST_MOVE), np.zeros(self.states)
+        moves = moves * (moves > _SMALLEST_MOVE)
+        zeros = np.zeros(self.states)
         balance = incidence(self.state, self.states) @ sparse.diags_array(moves.sum(axis=1)) - moves.T
-        columns, rows = (
-            [Block("occupancy", self.pairs, self.names.pairs)],
-            [Block("balance", self.states, self.names.states)],
-        )
+        columns = [Block("occupancy", self.pairs, self.names.pairs)]
+        rows = [Block("balance", self.states, self.names.states)]
         return Program(self.cost, sparse.csr_array(balance), zeros, zeros, columns, rows)
 
     def _from_start(self) -> Program:
         """The LP with the second flow, for states that do not all communicate."""
-        program, time = self._balanced(), incidence(self.state, self.states) @ sparse.diags_array(self.duration)
+        program = self._balanced()
+        time = incidence(self.state, self.states) @ sparse.diags_array(self.duration)
         settle = sparse.hstack([time, program.matrix])
         program = program.with_columns(Block("approach", self.pairs, self.names.pairs))
         return program.with_rows(Block("settle", self.states, self.names.states), settle, self.start, self.start)

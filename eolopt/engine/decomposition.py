@@ -50,7 +50,8 @@ class Decomposition:
 
     def __init__(self, backward: Backward, measures: int, gap: float = USUAL_GAP) -> None:
         """It stops once the best plan is within the relative `gap` of the bound."""
-        self._backward, self._gap = backward, gap
+        self._backward = backward
+        self._gap = gap
         self._weights: list[Floats] = []
         self._totals: list[Floats] = []
         self._units = np.eye(1 + measures)
@@ -100,7 +101,8 @@ class Decomposition:
 
     def proving_weights(self, lower: Floats, upper: Floats) -> Floats:
         """Those of the sweep that gives the highest bound, where there is only one start."""
-        weights, totals = np.array(self._weights), np.array(self._totals)[:, 0, 0]
+        weights = np.array(self._weights)
+        totals = np.array(self._totals)[:, 0, 0]
         ends = np.where(weights[:, 1:] > 0, upper, np.where(weights[:, 1:] < 0, lower, 0.0))
         bounds = (weights * totals).sum(axis=1) - (weights[:, 1:] * ends).sum(axis=1)
         return weights[np.where(weights[:, 0] > 0, bounds, -np.inf).argmax()]

@@ -30,7 +30,9 @@ _TOO_RARE = 1e-4
 def deterministic_program(process: Process, lower: Floats, upper: Floats) -> Program:
     """The LP with a binary for each pair, which its flow needs, and of which each state has one."""
     process = process.written_out()
-    program, pairs, names = process.program(lower, upper), len(process.state), process.names
+    program = process.program(lower, upper)
+    pairs = len(process.state)
+    names = process.names
     count = len(program.cost)
     program = program.with_columns(Block("chosen", pairs, names.pairs, binary=True))
     share = sparse.diags_array(1 / process.largest_flow(), shape=(pairs, count))

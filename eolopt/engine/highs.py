@@ -96,7 +96,8 @@ def solve_program(
                 with _in_turn(), _streams_left_alone():
                     found = _through_pyomo(scaled, options)
         except _Failed as error:
-            failure, basis = str(error), None
+            failure = str(error)
+            basis = None
             continue
         if found is None:
             return None
@@ -128,7 +129,8 @@ def _streams_left_alone() -> Iterator[None]:
     """Pyomo would redirect stdout and stderr while it solves, and so swallow what any other thread writes."""
     from pyomo.common import tee
 
-    before, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, tee.CaptureOutputMode.DISABLE
+    before = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE
     try:
         yield
     finally:
@@ -180,7 +182,8 @@ def _as_matrix(program: Program, options: _Options, basis: Basis | None, start: 
     for name, value in _timed(options).items():
         solver.setOptionValue(name, value)
     matrix = program.matrix.tocsc()
-    binary, free = program.marked("binary"), program.marked("free")
+    binary = program.marked("binary")
+    free = program.marked("free")
     solver.passModel(
         *matrix.shape[::-1], matrix.nnz, 1, 1, 0.0,
         program.cost, np.where(free, -np.inf, 0.0), np.where(binary, 1.0, np.inf), program.lower, program.upper,
@@ -200,13 +203,16 @@ def _as_matrix(program: Program, options: _Options, basis: Basis | None, start: 
     solver.HandleKeyboardInterrupt = hears_ctrl_c = threading.current_thread() is threading.main_thread()
     with _in_turn() if hears_ctrl_c else nullcontext():
         solver.run()
-    ended, states, info = solver.getModelStatus(), highspy.HighsModelStatus, solver.getInfo()
+    ended = solver.getModelStatus()
+    states = highspy.HighsModelStatus
+    info = solver.getInfo()
     if ended in (states.kInfeasible, states.kUnboundedOrInfeasible):
         return None
     if ended == states.kTimeLimit and not (binary.any() and info.primal_solution_status == 2):
         raise out_of_time()
     if ended not in (states.kOptimal, states.kTimeLimit):
         raise _Failed(solver.modelStatusToString(ended))
-    point, objective = solver.getSolution(), info.objective_function_value
+    point = solver.getSolution()
+    objective = info.objective_function_value
     bound = info.mip_dual_bound if binary.any() else objective
     return Solution(objective, np.array(point.col_value), np.array(point.row_dual), bound, ended == states.kOptimal)

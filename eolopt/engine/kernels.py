@@ -17,7 +17,10 @@ _SECOND, _THIRD, _FOURTH = np.arange(1, 4, dtype=np.uint64)
 @inlined
 def _row_times(starts: Ints, columns: Ints, data: Floats, vector: Floats, row: int) -> float:
     """Four entries at a time, into two sums, so that no addition waits for the one before."""
-    at, stop, one, other = np.uint64(starts[row]), np.uint64(starts[row + 1]), 0.0, 0.0
+    at = np.uint64(starts[row])
+    stop = np.uint64(starts[row + 1])
+    one = 0.0
+    other = 0.0
     while at + _FOUR <= stop:
         one += data[at] * vector[columns[at]] + data[at + _SECOND] * vector[columns[at + _SECOND]]
         other += data[at + _THIRD] * vector[columns[at + _THIRD]] + data[at + _FOURTH] * vector[columns[at + _FOURTH]]
@@ -119,13 +122,16 @@ def gather(
     """Copy the given rows, each times its factor, unless it is held already. Zeros fill any room that is left."""
     for i in range(low, high):
         if rows[i] != held[i]:
-            source, target, factor = starts[rows[i]], new_starts[i], factors[i]
+            source = starts[rows[i]]
+            target = new_starts[i]
+            factor = factors[i]
             length = starts[rows[i] + 1] - source
             for step in range(length):
                 new_columns[target + step] = columns[source + step]
                 new_data[target + step] = factor * data[source + step]
             for entry in range(target + length, new_starts[i + 1]):
-                new_columns[entry], new_data[entry] = i, 0.0
+                new_columns[entry] = i
+                new_data[entry] = 0.0
 
 
 @scalar_kernel
@@ -135,10 +141,12 @@ def copy_scaled(
 ) -> None:  # fmt: skip
     """Copy rows, scaled to sum to 1, and give their sums: NaN unless all of a row's entries are positive and in it."""
     for row in range(low, high):
-        total, is_sound = 0.0, True
+        total = 0.0
+        is_sound = True
         for entry in range(starts[row], starts[row + 1]):
             total += data[entry]
             is_sound &= (data[entry] > 0) & (columns[entry] < width)
-        sums[row], scale = total if is_sound else math.nan, 1 / total
+        sums[row] = total if is_sound else math.nan
+        scale = 1 / total
         for entry in range(starts[row], starts[row + 1]):
             new_columns[entry], new_data[entry] = columns[entry], data[entry] * scale

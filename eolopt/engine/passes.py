@@ -45,7 +45,8 @@ def spread(vector: Floats, matrix: Sparse) -> Floats:
         return vector @ matrix
     from eolopt.engine import kernels
 
-    count, rows = threads(), len(vector)
+    count = threads()
+    rows = len(vector)
     shares = np.zeros((count, matrix.shape[1]))
     add = partial(kernels.spread, *_arrays(matrix), np.ascontiguousarray(vector, float))
     in_slices(lambda i, _: add(shares[i], rows * i // count, rows * (i + 1) // count), count)
@@ -131,21 +132,25 @@ class PolicyRows:
     """The discounted moves of one policy after another. Those of a large process are changed in place."""
 
     def __init__(self, transitions: Sparse, discount: Floats) -> None:
-        self._transitions, self._discount = transitions, discount
+        self._transitions = transitions
+        self._discount = discount
         self._moves: Sparse = None
         self._held = np.zeros(0, np.int64)
 
     def _make_room(self, needed: Ints) -> None:
         """As much in every row as the longest needs, if that wastes little."""
-        whole, roomy = self._transitions, np.full(len(needed), needed.max())
+        whole = self._transitions
+        roomy = np.full(len(needed), needed.max())
         starts = np.zeros(len(needed) + 1, whole.indptr.dtype)
         np.cumsum(roomy if roomy.sum() <= _MOST_ROOM * needed.sum() else needed, out=starts[1:])
         layout = np.empty(starts[-1]), np.empty(starts[-1], whole.indices.dtype), starts
-        self._moves, self._held = sparse.csr_array(layout, shape=(len(needed), len(needed))), np.full(len(needed), -1)
+        self._moves = sparse.csr_array(layout, shape=(len(needed), len(needed)))
+        self._held = np.full(len(needed), -1)
 
     def of(self, policy: Ints) -> Sparse:
         """It holds until the next call."""
-        whole, factors = self._transitions, self._discount[policy]
+        whole = self._transitions
+        factors = self._discount[policy]
         if whole.nnz < LARGE:
             return scaled_rows(whole, policy, factors)
         from eolopt.engine import kernels
@@ -170,7 +175,9 @@ def scaled_copy(matrix: Sparse) -> tuple[Sparse, Floats] | None:
         return None
     from eolopt.engine import kernels
 
-    columns, data, sums = np.empty(matrix.nnz, matrix.indices.dtype), np.empty(matrix.nnz), np.empty(matrix.shape[0])
+    columns = np.empty(matrix.nnz, matrix.indices.dtype)
+    data = np.empty(matrix.nnz)
+    sums = np.empty(matrix.shape[0])
     in_slices(
         partial(kernels.copy_scaled, *_arrays(matrix), matrix.shape[1], _unsigned(columns), data, sums), len(sums)
     )

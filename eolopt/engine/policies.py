@@ -53,7 +53,8 @@ def heading_for(process: Process, target: Bools, otherwise: Ints) -> Ints:
     """In each state, the pair that is expected to come nearest to the target states."""
     backwards = (incidence(process.state, process.states) @ process.transitions).T
     steps = csgraph.dijkstra(backwards, indices=np.flatnonzero(target), unweighted=True, min_only=True)
-    moves, far = process.transitions, np.where(np.isfinite(steps), steps, process.states)
+    moves = process.transitions
+    far = np.where(np.isfinite(steps), steps, process.states)
     owner = np.repeat(np.arange(len(process.state)), np.diff(moves.indptr))
     closer = np.bincount(owner, moves.data * (far[moves.indices] < far[process.state[owner]]), len(process.state))
     astray = moves @ np.isinf(steps).astype(float)

@@ -15,7 +15,8 @@ from eolopt.engine.program import Block, Program
 
 Labels = Callable[[], Iterable[object]] | None
 """Called only when an LP is written out. To be pickled, it must be a module's function or a `partial` of one."""
-COST, MEASURES = 0, slice(1, None)
+COST = 0
+MEASURES = slice(1, None)
 """The columns of `amounts`, and the entries of the weights on them."""
 
 

@@ -63,7 +63,8 @@ class Program:
             if block.size
             else self.matrix
         )
-        lower, upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        lower = np.append(self.lower, lower)
+        upper = np.append(self.upper, upper)
         return replace(self, matrix=matrix, lower=lower, upper=upper, rows=[*self.rows, block])
 
     def marked(self, flag: Literal["binary", "free"]) -> Bools:

@@ -61,7 +61,8 @@ def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) ->
         return []
     width = _ROUNDING * max(abs(level(left)), abs(level(right)), 1e-300)
     depth = _ROUNDING * max(abs(left.cost), abs(right.cost), abs(cheapest.cost))
-    points, chords = [left, cheapest, right], [(left, cheapest), (cheapest, right)]
+    points = [left, cheapest, right]
+    chords = [(left, cheapest), (cheapest, right)]
     while chords:
         a, b = chords.pop()
         if level(b) - level(a) > width:

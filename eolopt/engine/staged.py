@@ -73,16 +73,16 @@ class Staged(Process):
 
     def program(self, lower: Floats, upper: Floats, whole: bool = True, only: int | None = None) -> Program:
         """The full LP. `whole` makes the choice of start binary; `only` allows one start alone."""
-        names, balance = self.names, sparse.csr_array(incidence(self.state, self.states) - self.transitions.T)
-        columns, rows = (
-            [Block("occupancy", len(self.state), names.pairs)],
-            [Block("balance", self.states, names.states)],
-        )
+        names = self.names
+        balance = sparse.csr_array(incidence(self.state, self.states) - self.transitions.T)
+        columns = [Block("occupancy", len(self.state), names.pairs)]
+        rows = [Block("balance", self.states, names.states)]
         if self.entry_amounts is None:
             program = Program(self.cost, balance, self.start, self.start, columns, rows)
             return with_bounds(program, names, lower, upper, self.amounts)
         keep = slice(None) if only is None else slice(only, only + 1)
-        entry, amounts = self.entry[keep], np.vstack([self.amounts, self.entry_amounts[keep]])
+        entry = self.entry[keep]
+        amounts = np.vstack([self.amounts, self.entry_amounts[keep]])
         starts = entry.shape[0]
         matrix = sparse.block_array([[balance, -entry.T], [None, sparse.csr_array(np.ones((1, starts)))]], format="csr")
         ends = np.append(np.zeros(self.states), 1.0)
@@ -97,7 +97,8 @@ class Staged(Process):
         """
         bounded = bounded_measures(lower, upper)
         program = self.program(lower, upper, whole=False, only=hint.start[0] if len(bounded) else None)
-        columns, rows = np.zeros(len(program.cost), bool), np.zeros(len(program.lower), bool)
+        columns = np.zeros(len(program.cost), bool)
+        rows = np.zeros(len(program.lower), bool)
         columns[len(self.state) + (0 if len(bounded) else hint.start[0])] = True
         columns[self.optimize(hint.prices).policy] = True
         binding = hint.prices[1 + bounded] != 0

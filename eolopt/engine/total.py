@@ -87,7 +87,8 @@ class Total(Stationary):
     @cached_property
     def _towards_an_end(self) -> Ints:
         """In each state, the safe pair that is likeliest to come a step nearer."""
-        (safe, steps), moves = self._ending, self.transitions
+        (safe, steps) = self._ending
+        moves = self.transitions
         owner = np.repeat(np.arange(self.pairs), np.diff(moves.indptr))
         nearer = np.bincount(owner, moves.data * (steps[moves.indices] < steps[self.state[owner]]), self.pairs)
         return best_pairs(np.where(safe, -nearer, 1.0), self.first)
@@ -214,7 +215,8 @@ class Total(Stationary):
             return -counting.optimize(np.ones(1)).value
         except Unbounded:
             # From any state, some path to an end meets no state twice. It is followed with at least this chance.
-            rarest, pairs = np.ones(self.states), np.repeat(np.arange(self.pairs), np.diff(moves.indptr))
+            rarest = np.ones(self.states)
+            pairs = np.repeat(np.arange(self.pairs), np.diff(moves.indptr))
             np.minimum.at(rarest, self.state[pairs], np.where(self.usable[pairs], moves.data, 1.0))
             return np.exp(min(-np.log(rarest).sum(), 100.0))
 

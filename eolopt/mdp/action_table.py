@@ -83,7 +83,8 @@ def from_table(source: Source, form: TableFormat, ends: Collection[Label]) -> Ta
     """`next` is a cell such as {a: 0.7, b: 0.3}; or a state, with a `probability` column and a row for each next
     state; or columns `next.a` and `next.b`. Measures are columns such as `measures.crew`."""
     records = read_records(source, form, "table of actions", needs=("state", "action"))
-    columns, notes = _known_columns(records), records.notes
+    columns = _known_columns(records)
+    notes = records.notes
     if remarks := [key for i, key in enumerate(records.keys) if i not in columns]:
         notes += (f"{records.name}: columns left out: {listed(remarks)}.",)
     merged: dict[object, tuple[int, dict[str, Any]]] = {}

@@ -12,7 +12,8 @@ def table_of_actions(table: Tabular) -> Frame:
     """A row for each state, action and next state."""
     if table.timed is not None:
         raise ScenarioError("A scenario cannot hold constraints that were added for single periods. Keep the Python.")
-    moves, states = passes.merged(table.transitions), np.array([str(state) for state in table.states], object)
+    moves = passes.merged(table.transitions)
+    states = np.array([str(state) for state in table.states], object)
     pair = np.repeat(np.arange(len(table.state)), np.diff(moves.indptr))
     return frame(
         {

@@ -44,17 +44,20 @@ class Ending(Bellman):
 
     def _linked(self, pairs: Bools, origins: Ints, backwards: bool = False) -> Bools:
         """The states that these pairs lead to from the origins; or, backwards, from which they lead to them."""
-        count, entries = len(self.start), self.table.transitions[np.flatnonzero(pairs)].tocoo()
+        count = len(self.start)
+        entries = self.table.transitions[np.flatnonzero(pairs)].tocoo()
         links = self.table.state[pairs][entries.row], entries.col
         sources, targets = links[::-1] if backwards else links
-        sources, targets = np.append(sources, np.full(len(origins), count)), np.append(targets, origins)
+        sources = np.append(sources, np.full(len(origins), count))
+        targets = np.append(targets, origins)
         graph = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(count + 1, count + 1))
         return np.isin(np.arange(count), csgraph.breadth_first_order(graph, count, return_predecessors=False))
 
     @cached_property
     def _open(self) -> Bools:
         """The pairs that a policy which is sure to end can take, on its way from the start."""
-        pairs, count = np.ones(len(self.table.state), bool), -1
+        pairs = np.ones(len(self.table.state), bool)
+        count = -1
         while count != (count := pairs.sum()):
             hopeless = ~self._linked(pairs, np.array(self.table.ends), backwards=True)
             pairs &= self.table.transitions @ (hopeless * 1.0) == 0

@@ -28,7 +28,8 @@ def require_in_order(key: str, axis: Sequence[Name], labels: Sequence[Name]) -> 
 
 def require_one_order(arguments: Mapping[str, Any], states: Sequence[Name], actions: Sequence[Name]) -> None:
     """Each frame must agree with these labels, and with the frames before it. Those in a list are [state, state]."""
-    of_states, of_actions = [states], [actions]
+    of_states = [states]
+    of_actions = [actions]
     for key, given in arguments.items():
         is_a_list = isinstance(given, list | tuple)
         for frame in given if is_a_list else [given]:
@@ -70,7 +71,8 @@ def columns_for(states: Sequence[Name], headings: Sequence[Name]) -> tuple[list[
 
     So the order of a frame's columns does not decide which state is first. None if the headings lack a state.
     """
-    position, distinct = {text: i for i, text in enumerate(texts(headings))}, list(dict.fromkeys(states))
+    position = {text: i for i, text in enumerate(texts(headings))}
+    distinct = list(dict.fromkeys(states))
     labels = dict(zip(texts(distinct), distinct, strict=True))
     if not labels.keys() <= position.keys():
         return None

@@ -113,7 +113,8 @@ def _matrix(rows: list[_Row], columns: list[str]) -> Sparse:
 
 def _settled(given: _Reading, names: list[str]) -> dict[str, float]:
     """The best values of these variables, by solving the whole model."""
-    columns, ((sense, (objective, _)),) = list(given.variables), given.objectives
+    columns = list(given.variables)
+    ((sense, (objective, _)),) = given.objectives
     rows = [*given.rows.values(), *(_Row({name: 1.0}, *ends) for name, ends in given.bounds.items())]
     for name, variable in given.variables.items():
         if variable.is_integer() and not variable.is_binary():
@@ -142,16 +143,19 @@ def _on_the_occupancy(rows: dict[str, _Row], settled: dict[str, float]) -> dict[
 
 def _as_mdp(own: Labelled, rows: dict[str, _Row], coefficients: Floats) -> MDP:
     """`coefficients` is [period, pair, row]."""
-    table, keys = own.table, own.problem.to_dict()
+    table = own.table
+    keys = own.problem.to_dict()
     if not isinstance(own.problem, MDP):
         keys = {key: keys[key] for key in ("name", "start", "requirements", "policy") if key in keys}
         keys["criterion"] = "average"
     if twice := rows.keys() & set(table.measures):
         raise ScenarioError(f"{min(twice)} names both a constraint and a measure. Rename the constraint.")
-    timed, steady = None, coefficients[0]
+    timed = None
+    steady = coefficients[0]
     if keys.get("horizon"):
         earlier = np.zeros((len(coefficients), *table.measured.shape)) if table.timed is None else table.timed
-        timed, steady = np.concatenate([earlier, coefficients], axis=2), 0 * steady
+        timed = np.concatenate([earlier, coefficients], axis=2)
+        steady = 0 * steady
     measured = np.hstack([table.measured, steady])
     bounds = {
         name: {key: end for key, end in (("min", row.lower), ("max", row.upper)) if np.isfinite(end)}
@@ -163,7 +167,8 @@ def _as_mdp(own: Labelled, rows: dict[str, _Row], coefficients: Floats) -> MDP:
 
 def solve_handed_back(model: "ConcreteModel", own: Labelled, method: str) -> MDPResult:
     """`own` is the problem from which the model was made."""
-    given, fresh = _Reading(model), _Reading(own.to_pyomo())
+    given = _Reading(model)
+    fresh = _Reading(own.to_pyomo())
     added = _added_rows(given, fresh)
     extra = sorted({name for row in added.values() for name in row.terms} - fresh.variables.keys())
     rows = _on_the_occupancy(added, _settled(given, extra) if extra else {})

@@ -141,8 +141,10 @@ def from_pairs(
     states: ArrayLike, actions: ArrayLike, transitions: Any, amounts: Amounts, columns: Any, ends: Collection[object]
 ) -> Tabular:
     """`ends` are the states that need no pair."""
-    moves, doubts = as_matrix(transitions), tuple[Concern, ...]()
-    (pairs, count), given = moves.shape, _labels(states, moves.shape[0])
+    moves = as_matrix(transitions)
+    doubts = tuple[Concern, ...]()
+    (pairs, count) = moves.shape
+    given = _labels(states, moves.shape[0])
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
     about_rows = doubts_about_rows(
         {"states": states, "actions": actions, "transitions": transitions, **amounts.by_key()}
@@ -153,7 +155,8 @@ def from_pairs(
         in_order = np.unique(given) if are_numbers else given
         if found := columns_for(in_order.tolist(), own):
             columns, positions = found
-            own, moves = columns, moves[:, positions]
+            own = columns
+            moves = moves[:, positions]
     labels: Sequence[Name]
     if columns is not None:
         labels = distinct_labels(columns, count, "columns", "columns of transitions")
@@ -161,7 +164,8 @@ def from_pairs(
             require_in_order("transitions", own, labels)
         state = given.astype(np.int64) if are_numbers and not _has_numbers(labels) else _by_name(given, labels)
     elif are_numbers:
-        labels, state = range(count), given.astype(np.int64)
+        labels = range(count)
+        state = given.astype(np.int64)
     else:
         labels, doubts = _by_first_appearance(given, count)
         state = _by_name(given, labels)

@@ -9,7 +9,9 @@ from eolopt.core.style import COLOURS, curve, drawing, label, shortened
 from eolopt.mdp import queries
 from eolopt.mdp.result import ControlledResult, findings_of, is_finite, model_of
 
-_MOST_BARS, _MOST_FRONTIERS, _FRONTIER_PAIRS = 400, 3, 400
+_MOST_BARS = 400
+_MOST_FRONTIERS = 3
+_FRONTIER_PAIRS = 400
 _WEIGHTS = {
     "average": "Share of time",
     "finite": "Chance of the action",
@@ -21,7 +23,8 @@ _HATCHES = ("", "//", "..", "xx", "\\\\", "oo", "--", "++")
 
 def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
     """The actions' shares in each state; for a finite horizon, in each period."""
-    table, by = result.actions.reset_index(), "period" if is_finite(result) else "state"
+    table = result.actions.reset_index()
+    by = "period" if is_finite(result) else "state"
     weight = "time_share" if "time_share" in table else "occupancy"
     table["action"] = table["action"].astype(str)
     common = table.groupby("action")[weight].sum().nlargest(len(COLOURS) - 1).index
@@ -36,7 +39,8 @@ def _policy(made: dict[str, Figure], result: ControlledResult) -> None:
     with drawing(made, "policy", title, rows=len(panels), sharex=True, squeeze=False) as grid:
         for axes, (column, words) in zip(grid[:, 0], panels.items(), strict=True):
             heights = shown.pivot_table(column, "bar", "action", aggfunc="sum", fill_value=0.0, sort=False).sort_index()
-            bottom, few = np.zeros(len(heights)), len(heights) <= 40
+            bottom = np.zeros(len(heights))
+            few = len(heights) <= 40
             for (action, height), colour, hatch in zip(heights.items(), COLOURS, _HATCHES, strict=False):
                 name = f" {shortened(action)}" if axes is grid[0, 0] else None
                 axes.bar(
@@ -62,7 +66,8 @@ def figures(result: ControlledResult) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
     _policy(made, result)
     model = model_of(result)
-    (objective, value), measures = next(iter(figures_of(result).items())), findings_of(result).measures
+    (objective, value) = next(iter(figures_of(result).items()))
+    measures = findings_of(result).measures
     required = [str(name) for name in model.problem.requirements]
     # A frontier has a corner for about every pair, and each corner is a solve.
     for name in (required or model.table.measures)[:_MOST_FRONTIERS] if model.process.pairs <= _FRONTIER_PAIRS else ():

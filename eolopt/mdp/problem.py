@@ -278,7 +278,8 @@ class MDP(Controlled):
             yield Fault(("discount_factor",), message)
 
     def _end_faults(self) -> Iterator[Fault]:
-        table, ends = self._given, set(self._terminal_states())
+        table = self._given
+        ends = set(self._terminal_states())
         if len(ends) == len(table.states):
             yield Fault(("terminal",), "every state is an end, so there is nothing to decide. Name only the ends.")
         elif not isinstance(self.actions, Tabular) and len(acting := self._acting_ends()):

@@ -52,7 +52,8 @@ def choice_given(table: Tabular, policy: object) -> Floats:
         policy = dict(zip(table.states, policy, strict=True))
     if not isinstance(policy, Mapping):
         raise ScenarioError(f"policy: give {{state: action}}, or a list of {len(table.states)} actions.")
-    choice, ends = np.isin(table.state, table.ends) * 1.0, set(table.ends)
+    choice = np.isin(table.state, table.ends) * 1.0
+    ends = set(table.ends)
     for label, lottery in policy.items():
         if (state := state_named(table, label)) in ends:
             continue
@@ -150,7 +151,8 @@ def frontier(model: Labelled, name: object, objective: str) -> Frame:
     measures = [f"measure.{each}" if each in (objective, "slope_to_next") else each for each in measures]
     name = measures[column]
     totals = np.array([point.measures for point in points])
-    level, value = totals[:, column], np.array([model.sign * point.cost + 0.0 for point in points])
+    level = totals[:, column]
+    value = np.array([model.sign * point.cost + 0.0 for point in points])
     others = {other: totals[:, i] for i, other in enumerate(measures) if i != column}
     table = frame(
         {

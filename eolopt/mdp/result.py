@@ -36,7 +36,8 @@ class ControlledResult(Result):
     @cached_property
     def policy(self) -> Any:
         """{state: {action: probability}}, in a list by period for a finite horizon. None if the notes say why not."""
-        table, choice = self._model.table, self._found.choice
+        table = self._model.table
+        choice = self._found.choice
         if choice is None:
             return None
         states = len(table.states)
@@ -84,7 +85,9 @@ class ControlledResult(Result):
 
         Their actions come from dynamic programming, since the LP is silent on them.
         """
-        process, answer, states = self._model.process, self._answer, self._model.table.states
+        process = self._model.process
+        answer = self._answer
+        states = self._model.table.states
         if answer.choice is None:
             met = is_used(above(answer.flow, 0.0))
         else:
@@ -101,11 +104,14 @@ class ControlledResult(Result):
 
     @cached_property
     def _actions(self) -> dict[str, Any]:
-        table, process, answer = self._model.table, self._model.process, self._answer
+        table = self._model.table
+        process = self._model.process
+        answer = self._answer
         flow = above(answer.flow, _NO_FLOW) if answer.choice is None else answer.flow
         is_listed = ~np.isin(table.state[flow.indices % len(table.state)], table.ends)
         period, pair = np.divmod(flow.indices[is_listed].astype(np.int64), len(table.state))
-        states, unvisited = [table.states[i] for i in table.state[pair].tolist()], set(self.unvisited)
+        states = [table.states[i] for i in table.state[pair].tolist()]
+        unvisited = set(self.unvisited)
         columns: dict[str, Any] = {"period": period} if is_finite(self) else {}
         columns |= {"state": states, "action": [table.actions[i] for i in pair.tolist()]}
         if answer.choice is not None:

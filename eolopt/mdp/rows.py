@@ -59,8 +59,10 @@ def from_rows(
     if maximize is None:
         fault(0, (), "no row has a reward or a cost. Give one of them.")
     measures = {name: i for i, name in enumerate(dict.fromkeys(str(name) for row in rows for name in row.measures))}
-    objective, measured = np.zeros(len(rows)), np.zeros((len(rows), len(measures)))
-    entries, seen = [], set()
+    objective = np.zeros(len(rows))
+    measured = np.zeros((len(rows), len(measures)))
+    entries = []
+    seen = set()
     remedy = "Add a row for it, or name it in `terminal`." if ends else "Add a row for it."
     for i, row in enumerate(rows):
         if (str(row.state), str(row.action)) in seen:
@@ -82,7 +84,8 @@ def from_rows(
     chances, pairs, targets = zip(*entries, strict=True)
     transitions = sparse.csr_array((chances, (pairs, targets)), shape=(len(rows), len(position)), dtype=float)
     state = np.array([position[str(row.state)] for row in rows])
-    actions, duration = [row.action for row in rows], np.array([row.duration for row in rows], float)
+    actions = [row.action for row in rows]
+    duration = np.array([row.duration for row in rows], float)
     states = [labels[name] for name in position]
     table = Tabular(
         states, state, actions, transitions, duration, objective, measured, bool(maximize), list(measures), notes

@@ -24,10 +24,12 @@ class _Rows:
     """Draws a column from given rows of a matrix of probabilities."""
 
     def __init__(self, matrix: Sparse) -> None:
-        self.matrix, self.running = matrix, np.append(0, matrix.data.cumsum())
+        self.matrix = matrix
+        self.running = np.append(0, matrix.data.cumsum())
 
     def draw(self, rows: Ints, random: Generator) -> Ints:
-        first, stop = self.matrix.indptr[rows], self.matrix.indptr[rows + 1]
+        first = self.matrix.indptr[rows]
+        stop = self.matrix.indptr[rows + 1]
         found = np.searchsorted(self.running, self.running[first] + random.random(len(rows)), side="right") - 1
         return self.matrix.indices[np.minimum(found, stop - 1)]
 
@@ -51,12 +53,18 @@ def _play(
 ) -> dict[str, Floats]:
     """Each run's objective, and then its measures. A long-run rate is measured over `window` units of time."""
     model = model_of(result)
-    problem, table = model.problem, model.table
-    factor, moves = getattr(problem, "discount_factor", None) or 1.0, _Rows(table.transitions)
+    problem = model.problem
+    table = model.table
+    factor = getattr(problem, "discount_factor", None) or 1.0
+    moves = _Rows(table.transitions)
     start = table.start_from(None if problem.start is None else chances(problem.start))
-    state, clock = random.choice(len(start), runs, p=start), np.zeros(runs)
-    objective, measured, step = np.zeros(runs), np.zeros((runs, len(table.measures))), 0
-    end, is_total = _time_to_run(result, window), getattr(problem, "criterion", None) == "total"
+    state = random.choice(len(start), runs, p=start)
+    clock = np.zeros(runs)
+    objective = np.zeros(runs)
+    measured = np.zeros((runs, len(table.measures)))
+    step = 0
+    end = _time_to_run(result, window)
+    is_total = getattr(problem, "criterion", None) == "total"
     while not np.isin(state, table.ends).all() if is_total else clock.min() < end:
         checkpoint("simulating", int(100 * clock.min() / end), 100)
         pair = rules[step % len(rules)].draw(state, random)
@@ -71,7 +79,9 @@ def _play(
         measured += weight[:, None] * table.measured[pair]
         if table.timed is not None:
             measured += table.timed[step, pair]
-        state, clock, step = moves.draw(pair, random), clock + duration, step + 1
+        state = moves.draw(pair, random)
+        clock = clock + duration
+        step = step + 1
     for label, value in getattr(problem, "terminal", {}).items():
         objective += factor**step * value * (state == table.position(label))
     return {str(i): column for i, column in enumerate([objective, *measured.T])}
@@ -80,7 +90,9 @@ def _play(
 def simulate(result: ControlledResult, runs: int, random: Generator) -> Simulation:
     if result.policy is None:
         raise ScenarioError("This result has no policy to simulate; its note says why.")
-    table, window, notes = model_of(result).table, None, []
+    table = model_of(result).table
+    window = None
+    notes = []
     rules = [_rule(table, policy) for policy in (result.policy if is_finite(result) else [result.policy])]
     if getattr(result.problem, "criterion", "average") == "average":
         window = _DECISIONS * float(table.duration[rules[0].matrix.indices].mean())

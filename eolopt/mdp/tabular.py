@@ -149,7 +149,8 @@ def with_ends(table: Tabular, ends: Sequence[int]) -> Tabular:
     """The table in which these states have no action of their own. Its pairs need not be sorted yet."""
     if not (new := sorted(set(ends) - set(table.ends))):
         return by_state(table)
-    table, count = among(table, np.flatnonzero(~np.isin(table.state, new))), len(new)
+    table = among(table, np.flatnonzero(~np.isin(table.state, new)))
+    count = len(new)
     stays = sparse.csr_array((np.ones(count), new, range(count + 1)), shape=(count, len(table.states)))
     extended = replace(
         table,

@@ -95,7 +95,8 @@ def from_arrays(
     moves, by_pair = read(transitions)
     objective, duration, *measured = (by_pair(key, given) for key, given in amounts.by_key().items())
     is_allowed: Bools = objective != (-np.inf if amounts.maximize else np.inf)
-    (count, width), (state, action) = objective.shape, np.nonzero(is_allowed)
+    (count, width) = objective.shape
+    (state, action) = np.nonzero(is_allowed)
     if not len(state):
         raise ScenarioError("No action is allowed in any state. Give some a finite reward or cost.")
     pairs = Pairs(
@@ -145,7 +146,9 @@ def from_gymnasium(
     if not actions or TERMINATED in position:
         raise ScenarioError(f"environment: its table needs some actions, and no state called {TERMINATED!r}.")
     bypassed = set[str]()
-    codes, rewards, entries = list[tuple[int, int]](), list[float](), list[tuple[float, int, int]]()
+    codes = list[tuple[int, int]]()
+    rewards = list[float]()
+    entries = list[tuple[float, int, int]]()
     for state, own in outcomes.items():
         for action, moves in own.items():
             try:

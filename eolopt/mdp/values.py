@@ -45,7 +45,8 @@ def _index(model: Labelled, **levels: "tuple[pandas.Index[Any], Ints]") -> "pand
     """Each level is its labels, and each row's position among them. The rows repeat for every period."""
     import pandas
 
-    rows, periods = len(levels["state"][1]), _periods(model)
+    rows = len(levels["state"][1])
+    periods = _periods(model)
     if periods is not None:
         repeated = {name: (labels, np.tile(codes, periods)) for name, (labels, codes) in levels.items()}
         levels = {"period": (_labels(range(periods), "period"), np.repeat(range(periods), rows)), **repeated}
@@ -64,7 +65,8 @@ def _actions(table: Tabular) -> "tuple[pandas.Index[Any], Ints, Ints]":
 
 
 def values(model: Labelled, choice: Sparse) -> Frame:
-    table, process = model.table, model.process
+    table = model.table
+    process = model.process
     try:
         own, bias = process.worth(choice)
     except TooLong as error:
@@ -80,7 +82,9 @@ def values(model: Labelled, choice: Sparse) -> Frame:
 
 
 def disadvantages(model: Labelled, answer: Answer) -> Frame:
-    table, process, priced = model.table, model.process, answer.priced
+    table = model.table
+    process = model.process
+    priced = answer.priced
     found = process.disadvantages(process.weights(measures=-answer.prices), priced, np.arange(process.pairs))
     sizes = abs(priced.worth.by_state.astype(float)).reshape(-1, len(table.states))[:, table.state]
     found[found <= _TIE * sizes.ravel()] = 0.0
