@@ -20,13 +20,13 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.engine import passes
 from eolopt.engine.chain import Ending, Lasting
+from eolopt.engine.equations import Experience
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, is_used
 from eolopt.engine.policies import without_noise
 from eolopt.engine.process import Optimum, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import Stationary
-from eolopt.engine.steps import Experience
 
 _SMALLEST_MOVE = 1e-12
 _SETTLED = 1e-10

@@ -11,10 +11,10 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Floats, Ints, Numbers, Sparse
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
+from eolopt.engine.equations import MANY_JUMPS, ROUNDING, Experience, Steps
 from eolopt.engine.pairs import best_pairs, first_pairs
 from eolopt.engine.precise import PreciseSteps, TooStiff, arithmetic, floats, like
 from eolopt.engine.process import Worth
-from eolopt.engine.steps import MANY_JUMPS, ROUNDING, Experience, Steps
 
 _TOO_MANY_JUMPS = 1e8
 """Past this many, floats may not keep the six digits that an answer promises."""

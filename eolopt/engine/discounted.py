@@ -17,13 +17,13 @@ from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.progress import checkpoint
 from eolopt.engine import passes
 from eolopt.engine.chain import Ending
+from eolopt.engine.equations import Steps
 from eolopt.engine.linear import FACTORED
 from eolopt.engine.pairs import best_pairs, incidence
 from eolopt.engine.precise import floats
 from eolopt.engine.process import Optimum, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import Stationary
-from eolopt.engine.steps import Steps
 
 _ACCURACY = 2e-8
 """The share of the smallest value by which rough evaluations may leave the values off."""

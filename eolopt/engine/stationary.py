@@ -22,11 +22,11 @@ from eolopt.core.progress import checkpoint
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.chain import Chain
+from eolopt.engine.equations import Experience
 from eolopt.engine.linear import FACTORED
 from eolopt.engine.pairs import best_pairs
 from eolopt.engine.precise import RESOLUTION, TooStiff, arithmetic, floats, like
 from eolopt.engine.process import COST, Optimum, Process, Worth
-from eolopt.engine.steps import Experience
 
 MOST_ITERATIONS = 10_000
 _HELD = 2e-16

@@ -21,13 +21,13 @@ from eolopt.core.progress import checkpoint
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.chain import Chain, Ending, Lasting, closed_classes
+from eolopt.engine.equations import Experience
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, reachable
 from eolopt.engine.precise import floats, like
 from eolopt.engine.process import Endless, Optimum, TooLong, Unbounded, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import LEAST_STEPS, Stationary
-from eolopt.engine.steps import Experience
 
 _PAYS = 1e-8
 """The share of its amounts that a loop must save to count as paying."""

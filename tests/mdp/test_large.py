@@ -8,7 +8,7 @@ from scipy import sparse
 
 import eolopt
 from eolopt.engine import linear, passes
-from eolopt.engine.steps import Experience, Steps
+from eolopt.engine.equations import Experience, Steps
 from eolopt.mdp import bellman
 from eolopt.mdp import criterion as any_criterion
 
