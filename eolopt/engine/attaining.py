@@ -38,7 +38,7 @@ _COMMON = 1e-4
 
 
 @dataclass(frozen=True)
-class Solved:
+class OptimalFlow:
     """A flow that a solver has found to be the cheapest within the bounds."""
 
     process: Process
@@ -51,33 +51,33 @@ class Solved:
     """Whether even the smallest flows are right. An LP's are noise."""
 
 
-def attained(solved: Solved, prices: Floats, method: str) -> Answer:
+def attained(optimal: OptimalFlow, prices: Floats, method: str) -> Answer:
     """Return a policy with the flow's totals. Raise HighsFailed unless exact evaluation shows it to be the best."""
-    process = solved.process
-    ends = np.where(prices > 0, solved.lower, solved.upper)
+    process = optimal.process
+    ends = np.where(prices > 0, optimal.lower, optimal.upper)
     prices = np.where(np.isfinite(ends), prices, 0.0)
     priced = _priced(process, prices)
     payments = prices * np.where(prices != 0, ends, 0.0)
     least = priced.value + payments.sum()
-    cost = process.totals(solved.flow).cost
-    size = sizes_of(process, solved.flow).cost
+    cost = process.totals(optimal.flow).cost
+    size = sizes_of(process, optimal.flow).cost
     tolerance = _SAME_COST * size + _ROUNDING * abs(payments).sum()
     if not abs(cost - least) <= tolerance:
         raise HighsFailed(
             "Dynamic programming does not confirm the optimum at its prices. Rescale the data, or try another method."
         )
     answer = Answer(
-        process=process, choice=None, cost=cost, method=method, prices=prices, priced=priced, known_flow=solved.flow
+        process=process, choice=None, cost=cost, method=method, prices=prices, priced=priced, known_flow=optimal.flow
     )
-    for choice in _choices(solved, answer, size or 1.0):
+    for choice in _choices(optimal, answer, size or 1.0):
         try:
             flow = process.flow(choice)
         except Endless:
             continue
         own_cost = process.totals(flow).cost
-        if abs(own_cost - least) <= tolerance and meets(process, flow, solved.lower, solved.upper, _SLACK):
+        if abs(own_cost - least) <= tolerance and meets(process, flow, optimal.lower, optimal.upper, _SLACK):
             return replace(answer, choice=choice, cost=own_cost, known_flow=flow)
-    if _is_divided(solved) and meets(process, solved.flow, solved.lower, solved.upper, _SLACK):
+    if _is_divided(optimal) and meets(process, optimal.flow, optimal.lower, optimal.upper, _SLACK):
         return answer
     raise HighsFailed(
         "The policy read from the solution does not reproduce it. Rescale the data, or try another method."
@@ -93,57 +93,57 @@ def _priced(process: Process, prices: Floats) -> Optimum:
         raise HighsFailed("A loop still pays at the LP's prices. Rescale the data.") from None
 
 
-def _is_divided(solved: Solved) -> bool:
+def _is_divided(optimal: OptimalFlow) -> bool:
     """Whether the flow has parts between which a policy may be unable to divide its time."""
-    process = solved.process
+    process = optimal.process
     if isinstance(process, Total):
-        return not (solved.is_exact or is_entered(process, solved.flow))
+        return not (optimal.is_exact or is_entered(process, optimal.flow))
     if not isinstance(process, Average):
         return False
-    return len(closed_parts(process, solved.flow if solved.is_exact else without_noise(solved.flow))) > 1
+    return len(closed_parts(process, optimal.flow if optimal.is_exact else without_noise(optimal.flow))) > 1
 
 
-def _choices(solved: Solved, answer: Answer, size: float) -> Iterator[Sparse]:
+def _choices(optimal: OptimalFlow, answer: Answer, size: float) -> Iterator[Sparse]:
     """Yield choices that may have the flow's totals, the plainest first."""
-    process = solved.process
-    if isinstance(process, Total) and _is_divided(solved):
-        entered = entered_optimum(process, solved.lower, solved.upper, answer.cost, size)
+    process = optimal.process
+    if isinstance(process, Total) and _is_divided(optimal):
+        entered = entered_optimum(process, optimal.lower, optimal.upper, answer.cost, size)
         if entered is None:
             return
-        solved = replace(solved, flow=entered)
-    yield from _readings(solved, answer)
+        optimal = replace(optimal, flow=entered)
+    yield from _readings(optimal, answer)
     yield process.choice_of(answer.priced.policy)
-    if isinstance(process, Average) and _is_divided(solved):
+    if isinstance(process, Average) and _is_divided(optimal):
         with suppress(HighsFailed):
-            yield from _readings(replace(solved, approach=process.approach(solved.flow)), answer)
-            widest = widest_optimum(process, process.program(solved.lower, solved.upper), answer.cost, size)
+            yield from _readings(replace(optimal, approach=process.approach(optimal.flow)), answer)
+            widest = widest_optimum(process, process.program(optimal.lower, optimal.upper), answer.cost, size)
             if widest is not None:
-                yield from _readings(replace(solved, flow=widest, approach=process.approach(widest)), answer)
-    if solved.is_exact:
-        yield from _completed(solved, above(solved.flow, 0.0), answer.priced.policy)
+                yield from _readings(replace(optimal, flow=widest, approach=process.approach(widest)), answer)
+    if optimal.is_exact:
+        yield from _completed(optimal, above(optimal.flow, 0.0), answer.priced.policy)
 
 
-def _readings(solved: Solved, answer: Answer) -> Iterator[Sparse]:
+def _readings(optimal: OptimalFlow, answer: Answer) -> Iterator[Sparse]:
     """Yield choices that follow the flow, but not into a rare pair that is worse than the best at the prices."""
-    process = solved.process
+    process = optimal.process
     weights = process.weights(measures=-answer.prices)
-    flow = without_noise(solved.flow)
+    flow = without_noise(optimal.flow)
     flow.sort_indices()
     losses = process.disadvantages(weights, answer.priced, flow.indices)
     usual = typical(abs(process.amounts_of(flow.indices)) @ abs(weights))
     flow = above(flow, np.where(losses <= _TIE * usual, 0.0, _COMMON * flow.max()))
-    yield from _completed(solved, flow, answer.priced.policy)
+    yield from _completed(optimal, flow, answer.priced.policy)
 
 
-def _completed(solved: Solved, flow: Sparse, policy: Ints) -> Iterator[Sparse]:
+def _completed(optimal: OptimalFlow, flow: Sparse, policy: Ints) -> Iterator[Sparse]:
     """Yield choices that follow a flow. They differ in the states that it leaves silent."""
-    process = solved.process
+    process = optimal.process
     fallback = process.choice_of(policy)
     yield choice_from(flow, fallback)
     if isinstance(process, Stationary):
         yield choice_from(flow, process.choice_of(heading_for(process, is_used(flow), policy)))
-    if solved.approach is not None and solved.approach.nnz:
-        yield choice_from(flow, choice_from(solved.approach, fallback))
+    if optimal.approach is not None and optimal.approach.nnz:
+        yield choice_from(flow, choice_from(optimal.approach, fallback))
 
 
 def closed_parts(process: Process, flow: Sparse) -> list[Ints]:

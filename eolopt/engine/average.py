@@ -19,8 +19,8 @@ from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.engine import passes
-from eolopt.engine.chain import Ending, Lasting
-from eolopt.engine.equations import Experience
+from eolopt.engine.chain import AbsorbingChain, LongRunChain
+from eolopt.engine.equations import SolverHistory
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, is_used
 from eolopt.engine.policies import without_noise
@@ -49,18 +49,18 @@ class Average(Stationary):
     def among(self, pairs: Ints | Bools) -> Self:
         return replace(super().among(pairs), duration=self.duration[pairs])
 
-    def _chain(self, choice: Sparse) -> Lasting:
-        return Lasting(choice @ self.transitions, choice @ self.duration, self.latest.experience)
+    def _chain(self, choice: Sparse) -> LongRunChain:
+        return LongRunChain(choice @ self.transitions, choice @ self.duration, self.warm_start.history)
 
-    def lasting(self, choice: Sparse) -> Lasting:
+    def lasting(self, choice: Sparse) -> LongRunChain:
         """Return a choice's chain, with its closed classes."""
         chain = self.chain(choice)
-        assert isinstance(chain, Lasting)
+        assert isinstance(chain, LongRunChain)
         return chain
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
         if first is None:
-            last = self.latest.best
+            last = self.warm_start.best
             first = best_pairs(self.weighted(weights) / self.duration, self.first) if last is None else last.policy
         return self.policy_iteration(weights, first)
 
@@ -71,7 +71,7 @@ class Average(Stationary):
         if not is_passed.any():
             return sparse.csr_array(choice.shape)
         moves = passes.scaled_rows(chain.moves, np.arange(self.states), is_passed * 1.0)
-        visits = Ending(moves, 1.0 - is_passed, Experience()).visits(self.start)
+        visits = AbsorbingChain(moves, 1.0 - is_passed, SolverHistory()).visits(self.start)
         return sparse.diags_array(visits * is_passed) @ choice
 
     def approach(self, flow: Sparse) -> Sparse | None:

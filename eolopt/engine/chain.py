@@ -11,9 +11,9 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Floats, Ints, Numbers, Sparse
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
-from eolopt.engine.equations import MANY_JUMPS, ROUNDING, Experience, Steps
+from eolopt.engine.equations import MANY_JUMPS, ROUNDING, Equations, SolverHistory
 from eolopt.engine.pairs import best_pairs, first_pairs
-from eolopt.engine.precise import PreciseSteps, TooStiff, arithmetic, floats, like
+from eolopt.engine.precise import PreciseEquations, TooStiff, arithmetic, floats, like
 from eolopt.engine.process import Worth
 
 _TOO_MANY_JUMPS = 1e8
@@ -33,13 +33,13 @@ def closed_classes(moves: Sparse) -> Ints:
 class Chain(ABC):
     """Each answer comes in floats, or with `precise` in Decimals."""
 
-    def __init__(self, moves: Sparse, experience: Experience) -> None:
+    def __init__(self, moves: Sparse, history: SolverHistory) -> None:
         self.moves = moves
-        self._experience = experience
+        self._history = history
 
     @property
     @abstractmethod
-    def steps(self) -> Steps:
+    def equations(self) -> Equations:
         """The equations that the chain solves."""
 
     @abstractmethod
@@ -52,61 +52,61 @@ class Chain(ABC):
     @property
     def mixes_well(self) -> bool:
         """Whether the chain is large and is solved by sweeps, which shows that floats suffice for it."""
-        return self._experience.sweeps(self.moves.shape[0])
+        return self._history.sweeps(self.moves.shape[0])
 
     def visits(self, start: Floats, guess: Floats | None = None) -> Floats:
         """Return the decisions in each state, in extended precision where floats would lose their digits."""
         visits = self._visits(start, False, guess)
-        if self.mixes_well or self.steps.jumps <= MANY_JUMPS:
+        if self.mixes_well or self.equations.jumps <= MANY_JUMPS:
             return visits
-        if self.steps.affords_precision(is_needed=self.steps.jumps > _TOO_MANY_JUMPS):
+        if self.equations.affords_precision(is_needed=self.equations.jumps > _TOO_MANY_JUMPS):
             with suppress(TooStiff):  # The check then says whether what floats can tell is enough.
                 return floats(self._visits(start, True, None))
         return visits
 
 
-class Ending(Chain):
+class AbsorbingChain(Chain):
     """A chain that comes to an end, or fades by discounting."""
 
-    def __init__(self, moves: Sparse, lost: Floats, experience: Experience) -> None:
+    def __init__(self, moves: Sparse, lost: Floats, history: SolverHistory) -> None:
         """`lost` is what each row of `moves` lacks of 1."""
-        super().__init__(moves, experience)
+        super().__init__(moves, history)
         self.lost = lost
-        self._steps = Steps(moves, lost, experience)
+        self._equations = Equations(moves, lost, history)
 
     @property
-    def steps(self) -> Steps:
-        return self._steps
+    def equations(self) -> Equations:
+        return self._equations
 
     def worth(self, cost: Floats, precise: bool = False, guess: Worth | None = None) -> Worth:
         if precise:
-            return Worth(self.steps.precise.values(cost))
-        return Worth(self.steps.values(cost, None if guess is None else guess.by_state))
+            return Worth(self.equations.precise.values(cost))
+        return Worth(self.equations.values(cost, None if guess is None else guess.by_state))
 
     def _visits(self, start: Floats, precise: bool, guess: Floats | None) -> Numbers:
-        return self.steps.precise.visits(start) if precise else self.steps.visits(start, guess)
+        return self.equations.precise.visits(start) if precise else self.equations.visits(start, guess)
 
 
 class _Cut(NamedTuple):
     """A lasting chain that is made to end at one anchor in each closed class."""
 
     anchors: Ints
-    steps: Steps
+    equations: Equations
     first_moves: Floats
     """By state, the chance of coming straight from an anchor."""
     visits: Floats
     """By recurrent state, the visits in a round from anchor to anchor."""
 
 
-class Lasting(Chain):
+class LongRunChain(Chain):
     """A semi-Markov chain that goes on for ever, with any number of closed classes.
 
     Gain g and bias h solve g = P·g and h = cost - g·duration + P·h. The chain is cut at one anchor in each class. It
     then ends, and a class's gain is the cost of a round from anchor to anchor, divided by its time.
     """
 
-    def __init__(self, moves: Sparse, duration: Floats, experience: Experience) -> None:
-        super().__init__(moves, experience)
+    def __init__(self, moves: Sparse, duration: Floats, history: SolverHistory) -> None:
+        super().__init__(moves, history)
         self._duration = duration
         first_of_class = closed_classes(moves)
         self.is_recurrent = first_of_class >= 0
@@ -114,23 +114,23 @@ class Lasting(Chain):
         self.classes = len(self._firsts)
 
     @property
-    def steps(self) -> Steps:
-        return self._cut.steps
+    def equations(self) -> Equations:
+        return self._cut.equations
 
     def _cut_at(self, anchors: Ints) -> _Cut:
         is_anchor = np.zeros(len(self._duration))
         is_anchor[anchors] = 1.0
         cut = passes.scaled_rows(self.moves, np.arange(len(is_anchor)), 1 - is_anchor)
         cut.eliminate_zeros()
-        steps = Steps(cut, is_anchor, self._experience)
+        equations = Equations(cut, is_anchor, self._history)
         first_moves = self.moves[anchors].sum(axis=0)
-        return _Cut(anchors, steps, first_moves, steps.visits(first_moves)[self.is_recurrent])
+        return _Cut(anchors, equations, first_moves, equations.visits(first_moves)[self.is_recurrent])
 
     @cached_property
     def _cut(self) -> _Cut:
         """A round from a rare anchor is long, and loses digits. Then each class's commonest state takes its place."""
         cut = self._cut_at(self._firsts)
-        if cut.steps.jumps <= MANY_JUMPS:
+        if cut.equations.jumps <= MANY_JUMPS:
             return cut
         by_class = np.argsort(self._class, kind="stable")
         commonest = by_class[best_pairs(-cut.visits[by_class], first_pairs(self._class, self.classes))]
@@ -138,7 +138,7 @@ class Lasting(Chain):
         return cut if np.array_equal(anchors, cut.anchors) else self._cut_at(anchors)
 
     def _arithmetic(self, precise: bool) -> AbstractContextManager[object]:
-        return arithmetic(self.steps.precise.digits) if precise else nullcontext()
+        return arithmetic(self.equations.precise.digits) if precise else nullcontext()
 
     def _by_class(self, amounts: Numbers) -> Numbers:
         sums = np.zeros(self.classes, amounts.dtype)
@@ -153,26 +153,28 @@ class Lasting(Chain):
         """By recurrent state, the decisions there per unit time, once the chain is in its class."""
         visits = self._cut.visits
         if precise:
-            visits = self.steps.precise.visits(self._cut.first_moves)[self.is_recurrent]
+            visits = self.equations.precise.visits(self._cut.first_moves)[self.is_recurrent]
         time = self._by_class(visits * like(visits, self._duration[self.is_recurrent]))
         return visits / time[self._class]
 
-    def _gain(self, steps: Steps | PreciseSteps, rates: Numbers, cost: Numbers) -> Numbers:
+    def _gain(self, equations: Equations | PreciseEquations, rates: Numbers, cost: Numbers) -> Numbers:
         by_class = self._by_class(rates * cost[self.is_recurrent])
         if (by_class == by_class[0]).all():
             return np.full(len(cost), by_class[0])
         at_anchors = np.zeros_like(cost)
         at_anchors[self._cut.anchors] = by_class
-        gain = steps.values(at_anchors)
+        gain = equations.values(at_anchors)
         gain[self.is_recurrent] = by_class[self._class]
         return gain
 
-    def _gain_and_bias(self, steps: Steps | PreciseSteps, rates: Numbers, cost: Numbers) -> tuple[Numbers, Numbers]:
+    def _gain_and_bias(
+        self, equations: Equations | PreciseEquations, rates: Numbers, cost: Numbers
+    ) -> tuple[Numbers, Numbers]:
         """The bias is 0 at the anchors."""
-        gain = self._gain(steps, rates, cost)
+        gain = self._gain(equations, rates, cost)
         above_gain = cost - gain * like(cost, self._duration)
         above_gain[self._cut.anchors] = 0
-        return gain, steps.values(above_gain)
+        return gain, equations.values(above_gain)
 
     def worth(self, cost: Floats, precise: bool = False, guess: Worth | None = None) -> Worth:
         """Return the gain and the bias. With several classes, the bias averages 0 in each, so that they compare."""
@@ -180,16 +182,16 @@ class Lasting(Chain):
             return swept
         with self._arithmetic(precise):
             rates = self._rates(precise)
-            steps = self.steps.precise if precise else self.steps
-            gain, bias = self._gain_and_bias(steps, rates, like(rates, cost))
+            equations = self.equations.precise if precise else self.equations
+            gain, bias = self._gain_and_bias(equations, rates, like(rates, cost))
             if not precise:
                 # The anchor's own equation gathers the rounding of a whole round, until that is solved for too.
                 change, _ = passes.changes(self.moves, np.arange(len(cost)), bias)
-                more_gain, more_bias = self._gain_and_bias(steps, rates, cost - gain * self._duration + change)
+                more_gain, more_bias = self._gain_and_bias(equations, rates, cost - gain * self._duration + change)
                 gain += more_gain
                 bias += more_bias
             if self.classes > 1:
-                bias = bias - self._gain(steps, rates, bias * like(bias, self._duration))
+                bias = bias - self._gain(equations, rates, bias * like(bias, self._duration))
         return Worth(gain, bias)
 
     def centred(self, bias: Numbers) -> Numbers:
@@ -214,7 +216,7 @@ class Lasting(Chain):
 
         if self.classes > 1:
             return None
-        bias = self._experience.swept(sweep, np.zeros(len(cost)) if guess is None or guess.bias is None else guess.bias)
+        bias = self._history.swept(sweep, np.zeros(len(cost)) if guess is None or guess.bias is None else guess.bias)
         if bias is None:
             return None
         gain = gain_at(cost + passes.times(self.moves, bias) - bias)
@@ -228,14 +230,14 @@ class Lasting(Chain):
             return following, abs(following - rates).sum(), ROUNDING * following.sum()
 
         if self.classes == 1 and not precise:
-            swept = self._experience.swept(sweep, self.is_recurrent * 1.0)
+            swept = self._history.swept(sweep, self.is_recurrent * 1.0)
             if swept is not None:
                 return swept / (swept * self._duration).sum()
         with self._arithmetic(precise):
             rates = self._rates(precise)
             if self.classes > 1:
-                steps = self.steps.precise if precise else self.steps
-                rates = rates * steps.visits(start)[self._cut.anchors][self._class]
+                equations = self.equations.precise if precise else self.equations
+                rates = rates * equations.visits(start)[self._cut.anchors][self._class]
         visits = like(rates, np.zeros(len(start)))
         visits[self.is_recurrent] = rates
         return visits

@@ -16,8 +16,8 @@ from scipy import sparse
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.progress import checkpoint
 from eolopt.engine import passes
-from eolopt.engine.chain import Ending
-from eolopt.engine.equations import Steps
+from eolopt.engine.chain import AbsorbingChain
+from eolopt.engine.equations import Equations
 from eolopt.engine.linear import FACTORED
 from eolopt.engine.pairs import best_pairs, incidence
 from eolopt.engine.precise import floats
@@ -59,19 +59,19 @@ class Discounted(Stationary):
 
     def _moves_of(self, policy: Ints) -> Sparse:
         """Return a policy's discounted moves. They take the place of the last policy's, and so end its chain."""
-        latest = self.latest
-        latest.chain = None
-        latest.rows = latest.rows or passes.PolicyRows(self.transitions, self.discount)
-        return latest.rows.of(policy)
+        warm_start = self.warm_start
+        warm_start.chain = None
+        warm_start.rows = warm_start.rows or passes.PolicyRows(self.transitions, self.discount)
+        return warm_start.rows.of(policy)
 
-    def _chain(self, choice: Sparse) -> Ending:
+    def _chain(self, choice: Sparse) -> AbsorbingChain:
         if choice.nnz == self.states:
             moves = self._moves_of(choice.indices.astype(np.int64))
         else:
             discounted = choice.copy()
             discounted.data *= self.discount[choice.indices]
             moves = discounted @ self.transitions
-        return Ending(moves, choice @ self.fading, self.latest.experience)
+        return AbsorbingChain(moves, choice @ self.fading, self.warm_start.history)
 
     def _most_undone(self, change: Floats) -> float:
         """Return how much a change in the values can favour one pair over another."""
@@ -82,7 +82,7 @@ class Discounted(Stationary):
 
         Return the last policy, with its values if they are shown to be the best in every state.
         """
-        experience = self.latest.experience
+        history = self.warm_start.history
         previous = None
         known = None
         for _ in range(_MOST_ROUGH_STEPS):
@@ -98,14 +98,14 @@ class Discounted(Stationary):
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
             # The fewer states change their action, the nearer the end is, and the finer an evaluation is worth.
             reduction = max(min(changed, 0.1) ** 1.5, enough / residual / 2)
-            steps = Steps(self._moves_of(policy), self.fading[policy], experience)
+            equations = Equations(self._moves_of(policy), self.fading[policy], history)
             before = values
             previous = policy
-            values = steps.rough_values(cost[policy], improved, reduction)
-            if not experience.sweeps_settle:
+            values = equations.rough_values(cost[policy], improved, reduction)
+            if not history.sweeps_settle:
                 values = passes.relaxed(self.transitions, self.first, cost, self.discount, values, _RELAXATIONS)
             # A pair whose lead is more than the new values can undo stays the best, and its rivals need no look.
-            known = passes.Best(policy, improved, lead - self._most_undone(values - before))
+            known = passes.BellmanStep(policy, improved, lead - self._most_undone(values - before))
         return policy, None
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
@@ -113,7 +113,7 @@ class Discounted(Stationary):
         if first is None and self.states <= FACTORED:
             first = best_pairs(cost, self.first)
         if first is None:
-            last = self.latest.best
+            last = self.warm_start.best
             first, values = self._roughly(cost, np.zeros(self.states) if last is None else floats(last.worth.by_state))
             if values is not None:
                 return self.remembered(first, Worth(values))

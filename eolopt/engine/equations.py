@@ -19,7 +19,7 @@ from eolopt.core.progress import checkpoint
 from eolopt.engine import linear, passes
 from eolopt.engine.linear import DENSE, FACTORED, Solver
 from eolopt.engine.pairs import reachable
-from eolopt.engine.precise import PreciseSteps, TooStiff
+from eolopt.engine.precise import PreciseEquations, TooStiff
 
 ROUNDING = 3e-14
 """The share of the largest value to which sweeps can bring the residual."""
@@ -52,7 +52,7 @@ Sweep = Callable[[Floats], tuple[Floats, float, float]]
 
 
 @dataclass
-class Experience:
+class SolverHistory:
     """What has worked for one policy of a process, and so is tried first for the next."""
 
     sweeps_settle: bool = True
@@ -76,14 +76,14 @@ class Experience:
         return None
 
 
-class Steps:
+class Equations:
     """The equations v = cost + moves·v and x = start + x·moves, in floating point."""
 
-    def __init__(self, moves: Sparse, lost: Floats, experience: Experience) -> None:
+    def __init__(self, moves: Sparse, lost: Floats, history: SolverHistory) -> None:
         """`lost` is what each row of `moves` lacks of 1."""
         self.moves = moves
         self._lost = lost
-        self._experience = experience
+        self._history = history
         self._size = len(lost)
         self._factors: Solver | None = None
         self.jumps = 0.0
@@ -120,17 +120,17 @@ class Steps:
         return self.moves.nnz <= _MOST_REFINED or self._affords_elimination(_MOST_PRECISE_WORK)
 
     @cached_property
-    def precise(self) -> PreciseSteps:
+    def precise(self) -> PreciseEquations:
         """It raises TooStiff where neither refinement nor elimination will do."""
         if not self._affords_elimination(_CHEAP_WORK):
             try:
-                return PreciseSteps(
-                    self._away, self._lost, lambda moves, lost: Steps(moves, lost, Experience())._solved
+                return PreciseEquations(
+                    self._away, self._lost, lambda moves, lost: Equations(moves, lost, SolverHistory())._solved
                 )
             except TooStiff:
                 if not self._affords_elimination(_MOST_PRECISE_WORK):
                     raise
-        return PreciseSteps(self._away, self._lost)
+        return PreciseEquations(self._away, self._lost)
 
     def _factor(self) -> None:
         leaving = self._leaving
@@ -156,13 +156,13 @@ class Steps:
         """Solve by the factors where they are quick to make, or where a Krylov solver fails."""
         if not self._factor_within(linear.QUICK_WORK):
             is_the_only_way = self._work > linear.MOST_WORK
-            if is_the_only_way or self._experience.krylov_settles:
+            if is_the_only_way or self._history.krylov_settles:
                 found = linear.iterated(partial(self._product, transposed), right, guess, reduction, is_the_only_way)
                 if found is not None:
                     if not self.jumps and self.moves.nnz <= _MOST_REFINED:
                         self.jumps = self._jumps_by_iteration()
                     return found
-                self._experience.krylov_settles = False
+                self._history.krylov_settles = False
             self._factor_within(linear.MOST_WORK)
         if self._factors is None:
             raise SolverError(
@@ -204,13 +204,13 @@ class Steps:
             span = np.ptp(change if is_uniform else change - shift * lost)
             return following, span, ROUNDING * max(following.max(), -following.min())
 
-        found = self._experience.swept(sweep, guess, reduction)
-        if found is None and reduction and self._experience.krylov_settles:
+        found = self._history.swept(sweep, guess, reduction)
+        if found is None and reduction and self._history.krylov_settles:
             # Gauss-Seidel sweeps cannot be shared between cores, so they do not pay where a product is.
             preconditioner = self._relaxed if self.moves.nnz < passes.LARGE else None
             product = partial(self._product, False)
             found = linear.iterated(product, cost, guess, reduction, preconditioner=preconditioner)
-            self._experience.krylov_settles = found is not None
+            self._history.krylov_settles = found is not None
         return self._solved(cost, guess=guess, reduction=reduction) if found is None else found
 
     def values(self, cost: Floats, guess: Floats | None = None) -> Floats:
@@ -247,7 +247,7 @@ class Steps:
             following = start + passes.spread(visits, self.moves)
             return following, abs(following - visits).sum(), max(ROUNDING * following.sum(), _ASTRAY)
 
-        found = self._experience.swept(sweep, np.ones(self._size) if guess is None else guess)
+        found = self._history.swept(sweep, np.ones(self._size) if guess is None else guess)
         if found is None:
             found = self._solved(start, transposed=True, guess=guess)
         if self._factors is None and found.min() < _HARDLY_EVER * found.max():

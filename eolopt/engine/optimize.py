@@ -18,7 +18,7 @@ from eolopt.core.errors import HighsFailed
 from eolopt.core.sizes import typical
 from eolopt.core.threads import quiet_blas
 from eolopt.engine.answer import Answer
-from eolopt.engine.attaining import Solved, attained
+from eolopt.engine.attaining import OptimalFlow, attained
 from eolopt.engine.average import Average
 from eolopt.engine.decomposition import USUAL_GAP, Decomposition
 from eolopt.engine.highs import solve_program
@@ -124,7 +124,7 @@ def _by_lp(process: Process, lower: Floats, upper: Floats) -> Answer | None:
     approach = None
     if len(values) == 2 * process.pairs:
         approach = without_noise(written.by_state(values[process.pairs :]))
-    return attained(Solved(process, lower, upper, flow, approach), prices, "lp")
+    return attained(OptimalFlow(process, lower, upper, flow, approach), prices, "lp")
 
 
 def _improved(process: Process, flow: Sparse) -> Answer:
@@ -164,7 +164,7 @@ def _by_decomposition(process: Process, lower: Floats, upper: Floats) -> Answer 
     approach = None
     if isinstance(process, Average):
         approach = sum(share * process.transient_flow(process.choice_of(flow.indices)) for share, flow in mixed)
-    solved = Solved(process, lower, upper, sum(share * flow for share, flow in mixed), approach, is_exact=True)
+    solved = OptimalFlow(process, lower, upper, sum(share * flow for share, flow in mixed), approach, is_exact=True)
     try:
         return attained(solved, -mixture.prices[MEASURES], "decomposition")
     except HighsFailed:

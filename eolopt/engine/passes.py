@@ -91,7 +91,7 @@ def relaxed(transitions: Sparse, first: Ints, cost: Floats, kept: Floats, values
     return values
 
 
-class Best(NamedTuple):
+class BellmanStep(NamedTuple):
     """By state: the best pair, its value, and the least by which every other pair is worse."""
 
     policy: Ints
@@ -100,17 +100,17 @@ class Best(NamedTuple):
 
 
 def improve(
-    transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats, known: Best | None = None
-) -> Best:
+    transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats, known: BellmanStep | None = None
+) -> BellmanStep:
     """Take one Bellman step. Where what is `known` has a lead above 0, its pair needs no look at the rivals."""
     count = len(values)
     if transitions.nnz < LARGE:
         options = cost + discount * (transitions @ values)
         policy = best_pairs(options, first)
-        return Best(policy, options[policy], np.zeros(count))
+        return BellmanStep(policy, options[policy], np.zeros(count))
     from eolopt.engine import kernels
 
-    best = Best(np.empty(count, np.int64), np.empty(count), np.zeros(count))
+    best = BellmanStep(np.empty(count, np.int64), np.empty(count), np.zeros(count))
     if known is not None:
         best.policy[:] = known.policy
         best.lead[:] = known.lead

@@ -146,8 +146,8 @@ def _eliminate(away: Sparse, lost: Floats, most_links: float) -> tuple[list[_Eli
     )
 
 
-class PreciseSteps:
-    """The counterpart of `Steps` whose answers are arrays of Decimals."""
+class PreciseEquations:
+    """The counterpart of `Equations` whose answers are arrays of Decimals."""
 
     def __init__(self, away: Sparse, lost: Floats, in_floats: InFloats | None = None) -> None:
         """`away` has the moves between different states. `lost` is each state's chance that nothing follows it.

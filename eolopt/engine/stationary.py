@@ -22,7 +22,7 @@ from eolopt.core.progress import checkpoint
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
 from eolopt.engine.chain import Chain
-from eolopt.engine.equations import Experience
+from eolopt.engine.equations import SolverHistory
 from eolopt.engine.linear import FACTORED
 from eolopt.engine.pairs import best_pairs
 from eolopt.engine.precise import RESOLUTION, TooStiff, arithmetic, floats, like
@@ -50,10 +50,10 @@ _RELAXATIONS = 16
 
 
 @dataclass
-class Latest:
+class WarmStart:
     """A large process's search for one set of prices starts where the last one ended."""
 
-    experience: Experience = field(default_factory=Experience)
+    history: SolverHistory = field(default_factory=SolverHistory)
     best: Optimum | None = None
     visits: Floats | None = None
     choice: Sparse = None
@@ -86,11 +86,11 @@ class Stationary(Process):
     """A process in which one rule serves for all time."""
 
     @cached_property
-    def latest(self) -> Latest:
-        return Latest()
+    def warm_start(self) -> WarmStart:
+        return WarmStart()
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "latest"}
+        return {name: value for name, value in vars(self).items() if name != "warm_start"}
 
     @property
     @abstractmethod
@@ -107,15 +107,15 @@ class Stationary(Process):
 
     def chain(self, choice: Sparse) -> Chain:
         """Return a choice's chain, which holds until the next is asked for. The last one is kept, with its factors."""
-        latest = self.latest
-        if latest.chain is None or not _is_same(choice, latest.choice):
-            latest.chain = self._chain(choice)
-            latest.choice = choice
-        return latest.chain
+        warm_start = self.warm_start
+        if warm_start.chain is None or not _is_same(choice, warm_start.choice):
+            warm_start.chain = self._chain(choice)
+            warm_start.choice = choice
+        return warm_start.chain
 
     def visits(self, choice: Sparse) -> Floats:
-        self.latest.visits = self.chain(choice).visits(self.start, self.latest.visits)
-        return self.latest.visits
+        self.warm_start.visits = self.chain(choice).visits(self.start, self.warm_start.visits)
+        return self.warm_start.visits
 
     def advantages(self, cost: Floats, worth: Worth) -> Advantages:
         """With a gain, the values are the bias."""
@@ -163,13 +163,13 @@ class Stationary(Process):
 
     def _wants_precision(self, chain: Chain, hidden: Floats, cost: Floats, worth: Worth) -> bool:
         """Whether to go on in extended precision, where each pair may have a `hidden` advantage that matters."""
-        if chain.steps.jumps == np.inf:
-            return chain.steps.affords_precision(is_needed=True)
+        if chain.equations.jumps == np.inf:
+            return chain.equations.affords_precision(is_needed=True)
         if not (hidden > 0).any():
             return False
         size = max(abs(float(self.start @ worth.by_state)), _LEAST_SIZE * typical(cost))
         bearable = _NEEDED * size * self.pace + _BEARABLE * self._negligible(cost, worth)
-        return chain.steps.affords_precision(is_needed=bool((hidden > bearable).any()))
+        return chain.equations.affords_precision(is_needed=bool((hidden > bearable).any()))
 
     def worth(self, choice: Sparse, column: int = COST) -> Worth:
         return self.worth_of(choice, self.amounts[:, column])
@@ -262,7 +262,7 @@ class Stationary(Process):
         """A small process starts afresh each time, so that the order of the questions cannot decide a tie."""
         best = Optimum(policy, float(self.start @ floats(worth.by_state)), worth)
         if self.states > FACTORED:
-            self.latest.best = best
+            self.warm_start.best = best
         return best
 
     def disadvantages(self, weights: Floats, best: Optimum, pairs: Ints) -> Floats:

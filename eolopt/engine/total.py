@@ -20,8 +20,8 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.progress import checkpoint
 from eolopt.core.sizes import typical
 from eolopt.engine import passes
-from eolopt.engine.chain import Chain, Ending, Lasting, closed_classes
-from eolopt.engine.equations import Experience
+from eolopt.engine.chain import AbsorbingChain, Chain, LongRunChain, closed_classes
+from eolopt.engine.equations import SolverHistory
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, reachable
 from eolopt.engine.precise import floats, like
@@ -98,13 +98,13 @@ class Total(Stationary):
         may_end = reachable(moves.T, self.ends)
         return may_end if may_end.all() else ~reachable(moves.T, ~may_end)
 
-    def _chain(self, choice: Sparse) -> Ending:
+    def _chain(self, choice: Sparse) -> AbsorbingChain:
         """A state from which the policy may never end is taken to lead nowhere."""
         moves = choice @ self.transitions
         goes_on = self._sure_to_end(moves) & ~self.ends
         moves = passes.scaled_rows(moves, np.arange(self.states), goes_on * 1.0)
         moves.eliminate_zeros()
-        return Ending(moves, 1.0 - goes_on, self.latest.experience)
+        return AbsorbingChain(moves, 1.0 - goes_on, self.warm_start.history)
 
     def _admitted(self, policy: Ints, improved: Ints, gross: Floats, cost: Floats) -> Ints:
         """Undo the changes that close a loop, which only rounding can favour. Raise Unbounded if the loop pays."""
@@ -114,7 +114,7 @@ class Total(Stationary):
             if not looping.any():
                 break
             pairs = improved[looping]
-            loops = Lasting(moves[looping][:, looping], np.ones(len(pairs)), Experience())
+            loops = LongRunChain(moves[looping][:, looping], np.ones(len(pairs)), SolverHistory())
             rates = loops.visits(np.full(len(pairs), 1 / len(pairs)))
             is_paying = loops.class_totals(rates * (cost[pairs] + _PAYS * gross[pairs])) < 0
             if is_paying.any():
@@ -129,7 +129,7 @@ class Total(Stationary):
         """
         safe = self._ending[0]
         is_bounded = self.can_end
-        policy = self._towards_an_end if self.latest.best is None else self.latest.best.policy
+        policy = self._towards_an_end if self.warm_start.best is None else self.warm_start.best.policy
         if first is not None:
             policy = np.where(self._sure_to_end(self.choice_of(first) @ self.transitions), first, policy)
         while True:
@@ -149,7 +149,7 @@ class Total(Stationary):
     def _require_countable(self, chain: Chain, worth: Worth) -> None:
         """Raise TooLong if the policy's steps are beyond the arithmetic in which its values are held."""
         sizes = abs(floats(worth.by_state))
-        is_unsolved = worth.by_state.dtype != object and chain.steps.jumps == np.inf and sizes.any()
+        is_unsolved = worth.by_state.dtype != object and chain.equations.jumps == np.inf and sizes.any()
         if is_unsolved or sizes.max() > _MOST_STEPS:
             raise TooLong(np.flatnonzero(sizes >= sizes.max() / 2))
 
@@ -167,7 +167,7 @@ class Total(Stationary):
     def worth_of(self, choice: Sparse, cost: Floats) -> Worth:
         """A state from which the policy may never end is worth NaN."""
         chain = self.chain(choice)
-        assert isinstance(chain, Ending)
+        assert isinstance(chain, AbsorbingChain)
         is_sure = self.ends | (chain.lost == 0)
         worth = super().worth_of(choice, cost * is_sure[self.state])
         self._require_countable(chain, worth)

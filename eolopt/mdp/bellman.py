@@ -1,4 +1,4 @@
-"""Bounds on an unbounded horizon's totals, from any values at all. It uses nothing of the engine.
+"""ProvenBounds on an unbounded horizon's totals, from any values at all. It uses nothing of the engine.
 
     slack(i, a) = cost(i, a) + kept(i, a)·Σ p(i, a, j)·(v(j) - v(i)) - lost(i, a)·v(i) - g(i)·duration(i, a)
 
@@ -24,7 +24,7 @@ import numpy as np
 from eolopt.core.arrays import Floats, Numbers, Sparse
 from eolopt.core.check import AGREEMENT
 from eolopt.core.sizes import typical
-from eolopt.mdp.criterion import Block, Bounds, Criterion, Scale, Span
+from eolopt.mdp.criterion import Criterion, Interval, ProvenBounds, Scale, StateBlock
 from eolopt.mdp.findings import Values
 
 ROUNDING = 1e-13
@@ -97,7 +97,7 @@ class Bellman(Criterion):
         """Return the changes by a product, which is quicker, and leaves an error that grows with the values."""
         change = np.empty(len(self.table.state))
 
-        def work(block: Block) -> None:
+        def work(block: StateBlock) -> None:
             np.subtract(block.moves @ values, values[self.table.state[block.pairs]], out=change[block.pairs])
 
         self.in_blocks(work)
@@ -162,7 +162,7 @@ class Bellman(Criterion):
         """Return the length of the longest policy for which the floor holds."""
         return math.inf
 
-    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
         assert values is not None
         cost, gross = self.weighted(weights)
         by_state = values.by_state.astype(float, copy=False)
@@ -172,7 +172,9 @@ class Bellman(Criterion):
         value = float(self.start @ by_state)
         below = 2 * scale.size * float(np.max(misses.under / allowance))
         width = math.nan if choice is None else 2 * scale.size * float(np.max(misses.own / (choice @ allowance)))
-        return Bounds(value - below, Span(value - width, value + width), self.steps(misses, cost, by_state, scale))
+        return ProvenBounds(
+            value - below, Interval(value - width, value + width), self.steps(misses, cost, by_state, scale)
+        )
 
     def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
         cost, gross = self.weighted(weights)

@@ -20,7 +20,7 @@ _WORTH_THREADS = 500_000
 """The transitions from which a pass is shared between the cores."""
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
     """Two numbers between which a total is shown to lie."""
 
     low: float
@@ -30,21 +30,21 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bounds:
+class ProvenBounds:
     """What one set of values proves about a weighted total from the start."""
 
     floor: float
     """No policy's total is below this."""
-    own: Span
+    own: Interval
     """The given policy's total lies in here."""
     steps: float = math.inf
     """The floor covers the policies that end, or settle in a closed class, within this many steps on average."""
 
 
-UNPROVEN = Bounds(math.nan, Span(math.nan, math.nan))
+UNPROVEN = ProvenBounds(math.nan, Interval(math.nan, math.nan))
 
 
-class Block(NamedTuple):
+class StateBlock(NamedTuple):
     """Consecutive states, their pairs, and a view of those pairs' transitions."""
 
     states: slice
@@ -95,7 +95,7 @@ class Criterion(ABC):
         )
 
     @cached_property
-    def _blocks(self) -> list[Block]:
+    def _blocks(self) -> list[StateBlock]:
         """The states in one run for each core, if there are enough transitions to repay that."""
         moves = self.table.transitions
         count = min(threads(), len(self.start)) if moves.nnz >= _WORTH_THREADS else 1
@@ -106,10 +106,10 @@ class Criterion(ABC):
             rows.indptr = starts - starts[0]
             rows.indices = moves.indices[starts[0] : starts[-1]]
             rows.data = moves.data[starts[0] : starts[-1]]
-            blocks.append(Block(slice(low, high), slice(self.first[low], self.first[high]), rows))
+            blocks.append(StateBlock(slice(low, high), slice(self.first[low], self.first[high]), rows))
         return blocks
 
-    def in_blocks(self, work: Callable[[Block], None]) -> None:
+    def in_blocks(self, work: Callable[[StateBlock], None]) -> None:
         """Do some work on every block, each in a thread of its own. SciPy lets the others run meanwhile."""
         blocks = self._blocks
 
@@ -138,7 +138,7 @@ class Criterion(ABC):
         """Return the share of the flow that is not where this policy would put it."""
 
     @abstractmethod
-    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
         """Return what the values prove about the weighted total, whether or not they are right."""
 
     @abstractmethod

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.check import AGREEMENT
 from eolopt.mdp.bellman import LEAST_STEPS, ROUNDING, Bellman, Misses, steps_covered
-from eolopt.mdp.criterion import Bounds, Scale
+from eolopt.mdp.criterion import ProvenBounds, Scale
 from eolopt.mdp.findings import Values
 
 _LONGER = 100
@@ -20,7 +20,7 @@ _ENDED = 1e-14
 
 
 @dataclass(frozen=True)
-class Ending(Bellman):
+class UntilAnEnd(Bellman):
     """A flow counts decisions, and arrivals at the ends."""
 
     terminal: Floats
@@ -95,7 +95,7 @@ class Ending(Bellman):
         unpaid = np.where(self.goes_on & (misses.under > paid_for), misses.under, 0.0)
         return steps_covered(unpaid, np.maximum(abs(by_state), scale.size)[self.table.state])
 
-    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
         """A state with no finite value counts as worth 0, which widens the bounds if it matters."""
         assert values is not None
         return super().bounds(weights, choice, _finite(values), scale)

@@ -31,7 +31,7 @@ class Findings:
     """The occupancy. A policy with no measures may go without, unless it has to end."""
     priced: Values | None
     """The least cost at the prices. A finite horizon needs no values, since its check finds its own."""
-    own: tuple[Values | None, ...]
+    policy_values: tuple[Values | None, ...]
     """The policy's own cost, and then each of its measures."""
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.sizes import typical
-from eolopt.mdp.criterion import Block, Bounds, Criterion, Scale, Span
+from eolopt.mdp.criterion import Criterion, Interval, ProvenBounds, Scale, StateBlock
 from eolopt.mdp.findings import Values
 
 _SAME = 1e-12
@@ -50,14 +50,14 @@ class Finite(Criterion):
         options = np.empty(len(cost))
         least = np.empty(len(following))
 
-        def work(block: Block) -> None:
+        def work(block: StateBlock) -> None:
             own = np.add(block.moves @ following, cost[block.pairs], out=options[block.pairs])
             np.minimum.reduceat(own, self.first[block.states] - block.pairs.start, out=least[block.states])
 
         self.in_blocks(work)
         return options, least
 
-    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
         """It needs no values, since induction is exact."""
         steady, _ = self.weighted(weights)
         best = own = weights[0] * self.factor**self.horizon * self.terminal
@@ -73,7 +73,7 @@ class Finite(Criterion):
             if (abs(own - best) <= _SAME * abs(best)).all():
                 own = best
         total = float(self.start @ own)
-        return Bounds(float(self.start @ best), Span(total, total))
+        return ProvenBounds(float(self.start @ best), Interval(total, total))
 
     def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
         """Each period's values are in its own money."""

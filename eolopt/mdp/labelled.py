@@ -36,7 +36,7 @@ SOURCE = "eolopt_problem"
 """The attribute by which a Pyomo model remembers its problem."""
 
 
-class Parts(TypedDict):
+class ProcessFields(TypedDict):
     """The fields that every kind of process takes."""
 
     state: Ints
@@ -50,9 +50,9 @@ def pair_labels(table: Tabular) -> list[tuple[Name, Name]]:
     return [(table.states[state], action) for state, action in zip(table.state.tolist(), table.actions, strict=True)]
 
 
-def parts_of(problem: Controlled, table: Tabular) -> Parts:
+def parts_of(problem: Controlled, table: Tabular) -> ProcessFields:
     """The engine minimizes, so a reward changes sign."""
-    return Parts(
+    return ProcessFields(
         state=table.state,
         transitions=table.transitions,
         amounts=np.column_stack([-table.objective if table.maximize else table.objective, table.measured]),
@@ -256,7 +256,7 @@ def _findings(answer: Answer, table: Tabular, sign: int, bounded: Ints) -> Findi
         proven=answer.proven,
         flow=answer.flow if needs_flow else answer.known_flow,
         priced=priced,
-        own=tuple(own),
+        policy_values=tuple(own),
     )
 
 

@@ -11,7 +11,7 @@ from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.check import AGREEMENT
 from eolopt.core.sizes import typical
 from eolopt.mdp.bellman import AS_GOOD_AS_ENDLESS, LEAST_STEPS, Bellman, Misses, steps_covered
-from eolopt.mdp.criterion import Bounds, Scale, Span
+from eolopt.mdp.criterion import Interval, ProvenBounds, Scale
 from eolopt.mdp.findings import Values
 
 _WORTH_A_LOOK = 1e-2 * AGREEMENT
@@ -75,7 +75,7 @@ class LongRun(Bellman):
             own = np.where(self._closed_classes(choice) >= 0, own, 0.0)
         return Misses(under, own)
 
-    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
         assert values is not None
         bounds = super().bounds(weights, choice, values, scale)
         gain = values.by_state
@@ -89,8 +89,8 @@ class LongRun(Bellman):
         is_small = self.table.transitions.nnz <= _SMALL
         tolerance = AGREEMENT * scale.size * (AS_GOOD_AS_ENDLESS if is_small else LEAST_STEPS)
         width = tolerance / own_steps
-        own_span = Span(bounds.own.low - width, bounds.own.high + width, own_steps)
-        return Bounds(bounds.floor - tolerance / steps, own_span, steps)
+        own_span = Interval(bounds.own.low - width, bounds.own.high + width, own_steps)
+        return ProvenBounds(bounds.floor - tolerance / steps, own_span, steps)
 
     def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
         gain = values.by_state.astype(float)

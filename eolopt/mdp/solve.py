@@ -17,7 +17,7 @@ from eolopt.engine.pairs import incidence, reachable
 from eolopt.engine.process import COST, Process
 from eolopt.engine.total import Total
 from eolopt.mdp.idle_keys import about_durations
-from eolopt.mdp.labelled import Labelled, Parts, parts_of
+from eolopt.mdp.labelled import Labelled, ProcessFields, parts_of
 from eolopt.mdp.never_ending import never_ending
 from eolopt.mdp.problem import MDP, table_of
 from eolopt.mdp.result import MDPResult, mdp_result
@@ -41,7 +41,7 @@ def _terminal_costs(problem: MDP) -> Floats:
     return costs
 
 
-def _until_an_end(problem: MDP, parts: Parts) -> Total:
+def _until_an_end(problem: MDP, parts: ProcessFields) -> Total:
     """An end state's pair pays its value, and leads nowhere."""
     table = table_of(problem)
     ends = np.isin(np.arange(len(table.states)), table.ends)
@@ -65,7 +65,7 @@ def _cannot_end(table: Tabular, process: Total, starts: Bools) -> ScenarioError:
     )
 
 
-def _over_a_horizon(problem: MDP, horizon: int, parts: Parts) -> Horizon:
+def _over_a_horizon(problem: MDP, horizon: int, parts: ProcessFields) -> Horizon:
     table = table_of(problem)
     remedy = "Shorten the horizon, or use criterion discounted."
     limits.require_within(horizon * len(table.states), _MOST_RULES, "states times periods", remedy)

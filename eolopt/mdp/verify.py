@@ -12,9 +12,9 @@ from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, e
 from eolopt.core.fields import chances
 from eolopt.core.sizes import typical, typical_in_use
 from eolopt.mdp.bellman import AS_GOOD_AS_ENDLESS, ROUNDING
-from eolopt.mdp.criterion import UNPROVEN, Bounds, Criterion, Scale, Span
+from eolopt.mdp.criterion import UNPROVEN, Criterion, Interval, ProvenBounds, Scale
 from eolopt.mdp.discounting import Discounting
-from eolopt.mdp.ending import Ending
+from eolopt.mdp.ending import UntilAnEnd
 from eolopt.mdp.findings import Findings, Values
 from eolopt.mdp.finite import Finite
 from eolopt.mdp.long_run import LongRun
@@ -63,7 +63,7 @@ def _criterion(problem: Controlled, table: Tabular) -> Criterion:
     for label, value in problem.terminal.items():
         terminal[table.position(label)] = value
     if problem.horizon is None:
-        return Ending(table, start, terminal)
+        return UntilAnEnd(table, start, terminal)
     return Finite(table, start, problem.horizon, problem.discount_factor or 1.0, terminal)
 
 
@@ -120,7 +120,7 @@ def _worst(*gaps: float) -> float:
     return float(np.max(gaps, initial=0.0))
 
 
-def _distance(claimed: float, span: Span, size: float) -> float:
+def _distance(claimed: float, span: Interval, size: float) -> float:
     """Return the most by which a claim can be off, as a share of the size, if the truth lies in the span."""
     return _worst(abs(claimed - span.low), abs(claimed - span.high)) / size
 
@@ -152,7 +152,7 @@ class _Audit:
             return Gaps(_EQUATIONS, claims)
         scale = self._scale(self.aim, self.cost, _CANCELLED)
         lagrangian = self._lagrangian(scale)
-        is_own = found.choice is not None and found.own[0] is found.priced and not any(found.prices.values())
+        is_own = found.choice is not None and found.policy_values[0] is found.priced and not any(found.prices.values())
         own = lagrangian.own if is_own else self._own(0, self.aim, scale)
         astray = self._astray()
         claims[objective] = _worst(astray, self._misstated(self.cost, self.aim, own, scale))
@@ -217,16 +217,16 @@ class _Audit:
         least = _LEAST_SIZE * typical_in_use(every, amounts[flow.data > 0])
         return Scale(max(abs(claimed), share_of_gross * gross, least) or 1.0, steps)
 
-    def _own(self, column: int, weights: Floats, scale: Scale) -> Span:
+    def _own(self, column: int, weights: Floats, scale: Scale) -> Interval:
         """Return bounds on one of the policy's totals. With no policy, there is only the flow to go by."""
         found = self.found
         if found.choice is None:
             assert found.flow is not None
             total = float(found.flow.data @ self._by_entry(weights))
-            return Span(total, total)
-        return self.criterion.bounds(weights, found.choice, found.own[column], scale).own
+            return Interval(total, total)
+        return self.criterion.bounds(weights, found.choice, found.policy_values[column], scale).own
 
-    def _misstated(self, claimed: float, weights: Floats, own: Span, scale: Scale) -> float:
+    def _misstated(self, claimed: float, weights: Floats, own: Interval, scale: Scale) -> float:
         """Return how far a reported total can be from the policy's, or is from the reported flow's."""
         flow = self.found.flow
         by_flow = claimed if flow is None else float(flow.data @ self._by_entry(weights))
@@ -253,7 +253,7 @@ class _Audit:
         outside = np.maximum(self.least - totals, totals - self.most)
         return outside / np.where(sizes > 0, sizes, np.where(outside > 0, outside, 1.0))
 
-    def _lagrangian(self, scale: Scale) -> Bounds:
+    def _lagrangian(self, scale: Scale) -> ProvenBounds:
         """Return the bounds at the reported prices, whose floor holds for every policy that meets the requirements."""
         found = self.found
         if set(found.prices) != {name for name, has in zip(self.names, self.is_required, strict=True) if has}:
@@ -268,7 +268,7 @@ class _Audit:
         # Within the rounding of the bounds themselves, the floor is no further from the policy's cost than it must be.
         floor = priced.floor + float(prices @ ends)
         rounding = ROUNDING * float(abs(prices * ends).sum())
-        return Bounds(float(np.clip(self.cost, floor - rounding, floor + rounding)), priced.own, priced.steps)
+        return ProvenBounds(float(np.clip(self.cost, floor - rounding, floor + rounding)), priced.own, priced.steps)
 
     def _after_search(self, gaps: Gaps, floor: float, size: float) -> Gaps:
         """For a deterministic policy, which the randomized optimum bounds but need not reach."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import eolopt
 from eolopt.engine import linear, passes
-from eolopt.engine.equations import Experience, Steps
+from eolopt.engine.equations import Equations, SolverHistory
 from eolopt.mdp import bellman
 from eolopt.mdp import criterion as any_criterion
 
@@ -71,7 +71,7 @@ def test_where_iteration_fails_and_the_factors_would_fill_in_it_says_so(monkeypa
     monkeypatch.setattr(linear, "MOST_WORK", 1e6)
     for solver in ("bicgstab", "lgmres"):
         monkeypatch.setattr(linear.iterative, solver, lambda matrix, right, *_, **__: (0 * right, 1))
-    steps = Steps(0.9 * drawn("average")[1][::ACTIONS], np.full(STATES, 0.1), Experience(sweeps_settle=False))
+    steps = Equations(0.9 * drawn("average")[1][::ACTIONS], np.full(STATES, 0.1), SolverHistory(sweeps_settle=False))
     with pytest.raises(eolopt.SolverError, match="their factors would fill the memory"):
         steps.values(np.ones(STATES))
 

@@ -118,7 +118,9 @@ def test_the_check_refuses_a_gain_that_overlooks_a_slow_leak():
     rows = [{"state": s, "action": "go", "cost": 1e-3, "next": {0: 1 - 1e-6, s + 1: 1e-6}} for s in range(4)]
     problem = eolopt.MDP(criterion="average", actions=[*rows, {"state": 4, "action": "go", "cost": 1, "next": 4}])
     forged = Values(1e-3 + 0.999 * np.array([0, 0, 1e-12, 1e-6, 1]), np.zeros(5))
-    found = replace(findings_of(eolopt.solve(problem)), objective=1e-3, flow=None, priced=forged, own=(forged,))
+    found = replace(
+        findings_of(eolopt.solve(problem)), objective=1e-3, flow=None, priced=forged, policy_values=(forged,)
+    )
     with pytest.raises(eolopt.SolverError, match="does not confirm objective"):
         verify(problem, found)
 
@@ -138,11 +140,11 @@ def test_the_check_states_the_steps_that_the_policys_own_values_cover(column):
     found = findings_of(eolopt.solve(problem))
     assert verify(problem, found).method == "the balance and Bellman equations"
 
-    own = list(found.own)
+    own = list(found.policy_values)
     gain = own[column].by_state.astype(float)
     gain[1] += 1e-12
     own[column] = Values(gain, own[column].bias.astype(float))
-    assert verify(problem, replace(found, own=tuple(own))).method.endswith("within 1e+06 steps")
+    assert verify(problem, replace(found, policy_values=tuple(own))).method.endswith("within 1e+06 steps")
 
 
 def test_a_rival_that_would_lower_a_measure_does_not_limit_the_steps():
