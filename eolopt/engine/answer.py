@@ -11,13 +11,15 @@ from eolopt.engine.process import Optimum, Process
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """`choice` is None when no stationary policy attains the optimum.
-
-    That optimum divides its time between closed classes, or goes round a loop that it never enters.
-    """
+    """A policy with its cost, and with the prices and values from which a model's check can prove it best."""
 
     process: Process
     choice: Sparse | None
+    """[state, pair]: each pair's probability within its state. It is None when no stationary policy attains the
+    optimum.
+
+    Such an optimum divides its time between closed classes, or goes round a loop that it never enters.
+    """
     cost: float
     method: str
     prices: Floats
@@ -25,20 +27,24 @@ class Answer:
     priced: Optimum
     """The optimum with no bounds, where each measure is paid its price."""
     known_flow: Sparse | None = None
+    """The policy's flow, if it has been worked out already. Read `flow` instead."""
     bound: float | None = None
     """After a search over deterministic policies, the cost that none of them is below."""
     proven: bool = True
+    """Whether the policy is proven best. It is false only for a deterministic policy whose bound is still open."""
     lp_failure: str | None = None
     """What was wrong with the LP, if it was tried and dynamic programming did better."""
 
     @cached_property
     def flow(self) -> Sparse:
+        """[state, pair]: the occupancy measure, which says how often each pair is taken."""
         if self.known_flow is not None:
             return self.known_flow
         return self.process.flow(self.choice)
 
     @cached_property
     def measures(self) -> Floats:
+        """The policy's total of each measure."""
         return self.process.totals(self.flow).measures if len(self.prices) else np.zeros(0)
 
     @property

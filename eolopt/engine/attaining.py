@@ -1,4 +1,12 @@
-"""From an optimal flow under bounds to a policy that really has its totals, and to the prices' proof of that."""
+"""From an optimal flow under bounds to a policy that really has its totals, and to the prices' proof of that.
+
+With a price λ on each measure, and b the bound that the price belongs to, no policy within the bounds costs less than
+
+    min over all policies of (cost - λ·measures) + λ·b
+
+Dynamic programming gives that minimum. A policy read from the flow is accepted only if its exact cost is that least
+one.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,8 +37,9 @@ from eolopt.engine.total import Total
 _SAME_COST = 2e-7
 """A policy's cost must be within this share of the least that the prices prove."""
 _ROUNDING = 1e-13
+"""The share of the terms λ·b that may be lost when they are added up."""
 _SLACK = 1e-8
-"""It must keep to the bounds within this share."""
+"""A policy must keep to the bounds within this share."""
 _TIE = 1e-7
 """At the prices, a pair is as good as its state's best if it loses less than this share of the usual amount."""
 _COMMON = 1e-4
@@ -59,6 +68,7 @@ def attained(optimal: OptimalFlow, prices: Floats, method: str) -> Answer:
     priced = _priced(process, prices)
     payments = prices * np.where(prices != 0, ends, 0.0)
     least = priced.value + payments.sum()
+
     cost = process.totals(optimal.flow).cost
     size = sizes_of(process, optimal.flow).cost
     tolerance = _SAME_COST * size + _ROUNDING * abs(payments).sum()
@@ -66,6 +76,7 @@ def attained(optimal: OptimalFlow, prices: Floats, method: str) -> Answer:
         raise HighsFailed(
             "Dynamic programming does not confirm the optimum at its prices. Rescale the data, or try another method."
         )
+
     answer = Answer(
         process=process, choice=None, cost=cost, method=method, prices=prices, priced=priced, known_flow=optimal.flow
     )
@@ -85,6 +96,7 @@ def attained(optimal: OptimalFlow, prices: Floats, method: str) -> Answer:
 
 
 def _priced(process: Process, prices: Floats) -> Optimum:
+    """Return the optimum with no bounds, where each measure is paid its price."""
     try:
         return process.optimize(process.weights(measures=-prices))
     except TooLong:
@@ -94,13 +106,14 @@ def _priced(process: Process, prices: Floats) -> Optimum:
 
 
 def _is_divided(optimal: OptimalFlow) -> bool:
-    """Whether the flow has parts between which a policy may be unable to divide its time."""
+    """Say whether the flow has parts between which a policy may be unable to divide its time."""
     process = optimal.process
     if isinstance(process, Total):
         return not (optimal.is_exact or is_entered(process, optimal.flow))
     if not isinstance(process, Average):
         return False
-    return len(closed_parts(process, optimal.flow if optimal.is_exact else without_noise(optimal.flow))) > 1
+    flow = optimal.flow if optimal.is_exact else without_noise(optimal.flow)
+    return len(closed_parts(process, flow)) > 1
 
 
 def _choices(optimal: OptimalFlow, answer: Answer, size: float) -> Iterator[Sparse]:

@@ -29,12 +29,15 @@ from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import Stationary
 
 _SMALLEST_MOVE = 1e-12
+"""HiGHS drops a coefficient below this."""
 _SETTLED = 1e-10
 """The share of the start that the second flow may leave unaccounted for."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Average(Stationary):
+    """A process whose cost per unit time in the long run is to be least."""
+
     duration: Floats
     """By pair, the expected time to the next decision."""
 
@@ -59,9 +62,10 @@ class Average(Stationary):
         return chain
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
+        if first is None and self.warm_start.best is not None:
+            first = self.warm_start.best.policy
         if first is None:
-            last = self.warm_start.best
-            first = best_pairs(self.weighted(weights) / self.duration, self.first) if last is None else last.policy
+            first = best_pairs(self.weighted(weights) / self.duration, self.first)
         return self.policy_iteration(weights, first)
 
     def transient_flow(self, choice: Sparse) -> Sparse:
@@ -92,6 +96,7 @@ class Average(Stationary):
         return 1 / self.duration
 
     def _balanced(self) -> Program:
+        """Return the LP with only its balance rows."""
         # HiGHS drops the smallest coefficients, and then no flow balances. Here such moves stay in place instead.
         moves = passes.merged(self.transitions)
         moves = moves * (moves > _SMALLEST_MOVE)
@@ -102,7 +107,7 @@ class Average(Stationary):
         return Program(self.cost, sparse.csr_array(balance), zeros, zeros, columns, rows)
 
     def _from_start(self) -> Program:
-        """The LP with the second flow, for states that do not all communicate."""
+        """Return the LP with the second flow, for states that do not all communicate."""
         program = self._balanced()
         time = incidence(self.state, self.states) @ sparse.diags_array(self.duration)
         settle = sparse.hstack([time, program.matrix])
@@ -110,10 +115,8 @@ class Average(Stationary):
         return program.with_rows(Block("settle", self.states, self.names.states), settle, self.start, self.start)
 
     def program(self, lower: Floats, upper: Floats) -> Program:
-        if (
-            csgraph.connected_components(incidence(self.state, self.states) @ self.transitions, connection="strong")[0]
-            > 1
-        ):
+        classes, _ = csgraph.connected_components(self.links(), connection="strong")
+        if classes > 1:
             program = self._from_start()
         else:
             program = self._balanced().with_rows(Block("total_time", 1), self.duration[None], np.ones(1), np.ones(1))

@@ -20,7 +20,10 @@ from eolopt.engine.total import Total
 
 
 def _relaxation(process: Process, pairs: Ints, best: Incumbent) -> tuple[float, Sparse] | None:
-    """Return the least cost with only these pairs, and its flow, and offer its roundings. None if no policy will do."""
+    """Return the least cost with only these pairs, and its flow, or None if no such policy meets the bounds.
+
+    The roundings of that optimum are offered to the incumbent.
+    """
     among = process.among(pairs)
     if isinstance(among, Total) and not among.can_end[among.start > 0].all():
         return None
@@ -41,12 +44,15 @@ def _undecided_state(process: Process, pairs: Ints, flow: Sparse) -> int | None:
     has_a_choice = np.bincount(process.state[pairs]) > 1
     draws_lots = np.diff(above(flow, 0.0).indptr) > 1
     candidates = draws_lots if draws_lots.any() else has_a_choice
-    return int(np.where(candidates, flow.sum(axis=1), -1.0).argmax()) if candidates.any() else None
+    if not candidates.any():
+        return None
+    return int(np.where(candidates, flow.sum(axis=1), -1.0).argmax())
 
 
 def branch_and_bound(best: Incumbent) -> float:
     """Improve the incumbent until it is proven best or the time is up. Return the cost that no policy is below."""
     process = best.relaxed.process.written_out()
+    # Each branch is (bound, tie-breaker, the pairs that are left, the flow of their optimum).
     order = itertools.count()
     waiting = [(best.relaxed.cost, next(order), np.arange(process.pairs), best.relaxed.flow)]
     bound = best.relaxed.cost
@@ -56,7 +62,8 @@ def branch_and_bound(best: Incumbent) -> float:
             is_rival = process.state[pairs] == _undecided_state(process, pairs, flow)
             for chosen in pairs[is_rival]:
                 left = pairs[~is_rival | (pairs == chosen)]
-                if found := _relaxation(process, left, best):
-                    heapq.heappush(waiting, (found[0], next(order), left, found[1]))
+                if relaxation := _relaxation(process, left, best):
+                    branch_cost, branch_flow = relaxation
+                    heapq.heappush(waiting, (branch_cost, next(order), left, branch_flow))
         bound = waiting[0][0] if waiting else np.inf
     return bound

@@ -21,7 +21,7 @@ _TOO_MANY_JUMPS = 1e8
 
 
 def closed_classes(moves: Sparse) -> Ints:
-    """By state, the first state of its closed class, or -1 if it is transient."""
+    """Return, for each state, the first state of its closed class, or -1 if it is transient."""
     count, label = csgraph.connected_components(moves, connection="strong")
     if count == 1:
         return np.zeros(len(label), np.int64)
@@ -31,7 +31,7 @@ def closed_classes(moves: Sparse) -> Ints:
 
 
 class Chain(ABC):
-    """Each answer comes in floats, or with `precise` in Decimals."""
+    """The Markov chain of one policy, with `moves` as [state, state]. It answers in floats, or Decimals if `precise`."""
 
     def __init__(self, moves: Sparse, history: SolverHistory) -> None:
         self.moves = moves
@@ -44,10 +44,11 @@ class Chain(ABC):
 
     @abstractmethod
     def worth(self, cost: Floats, precise: bool = False, guess: Worth | None = None) -> Worth:
-        """Return what each state's cost adds up to, from each state on."""
+        """Return what each state's cost adds up to, from each state on. Iteration starts from the `guess`."""
 
     @abstractmethod
-    def _visits(self, start: Floats, precise: bool, guess: Floats | None) -> Numbers: ...
+    def _visits(self, start: Floats, precise: bool, guess: Floats | None) -> Numbers:
+        """Return the decisions in each state, in the arithmetic that is asked for."""
 
     @property
     def mixes_well(self) -> bool:
@@ -88,7 +89,7 @@ class AbsorbingChain(Chain):
 
 
 class _Cut(NamedTuple):
-    """A lasting chain that is made to end at one anchor in each closed class."""
+    """A long-run chain that is made to end at one anchor in each closed class."""
 
     anchors: Ints
     equations: Equations
@@ -118,6 +119,7 @@ class LongRunChain(Chain):
         return self._cut.equations
 
     def _cut_at(self, anchors: Ints) -> _Cut:
+        """Return the chain that ends whenever it comes to one of these states."""
         is_anchor = np.zeros(len(self._duration))
         is_anchor[anchors] = 1.0
         cut = passes.scaled_rows(self.moves, np.arange(len(is_anchor)), 1 - is_anchor)
@@ -128,7 +130,10 @@ class LongRunChain(Chain):
 
     @cached_property
     def _cut(self) -> _Cut:
-        """A round from a rare anchor is long, and loses digits. Then each class's commonest state takes its place."""
+        """The chain cut at each class's first state, or at its commonest if a round from the first is too long.
+
+        A round from a rare anchor is long, and so loses digits.
+        """
         cut = self._cut_at(self._firsts)
         if cut.equations.jumps <= MANY_JUMPS:
             return cut
@@ -140,17 +145,21 @@ class LongRunChain(Chain):
     def _arithmetic(self, precise: bool) -> AbstractContextManager[object]:
         return arithmetic(self.equations.precise.digits) if precise else nullcontext()
 
+    def _solver(self, precise: bool) -> Equations | PreciseEquations:
+        return self.equations.precise if precise else self.equations
+
     def _by_class(self, amounts: Numbers) -> Numbers:
+        """Add up, for each closed class, some amounts that are given by recurrent state."""
         sums = np.zeros(self.classes, amounts.dtype)
         np.add.at(sums, self._class, amounts)
         return sums
 
     def class_totals(self, amounts: Floats) -> Floats:
-        """By recurrent state, the sum of these amounts over its class."""
+        """Return, for each recurrent state, the sum over its class of some amounts that are given by state."""
         return self._by_class(amounts[self.is_recurrent])[self._class]
 
     def _rates(self, precise: bool) -> Numbers:
-        """By recurrent state, the decisions there per unit time, once the chain is in its class."""
+        """Return, for each recurrent state, the decisions there per unit time, once the chain is in its class."""
         visits = self._cut.visits
         if precise:
             visits = self.equations.precise.visits(self._cut.first_moves)[self.is_recurrent]
@@ -158,6 +167,7 @@ class LongRunChain(Chain):
         return visits / time[self._class]
 
     def _gain(self, equations: Equations | PreciseEquations, rates: Numbers, cost: Numbers) -> Numbers:
+        """Return each state's long-run cost per unit time. A transient state's is the mean over where it settles."""
         by_class = self._by_class(rates * cost[self.is_recurrent])
         if (by_class == by_class[0]).all():
             return np.full(len(cost), by_class[0])
@@ -170,7 +180,7 @@ class LongRunChain(Chain):
     def _gain_and_bias(
         self, equations: Equations | PreciseEquations, rates: Numbers, cost: Numbers
     ) -> tuple[Numbers, Numbers]:
-        """The bias is 0 at the anchors."""
+        """Return each state's gain, and the bias that is 0 at the anchors."""
         gain = self._gain(equations, rates, cost)
         above_gain = cost - gain * like(cost, self._duration)
         above_gain[self._cut.anchors] = 0
@@ -178,11 +188,14 @@ class LongRunChain(Chain):
 
     def worth(self, cost: Floats, precise: bool = False, guess: Worth | None = None) -> Worth:
         """Return the gain and the bias. With several classes, the bias averages 0 in each, so that they compare."""
-        if not precise and (swept := self._swept_worth(cost, guess)) is not None:
-            return swept
+        if not precise:
+            swept = self._swept_worth(cost, guess)
+            if swept is not None:
+                return swept
+
         with self._arithmetic(precise):
             rates = self._rates(precise)
-            equations = self.equations.precise if precise else self.equations
+            equations = self._solver(precise)
             gain, bias = self._gain_and_bias(equations, rates, like(rates, cost))
             if not precise:
                 # The anchor's own equation gathers the rounding of a whole round, until that is solved for too.
@@ -204,7 +217,10 @@ class LongRunChain(Chain):
             return bias - (rates * like(bias, self._duration) * bias).sum()
 
     def _swept_worth(self, cost: Floats, guess: Worth | None) -> Worth | None:
-        """A large chain with one closed class often forgets its start within a few dozen steps."""
+        """Return the gain and bias by relative value iteration, or None if that is unsuitable or too slow.
+
+        A large chain with one closed class often forgets its start within a few dozen steps.
+        """
 
         def gain_at(change: Floats) -> float:
             return float(change.sum() / self._duration.sum())
@@ -216,7 +232,8 @@ class LongRunChain(Chain):
 
         if self.classes > 1:
             return None
-        bias = self._history.swept(sweep, np.zeros(len(cost)) if guess is None or guess.bias is None else guess.bias)
+        first_bias = np.zeros(len(cost)) if guess is None or guess.bias is None else guess.bias
+        bias = self._history.swept(sweep, first_bias)
         if bias is None:
             return None
         gain = gain_at(cost + passes.times(self.moves, bias) - bias)
@@ -236,8 +253,8 @@ class LongRunChain(Chain):
         with self._arithmetic(precise):
             rates = self._rates(precise)
             if self.classes > 1:
-                equations = self.equations.precise if precise else self.equations
-                rates = rates * equations.visits(start)[self._cut.anchors][self._class]
+                chance_of_class = self._solver(precise).visits(start)[self._cut.anchors]
+                rates = rates * chance_of_class[self._class]
         visits = like(rates, np.zeros(len(start)))
         visits[self.is_recurrent] = rates
         return visits

@@ -1,4 +1,10 @@
-"""The best policy that takes one action in each state, by a MILP whose every answer is evaluated exactly."""
+"""The best policy that takes one action in each state, by a MILP whose every answer is evaluated exactly.
+
+The MILP is the process's LP in the flow x, with a binary z for each pair and these rows added:
+
+    x(i, a) ≤ largest_flow(i, a)·z(i, a)    for each pair
+    Σ_a z(i, a) = 1                         for each state i
+"""
 
 import itertools
 from contextlib import suppress
@@ -23,25 +29,29 @@ from eolopt.engine.process import Process
 from eolopt.engine.program import Block, Program
 
 _USUAL_SECONDS = 300.0
+"""The time that a search gets if the user has set no limit."""
 _TOO_RARE = 1e-4
 """Two or three moves this rare in a row, or a total this small beside its amounts, are lost in HiGHS's tolerances."""
 
 
 def deterministic_program(process: Process, lower: Floats, upper: Floats) -> Program:
-    """The LP with a binary for each pair, which its flow needs, and of which each state has one."""
+    """Return the MILP. Its first columns are the flow, and its last the binaries."""
     process = process.written_out()
     program = process.program(lower, upper)
-    pairs = len(process.state)
+    pairs = process.pairs
     names = process.names
-    count = len(program.cost)
+    lp_columns = len(program.cost)
     program = program.with_columns(Block("chosen", pairs, names.pairs, binary=True))
-    share = sparse.diags_array(1 / process.largest_flow(), shape=(pairs, count))
+
+    share = sparse.diags_array(1 / process.largest_flow(), shape=(pairs, lp_columns))
     link = sparse.hstack([share, -sparse.eye_array(pairs)])
     program = program.with_rows(
         Block("only_if_chosen", pairs, names.pairs), link, np.full(pairs, -np.inf), np.zeros(pairs)
     )
-    one = sparse.hstack([sparse.csr_array((process.states, count)), incidence(process.state, process.states)])
-    return program.with_rows(Block("one_action", process.states, names.states), one, *np.ones((2, process.states)))
+
+    chosen = sparse.hstack([sparse.csr_array((process.states, lp_columns)), incidence(process.state, process.states)])
+    ones = np.ones(process.states)
+    return program.with_rows(Block("one_action", process.states, names.states), chosen, ones, ones)
 
 
 def rounded(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
@@ -50,7 +60,11 @@ def rounded(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
 
 
 def best_deterministic(relaxed: Answer, lower: Floats, upper: Floats) -> Answer | None:
-    """Return None if no deterministic policy meets the bounds. At the time limit, return the best so far."""
+    """Return the best deterministic policy, or None if none meets the bounds.
+
+    `relaxed` is the randomized optimum. At the time limit, it returns the best so far, or raises OutOfTime if it has
+    none.
+    """
     best = Incumbent(relaxed, lower, upper)
     if best.reaches(relaxed.cost):
         return best.answer(relaxed.method, relaxed.cost)
@@ -69,21 +83,20 @@ def _by_best_search(best: Incumbent) -> tuple[str, float]:
     return "branch-and-bound", branch_and_bound(best)
 
 
-def _classes(links: Sparse) -> int:
+def _communicating_classes(links: Sparse) -> int:
     return csgraph.connected_components(links, connection="strong")[0]
 
 
 def _suits_the_milp(relaxed: Answer) -> bool:
-    """Whether HiGHS can see all that matters: the moves that join the states, and each total that has a price."""
+    """Say whether HiGHS can see all that matters: the moves that join the states, and each total that has a price."""
     process = relaxed.process.written_out()
     try:
         process.largest_flow()
     except ScenarioError:
         return False
     # The tail of a demand's distribution does no harm, since likelier moves join the same states.
-    links = incidence(process.state, process.states) @ process.transitions
     likely = incidence(process.state, process.states) @ above(process.transitions, _TOO_RARE)
-    if _classes(likely) > _classes(links):
+    if _communicating_classes(likely) > _communicating_classes(process.links()):
         return False
     sizes = sizes_of(relaxed.process, relaxed.flow)
     usual = np.array([typical(amounts) for amounts in process.amounts.T])
@@ -92,7 +105,7 @@ def _suits_the_milp(relaxed: Answer) -> bool:
 
 
 def _rescaled(program: Program, units: Floats) -> Program:
-    """The program with its columns in these units, and no coefficient above 1."""
+    """Return the program with its columns in these units, and no coefficient above 1."""
     matrix = program.matrix @ sparse.diags_array(units)
     sizes = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1.0)
     matrix = sparse.csr_array(sparse.diags_array(1 / sizes) @ matrix)
@@ -115,24 +128,34 @@ def _by_milp(best: Incumbent) -> float:
             # Evaluating a policy cannot show that a better one was missed. A second search, made differently, can.
             found, policy = _searched(process, program, best, gap, presolve=True)
             with suppress(OutOfTime):
-                found, policy = min((found, policy), _searched(process, program, best, gap), key=lambda each: each[0])
+                second_bound, second_policy = _searched(process, program, best, gap)
+                if second_bound < found:
+                    found = second_bound
+                    policy = second_policy
             # After a cut, the program no longer covers the policies that were cut off, of which the best is in hand.
             bound = max(bound, found)
             if policy is None or best.reaches(bound):
                 break
             # Within HiGHS's tolerances, or by blending closed classes, the program claimed more than the policy gives.
-            # Every policy that agrees with it on the states that it meets is now known, and is cut off.
-            met = policy[process.reached(process.choice_of(policy))]
-            row = np.bincount(len(program.cost) - process.pairs + met, minlength=len(program.cost))[None]
-            program = program.with_rows(Block(f"cut_{cut}", 1), row, np.array([-np.inf]), np.array([len(met) - 1.0]))
+            program = _without_policy(program, process, policy, f"cut_{cut}")
     return bound
+
+
+def _without_policy(program: Program, process: Process, policy: Ints, name: str) -> Program:
+    """Return the MILP with a row that cuts off every policy which agrees with this one on the states that it meets."""
+    met = policy[process.reached(process.choice_of(policy))]
+    first_binary = len(program.cost) - process.pairs
+    row = np.bincount(first_binary + met, minlength=len(program.cost))[None]
+    return program.with_rows(Block(name, 1), row, np.array([-np.inf]), np.array([len(met) - 1.0]))
 
 
 def _searched(
     process: Process, program: Program, best: Incumbent, gap: float, presolve: bool = False
 ) -> tuple[float, Ints | None]:
     """Run HiGHS from the incumbent, and offer what it finds. Return its bound and its policy, if it has one."""
-    start = None if best.policy is None else np.bincount(best.policy, minlength=process.pairs) * 1.0
+    start = None
+    if best.policy is not None:
+        start = np.bincount(best.policy, minlength=process.pairs).astype(float)
     search = partial(solve_program, program, accept_gap=True, absolute_gap=gap, presolve=presolve)
     try:
         solution = search(start=start)

@@ -30,11 +30,17 @@ _ACCURACY = 2e-8
 _NOISE = 1e-12
 """The share of the largest value that iteration leaves in all of them."""
 _MOST_ROUGH_STEPS = 200
+"""After this many rough improvements, exact policy iteration takes over."""
 _RELAXATIONS = 8
+"""The Gauss-Seidel sweeps after each rough evaluation, in a process that mixes slowly."""
+_SAMPLED_STATES = 999
+"""About this many states are enough to tell the usual size of the values."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Discounted(Stationary):
+    """A process whose discounted total cost is to be least."""
+
     fading: Floats
     """By pair, 1 less the factor on all that follows it. The factor itself has too few digits where it is near 1."""
 
@@ -48,6 +54,7 @@ class Discounted(Stationary):
 
     @cached_property
     def discount(self) -> Floats:
+        """By pair, the factor on all that follows it."""
         return 1 - self.fading
 
     @cached_property
@@ -83,18 +90,21 @@ class Discounted(Stationary):
         Return the last policy, with its values if they are shown to be the best in every state.
         """
         history = self.warm_start.history
+        _, largest_discount = self._discount_range
         previous = None
         known = None
         for _ in range(_MOST_ROUGH_STEPS):
             checkpoint("policy iteration")
             policy, improved, lead = passes.improve(self.transitions, self.first, cost, self.discount, values, known)
-            size = min(abs(float(self.start @ improved)), float(np.median(abs(improved[:: len(values) // 999 + 1]))))
-            enough = _ACCURACY * (1 - self._discount_range[1]) * size
+            sample = improved[:: len(values) // _SAMPLED_STATES + 1]
+            size = min(abs(float(self.start @ improved)), float(np.median(abs(sample))))
+            enough = _ACCURACY * (1 - largest_discount) * size
             residual = abs(improved - values).max()
             if residual <= enough:
                 return policy, improved
             if residual <= _NOISE * abs(improved).max():
                 break
+
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
             # The fewer states change their action, the nearer the end is, and the finer an evaluation is worth.
             reduction = max(min(changed, 0.1) ** 1.5, enough / residual / 2)
@@ -114,7 +124,8 @@ class Discounted(Stationary):
             first = best_pairs(cost, self.first)
         if first is None:
             last = self.warm_start.best
-            first, values = self._roughly(cost, np.zeros(self.states) if last is None else floats(last.worth.by_state))
+            guess = np.zeros(self.states) if last is None else floats(last.worth.by_state)
+            first, values = self._roughly(cost, guess)
             if values is not None:
                 return self.remembered(first, Worth(values))
         return self.policy_iteration(weights, first)

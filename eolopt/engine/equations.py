@@ -26,24 +26,29 @@ ROUNDING = 3e-14
 _ASTRAY = 1e-8
 """The share of the start that visits may leave unaccounted for."""
 _HARDLY_EVER = 1e-10
+"""A state with less than this share of the most visits may have none but for rounding."""
 _SMALL = 1e-4
 """The share of the largest value below which iteration leaves a value too few digits."""
 _SMALL_BY_CHANCE = 0.01
+"""Where costs differ in sign, this share of the values may be small only because they cancel."""
 _OWN_ROUNDING = 1e-15
+"""A residual below this share of its state's value is that value's own rounding."""
 _SLOW = 0.75
 """Sweeps are too slow if each leaves more than this share of the error."""
 _JUDGED_OVER = 4
+"""The number of sweeps over which their speed is judged."""
 MANY_JUMPS = 1e6
 """Rounding adds up over the jumps from state to state. Past this many, floats keep fewer than nine digits."""
 _MOST_JUMPS = 1e13
-"""Past this many, a pivot is all rounding."""
+"""Past this many jumps, a pivot is all rounding."""
 _ITERATED_JUMP = 1e4
 """Iteration keeps fewer digits than factors do, so each jump counts as this many."""
 _CHEAP_WORK = 2e5
 """The operations that take a tenth of a second in extended precision."""
 _MOST_PRECISE_WORK = 3e7
-"""Those that take about a quarter of a minute."""
+"""The operations that take about a quarter of a minute in extended precision."""
 _WORK_FOR_A_STATE = 50
+"""Eliminating a state takes about this many operations even if it has few links."""
 _MOST_REFINED = 200_000
 """The moves for which refining a solution to all its digits takes a few seconds."""
 
@@ -59,7 +64,7 @@ class SolverHistory:
     krylov_settles: bool = True
 
     def sweeps(self, states: int) -> bool:
-        """Whether a chain of this size is solved by sweeps. A small one is factored."""
+        """Say whether a chain of this size is solved by sweeps. A small one is factored."""
         return self.sweeps_settle and states > FACTORED
 
     def swept(self, sweep: Sweep, estimate: Floats, reduction: float = 0.0) -> Floats | None:
@@ -102,6 +107,7 @@ class Equations:
 
     @cached_property
     def _work(self) -> float:
+        """About the most operations that factoring the equations takes."""
         return linear.factoring_work(self.moves)
 
     @cached_property
@@ -110,18 +116,19 @@ class Equations:
         return self._lost + self._away.sum(axis=1)
 
     def _affords_elimination(self, budget: float) -> bool:
+        """Say whether eliminating every state in Decimals takes no more than this many operations."""
         budget -= _WORK_FOR_A_STATE * self._size + self.moves.nnz
         return self._size**3 / 3 <= budget or (budget > 0 and self._work <= budget)
 
     def affords_precision(self, is_needed: bool) -> bool:
-        """Whether extended precision is cheap here; or, if it is needed, whether it is possible at all."""
+        """Say whether extended precision is cheap here; or, if it is needed, whether it is possible at all."""
         if not is_needed:
             return self._affords_elimination(_CHEAP_WORK)
         return self.moves.nnz <= _MOST_REFINED or self._affords_elimination(_MOST_PRECISE_WORK)
 
     @cached_property
     def precise(self) -> PreciseEquations:
-        """It raises TooStiff where neither refinement nor elimination will do."""
+        """The same equations in Decimals. It raises TooStiff where neither refinement nor elimination will do."""
         if not self._affords_elimination(_CHEAP_WORK):
             try:
                 return PreciseEquations(
@@ -133,6 +140,7 @@ class Equations:
         return PreciseEquations(self._away, self._lost)
 
     def _factor(self) -> None:
+        """Factor the equations, and count the jumps. If there are too many, factor a slightly discounted chain."""
         leaving = self._leaving
         self._factors = linear.factored(sparse.csr_array(sparse.diags_array(leaving) - self._away))
         if self._factors is not None:
@@ -173,7 +181,10 @@ class Equations:
         return self._factors(right, transposed)
 
     def _jumps_by_iteration(self) -> float:
-        """Iteration can seem to settle while it overlooks states that are rarely left. Their equations show them."""
+        """Return the jumps as they count for iteration, or infinity if their own equations are not met.
+
+        Iteration can seem to settle while it overlooks states that are rarely left. Their equations show them.
+        """
         leaving = self._leaving
         jumps = linear.iterated(partial(self._product, False), leaving, None)
         if jumps is None or not (abs(self._residual(leaving, jumps)) <= leaving / 2).all():
@@ -181,7 +192,10 @@ class Equations:
         return _ITERATED_JUMP * float(jumps.max())
 
     def _product(self, transposed: bool, vector: Floats) -> Floats:
-        return vector - (passes.spread(vector, self.moves) if transposed else passes.times(self.moves, vector))
+        """Return (I - moves)·vector, or vector·(I - moves) if transposed."""
+        if transposed:
+            return vector - passes.spread(vector, self.moves)
+        return vector - passes.times(self.moves, vector)
 
     def _relaxed(self, cost: Floats) -> Floats:
         """Return a rough solution, from one Gauss-Seidel sweep each way."""
@@ -200,8 +214,12 @@ class Equations:
             following += cost
             change = following - values
             shift = change.sum() / lost_in_all
-            following += shift * (kept[0] if is_uniform else kept)
-            span = np.ptp(change if is_uniform else change - shift * lost)
+            if is_uniform:
+                following += shift * kept[0]
+                span = np.ptp(change)
+            else:
+                following += shift * kept
+                span = np.ptp(change - shift * lost)
             return following, span, ROUNDING * max(following.max(), -following.min())
 
         found = self._history.swept(sweep, guess, reduction)
@@ -211,7 +229,9 @@ class Equations:
             product = partial(self._product, False)
             found = linear.iterated(product, cost, guess, reduction, preconditioner=preconditioner)
             self._history.krylov_settles = found is not None
-        return self._solved(cost, guess=guess, reduction=reduction) if found is None else found
+        if found is None:
+            found = self._solved(cost, guess=guess, reduction=reduction)
+        return found
 
     def values(self, cost: Floats, guess: Floats | None = None) -> Floats:
         """Solve for the values as closely as floats allow, with the digits of the small ones, and exact zeros."""
@@ -236,6 +256,7 @@ class Equations:
         return values
 
     def _residual(self, cost: Floats, values: Floats) -> Floats:
+        """Return cost + moves·v - v, from differences of the values, so that a rare move keeps its digits."""
         change, _ = passes.changes(self.moves, np.arange(self._size), values)
         return cost + change - self._lost * values
 

@@ -1,7 +1,10 @@
 """A finite horizon in which every period has the same states, pairs and moves, which are held only once.
 
-A state or a pair of the whole process is numbered period by period, as it is in the staged process that `written_out`
-makes for the LP. Every period's amounts are discounted to the first.
+    v(t, i) = min_a [factor^t·cost(i, a) + Σ p(i, a, j)·v(t + 1, j)],    v(periods, j) = factor^periods·terminal(j)
+
+v(t, i) is the least cost from state i in period t on. Every period's amounts are discounted to the first. A state or a
+pair of the whole process is numbered period by period, as it is in the staged process that `written_out` makes for the
+LP.
 """
 
 import itertools
@@ -23,17 +26,22 @@ from eolopt.engine.staged import Staged
 
 
 def _by_period(labels: Labels, periods: int, is_pair: bool) -> Iterator[tuple[object, ...]]:
+    """Yield the labels of one period's states or pairs for every period, each with the period in front."""
     assert labels is not None
     for period, label in itertools.product(range(periods), labels()):
-        yield (period, *label) if is_pair else (period, label)  # type: ignore[misc]
+        if is_pair:
+            yield (period, *label)  # type: ignore[misc]
+        else:
+            yield (period, label)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Horizon(Process):
-    """`state`, `transitions`, `amounts` and `entry` are those of one period."""
+    """A process over a number of periods. `state`, `transitions`, `amounts` and `entry` are those of one period."""
 
     periods: int
     factor: float
+    """The discount factor for one period."""
     terminal: Floats
     """By state, the cost of ending there."""
     timed: Floats | None = None
@@ -48,7 +56,7 @@ class Horizon(Process):
         return self.periods * len(self.state)
 
     @cached_property
-    def _ending(self) -> Floats:
+    def _terminal_cost(self) -> Floats:
         """By pair of the last period, the cost of the end that follows it."""
         if not self.terminal.any():
             return np.zeros(len(self.state))
@@ -67,7 +75,7 @@ class Horizon(Process):
         amounts = (self.factor ** np.arange(self.periods))[period, None] * self.amounts[pair]
         if self.timed is not None:
             amounts += self.timed[period, pair]
-        amounts[:, COST] += (period == self.periods - 1) * self._ending[pair]
+        amounts[:, COST] += np.where(period == self.periods - 1, self._terminal_cost[pair], 0.0)
         return amounts
 
     def _backwards(self, weights: Floats) -> Iterator[tuple[int, Floats]]:
@@ -79,7 +87,7 @@ class Horizon(Process):
             if self.timed is not None:
                 cost = cost + self.timed[period] @ weights
             if period == self.periods - 1:
-                cost = cost + weights[COST] * self._ending
+                cost = cost + weights[COST] * self._terminal_cost
             yield period, cost
 
     def in_every_period(self, chances: Floats) -> Sparse:
@@ -136,14 +144,14 @@ class Horizon(Process):
         return Worth(values[:-1].ravel())
 
     def disadvantages(self, weights: Floats, best: Optimum, pairs: Ints) -> Floats:
-        """The pairs must be in the order of their periods."""
+        """Return what taking each of these pairs once adds. The pairs must be in the order of their periods."""
         values = np.vstack([best.worth.by_state.reshape(self.periods, -1), np.zeros(len(self.terminal))])
         starts = np.searchsorted(pairs // len(self.state), np.arange(self.periods + 1))
         found = np.empty(len(pairs))
         for period, cost in self._backwards(weights):
-            own = slice(starts[period], starts[period + 1])
+            in_period = slice(starts[period], starts[period + 1])
             options = cost + passes.times(self.transitions, values[period + 1])
-            found[own] = self.above_the_best(options)[pairs[own] % len(self.state)]
+            found[in_period] = self.above_the_best(options)[pairs[in_period] % len(self.state)]
         return found
 
     def written_out(self) -> Staged:

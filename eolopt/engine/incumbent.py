@@ -16,10 +16,12 @@ from eolopt.engine.process import Endless
 GAP = 4e-7
 """A policy is the best if none is cheaper by this share. Each further digit is a subset sum over rarer states."""
 _SLACK = 1e-11
+"""A policy must keep to the bounds within this share."""
 _MOST_ROUNDINGS = 64
 _RARE = (0.0, 1e-12, 1e-9, 1e-7)
 """Shares of the largest flow, below which a search may have left a state's action to chance."""
 _NO_HARM = 1e-12
+"""A policy that is dearer by no more than this share counts as costing the same."""
 
 
 class Incumbent:
@@ -38,7 +40,8 @@ class Incumbent:
         if self.policy is None:
             # With one bound, the policy that goes furthest towards it meets it if any does.
             process = relaxed.process
-            towards = np.where(relaxed.prices != 0, -relaxed.prices, np.isfinite(upper) * 1.0 - np.isfinite(lower))
+            by_side = np.isfinite(upper).astype(float) - np.isfinite(lower)  # 1 for a max, -1 for a min, 0 for both.
+            towards = np.where(relaxed.prices != 0, -relaxed.prices, by_side)
             with suppress(Endless):
                 self.offer(process.optimize(process.weights(0.0, towards)).policy)
 
@@ -68,6 +71,7 @@ class Incumbent:
             self.offer(policy)
 
     def reaches(self, bound: float) -> bool:
+        """Say whether the policy in hand is within the gap of a cost that no policy is below."""
         return self.cost <= bound + GAP * min(self._size, abs(self.cost) or self._size)
 
     def answer(self, method: str, bound: float) -> Answer | None:

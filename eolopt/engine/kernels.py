@@ -10,13 +10,16 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.compiling import inlined, scalar_kernel
 
+# Numba would add a signed number to an unsigned one in floats.
 _FOUR = np.uint64(4)
 _SECOND, _THIRD, _FOURTH = np.arange(1, 4, dtype=np.uint64)
+_TIE = 1e-13
+"""It is `pairs.TIE` again, since a compiled kernel is kept until its own file changes."""
 
 
 @inlined
 def _row_times(starts: Ints, columns: Ints, data: Floats, vector: Floats, row: int) -> float:
-    """Four entries at a time, into two sums, so that no addition waits for the one before."""
+    """Return one row times a vector. It keeps two sums, so that no addition waits for the one before."""
     at = np.uint64(starts[row])
     stop = np.uint64(starts[row + 1])
     one = 0.0
@@ -33,6 +36,7 @@ def _row_times(starts: Ints, columns: Ints, data: Floats, vector: Floats, row: i
 
 @scalar_kernel
 def times(starts: Ints, columns: Ints, data: Floats, vector: Floats, out: Floats, low: int, high: int) -> None:
+    """Put these rows of matrix·vector into `out`."""
     for row in range(low, high):
         out[row] = _row_times(starts, columns, data, vector, row)
 
@@ -51,7 +55,7 @@ def changes(
     starts: Ints, columns: Ints, data: Floats, owner: Ints, values: Floats, change: Floats, magnitude: Floats,
     low: int, high: int,
 ) -> None:  # fmt: skip
-    """For each row, the expected change from its owner's value, and the size of the values that were subtracted."""
+    """Write each row's expected change from its owner's value, and the size of the values that were subtracted."""
     for row in range(low, high):
         own = values[owner[row]]
         total = 0.0
@@ -59,6 +63,7 @@ def changes(
         for entry in range(starts[row], starts[row + 1]):
             following = values[columns[entry]]
             total += data[entry] * (following - own)
+            # Staying subtracts nothing. The truth value is a factor, to avoid a branch.
             size += data[entry] * (abs(following) + abs(own)) * (columns[entry] != owner[row])
         change[row] = total
         magnitude[row] = size
@@ -99,12 +104,18 @@ def improve(
     """Find each state's first best pair, its value, and its lead on the next. A pair that has a lead is kept."""
     for state in range(low, high):
         is_kept = lead[state] > 0
-        chosen = policy[state] if is_kept else first[state]
+        if is_kept:
+            chosen = policy[state]
+            stop = chosen + 1
+        else:
+            chosen = first[state]
+            stop = first[state + 1]
         lowest = math.inf
         second = math.inf
-        for pair in range(chosen, chosen + 1 if is_kept else first[state + 1]):
+        for pair in range(chosen, stop):
             option = cost[pair] + discount[pair] * _row_times(starts, columns, data, values, pair)
-            is_lower = option + 1e-13 * abs(option) < lowest
+            # These are selections and not branches, since which pair is lower cannot be predicted.
+            is_lower = option + _TIE * abs(option) < lowest
             second = min(second, max(option, lowest))
             chosen = pair if is_lower else chosen
             lowest = option if is_lower else lowest
@@ -149,4 +160,5 @@ def copy_scaled(
         sums[row] = total if is_sound else math.nan
         scale = 1 / total
         for entry in range(starts[row], starts[row + 1]):
-            new_columns[entry], new_data[entry] = columns[entry], data[entry] * scale
+            new_columns[entry] = columns[entry]
+            new_data[entry] = data[entry] * scale

@@ -11,16 +11,20 @@ from eolopt.core.arrays import Floats, Sparse
 from eolopt.core.progress import checkpoint
 
 DENSE = 400
+"""A matrix of up to this many states is factored as a dense one."""
 FACTORED = 2_000
+"""A process of up to this many states counts as small: its equations are solved outright, and never by sweeps."""
 QUICK_WORK = 2e8
 """The operations of a factorization that takes a fraction of a second."""
 MOST_WORK = 1e11
-"""Those of one that takes about a minute."""
+"""The operations of a factorization that takes about a minute."""
 _KRYLOV_STEPS = 500
 _RESTARTS = 30
+_STEPS_OF_A_RESTART = 10
 _RESIDUAL = 1e-13
 """The share of the right side down to which iteration can bring the residual."""
 _TAPER = 0.9
+"""Each column of a dense matrix is scaled by this factor more than the one before, to settle ties between pivots."""
 _HUB = 10
 """A state with so many times the root of the size as neighbours is set aside, as a factorization would do."""
 
@@ -30,14 +34,15 @@ Product = Callable[[Floats], Floats]
 
 
 def factoring_work(matrix: Sparse) -> float:
-    """About the most operations that a sparse LU takes, from the band in which reordering can hold the entries."""
+    """Return about the most operations that a sparse LU takes, from the band in which reordering holds the entries."""
     size = matrix.shape[0]
     pattern = sparse.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), shape=matrix.shape)
     links = sparse.csr_array(pattern + pattern.T + sparse.eye_array(size, dtype=bool))
     usual = np.flatnonzero(np.diff(links.indptr) <= _HUB * np.sqrt(size))
     if not len(usual):
         return float(size) ** 3 / 3
-    links = links[usual][:, usual] if len(usual) < size else links
+    if len(usual) < size:
+        links = links[usual][:, usual]
     place = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
     widths = place - np.minimum.reduceat(place[links.indices], links.indptr[:-1])
     hubs = size - len(usual)
@@ -45,6 +50,7 @@ def factoring_work(matrix: Sparse) -> float:
 
 
 def factors_quickly(matrix: Sparse) -> bool:
+    """Say whether a matrix with this pattern can be factored in a fraction of a second."""
     return matrix.shape[0] <= DENSE or factoring_work(matrix) <= QUICK_WORK
 
 
@@ -59,7 +65,8 @@ def factored(matrix: Sparse) -> Solver | None:
         return _dense_factors(matrix)
     # SuperLU's ordering for a symmetric pattern halves the fill on a lattice, but takes quadratic time on a hub.
     links = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=matrix.shape[0])
-    ordering = "COLAMD" if links.max() > _HUB * np.sqrt(matrix.shape[0]) else "MMD_AT_PLUS_A"
+    has_a_hub = links.max() > _HUB * np.sqrt(matrix.shape[0])
+    ordering = "COLAMD" if has_a_hub else "MMD_AT_PLUS_A"
     try:
         factors = iterative.splu(
             sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, relax=1, options={"SymmetricMode": True}
@@ -102,7 +109,9 @@ def iterated(
         return right
     # SciPy's tests for a breakdown are absolute, so the system is brought to a size of about 1.
     size = float(abs(right).max())
-    found = _krylov(product, right / size, None if guess is None else guess / size, reduction, persists, preconditioner)
+    if guess is not None:
+        guess = guess / size
+    found = _krylov(product, right / size, guess, reduction, persists, preconditioner)
     return None if found is None else found * size
 
 
@@ -114,10 +123,13 @@ def _krylov(
     persists: bool,
     preconditioner: Product | None,
 ) -> Floats | None:
+    """Solve a system of size about 1 by BiCGSTAB, and then, if it `persists`, by LGMRES. Return None if they fail."""
     operator = iterative.LinearOperator((len(right), len(right)), product, dtype=float)
-    floor = _RESIDUAL * np.linalg.norm(right if guess is None else abs(right) + abs(guess))
-    target = floor
-    if guess is not None:
+    if guess is None:
+        floor = _RESIDUAL * np.linalg.norm(right)
+        target = floor
+    else:
+        floor = _RESIDUAL * np.linalg.norm(abs(right) + abs(guess))
         target = max(reduction * np.linalg.norm(right - product(guess)), floor)
     options = {"rtol": 0.0, "atol": target, "callback": _still_going}
     if preconditioner is not None:
@@ -135,9 +147,11 @@ def _krylov(
             found, _ = iterative.bicgstab(operator, right, spread, maxiter=_KRYLOV_STEPS, **options)
         if is_solved(found):
             return found
+        if not persists:
+            return None
         found = guess
-        for _ in range(_RESTARTS if persists else 0):
-            found, _ = iterative.lgmres(operator, right, found, maxiter=10, **options)
+        for _ in range(_RESTARTS):
+            found, _ = iterative.lgmres(operator, right, found, maxiter=_STEPS_OF_A_RESTART, **options)
             if is_solved(found):
                 return found
     return None

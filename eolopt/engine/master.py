@@ -22,20 +22,24 @@ _DIGITS = 140
 _CANCELLED: Numbers = np.array(Decimal("1e-110"))
 """A difference this small beside its terms is rounding."""
 _PENALTY = Decimal("1e50")
-"""In units of the largest cost. No real price comes near it."""
+"""The cost of a unit of miss, in units of the largest cost. No real price comes near it."""
 _ROOM = Decimal("1e-40")
-"""Given to each bound, so that one which is met exactly is not priced at the penalty."""
+"""Each bound is loosened by this, so that one which is met exactly is not priced at the penalty."""
 _STEEPEST = 1e7
 """A price of so many times the largest cost comes from policies whose totals differ only in their last digits."""
 _ROOM_AT_AN_EXTREME = Decimal("1e-11")
-"""Given to the bounds then, so that those digits do not set the price."""
+"""Where a price is that steep, each bound is loosened by this, so that those digits do not set the price."""
 _NO_SHARE = 1e-30
+"""A share below this is 0, and so is a price below this share of the largest."""
 _NO_EFFECT = 1e-13
+"""A policy that adds less than this share to every total is dropped from the mixture."""
 _SIZE_OF_NO_BOUND = 1e-3
 """A bound of 0 has no size of its own, so a miss is judged by this share of the largest excess."""
 
 
-class _Mixed(NamedTuple):
+class _Solution(NamedTuple):
+    """The program's optimum: each policy's share, and the most by which a scaled bound is missed."""
+
     shares: Floats
     miss: Decimal
     prices: Floats
@@ -55,8 +59,9 @@ def cheapest_mixture(columns: Floats, lower: Floats, upper: Floats) -> tuple[Flo
     scale = np.where(ends == 0, _SIZE_OF_NO_BOUND * abs(excess).max(axis=1, initial=0.0), abs(ends))
     scale[scale == 0] = 1.0
     excess /= scale[:, None]
-    if (excess[:, 0] <= SLACK).all():
+    if (excess[:, 0] <= SLACK).all():  # The cheapest policy meets the bounds, so no measure has a price.
         return np.eye(len(columns))[0], np.eye(columns.shape[1])[0]
+
     with arithmetic(_DIGITS):
         cost = decimals(columns[:, 0])
         mixed = _simplex(cost, decimals(excess) - _ROOM)
@@ -77,7 +82,7 @@ def _without_traces(shares: Floats, columns: Floats) -> Floats:
     return shares / shares.sum()
 
 
-def _simplex(cost: Numbers, excess: Numbers) -> _Mixed:
+def _simplex(cost: Numbers, excess: Numbers) -> _Solution:
     """Solve the program. The tableau's columns are the shares, the bounds' slacks, the miss, and the right side."""
     bounds, policies = excess.shape
     miss_column = policies + bounds
@@ -110,4 +115,4 @@ def _simplex(cost: Numbers, excess: Numbers) -> _Mixed:
         pivot(row, column)
     solution = decimals(np.zeros(miss_column + 1))
     solution[basis] = tableau[:-1, -1]
-    return _Mixed(floats(solution[:policies]), solution[miss_column], floats(tableau[-1, policies:miss_column]))
+    return _Solution(floats(solution[:policies]), solution[miss_column], floats(tableau[-1, policies:miss_column]))

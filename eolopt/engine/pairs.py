@@ -1,4 +1,7 @@
-"""Helpers over state-action pairs that are sorted by state."""
+"""Helpers over state-action pairs that are sorted by state.
+
+`state` has each pair's state, and `first` each state's first pair. A flow or a choice is a sparse matrix [state, pair].
+"""
 
 import numpy as np
 from scipy import sparse
@@ -6,21 +9,24 @@ from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 
+TIE = 1e-13
+"""Two costs that differ by less than this share are equal but for rounding, and the first of them is taken."""
+
 
 def first_pairs(state: Ints, states: int) -> Ints:
-    """The first pair of each state, and then the number of pairs."""
+    """Return the first pair of each state, and then the number of pairs."""
     return np.concatenate([[0], np.cumsum(np.bincount(state, minlength=states))])
 
 
 def best_pairs(scores: Floats, first: Ints) -> Ints:
-    """In each state, the first pair whose score is the lowest, but for rounding."""
+    """Return, for each state, the first pair whose score is the lowest, but for rounding."""
     lowest = np.minimum.reduceat(scores, first[:-1])
-    near = np.flatnonzero(scores <= np.repeat(lowest + 1e-13 * abs(lowest), np.diff(first)))
+    near = np.flatnonzero(scores <= np.repeat(lowest + TIE * abs(lowest), np.diff(first)))
     return near[np.searchsorted(near, first[:-1])]
 
 
 def incidence(state: Ints, states: int) -> Sparse:
-    """[state, pair]: 1 where the pair belongs to the state."""
+    """Return the matrix [state, pair] that has a 1 where the pair belongs to the state."""
     return sparse.csr_array((np.ones(len(state)), (state, np.arange(len(state)))), shape=(states, len(state)))
 
 
@@ -33,7 +39,7 @@ def above(flow: Sparse, least: float | Floats) -> Sparse:
 
 
 def is_used(flow: Sparse) -> Bools:
-    """By state, whether a flow has an entry there."""
+    """Say, for each state, whether a flow has an entry there."""
     return np.diff(flow.indptr) > 0
 
 
@@ -51,7 +57,7 @@ def likeliest(choice: Sparse) -> Ints:
 
 
 def reachable(moves: Sparse, origins: Bools) -> Bools:
-    """The states to which some path leads from these, themselves included."""
+    """Mark the states to which some path of moves leads from the origins, themselves included."""
     if not origins.any():
         return origins.copy()
     return np.isfinite(csgraph.dijkstra(moves, indices=np.flatnonzero(origins), unweighted=True, min_only=True))

@@ -14,6 +14,7 @@ from eolopt.engine.precise import like
 LARGE = 500_000
 """The entries from which a pass repays loading Numba."""
 _MOST_ROOM = 1.2
+"""A policy's rows all get the room of the longest, if that takes no more than this many times the entries needed."""
 
 
 def _unsigned(counts: Ints) -> Ints:
@@ -21,7 +22,10 @@ def _unsigned(counts: Ints) -> Ints:
 
 
 def _arrays(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
-    """Read-only, since Numba would compile again for arrays that are not."""
+    """Return a matrix's starts, columns and data as the kernels take them.
+
+    They are always read-only, since Numba would compile again for arrays that are not.
+    """
     arrays = _unsigned(matrix.indptr), _unsigned(matrix.indices), np.ascontiguousarray(matrix.data).view()
     for array in arrays:
         array.flags.writeable = False
@@ -29,7 +33,7 @@ def _arrays(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
 
 
 def times(matrix: Sparse, vector: Floats) -> Floats:
-    """matrix @ vector"""
+    """Return matrix @ vector."""
     if matrix.nnz < LARGE:
         return matrix @ vector
     from eolopt.engine import kernels
@@ -40,7 +44,7 @@ def times(matrix: Sparse, vector: Floats) -> Floats:
 
 
 def spread(vector: Floats, matrix: Sparse) -> Floats:
-    """vector @ matrix"""
+    """Return vector @ matrix."""
     if matrix.nnz < LARGE:
         return vector @ matrix
     from eolopt.engine import kernels
@@ -92,7 +96,7 @@ def relaxed(transitions: Sparse, first: Ints, cost: Floats, kept: Floats, values
 
 
 class BellmanStep(NamedTuple):
-    """By state: the best pair, its value, and the least by which every other pair is worse."""
+    """What one step gives for each state: the best pair, its value, and the least by which any other is worse."""
 
     policy: Ints
     values: Floats
@@ -102,7 +106,11 @@ class BellmanStep(NamedTuple):
 def improve(
     transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats, known: BellmanStep | None = None
 ) -> BellmanStep:
-    """Take one Bellman step. Where what is `known` has a lead above 0, its pair needs no look at the rivals."""
+    """Take one Bellman step from these values. `cost` and `discount` are by pair.
+
+    Where what is `known` has a lead above 0, its pair needs no look at the rivals. A small process reports every lead
+    as 0.
+    """
     count = len(values)
     if transitions.nnz < LARGE:
         options = cost + discount * (transitions @ values)
@@ -122,7 +130,7 @@ def improve(
 
 
 def scaled_rows(matrix: Sparse, rows: Ints, factors: Floats) -> Sparse:
-    """These rows, each times its factor."""
+    """Return a matrix of these rows, each times its factor."""
     taken = matrix[rows]
     taken.data *= np.repeat(factors, np.diff(taken.indptr))
     return taken
@@ -138,35 +146,37 @@ class PolicyRows:
         self._held = np.zeros(0, np.int64)
 
     def _make_room(self, needed: Ints) -> None:
-        """As much in every row as the longest needs, if that wastes little."""
-        whole = self._transitions
-        roomy = np.full(len(needed), needed.max())
-        starts = np.zeros(len(needed) + 1, whole.indptr.dtype)
-        np.cumsum(roomy if roomy.sum() <= _MOST_ROOM * needed.sum() else needed, out=starts[1:])
-        layout = np.empty(starts[-1]), np.empty(starts[-1], whole.indices.dtype), starts
-        self._moves = sparse.csr_array(layout, shape=(len(needed), len(needed)))
-        self._held = np.full(len(needed), -1)
+        """Lay out empty rows of these lengths, or all as long as the longest if that wastes little."""
+        states = len(needed)
+        lengths = np.full(states, needed.max())
+        if lengths.sum() > _MOST_ROOM * needed.sum():
+            lengths = needed
+        starts = np.zeros(states + 1, self._transitions.indptr.dtype)
+        np.cumsum(lengths, out=starts[1:])
+        layout = np.empty(starts[-1]), np.empty(starts[-1], self._transitions.indices.dtype), starts
+        self._moves = sparse.csr_array(layout, shape=(states, states))
+        self._held = np.full(states, -1)
 
     def of(self, policy: Ints) -> Sparse:
-        """It holds until the next call."""
-        whole = self._transitions
+        """Return a policy's discounted moves, as [state, state]. The next call may overwrite them."""
+        transitions = self._transitions
         factors = self._discount[policy]
-        if whole.nnz < LARGE:
-            return scaled_rows(whole, policy, factors)
+        if transitions.nnz < LARGE:
+            return scaled_rows(transitions, policy, factors)
         from eolopt.engine import kernels
 
-        needed = whole.indptr[policy + 1] - whole.indptr[policy]
+        needed = transitions.indptr[policy + 1] - transitions.indptr[policy]
         if self._moves is None or (needed > np.diff(self._moves.indptr)).any():
             self._make_room(needed)
         moves = self._moves
-        copy = partial(kernels.gather, *_arrays(whole), policy, factors, self._held)
+        copy = partial(kernels.gather, *_arrays(transitions), policy, factors, self._held)
         in_slices(partial(copy, _unsigned(moves.indptr), _unsigned(moves.indices), moves.data), len(policy))
         self._held = policy.copy()
         return sparse.csr_array((moves.data, moves.indices, moves.indptr), shape=moves.shape)
 
 
 def scaled_copy(matrix: Sparse) -> tuple[Sparse, Floats] | None:
-    """A large matrix with its rows scaled to sum to 1, and their sums. None if it is small, or an entry is unusual.
+    """Return a copy with rows scaled to sum to 1, and their sums; or None if it is small, or an entry is unusual.
 
     Sorting its rows would take longer than solving it, so an entry may be there twice. The copy is read-only, which
     stops SciPy from merging such entries in place while another thread reads them.
@@ -190,7 +200,7 @@ def scaled_copy(matrix: Sparse) -> tuple[Sparse, Floats] | None:
 
 
 def merged(matrix: Sparse) -> Sparse:
-    """With no entry twice. SciPy's search for closed classes never ends on a matrix that has one."""
+    """Return the matrix with no entry twice. SciPy's search for closed classes never ends on a matrix that has one."""
     if matrix.has_canonical_format:
         return matrix
     matrix = matrix.copy()

@@ -29,10 +29,13 @@ _SPARE_DIGITS = 20
 RESOLUTION = 1e-90
 """The share of the largest cost to which the values are right."""
 _UNROUNDED = 100_000
+"""With this many digits, no sum or product of a few floats is rounded."""
 _LARGEST = 1e300
 _BETWEEN_CHECKPOINTS = 16
 _FEW_LINKS = 12
+"""Where floats solve the rest, a state is eliminated only if that adds no more than this many links."""
 _LOST_DIGITS = 16
+"""Refinement stops this many digits short of the arithmetic's own."""
 _LEAST_FALL = 100
 """Each solution in floats must bring the residual down by this factor."""
 
@@ -134,13 +137,17 @@ def _eliminate(away: Sparse, lost: Floats, most_links: float) -> tuple[list[_Eli
             sources[target] |= sources[state]
             sources[target] -= {state, target}
         order.append(_Eliminated(state, leaving, onward[state], inward))
-    states = sorted(state for _, state in waiting)
-    left = [(i, target, chance) for i, state in enumerate(states) for target, chance in onward[state].items()]
-    return order, _Core(
+    return order, _core_of(sorted(state for _, state in waiting), onward, losses)
+
+
+def _core_of(states: list[int], onward: list[dict[int, Decimal]], losses: list[Decimal]) -> _Core:
+    """Return the links between the states that are left, which are numbered by their positions in `states`."""
+    links = [(i, target, chance) for i, state in enumerate(states) for target, chance in onward[state].items()]
+    return _Core(
         states,
-        sources=np.array([link[0] for link in left], int),
-        targets=np.searchsorted(states, [link[1] for link in left]),
-        chances=np.array([link[2] for link in left], object),
+        sources=np.array([source for source, _, _ in links], int),
+        targets=np.searchsorted(states, [target for _, target, _ in links]),
+        chances=np.array([chance for _, _, chance in links], object),
         leaving=np.array([sum(onward[state].values(), losses[state]) for state in states], object),
         lost=np.array([losses[state] for state in states], object),
     )
@@ -150,7 +157,7 @@ class PreciseEquations:
     """The counterpart of `Equations` whose answers are arrays of Decimals."""
 
     def __init__(self, away: Sparse, lost: Floats, in_floats: InFloats | None = None) -> None:
-        """`away` has the moves between different states. `lost` is each state's chance that nothing follows it.
+        """Eliminate the states. `away` has the moves between them, and `lost` each one's chance that nothing follows.
 
         With `in_floats`, only chains and other thin parts are eliminated. The rest is solved in floats, again and again
         for what that leaves of its equations. If that does not settle, TooStiff is raised.
@@ -165,8 +172,10 @@ class PreciseEquations:
             self._prepare(away, lost)
 
     def _prepare(self, away: Sparse, lost: Floats) -> None:
+        """Eliminate states in the present number of digits, and make a solver in floats for any that are left."""
         with arithmetic(self.digits):
-            self._order, self._core = _eliminate(away, lost, np.inf if self._in_floats is None else _FEW_LINKS)
+            most_links = np.inf if self._in_floats is None else _FEW_LINKS
+            self._order, self._core = _eliminate(away, lost, most_links)
             core = self._core
             if self._in_floats is not None and core.states:
                 chances = floats(core.chances / core.leaving[core.sources])
@@ -177,11 +186,20 @@ class PreciseEquations:
         """Put the core's solution in the place of its right side."""
         core = self._core
         right = np.array([known[state] for state in core.states], object)
-        rows, columns = (core.targets, core.sources) if transposed else (core.sources, core.targets)
         solution = decimals(np.zeros(len(right)))
         # In floats each state is left at once, so visits come out as jumps, and costs go in by the jump.
         unit = decimals(np.ones(len(right)))
-        right_unit, solution_unit = (unit, core.leaving) if transposed else (core.leaving, unit)
+        if transposed:
+            rows = core.targets
+            columns = core.sources
+            right_unit = unit
+            solution_unit = core.leaving
+        else:
+            rows = core.sources
+            columns = core.targets
+            right_unit = core.leaving
+            solution_unit = unit
+
         residual = right / right_unit
         size = np.abs(residual).max(initial=0)
         rounding = Decimal(10) ** (_LOST_DIGITS - self.digits)

@@ -10,14 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from eolopt.core.arrays import Bools, Floats, Ints, Numbers, Sparse
-from eolopt.engine.pairs import first_pairs, reachable
+from eolopt.engine.pairs import first_pairs, incidence, reachable
 from eolopt.engine.program import Block, Program
 
 Labels = Callable[[], Iterable[object]] | None
 """Called only when an LP is written out. To be pickled, it must be a module's function or a `partial` of one."""
 COST = 0
+"""The position of the cost among the columns of `amounts`, and among the weights on them."""
 MEASURES = slice(1, None)
-"""The columns of `amounts`, and the entries of the weights on them."""
+"""The positions of the measures there."""
 
 
 class Endless(Exception):
@@ -47,7 +48,7 @@ class Names:
 
 
 class Worth(NamedTuple):
-    """By state, what a policy costs from there on: in all, or per unit time."""
+    """A policy's value function: for each state, what the policy costs from there on, in all or per unit time."""
 
     by_state: Numbers
     bias: Numbers | None = None
@@ -80,9 +81,11 @@ class Process(ABC):
     """
 
     state: Ints
+    """By pair, the state that it belongs to."""
     transitions: Sparse
+    """[pair, state]: the probability of each next state."""
     amounts: Floats
-    """[pair, (cost, *measures)]"""
+    """[pair, (cost, *measures)]: what one decision adds to each total."""
     entry: Sparse
     """[start, state]: the distribution of the first state."""
     names: Names = Names()
@@ -97,28 +100,30 @@ class Process(ABC):
 
     @cached_property
     def first(self) -> Ints:
+        """Each state's first pair, and then the number of pairs."""
         return first_pairs(self.state, self.transitions.shape[1])
 
     @cached_property
     def start(self) -> Floats:
+        """By state, the chance of starting there. Where there are starts to choose from, it is the first one's."""
         return self.entry[[0]].toarray()[0]
 
     @property
     def cost(self) -> Floats:
-        """By pair."""
+        """By pair, the cost of one decision."""
         return self.amounts[:, COST]
 
     @property
     def measured(self) -> Floats:
-        """[pair, measure]"""
+        """[pair, measure]: what one decision adds to each measure."""
         return self.amounts[:, MEASURES]
 
     def weights(self, cost: float = 1.0, measures: Floats | float = 0.0) -> Floats:
-        """What `optimize` takes: the weight on the cost, and on each measure."""
+        """Return the vector that `optimize` takes: the weight on the cost, and then that on each measure."""
         return np.append(cost, np.zeros(self.measured.shape[1]) + measures)
 
     def weighted(self, weights: Floats) -> Floats:
-        """By pair."""
+        """Return, for each pair, the weighted sum of its cost and its measures."""
         weighted = weights[COST] * self.cost
         for column in 1 + np.flatnonzero(weights[MEASURES]):
             weighted += weights[column] * self.amounts[:, column]
@@ -133,6 +138,10 @@ class Process(ABC):
         moves = self.transitions[pairs]
         return replace(self, state=self.state[pairs], transitions=moves, amounts=self.amounts[pairs], names=Names())
 
+    def links(self) -> Sparse:
+        """Return [state, state], with an entry wherever some pair leads from the one to the other."""
+        return incidence(self.state, self.states) @ self.transitions
+
     def written_out(self) -> "Process":
         """Return the process with a row of its own for every pair, as a program needs it."""
         return self
@@ -142,6 +151,7 @@ class Process(ABC):
         return self.amounts.take(pairs, axis=0)
 
     def totals(self, flow: Sparse) -> Totals:
+        """Return a flow's cost, and its total of each measure."""
         sums = flow.data @ self.amounts_of(flow.indices)
         return Totals(float(sums[COST]), sums[MEASURES])
 
@@ -168,15 +178,16 @@ class Process(ABC):
         """Return what taking each of these pairs once adds to the weighted amounts, if `best` is followed otherwise."""
 
     def above_the_best(self, options: Floats) -> Floats:
+        """Return by how much each pair's number exceeds the least in its state."""
         return options - np.minimum.reduceat(options, self.first[:-1])[self.state]
 
     @abstractmethod
     def program(self, lower: Floats, upper: Floats) -> Program:
-        """The LP. Its first columns are the flow, and its last rows the finite bounds on the measures."""
+        """Return the LP. Its first columns are the flow, and its last rows the finite bounds on the measures."""
 
     @abstractmethod
     def largest_flow(self) -> Floats:
-        """By pair, a flow that no policy exceeds."""
+        """Return, for each pair, a flow that no deterministic policy exceeds."""
 
     def choice_of(self, policy: Ints) -> Sparse:
         """Return the choice that takes one given pair in each state."""
@@ -192,6 +203,7 @@ class Process(ABC):
         return self.by_state(chances)
 
     def _by_state(self, data: Floats, pairs: Ints, starts: Ints) -> Sparse:
+        """Return [state, pair], from its entries, their pairs, and the position at which each state's entries start."""
         # With wider indices than the transitions have, SciPy would convert all of those for each product.
         kind = np.promote_types(self.transitions.indices.dtype, np.min_scalar_type(-self.pairs - 1))
         return sparse.csr_array((data, pairs.astype(kind), starts.astype(kind)), (self.states, self.pairs))
@@ -202,14 +214,18 @@ class Process(ABC):
 
 
 def with_bounds(program: Program, names: Names, lower: Floats, upper: Floats, amounts: Floats) -> Program:
-    """The program with a row for each bounded measure. `amounts` covers its first columns."""
+    """Return the program with a row for each bounded measure. `amounts` has a row for each of its first columns."""
     bounded = bounded_measures(lower, upper)
     rows = np.zeros((len(bounded), len(program.cost)))
     rows[:, : len(amounts)] = amounts[:, MEASURES][:, bounded].T
-    labels = (lambda: [names.measures[i] for i in bounded.tolist()]) if names.measures else None
-    return program.with_rows(Block("requirement", len(bounded), labels), rows, lower[bounded], upper[bounded])
+
+    def labels() -> list[str]:
+        return [names.measures[i] for i in bounded.tolist()]
+
+    block = Block("requirement", len(bounded), labels if names.measures else None)
+    return program.with_rows(block, rows, lower[bounded], upper[bounded])
 
 
 def bounded_measures(lower: Floats, upper: Floats) -> Ints:
-    """The positions of the measures that have a finite bound."""
+    """Return the positions of the measures that have a finite bound."""
     return np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))

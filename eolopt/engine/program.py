@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +28,7 @@ class Block:
     free: bool = False
 
     def index(self) -> list[object]:
+        """Return the label of each column or row, which is its position if the block has no labels."""
         return list(self.labels() if self.labels else range(self.size))
 
 
@@ -47,28 +48,27 @@ class Program:
     maximize: bool = False
 
     def with_cost(self, cost: Floats) -> "Program":
+        """Return the same constraints under another objective."""
         return replace(self, cost=cost)
 
     def with_columns(self, block: Block) -> "Program":
-        """More columns, with no cost and in no row yet."""
+        """Return the program with more columns, which have no cost and are in no row yet."""
         matrix = sparse.hstack([self.matrix, sparse.csr_array((len(self.lower), block.size))], format="csr")
         return replace(
             self, cost=np.append(self.cost, np.zeros(block.size)), matrix=matrix, columns=[*self.columns, block]
         )
 
     def with_rows(self, block: Block, rows: Floats | Sparse, lower: Floats, upper: Floats) -> "Program":
-        """More rows, given as [row, column], between these bounds."""
-        matrix = (
-            sparse.vstack([self.matrix, sparse.csr_array(rows, dtype=float)], format="csr")
-            if block.size
-            else self.matrix
-        )
+        """Return the program with more rows, given as [row, column], between these bounds."""
+        matrix = self.matrix
+        if block.size:
+            matrix = sparse.vstack([matrix, sparse.csr_array(rows, dtype=float)], format="csr")
         lower = np.append(self.lower, lower)
         upper = np.append(self.upper, upper)
         return replace(self, matrix=matrix, lower=lower, upper=upper, rows=[*self.rows, block])
 
     def marked(self, flag: Literal["binary", "free"]) -> Bools:
-        """Which columns are `binary`, or `free`."""
+        """Mark the columns that are `binary`, or those that are `free`."""
         return np.repeat([getattr(block, flag) for block in self.columns], [block.size for block in self.columns])
 
 
@@ -79,54 +79,96 @@ def require_readable(nonzeros: float) -> None:
 
 
 def _length(label: object) -> int:
+    """Return the number of parts that a label has once its tuples are flattened."""
     return sum(map(_length, label)) if isinstance(label, tuple) else 1
 
 
 def build_model(program: Program) -> "tuple[ConcreteModel, list[VarData], list[ConstraintData | None]]":
-    """The Pyomo model, with its variables and constraints in the program's order (None for an empty row)."""
+    """Return the Pyomo model, with its variables and its constraints in the program's order.
+
+    A row with no finite bound has None in place of a constraint.
+    """
     import pyomo.core as pyo
-    from pyomo.core.expr import LinearExpression
 
     require_readable(program.matrix.nnz)
     report("building the Pyomo model")
     model = pyo.ConcreteModel("eolopt")
+    variables = _add_variables(model, program)
+
+    every_column = np.arange(len(variables))
+    if program.maximize:
+        model.objective = pyo.Objective(expr=_sum_of(variables, -program.cost, every_column), sense=pyo.maximize)
+    else:
+        model.objective = pyo.Objective(expr=_sum_of(variables, program.cost, every_column), sense=pyo.minimize)
+    return model, variables, _add_constraints(model, program, variables)
+
+
+def _index_set(labels: list[object]) -> object:
+    """Return labels as Pyomo takes them. It flattens a tuple, and must be told if they then differ in length."""
+    import pyomo.core as pyo
+
+    if len(set(map(_length, labels))) <= 1:
+        return labels
+    return pyo.Set(initialize=labels, dimen=None)
+
+
+def _sum_of(variables: "list[VarData]", coefficients: Floats, columns: Ints) -> Any:
+    """Return the Pyomo expression that adds up these columns' variables, each times its coefficient."""
+    from pyomo.core.expr import LinearExpression
+
+    chosen = [variables[column] for column in columns.tolist()]
+    return LinearExpression(constant=0, linear_coefs=coefficients.tolist(), linear_vars=chosen)
+
+
+def _add_variables(model: "ConcreteModel", program: Program) -> "list[VarData]":
+    import pyomo.core as pyo
+
     variables: list[VarData] = []
-
-    def indexed_by(labels: list[object]) -> object:
-        """Pyomo flattens a label that is a tuple, and must be told if they then differ in length."""
-        return labels if len(set(map(_length, labels))) <= 1 else pyo.Set(initialize=labels, dimen=None)
-
     for block in program.columns:
+        if block.binary:
+            domain = pyo.Binary
+        elif block.free:
+            domain = pyo.Reals
+        else:
+            domain = pyo.NonNegativeReals
         index = block.index()
-        domain = pyo.Binary if block.binary else pyo.Reals if block.free else pyo.NonNegativeReals
-        component = pyo.Var(indexed_by(index), domain=domain)
+        component = pyo.Var(_index_set(index), domain=domain)
         model.add_component(block.name, component)
         variables += [component[label] for label in index]
+    return variables
 
-    def weighted(coefficients: Floats, columns: Ints) -> LinearExpression:
-        chosen = [variables[column] for column in columns.tolist()]
-        return LinearExpression(constant=0, linear_coefs=coefficients.tolist(), linear_vars=chosen)
 
-    sign, sense = (-1, pyo.maximize) if program.maximize else (1, pyo.minimize)
-    model.objective = pyo.Objective(expr=weighted(sign * program.cost, np.arange(len(variables))), sense=sense)
+def _add_constraints(
+    model: "ConcreteModel", program: Program, variables: "list[VarData]"
+) -> "list[ConstraintData | None]":
+    import pyomo.core as pyo
+
     matrix = program.matrix.tocsr()
     constraints: list[ConstraintData | None] = []
     for block in program.rows:
         index = block.index()
-        component = pyo.Constraint(indexed_by(index))
+        component = pyo.Constraint(_index_set(index))
         model.add_component(block.name, component)
         for label in index:
             row = len(constraints)
-            span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            low, high = (float(b) if np.isfinite(b) else None for b in (program.lower[row], program.upper[row]))
+            low = _finite_or_none(program.lower[row])
+            high = _finite_or_none(program.upper[row])
             if low is None and high is None:
                 constraints.append(None)
                 continue
-            # An empty row keeps a zero term, so that an impossible bound on it is still seen.
-            terms = (
-                (matrix.data[span], matrix.indices[span]) if span.stop > span.start else (np.zeros(1), np.zeros(1, int))
-            )
-            body = weighted(*terms)
-            component[label] = body == low if low == high else (low, body, high)
+
+            span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            if span.stop > span.start:
+                body = _sum_of(variables, matrix.data[span], matrix.indices[span])
+            else:  # An empty row keeps a zero term, so that an impossible bound on it is still seen.
+                body = _sum_of(variables, np.zeros(1), np.zeros(1, int))
+            if low == high:
+                component[label] = body == low
+            else:
+                component[label] = (low, body, high)
             constraints.append(component[label])
-    return model, variables, constraints
+    return constraints
+
+
+def _finite_or_none(bound: float) -> float | None:
+    return float(bound) if np.isfinite(bound) else None

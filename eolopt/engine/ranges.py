@@ -21,13 +21,13 @@ def extreme(process: Process, weights: Floats, lower: Floats, upper: Floats) -> 
 
 
 def only(kept: list[int], lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The bounds on these measures alone."""
+    """Return the lower and upper bounds with all but those of the `kept` measures removed."""
     keep = np.isin(np.arange(len(lower)), kept)
     return np.where(keep, lower, -np.inf), np.where(keep, upper, np.inf)
 
 
 def conflict(process: Process, lower: Floats, upper: Floats) -> list[int]:
-    """Measures whose bounds cannot hold together, though they can if any one is dropped."""
+    """Return some measures whose bounds cannot hold together, though they can if any one is dropped."""
     kept = bounded_measures(lower, upper).tolist()
     for measure in list(kept):
         rest = [i for i in kept if i != measure]
@@ -37,10 +37,10 @@ def conflict(process: Process, lower: Floats, upper: Floats) -> list[int]:
 
 
 def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) -> list[Totals]:
-    """The totals at each corner of least cost against one measure, under the bounds on the others.
+    """Return the totals at each corner of least cost against one measure, under the bounds on the others.
 
-    The curve is convex and piecewise linear. Pricing the measure at a chord's slope finds a corner below the chord,
-    or proves that there is none.
+    The curve is convex and piecewise linear. Pricing the measure at a chord's slope finds a corner below the chord, or
+    proves that there is none. The list is empty if the other bounds cannot be met.
     """
 
     def level(point: Totals) -> float:
@@ -55,10 +55,12 @@ def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) ->
 
     unit = np.eye(len(lower))[measure]
     others = only([i for i in range(len(lower)) if i != measure], lower, upper)
-    left, right = (corner(process.weights(0.0, sign * unit)) for sign in (1, -1))
+    left = corner(process.weights(0.0, unit))
+    right = corner(process.weights(0.0, -unit))
     cheapest = corner(process.weights())
     if left is None or right is None or cheapest is None:
         return []
+
     width = _ROUNDING * max(abs(level(left)), abs(level(right)), 1e-300)
     depth = _ROUNDING * max(abs(left.cost), abs(right.cost), abs(cheapest.cost))
     points = [left, cheapest, right]
@@ -71,6 +73,8 @@ def breakpoints(process: Process, measure: int, lower: Floats, upper: Floats) ->
             if found is not None and above_chord(found, a, b) < -depth:
                 points.append(found)
                 chords += [(a, found), (found, b)]
+
+    # The lower convex hull drops the points that repeat a corner, or that lie on a straight piece.
     hull: list[Totals] = []
     for point in sorted(points, key=level):
         if hull and level(point) - level(hull[-1]) <= width:

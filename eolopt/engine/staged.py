@@ -20,21 +20,21 @@ from eolopt.core.progress import checkpoint
 from eolopt.engine.decomposition import Mixture
 from eolopt.engine.highs import Basis, Solution, solve_program
 from eolopt.engine.pairs import best_pairs, incidence
-from eolopt.engine.process import COST, Optimum, Process, Worth, bounded_measures, with_bounds
+from eolopt.engine.process import COST, MEASURES, Optimum, Process, Worth, bounded_measures, with_bounds
 from eolopt.engine.program import Block, Program
 
 
 @dataclass(frozen=True, kw_only=True)
 class Staged(Process):
-    """States are sorted by stage. A pair leads only to later stages, or ends the process."""
+    """A process whose states are sorted by stage. A pair leads only to later stages, or ends the process."""
 
     stages: Ints
     """The first state of each stage, and then the number of states."""
     entry_amounts: Floats | None = None
-    """[start, (cost, *measures)], where there are starts to choose from."""
+    """[start, (cost, *measures)]: what each start adds to the totals, where there are starts to choose from."""
 
     def _spans(self) -> list[tuple[slice, slice]]:
-        """The states and the pairs of each stage."""
+        """Return the states and the pairs of each stage that has any."""
         return [(slice(a, b), slice(self.first[a], self.first[b])) for a, b in pairwise(self.stages) if b > a]
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
@@ -72,7 +72,7 @@ class Staged(Process):
         return np.ones(len(self.state))
 
     def program(self, lower: Floats, upper: Floats, whole: bool = True, only: int | None = None) -> Program:
-        """The full LP. `whole` makes the choice of start binary; `only` allows one start alone."""
+        """Return the full LP. `whole` makes the choice of start binary; `only` allows one start alone."""
         names = self.names
         balance = sparse.csr_array(incidence(self.state, self.states) - self.transitions.T)
         columns = [Block("occupancy", len(self.state), names.pairs)]
@@ -80,13 +80,15 @@ class Staged(Process):
         if self.entry_amounts is None:
             program = Program(self.cost, balance, self.start, self.start, columns, rows)
             return with_bounds(program, names, lower, upper, self.amounts)
+
         keep = slice(None) if only is None else slice(only, only + 1)
         entry = self.entry[keep]
         amounts = np.vstack([self.amounts, self.entry_amounts[keep]])
         starts = entry.shape[0]
         matrix = sparse.block_array([[balance, -entry.T], [None, sparse.csr_array(np.ones((1, starts)))]], format="csr")
         ends = np.append(np.zeros(self.states), 1.0)
-        columns.append(Block(names.start, starts, names.starts if only is None else None, binary=whole and starts > 1))
+        start_labels = names.starts if only is None else None
+        columns.append(Block(names.start, starts, start_labels, binary=whole and starts > 1))
         rows.append(Block(f"one_{names.start}", 1))
         return with_bounds(Program(amounts[:, COST], matrix, ends, ends, columns, rows), names, lower, upper, amounts)
 
@@ -96,12 +98,27 @@ class Staged(Process):
         With bounds the LP would mix starts, so it keeps the one that the decomposition has proven best.
         """
         bounded = bounded_measures(lower, upper)
-        program = self.program(lower, upper, whole=False, only=hint.start[0] if len(bounded) else None)
+        start = hint.start[0]
+        if len(bounded):
+            program = self.program(lower, upper, whole=False, only=start)
+            start_column = self.pairs
+        else:
+            program = self.program(lower, upper, whole=False)
+            start_column = self.pairs + start
+
+        solution = solve_program(program, self._basis(program, hint, bounded, start_column))
+        if solution is None:
+            raise HighsFailed("HiGHS calls the LP infeasible, though dynamic programming has a plan. Use method dp.")
+        return solution
+
+    def _basis(self, program: Program, hint: Mixture, bounded: Ints, start_column: int) -> Basis:
+        """Return a mixture's basis: its start, the best pairs at its prices, and the bounds that do not bind."""
         columns = np.zeros(len(program.cost), bool)
-        rows = np.zeros(len(program.lower), bool)
-        columns[len(self.state) + (0 if len(bounded) else hint.start[0])] = True
+        columns[start_column] = True
         columns[self.optimize(hint.prices).policy] = True
-        binding = hint.prices[1 + bounded] != 0
+
+        binding = hint.prices[MEASURES][bounded] != 0
+        rows = np.zeros(len(program.lower), bool)
         rows[len(rows) - len(bounded) :] = ~binding
         if binding.any():
             # Each binding row gives its place in the basis to a second action that the mixture uses.
@@ -111,7 +128,4 @@ class Staged(Process):
                 spare[policy] += share * self.visits(self.choice_of(policy), *hint.start)
             spare[columns[: self.pairs]] = -1.0
             columns[np.argsort(spare)[-binding.sum() :]] = True
-        solution = solve_program(program, Basis(columns, rows))
-        if solution is None:
-            raise HighsFailed("HiGHS calls the LP infeasible, though dynamic programming has a plan. Use method dp.")
-        return solution
+        return Basis(columns, rows)

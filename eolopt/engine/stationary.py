@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eolopt.core.arrays import Bools, Floats, Ints, Sparse
+from eolopt.core.arrays import Bools, Floats, Ints, Numbers, Sparse
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 from eolopt.core.sizes import typical
@@ -40,7 +40,7 @@ _ACCURACY = 1e-11
 _NEEDED = 1e-7
 """One that could change it by this share must be looked into, even if that is slow."""
 _BEARABLE = 1_000
-"""Nor need one that is only so many times a negligible one."""
+"""A slow look is not needed for an advantage that is only this many times a negligible one."""
 _LEAST_SIZE = 1e-6
 """An optimum near 0 is judged by this share of the usual cost."""
 LEAST_STEPS = 1e6
@@ -51,14 +51,14 @@ _RELAXATIONS = 16
 
 @dataclass
 class WarmStart:
-    """A large process's search for one set of prices starts where the last one ended."""
+    """What a process keeps from its last solve, so that the search at the next prices starts where that one ended."""
 
     history: SolverHistory = field(default_factory=SolverHistory)
     best: Optimum | None = None
     visits: Floats | None = None
     choice: Sparse = None
     chain: Chain | None = None
-    """That of the `choice`."""
+    """The chain of `choice`, with its factors."""
     rows: passes.PolicyRows | None = None
 
 
@@ -72,12 +72,13 @@ class Advantages:
     """For Decimals, the size below which an advantage is rounding."""
 
     def is_clear(self, pairs: Ints, policy: Ints, negligible: Floats | float) -> Bools:
-        """By state, whether one pair is surely better than the policy's."""
+        """Say, entry by entry, whether the pair in `pairs` is surely better than that in `policy`."""
         noise = _SOLVED * (self.magnitude[pairs] + self.magnitude[policy]) + self.resolution
         return self.found[pairs] - self.found[policy] > noise + negligible
 
     @property
     def at_most(self) -> Floats:
+        """By pair, the largest advantage that the rounding of the values may hide."""
         return self.found + _HELD * self.magnitude
 
 
@@ -103,7 +104,8 @@ class Stationary(Process):
         """By pair, the share of the whole horizon that it takes up."""
 
     @abstractmethod
-    def _chain(self, choice: Sparse) -> Chain: ...
+    def _chain(self, choice: Sparse) -> Chain:
+        """Make the chain of a choice anew."""
 
     def chain(self, choice: Sparse) -> Chain:
         """Return a choice's chain, which holds until the next is asked for. The last one is kept, with its factors."""
@@ -118,8 +120,8 @@ class Stationary(Process):
         return self.warm_start.visits
 
     def advantages(self, cost: Floats, worth: Worth) -> Advantages:
-        """With a gain, the values are the bias."""
-        values = worth.by_state if worth.bias is None else worth.bias
+        """Return each pair's advantage against a policy with these values. For a long-run average, v is the bias."""
+        values = _relative_values(worth)
         with arithmetic():
             change, magnitude = passes.changes(self.transitions, self.state, values)
             found = -change - like(values, cost)
@@ -139,30 +141,32 @@ class Stationary(Process):
         return Advantages(-floats(change), magnitude, _resolution(cost / self.pace, worth))
 
     def _keeping_the_gain(self, of_gain: Advantages | None, policy: Ints) -> Bools:
-        """By pair, whether it leads to a long-run rate that is no worse than the policy's."""
+        """Mark the pairs that lead to a long-run rate which is no worse than the policy's."""
         if of_gain is None:
             return np.ones(self.pairs, bool)
         return ~of_gain.is_clear(policy[self.state], np.arange(self.pairs), 0.0)
 
     def has_the_same_gain(self, cost: Floats, worth: Worth) -> Bools:
-        """By pair, whether it leaves the expected long-run rate as it is."""
+        """Mark the pairs that leave the expected long-run rate as it is."""
         of_gain = self._gain_advantages(cost, worth)
         if of_gain is None:
             return np.ones(self.pairs, bool)
         return abs(of_gain.found) <= _SOLVED * of_gain.magnitude + of_gain.resolution
 
     def _negligible(self, cost: Floats, worth: Worth) -> Floats:
-        """By pair, an advantage too small to matter. Costs that cancel each other leave less room for error."""
+        """Return, by pair, an advantage too small to matter. Costs that cancel each other leave less room for error."""
         by_state = floats(worth.by_state)
         size = abs(float(self.start @ by_state))
         rates = cost / self.pace
         opposed = max(min(rates.max(), -rates.min()), 0.0)
-        share = _ACCURACY * size / (size + opposed) if opposed else _ACCURACY
+        share = _ACCURACY
+        if opposed:
+            share = _ACCURACY * size / (size + opposed)
         weight = self.lost if worth.bias is None else self.pace
         return (share + _DATA) * (abs(cost) + weight * abs(by_state)[self.state])
 
     def _wants_precision(self, chain: Chain, hidden: Floats, cost: Floats, worth: Worth) -> bool:
-        """Whether to go on in extended precision, where each pair may have a `hidden` advantage that matters."""
+        """Say whether to go on in extended precision, where each pair may have a `hidden` advantage that matters."""
         if chain.equations.jumps == np.inf:
             return chain.equations.affords_precision(is_needed=True)
         if not (hidden > 0).any():
@@ -180,8 +184,10 @@ class Stationary(Process):
         worth = chain.worth(choice @ cost)
         if chain.mixes_well:
             return worth
-        own = self.advantages(cost, worth)
-        missed = abs(choice @ own.found) + choice @ (_HELD * own.magnitude - self._negligible(cost, worth))
+
+        advantages = self.advantages(cost, worth)
+        rounding = _HELD * advantages.magnitude - self._negligible(cost, worth)
+        missed = abs(choice @ advantages.found) + choice @ rounding
         hidden = np.zeros(self.pairs)
         hidden[choice.indices] = missed[self.state[choice.indices]]
         if self._gain_advantages(cost, worth) is not None:
@@ -200,14 +206,19 @@ class Stationary(Process):
         of_gain = self._gain_advantages(cost, worth)
         if of_gain is not None:
             best = best_pairs(-of_gain.found, self.first)
-            if (is_better := of_gain.is_clear(best, policy, 0.0)).any():
+            is_better = of_gain.is_clear(best, policy, 0.0)
+            if is_better.any():
                 return np.where(is_better, best, policy), np.full(self.pairs, np.inf)
+
         allowed = allowed & self._keeping_the_gain(of_gain, policy)
         advantages = self.advantages(cost, worth)
         least = advantages.found - _SOLVED * advantages.magnitude
-        best = best_pairs(np.where(allowed, -least / (1.0 if worth.bias is None else self.pace), np.inf), self.first)
+        if worth.bias is not None:  # Pairs of different durations compare per unit time.
+            least = least / self.pace
+        best = best_pairs(np.where(allowed, -least, np.inf), self.first)
         negligible = _DATA * abs(cost) if _is_precise(worth) else self._negligible(cost, worth)
         is_better = allowed[best] & advantages.is_clear(best, policy, negligible[best] / 10)
+
         hidden = advantages.at_most
         hidden[policy] = abs(advantages.found[policy]) + _HELD * advantages.magnitude[policy]
         hidden = np.where(allowed, hidden - negligible, 0.0)
@@ -221,8 +232,7 @@ class Stationary(Process):
         if worth.bias is not None:
             cost -= worth.by_state[0] * self.pace
         kept = 1 - self.lost
-        values = worth.by_state if worth.bias is None else worth.bias
-        values = passes.relaxed(self.transitions, self.first, cost, kept, values, _RELAXATIONS)
+        values = passes.relaxed(self.transitions, self.first, cost, kept, _relative_values(worth), _RELAXATIONS)
         options = cost + kept * passes.times(self.transitions, values)
         best = best_pairs(options, self.first)
         return np.where(options[best] + _SOLVED * abs(values) < options[policy], best, policy)
@@ -231,7 +241,8 @@ class Stationary(Process):
         """Improve a policy until it is the best that takes only `allowed` pairs. A state with none keeps its own."""
         cost = self.weighted(weights)
         gross = abs(self.amounts) @ abs(weights)
-        allowed = np.ones(self.pairs, bool) if allowed is None else allowed
+        if allowed is None:
+            allowed = np.ones(self.pairs, bool)
         precise = False
         worth = None
         seen: set[int] = set()
@@ -247,9 +258,11 @@ class Stationary(Process):
             improved = self._admitted(policy, improved, gross, cost)
             # Only rounding can bring back a policy that was left.
             if hash(improved.tobytes()) not in seen:
-                if self.states > FACTORED and not (precise or chain.mixes_well or np.isinf(hidden[0])):
+                lowers_the_gain = np.isinf(hidden[0])
+                if self.states > FACTORED and not (precise or chain.mixes_well or lowers_the_gain):
                     further = self._admitted(policy, self._looking_ahead(cost, policy, worth, allowed), gross, cost)
-                    improved = improved if hash(further.tobytes()) in seen else further
+                    if hash(further.tobytes()) not in seen:
+                        improved = further
                 policy = improved
             elif not (precise or chain.mixes_well) and self._wants_precision(chain, hidden, cost, worth):
                 precise = True
@@ -259,14 +272,17 @@ class Stationary(Process):
         raise SolverError(f"Policy iteration did not converge in {MOST_ITERATIONS:,} steps.")
 
     def remembered(self, policy: Ints, worth: Worth) -> Optimum:
-        """A small process starts afresh each time, so that the order of the questions cannot decide a tie."""
+        """Return a policy and its values as an optimum, and keep it as the next search's start if the process is large.
+
+        A small process starts afresh each time, so that the order of the questions cannot decide a tie.
+        """
         best = Optimum(policy, float(self.start @ floats(worth.by_state)), worth)
         if self.states > FACTORED:
             self.warm_start.best = best
         return best
 
     def disadvantages(self, weights: Floats, best: Optimum, pairs: Ints) -> Floats:
-        """A pair that leads to a worse long-run rate is infinitely worse."""
+        """Return what taking each pair once adds. It is infinite for one that leads to a worse long-run rate."""
         cost = self.weighted(weights)
         is_rival = self._keeping_the_gain(self._gain_advantages(cost, best.worth), best.policy)
         return self.above_the_best(np.where(is_rival, -self.advantages(cost, best.worth).found, np.inf))[pairs]
@@ -276,9 +292,17 @@ def _is_same(choice: Sparse, other: Sparse) -> bool:
     return np.array_equal(choice.indices, other.indices) and np.array_equal(choice.data, other.data)
 
 
+def _relative_values(worth: Worth) -> Numbers:
+    """Return the v of the advantage: the values, or the bias for a long-run average."""
+    return worth.by_state if worth.bias is None else worth.bias
+
+
 def _is_precise(worth: Worth) -> bool:
     return worth.by_state.dtype == object
 
 
 def _resolution(amounts: Floats, worth: Worth) -> float:
-    return RESOLUTION * float(abs(amounts).max()) if _is_precise(worth) else 0.0
+    """Return the size below which an advantage in Decimals is rounding, or 0 for floats."""
+    if not _is_precise(worth):
+        return 0.0
+    return RESOLUTION * float(abs(amounts).max())

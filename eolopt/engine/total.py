@@ -10,6 +10,7 @@ better one. So it can come to a policy that does not end only by a loop that pay
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -35,14 +36,31 @@ _MOST_STEPS = 1e250
 """A policy that takes more steps is beyond the range of floats."""
 _UNFINISHED = 1e-6
 """A solution that loses so much of the chance of ending has been spoilt by rounding."""
+_SIZE_OF_A_FREE_LOOP = 1e-3
+"""A loop whose own amounts are near 0 is judged by this share of the usual cost."""
+_IN_THE_LOOP = 1e-9
+"""A pair belongs to a loop if it has more than this share of the loop's flow."""
+_LARGEST_LOG = 100.0
+"""A bound on the decisions is cut off at this logarithm, which is far too large already, so as not to overflow."""
 _MOST_VISITS = 1e7
 """A zero-one program cannot tie an action's flow to its binary if that flow may be larger."""
 
 
+class _WaysToEnd(NamedTuple):
+    """How the end states can be reached."""
+
+    is_safe: Bools
+    """By pair, whether an end can still be made sure after it."""
+    steps: Floats
+    """By state, the fewest steps to an end by safe pairs. It is infinite where no policy is sure to end."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Total(Stationary):
+    """A process whose undiscounted total cost until an end state is to be least."""
+
     ends: Bools
-    """By state."""
+    """By state, whether it ends the process."""
 
     @cached_property
     def lost(self) -> Floats:
@@ -53,53 +71,55 @@ class Total(Stationary):
         return np.maximum(self.lost, 1 / LEAST_STEPS)
 
     def _moves(self, pairs: Bools) -> Sparse:
-        """Return [state, state], by any of these pairs."""
+        """Return [state, state], with an entry wherever one of these pairs leads from the one to the other."""
         return self.by_state(pairs) @ self.transitions
 
     def _leads_to(self, states: Bools) -> Bools:
-        """By pair."""
+        """Mark the pairs that can lead straight to one of these states."""
         return passes.times(self.transitions, states * 1.0) > 0
 
     @cached_property
-    def _ending(self) -> tuple[Bools, Floats]:
-        """The pairs after which an end can still be made sure, and each state's fewest steps to one by them."""
+    def _ways_to_end(self) -> _WaysToEnd:
         safe = np.ones(self.pairs, bool)
         while True:
             checkpoint("looking for ways to an end")
-            steps = csgraph.dijkstra(
-                self._moves(safe).T, indices=np.flatnonzero(self.ends), unweighted=True, min_only=True
-            )
-            if not (risky := safe & self._leads_to(np.isinf(steps))).any():
-                return safe, steps
+            backwards = self._moves(safe).T
+            steps = csgraph.dijkstra(backwards, indices=np.flatnonzero(self.ends), unweighted=True, min_only=True)
+            risky = safe & self._leads_to(np.isinf(steps))
+            if not risky.any():
+                return _WaysToEnd(safe, steps)
             safe &= ~risky
 
     @property
     def can_end(self) -> Bools:
         """By state, whether some policy is sure to end from there."""
-        return np.isfinite(self._ending[1])
+        return np.isfinite(self._ways_to_end.steps)
 
     @cached_property
     def usable(self) -> Bools:
         """The pairs that a policy which ends can meet from the start."""
-        safe = self._ending[0]
+        safe = self._ways_to_end.is_safe
         return safe & reachable(self._moves(safe), self.start > 0)[self.state]
 
     @cached_property
     def _towards_an_end(self) -> Ints:
         """In each state, the safe pair that is likeliest to come a step nearer."""
-        (safe, steps) = self._ending
+        safe, steps = self._ways_to_end
         moves = self.transitions
-        owner = np.repeat(np.arange(self.pairs), np.diff(moves.indptr))
-        nearer = np.bincount(owner, moves.data * (steps[moves.indices] < steps[self.state[owner]]), self.pairs)
-        return best_pairs(np.where(safe, -nearer, 1.0), self.first)
+        pair_of_move = np.repeat(np.arange(self.pairs), np.diff(moves.indptr))
+        is_nearer = steps[moves.indices] < steps[self.state[pair_of_move]]
+        chance_nearer = np.bincount(pair_of_move, moves.data * is_nearer, self.pairs)
+        return best_pairs(np.where(safe, -chance_nearer, 1.0), self.first)
 
     def _sure_to_end(self, moves: Sparse) -> Bools:
-        """By state."""
+        """Mark the states from which a chain with these moves is sure to end."""
         may_end = reachable(moves.T, self.ends)
-        return may_end if may_end.all() else ~reachable(moves.T, ~may_end)
+        if may_end.all():
+            return may_end
+        return ~reachable(moves.T, ~may_end)
 
     def _chain(self, choice: Sparse) -> AbsorbingChain:
-        """A state from which the policy may never end is taken to lead nowhere."""
+        """Make a choice's chain, in which a state from which the policy may never end leads nowhere."""
         moves = choice @ self.transitions
         goes_on = self._sure_to_end(moves) & ~self.ends
         moves = passes.scaled_rows(moves, np.arange(self.states), goes_on * 1.0)
@@ -123,11 +143,11 @@ class Total(Stationary):
         return improved
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
-        """A state that cannot end is worth infinity. One that can reach a paying loop is worth minus that.
+        """Minimize the weighted amounts. Raise Unbounded if the start can reach a loop that pays.
 
-        It raises Unbounded if the start can.
+        Any other state that can reach one is worth minus infinity, and a state that cannot end is worth infinity.
         """
-        safe = self._ending[0]
+        safe = self._ways_to_end.is_safe
         is_bounded = self.can_end
         policy = self._towards_an_end if self.warm_start.best is None else self.warm_start.best.policy
         if first is not None:
@@ -154,10 +174,11 @@ class Total(Stationary):
             raise TooLong(np.flatnonzero(sizes >= sizes.max() / 2))
 
     def visits(self, choice: Sparse) -> Floats:
-        """It raises Endless if the policy may never end."""
+        """Return the expected visits to each state. Raise Endless if the policy may never end."""
         moves = choice @ self.transitions
         met = reachable(moves, self.start > 0)
-        if (stuck := met & ~reachable(moves.T, self.ends)).any():
+        stuck = met & ~reachable(moves.T, self.ends)
+        if stuck.any():
             raise Endless(np.flatnonzero(stuck))
         visits = super().visits(choice) * met
         if not (visits.max() <= _MOST_STEPS and abs(visits[self.ends].sum() - 1) <= _UNFINISHED):
@@ -165,7 +186,7 @@ class Total(Stationary):
         return visits
 
     def worth_of(self, choice: Sparse, cost: Floats) -> Worth:
-        """A state from which the policy may never end is worth NaN."""
+        """Return a choice's values for any cost. A state from which the policy may never end is worth NaN."""
         chain = self.chain(choice)
         assert isinstance(chain, AbsorbingChain)
         is_sure = self.ends | (chain.lost == 0)
@@ -174,11 +195,11 @@ class Total(Stationary):
         return Worth(np.where(is_sure, worth.by_state, like(worth.by_state, np.full(self.states, np.nan))))
 
     def disadvantages(self, weights: Floats, best: Optimum, pairs: Ints) -> Floats:
-        """A pair that may never end is infinitely worse. In a state with no finite value, all are NaN."""
+        """Return what taking each pair once adds: infinity if it may never end, and NaN if its state has no value."""
         values = best.worth.by_state
         is_finite = np.isfinite(values.astype(float))
         known = Worth(np.where(is_finite, values, like(values, np.zeros(self.states))))
-        options = np.where(self._ending[0], -self.advantages(self.weighted(weights), known).found, np.inf)
+        options = np.where(self._ways_to_end.is_safe, -self.advantages(self.weighted(weights), known).found, np.inf)
         return self.above_the_best(np.where(is_finite[self.state], options, np.nan))[pairs]
 
     def can_stay(self, pairs: Bools) -> Bools:
@@ -187,18 +208,25 @@ class Total(Stationary):
         while True:
             checkpoint("looking for ways never to end")
             states = np.bincount(self.state, pairs, self.states) > 0
-            if not (leaving := pairs & self._leads_to(~states)).any():
+            leaving = pairs & self._leads_to(~states)
+            if not leaving.any():
                 return states
             pairs &= ~leaving
 
     def paying_loop(self, lower: Floats, upper: Floats) -> Ints | None:
-        """The states of a loop that pays, and that can be repeated without end within the bounds."""
+        """Return the states of a loop that pays and can be repeated without end within the bounds, if there is one."""
+        # Such a loop is a ray of the LP: a flow of one step in all that meets its rows with every right side 0.
         program = self.program(np.where(np.isfinite(lower), 0.0, lower), np.where(np.isfinite(upper), 0.0, upper))
-        program.lower[: self.states] = program.upper[: self.states] = 0.0
-        loop = solve_program(program.with_rows(Block("one_step", 1), np.ones((1, self.pairs)), *np.ones((2, 1))))
-        if loop is None or loop.objective >= -_PAYS * (loop.values @ abs(self.cost) + 1e-3 * typical(self.cost)):
+        program.lower[: self.states] = 0.0
+        program.upper[: self.states] = 0.0
+        program = program.with_rows(Block("one_step", 1), np.ones((1, self.pairs)), np.ones(1), np.ones(1))
+        loop = solve_program(program)
+        if loop is None:
             return None
-        return np.unique(self.state[loop.values > 1e-9])
+        size = loop.values @ abs(self.cost) + _SIZE_OF_A_FREE_LOOP * typical(self.cost)
+        if loop.objective >= -_PAYS * size:
+            return None
+        return np.unique(self.state[loop.values > _IN_THE_LOOP])
 
     @cached_property
     def _most_decisions(self) -> float:
@@ -218,10 +246,10 @@ class Total(Stationary):
             rarest = np.ones(self.states)
             pairs = np.repeat(np.arange(self.pairs), np.diff(moves.indptr))
             np.minimum.at(rarest, self.state[pairs], np.where(self.usable[pairs], moves.data, 1.0))
-            return np.exp(min(-np.log(rarest).sum(), 100.0))
+            return np.exp(min(-np.log(rarest).sum(), _LARGEST_LOG))
 
     def largest_flow(self) -> Floats:
-        """For a deterministic policy that ends."""
+        """Return a flow that no deterministic policy which ends exceeds. Refuse one too large for a MILP."""
         if self._most_decisions > _MOST_VISITS:
             raise ScenarioError(
                 "policy: no zero-one program can ask for a deterministic one here, since a state may be met too many "
@@ -236,5 +264,6 @@ class Total(Stationary):
         rows = [Block("balance", self.states, self.names.states)]
         program = Program(self.cost, balance, self.start.copy(), self.start.copy(), columns, rows)
         if not self.usable.all():
-            program = program.with_rows(Block("never_met", 1), ~self.usable[None] * 1.0, *np.zeros((2, 1)))
+            unusable = (~self.usable).astype(float)
+            program = program.with_rows(Block("never_met", 1), unusable[None], np.zeros(1), np.zeros(1))
         return with_bounds(program, self.names, lower, upper, self.amounts)
