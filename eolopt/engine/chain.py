@@ -31,7 +31,7 @@ def closed_classes(moves: Sparse) -> Ints:
 
 
 class Chain(ABC):
-    """The Markov chain of one policy, with `moves` as [state, state]. It answers in floats, or Decimals if `precise`."""
+    """The Markov chain of one policy. `moves` is [state, state]. It answers in floats, or Decimals if `precise`."""
 
     def __init__(self, moves: Sparse, history: SolverHistory) -> None:
         self.moves = moves

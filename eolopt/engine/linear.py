@@ -77,6 +77,7 @@ def factored(matrix: Sparse) -> Solver | None:
 
 
 def _dense_factors(matrix: Sparse) -> Solver | None:
+    """Factor a small matrix by LAPACK, with its pivots kept on the diagonal. Return None if it is singular."""
     # LAPACK always pivots within a column. In the transpose the diagonal is largest there, and the taper settles ties.
     taper = _TAPER ** np.arange(matrix.shape[0])
     *factors, zero_pivot = linalg.lapack.dgetrf((matrix.toarray() * taper).T)

@@ -9,7 +9,7 @@ from eolopt.mdp.tabular import Tabular
 
 
 def table_of_actions(table: Tabular) -> Frame:
-    """A row for each state, action and next state."""
+    """Return a frame with a row for each state, action and next state."""
     if table.timed is not None:
         raise ScenarioError("A scenario cannot hold constraints that were added for single periods. Keep the Python.")
     moves = passes.merged(table.transitions)

@@ -1,6 +1,9 @@
-"""ProvenBounds on an unbounded horizon's totals, from any values at all. It uses nothing of the engine.
+"""Bounds on an unbounded horizon's totals, from any values at all. It uses nothing of the engine.
 
     slack(i, a) = cost(i, a) + kept(i, a)·Σ p(i, a, j)·(v(j) - v(i)) - lost(i, a)·v(i) - g(i)·duration(i, a)
+
+v is the values, and p the transitions. `lost` is the share of all that follows a pair which is lost to discounting or
+to the end, and kept = 1 - lost. For a long-run average, g is the gain and v the bias; otherwise g is 0.
 
 Weighted by a policy's flow x, the values cancel: its total is the start's value plus Σ x·slack. So the most negative
 slack gives a floor under every policy, and the slack of one policy's own pairs bounds its total on both sides. Wrong
@@ -30,9 +33,11 @@ from eolopt.mdp.findings import Values
 ROUNDING = 1e-13
 _DIGITS = 30
 _FLOAT_ERROR = 2.3e-16
+"""The share of its result by which one operation in floats can be off, rounded up."""
 _HARMLESS = 1e-2 * AGREEMENT
 """A plain product is used in place of differences if its rounding widens the bounds by less than this share."""
 _WORTH_A_PRODUCT = 100_000
+"""The number of transitions from which a plain product saves enough time to be tried."""
 AS_GOOD_AS_ENDLESS = 1e30
 """A proof that covers policies of this many steps is not worth qualifying."""
 LEAST_STEPS = 1e6
@@ -44,16 +49,17 @@ class Misses(NamedTuple):
 
     under: Floats
     """By pair, how far its slack is below 0."""
-    own: Floats
+    of_policy: Floats
     """By state, how far the policy's mean slack is from 0."""
 
 
 def _arithmetic() -> AbstractContextManager[decimal.Context]:
-    """Decimals are subtracted before they are rounded, so a few digits keep their differences."""
+    """Return the context for Decimals. They are subtracted before they are rounded, so a few digits are enough."""
     return decimal.localcontext(decimal.Context(_DIGITS, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[]))
 
 
 def _like(model: Numbers, numbers: Floats | float) -> Numbers:
+    """Return the numbers as Decimals if the model holds Decimals, so that the two can be combined."""
     if model.dtype != object:
         return np.asarray(numbers)
     return np.asarray(np.frompyfunc(decimal.Decimal.from_float, 1, 1)(numbers))
@@ -106,10 +112,11 @@ class Bellman(Criterion):
     def beyond(self, slack: Numbers, rounding: Numbers, choice: Sparse | None) -> Misses:
         """Return the misses of these slacks, less the rounding that each may hold."""
         under = -(slack + rounding).astype(float, copy=False)
-        own = np.zeros(len(self.start))
+        of_policy = np.zeros(len(self.start))
         if choice is not None:
-            own = abs(_weighted_rows(choice, slack[choice.indices])) - _weighted_rows(choice, rounding[choice.indices])
-        return Misses(np.maximum(under, 0.0, out=under), np.maximum(own.astype(float, copy=False), 0.0))
+            mean_slack = _weighted_rows(choice, slack[choice.indices])
+            of_policy = abs(mean_slack) - _weighted_rows(choice, rounding[choice.indices])
+        return Misses(np.maximum(under, 0.0, out=under), np.maximum(of_policy.astype(float, copy=False), 0.0))
 
     def drift(self, gain: Numbers, choice: Sparse | None) -> Misses:
         """Return by how much each pair lowers the expected gain, and by how much the policy changes it."""
@@ -119,11 +126,17 @@ class Bellman(Criterion):
 
     def misses(self, cost: Floats, gross: Floats, choice: Sparse | None, values: Values, harmless: float) -> Misses:
         """Return the misses of the Bellman equations. To save time, each may be overstated by `harmless`."""
-        potential = values.by_state if values.bias is None else values.bias
-        weight = self.lost if values.bias is None else self.table.duration
+        if values.bias is None:
+            potential = values.by_state
+            weight = self.lost
+        else:
+            potential = values.bias
+            weight = self.table.duration
+
         error = math.inf
         if potential.dtype != object and self.table.transitions.nnz >= _WORTH_A_PRODUCT:
             error = 2 * (self._longest_row + 1) * _FLOAT_ERROR * abs(potential).max()
+
         with _arithmetic():
             charged = _like(potential, weight) * values.by_state[self.table.state]
             if error <= harmless:
@@ -169,9 +182,12 @@ class Bellman(Criterion):
         allowance = self.allowance(cost, by_state, scale)
         misses = self.misses(cost, gross, choice, values, _HARMLESS * scale.size * self.pace(scale).min())
         misses = self.counted(misses, allowance, choice)
+
         value = float(self.start @ by_state)
         below = 2 * scale.size * float(np.max(misses.under / allowance))
-        width = math.nan if choice is None else 2 * scale.size * float(np.max(misses.own / (choice @ allowance)))
+        width = math.nan
+        if choice is not None:
+            width = 2 * scale.size * float(np.max(misses.of_policy / (choice @ allowance)))
         return ProvenBounds(
             value - below, Interval(value - width, value + width), self.steps(misses, cost, by_state, scale)
         )
@@ -181,6 +197,6 @@ class Bellman(Criterion):
         by_state = abs(values.by_state.astype(float))
         pace = self.pace(Scale(1.0))
         usual = typical(by_state) or typical(choice @ cost) or 1.0
-        own = self.misses(cost, gross, choice, values, _HARMLESS * usual * pace.min()).own
+        missed = self.misses(cost, gross, choice, values, _HARMLESS * usual * pace.min()).of_policy
         size = choice @ abs(cost) + (choice @ pace) * (by_state + usual)
-        return float(np.max(own / np.where(size > 0, size, 1.0)))
+        return float(np.max(missed / np.where(size > 0, size, 1.0)))

@@ -35,13 +35,14 @@ class ProvenBounds:
 
     floor: float
     """No policy's total is below this."""
-    own: Interval
+    of_policy: Interval
     """The given policy's total lies in here."""
     steps: float = math.inf
     """The floor covers the policies that end, or settle in a closed class, within this many steps on average."""
 
 
 UNPROVEN = ProvenBounds(math.nan, Interval(math.nan, math.nan))
+"""The bounds that prove nothing, and so fail any check that rests on them."""
 
 
 class StateBlock(NamedTuple):
@@ -56,14 +57,14 @@ class Scale(NamedTuple):
     """How large the answer is."""
 
     size: float
-    """That of the total, of which an error is a share."""
+    """The size of the total. An error is judged as a share of it."""
     steps: float = 1.0
     """The number of decisions that the policy takes."""
 
 
 @dataclass(frozen=True)
 class Criterion(ABC):
-    """`start` is each state's chance of coming first.
+    """A way of adding up a process's amounts. `start` is each state's chance of coming first.
 
     A `choice` or a `flow` is a sparse matrix [state, pair]. A finite horizon numbers both period by period. `weights`
     are on the objective as the user gave it, and then on each measure.
@@ -84,7 +85,7 @@ class Criterion(ABC):
         return np.concatenate([[0], np.flatnonzero(state[1:] != state[:-1]) + 1, [len(state)]])
 
     def keeps_to_own_pairs(self, choice: Sparse) -> bool:
-        """Whether a choice gives every state at least one pair, and none that belongs to another state."""
+        """Say whether a choice gives every state at least one pair, and none that belongs to another state."""
         if choice.shape[0] != self.periods * len(self.start) or not np.diff(choice.indptr).all():
             return False
         offsets = len(self.table.state) * np.arange(self.periods)[:, None]
@@ -98,10 +99,13 @@ class Criterion(ABC):
     def _blocks(self) -> list[StateBlock]:
         """The states in one run for each core, if there are enough transitions to repay that."""
         moves = self.table.transitions
-        count = min(threads(), len(self.start)) if moves.nnz >= _WORTH_THREADS else 1
+        count = 1
+        if moves.nnz >= _WORTH_THREADS:
+            count = min(threads(), len(self.start))
         blocks = []
         for low, high in itertools.pairwise(np.linspace(0, len(self.start), count + 1).astype(int)):
             starts = moves.indptr[self.first[low] : self.first[high] + 1]
+            # The arrays are set afterwards, since SciPy's constructor may copy a view.
             rows = sparse.csr_array((len(starts) - 1, moves.shape[1]))
             rows.indptr = starts - starts[0]
             rows.indices = moves.indices[starts[0] : starts[-1]]
@@ -147,4 +151,7 @@ class Criterion(ABC):
 
     @abstractmethod
     def flows(self, policies: Ints) -> Floats:
-        """Return [policy, period, state]: the flow of each policy, given as its pair in each. It is for few states."""
+        """Return [policy, period, state]: the flow of each policy, which is given as its pair in each period and state.
+
+        The matrices are dense, so it is only for a process with few states.
+        """

@@ -1,4 +1,9 @@
-"""The verifier's own statement of discounting without end. It uses nothing of the engine."""
+"""The verifier's own statement of discounting without end. It uses nothing of the engine.
+
+With discount factor β, a pair keeps the share β^duration of all that follows it. A policy's flow x then solves
+
+    Σ_a x(j, a) = start(j) + Σ β^duration(i, a)·p(i, a, j)·x(i, a)    for each state j
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +18,10 @@ from eolopt.mdp.criterion import Scale
 
 @dataclass(frozen=True)
 class Discounting(Bellman):
+    """The discounted total. A flow is the discounted number of times that each pair is taken."""
+
     factor: float
-    """For a unit of time."""
+    """The discount factor for one unit of time."""
 
     @cached_property
     def lost(self) -> Floats:

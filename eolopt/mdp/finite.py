@@ -1,4 +1,9 @@
-"""The verifier's own backward induction, for a finite horizon. It uses nothing of the engine."""
+"""The verifier's own backward induction, for a finite horizon. It uses nothing of the engine.
+
+    v(t, i) = min_a [β^t·cost(i, a) + Σ p(i, a, j)·v(t + 1, j)],    v(horizon, j) = β^horizon·terminal(j)
+
+β is the discount factor. The least v is the floor. With the policy's mean in place of the minimum, v is its own total.
+"""
 
 from dataclasses import dataclass
 
@@ -15,6 +20,8 @@ _SAME = 1e-12
 
 @dataclass(frozen=True)
 class Finite(Criterion):
+    """The total over `horizon` decisions, each discounted by `factor` more than the one before."""
+
     horizon: int
     factor: float
     terminal: Floats
@@ -31,19 +38,22 @@ class Finite(Criterion):
             amounts[..., 1:] += self.table.timed[period, pair]
         if self.terminal.any():
             ending = self.factor**self.horizon * (self.table.transitions @ self.terminal)
-            amounts[..., 0] += (period == self.horizon - 1) * ending[pair]
+            amounts[..., 0] += np.where(period == self.horizon - 1, ending[pair], 0.0)
         return amounts
 
     def _entries(self, matrix: Sparse, period: int) -> tuple[Ints, Floats]:
         """Return the pairs that a choice or a flow has in one period, and its number for each."""
         states = len(self.start)
-        own = slice(matrix.indptr[period * states], matrix.indptr[(period + 1) * states])
-        return matrix.indices[own] - period * len(self.table.state), matrix.data[own]
+        in_period = slice(matrix.indptr[period * states], matrix.indptr[(period + 1) * states])
+        return matrix.indices[in_period] - period * len(self.table.state), matrix.data[in_period]
 
     def _mean(self, choice: Sparse, period: int, by_pair: Floats) -> Floats:
+        """Return each state's mean of some numbers, over the pairs that a choice takes there in one period."""
         pairs, chances = self._entries(choice, period)
         terms = chances * by_pair.take(pairs)
-        return terms if len(terms) == len(self.start) else np.bincount(self.table.state[pairs], terms, len(self.start))
+        if len(terms) == len(self.start):  # Each state has one pair.
+            return terms
+        return np.bincount(self.table.state[pairs], terms, len(self.start))
 
     def _step(self, cost: Floats, following: Floats) -> tuple[Floats, Floats]:
         """Return what each pair costs from now on, and the least of that in each state."""
@@ -51,32 +61,34 @@ class Finite(Criterion):
         least = np.empty(len(following))
 
         def work(block: StateBlock) -> None:
-            own = np.add(block.moves @ following, cost[block.pairs], out=options[block.pairs])
-            np.minimum.reduceat(own, self.first[block.states] - block.pairs.start, out=least[block.states])
+            in_block = np.add(block.moves @ following, cost[block.pairs], out=options[block.pairs])
+            np.minimum.reduceat(in_block, self.first[block.states] - block.pairs.start, out=least[block.states])
 
         self.in_blocks(work)
         return options, least
 
     def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
-        """It needs no values, since induction is exact."""
+        """Return the least total and the policy's own. No values are needed, since induction is exact."""
         steady, _ = self.weighted(weights)
-        best = own = weights[0] * self.factor**self.horizon * self.terminal
+        best = weights[0] * self.factor**self.horizon * self.terminal
+        # While the policy has the best values, the two are one array, and one pass a period serves for both.
+        of_policy = best
         for period in reversed(range(self.horizon)):
             cost = steady if self.factor == 1 else self.factor**period * steady
             if self.table.timed is not None:
                 cost = cost + self.table.timed[period] @ weights[1:]
             options, least = self._step(cost, best)
-            if own is not best:
-                options, _ = self._step(cost, own)
+            if of_policy is not best:
+                options, _ = self._step(cost, of_policy)
             best = least
-            own = best if choice is None else self._mean(choice, period, options)
-            if (abs(own - best) <= _SAME * abs(best)).all():
-                own = best
-        total = float(self.start @ own)
+            of_policy = best if choice is None else self._mean(choice, period, options)
+            if (abs(of_policy - best) <= _SAME * abs(best)).all():
+                of_policy = best
+        total = float(self.start @ of_policy)
         return ProvenBounds(float(self.start @ best), Interval(total, total))
 
     def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
-        """Each period's values are in its own money."""
+        """Return the share by which values miss the policy's equations. Each period's are in its own money."""
         cost, _ = self.weighted(weights)
         by_period = np.vstack([values.by_state.reshape(self.horizon, -1), weights[0] * self.terminal])
         worst = [0.0]

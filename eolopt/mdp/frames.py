@@ -16,39 +16,50 @@ _WHOLE = re.compile(r"^(-?\d+)\.0$")
 
 
 def texts(labels: Iterable[object]) -> list[str]:
-    """The labels 1, 1.0, "1" and "1.0" are the same: a heading's type depends on how its frame was made."""
+    """Return labels as text, in which 1, 1.0, "1" and "1.0" agree. A heading's type depends on how it was made."""
     return [_WHOLE.sub(r"\1", str(label)) for label in labels]
 
 
 def require_in_order(key: str, axis: Sequence[Name], labels: Sequence[Name]) -> None:
-    """Refuses an axis that has the right labels in another order."""
-    if set(found := texts(axis)) == set(wanted := texts(labels)) and found != wanted:
+    """Refuse an axis that has the right labels in another order. `key` names its argument in the message."""
+    found = texts(axis)
+    wanted = texts(labels)
+    if set(found) == set(wanted) and found != wanted:
         raise ScenarioError(f"{key}: its labels stand in another order than {listed(labels, most=4)}. Reorder it.")
 
 
 def require_one_order(arguments: Mapping[str, Any], states: Sequence[Name], actions: Sequence[Name]) -> None:
-    """Each frame must agree with these labels, and with the frames before it. Those in a list are [state, state]."""
-    of_states = [states]
-    of_actions = [actions]
+    """Refuse a frame whose labels stand in another order than these, or than those of a frame before it.
+
+    A frame alone is [state, action]. Each frame in a list is [state, state].
+    """
+    state_orders = [states]
+    action_orders = [actions]
     for key, given in arguments.items():
-        is_a_list = isinstance(given, list | tuple)
-        for frame in given if is_a_list else [given]:
-            orders = of_states, of_states if is_a_list else of_actions
-            for axis, known in zip(getattr(frame, "axes", ()), orders, strict=False):
+        if isinstance(given, list | tuple):
+            frames = given
+            orders_by_axis = state_orders, state_orders
+        else:
+            frames = [given]
+            orders_by_axis = state_orders, action_orders
+        for frame in frames:
+            for axis, known in zip(getattr(frame, "axes", ()), orders_by_axis, strict=False):
                 for labels in known:
                     require_in_order(key, axis, labels)
-                if (own := list(axis)) not in known:
-                    known.append(own)
+                if list(axis) not in known:
+                    known.append(list(axis))
 
 
 def doubts_about_rows(arguments: Mapping[str, Any]) -> tuple[Concern, ...]:
-    """For arguments with a row for each pair. Refuses two indexes that name the same rows in different orders.
+    """Compare the indexes of arguments that have a row for each pair, and return any warning about their order.
 
-    One that only counts its rows may have been made before the others were sorted, or after. That gets a warning.
+    Two indexes that name the same rows in different orders are refused. One that only counts its rows may have been
+    made before the others were sorted, or after, and so gets a warning.
     """
     indexes = {key: given.axes[0] for key, given in arguments.items() if hasattr(given, "axes")}
     counting = [key for key, index in indexes.items() if np.array_equal(index, np.arange(len(index)))]
-    if not (naming := [key for key in indexes if key not in counting]):
+    naming = [key for key in indexes if key not in counting]
+    if not naming:
         return ()
     first = indexes[naming[0]]
     for key in naming[1:]:
@@ -67,9 +78,10 @@ def doubts_about_rows(arguments: Mapping[str, Any]) -> tuple[Concern, ...]:
 
 
 def columns_for(states: Sequence[Name], headings: Sequence[Name]) -> tuple[list[Name], list[int]] | None:
-    """The states as they first appear, and then the other headings; and the position of each among the headings.
+    """Return the states as they first appear and then the other headings, with each one's position among the headings.
 
-    So the order of a frame's columns does not decide which state is first. None if the headings lack a state.
+    So the order of a frame's columns does not decide which state is first. It returns None if the headings lack a
+    state.
     """
     position = {text: i for i, text in enumerate(texts(headings))}
     distinct = list(dict.fromkeys(states))
@@ -81,5 +93,6 @@ def columns_for(states: Sequence[Name], headings: Sequence[Name]) -> tuple[list[
 
 
 def require_no_mask(key: str, given: Any, remedy: str) -> None:
+    """Refuse an array with masked entries, since the numbers under the mask would be read."""
     if np.ma.is_masked(given):
         raise ScenarioError(f"{key}: a mask is not read. {remedy}")

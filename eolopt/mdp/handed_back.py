@@ -38,10 +38,19 @@ class _Row(NamedTuple):
 
 
 def _ends(lower: float | None, upper: float | None, constant: float = 0.0) -> tuple[float, float]:
+    """Return Pyomo's two bounds less a constant, with an infinite one in place of None."""
     return -np.inf if lower is None else lower - constant, np.inf if upper is None else upper - constant
 
 
+def _bounds_of(variable: Any) -> tuple[float, float]:
+    """Return the least and the most that a Pyomo variable can be. Both are its value if it is fixed."""
+    if variable.fixed:
+        return _ends(variable.value, variable.value)
+    return _ends(*variable.bounds)
+
+
 def _linear(name: str, expression: Any, variables: dict[int, str]) -> tuple[dict[str, float], float]:
+    """Return an expression's coefficients by variable name, and its constant. `variables` has the names by id."""
     from pyomo.repn import generate_standard_repn
 
     form = generate_standard_repn(expression, quadratic=False)
@@ -51,7 +60,7 @@ def _linear(name: str, expression: Any, variables: dict[int, str]) -> tuple[dict
     return terms, float(form.constant)
 
 
-class _Reading:
+class _ModelContents:
     """A model's rows, its variables' bounds and its objectives, by name."""
 
     def __init__(self, model: "ConcreteModel") -> None:
@@ -59,7 +68,7 @@ class _Reading:
 
         model = model.clone()
         self.variables = {variable.name: variable for variable in model.component_data_objects(pyo.Var)}
-        self.bounds = {n: _ends(*((v.value, v.value) if v.fixed else v.bounds)) for n, v in self.variables.items()}
+        self.bounds = {name: _bounds_of(variable) for name, variable in self.variables.items()}
         model.unfix_all_vars()
         names = {id(variable): name for name, variable in self.variables.items()}
         self.rows: dict[str, _Row] = {}
@@ -77,11 +86,12 @@ class _Reading:
 
 
 def _is_odd(component: Any) -> bool:
-    """Whether it may limit the solution in some way other than a constraint does."""
+    """Say whether a Pyomo component may limit the solution in some way other than a constraint does."""
     return component.ctype.__name__ in ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity")
 
 
-def _added_rows(given: _Reading, own: _Reading) -> dict[str, _Row]:
+def _added_rows(given: _ModelContents, own: _ModelContents) -> dict[str, _Row]:
+    """Return the rows and changed bounds that the given model has beyond eolopt's own. Refuse any other change."""
     if given.objectives != own.objectives:
         raise ScenarioError(f"The model's objective has changed. Change the problem's rewards or costs. {_ELSEWHERE}")
     if changed := [name for name, row in own.rows.items() if given.rows.get(name) != row]:
@@ -103,6 +113,7 @@ def _added_rows(given: _Reading, own: _Reading) -> dict[str, _Row]:
 
 
 def _matrix(rows: list[_Row], columns: list[str]) -> Sparse:
+    """Return the rows' coefficients as [row, column], with a column for each of these variables' names."""
     position = {name: i for i, name in enumerate(columns)}
     matrix = sparse.lil_array((len(rows), len(columns)))
     for i, row in enumerate(rows):
@@ -111,8 +122,8 @@ def _matrix(rows: list[_Row], columns: list[str]) -> Sparse:
     return sparse.csr_array(matrix)
 
 
-def _settled(given: _Reading, names: list[str]) -> dict[str, float]:
-    """The best values of these variables, by solving the whole model."""
+def _settled(given: _ModelContents, names: list[str]) -> dict[str, float]:
+    """Return the best values of these variables, which HiGHS finds by solving the whole model."""
     columns = list(given.variables)
     ((sense, (objective, _)),) = given.objectives
     rows = [*given.rows.values(), *(_Row({name: 1.0}, *ends) for name, ends in given.bounds.items())]
@@ -123,7 +134,8 @@ def _settled(given: _Reading, names: list[str]) -> dict[str, float]:
         Block(f"x{i}", 1, binary=v.is_binary(), free=not v.is_binary()) for i, v in enumerate(given.variables.values())
     ]
     cost = int(sense) * np.array([objective.get(name, 0.0) for name in columns])
-    lower, upper = np.array([row[1:] for row in rows]).T
+    lower = np.array([row.lower for row in rows])
+    upper = np.array([row.upper for row in rows])
     solution = solve_program(Program(cost, _matrix(rows, columns), lower, upper, blocks, [Block("row", len(rows))]))
     if solution is None:
         raise InfeasibleError("No policy meets the added constraints. Relax them.")
@@ -132,6 +144,7 @@ def _settled(given: _Reading, names: list[str]) -> dict[str, float]:
 
 
 def _on_the_occupancy(rows: dict[str, _Row], settled: dict[str, float]) -> dict[str, _Row]:
+    """Return the rows with the settled variables moved into their bounds, without those that then say nothing."""
     kept = {}
     for name, (terms, lower, upper) in rows.items():
         constant = sum(coefficient * settled[each] for each, coefficient in terms.items() if each in settled)
@@ -142,7 +155,7 @@ def _on_the_occupancy(rows: dict[str, _Row], settled: dict[str, float]) -> dict[
 
 
 def _as_mdp(own: Labelled, rows: dict[str, _Row], coefficients: Floats) -> MDP:
-    """`coefficients` is [period, pair, row]."""
+    """Return the problem with a measure and a requirement for each row. `coefficients` is [period, pair, row]."""
     table = own.table
     keys = own.problem.to_dict()
     if not isinstance(own.problem, MDP):
@@ -150,12 +163,15 @@ def _as_mdp(own: Labelled, rows: dict[str, _Row], coefficients: Floats) -> MDP:
         keys["criterion"] = "average"
     if twice := rows.keys() & set(table.measures):
         raise ScenarioError(f"{min(twice)} names both a constraint and a measure. Rename the constraint.")
+
     timed = None
     steady = coefficients[0]
-    if keys.get("horizon"):
-        earlier = np.zeros((len(coefficients), *table.measured.shape)) if table.timed is None else table.timed
+    if keys.get("horizon"):  # The coefficients may differ by period, so none of them is steady.
+        earlier = table.timed
+        if earlier is None:
+            earlier = np.zeros((len(coefficients), *table.measured.shape))
         timed = np.concatenate([earlier, coefficients], axis=2)
-        steady = 0 * steady
+        steady = np.zeros_like(steady)
     measured = np.hstack([table.measured, steady])
     bounds = {
         name: {key: end for key, end in (("min", row.lower), ("max", row.upper)) if np.isfinite(end)}
@@ -166,18 +182,23 @@ def _as_mdp(own: Labelled, rows: dict[str, _Row], coefficients: Floats) -> MDP:
 
 
 def solve_handed_back(model: "ConcreteModel", own: Labelled, method: str) -> MDPResult:
-    """`own` is the problem from which the model was made."""
-    given = _Reading(model)
-    fresh = _Reading(own.to_pyomo())
+    """Solve a Pyomo model with its added constraints as requirements. `own` is the problem that it was made from."""
+    given = _ModelContents(model)
+    fresh = _ModelContents(own.to_pyomo())
     added = _added_rows(given, fresh)
     extra = sorted({name for row in added.values() for name in row.terms} - fresh.variables.keys())
-    rows = _on_the_occupancy(added, _settled(given, extra) if extra else {})
+    settled = _settled(given, extra) if extra else {}
+    rows = _on_the_occupancy(added, settled)
+
     remedy = "Add fewer, or remove an action from the problem in place of a constraint that forbids it."
     limits.require_within(len(rows) * len(fresh.occupancy), _MOST_COEFFICIENTS, "added constraints times pairs", remedy)
     by_pair = _matrix(list(rows.values()), fresh.occupancy).T.toarray()
     periods = len(fresh.occupancy) // len(own.table.state)
     result = solve(_as_mdp(own, rows, by_pair.reshape(periods, len(own.table.state), len(rows))), method)
-    notes = [f"The added constraints count as requirements: {listed(rows, most=6)}." if rows else "Nothing was added."]
+
+    notes = ["Nothing was added."]
+    if rows:
+        notes = [f"The added constraints count as requirements: {listed(rows, most=6)}."]
     if not extra:
         return replace(result, notes=(*result.notes, *notes))
     notes.append(

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class MDPKind(Kind[MDP, "MDPResult"]):
+    """The verbs of `model: mdp`. Each imports its solver only when it is called."""
+
     problem = MDP
 
     def solve(self, problem: MDP, method: Method) -> "MDPResult":

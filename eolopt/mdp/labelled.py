@@ -9,7 +9,6 @@ from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.errors import InfeasibleError, ScenarioError, SolverError
-from eolopt.core.fields import chances
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine import ranges
 from eolopt.engine.answer import Answer
@@ -34,6 +33,9 @@ if TYPE_CHECKING:
 
 SOURCE = "eolopt_problem"
 """The attribute by which a Pyomo model remembers its problem."""
+_MOST_CLAUSES = 8
+"""A policy that takes more clauses than this to put into words is cut short."""
+_CLAUSES_WHEN_CUT = 6
 
 
 class ProcessFields(TypedDict):
@@ -47,16 +49,19 @@ class ProcessFields(TypedDict):
 
 
 def pair_labels(table: Tabular) -> list[tuple[Name, Name]]:
+    """Return each pair's (state, action), under the user's labels."""
     return [(table.states[state], action) for state, action in zip(table.state.tolist(), table.actions, strict=True)]
 
 
 def parts_of(problem: Controlled, table: Tabular) -> ProcessFields:
-    """The engine minimizes, so a reward changes sign."""
+    """Return the fields of the engine's process for a table. The engine minimizes, so a reward changes sign."""
+    cost = -table.objective if table.maximize else table.objective
+    start = table.start_from(problem.start)
     return ProcessFields(
         state=table.state,
         transitions=table.transitions,
-        amounts=np.column_stack([-table.objective if table.maximize else table.objective, table.measured]),
-        entry=sparse.csr_array(table.start_from(None if problem.start is None else chances(problem.start))[None]),
+        amounts=np.column_stack([cost, table.measured]),
+        entry=sparse.csr_array(start[None]),
         names=Names(partial(pair_labels, table), partial(list, table.states), measures=table.measures),
     )
 
@@ -71,36 +76,42 @@ class Labelled:
 
     @property
     def sign(self) -> int:
-        """What turns the engine's cost into the user's objective."""
+        """The factor, 1 or -1, that turns the engine's cost into the user's objective."""
         return -1 if self.table.maximize else 1
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        """By measure, the least and the most allowed; infinite where there is no requirement."""
-        lower, upper = np.full((2, len(self.table.measures)), [[-np.inf], [np.inf]])
+        """By measure, the least and the most allowed. They are infinite where there is no requirement."""
+        lower = np.full(len(self.table.measures), -np.inf)
+        upper = np.full(len(self.table.measures), np.inf)
         for name, bounds in self.problem.requirements.items():
-            i = self.table.measures.index(str(name))
-            lower[i], upper[i] = (
-                end if given is None else given for given, end in ((bounds.min, -np.inf), (bounds.max, np.inf))
-            )
+            measure = self.table.measures.index(str(name))
+            if bounds.min is not None:
+                lower[measure] = bounds.min
+            if bounds.max is not None:
+                upper[measure] = bounds.max
         return lower, upper
 
     @property
     def constrained(self) -> bool:
+        """Whether any measure has a bound."""
         return len(bounded_measures(*self.bounds)) > 0
 
     def states_named(self, states: Ints) -> str:
+        """Return the states at these positions in words, such as "states good and worn"."""
         names = listed((self.table.states[state] for state in states.tolist()), most=6)
-        return f"state{'s' * (len(states) > 1)} {names}"
+        noun = "states" if len(states) > 1 else "state"
+        return f"{noun} {names}"
 
     def too_long(self, error: TooLong) -> ScenarioError:
+        """Return the error to show the user for a policy that takes too long to end."""
         return ScenarioError(
             f"A policy takes so long to end from {self.states_named(error.states)} that its total cannot be worked "
             "out. Give those states a quicker way to an end, or use criterion discounted."
         )
 
     def randomized(self, method: str) -> Answer:
-        """The best policy that may draw lots. InfeasibleError says which requirements conflict."""
+        """Return the best policy that may choose at random. InfeasibleError says which requirements conflict."""
         try:
             answer = optimize(self.process, *self.bounds, method)
         except TooLong as error:
@@ -115,7 +126,7 @@ class Labelled:
         return answer
 
     def as_asked(self, relaxed: Answer) -> Answer:
-        """The randomized optimum, or the best deterministic policy if the problem asks for one."""
+        """Return the randomized optimum, `relaxed`, or the best deterministic policy if the problem asks for one."""
         if self.problem.policy == "randomized":
             return relaxed
         answer = best_deterministic(relaxed, *self.bounds)
@@ -142,10 +153,10 @@ class Labelled:
         worth = process.worth(choice)
         flow = process.flow(choice)
         cost = process.totals(flow).cost
-        own = Optimum(choice.indices, cost, worth)
+        priced = Optimum(choice.indices, cost, worth)
         prices = np.zeros(len(self.table.measures))
         answer = Answer(
-            process=process, choice=choice, cost=cost, method="", prices=prices, priced=own, known_flow=flow
+            process=process, choice=choice, cost=cost, method="", prices=prices, priced=priced, known_flow=flow
         )
         verify_totals(self.problem, self.table, _findings(answer, self.table, self.sign, np.zeros(0, int)))
         return answer
@@ -172,6 +183,7 @@ class Labelled:
         return ends[0], ends[1]
 
     def notes(self, answer: Answer) -> tuple[str, ...]:
+        """Return the notes for an answer's report: on the table, on the method, and on what is not proven or given."""
         notes = [*self.table.notes, *dropped_lp(answer)]
         if not answer.proven and answer.bound is not None:
             best = figure(self.sign * answer.bound)
@@ -181,13 +193,17 @@ class Labelled:
         return tuple(notes)
 
     def to_pyomo(self) -> "ConcreteModel":
-        whole = self.problem.policy == "deterministic" and self.constrained
-        program = deterministic_program(self.process, *self.bounds) if whole else self.process.program(*self.bounds)
-        model = build_model(replace(program, maximize=self.table.maximize))[0]
+        """Return the LP as a Pyomo model, or the MILP if a deterministic policy must meet requirements."""
+        if self.problem.policy == "deterministic" and self.constrained:
+            program = deterministic_program(self.process, *self.bounds)
+        else:
+            program = self.process.program(*self.bounds)
+        model, _, _ = build_model(replace(program, maximize=self.table.maximize))
         setattr(model, SOURCE, self.problem)
         return model
 
     def _why_no_policy(self, answer: Answer) -> str:
+        """Return the note that explains an optimum which no stationary policy attains."""
         if not isinstance(self.process, Average):
             apart = np.flatnonzero(is_used(without_noise(answer.flow)) & never_entered(self.process, answer.flow))
             return (
@@ -207,12 +223,16 @@ class Labelled:
         )
 
     def _asked(self, measures: list[int]) -> str:
+        """Return the requirements on these measures in words, such as "crew at least 1 and at most 2"."""
+        lower, upper = self.bounds
         words = []
         for i in measures:
-            ends = zip(("at least", "at most"), (bound[i] for bound in self.bounds), strict=True)
-            words.append(
-                f"{self.table.measures[i]} {listed(f'{w} {figure(end)}' for w, end in ends if np.isfinite(end))}"
-            )
+            limits = []
+            if np.isfinite(lower[i]):
+                limits.append(f"at least {figure(lower[i])}")
+            if np.isfinite(upper[i]):
+                limits.append(f"at most {figure(upper[i])}")
+            words.append(f"{self.table.measures[i]} {listed(limits)}")
         return listed(words)
 
     def _conflict(self) -> InfeasibleError:
@@ -227,24 +247,31 @@ class Labelled:
             )
         spans = {self.table.measures[i]: span for i, span in found.items() if span}
         words = "; ".join(f"{name} can be {figure(low)} to {figure(high)}" for name, (low, high) in spans.items())
-        several = len(measures) > 1
-        return InfeasibleError(
-            f"No policy meets {self._asked(measures)}{' together. With the rest of these met,' if several else '.'} "
-            f"{words}. Move {'one bound' if several else 'the bound'} into its range.",
-            {name: {"min": low, "max": high} for name, (low, high) in spans.items()},
-        )
+        asked = self._asked(measures)
+        if len(measures) > 1:
+            message = (
+                f"No policy meets {asked} together. With the rest of these met, {words}. Move one bound into its range."
+            )
+        else:
+            message = f"No policy meets {asked}. {words}. Move the bound into its range."
+        return InfeasibleError(message, {name: {"min": low, "max": high} for name, (low, high) in spans.items()})
 
 
 def _findings(answer: Answer, table: Tabular, sign: int, bounded: Ints) -> Findings:
-    """`sign` turns the answer's cost into the figure that is reported."""
+    """Return an answer with the evidence for its check. `sign` turns its cost into the figure that is reported.
+
+    Only the `bounded` measures get a price.
+    """
     process = answer.process
     priced = None
-    own: list[Values | None] = [None] * process.amounts.shape[1]
+    columns = process.amounts.shape[1]
+    policy_values: list[Values | None] = [None] * columns
     if isinstance(process, Stationary):
         priced = Values(*answer.priced.worth)
         if answer.choice is not None:
-            own[COST] = priced if answer.is_priced_optimum else Values(*process.worth(answer.choice))
-            own[MEASURES] = [Values(*process.worth(answer.choice, column)) for column in range(1, len(own))]
+            policy_values[COST] = priced if answer.is_priced_optimum else Values(*process.worth(answer.choice))
+            policy_values[MEASURES] = [Values(*process.worth(answer.choice, column)) for column in range(1, columns)]
+
     # With no measures to total, the values confirm the policy, and its flow would double the time.
     needs_flow = bool(table.measures) or isinstance(process, Total | Average)
     return Findings(
@@ -256,25 +283,35 @@ def _findings(answer: Answer, table: Tabular, sign: int, bounded: Ints) -> Findi
         proven=answer.proven,
         flow=answer.flow if needs_flow else answer.known_flow,
         priced=priced,
-        policy_values=tuple(own),
+        policy_values=tuple(policy_values),
     )
 
 
 def dropped_lp(answer: Answer) -> tuple[str, ...]:
-    """The note that dynamic programming stood in for an LP, if it did."""
+    """Return the note that dynamic programming stood in for an LP, or no note if it did not."""
     if answer.lp_failure is None:
         return ()
     return (f"The linear program failed, so dynamic programming gave this answer. {answer.lp_failure}.",)
 
 
 def lottery_words(lottery: dict[Name, float]) -> str:
+    """Return one state's action in words, or its actions with their chances if it chooses at random."""
     if len(lottery) == 1:
         return str(next(iter(lottery)))
     return listed((f"{action} ({chance:.1%})" for action, chance in lottery.items()), "or")
 
 
+def _states_words(states: list[Name]) -> str:
+    """Return a run of consecutive states in words."""
+    if len(states) == 1:
+        return f"state {states[0]}"
+    if len(states) == 2:
+        return f"states {states[0]} and {states[1]}"
+    return f"states {states[0]} to {states[-1]}"
+
+
 def policy_words(policy: Rule) -> str:
-    """`run in states 1 to 3; repair in state 4`"""
+    """Return a policy in words, such as "run in states 1 to 3; repair in state 4"."""
     runs: list[tuple[str, list[Name]]] = []
     for state, lottery in policy.items():
         words = lottery_words(lottery)
@@ -282,10 +319,7 @@ def policy_words(policy: Rule) -> str:
             runs[-1][1].append(state)
         else:
             runs.append((words, [state]))
-    spans = [
-        f"{words} in state {states[0]}"
-        if len(states) == 1
-        else f"{words} in states {states[0]} {'and' if len(states) == 2 else 'to'} {states[-1]}"
-        for words, states in runs
-    ]
-    return "; ".join(spans if len(spans) <= 8 else [*spans[:6], "and so on, as in the table"])
+    clauses = [f"{words} in {_states_words(states)}" for words, states in runs]
+    if len(clauses) > _MOST_CLAUSES:
+        clauses = [*clauses[:_CLAUSES_WHEN_CUT], "and so on, as in the table"]
+    return "; ".join(clauses)

@@ -1,4 +1,12 @@
-"""The verifier's own statement of the long-run average. It uses nothing of the engine."""
+"""The verifier's own statement of the long-run average. It uses nothing of the engine.
+
+A policy's flow x, in decisions per unit time, solves
+
+    Σ_a x(j, a) = Σ p(i, a, j)·x(i, a)    for each state j,        Σ duration(i, a)·x(i, a) = 1
+
+The gain g is a floor if no pair lowers it, Σ p(i, a, j)·g(j) ≥ g(i), and if no pair that can be repeated for ever has a
+slack below 0. `bellman.py` defines the slack.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,15 +25,14 @@ from eolopt.mdp.findings import Values
 _WORTH_A_LOOK = 1e-2 * AGREEMENT
 """Where a miss is above this share of its allowance, it is worth finding out whether it can be repeated for ever."""
 _EXTRA_SQUARINGS = 16
+"""A chain's limit is found by squaring its matrix: this many times more than its rarest path needs."""
 _SMALL = 1_000
+"""A process with up to this many transitions can always be solved in extended precision."""
 
 
 @dataclass(frozen=True)
 class LongRun(Bellman):
-    """A flow is in decisions per unit time.
-
-    The gain is a floor if no pair lowers it, and if no pair that can be repeated for ever has a slack below 0.
-    """
+    """The long-run average per unit time, with any number of closed classes."""
 
     @cached_property
     def lost(self) -> Floats:
@@ -52,49 +59,51 @@ class LongRun(Bellman):
         return np.where(leaks[part], -1, part)
 
     @cached_property
-    def _lasting(self) -> Bools:
+    def _repeatable(self) -> Bools:
         """The pairs that some policy takes again and again for ever: those of the end components."""
         moves = self.table.transitions
         pair = np.repeat(np.arange(moves.shape[0]), np.diff(moves.indptr))
         source = self.table.state[pair]
-        lasting = np.ones(moves.shape[0], bool)
+        repeatable = np.ones(moves.shape[0], bool)
         while True:
-            kept = lasting[pair]
+            kept = repeatable[pair]
             links = sparse.csr_array((np.ones(kept.sum()), (source[kept], moves.indices[kept])), (len(self.start),) * 2)
             part = csgraph.connected_components(links, connection="strong")[1]
             leaving = pair[kept & (part[source] != part[moves.indices])]
             if not len(leaving):
-                return lasting
-            lasting[leaving] = False
+                return repeatable
+            repeatable[leaving] = False
 
     def counted(self, misses: Misses, allowance: Floats, choice: Sparse | None) -> Misses:
-        under, own = misses
+        under, of_policy = misses
         if not (under <= _WORTH_A_LOOK * allowance).all():
-            under = np.where(self._lasting, under, 0.0)
-        if choice is not None and not (own <= _WORTH_A_LOOK * (choice @ allowance)).all():
-            own = np.where(self._closed_classes(choice) >= 0, own, 0.0)
-        return Misses(under, own)
+            under = np.where(self._repeatable, under, 0.0)
+        if choice is not None and not (of_policy <= _WORTH_A_LOOK * (choice @ allowance)).all():
+            of_policy = np.where(self._closed_classes(choice) >= 0, of_policy, 0.0)
+        return Misses(under, of_policy)
 
     def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
+        """Return what the values prove. Where gains differ, the bounds widen by what a drift in them can add up to."""
         assert values is not None
         bounds = super().bounds(weights, choice, values, scale)
         gain = values.by_state
         if (gain == gain[0]).all():
             return bounds
-        falls, own = self.drift(gain, choice)
+
+        drift = self.drift(gain, choice)
         sizes = np.maximum(abs(gain.astype(float)), scale.size)
-        steps = steps_covered(falls, sizes[self.table.state])
-        own_steps = steps_covered(own, sizes)
+        floor_steps = steps_covered(drift.under, sizes[self.table.state])
+        policy_steps = steps_covered(drift.of_policy, sizes)
         # A small process can always be solved in extended precision, so its bounds must hold for any length of time.
-        is_small = self.table.transitions.nnz <= _SMALL
-        tolerance = AGREEMENT * scale.size * (AS_GOOD_AS_ENDLESS if is_small else LEAST_STEPS)
-        width = tolerance / own_steps
-        own_span = Interval(bounds.own.low - width, bounds.own.high + width, own_steps)
-        return ProvenBounds(bounds.floor - tolerance / steps, own_span, steps)
+        required_steps = AS_GOOD_AS_ENDLESS if self.table.transitions.nnz <= _SMALL else LEAST_STEPS
+        tolerance = AGREEMENT * scale.size * required_steps
+        width = tolerance / policy_steps
+        of_policy = Interval(bounds.of_policy.low - width, bounds.of_policy.high + width, policy_steps)
+        return ProvenBounds(bounds.floor - tolerance / floor_steps, of_policy, floor_steps)
 
     def misvalued(self, weights: Floats, choice: Sparse, values: Values) -> float:
         gain = values.by_state.astype(float)
-        drift = self.drift(values.by_state, choice).own / (abs(gain) + (typical(gain) or 1.0))
+        drift = self.drift(values.by_state, choice).of_policy / (abs(gain) + (typical(gain) or 1.0))
         return float(np.max([super().misvalued(weights, choice, values), LEAST_STEPS * drift.max()]))
 
     def flows(self, policies: Ints) -> Floats:

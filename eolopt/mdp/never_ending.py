@@ -13,7 +13,7 @@ from eolopt.core.words import figure
 from eolopt.engine.answer import Answer
 from eolopt.engine.optimize import optimize
 from eolopt.engine.pairs import reachable
-from eolopt.engine.process import Names, TooLong, Unbounded, bounded_measures
+from eolopt.engine.process import Names, TooLong, Unbounded
 from eolopt.engine.total import Total
 from eolopt.mdp.labelled import Labelled
 
@@ -42,14 +42,14 @@ def never_ending(model: Labelled, answer: Answer) -> tuple[Concern, ...]:
     if not isinstance(process, Total):
         return ()
     lower, upper = model.bounds
-    bounded = bounded_measures(lower, upper)
-    adds_to_a_bound = (process.measured[:, bounded] * np.isfinite(upper[bounded]) > 0).any(axis=1)
-    takes_from_a_bound = (process.measured[:, bounded] * np.isfinite(lower[bounded]) < 0).any(axis=1)
-    stays = process.can_stay((process.cost <= 0) & ~adds_to_a_bound & ~takes_from_a_bound)
+    nears_a_max = (process.measured[:, np.isfinite(upper)] > 0).any(axis=1)
+    nears_a_min = (process.measured[:, np.isfinite(lower)] < 0).any(axis=1)
+    stays = process.can_stay((process.cost <= 0) & ~nears_a_max & ~nears_a_min)
     if stays.any():
-        stays &= reachable(process.by_state(np.ones(process.pairs)) @ process.transitions, process.start > 0)
+        stays &= reachable(process.links(), process.start > 0)
     if not stays.any():
         return ()
+
     try:
         rival = optimize(_free_to_stay(process, stays), lower, upper, "dp")
     except (TooLong, HighsFailed):
@@ -64,6 +64,7 @@ def never_ending(model: Labelled, answer: Answer) -> tuple[Concern, ...]:
         stopping = rival.flow @ rival.process.transitions[:, [process.states]]
         where = np.flatnonzero(stopping.toarray() > 0)
         outcome = f"would reach {figure(model.sign * rival.cost + 0.0)}"
+
     states = model.states_named(where)
     finding = f"Only policies that end are counted. One that goes on for ever from {states} {outcome}."
     remedy = "If that is allowed, as in the least chance of reaching a state, add an action there that ends at no cost."

@@ -21,10 +21,11 @@ from eolopt.mdp.labels import Name, plain_label
 from eolopt.mdp.tabular import ROUNDING, Tabular, bad_sum, noting_sums, scale_rows, with_ends
 
 _MOST_NAMED = 5
+"""An error names no more than this many pairs for each kind of fault."""
 
 
 class Amounts(NamedTuple):
-    """As the caller gave them. Each is one number, or one for each pair."""
+    """The objective, the duration and the measures, as the caller gave them: one number, or one for each pair."""
 
     objective: Any
     maximize: bool
@@ -33,16 +34,19 @@ class Amounts(NamedTuple):
 
     @classmethod
     def of(cls, reward: Any, cost: Any, duration: Any, measures: Mapping[str, Any] | None) -> "Amounts":
+        """Return the amounts from a caller's arguments, of which exactly one of `reward` and `cost` must be given."""
         if (reward is None) == (cost is None):
             raise ScenarioError("Give either reward, which is maximized, or cost, which is minimized.")
-        measures = {} if measures is None else measures
+        if measures is None:
+            measures = {}
         if not hasattr(measures, "items"):
             raise ScenarioError("measures: give {name: amounts}.")
         named = {str(name): values for name, values in measures.items()}
-        return cls(cost if reward is None else reward, cost is None, duration, named)
+        maximize = cost is None
+        return cls(reward if maximize else cost, maximize, duration, named)
 
     def by_key(self) -> dict[str, Any]:
-        """Under their names in a message: the objective, the duration, and then the measures."""
+        """Return the objective, the duration and then the measures, each under its name in a message."""
         measures = {f"measures.{name}": values for name, values in self.measures.items()}
         return {"reward" if self.maximize else "cost": self.objective, "duration": self.duration, **measures}
 
@@ -56,26 +60,32 @@ class Pairs(NamedTuple):
     actions: Sequence[Name]
 
     def named(self, pair: int) -> str:
+        """Return a pair in words, for a message."""
         return f"state {self.states[self.state[pair]]}, action {self.actions[self.action[pair]]}"
 
 
 def _labels(given: Any, pairs: int) -> Any:
-    """A flat array. It holds objects if any label is a tuple, or a row of a table."""
+    """Return a label for each pair, as a flat array. It holds objects if any is a tuple, or a row of a table."""
     if isinstance(given, list | tuple) and given and (isinstance(given[0], tuple) or tuple in set(map(type, given))):
         labels = np.fromiter(map(plain_label, given), object, len(given))
-    elif (labels := np.asarray(given)).ndim == 2 and labels.shape[1] > 1:
-        labels = np.fromiter(map(tuple, labels.tolist()), object, len(labels))
+    else:
+        labels = np.asarray(given)
+        if labels.ndim == 2 and labels.shape[1] > 1:
+            labels = np.fromiter(map(tuple, labels.tolist()), object, len(labels))
     if labels.shape != (pairs,) or not pairs:
         raise ScenarioError(f"states and actions need one entry for each of the {pairs:,} rows of transitions.")
     return labels
 
 
 def distinct_labels(given: Any, count: int, argument: str, counted: str) -> list[Name]:
+    """Return `count` different labels as a list. A refusal names the `argument`, and the things that are `counted`."""
     if isinstance(given, Set) or not isinstance(given, Iterable):
         raise ScenarioError(
             f"{argument}: give a list with a label for each of the {count:,} {counted}, in their order."
         )
-    labels = [plain_label(label) for label in (given.tolist() if isinstance(given, np.ndarray) else given)]
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    labels = [plain_label(label) for label in given]
     if len(labels) != count:
         raise ScenarioError(f"{argument} has {len(labels):,} labels for {count:,} {counted}. Give one for each.")
     if len(set(map(str, labels))) < count:
@@ -84,6 +94,7 @@ def distinct_labels(given: Any, count: int, argument: str, counted: str) -> list
 
 
 def _by_name(states: Any, columns: Sequence[Name]) -> Ints:
+    """Return the position of each pair's state among the columns' labels, matched as it is or else as text."""
     position = {label: i for i, label in enumerate(columns)} | {str(label): i for i, label in enumerate(columns)}
     try:
         return np.array([position[label if label in position else str(label)] for label in states.tolist()], np.int64)
@@ -92,7 +103,7 @@ def _by_name(states: Any, columns: Sequence[Name]) -> Ints:
 
 
 def _by_first_appearance(states: Any, count: int) -> tuple[list[Name], tuple[Concern, ...]]:
-    """The labels of the columns, and a warning if sorted ones would make another process."""
+    """Return the columns' labels as the states first appear, and a warning if sorted ones would differ."""
     labels = [plain_label(label) for label in dict.fromkeys(states.tolist())]
     if len(labels) != count:
         raise ScenarioError(
@@ -114,6 +125,7 @@ def _by_first_appearance(states: Any, count: int) -> tuple[list[Name], tuple[Con
 
 
 def _action_codes(actions: Any) -> tuple[Ints, Sequence[Name]]:
+    """Return the position of each pair's action among the distinct actions, and those actions."""
     if actions.dtype == object and all(type(label) is int for label in actions):
         actions = actions.astype(np.int64)
     if actions.dtype.kind in "iu" and 0 <= actions.min() <= actions.max() < len(actions):
@@ -127,7 +139,7 @@ def _action_codes(actions: Any) -> tuple[Ints, Sequence[Name]]:
 
 
 def as_matrix(transitions: Any) -> Sparse:
-    """It may share the caller's arrays."""
+    """Return the transitions as a sparse matrix of floats, which may share the caller's arrays."""
     try:
         moves = sparse.csr_array(transitions, dtype=float)
         if len(moves.shape) != 2:
@@ -140,37 +152,43 @@ def as_matrix(transitions: Any) -> Sparse:
 def from_pairs(
     states: ArrayLike, actions: ArrayLike, transitions: Any, amounts: Amounts, columns: Any, ends: Collection[object]
 ) -> Tabular:
-    """`ends` are the states that need no pair."""
+    """Return the table for the arguments of `MDP.from_pairs`. `ends` are the states that need no pair."""
     moves = as_matrix(transitions)
-    doubts = tuple[Concern, ...]()
-    (pairs, count) = moves.shape
-    given = _labels(states, moves.shape[0])
+    pairs, count = moves.shape
+    given = _labels(states, pairs)
     are_numbers = given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count
     about_rows = doubts_about_rows(
         {"states": states, "actions": actions, "transitions": transitions, **amounts.by_key()}
     )
-    own = list(getattr(transitions, "columns", ()))
-    names_its_own = bool(own) and own != list(range(count))
-    if names_its_own and columns is None:
+
+    # A frame's headings name its columns, unless they only count them.
+    headings = list(getattr(transitions, "columns", ()))
+    has_headings = bool(headings) and headings != list(range(count))
+    if has_headings and columns is None:
         in_order = np.unique(given) if are_numbers else given
-        if found := columns_for(in_order.tolist(), own):
+        if found := columns_for(in_order.tolist(), headings):
             columns, positions = found
-            own = columns
+            headings = columns
             moves = moves[:, positions]
+
     labels: Sequence[Name]
+    about_columns: tuple[Concern, ...] = ()
     if columns is not None:
         labels = distinct_labels(columns, count, "columns", "columns of transitions")
-        if names_its_own:
-            require_in_order("transitions", own, labels)
-        state = given.astype(np.int64) if are_numbers and not _has_numbers(labels) else _by_name(given, labels)
+        if has_headings:
+            require_in_order("transitions", headings, labels)
+        are_positions = are_numbers and not _has_numbers(labels)
+        state = given.astype(np.int64) if are_positions else _by_name(given, labels)
     elif are_numbers:
         labels = range(count)
         state = given.astype(np.int64)
     else:
-        labels, doubts = _by_first_appearance(given, count)
+        labels, about_columns = _by_first_appearance(given, count)
         state = _by_name(given, labels)
-    table = table_of_pairs(Pairs(state, labels, *_action_codes(_labels(actions, pairs))), moves, amounts, ends)
-    return replace(table, concerns=(*about_rows, *doubts))
+
+    action, action_labels = _action_codes(_labels(actions, pairs))
+    table = table_of_pairs(Pairs(state, labels, action, action_labels), moves, amounts, ends)
+    return replace(table, concerns=(*about_rows, *about_columns))
 
 
 def _has_numbers(labels: Sequence[Name]) -> bool:
@@ -178,6 +196,7 @@ def _has_numbers(labels: Sequence[Name]) -> bool:
 
 
 def _numbers(key: str, value: Any, pairs: Pairs) -> Floats:
+    """Return an argument as a usable number for each pair. `key` is its name in a refusal."""
     count = len(pairs.state)
     require_no_mask(key, value, "Leave out a pair that is not allowed.")
     try:
@@ -194,7 +213,7 @@ def _numbers(key: str, value: Any, pairs: Pairs) -> Floats:
 
 
 def _scaled(moves: Sparse, pairs: Pairs) -> tuple[Sparse, Floats, list[str]]:
-    """A copy whose rows sum to 1, what their sums were, and the faults in its entries."""
+    """Return a copy whose rows sum to 1, what their sums were, and the faults in its entries."""
     if quickly := passes.scaled_copy(moves):
         return *quickly, []
     moves = moves.copy()
@@ -208,6 +227,7 @@ def _scaled(moves: Sparse, pairs: Pairs) -> tuple[Sparse, Floats, list[str]]:
 
 
 def _faults(pairs: Pairs, sums: Floats, duration: Floats) -> Iterator[str]:
+    """Yield a message for each of the first few repeated pairs, wrong sums and durations that are not positive."""
     combined = pairs.state * len(pairs.actions) + pairs.action
     if (combined[1:] <= combined[:-1]).any():
         order = np.argsort(combined, kind="stable")
@@ -220,30 +240,34 @@ def _faults(pairs: Pairs, sums: Floats, duration: Floats) -> Iterator[str]:
 
 
 def table_of_pairs(pairs: Pairs, moves: Sparse, amounts: Amounts, ends: Collection[object]) -> Tabular:
+    """Check the pairs, their moves and their amounts, and return them as a table. `ends` need no action."""
     objective, duration, *measured = (_numbers(key, value, pairs) for key, value in amounts.by_key().items())
     moves, sums, faults = _scaled(moves, pairs)
-    named = {str(plain_label(end)) for end in ends}
+    end_names = {str(plain_label(end)) for end in ends}
     for pair in np.flatnonzero(sums == 0).tolist():
-        sums[pair] += str(pairs.states[pairs.state[pair]]) in named  # An end state's row is left out, and may be empty.
+        if str(pairs.states[pairs.state[pair]]) in end_names:  # An end state's row is left out, and may be empty.
+            sums[pair] = 1.0
     faults += _faults(pairs, sums, duration)
-    idle = np.flatnonzero(np.bincount(pairs.state, minlength=len(pairs.states)) == 0).tolist()
-    unnamed = [pairs.states[i] for i in idle if str(pairs.states[i]) not in named]
-    faults += [f"state {label} has no action. Give it one." for label in unnamed[:_MOST_NAMED]]
+
+    without_actions = np.flatnonzero(np.bincount(pairs.state, minlength=len(pairs.states)) == 0).tolist()
+    stranded = [pairs.states[i] for i in without_actions if str(pairs.states[i]) not in end_names]
+    faults += [f"state {label} has no action. Give it one." for label in stranded[:_MOST_NAMED]]
     if faults:
         raise ScenarioError(Fault((), message) for message in faults)
-    names = np.fromiter(pairs.actions, object, len(pairs.actions))
-    actions = (pairs.action if isinstance(pairs.actions, range) else names[pairs.action]).tolist()
-    by_measure = np.reshape(measured, (len(measured), len(objective))).T
+
+    actions = pairs.action
+    if not isinstance(pairs.actions, range):
+        actions = np.fromiter(pairs.actions, object, len(pairs.actions))[pairs.action]
     table = Tabular(
-        pairs.states,
-        pairs.state,
-        actions,
-        moves,
-        duration,
-        objective,
-        by_measure,
-        amounts.maximize,
-        [*amounts.measures],
+        states=pairs.states,
+        state=pairs.state,
+        actions=actions.tolist(),
+        transitions=moves,
+        duration=duration,
+        objective=objective,
+        measured=np.reshape(measured, (len(measured), len(objective))).T,
+        maximize=amounts.maximize,
+        measures=list(amounts.measures),
     )
-    empty = pairs.state[np.diff(moves.indptr) == 0].tolist()
-    return with_ends(noting_sums(table, sums), [*idle, *empty])
+    with_empty_rows = pairs.state[np.diff(moves.indptr) == 0].tolist()
+    return with_ends(noting_sums(table, sums), [*without_actions, *with_empty_rows])

@@ -57,17 +57,24 @@ class Controlled(Problem):
 
 
 def unknown_names(problem: Controlled, table: Tabular, measure: str) -> Iterator[Fault]:
-    """Requirements and starts that the table does not have. `measure` is the model's word for one."""
+    """Yield a fault for each requirement and start that the table lacks. `measure` is the model's word for one."""
     for name in problem.requirements:
         if str(name) not in table.measures:
             yield Fault(("requirements", str(name)), f"there is no such {measure}. {suggestion(name, table.measures)}")
-    for label in chances(problem.start) if problem.start is not None else ():
+    if problem.start is None:
+        return
+    for label in chances(problem.start):
         if table.position(label) is None:
-            yield Fault(("start",), f"{quoted(label)} is not a state. {suggestion(label, table.states[:1000])}")
+            yield Fault(("start",), f"{quoted(label)} is not a state. {table.suggested_state(label)}")
 
 
 def _source(value: object) -> str:
-    return "~keys" if isinstance(value, Tabular) else "~many" if isinstance(value, list | tuple) else "~one"
+    """Return the tag of the form in which the actions are given: made from arrays, as rows, or as a table."""
+    if isinstance(value, Tabular):
+        return "~keys"
+    if isinstance(value, list | tuple):
+        return "~many"
+    return "~one"
 
 
 _Actions = Annotated[
@@ -230,6 +237,7 @@ class MDP(Controlled):
 
     @cached_property
     def _given(self) -> Tabular:
+        """The state-action pairs as they were given, in which an end state may still have actions."""
         if isinstance(self.actions, Tabular):
             return self.actions
         ends = list(self.terminal) if self.criterion == "total" else []
@@ -241,20 +249,24 @@ class MDP(Controlled):
 
     @cached_property
     def _table(self) -> Tabular:
+        """The state-action pairs that are solved, in which each end state has only the pair that stays there."""
         if self.criterion != "total":
             return self._given
         table = with_ends(self._given, self._terminal_states())
-        if len(acting := self._acting_ends()):
+        acting = self._acting_ends()
+        if len(acting):
             first = self._given.named(acting[0])
             note = f"End states have no actions, so those in the arrays are left out, such as {first}."
             return replace(table, notes=(*table.notes, note))
         return table
 
     def _terminal_states(self) -> list[int]:
-        return [state for label in self.terminal if (state := self._given.position(label)) is not None]
+        """Return the positions of the states that `terminal` names, without any that the table lacks."""
+        positions = (self._given.position(label) for label in self.terminal)
+        return [state for state in positions if state is not None]
 
     def _acting_ends(self) -> Ints:
-        """The pairs of end states that do anything but stay there for free."""
+        """Return the pairs of end states that do anything but stay there for free."""
         table = self._given
         pairs = np.flatnonzero(np.isin(table.state, self._terminal_states()))
         rows = table.transitions[pairs].tocoo()
@@ -262,6 +274,7 @@ class MDP(Controlled):
         return pairs[leaves | (table.objective[pairs] != 0) | table.measured[pairs].any(axis=1)]
 
     def _criterion_faults(self) -> Iterator[Fault]:
+        """Yield a fault for each key that the criterion needs and lacks, or has and cannot take."""
         if self.criterion == "finite" and self.horizon is None:
             yield Fault(("horizon",), "criterion finite needs the number of decisions. Add it.")
         if self.horizon and self.criterion != "finite":
@@ -278,11 +291,13 @@ class MDP(Controlled):
             yield Fault(("discount_factor",), message)
 
     def _end_faults(self) -> Iterator[Fault]:
+        """Yield the faults in the end states of criterion total."""
         table = self._given
         ends = set(self._terminal_states())
+        acting = self._acting_ends()
         if len(ends) == len(table.states):
             yield Fault(("terminal",), "every state is an end, so there is nothing to decide. Name only the ends.")
-        elif not isinstance(self.actions, Tabular) and len(acting := self._acting_ends()):
+        elif not isinstance(self.actions, Tabular) and len(acting):
             message = f"{table.named(acting[0])} is given, but an end state has no actions. Remove one of the two."
             yield Fault(("terminal", str(table.states[table.state[acting[0]]])), message)
         for end in set(table.ends) - ends:
@@ -302,7 +317,7 @@ class MDP(Controlled):
             yield Fault(("horizon",), f"the added constraints are for {len(table.timed)} periods. Add them again.")
         for label in self.terminal:
             if table.position(label) is None:
-                yield Fault(("terminal", str(label)), f"this is not a state. {suggestion(label, table.states[:1000])}")
+                yield Fault(("terminal", str(label)), f"this is not a state. {table.suggested_state(label)}")
             elif str(label) in table.bypassed:
                 message = "the moves that end an episode there were led to 'terminated'. Give this to from_gymnasium."
                 yield Fault(("terminal", str(label)), message)
@@ -312,14 +327,17 @@ class MDP(Controlled):
 
 
 def _is_total(keys: Mapping[str, Any]) -> bool:
+    """Say whether keys that are not validated yet ask for criterion total."""
     return str(keys.get("criterion")).strip().lower() == "total"
 
 
 def _ends_in(keys: Mapping[str, Any]) -> list[object]:
-    """The end states among keys that are not validated yet."""
-    return list(keys["terminal"]) if _is_total(keys) and isinstance(keys.get("terminal"), Mapping) else []
+    """Return the end states among keys that are not validated yet."""
+    if _is_total(keys) and isinstance(keys.get("terminal"), Mapping):
+        return list(keys["terminal"])
+    return []
 
 
 def table_of(problem: MDP) -> Tabular:
-    """The problem's state-action pairs, which are read once."""
+    """Return the problem's state-action pairs, which are read only once."""
     return problem._table

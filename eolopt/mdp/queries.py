@@ -22,13 +22,15 @@ _SLACK = 1e-8
 
 
 def state_named(table: Tabular, label: object) -> int:
+    """Return the position of the state with this label. Raise ScenarioError if there is none."""
     state = table.position(label)
     if state is None:
-        raise ScenarioError(f"{quoted(label)} is not a state. {suggestion(label, table.states[:1000])}")
+        raise ScenarioError(f"{quoted(label)} is not a state. {table.suggested_state(label)}")
     return state
 
 
 def pair_named(table: Tabular, state: int, action: object) -> int:
+    """Return the position of an action's pair in a state. Raise ScenarioError if it is not allowed there."""
     pair = table.pair(state, action)
     if pair is None:
         allowed = [table.actions[i] for i in np.flatnonzero(table.state == state).tolist()]
@@ -38,8 +40,8 @@ def pair_named(table: Tabular, state: int, action: object) -> int:
     return pair
 
 
-def choice_given(table: Tabular, policy: object) -> Floats:
-    """From {state: action}, {state: {action: probability}}, or a list of actions in the order of the states."""
+def _by_state(table: Tabular, policy: object) -> Mapping[Any, Any]:
+    """Return a policy that was given in any of its forms as {state: action, or {action: probability}}."""
     if isinstance(policy, np.ndarray):
         if policy.ndim != 1:
             raise ScenarioError("policy: an array needs one action for each state. Give probabilities as a frame.")
@@ -52,21 +54,33 @@ def choice_given(table: Tabular, policy: object) -> Floats:
         policy = dict(zip(table.states, policy, strict=True))
     if not isinstance(policy, Mapping):
         raise ScenarioError(f"policy: give {{state: action}}, or a list of {len(table.states)} actions.")
-    choice = np.isin(table.state, table.ends) * 1.0
+    return policy
+
+
+def choice_given(table: Tabular, policy: object) -> Floats:
+    """Return each pair's probability within its state, under a user's policy.
+
+    That is {state: action}, {state: {action: probability}}, a frame of probabilities, or a list of actions in the
+    order of the states.
+    """
+    choice = np.isin(table.state, table.ends).astype(float)
     ends = set(table.ends)
-    for label, lottery in policy.items():
-        if (state := state_named(table, label)) in ends:
+    for label, given in _by_state(table, policy).items():
+        state = state_named(table, label)
+        if state in ends:
             continue
-        for action, chance in (lottery if isinstance(lottery, Mapping) else {lottery: 1.0}).items():
+        lottery = given if isinstance(given, Mapping) else {given: 1.0}
+        for action, chance in lottery.items():
             choice[pair_named(table, state, action)] = argument(f"policy.{label}.{action}", chance, Real(0, 1))
+
     sums = np.bincount(table.state, choice)
-    faults = [
-        Fault(
-            ("policy", str(table.states[i])),
-            f"its probabilities sum to {sums[i]:.10g}, not 1." if sums[i] else "this state has no action. Add one.",
-        )
-        for i in np.flatnonzero(abs(sums - 1) > SUM_TOLERANCE).tolist()
-    ]
+    faults = []
+    for state in np.flatnonzero(abs(sums - 1) > SUM_TOLERANCE).tolist():
+        if sums[state]:
+            message = f"its probabilities sum to {sums[state]:.10g}, not 1."
+        else:
+            message = "this state has no action. Add one."
+        faults.append(Fault(("policy", str(table.states[state])), message))
     if faults:
         raise ScenarioError(faults)
     return choice
@@ -74,7 +88,10 @@ def choice_given(table: Tabular, policy: object) -> Floats:
 
 @quiet_blas
 def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float], bool]:
-    """A policy's objective, its measures, and whether it meets the requirements. It is kept for every period."""
+    """Return a policy's objective, its measures, and whether it meets the requirements.
+
+    `choice` has each pair's probability within its state. In a finite horizon, it holds for every period.
+    """
     process = model.process
     try:
         flow = model.evaluated(process.in_every_period(choice)).flow
@@ -90,44 +107,49 @@ def totals_of(model: Labelled, choice: Floats) -> tuple[float, dict[str, float],
 
 
 def evaluate(model: Labelled, policy: object, objective_name: str, measures_name: str) -> dict[str, Any]:
-    """A given policy's figures, under the model's names for them."""
+    """Return a given policy's figures, under the model's names for them."""
     objective, measures, is_allowed = totals_of(model, choice_given(model.table, policy))
     return {objective_name: objective, measures_name: measures, "meets_requirements": is_allowed}
 
 
 def switch(model: Labelled, policy: object, state: object, action: object, objective: str) -> Frame:
-    """A policy's figures before and after some states take other actions. `state` may be {state: action}."""
+    """Return a policy's figures before and after some states take other actions. `state` may be {state: action}."""
     table = model.table
     if isinstance(state, Mapping) == (action is not None) or state == {}:
         raise ScenarioError("switch: give a state and its new action, or {state: action} for several changes.")
+    changes = state.items() if isinstance(state, Mapping) else [(state, action)]
     before = choice_given(table, policy)
     after = before.copy()
-    for label, new_action in state.items() if isinstance(state, Mapping) else [(state, action)]:
+    for label, new_action in changes:
         position = state_named(table, label)
         after[table.state == position] = 0.0
         after[pair_named(table, position, new_action)] = 1.0
-    old, new = (
-        np.array([value, *measures.values()]) for value, measures, _ in (totals_of(model, c) for c in (before, after))
-    )
+
+    def figures(choice: Floats) -> Floats:
+        value, measures, _ = totals_of(model, choice)
+        return np.array([value, *measures.values()])
+
+    old = figures(before)
+    new = figures(after)
     return frame({"figure": [objective, *table.measures], "before": old, "after": new, "change": new - old}, "figure")
 
 
 def attainable(model: Labelled) -> Frame:
-    """Each measure's range, alone and under the requirements on the others."""
+    """Return each measure's range, alone and under the requirements on the others. It is NaN where those conflict."""
     rows = []
     for i, name in enumerate(model.table.measures):
         others = [other for other in bounded_measures(*model.bounds).tolist() if other != i]
         alone = model.attainable(i, [])
         given = model.attainable(i, others) if others else alone
-        ends = (*(alone or (np.nan, np.nan)), *(given or (np.nan, np.nan)))
-        rows.append(
-            {"name": name, **dict(zip(("min", "max", "min_given_others", "max_given_others"), ends, strict=True))}
-        )
+        row: dict[str, object] = {"name": name}
+        row["min"], row["max"] = alone or (np.nan, np.nan)
+        row["min_given_others"], row["max_given_others"] = given or (np.nan, np.nan)
+        rows.append(row)
     return frame(rows, "name")
 
 
 def frontier(model: Labelled, name: object, objective: str) -> Frame:
-    """The corners of the best objective against one measure, under the requirements on the others."""
+    """Return the corners of the best objective against one measure, under the requirements on the others."""
     measures = list(model.table.measures)
     if name is None and len(measures) == 1:
         name = measures[0]
@@ -147,6 +169,7 @@ def frontier(model: Labelled, name: object, objective: str) -> Frame:
         ) from None
     if not points:
         raise InfeasibleError(f"The requirements other than {name} cannot be met, so there is no frontier. Relax them.")
+
     # A user's name must not take the place of one of the table's own columns.
     measures = [f"measure.{each}" if each in (objective, "slope_to_next") else each for each in measures]
     name = measures[column]

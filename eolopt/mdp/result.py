@@ -23,6 +23,7 @@ from eolopt.mdp.problem import MDP
 _MOST_REPORTED = 100_000
 """The pairs up to which a report has the values and the disadvantages too."""
 _NO_FLOW = 1e-12
+"""Where there is no policy, a pair is listed only if its flow is above this."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -51,12 +52,16 @@ class ControlledResult(Result):
         An end state has -1, or None where the actions are not numbers. If the policy chooses at random anywhere, this
         is None: use `policy_matrix`.
         """
-        return None if self._answer.choice is None else values.policy_array(self._model, self._answer.choice)
+        if self._answer.choice is None:
+            return None
+        return values.policy_array(self._model, self._answer.choice)
 
     @cached_property
     def policy_matrix(self) -> "Frame | None":
         """The probability of each action, with a row for each state and a column for each action."""
-        return None if self._answer.choice is None else values.policy_matrix(self._model, self._answer.choice)
+        if self._answer.choice is None:
+            return None
+        return values.policy_matrix(self._model, self._answer.choice)
 
     @cached_property
     def values(self) -> "Frame | None":
@@ -64,7 +69,9 @@ class ControlledResult(Result):
 
         The gain is the rate per unit time. The bias is what starting there adds on top, and averages 0 in the long run.
         """
-        return None if self._answer.choice is None else values.values(self._model, self._answer.choice)
+        if self._answer.choice is None:
+            return None
+        return values.values(self._model, self._answer.choice)
 
     @cached_property
     def disadvantages(self) -> Frame:
@@ -104,6 +111,7 @@ class ControlledResult(Result):
 
     @cached_property
     def _actions(self) -> dict[str, Any]:
+        """The columns of `actions`, with a row for each pair that the policy takes outside the end states."""
         table = self._model.table
         process = self._model.process
         answer = self._answer
@@ -112,7 +120,10 @@ class ControlledResult(Result):
         period, pair = np.divmod(flow.indices[is_listed].astype(np.int64), len(table.state))
         states = [table.states[i] for i in table.state[pair].tolist()]
         unvisited = set(self.unvisited)
-        columns: dict[str, Any] = {"period": period} if is_finite(self) else {}
+
+        columns: dict[str, Any] = {}
+        if is_finite(self):
+            columns["period"] = period
         columns |= {"state": states, "action": [table.actions[i] for i in pair.tolist()]}
         if answer.choice is not None:
             columns["probability"] = answer.choice.data[is_listed]
@@ -142,9 +153,10 @@ class MDPResult(ControlledResult):
     def endings(self) -> dict[Name, float]:
         """Under criterion total, the chance of ending in each end state. It is empty otherwise."""
         table = self._model.table
-        ends = table.ends if self.problem.criterion == "total" else ()
-        visits = self._answer.flow.sum(axis=1) if ends else ()
-        return {table.states[end]: float(visits[end]) for end in ends}
+        if self.problem.criterion != "total":
+            return {}
+        visits = self._answer.flow.sum(axis=1)
+        return {table.states[end]: float(visits[end]) for end in table.ends}
 
     def _summary(self) -> Summary:
         what = "reward" if self._model.table.maximize else "cost"
@@ -167,7 +179,10 @@ class MDPResult(ControlledResult):
         return tables
 
     def _details(self) -> dict[str, Any]:
-        return super()._details() | ({"endings": self.endings} if self.endings else {})
+        details = super()._details()
+        if self.endings:
+            details["endings"] = self.endings
+        return details
 
     def _figures(self) -> dict[str, Any]:
         return {"objective": self.objective, "measures": self.measures, "shadow_prices": self.shadow_prices}
@@ -176,6 +191,7 @@ class MDPResult(ControlledResult):
 def mdp_result(
     problem: MDP, model: Labelled, answer: Answer, found: Findings, check: Check, concerns: tuple[Concern, ...]
 ) -> MDPResult:
+    """Return the result for an answer that has passed its check. The table's own concerns come before these."""
     return MDPResult(
         problem=problem,
         method=answer.method,
@@ -191,15 +207,17 @@ def mdp_result(
 
 
 def model_of(result: ControlledResult) -> Labelled:
+    """Return the problem, the table and the process behind a result."""
     return result._model
 
 
 def findings_of(result: ControlledResult) -> Findings:
+    """Return the figures that a result reports, with the evidence that its check read."""
     return result._found
 
 
 def decision_of(result: ControlledResult) -> str:
-    """The policy in words."""
+    """Return the sentence that states the policy, or the first period's rule for a finite horizon."""
     if result.policy is None:
         return "No fixed rule attains the optimum. The note and the table say how to come near it."
     if not is_finite(result):
@@ -208,7 +226,7 @@ def decision_of(result: ControlledResult) -> str:
 
 
 def price_facts_of(result: ControlledResult) -> list[tuple[str, str]]:
-    """The shadow prices and the unvisited states, as (label, text)."""
+    """Return the summary's lines on the shadow prices and the unvisited states, each as (label, text)."""
     facts = [
         (f"Shadow price of {name}", f"{figure(price)}: the change in the objective if its bound rises by 1")
         for name, price in result.shadow_prices.items()
@@ -219,5 +237,5 @@ def price_facts_of(result: ControlledResult) -> list[tuple[str, str]]:
 
 
 def is_finite(result: ControlledResult) -> bool:
-    """Whether the policy has a rule for each period."""
+    """Say whether the horizon is finite, so that the policy has a rule for each period."""
     return isinstance(result.problem, MDP) and result.problem.horizon is not None

@@ -10,32 +10,41 @@ from scipy import sparse
 
 from eolopt.core.arrays import Floats, Ints, Sparse
 from eolopt.core.concerns import Concern
-from eolopt.core.words import counted
+from eolopt.core.fields import chances
+from eolopt.core.words import counted, suggestion
 from eolopt.mdp.labels import Name, plain_label
 
 # Three decimals on each of a few probabilities can be off by this much in all.
 ROUNDING = 0.0021
 _EXACT = 1e-9
+"""A row whose sum is this near 1 is rescaled without a note."""
+_MOST_SUGGESTED = 1_000
+"""A misspelt name is compared with no more than this many states."""
 
 END = "(end)"
+"""The name of the one action that an end state is given."""
 
 Rule = dict[Name, dict[Name, float]]
-"""{state: {action: probability}}"""
+"""One period's policy, as {state: {action: probability}}."""
 
 
 @dataclass(frozen=True, eq=False)
 class Tabular:
-    """One entry a state-action pair, sorted by state. `state` has positions in `states`."""
+    """A process as arrays with an entry for each state-action pair, sorted by state."""
 
     states: Sequence[Name]
+    """Each state's label."""
     state: Ints
+    """By pair, the position of its state in `states`."""
     actions: Sequence[Name]
+    """By pair, its action's label."""
     transitions: Sparse
+    """[pair, state]: the probability of each next state."""
     duration: Floats
     objective: Floats
     """The reward or the cost of one decision, as given."""
     measured: Floats
-    """[pair, measure], for one decision."""
+    """[pair, measure]: what one decision adds to each of `measures`."""
     maximize: bool
     measures: Sequence[str] = ()
     notes: tuple[str, ...] = ()
@@ -53,22 +62,32 @@ class Tabular:
         return f"<{counted(len(self.states), 'state')}, {counted(len(self.state), 'state-action pair')}>"
 
     def position(self, label: object) -> int | None:
-        """A state's position. Names match as text, since JSON and tables have only text keys."""
+        """Return a state's position, or None. Names match as text, since JSON and tables have only text keys."""
         text = str(plain_label(label))
-        if isinstance(self.states, range):  # A table of every number's text would take longer than solving.
-            return int(text) if text.isdecimal() and str(int(text)) == text and int(text) in self.states else None
-        return self._positions.get(text)
+        if not isinstance(self.states, range):
+            return self._positions.get(text)
+        # A table of every number's text would take longer than solving.
+        is_a_plain_number = text.isdecimal() and str(int(text)) == text
+        if is_a_plain_number and int(text) in self.states:
+            return int(text)
+        return None
+
+    def suggested_state(self, label: object) -> str:
+        """Return the sentence that helps a user whose label is not a state."""
+        return suggestion(label, self.states[:_MOST_SUGGESTED])
 
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {str(state): i for i, state in enumerate(self.states)}
 
     def pair(self, state: int, action: object) -> int | None:
-        """The position of an action in the state at this position, if it is allowed there."""
-        own = range(*np.searchsorted(self.state, [state, state + 1]))
-        return next((pair for pair in own if str(self.actions[pair]) == str(plain_label(action))), None)
+        """Return the position of an action's pair in the state at this position, or None if it is not allowed there."""
+        first, stop = np.searchsorted(self.state, [state, state + 1])
+        name = str(plain_label(action))
+        return next((pair for pair in range(first, stop) if str(self.actions[pair]) == name), None)
 
     def named(self, pair: int) -> str:
+        """Return a pair in words, for a message."""
         return f"state {self.states[self.state[pair]]}, action {self.actions[pair]}"
 
     def policy(self, choice: Sparse) -> Rule:
@@ -83,32 +102,34 @@ class Tabular:
 
     @property
     def first_state(self) -> int:
-        """The first that has an action."""
+        """The position of the first state that has an action, where the process starts by default."""
         return next(state for state in range(len(self.states)) if state not in self.ends)
 
-    def start_from(self, start: Mapping[Any, float] | None) -> Floats:
-        """By state, the chance of starting there. With no `start`, it is the first."""
+    def start_from(self, start: Any) -> Floats:
+        """Return each state's chance of coming first. `start` is a state, {state: probability}, or None."""
         weights = np.zeros(len(self.states))
-        weights[self.first_state] = not start
-        for label, chance in (start or {}).items():
+        if start is None:
+            weights[self.first_state] = 1.0
+            return weights
+        for label, chance in chances(start).items():
             weights[self.position(label)] += chance
         return weights
 
 
 def bad_sum(total: float, where: str) -> str | None:
-    """What to say of transition probabilities with this sum, unless rounding explains it."""
+    """Return the message for transition probabilities with this sum, or None if rounding explains it."""
     if abs(total - 1) <= ROUNDING:
         return None
     return f"the probabilities for {where} sum to {total:.10g}, not 1. Correct them, or add the missing state."
 
 
 def normalized(table: Tabular) -> Tabular:
-    """The table with rows that sum to 1 exactly, and a note on any that did not."""
+    """Scale a table's rows in place to sum to 1, and return it with a note on any that did not."""
     return noting_sums(table, scale_rows(table.transitions))
 
 
 def scale_rows(moves: Sparse) -> Floats:
-    """Make each row sum to 1, in place. Gives what the sums were."""
+    """Make each row sum to 1, in place, and return what the sums were."""
     moves.sum_duplicates()
     moves.eliminate_zeros()
     sums = moves.sum(axis=1)
@@ -118,7 +139,9 @@ def scale_rows(moves: Sparse) -> Floats:
 
 
 def noting_sums(table: Tabular, sums: Floats) -> Tabular:
-    if not len(off := np.flatnonzero(abs(sums - 1) > _EXACT)):
+    """Return the table with a note on the rows whose sums, before they were rescaled, were not 1."""
+    off = np.flatnonzero(abs(sums - 1) > _EXACT)
+    if not len(off):
         return table
     note = (
         f"{counted(len(off), 'row')} of transitions summed to 1 only within rounding, and had to be rescaled: "
@@ -128,7 +151,7 @@ def noting_sums(table: Tabular, sums: Floats) -> Tabular:
 
 
 def among(table: Tabular, pairs: Ints) -> Tabular:
-    """With these pairs, in this order."""
+    """Return the table with only these pairs, in this order."""
     return replace(
         table,
         state=table.state[pairs],
@@ -141,13 +164,16 @@ def among(table: Tabular, pairs: Ints) -> Tabular:
 
 
 def by_state(table: Tabular) -> Tabular:
-    """With its pairs sorted by state."""
-    return among(table, np.argsort(table.state, kind="stable")) if (np.diff(table.state) < 0).any() else table
+    """Return the table with its pairs sorted by state."""
+    if (np.diff(table.state) >= 0).all():
+        return table
+    return among(table, np.argsort(table.state, kind="stable"))
 
 
 def with_ends(table: Tabular, ends: Sequence[int]) -> Tabular:
-    """The table in which these states have no action of their own. Its pairs need not be sorted yet."""
-    if not (new := sorted(set(ends) - set(table.ends))):
+    """Return the sorted table in which these states have no action of their own. The given one need not be sorted."""
+    new = sorted(set(ends) - set(table.ends))
+    if not new:
         return by_state(table)
     table = among(table, np.flatnonzero(~np.isin(table.state, new)))
     count = len(new)

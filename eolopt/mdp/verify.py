@@ -1,9 +1,19 @@
-"""The check of a policy and its figures, as they are reported. With the engine it shares only `core.sizes`."""
+"""The check of a policy and its figures, as they are reported. With the engine it shares only `core.sizes`.
+
+The policy's own values bound each of its totals on both sides. Optimality follows from weak duality. With a price λ on
+each required measure, and b the bound that it belongs to, every policy that meets the requirements has
+
+    cost ≥ min over all policies of (cost - λ·measures) + λ·b
+
+The priced values give a floor under that minimum, and the policy's cost must come down to the right side. Each claim
+gets a gap, which is the share by which it could be wrong.
+"""
 
 import itertools
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +52,15 @@ class Gaps:
     claims: dict[str, float]
 
 
+class _MeasureCheck(NamedTuple):
+    """The gap in a measure's reported total, and the number of steps for which its proof holds."""
+
+    gap: float
+    steps: float
+
+
 def start_of(problem: Controlled, table: Tabular) -> Floats:
-    """By state, the chance of starting there."""
+    """Return each state's chance of coming first."""
     start = np.zeros(len(table.states))
     if problem.start is None:
         start[table.first_state] = 1.0
@@ -54,6 +71,7 @@ def start_of(problem: Controlled, table: Tabular) -> Floats:
 
 
 def _criterion(problem: Controlled, table: Tabular) -> Criterion:
+    """Return the verifier's statement of the problem's criterion. A model other than mdp has the long-run average."""
     start = start_of(problem, table)
     if not isinstance(problem, MDP) or problem.criterion == "average":
         return LongRun(table, start)
@@ -69,8 +87,7 @@ def _criterion(problem: Controlled, table: Tabular) -> Criterion:
 
 def verify(problem: MDP, found: Findings) -> Check:
     """Raise SolverError unless the findings are those of the best policy."""
-    whole = problem.policy == "deterministic"
-    gaps = gaps_in(found, problem, table_of(problem), "objective", "measures", whole)
+    gaps = gaps_in(found, problem, table_of(problem), "objective", "measures", whole=problem.policy == "deterministic")
     return confirm(gaps.method, gaps.claims)
 
 
@@ -105,7 +122,10 @@ def verify_values(problem: Controlled, table: Tabular, choice: Sparse, values: V
 
 
 def gaps_in(found: Findings, problem: Controlled, table: Tabular, objective: str, measures: str, whole: bool) -> Gaps:
-    """`objective` and `measures` are the result's names for those figures. A `whole` policy may draw no lots."""
+    """Return the gap in each claim that the findings make about the best policy, without judging them.
+
+    `objective` and `measures` are the result's names for those figures. A `whole` policy must be deterministic.
+    """
     required = [str(name) for name in problem.requirements]
     return _Audit(problem, table, found, _objective_weights(table), required).gaps(objective, measures, whole)
 
@@ -116,17 +136,28 @@ def _objective_weights(table: Tabular) -> Floats:
 
 
 def _worst(*gaps: float) -> float:
-    """The largest, or NaN if there is one."""
+    """Return the largest gap, or NaN if there is one."""
     return float(np.max(gaps, initial=0.0))
 
 
-def _distance(claimed: float, span: Interval, size: float) -> float:
-    """Return the most by which a claim can be off, as a share of the size, if the truth lies in the span."""
-    return _worst(abs(claimed - span.low), abs(claimed - span.high)) / size
+def _distance(claimed: float, proven: Interval, size: float) -> float:
+    """Return the most by which a claim can be off, as a share of the size, if the truth lies in the interval."""
+    return _worst(abs(claimed - proven.low), abs(claimed - proven.high)) / size
+
+
+def _method(steps: float) -> str:
+    """Return the words for a check whose proof holds for policies of up to this many steps."""
+    if steps < AS_GOOD_AS_ENDLESS:
+        longest = 10.0 ** math.floor(math.log10(max(steps, 1.0)))
+        return f"{_EQUATIONS}, for policies that end or settle within {longest:.0e} steps"
+    return _EQUATIONS
 
 
 class _Audit:
-    """Findings beside the problem's own amounts. `aim` has the weights of the total that was to be least."""
+    """Findings set beside the problem's own amounts.
+
+    `aim` has the weights of the total that was to be least, and `required` names the requirements that count.
+    """
 
     def __init__(
         self, problem: Controlled, table: Tabular, found: Findings, aim: Floats, required: Collection[str]
@@ -140,38 +171,48 @@ class _Audit:
         self.least = np.full(len(self.names), -np.inf)
         self.most = np.full(len(self.names), np.inf)
         for name, bounds in problem.requirements.items():
-            for ends, end in ((self.least, bounds.min), (self.most, bounds.max)):
-                if end is not None and str(name) in required:
-                    ends[self.names.index(str(name))] = end
+            if str(name) not in required:
+                continue
+            measure = self.names.index(str(name))
+            if bounds.min is not None:
+                self.least[measure] = bounds.min
+            if bounds.max is not None:
+                self.most[measure] = bounds.max
         self.is_required = np.isfinite(self.least) | np.isfinite(self.most)
 
     def gaps(self, objective: str, measures: str, whole: bool) -> Gaps:
+        """Return the gap in each claim, with the objective and the measures under these names."""
         found = self.found
-        claims = {"policy": self._misdrawn(whole)} if whole or found.choice is not None else {}
-        if claims.get("policy") == math.inf:
-            return Gaps(_EQUATIONS, claims)
+        claims = {}
+        if whole or found.choice is not None:
+            claims["policy"] = self._policy_gap(whole)
+            if claims["policy"] == math.inf:
+                return Gaps(_EQUATIONS, claims)
+
         scale = self._scale(self.aim, self.cost, _CANCELLED)
         lagrangian = self._lagrangian(scale)
-        is_own = found.choice is not None and found.policy_values[0] is found.priced and not any(found.prices.values())
-        own = lagrangian.own if is_own else self._own(0, self.aim, scale)
-        astray = self._astray()
-        claims[objective] = _worst(astray, self._misstated(self.cost, self.aim, own, scale))
-        steps = min(lagrangian.steps, own.steps)
+        has_the_priced_values = found.choice is not None and found.policy_values[0] is found.priced
+        if has_the_priced_values and not any(found.prices.values()):
+            policy_cost = lagrangian.of_policy
+        else:
+            policy_cost = self._policy_total(0, self.aim, scale)
+        flow_gap = self._flow_gap()
+        claims[objective] = _worst(flow_gap, self._total_gap(self.cost, self.aim, policy_cost, scale))
+        steps = min(lagrangian.steps, policy_cost.steps)
+
         if self.names:
             reported = np.array([found.measures.get(name, math.nan) for name in self.names])
-            gaps, limits = zip(*(self._measure_gap(i, total) for i, total in enumerate(reported)), strict=True)
-            claims[measures] = _worst(astray, *gaps)
-            steps = min(steps, *limits)
+            checked = [self._check_measure(i, total) for i, total in enumerate(reported)]
+            claims[measures] = _worst(flow_gap, *(each.gap for each in checked))
+            steps = min(steps, *(each.steps for each in checked))
             if self.is_required.any():
                 claims[REQUIREMENTS] = _worst(*self._breach(reported, self._requirement_sizes()))
-        method = _EQUATIONS
-        if steps < AS_GOOD_AS_ENDLESS:
-            longest = 10.0 ** math.floor(math.log10(max(steps, 1.0)))
-            method += f", for policies that end or settle within {longest:.0e} steps"
+
+        method = _method(steps)
         if found.bound is not None:
             return self._after_search(Gaps(method, claims), lagrangian.floor, scale.size)
         # The optimum is no lower than the floor, and no higher than what this policy may cost.
-        open_gap = _worst(abs(own.high - lagrangian.floor), abs(self.cost - lagrangian.floor)) / scale.size
+        open_gap = _worst(abs(policy_cost.high - lagrangian.floor), abs(self.cost - lagrangian.floor)) / scale.size
         if self.is_required.any():
             claims["shadow_prices"] = open_gap
         return Gaps(method, claims | {OPTIMALITY: open_gap})
@@ -179,11 +220,14 @@ class _Audit:
     def totals(self) -> dict[str, float]:
         """Return the gap in the objective and in each measure."""
         scale = self._scale(self.aim, self.cost, _CANCELLED)
-        gaps = {"objective": self._misstated(self.cost, self.aim, self._own(0, self.aim, scale), scale)}
-        return gaps | {name: self._measure_gap(i, self.found.measures[name])[0] for i, name in enumerate(self.names)}
+        policy_cost = self._policy_total(0, self.aim, scale)
+        gaps = {"objective": self._total_gap(self.cost, self.aim, policy_cost, scale)}
+        for i, name in enumerate(self.names):
+            gaps[name] = self._check_measure(i, self.found.measures[name]).gap
+        return gaps
 
-    def _misdrawn(self, whole: bool) -> float:
-        """Return how far the choice is from a lottery in each state, or with `whole`, from one action."""
+    def _policy_gap(self, whole: bool) -> float:
+        """Return how far the choice is from probabilities that sum to 1 in each state; if `whole`, from one action."""
         choice = self.found.choice
         if choice is None or not self.criterion.keeps_to_own_pairs(choice):
             return math.inf
@@ -192,13 +236,14 @@ class _Audit:
         split = (choice.data * (1 - choice.data)).max() if whole else 0.0
         return _worst(abs(choice.sum(axis=1) - 1).max(), -choice.data.min(), split)
 
-    def _astray(self) -> float:
+    def _flow_gap(self) -> float:
+        """Return the share of the flow that is negative or out of balance. It is 0 if no flow is reported."""
         flow = self.found.flow
         if flow is None:
             return 0.0
         return _worst(self.criterion.imbalance(self.found.choice, flow), -flow.data.min() / (flow.max() or 1.0))
 
-    def _by_entry(self, weights: Floats) -> Floats:
+    def _amounts_in_flow(self, weights: Floats) -> Floats:
         """Return the weighted amounts of the pairs that the flow has."""
         assert self.found.flow is not None
         return self.criterion.amounts_of(self.found.flow.indices) @ weights
@@ -211,33 +256,35 @@ class _Audit:
             assert self.found.choice is not None
             used = every[self.found.choice.indices % len(every)]
             return Scale(max(abs(claimed), _LEAST_SIZE * typical_in_use(every, used)) or 1.0)
-        amounts = self._by_entry(weights)
+        amounts = self._amounts_in_flow(weights)
         steps = float(flow.sum())
         gross = min(float(flow.data @ abs(amounts)), (typical(every) or typical(amounts)) * steps)
         least = _LEAST_SIZE * typical_in_use(every, amounts[flow.data > 0])
         return Scale(max(abs(claimed), share_of_gross * gross, least) or 1.0, steps)
 
-    def _own(self, column: int, weights: Floats, scale: Scale) -> Interval:
+    def _policy_total(self, column: int, weights: Floats, scale: Scale) -> Interval:
         """Return bounds on one of the policy's totals. With no policy, there is only the flow to go by."""
         found = self.found
         if found.choice is None:
             assert found.flow is not None
-            total = float(found.flow.data @ self._by_entry(weights))
+            total = float(found.flow.data @ self._amounts_in_flow(weights))
             return Interval(total, total)
-        return self.criterion.bounds(weights, found.choice, found.policy_values[column], scale).own
+        return self.criterion.bounds(weights, found.choice, found.policy_values[column], scale).of_policy
 
-    def _misstated(self, claimed: float, weights: Floats, own: Interval, scale: Scale) -> float:
+    def _total_gap(self, claimed: float, weights: Floats, proven: Interval, scale: Scale) -> float:
         """Return how far a reported total can be from the policy's, or is from the reported flow's."""
+        gap = _distance(claimed, proven, scale.size)
         flow = self.found.flow
-        by_flow = claimed if flow is None else float(flow.data @ self._by_entry(weights))
-        return _worst(_distance(claimed, own, scale.size), abs(claimed - by_flow) / scale.size)
+        if flow is None:
+            return gap
+        by_flow = float(flow.data @ self._amounts_in_flow(weights))
+        return _worst(gap, abs(claimed - by_flow) / scale.size)
 
-    def _measure_gap(self, measure: int, claimed: float) -> tuple[float, float]:
-        """Return the gap in a measure's reported total, and the number of steps for which its proof holds."""
+    def _check_measure(self, measure: int, claimed: float) -> _MeasureCheck:
         weights = np.eye(1 + len(self.names))[1 + measure]
         scale = self._scale(weights, claimed, 1.0)
-        own = self._own(1 + measure, weights, scale)
-        return self._misstated(claimed, weights, own, scale), own.steps
+        proven = self._policy_total(1 + measure, weights, scale)
+        return _MeasureCheck(self._total_gap(claimed, weights, proven, scale), proven.steps)
 
     def _requirement_sizes(self) -> Floats:
         """Return what each measure comes to before anything cancels. A bound of 0 is judged as a total near 0 is."""
@@ -261,21 +308,29 @@ class _Audit:
         prices = self.sign * np.array([found.prices.get(name, 0.0) for name in self.names])
         # A bound that is missed within the tolerance is moved to the policy's total, which only lowers the floor.
         totals = np.array([found.measures.get(name, math.nan) for name in self.names])
-        ends = np.where(prices > 0, np.fmin(self.least, totals), np.where(prices < 0, np.fmax(self.most, totals), 0.0))
+        ends = np.select([prices > 0, prices < 0], [np.fmin(self.least, totals), np.fmax(self.most, totals)], 0.0)
         if not np.isfinite(ends).all():
             return UNPROVEN
         priced = self.criterion.bounds(self.aim - np.append(0.0, prices), found.choice, found.priced, scale)
         # Within the rounding of the bounds themselves, the floor is no further from the policy's cost than it must be.
         floor = priced.floor + float(prices @ ends)
         rounding = ROUNDING * float(abs(prices * ends).sum())
-        return ProvenBounds(float(np.clip(self.cost, floor - rounding, floor + rounding)), priced.own, priced.steps)
+        return ProvenBounds(
+            float(np.clip(self.cost, floor - rounding, floor + rounding)), priced.of_policy, priced.steps
+        )
 
     def _after_search(self, gaps: Gaps, floor: float, size: float) -> Gaps:
-        """For a deterministic policy, which the randomized optimum bounds but need not reach."""
+        """Add the claims of a search for a deterministic policy, which need not reach the randomized floor."""
         assert self.found.bound is not None
         bound = self.sign * self.found.bound
-        claim = OPTIMALITY if self.found.proven else BOUND
-        least = self.cost if self.found.proven else bound
+        if self.found.proven:
+            claim = OPTIMALITY
+            least = self.cost
+        else:
+            claim = BOUND
+            least = bound
+
+        # The floor, the search's bound and the policy's cost must stand in that order.
         disorder = _worst(excess(floor, bound, size), excess(bound, self.cost, size), excess(least, bound, size))
         if excess(least, floor, size) <= _MEETS:
             return Gaps(gaps.method, gaps.claims | {claim: _worst(disorder, excess(least, floor, size))})
@@ -293,9 +348,10 @@ class _Audit:
         states = len(criterion.start)
         periods = criterion.periods
         choices = [range(first, stop) for first, stop in itertools.pairwise(criterion.first.tolist())]
-        digits = periods * sum(math.log(len(pairs)) for pairs in choices)
-        if digits + math.log(periods * states**2) > math.log(_MOST_ENTRIES):
+        log_policies = periods * sum(math.log(len(pairs)) for pairs in choices)
+        if log_policies + math.log(periods * states**2) > math.log(_MOST_ENTRIES):
             return None
+
         policies = np.array(list(itertools.product(*(choices * periods)))).reshape(-1, periods, states)
         pairs = policies + len(criterion.table.state) * np.arange(periods)[:, None]
         amounts = criterion.flows(policies)[..., None] * criterion.amounts_of(pairs)
