@@ -19,22 +19,25 @@ from scipy.sparse import csgraph
 
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.engine import passes
-from eolopt.engine.chain import Ending, Lasting
+from eolopt.engine.chain import AbsorbingChain, LongRunChain
+from eolopt.engine.equations import SolverHistory
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import best_pairs, incidence, is_used
 from eolopt.engine.policies import without_noise
 from eolopt.engine.process import Optimum, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import Stationary
-from eolopt.engine.steps import Experience
 
 _SMALLEST_MOVE = 1e-12
+"""HiGHS drops a coefficient below this."""
 _SETTLED = 1e-10
 """The share of the start that the second flow may leave unaccounted for."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Average(Stationary):
+    """A process whose cost per unit time in the long run is to be least."""
+
     duration: Floats
     """By pair, the expected time to the next decision."""
 
@@ -49,19 +52,20 @@ class Average(Stationary):
     def among(self, pairs: Ints | Bools) -> Self:
         return replace(super().among(pairs), duration=self.duration[pairs])
 
-    def _chain(self, choice: Sparse) -> Lasting:
-        return Lasting(choice @ self.transitions, choice @ self.duration, self.latest.experience)
+    def _chain(self, choice: Sparse) -> LongRunChain:
+        return LongRunChain(choice @ self.transitions, choice @ self.duration, self.warm_start.history)
 
-    def lasting(self, choice: Sparse) -> Lasting:
+    def lasting(self, choice: Sparse) -> LongRunChain:
         """Return a choice's chain, with its closed classes."""
         chain = self.chain(choice)
-        assert isinstance(chain, Lasting)
+        assert isinstance(chain, LongRunChain)
         return chain
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
+        if first is None and self.warm_start.best is not None:
+            first = self.warm_start.best.policy
         if first is None:
-            last = self.latest.best
-            first = best_pairs(self.weighted(weights) / self.duration, self.first) if last is None else last.policy
+            first = best_pairs(self.weighted(weights) / self.duration, self.first)
         return self.policy_iteration(weights, first)
 
     def transient_flow(self, choice: Sparse) -> Sparse:
@@ -71,7 +75,7 @@ class Average(Stationary):
         if not is_passed.any():
             return sparse.csr_array(choice.shape)
         moves = passes.scaled_rows(chain.moves, np.arange(self.states), is_passed * 1.0)
-        visits = Ending(moves, 1.0 - is_passed, Experience()).visits(self.start)
+        visits = AbsorbingChain(moves, 1.0 - is_passed, SolverHistory()).visits(self.start)
         return sparse.diags_array(visits * is_passed) @ choice
 
     def approach(self, flow: Sparse) -> Sparse | None:
@@ -92,28 +96,27 @@ class Average(Stationary):
         return 1 / self.duration
 
     def _balanced(self) -> Program:
+        """Return the LP with only its balance rows."""
         # HiGHS drops the smallest coefficients, and then no flow balances. Here such moves stay in place instead.
         moves = passes.merged(self.transitions)
-        moves, zeros = moves * (moves > _SMALLEST_MOVE), np.zeros(self.states)
+        moves = moves * (moves > _SMALLEST_MOVE)
+        zeros = np.zeros(self.states)
         balance = incidence(self.state, self.states) @ sparse.diags_array(moves.sum(axis=1)) - moves.T
-        columns, rows = (
-            [Block("occupancy", self.pairs, self.names.pairs)],
-            [Block("balance", self.states, self.names.states)],
-        )
+        columns = [Block("occupancy", self.pairs, self.names.pairs)]
+        rows = [Block("balance", self.states, self.names.states)]
         return Program(self.cost, sparse.csr_array(balance), zeros, zeros, columns, rows)
 
     def _from_start(self) -> Program:
-        """The LP with the second flow, for states that do not all communicate."""
-        program, time = self._balanced(), incidence(self.state, self.states) @ sparse.diags_array(self.duration)
+        """Return the LP with the second flow, for states that do not all communicate."""
+        program = self._balanced()
+        time = incidence(self.state, self.states) @ sparse.diags_array(self.duration)
         settle = sparse.hstack([time, program.matrix])
         program = program.with_columns(Block("approach", self.pairs, self.names.pairs))
         return program.with_rows(Block("settle", self.states, self.names.states), settle, self.start, self.start)
 
     def program(self, lower: Floats, upper: Floats) -> Program:
-        if (
-            csgraph.connected_components(incidence(self.state, self.states) @ self.transitions, connection="strong")[0]
-            > 1
-        ):
+        classes, _ = csgraph.connected_components(self.links(), connection="strong")
+        if classes > 1:
             program = self._from_start()
         else:
             program = self._balanced().with_rows(Block("total_time", 1), self.duration[None], np.ones(1), np.ones(1))

@@ -16,25 +16,31 @@ from scipy import sparse
 from eolopt.core.arrays import Bools, Floats, Ints, Sparse
 from eolopt.core.progress import checkpoint
 from eolopt.engine import passes
-from eolopt.engine.chain import Ending
+from eolopt.engine.chain import AbsorbingChain
+from eolopt.engine.equations import Equations
 from eolopt.engine.linear import FACTORED
 from eolopt.engine.pairs import best_pairs, incidence
 from eolopt.engine.precise import floats
 from eolopt.engine.process import Optimum, Worth, with_bounds
 from eolopt.engine.program import Block, Program
 from eolopt.engine.stationary import Stationary
-from eolopt.engine.steps import Steps
 
 _ACCURACY = 2e-8
 """The share of the smallest value by which rough evaluations may leave the values off."""
 _NOISE = 1e-12
 """The share of the largest value that iteration leaves in all of them."""
 _MOST_ROUGH_STEPS = 200
+"""After this many rough improvements, exact policy iteration takes over."""
 _RELAXATIONS = 8
+"""The Gauss-Seidel sweeps after each rough evaluation, in a process that mixes slowly."""
+_SAMPLED_STATES = 999
+"""About this many states are enough to tell the usual size of the values."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Discounted(Stationary):
+    """A process whose discounted total cost is to be least."""
+
     fading: Floats
     """By pair, 1 less the factor on all that follows it. The factor itself has too few digits where it is near 1."""
 
@@ -48,6 +54,7 @@ class Discounted(Stationary):
 
     @cached_property
     def discount(self) -> Floats:
+        """By pair, the factor on all that follows it."""
         return 1 - self.fading
 
     @cached_property
@@ -59,19 +66,19 @@ class Discounted(Stationary):
 
     def _moves_of(self, policy: Ints) -> Sparse:
         """Return a policy's discounted moves. They take the place of the last policy's, and so end its chain."""
-        latest = self.latest
-        latest.chain = None
-        latest.rows = latest.rows or passes.PolicyRows(self.transitions, self.discount)
-        return latest.rows.of(policy)
+        warm_start = self.warm_start
+        warm_start.chain = None
+        warm_start.rows = warm_start.rows or passes.PolicyRows(self.transitions, self.discount)
+        return warm_start.rows.of(policy)
 
-    def _chain(self, choice: Sparse) -> Ending:
+    def _chain(self, choice: Sparse) -> AbsorbingChain:
         if choice.nnz == self.states:
             moves = self._moves_of(choice.indices.astype(np.int64))
         else:
             discounted = choice.copy()
             discounted.data *= self.discount[choice.indices]
             moves = discounted @ self.transitions
-        return Ending(moves, choice @ self.fading, self.latest.experience)
+        return AbsorbingChain(moves, choice @ self.fading, self.warm_start.history)
 
     def _most_undone(self, change: Floats) -> float:
         """Return how much a change in the values can favour one pair over another."""
@@ -82,30 +89,33 @@ class Discounted(Stationary):
 
         Return the last policy, with its values if they are shown to be the best in every state.
         """
-        experience = self.latest.experience
+        history = self.warm_start.history
+        _, largest_discount = self._discount_range
         previous = None
         known = None
         for _ in range(_MOST_ROUGH_STEPS):
             checkpoint("policy iteration")
             policy, improved, lead = passes.improve(self.transitions, self.first, cost, self.discount, values, known)
-            size = min(abs(float(self.start @ improved)), float(np.median(abs(improved[:: len(values) // 999 + 1]))))
-            enough = _ACCURACY * (1 - self._discount_range[1]) * size
+            sample = improved[:: len(values) // _SAMPLED_STATES + 1]
+            size = min(abs(float(self.start @ improved)), float(np.median(abs(sample))))
+            enough = _ACCURACY * (1 - largest_discount) * size
             residual = abs(improved - values).max()
             if residual <= enough:
                 return policy, improved
             if residual <= _NOISE * abs(improved).max():
                 break
+
             changed = 1.0 if previous is None else float(np.mean(policy != previous))
             # The fewer states change their action, the nearer the end is, and the finer an evaluation is worth.
             reduction = max(min(changed, 0.1) ** 1.5, enough / residual / 2)
-            steps = Steps(self._moves_of(policy), self.fading[policy], experience)
+            equations = Equations(self._moves_of(policy), self.fading[policy], history)
             before = values
             previous = policy
-            values = steps.rough_values(cost[policy], improved, reduction)
-            if not experience.sweeps_settle:
+            values = equations.rough_values(cost[policy], improved, reduction)
+            if not history.sweeps_settle:
                 values = passes.relaxed(self.transitions, self.first, cost, self.discount, values, _RELAXATIONS)
             # A pair whose lead is more than the new values can undo stays the best, and its rivals need no look.
-            known = passes.Best(policy, improved, lead - self._most_undone(values - before))
+            known = passes.BellmanStep(policy, improved, lead - self._most_undone(values - before))
         return policy, None
 
     def optimize(self, weights: Floats, first: Ints | None = None) -> Optimum:
@@ -113,8 +123,9 @@ class Discounted(Stationary):
         if first is None and self.states <= FACTORED:
             first = best_pairs(cost, self.first)
         if first is None:
-            last = self.latest.best
-            first, values = self._roughly(cost, np.zeros(self.states) if last is None else floats(last.worth.by_state))
+            last = self.warm_start.best
+            guess = np.zeros(self.states) if last is None else floats(last.worth.by_state)
+            first, values = self._roughly(cost, guess)
             if values is not None:
                 return self.remembered(first, Worth(values))
         return self.policy_iteration(weights, first)

@@ -14,6 +14,7 @@ from eolopt.engine.precise import like
 LARGE = 500_000
 """The entries from which a pass repays loading Numba."""
 _MOST_ROOM = 1.2
+"""A policy's rows all get the room of the longest, if that takes no more than this many times the entries needed."""
 
 
 def _unsigned(counts: Ints) -> Ints:
@@ -21,7 +22,10 @@ def _unsigned(counts: Ints) -> Ints:
 
 
 def _arrays(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
-    """Read-only, since Numba would compile again for arrays that are not."""
+    """Return a matrix's starts, columns and data as the kernels take them.
+
+    They are always read-only, since Numba would compile again for arrays that are not.
+    """
     arrays = _unsigned(matrix.indptr), _unsigned(matrix.indices), np.ascontiguousarray(matrix.data).view()
     for array in arrays:
         array.flags.writeable = False
@@ -29,7 +33,7 @@ def _arrays(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
 
 
 def times(matrix: Sparse, vector: Floats) -> Floats:
-    """matrix @ vector"""
+    """Return matrix @ vector."""
     if matrix.nnz < LARGE:
         return matrix @ vector
     from eolopt.engine import kernels
@@ -40,12 +44,13 @@ def times(matrix: Sparse, vector: Floats) -> Floats:
 
 
 def spread(vector: Floats, matrix: Sparse) -> Floats:
-    """vector @ matrix"""
+    """Return vector @ matrix."""
     if matrix.nnz < LARGE:
         return vector @ matrix
     from eolopt.engine import kernels
 
-    count, rows = threads(), len(vector)
+    count = threads()
+    rows = len(vector)
     shares = np.zeros((count, matrix.shape[1]))
     add = partial(kernels.spread, *_arrays(matrix), np.ascontiguousarray(vector, float))
     in_slices(lambda i, _: add(shares[i], rows * i // count, rows * (i + 1) // count), count)
@@ -90,8 +95,8 @@ def relaxed(transitions: Sparse, first: Ints, cost: Floats, kept: Floats, values
     return values
 
 
-class Best(NamedTuple):
-    """By state: the best pair, its value, and the least by which every other pair is worse."""
+class BellmanStep(NamedTuple):
+    """What one step gives for each state: the best pair, its value, and the least by which any other is worse."""
 
     policy: Ints
     values: Floats
@@ -99,17 +104,21 @@ class Best(NamedTuple):
 
 
 def improve(
-    transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats, known: Best | None = None
-) -> Best:
-    """Take one Bellman step. Where what is `known` has a lead above 0, its pair needs no look at the rivals."""
+    transitions: Sparse, first: Ints, cost: Floats, discount: Floats, values: Floats, known: BellmanStep | None = None
+) -> BellmanStep:
+    """Take one Bellman step from these values. `cost` and `discount` are by pair.
+
+    Where what is `known` has a lead above 0, its pair needs no look at the rivals. A small process reports every lead
+    as 0.
+    """
     count = len(values)
     if transitions.nnz < LARGE:
         options = cost + discount * (transitions @ values)
         policy = best_pairs(options, first)
-        return Best(policy, options[policy], np.zeros(count))
+        return BellmanStep(policy, options[policy], np.zeros(count))
     from eolopt.engine import kernels
 
-    best = Best(np.empty(count, np.int64), np.empty(count), np.zeros(count))
+    best = BellmanStep(np.empty(count, np.int64), np.empty(count), np.zeros(count))
     if known is not None:
         best.policy[:] = known.policy
         best.lead[:] = known.lead
@@ -121,7 +130,7 @@ def improve(
 
 
 def scaled_rows(matrix: Sparse, rows: Ints, factors: Floats) -> Sparse:
-    """These rows, each times its factor."""
+    """Return a matrix of these rows, each times its factor."""
     taken = matrix[rows]
     taken.data *= np.repeat(factors, np.diff(taken.indptr))
     return taken
@@ -131,37 +140,43 @@ class PolicyRows:
     """The discounted moves of one policy after another. Those of a large process are changed in place."""
 
     def __init__(self, transitions: Sparse, discount: Floats) -> None:
-        self._transitions, self._discount = transitions, discount
+        self._transitions = transitions
+        self._discount = discount
         self._moves: Sparse = None
         self._held = np.zeros(0, np.int64)
 
     def _make_room(self, needed: Ints) -> None:
-        """As much in every row as the longest needs, if that wastes little."""
-        whole, roomy = self._transitions, np.full(len(needed), needed.max())
-        starts = np.zeros(len(needed) + 1, whole.indptr.dtype)
-        np.cumsum(roomy if roomy.sum() <= _MOST_ROOM * needed.sum() else needed, out=starts[1:])
-        layout = np.empty(starts[-1]), np.empty(starts[-1], whole.indices.dtype), starts
-        self._moves, self._held = sparse.csr_array(layout, shape=(len(needed), len(needed))), np.full(len(needed), -1)
+        """Lay out empty rows of these lengths, or all as long as the longest if that wastes little."""
+        states = len(needed)
+        lengths = np.full(states, needed.max())
+        if lengths.sum() > _MOST_ROOM * needed.sum():
+            lengths = needed
+        starts = np.zeros(states + 1, self._transitions.indptr.dtype)
+        np.cumsum(lengths, out=starts[1:])
+        layout = np.empty(starts[-1]), np.empty(starts[-1], self._transitions.indices.dtype), starts
+        self._moves = sparse.csr_array(layout, shape=(states, states))
+        self._held = np.full(states, -1)
 
     def of(self, policy: Ints) -> Sparse:
-        """It holds until the next call."""
-        whole, factors = self._transitions, self._discount[policy]
-        if whole.nnz < LARGE:
-            return scaled_rows(whole, policy, factors)
+        """Return a policy's discounted moves, as [state, state]. The next call may overwrite them."""
+        transitions = self._transitions
+        factors = self._discount[policy]
+        if transitions.nnz < LARGE:
+            return scaled_rows(transitions, policy, factors)
         from eolopt.engine import kernels
 
-        needed = whole.indptr[policy + 1] - whole.indptr[policy]
+        needed = transitions.indptr[policy + 1] - transitions.indptr[policy]
         if self._moves is None or (needed > np.diff(self._moves.indptr)).any():
             self._make_room(needed)
         moves = self._moves
-        copy = partial(kernels.gather, *_arrays(whole), policy, factors, self._held)
+        copy = partial(kernels.gather, *_arrays(transitions), policy, factors, self._held)
         in_slices(partial(copy, _unsigned(moves.indptr), _unsigned(moves.indices), moves.data), len(policy))
         self._held = policy.copy()
         return sparse.csr_array((moves.data, moves.indices, moves.indptr), shape=moves.shape)
 
 
 def scaled_copy(matrix: Sparse) -> tuple[Sparse, Floats] | None:
-    """A large matrix with its rows scaled to sum to 1, and their sums. None if it is small, or an entry is unusual.
+    """Return a copy with rows scaled to sum to 1, and their sums; or None if it is small, or an entry is unusual.
 
     Sorting its rows would take longer than solving it, so an entry may be there twice. The copy is read-only, which
     stops SciPy from merging such entries in place while another thread reads them.
@@ -170,7 +185,9 @@ def scaled_copy(matrix: Sparse) -> tuple[Sparse, Floats] | None:
         return None
     from eolopt.engine import kernels
 
-    columns, data, sums = np.empty(matrix.nnz, matrix.indices.dtype), np.empty(matrix.nnz), np.empty(matrix.shape[0])
+    columns = np.empty(matrix.nnz, matrix.indices.dtype)
+    data = np.empty(matrix.nnz)
+    sums = np.empty(matrix.shape[0])
     in_slices(
         partial(kernels.copy_scaled, *_arrays(matrix), matrix.shape[1], _unsigned(columns), data, sums), len(sums)
     )
@@ -183,7 +200,7 @@ def scaled_copy(matrix: Sparse) -> tuple[Sparse, Floats] | None:
 
 
 def merged(matrix: Sparse) -> Sparse:
-    """With no entry twice. SciPy's search for closed classes never ends on a matrix that has one."""
+    """Return the matrix with no entry twice. SciPy's search for closed classes never ends on a matrix that has one."""
     if matrix.has_canonical_format:
         return matrix
     matrix = matrix.copy()

@@ -20,29 +20,32 @@ _WORTH_THREADS = 500_000
 """The transitions from which a pass is shared between the cores."""
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
     """Two numbers between which a total is shown to lie."""
 
     low: float
     high: float
+    steps: float = math.inf
+    """The proof holds if the policy settles in a closed class within this many steps on average."""
 
 
 @dataclass(frozen=True)
-class Bounds:
+class ProvenBounds:
     """What one set of values proves about a weighted total from the start."""
 
     floor: float
     """No policy's total is below this."""
-    own: Span
+    of_policy: Interval
     """The given policy's total lies in here."""
     steps: float = math.inf
-    """The proof covers the policies that end, or settle in a closed class, within this many steps on average."""
+    """The floor covers the policies that end, or settle in a closed class, within this many steps on average."""
 
 
-UNPROVEN = Bounds(math.nan, Span(math.nan, math.nan))
+UNPROVEN = ProvenBounds(math.nan, Interval(math.nan, math.nan))
+"""The bounds that prove nothing, and so fail any check that rests on them."""
 
 
-class Block(NamedTuple):
+class StateBlock(NamedTuple):
     """Consecutive states, their pairs, and a view of those pairs' transitions."""
 
     states: slice
@@ -54,14 +57,14 @@ class Scale(NamedTuple):
     """How large the answer is."""
 
     size: float
-    """That of the total, of which an error is a share."""
+    """The size of the total. An error is judged as a share of it."""
     steps: float = 1.0
     """The number of decisions that the policy takes."""
 
 
 @dataclass(frozen=True)
 class Criterion(ABC):
-    """`start` is each state's chance of coming first.
+    """A way of adding up a process's amounts. `start` is each state's chance of coming first.
 
     A `choice` or a `flow` is a sparse matrix [state, pair]. A finite horizon numbers both period by period. `weights`
     are on the objective as the user gave it, and then on each measure.
@@ -82,7 +85,7 @@ class Criterion(ABC):
         return np.concatenate([[0], np.flatnonzero(state[1:] != state[:-1]) + 1, [len(state)]])
 
     def keeps_to_own_pairs(self, choice: Sparse) -> bool:
-        """Whether a choice gives every state at least one pair, and none that belongs to another state."""
+        """Say whether a choice gives every state at least one pair, and none that belongs to another state."""
         if choice.shape[0] != self.periods * len(self.start) or not np.diff(choice.indptr).all():
             return False
         offsets = len(self.table.state) * np.arange(self.periods)[:, None]
@@ -93,21 +96,24 @@ class Criterion(ABC):
         )
 
     @cached_property
-    def _blocks(self) -> list[Block]:
+    def _blocks(self) -> list[StateBlock]:
         """The states in one run for each core, if there are enough transitions to repay that."""
         moves = self.table.transitions
-        count = min(threads(), len(self.start)) if moves.nnz >= _WORTH_THREADS else 1
+        count = 1
+        if moves.nnz >= _WORTH_THREADS:
+            count = min(threads(), len(self.start))
         blocks = []
         for low, high in itertools.pairwise(np.linspace(0, len(self.start), count + 1).astype(int)):
             starts = moves.indptr[self.first[low] : self.first[high] + 1]
+            # The arrays are set afterwards, since SciPy's constructor may copy a view.
             rows = sparse.csr_array((len(starts) - 1, moves.shape[1]))
             rows.indptr = starts - starts[0]
             rows.indices = moves.indices[starts[0] : starts[-1]]
             rows.data = moves.data[starts[0] : starts[-1]]
-            blocks.append(Block(slice(low, high), slice(self.first[low], self.first[high]), rows))
+            blocks.append(StateBlock(slice(low, high), slice(self.first[low], self.first[high]), rows))
         return blocks
 
-    def in_blocks(self, work: Callable[[Block], None]) -> None:
+    def in_blocks(self, work: Callable[[StateBlock], None]) -> None:
         """Do some work on every block, each in a thread of its own. SciPy lets the others run meanwhile."""
         blocks = self._blocks
 
@@ -136,7 +142,7 @@ class Criterion(ABC):
         """Return the share of the flow that is not where this policy would put it."""
 
     @abstractmethod
-    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> Bounds:
+    def bounds(self, weights: Floats, choice: Sparse | None, values: Values | None, scale: Scale) -> ProvenBounds:
         """Return what the values prove about the weighted total, whether or not they are right."""
 
     @abstractmethod
@@ -145,4 +151,7 @@ class Criterion(ABC):
 
     @abstractmethod
     def flows(self, policies: Ints) -> Floats:
-        """Return [policy, period, state]: the flow of each policy, given as its pair in each. It is for few states."""
+        """Return [policy, period, state]: the flow of each policy, which is given as its pair in each period and state.
+
+        The matrices are dense, so it is only for a process with few states.
+        """

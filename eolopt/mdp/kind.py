@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
 
-from eolopt.core.kind import Figures, Kind, Method
+from eolopt.core.idle_keys import IdleKeys
+from eolopt.core.kind import Figures, Inspection, Kind, Method
 from eolopt.core.result import Frame
 from eolopt.core.simulation import Simulation
 from eolopt.files.programs import write_model
+from eolopt.mdp.idle_keys import about_durations, idle_keys
 from eolopt.mdp.problem import MDP
 
 if TYPE_CHECKING:
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class MDPKind(Kind[MDP, "MDPResult"]):
+    """The verbs of `model: mdp`. Each imports its solver only when it is called."""
+
     problem = MDP
 
     def solve(self, problem: MDP, method: Method) -> "MDPResult":
@@ -29,6 +33,13 @@ class MDPKind(Kind[MDP, "MDPResult"]):
         from eolopt.mdp.solve import size
 
         return size(problem)
+
+    def idle_keys(self, problem: MDP) -> IdleKeys:
+        return idle_keys(problem)
+
+    def inspect(self, problem: MDP) -> Inspection:
+        sizes, concerns = super().inspect(problem)
+        return Inspection(sizes, [*concerns, *about_durations(problem)])
 
     def figures(self, result: "MDPResult") -> Figures:
         from eolopt.mdp.plots import figures
