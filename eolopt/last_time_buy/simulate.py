@@ -77,7 +77,7 @@ class _Demand:
 
 
 @dataclass(frozen=True)
-class Player:
+class Simulator:
     """Plays an order, or one for each schedule, and a policy that may count in lots."""
 
     model: Model
@@ -220,6 +220,6 @@ class Player:
 
 
 def simulate(model: Model, plan: Plan, runs: int, random: Generator) -> Simulation:
-    figures = Player(model, plan.orders, plan.policy).figures(runs, random)
+    figures = Simulator(model, plan.orders, plan.policy).figures(runs, random)
     solved = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
     return Simulation(figures, solved, figures["expected_cost"], (), ("fill_rate",))

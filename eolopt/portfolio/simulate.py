@@ -9,7 +9,7 @@ from eolopt.last_time_buy.inputs.problem import LastTimeBuy, model_of
 from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.closed_form.route import has_closed_form
 from eolopt.last_time_buy.routes.route import IN_A_LIST
-from eolopt.last_time_buy.simulate import Player
+from eolopt.last_time_buy.simulate import Simulator
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.result import PortfolioResult, plans_behind
 
@@ -23,7 +23,7 @@ def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulatio
         with progress.hushed():
             # A portfolio does not keep its parts' repair policies, which are large, so they are solved again.
             policy = None if has_closed_form(model) else plan_of(solve(part, effort=IN_A_LIST)).policy
-            figures = Player(model, plans["order_quantity"][[place]], policy).figures(runs, random)
+            figures = Simulator(model, plans["order_quantity"][[place]], policy).figures(runs, random)
         cost += figures["expected_cost"]
         unmet += (1 - figures["fill_rate"]) * plans["expected_demand"][place]
         short += ~figures["no_stockout_probability"]

@@ -16,7 +16,7 @@ from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.routes.choice import on_best_route
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm, has_closed_form
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST
-from eolopt.last_time_buy.simulate import Player
+from eolopt.last_time_buy.simulate import Simulator
 
 LIKELY, POSSIBLE = 0.5, 0.05
 """The chances of having run short from which a run-out is likely, and from which it may happen."""
@@ -145,8 +145,8 @@ def _ran_short_without_order(model: Model, plan: Plan) -> Floats:
         return plan.usage.ran_short
     if has_closed_form(model):
         return ClosedForm(model).ran_short(0)
-    player = Player(model, np.zeros(1, np.int64), plan.policy)
-    return player.ran_short(_RUNS, np.random.default_rng([model.seed, _STREAM]))
+    simulator = Simulator(model, np.zeros(1, np.int64), plan.policy)
+    return simulator.ran_short(_RUNS, np.random.default_rng([model.seed, _STREAM]))
 
 
 def reasons_for(model: Model, plan: Plan, order: int, imposed: Imposed | None = None) -> Reasons:

@@ -8,7 +8,7 @@ from eolopt.core.check import BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, e
 from eolopt.core.simulation import Z95
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Plan
-from eolopt.last_time_buy.simulate import Player
+from eolopt.last_time_buy.simulate import Simulator
 from eolopt.last_time_buy.verify.closed_form import one_part
 from eolopt.last_time_buy.verify.findings import is_allowed
 
@@ -50,7 +50,7 @@ def verify_curve(model: Model, curve: Curve, best: int, markup: float) -> bool:
 def _by_simulation(model: Model, plan: Plan) -> Check:
     """Figures from a route's own runs are confirmed by the simulator's, within the noise. The order is not."""
     random = np.random.default_rng([model.seed, _STREAM])
-    samples = Player(model, plan.orders, plan.policy).figures(_RUNS, random)
+    samples = Simulator(model, plan.orders, plan.policy).figures(_RUNS, random)
     reported = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
     gaps = {"order_quantity": float(not all(is_allowed(model, order) for order in plan.orders.tolist()))}
     # The least spread that goes with so much shortage in so few runs.
