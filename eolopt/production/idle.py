@@ -24,14 +24,14 @@ def idle_actions(problem: Production) -> dict[Key, str]:
             if len(barred) == len(table.states):
                 idle[group, name] = "a null rules it out in every state"
                 continue
-            for field in ("cost", "duration", "transitions"):
-                entries = getattr(action, field, None)
+            for field, entries in action:
                 if not isinstance(entries, tuple):
                     continue
                 given = [state for state in barred if entries[state] is not None]
                 if given:
                     label = table.states[given[0]]
-                    idle[group, name, field, given[0]] = f"a null in another list rules {name} out in state {label}"
+                    key = group, name, type(action).model_fields[field].alias or field, given[0]
+                    idle[key] = f"a null in another list rules {name} out in state {label}"
     return idle
 
 

@@ -25,6 +25,13 @@ PARTS = {
         "stock.on_order.quantity": 9,
         "stock.on_order.time": "2027-09",
     },
+    "waiting": {
+        "demand.mean": 4,
+        "costs.waiting": 15,
+        "order.delivery": "2027-06",
+        "stock.on_order.quantity": 19,
+        "stock.on_order.time": "2027-12",
+    },
     "terms": {
         "demand.mean": 4,
         "order.minimum": 30,
