@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from eolopt.core.dates import Label, label_of
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import Cell, Cells, Merged, name_of
 from eolopt.files.tables.doubt import Doubt, Reading
-from eolopt.files.tables.labels import Label, label_of
 from eolopt.files.tables.numerals import rough_number
 
 _ROWS_SEARCHED, _COLUMNS_SEARCHED = 60, 120

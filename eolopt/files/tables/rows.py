@@ -7,11 +7,11 @@ from functools import reduce
 import numpy as np
 
 from eolopt.core.arrays import Bools
+from eolopt.core.dates import label_of
 from eolopt.core.words import listed, quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import BLANK, Cell, Unreadable, name_of, text_of
 from eolopt.files.tables.doubt import Doubt, Reading
-from eolopt.files.tables.labels import label_of
 from eolopt.files.tables.layout import RowFilter, RowLayout, several
 from eolopt.files.tables.numerals import rough_number
 from eolopt.files.tables.table import Names, Table, determines

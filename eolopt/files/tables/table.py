@@ -14,12 +14,12 @@ from numpy.typing import DTypeLike
 
 from eolopt.core import limits
 from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.core.dates import CLOCK
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import listed, quoted, suggestion
 from eolopt.files.tables import headings
 from eolopt.files.tables.cells import BLANK, Cell, Cells, column_letters, column_position, name_of, text_of
 from eolopt.files.tables.doubt import Doubt, Reading
-from eolopt.files.tables.labels import CLOCK
 from eolopt.files.tables.layout import Columns, FileFormat, Span, several
 from eolopt.files.tables.numerals import AmbiguousNumber, Numerals, is_dash, is_missing, rough_number
 

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from eolopt.files.tables.labels import UNIT_OF, folded
+from eolopt.core.dates import UNIT_OF, folded
 
 
 def _set(words: str) -> frozenset[str]:

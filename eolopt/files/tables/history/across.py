@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eolopt.core.dates import UNIT_OF, Label, is_now, label_of
 from eolopt.core.words import quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.history.scales import DAYS_IN
-from eolopt.files.tables.labels import UNIT_OF, Label, is_now, label_of, read_labels
+from eolopt.files.tables.labels import read_labels
 from eolopt.files.tables.table import Table
 
 _ALIKE = 0.7  # How much of a heading must match its neighbour's for it to be a mistyped period.

@@ -12,12 +12,13 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Ints
+from eolopt.core.dates import Label, is_now, says_fiscal
 from eolopt.core.words import listed, quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.doubt import Doubt, Reading
 from eolopt.files.tables.history import scales
 from eolopt.files.tables.history.scales import Scale
-from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates, Label, is_now, read_labels, says_fiscal
+from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates, read_labels
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.table import Table
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from eolopt.core.arrays import Ints
-from eolopt.files.tables.labels import Label
+from eolopt.core.dates import Label
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN = {"day": 1, "week": 7, "month": 28, "quarter": 90, "year": 365}

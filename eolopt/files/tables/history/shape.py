@@ -6,13 +6,13 @@ each movement. Turned: a row for each period, with the parts across.
 
 from collections.abc import Sequence
 
+from eolopt.core.dates import label_of
 from eolopt.core.words import quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import text_of
 from eolopt.files.tables.doubt import Doubt, Reading
 from eolopt.files.tables.history import across, down
 from eolopt.files.tables.history.across import Family
-from eolopt.files.tables.labels import label_of
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.rows import choose_part, part_names
 from eolopt.files.tables.table import Table, determines
