@@ -5,19 +5,19 @@ import numbers
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 
 from eolopt.core import limits
+from eolopt.core.dates import MONTH_OF, MONTHS_IN, first_day, folded, month_number, month_start, readings_of
 from eolopt.core.fields import AnyCase, Reader, Real
 from eolopt.core.words import quoted
 
 PER_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
-_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _DAYS_IN = {"day": 1, "week": 7}
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    spelling: number for number, name in enumerate(_MONTH_NAMES.split(), start=1) for spelling in (name, name[:3])
-} | {"sept": 9}
+# A table's column can show how its dates are meant. A key stands alone, so it takes only the forms that leave no doubt:
+# Y is a year of four digits, N a number of one or two, and M a month's name.
+_CLEAR_FORMS = re.compile(r"Y-N(-N)?|(N[ .-]*M|M[ .-]*N|M|[qw]N)[ ,.-]*Y|Y[ -]?(M|[qw]N)")
 _LENGTH = re.compile(rf"(\d+\.?\d*)\s*({'|'.join(PER_YEAR)})s?")
 _OTHER_DATE = re.compile(r"\d{1,4}([./-]\d{1,4}){2}|\d{1,2}[/-]\d{2,4}|\d{4}/\d{1,2}")
 _AS_DATE = "Write a date as 2033-12-31, 2033-12, 2033Q4 or 2033-W52."
@@ -33,44 +33,26 @@ class _Days(NamedTuple):
     last: date
 
 
-def _month_number(day: date) -> int:
-    return 12 * day.year + day.month - 1
+def _form_of(piece: re.Match[str]) -> str:
+    if piece[0].isdecimal():
+        return {1: "N", 2: "N", 4: "Y"}.get(len(piece[0]), piece[0])
+    return "M" if piece[0] in MONTH_OF else piece[0]
 
 
-def _month_start(number: int) -> date:
-    year, month = divmod(number, 12)
-    return date(min(year, date.max.year), month + 1, 1)
-
-
-def _months(year: int, month: int, count: int) -> _Days:
-    first = date(year, month, 1)
-    return _Days(first, _month_start(_month_number(first) + count) - timedelta(days=1))
-
-
+@lru_cache(maxsize=4096)
 def _days_of(text: str) -> _Days | None:
     """None if the text has no date's form. Raises ValueError if there is no such date."""
-    text = text.lower()
-    if found := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)([ t]\d\d:\d\d[\d:.+z-]*)?", text):
-        day = date(int(found[1]), int(found[2]), int(found[3]))
-        return _Days(day, day)
-    if (found := re.fullmatch(r"(\d\d?) ([a-z]+) (\d{4})", text)) and found[2] in _MONTHS:
-        day = date(int(found[3]), _MONTHS[found[2]], int(found[1]))
-        return _Days(day, day)
-    if (found := re.fullmatch(r"([a-z]+) (\d\d?),? (\d{4})", text)) and found[1] in _MONTHS:
-        day = date(int(found[3]), _MONTHS[found[1]], int(found[2]))
-        return _Days(day, day)
-    if found := re.fullmatch(r"(\d{4})-(\d\d?)", text):
-        return _months(int(found[1]), int(found[2]), 1)
-    if (found := re.fullmatch(r"([a-z]+)[ -](\d{4})", text)) and found[1] in _MONTHS:
-        return _months(int(found[2]), _MONTHS[found[1]], 1)
-    if found := re.fullmatch(r"(?P<year>\d{4})[ -]?q(?P<quarter>\d)", text) or re.fullmatch(
-        r"q(?P<quarter>\d)[ -](?P<year>\d{4})", text
-    ):
-        return _months(int(found["year"]), 3 * int(found["quarter"]) - 2, 3)
-    if found := re.fullmatch(r"(\d{4})[ -]?w(\d\d?)", text):
-        monday = date.fromisocalendar(int(found[1]), int(found[2]), 1)
-        return _Days(monday, monday + timedelta(days=6))
-    return None
+    text = re.sub(r"\d", lambda digit: str(int(digit[0])), folded(text))  # The digits may be of any script.
+    text = re.sub(r"^(\d+-\d+-\d+)[ t]\d\d:\d\d[\d:.+z-]*$", r"\1", text)
+    if not _CLEAR_FORMS.fullmatch(re.sub(r"\d+|[^\W\d]+", _form_of, text)):
+        return None
+    label = readings_of(text, years=range(10_000)).get("")
+    if label is None or not label.year:
+        raise ValueError(text)
+    first = date.fromisocalendar(label.year, label.number, 1) if label.unit == "week" else first_day(label)
+    if label.unit == "day":
+        return _Days(first, first)
+    return _Days(first, Calendar(label.unit, first).first_day(1) - timedelta(days=1))
 
 
 def _period_text(period: Any) -> str:
@@ -165,12 +147,6 @@ def read_time(value: Any) -> int | str:
     return time if isinstance(time, str) else int(time)
 
 
-def read_end(value: Any) -> int | str:
-    """As the field `End` reads it. Raises ValueError."""
-    end = _InPeriods(_HORIZON, takes_dates=True).read(value)
-    return end if isinstance(end, str) else int(end)
-
-
 def read_date(value: Any) -> str:
     """As the field `Date` reads it. Raises ValueError."""
     return _Date().read(value)
@@ -235,8 +211,8 @@ class Calendar:
 
     def first_day(self, period: int) -> date:
         assert self.period is not None and self.start is not None
-        if self.period in _MONTHS_IN:
-            return _month_start(_month_number(self.start) + period * _MONTHS_IN[self.period])
+        if self.period in MONTHS_IN:
+            return month_start(month_number(self.start) + period * MONTHS_IN[self.period])
         return self.start + timedelta(days=period * _DAYS_IN[self.period])
 
     def label(self, period: int) -> str:
@@ -259,8 +235,8 @@ class Calendar:
     def holding(self, day: date) -> int:
         """The period that holds a day. It is negative before the start."""
         assert self.period is not None and self.start is not None
-        if self.period in _MONTHS_IN:
-            return (_month_number(day) - _month_number(self.start)) // _MONTHS_IN[self.period]
+        if self.period in MONTHS_IN:
+            return (month_number(day) - month_number(self.start)) // MONTHS_IN[self.period]
         return (day - self.start).days // _DAYS_IN[self.period]
 
     def _checked(self, text: str) -> _Days:

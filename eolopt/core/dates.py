@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 
 # English, Czech, German, French, Spanish, Italian, Dutch, Portuguese, Swedish, Polish, Turkish and Russian.
@@ -23,7 +23,7 @@ _MONTHS = (
     "november novembre noviembre novembro listopad kas\u0131m ноябрь ноября",
     "december prosinec dezember decembre diciembre dicembre dezembro grudzien aral\u0131k декабрь декабря",
 )
-_MONTH_OF = {
+MONTH_OF = {
     name[:length]: month
     for month, names in enumerate(_MONTHS, start=1)
     for name in names.split()
@@ -63,6 +63,7 @@ _NUMERIC_DATE = re.compile(r"(?<!\d)(\d{4}|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\
 # Oracle's time of day, and the decimals of a year that was saved as a number.
 _ODD_ENDINGS = re.compile(r" \d\d?\.\d\d\.\d\d(\.\d+)? [ap]m$|(?<=^\d{4})\.0$")
 YEARS = range(1900, 2100)
+MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,8 @@ def _year(digits: str) -> int:
     return int(digits) if len(digits) > 2 else int(digits) + (1900 if int(digits) >= 69 else 2000)
 
 
-def _is_year(digits: str) -> bool:
-    return len(digits) == 4 and int(digits) in YEARS
+def _is_year(digits: str, years: range = YEARS) -> bool:
+    return len(digits) == 4 and int(digits) in years
 
 
 def _days(stamps: dict[str, tuple[int, int, int]], words: Iterable[str]) -> dict[str, Label]:
@@ -117,7 +118,7 @@ def _words(text: str) -> list[str]:
 
 
 @lru_cache(maxsize=2**16)
-def readings_of(text: str) -> dict[str, Label]:
+def readings_of(text: str, years: range = YEARS) -> dict[str, Label]:
     """The label under each order of day and month that the text allows, or under "" if the order plays no part."""
     if len(text) > 80:
         return {}
@@ -140,7 +141,7 @@ def readings_of(text: str) -> dict[str, Label]:
     # In "2023/24 Apr" and "2023/24 P01", the pair of numbers is one fiscal year.
     pair = re.search(r"(\d{4}[-/]|\d\d/)(\d{4}|\d\d)(?= )", text)
     year, rest = pair and fiscal_year(pair[0]), text.replace(pair[0], "") if pair else ""
-    if year and (re.search(r"\d", rest) or any(word in _MONTH_OF for word in _words(rest))):
+    if year and (re.search(r"\d", rest) or any(word in MONTH_OF for word in _words(rest))):
         text = f"fy {year.year} {rest}"
     numbers, words = re.findall(r"[0-9]+", text), _words(text)
     if len(numbers) == 1 and len(numbers[0]) == 8 and _is_year(numbers[0][:4]):
@@ -148,9 +149,9 @@ def readings_of(text: str) -> dict[str, Label]:
     if len(numbers) == 3 and {"年", "月"} <= set(words):
         return _days({"": (_year(numbers[0]), int(numbers[1]), int(numbers[2]))}, words)
     counts_back = "ago" in words and not UNIT_OF.keys().isdisjoint(words)  # Otherwise "ago" is August in Spanish.
-    if any(word in _MONTH_OF for word in words) and not counts_back:
-        return _with_month_name(text)
-    label = _counted(text, numbers, words)
+    if any(word in MONTH_OF for word in words) and not counts_back:
+        return _with_month_name(text, years)
+    label = _counted(text, numbers, words, years)
     return {"": replace(label, own_year=says_fiscal(text))} if label else {}
 
 
@@ -158,13 +159,13 @@ def says_fiscal(text: str) -> bool:
     return not _FISCAL_WORDS.isdisjoint(re.findall(r"[^\W\d_]+", folded(text)))
 
 
-def _with_month_name(text: str) -> dict[str, Label]:
+def _with_month_name(text: str, years: range) -> dict[str, Label]:
     # A pivot table puts the quarter between the year and the month, and an export may number its months as well.
     text = re.sub(r"\b(q|qtr|quarter|p|m) ?\d\d?\b", " ", text)
     text = re.sub(r"(?<=[a-z] )(\d\d?) ?- ?\d\d?(?=,? \d)", r"\1", text)  # Jan 1-31 2024
     numbers, words = re.findall(r"[0-9]+", text), _words(text)
-    months = [_MONTH_OF[word] for word in words if word in _MONTH_OF]
-    rest = tuple(word for word in words if word not in _MONTH_OF and word not in UNIT_OF)
+    months = [MONTH_OF[word] for word in words if word in MONTH_OF]
+    rest = tuple(word for word in words if word not in MONTH_OF and word not in UNIT_OF)
     if is_end := bool(len(months) == 2 and numbers and "-" in text):  # Jan - Mar 23 is known by its last month.
         del months[0]
     if len(months) > 1 or len(numbers) > 2:
@@ -174,7 +175,7 @@ def _with_month_name(text: str) -> dict[str, Label]:
     if not numbers:
         return {"": Label("month", None, months[0], rest, month_name=True)}
     year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-    if len(year) != 2 and not _is_year(year):
+    if len(year) != 2 and not _is_year(year, years):
         return {}
     if day:
         return _days({"": (_year(year), months[0], int(day[0]))}, rest)
@@ -182,7 +183,7 @@ def _with_month_name(text: str) -> dict[str, Label]:
     return {"": Label("month", _year(year), months[0], rest, month_name=True, fiscal=fiscal, is_end=is_end)}
 
 
-def _counted(text: str, numbers: list[str], words: list[str]) -> Label | None:
+def _counted(text: str, numbers: list[str], words: list[str], years: range) -> Label | None:
     """A label made of one or two numbers, and words that may name their units."""
     units = [UNIT_OF[word] for word in words if word in UNIT_OF]
     unit = next((unit for unit in units if unit != "year"), None)
@@ -194,7 +195,7 @@ def _counted(text: str, numbers: list[str], words: list[str]) -> Label | None:
     if not numbers or len(numbers) > 2 or max(map(len, numbers)) > 9:
         return None
     if len(numbers) == 2:
-        return _in_a_year(text, numbers, unit, rest)
+        return _in_a_year(text, numbers, unit, rest, years)
     if unit is None and (_is_year(numbers[0]) or (len(numbers[0]) == 2 and {"fy", "cy", "gj"} & set(words))):
         return Label("year", _year(numbers[0]), 1, rest)
     number, unit = int(numbers[0]), units[-1] if units else "period"
@@ -204,10 +205,10 @@ def _counted(text: str, numbers: list[str], words: list[str]) -> Label | None:
     return Label(unit, None, number, rest, hyphen=bool(units and re.search(r"- ?(0|[1-9]\d*)$", text)))
 
 
-def _in_a_year(text: str, numbers: list[str], unit: str | None, rest: tuple[str, ...]) -> Label | None:
+def _in_a_year(text: str, numbers: list[str], unit: str | None, rest: tuple[str, ...], years: range) -> Label | None:
     first, second = numbers
-    if _is_year(first) or _is_year(second):
-        year, number = (first, second) if _is_year(first) else (second, first)
+    if _is_year(first, years) or _is_year(second, years):
+        year, number = (first, second) if _is_year(first, years) else (second, first)
     elif unit:
         # The number is the one after the unit's word, as in FY24 P01 or Q1'24, or else before it, as in 1Q24.
         word = "|".join(_UNIT_WORDS[unit].split())
@@ -246,6 +247,24 @@ def fiscal_year(text: str) -> Label | None:
         return None
     rest = tuple(word for word in _words(f"{found[1]} {found[4]}") if UNIT_OF.get(word) != "year")
     return Label("year", _year(found[2]), 1, rest, fiscal=True)
+
+
+def first_day(label: Label) -> date:
+    """Of a dated label that is not a fiscal period."""
+    if label.unit == "day":
+        return date.fromordinal(label.number)
+    if label.unit == "week":
+        return date.fromisocalendar(label.year or 1, 1, 1) + timedelta(weeks=label.number - 1)
+    return date(label.year or 1, (label.number - 1) * MONTHS_IN[label.unit] + 1, 1)
+
+
+def month_number(day: date) -> int:
+    return 12 * day.year + day.month - 1
+
+
+def month_start(number: int) -> date:
+    year, month = divmod(number, 12)
+    return date(min(max(year, date.min.year), date.max.year), month + 1, 1)
 
 
 def day_fraction(text: str) -> float:

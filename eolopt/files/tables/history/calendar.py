@@ -12,7 +12,7 @@ import numpy as np
 
 from eolopt.core import limits
 from eolopt.core.arrays import Ints
-from eolopt.core.dates import Label, is_now, says_fiscal
+from eolopt.core.dates import Label, first_day, is_now, says_fiscal
 from eolopt.core.words import listed, quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.doubt import Doubt, Reading
@@ -73,8 +73,8 @@ def _calendar(table: Table, scale: Scale, ends: tuple[int, int] | None = None) -
     inside = (first <= scale.numbers) & (scale.numbers <= last)
     names = [scale.name(number) for number in range(first, last + 1)]
     start = scale.start
-    first_day = None if start is None else lambda position: start(first + position)
-    return Calendar(scale.unit, names, np.where(inside, scale.numbers - first, PARTIAL), first_day)
+    begins = None if start is None else lambda position: start(first + position)
+    return Calendar(scale.unit, names, np.where(inside, scale.numbers - first, PARTIAL), begins)
 
 
 def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:
@@ -94,7 +94,7 @@ def _as_dated(table: Table, scale: Scale, labels: Sequence[Label], layout: Histo
         words = _words_about(labels, layout)
         if words & vocabulary.WEEK_ENDS:
             return _calendar(table, scales.six_days_earlier(scale))
-        if scales.first_day(labels[0]).weekday() >= _FRIDAY and not words & vocabulary.WEEK_STARTS:
+        if first_day(labels[0]).weekday() >= _FRIDAY and not words & vocabulary.WEEK_STARTS:
             note = (
                 f"{table.name}: each date is taken as the first day of its week. If it is the last, write "
                 '"Week ending" in its heading.'
@@ -116,7 +116,7 @@ def _moment(calendar: Calendar, labels: Sequence[Label], layout: HistoryLayout) 
     if unit not in ("day", "month"):
         return None
     shares = [
-        (scales.first_day(label) - start(at)).days / ((start(at + 1) - start(at)).days - 1)
+        (first_day(label) - start(at)).days / ((start(at + 1) - start(at)).days - 1)
         for label, at in zip(labels, calendar.positions.tolist(), strict=True)
         if at >= 0
     ]
@@ -139,7 +139,7 @@ def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, da
         raise table.refuse(f"its periods are {labels[0].unit}s, which cannot be split by {unit}. Remove `period`.")
     if natural and natural.start is None:  # Fiscal periods have no dates to add up by, so `period` only names them.
         return replace(_calendar(table, natural), unit=unit)
-    dates = list(map(scales.first_day, labels))
+    dates = list(map(first_day, labels))
     # Quarters cannot be shared out among years that begin within them.
     begins = layout.begins if natural is None or natural.unit in ("day", "week", "month") or unit == "week" else None
     scale = scales.added_up(dates, unit, begins)
@@ -241,7 +241,7 @@ def _by_names(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Cale
 
 def _doubt_invented_year(table: Table, texts: Sequence[str], labels: Sequence[Label]) -> None:
     """A spreadsheet takes "Dec 23" and "Jan 24" for days of the current year, which puts January first."""
-    days = [scales.first_day(label) for label in labels if label.unit == "day"]
+    days = [first_day(label) for label in labels if label.unit == "day"]
     if len({day.year for day in days}) == 1 and any(
         (a.month, b.month) == (12, 1) and b.day == a.day + 1 for a, b in pairwise(days)
     ):
@@ -312,7 +312,7 @@ def in_any_order(table: Table, texts: Sequence[str], rows: Ints, layout: History
 def _spread(labels: Sequence[Label]) -> Ints:
     """Roughly where dated labels lie, in months or in their own longer unit."""
     if labels[0].unit in ("day", "month"):
-        return np.array([12 * day.year + day.month for day in map(scales.first_day, labels)])
+        return np.array([12 * day.year + day.month for day in map(first_day, labels)])
     a_year = {"year": 1, "quarter": 4, "week": 52}.get(labels[0].unit, 12)
     return np.array([a_year * (label.year or 0) + label.number for label in labels])
 

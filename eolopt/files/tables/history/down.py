@@ -8,11 +8,10 @@ from functools import reduce
 import numpy as np
 
 from eolopt.core.arrays import Ints
-from eolopt.core.dates import UNIT_OF, Label, label_of
+from eolopt.core.dates import UNIT_OF, Label, first_day, label_of
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import Cell, text_of
 from eolopt.files.tables.doubt import Reading
-from eolopt.files.tables.history.scales import first_day
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.rows import is_date
 from eolopt.files.tables.table import Names, Table, determines

@@ -8,9 +8,8 @@ from datetime import date, timedelta
 import numpy as np
 
 from eolopt.core.arrays import Ints
-from eolopt.core.dates import Label
+from eolopt.core.dates import MONTHS_IN, Label, first_day, month_number, month_start
 
-_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN = {"day": 1, "week": 7, "month": 28, "quarter": 90, "year": 365}
 """At the least."""
 _LONG_WEEKEND = 4
@@ -28,20 +27,15 @@ class Scale:
     """A period's first day, if the calendar has it."""
 
 
-def _month_number(day: date) -> int:
-    return 12 * day.year + day.month - 1
-
-
 def _of_months(months: Ints, step: int, offset: int = 0) -> Scale:
     def start(number: int) -> date:
-        year, month = divmod(number * step + offset, 12)
-        return date(min(max(year, 1), 9999), month + 1, 1)
+        return month_start(number * step + offset)
 
     def name(number: int) -> str:
         day = start(number)
         return {3: f"{day.year}Q{(day.month + 2) // 3}", 12: str(day.year)}.get(step, f"{day.year}-{day.month:02}")
 
-    unit = next((unit for unit, length in _MONTHS_IN.items() if length == step), "period")
+    unit = next((unit for unit, length in MONTHS_IN.items() if length == step), "period")
     return Scale(unit, (months - offset) // step, name, start)
 
 
@@ -88,15 +82,6 @@ def _within_years(labels: Sequence[Label], unit: str) -> Scale:
     )
 
 
-def first_day(label: Label) -> date:
-    """Of a dated label that is not a fiscal period."""
-    if label.unit == "day":
-        return date.fromordinal(label.number)
-    if label.unit == "week":
-        return date.fromisocalendar(label.year or 1, 1, 1) + timedelta(weeks=label.number - 1)
-    return date(label.year or 1, (label.number - 1) * _MONTHS_IN[label.unit] + 1, 1)
-
-
 def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
     """The scale that the labels are on. None for dates that are no regular period apart.
 
@@ -108,9 +93,9 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
     if unit == "year" and labels[0].fiscal:
         return Scale("year", years, lambda year: f"{year}/{(year + 1) % 100:02}")
     dates = list(map(first_day, labels))
-    days, months = np.array([day.toordinal() for day in dates]), np.array(list(map(_month_number, dates)))
+    days, months = np.array([day.toordinal() for day in dates]), np.array(list(map(month_number, dates)))
     if unit in ("quarter", "year"):
-        return _of_months(months, _MONTHS_IN[unit])
+        return _of_months(months, MONTHS_IN[unit])
     distinct = np.unique(days)
     if len(np.unique(months)) == len(distinct):
         return _spaced_months(months)
@@ -122,12 +107,12 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
 
 def with_true_starts(scale: Scale, labels: Sequence[Label]) -> Scale:
     """A quarter or a year may be named by its last day or month, as in 31 March, and then it began earlier."""
-    named, months = scale.start, _MONTHS_IN.get(scale.unit, 1)
+    named, months = scale.start, MONTHS_IN.get(scale.unit, 1)
     if named is None or months == 1 or not all(_is_an_end(label, months) for label in labels):
         return scale
     earlier = _of_months(scale.numbers, 1).start
     assert earlier is not None
-    return replace(scale, start=lambda number: earlier(_month_number(named(number)) - months + 1))
+    return replace(scale, start=lambda number: earlier(month_number(named(number)) - months + 1))
 
 
 def six_days_earlier(scale: Scale) -> Scale:
@@ -146,11 +131,11 @@ def _is_an_end(label: Label, months: int) -> bool:
 def added_up(dates: Sequence[date], unit: str, begins: date | None = None) -> Scale:
     """The period that holds each date. One `begins` on that day; by default, on a Monday or in January."""
     begins = begins or date.min
-    if unit not in _MONTHS_IN:
+    if unit not in MONTHS_IN:
         return _of_days(np.array([day.toordinal() for day in dates]), DAYS_IN[unit], begins.toordinal())
-    step = _MONTHS_IN[unit]
-    offset = _month_number(begins) % step
-    scale = _of_months(np.array(list(map(_month_number, dates))), step, offset)
+    step = MONTHS_IN[unit]
+    offset = month_number(begins) % step
+    scale = _of_months(np.array(list(map(month_number, dates))), step, offset)
     if not offset:
         return scale
     month = _of_months(scale.numbers, 1).name
