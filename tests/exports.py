@@ -3,11 +3,9 @@
 import calendar
 import csv
 import io
-import re
 from datetime import date, datetime, timedelta
 
 import numpy as np
-from ruamel.yaml import YAML
 
 import eolopt
 
@@ -37,9 +35,9 @@ def as_csv(rows, separator=","):
 
 
 def readings(error):
-    """The layouts that an error's lines of YAML offer."""
-    blocks = re.split(r"\n\n(?=# )", str(error))[1:]
-    return [next(iter(YAML(typ="safe").load(block)["tables"].values())) for block in blocks]
+    """The keys of the table's own layout, for each choice that an error offers."""
+    choices = [choice for question in error.questions for choice in question.choices]
+    return [{key.rpartition(".")[2]: value for key, value in choice.keys.items()} for choice in choices]
 
 
 def outcomes(source, depth=3, **keys):

@@ -115,8 +115,11 @@ def test_a_named_buy_is_not_set_against_another_parts_demand(result):
 def test_a_doubt_gives_options_that_settle_it(run):
     rows = [line.replace(",2026", ",261,2026") for line in LOG.splitlines()[1:]]
     write("ledger.csv", "\n".join(["Part,Movement Type,Date,Qty", *rows, "007,101,2026-01-10,500"]))
-    lines = run("review", "plan.json", "ledger.csv").stderr.splitlines()
-    options = shlex.split(lines[lines.index("# If only '261' is demand:") + 1])
+    asked = run("review", "plan.json", "ledger.csv", "--json")
+    (question,) = json.loads(asked.stdout)["questions"]
+    ((key, value),) = question["choices"][0]["keys"].items()
+    options = ["--set", f"{key}={json.dumps(value)}"]
+    assert f"# If only '261' is demand:\n{shlex.join(options)}\n" in asked.stderr
     assert json.loads(run("review", "plan.json", "ledger.csv", "--json", *options).stdout)["totals"]["used"] == 65
 
 

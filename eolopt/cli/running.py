@@ -32,7 +32,9 @@ def reporting(as_json: bool = False, shows_progress: bool = True) -> Iterator[No
         from eolopt.report.terminal import harmless
 
         if as_json:
-            more = {"attainable": error.attainable} if isinstance(error, InfeasibleError) else {}
+            more: dict[str, Any] = {"attainable": error.attainable} if isinstance(error, InfeasibleError) else {}
+            if isinstance(error, ScenarioError) and error.questions:
+                more["questions"] = error.questions
             print(json.dumps(plain({"status": error.status, "message": str(error), **more}), indent=2))
         print(harmless(str(error)), file=sys.stderr)
         raise typer.Exit(error.exit_code) from None

@@ -1,8 +1,10 @@
 """The errors that a user can meet."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+from eolopt.core.concerns import Concern
 
 Key = tuple[str | int, ...]
 _MOST_FAULTS_SHOWN = 40
@@ -20,6 +22,7 @@ class Fault:
     key: Key
     message: str
     place: str = ""
+    question: Concern | None = field(default=None, hash=False)
 
     def __str__(self) -> str:
         where = " ".join(part for part in (self.place, dotted(self.key)) if part)
@@ -41,6 +44,7 @@ class ScenarioError(Error):
 
     def __init__(self, faults: str | Iterable[Fault]) -> None:
         self.faults = (Fault((), faults),) if isinstance(faults, str) else tuple(faults)
+        self.questions = tuple(fault.question for fault in self.faults if fault.question)
         super().__init__(self.faults)
 
     def __str__(self) -> str:

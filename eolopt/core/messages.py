@@ -3,6 +3,7 @@
 import re
 import typing
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -86,6 +87,6 @@ def translate(error: ValidationError, root: type[BaseModel]) -> Iterator[Fault]:
         key = tuple(part for part in problem["loc"] if part not in ("[key]", "~one", "~many", "~keys"))
         cause = problem.get("ctx", {}).get("error")
         if isinstance(cause, FaultsFound):
-            yield from (Fault(key + fault.key, fault.message, fault.place) for fault in cause.faults)
+            yield from (replace(fault, key=key + fault.key) for fault in cause.faults)
         else:
             yield Fault(key, _reword(problem, root, key))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
@@ -36,7 +36,7 @@ class Origin:
         return f"{self.file}:{self.lines[path]}" if path in self.lines else self.file
 
     def locate(self, error: ScenarioError) -> ScenarioError:
-        return type(error)(Fault(f.key, f.message, f.place or self.place(f.key)) for f in error.faults)
+        return type(error)(replace(f, place=f.place or self.place(f.key)) for f in error.faults)
 
 
 class Section(BaseModel):
@@ -127,7 +127,7 @@ class Problem(Section):
         >>> sorted(part.to_dict())
         ['costs', 'demand', 'horizon', 'model']
         """
-        return {"model": self.model, **_given(self)}
+        return {"model": self.model, **as_plain(self)}
 
     def _requirements_key(self) -> Key:
         return ("requirements",)
@@ -143,16 +143,16 @@ def loaded_from(origin: Origin, problem: _P) -> _P:
     return problem
 
 
-def _given(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
     if isinstance(value, Section):
         return {
-            info.alias or name: _given(getattr(value, name))
+            info.alias or name: as_plain(getattr(value, name))
             for name, info in type(value).model_fields.items()
             if name in value.model_fields_set
         }
     if isinstance(value, Mapping):
-        return {key: _given(item) for key, item in value.items()}
-    return [_given(item) for item in value] if isinstance(value, tuple | list) else value
+        return {key: as_plain(item) for key, item in value.items()}
+    return [as_plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 
 def parse_key(text: str) -> Key:
@@ -191,4 +191,4 @@ def assign(data: Any, key: Key, value: Any) -> None:
         elif value is None and isinstance(data, dict) and part in data:
             del data[part]
         elif value is not None or isinstance(data, list):
-            data[part] = _given(value)
+            data[part] = as_plain(value)

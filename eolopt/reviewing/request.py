@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.concerns import Choice
 from eolopt.core.fields import Label, Reader, Real
 from eolopt.core.problem import Problem
 from eolopt.core.result import Result
@@ -88,12 +88,10 @@ def settled_by_options(table: str) -> Iterator[None]:
     try:
         yield
     except Doubt as doubt:
-        lines = [f"{doubt.question} Add the options that fit. In Python, the keys go in tables={{{table!r}: {{...}}}}."]
-        for meaning, keys in doubt.readings:
-            stated = (f"tables.{table}.{key}={_as_yaml(value)}" for key, value in keys.items())
-            lines += ["", f"# {meaning}:", " ".join(f"--set {shlex.quote(text)}" for text in stated)]
-        raise ScenarioError([Fault((), "\n".join(lines), doubt.place)]) from None
+        remedy = f"Add the options that fit. In Python, the keys go in tables={{{table!r}: {{...}}}}."
+        raise doubt.error(("tables", table), remedy, _as_options) from None
 
 
-def _as_yaml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, default=dict)
+def _as_options(choice: Choice) -> list[str]:
+    stated = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in choice.keys.items())
+    return [" ".join(f"--set {shlex.quote(text)}" for text in stated)]

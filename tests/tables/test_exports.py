@@ -37,8 +37,10 @@ def test_an_ordinary_export_needs_no_help_and_its_layout_can_be_stated(name, kin
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx"])
 @pytest.mark.parametrize("name", IN_DOUBT)
-def test_a_doubtful_export_is_refused_with_lines_that_settle_it(name, kind, tmp_path):
+def test_a_doubtful_export_is_refused_with_choices_that_settle_it(name, kind, tmp_path):
     path = saved(IN_DOUBT[name], tmp_path, kind)
-    with pytest.raises(eolopt.ScenarioError, match="tables:\n  history:\n    "):
+    with pytest.raises(eolopt.ScenarioError) as asked:
         eolopt.read_history(path)
+    (question,) = asked.value.questions
+    assert all(key.startswith("tables.history.") for choice in question.choices for key in choice.keys)
     assert any(map(is_the_history, outcomes(path)))

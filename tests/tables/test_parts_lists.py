@@ -64,8 +64,10 @@ def test_a_key_beats_a_synonym_and_what_is_stated_beats_both(listed):
     ],
 )
 def test_a_column_that_may_feed_a_key_is_asked_about(listed, headings, key):
-    with pytest.raises(eolopt.ScenarioError, match="tables:\n  parts:\n    columns: ") as asked:
+    with pytest.raises(eolopt.ScenarioError) as asked:
         listed(f"part,{headings}\na,5,6\n")
+    (question,) = asked.value.questions
+    assert (question.code, list(question.choices[0].keys)) == ("column meaning", ["tables.parts.columns"])
     group, name = key.split(".")
     first, second = (listed(f"part,{headings}\na,5,6\n", **keys).keys_of("a") for keys in readings(asked.value))
     assert first == {group: {name: 5}} != second

@@ -1,10 +1,12 @@
 """A table that can be read in more than one way, and the scenario keys that would settle each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from eolopt.core.concerns import Choice, Concern
 from eolopt.core.errors import Fault, ScenarioError
+from eolopt.core.problem import as_plain
 from eolopt.files.scenario import yaml_lines
 
 _MOST_READINGS = 8
@@ -19,17 +21,25 @@ class Reading(NamedTuple):
 class Doubt(Exception):
     """Raised while a layout is proposed. Only the caller knows where in a scenario the keys belong."""
 
-    def __init__(self, place: str, question: str, readings: Sequence[Reading]) -> None:
-        super().__init__(place, question)
-        self.place, self.question, self.readings = place, question, readings[:_MOST_READINGS]
+    def __init__(self, code: str, place: str, question: str, readings: Sequence[Reading]) -> None:
+        super().__init__(code, place, question, readings)
+        self.code, self.place, self.question, self.readings = code, place, question, readings[:_MOST_READINGS]
 
-    def error(self, under: Sequence[str]) -> ScenarioError:
-        lines = [f"{self.question} Choose the case below that fits, and add its lines to the scenario."]
-        for meaning, keys in self.readings:
-            lines += ["", f"# {meaning}:"]
-            lines += [f"{'  ' * depth}{key}:" for depth, key in enumerate(under)]
-            lines += yaml_lines(keys, len(under))
-        return ScenarioError([Fault((), "\n".join(lines), self.place)])
+    def error(self, under: Sequence[str], remedy: str, spell: Callable[[Choice], Iterable[str]]) -> ScenarioError:
+        """Return the error that asks the question. `spell` gives the lines that a user must write for a choice."""
+        choices = tuple(
+            Choice(meaning, {".".join([*under, key]): as_plain(value) for key, value in keys.items()})
+            for meaning, keys in self.readings
+        )
+        question = Concern(self.code, self.question, remedy, self.place, choices=choices)
+        cases = ("\n".join([f"# {choice.meaning}:", *spell(choice)]) for choice in choices)
+        return ScenarioError([Fault((), "\n\n".join([question.text, *cases]), self.place, question)])
+
+
+def _as_yaml(choice: Choice) -> list[str]:
+    groups = next(iter(choice.keys)).split(".")[:-1]
+    keys = {key.rpartition(".")[2]: value for key, value in choice.keys.items()}
+    return [f"{'  ' * depth}{group}:" for depth, group in enumerate(groups)] + yaml_lines(keys, len(groups))
 
 
 @contextmanager
@@ -38,4 +48,5 @@ def settled_under(*keys: str) -> Iterator[None]:
     try:
         yield
     except Doubt as doubt:
-        raise doubt.error(keys) from None
+        remedy = "Choose the case below that fits, and add its lines to the scenario."
+        raise doubt.error(keys, remedy, _as_yaml) from None

@@ -108,6 +108,7 @@ def heading_rows(cells: Cells) -> list[int]:
     if sum(full(row) and row.holds_data and len(row.numbers) > 1 for row in rows[:first]) > 1:
         lines = cells.lines[first : last + 1].tolist()
         raise Doubt(
+            "heading rows",
             f"{cells.name}:{lines[0]}",
             "these look like headings, but rows of numbers stand above them. A sheet must hold one table.",
             [Reading("If the table starts here, and the rows above are to be left out", {"heading_rows": lines})],

@@ -9,7 +9,7 @@ from pydantic import Discriminator, Field, Tag, ValidationError, ValidationInfo,
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import AnyCase, Flag, Label, OneOrMany, Reader, Real, shape_of
 from eolopt.core.messages import translate
-from eolopt.core.problem import Section
+from eolopt.core.problem import Section, as_plain
 from eolopt.files.tables.cells import text_of
 
 _T = TypeVar("_T")
@@ -73,7 +73,7 @@ class FileFormat(Section):
 
     def stated(self) -> dict[str, Any]:
         """The keys that have a value, as in a scenario file."""
-        return {key: _plain(value) for key, value in self if value is not None}
+        return {key: as_plain(value) for key, value in self if value is not None}
 
     @classmethod
     def of(cls, keys: Mapping[str, object]) -> Self:
@@ -82,12 +82,6 @@ class FileFormat(Section):
             return cls.model_validate(keys)
         except ValidationError as error:
             raise ScenarioError(translate(error, cls)) from None
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, Span | dict):
-        return {key: _plain(item) for key, item in dict(value).items()}
-    return list(value) if isinstance(value, tuple) else value
 
 
 class TableFormat(FileFormat):

@@ -40,6 +40,7 @@ def choose_part(table: Table, candidates: Sequence[int]) -> int:
     ranks = {i: rank for i, rank in ranks.items() if table.sample(i)}
     if twins := [i for i in ranks if table.headings.count(table.headings[i]) > 1 and ranks[i] == 0]:
         raise table.doubt(
+            "part column",
             f"the heading {quoted(table.headings[twins[0]])} stands more than once, as if there were two tables.",
             *(
                 Reading(f"If the parts are in {table.reference(i)}", {"part_columns": table.reference(i)})
@@ -60,6 +61,7 @@ def choose_part(table: Table, candidates: Sequence[int]) -> int:
     if table.share(best[0], is_date) > 0.8 and (ranks.get(best[0], 3) == 3 or table.share(best[0], _is_day) > 0.8):
         example = quoted(text_of(table.sample(best[0])[0]))
         raise table.doubt(
+            "parts or periods",
             f"the parts under {table.shown(best[:1])} look like dates, such as {example}.",
             Reading("If they are parts", {"part_columns": table.reference(best[0])}),
             Reading("If they are periods, and each heading is a part", {"periods": "down", "parts": "across"}),
@@ -70,6 +72,7 @@ def choose_part(table: Table, candidates: Sequence[int]) -> int:
 def _unclear(table: Table, offered: Sequence[int]) -> Doubt:
     question = f"it is unclear which column names the parts: {table.shown(offered, 'or')}."
     return table.doubt(
+        "part column",
         question if any(map(table.sample, offered)) else "no column names the parts.",
         *(Reading(f"If it is {table.shown([i])}", {"part_columns": table.reference(i)}) for i in offered[:5]),
         Reading("If the parts have no names", {"part_columns": []}),

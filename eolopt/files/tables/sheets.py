@@ -40,4 +40,4 @@ def one_sheet(name: str, sheets: Sequence[Cells], fit: Callable[[Cells], Fit], w
     titles = [str(cells.sheet) for cells in best]
     question = f"the {wanted} could be on the sheet {listed(map(quoted, titles), 'or')}. Only one sheet is read."
     readings = [Reading(f"If it is {quoted(title)}", {"sheet": title}) for title in titles]
-    raise Doubt(name, question, readings)
+    raise Doubt("sheet", name, question, readings)

@@ -225,7 +225,7 @@ class Table:
 
     def ambiguous(self, row: int, error: AmbiguousNumber) -> Doubt:
         readings = [Reading(f"If the decimal mark is a {mark}", {"decimal": mark}) for mark in ("point", "comma")]
-        return Doubt(self.place(row), str(error), readings)
+        return Doubt("decimal mark", self.place(row), str(error), readings)
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
@@ -284,8 +284,8 @@ class Table:
     def refuse(self, message: str, row: int | None = None) -> ScenarioError:
         return ScenarioError([Fault((), message, self.place(row))])
 
-    def doubt(self, question: str, *readings: Reading) -> Doubt:
-        return Doubt(self.place(), question, readings)
+    def doubt(self, code: str, question: str, *readings: Reading) -> Doubt:
+        return Doubt(code, self.place(), question, readings)
 
 
 def _key(heading: str) -> str:

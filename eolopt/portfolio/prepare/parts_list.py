@@ -81,6 +81,7 @@ def read(source: Source, stated: PartsLayout) -> PartsList:
         parts = [row_rules.choose_part(table, [i for i in table.columns if i not in given and i not in keyed])]
     if stated.heading_rows is None and stated.part_columns is None and re.search(r"\d", table.headings[parts[0]]):
         raise table.doubt(
+            "heading rows",
             f"{table.shown(parts)} looks like a part, and not like a heading.",
             Reading("If the list has no headings", {"heading_rows": []}),
             Reading("If it is a heading", {"part_columns": table.references(parts)}),
@@ -124,7 +125,9 @@ class _Rows:
             days = cell_values.days_in((cell for i in dated for cell in table.column(i).values), self.layout.dates)
         except AmbiguousDates as error:
             readings = (Reading(f"If its dates are {order}", {"dates": order}) for order in DAY_ORDERS)
-            raise table.doubt(f"{quoted(str(error))} can be read day first or month first.", *readings) from None
+            raise table.doubt(
+                "day or month first", f"{quoted(str(error))} can be read day first or month first.", *readings
+            ) from None
         return cell_values.Values(number, days, self.layout.blank)
 
     def _column(self, i: int, key: str, reader: cell_values.Values) -> list[Any]:

@@ -188,6 +188,7 @@ def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Match
         if key not in keys.values():
             if not table.agree(best):
                 raise table.doubt(
+                    "column meaning",
                     f"{table.shown(best)} could each be {key}.",
                     *(_reading(table, f"If it is {table.shown([i])}", stated, {i: key}) for i in best),
                 )
@@ -237,6 +238,7 @@ def _reading(table: Table, meaning: str, stated: dict[int, str], more: dict[int,
 
 def _ask(table: Table, i: int, key: str, question: str, stated: dict[int, str]) -> Exception:
     return table.doubt(
+        "column meaning",
         question,
         _reading(table, f"If it is {key}", stated, {i: key}),
         _reading(table, "If it is to be left out", stated, {i: IGNORE}),

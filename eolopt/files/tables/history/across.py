@@ -77,6 +77,7 @@ def period_columns(table: Table, found: Sequence[Family], free: Sequence[int]) -
     # A pivot table calls its columns "Sum of Jan".
     if main.is_something_else and not (main.on_a_calendar and set(main.words) <= {"sum", "total", "qty", "quantity"}):
         raise table.doubt(
+            "not demand",
             f"its periods, such as {table.shown(main.columns[:1])}, do not seem to hold demand.",
             _choice(table, "If they do", main.columns),
             _choice(table, "If each holds the total so far", main.columns, cumulative=True),
@@ -107,7 +108,9 @@ def _doubt_rivals(table: Table, main: Family, others: Sequence[Family]) -> None:
             if (other.unit == main.unit and other.columns[0] > main.columns[-1]) or other.columns[-1] < main.columns[0]:
                 readings.append(_choice(table, "If it is under both", main.columns + other.columns))
             raise table.doubt(
-                f"it has two sets of periods, such as {table.shown([main.columns[0], other.columns[0]])}.", *readings
+                "two sets of periods",
+                f"it has two sets of periods, such as {table.shown([main.columns[0], other.columns[0]])}.",
+                *readings,
             )
 
 
@@ -132,6 +135,7 @@ def _doubt_strays(table: Table, main: Family, columns: Sequence[int], free: Sequ
         timely |= bool(heading) and set(vocabulary.words_of(heading)) <= UNIT_OF.keys() | {"mtd", "previous", "prior"}
         if among or alike or timely or (not heading and i != table.columns[0]):
             raise table.doubt(
+                "odd heading",
                 f"the heading {quoted(table.reference(i))} is not a period like those beside it. Correct it, if it is "
                 "one.",
                 _choice(table, "If it is not demand", columns),
@@ -165,6 +169,7 @@ def _doubt_unlike(table: Table, columns: Sequence[int]) -> None:
         if len(odd := np.flatnonzero(cells.mean(axis=0) >= _MOST_PARTS)):
             i = columns[odd[0]]
             raise table.doubt(
+                "odd period",
                 f"the numbers under {table.shown([i])} {sign}.",
                 _choice(table, "If that column is not demand", [column for column in columns if column != i]),
                 _choice(table, "If it is", columns),

@@ -61,9 +61,14 @@ def labels_of(table: Table, texts: Sequence[str], order: str | None) -> dict[str
         return read_labels(texts, order, serial_days=True)
     except AmbiguousDates as error:
         raise table.doubt(
+            "day or month first",
             f"{quoted(str(error))} can be read day first or month first. Set tables.dates.",
             *(Reading(f"If the {order[:-6]} comes first", {"dates": order}) for order in DAY_ORDERS),
         ) from None
+
+
+def _ask_the_order(table: Table, question: str, by_name: bool = False) -> Doubt:
+    return table.doubt("period order", question, *_STANDING, *([_BY_NAME] if by_name else []))
 
 
 def _calendar(table: Table, scale: Scale, ends: tuple[int, int] | None = None) -> Calendar:
@@ -131,6 +136,7 @@ def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, da
         return _as_dated(table, natural, labels, layout)
     if unit is None:
         raise table.doubt(
+            "period length",
             "its dates are not a month or a week apart, so they must be added up. Set tables.period, which is also "
             "the unit of the horizon.",
             *(Reading(f"To plan by the {unit}", {"period": unit}) for unit in ("month", "week", "quarter", "day")),
@@ -205,7 +211,7 @@ def _by_names(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Cale
         known = {text: replace(label, number=-abs(label.number), hyphen=False) for text, label in known.items()}
         known[now[0]] = replace(next(iter(known.values())), number=max(label.number for label in known.values()) + 1)
     if any(text not in known for text in texts):
-        raise table.doubt(f"{quoted(next(text for text in texts if text not in known))} is not a period.", *_STANDING)
+        raise _ask_the_order(table, f"{quoted(next(text for text in texts if text not in known))} is not a period.")
     labels = [known[text] for text in texts]
     run, unit = _run(labels), layout.period or labels[0].unit
     if _are_dated(labels):
@@ -217,25 +223,25 @@ def _by_names(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Cale
                 _require_dense(table, texts, calendar, layout)
             return calendar
     if any(label.hyphen for label in labels) and not layout.order:
-        raise table.doubt(f"{quoted(texts[0])} may count forward, or back from today.", *_STANDING)
+        raise _ask_the_order(table, f"{quoted(texts[0])} may count forward, or back from today.")
     numbers = np.array([label.number for label in labels])
     if run and not (layout.order and len(set(numbers)) == len(numbers) and not labels[0].dated):
         return _as_they_stand(texts, unit, run < 0)
     if any(label.dated for label in labels):
-        raise table.doubt(unclear, *_STANDING)
+        raise _ask_the_order(table, unclear)
     if labels[0].month_name and not layout.order:
         # A pivot table has no column for a month without demand.
         steps = np.diff(numbers) % 12
         if not ((steps > 0) & (steps < 6)).all():
-            raise table.doubt(unclear, *_STANDING, *([_BY_NAME] if len(set(numbers)) == len(numbers) else []))
+            raise _ask_the_order(table, unclear, by_name=len(set(numbers)) == len(numbers))
         numbers = np.concatenate([[0], steps.cumsum()])
     elif len(set(numbers)) < len(numbers):
-        raise table.doubt(unclear, *_STANDING)
+        raise _ask_the_order(table, unclear)
     elif layout.order != "by-name":
         steps, sorted_as_text = np.diff(numbers), list(texts) == sorted(texts)
         sparse = np.ptp(numbers) >= 2 * len(numbers)
         if sparse or not ((steps > 0).all() or (steps < 0).all() or sorted_as_text):
-            raise table.doubt(f"{listed(map(quoted, texts), most=5)} do not count periods one by one.", *_STANDING)
+            raise _ask_the_order(table, f"{listed(map(quoted, texts), most=5)} do not count periods one by one.")
     return _counted(table, texts, numbers, unit)
 
 
@@ -245,8 +251,8 @@ def _doubt_invented_year(table: Table, texts: Sequence[str], labels: Sequence[La
     if len({day.year for day in days}) == 1 and any(
         (a.month, b.month) == (12, 1) and b.day == a.day + 1 for a, b in pairwise(days)
     ):
-        raise table.doubt(
-            f"{listed(map(quoted, texts), most=5)} look like months with the year as their day.", *_STANDING
+        raise _ask_the_order(
+            table, f"{listed(map(quoted, texts), most=5)} look like months with the year as their day."
         )
 
 
@@ -255,9 +261,12 @@ def _require_dense(table: Table, texts: Sequence[str], calendar: Calendar, layou
     if count > 1:
         same = [text for text, position in zip(texts, calendar.positions, strict=True) if position == period]
         to_add = [Reading("To add them up", {"period": calendar.unit})] if calendar.unit != "period" else []
-        raise table.doubt(f"{listed(map(quoted, same))} are the same period. Keep one.", *to_add, *_STANDING)
+        raise table.doubt(
+            "repeated period", f"{listed(map(quoted, same))} are the same period. Keep one.", *to_add, *_STANDING
+        )
     if len(calendar.names) > 2 * len(texts) + _LONG_SILENCE and layout.order != "by-name":
         raise table.doubt(
+            "period span",
             f"its {len(texts)} periods seem to span {len(calendar.names):,}, from {calendar.names[0]} to "
             f"{calendar.names[-1]}.",
             Reading("If they do", {"order": "by-name"}),
@@ -287,20 +296,20 @@ def in_any_order(table: Table, texts: Sequence[str], rows: Ints, layout: History
         read = np.array([bool(text) for text in texts])
         calendar = in_sequence(table, list(filter(None, texts)), layout)
     elif 2 * rows[read].sum() < rows.sum():
-        raise table.doubt(
+        raise _ask_the_order(
+            table,
             f"its periods, such as {quoted(texts[int(np.where(read, 0, rows).argmax())])}, are not dates or numbers. "
             "Write them as in 2024-01, or give their order.",
-            *_STANDING,
         )
     else:
         numbers = np.array([12 * (label.year or 0) + label.number for label in labels])
         rising, wraps = bool((np.diff(numbers) > 0).all()), _run(labels) and abs(np.diff(numbers)).max(initial=0) > 1
         sparse = len(numbers) > 2 and np.median(np.diff(np.sort(numbers))) > _LONG_SILENCE
         if not layout.order and (wraps or sparse or labels[0].hyphen or (labels[0].month_name and not rising)):
-            raise table.doubt(
+            raise _ask_the_order(
+                table,
                 f"it is unclear which of the periods {listed(map(quoted, names), most=5)} is the oldest.",
-                *_STANDING,
-                _BY_NAME,
+                by_name=True,
             )
         near = _near_the_rest(table, names, numbers, rows[read])
         read[read], names = near, [name for name, is_near in zip(names, near, strict=True) if is_near]

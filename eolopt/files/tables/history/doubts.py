@@ -43,6 +43,7 @@ def fills_down(body: Body) -> bool:
             answers.append(i)
             continue
         raise table.doubt(
+            "blank labels",
             f"{counted(int(blank.sum()), 'row')} have nothing under {table.shown([i])}, the first on line "
             f"{table.lines[rows[blank][0]]}.",
             Reading("If each belongs to the one above it", {"fill_down": True}),
@@ -87,6 +88,7 @@ def _doubt_units(entries: Entries) -> None:
     marked = [cell for cell in cells if re.search("[$€£¥%]", text_of(cell))]
     if 2 * len(marked) > len(cells):
         raise table.doubt(
+            "not demand",
             f"its numbers, such as {quoted(text_of(marked[0]))}, do not look like units.",
             Reading("If they are", {"quantity_columns": table.references(body.quantities)}),
         )
@@ -103,6 +105,7 @@ def _doubt_blocks(entries: Entries) -> None:
         and all(determines(part, table.column(i).rows[entries.rows]) for i in body.unused)
     ):
         raise table.doubt(
+            "repeated blocks",
             "its parts are listed more than once, in blocks that may be other years, values or forecasts. Keep one "
             "block, or put the years side by side.",
             Reading("If the blocks are to be added up", {"quantity_columns": table.references(body.quantities)}),
@@ -119,6 +122,7 @@ def _doubt_sums(entries: Entries) -> None:
             keep = (body.layout.keep or {}) | {body.table.reference(body.parts[0]): sums}
             split = [Reading("If they are the parts, and the other rows split them up", {"keep": keep})]
         raise body.table.doubt(
+            "subtotals",
             f"the demand of {listed(map(quoted, sums), most=5)} is the sum of the rows next to "
             f"{'it' if len(sums) == 1 else 'them'}.",
             Reading("If such rows are subtotals", {"subtotals": "summed"}),
@@ -138,6 +142,7 @@ def _sign(entries: Entries) -> str:
     if by_units < 0.5 and (len(below) == 1 or max(by_units, by_count) < _RETURNS):
         return "positive"
     raise entries.body.table.doubt(
+        "sign",
         f"it has {counted(len(below), 'negative number')}, for {figure(-below.sum())} units, and {len(above):,} "
         f"positive, for {figure(above.sum())}. Added up, they would cancel out.",
         Reading("If issues are negative, and the rest are receipts", {"issues": "negative", "other_sign": "leave-out"}),
@@ -176,6 +181,7 @@ def _blank(entries: Entries) -> str:
         return "unknown"
     key = "blank" if body.long else "absent"
     raise body.table.doubt(
+        "blank cells",
         f"it has no zero, but {counted(int(scattered.sum()), 'blank')} between the numbers. Set tables.absent.",
         Reading("If a blank means no demand, as in a pivot table", {key: "zero"}),
         Reading("If a blank means that the demand is not known", {key: "unknown"}),
@@ -198,6 +204,7 @@ def _absent(entries: Entries, layout: HistoryLayout) -> str | None:
     if (zeros >= 10 * gaps and zeros > len(present) / 2) or (entries.body.wide and not gaps):
         return "unknown"
     raise entries.body.table.doubt(
+        "absent rows",
         "some periods have a row with 0, and others no row. Set tables.absent.",
         Reading("If no row means no demand", {"absent": "zero"}),
         Reading("If no row means that the demand is not known", {"absent": "unknown"}),
@@ -209,6 +216,7 @@ def _doubt_running_totals(entries: Entries, total: Floats) -> None:
     uneven = (np.ptp(steps, axis=1) > 0) & ((steps > 0).sum(axis=1) > 2) if steps.size else np.zeros(0, bool)
     if steps.shape[1] >= 7 and uneven.sum() > 1 and (steps >= 0).all():
         raise entries.body.table.doubt(
+            "running totals",
             "no part's numbers ever fall, as if they were running totals.",
             Reading("If each is the total so far", {"cumulative": True}),
             Reading("If each is one period's demand", {"cumulative": False}),
@@ -228,6 +236,7 @@ def _doubt_idle_end(entries: Entries, total: Floats) -> None:
     if zeros and too_long and busy and len(idle) == len(body.quantities):
         table, columns = body.table, np.array(body.quantities)
         raise table.doubt(
+            "idle end",
             f"no part has any demand after {entries.calendar.names[last]}, though {in_use[last]:,} have in it.",
             Reading(
                 "If the later periods are still to come",

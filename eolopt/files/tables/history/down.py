@@ -87,6 +87,7 @@ def choose_periods(table: Table, timed: Sequence[int], parts: Ints | None, layou
             ]
     if len(options) > 1:
         raise table.doubt(
+            "period column",
             f"the period could be under {table.shown(dict.fromkeys(i for option in options for i in option), 'or')}.",
             *(Reading(f"If it is {table.shown(o)}", {"period_columns": table.references(o)}) for o in options),
         )
@@ -172,6 +173,7 @@ def choose_quantity(table: Table, free: Sequence[int]) -> int:
         raise table.refuse("it has a column of periods, but none of quantities. Add one, or check the separator.")
     question = "could each be the quantity" if len(offered) > 1 else "may not be a number of units"
     raise table.doubt(
+        "quantity column",
         f"{table.shown(offered)} {question}.",
         *(Reading(f"If the demand is {table.shown([i])}", {"quantity_columns": table.reference(i)}) for i in offered),
     )
@@ -217,6 +219,7 @@ def part_headings(table: Table, free: Sequence[int]) -> list[int]:
         rest = [i for i in columns if i not in suspects]
         choices = [rest] if rest else [[i] for i in suspects[:4]]
         raise table.doubt(
+            "part headings",
             f"its periods run down and its parts across, but {table.shown(suspects)} may not be among the parts.",
             *(
                 Reading(

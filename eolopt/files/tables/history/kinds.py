@@ -41,6 +41,7 @@ def doubt_kinds(entries: Entries, i: int) -> None:
         reference, kept = table.reference(i), body.layout.keep or {}
         common = [kinds.texts[k] for k in np.argsort(-np.bincount(kinds.rows), kind="stable")]
         raise table.doubt(
+            "kinds of rows",
             f"the column {table.shown([i])} marks rows as {listed(map(quoted, common), 'or', most=8)}, and perhaps "
             "not all of them are demand. Say with `keep` which of them to count; it takes one, or a list.",
             *(Reading(f"If only {quoted(kind)} is demand", {"keep": kept | {reference: kind}}) for kind in common[:5]),

@@ -142,6 +142,7 @@ class Proposal:
     def _no_names(self) -> Doubt:
         table = self.table
         return table.doubt(
+            "part column",
             f"the first column is {quoted(table.headings[table.columns[0]])}, which looks like a period. Put the "
             "parts' names before it.",
             Reading("If the parts have no names", {"part_columns": []}),
@@ -165,7 +166,7 @@ class Proposal:
             "it has no periods, either as headings or down a column. A history has the part and then a column for each "
             "period; or the part, the period and the quantity."
         )
-        return NoPeriods(table.place(), question, readings)
+        return NoPeriods("no periods", table.place(), question, readings)
 
     def _choose_periods(self, candidates: Sequence[int]) -> None:
         table = self.table
