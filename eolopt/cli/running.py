@@ -20,33 +20,45 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _error_as_json(error: Error) -> str:
+    from eolopt.core.result import plain
+
+    data: dict[str, Any] = {"status": error.status, "message": str(error)}
+    if isinstance(error, InfeasibleError):
+        data["attainable"] = error.attainable
+    if isinstance(error, ScenarioError) and error.questions:
+        data["questions"] = error.questions
+    return json.dumps(plain(data), indent=2)
+
+
 @contextmanager
 def reporting(as_json: bool = False, shows_progress: bool = True) -> Iterator[None]:
     """Show progress, and turn an error into a message and an exit code."""
     try:
-        with progress.shown(always=True) if shows_progress else nullcontext(), warnings.catch_warnings():
+        display = progress.shown(always=True) if shows_progress else nullcontext()
+        with display, warnings.catch_warnings():
             warnings.showwarning = _show_warning
             yield
     except Error as error:
-        from eolopt.core.result import plain
         from eolopt.report.terminal import harmless
 
         if as_json:
-            more: dict[str, Any] = {"attainable": error.attainable} if isinstance(error, InfeasibleError) else {}
-            if isinstance(error, ScenarioError) and error.questions:
-                more["questions"] = error.questions
-            print(json.dumps(plain({"status": error.status, "message": str(error), **more}), indent=2))
+            print(_error_as_json(error))
         print(harmless(str(error)), file=sys.stderr)
         raise typer.Exit(error.exit_code) from None
     except MemoryError:
         print("The memory ran out. Use fewer states, periods or parts.", file=sys.stderr)
-        raise typer.Exit(3) from None
+        raise typer.Exit(Error.exit_code) from None
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         raise typer.Exit(exit_code()) from None
 
 
 def key_values(options: list[str] | None, flag: str, form: str = "{}") -> dict[str, Any]:
+    """Return options of the form KEY=VALUE as a dict, with each value read as YAML.
+
+    `flag` names the option in messages. `form` is put around a value first, as "[{}]" is to make it a list.
+    """
     from eolopt.files.scenario import parse_value
 
     pairs = {}
@@ -59,6 +71,7 @@ def key_values(options: list[str] | None, flag: str, form: str = "{}") -> dict[s
 
 
 def load_scenario(scenario: Path, changes: list[str] | None) -> Any:
+    """Return the problem in a file, with the changes of `--set`. A bare table is a parts list's history."""
     from eolopt.core.problem import origin_of
     from eolopt.files.tables.sources import TABLE_SUFFIXES
 
@@ -75,15 +88,16 @@ def deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
     from eolopt.api.output import write_json
     from eolopt.report.terminal import harmless, show
 
-    said, failures = [], []
+    messages = []
+    failures = []
     with reporting():
         # A page takes longest, so the other files are safe before it is begun.
         for path in sorted(out or [], key=lambda path: path.suffix.lower() == ".html"):
             try:
                 eolopt.write(answer, path)
-                said.append(f"Wrote {path}.")
+                messages.append(f"Wrote {path}.")
             except Error as error:
-                said.append(str(error))
+                messages.append(str(error))
                 failures.append(error)
     with reporting(shows_progress=False):
         if as_json:
@@ -91,10 +105,12 @@ def deliver(answer: Any, as_json: bool, out: list[Path] | None) -> None:
         else:
             show(answer)
     sys.stdout.flush()
-    for line in said:
+    for line in messages:
         print(harmless(line), file=sys.stderr)
-    if failures or progress.ending_early.is_set():
-        raise typer.Exit(failures[0].exit_code if failures else exit_code())
+    if failures:
+        raise typer.Exit(failures[0].exit_code)
+    if progress.ending_early.is_set():
+        raise typer.Exit(exit_code())
 
 
 @contextmanager

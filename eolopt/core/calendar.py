@@ -23,7 +23,7 @@ _OTHER_DATE = re.compile(r"\d{1,4}([./-]\d{1,4}){2}|\d{1,2}[/-]\d{2,4}|\d{4}/\d{
 _AS_DATE = "Write a date as 2033-12-31, 2033-12, 2033Q4 or 2033-W52."
 _NO_PERIOD = "needs `period`. Add one, such as period: month."
 _YEARS = range(1900, 3000)
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # So that a length which is a whole number of periods but for rounding counts as that number.
 
 
 class _Days(NamedTuple):
@@ -34,6 +34,7 @@ class _Days(NamedTuple):
 
 
 def _form_of(piece: re.Match[str]) -> str:
+    """Return the letter that stands for a number or a word in `_CLEAR_FORMS`, or the piece itself if none does."""
     if piece[0].isdecimal():
         return {1: "N", 2: "N", 4: "Y"}.get(len(piece[0]), piece[0])
     return "M" if piece[0] in MONTH_OF else piece[0]
@@ -41,7 +42,7 @@ def _form_of(piece: re.Match[str]) -> str:
 
 @lru_cache(maxsize=4096)
 def _days_of(text: str) -> _Days | None:
-    """None if the text has no date's form. Raises ValueError if there is no such date."""
+    """Return the days that a date covers, or None if it has no clear form. Raise ValueError if it does not exist."""
     text = re.sub(r"\d", lambda digit: str(int(digit[0])), folded(text))  # The digits may be of any script.
     text = re.sub(r"^(\d+-\d+-\d+)[ t]\d\d:\d\d[\d:.+z-]*$", r"\1", text)
     if not _CLEAR_FORMS.fullmatch(re.sub(r"\d+|[^\W\d]+", _form_of, text)):
@@ -49,14 +50,19 @@ def _days_of(text: str) -> _Days | None:
     label = readings_of(text, years=range(10_000)).get("")
     if label is None or not label.year:
         raise ValueError(text)
-    first = date.fromisocalendar(label.year, label.number, 1) if label.unit == "week" else first_day(label)
+    first = first_day(label)
+    if label.unit == "week":
+        date.fromisocalendar(label.year, label.number, 1)  # This refuses a week that the year does not have.
     if label.unit == "day":
         return _Days(first, first)
     return _Days(first, Calendar(label.unit, first).first_day(1) - timedelta(days=1))
 
 
 def _period_text(period: Any) -> str:
-    """A frame's period. The name of a fiscal quarter is that of another quarter of the calendar."""
+    """Return a pandas period as a date that covers the same days.
+
+    Its own name may not do, since that of a fiscal quarter is the name of another quarter of the calendar.
+    """
     days = _Days(period.start_time.date(), period.end_time.date())
     for text in (str(period), days.first.isoformat(), f"{days.first:%G-W%V}"):
         if _days_of(text) == days:
@@ -65,7 +71,10 @@ def _period_text(period: Any) -> str:
 
 
 def date_text(value: Any) -> str | None:
-    """A date as text, or None if the value is something else. A frame's periods and timestamps count as dates."""
+    """Return a date as text, or None if the value is something else. Raise ValueError for a faulty date.
+
+    A frame's periods and timestamps count as dates.
+    """
     if isinstance(value, date):
         value = f"{value.year:04}-{value.month:02}-{value.day:02}"
     elif hasattr(value, "start_time"):
@@ -87,21 +96,22 @@ def date_text(value: Any) -> str | None:
 
 
 def is_date(value: object) -> bool:
-    """Of a value that one of this module's fields has read."""
+    """Say whether a value that one of this module's fields has read is a date, and not a count or a length."""
     return isinstance(value, str) and not _LENGTH.fullmatch(value)
 
 
 @dataclass(frozen=True)
 class _InPeriods(Reader):
-    """A number of periods, or a length such as `18 months`, or perhaps a date. The last two stay text."""
+    """Reads a number of periods, or a length such as `18 months`, or perhaps a date. The last two stay text."""
 
     count: Real
     takes_dates: bool
 
     def read(self, value: Any) -> float | str:
-        if isinstance(value, str) and _LENGTH.fullmatch(text := value.strip().lower()):
-            return text
-        if (dated := date_text(value)) is not None:
+        if isinstance(value, str) and _LENGTH.fullmatch(value.strip().lower()):
+            return value.strip().lower()
+        dated = date_text(value)
+        if dated is not None:
             if not self.takes_dates:
                 raise ValueError(
                     f"{quoted(dated)} is a date, and this is a length of time. Write one, such as 6 months."
@@ -118,6 +128,8 @@ class _InPeriods(Reader):
 
 
 class _Date(Reader):
+    """Reads a date, which stays text."""
+
     def read(self, value: Any) -> str:
         if isinstance(value, numbers.Real | str) and re.fullmatch(r"\d{4}", str(value)):
             value = f"{value}-01"  # Where no count can be meant, a bare number is a year.
@@ -142,18 +154,18 @@ MeanLength = Annotated[
 
 
 def read_time(value: Any) -> int | str:
-    """As the field `Time` reads it. Raises ValueError."""
+    """Return a value as the field `Time` reads it: a count of periods, a length or a date. Raise ValueError if none."""
     time = _InPeriods(_COUNT, takes_dates=True).read(value)
     return time if isinstance(time, str) else int(time)
 
 
 def read_date(value: Any) -> str:
-    """As the field `Date` reads it. Raises ValueError."""
+    """Return a value as the field `Date` reads it. Raise ValueError if it is no date."""
     return _Date().read(value)
 
 
 def first_day_of(text: str) -> date:
-    """Of a date that a field has read."""
+    """Return the first day of a date that a field has read."""
     days = _days_of(text)
     assert days is not None
     return days.first
@@ -175,12 +187,13 @@ class Calendar:
         return self.period is not None and self.start is not None
 
     def per_year(self, what: str = "a yearly rate") -> int:
+        """Return the number of periods in a year. `what` needs it, and is named if there is no `period`."""
         if self.period is None:
             raise ValueError(f"{what} {_NO_PERIOD}")
         return PER_YEAR[self.period]
 
     def length(self, value: float | str) -> float:
-        """In periods."""
+        """Return a length of time in periods, which need not be whole."""
         if not isinstance(value, str):
             return value
         found = _LENGTH.fullmatch(value)
@@ -191,32 +204,36 @@ class Calendar:
         return float(found[1]) * per_year / PER_YEAR[found[2]]
 
     def whole_length(self, value: int | str) -> int:
-        """In periods, rounded up."""
+        """Return a length of time in periods, rounded up."""
         return int(_COUNT.read(math.ceil(self.length(value) - _ROUNDING)))
 
     def index(self, value: int | str) -> int:
-        """The period that holds a date, or the time that is so long after the start."""
+        """Return the period that holds a date, or the time that is so long after the start."""
         if not (isinstance(value, str) and is_date(value)):
             return int(_COUNT.read(math.floor(self.length(value) + _ROUNDING)))
         return max(self.holding(self._checked(value).first), 0)
 
     def through(self, value: int | str) -> int:
-        """The number of periods that cover a length of time, or that reach through a date."""
+        """Return the number of periods that cover a length of time, or that reach through a date."""
         if not isinstance(value, str):
             return value
-        periods = self.holding(self._checked(value).last) + 1 if is_date(value) else self.whole_length(value)
+        if is_date(value):  # noqa: SIM108
+            periods = self.holding(self._checked(value).last) + 1
+        else:
+            periods = self.whole_length(value)
         if not 1 <= periods <= limits.HORIZON:
             raise ValueError(f"{quoted(value)} makes {periods:,} periods. {_HORIZON.remedy}")
         return periods
 
     def first_day(self, period: int) -> date:
+        """Return the day on which a period begins. The calendar must be dated."""
         assert self.period is not None and self.start is not None
         if self.period in MONTHS_IN:
             return month_start(month_number(self.start) + period * MONTHS_IN[self.period])
         return self.start + timedelta(days=period * _DAYS_IN[self.period])
 
     def label(self, period: int) -> str:
-        """A period's date, such as 2027-01; or `period 12`, where there are no dates."""
+        """Return a period's date, such as 2027-01; or `period 12`, where there are no dates."""
         if not self.is_dated:
             return f"period {period}"
         day = self.first_day(period)
@@ -224,22 +241,27 @@ class Calendar:
             return day.isoformat()
         if self.period == "quarter" and day.month % 3 == 1:
             return f"{day.year}Q{day.month // 3 + 1}"
-        return str(day.year) if self.period == "year" and day.month == 1 else f"{day.year}-{day.month:02}"
+        if self.period == "year" and day.month == 1:
+            return str(day.year)
+        return f"{day.year}-{day.month:02}"
 
     def keys(self, from_period: int = 0) -> dict[str, str]:
-        """As a scenario's `period` and `start`, for a plan that begins in that period."""
+        """Return a scenario's `period` and `start`, as far as they are known, for a plan that begins in that period."""
         if self.period is None:
             return {}
-        return {"period": self.period} | ({"start": self.first_day(from_period).isoformat()} if self.start else {})
+        if self.start is None:
+            return {"period": self.period}
+        return {"period": self.period, "start": self.first_day(from_period).isoformat()}
 
     def holding(self, day: date) -> int:
-        """The period that holds a day. It is negative before the start."""
+        """Return the period that holds a day. It is negative before the start."""
         assert self.period is not None and self.start is not None
         if self.period in MONTHS_IN:
             return (month_number(day) - month_number(self.start)) // MONTHS_IN[self.period]
         return (day - self.start).days // _DAYS_IN[self.period]
 
     def _checked(self, text: str) -> _Days:
+        """Return the days of a date, once it is sure that the calendar can place it."""
         days = _days_of(text)
         assert days is not None
         if self.period is None:

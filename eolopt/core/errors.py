@@ -7,11 +7,12 @@ from typing import Any
 from eolopt.core.concerns import Concern
 
 Key = tuple[str | int, ...]
+"""The path to a value in a scenario: the names of keys, and the positions in lists."""
 _MOST_FAULTS_SHOWN = 40
 
 
 def dotted(key: Key) -> str:
-    """A key as users write it: `phase_outs[0].time`."""
+    """Return a key as users write it: `phase_outs[0].time`."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).removeprefix(".")
 
 
@@ -23,6 +24,7 @@ class Fault:
     message: str
     place: str = ""
     question: Concern | None = field(default=None, hash=False)
+    """The same fault as data, if it is a question that the user must answer."""
 
     def __str__(self) -> str:
         where = " ".join(part for part in (self.place, dotted(self.key)) if part)
@@ -37,7 +39,10 @@ class Error(Exception):
 
 
 class ScenarioError(Error):
-    """The input is bad or too large. The message has a line for each fault."""
+    """The input is bad or too large. The message has a line for each fault.
+
+    If a table can be read in more than one way, `questions` holds each question with the choices that settle it.
+    """
 
     exit_code = 2
     status = "invalid"

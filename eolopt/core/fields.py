@@ -20,22 +20,26 @@ _T = TypeVar("_T")
 _V = TypeVar("_V")
 _NUMBER_TEXT = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*%?\s*$"
 _TIMES = ("x", "\N{MULTIPLICATION SIGN}")
+_SMALLEST = 1e-100  # A product of a few smaller numbers would underflow.
 SUM_TOLERANCE = 1e-9
+"""How far from 1 the sum of probabilities may be."""
 
 scenario_folder: ContextVar[Path | None] = ContextVar("scenario_folder", default=None)
+"""The folder of the scenario that is being loaded, to which the paths of its tables are relative."""
 
 
-class Spelled(float):
+class FloatWithText(float):
     """A number such as 1.10, whose last zero matters if it turns out to be a name."""
 
     text: str
 
 
 class Percentage(float):
-    """Money that was written as one. It is read as an amount, 2% as 0.02, which may not be what was meant."""
+    """Money that was written as a percentage. It is read as an amount, 2% as 0.02, which may not be what was meant."""
 
 
 def is_a_percentage(value: object) -> bool:
+    """Say whether a value is written with a percent sign, or is money that was."""
     return isinstance(value, Percentage) or (isinstance(value, str) and value.strip().endswith("%"))
 
 
@@ -86,7 +90,7 @@ class Real(Reader):
             raise ValueError(self._out_of_range(number))
         if self.whole and not number.is_integer():
             raise ValueError(f"{quoted(value)} is not a whole number. Round it.")
-        if 0 < abs(number) < 1e-100:
+        if 0 < abs(number) < _SMALLEST:
             raise ValueError(f"{quoted(value)} is too close to zero to compute with. Write 0, or a larger value.")
         return int(number) if self.whole else number
 
@@ -111,7 +115,7 @@ class Real(Reader):
 
 
 def argument(name: str, value: Any, kind: Real) -> float:
-    """A function's argument, held to the same rules as a scenario's key."""
+    """Return a function's argument, held to the same rules as a scenario's key."""
     try:
         return kind.read(value)
     except ValueError as error:
@@ -132,21 +136,25 @@ class Money(Reader):
                 f"{quoted(value)} is a percentage, and this is money. Write the amount, or a multiple of the price: "
                 "10% off is 0.9x."
             )
-        if isinstance(value, str) and (text := value.strip().lower()).endswith(_TIMES):
-            if not re.match(_NUMBER_TEXT, text[:-1]):
+        if isinstance(value, str) and value.strip().lower().endswith(_TIMES):
+            factor = value.strip().lower()[:-1]
+            if not re.match(_NUMBER_TEXT, factor):
                 raise ValueError(f"{quoted(value)} is not a number, or a multiple of the price. Write 250, or 4x.")
-            return f"{self.amount.read(text[:-1]):.15g}x"
-        return Percentage(self.amount.read(value)) if is_percentage else self.amount.read(value)
+            return f"{self.amount.read(factor):.15g}x"
+        amount = self.amount.read(value)
+        return Percentage(amount) if is_percentage else amount
 
     def schema(self) -> dict[str, Any]:
         return self.amount.schema() | {"pattern": _NUMBER_TEXT.replace("%?", "[%xX]?"), "$comment": "multiple"}
 
 
 class _Label(Reader):
+    """Reads a name, which is text or a whole number."""
+
     def read(self, value: Any) -> str | int:
         if isinstance(value, bool):
             return str(value).lower()
-        if isinstance(value, Spelled):
+        if isinstance(value, FloatWithText):
             return value.text
         if isinstance(value, numbers.Real) and value < limits.MAGNITUDE and not value <= -limits.MAGNITUDE:
             return int(float(value)) if float(value).is_integer() else str(value)
@@ -159,6 +167,8 @@ class _Label(Reader):
 
 
 class _Flag(Reader):
+    """Reads true or false, or yes or no."""
+
     def read(self, value: Any) -> bool:
         word = str(value).strip().lower()
         if word not in ("true", "yes", "false", "no"):
@@ -170,14 +180,17 @@ class _Flag(Reader):
 
 
 def shape_of(value: Any) -> str:
-    """The tag of a set of keys, a list, or a single value. A frame is a single value: a table."""
+    """Return the tag "~keys" for a set of keys, "~many" for a list, and "~one" for a single value or a frame."""
     if isinstance(value, Mapping | BaseModel):
         return "~keys"
-    array = getattr(value, "ndim", 0) > 0 and not hasattr(value, "itertuples")
-    return "~many" if array or isinstance(value, list | tuple | range) else "~one"
+    is_array = getattr(value, "ndim", 0) > 0 and not hasattr(value, "itertuples")
+    if is_array or isinstance(value, list | tuple | range):
+        return "~many"
+    return "~one"
 
 
 def one_or_many(value: Any) -> str:
+    """Return the tag "~many" for a list, and "~one" for anything else."""
     return "~many" if shape_of(value) == "~many" else "~one"
 
 
@@ -193,11 +206,12 @@ def _sums_to_one(chances: dict[_T, float]) -> dict[_T, float]:
 
 
 def _fold(value: Any) -> Any:
+    """Return a choice in lower case and with hyphens between its words, as the choices are spelled."""
     return re.sub(r"[\s_]+", "-", value.strip().lower()) if isinstance(value, str) else value
 
 
 def chances(value: _T | dict[_T, float]) -> dict[_T, float]:
-    """A sure or uncertain value as {outcome: probability}, without the outcomes that cannot happen."""
+    """Return a sure or uncertain value as {outcome: probability}, without the outcomes that cannot happen."""
     if not isinstance(value, dict):
         return {value: 1.0}
     total = sum(value.values())

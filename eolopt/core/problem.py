@@ -29,14 +29,15 @@ class Origin:
     notes: tuple[str, ...] = field(default=(), compare=False)
 
     def place(self, key: Key) -> str:
-        """The file and line of a key, or of the nearest key above it."""
+        """Return the file and line of a key, or of the nearest key above it."""
         path = tuple(map(str, key))
         while path and path not in self.lines:
             path = path[:-1]
         return f"{self.file}:{self.lines[path]}" if path in self.lines else self.file
 
     def locate(self, error: ScenarioError) -> ScenarioError:
-        return type(error)(replace(f, place=f.place or self.place(f.key)) for f in error.faults)
+        """Return the same error, with a file and line for each fault that has no place yet."""
+        return type(error)(replace(fault, place=fault.place or self.place(fault.key)) for fault in error.faults)
 
 
 class Section(BaseModel):
@@ -45,7 +46,7 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
 
     def _faults(self) -> Iterator[Fault]:
-        """What is wrong between keys that are each valid alone."""
+        """Yield what is wrong between keys that are each valid alone."""
         return iter(())
 
     @model_validator(mode="after")
@@ -93,7 +94,7 @@ class Problem(Section):
         return type(self)(**data)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Pydantic's own copy would skip validation, and keep what was derived from the old values."""
+        """Return a validated copy. Pydantic's own would keep what was derived from the old values."""
         return self.replace(update)
 
     def require(self, requirements: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
@@ -130,20 +131,23 @@ class Problem(Section):
         return {"model": self.model, **as_plain(self)}
 
     def _requirements_key(self) -> Key:
+        """Return the key under which this model keeps its requirements."""
         return ("requirements",)
 
 
 def origin_of(problem: Problem) -> Origin:
+    """Return where a problem came from. That is empty unless it was loaded from a file."""
     return problem._origin
 
 
 def loaded_from(origin: Origin, problem: _P) -> _P:
-    """The problem, which from now on can say on which line of its file a key stands."""
+    """Return the problem, which from now on can say on which line of its file a key stands."""
     problem._origin = origin
     return problem
 
 
 def as_plain(value: Any) -> Any:
+    """Return a value as nested dicts and lists. Of a group, only the keys that were given are kept."""
     if isinstance(value, Section):
         return {
             info.alias or name: as_plain(getattr(value, name))
@@ -156,7 +160,7 @@ def as_plain(value: Any) -> Any:
 
 
 def parse_key(text: str) -> Key:
-    """`phase_outs[0].time` or `phase_outs.0.time` as its parts."""
+    """Split a key such as `phase_outs[0].time` or `phase_outs.0.time` into its parts."""
     parts = tuple(part.strip() for part in re.sub(r"\[(\d+)\]", r".\1", str(text)).split("."))
     if not all(parts):
         raise ScenarioError(f"{text!r} is not a key. Write one such as costs.shortage or phase_outs[0].time.")
@@ -164,31 +168,28 @@ def parse_key(text: str) -> Key:
 
 
 def assign(data: Any, key: Key, value: Any) -> None:
-    """Set a key in nested plain data, or remove it if the value is None."""
-    for depth, part in enumerate(key):
-        last = depth == len(key) - 1
-        if isinstance(data, list):
-            if not (str(part).isdecimal() and int(part) < len(data)):
-                message = f"there is no item {part}; the list has {len(data)}, counted from 0."
-                raise ScenarioError([Fault(key[:depth], message)])
-            part = int(part)
-        elif isinstance(data, dict):
-            part = next((known for known in data if str(known) == str(part)), part)
-            if not last and data.get(part) is None:
-                data[part] = {}
+    """Set a key in nested plain data, or remove it if the value is None. Missing groups are made on the way."""
+    for depth in range(len(key)):
+        slot = _slot(data, key, depth)
+        if depth < len(key) - 1:
+            if isinstance(data, dict) and data.get(slot) is None:
+                data[slot] = {}
+            data = data[slot]
+        elif value is None and isinstance(data, dict):
+            data.pop(slot, None)
         else:
-            raise ScenarioError(
-                [
-                    Fault(
-                        key,
-                        f"{dotted(key[:depth])} is a single value, with no keys inside it. "
-                        "Give it a new value as a whole.",
-                    )
-                ]
-            )
-        if not last:
-            data = data[part]
-        elif value is None and isinstance(data, dict) and part in data:
-            del data[part]
-        elif value is not None or isinstance(data, list):
-            data[part] = as_plain(value)
+            data[slot] = as_plain(value)
+
+
+def _slot(data: Any, key: Key, depth: int) -> Any:
+    """Return the position in a list, or the key in a dict, that the key's part at this depth names."""
+    part = key[depth]
+    if isinstance(data, dict):
+        return next((known for known in data if str(known) == str(part)), part)
+    if not isinstance(data, list):
+        message = f"{dotted(key[:depth])} is a single value, with no keys inside it. Give it a new value as a whole."
+        raise ScenarioError([Fault(key, message)])
+    if not (str(part).isdecimal() and int(part) < len(data)):
+        message = f"there is no item {part}; the list has {len(data)}, counted from 0."
+        raise ScenarioError([Fault(key[:depth], message)])
+    return int(part)

@@ -24,6 +24,7 @@ _scratch_folders: set[Path] = set()
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's content, and refuse one of more than `limit` bytes."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -40,12 +41,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text, with plain line ends, and its encoding: the marked one, the given one, UTF-8, or Windows-1252."""
+    """Return the text, with plain line ends, and its encoding: the marked one, the given one, UTF-8 or Windows-1252."""
     encoding = next((found for mark, found in _MARKS if content.startswith(mark)), encoding)
-    head = content[:400]
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for attempt in [encoding] if encoding else ["utf-8", FALLBACK_ENCODING]:
+    if encoding is None:
+        encoding = _unmarked_utf16(content[:400])
+    attempts = [encoding] if encoding else ["utf-8", FALLBACK_ENCODING]
+    for attempt in attempts:
         try:
             text = content.decode(attempt)
         except UnicodeError as error:
@@ -62,12 +63,20 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     raise ScenarioError(f"{name}: this is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as UTF-8.")
 
 
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Return the kind of UTF-16 that a file's first bytes show by their zeros, or None if they have few."""
+    if head.count(0) <= len(head) // 4:
+        return None
+    return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+
+
 def _refuse_damaged(content: bytes, name: str, error: UnicodeError) -> None:
-    """UTF-8 with a stray byte would be garbled throughout if it were read as a code page."""
+    """Refuse UTF-8 with a stray byte, which would be garbled throughout if it were read as a code page."""
     if isinstance(error, UnicodeDecodeError) and error.encoding == "utf-8":
         text = content.decode("utf-8", "replace")
         bad = text.count("\ufffd")
-        if len(text) - len(text.encode("ascii", "ignore")) > 3 * bad:
+        beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+        if beyond_ascii > 3 * bad:
             line = content.count(b"\n", 0, error.start) + 1
             raise ScenarioError(f"{name}:{line}: a byte here is not UTF-8, though the rest is. Retype that line.")
 
@@ -112,7 +121,7 @@ def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
 
 
 def discard_scratch() -> None:
-    """For a process that must end without unwinding."""
+    """Remove the scratch folders that are in use, for a process that must end without unwinding."""
     for folder in list(_scratch_folders):
         shutil.rmtree(folder, ignore_errors=True)
 
