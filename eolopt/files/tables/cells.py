@@ -40,20 +40,22 @@ Cell: TypeAlias = str | float | date | Unreadable | Merged
 
 
 class Values(Protocol):
+    """The distinct cells of a table, which are looked up by their codes."""
+
     def __getitem__(self, codes: Ints, /) -> NDArray[np.object_]:
-        """The cells that have these codes, in the same shape."""
+        """Return the cells that have these codes, in the same shape."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A column holds each distinct value once, so that it is parsed once however many rows repeat it."""
+    """A grid of cells. A column holds each distinct value once, so that it is parsed once however often it repeats."""
 
     name: str
     """The file, and the sheet if there are several, as messages name them."""
     values: Values
     """The cells, with text trimmed. The first is the blank."""
     codes: Ints
-    """[row, column]: a position in `values`. Empty rows are left out."""
+    """The position in `values` of each cell, as [row, column]. Empty rows are left out."""
     lines: Ints
     """Each row's number in the file, from 1."""
     sheet: str | None = None
@@ -73,11 +75,12 @@ class Cells:
 
 
 def require_few_cells(count: int, name: str) -> None:
+    """Refuse a table that has more cells than the limit."""
     limits.require_within(count, limits.TABLE_CELLS, f"cells in {name}", "Split the table.")
 
 
 def encoded(grid: NDArray[np.object_]) -> tuple[NDArray[np.object_], Ints]:
-    """The distinct values and the codes of a grid of cells."""
+    """Return the distinct values of a grid of cells, with the blank first, and each cell's position among them."""
     import pandas as pd
 
     codes, values = pd.factorize(np.concatenate([np.array([""], object), grid.ravel()]))
@@ -85,7 +88,7 @@ def encoded(grid: NDArray[np.object_]) -> tuple[NDArray[np.object_], Ints]:
 
 
 def as_cell(value: object) -> Cell:
-    """What a workbook or a frame holds, as one of the kinds of cell."""
+    """Return a value from a workbook or a frame as one of the kinds of cell."""
     if isinstance(value, str):
         return value.strip().strip("\u200b\ufeff")
     if isinstance(value, bool | np.bool_):
@@ -96,7 +99,7 @@ def as_cell(value: object) -> Cell:
 
 
 def text_of(cell: object) -> str:
-    """A cell as it reads. Excel stores the name 12 as 12.0, and ="007" is how an export protects leading zeros."""
+    """Return a cell as it reads. Excel stores the name 12 as 12.0, and an export protects zeros by ="007"."""
     if isinstance(cell, str):
         return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
     if isinstance(cell, float) and cell.is_integer():
@@ -109,7 +112,7 @@ def text_of(cell: object) -> str:
 
 
 def name_of(cell: object) -> str:
-    """A cell as a name: with plain spaces and hyphens, and without invisible characters."""
+    """Return a cell as a name: with plain spaces and hyphens, and without invisible characters."""
     text = text_of(cell)
     if text.isascii() and text.isprintable():
         return text.strip()
@@ -122,10 +125,11 @@ def name_of(cell: object) -> str:
 
 
 def column_letters(position: int) -> str:
-    """A spreadsheet's name for a column: A for position 0, and AA for 26."""
+    """Return a spreadsheet's name for a column: A for position 0, and AA for 26."""
     rest, last = divmod(position, 26)
     return (column_letters(rest - 1) if rest else "") + chr(ord("A") + last)
 
 
 def column_position(letters: Sequence[str]) -> int:
+    """Return the position, from 0, of the column that a spreadsheet calls by these capital letters."""
     return sum((ord(letter) - ord("A") + 1) * 26**i for i, letter in enumerate(reversed(letters))) - 1

@@ -13,20 +13,33 @@ _MOST_READINGS = 8
 
 
 class Reading(NamedTuple):
+    """One way to read a table. It becomes a `Choice` once it is known where in a scenario its keys belong."""
+
     meaning: str
     """What would have to be true, as a clause: "If the blanks are zeros"."""
     keys: Mapping[str, object]
+    """The keys of the table's own layout that say so."""
 
 
 class Doubt(Exception):
-    """Raised while a layout is proposed. Only the caller knows where in a scenario the keys belong."""
+    """A question about a table, raised while its layout is proposed.
+
+    Only the caller knows where in a scenario the keys belong, so it turns the doubt into an error. `code` names the
+    kind of question, and must stay the same from release to release.
+    """
 
     def __init__(self, code: str, place: str, question: str, readings: Sequence[Reading]) -> None:
         super().__init__(code, place, question, readings)
-        self.code, self.place, self.question, self.readings = code, place, question, readings[:_MOST_READINGS]
+        self.code = code
+        self.place = place
+        self.question = question
+        self.readings = readings[:_MOST_READINGS]
 
     def error(self, under: Sequence[str], remedy: str, spell: Callable[[Choice], Iterable[str]]) -> ScenarioError:
-        """Return the error that asks the question. `spell` gives the lines that a user must write for a choice."""
+        """Return the error that asks the question, with the keys of its choices nested `under` these groups.
+
+        `spell` gives the lines that a user must write for a choice.
+        """
         choices = tuple(
             Choice(meaning, {".".join([*under, key]): as_plain(value) for key, value in keys.items()})
             for meaning, keys in self.readings
@@ -37,6 +50,7 @@ class Doubt(Exception):
 
 
 def _as_yaml(choice: Choice) -> list[str]:
+    """Return the lines of a scenario that make a choice. Its keys all belong to one group."""
     groups = next(iter(choice.keys)).split(".")[:-1]
     keys = {key.rpartition(".")[2]: value for key, value in choice.keys.items()}
     return [f"{'  ' * depth}{group}:" for depth, group in enumerate(groups)] + yaml_lines(keys, len(groups))

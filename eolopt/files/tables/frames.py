@@ -11,6 +11,7 @@ from eolopt.files.tables.cells import BLANK, Cell, Cells, as_cell, encoded, requ
 
 
 def parquet_cells(content: bytes, name: str, whole_index: bool) -> Cells:
+    """Return the cells of a Parquet file. `whole_index` is as for `frame_cells`."""
     import pyarrow as pa
     import pyarrow.parquet as parquet
 
@@ -28,8 +29,9 @@ def parquet_cells(content: bytes, name: str, whole_index: bool) -> Cells:
 
 
 def write_parquet(frame: pd.DataFrame, path: Path) -> None:
-    """It reads back as the same cells. A column has one type, so mixed cells and headings become text."""
-    index, depth = frame.index, frame.columns.nlevels
+    """Write a frame so that it reads back as the same cells. Mixed cells and headings become text."""
+    index = frame.index
+    depth = frame.columns.nlevels
     plain = pd.DataFrame(
         {i: _of_one_type(column) for i, (_, column) in enumerate(frame.reset_index(drop=True).items())}
     )
@@ -44,14 +46,18 @@ def write_parquet(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _of_one_type(column: "pd.Series") -> "pd.Series":
+    """Return a column that Parquet can hold: as text, if its cells may be of several types."""
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
         return column.astype(object).map(lambda value: text_of(_cell(value)), na_action="ignore")
     return column
 
 
 def _heading(label: object) -> Cell:
-    """pandas makes up `Unnamed: 3` for a blank heading."""
-    return "" if label is None or label != label or str(label).startswith("Unnamed: ") else _cell(label)
+    """Return a column's label as a cell. pandas makes up `Unnamed: 3` for a blank heading."""
+    is_nan = label != label
+    if label is None or is_nan or str(label).startswith("Unnamed: "):
+        return ""
+    return _cell(label)
 
 
 def _cell(value: object) -> Cell:
@@ -61,7 +67,7 @@ def _cell(value: object) -> Cell:
 
 
 def _distinct(column: "pd.Series | pd.Index") -> tuple[np.ndarray, list[Cell]]:
-    """Each row's position among the column's distinct cells; -1 where it is missing."""
+    """Return each row's position among the column's distinct cells, or -1 where it is missing, and those cells."""
     if column.dtype == object:  # True would pass for 1, and a list has no hash.
         column = column.map(_cell, na_action="ignore")
     codes, values = pd.factorize(column)
@@ -70,15 +76,25 @@ def _distinct(column: "pd.Series | pd.Index") -> tuple[np.ndarray, list[Cell]]:
     return codes, [_cell(value) for value in values.tolist()]
 
 
+def _index_columns(index: "pd.Index", whole_index: bool) -> list["pd.Index"]:
+    """Return the levels of the index, if they count as columns."""
+    counts_rows = isinstance(index, pd.RangeIndex) and index.start == 0
+    is_named = any(name is not None for name in index.names)
+    if is_named or (whole_index and not counts_rows):
+        return [index.get_level_values(i) for i in range(index.nlevels)]
+    return []
+
+
 def frame_cells(frame: pd.DataFrame, name: str, whole_index: bool) -> Cells:
-    """A named index counts as the first columns. With `whole_index`, so does any that does more than count rows."""
+    """Return a frame's cells, with its column names as the first rows.
+
+    A named index counts as the first columns. With `whole_index`, so does any that does more than count rows.
+    """
     if frame.empty:
         raise ScenarioError(f"{name}: it is empty. Add its data.")
     require_few_cells(frame.size, name)
-    index, depth = frame.index, frame.columns.nlevels
-    counts_rows = isinstance(index, pd.RangeIndex) and index.start == 0
-    shown = any(level is not None for level in index.names) or (whole_index and not counts_rows)
-    levels = [index.get_level_values(i) for i in range(index.nlevels)] if shown else []
+    depth = frame.columns.nlevels
+    levels = _index_columns(frame.index, whole_index)
     headings = [("",) * (depth - 1) + (level.name,) for level in levels]
     headings += [labels if depth > 1 else (labels,) for labels in frame.columns]
 
@@ -87,9 +103,10 @@ def frame_cells(frame: pd.DataFrame, name: str, whole_index: bool) -> Cells:
     for i, column in enumerate([*levels, *(column for _, column in frame.items())]):
         codes, distinct = _distinct(column)
         positions[:depth, i] = len(cells) + np.arange(depth)
-        cells += [*map(_heading, headings[i]), ""]
+        cells += [*map(_heading, headings[i]), ""]  # The code -1 of a missing value lands on this blank.
         positions[depth:, i] = len(cells) + codes
         cells += distinct
+
     values, code_of = encoded(np.fromiter(cells, object, len(cells)))
     codes = code_of[positions]
     kept = (codes != BLANK).any(axis=1)

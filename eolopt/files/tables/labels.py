@@ -8,6 +8,7 @@ from datetime import date
 from eolopt.core.dates import YEARS, fiscal_year, readings_of
 from eolopt.core.dates import Label as Label
 
+_PLACES_IN_A_YEAR = {"month": range(1, 13), "quarter": range(1, 5), "week": range(54), "period": range(1, 54)}
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _EXCEL_DAYS = range(30_000, 60_000)  # 1982 to 2064
 DAY_ORDERS = ("day-first", "month-first")
@@ -18,16 +19,18 @@ class AmbiguousDates(ValueError):
 
 
 def _fits_its_year(label: Label) -> bool:
-    places = {"month": range(1, 13), "quarter": range(1, 5), "week": range(54), "period": range(1, 54)}
-    return not label.dated or label.unit not in places or label.number in places[label.unit]
+    places = _PLACES_IN_A_YEAR.get(label.unit)
+    return not label.dated or places is None or label.number in places
 
 
 def read_labels(texts: Iterable[str], order: str | None, serial_days: bool = False) -> dict[str, Label]:
-    """The label of each text that has one. What one text leaves open is decided for all at once.
+    """Return the label of each text that has one. What one text leaves open is decided for all at once.
 
-    With `serial_days`, numbers such as 45292 are dates that lost their format in a spreadsheet.
+    `order` is one of `DAY_ORDERS`, or None if it is not stated. With `serial_days`, numbers such as 45292 are dates
+    that lost their format in a spreadsheet.
     """
-    readings = {text: found for text in texts if (found := readings_of(text)) or fiscal_year(text)}
+    readings = {text: readings_of(text) for text in texts}
+    readings = {text: found for text, found in readings.items() if found or fiscal_year(text)}
     labels = {text: found[""] for text, found in readings.items() if "" in found}
     labels |= _in_one_order({text: found for text, found in readings.items() if found and "" not in found}, order)
 
@@ -58,22 +61,26 @@ def read_labels(texts: Iterable[str], order: str | None, serial_days: bool = Fal
     return {text: label for text, label in labels.items() if _fits_its_year(label)}
 
 
-def _in_one_order(split: dict[str, dict[str, Label]], order: str | None) -> dict[str, Label]:
-    possible = [order for order in DAY_ORDERS if all(order in found for found in split.values())]
-    if order is None and not possible:
-        order = max(DAY_ORDERS, key=lambda order: sum(order in found for found in split.values()))
-    unsure = sorted(text for text, found in split.items() if len(set(found.values())) > 1)
-    if order is None and len(possible) > 1 and unsure:
-        # Monthly data is on the first of each month. Read the other way, it would be the first days of January, and
-        # years of it would have no other month.
-        years = {found["day-first"].year for found in split.values()}
-        possible = [
-            order
-            for order in possible
-            if (len(years) > 1 or len(split) == 12)
-            and all(date.fromordinal(found[order].number).day == 1 for found in split.values())
-        ]
-        if not possible:
-            raise AmbiguousDates(unsure[0])
-    order = order or possible[0]
-    return {text: found[order] for text, found in split.items() if order in found}
+def _in_one_order(dates: dict[str, dict[str, Label]], order: str | None) -> dict[str, Label]:
+    """Return the labels of dates such as 03/04/2033, all read in one order. Those that do not allow it are left out."""
+    order = order or _evident_order(dates)
+    return {text: readings[order] for text, readings in dates.items() if order in readings}
+
+
+def _evident_order(dates: dict[str, dict[str, Label]]) -> str:
+    """Return the order of day and month that the dates themselves show. Raise AmbiguousDates if they show none."""
+    possible = [order for order in DAY_ORDERS if all(order in readings for readings in dates.values())]
+    if not possible:
+        return max(DAY_ORDERS, key=lambda order: sum(order in readings for readings in dates.values()))
+    ambiguous = [text for text, readings in dates.items() if len(set(readings.values())) > 1]
+    if len(possible) == 1 or not ambiguous:
+        return possible[0]
+
+    # Monthly data is on the first of each month. Read the other way, it would be the first days of January, and
+    # years of it would have no other month.
+    years = {readings["day-first"].year for readings in dates.values()}
+    if len(years) > 1 or len(dates) == 12:
+        for order in possible:
+            if all(date.fromordinal(readings[order].number).day == 1 for readings in dates.values()):
+                return order
+    raise AmbiguousDates(min(ambiguous))

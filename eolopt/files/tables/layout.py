@@ -17,12 +17,14 @@ _Layout = TypeVar("_Layout", bound="FileFormat")
 
 
 class _TextReader(Reader):
-    """A heading or a cell's text. Unlike a name, it can be empty, or a date from a frame."""
+    """Reads a heading or a cell's text. Unlike a name, it can be empty, or a date from a frame."""
 
     def read(self, value: Any) -> str:
         if isinstance(value, Mapping | list | tuple):
             raise ValueError("this is not one heading or cell. Write its text, in quotes if it holds a colon or comma.")
-        return "" if value is None else getattr(value, "text", None) or text_of(value).strip()
+        if value is None:
+            return ""
+        return getattr(value, "text", None) or text_of(value).strip()
 
     def schema(self) -> dict[str, Any]:
         return {"type": ["string", "integer"]}
@@ -31,7 +33,9 @@ class _TextReader(Reader):
 _Text = Annotated[str, _TextReader()]
 
 
+# A docstring of these classes is published in the JSON Schema, so some have a comment in its place.
 class Span(Section):
+    # A run of adjacent columns.
     first: _Text = Field(description="The heading of the first of several adjacent columns.")
     last: _Text = Field(description="The heading of the last of those columns.")
 
@@ -46,6 +50,7 @@ _Direction = Annotated[Literal["across", "down"], AnyCase]
 
 
 def several(value: _T | tuple[_T, ...]) -> tuple[_T, ...]:
+    """Return the value of a key that takes one item or a list, as a tuple."""
     return value if isinstance(value, tuple) else (value,)
 
 
@@ -68,16 +73,16 @@ class FileFormat(Section):
     )
 
     def settled(self, **keys: object) -> Self:
-        """A copy with these keys, except those that are stated already."""
+        """Return a copy with these keys, except those that are stated already."""
         return self.model_copy(update={key: value for key, value in keys.items() if getattr(self, key) is None})
 
     def stated(self) -> dict[str, Any]:
-        """The keys that have a value, as in a scenario file."""
+        """Return the keys that have a value, as in a scenario file."""
         return {key: as_plain(value) for key, value in self if value is not None}
 
     @classmethod
     def of(cls, keys: Mapping[str, object]) -> Self:
-        """From a function's keyword arguments."""
+        """Return the layout that a function's keyword arguments state. Raise ScenarioError if they are faulty."""
         try:
             return cls.model_validate(keys)
         except ValidationError as error:
@@ -85,6 +90,7 @@ class FileFormat(Section):
 
 
 class TableFormat(FileFormat):
+    # The keys that can be stated once for all of a scenario's tables.
     dates: Annotated[Literal["day-first", "month-first"], AnyCase] | None = Field(
         default=None,
         description="Whether the day or the month comes first, for a file in which 01/02/2024 could be either.",
@@ -114,6 +120,7 @@ class RowLayout(FileFormat):
 
 
 class HistoryLayout(TableFormat, RowLayout):
+    # How to read a table of quantities by part and period.
     periods: _Direction | None = Field(
         default=None, description="Whether the periods run across the headings, or down a column."
     )
@@ -161,12 +168,14 @@ class HistoryLayout(TableFormat, RowLayout):
         return self._begins
 
     def beginning_on(self, day: date | None) -> Self:
+        """Return a copy whose dates are added up into periods of which one begins on this day."""
         aligned = self.model_copy()
         aligned._begins = day
         return aligned
 
 
 class PartsLayout(RowLayout):
+    # How to read a table with a row for each part.
     columns: dict[_Text, Label] | None = Field(
         default=None,
         description="Which scenario key each column gives, such as {Net price: costs.purchase}. "
@@ -198,15 +207,17 @@ class HistoryTables(TableFormat):
     @field_validator("*", mode="before")
     @classmethod
     def _empty_group(cls, value: object, info: ValidationInfo) -> object:
-        """`history:` with nothing under it yet states nothing."""
+        """Take `history:` with nothing under it yet to state nothing."""
         return {} if value is None and info.field_name in ("history", "parts", "installed_base") else value
 
     def layout(self, own: _Layout) -> _Layout:
+        """Return a table's own layout, filled in with the keys that are stated for every table."""
         shared = TableFormat.model_fields.keys() & type(own).model_fields.keys()
         return own.settled(**{key: getattr(self, key) for key in shared})
 
 
 class PortfolioTables(HistoryTables):
+    # The layouts of a parts list's tables.
     parts: PartsLayout = Field(default=PartsLayout(), description="The [layout](#layouts) of the parts list.")
     installed_base: HistoryLayout = Field(
         default=HistoryLayout(),

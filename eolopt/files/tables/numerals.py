@@ -21,26 +21,31 @@ _FORMS = {
 
 @lru_cache(maxsize=2**16)
 def _readings(text: str) -> dict[str, float]:
-    """What the text is worth under each decimal mark that can read it."""
-    text = _ORNAMENTS.sub("", text_of(text).translate(_FULL_WIDTH)).replace("\u2212", "-").strip().removeprefix("'")
+    """Return what the text is worth under each decimal mark that can read it."""
+    text = _ORNAMENTS.sub("", text_of(text).translate(_FULL_WIDTH))
+    text = text.replace("\u2212", "-").strip().removeprefix("'")
     if negative := re.fullmatch(r"\((.+)\)|(.+)-", text):
         text = f"-{(negative.group(1) or negative.group(2)).strip()}"
-    divisor, text = (100, text[:-1].strip()) if text.endswith("%") else (1, text)
+    divisor = 1
+    if text.endswith("%"):
+        divisor = 100
+        text = text[:-1].strip()
     spellings = {"point": text.replace(",", ""), "comma": text.replace(".", "").replace(",", ".")}
     return {mark: float(spellings[mark]) / divisor for mark, form in _FORMS.items() if form.fullmatch(text)}
 
 
 def is_missing(cell: Cell) -> bool:
+    """Say whether a cell is empty, or says that its value is unknown, as "n/a" does."""
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
 def is_dash(cell: Cell) -> bool:
-    """The accounting format shows a zero so, and people type it for "nothing here"."""
+    """Say whether a cell is a dash. The accounting format shows a zero so, and people type it for "nothing here"."""
     return isinstance(cell, str) and cell in ("-", "--", "\u2013", "\u2014")
 
 
 def rough_number(cell: Cell) -> float | None:
-    """The cell's number under whichever mark reads it. That is enough to tell what a column holds."""
+    """Return the cell's number under whichever mark reads it, or None. That tells what a column holds."""
     if isinstance(cell, Merged):
         return rough_number(cell.value)
     if isinstance(cell, str):
@@ -49,11 +54,11 @@ def rough_number(cell: Cell) -> float | None:
 
 
 class AmbiguousNumber(ValueError):
-    """A fault of the whole file, not of one row."""
+    """A number depends on the decimal mark, which is not known. That is a fault of the file, not of one row."""
 
 
 class Numerals:
-    """Reads cells. The mark is the given one, else the one that the cells prove, else the file's usual one."""
+    """Reads cells as numbers. The mark is the given one, else the one that the cells prove, else the usual one."""
 
     def __init__(self, cells: Iterable[Cell], given: str | None, usual: str | None) -> None:
         texts = [cell for cell in cells if isinstance(cell, str) and _readings(cell)]
@@ -62,10 +67,14 @@ class Numerals:
         if len(texts) > 2 and all(text == "0" or re.fullmatch(r"\d+,000", text) for text in texts):
             usual = None
         self._given = given
-        self.mark = given or (proven.pop() if len(proven) == 1 else None if proven else usual)
+        self.mark = given
+        if given is None and len(proven) == 1:
+            self.mark = proven.pop()
+        elif given is None and not proven:
+            self.mark = usual
 
     def __call__(self, cell: Cell) -> float | None:
-        """The number, or None for a blank. Raises ValueError with the cause."""
+        """Return the cell's number, or None for a blank. Raise ValueError with the cause if it has none."""
         if isinstance(cell, int | float):
             return float(cell)
         if isinstance(cell, Unreadable):

@@ -12,61 +12,72 @@ from eolopt.core.words import listed, quoted
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import BLANK, Cell, Unreadable, name_of, text_of
 from eolopt.files.tables.doubt import Doubt, Reading
-from eolopt.files.tables.layout import RowFilter, RowLayout, several
+from eolopt.files.tables.layout import RowLayout, several
 from eolopt.files.tables.numerals import rough_number
 from eolopt.files.tables.table import Names, Table, determines
+from eolopt.files.tables.vocabulary import PartRank
 
 _DITTO = ('"', "\u3003")
-_SMALL_TABLE = 50_000
+_SMALL_TABLE = 50_000  # With fewer rows, every column can be searched for totals in no time.
+_MOST = 0.8  # A column is taken to hold what this share of its cells do.
 _ERROR_TEXT = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|NV|WERT!|BEZUG!)")
 
 
 def is_date(cell: Cell) -> bool:
-    """Whether a cell is a period beyond doubt. 2001, 200101 and PSU-2024 may all be parts."""
+    """Say whether a cell is a period beyond doubt. 2001, 200101 and PSU-2024 may all be parts."""
     label = label_of(text_of(cell))
     return bool(label and (label.dated or label.month_name) and not label.words and rough_number(cell) is None)
 
 
 def _counts_rows(table: Table, i: int) -> bool:
-    """Whether a column only numbers the rows, or the lines of documents: 1, 2, 3 or 10, 20, 30."""
+    """Say whether a column only numbers the rows, or the lines of documents: 1, 2, 3 or 10, 20, 30."""
     numbers = np.unique(table.rough([i]))
     steps = set(np.diff(numbers).tolist())
     return bool(numbers[0] in (0, 1, 10) and (steps <= {1} or steps == {10}) and not np.isnan(numbers).any())
 
 
 def choose_part(table: Table, candidates: Sequence[int]) -> int:
-    """The column that names the parts: by its heading, or else as the only one that could."""
-    ranks = {i: rank for i in candidates if (rank := vocabulary.part_rank(table.headings[i])) is not None}
-    ranks = {i: rank for i, rank in ranks.items() if table.sample(i)}
-    if twins := [i for i in ranks if table.headings.count(table.headings[i]) > 1 and ranks[i] == 0]:
+    """Return the column that names the parts: by its heading, or else as the only one that could."""
+    every_rank = {i: vocabulary.part_rank(table.headings[i]) for i in candidates}
+    ranks = {i: rank for i, rank in every_rank.items() if rank is not None and table.sample(i)}
+    best = _best_headed(table, ranks, candidates) if ranks else _unnamed_candidates(table, candidates)
+    if not best or not _tells_all_apart(table, best):
+        raise _unclear(table, best or candidates)
+
+    chosen = best[0]
+    is_weakly_headed = ranks.get(chosen, PartRank.WEAK) == PartRank.WEAK
+    if table.share(chosen, is_date) > _MOST and (is_weakly_headed or table.share(chosen, _is_day) > _MOST):
+        example = quoted(text_of(table.sample(chosen)[0]))
+        raise table.doubt(
+            "parts or periods",
+            f"the parts under {table.shown([chosen])} look like dates, such as {example}.",
+            Reading("If they are parts", {"part_columns": table.reference(chosen)}),
+            Reading("If they are periods, and each heading is a part", {"periods": "down", "parts": "across"}),
+        )
+    return chosen
+
+
+def _best_headed(table: Table, ranks: dict[int, PartRank], candidates: Sequence[int]) -> list[int]:
+    """Return the columns whose headings most surely name the parts. Raise a doubt if another could as well."""
+    twins = [i for i in ranks if table.headings.count(table.headings[i]) > 1 and ranks[i] == PartRank.SURE]
+    if twins:
+        names = map(table.reference, twins)
         raise table.doubt(
             "part column",
             f"the heading {quoted(table.headings[twins[0]])} stands more than once, as if there were two tables.",
-            *(
-                Reading(f"If the parts are in {table.reference(i)}", {"part_columns": table.reference(i)})
-                for i in twins
-            ),
+            *(Reading(f"If the parts are in {name}", {"part_columns": name}) for name in names),
         )
-    if ranks:
-        best = [i for i, rank in ranks.items() if rank <= max(min(ranks.values()), 1)]
-        best = [i for i in best if not _counts_rows(table, i)] or best if len(best) > 1 else best
-        if not _name_alike(table, best):
-            best = [i for i in best if ranks[i] == min(map(ranks.__getitem__, best))]
-        if rivals := [i for i in candidates if i not in best and _is_likelier_a_code(table, i, best[0])]:
-            raise _unclear(table, [*rivals, best[0]])
-    else:
-        best = _unnamed_candidates(table, candidates)
-    if not best or not _name_alike(table, best):
-        raise _unclear(table, best or candidates)
-    if table.share(best[0], is_date) > 0.8 and (ranks.get(best[0], 3) == 3 or table.share(best[0], _is_day) > 0.8):
-        example = quoted(text_of(table.sample(best[0])[0]))
-        raise table.doubt(
-            "parts or periods",
-            f"the parts under {table.shown(best[:1])} look like dates, such as {example}.",
-            Reading("If they are parts", {"part_columns": table.reference(best[0])}),
-            Reading("If they are periods, and each heading is a part", {"periods": "down", "parts": "across"}),
-        )
-    return best[0]
+
+    good_enough = max(min(ranks.values()), PartRank.ITEM)
+    best = [i for i, rank in ranks.items() if rank <= good_enough]
+    if len(best) > 1:
+        best = [i for i in best if not _counts_rows(table, i)] or best
+    if not _tells_all_apart(table, best):
+        surest = min(ranks[i] for i in best)
+        best = [i for i in best if ranks[i] == surest]
+    if rivals := [i for i in candidates if i not in best and _is_likelier_a_code(table, i, best[0])]:
+        raise _unclear(table, [*rivals, best[0]])
+    return best
 
 
 def _unclear(table: Table, offered: Sequence[int]) -> Doubt:
@@ -80,17 +91,19 @@ def _unclear(table: Table, offered: Sequence[int]) -> Doubt:
 
 
 def _is_likelier_a_code(table: Table, i: int, chosen: int) -> bool:
-    """Whether a column holds codes where the chosen one holds words, as "Code" does beside "Material: Steel"."""
+    """Say whether a column holds codes where the chosen one holds words, as "Code" does beside "Material: Steel"."""
     heading = table.headings[i]
-    if i > chosen and vocabulary.part_rank(heading) is None and heading.lower() != "model":
+    names_no_part = vocabulary.part_rank(heading) is None
+    if i > chosen and names_no_part and heading.lower() != "model":
         return False
-    if vocabulary.is_something_else(heading) or (
-        vocabulary.says(heading, vocabulary.DOCUMENT) and vocabulary.part_rank(heading) is None
-    ):
+    if vocabulary.is_something_else(heading) or (names_no_part and vocabulary.says(heading, vocabulary.DOCUMENT)):
         return False
-    has_digit = [table.share(column, lambda cell: re.search(r"\d", text_of(cell))) for column in (i, chosen)]
-    as_fine = determines(table.column(i).named.rows, table.column(chosen).named.rows)
-    return has_digit[0] > 0.8 and has_digit[1] < 0.2 and as_fine and not table.is_numeric(i)
+    only_it_has_codes = table.share(i, _has_a_digit) > _MOST and table.share(chosen, _has_a_digit) < 0.2
+    return only_it_has_codes and _tells_all_apart(table, [i, chosen]) and not table.is_numeric(i)
+
+
+def _has_a_digit(cell: Cell) -> bool:
+    return bool(re.search(r"\d", text_of(cell)))
 
 
 def _is_day(cell: Cell) -> bool:
@@ -99,7 +112,7 @@ def _is_day(cell: Cell) -> bool:
 
 
 def _unnamed_candidates(table: Table, candidates: Sequence[int]) -> list[int]:
-    """With no telling heading: the columns that are not known to be something else, and text before numbers."""
+    """Return the columns that could be the parts where no heading says so, with text before numbers."""
     filled = [i for i in candidates if table.sample(i) and not vocabulary.is_quantity(table.headings[i])]
     unknown = [i for i in filled if not vocabulary.is_something_else(table.headings[i])]
     unknown = [i for i in unknown if not _counts_rows(table, i)] or unknown
@@ -107,24 +120,28 @@ def _unnamed_candidates(table: Table, candidates: Sequence[int]) -> list[int]:
     texts = [i for i in unknown if not table.is_numeric(i)]
     if unknown and unknown[0] == filled[0] and unknown[0] not in texts:
         return [unknown[0], *texts]
-    return texts or described or unknown or (filled if len(filled) == 1 and not table.is_numeric(filled[0]) else [])
+    if texts or described or unknown:
+        return texts or described or unknown
+    is_the_only_text = len(filled) == 1 and not table.is_numeric(filled[0])
+    return filled if is_the_only_text else []
 
 
-def _name_alike(table: Table, columns: Sequence[int]) -> bool:
-    """Whether the first column tells apart all that the others do, as a code does for its description."""
+def _tells_all_apart(table: Table, columns: Sequence[int]) -> bool:
+    """Say whether the first column tells apart all that the others do, as a code does for its description."""
     return all(determines(table.column(columns[0]).named.rows, table.column(i).named.rows) for i in columns[1:])
 
 
 def part_names(table: Table, columns: Sequence[int], fill_down: bool = False) -> Names:
-    """Several columns are joined with a slash. With no column, the rows are numbered."""
+    """Return each row's part. Several columns are joined with a slash, and with none the rows are numbered."""
     if not columns:
         return Names(list(map(str, range(1, len(table) + 1))), np.arange(len(table)))
-    names = [table.column(i).named.filled_down((*_DITTO, "") if fill_down else _DITTO) for i in columns]
+    gaps = (*_DITTO, "") if fill_down else _DITTO
+    names = [table.column(i).named.filled_down(gaps) for i in columns]
     return reduce(lambda left, right: left.joined(right, " / "), names)
 
 
 def name_faults(table: Table, columns: Sequence[int], names: Names) -> dict[int, str]:
-    """What is wrong with each row whose part cannot be told."""
+    """Return the fault of each row whose part cannot be told."""
     faults = dict.fromkeys(
         np.flatnonzero(~names.where(bool)).tolist(), "this row has no part. Name it, or delete the row."
     )
@@ -136,6 +153,7 @@ def name_faults(table: Table, columns: Sequence[int], names: Names) -> dict[int,
 
 
 def _name_fault(cell: Cell) -> str:
+    """Return why a cell cannot be a part's name, or "" if it can."""
     if isinstance(cell, Unreadable):
         return cell.reason
     if cell == "(blank)":
@@ -148,29 +166,30 @@ def _name_fault(cell: Cell) -> str:
 
 
 def filter_columns(table: Table, layout: RowLayout) -> list[int]:
+    """Return the columns that `keep` and `leave_out` look at."""
     return [table.find(heading) for heading in [*(layout.keep or ()), *(layout.leave_out or ())]]
 
 
 def passing_filters(table: Table, layout: RowLayout, filled: Sequence[int] = ()) -> Bools:
-    """The rows that `keep` and `leave_out` let through. In the `filled` columns, a blank repeats the cell above.
+    """Say for each row whether `keep` and `leave_out` let it through.
 
-    A row whose cell is an error passes, so that it fails its part and does not vanish.
+    In the `filled` columns, a blank repeats the cell above. A row whose cell is an error passes `keep`, so that it
+    fails its part and does not vanish.
     """
 
-    def matches(rule: RowFilter | None) -> list[tuple[Bools, Bools]]:
-        found = []
-        for heading, texts in (rule or {}).items():
-            i, wanted = table.find(heading), {name_of(text).casefold() for text in several(texts)}
-            names = table.column(i).named.filled_down() if i in filled else table.column(i).named
-            errors = table.column(i).each(lambda cell: isinstance(cell, Unreadable))
-            found.append((names.where(lambda text, wanted=wanted: text.casefold() in wanted), errors))  # type: ignore[misc]
-        return found
+    def matching(i: int, texts: str | tuple[str, ...]) -> Bools:
+        wanted = {name_of(text).casefold() for text in several(texts)}
+        names = table.column(i).named
+        if i in filled:
+            names = names.filled_down()
+        return names.where(lambda text: text.casefold() in wanted)
 
     passing = np.ones(len(table), bool)
-    for matching, errors in matches(layout.keep):
-        passing &= matching | errors
-    for matching, _ in matches(layout.leave_out):
-        passing &= ~matching
+    for heading, texts in (layout.keep or {}).items():
+        i = table.find(heading)
+        passing &= matching(i, texts) | table.column(i).each(lambda cell: isinstance(cell, Unreadable))
+    for heading, texts in (layout.leave_out or {}).items():
+        passing &= ~matching(table.find(heading), texts)
     if not passing.any():
         i = filter_columns(table, layout)[0]
         held = listed(map(quoted, table.column(i).named.texts), most=8)
@@ -179,6 +198,7 @@ def passing_filters(table: Table, layout: RowLayout, filled: Sequence[int] = ())
 
 
 def filter_faults(table: Table, layout: RowLayout) -> dict[int, str]:
+    """Return the fault of each row that has an error where `keep` or `leave_out` looks."""
     faults: dict[int, str] = {}
     for column in map(table.column, filter_columns(table, layout)):
         for code, cell in enumerate(column.values):
@@ -188,7 +208,7 @@ def filter_faults(table: Table, layout: RowLayout) -> dict[int, str]:
 
 
 def label_columns(table: Table, quantities: Sequence[int]) -> list[int]:
-    """The columns that could label a subtotal. In a large log, those that differ on every row are not searched."""
+    """Return the columns that could label a subtotal. In a large log, none that differs on most rows does."""
     taken = set(quantities)
     return [
         i
@@ -198,7 +218,7 @@ def label_columns(table: Table, quantities: Sequence[int]) -> list[int]:
 
 
 def called_totals(table: Table, names: Names, labels: Sequence[int]) -> Bools:
-    """The rows that are called a total, in the part's column or in one of the other columns of labels."""
+    """Say for each row whether it is called a total, by its part's name or in one of the columns `labels`."""
     totals = names.where(vocabulary.is_total)
     others = [table.column(i).named for i in labels]
     if any(map(vocabulary.total_of, names.texts)):
@@ -215,7 +235,10 @@ def called_totals(table: Table, names: Names, labels: Sequence[int]) -> Bools:
 
 
 def remarks(table: Table, parts: Sequence[int], figures: Sequence[int], totals: Bools) -> Bools:
-    """Rows of one cell that is no part, such as "Printed on 3 May" or "(24 rows affected)"."""
+    """Say for each row whether it is one cell that is no part, such as "Printed on 3 May" or "(24 rows affected)".
+
+    A row with anything in the columns `figures` is data. `totals` says which rows are totals.
+    """
     found = np.zeros(len(table), bool)
     if len(table.columns) < 2:
         return found
@@ -223,6 +246,7 @@ def remarks(table: Table, parts: Sequence[int], figures: Sequence[int], totals: 
     codes = table.codes[without_figures]
     one_cell = ((codes == BLANK) | (codes == codes.max(axis=1, keepdims=True, initial=0))).all(axis=1)
     lone = without_figures[one_cell]
+
     is_data = np.ones(len(table), bool)
     is_data[lone] = False
     end = int(np.flatnonzero(is_data).max(initial=0))
@@ -230,6 +254,7 @@ def remarks(table: Table, parts: Sequence[int], figures: Sequence[int], totals: 
     ended = end + 1 < len(table) and (totals[end] or table.lines[end + 1] > table.lines[end] + 1)
     for row in lone.tolist():
         text = name_of(table.cells.cell(table.codes[row].max()))
-        is_part = bool(table.codes[row, parts].any()) and not re.search(r": |^[(*`]|^# |^(\S+ ){4}", text)
+        reads_as_prose = re.search(r": |^[(*`]|^# |^(\S+ ){4}", text)
+        is_part = bool(table.codes[row, parts].any()) and not reads_as_prose
         found[row] = not is_part or (row > end and ended)
     return found

@@ -11,13 +11,15 @@ from eolopt.files.tables.table import NoTable
 
 
 class Fit(IntEnum):
+    """How much a sheet looks like the table that is wanted."""
+
     NONE = 0
     POOR = 1
     GOOD = 2
 
 
 def fit_of(cells: Cells, fit: Callable[[Cells], Fit]) -> Fit:
-    """A sheet whose own layout is in doubt may still be the table, and so is a rival."""
+    """Return `fit` of a sheet, even if that raises. A sheet whose layout is in doubt may still be the table."""
     try:
         return fit(cells)
     except NoTable:
@@ -29,11 +31,14 @@ def fit_of(cells: Cells, fit: Callable[[Cells], Fit]) -> Fit:
 
 
 def one_sheet(name: str, sheets: Sequence[Cells], fit: Callable[[Cells], Fit], wanted: str) -> Cells:
-    """The only sheet that fits best."""
+    """Return the sheet that fits best, or raise a doubt if several do. `wanted` names the table in that question."""
     filled = [cells for cells in sheets if len(cells.codes) > 1]
     if not filled:
         raise NoTable(f"{name}: there is no table in it. It needs a row of headings, and rows below.")
-    fits = [fit_of(cells, fit) for cells in filled] if len(filled) > 1 else [Fit.GOOD]
+    if len(filled) == 1:
+        return filled[0]
+
+    fits = [fit_of(cells, fit) for cells in filled]
     best = [cells for cells, found in zip(filled, fits, strict=True) if found == max(fits)]
     if len(best) == 1:
         return best[0]

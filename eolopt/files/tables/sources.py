@@ -18,6 +18,9 @@ from eolopt.files.text import read_bytes
 if TYPE_CHECKING:
     import pandas
 
+_GZIP = b"\x1f\x8b"
+_PARQUET = b"PAR1"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # A zip archive, or the compound file of an old .xls.
 TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet")
 
 
@@ -45,10 +48,13 @@ TableInput: TypeAlias = "str | Source | pandas.DataFrame"
 
 
 def is_frame(value: object) -> bool:
+    """Say whether a value is a pandas frame, without importing pandas."""
     return hasattr(value, "itertuples")
 
 
 class _SourceReader(Reader):
+    """Reads a table's source: a frame is copied, and a path is taken from the scenario's folder."""
+
     def read(self, value: Any) -> Source:
         if isinstance(value, HeldFrame):
             return value
@@ -68,7 +74,7 @@ TableSource = Annotated[Source, _SourceReader()]
 
 
 def source_of(value: object) -> Source:
-    """A function's argument, held to the same rules as a scenario's key."""
+    """Return a function's argument as a table's source, held to the same rules as a scenario's key."""
     try:
         return _SourceReader().read(value)
     except ValueError as error:
@@ -76,9 +82,9 @@ def source_of(value: object) -> Source:
 
 
 def read_cells(source: Source, form: FileFormat, whole_index: bool = False) -> Iterator[Cells]:
-    """The cells of each sheet that might hold the table. Only a workbook has more than one.
+    """Yield the cells of each sheet that might hold the table. Only a workbook has more than one.
 
-    The readers are imported here, since their libraries are slow to load.
+    `whole_index` is as for `frame_cells`. The readers are imported here, since their libraries are slow to load.
     """
     if isinstance(source, HeldFrame):
         from eolopt.files.tables.frames import frame_cells
@@ -86,16 +92,17 @@ def read_cells(source: Source, form: FileFormat, whole_index: bool = False) -> I
         yield frame_cells(source.frame, source.name, whole_index)
         return
     content = read_bytes(source, limits.TABLE_BYTES)
-    if content.startswith(b"\x1f\x8b"):
+    if content.startswith(_GZIP):
         content = _unpacked(content, source.name)
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:1000]):
+    if content.startswith(_PARQUET) and (content.endswith(_PARQUET) or b"\0" in content[:1000]):
         from eolopt.files.tables.frames import parquet_cells
 
         yield parquet_cells(content, source.name, whole_index)
-    elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    elif content.startswith(_WORKBOOKS):
         from eolopt.files.tables.workbooks import workbook_cells
 
-        yield from workbook_cells(content, source.name, None if form.sheet is None else str(form.sheet))
+        sheet = None if form.sheet is None else str(form.sheet)
+        yield from workbook_cells(content, source.name, sheet)
     else:
         from eolopt.files.tables.delimited import delimited_cells
 
@@ -104,10 +111,14 @@ def read_cells(source: Source, form: FileFormat, whole_index: bool = False) -> I
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
-    pieces, size = [], 0
+    pieces = []
+    size = 0
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-            while size <= limits.TABLE_BYTES and (piece := file.read(2**24)):
+            while size <= limits.TABLE_BYTES:
+                piece = file.read(2**24)
+                if not piece:
+                    break
                 pieces.append(piece)
                 size += len(piece)
     except (OSError, EOFError, zlib.error) as error:

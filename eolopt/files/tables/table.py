@@ -23,8 +23,8 @@ from eolopt.files.tables.doubt import Doubt, Reading
 from eolopt.files.tables.layout import Columns, FileFormat, Span, several
 from eolopt.files.tables.numerals import AmbiguousNumber, Numerals, is_dash, is_missing, rough_number
 
-_SAMPLE_ROWS = 400
-_LISTED_COLUMNS = 3
+_SAMPLE_ROWS = 400  # So many rows tell what a column holds, however long the table is.
+_LISTED_COLUMNS = 3  # A layout names a longer run of columns by its two ends.
 
 
 class NoTable(ScenarioError):
@@ -33,22 +33,23 @@ class NoTable(ScenarioError):
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """The distinct values, in the order in which they first appear, and each row's position among them."""
+    """A column's distinct cells, in the order in which they first appear, and each row's position among them."""
 
     values: list[Cell]
     rows: Ints
 
     def each(self, function: Callable[[Cell], object], dtype: DTypeLike = bool) -> np.ndarray:
-        """A function's value for each row, worked out once for each distinct cell."""
+        """Return a function's value for each row, worked out once for each distinct cell."""
         return np.fromiter(map(function, self.values), dtype, len(self.values))[self.rows]
 
     @cached_property
     def named(self) -> "Names":
+        """The cells as names. Cells that differ only in their spaces or hyphens are one name."""
         return Names.of(list(map(name_of, self.values)), self.rows)
 
     @cached_property
     def without_clock(self) -> "Names":
-        """As `named`. A log can have another time of day on each of millions of rows, and only its days matter."""
+        """The cells as names, less any time of day. That may differ on each of a log's millions of rows."""
         sample = self.values[:: 1 + len(self.values) // _SAMPLE_ROWS]
         if not any(re.search(CLOCK, text_of(cell)) for cell in sample):
             return self.named
@@ -74,15 +75,19 @@ class Names:
 
     @classmethod
     def of(cls, texts: Sequence[str], rows: Ints) -> "Names":
-        """From texts that may repeat."""
+        """Return the names of rows that point into texts, of which some may be equal."""
         position, distinct = pd.factorize(np.array(texts, object))
         return cls(distinct.tolist(), rows if len(distinct) == len(texts) else position[rows])
 
     def where(self, test: Callable[[str], object]) -> Bools:
+        """Say for each row whether its text passes a test."""
         passed = np.fromiter(map(bool, map(test, self.texts)), bool, len(self.texts))
-        return passed[self.rows] if passed.any() and not passed.all() else np.full(len(self.rows), passed.any())
+        if passed.all() or not passed.any():
+            return np.full(len(self.rows), passed.any())
+        return passed[self.rows]
 
     def among(self, chosen: Bools | Ints) -> "Names":
+        """Return the names of the chosen rows, without the texts that none of those has."""
         all_rows = len(chosen) == len(self.rows) and (chosen.dtype != bool or chosen.all())
         if all_rows and np.bincount(self.rows, minlength=len(self.texts)).all():
             return self
@@ -90,13 +95,15 @@ class Names:
         return Names([self.texts[i] for i in present.tolist()], rows)
 
     def filled_down(self, gaps: Collection[str] = ("",)) -> "Names":
-        """With each of these texts replaced by the nearest other one above it."""
+        """Return the names with each of these texts replaced by the nearest other one above it."""
         if not any(gap in self.texts for gap in gaps):
             return self
-        above = np.maximum.accumulate(np.where(self.where(lambda text: text in gaps), 0, np.arange(len(self.rows))))
+        is_gap = self.where(lambda text: text in gaps)
+        above = np.maximum.accumulate(np.where(is_gap, 0, np.arange(len(self.rows))))
         return Names(self.texts, self.rows[above])
 
     def joined(self, other: "Names", between: str) -> "Names":
+        """Return each row's text followed by that of the other names, with `between` if both are filled."""
         rows, pairs = pd.factorize(self.rows.astype(np.int64) * len(other.texts) + other.rows)
         texts = [
             (self.texts[pair // len(other.texts)], other.texts[pair % len(other.texts)]) for pair in pairs.tolist()
@@ -108,35 +115,51 @@ class Names:
 
 
 def determines(first: Ints, second: Ints) -> bool:
-    """Whether rows that agree in the first codes always agree in the second."""
+    """Say whether rows that agree in the first codes always agree in the second."""
     seen = np.zeros(first.max(initial=0) + 1, second.dtype)
     seen[first] = second
     return bool((seen[first] == second).all())
 
 
 class Table:
-    """The rows below the headings. A heading that is repeated on each printed page is no row."""
+    """The rows below the headings. A heading that is repeated on each printed page is no row.
+
+    Columns are given by their position `i` in the grid, and rows by their position among these rows.
+    """
 
     def __init__(self, cells: Cells, form: FileFormat) -> None:
-        self.cells, self.name, self._decimal = cells, cells.name, form.decimal
+        self.cells = cells
+        self.name = cells.name
+        self._decimal = form.decimal
+        self._columns: dict[int, Column] = {}
+        self._samples: dict[int, list[Cell]] = {}
         empty = NoTable(f"{self.name}: there is no table in it. It needs a row of headings, and rows below.")
         if not len(cells.codes):
             raise empty
-        self._top = headings.heading_rows(cells) if form.heading_rows is None else self._stated(form.heading_rows)
-        start = self._top[-1] + 1 if self._top else 0
-        self.codes, self.lines = cells.codes[start:], cells.lines[start:]
-        for row in cells.codes[self._top]:
-            telling = int(row.argmax())
-            same = np.flatnonzero(self.codes[:, telling] == row[telling])
-            if len(repeats := same[(self.codes[same] == row).all(axis=1)]):
-                self.codes, self.lines = np.delete(self.codes, repeats, axis=0), np.delete(self.lines, repeats)
+
+        if form.heading_rows is None:
+            self._heading_rows = headings.heading_rows(cells)
+        else:
+            self._heading_rows = self._rows_on(form.heading_rows)
+        self._first_row = max(self._heading_rows, default=-1) + 1
+        self.codes: Ints = cells.codes[self._first_row :]
+        self.lines: Ints = cells.lines[self._first_row :]
+        self._drop_repeated_headings()
         if not len(self.codes):
             raise empty
-        self.headings = headings.joined([cells.row(i) for i in self._top]) or [""] * cells.codes.shape[1]
-        self._columns: dict[int, Column] = {}
-        self._samples: dict[int, list[Cell]] = {}
+        self.headings = headings.joined([cells.row(i) for i in self._heading_rows]) or [""] * cells.codes.shape[1]
 
-    def _stated(self, lines: int | tuple[int, ...]) -> list[int]:
+    def _drop_repeated_headings(self) -> None:
+        for row in self.cells.codes[self._heading_rows]:
+            filled = int(row.argmax())  # One column rules out nearly every row, at little cost.
+            candidates = np.flatnonzero(self.codes[:, filled] == row[filled])
+            repeats = candidates[(self.codes[candidates] == row).all(axis=1)]
+            if len(repeats):
+                self.codes = np.delete(self.codes, repeats, axis=0)
+                self.lines = np.delete(self.lines, repeats)
+
+    def _rows_on(self, lines: int | tuple[int, ...]) -> list[int]:
+        """Return the positions in the grid of the rows that `heading_rows` names."""
         if empty := [line for line in several(lines) if line not in self.cells.lines]:
             raise NoTable(f"{self.name}: heading_rows names row {empty[0]}, which is empty. Rows count from 1.")
         return np.flatnonzero(np.isin(self.cells.lines, several(lines))).tolist()
@@ -146,13 +169,16 @@ class Table:
 
     @property
     def heading_lines(self) -> int | tuple[int, ...] | None:
-        """As the key `heading_rows` states them. A frame's need no stating."""
-        lines = tuple(self.cells.lines[self._top].tolist())
-        return None if self.cells.named_rows else lines[0] if len(lines) == 1 else lines
+        """The lines of the headings, as the key `heading_rows` states them; None for a frame, which needs no key."""
+        if self.cells.named_rows:
+            return None
+        lines = tuple(self.cells.lines[self._heading_rows].tolist())
+        return lines[0] if len(lines) == 1 else lines
 
     @property
     def rows_above(self) -> int:
-        return self._top[-1] + 1 - len(self._top) if self._top else 0
+        """The number of rows of titles or remarks before the data."""
+        return self._first_row - len(self._heading_rows)
 
     @cached_property
     def columns(self) -> list[int]:
@@ -167,7 +193,7 @@ class Table:
         return max(i for i, heading in enumerate(self.headings) if heading) + 1
 
     def overflowing(self) -> dict[int, str]:
-        """What is wrong with each row of a text file that is longer than the headings."""
+        """Return the fault of each row of a text file that is longer than the headings."""
         remedy = "Quote any text or number that holds the separator."
         return {
             row: f"{np.flatnonzero(self.codes[row])[-1] + 1} cells for {self._width} headings. {remedy}"
@@ -188,7 +214,7 @@ class Table:
         return np.sort(np.random.default_rng(0).choice(len(self), _SAMPLE_ROWS, replace=False))
 
     def sample(self, i: int) -> list[Cell]:
-        """Cells of a column that say something."""
+        """Return a column's cells in the sample of rows, less blanks and dashes. If it has none there, its first."""
         if i not in self._samples:
             codes = self.codes[self.sample_rows, i]
             if not codes.any():
@@ -197,33 +223,36 @@ class Table:
         return self._samples[i]
 
     def share(self, i: int, test: Callable[[Cell], object]) -> float:
-        """The share of a column's filled cells that pass a test."""
+        """Return the share of a column's sample that passes a test."""
         return sum(bool(test(cell)) for cell in self.sample(i)) / max(len(self.sample(i)), 1)
 
     def is_numeric(self, i: int) -> bool:
+        """Say whether at least half of a column's sample are numbers."""
         return self.share(i, lambda cell: rough_number(cell) is not None) >= 0.5
 
     def rough(self, columns: Sequence[int], rows: Ints | slice = slice(None)) -> Floats:
-        """[row, column]: the numbers, under whichever decimal mark reads each; NaN where there is none."""
+        """Return the numbers as [row, column], under whichever decimal mark reads each; NaN where there is none."""
         codes = self.codes[rows][:, columns]
         position, distinct = pd.factorize(codes.ravel())
         numbers = np.array(list(map(rough_number, self.cells.values[distinct])), float)
         return numbers.clip(-limits.MAGNITUDE, limits.MAGNITUDE)[position].reshape(codes.shape)
 
     def agree(self, columns: Sequence[int]) -> bool:
-        """Whether these columns all hold the same numbers."""
+        """Say whether these columns all hold the same numbers."""
         return all(np.array_equal(self.rough(columns[:1]), self.rough([i]), equal_nan=True) for i in columns[1:])
 
     def numerals(self, cells: Iterable[Cell]) -> Numerals:
-        """A reader for these cells, which together show the file's decimal mark."""
+        """Return a reader for these cells, which together show the file's decimal mark."""
         usual = self.cells.usual_decimal
         if usual is None and self._decimal is None:
             # A price such as 12,50 in another column shows it too. A point proves less: 1.5 may be a name.
             others = (cell for i in self.columns[:50] for cell in self.sample(i) if isinstance(cell, str))
-            usual = "comma" if any(re.fullmatch(r"-?[\d.]+,\d\d-?", cell) for cell in others) else None
+            if any(re.fullmatch(r"-?[\d.]+,\d\d-?", cell) for cell in others):
+                usual = "comma"
         return Numerals(cells, self._decimal, usual)
 
     def ambiguous(self, row: int, error: AmbiguousNumber) -> Doubt:
+        """Return the question of which decimal mark a number in this row has."""
         readings = [Reading(f"If the decimal mark is a {mark}", {"decimal": mark}) for mark in ("point", "comma")]
         return Doubt("decimal mark", self.place(row), str(error), readings)
 
@@ -232,12 +261,12 @@ class Table:
         positions: dict[str, list[int]] = {}
         for i, heading in enumerate(self.headings):
             if heading:
-                positions.setdefault(_key(heading), []).append(i)
+                positions.setdefault(_heading_key(heading), []).append(i)
         return positions
 
     def find(self, reference: str) -> int:
-        """The column with this heading, or the one called so in a spreadsheet, as in "column C"."""
-        found = self._positions.get(_key(reference), [])
+        """Return the column with this heading, or the one called so in a spreadsheet, as in "column C"."""
+        found = self._positions.get(_heading_key(reference), [])
         found = [i for i in found if self.headings[i] == name_of(reference)] or found
         if len(found) > 1:
             letters = listed((f"column {column_letters(i)}" for i in found), "or", most=4)
@@ -245,7 +274,7 @@ class Table:
                 f"the heading {quoted(reference)} stands {len(found)} times. "
                 f"Write {letters} in place of the heading, to say which column you mean."
             )
-        letters_given = re.fullmatch(r"column ([a-z]{1,3})", _key(reference))
+        letters_given = re.fullmatch(r"column ([a-z]{1,3})", _heading_key(reference))
         if not found and letters_given and column_position(letters_given[1].upper()) < len(self.headings):
             return column_position(letters_given[1].upper())
         if not found:
@@ -254,39 +283,47 @@ class Table:
         return found[0]
 
     def find_all(self, columns: Columns | None) -> list[int]:
+        """Return the columns that a layout's key names, or none if it is not stated."""
+        if columns is None:
+            return []
         if isinstance(columns, Span):
             ends = self.find(columns.first), self.find(columns.last)
             return [i for i in self.columns if min(ends) <= i <= max(ends)]
-        return [] if columns is None else list(dict.fromkeys(map(self.find, several(columns))))
+        return list(dict.fromkeys(map(self.find, several(columns))))
 
     def reference(self, i: int) -> str:
-        """How a layout or a message names a column."""
-        unique = len(self._positions.get(_key(self.headings[i]), ())) == 1
+        """Return the name of a column in a layout or a message: its heading if that is unique, else its letter."""
+        unique = len(self._positions.get(_heading_key(self.headings[i]), ())) == 1
         return self.headings[i] if unique else f"column {column_letters(i)}"
 
     def references(self, columns: Sequence[int]) -> Columns:
+        """Return the value by which a layout's key names these columns."""
         if len(columns) == 1:
             return self.reference(columns[0])
-        if len(columns) > _LISTED_COLUMNS and list(columns) == [
-            i for i in self.columns if columns[0] <= i <= columns[-1]
-        ]:
-            return Span(first=self.reference(columns[0]), last=self.reference(columns[-1]))
+        if len(columns) > _LISTED_COLUMNS:
+            run = [i for i in self.columns if columns[0] <= i <= columns[-1]]
+            if list(columns) == run:
+                return Span(first=self.reference(columns[0]), last=self.reference(columns[-1]))
         return tuple(map(self.reference, columns))
 
     def shown(self, columns: Iterable[int], last: str = "and") -> str:
+        """Return the columns' names as they read in a sentence, with `last` before the last one."""
         return listed((quoted(self.reference(i)) for i in columns), last, most=6)
 
     def place(self, row: int | None = None) -> str:
-        """The file and line of a row, or of the headings."""
-        line = self.cells.lines[self._top[-1] if self._top else 0] if row is None else self.lines[row]
+        """Return the file and line of a row, or of the headings."""
+        heading_line = self.cells.lines[max(self._heading_rows, default=0)]
+        line = heading_line if row is None else self.lines[row]
         return f"{self.name}:{line}" if line > 0 else self.name
 
     def refuse(self, message: str, row: int | None = None) -> ScenarioError:
+        """Return the error for a fault in a row, or in the table as a whole."""
         return ScenarioError([Fault((), message, self.place(row))])
 
     def doubt(self, code: str, question: str, *readings: Reading) -> Doubt:
+        """Return a question about the table as a whole. `code` names its kind."""
         return Doubt(code, self.place(), question, readings)
 
 
-def _key(heading: str) -> str:
+def _heading_key(heading: str) -> str:
     return " ".join(name_of(heading).casefold().split())

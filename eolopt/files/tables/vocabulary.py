@@ -1,6 +1,7 @@
 """What the words in a heading or a row's label usually mean. Words propose a layout; the numbers then test it."""
 
 import re
+from enum import IntEnum
 from functools import lru_cache
 
 from eolopt.core.dates import UNIT_OF, folded
@@ -15,6 +16,7 @@ PART = _set(
     "articolo partno partnum partnumber partid itemno itemid itemcode itemnumber stockcode artikelnummer "
     "artikelnr materialnummer materialnr teilenummer sachnummer ersatzteil"
 )
+# These name the part in some systems, and the line of a document in others.
 _PART_OR_LINE = _set("item items product produkt produit producto component series")
 _IDENTIFIER = _set("id no nr nbr num number code # key nummer ref reference referencia codigo codice numero")
 _OWNER = _set("manufacturer mfr mfg supplier vendor customer oem internal our inventory stock catalog old new")
@@ -85,6 +87,7 @@ TIME = _set("date dates datum fecha data day time timestamp datetime ds dt yearm
 )
 POSTING = _set("posting pstng posted budat buchungsdatum transaction trans txn issue issued usage demand movement")
 _LEAVING = _set("usage consumption issued issues issue used out")
+# The words "around" a meaning may stand beside it in a heading, and do not change it.
 _AROUND_A_QUANTITY = (
     UNIT_OF.keys()
     | PART
@@ -105,59 +108,73 @@ _AROUND_A_TOTAL = _set("sub all for of overall general genel общии parts it
 _MENTIONS_A_TOTAL = re.compile("|".join([r"^\*", r"^\(?all", *sorted(SUMMARY)]))
 
 
+class PartRank(IntEnum):
+    """How surely a heading names the parts. The lowest is the surest."""
+
+    SURE = 0
+    """Such as "Part" or "Item No"."""
+    ITEM = 1
+    """A bare "Item" or "Product", which is the line of a document in some systems."""
+    OWNERS = 2
+    """Someone's own number for the part, such as "Supplier part" or "MPN"."""
+    WEAK = 3
+    """Such as "Part description", "Code" or "Row labels"."""
+
+
 @lru_cache(maxsize=4096)
 def words_of(text: str) -> tuple[str, ...]:
-    """The words, split at capitals too, as in PartNumber; in lower case and without accents or digits."""
+    """Return the words, split at capitals too, as in PartNumber; in lower case and without accents or digits."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", text[:200])
     return tuple(re.findall(r"[^\W\d_]+|[#%$€£]", folded(spaced).replace("p/n", "pn")))
 
 
 def says(text: str, *meanings: frozenset[str]) -> bool:
-    """Whether the text has a word of any of these meanings."""
+    """Say whether the text has a word of any of these meanings."""
     return any(not meaning.isdisjoint(words_of(text)) for meaning in meanings)
 
 
-def part_rank(heading: str) -> int | None:
-    """How surely a heading names the parts, from 0, which is surest. None if it does not."""
-    words = set(words_of(heading))
-    nouns, rest = words & (PART | _PART_OR_LINE), words - PART - _PART_OR_LINE
+def part_rank(heading: str) -> PartRank | None:
+    """Return how surely a heading names the parts, or None if it does not."""
     if re.search(r"\d", heading):
         return None
+    words = set(words_of(heading))
+    nouns = words & (PART | _PART_OR_LINE)
+    rest = words - nouns
     if words & _IDENTIFIER and words - _IDENTIFIER in ({"unique"}, {"stock"}, {"inventory"}, {"catalog"}):
-        return 0
+        return PartRank.SURE
     if nouns and rest <= _IDENTIFIER | {"service", "de"}:
-        # A bare "Item" is the line of a document in some systems.
-        return 0 if rest or nouns & PART else 1
+        return PartRank.SURE if rest or nouns & PART else PartRank.ITEM
     if words == {"mpn"} or (nouns and rest <= _IDENTIFIER | _OWNER):
-        return 2
-    if (
-        (nouns and rest <= NAME)
-        or words == {"row", "labels"}
-        or (words and words <= _IDENTIFIER - {"#", "no", "nr", "num"})
-    ):
-        return 3
+        return PartRank.OWNERS
+    is_a_bare_code = words and words <= _IDENTIFIER - {"#", "no", "nr", "num"}
+    if (nouns and rest <= NAME) or words == {"row", "labels"} or is_a_bare_code:
+        return PartRank.WEAK
     return None
 
 
 def is_quantity(heading: str) -> bool:
-    """Whether a heading names units that were used, and nothing else. "Issue No" and "Units in box" do not."""
+    """Say whether a heading names units that were used, and nothing else. "Issue No" and "Units in box" do not."""
     words = set(words_of(heading))
-    from_stock = {"stock", "inventory"} if words & _LEAVING else set()
-    return says(heading, QUANTITY) and words <= QUANTITY | _AROUND_A_QUANTITY | from_stock and not is_receipt(heading)
+    if words & _LEAVING:
+        words -= {"stock", "inventory"}  # As in "Stock issued".
+    return says(heading, QUANTITY) and words <= QUANTITY | _AROUND_A_QUANTITY and not is_receipt(heading)
 
 
 def is_figure(text: str) -> bool:
-    """Whether a row or a column is called something other than a part: "Working days", "Total cost", "Forecast"."""
-    words = set() if len(text) > 40 or re.search(r"\d", text) else set(words_of(text))
+    """Say whether a row or a column is called something other than a part, such as "Working days" or "Total cost"."""
+    if len(text) > 40 or re.search(r"\d", text):
+        return False
+    words = set(words_of(text))
     return bool(words & _FIGURES) and words <= _FIGURES | _AROUND_A_FIGURE
 
 
 def is_receipt(heading: str) -> bool:
+    """Say whether a heading names units that came into stock, as "Received" and "Qty in" do."""
     return says(heading, RECEIPT) or words_of(heading)[-1:] == ("in",)
 
 
 def is_time(heading: str) -> bool:
-    """Whether a heading names a column of dates or periods. "Week 3" and "Lead time" do not."""
+    """Say whether a heading names a column of dates or periods. "Week 3" and "Lead time" do not."""
     words = [word for word in words_of(heading) if word not in _IDENTIFIER]
     if re.search(r"\d", heading):
         return False
@@ -168,19 +185,18 @@ def is_time(heading: str) -> bool:
 
 
 def is_something_else(heading: str) -> bool:
-    """Whether a heading is known to name neither a part nor its demand."""
-    return says(heading, MONEY, NOT_DEMAND, SUMMARY, PLACE, GROUP, NAME, UNIT_OF_MEASURE, KIND, MOVEMENT) or is_receipt(
-        heading
-    )
+    """Say whether a heading is known to name neither a part nor its demand."""
+    meanings = (MONEY, NOT_DEMAND, SUMMARY, PLACE, GROUP, NAME, UNIT_OF_MEASURE, KIND, MOVEMENT)
+    return says(heading, *meanings) or is_receipt(heading)
 
 
 def is_a_site(heading: str) -> bool:
-    """Whether a heading names the place of some systems, and nothing else about it."""
+    """Say whether a heading names the place of some systems, and nothing else about it."""
     return says(heading, _SITE) and not says(heading, _ABOUT_A_SITE)
 
 
 def is_a_fleet(heading: str) -> bool:
-    """Whether a heading names a count of the systems in use."""
+    """Say whether a heading names a count of the systems in use."""
     words = [word for word in words_of(heading) if word not in ("number", "of", "units", "systems", "machines")]
     if not words:
         return says(heading, _set("systems machines"))
@@ -188,12 +204,12 @@ def is_a_fleet(heading: str) -> bool:
 
 
 def mentions_a_total(text: str) -> bool:
-    """A quick first test, for columns with very many names."""
+    """Say whether a text could be a total's label. It is a quick first test, for very many names."""
     return not text.isascii() or _MENTIONS_A_TOTAL.search(text.lower()) is not None
 
 
 def is_total(text: str) -> bool:
-    """Whether a label is a total's and nothing more: "Grand Total", "Sum (all parts)", "Total 2024", "**"."""
+    """Say whether a label is a total's and nothing more: "Grand Total", "Sum (all parts)", "Total 2024", "**"."""
     if not mentions_a_total(text):
         return False
     bare = re.sub(r"\(.*\)", " ", text)
@@ -209,11 +225,15 @@ def is_total(text: str) -> bool:
 
 
 def total_of(text: str) -> str | None:
-    """What a label such as "Pumps Total" or "Total for A-100" would be the total of."""
+    """Return what a label such as "Pumps Total" or "Total for A-100" would be the total of, or else None."""
     tokens = text.replace(":", " ").split()
     if len(tokens) < 2 or not mentions_a_total(text):
         return None
     inner = [i for i, token in enumerate(tokens) if folded(token).strip("()*") not in SUMMARY | _AROUND_A_TOTAL]
-    rest = tokens[inner[0] : inner[-1] + 1] if inner else []
-    outer = " ".join(tokens[: inner[0]] + tokens[inner[-1] + 1 :]) if inner else ""
-    return " ".join(rest).strip("- ") if says(outer, SUMMARY) else None
+    if not inner:
+        return None
+    start = inner[0]
+    end = inner[-1] + 1
+    if not says(" ".join(tokens[:start] + tokens[end:]), SUMMARY):
+        return None
+    return " ".join(tokens[start:end]).strip("- ")

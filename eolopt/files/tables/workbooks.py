@@ -27,7 +27,7 @@ _DAMAGE = (
 
 
 def workbook_cells(content: bytes, name: str, sheet: str | None) -> Iterator[Cells]:
-    """The sheet that is named, or else each visible one."""
+    """Yield the cells of the sheet that is named, or else of each visible one."""
     try:
         if content.startswith(b"PK"):
             _require_modest(zipfile.ZipFile(io.BytesIO(content)), name)
@@ -44,8 +44,10 @@ def workbook_cells(content: bytes, name: str, sheet: str | None) -> Iterator[Cel
             if not titles:
                 raise ScenarioError(f"{name}: it has no sheet {sheet!r}. {suggestion(sheet, book.sheet_names)}")
         for title in titles:
-            place = f"{name}[{title}]" if several else name
-            yield _sheet_cells(book.get_sheet_by_name(title), content, place, title if several else None)
+            if several:
+                yield _sheet_cells(book.get_sheet_by_name(title), content, f"{name}[{title}]", title)
+            else:
+                yield _sheet_cells(book.get_sheet_by_name(title), content, name, None)
     except _DAMAGE as error:
         raise ScenarioError(
             f"{name}: this workbook cannot be read ({error}). Save it again as .xlsx, with no password."
@@ -64,7 +66,8 @@ def _sheet_cells(sheet: python_calamine.CalamineSheet, content: bytes, place: st
         grid[i, j] = unreadable
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         area = grid[top : bottom + 1, left : right + 1]
-        if area.size > 1 and (value := area[0, 0]) != "":
+        if area.size > 1 and area[0, 0] != "":
+            value = area[0, 0]
             area[:] = value if isinstance(value, Unreadable) else Merged(value, one_column=left == right)
     values, codes = encoded(grid)
     kept = (codes != BLANK).any(axis=1)
@@ -76,7 +79,7 @@ def _require_compact(cells: int, name: str) -> None:
 
 
 def _require_modest(archive: zipfile.ZipFile, name: str) -> None:
-    """A small workbook can unpack to gigabytes, or span a million rows with one stray cell."""
+    """Refuse a small workbook that unpacks to gigabytes, or spans a million rows for one stray cell."""
     unpacked = sum(member.file_size for member in archive.infolist())
     limits.require_within(unpacked, _UNPACKED_BYTES, f"bytes to unpack {name}", "Save the table as CSV.")
     for member in archive.namelist():

@@ -118,10 +118,12 @@ def _doubt_strays(table: Table, main: Family, columns: Sequence[int], free: Sequ
     """Refuse a column of numbers among or beside the periods that could be one of them under an odd heading."""
     chosen = set(columns)
     for i in free:
-        heading, among = table.headings[i], columns[0] < i < columns[-1]
+        heading = table.headings[i]
+        among = columns[0] < i < columns[-1]
         if i in chosen or not (among or i in (columns[0] - 1, columns[-1] + 1)) or not table.is_numeric(i):
             continue
-        label, nearest = label_of(heading), min(columns, key=lambda column: abs(column - i))
+        label = label_of(heading)
+        nearest = min(columns, key=lambda column: abs(column - i))
         if label and DAYS_IN.get(label.unit, 0) > DAYS_IN.get(main.unit, 28):
             continue  # A quarter or a year among the months sums them.
         if label and label.number < -1 and main.on_a_calendar:

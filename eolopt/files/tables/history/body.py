@@ -10,7 +10,7 @@ from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import BLANK
 from eolopt.files.tables.history.down import period_names
 from eolopt.files.tables.layout import HistoryLayout
-from eolopt.files.tables.sums import summing
+from eolopt.files.tables.sums import sums_of_neighbours
 from eolopt.files.tables.table import Names, Table
 
 
@@ -19,11 +19,14 @@ class Body:
 
     def __init__(self, table: Table, layout: HistoryLayout, stated: HistoryLayout) -> None:
         """`stated` is the part of the layout that came from the user, and so is not doubted."""
-        self.table, self.layout, self.stated = table, layout, stated
+        self.table = table
+        self.layout = layout
+        self.stated = stated
         self.parts, self.periods, self.quantities = (
             table.find_all(columns) for columns in (layout.part_columns, layout.period_columns, layout.quantity_columns)
         )
-        self.wide, self.turned = layout.periods == "across", layout.parts == "across"
+        self.wide = layout.periods == "across"
+        self.turned = layout.parts == "across"
         self.long = not (self.wide or self.turned)
         self.names = self._names(bool(layout.fill_down))
         self.totals = np.zeros(len(table), bool) if layout.subtotals == "none" else self._totals()
@@ -43,7 +46,8 @@ class Body:
         return Names([table.reference(self.quantities[0]) if self.long else "1"], np.zeros(len(table), int))
 
     def _totals(self) -> Bools:
-        table, names = self.table, self._names(fill_down=False)
+        table = self.table
+        names = self._names(fill_down=False)
         labels = [i for i in row_rules.label_columns(table, self.quantities) if i not in self.parts]
         totals = row_rules.called_totals(table, names, labels)
         # A row that lacks its name or its period may be a subtotal, unless the label above it stands for it too.
@@ -59,7 +63,7 @@ class Body:
         suspects = (unlabelled | (names.where(vocabulary.total_of) & self.wide)) & ~totals
         if suspects.any():
             rest = np.flatnonzero(~totals)
-            totals[rest] = summing(table.rough(self.quantities, rest), suspects[rest])
+            totals[rest] = sums_of_neighbours(table.rough(self.quantities, rest), suspects[rest])
         return totals
 
     @cached_property

@@ -84,7 +84,8 @@ def _calendar(table: Table, scale: Scale, ends: tuple[int, int] | None = None) -
 
 def _dated(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:
     """Fiscal periods keep their order and their names, but do not say on which day one begins."""
-    calendar, heading_says = _on_a_scale(table, labels, layout, daily_up_to), says_fiscal(str(layout.period_columns))
+    calendar = _on_a_scale(table, labels, layout, daily_up_to)
+    heading_says = says_fiscal(str(layout.period_columns))
     is_fiscal = any(
         label.own_year or (heading_says and label.unit != "day" and not label.month_name) for label in labels
     )
@@ -113,7 +114,8 @@ def _words_about(labels: Sequence[Label], layout: HistoryLayout) -> set[str]:
 
 
 def _moment(calendar: Calendar, labels: Sequence[Label], layout: HistoryLayout) -> float | None:
-    start, unit = calendar.first_day, labels[0].unit
+    start = calendar.first_day
+    unit = labels[0].unit
     if start is None or calendar.unit not in ("quarter", "year"):
         return None
     if unit == calendar.unit:
@@ -131,7 +133,8 @@ def _moment(calendar: Calendar, labels: Sequence[Label], layout: HistoryLayout) 
 
 
 def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, daily_up_to: float) -> Calendar:
-    natural, unit = scales.natural_scale(labels, daily_up_to), layout.period
+    natural = scales.natural_scale(labels, daily_up_to)
+    unit = layout.period
     if natural and unit in (None, natural.unit):
         return _as_dated(table, natural, labels, layout)
     if unit is None:
@@ -149,7 +152,8 @@ def _on_a_scale(table: Table, labels: Sequence[Label], layout: HistoryLayout, da
     # Quarters cannot be shared out among years that begin within them.
     begins = layout.begins if natural is None or natural.unit in ("day", "week", "month") or unit == "week" else None
     scale = scales.added_up(dates, unit, begins)
-    first, last = int(scale.numbers.min()), int(scale.numbers.max())
+    first = int(scale.numbers.min())
+    last = int(scale.numbers.max())
     if layout.partial_periods == "keep":
         return _calendar(table, scale)
     before, after = scales.added_up(scales.just_outside(dates, natural), unit, begins).numbers.tolist()
@@ -213,7 +217,8 @@ def _by_names(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Cale
     if any(text not in known for text in texts):
         raise _ask_the_order(table, f"{quoted(next(text for text in texts if text not in known))} is not a period.")
     labels = [known[text] for text in texts]
-    run, unit = _run(labels), layout.period or labels[0].unit
+    run = _run(labels)
+    unit = layout.period or labels[0].unit
     if _are_dated(labels):
         _doubt_invented_year(table, texts, labels)
         calendar = _dated(table, labels, layout, math.inf)
@@ -238,7 +243,8 @@ def _by_names(table: Table, texts: Sequence[str], layout: HistoryLayout) -> Cale
     elif len(set(numbers)) < len(numbers):
         raise _ask_the_order(table, unclear)
     elif layout.order != "by-name":
-        steps, sorted_as_text = np.diff(numbers), list(texts) == sorted(texts)
+        steps = np.diff(numbers)
+        sorted_as_text = list(texts) == sorted(texts)
         sparse = np.ptp(numbers) >= 2 * len(numbers)
         if sparse or not ((steps > 0).all() or (steps < 0).all() or sorted_as_text):
             raise _ask_the_order(table, f"{listed(map(quoted, texts), most=5)} do not count periods one by one.")
@@ -287,7 +293,8 @@ def in_any_order(table: Table, texts: Sequence[str], rows: Ints, layout: History
     usual = max(kinds, key=kinds.__getitem__, default=None)
     read = np.array([text in known and kind_of[text] == usual for text in texts])
     names = [text for text, is_read in zip(texts, read, strict=True) if is_read]
-    labels, positions = [known[text] for text in names], np.full(len(texts), UNREAD)
+    labels = [known[text] for text in names]
+    positions = np.full(len(texts), UNREAD)
     if labels and _are_dated(labels):
         near = _near_the_rest(table, names, _spread(labels), rows[read])
         read[read], labels = near, [label for label, is_near in zip(labels, near, strict=True) if is_near]
@@ -303,7 +310,8 @@ def in_any_order(table: Table, texts: Sequence[str], rows: Ints, layout: History
         )
     else:
         numbers = np.array([12 * (label.year or 0) + label.number for label in labels])
-        rising, wraps = bool((np.diff(numbers) > 0).all()), _run(labels) and abs(np.diff(numbers)).max(initial=0) > 1
+        rising = bool((np.diff(numbers) > 0).all())
+        wraps = _run(labels) and abs(np.diff(numbers)).max(initial=0) > 1
         sparse = len(numbers) > 2 and np.median(np.diff(np.sort(numbers))) > _LONG_SILENCE
         if not layout.order and (wraps or sparse or labels[0].hyphen or (labels[0].month_name and not rising)):
             raise _ask_the_order(

@@ -83,7 +83,8 @@ def settle_values(entries: Entries) -> HistoryLayout:
 
 
 def _doubt_units(entries: Entries) -> None:
-    body, table = entries.body, entries.body.table
+    body = entries.body
+    table = entries.body.table
     cells = [cell for i in body.quantities[:12] for cell in table.sample(i) if cell not in ("0", 0)]
     marked = [cell for cell in cells if re.search("[$€£¥%]", text_of(cell))]
     if 2 * len(marked) > len(cells):
@@ -96,7 +97,9 @@ def _doubt_units(entries: Entries) -> None:
 
 def _doubt_blocks(entries: Entries) -> None:
     """Refuse a wide table that lists its parts over again, with no column to say how the blocks differ."""
-    body, table, part = entries.body, entries.body.table, entries.part[:, 0]
+    body = entries.body
+    table = entries.body.table
+    part = entries.part[:, 0]
     runs = np.bincount(part[np.append(True, np.diff(part) != 0)])
     again = int((runs > 1).sum())
     if (
@@ -117,7 +120,8 @@ def _doubt_sums(entries: Entries) -> None:
     found = subtotals_by_sum(numbers, names)
     if found.convincing:
         sums = [name for name, is_sum in zip(names, found.rows, strict=True) if is_sum]
-        body, split = entries.body, []
+        body = entries.body
+        split = []
         if len(body.parts) == 1 and len(sums) <= _MOST_NAMES:
             keep = (body.layout.keep or {}) | {body.table.reference(body.parts[0]): sums}
             split = [Reading("If they are the parts, and the other rows split them up", {"keep": keep})]
@@ -133,12 +137,14 @@ def _doubt_sums(entries: Entries) -> None:
 
 def _sign(entries: Entries) -> str:
     quantity = entries.quantity
-    below, above = quantity[quantity < 0], quantity[quantity > 0]
+    below = quantity[quantity < 0]
+    above = quantity[quantity > 0]
     if not len(below):
         return "positive"
     if not len(above):
         return "negative"
-    by_units, by_count = below.sum() / (below.sum() - above.sum()), len(below) / (len(below) + len(above))
+    by_units = below.sum() / (below.sum() - above.sum())
+    by_count = len(below) / (len(below) + len(above))
     if by_units < 0.5 and (len(below) == 1 or max(by_units, by_count) < _RETURNS):
         return "positive"
     raise entries.body.table.doubt(
@@ -225,7 +231,8 @@ def _doubt_running_totals(entries: Entries, total: Floats) -> None:
 
 def _doubt_idle_end(entries: Entries, total: Floats) -> None:
     """Refuse last periods in which every part is written as 0, as the months still to come in this year are."""
-    body, in_use = entries.body, (total > 0).sum(axis=0)
+    body = entries.body
+    in_use = (total > 0).sum(axis=0)
     last = int(np.flatnonzero(in_use).max(initial=0))
     idle = entries.period[0] > last
     zeros = (entries.quantity[:, idle] == 0).any() or (idle.any() and "zero" in (body.layout.blank, body.layout.absent))
@@ -234,7 +241,8 @@ def _doubt_idle_end(entries: Entries, total: Floats) -> None:
     steady = (total[:, : last + 1] >= _SELDOM_ZERO).all(axis=1).sum()
     busy = in_use[max(last - 2, 0) : last + 1].min() >= _BUSY_PERIOD or (steady > 1 and last > 2)
     if zeros and too_long and busy and len(idle) == len(body.quantities):
-        table, columns = body.table, np.array(body.quantities)
+        table = body.table
+        columns = np.array(body.quantities)
         raise table.doubt(
             "idle end",
             f"no part has any demand after {entries.calendar.names[last]}, though {in_use[last]:,} have in it.",

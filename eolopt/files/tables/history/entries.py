@@ -56,7 +56,8 @@ class Entries:
 
 def _periods(body: Body) -> tuple[Calendar, Ints]:
     """The calendar, and each entry's position in it, as [row, column] or broadcast to that."""
-    table, layout = body.table, body.layout
+    table = body.table
+    layout = body.layout
     headings = [table.headings[i] or table.reference(i) for i in body.quantities]
     if not body.periods:
         calendar = calendars.in_sequence(table, headings, layout)
@@ -82,11 +83,15 @@ def _periods(body: Body) -> tuple[Calendar, Ints]:
 
 def _quantities(body: Body) -> tuple[Floats, Bools, dict[tuple[int, int], str]]:
     """The numbers, which cells are empty, and what is wrong with each [row, column] that cannot be read."""
-    table, layout = body.table, body.layout
+    table = body.table
+    layout = body.layout
     codes = table.codes[:, body.quantities][body.rows]
     at, distinct = pd.factorize(codes.ravel())
-    at, cells = at.reshape(codes.shape), table.cells.values[distinct].tolist()
-    number, numbers, faults = table.numerals(cells), np.full(len(cells), np.nan), {}
+    at = at.reshape(codes.shape)
+    cells = table.cells.values[distinct].tolist()
+    number = table.numerals(cells)
+    numbers = np.full(len(cells), np.nan)
+    faults = {}
     dashes = np.array([is_dash(cell) for cell in cells])
     for k in np.flatnonzero(~dashes).tolist():
         try:
@@ -96,7 +101,8 @@ def _quantities(body: Body) -> tuple[Floats, Bools, dict[tuple[int, int], str]]:
         except ValueError as error:
             faults[k] = str(error)
     for k in np.flatnonzero(abs(numbers) > _LARGEST).tolist():
-        faults[k], numbers[k] = f"{numbers[k]:g} is too large for a quantity. Correct it.", np.nan
+        faults[k] = f"{numbers[k]:g} is too large for a quantity. Correct it."
+        numbers[k] = np.nan
     # A dash stands for zero where no zero is written. Beside zeros, it means whatever a blank is stated to.
     if not (numbers == 0).any() and layout.blank != "unknown":
         numbers[dashes] = 0
@@ -146,7 +152,8 @@ def _not_parts(body: Body, names: Names) -> dict[int, str]:
 
 def _bad_rows(body: Body, names: Names, unread_periods: Bools) -> dict[int, str]:
     """What is wrong with each row whose part or period cannot be told, by its position among the body's rows."""
-    table, faults = body.table, _mixed_units(body, names) | _not_parts(body, names)
+    table = body.table
+    faults = _mixed_units(body, names) | _not_parts(body, names)
     for row in np.flatnonzero(unread_periods).tolist():
         cell = table.cells.cell(table.codes[body.rows[row], body.periods[-1]])
         unread = f"{quoted(text_of(cell))} is not a period near the others. Correct it."
@@ -176,7 +183,8 @@ def _failed(
 
 
 def entries_of(body: Body) -> Entries:
-    table, rows = body.table, body.rows
+    table = body.table
+    rows = body.rows
     calendar, period = _periods(body)
     quantity, empty, bad_cells = _quantities(body)
     names = body.names.among(rows)
@@ -190,7 +198,8 @@ def entries_of(body: Body) -> Entries:
 
     sound = names.where(lambda name: name and name not in failed)
     whole = period != PARTIAL
-    keep_rows, keep_columns = np.ones(len(rows), bool), np.ones(len(body.quantities), bool)
+    keep_rows = np.ones(len(rows), bool)
+    keep_columns = np.ones(len(body.quantities), bool)
     (keep_columns if body.turned else keep_rows)[~sound] = False
     if body.periods:
         keep_rows &= whole.any(axis=1)
@@ -241,7 +250,8 @@ def _require_one_table(body: Body, names: Names, bad_cells: dict[tuple[int, int]
 
 
 def _left_out(body: Body, calendar: Calendar, partial: bool) -> list[str]:
-    table, found = body.table, []
+    table = body.table
+    found = []
     if body.unused:
         noun = "the column" if len(body.unused) == 1 else "the columns"
         found.append(f"{noun} {listed((table.reference(i).removeprefix('column ') for i in body.unused), most=8)}")

@@ -12,7 +12,7 @@ from eolopt.files.tables import vocabulary
 from eolopt.files.tables.history.calendar import PARTIAL
 from eolopt.files.tables.history.entries import Entries
 from eolopt.files.tables.layout import HistoryLayout
-from eolopt.files.tables.sums import subtotals_by_sum, summing
+from eolopt.files.tables.sums import subtotals_by_sum, sums_of_neighbours
 
 
 class Cleaning(NamedTuple):
@@ -90,7 +90,7 @@ def subtotals_among(entries: Entries, layout: HistoryLayout) -> Bools:
     if not entries.quantity.size or layout.subtotals == "none":
         return np.zeros(entries.quantity.shape, bool)
     numbers, names = series_of(entries)
-    found = summing(numbers, np.array([vocabulary.total_of(name) is not None for name in names], bool))
+    found = sums_of_neighbours(numbers, np.array([vocabulary.total_of(name) is not None for name in names], bool))
     if layout.subtotals == "summed":
         found |= subtotals_by_sum(numbers, names).rows
     by_row = entries.body.wide and not entries.body.periods
@@ -98,14 +98,16 @@ def subtotals_among(entries: Entries, layout: HistoryLayout) -> Bools:
 
 
 def history_of(entries: Entries, layout: HistoryLayout) -> History:
-    body, table = entries.body, entries.body.table
+    body = entries.body
+    table = entries.body.table
     quantity = -entries.quantity if layout.issues == "negative" else entries.quantity
     counts = ~subtotals_among(entries, layout)
     receipts = (quantity < 0) & counts & (layout.other_sign == "leave-out")
     is_known = counts & (~np.isnan(quantity) | (entries.empty & (layout.blank == "zero")))
 
     total = entries.per_cell(np.where(counts & ~receipts & ~np.isnan(quantity), quantity, 0.0)).round(9)
-    known, rows = entries.per_cell(is_known) > 0, entries.per_cell(counts)
+    known = entries.per_cell(is_known) > 0
+    rows = entries.per_cell(counts)
     is_part = rows.any(axis=1) | (np.bincount(entries.part.ravel(), minlength=len(rows)) == 0)
     spoken = np.ones(known.shape[1], bool)
     if body.wide and body.periods:  # A row for each year also has the months that are still to come.
@@ -171,7 +173,8 @@ def _understated(entries: Entries, unknown: Bools, known: Bools) -> tuple[tuple[
 
 
 def _calendar_after(entries: Entries, last: int) -> Calendar:
-    unit, first_day = entries.calendar.unit, entries.calendar.first_day
+    unit = entries.calendar.unit
+    first_day = entries.calendar.first_day
     return Calendar(unit, first_day(last + 1) if first_day else None) if unit in PER_YEAR else Calendar()
 
 
@@ -179,13 +182,15 @@ def _period_by_period(total: Floats, known: Bools, layout: HistoryLayout) -> tup
     """From running totals. The first counts from nothing, and one after an unknown period is unknown too."""
     if layout.absent == "zero":
         latest = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), 0), axis=1)
-        total, known = np.take_along_axis(total, latest, axis=1), np.ones_like(known)
+        total = np.take_along_axis(total, latest, axis=1)
+        known = np.ones_like(known)
     follows_known = np.concatenate([np.ones((len(known), 1), bool), known[:, :-1]], axis=1)
     return np.diff(total, axis=1, prepend=0).round(9), known & follows_known
 
 
 def _notes(entries: Entries, layout: HistoryLayout, cleaning: Cleaning, rows_missing: bool) -> list[str]:
-    body, table = entries.body, entries.body.table
+    body = entries.body
+    table = entries.body.table
     notes = list(entries.calendar.notes)
     if body.long:
         notes.append(

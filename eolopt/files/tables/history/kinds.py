@@ -12,14 +12,16 @@ from eolopt.files.tables.vocabulary import says
 _MOST_KINDS = 60
 _FEW_KINDS = 8
 _OUTSIZED = 4  # Receipts are few and large: this many times their part's other rows, or twice that if there is one.
-_ACTUAL, _ASKS = frozenset({"actual", "actuals"}), frozenset({"is", "flag", "indicator"})
+_ACTUAL = frozenset({"actual", "actuals"})
+_ASKS = frozenset({"is", "flag", "indicator"})
 _YES_OR_NO = frozenset({"", "y", "n", "yes", "no", "true", "false", "x"})
 _PAIRED_CODES = ({"s", "h"}, {"d", "c"}, {"i", "r"}, {"i", "o"}, {"+", "-"}, {"a", "f"}, {"in", "out"})
 
 
 def doubt_kinds(entries: Entries, i: int) -> None:
     """Refuse to add up rows that an unused column marks as different things."""
-    body, table = entries.body, entries.body.table
+    body = entries.body
+    table = entries.body.table
     heading = table.headings[i]
     is_figure = table.is_numeric(i) and says(heading, vocabulary.MONEY, vocabulary.QUANTITY, vocabulary.NOT_DEMAND)
     is_a_flag = _is_a_flag(table, i)
@@ -38,7 +40,8 @@ def doubt_kinds(entries: Entries, i: int) -> None:
         (body.turned or not determines(entries.part[:, 0], kinds.rows))
         and (is_a_flag or _words_tell(heading, kinds) or _numbers_tell(entries, heading, kinds))
     ):
-        reference, kept = table.reference(i), body.layout.keep or {}
+        reference = table.reference(i)
+        kept = body.layout.keep or {}
         common = [kinds.texts[k] for k in np.argsort(-np.bincount(kinds.rows), kind="stable")]
         raise table.doubt(
             "kinds of rows",
@@ -99,9 +102,11 @@ def _one_of_each(entries: Entries, kinds: Names) -> bool:
 
 def _outsized(entries: Entries, kinds: Names) -> bool:
     """Whether nearly all the rows of one kind are far larger than the same parts' other rows."""
-    size, part = abs(np.nan_to_num(entries.quantity[:, 0])), entries.part[:, 0]
+    size = abs(np.nan_to_num(entries.quantity[:, 0]))
+    part = entries.part[:, 0]
     for kind in range(len(kinds.texts)):
-        own, others = (kinds.rows == kind) & (size > 0), (kinds.rows != kind) & (size > 0)
+        own = (kinds.rows == kind) & (size > 0)
+        others = (kinds.rows != kind) & (size > 0)
         count, total = (np.bincount(part[others], w, len(entries.parts)) for w in (None, size[others]))
         own &= count[part] > 1
         if own.any() and own.sum() < others.sum():

@@ -31,14 +31,19 @@ class _Counts:
     """The entries that are no subtotals, as flat arrays. A series is one part at one site."""
 
     def __init__(self, entries: Entries, layout: HistoryLayout) -> None:
-        self.entries, self.table, body = entries, entries.body.table, entries.body
+        self.entries = entries
+        self.table = entries.body.table
+        body = entries.body
         others = [i for i in self.table.columns if i not in (*body.parts, *body.periods, *body.quantities)]
         says_nothing = entries.empty.all(axis=1) & (self.table.codes[entries.rows][:, others] == BLANK).all(axis=1)
         is_left_out = says_nothing[:, None] & (layout.blank != "zero") | subtotals_among(entries, layout)
         at = row, column = np.nonzero(~is_left_out)
-        self.rows, self.part, self.period = entries.rows[row], entries.part[at], entries.period[at]
+        self.rows = entries.rows[row]
+        self.part = entries.part[at]
+        self.period = entries.period[at]
         self.systems = np.where(entries.empty[at] & (layout.blank == "zero"), 0.0, entries.quantity[at].clip(0))
-        self.known, self._is_empty = ~np.isnan(self.systems), entries.empty[at]
+        self.known = ~np.isnan(self.systems)
+        self._is_empty = entries.empty[at]
         self.date = _numbered(self.period, column * body.wide, *self.table.codes[self.rows][:, body.periods].T)
         self._place = _numbered(self.part, self.date, column)
         self._labels = {i: self._labels_in(i) for i in others}
@@ -77,7 +82,8 @@ class _Counts:
                 int(self.rows[self.known][again.argmax()]),
             )
         # A label that comes once in a period, and again in the next, may be a site with a counting day of its own.
-        total, count = self.known.sum(), self.distinct_known
+        total = self.known.sum()
+        count = self.distinct_known
         for i, labels in self._labels.items():
             comes_once = count(self.series, self.period) < count(self.series, self.period, labels.rows) == total
             if comes_once and 2 * count(self.series, labels.rows) <= total:
@@ -101,7 +107,8 @@ class _Counts:
 
     def sums_of_the_others(self, by_series: Floats, total: Floats) -> dict[str, str]:
         """By part, the fault of a site whose counts are always those of the other sites together."""
-        owners, sums = self.owners, total[self.owners]
+        owners = self.owners
+        sums = total[self.owners]
         is_half = (np.isclose(2 * by_series, sums) | np.isnan(sums)).all(axis=1) & (sums > 0).any(axis=1)
         sites = np.bincount(owners, (by_series > 0).any(axis=1))[owners]
         is_a_sum = is_half & (sites > 2)
@@ -130,7 +137,8 @@ class _Counts:
 
 
 def _with_gaps_filled(systems: Floats) -> tuple[Floats, int]:
-    gaps, filled = np.isnan(systems) & inside(~np.isnan(systems)), systems.copy()
+    gaps = np.isnan(systems) & inside(~np.isnan(systems))
+    filled = systems.copy()
     for row in np.flatnonzero(gaps.any(axis=1)).tolist():
         known = np.flatnonzero(~np.isnan(systems[row]))
         filled[row, gaps[row]] = np.interp(np.flatnonzero(gaps[row]), known, systems[row, known])
@@ -138,7 +146,8 @@ def _with_gaps_filled(systems: Floats) -> tuple[Floats, int]:
 
 
 def _notes(counts: _Counts, unit: str, gaps: int) -> list[str]:
-    table, notes = counts.table, []
+    table = counts.table
+    notes = []
     if counts.site_columns:
         notes.append(f"{table.name}: the counts for each {table.shown(counts.site_columns)} are added up.")
     if counts.distinct_known(counts.series, counts.date) > counts.distinct_known(counts.series, counts.period):
@@ -156,12 +165,15 @@ def levels_of(entries: Entries, layout: HistoryLayout) -> History:
 
     Before a site's first count and after its last, the total is unknown, unless `absent` is zero.
     """
-    counts, history = _Counts(entries, layout), history_of(entries, layout)
+    counts = _Counts(entries, layout)
+    history = history_of(entries, layout)
     counts.require_one_reading()
     by_series, gaps = _with_gaps_filled(counts.by_series())
-    notes, owners = _notes(counts, history.unit, gaps), counts.owners
+    notes = _notes(counts, history.unit, gaps)
+    owners = counts.owners
     if layout.absent == "zero":
-        unfilled, by_series = by_series, counts.with_zeros_outside(by_series)
+        unfilled = by_series
+        by_series = counts.with_zeros_outside(by_series)
         if len(filled := np.unique(owners[(np.isnan(unfilled) & (by_series == 0)).any(axis=1)])):
             notes.append(
                 f"{counts.table.name}: taken to have no systems before a first count or after a last: "
@@ -173,7 +185,8 @@ def levels_of(entries: Entries, layout: HistoryLayout) -> History:
     doubted = {} if layout.subtotals == "none" else counts.sums_of_the_others(by_series, total)
     failed = history.failed | doubted | counts.without_a_site()
     parts = [name for name in history.parts if name not in failed]
-    row, first = {name: i for i, name in enumerate(entries.parts)}, entries.calendar.names.index(history.periods[0])
+    row = {name: i for i, name in enumerate(entries.parts)}
+    first = entries.calendar.names.index(history.periods[0])
     return replace(
         history,
         parts=parts,

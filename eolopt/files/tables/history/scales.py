@@ -87,13 +87,15 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
 
     Dates on every day count as days if there are at most `daily_up_to`; more are likelier to be a log.
     """
-    unit, years = labels[0].unit, np.array([label.year for label in labels])
+    unit = labels[0].unit
+    years = np.array([label.year for label in labels])
     if unit in ("week", "period"):
         return _within_years(labels, unit)
     if unit == "year" and labels[0].fiscal:
         return Scale("year", years, lambda year: f"{year}/{(year + 1) % 100:02}")
     dates = list(map(first_day, labels))
-    days, months = np.array([day.toordinal() for day in dates]), np.array(list(map(month_number, dates)))
+    days = np.array([day.toordinal() for day in dates])
+    months = np.array(list(map(month_number, dates)))
     if unit in ("quarter", "year"):
         return _of_months(months, MONTHS_IN[unit])
     distinct = np.unique(days)
@@ -107,7 +109,8 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
 
 def with_true_starts(scale: Scale, labels: Sequence[Label]) -> Scale:
     """A quarter or a year may be named by its last day or month, as in 31 March, and then it began earlier."""
-    named, months = scale.start, MONTHS_IN.get(scale.unit, 1)
+    named = scale.start
+    months = MONTHS_IN.get(scale.unit, 1)
     if named is None or months == 1 or not all(_is_an_end(label, months) for label in labels):
         return scale
     earlier = _of_months(scale.numbers, 1).start

@@ -26,7 +26,8 @@ class Proposal:
     """Fills in the keys about columns that a layout leaves out."""
 
     def __init__(self, table: Table, layout: HistoryLayout) -> None:
-        self.table, self.layout = table, layout
+        self.table = table
+        self.layout = layout
         self.parts, self.periods, self.quantities = (
             table.find_all(columns) for columns in (layout.part_columns, layout.period_columns, layout.quantity_columns)
         )
@@ -49,7 +50,8 @@ class Proposal:
         )
 
     def complete(self) -> HistoryLayout:
-        table, layout = self.table, self.layout
+        table = self.table
+        layout = self.layout
         if layout.periods == layout.parts == "across":
             raise table.refuse("the periods and the parts cannot both run across. Set one of them to down.")
         if layout.periods == "across" or (layout.periods is None and layout.parts != "across" and self._is_wide()):
@@ -192,7 +194,8 @@ class Proposal:
         return len(self.table.column(i).values) == len(self.table) > 3
 
     def _long(self) -> dict[str, str]:
-        table, others = self.table, [i for i in self.free if i not in self.timed]
+        table = self.table
+        others = [i for i in self.free if i not in self.timed]
         if self.layout.part_columns is None:
             spare = [i for i in others if not vocabulary.is_quantity(table.headings[i])]
             # A column that differs on every row numbers the movements, unless its heading says that it is the part.
