@@ -14,7 +14,7 @@ from eolopt.files.tables import rows as row_rules
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import Cell, Cells, Merged, Unreadable, name_of, text_of
 from eolopt.files.tables.doubt import settled_under
-from eolopt.files.tables.history.calendar import labels_of
+from eolopt.files.tables.history.ordering import labels_of
 from eolopt.files.tables.layout import TableFormat
 from eolopt.files.tables.numerals import Numerals
 from eolopt.files.tables.sheets import Fit, fit_of, one_sheet

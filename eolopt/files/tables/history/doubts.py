@@ -11,24 +11,25 @@ from eolopt.files.tables.cells import BLANK, text_of
 from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.history.body import Body
 from eolopt.files.tables.history.entries import Entries
-from eolopt.files.tables.history.frame import inside, series_of
+from eolopt.files.tables.history.frame import between_ends, series_of
 from eolopt.files.tables.history.kinds import doubt_kinds
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.sums import subtotals_by_sum
 from eolopt.files.tables.table import determines
 
 _MANY_BLANK_LABELS = 0.1  # As a share of the rows. Fewer are bad rows, and not a way of printing the table.
-_MOST_NAMES = 40  # That a reading lists.
+_MOST_NAMES = 40  # A reading that would list more names is not offered.
 _RETURNS = 0.3  # The share of entries or of units that can have the other sign and still pass for returns.
 _SELDOM_ZERO = 5  # A part that never uses fewer units than this is unlikely to have used none.
+_OVERWHELMING = 10  # Zeros or gaps show how a table is kept if they are this many times as common as the other.
 _BUSY_PERIOD = 10  # With this many parts in use each period, a period with none is no accident.
 
 
 def fills_down(body: Body) -> bool:
-    """Whether blank labels repeat the one above. A pivot table prints each once; a log has the odd one missing."""
+    """Say whether blank labels repeat the one above. A pivot table prints each once; a log lacks the odd one."""
     table = body.table
     rows = body.rows[(table.codes[:, body.quantities][body.rows] != BLANK).any(axis=1)]
-    answers = []
+    is_pivoted = False
     for i in body.parts + body.periods:
         blank = table.codes[rows, i] == BLANK
         if not blank.any() or blank.mean() < _MANY_BLANK_LABELS:
@@ -36,11 +37,11 @@ def fills_down(body: Body) -> bool:
         every = table.codes[~body.totals, i]
         written = every[every != BLANK]
         repeats_itself = (np.diff(written) == 0).any()
-        stands_alone = body.wide and not body.periods and not table.codes[np.ix_(rows[blank], body.unused)].any()
+        stands_alone = body.has_a_row_per_part and not table.codes[np.ix_(rows[blank], body.unused)].any()
         if repeats_itself or stands_alone or every[0] == BLANK or (blank.sum() == 1 and not body.wide):
             continue
         if body.periods and len(set(written.tolist())) == len(written) and blank.mean() >= 0.5:
-            answers.append(i)
+            is_pivoted = True
             continue
         raise table.doubt(
             "blank labels",
@@ -49,42 +50,47 @@ def fills_down(body: Body) -> bool:
             Reading("If each belongs to the one above it", {"fill_down": True}),
             Reading("If they are bad rows", {"fill_down": False}),
         )
-    return bool(answers)
+    return is_pivoted
 
 
 def settle_values(entries: Entries) -> HistoryLayout:
-    """The layout with every key that the numbers can settle. What is stated is not tested."""
-    layout = entries.body.layout
+    """Return the layout with every key that the numbers can settle, or raise a doubt. What is stated is not tested."""
+    body = entries.body
+    layout = body.layout
     if not entries.quantity.size:
         return layout
-    for i in entries.body.unused:
+
+    for i in body.unused:
         doubt_kinds(entries, i)
-    doubts_columns = entries.body.stated.quantity_columns is None
-    plain_wide = entries.body.wide and not entries.body.periods
-    if doubts_columns:
-        _doubt_units(entries)
-    if doubts_columns and plain_wide:
+    columns_are_guessed = body.stated.quantity_columns is None
+    if columns_are_guessed:
+        _doubt_units(body)
+    if columns_are_guessed and body.has_a_row_per_part:
         _doubt_blocks(entries)
     if layout.subtotals is None:
         _doubt_sums(entries)
+
     layout = layout.settled(subtotals="named")
     if layout.issues is None:
-        layout = layout.settled(issues=_sign(entries))
+        layout = layout.settled(issues=_sign_of_issues(entries))
     if layout.blank is None and entries.empty.any():
-        layout = layout.settled(blank=(None if entries.body.long else layout.absent) or _blank(entries))
-    if layout.absent is None and entries.body.periods and not entries.body.turned:
-        layout = layout.settled(absent=_absent(entries, layout))
+        # Only in a long table is a blank cell another thing than an absent row.
+        blank = layout.absent if layout.absent and not body.long else _meaning_of_blanks(entries)
+        layout = layout.settled(blank=blank)
+    if layout.absent is None and body.periods and not body.transposed:
+        layout = layout.settled(absent=_meaning_of_absent_rows(entries, layout))
+
     total = abs(entries.per_cell(np.nan_to_num(entries.quantity)))
     if layout.cumulative is None:
         _doubt_running_totals(entries, total)
-    if doubts_columns and plain_wide:
+    if columns_are_guessed and body.has_a_row_per_part:
         _doubt_idle_end(entries, total)
     return layout
 
 
-def _doubt_units(entries: Entries) -> None:
-    body = entries.body
-    table = entries.body.table
+def _doubt_units(body: Body) -> None:
+    """Ask about quantities that are mostly written as money or as percentages."""
+    table = body.table
     cells = [cell for i in body.quantities[:12] for cell in table.sample(i) if cell not in ("0", 0)]
     marked = [cell for cell in cells if re.search("[$€£¥%]", text_of(cell))]
     if 2 * len(marked) > len(cells):
@@ -96,17 +102,14 @@ def _doubt_units(entries: Entries) -> None:
 
 
 def _doubt_blocks(entries: Entries) -> None:
-    """Refuse a wide table that lists its parts over again, with no column to say how the blocks differ."""
+    """Ask about a wide table that lists its parts over again, with no column to say how the blocks differ."""
     body = entries.body
     table = entries.body.table
     part = entries.part[:, 0]
-    runs = np.bincount(part[np.append(True, np.diff(part) != 0)])
-    again = int((runs > 1).sum())
-    if (
-        again > 1
-        and 2 * again >= len(runs) - 1
-        and all(determines(part, table.column(i).rows[entries.rows]) for i in body.unused)
-    ):
+    listings = np.bincount(part[np.append(True, np.diff(part) != 0)])  # A part's adjacent rows are one listing.
+    repeated = int((listings > 1).sum())
+    most_repeat = repeated > 1 and 2 * repeated >= len(listings) - 1
+    if most_repeat and all(determines(part, table.column(i).rows[entries.rows]) for i in body.unused):
         raise table.doubt(
             "repeated blocks",
             "its parts are listed more than once, in blocks that may be other years, values or forecasts. Keep one "
@@ -116,6 +119,7 @@ def _doubt_blocks(entries: Entries) -> None:
 
 
 def _doubt_sums(entries: Entries) -> None:
+    """Ask about parts whose demand is the sum of their neighbours', beyond what chance would give."""
     numbers, names = series_of(entries)
     found = subtotals_by_sum(numbers, names)
     if found.convincing:
@@ -135,7 +139,8 @@ def _doubt_sums(entries: Entries) -> None:
         )
 
 
-def _sign(entries: Entries) -> str:
+def _sign_of_issues(entries: Entries) -> str:
+    """Return the sign that units used are written with. A few negative numbers pass for returns."""
     quantity = entries.quantity
     below = quantity[quantity < 0]
     above = quantity[quantity > 0]
@@ -159,55 +164,60 @@ def _sign(entries: Entries) -> str:
 
 
 def _beside_a_receipt(entries: Entries) -> Bools:
-    """The rows of a ledger that hold a quantity in a column of receipts."""
+    """Say for each row of a ledger whether it holds a quantity in a column of receipts."""
     table = entries.body.table
     columns = [i for i in entries.body.unused if vocabulary.is_receipt(table.headings[i]) and table.is_numeric(i)]
     return np.nansum(abs(table.rough(columns, entries.rows)), axis=1) > 0
 
 
-def _blank(entries: Entries) -> str:
-    """A table that writes its zeros means "unknown" by a blank. In one that has no zero, blanks may be the zeros."""
+def _meaning_of_blanks(entries: Entries) -> str:
+    """Return "zero" or "unknown". A table that writes its zeros means unknown; in another, blanks may be the zeros."""
     body = entries.body
     if body.long and _beside_a_receipt(entries)[entries.empty.any(axis=1)].all():
         return "zero"
     if (entries.quantity == 0).any():
         return "unknown"
+
     known = entries.per_cell(~np.isnan(entries.quantity)) > 0
-    scattered = (entries.per_cell(entries.empty) > 0) & ~known & inside(known)
-    if (
-        len(known) > 1
-        and scattered.sum() == scattered[:, ~known.any(axis=0)].sum()
-        and known.sum() > 4 * scattered.sum()
-    ):
-        return "unknown"  # Whole periods are missing, and no others.
-    owners = np.isin(entries.part, np.flatnonzero(scattered.any(axis=1)))
-    if not scattered.any() or (
-        scattered.sum() == 1 and (body.long or np.nanmin(abs(entries.quantity[owners])) >= _SELDOM_ZERO)
-    ):
+    gaps = (entries.per_cell(entries.empty) > 0) & ~known & between_ends(known)
+    count = int(gaps.sum())
+    if not count:
         return "unknown"
+    only_whole_periods = count == gaps[:, ~known.any(axis=0)].sum()
+    if len(known) > 1 and only_whole_periods and known.sum() > 4 * count:
+        return "unknown"
+    if count == 1:
+        of_that_part = entries.part == gaps.any(axis=1).argmax()
+        if body.long or np.nanmin(abs(entries.quantity[of_that_part])) >= _SELDOM_ZERO:
+            return "unknown"
+
     key = "blank" if body.long else "absent"
     raise body.table.doubt(
         "blank cells",
-        f"it has no zero, but {counted(int(scattered.sum()), 'blank')} between the numbers. Set tables.absent.",
+        f"it has no zero, but {counted(count, 'blank')} between the numbers. Set tables.absent.",
         Reading("If a blank means no demand, as in a pivot table", {key: "zero"}),
         Reading("If a blank means that the demand is not known", {key: "unknown"}),
     )
 
 
-def _absent(entries: Entries, layout: HistoryLayout) -> str | None:
-    """A log leaves out the periods with no demand. A full listing spells its zeros out, and has few gaps."""
+def _meaning_of_absent_rows(entries: Entries, layout: HistoryLayout) -> str | None:
+    """Return "zero" or "unknown" for a period in which a part has no row, or None if there is none.
+
+    A log leaves out the periods with no demand. A full listing spells its zeros out, and has few gaps.
+    """
     present = entries.per_cell() > 0
     if entries.body.wide:
         present = present[:, present.sum(axis=0) > 0]
     if present.all():
         return None
-    gaps = int((inside(present) & ~present).sum())
+    gaps = int((between_ends(present) & ~present).sum())
     # A row that is there for a receipt does not spell out a zero.
     written = (entries.quantity == 0) & ~_beside_a_receipt(entries)[:, None]
-    zeros = int(((entries.per_cell(written) > 0) & (entries.per_cell(np.nan_to_num(abs(entries.quantity))) == 0)).sum())
-    if gaps >= 10 * zeros and not (entries.body.wide and layout.blank != "zero"):
+    has_no_demand = entries.per_cell(np.nan_to_num(abs(entries.quantity))) == 0
+    zeros = int(((entries.per_cell(written) > 0) & has_no_demand).sum())
+    if gaps >= _OVERWHELMING * zeros and not (entries.body.wide and layout.blank != "zero"):
         return "zero"
-    if (zeros >= 10 * gaps and zeros > len(present) / 2) or (entries.body.wide and not gaps):
+    if (zeros >= _OVERWHELMING * gaps and zeros > len(present) / 2) or (entries.body.wide and not gaps):
         return "unknown"
     raise entries.body.table.doubt(
         "absent rows",
@@ -218,9 +228,12 @@ def _absent(entries: Entries, layout: HistoryLayout) -> str | None:
 
 
 def _doubt_running_totals(entries: Entries, total: Floats) -> None:
+    """Ask about a table in which no part's numbers ever fall. `total` is [part, period]."""
     steps = np.diff(total[total.any(axis=1)], axis=1)
-    uneven = (np.ptp(steps, axis=1) > 0) & ((steps > 0).sum(axis=1) > 2) if steps.size else np.zeros(0, bool)
-    if steps.shape[1] >= 7 and uneven.sum() > 1 and (steps >= 0).all():
+    if steps.shape[1] < 7 or not (steps >= 0).all():  # A shorter history can rise by chance.
+        return
+    rises_unevenly = (np.ptp(steps, axis=1) > 0) & ((steps > 0).sum(axis=1) > 2)
+    if rises_unevenly.sum() > 1:
         raise entries.body.table.doubt(
             "running totals",
             "no part's numbers ever fall, as if they were running totals.",
@@ -230,22 +243,22 @@ def _doubt_running_totals(entries: Entries, total: Floats) -> None:
 
 
 def _doubt_idle_end(entries: Entries, total: Floats) -> None:
-    """Refuse last periods in which every part is written as 0, as the months still to come in this year are."""
+    """Ask about last periods in which every part is written as 0, as the months to come in this year are."""
     body = entries.body
     in_use = (total > 0).sum(axis=0)
     last = int(np.flatnonzero(in_use).max(initial=0))
     idle = entries.period[0] > last
     zeros = (entries.quantity[:, idle] == 0).any() or (idle.any() and "zero" in (body.layout.blank, body.layout.absent))
     # A works holiday empties a week or two, and the newest period may not be booked yet.
-    too_long = idle.sum() > (3 if entries.calendar.unit in ("day", "week") else 1)
+    excused = 3 if entries.axis.unit in ("day", "week") else 1
     steady = (total[:, : last + 1] >= _SELDOM_ZERO).all(axis=1).sum()
     busy = in_use[max(last - 2, 0) : last + 1].min() >= _BUSY_PERIOD or (steady > 1 and last > 2)
-    if zeros and too_long and busy and len(idle) == len(body.quantities):
+    if zeros and idle.sum() > excused and busy and len(idle) == len(body.quantities):
         table = body.table
         columns = np.array(body.quantities)
         raise table.doubt(
             "idle end",
-            f"no part has any demand after {entries.calendar.names[last]}, though {in_use[last]:,} have in it.",
+            f"no part has any demand after {entries.axis.names[last]}, though {in_use[last]:,} have in it.",
             Reading(
                 "If the later periods are still to come",
                 {"quantity_columns": table.references(columns[~idle].tolist())},

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.rows import is_date
 from eolopt.files.tables.table import Names, Table, determines
+from eolopt.files.tables.vocabulary import PartRank
 
-_LARGE_QUANTITY = 100
+_LARGE_QUANTITY = 100  # A column that never holds less is seldom one of units used.
 
 
 def _label(cell: Cell) -> Label | None:
@@ -24,17 +26,19 @@ def _label(cell: Cell) -> Label | None:
 
 
 def _is_compact_date(cell: Cell) -> bool:
+    """Say whether a cell is a day or a month written in digits alone, such as 202401."""
     label = _label(cell)
-    return bool(
-        label and label.unit in ("day", "month") and label.dated and label.number > 0 and text_of(cell).isdigit()
-    )
+    if label is None or not text_of(cell).isdigit():
+        return False
+    return label.unit in ("day", "month") and label.dated and label.number > 0
 
 
 def holds_periods(table: Table, i: int) -> bool:
+    """Say whether a column holds periods. The less its heading says so, the plainer its cells must be."""
     heading = table.headings[i]
     if vocabulary.is_time(heading):
         return table.share(i, _label) >= 0.5
-    if vocabulary.part_rank(heading) in (0, 1, 2) or (heading and label_of(heading)):
+    if vocabulary.part_rank(heading) not in (None, PartRank.WEAK) or (heading and label_of(heading)):
         return False
     unknown = not vocabulary.is_something_else(heading) and not vocabulary.is_quantity(heading)
     repeats = len(set(table.sample(i))) < len(table.sample(i)) or i == table.columns[0]
@@ -43,9 +47,11 @@ def holds_periods(table: Table, i: int) -> bool:
 
 
 def unit_of(table: Table, i: int) -> tuple[str, bool]:
-    """The unit of a column's periods, and whether they say their year."""
-    labels = [label for cell in table.sample(i) if (label := _label(cell))]
-    unit, dated = Counter((label.unit, label.dated) for label in labels).most_common(1)[0][0] if labels else ("", False)
+    """Return the unit of most of a column's periods, or "" if it has none, and whether they say their year."""
+    labels = list(filter(None, map(_label, table.sample(i))))
+    if not labels:
+        return "", False
+    unit, dated = Counter((label.unit, label.dated) for label in labels).most_common(1)[0][0]
     if unit == "period" and not dated:
         if labels[0].number > 9999:
             return "day", True  # A spreadsheet's number for a date.
@@ -54,37 +60,27 @@ def unit_of(table: Table, i: int) -> tuple[str, bool]:
 
 
 def _heading_unit(heading: str) -> str | None:
+    """Return the unit of time that a heading names. That of "Year/Week" is the week."""
     words = vocabulary.words_of(heading)
+    if words == ("day",):
+        return "day"
     units = [UNIT_OF[word] for word in words if word in UNIT_OF]
-    return "day" if words == ("day",) else next((unit for unit in units if unit != "year"), units[0] if units else None)
+    return min(units, key=lambda unit: unit == "year", default=None)
 
 
 def choose_periods(table: Table, timed: Sequence[int], parts: Ints | None, layout: HistoryLayout) -> list[int]:
-    """One column of dates, or a year with a month or a week. A date that is fixed for each part describes the part."""
+    """Return the `timed` columns that give the period: one of dates, or a year with a month or a week.
+
+    `parts` numbers each row's part. A date that is fixed for each part describes the part, and is passed over.
+    """
     if len(timed) > 1 and parts is not None:
         varying = [i for i in timed if unit_of(table, i)[0] == "year" or not determines(parts, table.column(i).rows)]
         timed = varying or timed
     kinds = {i: unit_of(table, i) for i in timed}
-    years = [i for i, (unit, _) in kinds.items() if unit == "year"]
-    whole = [i for i, (_, dated) in kinds.items() if dated and i not in years]
-    within_year = [i for i in timed if i not in years + whole]
-    if whole:
-        days, longer = ([i for i in whole if (kinds[i][0] == "day") == wanted] for wanted in (True, False))
-        rivals = days if days and (layout.period or len(longer) != 1) else longer
-        posted = [i for i in rivals if vocabulary.says(table.headings[i], vocabulary.POSTING)]
-        options = [[i] for i in (posted or rivals)]
-        if len(options) > 1 and _same_periods(table, posted or rivals, layout):
-            options = options[:1]
-    else:
-        units = {kinds[i][0]: i for i in within_year}
-        if years and {"month", "day"} <= units.keys():
-            options = [[years[0], units["month"], units["day"]]]
-        else:
-            finest = [i for i in within_year if kinds[i][0] != "quarter"] or within_year
-            finest = finest[:1] if all(_same_codes(table, finest[0], i) for i in finest[1:]) else finest
-            options = [
-                [*year, *rest] for year in [[i] for i in years] or [[]] for rest in [[i] for i in finest] or [[]]
-            ]
+    units = {i: unit for i, (unit, _) in kinds.items()}
+    dates = {i: unit for i, (unit, dated) in kinds.items() if dated and unit != "year"}
+
+    options = _date_options(table, dates, layout) if dates else _year_and_place_options(table, units)
     if len(options) > 1:
         raise table.doubt(
             "period column",
@@ -94,12 +90,37 @@ def choose_periods(table: Table, timed: Sequence[int], parts: Ints | None, layou
     return options[0]
 
 
+def _date_options(table: Table, units: dict[int, str], layout: HistoryLayout) -> list[list[int]]:
+    """Return the columns that could each give the period alone, given the unit of each column of dates."""
+    days = [i for i, unit in units.items() if unit == "day"]
+    longer = [i for i, unit in units.items() if unit != "day"]
+    rivals = days if days and (layout.period or len(longer) != 1) else longer
+    rivals = [i for i in rivals if vocabulary.says(table.headings[i], vocabulary.POSTING)] or rivals
+    if len(rivals) > 1 and _same_periods(table, rivals, layout):
+        rivals = rivals[:1]
+    return [[i] for i in rivals]
+
+
+def _year_and_place_options(table: Table, units: dict[int, str]) -> list[list[int]]:
+    """Return the sets of columns that could give the period together, such as a year's and a month's."""
+    years = [i for i, unit in units.items() if unit == "year"]
+    places = [i for i, unit in units.items() if unit != "year"]
+    column_of = {units[i]: i for i in places}
+    if years and {"month", "day"} <= column_of.keys():
+        return [[years[0], column_of["month"], column_of["day"]]]
+
+    finest = [i for i in places if units[i] != "quarter"] or places
+    if all(_same_codes(table, finest[0], i) for i in finest[1:]):
+        finest = finest[:1]
+    return [list(option) for option in product(*filter(None, [years, finest]))]
+
+
 def _same_codes(table: Table, first: int, second: int) -> bool:
     return np.array_equal(table.column(first).rows, table.column(second).rows)
 
 
 def _same_periods(table: Table, columns: Sequence[int], layout: HistoryLayout) -> bool:
-    """Whether it makes no difference which of several columns of dates is read."""
+    """Say whether it makes no difference which of several columns of dates is read."""
 
     def period(text: str) -> object:
         label = label_of(text)
@@ -109,42 +130,52 @@ def _same_periods(table: Table, columns: Sequence[int], layout: HistoryLayout) -
 
     names = [period_names(table, [i]) for i in columns]
     periods = [np.array([hash(period(text)) for text in found.texts])[found.rows] for found in names]
-    by_month = layout.period or len(set(periods[0].tolist())) == len(names[0].texts)
-    return all(np.array_equal(periods[0], other) for other in periods[1:]) and (
-        bool(by_month) or all(other.texts == names[0].texts for other in names)
-    )
+    if not all(np.array_equal(periods[0], other) for other in periods[1:]):
+        return False
+    days_do_not_matter = layout.period or len(set(periods[0].tolist())) == len(names[0].texts)
+    return bool(days_do_not_matter) or all(other.texts == names[0].texts for other in names)
 
 
 def period_names(table: Table, columns: Sequence[int], fill_down: bool = False) -> Names:
-    """Each row's period as one text. A bare number is given the unit that its heading names."""
+    """Return each row's period as one text, which joins its columns with the year first and then the month."""
     units = [unit_of(table, i)[0] for i in columns]
-    by_date = sorted(units) == ["day", "month", "year"]
+    is_split_date = sorted(units) == ["day", "month", "year"]
+    order = {"year": 0, "month": 1}
     pieces = []
-    for i, unit in sorted(zip(columns, units, strict=True), key=lambda pair: ["year", "month", pair[1]].index(pair[1])):
+    for i, unit in sorted(zip(columns, units, strict=True), key=lambda pair: order.get(pair[1], 2)):
         names = table.column(i).without_clock
-        if not by_date:
-            unit = "week" if _heading_unit(table.headings[i]) == "week" and unit == "month" else unit
-            fiscal = vocabulary.says(table.headings[i], frozenset(["fy", "fiscal"]))
-            back = "-" if vocabulary.says(table.headings[i], frozenset(["ago", "lag"])) else ""
-            texts = [back + text if back and text.isdigit() else _with_unit(text, unit, fiscal) for text in names.texts]
-            names = Names(texts, names.rows)
-        pieces.append(names.filled_down() if fill_down else names)
-    return reduce(lambda left, right: left.joined(right, "-" if by_date else " "), pieces)
+        if not is_split_date:
+            names = _with_heading(names, table.headings[i], unit)
+        if fill_down:
+            names = names.filled_down()
+        pieces.append(names)
+    between = "-" if is_split_date else " "
+    return reduce(lambda left, right: left.joined(right, between), pieces)
 
 
-def _with_unit(text: str, unit: str, fiscal: bool) -> str:
-    if unit == "year" and text.isdigit() and (fiscal or len(text) == 2):
-        return f"FY{text}"
-    in_weeks = unit == "week" and re.fullmatch(r"\d+([-/.]\d+)?", text)
-    return (
-        f"{unit} {text}"
-        if in_weeks or (unit in ("month", "quarter", "period") and re.fullmatch(r"\d\d?", text))
-        else text
-    )
+def _with_heading(names: Names, heading: str, unit: str) -> Names:
+    """Return a column's periods with what its heading says put into each bare number, as in "week 3" or "FY24"."""
+    if unit == "month" and _heading_unit(heading) == "week":
+        unit = "week"
+    is_fiscal = vocabulary.says(heading, frozenset(["fy", "fiscal"]))
+    counts_back = vocabulary.says(heading, frozenset(["ago", "lag"]))
+
+    def spelled_out(text: str) -> str:
+        if counts_back and text.isdigit():
+            return f"-{text}"
+        if unit == "year" and text.isdigit() and (is_fiscal or len(text) == 2):
+            return f"FY{text}"
+        if unit == "week" and re.fullmatch(r"\d+([-/.]\d+)?", text):
+            return f"week {text}"
+        if unit in ("month", "quarter", "period") and re.fullmatch(r"\d\d?", text):
+            return f"{unit} {text}"
+        return text
+
+    return Names(list(map(spelled_out, names.texts)), names.rows)
 
 
 def choose_quantity(table: Table, free: Sequence[int]) -> int:
-    """The column of units used: by its heading, or else as the only one of numbers that could be."""
+    """Return the column of units used: by its heading, or else as the only one of numbers that could be."""
     numeric = [i for i in free if table.is_numeric(i)]
     named = [i for i in numeric if vocabulary.is_quantity(table.headings[i])]
     either = [i for i in numeric if _is_units_or_money(table.headings[i])]
@@ -180,7 +211,7 @@ def choose_quantity(table: Table, free: Sequence[int]) -> int:
 
 
 def _is_a_code(table: Table, i: int) -> bool:
-    """Whether a column's numbers are all large and close together, as those of orders or a meter's readings are."""
+    """Say whether a column's numbers are all large and close together, as those of orders or of a meter are."""
     numbers = table.rough([i], table.sample_rows)
     return bool(np.nanmin(numbers, initial=np.inf) >= max(_LARGE_QUANTITY, np.nanmax(numbers, initial=0) / 4))
 
@@ -191,11 +222,10 @@ def _is_units_or_money(heading: str) -> bool:
 
 
 def _looks_like_money(table: Table, i: int, numeric: Sequence[int]) -> bool:
-    """Whether a column has cents or a currency sign, or is a whole multiple of a price beside it."""
+    """Say whether a column has cents or a currency sign, or is a whole multiple of a price beside it."""
     amounts = np.nan_to_num(table.rough([i], table.sample_rows)[:, 0])
-    if table.share(i, lambda cell: re.search("[$€£¥]", text_of(cell))) or (amounts[amounts != 0] % 1 != 0).sum() > max(
-        1, (amounts != 0).sum() / 2
-    ):
+    most_have_cents = (amounts % 1 != 0).sum() > max(1, (amounts != 0).sum() / 2)
+    if most_have_cents or table.share(i, lambda cell: re.search("[$€£¥]", text_of(cell))):
         return True
     for j in numeric:
         if j != i and vocabulary.says(table.headings[j], vocabulary.MONEY):
@@ -207,7 +237,7 @@ def _looks_like_money(table: Table, i: int, numeric: Sequence[int]) -> bool:
 
 
 def part_headings(table: Table, free: Sequence[int]) -> list[int]:
-    """The columns that are parts, in a table with a row for each period."""
+    """Return the columns that are parts, in a table with a row for each period."""
 
     def is_total(heading: str) -> bool:
         return vocabulary.is_total(heading) or vocabulary.is_quantity(vocabulary.total_of(heading) or "")
@@ -217,15 +247,14 @@ def part_headings(table: Table, free: Sequence[int]) -> list[int]:
     suspects = [i for i in columns if not table.headings[i] or vocabulary.is_figure(table.headings[i])]
     if suspects and len(columns) > 1:
         rest = [i for i in columns if i not in suspects]
-        choices = [rest] if rest else [[i] for i in suspects[:4]]
+        options = [rest] if rest else [[i] for i in suspects[:4]]
+        readings = []
+        for option in [*options, columns]:
+            keys = {"parts": "across", "quantity_columns": table.references(option)}
+            readings.append(Reading(f"If the demand is {table.shown(option)}", keys))
         raise table.doubt(
             "part headings",
             f"its periods run down and its parts across, but {table.shown(suspects)} may not be among the parts.",
-            *(
-                Reading(
-                    f"If the demand is {table.shown(c)}", {"parts": "across", "quantity_columns": table.references(c)}
-                )
-                for c in [*choices, columns]
-            ),
+            *readings,
         )
     return columns

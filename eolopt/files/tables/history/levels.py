@@ -10,13 +10,13 @@ from eolopt.core.words import counted, listed
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import BLANK
 from eolopt.files.tables.history.entries import Entries
-from eolopt.files.tables.history.frame import History, history_of, inside, subtotals_among
+from eolopt.files.tables.history.frame import History, between_ends, history_of, subtotals_among
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.table import Names
 
 
 def _numbered(*keys: Ints) -> Ints:
-    """One number for each distinct combination, from 0."""
+    """Return one number, from 0, for each distinct combination of the keys."""
     numbers = np.zeros(keys[0].shape, np.int64)
     for key in keys:
         numbers = pd.factorize(numbers * (int(key.max(initial=0)) + 1) + key)[0]
@@ -24,6 +24,7 @@ def _numbered(*keys: Ints) -> Ints:
 
 
 def _distinct(*keys: Ints) -> int:
+    """Return the number of distinct combinations of the keys."""
     return int(_numbered(*keys).max(initial=-1)) + 1
 
 
@@ -31,51 +32,68 @@ class _Counts:
     """The entries that are no subtotals, as flat arrays. A series is one part at one site."""
 
     def __init__(self, entries: Entries, layout: HistoryLayout) -> None:
-        self.entries = entries
-        self.table = entries.body.table
         body = entries.body
+        self.entries = entries
+        self.table = body.table
         others = [i for i in self.table.columns if i not in (*body.parts, *body.periods, *body.quantities)]
-        says_nothing = entries.empty.all(axis=1) & (self.table.codes[entries.rows][:, others] == BLANK).all(axis=1)
-        is_left_out = says_nothing[:, None] & (layout.blank != "zero") | subtotals_among(entries, layout)
-        at = row, column = np.nonzero(~is_left_out)
+        is_left_out = subtotals_among(entries, layout)
+        if layout.blank != "zero":
+            says_nothing = entries.empty.all(axis=1) & (self.table.codes[entries.rows][:, others] == BLANK).all(axis=1)
+            is_left_out = is_left_out | says_nothing[:, None]
+
+        row, column = np.nonzero(~is_left_out)
         self.rows = entries.rows[row]
-        self.part = entries.part[at]
-        self.period = entries.period[at]
-        self.systems = np.where(entries.empty[at] & (layout.blank == "zero"), 0.0, entries.quantity[at].clip(0))
+        self.part = entries.part[row, column]
+        self.period = entries.period[row, column]
+        self._is_empty = entries.empty[row, column]
+        self.systems = np.where(self._is_empty & (layout.blank == "zero"), 0.0, entries.quantity[row, column].clip(0))
         self.known = ~np.isnan(self.systems)
-        self._is_empty = entries.empty[at]
-        self.date = _numbered(self.period, column * body.wide, *self.table.codes[self.rows][:, body.periods].T)
-        self._place = _numbered(self.part, self.date, column)
+
+        date_keys = [self.period, *self.table.codes[self.rows][:, body.periods].T]
+        if body.wide:
+            date_keys.append(column)
+        self.date = _numbered(*date_keys)
+        self._slot = _numbered(self.part, self.date, column)
+        """Numbers each part, date and column. Two counts in one slot must be of different sites."""
+
         self._labels = {i: self._labels_in(i) for i in others}
         self.site_columns = self._site_columns()
         self.series = _numbered(self.part, *self._sites(self.site_columns))
-        self._firsts = np.unique(self.series, return_index=True)[1]
-        self.owners = self.part[self._firsts]
-        """Each series' part."""
+        self._first_entries = np.unique(self.series, return_index=True)[1]
+        self.series_part = self.part[self._first_entries]
 
     def _labels_in(self, i: int) -> Names:
         labels = self.table.column(i).named
-        labels = labels.filled_down() if self.entries.body.layout.fill_down else labels
+        if self.entries.body.layout.fill_down:
+            labels = labels.filled_down()
         return Names(labels.texts, labels.rows[self.rows])
 
     def _sites(self, columns: list[int]) -> list[Ints]:
         return [self._labels[i].rows for i in columns]
 
     def distinct_known(self, *keys: Ints) -> int:
+        """Return the number of distinct combinations of the keys, among the entries that have a count."""
         return _distinct(*(key[self.known] for key in keys))
 
     def _site_columns(self) -> list[int]:
-        """Those that are headed as sites, and those that tell a part's counts apart on one date."""
+        """Return the columns that are headed as sites, and those that tell a part's counts apart on one date."""
         is_named = {i: vocabulary.is_a_site(self.table.headings[i]) for i in self._labels}
         found: list[int] = []
         for i in sorted(self._labels, key=lambda i: (not is_named[i], len(self._labels[i].texts))):
-            count, within = (_distinct, self.part) if is_named[i] else (self.distinct_known, self._place)
-            if count(within, *self._sites([*found, i])) > count(within, *self._sites(found)):
+            without = self._sites(found)
+            with_it = self._sites([*found, i])
+            if is_named[i]:
+                tells_apart = _distinct(self.part, *with_it) > _distinct(self.part, *without)
+            else:
+                tells_apart = self.distinct_known(self._slot, *with_it) > self.distinct_known(self._slot, *without)
+            if tells_apart:
                 found.append(i)
         return found
 
     def require_one_reading(self) -> None:
-        if (again := pd.Series(_numbered(self._place, self.series)[self.known]).duplicated()).any():
+        """Refuse counts that could be either of different systems or of the same ones again."""
+        again = pd.Series(_numbered(self._slot, self.series)[self.known]).duplicated()
+        if again.any():
             raise self.table.refuse(
                 "an earlier row counts the same part at the same time. Keep one, or add a column that says how they "
                 "differ, such as the site.",
@@ -93,11 +111,11 @@ class _Counts:
                 )
 
     def _failing(self, entries: Ints, fault: str) -> dict[str, str]:
-        """By part, this fault at the place of the last of its entries."""
+        """Return this fault for each part among the entries, at the place of its last one."""
         return {self.entries.parts[self.part[k]]: f"{self.table.place(self.rows[k])}: {fault}" for k in entries}
 
     def without_a_site(self) -> dict[str, str]:
-        """By part, the fault of a row that names no site while others do. It may be their total."""
+        """Return, by part, the fault of a row that names no site while others do. It may be their total."""
         if not self.site_columns:
             return {}
         is_named = np.any([self._labels[i].where(bool) for i in self.site_columns], axis=0)
@@ -106,29 +124,34 @@ class _Counts:
         return self._failing(doubtful[::-1], fault)
 
     def sums_of_the_others(self, by_series: Floats, total: Floats) -> dict[str, str]:
-        """By part, the fault of a site whose counts are always those of the other sites together."""
-        owners = self.owners
-        sums = total[self.owners]
+        """Return, by part, the fault of a site whose counts are always the other sites' together."""
+        series_part = self.series_part
+        sums = total[self.series_part]
         is_half = (np.isclose(2 * by_series, sums) | np.isnan(sums)).all(axis=1) & (sums > 0).any(axis=1)
-        sites = np.bincount(owners, (by_series > 0).any(axis=1))[owners]
+        sites = np.bincount(series_part, (by_series > 0).any(axis=1))[series_part]
         is_a_sum = is_half & (sites > 2)
         # Two equal sites are no total, unless one has the name of what is the total for most other parts.
-        name = _numbered(np.zeros_like(owners), *(labels[self._firsts] for labels in self._sites(self.site_columns)))
+        name = _numbered(
+            np.zeros_like(series_part), *(labels[self._first_entries] for labels in self._sites(self.site_columns))
+        )
         names_a_sum = 2 * np.bincount(name, is_a_sum) > np.bincount(name, sites > 2)
-        doubtful = self._firsts[is_a_sum | (is_half & names_a_sum[name])]
+        doubtful = self._first_entries[is_a_sum | (is_half & names_a_sum[name])]
         fault = "this site's counts are the sum of the others'. Remove it if it is a total, or set subtotals to none."
         return self._failing(doubtful, fault)
 
     def with_zeros_outside(self, by_series: Floats) -> Floats:
-        """A cell such as "n/a" stays unknown, and so does a part that has no count at all."""
-        is_none = np.isnan(by_series) & np.isin(self.owners, self.part[self.known])[:, None]
+        """Return the series with zero wherever there is no count.
+
+        A cell such as "n/a" stays unknown, and so does a part that has no count at all.
+        """
+        is_none = np.isnan(by_series) & np.isin(self.series_part, self.part[self.known])[:, None]
         unknown = ~self.known & ~self._is_empty
         is_none[self.series[unknown], self.period[unknown]] = False
         return np.where(is_none, 0.0, by_series)
 
     def by_series(self) -> Floats:
-        """[series, period]: the mean over the period's dates; NaN where there is no count."""
-        shape = _distinct(self.series), len(self.entries.calendar.names)
+        """Return the mean count over each period's dates, as [series, period]; NaN where there is none."""
+        shape = _distinct(self.series), len(self.entries.axis.names)
         cell = (self.series * shape[1] + self.period)[self.known]
         first_on_a_date = np.unique(_numbered(cell, self.date[self.known]), return_index=True)[1]
         dates = np.bincount(cell[first_on_a_date], minlength=shape[0] * shape[1])
@@ -137,7 +160,8 @@ class _Counts:
 
 
 def _with_gaps_filled(systems: Floats) -> tuple[Floats, int]:
-    gaps = np.isnan(systems) & inside(~np.isnan(systems))
+    """Return the series with each gap filled on a straight line, and how many counts were filled in."""
+    gaps = np.isnan(systems) & between_ends(~np.isnan(systems))
     filled = systems.copy()
     for row in np.flatnonzero(gaps.any(axis=1)).tolist():
         known = np.flatnonzero(~np.isnan(systems[row]))
@@ -161,32 +185,36 @@ def _notes(counts: _Counts, unit: str, gaps: int) -> list[str]:
 
 
 def levels_of(entries: Entries, layout: HistoryLayout) -> History:
-    """Each site's counts are averaged within a period, and its gaps filled. Then the sites are added up.
+    """Return a history whose `demand` is the count of systems in each period.
 
-    Before a site's first count and after its last, the total is unknown, unless `absent` is zero.
+    Each site's counts are averaged within a period, and its gaps filled. Then the sites are added up. Before a site's
+    first count and after its last, the total is unknown, unless `absent` is zero.
     """
     counts = _Counts(entries, layout)
     history = history_of(entries, layout)
     counts.require_one_reading()
     by_series, gaps = _with_gaps_filled(counts.by_series())
     notes = _notes(counts, history.unit, gaps)
-    owners = counts.owners
+    series_part = counts.series_part
     if layout.absent == "zero":
         unfilled = by_series
         by_series = counts.with_zeros_outside(by_series)
-        if len(filled := np.unique(owners[(np.isnan(unfilled) & (by_series == 0)).any(axis=1)])):
+        filled = np.unique(series_part[(np.isnan(unfilled) & (by_series == 0)).any(axis=1)])
+        if len(filled):
             notes.append(
                 f"{counts.table.name}: taken to have no systems before a first count or after a last: "
                 f"{listed((entries.parts[part] for part in filled), most=6)}."
             )
+
     total = np.full((len(entries.parts), by_series.shape[1]), np.nan)
-    total[owners] = 0.0
-    np.add.at(total, owners, by_series)
+    total[series_part] = 0.0
+    np.add.at(total, series_part, by_series)
     doubted = {} if layout.subtotals == "none" else counts.sums_of_the_others(by_series, total)
     failed = history.failed | doubted | counts.without_a_site()
+
     parts = [name for name in history.parts if name not in failed]
     row = {name: i for i, name in enumerate(entries.parts)}
-    first = entries.calendar.names.index(history.periods[0])
+    first = entries.axis.names.index(history.periods[0])
     return replace(
         history,
         parts=parts,

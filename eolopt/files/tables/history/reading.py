@@ -19,7 +19,7 @@ CLEAN_AXES = ("part", "period")
 
 
 def read(source: Source, stated: HistoryLayout, of_levels: bool = False) -> History:
-    """Raises Doubt if what `stated` leaves open can be read in more than one way.
+    """Read a history. Raise Doubt if what `stated` leaves open can be read in more than one way.
 
     A table `of_levels` has counts at a time, which are averaged within a period and not added up.
     """
@@ -27,19 +27,25 @@ def read(source: Source, stated: HistoryLayout, of_levels: bool = False) -> Hist
         stated = _as_clean(source, stated)
     sheets = list(read_cells(source, stated, whole_index=True))
     table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "history"), stated)
-    if of_levels and len(named := [i for i in table.columns if vocabulary.is_a_fleet(table.headings[i])]) == 1:
-        stated = stated.settled(quantity_columns=table.reference(named[0]))
+
+    if of_levels:
+        fleets = [i for i in table.columns if vocabulary.is_a_fleet(table.headings[i])]
+        if len(fleets) == 1:
+            stated = stated.settled(quantity_columns=table.reference(fleets[0]))
     layout = Proposal(table, stated).complete()
     body = Body(table, layout, stated)
     if layout.fill_down is None and doubts.fills_down(body):
         body = Body(table, layout.settled(fill_down=True), stated)
     entries = entries_of(body)
     layout = doubts.settle_values(entries)
-    return levels_of(entries, layout) if of_levels else history_of(entries, layout)
+
+    if of_levels:
+        return levels_of(entries, layout)
+    return history_of(entries, layout)
 
 
 def _as_clean(source: HeldFrame, stated: HistoryLayout) -> HistoryLayout:
-    """A frame that `read_history` gave has been through the stages already, and is taken as it stands."""
+    """Return the layout that takes a frame as it stands, if `read_history` made it and nothing else is stated."""
     if "unit" not in source.frame.attrs or stated.stated().keys() - {"period", "absent", "dates", "decimal"}:
         return stated
     return stated.settled(
@@ -49,11 +55,12 @@ def _as_clean(source: HeldFrame, stated: HistoryLayout) -> HistoryLayout:
         order="oldest-first",
         subtotals="none",
         cumulative=False,
-    ).settled(absent="unknown")
+        absent="unknown",
+    )
 
 
 def fit(cells: Cells, stated: HistoryLayout) -> Fit:
-    """How much a sheet looks like a history."""
+    """Say how much a sheet looks like a history."""
     table = Table(cells, stated)
     proposal = Proposal(table, stated)
     if vocabulary.says(cells.sheet or "", vocabulary.NOT_DEMAND - {"stock", "inventory"}, vocabulary.MONEY):

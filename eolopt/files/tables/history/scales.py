@@ -11,23 +11,29 @@ from eolopt.core.arrays import Ints
 from eolopt.core.dates import MONTHS_IN, Label, first_day, month_number, month_start
 
 DAYS_IN = {"day": 1, "week": 7, "month": 28, "quarter": 90, "year": 365}
-"""At the least."""
-_LONG_WEEKEND = 4
+"""The fewest days that a period of each unit has."""
+_LONG_WEEKEND = 4  # From Friday to Tuesday, in days.
+_MOST_FISCAL_PERIODS = 16  # Twelve months and four for closing the books. A year of more periods counts weeks.
 _LAST_WORKING_DAYS = 22
 """A month's books are closed on this day or later: the last Friday of February can be so early."""
 
 
 @dataclass(frozen=True)
 class Scale:
+    """A numbering of periods, and the number of each label on it."""
+
     unit: str
     numbers: Ints
-    """One for each label."""
+    """The number of each label's period."""
     name: Callable[[int], str]
+    """Gives the name of the period with a number."""
     start: Callable[[int], date] | None = None
-    """A period's first day, if the calendar has it."""
+    """Gives the first day of the period with a number. None for fiscal periods, which have no dates."""
 
 
 def _of_months(months: Ints, step: int, offset: int = 0) -> Scale:
+    """Return the scale whose period n is the `step` months from the month numbered n * step + offset."""
+
     def start(number: int) -> date:
         return month_start(number * step + offset)
 
@@ -40,6 +46,8 @@ def _of_months(months: Ints, step: int, offset: int = 0) -> Scale:
 
 
 def _of_days(days: Ints, step: int, offset: int) -> Scale:
+    """Return the scale whose period n is the `step` days from the day whose ordinal is n * step + offset."""
+
     def start(number: int) -> date:
         return date.fromordinal(min(max(number * step + offset, 1), date.max.toordinal()))
 
@@ -48,20 +56,30 @@ def _of_days(days: Ints, step: int, offset: int) -> Scale:
 
 
 def _spaced_months(months: Ints) -> Scale:
-    """Months that are all a quarter, a half or a whole year apart stand for those."""
+    """Return the scale of these months; or of quarters, halves or years, if they are all so far apart."""
     step = math.gcd(*np.diff(np.unique(months)).tolist())
-    return _of_months(months, step, int(months[0]) % step) if step in (3, 6, 12) else _of_months(months, 1)
+    if step in (3, 6, 12):
+        return _of_months(months, step, int(months[0]) % step)
+    return _of_months(months, 1)
+
+
+def _periods_in_a_year(seen: dict[int, set[int]], unit: str) -> int:
+    """Return how many weeks or fiscal periods a year has, judged by the numbers that are seen in each year."""
+    most = max(map(max, seen.values()))
+    if unit == "week" or most > _MOST_FISCAL_PERIODS:
+        return 52
+    whole_years = sum(len(numbers) == most for numbers in seen.values())
+    if whole_years > 1 or (most in (2, 4) and len(seen) > 1):
+        return most
+    return max(most, 12)
 
 
 def _within_years(labels: Sequence[Label], unit: str) -> Scale:
-    """Weeks or fiscal periods. A year is as long as the table shows it to be."""
+    """Return the scale of weeks or of fiscal periods. A year is as long as the table shows it to be."""
     seen: dict[int, set[int]] = {}
     for label in labels:
         seen.setdefault(label.year or 0, set()).add(label.number)
-    most = max(map(max, seen.values()))
-    whole_years = sum(len(numbers) == most for numbers in seen.values())
-    short_years = whole_years > 1 or (most in (2, 4) and len(seen) > 1)
-    usual = 52 if unit == "week" or most > 16 else most if short_years else max(most, 12)
+    usual = _periods_in_a_year(seen, unit)
     places = [
         (year, number)
         for year in range(min(seen), max(seen) + 1)
@@ -83,7 +101,7 @@ def _within_years(labels: Sequence[Label], unit: str) -> Scale:
 
 
 def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
-    """The scale that the labels are on. None for dates that are no regular period apart.
+    """Return the scale that the labels are on, or None for dates that are no regular period apart.
 
     Dates on every day count as days if there are at most `daily_up_to`; more are likelier to be a log.
     """
@@ -93,6 +111,7 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
         return _within_years(labels, unit)
     if unit == "year" and labels[0].fiscal:
         return Scale("year", years, lambda year: f"{year}/{(year + 1) % 100:02}")
+
     dates = list(map(first_day, labels))
     days = np.array([day.toordinal() for day in dates])
     months = np.array(list(map(month_number, dates)))
@@ -102,37 +121,40 @@ def natural_scale(labels: Sequence[Label], daily_up_to: float) -> Scale | None:
     if len(np.unique(months)) == len(distinct):
         return _spaced_months(months)
     step = math.gcd(*np.diff(distinct).tolist())
-    if step % 7 == 0 or (len(distinct) == np.ptp(distinct) + 1 and len(distinct) <= daily_up_to):
+    is_daily = len(distinct) == np.ptp(distinct) + 1 and len(distinct) <= daily_up_to
+    if step % 7 == 0 or is_daily:
         return _of_days(days, step, int(days[0]) % step)
     return None
 
 
 def with_true_starts(scale: Scale, labels: Sequence[Label]) -> Scale:
-    """A quarter or a year may be named by its last day or month, as in 31 March, and then it began earlier."""
+    """Return the scale with earlier starts, if its quarters or years are named by their last day or month."""
     named = scale.start
     months = MONTHS_IN.get(scale.unit, 1)
     if named is None or months == 1 or not all(_is_an_end(label, months) for label in labels):
         return scale
-    earlier = _of_months(scale.numbers, 1).start
-    assert earlier is not None
-    return replace(scale, start=lambda number: earlier(month_number(named(number)) - months + 1))
+    return replace(scale, start=lambda number: month_start(month_number(named(number)) - months + 1))
 
 
 def six_days_earlier(scale: Scale) -> Scale:
-    """For weeks that are named by their last day."""
+    """Return a scale of weeks that are named by their last day, with their true first days."""
     named = scale.start
     assert named is not None
     return replace(scale, start=lambda number: named(number - 1) + timedelta(days=1))
 
 
 def _is_an_end(label: Label, months: int) -> bool:
+    """Say whether a label could name the end of a period of so many months."""
     if label.unit == "day":
         return first_day(label).day >= _LAST_WORKING_DAYS
     return label.unit == "month" and (label.is_end or label.number % months == 0)
 
 
 def added_up(dates: Sequence[date], unit: str, begins: date | None = None) -> Scale:
-    """The period that holds each date. One `begins` on that day; by default, on a Monday or in January."""
+    """Return the scale that numbers each date by the period that holds it.
+
+    One of the periods `begins` on that day. By default they begin on a Monday, or in January.
+    """
     begins = begins or date.min
     if unit not in MONTHS_IN:
         return _of_days(np.array([day.toordinal() for day in dates]), DAYS_IN[unit], begins.toordinal())
@@ -146,7 +168,7 @@ def added_up(dates: Sequence[date], unit: str, begins: date | None = None) -> Sc
 
 
 def just_outside(dates: Sequence[date], natural: Scale | None) -> list[date]:
-    """The dates at which the table would have gone on, before its first and after its last."""
+    """Return the dates at which the table would have gone on, before its first and after its last."""
     if natural and natural.start:
         return [natural.start(int(natural.numbers.min()) - 1), natural.start(int(natural.numbers.max()) + 1)]
     # A weekend, or a pause no longer than those within the table, is no sign that a period is cut short.

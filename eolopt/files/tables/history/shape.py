@@ -1,7 +1,7 @@
 """Proposes a history's shape, and what each of its columns is for.
 
-There are three shapes. Wide: a row for each part, with the periods across. Long: a row for each part and period, or for
-each movement. Turned: a row for each period, with the parts across.
+There are three shapes. A wide table has a row for each part, with the periods across. A long one has a row for each
+part and period, or for each movement. A transposed one has a row for each period, with the parts across.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from eolopt.files.tables.history.across import Family
 from eolopt.files.tables.layout import HistoryLayout
 from eolopt.files.tables.rows import choose_part, part_names
 from eolopt.files.tables.table import Table, determines
+from eolopt.files.tables.vocabulary import PartRank
 
 
 class NoPeriods(Doubt):
@@ -23,14 +24,18 @@ class NoPeriods(Doubt):
 
 
 class Proposal:
-    """Fills in the keys about columns that a layout leaves out."""
+    """Fills in the keys about columns that a layout leaves out.
+
+    `parts`, `periods` and `quantities` begin as the columns that are stated, and `free` are the rest. `timed` are the
+    columns whose cells are periods, and `untimed` the free ones that have periods neither as cells nor as headings.
+    """
 
     def __init__(self, table: Table, layout: HistoryLayout) -> None:
         self.table = table
         self.layout = layout
-        self.parts, self.periods, self.quantities = (
-            table.find_all(columns) for columns in (layout.part_columns, layout.period_columns, layout.quantity_columns)
-        )
+        self.parts = table.find_all(layout.part_columns)
+        self.periods = table.find_all(layout.period_columns)
+        self.quantities = table.find_all(layout.quantity_columns)
         if layout.quantity_columns == () or layout.period_columns == ():
             raise table.refuse("the layout has an empty list of quantity or period columns. Name some, or remove it.")
         stated = [*self.parts, *self.periods, *self.quantities]
@@ -39,43 +44,44 @@ class Proposal:
             raise table.refuse(
                 f"the layout gives the column {table.shown([twice])} two jobs. Name it under only one key."
             )
+
         taken = set(stated)
         self.free = [i for i in table.columns if i not in taken]
         self.families = across.families(table, self.quantities or self.free)
         in_a_family = set(self.families[0].labels) if self.families else set()
         self.timed = self.periods or [i for i in self.free if i not in in_a_family and down.holds_periods(table, i)]
-        self.labels = [i for i in self.free if i not in in_a_family and i not in self.timed]
+        self.untimed = [i for i in self.free if i not in in_a_family and i not in self.timed]
         self.names_parts = bool(self.parts) or any(
-            vocabulary.part_rank(table.headings[i]) is not None for i in self.labels
+            vocabulary.part_rank(table.headings[i]) is not None for i in self.untimed
         )
 
     def complete(self) -> HistoryLayout:
+        """Return the layout with its shape and all its columns stated. Raise a doubt where they are unclear."""
         table = self.table
         layout = self.layout
         if layout.periods == layout.parts == "across":
             raise table.refuse("the periods and the parts cannot both run across. Set one of them to down.")
         if layout.periods == "across" or (layout.periods is None and layout.parts != "across" and self._is_wide()):
             shape = self._wide()
-        elif layout.parts == "across" or (layout.parts is None and self._is_turned()):
-            shape = self._turned()
+        elif layout.parts == "across" or (layout.parts is None and self._is_transposed()):
+            shape = self._transposed()
         else:
             shape = self._long()
-        return layout.settled(
-            **shape,
-            heading_rows=table.heading_lines,
-            sheet=table.cells.sheet,
-            part_columns=None if shape["parts"] == "across" else table.references(self.parts),
-            period_columns=table.references(self.periods) if self.periods else None,
-            quantity_columns=table.references(self.quantities),
-        )
+
+        columns = {"quantity_columns": table.references(self.quantities)}
+        if shape["parts"] == "down":
+            columns["part_columns"] = table.references(self.parts)
+        if self.periods:
+            columns["period_columns"] = table.references(self.periods)
+        return layout.settled(**shape, **columns, heading_rows=table.heading_lines, sheet=table.cells.sheet)
 
     def _is_wide(self) -> bool:
-        main = self.families[0] if self.families else None
         if not self.timed:
-            return not self._has_unnamed_periods()
+            return not self._find_unnamed_periods()
+        main = next(iter(self.families), None)
         if main is None or len(main.labels) < 2:
             return len(self.quantities) > 1 and not self.periods and self.names_parts
-        has_quantity = any(vocabulary.is_quantity(self.table.headings[i]) for i in self.labels)
+        has_quantity = any(vocabulary.is_quantity(self.table.headings[i]) for i in self.untimed)
         if has_quantity and (len(main.labels) < 4 or not main.on_a_calendar) and self._is_a_log():
             return False
         # Periods down the first column, and nothing that names a part: the headings do.
@@ -83,11 +89,13 @@ class Proposal:
         return self.names_parts or main.on_a_calendar or first not in self.timed
 
     def _is_a_log(self) -> bool:
-        parts = self.table.column((self.parts or [choose_part(self.table, self.labels)])[0]).named.rows
+        """Say whether some column of periods differs between the rows of one part."""
+        column = self.parts[0] if self.parts else choose_part(self.table, self.untimed)
+        parts = self.table.column(column).named.rows
         return not all(determines(parts, self.table.column(i).rows) for i in self.timed)
 
-    def _has_unnamed_periods(self) -> bool:
-        """Three columns, of which the first repeats and the second counts, are the part, period and quantity."""
+    def _find_unnamed_periods(self) -> bool:
+        """Take the second of three columns for the period, if it counts and the first repeats. Say if so."""
         table = self.table
         if len(table.columns) != 3 or self.families or vocabulary.is_something_else(table.headings[table.columns[1]]):
             return False
@@ -95,11 +103,12 @@ class Proposal:
         names = table.column(part).named
         once_each = len(names.joined(table.column(period).named, " ").texts) == len(table)
         counts = table.share(period, lambda cell: label_of(text_of(cell))) > 0.8
-        if counts and once_each and 2 * len(names.texts) <= len(table) and period in self.labels:
-            self.timed, self.labels = [period], [i for i in self.labels if i != period]
+        if counts and once_each and 2 * len(names.texts) <= len(table) and period in self.untimed:
+            self.timed = [period]
+            self.untimed.remove(period)
         return bool(self.timed)
 
-    def _is_turned(self) -> bool:
+    def _is_transposed(self) -> bool:
         table = self.table
         if self.names_parts or not self.timed or self.layout.part_columns is not None:
             return False
@@ -112,12 +121,13 @@ class Proposal:
         return once_each
 
     def lists_each_part_once(self) -> bool:
-        """As a parts list does, whatever dates it has."""
-        named = [i for i in self.labels if vocabulary.part_rank(self.table.headings[i]) is not None]
+        """Say whether each part has one row and no run of periods, as in a parts list."""
+        named = [i for i in self.untimed if vocabulary.part_rank(self.table.headings[i]) is not None]
         has_periods = bool(self.families) and len(self.families[0].labels) > 2
         return not has_periods and any(len(self.table.column(i).values) == len(self.table) for i in named)
 
     def _wide(self) -> dict[str, str]:
+        """Choose the columns of a wide table, and return the keys for that shape."""
         table = self.table
         if not self.quantities:
             if not self.families or (len(self.families[0].labels) < 2 and not self._is_lone_period(self.families[0])):
@@ -129,17 +139,17 @@ class Proposal:
             if not others:
                 raise self._no_names()
             self.parts = [choose_part(table, [i for i in others if i not in self.timed] or others)]
-        if self.layout.period_columns is None and not any(
-            (label := label_of(table.headings[i])) and label.dated for i in self.quantities
-        ):
+
+        labels = (label_of(table.headings[i]) for i in self.quantities)
+        if self.layout.period_columns is None and not any(label and label.dated for label in labels):
             years = [i for i in self.timed if i not in self.parts and down.unit_of(table, i)[0] == "year"]
             rows = part_names(table, self.parts, fill_down=True).rows
             self.periods = [i for i in years if not self.parts or not determines(rows, table.column(i).rows)][:1]
         return {"periods": "across", "parts": "down"}
 
     def _is_lone_period(self, family: Family) -> bool:
-        """One heading makes a history only if nothing else could be a period or a figure of another kind."""
-        return family.on_a_calendar and not family.words and not any(map(self.table.is_numeric, self.labels[1:]))
+        """Say whether one heading makes a history: nothing else could be a period or another figure."""
+        return family.on_a_calendar and not family.words and not any(map(self.table.is_numeric, self.untimed[1:]))
 
     def _no_names(self) -> Doubt:
         table = self.table
@@ -153,7 +163,8 @@ class Proposal:
 
     def _no_periods(self) -> Doubt:
         table = self.table
-        numeric = [i for i in self.free[0 if self.parts else 1 :] if table.is_numeric(i)]
+        not_the_part = self.free if self.parts else self.free[1:]
+        numeric = [i for i in not_the_part if table.is_numeric(i)]
         readings = []
         if numeric:
             periods = {"periods": "across", "quantity_columns": table.references(numeric)}
@@ -161,7 +172,8 @@ class Proposal:
                 Reading(f"If {table.shown(numeric)} are periods, {order.replace('-', ' ')}", periods | {"order": order})
                 for order in ("oldest-first", "newest-first")
             ]
-        if len(table.columns) > 2 and numeric and (rest := [i for i in self.free[1:] if i != numeric[-1]]):
+        rest = [i for i in self.free[1:] if i not in numeric[-1:]]
+        if len(table.columns) > 2 and numeric and rest:
             long = {"period_columns": table.reference(rest[-1]), "quantity_columns": table.reference(numeric[-1])}
             readings.append(Reading(f"If the periods run down {table.shown(rest[-1:])}", {"periods": "down", **long}))
         question = (
@@ -178,7 +190,8 @@ class Proposal:
             rows = part_names(table, self.parts, fill_down=True).rows if self.parts else None
             self.periods = down.choose_periods(table, candidates, rows, self.layout)
 
-    def _turned(self) -> dict[str, str]:
+    def _transposed(self) -> dict[str, str]:
+        """Choose the columns of a transposed table, and return the keys for that shape."""
         self._choose_periods(self.timed or self.free[:1])
         if not self.quantities:
             others = [i for i in self.free if i not in self.timed and i not in self.periods]
@@ -188,30 +201,35 @@ class Proposal:
         return {"periods": "down", "parts": "across"}
 
     def _numbers_rows(self, i: int, others: Sequence[int]) -> bool:
+        """Say whether a column differs on every row. The last of `others` may, since it is likely the quantity."""
         sample = self.table.sample(i)
         if i == others[-1] or len(sample) < len(self.table.sample_rows) or len(set(sample)) < len(sample):
             return False
         return len(self.table.column(i).values) == len(self.table) > 3
 
-    def _long(self) -> dict[str, str]:
+    def _part_candidates(self, others: Sequence[int]) -> list[int]:
+        """Return those of a long table's `others`, its columns without periods, that could name the parts."""
         table = self.table
+        spare = [i for i in others if not vocabulary.is_quantity(table.headings[i])]
+        quantity_is_unnamed = not self.quantities and len(spare) == len(others)
+
+        # A column that differs on every row numbers the movements, unless its heading says that it is the part.
+        def could_be_the_part(i: int) -> bool:
+            rank = vocabulary.part_rank(table.headings[i])
+            return rank in (PartRank.SURE, PartRank.ITEM) or not self._numbers_rows(i, others)
+
+        spare = list(filter(could_be_the_part, spare)) or spare
+        ends_in_numbers = len(spare) > 1 and spare[-1] == others[-1] and table.is_numeric(others[-1])
+        if quantity_is_unnamed and ends_in_numbers and not self.names_parts:
+            return spare[:-1]  # The last column is the quantity.
+        return spare
+
+    def _long(self) -> dict[str, str]:
+        """Choose the columns of a long table, and return the keys for that shape."""
         others = [i for i in self.free if i not in self.timed]
         if self.layout.part_columns is None:
-            spare = [i for i in others if not vocabulary.is_quantity(table.headings[i])]
-            # A column that differs on every row numbers the movements, unless its heading says that it is the part.
-            spare = [
-                i
-                for i in spare
-                if vocabulary.part_rank(table.headings[i]) in (0, 1) or not self._numbers_rows(i, others)
-            ] or spare
-            last_is_quantity = (
-                not self.quantities
-                and len(spare) > 1
-                and spare[-1] == others[-1]
-                and table.is_numeric(others[-1])
-                and not any(vocabulary.is_quantity(table.headings[i]) for i in others)
-            )
-            self.parts = [choose_part(table, spare[:-1] if last_is_quantity and not self.names_parts else spare)]
+            self.parts = [choose_part(self.table, self._part_candidates(others))]
         self._choose_periods(self.timed)
-        self.quantities = self.quantities or [down.choose_quantity(table, [i for i in others if i not in self.parts])]
+        if not self.quantities:
+            self.quantities = [down.choose_quantity(self.table, [i for i in others if i not in self.parts])]
         return {"periods": "down", "parts": "down"}
