@@ -217,8 +217,9 @@ class Calendar:
         """Return the number of periods that cover a length of time, or that reach through a date."""
         if not isinstance(value, str):
             return value
-        if is_date(value):  # noqa: SIM108
-            periods = self.holding(self._checked(value).last) + 1
+        if is_date(value):
+            last_day = self._checked(value).last
+            periods = self.holding(last_day) + 1
         else:
             periods = self.whole_length(value)
         if not 1 <= periods <= limits.HORIZON:
