@@ -52,7 +52,8 @@ def sweep(
     >>> eolopt.sweep(part, {"costs.shortage": [20, 50, 200]}, workers=1)["order_quantity"].tolist()
     [24, 28, 32]
     """
-    solve, values = kind_of(problem).solver_of_variants(), {}
+    solve = kind_of(problem).solver_of_variants()
+    values = {}
     for key, given in grid.items() if isinstance(grid, Mapping) else ():
         many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
         values[key] = list(itertools.islice(given, limits.SWEEP_POINTS + 1)) if many else [given]

@@ -15,7 +15,8 @@ def require_part(problem: Problem, name: str) -> None:
             f"--part picks a part of a portfolio, and this is a {problem.model} scenario. Leave it out."
         )
     try:
-        listing, name = listing_of(problem), name_of(name)
+        listing = listing_of(problem)
+        name = name_of(name)
     except ScenarioError as error:
         raise origin_of(problem).locate(error) from None
     if name in listing.failed:

@@ -98,7 +98,8 @@ def _table(section: dict[str, Any], definitions: dict[str, Any]) -> str:
 
 
 def key_reference() -> str:
-    schema, parts = json_schema(), [_HEADING]
+    schema = json_schema()
+    parts = [_HEADING]
     definitions = schema["$defs"]
     for name, case in zip(MODELS, schema["allOf"], strict=True):
         (section,) = _options(case["then"], definitions)

@@ -56,7 +56,8 @@ def relative_gap(first: ArrayLike, second: ArrayLike, floor: ArrayLike = 1.0) ->
     """The largest difference, relative to the values' size, or to `floor` where they are smaller."""
     if isinstance(first, float) and isinstance(second, float) and isinstance(floor, float):  # Ten times quicker.
         return float(abs(first - second) / max(abs(first), abs(second), floor, 1e-300))
-    first, second = np.asarray(first, float), np.asarray(second, float)
+    first = np.asarray(first, float)
+    second = np.asarray(second, float)
     size = np.maximum(np.maximum(abs(first), abs(second)), np.maximum(floor, 1e-300))
     return float(np.max(abs(first - second) / size, initial=0.0))
 

@@ -9,7 +9,9 @@ from typing import Any, Self
 from eolopt.core import progress
 from eolopt.core.errors import ScenarioError, SolverError
 
-_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 30, 0.5
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 30
+_POLL_SECONDS = 0.5
 _VERSION = "eolopt:__version__"
 
 
@@ -31,7 +33,9 @@ class Cluster:
             import distributed
         except ImportError:
             raise ScenarioError("scheduler: this needs Dask. Install eolopt with its `dask` extra.") from None
-        self._dask, self._address, self._version = distributed, address, pkgutil.resolve_name(_VERSION)
+        self._dask = distributed
+        self._address = address
+        self._version = pkgutil.resolve_name(_VERSION)
         self._asked: set[str] = set()
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

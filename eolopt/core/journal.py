@@ -19,7 +19,9 @@ class Journal:
     """A line for each item, under a digest of all its input. So changed input is never answered from the past."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._salt, self._is_writable = path, resolve_name("eolopt:__version__"), True
+        self.path = path
+        self._salt = resolve_name("eolopt:__version__")
+        self._is_writable = True
         self._file_digest = cache(lambda file: hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else "")
         self.finished: dict[str, Any] = {}
         try:

@@ -127,7 +127,8 @@ def _split(positions: list[int], size: int) -> Batches:
 def _in_threads(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
-    workers, some = min(cores(), len(waiting)), [items[i] for i in waiting]
+    workers = min(cores(), len(waiting))
+    some = [items[i] for i in waiting]
     if workers <= 1:
         yield from (([position], [function(items[position])]) for position in waiting)
         return
@@ -164,7 +165,9 @@ def _in_processes(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
     """The items are done here until they prove worth the workers, and no other thread is using those."""
-    workers, each, began = cores(), 0.0, time.monotonic()
+    workers = cores()
+    each = 0.0
+    began = time.monotonic()
     is_worth_workers = workers > 1 and setting.workers is not None
     for done, position in enumerate(waiting):
         if is_worth_workers and _workers_in_use.acquire(blocking=False):

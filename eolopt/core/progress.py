@@ -68,7 +68,9 @@ def out_of_time() -> OutOfTime:
 def report(text: str, done: int = 0, total: int = 0) -> None:
     """Say what is being done."""
     if line := _line.get():
-        line.text, line.done, line.total = text, done, total
+        line.text = text
+        line.done = done
+        line.total = total
 
 
 def checkpoint(text: str, done: int = 0, total: int = 0) -> None:

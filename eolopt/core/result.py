@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 Frame: TypeAlias = "pandas.DataFrame"
 Columns = Mapping[Any, Any]
-_OF_NUMPY, _ALREADY_PLAIN, _MAPPINGS = (np.ndarray, np.generic), (str, int, type(None)), (dict, Mapping)
+_OF_NUMPY = (np.ndarray, np.generic)
+_ALREADY_PLAIN = (str, int, type(None))
+_MAPPINGS = (dict, Mapping)
 _CLAIMS = {
     REQUIREMENTS: "that the requirements are met",
     OPTIMALITY: "that no other decision is better",

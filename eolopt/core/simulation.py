@@ -27,7 +27,8 @@ def in_batches(play: Callable[[int], Mapping[str, Floats]], runs: int) -> dict[s
 
 def interval(samples: Floats) -> tuple[float, float, float]:
     """The mean, and the ends of its 95% interval. A share of runs takes Wilson's, which is not empty at 0 or 1."""
-    mean, count = float(samples.mean()), len(samples)
+    mean = float(samples.mean())
+    count = len(samples)
     if samples.dtype == bool:
         extra = Z95**2 / count
         half = np.sqrt(extra * mean * (1 - mean) + extra**2 / 4)

@@ -7,7 +7,9 @@ from eolopt.core.arrays import Floats
 _SAMPLE = 3_000
 _PLACES = np.sort(np.random.default_rng(0).random(_SAMPLE))
 _ABOVE_THE_SMALLEST = 1e3
-_DWARFS, _LEAST_PENALTY, _LEAST_REAL = 1e4, 1e6, 1e-6
+_DWARFS = 1e4
+_LEAST_PENALTY = 1e6
+_LEAST_REAL = 1e-6
 """A penalty is huge, and so many times the next smaller size, which is itself more than rounding."""
 
 
@@ -17,7 +19,8 @@ def typical(values: Floats) -> float:
     sample = values.ravel() if values.size <= _SAMPLE else values.flat[(_PLACES * values.size).astype(int)]
     sizes = np.sort(abs(sample[sample != 0] if sample.any() else values[values != 0]))
     if len(sizes) and sizes[-1] >= _LEAST_PENALTY:
-        lower, higher = sizes[:-1], sizes[1:]
+        lower = sizes[:-1]
+        higher = sizes[1:]
         if (is_gap := (lower >= _LEAST_REAL) & (higher >= np.maximum(_DWARFS * lower, _LEAST_PENALTY))).any():
             sizes = sizes[: is_gap.argmax() + 1]
     return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0

@@ -47,7 +47,9 @@ class _QuietBlas(ContextDecorator):
     """
 
     def __init__(self) -> None:
-        self._lock, self._inside, self._restoring = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._restoring = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:

@@ -87,7 +87,8 @@ def tabulate(
     rows.update(zip(variants, solved, strict=True))
     _warn_of_idle_keys(rows.values(), changes[0])
     table = frame([{**rows[i], **change} for i, change in enumerate(changes)])
-    first, last = [*changes[0], "status"], ["method", "reason"]
+    first = [*changes[0], "status"]
+    last = ["method", "reason"]
     figures = [name for name in table.columns if name not in (*first, *last, TRY_AGAIN, _IDLE)]
     whole = [name for name in figures if all(type(row.get(name)) in (int, type(None)) for row in rows.values())]
     return table.reindex(columns=first + figures + last).astype(dict.fromkeys(whole, "Int64"))

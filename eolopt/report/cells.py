@@ -11,7 +11,10 @@ from eolopt.core.words import figure, money, percent
 
 _SHARES = re.compile(r"fill_rate|probability|availability|share|promised|achieved")
 _MONEY = re.compile(r"cost|price|write_off|purchase|holding|saving|spending|operating|maintenance|redesign$|^total$")
-_DIGITS, _TYPED_DIGITS, _NO_CENTS_FROM, _TINY = 4, 6, 1_000, 1e-4
+_DIGITS = 4
+_TYPED_DIGITS = 6
+_NO_CENTS_FROM = 1_000
+_TINY = 1e-4
 _FORMS: dict[str, Callable[[float], str]] = {"share": percent, "money": money, "plain": figure}
 
 

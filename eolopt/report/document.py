@@ -13,7 +13,8 @@ from eolopt.core.simulation import Simulation
 from eolopt.core.words import counted
 from eolopt.report.cells import flat, is_missing
 
-_MOST_INPUTS, _MOST_ITEMS = 400, 24
+_MOST_INPUTS = 400
+_MOST_ITEMS = 24
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def _inputs(value: Any, key: Key = ()) -> Iterator[tuple[str, Any]]:
 def document_of(answer: Any, brief: bool = False) -> Document:
     """With `brief`, the long tables and the inputs are left out, and so are never built."""
     if isinstance(answer, Result):
-        problem, summary = answer.problem, summary_of(answer)
+        problem = answer.problem
+        summary = summary_of(answer)
         sheets = [
             Sheet(t.name, t.title, getattr(answer, t.name), t.brief) for t in tables_of(answer) if t.brief or not brief
         ]

@@ -19,7 +19,8 @@ from eolopt.report.document import Document
 from eolopt.report.page import pictures_of, template
 
 # With more lines than these, a page is slow to open and too large to send.
-_MOST_PLANNED, _MOST_FAILED = 10_000, 2_000
+_MOST_PLANNED = 10_000
+_MOST_FAILED = 2_000
 _FAILED_BESIDE_THE_DECISION = 3
 _SCRIPTS = ("words", "counts", "part", "decision", "chart", "part_charts", "panel", "columns", "table", "start")
 
@@ -67,7 +68,8 @@ def _left_out(rows: Sequence[Row], failed: int, currency: str | None) -> str:
     """What a very long list has that its page does not."""
     sentences = []
     if rows:
-        spending, doubted = sum(row["purchase_cost"] for row in rows), sum(bool(_doubts(row)) for row in rows)
+        spending = sum(row["purchase_cost"] for row in rows)
+        doubted = sum(bool(_doubts(row)) for row in rows)
         sentences.append(
             f"The table has the {_MOST_PLANNED:,} planned parts with the highest expected cost. It leaves out "
             f"{counted(len(rows), 'part')}, which take {money(spending, currency)}; {doubted:,} of them need a look."
@@ -97,9 +99,11 @@ def _hash(source: str) -> str:
 def list_page(result: PortfolioResult, document: Document, figures: Mapping[str, Figure]) -> str:
     by_cost = sorted(planned_rows(result), key=lambda row: -row["expected_cost"])
     rows = sorted(by_cost[:_MOST_PLANNED], key=lambda row: -row["purchase_cost"])
-    described, reasons = plans_behind(result).demands.listing.described, result.failed["reason"].head(_MOST_FAILED)
+    described = plans_behind(result).demands.listing.described
+    reasons = result.failed["reason"].head(_MOST_FAILED)
     failed = [{"name": name, "failure": reason, **described(name)} for name, reason in reasons.items()]
-    lines, outlooks = [_line(row) for row in rows], outlooks_of(result, rows)
+    lines = [_line(row) for row in rows]
+    outlooks = outlooks_of(result, rows)
     data = {
         "currency": result.currency,
         "budget": result.problem.budget,

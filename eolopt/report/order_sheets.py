@@ -9,7 +9,9 @@ from eolopt.core.words import counted
 from eolopt.report.cells import put
 
 _LOOK = "Needs a look"
-_RED, _AMBER, _GREY = "#B00020", "#E69F00", "#666666"
+_RED = "#B00020"
+_AMBER = "#E69F00"
+_GREY = "#666666"
 _LINE_HEIGHT = 15
 _TALLEST_ROW = 409
 """In points. Excel allows no more."""
@@ -33,7 +35,8 @@ def _price_format(prices: Sequence[float]) -> str:
 
 
 def _order_columns(form: OrderForm) -> list[_Column]:
-    lines, doubted = form.lines, {look.part for look in form.looks}
+    lines = form.lines
+    doubted = {look.part for look in form.looks}
     unit = f" ({form.currency})" if form.currency else ""
     parts, descriptions, suppliers, quantities, prices, fixed_costs, totals, risks, reasons = zip(*lines, strict=True)
     columns = [
@@ -56,7 +59,8 @@ def _order_columns(form: OrderForm) -> list[_Column]:
 
 class _Writer:
     def __init__(self, book: Any) -> None:
-        self.book, self._styles = book, dict[str, Any]()
+        self.book = book
+        self._styles = dict[str, Any]()
 
     def style(self, **features: Any) -> Any:
         if (key := repr(features)) not in self._styles:
@@ -104,7 +108,8 @@ def _alert(form: OrderForm) -> str:
 
 
 def _order_sheet(writer: _Writer, form: OrderForm) -> None:
-    columns, doubted = _order_columns(form), {look.part for look in form.looks}
+    columns = _order_columns(form)
+    doubted = {look.part for look in form.looks}
     looks = [
         {"bg_color": "#FFF3D6"} if line.part in doubted else {} if line.quantity else {"font_color": _GREY}
         for line in form.lines

@@ -27,7 +27,8 @@ def of_table(table: Frame) -> dict[str, Figure]:
         from eolopt.portfolio.explain.plots import frontier_figures
 
         return frontier_figures(table)
-    axes_names, table = table.attrs.get("axes"), flat(table)
+    axes_names = table.attrs.get("axes")
+    table = flat(table)
     if axes_names:
         curve(made, "curve", table, *axes_names)
         return made

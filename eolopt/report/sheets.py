@@ -19,9 +19,11 @@ from eolopt.report.order_sheets import add_order_sheets
 if TYPE_CHECKING:
     import pandas
 
-_LIKE_A_FORMULA, _NEEDS_QUOTES = ("=", "+", "-", "@", "\t", "\r", "\n"), re.compile('[,"\r\n]')
+_LIKE_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 _NUMBER_FORMATS = {"share": "0.00##%", "money": "#,##0.00", "plain": "General"}
-_MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
+_MOST_ROWS = 1_048_575
+_MOST_COLUMNS = 16_384
 
 
 def _field(value: Any) -> str:
@@ -63,7 +65,8 @@ def _table_sheet(book: Any, source: Sheet, styles: dict[str, Any]) -> None:
     limits.require_within(table.shape[1], _MOST_COLUMNS, f"columns in the sheet {source.name}", "Write .json instead.")
     sheet = book.add_worksheet(heading(source.name).capitalize())
     for column, name in enumerate(table.columns):
-        values, kind = table.iloc[:, column].tolist(), kind_of(name)
+        values = table.iloc[:, column].tolist()
+        kind = kind_of(name)
         sheet.write_string(0, column, str(name), styles["heading"])
         for row, value in enumerate(values, start=1):
             put(sheet, row, column, value, styles[kind])

@@ -15,7 +15,9 @@ from eolopt.report.cells import as_text
 from eolopt.report.document import document_of
 
 _MOST_ROWS = 25
-_WIDTH, _GUTTER, _NARROWEST_TEXT = 100, 2, 24
+_WIDTH = 100
+_GUTTER = 2
+_NARROWEST_TEXT = 24
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -104,7 +106,8 @@ def _show_table(table: Frame, title: str, most_rows: int) -> None:
 
 def show(answer: Any) -> None:
     """Print a result, a simulation or a table."""
-    console, document = _console(), document_of(answer, brief=True)
+    console = _console()
+    document = document_of(answer, brief=True)
     name = answer.problem.name if isinstance(answer, Result) else None
     console.print(_text(f"{'' if name is None else f'{name}: '}{document.decision}", "bold"), soft_wrap=True)
     for warning in document.warnings:

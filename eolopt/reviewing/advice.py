@@ -14,7 +14,8 @@ ACTIONS: tuple[Action, ...] = get_args(Action)
 _UNUSUAL = 0.05
 _MORE_REPAIRS = 1.2
 """Repairs count as more than planned from this multiple of the plan's, and one unit."""
-_FALL, _RISK_FACTOR = 0.05, 1.5
+_FALL = 0.05
+_RISK_FACTOR = 1.5
 """A part is watched once its risk is so much above the plan's, and so many times as high."""
 _SUPPLY_FOR = 0.5, 0.95
 """More supply is sized for the plan's chance of lasting, within these."""
@@ -51,12 +52,14 @@ def has_run_out(found: Findings) -> bool:
 
 
 def _prospect(found: Findings) -> str:
-    outlook, label = found.outlook, found.calendar.label
+    outlook = found.outlook
+    label = found.calendar.label
     if has_run_out(found) and found.stock.ran_short is not None:
         return f"Going by the plan's stock less the usage, it ran out in {label(found.stock.ran_short)}."
     if outlook.runs_out is not None:
         return f"It is likely to run short by {label(found.period + outlook.runs_out)}."
-    now, planned = chance(outlook.no_stockout_probability), chance(found.planned.no_stockout_probability)
+    now = chance(outlook.no_stockout_probability)
+    planned = chance(found.planned.no_stockout_probability)
     return f"Its chance of lasting is {now}, {'as planned' if now == planned else f'against {planned} in the plan'}."
 
 
@@ -73,8 +76,10 @@ def _redesign(found: Findings, is_short: bool) -> Advice | None:
 
 
 def _repair(found: Findings, is_short: bool) -> Advice | None:
-    outlook, stock = found.outlook, found.stock
-    to_come, now = round(outlook.repairs), min(round(outlook.sent_to_repair), stock.repairable)
+    outlook = found.outlook
+    stock = found.stock
+    to_come = round(outlook.repairs)
+    now = min(round(outlook.sent_to_repair), stock.repairable)
     in_all = stock.repaired + outlook.repairs
     if not to_come or in_all < _MORE_REPAIRS * found.planned.repairs + 1:
         if not (now and stock.basis == "counted" and "waiting" not in found.doubts) or is_short:
@@ -94,7 +99,9 @@ def _repair(found: Findings, is_short: bool) -> Advice | None:
 
 
 def _supply(found: Findings) -> Advice:
-    reason, planned, units = _prospect(found), found.planned.no_stockout_probability, None
+    reason = _prospect(found)
+    planned = found.planned.no_stockout_probability
+    units = None
     if planned < LIKELY:
         reason += f" The plan accepted that risk, and put the chance of lasting at {chance(planned)}."
     if only_falls(found.rest):
@@ -126,8 +133,10 @@ def _wait(found: Findings) -> str | None:
 
 
 def _watch(found: Findings) -> Advice | None:
-    outlook, label = found.outlook, found.calendar.label
-    risk, planned = 1 - outlook.no_stockout_probability, 1 - found.planned.no_stockout_probability
+    outlook = found.outlook
+    label = found.calendar.label
+    risk = 1 - outlook.no_stockout_probability
+    planned = 1 - found.planned.no_stockout_probability
     if outlook.redesign_by is not None:
         when = label(found.period + outlook.redesign_by)
         return Advice("watch", f"{_prospect(found)} That counts on the redesign, which is likely to be due by {when}.")
@@ -149,7 +158,8 @@ def _watch(found: Findings) -> Advice | None:
 def _release(found: Findings) -> Advice | None:
     if not found.surplus:
         return None
-    left, keeps = found.stock.serviceable - found.surplus, found.service.no_stockout_probability
+    left = found.stock.serviceable - found.surplus
+    keeps = found.service.no_stockout_probability
     reason = (
         f"{counted(found.surplus, 'unit')} can go: the other {left:,} last with a chance of {percent(keeps)} or more"
     )

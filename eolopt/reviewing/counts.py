@@ -53,18 +53,22 @@ def _from_table(source: Source, request: ReviewRequest, notes: list[str]) -> tup
 
 def read_counts(request: ReviewRequest, plan: Plan, wanted: Collection[str], notes: list[str]) -> Counts:
     """Those of the parts that are `wanted`. A count that cannot be read fails its own part."""
-    source, table, unread = request.stock, "stock", dict[str, str]()
+    source = request.stock
+    table = "stock"
+    unread = dict[str, str]()
     if source is None:
         return Counts()
     if isinstance(source, Path | HeldFrame):
-        (given, unread), table = _from_table(source, request, notes), source.name
+        (given, unread) = _from_table(source, request, notes)
+        table = source.name
     elif isinstance(source, dict) and not (source and source.keys() <= set(Count._fields)):
         given = {name_of(name): stocks for name, stocks in source.items()}
     elif len(wanted) == 1:
         given = dict.fromkeys(wanted, source)
     else:
         raise ScenarioError("stock: this is one part's count, and the plan has several. Give a table, or --part.")
-    spelled, counts = spelled_in(table, given, [*plan.parts, *plan.failed, *plan.superseded], notes), Counts()
+    spelled = spelled_in(table, given, [*plan.parts, *plan.failed, *plan.superseded], notes)
+    counts = Counts()
     if not any(spelled[name] in given for name in plan.parts):
         raise ScenarioError(
             f"{table}: it counts none of the plan's parts, which are {listed(plan.parts, most=4)}. Give their counts."

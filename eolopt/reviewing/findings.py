@@ -40,9 +40,11 @@ SUPPORT = Support(
         Feature.WAITING_COST,
     },
 )
-_RARE, _VERY_RARE = 0.005, 0.0005
+_RARE = 0.005
+_VERY_RARE = 0.0005
 """Chances of usage so far off. Below the first, a forecast with no error is not believed; below the second, any."""
-_LEAST_SERVICE, _MOST_SERVICE = 0.99, 0.999_999
+_LEAST_SERVICE = 0.99
+_MOST_SERVICE = 0.999_999
 """What is kept gives the plan's service, within these. A plan may accept a risk to save the price of a unit, but
 units that are paid for are not worth releasing at that risk; and no stock gives certainty."""
 _NOTABLE = 0.1
@@ -160,15 +162,21 @@ def _likely_wait(law: Law, stock: Stock, period: int) -> int | None:
 
 def findings_of(case: Case, effort: Effort) -> Findings:
     """Raises an Error that says why, if the part cannot be reviewed."""
-    planned, count, part = case.planned, case.counted or Count(), LastTimeBuy(**case.planned.scenario)
-    model, calendar = model_of(part).with_order_placed(planned.order), calendar_of(part)
+    planned = case.planned
+    count = case.counted or Count()
+    part = LastTimeBuy(**case.planned.scenario)
+    model = model_of(part).with_order_placed(planned.order)
+    calendar = calendar_of(part)
     SUPPORT.require(model.features)
     demand = since_the_start(case.usage, calendar, model.horizon, case.elapsed)
     _require_known(demand, calendar, count)
-    period, is_known = len(demand), ~np.isnan(demand)
+    period = len(demand)
+    is_known = ~np.isnan(demand)
     arrived, means = _past(part, model, period, case.arrived)
-    means, used = means[is_known], int(demand[is_known].sum())
-    forecast, tail = float(means.sum() * model.demand.pace()), total.tail(model.demand, means, used)
+    means = means[is_known]
+    used = int(demand[is_known].sum())
+    forecast = float(means.sum() * model.demand.pace())
+    tail = total.tail(model.demand, means, used)
     stock = stock_now(model, demand, arrived, planned.repairs, count)
 
     doubts = _doubts_of_stock(stock, case.counted, model)
@@ -203,7 +211,9 @@ def findings_of(case: Case, effort: Effort) -> Findings:
     else:
         outlook = by_solving(remainder(part, model, now, started), effort)
 
-    service, surplus, checks = _service_to_keep(planned, model), 0, [outlook.check]
+    service = _service_to_keep(planned, model)
+    surplus = 0
+    checks = [outlook.check]
     if kept := units_to_keep(rest.demand, stock.serviceable, service):
         in_time = _spare_until_deliveries(rest.demand, stock, period, service.no_stockout_probability)
         spare = min(stock.serviceable - kept[0], in_time)

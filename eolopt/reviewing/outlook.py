@@ -63,7 +63,8 @@ def only_falls(rest: Model) -> bool:
 
 def from_stock_alone(rest: Model, stock: int) -> Outlook:
     law = rest.demand
-    means, within = law.means, total.at_most(law, law.means, stock)
+    means = law.means
+    within = total.at_most(law, law.means, stock)
     chance = float(within[-1])
 
     def first_short(risk: float) -> int | None:
@@ -103,7 +104,8 @@ def by_solving(rest: LastTimeBuy, effort: Effort) -> Outlook:
     rest = rest.replace(scrap_early=None)
     model = model_of(rest)
     result, is_all_out = _best_policy(rest, model, effort)
-    plan, redesign = plan_of(result), model.redesign
+    plan = plan_of(result)
+    redesign = model.redesign
     starts = None
     if redesign is not None and redesign.ready_in is None:
         is_in_time = redesign.lead_time + 1 < model.horizon

@@ -105,7 +105,8 @@ def _rows(data: Mapping[str, Any], key: str) -> dict[str, Mapping[str, Any]]:
 
 
 def _list(data: Mapping[str, Any]) -> Plan:
-    parts, superseded = {}, data.get("superseded") or {}
+    parts = {}
+    superseded = data.get("superseded") or {}
     failed = {name: f"it was not planned: {row.get('reason')}" for name, row in _rows(data, "failed").items()}
     for name, row in _rows(data, "parts").items():
         try:

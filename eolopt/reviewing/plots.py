@@ -17,7 +17,9 @@ def figures(review: Review) -> dict[str, Figure]:
     worst = parts.head(_MOST_PARTS)[::-1]
     title = "The chance of lasting" + (f", for the worst {len(worst)} parts" if len(parts) > len(worst) else "")
     with drawing(made, "lasting", title) as axes:
-        rows, planned, now = range(len(worst)), worst["planned_probability"], worst["no_stockout_probability"]
+        rows = range(len(worst))
+        planned = worst["planned_probability"]
+        now = worst["no_stockout_probability"]
         axes.hlines(rows, planned, now, color=GREY, linewidth=1)
         axes.plot(planned, rows, "o", color=GREY, markerfacecolor="white", label="as planned")
         axes.plot(now, rows, "o", color=COLOURS[0], label="now")
@@ -29,8 +31,10 @@ def figures(review: Review) -> dict[str, Figure]:
     if len(parts) == 1:
         return made
     with drawing(made, "usage", "Usage against the forecast, by part") as axes:
-        used, forecast = parts["used"].to_numpy(float), parts["forecast"].to_numpy(float)
-        unusual, top = parts["tail_probability"].to_numpy() < _UNUSUAL, 1.3 * max(used.max(), forecast.max(), 1)
+        used = parts["used"].to_numpy(float)
+        forecast = parts["forecast"].to_numpy(float)
+        unusual = parts["tail_probability"].to_numpy() < _UNUSUAL
+        top = 1.3 * max(used.max(), forecast.max(), 1)
         size = 6 if len(parts) < 300 else 2
         line = np.array([0, top])
         axes.plot(line, line, color=GREY, linestyle=":", label="as forecast")

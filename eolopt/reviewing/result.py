@@ -129,8 +129,10 @@ class Review(Result):
     def _summary(self) -> Summary:
         if self._is_of_one_part:
             return self._summary_of_one(self._rows[0])
-        totals, actions = self.totals, Counter(row["action"] for row in self._rows)
-        short, parts = int(totals["likely_short"]), counted(len(self._rows), "part")
+        totals = self.totals
+        actions = Counter(row["action"] for row in self._rows)
+        short = int(totals["likely_short"])
+        parts = counted(len(self._rows), "part")
         how_many = f"{short:,}" if short else "None"
         decision = f"{how_many} of {parts} {'are' if short > 1 else 'is'} likely to run short."
         if self._failed:

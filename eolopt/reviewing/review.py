@@ -98,7 +98,8 @@ def review(request: ReviewRequest) -> Review:
     wanted = _wanted(request, plan)
     started = _by_part("redesign_started", request.redesign_started, plan)
     arrived = _by_part("arrived", request.arrived, plan)
-    usages, counts = usages_of(plan, history, request.history.name, notes), read_counts(request, plan, wanted, notes)
+    usages = usages_of(plan, history, request.history.name, notes)
+    counts = read_counts(request, plan, wanted, notes)
     failed = counts.failed | usages.failed | plan.failed
     cases = {
         name: Case(

@@ -53,7 +53,9 @@ def outcome_of(effort: Effort, case: Case) -> Reviewed | Failure:
         raise
     except Error as error:
         return failure(error)
-    outlook, stock, calendar = found.outlook, found.stock, found.calendar
+    outlook = found.outlook
+    stock = found.stock
+    calendar = found.calendar
 
     def when(period: int | None) -> str | int | None:
         return calendar.label(period) if period is not None and calendar.is_dated else period
@@ -84,7 +86,8 @@ def outcome_of(effort: Effort, case: Case) -> Reviewed | Failure:
         warning=" ".join(f"{DOUBTS[doubt].finding}." for doubt in found.doubts),
     )
     rank = [1, ACTIONS.index(advice.action)] if runs_out is None else [0, runs_out]
-    first, last = calendar.label(0), calendar.label(found.period - 1)
+    first = calendar.label(0)
+    last = calendar.label(found.period - 1)
     return Reviewed(
         row=row,
         rank=[*rank, outlook.no_stockout_probability],

@@ -68,17 +68,16 @@ def _books(model: Model, demand: Floats, arrived: Mapping[int, int | None], plan
 
     The plan's share of the returns is repaired, and more where stock would not cover the next period's usage.
     """
-    periods, repair = len(demand), model.repair
+    periods = len(demand)
+    repair = model.repair
     arrivals = np.zeros((periods, 2))
     for i, time in arrived.items():
         arrivals[periods - 1 if time is None else min(time, periods - 1)] += _brought(model.phase_outs[i])
     share = _repaired_share(model, planned_repairs) if Feature.REPAIRS in model.features else 0.0
-    serviceable, repairable, repaired, ran_short = (
-        float(model.stock.serviceable),
-        float(model.stock.repairable),
-        0.0,
-        None,
-    )
+    serviceable = float(model.stock.serviceable)
+    repairable = float(model.stock.repairable)
+    repaired = 0.0
+    ran_short = None
     following = [*demand[1:].tolist(), float(demand.mean())]
     for period, (used, (ready, broken)) in enumerate(zip(demand.tolist(), arrivals.tolist(), strict=True)):
         serviceable += ready - used
@@ -90,7 +89,9 @@ def _books(model: Model, demand: Floats, arrived: Mapping[int, int | None], plan
             as_planned = (share * (repairable + repaired) - repaired) * repair.completion
             most = min(repairable, repair.capacity) * repair.completion
             done = min(max(as_planned, following[period] - serviceable, 0.0), most)
-            serviceable, repairable, repaired = serviceable + done, repairable - done, repaired + done
+            serviceable = serviceable + done
+            repairable = repairable - done
+            repaired = repaired + done
     return _Books(serviceable, repairable, repaired, ran_short)
 
 
@@ -109,18 +110,23 @@ def stock_now(
     model: Model, demand: Floats, arrived: Mapping[int, int | None], planned_repairs: float, count: Count
 ) -> Stock:
     """`model` has the order placed. `demand` is by period so far, and may be unknown only if there is a count."""
-    period, is_known = len(demand), ~np.isnan(demand)
+    period = len(demand)
+    is_known = ~np.isnan(demand)
     books = _books(model, np.where(is_known, demand, demand[is_known].mean()), arrived, planned_repairs)
     is_settled = not (Feature.REPAIRS in model.features or arrived or model.scrap_early) and bool(is_known.all())
     on_hand = round(books.serviceable) - sum(units for time, units in model.on_order if time >= period)
     # Nothing waits for a delivery while there are units on the shelf.
-    waiting, implied = 0 if count.serviceable else max(-on_hand, 0), on_hand if is_settled else None
+    waiting = 0 if count.serviceable else max(-on_hand, 0)
+    implied = on_hand if is_settled else None
     due = _due_after(model, period, waiting)
-    on_hand, repairable, repaired = max(on_hand, 0), books.repairable, books.repaired
+    on_hand = max(on_hand, 0)
+    repairable = books.repairable
+    repaired = books.repaired
     if count.serviceable is not None and Feature.REPAIRS in model.features:
         # What the count has more than the books has come from repair, and what it has less is still waiting for it.
         more = float(np.clip(count.serviceable - on_hand, -repaired, repairable))
-        repairable, repaired = repairable - more, repaired + more
+        repairable = repairable - more
+        repaired = repaired + more
     repairable = round(repairable) if count.repairable is None else count.repairable
     if count.serviceable is None:
         basis: Basis = "inferred" if is_settled else "estimated"

@@ -19,7 +19,8 @@ from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.reviewing.plans import Plan
 from eolopt.reviewing.request import ReviewRequest, settled_by_options
 
-_BUSY_PARTS, _BUSY_UNITS = 4, 10
+_BUSY_PARTS = 4
+_BUSY_UNITS = 10
 """With so many in a usual period, a period with none is no accident."""
 
 
@@ -39,7 +40,8 @@ class Usages:
 
 def read_history(request: ReviewRequest, plan: Plan) -> History:
     """Added up by the plan's own periods, which may be fiscal quarters or weeks from any day."""
-    source, period = request.history, plan.period
+    source = request.history
+    period = plan.period
     layout = request.tables.layout(request.tables.history).beginning_on(plan.start)
     if period and layout.period not in (None, period):
         raise ScenarioError(f"tables.period: the plan counts {period}s, and so must the history. Remove this key.")
@@ -74,9 +76,11 @@ def without_empty_end(history: History, notes: list[str]) -> History:
 
 def doubts_about(history: History, elapsed: int) -> list[Concern]:
     """Signs that an export lacks some of the demand of its last `elapsed` periods, which would pass for low usage."""
-    doubts, recent = [], np.nan_to_num(history.demand[:, -elapsed:])
+    doubts = []
+    recent = np.nan_to_num(history.demand[:, -elapsed:])
     since = set(history.periods[-elapsed:])
-    is_empty, is_log = ~recent.any(axis=0), history.layout.periods == "down"
+    is_empty = ~recent.any(axis=0)
+    is_log = history.layout.periods == "down"
     is_busy = np.median((recent > 0).sum(axis=0)) >= _BUSY_PARTS or np.median(recent.sum(axis=0)) >= _BUSY_UNITS
     if history.layout.absent == "zero" and history.unit != "day" and is_busy and is_empty.any():
         empty = listed((history.periods[i - elapsed] for i in np.flatnonzero(is_empty).tolist()), most=6)
@@ -125,7 +129,8 @@ def usages_of(plan: Plan, history: History, table: str, notes: list[str]) -> Usa
             f"{listed(plan.parts, most=4)}. Give an export of these, or name the column of their numbers with "
             "--set tables.history.part_columns=HEADING."
         )
-    parts, failed = {}, {}
+    parts = {}
+    failed = {}
     for name in plan.parts:
         if spelled[name] in history.failed:
             failed[name] = history.failed[spelled[name]]
@@ -161,7 +166,8 @@ def _elapsed_by_dates(plan: Calendar, history: Calendar, stated: int | None) -> 
 
 def since_the_start(usage: Usage, plan: Calendar, horizon: int, elapsed: int | None) -> Floats:
     """The demand in each of the plan's periods so far. Raises ScenarioError unless the history continues the plan."""
-    history, periods = usage.calendar, len(usage.demand)
+    history = usage.calendar
+    periods = len(usage.demand)
     if plan.period and history.period not in (None, plan.period):
         raise ScenarioError(
             f"it was planned by the {plan.period}, and the rest by the {history.period}. "

@@ -24,11 +24,13 @@ def _generating(law: Law, means: Floats, z: NDArray[np.complex128]) -> NDArray[n
         return np.polyval(law.table[::-1], z) ** np.count_nonzero(means)
     if law.bernoulli:
         return np.exp(sum((special.log1p(mean * (z - 1)) for mean in means.tolist()), 0 * z))
-    before, after = law.so_far.expected, law.so_far.expected + float(means.sum())
+    before = law.so_far.expected
+    after = law.so_far.expected + float(means.sum())
     scale_before, scale_after = (
         max(law.variance_to_mean - 1 + law.error**2 * total, _NO_SPREAD) for total in (before, after)
     )
-    shape_before, shape_after = before / scale_before, after / scale_after
+    shape_before = before / scale_before
+    shape_after = after / scale_after
     seen = (shape_before + law.so_far.used) * special.log1p((scale_after - scale_before) * (1 - z) / (1 + scale_before))
     unseen = (shape_after - shape_before) * special.log1p(scale_after * (1 - z))
     return np.exp(-seen - unseen)
