@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 from eolopt.core.words import counted, percent
 from eolopt.last_time_buy.explain.reasons import LIKELY
 from eolopt.reviewing import total
-from eolopt.reviewing.findings import Findings
+from eolopt.reviewing.assessment import Findings
 from eolopt.reviewing.outlook import only_falls
 
 Action: TypeAlias = Literal["find supply", "start the redesign", "repair more", "watch", "release a surplus", "nothing"]

@@ -18,7 +18,7 @@ from eolopt.files.tables.history.frame import History
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST
 from eolopt.reviewing.counts import Count, read_counts
 from eolopt.reviewing.doubts import DOUBTS
-from eolopt.reviewing.findings import Case
+from eolopt.reviewing.assessment import Case
 from eolopt.reviewing.plans import Plan, read_plan
 from eolopt.reviewing.request import ReviewRequest
 from eolopt.reviewing.result import Review, review_of

@@ -8,7 +8,7 @@ from eolopt.core.variants import Failure, failure
 from eolopt.last_time_buy.routes.route import Effort
 from eolopt.reviewing.advice import ACTIONS, Action, advice_on, has_run_out
 from eolopt.reviewing.doubts import DOUBTS, Doubt
-from eolopt.reviewing.findings import Case, findings_of
+from eolopt.reviewing.assessment import Case, findings_of
 
 
 class Row(TypedDict):
