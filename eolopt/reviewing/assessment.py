@@ -1,4 +1,14 @@
-"""One part's usage, stock and outlook."""
+"""One part's usage, stock and outlook: the figures on which the advice rests.
+
+    used       n, the units demanded in the known periods since the plan's start
+    forecast   the mean of D, the demand that the plan expected in those periods
+    tail       P(D ≥ n) if n is above the forecast, and otherwise P(D ≤ n)
+
+The forecast for the remaining periods is conditioned on n, and the outlook is that of the stock now under it. A
+forecast with no error would not move, so it is given one if the tail is very small. The surplus is
+
+    min(stock on hand and on order - the least stock that keeps the service, units not needed before a delivery)
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,10 +30,10 @@ from eolopt.last_time_buy.model.remainder import Standing, from_period, phase_in
 from eolopt.last_time_buy.replan import Arrived, arrival_times, forecast_before, redesign_start, remainder
 from eolopt.last_time_buy.routes.route import Effort
 from eolopt.reviewing import total
-from eolopt.reviewing.counts import Count
+from eolopt.reviewing.counts import StockCount
 from eolopt.reviewing.doubts import USUAL_ERROR, Doubt
 from eolopt.reviewing.outlook import Outlook, Service, by_solving, from_stock_alone, only_falls, units_to_keep
-from eolopt.reviewing.plans import Planned
+from eolopt.reviewing.plans import PlannedPart
 from eolopt.reviewing.stock import Stock, stock_now
 from eolopt.reviewing.usage import Usage, since_the_start
 
@@ -41,48 +51,55 @@ SUPPORT = Support(
     },
 )
 _RARE = 0.005
+"""Below this tail probability, neither a forecast with no error nor a missing row of the history is believed."""
 _VERY_RARE = 0.0005
-"""Chances of usage so far off. Below the first, a forecast with no error is not believed; below the second, any."""
+"""Below this tail probability, even a forecast that has an error is in doubt."""
 _LEAST_SERVICE = 0.99
+"""The least service that a release keeps. A plan may accept more risk to save the price of a unit, but units that are
+paid for are not worth releasing at that risk."""
 _MOST_SERVICE = 0.999_999
-"""What is kept gives the plan's service, within these. A plan may accept a risk to save the price of a unit, but
-units that are paid for are not worth releasing at that risk; and no stock gives certainty."""
+"""The most of the plan's service that a release keeps, since no stock gives certainty."""
 _NOTABLE = 0.1
 """The share of the stock from which a surplus, or a difference from the count, is worth a word."""
 _MISCOUNT = 2
+"""A count may be this many units off without raising a doubt, however small the stock."""
 _IF_ZERO = (
     "If a blank means no demand, add --set tables.history.blank=zero. "
     "If a missing row does, add --set tables.absent=zero."
 )
 
 
-class Case(NamedTuple):
-    """All that is known of one part."""
+class PartInputs(NamedTuple):
+    """All that a review is told about one part. The last three fields are arguments of `eolopt.review`."""
 
-    planned: Planned
+    planned: PlannedPart
     usage: Usage
-    counted: Count | None
-    """None if there are no counts at all."""
+    counted: StockCount | None
+    """The part's count. It is empty if the counts leave the part out, and None if no counts were given."""
     elapsed: int | None
     redesign_started: int | str | None
     arrived: Arrived | None
 
 
 @dataclass(frozen=True)
-class Findings:
-    planned: Planned
+class Assessment:
+    """Where one part stands: its usage against the forecast, its stock now, and the outlook for that stock."""
+
+    planned: PlannedPart
     calendar: Calendar
     period: int
-    """The first that has not passed."""
+    """The first period of the plan that has not passed."""
     used: int
     forecast: float
     tail_probability: float
     stock: Stock
     rest: Model
+    """The model of the periods that remain, with what the forecast has learnt."""
     outlook: Outlook
     service: Service
-    """What a release of stock must keep."""
+    """The service that a release of stock must keep."""
     surplus: int
+    """The units that can be released, or 0 if they are too few to mention."""
     waits_for: int | None
     """The time of a delivery that demand is likely to wait for. It is known only where stock is all that a part has."""
     checks: list[Check]
@@ -90,13 +107,17 @@ class Findings:
 
 
 def _with_usual_error(law: Law) -> Law:
-    lumps = law.variance_to_mean
-    if law.table is not None and (mean := float(law.means[0])):
-        lumps = max(float(law.table @ (np.arange(len(law.table)) - mean) ** 2) / mean, 1.0)
-    return Law(law.means, variance_to_mean=lumps, error=USUAL_ERROR, so_far=law.so_far)
+    """Return a law that can learn: this one's means and spread, with the usual forecast error."""
+    variance_to_mean = law.variance_to_mean
+    mean = float(law.means[0])
+    if law.table is not None and mean:
+        variance = float(law.table @ (np.arange(len(law.table)) - mean) ** 2)
+        variance_to_mean = max(variance / mean, 1.0)
+    return Law(law.means, variance_to_mean=variance_to_mean, error=USUAL_ERROR, so_far=law.so_far)
 
 
-def _require_known(demand: Floats, calendar: Calendar, count: Count) -> None:
+def _require_known(demand: Floats, calendar: Calendar, count: StockCount) -> None:
+    """Raise ScenarioError if no period's demand is known, or if some is unknown and the stock was not counted."""
     unknown = np.flatnonzero(np.isnan(demand)).tolist()
     if len(unknown) == len(demand):
         raise ScenarioError(f"none of its demand since the buy is known. Fill it in. {_IF_ZERO}")
@@ -108,7 +129,7 @@ def _require_known(demand: Floats, calendar: Calendar, count: Count) -> None:
 
 
 def _past(part: LastTimeBuy, model: Model, period: int, given: Arrived | None) -> tuple[dict[int, int | None], Floats]:
-    """The phase-outs that have come, and the forecast for each period so far."""
+    """Return {phase-out that has come: its time, if known}, and the units forecast for each period so far."""
     try:
         arrived = arrival_times(part, model, period, given)
         return arrived, forecast_before(model, period, arrived)
@@ -117,7 +138,9 @@ def _past(part: LastTimeBuy, model: Model, period: int, given: Arrived | None) -
         raise ScenarioError(f"{error} Write {forms}.") from None
 
 
-def _service_to_keep(planned: Planned, model: Model) -> Service:
+def _service_to_keep(planned: PlannedPart, model: Model) -> Service:
+    """Return the plan's service, kept within bounds, and raised to any requirement."""
+
     def level(name: str) -> float:
         as_planned = min(max(getattr(planned, name), _LEAST_SERVICE), _MOST_SERVICE)
         return float(max(as_planned, model.required.get(name, 0.0)))
@@ -125,7 +148,8 @@ def _service_to_keep(planned: Planned, model: Model) -> Service:
     return Service(level("no_stockout_probability"), level("fill_rate"))
 
 
-def _doubts_of_stock(stock: Stock, count: Count | None, model: Model) -> list[Doubt]:
+def _doubts_of_stock(stock: Stock, count: StockCount | None, model: Model) -> list[Doubt]:
+    """Return the doubt, if any, about a count that is missing, incomplete, or far from what should be left."""
     if count is None:
         return []
     if count.serviceable is None:
@@ -138,88 +162,121 @@ def _doubts_of_stock(stock: Stock, count: Count | None, model: Model) -> list[Do
     return ["count"] if difference > max(_MISCOUNT, _NOTABLE * stock.implied) else []
 
 
-def _gaps(stock: Stock, period: int) -> Iterator[tuple[int, int]]:
-    """For each delivery after the coming period: its time, and the units that must last until then."""
+def _stock_before_deliveries(stock: Stock, period: int) -> Iterator[tuple[int, int]]:
+    """Yield the time of each delivery after the coming period, and the units that must last until then."""
     for time in sorted({time for time, _ in stock.due if time > period}):
         yield time, stock.on_hand + sum(units for earlier, units in stock.due if earlier < time)
 
 
 def _spare_until_deliveries(law: Law, stock: Stock, period: int, chance: float) -> int:
-    """The units on hand that can go without making demand wait for what is due."""
+    """Return the units on hand that can go, while the rest lasts until each delivery with this chance."""
     spare = stock.on_hand
-    for time, units in _gaps(stock, period):
-        spare = min(spare, int((total.at_most(law, law.means[: time - period], units) >= chance).sum()) - 1)
+    for time, units in _stock_before_deliveries(stock, period):
+        is_enough = total.at_most(law, law.means[: time - period], units) >= chance  # For each stock up to `units`.
+        spare = min(spare, int(is_enough.sum()) - 1)
     return max(spare, 0)
 
 
 def _likely_wait(law: Law, stock: Stock, period: int) -> int | None:
-    """The time of the first delivery before which stock more likely than not runs out."""
-    for time, units in _gaps(stock, period):
+    """Return the time of the first delivery before which stock more likely than not runs out, if there is one."""
+    for time, units in _stock_before_deliveries(stock, period):
         if 1 - total.at_most(law, law.means[: time - period], units)[-1] >= LIKELY:
             return time
     return None
 
 
-def findings_of(case: Case, effort: Effort) -> Findings:
-    """Raises an Error that says why, if the part cannot be reviewed."""
-    planned = case.planned
-    count = case.counted or Count()
-    part = LastTimeBuy(**case.planned.scenario)
-    model = model_of(part).with_order_placed(planned.order)
-    calendar = calendar_of(part)
-    SUPPORT.require(model.features)
-    demand = since_the_start(case.usage, calendar, model.horizon, case.elapsed)
-    _require_known(demand, calendar, count)
-    period = len(demand)
-    is_known = ~np.isnan(demand)
-    arrived, means = _past(part, model, period, case.arrived)
-    means = means[is_known]
-    used = int(demand[is_known].sum())
-    forecast = float(means.sum() * model.demand.pace())
-    tail = total.tail(model.demand, means, used)
-    stock = stock_now(model, demand, arrived, planned.repairs, count)
-
-    doubts = _doubts_of_stock(stock, case.counted, model)
-    if not case.usage.has_rows:
+def _doubts_of_usage(usage: Usage, demand: Floats, forecast: float, tail: float, learns: bool) -> list[Doubt]:
+    """Return the doubts about the history and the forecast. Raise ScenarioError if a missing row is implausible."""
+    doubts: list[Doubt] = []
+    if not usage.has_rows:
         if tail < _RARE:
             raise ScenarioError(
                 f"the history has no row for it, though {forecast:,.0f} units were forecast. Check that the export "
                 "covers it. If none was used, add a row with 0."
             )
         doubts.append("no rows")
-    if not is_known.all():
+    if np.isnan(demand).any():
         doubts.append("unknown")
-    if tail < _RARE and not model.learns:
-        model = replace(model, demand=_with_usual_error(model.demand))
+    if tail < _RARE and not learns:
         doubts.append("cannot learn")
     elif tail < _VERY_RARE:
         doubts.append("far off")
+    return doubts
 
-    started = redesign_start(part, period, case.redesign_started)
+
+def _surplus(law: Law, stock: Stock, period: int, service: Service) -> tuple[int, list[Check]]:
+    """Return the units that can be released, and the check of the stock to keep if the part has that much."""
+    kept = units_to_keep(law, stock.serviceable, service)
+    if kept is None:
+        return 0, []
+    keep, check = kept
+    spare_on_hand = _spare_until_deliveries(law, stock, period, service.no_stockout_probability)
+    spare = min(stock.serviceable - keep, spare_on_hand)
+    if spare < _NOTABLE * stock.serviceable:
+        return 0, [check]
+    return spare, [check]
+
+
+def assess(inputs: PartInputs, effort: Effort) -> Assessment:
+    """Work out where a part stands. If it cannot be reviewed, raise an Error that says why."""
+    planned = inputs.planned
+    count = inputs.counted or StockCount()
+    part = LastTimeBuy(**planned.scenario)
+    model = model_of(part).with_order_placed(planned.order)
+    calendar = calendar_of(part)
+    SUPPORT.require(model.features)
+
+    # The periods that have passed.
+    demand = since_the_start(inputs.usage, calendar, model.horizon, inputs.elapsed)
+    _require_known(demand, calendar, count)
+    period = len(demand)
+    is_known = ~np.isnan(demand)
+    arrived, means = _past(part, model, period, inputs.arrived)
+    known_means = means[is_known]
+    used = int(demand[is_known].sum())
+    forecast = float(known_means.sum() * model.demand.pace())
+    tail = total.tail(model.demand, known_means, used)
+    stock = stock_now(model, demand, arrived, planned.repairs, count)
+
+    doubts = _doubts_of_stock(stock, inputs.counted, model)
+    doubts += _doubts_of_usage(inputs.usage, demand, forecast, tail, model.learns)
+    if "cannot learn" in doubts:
+        model = replace(model, demand=_with_usual_error(model.demand))
+
+    # The periods that remain.
+    started = redesign_start(part, period, inputs.redesign_started)
     arriving = sum(units for time, units in stock.due if time == period)
     now = Standing(
         period,
         Stocks(stock.on_hand + arriving, stock.repairable),
         pending={i: None for i in range(len(model.phase_outs)) if i not in arrived},
-        demand=SoFar(float(means.sum()), used) if model.learns else SoFar(),
+        demand=SoFar(float(known_means.sum()), used) if model.learns else SoFar(),
         phase=phase_in(model, period, started),
     )
     model = replace(model, on_order=stock.due)
     rest = from_period(model, now)
     if only_falls(rest):
         outlook = from_stock_alone(rest, stock.serviceable)
+        waits_for = _likely_wait(rest.demand, stock, period)
     else:
         outlook = by_solving(remainder(part, model, now, started), effort)
+        waits_for = None
 
     service = _service_to_keep(planned, model)
-    surplus = 0
-    checks = [outlook.check]
-    if kept := units_to_keep(rest.demand, stock.serviceable, service):
-        in_time = _spare_until_deliveries(rest.demand, stock, period, service.no_stockout_probability)
-        spare = min(stock.serviceable - kept[0], in_time)
-        surplus = spare if spare >= _NOTABLE * stock.serviceable else 0
-        checks.append(kept[1])
-    wait = _likely_wait(rest.demand, stock, period) if only_falls(rest) else None
-    return Findings(
-        planned, calendar, period, used, forecast, tail, stock, rest, outlook, service, surplus, wait, checks, doubts
+    surplus, surplus_checks = _surplus(rest.demand, stock, period, service)
+    return Assessment(
+        planned=planned,
+        calendar=calendar,
+        period=period,
+        used=used,
+        forecast=forecast,
+        tail_probability=tail,
+        stock=stock,
+        rest=rest,
+        outlook=outlook,
+        service=service,
+        surplus=surplus,
+        waits_for=waits_for,
+        checks=[outlook.check, *surplus_checks],
+        doubts=doubts,
     )

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 class ReviewKind(Kind[ReviewRequest, "Review"]):
+    """Lets `solve` and `plot` treat a request for a review like any other problem."""
+
     problem = ReviewRequest
 
     def solve(self, problem: ReviewRequest, method: Method) -> "Review":

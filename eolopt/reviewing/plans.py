@@ -18,9 +18,11 @@ from eolopt.files.text import decode, read_bytes
 from eolopt.reviewing.request import HeldPlan
 
 _WRITE_ONE = "Write a plan with: eolopt solve scenario.yaml --out plan.json"
+_COMPUTED_SHARE = Real(-1, 1 + 1e-6)
+"""A plan's chance or fill rate is computed, and so may lie outside 0 to 1. It is read loosely and then clipped."""
 
 
-class Planned(NamedTuple):
+class PlannedPart(NamedTuple):
     """One part as it was bought, with what the plan expected of it."""
 
     scenario: Mapping[str, Any]
@@ -32,22 +34,25 @@ class Planned(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    parts: dict[str, Planned]
-    """A single buy that has no name is under the empty one."""
+    """The purchase under review, whether a single buy or a list."""
+
+    parts: dict[str, PlannedPart]
+    """The parts by name. A single buy that has no name is under the empty string."""
     is_list: bool
     failed: dict[str, str] = field(default_factory=dict)
+    """The reason for each part that was not planned, or whose entry is damaged."""
     superseded: dict[str, str] = field(default_factory=dict)
-    """{old number: the part whose demand it counts as}"""
+    """For each old part number, the part that its demand counts for."""
 
     @property
     def period(self) -> str | None:
-        """That of most parts."""
+        """The length of period, such as "month", that most parts were planned by; None if no part names one."""
         periods = Counter(str(part.scenario.get("period")) for part in self.parts.values())
         return next((period for period, _ in periods.most_common() if period in PER_YEAR), None)
 
     @property
     def start(self) -> date | None:
-        """That of most parts. One that cannot be read fails its own part later."""
+        """The first day of most parts' plans, or None if it is no date. An unreadable one fails its own part later."""
         starts = Counter(str(part.scenario.get("start")) for part in self.parts.values())
         try:
             return first_day_of(read_date(starts.most_common(1)[0][0]))
@@ -66,8 +71,8 @@ def _data_in(path: Path) -> object:
         raise ScenarioError(f"{path.name}: this is not a plan in JSON. {_WRITE_ONE}") from None
 
 
-def _planned(scenario: object, figures: Mapping[str, Any], usage: object) -> Planned:
-    """Raises ValueError, which names the figure that is missing or wrong."""
+def _planned(scenario: object, figures: Mapping[str, Any], usage: object) -> PlannedPart:
+    """Read one part of a plan, whose expected `repairs` are in `usage`. A ValueError names any unusable figure."""
 
     def number(source: object, key: str, kind: Real) -> float:
         try:
@@ -75,36 +80,41 @@ def _planned(scenario: object, figures: Mapping[str, Any], usage: object) -> Pla
         except ValueError:
             raise ValueError(f"the plan has no usable `{key}` for it. {_WRITE_ONE}") from None
 
+    def share(key: str) -> float:
+        return min(max(number(figures, key, _COMPUTED_SHARE), 0.0), 1.0)
+
     if not isinstance(scenario, Mapping):
         raise ValueError(f"the plan has no scenario for it. {_WRITE_ONE}")
-    return Planned(
+    return PlannedPart(
         scenario,
-        int(number(figures, "order_quantity", Real(0, whole=True))),
-        min(max(number(figures, "no_stockout_probability", Real(-1, 1 + 1e-6)), 0.0), 1.0),
-        min(max(number(figures, "fill_rate", Real(-1, 1 + 1e-6)), 0.0), 1.0),
-        max(number(usage, "repairs", Real()), 0.0),
+        order=int(number(figures, "order_quantity", Real(0, whole=True))),
+        no_stockout_probability=share("no_stockout_probability"),
+        fill_rate=share("fill_rate"),
+        repairs=max(number(usage, "repairs", Real()), 0.0),
     )
 
 
-def _single(data: Mapping[str, Any]) -> Plan:
+def _plan_of_single_buy(data: Mapping[str, Any]) -> Plan:
     if "order_quantity" in data and data["order_quantity"] is None:
         raise ValueError("with foresight: full, a plan has no single order. Solve it with none or after-order.")
     # The name may be a title, such as "Fan for the X200"; the row that the forecast was fitted to is the part.
     name = next((data[key] for key in ("history_part", "name") if data.get(key) is not None), "")
-    if not isinstance(older := data.get("supersedes", []), list):
+    older = data.get("supersedes", [])
+    if not isinstance(older, list):
         raise ValueError(f"its `supersedes` is not a list of parts. {_WRITE_ONE}")
     parts = {name_of(name): _planned(data["scenario"], data, data.get("why"))}
     return Plan(parts, is_list=False, superseded={name_of(old): name_of(name) for old in older})
 
 
 def _rows(data: Mapping[str, Any], key: str) -> dict[str, Mapping[str, Any]]:
+    """Return the rows of the plan's table `key`, by part."""
     rows = data.get(key, [])
     if not (isinstance(rows, list) and all(isinstance(row, Mapping) and "part" in row for row in rows)):
         raise ValueError(f"its `{key}` are not a list of parts. {_WRITE_ONE}")
     return {name_of(row["part"]): row for row in rows}
 
 
-def _list(data: Mapping[str, Any]) -> Plan:
+def _plan_of_list(data: Mapping[str, Any]) -> Plan:
     parts = {}
     superseded = data.get("superseded") or {}
     failed = {name: f"it was not planned: {row.get('reason')}" for name, row in _rows(data, "failed").items()}
@@ -115,10 +125,12 @@ def _list(data: Mapping[str, Any]) -> Plan:
             failed[name] = str(error)
     if not parts or not isinstance(superseded, Mapping):
         raise ValueError(f"it is damaged, or has no planned part. {_WRITE_ONE}")
-    return Plan(parts, True, failed, {name_of(old): name_of(new) for old, new in superseded.items()})
+    successors = {name_of(old): name_of(new) for old, new in superseded.items()}
+    return Plan(parts, is_list=True, failed=failed, superseded=successors)
 
 
 def _plan_from(data: object) -> Plan:
+    """Read a result's JSON data. If it is no plan that can be reviewed, raise a ValueError that says what it is."""
     if not isinstance(data, Mapping) or "model" not in data:
         raise ValueError(f"this is not a plan. {_WRITE_ONE}")
     if "status" not in data:
@@ -133,10 +145,11 @@ def _plan_from(data: object) -> Plan:
             "on the files of that time, with --out plan.json. Where the order that you placed differs, fix it with "
             "order.minimum and order.maximum, or give stock counts."
         )
-    return _list(data) if is_list else _single(data)
+    return _plan_of_list(data) if is_list else _plan_of_single_buy(data)
 
 
 def read_plan(source: Path | HeldPlan) -> Plan:
+    """Read a plan from its JSON file or its data, or raise a ScenarioError that says how to get a usable one."""
     data = source.data if isinstance(source, HeldPlan) else _data_in(source)
     try:
         return _plan_from(data)

@@ -30,11 +30,15 @@ class HeldPlan:
 
 
 class _PlanReader(Reader):
+    """Reads the argument `plan`: a result, its data, or the path of its JSON file."""
+
     def read(self, value: Any) -> Path | HeldPlan:
         if isinstance(value, HeldPlan):
             return value
-        if isinstance(value, Result | Mapping):
-            return HeldPlan(value.to_dict() if isinstance(value, Result) else value)
+        if isinstance(value, Result):
+            return HeldPlan(value.to_dict())
+        if isinstance(value, Mapping):
+            return HeldPlan(value)
         if isinstance(value, Problem):
             raise ValueError("this is a problem, which has no order yet. Pass what eolopt.solve returns.")
         if not isinstance(value, str | Path):
@@ -46,11 +50,14 @@ class _PlanReader(Reader):
 
 
 class _CountsReader(Reader):
+    """Reads the argument `stock`: a table, counts by part or by stock, or a number of units."""
+
     def read(self, value: Any) -> Path | HeldFrame | dict[Any, Any] | int:
         if isinstance(value, str | Path | HeldFrame) or is_frame(value):
             return source_of(value)
         if hasattr(value, "items"):  # A pandas series is no Mapping.
-            if len(counts := dict(value.items())) < len(value):
+            counts = dict(value.items())
+            if len(counts) < len(value):
                 raise ValueError("a part is counted more than once. Add up its counts.")
             return counts
         return int(Real(0, whole=True).read(value))
@@ -78,7 +85,7 @@ class ReviewRequest(Problem):
 
 
 def request_for(**arguments: Any) -> ReviewRequest:
-    """Arguments that were left out stay out, so that a report does not list them."""
+    """Validate the arguments of a review. Those that are None stay out, so that a report does not list them."""
     return ReviewRequest(**{name: value for name, value in arguments.items() if value is not None})
 
 

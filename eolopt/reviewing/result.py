@@ -12,14 +12,20 @@ from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, listed, percent
 from eolopt.reviewing.advice import ACTIONS
 from eolopt.reviewing.request import ReviewRequest
-from eolopt.reviewing.rows import Reviewed
+from eolopt.reviewing.rows import ReviewedPart
 
 _BASES = {
     "counted": "counted",
     "inferred": "inferred from the plan's stock and order, less the usage",
     "estimated": "estimated from the plan and the usage, with repairs and returns as expected",
 }
-_WHOLE = ("units", "used", "stock", "on_order", "repairable")
+_WHOLE_COLUMNS = ("units", "used", "stock", "on_order", "repairable")
+
+
+def _time_in_words(when: str | int | None) -> str:
+    if isinstance(when, int):
+        return f"period {when}"
+    return when or "not within the horizon"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -27,7 +33,7 @@ class Review(Result):
     """A plan against the demand since. Chances are for the rest of the horizon, with nothing more ordered."""
 
     problem: ReviewRequest
-    _parts: dict[str, Reviewed]
+    _parts: dict[str, ReviewedPart]
     _failed: dict[str, str]
 
     @cached_property
@@ -36,10 +42,10 @@ class Review(Result):
 
     @staticmethod
     def _frame(rows: list[dict[str, Any]]) -> Frame:
-        """Counts and the numbers of periods stay whole beside a blank."""
+        """Return the rows as a frame by part, in which units and period numbers stay whole even beside a blank."""
         table = frame(rows, "part")
         numbered = [name for name in ("runs_out", "may_run_out") if table[name].dtype.kind == "f"]
-        return table.astype(dict.fromkeys([*_WHOLE, *numbered], "Int64") | {"redesign_probability": "float64"})
+        return table.astype(dict.fromkeys([*_WHOLE_COLUMNS, *numbered], "Int64") | {"redesign_probability": "float64"})
 
     @cached_property
     def parts(self) -> Frame:
@@ -74,6 +80,7 @@ class Review(Result):
 
     @cached_property
     def totals(self) -> dict[str, float]:
+        """The counts of parts, and the units used, forecast and in surplus, over the whole review."""
         rows = self._rows
         return {
             "reviewed": len(rows),
@@ -91,6 +98,7 @@ class Review(Result):
         return len(self._parts) == 1 and not self._failed
 
     def _stock_words(self) -> str:
+        """Say how the stock on hand is known: by a count, by inference or by an estimate."""
         bases = Counter(row["stock_basis"] for row in self._rows)
         if len(bases) == 1:
             return _BASES[next(iter(bases))]
@@ -98,17 +106,16 @@ class Review(Result):
         return f"{shares}, from the plan and the usage"
 
     def _span(self) -> str:
+        """Name the periods that have passed, which may differ between parts."""
         return listed(dict.fromkeys(part["span"] for part in self._parts.values()), "or", most=3)
 
     def _summary_of_one(self, row: Mapping[str, Any]) -> Summary:
         side = "many or more" if row["used"] > row["forecast"] else "few or fewer"
         stocks = [f"{row['stock']:,} on hand"]
-        stocks += [f"{row['on_order']:,} on order"] if row["on_order"] else []
-        stocks += [f"{row['repairable']:,} repairable"] if row["repairable"] else []
-        dates = {
-            key: f"period {when}" if isinstance(when := row[key], int) else when or "not within the horizon"
-            for key in ("runs_out", "may_run_out")
-        }
+        if row["on_order"]:
+            stocks.append(f"{row['on_order']:,} on order")
+        if row["repairable"]:
+            stocks.append(f"{row['repairable']:,} repairable")
         facts = [
             ("Periods", self._span()),
             ("Used", f"{row['used']:,}, against a forecast of {row['forecast']:,.1f}"),
@@ -120,8 +127,8 @@ class Review(Result):
                 "Chance of lasting",
                 f"{percent(row['no_stockout_probability'])}; planned {percent(row['planned_probability'])}",
             ),
-            ("Likely to run out", dates["runs_out"]),
-            ("May run out (1 in 20)", dates["may_run_out"]),
+            ("Likely to run out", _time_in_words(row["runs_out"])),
+            ("May run out (1 in 20)", _time_in_words(row["may_run_out"])),
         ]
         action = "nothing to do" if row["action"] == "nothing" else row["action"]
         return Summary(f"{row['part']}: {action}. {row['reason']}", facts)
@@ -167,7 +174,7 @@ class Review(Result):
 
 def review_of(
     request: ReviewRequest,
-    reviewed: Mapping[str, Reviewed],
+    reviewed: Mapping[str, ReviewedPart],
     failed: dict[str, str],
     *,
     status: str,
@@ -176,6 +183,7 @@ def review_of(
     notes: list[str],
     concerns: list[Concern],
 ) -> Review:
+    """Return the review of these parts, sorted with the worst first."""
     methods = Counter(part["method"] for part in reviewed.values())
     return Review(
         problem=request,

@@ -16,13 +16,13 @@ from eolopt.core.words import counted, listed, quoted, suggestion
 from eolopt.files.tables.cells import name_of
 from eolopt.files.tables.history.frame import History
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST
-from eolopt.reviewing.counts import Count, read_counts
+from eolopt.reviewing.assessment import PartInputs
+from eolopt.reviewing.counts import StockCount, read_counts
 from eolopt.reviewing.doubts import DOUBTS
-from eolopt.reviewing.assessment import Case
 from eolopt.reviewing.plans import Plan, read_plan
 from eolopt.reviewing.request import ReviewRequest
 from eolopt.reviewing.result import Review, review_of
-from eolopt.reviewing.rows import Reviewed, outcome_of
+from eolopt.reviewing.rows import ReviewedPart, outcome_of
 from eolopt.reviewing.usage import doubts_about, name_of_single, read_history, usages_of, without_empty_end
 
 
@@ -32,6 +32,7 @@ def _require_planned(argument: str, name: str, plan: Plan) -> None:
 
 
 def _by_part(argument: str, given: Mapping[Any, Any], plan: Plan) -> dict[str, Any]:
+    """Return an argument that is given by part, under the plan's names. A part that the plan lacks is refused."""
     named = {name_of(name): value for name, value in given.items()}
     for name in named:
         _require_planned(argument, name, plan)
@@ -39,6 +40,7 @@ def _by_part(argument: str, given: Mapping[Any, Any], plan: Plan) -> dict[str, A
 
 
 def _wanted(request: ReviewRequest, plan: Plan) -> list[str]:
+    """Return the names of the parts to review: the one that was asked for, or else all of them."""
     if request.part is None:
         return [*plan.parts, *plan.failed]
     _require_planned("part", name_of(request.part), plan)
@@ -46,14 +48,15 @@ def _wanted(request: ReviewRequest, plan: Plan) -> list[str]:
 
 
 def _named(plan: Plan, request: ReviewRequest, history: History) -> Plan:
-    """A single buy, under its name in the history."""
-    ((own, planned),) = plan.parts.items()
-    name = name_of_single(own, request, history) if request.part is None else name_of(request.part)
-    return replace(plan, parts={name: planned})
+    """Return the plan of a single buy, with its part under the name that the history gives it."""
+    ((name, planned),) = plan.parts.items()
+    if request.part is not None:
+        return replace(plan, parts={name_of(request.part): planned})
+    return replace(plan, parts={name_of_single(name, request, history): planned})
 
 
 def _nothing_reviewed(failed: Mapping[str, str]) -> ScenarioError:
-    """A fault of the whole history is the same for every part, and is then said once."""
+    """Return the error for a review in which every part failed. A reason that most parts share is given once."""
     reason, count = Counter(failed.values()).most_common(1)[0]
     if len(failed) == 1 or 2 * count > len(failed):
         return ScenarioError(f"Nothing can be reviewed: {reason}")
@@ -61,23 +64,25 @@ def _nothing_reviewed(failed: Mapping[str, str]) -> ScenarioError:
     return ScenarioError("\n".join([f"None of the {counted(len(failed), 'part')} can be reviewed.", *reasons]))
 
 
-def _concerns(reviewed: Mapping[str, Reviewed]) -> list[Concern]:
+def _concerns(reviewed: Mapping[str, ReviewedPart]) -> list[Concern]:
     """Return one warning for each kind of doubt, however many parts it touches."""
     concerns = []
-    if estimated := tuple(name for name, part in reviewed.items() if part["row"]["stock_basis"] == "estimated"):
+    estimated = tuple(name for name, part in reviewed.items() if part["row"]["stock_basis"] == "estimated")
+    if estimated:
         finding = (
             "The stock is an estimate, since the history shows no repairs, returns or scrapping: "
             f"{listed(estimated, most=6)}."
         )
         concerns.append(Concern("estimated stock", finding, "Count it, and give --stock.", parts=estimated))
-    for code, words in DOUBTS.items():
-        if names := tuple(name for name, part in reviewed.items() if code in part["doubts"]):
-            concerns.append(Concern(code, f"{words.finding}: {listed(names, most=6)}.", words.remedy, parts=names))
+    for code, text in DOUBTS.items():
+        names = tuple(name for name, part in reviewed.items() if code in part["doubts"])
+        if names:
+            concerns.append(Concern(code, f"{text.finding}: {listed(names, most=6)}.", text.remedy, parts=names))
     return concerns
 
 
-def _check(reviewed: Collection[Reviewed]) -> Check:
-    """Every part has passed its own. This holds the gap that came closest to its tolerance."""
+def _check(reviewed: Collection[ReviewedPart]) -> Check:
+    """Return one check for all the parts, which have passed their own. It has the gap closest to its tolerance."""
     checks = [Check(**check) for part in reviewed for check in part["checks"]]
     closest = max(checks, key=lambda check: check.gap / check.tolerance)
     methods = [method for method, _ in Counter(check.method for check in checks).most_common()]
@@ -87,7 +92,32 @@ def _check(reviewed: Collection[Reviewed]) -> Check:
     return Check("; ".join(methods), closest.gap, closest.tolerance, tuple(claims))
 
 
+def _inputs_by_part(
+    request: ReviewRequest, plan: Plan, history: History, wanted: list[str], notes: list[str]
+) -> tuple[dict[str, PartInputs], dict[str, str]]:
+    """Return the inputs of each wanted part that has them all, and the reason for each part that does not."""
+    started = _by_part("redesign_started", request.redesign_started, plan)
+    arrived = _by_part("arrived", request.arrived, plan)
+    usages = usages_of(plan, history, request.history.name, notes)
+    counts = read_counts(request, plan, wanted, notes)
+    failed = counts.failed | usages.failed | plan.failed
+    inputs = {
+        name: PartInputs(
+            plan.parts[name],
+            usages.parts[name],
+            None if request.stock is None else counts.parts.get(name, StockCount()),
+            request.elapsed,
+            started.get(name),
+            arrived.get(name),
+        )
+        for name in wanted
+        if name not in failed
+    }
+    return inputs, failed
+
+
 def review(request: ReviewRequest) -> Review:
+    """Read the plan and the tables, and review each part. Raise ScenarioError if none can be reviewed."""
     progress.checkpoint("reading the plan and the tables")
     plan = read_plan(request.plan)
     as_read = read_history(request, plan)
@@ -96,38 +126,26 @@ def review(request: ReviewRequest) -> Review:
     if not plan.is_list:
         plan = _named(plan, request, history)
     wanted = _wanted(request, plan)
-    started = _by_part("redesign_started", request.redesign_started, plan)
-    arrived = _by_part("arrived", request.arrived, plan)
-    usages = usages_of(plan, history, request.history.name, notes)
-    counts = read_counts(request, plan, wanted, notes)
-    failed = counts.failed | usages.failed | plan.failed
-    cases = {
-        name: Case(
-            plan.parts[name],
-            usages.parts[name],
-            None if request.stock is None else counts.parts.get(name, Count()),
-            request.elapsed,
-            started.get(name),
-            arrived.get(name),
-        )
-        for name in wanted
-        if name not in failed
-    }
+    inputs, failed = _inputs_by_part(request, plan, history, wanted, notes)
+
     effort = IN_A_LIST if plan.is_list else ALONE
-    reviewed: dict[str, Reviewed] = {}
-    outcomes = parallel_map(partial(outcome_of, effort), list(cases.values()), "reviewing")
-    for name, outcome in zip(cases, outcomes, strict=True):
+    reviewed: dict[str, ReviewedPart] = {}
+    outcomes = parallel_map(partial(outcome_of, effort), list(inputs.values()), "reviewing")
+    for name, outcome in zip(inputs, outcomes, strict=True):
         if "row" in outcome:
-            reviewed[name] = cast(Reviewed, outcome)
+            reviewed[name] = cast(ReviewedPart, outcome)
         else:
             failed[name] = cast(Failure, outcome)["reason"]
     if not reviewed:
-        raise _nothing_reviewed({name: failed[name] for name in cases or wanted})
-    if approximate := [name for name, part in reviewed.items() if part["row"]["status"] == "approximate"]:
+        raise _nothing_reviewed({name: failed[name] for name in inputs or wanted})
+
+    approximate = [name for name, part in reviewed.items() if part["row"]["status"] == "approximate"]
+    if approximate:
         notes.append(
             "These parts' figures are approximate, since they are simulated or the demand of some periods is "
             f"unknown: {listed(approximate, most=6)}."
         )
+    elapsed = max(part["elapsed"] for part in reviewed.values())
     return review_of(
         request,
         reviewed,
@@ -136,5 +154,5 @@ def review(request: ReviewRequest) -> Review:
         check=_check(reviewed.values()),
         read=as_read.account,
         notes=notes,
-        concerns=[*doubts_about(history, max(part["elapsed"] for part in reviewed.values())), *_concerns(reviewed)],
+        concerns=[*doubts_about(history, elapsed), *_concerns(reviewed)],
     )

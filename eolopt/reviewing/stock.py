@@ -1,4 +1,14 @@
-"""The stock now: as counted, or as the plan and the usage imply."""
+"""The stock now: as counted, or as the plan and the usage imply.
+
+The book stock starts from the plan's stock and order. Each period that has passed, with its usage d, does this to the
+serviceable units x, which include those on order, and to the repairable units y:
+
+    x ← max(x + serviceable returns of phase-outs - d, 0) + r
+    y ← y + repairable returns of phase-outs + repairable fraction·d - r
+
+Returns are taken at their means. The repairs r keep up with the share of returns that the plan expected to repair, or
+with the next period's usage if that needs more, as far as y and the capacity allow. A count overrides the book stock.
+"""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, TypeAlias
@@ -9,20 +19,22 @@ from eolopt.core.arrays import Floats
 from eolopt.last_time_buy.model.features import Feature
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.timeline import PhaseOut, returns_of
-from eolopt.reviewing.counts import Count
+from eolopt.reviewing.counts import StockCount
 
 Basis: TypeAlias = Literal["counted", "inferred", "estimated"]
+_SHORT_BELOW = -0.5
+"""The book stock is a mean, and so need not be whole. It counts as short once it rounds to a missing unit."""
 
 
 class Stock(NamedTuple):
-    """At the end of the last period that has passed."""
+    """A part's stock in units, at the end of the last period that has passed."""
 
     on_hand: int
     due: tuple[tuple[int, int], ...]
-    """(time, units) still to be delivered, less the demand that waits for them."""
+    """The deliveries still to come, as (time, units), less the demand that waits for them."""
     repairable: int
     basis: Basis
-    """Of `on_hand`. It is estimated where it rests on repairs, returns or scrapping that the history does not show."""
+    """How `on_hand` is known. It is estimated if it rests on repairs, returns or scrapping, which no history shows."""
     repaired: float
     """About how many units have been repaired so far."""
     ran_short: int | None = None
@@ -38,11 +50,12 @@ class Stock(NamedTuple):
 
     @property
     def serviceable(self) -> int:
+        """The units on hand and on order."""
         return self.on_hand + self.on_order
 
 
-class _Books(NamedTuple):
-    """Expected units. The serviceable ones include those that are due."""
+class _BookStock(NamedTuple):
+    """The expected units that the plan and the usage leave. The serviceable ones include those on order."""
 
     serviceable: float
     repairable: float
@@ -50,53 +63,56 @@ class _Books(NamedTuple):
     ran_short: int | None
 
 
-def _brought(phase_out: PhaseOut) -> Floats:
-    """The expected serviceable and repairable units."""
+def _mean_returns(phase_out: PhaseOut) -> Floats:
+    """Return the expected units that a phase-out brings back, as the array [serviceable, repairable]."""
     returns = returns_of(phase_out)
     return np.array(list(returns.values())) @ np.array(list(returns), float)
 
 
 def _repaired_share(model: Model, planned_repairs: float) -> float:
-    """Of all that was expected to come back repairable, what the plan expected to repair."""
+    """Return the share of all expected repairable units that the plan expected to repair."""
+    if Feature.REPAIRS not in model.features:
+        return 0.0
+    if model.policy == "push":
+        return 1.0
     returns = model.stock.repairable + model.repair.fraction * model.expected_demand
-    returns += sum(_brought(phase_out)[1] for phase_out in model.phase_outs)
-    return 1.0 if model.policy == "push" else min(planned_repairs / returns, 1.0) if returns else 0.0
+    returns += sum(_mean_returns(phase_out)[1] for phase_out in model.phase_outs)
+    return min(planned_repairs / returns, 1.0) if returns else 0.0
 
 
-def _books(model: Model, demand: Floats, arrived: Mapping[int, int | None], planned_repairs: float) -> _Books:
-    """Follow the usage through the plan, with every chance event at its mean.
-
-    The plan's share of the returns is repaired, and more where stock would not cover the next period's usage.
-    """
+def _book_stock(model: Model, demand: Floats, arrived: Mapping[int, int | None], planned_repairs: float) -> _BookStock:
+    """Follow each period's usage through the plan, with every chance event at its mean."""
     periods = len(demand)
     repair = model.repair
     arrivals = np.zeros((periods, 2))
     for i, time in arrived.items():
-        arrivals[periods - 1 if time is None else min(time, periods - 1)] += _brought(model.phase_outs[i])
-    share = _repaired_share(model, planned_repairs) if Feature.REPAIRS in model.features else 0.0
+        arrival = periods - 1 if time is None else min(time, periods - 1)
+        arrivals[arrival] += _mean_returns(model.phase_outs[i])
+    share = _repaired_share(model, planned_repairs)
+    next_usage = [*demand[1:].tolist(), float(demand.mean())]
+
     serviceable = float(model.stock.serviceable)
     repairable = float(model.stock.repairable)
     repaired = 0.0
     ran_short = None
-    following = [*demand[1:].tolist(), float(demand.mean())]
     for period, (used, (ready, broken)) in enumerate(zip(demand.tolist(), arrivals.tolist(), strict=True)):
         serviceable += ready - used
         repairable += broken + repair.fraction * used
-        if serviceable < -0.5 and ran_short is None:
+        if serviceable < _SHORT_BELOW and ran_short is None:
             ran_short = period
         serviceable = max(serviceable, 0.0)
         if share:
             as_planned = (share * (repairable + repaired) - repaired) * repair.completion
             most = min(repairable, repair.capacity) * repair.completion
-            done = min(max(as_planned, following[period] - serviceable, 0.0), most)
-            serviceable = serviceable + done
-            repairable = repairable - done
-            repaired = repaired + done
-    return _Books(serviceable, repairable, repaired, ran_short)
+            done = min(max(as_planned, next_usage[period] - serviceable, 0.0), most)
+            serviceable += done
+            repairable -= done
+            repaired += done
+    return _BookStock(serviceable, repairable, repaired, ran_short)
 
 
 def _due_after(model: Model, period: int, waiting: int) -> tuple[tuple[int, int], ...]:
-    """The deliveries from this period on. Demand that waits takes the first units that come."""
+    """Return the deliveries from this period on, as (time, units). Demand that waits takes the first that come."""
     due = []
     for time, units in sorted(delivery for delivery in model.on_order if delivery[0] >= period):
         taken = min(waiting, units)
@@ -107,28 +123,36 @@ def _due_after(model: Model, period: int, waiting: int) -> tuple[tuple[int, int]
 
 
 def stock_now(
-    model: Model, demand: Floats, arrived: Mapping[int, int | None], planned_repairs: float, count: Count
+    model: Model, demand: Floats, arrived: Mapping[int, int | None], planned_repairs: float, count: StockCount
 ) -> Stock:
-    """`model` has the order placed. `demand` is by period so far, and may be unknown only if there is a count."""
+    """Return the stock after the periods of `demand`, in which NaN is allowed only if there is a count.
+
+    `model` has the order placed, and `arrived` has the time of each phase-out that has come, if that is known.
+    """
     period = len(demand)
     is_known = ~np.isnan(demand)
-    books = _books(model, np.where(is_known, demand, demand[is_known].mean()), arrived, planned_repairs)
-    is_settled = not (Feature.REPAIRS in model.features or arrived or model.scrap_early) and bool(is_known.all())
-    on_hand = round(books.serviceable) - sum(units for time, units in model.on_order if time >= period)
+    has_repairs = Feature.REPAIRS in model.features
+    books = _book_stock(model, np.where(is_known, demand, demand[is_known].mean()), arrived, planned_repairs)
+    is_settled = not (has_repairs or arrived or model.scrap_early) and bool(is_known.all())
+
+    on_order = sum(units for time, units in model.on_order if time >= period)
+    net_stock = round(books.serviceable) - on_order
+    on_hand = max(net_stock, 0)
     # Nothing waits for a delivery while there are units on the shelf.
-    waiting = 0 if count.serviceable else max(-on_hand, 0)
-    implied = on_hand if is_settled else None
+    waiting = 0 if count.serviceable else max(-net_stock, 0)
     due = _due_after(model, period, waiting)
-    on_hand = max(on_hand, 0)
+
     repairable = books.repairable
     repaired = books.repaired
-    if count.serviceable is not None and Feature.REPAIRS in model.features:
+    if count.serviceable is not None and has_repairs:
         # What the count has more than the books has come from repair, and what it has less is still waiting for it.
         more = float(np.clip(count.serviceable - on_hand, -repaired, repairable))
-        repairable = repairable - more
-        repaired = repaired + more
+        repairable -= more
+        repaired += more
     repairable = round(repairable) if count.repairable is None else count.repairable
+
     if count.serviceable is None:
         basis: Basis = "inferred" if is_settled else "estimated"
         return Stock(on_hand, due, repairable, basis, repaired, books.ran_short, waiting=waiting)
+    implied = net_stock if is_settled else None
     return Stock(count.serviceable, due, repairable, "counted", repaired, implied=implied, waiting=waiting)

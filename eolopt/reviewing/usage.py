@@ -21,25 +21,30 @@ from eolopt.reviewing.request import ReviewRequest, settled_by_options
 
 _BUSY_PARTS = 4
 _BUSY_UNITS = 10
-"""With so many in a usual period, a period with none is no accident."""
+"""If a usual period has demand for so many parts, or of so many units, then a period with none is no accident."""
 
 
 class Usage(NamedTuple):
+    """One part's row of the history."""
+
     demand: Floats
-    """By period of the history, oldest first; NaN where it is unknown."""
+    """The units in each period of the history, oldest first; NaN where they are unknown."""
     calendar: Calendar
-    """Its period 0 is the one after the history's last."""
+    """The history's calendar, whose period 0 is the one after the history's last."""
     has_rows: bool = True
+    """Whether the history mentions the part. If it does not, the demand is taken to be 0."""
 
 
 @dataclass(frozen=True)
 class Usages:
+    """The usage by part, and the reason for each planned part that has none."""
+
     parts: dict[str, Usage]
     failed: dict[str, str]
 
 
 def read_history(request: ReviewRequest, plan: Plan) -> History:
-    """Added up by the plan's own periods, which may be fiscal quarters or weeks from any day."""
+    """Read the history, added up by the plan's own periods, which may be fiscal quarters or weeks from any day."""
     source = request.history
     period = plan.period
     layout = request.tables.layout(request.tables.history).beginning_on(plan.start)
@@ -57,6 +62,7 @@ def read_history(request: ReviewRequest, plan: Plan) -> History:
 
 
 def _require_summable(name: str, history: History, period: str) -> None:
+    """Raise ScenarioError if the history's periods are of a length that cannot be added up to the plan's."""
     if history.unit in PER_YEAR and not (history.calendar.is_dated and PER_YEAR[history.unit] > PER_YEAR[period]):
         raise ScenarioError(
             f"{name}: its periods are {history.unit}s, and the plan's are {period}s. Export the demand by the "
@@ -65,36 +71,54 @@ def _require_summable(name: str, history: History, period: str) -> None:
 
 
 def without_empty_end(history: History, notes: list[str]) -> History:
-    """An export for the whole year has empty columns for the periods that are still to come."""
+    """Drop the empty periods that end a dated history, as in an export for the whole year, and say so in `notes`."""
     known = np.flatnonzero(~np.isnan(history.demand).all(axis=0))
-    if not (len(known) and history.calendar.is_dated) or (end := int(known[-1]) + 1) == len(history.periods):
+    if not len(known) or not history.calendar.is_dated:
+        return history
+    end = int(known[-1]) + 1
+    if end == len(history.periods):
         return history
     notes.append(f"The history is empty after {history.periods[end - 1]}, so the review ends there.")
     calendar = replace(history.calendar, start=history.calendar.first_day(end - len(history.periods)))
     return replace(history, demand=history.demand[:, :end], periods=history.periods[:end], calendar=calendar)
 
 
-def doubts_about(history: History, elapsed: int) -> list[Concern]:
-    """Signs that an export lacks some of the demand of its last `elapsed` periods, which would pass for low usage."""
-    doubts = []
+def _empty_periods(history: History, elapsed: int) -> list[str]:
+    """Return those of the last `elapsed` periods that have no demand at all, in a history too busy for that."""
+    if history.layout.absent != "zero" or history.unit == "day":
+        return []
     recent = np.nan_to_num(history.demand[:, -elapsed:])
-    since = set(history.periods[-elapsed:])
-    is_empty = ~recent.any(axis=0)
-    is_log = history.layout.periods == "down"
     is_busy = np.median((recent > 0).sum(axis=0)) >= _BUSY_PARTS or np.median(recent.sum(axis=0)) >= _BUSY_UNITS
-    if history.layout.absent == "zero" and history.unit != "day" and is_busy and is_empty.any():
-        empty = listed((history.periods[i - elapsed] for i in np.flatnonzero(is_empty).tolist()), most=6)
-        finding = f"The history has no demand at all in {empty}, which counts as none."
-        remedy = "If the export leaves that time out, the usage is too low and the stock too high: export it again."
-        doubts.append(Concern("empty periods", finding, remedy, "history"))
+    if not is_busy:
+        return []
+    return [history.periods[i - elapsed] for i in np.flatnonzero(~recent.any(axis=0)).tolist()]
+
+
+def _may_end_mid_period(history: History) -> bool:
+    """Say whether the history may cover only a part of its last period."""
+    if history.periods[-1] in history.cut_short:
+        return True
     # The reader leaves out a last period that a log covers only in part, unless so few would remain.
     is_short = len(history.periods) <= 2 and not history.is_trimmed
-    if history.periods[-1] in history.cut_short or (
-        is_log and history.layout.period and is_short and history.layout.partial_periods is None
-    ):
+    layout = history.layout
+    is_summed_log = layout.periods == "down" and bool(layout.period)
+    return is_summed_log and is_short and layout.partial_periods is None
+
+
+def doubts_about(history: History, elapsed: int) -> list[Concern]:
+    """Return the signs that an export lacks demand in its last `elapsed` periods, which would pass for low usage."""
+    doubts = []
+    if empty := _empty_periods(history, elapsed):
+        finding = f"The history has no demand at all in {listed(empty, most=6)}, which counts as none."
+        remedy = "If the export leaves that time out, the usage is too low and the stock too high: export it again."
+        doubts.append(Concern("empty periods", finding, remedy, "history"))
+    if _may_end_mid_period(history):
         finding = f"The history is too short to show whether {history.periods[-1]} is complete, and it is taken to be."
         doubts.append(Concern("partial period", finding, "If it is not, export only whole periods.", "history"))
-    if lacking := [f"{part} in {period}" for part, period in history.understated if period in since]:
+
+    since = set(history.periods[-elapsed:])
+    lacking = [f"{part} in {period}" for part, period in history.understated if period in since]
+    if lacking:
         rows = listed(lacking, most=6)
         finding = f"A row has no quantity for {rows}, so the usage may be too low and the stock too high."
         doubts.append(Concern("no quantity", finding, "Fill it in, or write 0.", "history"))
@@ -102,7 +126,7 @@ def doubts_about(history: History, elapsed: int) -> list[Concern]:
 
 
 def name_of_single(name: str, request: ReviewRequest, history: History) -> str:
-    """A single buy's name in the history: its own or, if it has none, that of the history's only part."""
+    """Return a single buy's name in the history: its own or, if it has none, that of the history's only part."""
     present = [*history.parts, *history.failed]
     if name and spelled_in("", present, [name], [])[name] in present:
         return name
@@ -116,9 +140,11 @@ def name_of_single(name: str, request: ReviewRequest, history: History) -> str:
 
 
 def usages_of(plan: Plan, history: History, table: str, notes: list[str]) -> Usages:
+    """Find each planned part's row, with the demand of the numbers that it supersedes. `table` names the history."""
     present = {*history.parts, *history.failed}
     spelled = spelled_in(table, present, [*plan.parts, *plan.failed, *plan.superseded], notes)
-    if renamed := {old: new for old, new in plan.superseded.items() if spelled[old] in present and new in plan.parts}:
+    renamed = {old: new for old, new in plan.superseded.items() if spelled[old] in present and new in plan.parts}
+    if renamed:
         pairs = listed((f"{old} for {new}" for old, new in renamed.items()), most=6)
         notes.append(f"The use of superseded numbers counts for their successors: {pairs}.")
         history = successors.merged(history, {spelled[old]: spelled[new] for old, new in renamed.items()})
@@ -129,6 +155,7 @@ def usages_of(plan: Plan, history: History, table: str, notes: list[str]) -> Usa
             f"{listed(plan.parts, most=4)}. Give an export of these, or name the column of their numbers with "
             "--set tables.history.part_columns=HEADING."
         )
+
     parts = {}
     failed = {}
     for name in plan.parts:
@@ -144,6 +171,7 @@ def usages_of(plan: Plan, history: History, table: str, notes: list[str]) -> Usa
 
 
 def _elapsed_by_dates(plan: Calendar, history: Calendar, stated: int | None) -> int:
+    """Return how many of the plan's periods have passed when the history ends. `stated` is the user's `elapsed`."""
     assert history.start is not None
     elapsed = plan.holding(history.start)
     if plan.first_day(elapsed) != history.start:
@@ -165,7 +193,7 @@ def _elapsed_by_dates(plan: Calendar, history: Calendar, stated: int | None) -> 
 
 
 def since_the_start(usage: Usage, plan: Calendar, horizon: int, elapsed: int | None) -> Floats:
-    """The demand in each of the plan's periods so far. Raises ScenarioError unless the history continues the plan."""
+    """Return the demand in each of the plan's periods so far. Raise ScenarioError unless the two line up."""
     history = usage.calendar
     periods = len(usage.demand)
     if plan.period and history.period not in (None, plan.period):

@@ -2,6 +2,12 @@
 
 Demand is Poisson with the intensity θ(M)·Γ(M/θ(M)) by a total mean M, for a gamma process Γ and θ(M) = v - 1 + e²·M.
 Given n units by M, Γ so far is gamma with shape M/θ + n and scale 1/(1 + θ), and its further growth is independent.
+
+Here v is the variance-to-mean ratio and e the forecast error. With G(z) = E z^D for the demand D that is to come,
+
+    P(D ≤ s) = 1/(2πi) ∮ G(z) / ((1 - z)·z^(s + 1)) dz
+
+on a circle about 0 with a radius below 1. The integral is taken as a mean over evenly spaced points.
 """
 
 import numpy as np
@@ -18,17 +24,21 @@ _NO_SPREAD = 1e-14
 """Stands for θ = 0, which is Poisson's limit."""
 
 
+def _scale(law: Law, total_mean: float) -> float:
+    """Return θ(M) for this total mean M."""
+    return max(law.variance_to_mean - 1 + law.error**2 * total_mean, _NO_SPREAD)
+
+
 def _generating(law: Law, means: Floats, z: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """E z^(the demand of periods with these means)"""
+    """Return E z^D at each point z, where D is the total demand of periods with these forecast means."""
     if law.table is not None:
         return np.polyval(law.table[::-1], z) ** np.count_nonzero(means)
     if law.bernoulli:
         return np.exp(sum((special.log1p(mean * (z - 1)) for mean in means.tolist()), 0 * z))
     before = law.so_far.expected
     after = law.so_far.expected + float(means.sum())
-    scale_before, scale_after = (
-        max(law.variance_to_mean - 1 + law.error**2 * total, _NO_SPREAD) for total in (before, after)
-    )
+    scale_before = _scale(law, before)
+    scale_after = _scale(law, after)
     shape_before = before / scale_before
     shape_after = after / scale_after
     seen = (shape_before + law.so_far.used) * special.log1p((scale_after - scale_before) * (1 - z) / (1 + scale_before))
@@ -37,7 +47,7 @@ def _generating(law: Law, means: Floats, z: NDArray[np.complex128]) -> NDArray[n
 
 
 def chance_within(law: Law, means: Floats, units: int) -> float:
-    """That the demand of periods with these means is at most so many units, by Cauchy's integral on a circle."""
+    """Return the chance that the demand of periods with these means is at most so many units."""
     if units < 0:
         return 0.0
     points = 3 * (units + 1)
