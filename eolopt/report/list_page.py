@@ -26,12 +26,16 @@ _SCRIPTS = ("words", "counts", "part", "decision", "chart", "part_charts", "pane
 
 
 def _doubts(row: Row) -> list[str]:
-    doubts = [row["warning"]] if row["warning"] else []
-    return [*doubts, f"The forecast rests on {row['flag']}."] if row["flag"] else doubts
+    doubts = []
+    if row["warning"]:
+        doubts.append(row["warning"])
+    if row["flag"]:
+        doubts.append(f"The forecast rests on {row['flag']}.")
+    return doubts
 
 
 def _line(row: Row) -> dict[str, Any]:
-    """A planned part, under the scripts' names."""
+    """Return a planned part's data, under the names that the page's scripts use."""
     adds_up, _, cause = row["reason"].partition(". Set by ")
     figures = {
         "spending": row["purchase_cost"],
@@ -65,7 +69,7 @@ def _date(when: str | int | None) -> str | None:
 
 
 def _left_out(rows: Sequence[Row], failed: int, currency: str | None) -> str:
-    """What a very long list has that its page does not."""
+    """Say what the page of a very long list leaves out: these planned `rows`, and so many `failed` parts if above 0."""
     sentences = []
     if rows:
         spending = sum(row["purchase_cost"] for row in rows)
@@ -82,21 +86,24 @@ def _left_out(rows: Sequence[Row], failed: int, currency: str | None) -> str:
 
 
 def _packed(data: object) -> str:
-    """Compressed, and so in letters and digits that no part's name can break out of."""
+    """Return the data as gzipped JSON in base 64, which no part's name can break out of."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 
 def _source(*names: str) -> str:
+    """Return the joined text of these files in `browser/`."""
     folder = resources.files("eolopt.report") / "browser"
     return "\n".join((folder / name).read_text("utf-8") for name in names)
 
 
 def _hash(source: str) -> str:
+    """Return the digest by which the page's content security policy allows a script or a style sheet."""
     return base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
 
 
 def list_page(result: PortfolioResult, document: Document, figures: Mapping[str, Figure]) -> str:
+    """Return the HTML of a buy list's page, with its data, scripts, styles and pictures inside it."""
     by_cost = sorted(planned_rows(result), key=lambda row: -row["expected_cost"])
     rows = sorted(by_cost[:_MOST_PLANNED], key=lambda row: -row["purchase_cost"])
     described = plans_behind(result).demands.listing.described

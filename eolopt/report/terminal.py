@@ -15,6 +15,9 @@ from eolopt.report.cells import as_text
 from eolopt.report.document import document_of
 
 _MOST_ROWS = 25
+_MOST_ROWS_ALONE = 200
+"""More rows are shown where the tables are the whole answer, as in a sweep."""
+# In characters: the widest output, the gap between columns, and the least width to which a column's text is wrapped.
 _WIDTH = 100
 _GUTTER = 2
 _NARROWEST_TEXT = 24
@@ -22,7 +25,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def harmless(text: str) -> str:
-    """Users' text with its control characters spelled out, so that it cannot steer the terminal."""
+    """Return users' text with its control characters spelled out, so that it cannot steer the terminal."""
     return _CONTROL.sub(lambda found: repr(found.group())[1:-1], text)
 
 
@@ -36,6 +39,7 @@ def _console() -> Console:
 
 
 def _print(console: Console, table: Table) -> None:
+    """Print a table without the spaces that pad the ends of its lines."""
     with console.capture() as captured:
         console.print(table)
     console.file.write("".join(f"{line.rstrip()}\n" for line in captured.get().splitlines()))
@@ -47,34 +51,37 @@ class _Column(NamedTuple):
     cells: list[str]
 
     @property
-    def content(self) -> int:
-        """Its width if the heading wraps."""
+    def content_width(self) -> int:
+        """The width that it needs if its heading wraps, but its cells do not."""
         return max(map(cell_len, [*self.cells, *self.heading.split(), " "]))
 
     @property
-    def least(self) -> int:
-        """Its width if its text wraps too."""
-        return self.content if self.is_numeric else min(self.content, _NARROWEST_TEXT)
+    def least_width(self) -> int:
+        """The width that it needs if cells of text wrap too."""
+        return self.content_width if self.is_numeric else min(self.content_width, _NARROWEST_TEXT)
 
 
 def _span(widths: Iterable[int]) -> int:
+    """Return the width of columns side by side, with the gaps between them."""
     return sum(width + _GUTTER for width in widths) - _GUTTER
 
 
 def _blocks(columns: list[_Column], room: int) -> list[list[_Column]]:
-    """A table that is too wide goes on below, after its first column."""
+    """Split the columns into blocks that fit the room, to be printed one below another. Each repeats the first."""
     blocks = [columns[:2]]
     for column in columns[2:]:
-        if _span(each.least for each in [*blocks[-1], column]) > room:
+        if _span(each.least_width for each in [*blocks[-1], column]) > room:
             blocks.append(columns[:1])
         blocks[-1].append(column)
     return blocks
 
 
 def _widths(columns: list[_Column], room: int) -> list[int]:
-    """Spare room goes first to the text in the cells, and then to keeping the headings on one line."""
-    widths = [column.least for column in columns]
-    for wanted in ([c.content for c in columns], [max(c.content, cell_len(c.heading)) for c in columns]):
+    """Return each column's width. Spare room goes first to the cells, and then to keeping headings on one line."""
+    widths = [column.least_width for column in columns]
+    for_cells = [column.content_width for column in columns]
+    for_headings = [max(column.content_width, cell_len(column.heading)) for column in columns]
+    for wanted in (for_cells, for_headings):
         for i in sorted(range(len(columns)), key=lambda i: wanted[i] - widths[i]):
             widths[i] += max(min(wanted[i] - widths[i], room - _span(widths)), 0)
     return widths
@@ -89,7 +96,8 @@ def _show_table(table: Frame, title: str, most_rows: int) -> None:
     ]
     if title:
         console.print(_text(f"\n{title}", "bold"))
-    for i, block in enumerate(_blocks([each for each in columns if any(each.cells)] or columns, console.width)):
+    filled = [column for column in columns if any(column.cells)]
+    for i, block in enumerate(_blocks(filled or columns, console.width)):
         grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
         for column, width in zip(block, _widths(block, console.width), strict=True):
             justify: Literal["right", "left"] = "right" if column.is_numeric else "left"
@@ -108,18 +116,22 @@ def show(answer: Any) -> None:
     """Print a result, a simulation or a table."""
     console = _console()
     document = document_of(answer, brief=True)
-    name = answer.problem.name if isinstance(answer, Result) else None
-    console.print(_text(f"{'' if name is None else f'{name}: '}{document.decision}", "bold"), soft_wrap=True)
+    headline = document.decision
+    if isinstance(answer, Result) and answer.problem.name is not None:
+        headline = f"{answer.problem.name}: {headline}"
+    console.print(_text(headline, "bold"), soft_wrap=True)
     for warning in document.warnings:
         console.print(_text(f"Warning: {warning}", "yellow"), soft_wrap=True)
     console.print(_text(f"Read {document.read}\n" if document.read else ""), soft_wrap=True)
+
     facts = Table.grid(padding=(0, 2))
     facts.add_column()
     facts.add_column(overflow="fold")
     for label, text in [*document.facts, *document.checks]:
         facts.add_row(_text(label), _text(text))
     _print(console, facts)
+
     for note in document.notes:
         console.print(_text(f"\nNote: {note}"), soft_wrap=True)
     for sheet in document.sheets:
-        _show_table(sheet.table, sheet.title, _MOST_ROWS if document.facts else 8 * _MOST_ROWS)
+        _show_table(sheet.table, sheet.title, _MOST_ROWS if document.facts else _MOST_ROWS_ALONE)
