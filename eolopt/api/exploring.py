@@ -20,6 +20,21 @@ from eolopt.core.simulation import Simulation
 from eolopt.core.variants import tabulate
 
 
+def _values_to_try(grid: object) -> dict[str, list[Any]]:
+    """Return a sweep's values as a list for each key. Refuse a grid that is empty or has too many points."""
+    values = {}
+    if isinstance(grid, Mapping):
+        for key, given in grid.items():
+            if isinstance(given, Iterable) and not isinstance(given, str | Mapping):
+                values[key] = list(itertools.islice(given, limits.SWEEP_POINTS + 1))  # It may be endless.
+            else:
+                values[key] = [given]
+    if not values or not all(values.values()):
+        raise ScenarioError('A sweep needs keys, each with at least one value, such as {"costs.repair": [25, 75]}.')
+    limits.require_within(math.prod(map(len, values.values())), limits.SWEEP_POINTS, "points", "Use fewer values.")
+    return values
+
+
 def sweep(
     problem: Problem,
     grid: Mapping[str, Iterable[Any]],
@@ -53,13 +68,7 @@ def sweep(
     [24, 28, 32]
     """
     solve = kind_of(problem).solver_of_variants()
-    values = {}
-    for key, given in grid.items() if isinstance(grid, Mapping) else ():
-        many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-        values[key] = list(itertools.islice(given, limits.SWEEP_POINTS + 1)) if many else [given]
-    if not values or not all(values.values()):
-        raise ScenarioError('A sweep needs keys, each with at least one value, such as {"costs.repair": [25, 75]}.')
-    limits.require_within(math.prod(map(len, values.values())), limits.SWEEP_POINTS, "points", "Use fewer values.")
+    values = _values_to_try(grid)
     if time_limit is not None:
         argument("time_limit", time_limit, Real(0, strict=True))
     changes = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]

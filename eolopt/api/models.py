@@ -65,6 +65,7 @@ MODELS: dict[str, Callable[[], AnyKind]] = {
 
 
 def kind_named(name: object) -> AnyKind:
+    """Return the model that a scenario's `model` names, in any letter case, or raise ScenarioError."""
     key = "-".join(str(name).lower().replace("_", " ").split())
     if key not in MODELS:
         found = "this key is missing" if name is None else f"{quoted(name)} is not a model"
@@ -73,6 +74,7 @@ def kind_named(name: object) -> AnyKind:
 
 
 def kind_of(problem: Problem) -> AnyKind:
+    """Return the model that answers the verbs for a problem. Raise ScenarioError if this is no problem."""
     if not isinstance(problem, Problem):
         raise ScenarioError(f"{quoted(problem)} is not a problem. Read one with eolopt.load(path).")
     if problem.model == "review":  # It is asked for by its own verb, and is not a model that a scenario can name.

@@ -34,6 +34,7 @@ def _require_answer(answer: object) -> None:
 
 
 def write_json(answer: Answer, stream: TextIO) -> None:
+    """Write an answer to a stream as JSON, a few thousand pieces at a time."""
     data = answer.to_dict() if isinstance(answer, Result | Simulation) else plain(table_data(answer))
     pieces = chain(json_pieces(data), "\n")
     while text := "".join(islice(pieces, _PIECES_AT_ONCE)):
@@ -64,6 +65,7 @@ def plot(answer: Answer) -> "dict[str, Figure]":
 
 
 def require_writable(path: Path, problem: Problem | None) -> None:
+    """Raise ScenarioError if the path has an unknown ending or no folder, or is one of the problem's inputs."""
     if path.suffix.lower() not in _FORMATS:
         raise ScenarioError(f"{path}: the name must end in {listed(_FORMATS, 'or')}.")
     if not path.absolute().parent.is_dir():
@@ -75,12 +77,15 @@ def require_writable(path: Path, problem: Problem | None) -> None:
 
 
 def _list_figures(result: "PortfolioResult") -> "dict[str, Figure]":
+    """Return the figures of a buy list's page: its frontier, if one is to be drawn, and then its usual charts."""
     from eolopt.portfolio.explain.plots import frontier_figures
     from eolopt.portfolio.frontier import frontier_to_draw
     from eolopt.portfolio.result import plans_behind
 
     table = frontier_to_draw(result.problem, plans_behind(result))
-    return ({} if table is None else frontier_figures(table, result.totals)) | plot(result)
+    if table is None:
+        return plot(result)
+    return frontier_figures(table, result.totals) | plot(result)
 
 
 def _page(answer: Answer) -> str:
@@ -128,10 +133,11 @@ def write(answer: "Answer | Problem", path: str | Path) -> None:
                 write_json(answer, file)
         elif scratch.suffix == ".html":
             scratch.write_text(_page(answer), "utf-8")
-        else:
-            from eolopt.report.sheets import write_csv, write_workbook
+        elif scratch.suffix == ".csv":
+            from eolopt.report.sheets import write_csv
 
-            if scratch.suffix == ".csv":
-                write_csv(main_table(answer), scratch)
-            else:
-                write_workbook(document_of(answer), scratch)
+            write_csv(main_table(answer), scratch)
+        else:
+            from eolopt.report.sheets import write_workbook
+
+            write_workbook(document_of(answer), scratch)

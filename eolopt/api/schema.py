@@ -12,25 +12,32 @@ from eolopt.api.models import MODELS
 _KINDS = {"integer": "whole number", "string": "text", "array": "list", "object": "keys", "boolean": "true, false"}
 _LAYOUTS = {"HistoryLayout": "A history", "PartsLayout": "A parts list"}
 _LISTED_ONCE = (*_LAYOUTS, "Span")
+"""Sections that many keys share. Their own keys are not repeated under each of those."""
 _HEADING = """# Scenario reference
 
 `eolopt schema --markdown` writes this page from the definitions that validate scenarios.
 [Scenario files](files.md) covers the syntax. `NAME` is a name of your own, and `[]` an item of a list."""
 
 
+def _any_spelling(choice: str) -> str:
+    """Return a pattern for a choice in any letter case, with a hyphen, an underscore or a space between its words."""
+    return "".join(f"[{c}{c.upper()}]" if c.isalpha() else "[-_ ]" for c in choice)
+
+
 class _Generator(GenerateJsonSchema):
     def tagged_union_schema(self, schema: Any) -> dict[str, Any]:
-        """A whole number is both a number and a label, so the choices need not exclude each other."""
+        """Give a union as `anyOf`, since its choices may overlap: a whole number is both a number and a label."""
         return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
 
     def literal_schema(self, schema: Any) -> dict[str, Any]:
-        """The choices to offer, and a pattern that takes them in any letter case."""
+        """Give the choices for an editor to offer, and a pattern that accepts them in any letter case."""
         choices = schema["expected"]
-        spellings = ["".join(f"[{c}{c.upper()}]" if c.isalpha() else "[-_ ]" for c in choice) for choice in choices]
+        spellings = map(_any_spelling, choices)
         return {"type": "string", "anyOf": [{"enum": choices}, {"pattern": f"^({'|'.join(spellings)})$"}]}
 
 
 def json_schema() -> dict[str, Any]:
+    """Return the JSON Schema of a scenario, in which the key `model` selects the definition that applies."""
     types = {name: kind().problem for name, kind in MODELS.items()}
     references, schema = models_json_schema(
         [(kind, "validation") for kind in types.values()], schema_generator=_Generator
@@ -55,6 +62,7 @@ def json_schema() -> dict[str, Any]:
 
 
 def _options(node: dict[str, Any], definitions: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the forms that a value may take, with references followed, unions flattened and null left out."""
     if "$ref" in node:
         return [definitions[node["$ref"].rpartition("/")[2]]]
     if "anyOf" in node and "type" not in node:
@@ -63,6 +71,7 @@ def _options(node: dict[str, Any], definitions: dict[str, Any]) -> list[dict[str
 
 
 def _kind(node: dict[str, Any]) -> str:
+    """Describe one form of a value in words, such as "whole number ≥ 0"."""
     if "anyOf" in node:
         return ", ".join(node["anyOf"][0]["enum"])
     if node["type"] == ["string", "integer"]:
@@ -74,23 +83,37 @@ def _kind(node: dict[str, Any]) -> str:
     return f"{kind}, or {node['$comment']}" if "$comment" in node else kind
 
 
+def _default_text(key: str, section: dict[str, Any]) -> str:
+    if key in section.get("required", ()):
+        return "required"
+    default = section["properties"][key].get("default")
+    if default in (None, {}, []):
+        return ""
+    return default if isinstance(default, str) else json.dumps(default)
+
+
+def _sections_within(option: dict[str, Any], definitions: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the sections that a value is, lists or maps names to, each after what that adds to the dotted key."""
+    nodes = {"": option, "[]": option.get("items"), ".NAME": option.get("additionalProperties")}
+    for suffix, node in nodes.items():
+        if not isinstance(node, dict):
+            continue
+        for child in _options(node, definitions):
+            if "properties" in child and child["title"] not in _LISTED_ONCE:
+                yield suffix, child
+
+
 def _rows(section: dict[str, Any], definitions: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    """Yield a Markdown row for each described key of a section, followed by those of the keys under it."""
     for key, node in section["properties"].items():
         options = _options(node, definitions)
         if "description" in node:
-            default = "required" if key in section.get("required", ()) else node.get("default")
-            shown = "" if default in (None, {}, []) else default if isinstance(default, str) else json.dumps(default)
+            kinds = ", or ".join(map(_kind, options))
             meaning = re.sub(r"(\{[^`]*?\}+)", r"`\1`", node["description"])
-            yield f"| `{prefix}{key}` | {', or '.join(map(_kind, options))} | {shown} | {meaning} |"
+            yield f"| `{prefix}{key}` | {kinds} | {_default_text(key, section)} | {meaning} |"
         for option in options:
-            for step, inner in (
-                ("", option),
-                ("[]", option.get("items")),
-                (".NAME", option.get("additionalProperties")),
-            ):
-                for child in _options(inner, definitions) if isinstance(inner, dict) else ():
-                    if "properties" in child and child["title"] not in _LISTED_ONCE:
-                        yield from _rows(child, definitions, f"{prefix}{key}{step}.")
+            for suffix, child in _sections_within(option, definitions):
+                yield from _rows(child, definitions, f"{prefix}{key}{suffix}.")
 
 
 def _table(section: dict[str, Any], definitions: dict[str, Any]) -> str:
@@ -98,6 +121,7 @@ def _table(section: dict[str, Any], definitions: dict[str, Any]) -> str:
 
 
 def key_reference() -> str:
+    """Return every scenario key with its default and meaning, as the Markdown of docs/scenarios.md."""
     schema = json_schema()
     parts = [_HEADING]
     definitions = schema["$defs"]

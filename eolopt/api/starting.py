@@ -12,7 +12,10 @@ from eolopt.portfolio.prepare.starter import Starter, starter
 
 
 def write_starter(files: Sequence[Path], path: Path, changes: Mapping[str, Any]) -> Starter:
-    """`changes` are keys under `tables`, for what the files cannot say about themselves."""
+    """Write a new scenario for these files, and return what was found in them and what is left to fill in.
+
+    `changes` are dotted keys under `tables`, for what the files cannot say about themselves.
+    """
     if path.exists() or path.is_symlink():
         raise ScenarioError(f"{path} is here already, and was left as it is. Give another name with --out.")
     if path.suffix.lower() not in (".yaml", ".yml"):

@@ -1,12 +1,12 @@
 """Load, solve and export: the verbs that every model answers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, get_args, overload
 
 from eolopt.api.models import kind_named, kind_of
 from eolopt.core import parallel, progress
-from eolopt.core.errors import Fault, ScenarioError, SolverError
+from eolopt.core.errors import Fault, Key, ScenarioError, SolverError
 from eolopt.core.fields import scenario_folder
 from eolopt.core.kind import Method
 from eolopt.core.problem import Problem, assign, loaded_from, origin_of, parse_key
@@ -71,16 +71,22 @@ def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Any:
             assign(data, key, value)
         problem = kind_named(data.get("model")).problem(**data)
     except ScenarioError as error:
-        # A changed key's line would point at a value that is not the one at fault.
-        own = [any(tuple(map(str, f.key[: len(key)])) == key for key in changed) for f in error.faults]
-        faults = [Fault(f.key, f.message, "changed") if mine else f for f, mine in zip(error.faults, own, strict=True)]
+        faults = [_placed(fault, changed) for fault in error.faults]
         raise origin.locate(type(error)(faults)) from None
     finally:
         scenario_folder.reset(token)
     return loaded_from(origin, problem)
 
 
+def _placed(fault: Fault, changed: Sequence[Key]) -> Fault:
+    """Mark a fault in a changed key as such, since the file's line would point at a value that is not at fault."""
+    if any(tuple(map(str, fault.key[: len(key)])) == key for key in changed):
+        return Fault(fault.key, fault.message, "changed")
+    return fault
+
+
 def method_named(method: str) -> Method:
+    """Return the method that a user has named, in any letter case, or raise ScenarioError."""
     for known in get_args(Method):
         if str(method).lower() == known:
             return known
@@ -155,8 +161,8 @@ def solve(
     (28, 310, 0.82)
     """
     with parallel.using(workers, scheduler, resume), progress.limited(time_limit), progress.shown():
-        if hasattr(problem, "component_data_objects"):
-            return _solve_model(problem, method_named(method))
+        if hasattr(problem, "component_data_objects"):  # It is a Pyomo model, and Pyomo is slow to import.
+            return _solve_pyomo_model(problem, method_named(method))
         kind = kind_of(problem)
         try:
             return kind.answer(problem, method_named(method))
@@ -166,18 +172,18 @@ def solve(
             raise SolverError("The memory ran out. Use method auto, fewer workers, or a smaller problem.") from None
 
 
-def _solve_model(model: "ConcreteModel", method: Method) -> Result:
+def _solve_pyomo_model(model: "ConcreteModel", method: Method) -> Result:
     from eolopt.mdp.handed_back import solve_handed_back
     from eolopt.mdp.labelled import SOURCE
     from eolopt.mdp.problem import MDP
     from eolopt.mdp.solve import labelled
     from eolopt.production.machine import machine_of
 
-    if (source := getattr(model, SOURCE, None)) is None:
+    source = getattr(model, SOURCE, None)
+    if source is None:
         raise ScenarioError(
             "A Pyomo model can be handed back to `solve` only if to_pyomo made it from an mdp or a production "
-            "problem. Solve this one "
-            "with Pyomo."
+            "problem. Solve this one with Pyomo."
         )
     return solve_handed_back(model, labelled(source) if isinstance(source, MDP) else machine_of(source), method)
 
@@ -231,6 +237,7 @@ def export(problem: Problem, path: str | Path) -> None:
 
 
 def require_result(result: object) -> Result:
+    """Return the argument if it is a result, and otherwise raise ScenarioError."""
     if not isinstance(result, Result):
         raise ScenarioError(f"{type(result).__name__} is not a result. Pass what eolopt.solve returns.")
     return result

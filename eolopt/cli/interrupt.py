@@ -11,16 +11,18 @@ from eolopt.core import progress
 from eolopt.files.text import discard_scratch
 
 _GRACE_SECONDS = 3.0
+"""After a signal, the run has this long to stop by itself."""
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _received: list[int] = []
 
 
 def exit_code() -> int:
-    """That of a run which was stopped, as a shell gives it: 130 after Ctrl-C, and 143 after SIGTERM."""
+    """Return the exit code of a stopped run, as a shell gives it: 130 after Ctrl-C, and 143 after SIGTERM."""
     return 128 + (_received[0] if _received else signal.SIGINT)
 
 
 def _stop() -> None:
+    """Remove the scratch files, and end the process at once."""
     try:
         discard_scratch()
         print("Stopped.", file=sys.stderr, flush=True)
@@ -34,7 +36,7 @@ def _interrupt(number: int, _frame: object) -> None:
 
 
 def stop_on_interrupt() -> None:
-    """Each of these signals becomes a KeyboardInterrupt, so that workers end and scratch files are removed.
+    """Turn each stopping signal into a KeyboardInterrupt, so that workers end and scratch files are removed.
 
     Python raises that only between its own steps. If none comes soon, the process is ended from a thread. That is safe,
     since files are replaced only once they are whole.
@@ -48,11 +50,17 @@ def stop_on_interrupt() -> None:
 
     # An interrupt that lands in a callback from compiled code is swallowed there, and needs no traceback either.
     report = sys.unraisablehook
-    sys.unraisablehook = lambda event: None if event.exc_type is KeyboardInterrupt else report(event)
+
+    def report_unless_interrupt(event: "sys.UnraisableHookArgs") -> None:
+        if event.exc_type is not KeyboardInterrupt:
+            report(event)
+
+    sys.unraisablehook = report_unless_interrupt
 
     def wait_for_a_signal() -> None:
-        while (number := reader.recv(1)[0]) not in _STOPPING:
-            pass
+        number = reader.recv(1)[0]
+        while number not in _STOPPING:
+            number = reader.recv(1)[0]
         _received.append(number)
 
     def watch() -> None:

@@ -49,6 +49,7 @@ app.command("compile")(compile_ahead)
 
 
 def main() -> None:
+    """Run the command line. A run that would have succeeded fails if its output could not be written."""
     guard_streams()
     stop_on_interrupt()
     # The libraries hold many long-lived objects, and scanning them at start-up and at exit takes a fifth of a run.

@@ -65,10 +65,14 @@ def init(
 
     with reporting():
         made = write_starter(files, out, key_values(changes, "--set"))
-    lines = [*made.found, f"\nWrote {out}." if made.found else f"Wrote {out}."]
+    lines = list(made.found)
+    if lines:
+        lines.append("")
+    lines.append(f"Wrote {out}.")
     if made.to_do:
         lines += ["Left to fill in:", *(f"  {item}" for item in made.to_do)]
-    print(harmless("\n".join([*lines, f"Then run: eolopt solve {out} --out buy.xlsx"])))
+    lines.append(f"Then run: eolopt solve {out} --out buy.xlsx")
+    print(harmless("\n".join(lines)))
 
 
 def schema(

@@ -69,7 +69,10 @@ _Layout = Annotated[
 
 
 def _counts(stock: str | None) -> str | int | None:
-    return int(stock) if stock is not None and stock.isdecimal() and not Path(stock).exists() else stock
+    """Return `--stock` as a number of units if it is one, unless a file has that name."""
+    if stock is not None and stock.isdecimal() and not Path(stock).exists():
+        return int(stock)
+    return stock
 
 
 def review(
@@ -91,7 +94,8 @@ def review(
 
     with reporting(as_json):
         layout = key_values(changes, "--set")
-        if others := [key for key in layout if not key.startswith("tables.")]:
+        others = [key for key in layout if not key.startswith("tables.")]
+        if others:
             raise ScenarioError(f"--set {others[0]}: only keys under `tables` are taken here. A plan stays as it is.")
         request = request_for(
             plan=plan,

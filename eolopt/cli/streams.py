@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, TextIO
 
 _READER_GONE = (errno.EPIPE, errno.EINVAL, errno.EBADF, errno.EIO)
-"""As after `| head`, on Windows too; and for a stream or a terminal that was closed."""
+"""The errors that mean nobody is reading: after `| head`, on Windows too, or once a stream or a terminal is closed."""
 
 
-class _Tolerant:
-    """After its first fault, it discards what it is given."""
+class _TolerantStream:
+    """A stream that notes its first OSError instead of raising it, and from then on discards what it is given."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -37,19 +37,20 @@ class _Tolerant:
 
 
 def guard_streams() -> None:
+    """Replace standard output and error by streams that fail on no character, and on no closed pipe."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115  (it is needed to the end)
         if not stream.isatty() and not os.environ.get("PYTHONIOENCODING"):
             # Windows would use its code page, which lacks most of the world's letters.
             stream.reconfigure(encoding="utf-8")
         stream.reconfigure(errors="backslashreplace")  # A terminal with a legacy encoding must not fail on a name.
-        setattr(sys, name, _Tolerant(stream))
+        setattr(sys, name, _TolerantStream(stream))
 
 
 def lost_output() -> str | None:
-    """Why what was printed did not arrive, unless that is because its reader had seen enough."""
+    """Return why the printed output did not arrive; or None if it did, or if its reader had seen enough."""
     sys.stdout.flush()
     fault = getattr(sys.stdout, "fault", None)
-    return (
-        None if fault is None or fault.errno in _READER_GONE else f"The output could not be written: {fault.strerror}."
-    )
+    if fault is None or fault.errno in _READER_GONE:
+        return None
+    return f"The output could not be written: {fault.strerror}."
