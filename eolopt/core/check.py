@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from eolopt.core.errors import SolverError
 
 AGREEMENT = 1e-6
+"""The largest relative gap at which two computations agree, unless a claim has a tolerance of its own."""
+_LEAST_SIZE = 1e-300
+"""A gap is divided by at least this, so that two zeros agree."""
 REQUIREMENTS = "requirements"
-"""Confirmed: the plan keeps within the requirements, and within any other limit such as a budget."""
+"""The claim that the plan keeps within the requirements, and within any other limit such as a budget."""
 OPTIMALITY = "optimality"
-"""Confirmed: no other decision is better."""
+"""The claim that no other decision is better."""
 BOUND = "bound"
-"""Confirmed: no decision is better than the bound that the result states."""
+"""The claim that no decision is better than the bound that the result states."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Check:
 
 
 def confirm(method: str, gaps: Mapping[str, float], tolerances: Mapping[str, float] | None = None) -> Check:
-    """The check that confirms each of these claims. It raises SolverError, naming the first whose gap is too wide.
+    """Return the check that confirms these claims, or raise SolverError for the first whose gap is too wide.
 
     A claim's tolerance is AGREEMENT unless it is given. The check holds the gap that comes closest to its tolerance.
     """
@@ -53,15 +56,15 @@ def _require_close(method: str, claim: str, gap: float, tolerance: float) -> Non
 
 
 def relative_gap(first: ArrayLike, second: ArrayLike, floor: ArrayLike = 1.0) -> float:
-    """The largest difference, relative to the values' size, or to `floor` where they are smaller."""
+    """Return the largest difference, relative to the values' size, or to `floor` where they are smaller."""
     if isinstance(first, float) and isinstance(second, float) and isinstance(floor, float):  # Ten times quicker.
-        return float(abs(first - second) / max(abs(first), abs(second), floor, 1e-300))
+        return float(abs(first - second) / max(abs(first), abs(second), floor, _LEAST_SIZE))
     first = np.asarray(first, float)
     second = np.asarray(second, float)
-    size = np.maximum(np.maximum(abs(first), abs(second)), np.maximum(floor, 1e-300))
+    size = np.maximum(np.maximum(abs(first), abs(second)), np.maximum(floor, _LEAST_SIZE))
     return float(np.max(abs(first - second) / size, initial=0.0))
 
 
 def excess(value: float, limit: float, size: float) -> float:
-    """How far a value is above its limit, relative to `size`; 0 if it is not above. NaN stays NaN, and so fails."""
-    return 0.0 if value <= limit else float(value - limit) / max(float(size), 1e-300)
+    """Return how far a value is above its limit, relative to `size`, or else 0. NaN stays NaN, and fails a check."""
+    return 0.0 if value <= limit else float(value - limit) / max(float(size), _LEAST_SIZE)

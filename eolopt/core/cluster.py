@@ -11,6 +11,7 @@ from eolopt.core.errors import ScenarioError, SolverError
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30
+"""How long to wait for a cluster that has no worker."""
 _POLL_SECONDS = 0.5
 _VERSION = "eolopt:__version__"
 
@@ -22,12 +23,14 @@ def _require_version(own: str, theirs: object, worker: str) -> None:
 
 
 def _in_this_version(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """A worker may have joined since the others were asked."""
+    """Call a function on a worker, after checking its version: it may have joined since the others were asked."""
     _require_version(version, pkgutil.resolve_name(_VERSION), "A Dask worker")
     return function(*arguments)
 
 
 class Cluster:
+    """A connection to a Dask scheduler. As a context, it closes itself and turns Dask's errors into SolverError."""
+
     def __init__(self, address: str) -> None:
         try:
             import distributed
@@ -36,7 +39,7 @@ class Cluster:
         self._dask = distributed
         self._address = address
         self._version = pkgutil.resolve_name(_VERSION)
-        self._asked: set[str] = set()
+        self._checked_workers: set[str] = set()
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -55,33 +58,34 @@ class Cluster:
             ) from None
 
     def threads(self) -> int:
-        """Those of all the workers. It waits a while for the first, and refuses one that has another version."""
+        """Return the number of threads of all the workers. Wait a while for the first, and refuse another version."""
         began = time.monotonic()
         while not (workers := self._client.nthreads()):
-            if (left := _WORKER_SECONDS - (time.monotonic() - began)) < 0:
+            left = _WORKER_SECONDS - (time.monotonic() - began)
+            if left < 0:
                 raise SolverError(
                     f"The cluster at {self._address} has had no worker for {_WORKER_SECONDS} s. Start one with "
                     f"`dask worker {self._address}`, or leave out the scheduler to use this machine."
                 )
             progress.checkpoint(f"the cluster has no worker; waiting {left:.0f} s more for one")
             time.sleep(_POLL_SECONDS)
-        if new := sorted(workers.keys() - self._asked):
+        if new := sorted(workers.keys() - self._checked_workers):
             # The question uses the standard library alone, so that any version understands it.
             for worker, version in self._client.run(pkgutil.resolve_name, _VERSION, on_error="return").items():
                 if not isinstance(version, OSError):  # It has just been lost.
                     _require_version(self._version, version, f"The Dask worker at {worker}")
-            self._asked.update(new)
+            self._checked_workers.update(new)
         return sum(workers.values())
 
     def outcomes(self, function: Callable[..., Any], jobs: Sequence[Sequence[Any]]) -> Iterator[Any]:
-        """`function` of each job's arguments, as they finish."""
+        """Call `function` with each job's arguments, and yield the outcomes in the order in which they finish."""
         pending = {self._client.submit(_in_this_version, self._version, function, *job, pure=False) for job in jobs}
         while pending:
             try:
                 with self._client.as_current():
                     ready, pending = self._dask.wait(pending, timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
             except TimeoutError:
-                self.threads()
+                self.threads()  # This raises if the workers are gone, or if a new one has another version.
                 if progress.seconds_left() < 0:
                     raise progress.out_of_time() from None
             else:

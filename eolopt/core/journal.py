@@ -15,23 +15,34 @@ TRY_AGAIN = "try_again"
 """The key that marks an outcome in part of which a solver failed."""
 
 
+def _read(path: Path) -> str:
+    """Return a journal's text, which is empty if there is no such file yet. Refuse a file that is something else."""
+    try:
+        text = path.read_text("utf-8", "replace") if path.exists() else ""
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot be read ({error.strerror}). Name another file to resume from.") from None
+    if not (text.startswith(_HEADING) or _HEADING.startswith(text)):
+        raise ScenarioError(f"{path}: this is not a resume file, and was left as it is. Name a new file.")
+    return text
+
+
+def _digest_of_file(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
+
+
 class Journal:
-    """A line for each item, under a digest of all its input. So changed input is never answered from the past."""
+    """A file with a line for each finished item, under a digest of all its input and of eolopt's version.
+
+    So changed input is never answered from the past. `finished` has the outcomes that the file held when it was opened.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._salt = resolve_name("eolopt:__version__")
+        self._version = resolve_name("eolopt:__version__")
         self._is_writable = True
-        self._file_digest = cache(lambda file: hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else "")
+        self._file_digest = cache(_digest_of_file)
+        text = _read(path)
         self.finished: dict[str, Any] = {}
-        try:
-            text = path.read_text("utf-8", "replace") if path.exists() else ""
-        except OSError as error:
-            raise ScenarioError(
-                f"{path}: cannot be read ({error.strerror}). Name another file to resume from."
-            ) from None
-        if not (text.startswith(_HEADING) or _HEADING.startswith(text)):
-            raise ScenarioError(f"{path}: this is not a resume file, and was left as it is. Name a new file.")
         for line in text.splitlines()[1:]:
             try:
                 key, outcome = json.loads(line)
@@ -44,10 +55,11 @@ class Journal:
             raise ScenarioError(f"{path}: cannot be written ({error.strerror}). Check the folder.") from None
 
     def key(self, item: Any) -> str:
-        return hashlib.sha256(json.dumps([self._salt, item], default=self._spelled).encode()).hexdigest()[:32]
+        """Return the digest under which an item's outcome is kept. A path in it counts by the file's content."""
+        return hashlib.sha256(json.dumps([self._version, item], default=self._as_json_data).encode()).hexdigest()[:32]
 
     def record(self, outcomes: dict[str, Any]) -> None:
-        """If the disk is full, the work goes on without the file."""
+        """Keep those outcomes, by key, that another try would repeat. If the disk is full, warn and go on without."""
         lines = [json.dumps(entry) for entry in outcomes.items() if _would_recur(entry[1])]
         try:
             if lines and self._is_writable:
@@ -59,7 +71,7 @@ class Journal:
                 f"{self.path}: cannot be written ({error.strerror}), so later work is not kept.", stacklevel=2
             )
 
-    def _spelled(self, value: Any) -> Any:
+    def _as_json_data(self, value: Any) -> Any:
         import joblib
 
         if isinstance(value, Path):
@@ -67,7 +79,7 @@ class Journal:
         return value.to_dict() if hasattr(value, "model_fields_set") else joblib.hash(value)
 
     def _append(self, text: str) -> None:
-        """In one write, so that two runs which share the file do not mix their lines."""
+        """Add the text in one write if possible, so that two runs which share the file do not mix their lines."""
         with self.path.open("ab", buffering=0) as file:
             rest = text.encode()
             while rest:
@@ -75,5 +87,10 @@ class Journal:
 
 
 def _would_recur(outcome: Any) -> bool:
-    """An answer does, and so does a fault of the input. A solver that failed or ran out of time may not."""
-    return not (isinstance(outcome, dict) and (outcome.get("status") == SolverError.status or outcome.get(TRY_AGAIN)))
+    """Say whether another try would give this outcome again.
+
+    An answer would recur, and so would a fault of the input. A solver that failed or ran out of time may do better.
+    """
+    if not isinstance(outcome, dict):
+        return True
+    return outcome.get("status") != SolverError.status and not outcome.get(TRY_AGAIN)

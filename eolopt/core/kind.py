@@ -41,17 +41,19 @@ class Kind(ABC, Generic[_P, _R]):
 
     @property
     def name(self) -> str:
+        """The name that a scenario gives under `model`."""
         return self.problem.model_fields["model"].default
 
     def _refusal(self, why: str) -> ScenarioError:
         return ScenarioError(f"model: {self.name} {why}.")
 
     @abstractmethod
-    def solve(self, problem: _P, method: Method) -> _R: ...
+    def solve(self, problem: _P, method: Method) -> _R:
+        """Return the problem's checked result."""
 
     @abstractmethod
     def size(self, problem: _P) -> dict[str, int]:
-        """Counts, by what they count."""
+        """Return the problem's size as {what is counted: count}, such as {"parts": 12}."""
 
     def idle_keys(self, problem: _P) -> IdleKeys:
         """Return the keys that the rest of this problem leaves without effect, each with the reason."""
@@ -73,7 +75,10 @@ class Kind(ABC, Generic[_P, _R]):
         return self.answer
 
     @abstractmethod
-    def figures(self, result: _R) -> Figures: ...
+    def figures(self, result: _R) -> Figures:
+        """Return the result's charts by name."""
+
+    # Each method below answers the public verb of the same name, whose docstring describes it.
 
     def simulate(self, result: _R, runs: int, random: "Generator") -> Simulation:
         raise self._refusal("has nothing random to simulate")

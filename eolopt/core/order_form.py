@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 
 class Line(NamedTuple):
+    """One part's line of the order. `description` and `supplier` are None if the parts list has no such column."""
+
     part: str
     description: str | None
     supplier: str | None
-    """These two are None if the parts list has no such column."""
     quantity: int
     unit_price: float
     fixed_cost: float
@@ -19,8 +20,10 @@ class Line(NamedTuple):
 
 
 class Look(NamedTuple):
+    """Something that needs a look before the order is signed: what is the matter, and what to do about it."""
+
     part: str
-    """Empty for a doubt about the whole list."""
+    """The part's name, which is empty for a doubt about the whole list."""
     description: str | None
     matter: str
     remedy: str
@@ -30,7 +33,9 @@ class Look(NamedTuple):
 
 @dataclass(frozen=True)
 class OrderForm:
+    """The lines of an order, and what needs a look."""
+
     lines: list[Line]
     looks: list[Look]
-    """The gravest first."""
+    """These are sorted with the gravest first."""
     currency: str | None

@@ -23,8 +23,16 @@ from eolopt.core.watching import Watched
 # Starting the workers takes a second or two, so work that is shorter than this stays in this process.
 _WORTH_WORKERS = 2.5
 _TRIAL_SECONDS = 0.3
+"""Items are timed in this process for so long, before the rest is judged by them."""
 _BATCH_SECONDS = 0.25
+"""A worker is sent about this much work at a time."""
+_BATCH_ITEMS = 50
+"""A batch has at most this many items, unless their time is known."""
+# The work is cut into at least so many batches for each local worker, or each thread of a cluster, to even the load.
+_BATCHES_PER_WORKER = 4
+_BATCHES_PER_THREAD = 8
 _ORPHAN_SECONDS = 0.5
+"""A worker looks this often whether its parent is still there."""
 # As Windows numbers them: the right to wait for a process, and no time limit.
 _SYNCHRONIZE = 0x00100000
 _FOR_EVER = -1
@@ -32,11 +40,15 @@ _FOR_EVER = -1
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
 Batches = list[list[int]]
+"""The positions of the items in each batch."""
 Finished = Iterator[tuple[list[int], list[Any]]]
+"""Batches as they finish, each as its items' positions and their outcomes."""
 
 
 @dataclass(frozen=True)
 class _Setting:
+    """Where work runs, and the file to resume from, as `using` was told."""
+
     workers: int | None = None
     scheduler: str | None = None
     resume: Path | None = None
@@ -60,7 +72,7 @@ def using(workers: int | None = None, scheduler: str | None = None, resume: str 
 
 
 def cores() -> int:
-    """How many this work may use."""
+    """Return the number of cores that this work may use: the stated `workers`, or else all of the machine's."""
     return (_setting.get() or _Setting()).workers or _machine_cores()
 
 
@@ -79,18 +91,29 @@ def parallel_map(
     is_compiled: bool = False,
     watched: Watched | None = None,
 ) -> list[Any]:
-    """`function` of each item, in order. It returns JSON data; `context` is whatever else its outcome depends on.
+    """Return `function` of each item, in order. The progress line calls the work `doing`.
 
+    `function` must return JSON data, so that a run can resume; `context` is whatever else its outcome depends on.
     Work that `is_compiled` shares this machine's cores by threads, which need neither a start nor a copy of the data.
     The files that `function` reads are `watched`, and an outcome is not taken once one has changed.
     """
     setting = _setting.get() or _Setting()
-    journal = Journal(setting.resume) if setting.resume else None
-    keys = [journal.key([doing, context, item]) for item in items] if journal else []
-    outcomes = {i: journal.finished[key] for i, key in enumerate(keys) if journal and key in journal.finished}
+    journal = None
+    keys: list[str] = []
+    outcomes: dict[int, Any] = {}
+    if setting.resume:
+        journal = Journal(setting.resume)
+        keys = [journal.key([doing, context, item]) for item in items]
+        outcomes = {i: journal.finished[key] for i, key in enumerate(keys) if key in journal.finished}
     waiting = [i for i in range(len(items)) if i not in outcomes]
     progress.checkpoint(doing, len(outcomes), len(items))
-    runner = _on_cluster if setting.scheduler else _in_threads if is_compiled else _in_processes
+
+    if setting.scheduler:
+        runner = _on_cluster
+    elif is_compiled:
+        runner = _in_threads
+    else:
+        runner = _in_processes
     with closing(runner(function, items, waiting, setting)) as batches:  # type: ignore[type-var]
         for positions, found in batches:
             if watched:
@@ -103,7 +126,10 @@ def parallel_map(
 
 
 def threaded_map(function: Callable[[_Item], _Outcome], items: Sequence[_Item], doing: str) -> list[_Outcome]:
-    """For work in compiled kernels on data that stays in this process. Nothing of it is kept for a resumed run."""
+    """Return `function` of each item, in order, using threads. Nothing of it is kept for a resumed run.
+
+    It is for work in compiled kernels, on data that stays in this process.
+    """
     outcomes: list[_Outcome] = []
     every = list(range(len(items)))
     with closing(_in_threads(function, items, every, _setting.get() or _Setting())) as batches:  # type: ignore[type-var]
@@ -113,9 +139,10 @@ def threaded_map(function: Callable[[_Item], _Outcome], items: Sequence[_Item], 
     return outcomes
 
 
-def _run(
+def _run_batch(
     function: Callable[[Any], Any], positions: list[int], items: list[Any], time_left: progress.TimeLeft
 ) -> tuple[list[int], list[Any]]:
+    """Return the positions with their items' outcomes. The work takes one core, and shows no progress of its own."""
     with using(workers=1), progress.hushed(), progress.carried_on(time_left):
         return positions, [function(item) for item in items]
 
@@ -128,11 +155,12 @@ def _in_threads(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
     workers = min(cores(), len(waiting))
-    some = [items[i] for i in waiting]
     if workers <= 1:
-        yield from (([position], [function(items[position])]) for position in waiting)
+        for position in waiting:
+            yield [position], [function(items[position])]
         return
-    with ThreadPoolExecutor(workers) as pool, closing(pool.map(function, some)) as outcomes:  # type: ignore[type-var]
+    to_do = [items[i] for i in waiting]
+    with ThreadPoolExecutor(workers) as pool, closing(pool.map(function, to_do)) as outcomes:  # type: ignore[type-var]
         for position, outcome in zip(waiting, outcomes, strict=True):
             yield [position], [outcome]
 
@@ -161,29 +189,36 @@ def _wait_for_the_end_of(parent: int) -> None:
         time.sleep(_ORPHAN_SECONDS)
 
 
+def _batch_size(items: int, seconds_each: float, workers: int) -> int:
+    """Return how many of these items to send to a worker at a time. `seconds_each` is 0 if none has been timed."""
+    by_time = int(_BATCH_SECONDS / seconds_each) if seconds_each else _BATCH_ITEMS
+    return max(min(by_time, items // (_BATCHES_PER_WORKER * workers)), 1)
+
+
 def _in_processes(
     function: Callable[[Any], Any], items: Sequence[Any], waiting: list[int], setting: _Setting
 ) -> Finished:
-    """The items are done here until they prove worth the workers, and no other thread is using those."""
+    """Do the items in this process until the rest prove worth the workers, and no other thread is using those."""
     workers = cores()
-    each = 0.0
+    seconds_each = 0.0
     began = time.monotonic()
     is_worth_workers = workers > 1 and setting.workers is not None
     for done, position in enumerate(waiting):
         if is_worth_workers and _workers_in_use.acquire(blocking=False):
             try:
                 rest = waiting[done:]
-                size = max(min(int(_BATCH_SECONDS / each) if each else 50, len(rest) // (4 * workers)), 1)
+                size = _batch_size(len(rest), seconds_each, workers)
                 yield from _on_workers(function, items, _split(rest, size), workers)
             finally:
                 _workers_in_use.release()
             return
-        yield _run(function, [position], [items[position]], progress.time_left())
+        yield _run_batch(function, [position], [items[position]], progress.time_left())
+        spent = time.monotonic() - began
         if done == 0:
             began = time.monotonic()  # The first item pays for the imports.
-        elif workers > 1 and (spent := time.monotonic() - began) > _TRIAL_SECONDS:
-            each = spent / done
-            is_worth_workers = each * (len(waiting) - done - 1) > _WORTH_WORKERS
+        elif workers > 1 and spent > _TRIAL_SECONDS:
+            seconds_each = spent / done
+            is_worth_workers = seconds_each * (len(waiting) - done - 1) > _WORTH_WORKERS
 
 
 def _on_workers(function: Callable[[Any], Any], items: Sequence[Any], batches: Batches, workers: int) -> Finished:
@@ -191,7 +226,7 @@ def _on_workers(function: Callable[[Any], Any], items: Sequence[Any], batches: B
 
     context = copy_context()  # joblib draws the later jobs in a thread of its own.
     jobs = (
-        joblib.delayed(_run)(function, batch, [items[i] for i in batch], context.run(progress.time_left))
+        joblib.delayed(_run_batch)(function, batch, [items[i] for i in batch], context.run(progress.time_left))
         for batch in batches
     )
     # Without `max_nbytes`, joblib would pass large arrays through scratch files.
@@ -217,6 +252,6 @@ def _on_cluster(
     if not waiting:
         return
     with Cluster(str(setting.scheduler)) as cluster:
-        size = max(min(50, len(waiting) // (8 * cluster.threads())), 1)
+        size = max(min(_BATCH_ITEMS, len(waiting) // (_BATCHES_PER_THREAD * cluster.threads())), 1)
         jobs = [(function, batch, [items[i] for i in batch], progress.time_left()) for batch in _split(waiting, size)]
-        yield from cluster.outcomes(_run, jobs)
+        yield from cluster.outcomes(_run_batch, jobs)

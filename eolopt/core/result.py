@@ -68,26 +68,27 @@ class Result(ABC):
         return tuple(concern.text for concern in self.concerns)
 
     @abstractmethod
-    def _summary(self) -> Summary: ...
+    def _summary(self) -> Summary:
+        """Return the decision in words, with the facts that every report puts under it."""
 
     @abstractmethod
     def _tables(self) -> list[Table]:
-        """The main table comes first: it is the one that a CSV file holds."""
+        """Return the result's tables. The main one comes first, and is the one that a CSV file holds."""
 
     @abstractmethod
     def _figures(self) -> dict[str, Any]:
-        """The headline values, which are a sweep's columns."""
+        """Return the headline values by name. They are a sweep's columns."""
 
     def _has_solver_failures(self) -> bool:
-        """Whether it leaves out something that another try may solve."""
+        """Say whether the result leaves out something that another try may solve."""
         return False
 
     @abstractmethod
     def _details(self) -> dict[str, Any]:
-        """The rest of `to_dict`."""
+        """Return what `to_dict` holds besides the headline values and the fields of every result."""
 
     def _order_form(self) -> OrderForm | None:
-        """For a result that a buyer orders from."""
+        """Return the order as a buyer needs it, or None if this is no result to order from."""
         return None
 
     def to_dict(self) -> dict[str, Any]:
@@ -117,10 +118,11 @@ class Result(ABC):
             f'<tr><th>{html.escape(label)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
             for label, text in [*self._summary().facts, *checks_of(self)]
         )
-        read = f"<p>Read {html.escape(self.read)}</p>" if self.read else ""
         parts = [f"<p><strong>{html.escape(self._summary().decision)}</strong></p>"]
         parts += [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
-        parts.append(f"{read}<table>{rows}</table>")
+        if self.read:
+            parts.append(f"<p>Read {html.escape(self.read)}</p>")
+        parts.append(f"<table>{rows}</table>")
         parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
         for table in self._tables():
             if table.brief:
@@ -128,30 +130,36 @@ class Result(ABC):
         return "".join(parts)
 
 
+# These functions give the reports what a result keeps out of its public names.
+
+
 def summary_of(result: Result) -> Summary:
+    """Return a result's decision in words, with its main facts."""
     return result._summary()
 
 
 def tables_of(result: Result) -> list[Table]:
-    """The main table comes first."""
+    """Return a result's tables, with the main one first."""
     return result._tables()
 
 
 def order_form_of(result: Result) -> OrderForm | None:
+    """Return the order as a buyer needs it, or None if this is no result to order from."""
     return result._order_form()
 
 
 def figures_of(result: Result) -> dict[str, Any]:
-    """The headline values, by name."""
+    """Return a result's headline values by name."""
     return result._figures()
 
 
 def has_solver_failures(result: Result) -> bool:
+    """Say whether a result leaves out something that another try may solve."""
     return result._has_solver_failures()
 
 
 def checks_of(result: Result) -> list[tuple[str, str]]:
-    """How the answer was found and checked, as (label, text)."""
+    """Return how the answer was found and checked, as (label, text)."""
     check = result.check
     lines = [
         ("Method", f"{result.method} ({result.status})"),
@@ -163,7 +171,7 @@ def checks_of(result: Result) -> list[tuple[str, str]]:
 
 
 def frame(columns: Columns | Sequence[Columns], index: str | list[str] | None = None) -> Frame:
-    """A pandas frame from columns or from rows. pandas is slow to import, so it waits until here."""
+    """Return a pandas frame of these columns or rows. pandas is slow to import, so that waits until here."""
     import pandas
 
     made = pandas.DataFrame(columns)
@@ -171,13 +179,14 @@ def frame(columns: Columns | Sequence[Columns], index: str | list[str] | None = 
 
 
 def records(columns: Columns) -> list[dict[str, Any]]:
+    """Turn columns of equal length into a list of rows."""
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def plain(value: Any) -> Any:
-    """JSON data: string keys, Python numbers, and null for what is not finite."""
+    """Return a value as JSON data: with string keys, Python's own numbers, and None for what is not finite."""
     if isinstance(value, float):
-        return float(value) + 0.0 if math.isfinite(value) else None
+        return float(value) + 0.0 if math.isfinite(value) else None  # Adding 0.0 turns -0.0 into 0.0.
     if isinstance(value, _OF_NUMPY):
         return plain(value.tolist())
     if isinstance(value, _ALREADY_PLAIN):

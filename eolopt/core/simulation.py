@@ -1,4 +1,10 @@
-"""Simulated runs, summed up as means with confidence intervals."""
+"""Simulated paths, summed up as means with 95% confidence intervals. Users see each path as a "run".
+
+For n paths with the mean m and the standard deviation s, and z the normal quantile, the interval is m ± z·s/√n. For the
+share m of paths on which something happens it is Wilson's, which is not empty at 0 or 1:
+
+    (m + c/2 ± √(c·m·(1 - m) + c²/4)) / (1 + c),    c = z²/n
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,41 +18,46 @@ from eolopt.core.progress import checkpoint
 from eolopt.core.result import Frame, frame, plain
 
 Z95 = 1.959964
+"""A normal variable lies within so many standard deviations of its mean with a chance of 95%."""
 _BATCH = 25_000
-_SHARES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+"""The arrays of so many paths fit the processor's cache."""
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
-def in_batches(play: Callable[[int], Mapping[str, Floats]], runs: int) -> dict[str, Floats]:
-    """Play so many runs, in batches that fit the cache."""
+def in_batches(simulate: Callable[[int], Mapping[str, Floats]], runs: int) -> dict[str, Floats]:
+    """Return each figure's value on so many paths. `simulate(n)` gives the same for one batch of n paths."""
     batches = []
     for done in range(0, runs, _BATCH):
         checkpoint("simulating", done, runs)
-        batches.append(play(min(_BATCH, runs - done)))
+        batches.append(simulate(min(_BATCH, runs - done)))
     return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
 def interval(samples: Floats) -> tuple[float, float, float]:
-    """The mean, and the ends of its 95% interval. A share of runs takes Wilson's, which is not empty at 0 or 1."""
+    """Return the mean, and the low and high ends of its 95% interval. Truth values get Wilson's interval."""
     mean = float(samples.mean())
     count = len(samples)
     if samples.dtype == bool:
         extra = Z95**2 / count
         half = np.sqrt(extra * mean * (1 - mean) + extra**2 / 4)
-        return (
-            mean,
-            max((mean + extra / 2 - half) / (1 + extra), 0.0),
-            min((mean + extra / 2 + half) / (1 + extra), 1.0),
-        )
+        low = (mean + extra / 2 - half) / (1 + extra)
+        high = (mean + extra / 2 + half) / (1 + extra)
+        return mean, max(low, 0.0), min(high, 1.0)
     half = Z95 * float(samples.std(ddof=1)) / np.sqrt(count)
     return mean, mean - half, mean + half
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """`costs` has each run's cost, or its reward where the model maximizes one."""
+    """A plan's figures over many simulated paths.
+
+    `costs` has each path's cost, or its reward where the model maximizes one.
+    """
 
     _samples: Mapping[str, Floats]
+    """Each figure's value on every path."""
     _solved: Mapping[str, float]
+    """Each figure's value according to the solver."""
     costs: Floats
     notes: tuple[str, ...] = ()
     _shares: tuple[str, ...] = ()
@@ -59,24 +70,21 @@ class Simulation:
     @cached_property
     def estimates(self) -> Frame:
         """Each figure's simulated mean and 95% interval, beside the solver's value."""
-        rows = [
-            {
-                "figure": name,
-                **dict(zip(("mean", "low", "high"), self._estimate(name), strict=True)),
-                "solved": self._solved[name],
-            }
-            for name in self._samples
-        ]
+        rows = []
+        for name in self._samples:
+            mean, low, high = self._estimate(name)
+            rows.append({"figure": name, "mean": mean, "low": low, "high": high, "solved": self._solved[name]})
         return frame(rows, "figure")
 
     @cached_property
     def cost_quantiles(self) -> dict[float, float]:
-        return dict(zip(_SHARES, np.quantile(self.costs, _SHARES).tolist(), strict=True))
+        """For some shares of the paths, the amount that so many of `costs` do not exceed."""
+        return dict(zip(_QUANTILES, np.quantile(self.costs, _QUANTILES).tolist(), strict=True))
 
     @property
     def quantiles(self) -> Frame:
         """`cost_quantiles` as a table."""
-        return frame({"share_of_runs": _SHARES, "at_most": list(self.cost_quantiles.values())}, "share_of_runs")
+        return frame({"share_of_runs": _QUANTILES, "at_most": list(self.cost_quantiles.values())}, "share_of_runs")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the number of `runs`, the `estimates`, the `cost_quantiles` and the `notes` as plain JSON data.

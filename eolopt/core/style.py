@@ -18,8 +18,11 @@ from eolopt.core.words import figure as number
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart. Dashes back it up.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", "-.", ":") * 2
-_MOST_DATES = 6
 GREY = "#555555"
+_MOST_DATES = 6
+"""An axis has room for about this many dates."""
+_LONGEST_NAME = 24
+"""A user's name is cut to this many characters."""
 _UNITS = {
     **dict.fromkeys(("cost", "expected_cost", "total_cost"), "money"),
     **dict.fromkeys(("cost_rate", "reward_rate"), "money per unit time"),
@@ -52,7 +55,7 @@ _drawing = threading.RLock()
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    """Matplotlib's settings and fonts are the whole process's, so threads take turns."""
+    """Apply the style. Matplotlib's settings and fonts are the whole process's, so threads take turns."""
     with _drawing, matplotlib.rc_context(_STYLE):
         yield
 
@@ -70,7 +73,8 @@ class Picture(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png")
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
         return buffer.getvalue()
 
 
@@ -87,9 +91,15 @@ def drawing(
 
 
 def label(axes: Axes, x: str, y: str, whole_x: bool = False, share_y: bool = False) -> None:
-    """Name the axes, and add a legend if any line has a label."""
+    """Name the axes, and add a legend if any line has a label.
+
+    With `whole_x`, the ticks of x are whole numbers. With `share_y`, y is shown in percent.
+    """
     axes.set(xlabel=x, ylabel=y)
-    axes.yaxis.set_major_formatter(ticker.PercentFormatter(1) if share_y else lambda value, _: number(round(value, 12)))
+    if share_y:
+        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    else:
+        axes.yaxis.set_major_formatter(lambda value, _: number(round(value, 12)))
     if whole_x:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if axes.get_legend_handles_labels()[0]:
@@ -110,28 +120,32 @@ def name_periods(axes: Axes, calendar: Calendar) -> None:
 
 
 def mark(axes: Axes, x: float, text: str | None = None) -> None:
-    """A vertical line at the decision."""
+    """Draw a dotted vertical line, as at the decision, with this text in the legend."""
     axes.axvline(x, color=GREY, linestyle=":", linewidth=1.2, label=text)
 
 
 def shortened(name: object) -> str:
-    """A user's name at a length that leaves room for the picture."""
-    return str(name) if len(str(name)) <= 24 else f"{str(name)[:21]}..."
+    """Return a user's name at a length that leaves room for the picture."""
+    text = str(name)
+    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 3]}..."
 
 
 def axis_name(column: str) -> str:
-    """A result key with its unit. Any other name is the user's own measure, whose unit only they know."""
+    """Return a result's key in words, with its unit. Any other name is a user's measure, whose unit is unknown."""
     words = column.rpartition(".")[2]
-    return f"{words.replace('_', ' ').capitalize()} ({_UNITS[words]})" if words in _UNITS else shortened(column)
+    if words not in _UNITS:
+        return shortened(column)
+    return f"{words.replace('_', ' ').capitalize()} ({_UNITS[words]})"
 
 
 def curve(
     into: dict[str, Figure], name: str, table: Any, x: str, y: str, chosen: tuple[float, float] | None = None
 ) -> None:
-    """One column against another, such as a frontier, with the plan in hand marked on it."""
+    """Add a figure of the column `y` against `x`, such as a frontier, with the `chosen` plan marked on it."""
     with drawing(into, name, f"The best {y.replace('_', ' ')} against {shortened(x).replace('_', ' ')}") as axes:
         axes.plot(table[x].astype(float), table[y].astype(float), marker="o", markersize=4)
         if chosen:
             axes.plot(*chosen, "D", markersize=8, label="this plan")
-        along = axis_name(x) if x in _UNITS or y != "reward_rate" else f"{shortened(x)} (good units per unit time)"
-        label(axes, along, axis_name(y))
+        is_throughput = y == "reward_rate" and x not in _UNITS
+        x_name = f"{shortened(x)} (good units per unit time)" if is_throughput else axis_name(x)
+        label(axes, x_name, axis_name(y))

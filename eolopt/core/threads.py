@@ -24,14 +24,15 @@ if hasattr(os, "register_at_fork"):
 
 
 def threads() -> int:
+    """Return the number of threads that a loop may be shared between."""
     return min(cores(), MOST_THREADS)
 
 
 def in_slices(loop: Callable[[int, int], object], count: int) -> None:
-    """Call `loop(first, stop)` on runs that cover range(count). It must release the GIL."""
-    runs = max(min(threads(), count), 1)
-    edges = [count * i // runs for i in range(runs + 1)]
-    others = [_pool().submit(loop, edges[i], edges[i + 1]) for i in range(1, runs)]
+    """Call `loop(first, stop)` on slices that cover range(count), one to a thread. It must release the GIL."""
+    slices = max(min(threads(), count), 1)
+    edges = [count * i // slices for i in range(slices + 1)]
+    others = [_pool().submit(loop, edges[i], edges[i + 1]) for i in range(1, slices)]
     try:
         loop(edges[0], edges[1])
     finally:
@@ -41,9 +42,10 @@ def in_slices(loop: Callable[[int, int], object], count: int) -> None:
 
 
 class _QuietBlas(ContextDecorator):
-    """After each call, BLAS's threads spin for a while, and take the cores from the next loop. Inside this, it has one.
+    """A context or decorator that holds BLAS to one thread.
 
-    That setting is the whole process's, so the last of several threads to leave restores it.
+    Otherwise its threads spin for a while after each call, and take the cores from the next loop. The setting is the
+    whole process's, so the last of several threads to leave restores it.
     """
 
     def __init__(self) -> None:

@@ -18,9 +18,11 @@ from eolopt.core.watching import Watched, files_of
 
 Solver = Callable[[Any, Method], Result]
 _IDLE = "idle keys"
+"""The key under which a row carries its warnings of keys with no effect. It is left out of the table."""
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the values of nested mappings, each under its dotted key."""
     for key, value in values.items():
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{key}.")
@@ -29,15 +31,19 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 class Failure(TypedDict):
+    """An error as JSON data, which stands in for the outcome of one item of a batch."""
+
     status: str
     reason: str
 
 
 def failure(error: Error) -> Failure:
+    """Return an error's status, and its message on one line."""
     return Failure(status=error.status, reason=" ".join(str(error).splitlines()))
 
 
 def _row(solve: Solver, method: Method, time_limit: float | None, problem: Problem) -> Mapping[str, object]:
+    """Solve one variant, and return its status and headline figures, or else why it failed."""
     try:
         with progress.limited(time_limit):
             result = solve(problem, method)
@@ -67,7 +73,10 @@ def tabulate(
     method: Method = "auto",
     time_limit: float | None = None,
 ) -> Frame:
-    """A row for each set of changes: the changed keys, `status`, the headline figures, `method` and `reason`."""
+    """Solve the problem with each set of changes, and return a frame with a row for each.
+
+    Its columns are the changed keys, `status`, the headline figures, `method` and `reason`.
+    """
     rows: dict[int, Mapping[str, object]] = {}
     variants = {}
     for i, change in enumerate(changes):
@@ -76,6 +85,7 @@ def tabulate(
             variants[i] = problem.replace(change)
         except Error as error:
             rows[i] = failure(error)
+
     watched = Watched(file for variant in variants.values() for file in files_of(variant))
     solved = parallel_map(
         partial(_row, solve, method, time_limit),
@@ -86,6 +96,7 @@ def tabulate(
     )
     rows.update(zip(variants, solved, strict=True))
     _warn_of_idle_keys(rows.values(), changes[0])
+
     table = frame([{**rows[i], **change} for i, change in enumerate(changes)])
     first = [*changes[0], "status"]
     last = ["method", "reason"]

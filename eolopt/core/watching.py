@@ -10,8 +10,9 @@ from eolopt.core.errors import ScenarioError
 
 
 def files_of(keys: BaseModel | Mapping[Any, object]) -> Iterator[Path]:
-    """Those that a problem names, at any depth."""
-    for _, value in keys.items() if isinstance(keys, Mapping) else keys:
+    """Yield the files that a problem's keys name, at any depth."""
+    pairs = keys.items() if isinstance(keys, Mapping) else keys
+    for _, value in pairs:
         if isinstance(value, Path):
             yield value
         elif isinstance(value, BaseModel | Mapping):
@@ -19,6 +20,7 @@ def files_of(keys: BaseModel | Mapping[Any, object]) -> Iterator[Path]:
 
 
 def _stamp(file: Path) -> tuple[int, ...]:
+    """Return numbers that change when a file is written or replaced. A file that cannot be found has none."""
     try:
         found = file.stat()
     except OSError:
@@ -27,10 +29,13 @@ def _stamp(file: Path) -> tuple[int, ...]:
 
 
 class Watched:
+    """Some files as they were when this was made, so that a later change can be noticed."""
+
     def __init__(self, files: Iterable[Path]) -> None:
         self._stamps = {file: _stamp(file) for file in files}
 
     def require_unchanged(self) -> None:
+        """Raise ScenarioError if any of the files has been written, replaced or removed since."""
         for file, stamp in self._stamps.items():
             if _stamp(file) != stamp:
                 raise ScenarioError(f"{file} changed during the run, which would mix two inputs. Run it again.")
