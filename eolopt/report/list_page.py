@@ -19,18 +19,23 @@ from eolopt.report.document import Document
 from eolopt.report.page import pictures_of, template
 
 # With more lines than these, a page is slow to open and too large to send.
-_MOST_PLANNED, _MOST_FAILED = 10_000, 2_000
+_MOST_PLANNED = 10_000
+_MOST_FAILED = 2_000
 _FAILED_BESIDE_THE_DECISION = 3
 _SCRIPTS = ("words", "counts", "part", "decision", "chart", "part_charts", "panel", "columns", "table", "start")
 
 
 def _doubts(row: Row) -> list[str]:
-    doubts = [row["warning"]] if row["warning"] else []
-    return [*doubts, f"The forecast rests on {row['flag']}."] if row["flag"] else doubts
+    doubts = []
+    if row["warning"]:
+        doubts.append(row["warning"])
+    if row["flag"]:
+        doubts.append(f"The forecast rests on {row['flag']}.")
+    return doubts
 
 
 def _line(row: Row) -> dict[str, Any]:
-    """A planned part, under the scripts' names."""
+    """Return a planned part's data, under the names that the page's scripts use."""
     adds_up, _, cause = row["reason"].partition(". Set by ")
     figures = {
         "spending": row["purchase_cost"],
@@ -64,10 +69,11 @@ def _date(when: str | int | None) -> str | None:
 
 
 def _left_out(rows: Sequence[Row], failed: int, currency: str | None) -> str:
-    """What a very long list has that its page does not."""
+    """Say what the page of a very long list leaves out: these planned `rows`, and so many `failed` parts if above 0."""
     sentences = []
     if rows:
-        spending, doubted = sum(row["purchase_cost"] for row in rows), sum(bool(_doubts(row)) for row in rows)
+        spending = sum(row["purchase_cost"] for row in rows)
+        doubted = sum(bool(_doubts(row)) for row in rows)
         sentences.append(
             f"The table has the {_MOST_PLANNED:,} planned parts with the highest expected cost. It leaves out "
             f"{counted(len(rows), 'part')}, which take {money(spending, currency)}; {doubted:,} of them need a look."
@@ -80,26 +86,31 @@ def _left_out(rows: Sequence[Row], failed: int, currency: str | None) -> str:
 
 
 def _packed(data: object) -> str:
-    """Compressed, and so in letters and digits that no part's name can break out of."""
+    """Return the data as gzipped JSON in base 64, which no part's name can break out of."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 
 def _source(*names: str) -> str:
+    """Return the joined text of these files in `browser/`."""
     folder = resources.files("eolopt.report") / "browser"
     return "\n".join((folder / name).read_text("utf-8") for name in names)
 
 
 def _hash(source: str) -> str:
+    """Return the digest by which the page's content security policy allows a script or a style sheet."""
     return base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
 
 
 def list_page(result: PortfolioResult, document: Document, figures: Mapping[str, Figure]) -> str:
+    """Return the HTML of a buy list's page, with its data, scripts, styles and pictures inside it."""
     by_cost = sorted(planned_rows(result), key=lambda row: -row["expected_cost"])
     rows = sorted(by_cost[:_MOST_PLANNED], key=lambda row: -row["purchase_cost"])
-    described, reasons = plans_behind(result).demands.listing.described, result.failed["reason"].head(_MOST_FAILED)
+    described = plans_behind(result).demands.listing.described
+    reasons = result.failed["reason"].head(_MOST_FAILED)
     failed = [{"name": name, "failure": reason, **described(name)} for name, reason in reasons.items()]
-    lines, outlooks = [_line(row) for row in rows], outlooks_of(result, rows)
+    lines = [_line(row) for row in rows]
+    outlooks = outlooks_of(result, rows)
     data = {
         "currency": result.currency,
         "budget": result.problem.budget,
