@@ -27,13 +27,18 @@ _RISKS = {"fill_rate": SHORT, "parts_expected_short": STOCKOUT}
 _LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999)
 _BUDGETS = (0.25, 0.5, 0.75)
 """As shares of the way from the least that the parts' own requirements take to what their own plans do."""
-_MOST_ALONE_TO_DRAW, _SECONDS_TO_DRAW = 12, 60.0
+_MOST_ALONE_TO_DRAW = 12
+_SECONDS_TO_DRAW = 60.0
 
 
 class _Frontier:
     def __init__(self, sharing: Sharing, against: str, effort: Effort) -> None:
-        self.sharing, self.plans, self.against, self.effort = sharing, sharing.plans, against, effort
-        self.risk, self.own = _RISKS[against], own_totals(self.plans, self.plans.planned).sum(axis=1)
+        self.sharing = sharing
+        self.plans = sharing.plans
+        self.against = against
+        self.effort = effort
+        self.risk = _RISKS[against]
+        self.own = own_totals(self.plans, self.plans.planned).sum(axis=1)
         self.is_approximate = "approximate" in self.plans.of_planned("status")
 
     def _figures(self, sums: Floats) -> dict[str, float]:
@@ -70,7 +75,8 @@ class _Frontier:
         return {f"{name}_at_one_level": figures[name] for name in ("purchase_cost", "expected_cost", self.against)}
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        least, count = self.sharing.search.least(SPENDING).sums[SPENDING], len(self.plans.planned)
+        least = self.sharing.search.least(SPENDING).sums[SPENDING]
+        count = len(self.plans.planned)
         for budget in sorted({round(least + share * (self.own[SPENDING] - least), 2) for share in _BUDGETS}):
             if least <= budget < self.own[SPENDING] - 0.01:
                 yield {"budget": budget, **self._cheapest(budget=budget)}

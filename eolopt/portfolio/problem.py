@@ -154,7 +154,8 @@ class Portfolio(Problem):
         if defaults.interest_rate is not None and "discount_factor" in self.defaults:  # type: ignore[attr-defined]
             message = "discount_factor is given too, and says the same thing. Keep one of them."
             yield Fault(("defaults", "interest_rate"), message)
-        period, summed_by = shared_keys(self).get("period"), self.tables.layout(self.tables.history).period
+        period = shared_keys(self).get("period")
+        summed_by = self.tables.layout(self.tables.history).period
         if period and summed_by not in (None, period):
             place = ("period",) if self.period else ("defaults", "period")
             yield Fault(

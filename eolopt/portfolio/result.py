@@ -75,7 +75,8 @@ class PortfolioResult(Result):
         >>> eolopt.solve(portfolio).part("fan").order_quantity
         58
         """
-        name, plans = name_of(name), self._plans
+        name = name_of(name)
+        plans = self._plans
         if name in self._failed:
             raise ScenarioError(f"Part {name} could not be planned: {self._failed[name]}")
         if (part := plans.demands.position.get(name)) is None:
@@ -118,7 +119,8 @@ class PortfolioResult(Result):
 
     @cached_property
     def totals(self) -> dict[str, float]:
-        column, planned = self._plans.of_planned, self._plans.planned.tolist()
+        column = self._plans.of_planned
+        planned = self._plans.planned.tolist()
         demand = column("expected_demand")
         return {
             "order_quantity": int(column("order_quantity").sum()),
@@ -136,7 +138,9 @@ class PortfolioResult(Result):
 
     def _limits(self) -> list[tuple[str, str]]:
         """The list's own, the last with what is proven of them all."""
-        budget, asked, limits = self.problem.budget, self.problem.requirements, []
+        budget = self.problem.budget
+        asked = self.problem.requirements
+        limits = []
         required = [] if asked.fill_rate is None else [f"a fill rate of {100 * asked.fill_rate:.8g}%"]
         if asked.parts_expected_short is not None:
             required.append(f"at most {figure(asked.parts_expected_short)} parts expected to run short")
@@ -152,7 +156,9 @@ class PortfolioResult(Result):
         return limits
 
     def _summary(self) -> Summary:
-        totals, plans, names = self.totals, self._plans, self._plans.demands.names
+        totals = self.totals
+        plans = self._plans
+        names = self._plans.demands.names
         bought = counted(int(np.count_nonzero(plans.of_planned("order_quantity"))), "part")
         decision = (
             f"Buy {counted(int(totals['order_quantity']), 'unit')} of {bought}, for "
@@ -198,7 +204,8 @@ class PortfolioResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON data."""
-        plans, names = self._plans, self._plans.demands.names
+        plans = self._plans
+        names = self._plans.demands.names
         scenarios = {names[part]: plain(plans.scenario(part)) for part in plans.planned.tolist()}
         return super().to_dict() | {"parts": rows_of(self._lines), "scenarios": scenarios}
 

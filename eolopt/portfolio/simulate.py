@@ -15,7 +15,8 @@ from eolopt.portfolio.result import PortfolioResult, plans_behind
 
 
 def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulation:
-    plans, (cost, unmet, short) = plans_behind(result), np.zeros((3, runs))
+    plans = plans_behind(result)
+    (cost, unmet, short) = np.zeros((3, runs))
     for done, place in enumerate(parts := plans.planned.tolist()):
         progress.checkpoint("simulating", done, len(parts))
         part = LastTimeBuy(**plans.scenario(place))

@@ -67,9 +67,12 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
     asked = portfolio.requirements
     is_served = asked.are_given
     plans = own_plans(stages, method, is_served)
-    listing, failed = plans.demands.listing, _failed(forecasts, plans)
+    listing = plans.demands.listing
+    failed = _failed(forecasts, plans)
     limits = limits_of(plans, portfolio.budget, asked.fill_rate, asked.parts_expected_short)
-    gap, searched, notes = 0.0 if np.isfinite(limits).any() else None, None, [*listing.notes, *forecasts.notes]
+    gap = 0.0 if np.isfinite(limits).any() else None
+    searched = None
+    notes = [*listing.notes, *forecasts.notes]
     methods = [name for name, _ in Counter(plans.of_planned("method")).most_common()]
     if not are_kept(limits, plans):
         plans, gap, searched = _share(plans, limits)

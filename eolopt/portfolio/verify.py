@@ -33,19 +33,21 @@ def _overshoot(plans: Plans, limits: Floats) -> float:
 
 
 def verify(plans: Plans, limits: Floats, searched: Searched | None) -> Check:
-    gap, tolerance = plans.of_planned("check_gap"), plans.of_planned("check_tolerance")
-    closest, confirmed = (
-        (gap / tolerance).argmax(),
-        [set(each.split(",")) for each in set(plans.of_planned("confirmed"))],
-    )
+    gap = plans.of_planned("check_gap")
+    tolerance = plans.of_planned("check_tolerance")
+    closest = (gap / tolerance).argmax()
+    confirmed = [set(each.split(",")) for each in set(plans.of_planned("confirmed"))]
     claims = [claim for claim in (*_FIGURES, OPTIMALITY) if all(claim in each for each in confirmed)]
-    gaps, tolerances = dict.fromkeys(claims, float(gap[closest])), dict.fromkeys(claims, float(tolerance[closest]))
+    gaps = dict.fromkeys(claims, float(gap[closest]))
+    tolerances = dict.fromkeys(claims, float(tolerance[closest]))
     gaps["purchase_cost"] = relative_gap(plans.of_planned("purchase_cost"), plans.of_planned("checked_spending"))
     if np.isfinite(limits).any() or any(REQUIREMENTS in each for each in confirmed):
-        gaps[REQUIREMENTS], tolerances[REQUIREMENTS] = _overshoot(plans, limits), _OVERSHOOT
+        gaps[REQUIREMENTS] = _overshoot(plans, limits)
+        tolerances[REQUIREMENTS] = _OVERSHOOT
     if searched is None:
         return confirm("each part's own check, of which this is the closest", gaps, tolerances)
     if gaps.pop(OPTIMALITY, None) is not None and searched.bound_gap is not None:
         claim = OPTIMALITY if searched.is_proven else BOUND
-        gaps[claim], tolerances[claim] = searched.bound_gap, AGREEMENT
+        gaps[claim] = searched.bound_gap
+        tolerances[claim] = AGREEMENT
     return confirm("each part's own check, and a second search for a better plan of the list", gaps, tolerances)

@@ -28,9 +28,11 @@ def _shortage_ratio(portfolio: Portfolio, given: float | None) -> float:
     if given is not None:
         return argument("shortage_ratio", given, Real(1, 1e6, strict=True))
     costs = portfolio.defaults.get("costs", {})
-    purchase, shortage = Real().read(costs.get("purchase", 0)), Money(Real()).read(costs.get("shortage", 0))
+    purchase = Real().read(costs.get("purchase", 0))
+    shortage = Money(Real()).read(costs.get("shortage", 0))
     if isinstance(shortage, str):
-        purchase, shortage = 1.0, float(shortage.removesuffix("x"))
+        purchase = 1.0
+        shortage = float(shortage.removesuffix("x"))
     return min(shortage / purchase, 1e6) if shortage > purchase > 0 else 5.0
 
 
@@ -53,19 +55,24 @@ def _splits(gathered: Gathered, holdout: int | None) -> list[Split]:
 
 
 def _traits(gathered: Gathered) -> Traits:
-    listing, count = gathered.listing, len(gathered.histories.demand)
-    price, family, families = np.full(count, np.nan), [""] * count, listing.carried.get(FAMILY, {})
+    listing = gathered.listing
+    count = len(gathered.histories.demand)
+    price = np.full(count, np.nan)
+    family = [""] * count
+    families = listing.carried.get(FAMILY, {})
     spellings: dict[str, str] = {}
     for name, row, is_fitted in zip(gathered.names, gathered.place.tolist(), gathered.is_fitted, strict=True):
         if is_fitted:
-            own, written = listing.own[name].get("costs.purchase"), families.get(name, "")
+            own = listing.own[name].get("costs.purchase")
+            written = families.get(name, "")
             price[row] = own if isinstance(own, float) else np.nan
             family[row] = spellings.setdefault(written.casefold(), written)
     return Traits(price, family)
 
 
 def _check(made: Split, orders: Floats, ratio: float) -> Check:
-    parts, prices = range(0, len(orders), 1 + len(orders) // _CHECKED), {"purchase": 1, "shortage": ratio}
+    parts = range(0, len(orders), 1 + len(orders) // _CHECKED)
+    prices = {"purchase": 1, "shortage": ratio}
     sample = (LastTimeBuy(horizon=made.held, demand=made.fitted.keys(part, made.held), costs=prices) for part in parts)
     gap = relative_gap(np.array([solve(part).order_quantity for part in sample], float), orders[parts])
     return confirm("solving a sample of the parts in full", {"sampled_orders": gap})
@@ -84,9 +91,11 @@ def _notes(gathered: Gathered, scored: int) -> list[str]:
 
 
 def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | None) -> Backtest:
-    gathered, ratio = Gathered(listing_of(portfolio), for_a_plan=False), _shortage_ratio(portfolio, shortage_ratio)
+    gathered = Gathered(listing_of(portfolio), for_a_plan=False)
+    ratio = _shortage_ratio(portfolio, shortage_ratio)
     splits = _splits(gathered, holdout)
-    asked, actual = splits[0], splits[0].actual
+    asked = splits[0]
+    actual = splits[0].actual
     # By their column in `service`, and their row in `costs`.
     forecasts = {
         ("achieved", "eolopt"): asked.forecast,

@@ -37,7 +37,8 @@ def figures(result: Backtest) -> dict[str, Figure]:
     panels = [{name: groups.pop(name) for name in names if name in groups} for names in HALVES]
     panels.append({shortened(name): line for name, line in groups.items() if name != ALL})
     if panels := [lines for lines in panels if lines]:
-        title, columns = "Promises within groups of parts, over all splits", min(len(panels), 2)
+        title = "Promises within groups of parts, over all splits"
+        columns = min(len(panels), 2)
         with drawing(made, "groups", title, -(-len(panels) // 2), columns, squeeze=False, sharey=True) as grid:
             for axes, lines in zip(grid.flat, panels, strict=False):
                 _draw(axes, lines)

@@ -15,7 +15,9 @@ LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 ALL = "all parts"
 HALVES = (("slow", "fast"), ("smooth", "lumpy"), ("cheap", "dear"))
 _MOST_FAMILIES = 8
-_WATCHED_LEVEL, _BROKEN_BY, _BEYOND_CHANCE = 0.95, 0.05, 3.0
+_WATCHED_LEVEL = 0.95
+_BROKEN_BY = 0.05
+_BEYOND_CHANCE = 3.0
 """A group earns a warning if it misses that level by so much, and by so many standard errors."""
 
 
@@ -81,7 +83,8 @@ def _members(split: Split, traits: Traits, families: Sequence[str]) -> dict[str,
 def promises(splits: Sequence[Split], traits: Traits) -> tuple[dict[int, list[Kept]], dict[str, list[Kept]]]:
     """By the periods held out, and by group."""
     families = [name for name, _ in Counter(filter(None, traits.family)).most_common(_MOST_FAMILIES)]
-    outcomes, members = list(map(_outcomes, splits)), [_members(split, traits, families) for split in splits]
+    outcomes = list(map(_outcomes, splits))
+    members = [_members(split, traits, families) for split in splits]
     pooled = _Outcomes(*(np.hstack(each) for each in zip(*outcomes, strict=True)))
     groups = {name: np.concatenate([each[name] for each in members]) for name in members[0]}
     return (

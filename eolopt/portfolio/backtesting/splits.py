@@ -29,7 +29,8 @@ class Split(NamedTuple):
 
 def _scored(histories: Histories, held: int) -> Bools:
     """A part needs a past and a known outcome. A counted one has them wherever any of its systems were in use."""
-    past, is_known = histories.demand[:, :-held], ~np.isnan(histories.demand[:, -held:])
+    past = histories.demand[:, :-held]
+    is_known = ~np.isnan(histories.demand[:, -held:])
     return np.where(
         histories.is_counted, known_rows(past) & is_known.any(axis=1), (past > 0).any(axis=1) & is_known.all(axis=1)
     )
@@ -38,7 +39,8 @@ def _scored(histories: Histories, held: int) -> Bools:
 def _fitted(histories: Histories, held: int, rows: Ints, future: Floats) -> Fitted:
     """`future` is [row, period]: the installed base, or 1."""
     cut = histories.demand.shape[1] - held
-    usable, count = known_rows(histories.demand[:, :cut]), len(rows)
+    usable = known_rows(histories.demand[:, :cut])
+    count = len(rows)
     estimates = Forecaster(histories.among(usable, cut)).estimates[usable.cumsum()[rows] - 1]
     bases = {i: future[i] for i in np.flatnonzero((future != 1).any(axis=1)).tolist()}
     return Fitted.of(estimates, np.full(count, held), np.zeros(count, np.int64), np.full(count, np.nan), bases)
@@ -51,8 +53,10 @@ def _total(fitted: Fitted, held: int) -> Cumulative:
 def split(histories: Histories, is_listed: Bools, held: int) -> Split | None:
     """None if no part has anything to score."""
     rows = np.flatnonzero(is_listed & _scored(histories, held))
-    demand, base = histories.demand[rows], np.where(np.isnan(histories.demand[rows]), 0.0, histories.base[rows])
-    past, actual = demand[:, :-held], np.nansum(demand[:, -held:], axis=1)
+    demand = histories.demand[rows]
+    base = np.where(np.isnan(histories.demand[rows]), 0.0, histories.base[rows])
+    past = demand[:, :-held]
+    actual = np.nansum(demand[:, -held:], axis=1)
     if not actual.sum():
         return None
     fitted = _fitted(histories, held, rows, base[:, -held:])

@@ -20,7 +20,8 @@ from eolopt.portfolio.prepare.listing import Listing
 from eolopt.portfolio.result import PortfolioResult, plans_behind
 
 # A part without a closed form is solved again for its other orders, and a list may have thousands of them.
-_SECONDS_FOR_ALL, _SECONDS_FOR_ONE = 60.0, 30.0
+_SECONDS_FOR_ALL = 60.0
+_SECONDS_FOR_ONE = 30.0
 _MOST_HISTORY = 156
 _NO_TIME = "To keep the page quick to write, that is done for the costliest parts only, and within a time limit."
 
@@ -109,7 +110,8 @@ def outlooks_of(result: PortfolioResult, rows: Sequence[Row]) -> Outlooks:
     """For these of the result's lines, in the same order."""
     demands = plans_behind(result).demands
     # A list's limits narrow a part's orders to one. A reader may try any that the supplier takes.
-    listing, scenarios = demands.listing, [demands.scenario(demands.position[row["part"]]) for row in rows]
+    listing = demands.listing
+    scenarios = [demands.scenario(demands.position[row["part"]]) for row in rows]
     parts = parallel_map(_terms, scenarios, "preparing the page")
     _add_ladders(parts, rows, scenarios)
     for part, row in zip(parts, rows, strict=True):

@@ -36,7 +36,8 @@ def figures(result: PortfolioResult) -> dict[str, Figure]:
 def frontier_figures(table: Frame, totals: Mapping[str, float] | None = None) -> dict[str, Figure]:
     """`totals` are those of a plan to mark. The risk is on a logarithmic scale."""
     made: dict[str, Figure] = {}
-    against, is_fill_rate = table.attrs["axes"][0], table.attrs["axes"][0] == "fill_rate"
+    against = table.attrs["axes"][0]
+    is_fill_rate = table.attrs["axes"][0] == "fill_rate"
 
     def risk(service: Any) -> Any:
         return np.maximum(1 - service if is_fill_rate else service, _LEAST_DRAWN)

@@ -66,8 +66,10 @@ def _warning(traps: str) -> str:
 
 
 def buy_list_of(plans: Plans, doubts: Doubts) -> Lines:
-    demands, parts = plans.demands, plans.planned.tolist()
-    names, traps = [demands.names[part] for part in parts], plans.of_planned("traps")
+    demands = plans.demands
+    parts = plans.planned.tolist()
+    names = [demands.names[part] for part in parts]
+    traps = plans.of_planned("traps")
     warnings = {each: _warning(each) for each in set(traps)}
     made: dict[str, list[Any]] = {
         "part": names,

@@ -78,12 +78,19 @@ class Gathered:
 
     def __init__(self, listing: Listing, for_a_plan: bool = True) -> None:
         """Without `for_a_plan`, as in a back-test, the parts need no horizon."""
-        self.listing, self.names, self.for_a_plan = listing, list(listing.own), for_a_plan
-        self.groups, count, demand = groups_of(listing, self.names), len(self.names), listing.history.demand
-        self.failed, self.notes = dict(listing.failed), list[str]()
+        self.listing = listing
+        self.names = list(listing.own)
+        self.for_a_plan = for_a_plan
+        self.groups = groups_of(listing, self.names)
+        count = len(self.names)
+        demand = listing.history.demand
+        self.failed = dict(listing.failed)
+        self.notes = list[str]()
         self.row = np.array([listing.rows.get(name, -1) for name in self.names])
-        self.is_fitted, self.growth = np.zeros(count, bool), np.full(count, np.nan)
-        self.horizon, self.skipped = np.ones(count, np.int64), np.zeros(count, np.int64)
+        self.is_fitted = np.zeros(count, bool)
+        self.growth = np.full(count, np.nan)
+        self.horizon = np.ones(count, np.int64)
+        self.skipped = np.zeros(count, np.int64)
         self.bases: dict[int, Floats] = {}
         self.stated_bases: dict[int, list[float]] = {}
         self._all = Histories.of(demand if listing.fleets is None else demand.copy())
@@ -109,7 +116,8 @@ class Gathered:
 
     def _take(self, group: Group) -> None:
         parts = np.array([part for part in group.parts.tolist() if self.names[part] not in self.failed], np.int64)
-        counted_parts, others = parts[self._fleet[parts] >= 0], parts[self._fleet[parts] < 0]
+        counted_parts = parts[self._fleet[parts] >= 0]
+        others = parts[self._fleet[parts] < 0]
         take_counted = self._take_counted_failures if is_stated(group.keys) else self._take_counted
         for some, take in ((counted_parts, take_counted), (others, self._take_trend)):
             try:
@@ -126,7 +134,8 @@ class Gathered:
             raise ScenarioError(f"demand.{given[0]} is given without demand.mean. Give the mean too, or remove it.")
         if self.for_a_plan:
             span = span_of(group.keys, self.listing.history.calendar)
-            self.horizon[parts], self.skipped[parts] = span.horizon, span.skipped
+            self.horizon[parts] = span.horizon
+            self.skipped[parts] = span.skipped
         self.is_fitted[parts] = True
         return Trend.model_validate(demand)
 
@@ -167,11 +176,13 @@ class Gathered:
         assert self.listing.fleets is not None
         self._trend(group, parts)
         self.bases |= self._future(group, parts)
-        past, rows = self.listing.fleets.past(self._fleet[parts], self.listing.history), self.row[parts]
+        past = self.listing.fleets.past(self._fleet[parts], self.listing.history)
+        rows = self.row[parts]
         in_use = past > 0
         self._uncounted += int((self._all.demand[rows][~in_use] > 0).sum())
         self._all.demand[rows] = np.where(in_use, self._all.demand[rows], np.nan)
-        self._all.base[rows], self._all.is_counted[rows] = np.where(in_use, past, 1.0), True
+        self._all.base[rows] = np.where(in_use, past, 1.0)
+        self._all.is_counted[rows] = True
         reason = "no period has both its demand and an installed base. Add some, or give its demand.failure_rate."
         self._fail(parts[~known_rows(self._all.demand[rows])], reason + self.listing.fleets.about_sites)
 
@@ -189,7 +200,9 @@ class Gathered:
 
 
 def _huge_orders(gathered: Gathered, forecaster: Forecaster, demands: Demands) -> HugeOrders | None:
-    place, history, fitted = gathered.place, gathered.listing.history, np.flatnonzero(gathered.is_fitted)
+    place = gathered.place
+    history = gathered.listing.history
+    fitted = np.flatnonzero(gathered.is_fitted)
     huge = huge_orders(gathered.histories.among(place[fitted]))
     if not len(parts := fitted[huge.parts]):
         return None
@@ -205,16 +218,19 @@ def _huge_orders(gathered: Gathered, forecaster: Forecaster, demands: Demands) -
 
 def forecasts_of(listing: Listing) -> Forecasts:
     gathered = Gathered(listing)
-    names, is_fitted = gathered.names, gathered.is_fitted
+    names = gathered.names
+    is_fitted = gathered.is_fitted
     is_sound = np.array([name not in gathered.failed for name in names])
     demands = Demands(
         listing, names, gathered.groups, is_sound, is_fitted, gathered.horizon, None, gathered.stated_bases
     )
     if not is_fitted.any():
         return Forecasts(demands, gathered.failed, [""] * len(names), None, gathered.notes)
-    forecaster, place = Forecaster(gathered.histories), gathered.place
+    forecaster = Forecaster(gathered.histories)
+    place = gathered.place
     fitted = Fitted.of(forecaster.estimates[place], gathered.horizon, gathered.skipped, gathered.growth, gathered.bases)
-    demands, doubted = replace(demands, fitted=fitted), doubts(gathered.histories, listing.history.periods)
+    demands = replace(demands, fitted=fitted)
+    doubted = doubts(gathered.histories, listing.history.periods)
     flags = [doubted[row] if is_own else "" for row, is_own in zip(place.tolist(), is_fitted.tolist(), strict=True)]
     return Forecasts(demands, gathered.failed, flags, _huge_orders(gathered, forecaster, demands), gathered.notes)
 

@@ -42,8 +42,10 @@ def _without_budget(limits: Floats) -> Floats:
 class Sharing:
     def __init__(self, plans: Plans, limited: Collection[int], most_alone: float = math.inf) -> None:
         """`limited` has the totals that will be. Parts in no batch keep their plans if they exceed `most_alone`."""
-        self.plans, is_served = plans, SHORT in limited or STOCKOUT in limited
-        batches, orders = _convex_batches(plans, is_served), plans["order_quantity"]
+        self.plans = plans
+        is_served = SHORT in limited or STOCKOUT in limited
+        batches = _convex_batches(plans, is_served)
+        orders = plans["order_quantity"]
         self.batched = threaded_map(
             lambda each: OrderMenu(each, orders[each.parts], is_served), batches, "pricing other orders"
         )
@@ -70,12 +72,14 @@ class Sharing:
         )
 
     def _unreachable(self, limits: Floats, found: Found, effort: Effort) -> InfeasibleError:
-        risk, others = found.goal.minimized, [self._words(total, limits[total]) for total in found.goal.limited]
+        risk = found.goal.minimized
+        others = [self._words(total, limits[total]) for total in found.goal.limited]
         asked = self._words(risk, limits[risk]) + (f" with {listed(others)}" if others else "")
         # What is said to be within reach is rounded towards the safe side, so that it can be asked for.
         digits = 7 if risk == SHORT else 5 - math.floor(math.log10(max(found.value, 1e-9)))
         scale = (self.demand if risk == SHORT else 1.0) / 10**digits
-        best, is_proven = self._words(risk, math.ceil(found.value / scale) * scale), found.bound > limits[risk]
+        best = self._words(risk, math.ceil(found.value / scale) * scale)
+        is_proven = found.bound > limits[risk]
         message = (
             f"No plan reaches {asked}. The best that can be reached is {best}."
             if is_proven and found.gap < 0.01
@@ -98,7 +102,8 @@ class Sharing:
 
     def _within(self, limits: Floats, effort: Effort) -> Choice:
         """Any choice that keeps the limits. They are met one after the other."""
-        choice, so_far = self.search.least(SPENDING), np.full(len(limits), np.inf)
+        choice = self.search.least(SPENDING)
+        so_far = np.full(len(limits), np.inf)
         if (least := float(choice.sums[SPENDING])) > limits[SPENDING]:
             raise InfeasibleError(
                 f"A budget of {self._money(limits[SPENDING])} cannot meet the parts' requirements; that takes "
@@ -132,10 +137,14 @@ class Sharing:
 
     def moves(self, choice: Choice) -> dict[int, Move]:
         """For the parts whose own plan is not the one chosen."""
-        parts, orders, plans = self.search.parts, self.orders(choice), self.plans
-        own_orders, own = plans["order_quantity"][parts].tolist(), own_totals(plans, parts)
+        parts = self.search.parts
+        orders = self.orders(choice)
+        plans = self.plans
+        own_orders = plans["order_quantity"][parts].tolist()
+        own = own_totals(plans, parts)
         rungs = self.alone.rungs if isinstance(self.alone, LadderMenu) else []
-        first_with_rungs, is_cut = len(parts) - len(rungs), (choice.totals[SPENDING] < own[SPENDING]).tolist()
+        first_with_rungs = len(parts) - len(rungs)
+        is_cut = (choice.totals[SPENDING] < own[SPENDING]).tolist()
         # An order of nothing stays allowed, and may be cheaper. The fill rate that the chosen one reaches rules it out.
         fill_rates = (
             np.floor(1e9 * (1 - choice.totals[SHORT] / np.maximum(plans["expected_demand"][parts], 1e-300))) - 1

@@ -50,7 +50,9 @@ class CurveMenu:
     """It knows nothing of the risks, and gives them as 0."""
 
     def __init__(self, plans: Plans, parts: Ints) -> None:
-        self.parts, self._markup, self._refinements = parts, 0.0, 0
+        self.parts = parts
+        self._markup = 0.0
+        self._refinements = 0
         self._requests = [
             _Request(
                 plans.demands.scenario(part), int(plans["order_quantity"][part]), plans["status"][part] == "optimal"

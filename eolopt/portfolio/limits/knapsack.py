@@ -20,13 +20,16 @@ from eolopt.portfolio.limits.options import Choice, Goal, Options
 from eolopt.portfolio.limits.prices import Prices
 
 GAP = 1e-7
-_MOST_CHANGES, _MOST_CANDIDATES, _MOST_IN_THE_CORE = 500, 20_000, 5_000
+_MOST_CHANGES = 500
+_MOST_CANDIDATES = 20_000
+_MOST_IN_THE_CORE = 5_000
 
 
 def _in_proportion(mixture: list[tuple[float, Choice]]) -> Choice:
     """The parts on which the choices differ take turns, so that many equal parts split as the mixture does."""
     shares, choices = zip(*mixture, strict=True)
-    label, totals = choices[0].label.copy(), choices[0].totals.copy()
+    label = choices[0].label.copy()
+    totals = choices[0].totals.copy()
     differing = np.flatnonzero(np.any([choice.label != label for choice in choices], axis=0))
     # Multiples of the golden ratio spread evenly over any run of parts.
     turns = np.searchsorted(np.cumsum(shares)[:-1], (np.arange(len(differing)) * 0.6180339887498949 + 0.5) % 1)
@@ -38,11 +41,14 @@ def _in_proportion(mixture: list[tuple[float, Choice]]) -> Choice:
 
 def _changed(options: Options, candidates: Ints, goal: Goal, weights: Floats, start: Choice) -> Choice:
     """Change one part at a time: first into the limits, at the least cost for the way made, and then to save."""
-    choice, limited, part = Choice(start.label.copy(), start.totals.copy()), goal.limited, options.part[candidates]
+    choice = Choice(start.label.copy(), start.totals.copy())
+    limited = goal.limited
+    part = options.part[candidates]
     size = abs(choice.sums[goal.minimized])
     worth = np.maximum(weights[limited], 1e-3 * size / (abs(goal.limits[limited]) + 1e-300) + 1e-300)
     for _ in range(_MOST_CHANGES if len(candidates) else 0):
-        change, over = options.totals[:, candidates] - choice.totals[:, part], (choice.sums - goal.limits)[limited]
+        change = options.totals[:, candidates] - choice.totals[:, part]
+        over = (choice.sums - goal.limits)[limited]
         after = np.maximum(over[:, None] + change[limited], 0)
         if (over > 0).any():
             nearer = worth @ np.maximum(over, 0) - worth @ after
@@ -73,7 +79,8 @@ def _least(excess: Floats, among: Ints, most: int) -> Ints:
 
 def rounded(options: Options, goal: Goal, prices: Prices, known: Choice) -> Choice:
     """A good choice within the limits, as `known` is."""
-    excess, start = _excess(options, prices.weights), _in_proportion(prices.mixture)
+    excess = _excess(options, prices.weights)
+    start = _in_proportion(prices.mixture)
     others = np.flatnonzero(options.label != start.label[options.part])
     choice = _changed(options, _least(excess, others, _MOST_CANDIDATES), goal, prices.weights, start)
     is_better = goal.allows(choice) and choice.sums[goal.minimized] < known.sums[goal.minimized]
@@ -82,8 +89,10 @@ def rounded(options: Options, goal: Goal, prices: Prices, known: Choice) -> Choi
 
 def _program(change: Floats, row: Ints, goal: Goal, choice: Choice) -> Program:
     """Each part takes at most one of these changes, which are [total, change]."""
-    parts, limited = int(row[-1]) + 1, goal.limited
-    columns, rows = [Block("change", len(row), binary=True)], [Block("one_change", parts)]
+    parts = int(row[-1]) + 1
+    limited = goal.limited
+    columns = [Block("change", len(row), binary=True)]
+    rows = [Block("one_change", parts)]
     program = Program(change[goal.minimized], incidence(row, parts), np.zeros(parts), np.ones(parts), columns, rows)
     scale = abs(change[limited]).max(axis=1) + 1e-300
     room = (goal.limits - choice.sums)[limited] / scale
@@ -98,7 +107,8 @@ def _with(options: Options, taken: Ints, choice: Choice) -> Choice:
 
 def _under_one_limit(options: Options, live: Ints, goal: Goal, weights: Floats, choice: Choice) -> Choice | None:
     """The best of all, if that can be told."""
-    change, (limited,) = options.totals[:, live] - choice.totals[:, options.part[live]], goal.limited
+    change = options.totals[:, live] - choice.totals[:, options.part[live]]
+    (limited,) = goal.limited
     room = goal.limits[limited] - choice.sums[limited]
     taken = best_changes(options.part[live], change[goal.minimized], change[limited], weights[limited], room)
     best = None if taken is None else _with(options, live[taken], choice)
@@ -107,7 +117,8 @@ def _under_one_limit(options: Options, live: Ints, goal: Goal, weights: Floats, 
 
 def searched(options: Options, goal: Goal, weights: Floats, choice: Choice, seconds: float) -> tuple[Choice, float]:
     """The best choice that is found from this one, and a bound under any choice of these options."""
-    excess, value = _excess(options, weights), float(choice.sums[goal.minimized])
+    excess = _excess(options, weights)
+    value = float(choice.sums[goal.minimized])
     bound = goal.bound(weights, options.lowest(weights))
     live = np.flatnonzero((excess <= value - bound) & (options.label != choice.label[options.part]))
     if not len(live):

@@ -23,9 +23,11 @@ LEVEL_KEYS = {SHORT: "fill_rate", STOCKOUT: "no_stockout_probability"}
 _FIRST_RISKS = (0.1, 0.01, 1e-3, 1e-4)
 _LEAST_RISK = 1e-7
 _JUST_BELOW = 1 - 1e-6
-_FIRST_ORDERS, _STEPS_AT_ONCE = 5, 2
+_FIRST_ORDERS = 5
+_STEPS_AT_ONCE = 2
 _CLOSE_ENOUGH = 1e-3
-_SOLVES, _SOLVES_FOR_A_PART = 80, 6
+_SOLVES = 80
+_SOLVES_FOR_A_PART = 6
 """How many more solves may narrow the gap: so many, and so many for each part."""
 _FIGURES = ("order_quantity", "expected_cost", "purchase_cost", "expected_demand", "confirmed", *LEVEL_KEYS.values())
 
@@ -50,7 +52,8 @@ class Rung(NamedTuple):
 
     @classmethod
     def of(cls, limits: Scenario, plan: Mapping[str, Any]) -> "Rung":
-        short, stockout = plan["expected_demand"] * (1 - plan["fill_rate"]), 1 - plan["no_stockout_probability"]
+        short = plan["expected_demand"] * (1 - plan["fill_rate"])
+        stockout = 1 - plan["no_stockout_probability"]
         return cls(limits, int(plan["order_quantity"]), (plan["expected_cost"], plan["purchase_cost"], short, stockout))
 
 
@@ -76,7 +79,9 @@ class _Step(NamedTuple):
 class LadderMenu:
     def __init__(self, plans: Plans, parts: Ints, limited: Collection[int]) -> None:
         """`limited` has the totals that the list may limit. With none, each part keeps its plan."""
-        self.parts, self._plans, self._solves_left = parts, plans, _SOLVES + _SOLVES_FOR_A_PART * len(parts)
+        self.parts = parts
+        self._plans = plans
+        self._solves_left = _SOLVES + _SOLVES_FOR_A_PART * len(parts)
         own = [{name: plans[name][part] for name in _FIGURES} for part in parts.tolist()]
         self.rungs = [[Rung.of({}, plan)] for plan in own]
         self._is_confirmed = all(OPTIMALITY in plan["confirmed"] for plan in own)
@@ -115,7 +120,8 @@ class LadderMenu:
 
     def _solve(self, asks: list[_Ask]) -> int:
         """Gives how many of them were new."""
-        asks, scenario = list(filter(self._is_new, dict.fromkeys(asks))), self._plans.demands.scenario
+        asks = list(filter(self._is_new, dict.fromkeys(asks)))
+        scenario = self._plans.demands.scenario
         self._asked.update(asks)
         requests = [Request(limited_by(scenario(self.parts[ask.row]), ask.limits), True) for ask in asks]
         outcomes: list[Mapping[str, Any]] = [*plan_each(requests, self._plans.method, "trying parts at other levels")]
@@ -135,7 +141,8 @@ class LadderMenu:
 
     def _steps(self, row: int, risk: int, weights: Floats, goal: Goal) -> Iterator[tuple[float, _Step]]:
         """Each with a floor. Where only the cost and this risk matter, a step with no safer plan adds no option."""
-        ladder, has_others = self._ladders[risk][row], np.delete(goal.matters, [COST, risk]).any()
+        ladder = self._ladders[risk][row]
+        has_others = np.delete(goal.matters, [COST, risk]).any()
         asked = sorted(ladder, reverse=True)
         for most, following in zip(asked, [*asked[1:], 0.0], strict=True):
             if rung := ladder[most]:

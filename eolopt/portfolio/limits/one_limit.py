@@ -20,7 +20,10 @@ def best_changes(part: Ints, cost: Floats, use: Floats, price: float, room: floa
     # What the later parts can still take off the weighted total, and off the use.
     gains, reliefs = (np.minimum(np.minimum.reduceat(each, starts), 0) for each in (cost + price * use, use))
     later_gain, later_relief = (np.append(np.cumsum(each[::-1])[-2::-1], 0.0) for each in (gains, reliefs))
-    costs, uses, trail, states = np.zeros(1), np.zeros(1), [], 0
+    costs = np.zeros(1)
+    uses = np.zeros(1)
+    trail = []
+    states = 0
     for done, own in enumerate(np.split(np.arange(len(part)), starts[1:])):
         progress.checkpoint("searching among the last few orders", done, len(starts))
         if (states := states + len(costs) * (len(own) + 1)) > _MOST_STATES:
@@ -34,9 +37,11 @@ def best_changes(part: Ints, cost: Floats, use: Floats, price: float, room: floa
             return np.zeros(0, np.int64)
         alive = alive[np.lexsort((costs[alive], uses[alive]))]
         alive = alive[np.append(True, costs[alive[1:]] < np.minimum.accumulate(costs[alive])[:-1])]
-        costs, uses = costs[alive], uses[alive]
+        costs = costs[alive]
+        uses = uses[alive]
         trail.append((own, alive))
-    state, taken = len(costs) - 1, []
+    state = len(costs) - 1
+    taken = []
     for own, alive in reversed(trail if costs[state] < 0 else []):
         state, option = divmod(int(alive[state]), len(own) + 1)
         taken += own[option : option + 1].tolist()

@@ -33,7 +33,9 @@ class Options:
     """Sorted by part. Every part has at least one."""
 
     def __init__(self, part: Ints, label: Ints, totals: Floats) -> None:
-        self.part, self.label, self.totals = part, label, totals
+        self.part = part
+        self.label = label
+        self.totals = totals
         self.first = np.searchsorted(part, np.arange(part[-1] + 2))
 
     @classmethod

@@ -18,7 +18,8 @@ _FIRST_LEVELS = (0.5, 0.9, 0.99)
 _SAFEST = 1 - 1e-9
 """The chance of no stock-out beyond which no order is listed."""
 _PIECES = 4
-_ROUNDING, _NO_RISK = 1e-12, 5e-8
+_ROUNDING = 1e-12
+_NO_RISK = 5e-8
 
 
 class _Between(NamedTuple):
@@ -32,9 +33,11 @@ class _Between(NamedTuple):
 class OrderMenu:
     def __init__(self, listed: ListedBatch, own_orders: Ints, is_served: bool) -> None:
         """Unless the list has a requirement, no part will be safer than it is on its own."""
-        self.parts, self.batch = listed.parts, listed.batch
+        self.parts = listed.parts
+        self.batch = listed.batch
         self._forms = forms = ClosedForms(listed.batch, CompiledTerms)
-        (first, last, _), least = forms.ranges, forms.rounded_up(forms.own_least_units)
+        (first, last, _) = forms.ranges
+        least = forms.rounded_up(forms.own_least_units)
         levels = [self._least_units(STOCKOUT, level) for level in (*_FIRST_LEVELS, _SAFEST) if is_served]
         known = np.column_stack([least, own_orders, *map(forms.rounded_up, levels)])
         # Beyond every break and every price's best order, an order costs more and takes more money.
@@ -55,12 +58,17 @@ class OrderMenu:
         return Options(self._part, self._order, self._priced[: STOCKOUT + 1])
 
     def _between(self, weights: Floats) -> _Between:
-        pack, whole = self.batch.multiple[self._part], self._forms.whole
+        pack = self.batch.multiple[self._part]
+        whole = self._forms.whole
         is_open = (np.diff(self._order) > pack[1:]) & (np.diff(self._part) == 0) & (self._order[:-1] > 0)
         before = np.flatnonzero(is_open)
-        part, pack, order = self._part[before], pack[before], self._order[before]
-        width, price = self._order[before + 1] - order, self._forms.unit_price(part, order)
-        left, right = Priced(*self._priced[:, before]), Priced(*self._priced[:, before + 1])
+        part = self._part[before]
+        pack = pack[before]
+        order = self._order[before]
+        width = self._order[before + 1] - order
+        price = self._forms.unit_price(part, order)
+        left = Priced(*self._priced[:, before])
+        right = Priced(*self._priced[:, before + 1])
 
         def line(at: Priced, stockout: Floats, fall: Floats) -> tuple[Floats, Floats]:
             value = weights[:STOCKOUT] @ np.array(at[:STOCKOUT]) + weights[STOCKOUT] * stockout
@@ -79,7 +87,8 @@ class OrderMenu:
         return _Between(before, np.maximum(from_left + falling * steps, from_right + rising * steps).min(axis=0))
 
     def unlisted(self, weights: Floats, goal: Goal) -> Floats:
-        last, (before, floors) = self.options().first[1:] - 1, self._between(weights)
+        last = self.options().first[1:] - 1
+        (before, floors) = self._between(weights)
         # A later order costs more than the last, and is of no use unless that has a risk worth removing.
         money, risk = (weights[some] @ self._priced[some, last] for some in (slice(SHORT), slice(SHORT, STOCKOUT + 1)))
         lowest = np.where((self._order[last] < self.batch.largest) & (risk > _NO_RISK * abs(money)), money, np.inf)
@@ -87,7 +96,8 @@ class OrderMenu:
         return lowest
 
     def refine(self, weights: Floats, goal: Goal, room: float) -> bool:
-        (before, floors), best = self._between(weights), self.options().lowest(weights)
+        (before, floors) = self._between(weights)
+        best = self.options().lowest(weights)
         before = before[floors < (best + room - _ROUNDING * abs(best))[self._part[before]]]
         if not len(before):
             return False
@@ -95,7 +105,8 @@ class OrderMenu:
         packs = (self._order[before + 1] - self._order[before])[:, None] // pack * np.arange(1, _PIECES) // _PIECES
         runs, columns = np.nonzero(np.diff(packs, axis=1, prepend=0))
         after = before[runs]
-        parts, orders = self._part[after], self._order[after] + (packs * pack)[runs, columns]
+        parts = self._part[after]
+        orders = self._order[after] + (packs * pack)[runs, columns]
         self._priced = np.insert(self._priced, after + 1, np.array(self._forms.priced(parts, orders)), axis=1)
         self._part, self._order = np.insert(self._part, after + 1, parts), np.insert(self._order, after + 1, orders)
         return True

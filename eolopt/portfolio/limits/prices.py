@@ -39,14 +39,18 @@ def _mixed(sums: Floats, goal: Goal) -> tuple[float, Floats, Floats] | None:
 def priced(options: Options, goal: Goal, start: Prices, precision: float) -> Prices:
     """`start` has a mixture that keeps the limits, and the weights to try first."""
     known = [choice for _, choice in start.mixture]
-    sums, tried = [choice.sums for choice in known], list[Floats]()
-    weights, best, bound = start.weights, start.weights, -np.inf
+    sums = [choice.sums for choice in known]
+    tried = list[Floats]()
+    weights = start.weights
+    best = start.weights
+    bound = -np.inf
     shares = np.array([share for share, _ in start.mixture])
     for _ in range(_MOST_TRIED):
         progress.checkpoint("pricing the list's limits")
         found = options.choice(options.best(weights)).sums
         if (own := goal.bound(weights, weights @ found)) > bound:
-            best, bound = weights, own
+            best = weights
+            bound = own
         is_new = not any((found == each).all() for each in sums)
         if tried and not is_new:
             break

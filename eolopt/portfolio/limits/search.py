@@ -11,9 +11,11 @@ from eolopt.portfolio.limits import knapsack
 from eolopt.portfolio.limits.options import TOTALS, Choice, Goal, Menu, Options
 from eolopt.portfolio.limits.prices import Prices, priced
 
-_ROUGH, _FINE = 1e-6, 1e-9
+_ROUGH = 1e-6
+_FINE = 1e-9
 """The precision of the prices while the menus still grow fast, and at the end."""
-_LITTLE, _NEXT_TO_NOTHING = 0.1, 0.001
+_LITTLE = 0.1
+_NEXT_TO_NOTHING = 0.001
 """Options added in a round, for each part."""
 _FILLING_ROUNDS = 8
 _MOST_ADDED = 200_000
@@ -27,7 +29,8 @@ class Effort(NamedTuple):
     """For HiGHS to close the last of the gap."""
 
 
-TO_DECIDE, TO_DRAW = Effort(40, 20.0), Effort(2, 0.0)
+TO_DECIDE = Effort(40, 20.0)
+TO_DRAW = Effort(2, 0.0)
 
 
 class Found(NamedTuple):
@@ -53,7 +56,9 @@ class Found(NamedTuple):
 class Search:
     def __init__(self, in_threads: Sequence[Menu], others: Sequence[Menu]) -> None:
         """The `others` spread their own work over the cores."""
-        self._in_threads, self._others, self.menus = in_threads, others, [*in_threads, *others]
+        self._in_threads = in_threads
+        self._others = others
+        self.menus = [*in_threads, *others]
         self.parts = np.concatenate([menu.parts for menu in self.menus])
         """Their positions in the list, in the order that a choice has them."""
         self.gather()
@@ -93,7 +98,8 @@ class Search:
 
     def best(self, goal: Goal, known: Choice, effort: Effort, enough: float = -np.inf) -> Found:
         """`known` keeps the limits. The search ends early at a choice whose value is `enough`."""
-        prices, precision = Prices(np.eye(len(TOTALS))[goal.minimized], [(1.0, known)]), _ROUGH
+        prices = Prices(np.eye(len(TOTALS))[goal.minimized], [(1.0, known)])
+        precision = _ROUGH
         for rounds_left in reversed(range(effort.rounds + 1)):
             prices = priced(self.options, goal, prices, precision if rounds_left else _FINE)
             if enough > -np.inf:
@@ -113,7 +119,9 @@ class Search:
 
     def _closed(self, found: Found, prices: Prices, seconds: float) -> Found:
         """List all that could be in a better choice, and search among it."""
-        goal, weights, most = found.goal, found.weights, len(self.options.part) + _MOST_ADDED
+        goal = found.goal
+        weights = found.weights
+        most = len(self.options.part) + _MOST_ADDED
         for _ in range(_FILLING_ROUNDS):
             if len(self.options.part) > most or not self._refine(weights, goal, found.value - found.bound):
                 break

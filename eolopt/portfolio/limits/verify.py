@@ -78,7 +78,9 @@ def _near_in_batch(weights: Floats, reach: float, some: _Range) -> _Near:
 
 
 def _all_near(sharing: Sharing, found: Found, reach: float) -> list[_Near] | None:
-    weights, ranges, start = found.weights, [], 0
+    weights = found.weights
+    ranges = []
+    start = 0
     ceiling = weights @ found.choice.totals + reach
     for menu in sharing.batched:
         own = slice(start, start := start + len(menu.parts))
@@ -107,26 +109,35 @@ def _undominated(totals: Floats, limit: int) -> Ints:
 def _least_cost(near: list[_Near], goal: Goal, room: float) -> float | None:
     """Of the choices whose amounts add up to less than `room`; None if they are too many to tell."""
     counts = np.concatenate([each.counts for each in near])
-    part, above = np.repeat(np.arange(len(counts)), counts), np.concatenate([each.above for each in near])
-    part, totals = part[above < room], np.hstack([each.totals for each in near])[:, above < room]
-    above, counts = above[above < room], np.bincount(part, minlength=len(counts))
+    part = np.repeat(np.arange(len(counts)), counts)
+    above = np.concatenate([each.above for each in near])
+    part = part[above < room]
+    totals = np.hstack([each.totals for each in near])[:, above < room]
+    above = above[above < room]
+    counts = np.bincount(part, minlength=len(counts))
     if not counts.all():
         return np.inf
-    is_settled, first = counts[part] == 1, np.cumsum(counts) - counts
+    is_settled = counts[part] == 1
+    first = np.cumsum(counts) - counts
     open_parts = sorted(np.flatnonzero(counts > 1).tolist(), key=counts.__getitem__)
     least = np.minimum.reduceat(totals, first, axis=1)[:, open_parts]
-    sums, extra = totals[:, is_settled].sum(axis=1, keepdims=True), above[is_settled].sum(keepdims=True)
-    rest, looked_at = least.sum(axis=1), 0
+    sums = totals[:, is_settled].sum(axis=1, keepdims=True)
+    extra = above[is_settled].sum(keepdims=True)
+    rest = least.sum(axis=1)
+    looked_at = 0
     for done, each in enumerate(open_parts):
-        own, rest = slice(first[each], first[each] + counts[each]), rest - least[:, done]
+        own = slice(first[each], first[each] + counts[each])
+        rest = rest - least[:, done]
         if (looked_at := looked_at + len(extra) * counts[each]) > _MOST_SPLITS:
             return None
         before, option = np.nonzero(np.add.outer(extra, above[own]) < room)
-        sums, extra = sums[:, before] + totals[:, own][:, option], extra[before] + above[own][option]
+        sums = sums[:, before] + totals[:, own][:, option]
+        extra = extra[before] + above[own][option]
         kept = np.flatnonzero((sums + rest[:, None] <= goal.limits[:, None]).all(axis=0))
         if len(goal.limited) == 1:
             kept = kept[_undominated(sums[:, kept], goal.limited[0])]
-        sums, extra = sums[:, kept], extra[kept]
+        sums = sums[:, kept]
+        extra = extra[kept]
     return float(sums[COST, (sums <= goal.limits[:, None]).all(axis=0)].min(initial=np.inf))
 
 
@@ -134,9 +145,11 @@ def bound_gap(sharing: Sharing, found: Found) -> float | None:
     """By how much some choice beats the bound, as a share; None if that cannot be told."""
     size = float(abs(found.choice.totals[COST]).sum() + found.choice.sums[SPENDING])
     allowed = AGREEMENT / 2 * size
-    bound, weights = min(found.bound, found.value), found.weights
+    bound = min(found.bound, found.value)
+    weights = found.weights
     room = bound - allowed - found.goal.bound(weights, sharing.search.options.lowest(weights))
-    reach, near = -np.inf, list[_Near]()
+    reach = -np.inf
+    near = list[_Near]()
     while room > reach:  # A second look is needed only if the lowest totals are not what the search took them for.
         if (looked_at := _all_near(sharing, found, reach := max(room + allowed / 2, 0.0))) is None:
             return None
@@ -153,7 +166,10 @@ def bound_gap(sharing: Sharing, found: Found) -> float | None:
 
 def totals_gap(sharing: Sharing, choice: Choice) -> float:
     """How far the sums of a choice's batches are from a second pricing. The other parts' solves have checked theirs."""
-    ours, theirs, floors, start = np.zeros(4), np.zeros(4), np.zeros(4), 0
+    ours = np.zeros(4)
+    theirs = np.zeros(4)
+    floors = np.zeros(4)
+    start = 0
     for menu in sharing.batched:
         own = slice(start, start := start + len(menu.parts))
         found = Summed(menu.batch, COMPILED).at(np.arange(len(menu.parts)), choice.label[own])

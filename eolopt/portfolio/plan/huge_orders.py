@@ -28,7 +28,8 @@ def _planned_again(without: Demands, plans: Plans, parts: Ints) -> dict[int, int
 def _at_the_same_risk(without: Demands, plans: Plans, parts: Ints) -> dict[int, int]:
     """Where the list has set an order, it would fall by about as much as the demand that it covers."""
     assert without.fitted is not None and plans.demands.fitted is not None
-    level, horizons = np.clip(plans["no_stockout_probability"][parts], 1 - _SUREST, _SUREST), without.horizon[parts]
+    level = np.clip(plans["no_stockout_probability"][parts], 1 - _SUREST, _SUREST)
+    horizons = without.horizon[parts]
     totals = [fitted.total(parts, horizons) for fitted in (plans.demands.fitted, without.fitted)]
     scale = plans["expected_demand"][parts] / np.maximum(totals[0].mean, 1e-300)
     fall = np.rint(scale * (totals[0].quantile(level) - totals[1].quantile(level)))
@@ -39,7 +40,8 @@ def _at_the_same_risk(without: Demands, plans: Plans, parts: Ints) -> dict[int, 
 def doubts_of(forecasts: Forecasts, plans: Plans) -> Doubts:
     if (huge := forecasts.huge) is None:
         return Doubts(forecasts.flags, {})
-    orders, flags = plans["order_quantity"], list(forecasts.flags)
+    orders = plans["order_quantity"]
+    flags = list(forecasts.flags)
     parts = plans.planned[huge.without.is_sound[plans.planned] & (orders[plans.planned] > 0)]
     is_moved = np.isin(parts, list(plans.moves))
     found = _planned_again(huge.without, plans, parts[~is_moved]) | _at_the_same_risk(

@@ -43,7 +43,9 @@ class Plans:
 
     def __init__(self, demands: Demands, method: Method, is_served: bool) -> None:
         """Plans each sound part as it would be on its own. `is_served` is whether the list has a requirement."""
-        self.demands, self.method, self.is_served = demands, method, is_served
+        self.demands = demands
+        self.method = method
+        self.is_served = is_served
         count = len(demands.names)
         self._columns: dict[str, Floats] = {name: np.zeros(count, kind) for name, kind in COLUMNS.items()}
         self._is_planned = np.zeros(count, bool)
@@ -124,7 +126,8 @@ class Plans:
             worth[each.parts] = unit * (self["expected_demand"][each.parts] + each.batch.stock + 1)
         for part, alone in zip(parts, plan_each(list(map(self._request, parts)), "auto", "checking"), strict=True):
             # A part that buys nothing can cost nothing but rounding.
-            cost, size = self["expected_cost"][part], max(self["purchase_cost"][part], _LEAST_SHARE * worth[part])
+            cost = self["expected_cost"][part]
+            size = max(self["purchase_cost"][part], _LEAST_SHARE * worth[part])
             if "expected_cost" in alone and relative_gap(cast(Line, alone)["expected_cost"], cost, size) > AGREEMENT:
                 raise SolverError(
                     f"Part {self.demands.names[part]} has one plan in the list and another on its own, so no answer is "
@@ -135,7 +138,8 @@ class Plans:
         """With these parts planned again, as the list has decided."""
         moved = copy.copy(self)
         moved._columns = {name: column.copy() for name, column in self._columns.items()}
-        moved._is_planned, moved.failures = self._is_planned.copy(), dict(self.failures)
+        moved._is_planned = self._is_planned.copy()
+        moved.failures = dict(self.failures)
         moved._move(moves)
         return moved
 
@@ -148,5 +152,6 @@ class Plans:
             self._plan_batches(batches)
         self._plan_each(np.flatnonzero(is_moved & ~self._is_planned).tolist())
         for part in self.failures.keys() & moves.keys():
-            name, reason = self.demands.names[part], self.failures[part]["reason"]
+            name = self.demands.names[part]
+            reason = self.failures[part]["reason"]
             raise SolverError(f"Part {name} failed at the order that the list has set for it: {reason}")

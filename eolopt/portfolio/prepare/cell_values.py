@@ -43,7 +43,9 @@ class Values:
     """Raises ValueError with the cause and the remedy."""
 
     def __init__(self, number: Numerals, days: dict[str, Label], blank: str | None) -> None:
-        self.number, self.days, self.blank = number, days, blank
+        self.number = number
+        self.days = days
+        self.blank = blank
 
     def of(self, key: str, cell: Cell) -> Any:
         """None if the part takes the default."""
@@ -128,7 +130,8 @@ def _names_in(text: str) -> list[str]:
 def gather_price_breaks(own: dict[str, Any], units: float) -> None:
     """Joins the columns that each hold one break's price. The prices are for so many `units`."""
     for key in [key for key in own if BREAK.fullmatch(key)]:
-        least, price = int(key.rpartition(".")[2]), own.pop(key)
+        least = int(key.rpartition(".")[2])
+        price = own.pop(key)
         if least in own.get(BREAKS, {}):
             raise ValueError(f"{BREAKS}: the price from {least} units is given twice. Keep one.")
         if price:  # An export writes 0 where a part has no such break.
@@ -141,7 +144,8 @@ def gather_price_breaks(own: dict[str, Any], units: float) -> None:
 
 def gather_on_order(own: dict[str, Any], is_dated: bool) -> None:
     """Joins the quantity and the time of an earlier order. `is_dated` is whether the list has a column for the time."""
-    time, quantity = own.pop(ON_ORDER_TIME, None), own.pop(ON_ORDER_QUANTITY, None)
+    time = own.pop(ON_ORDER_TIME, None)
+    quantity = own.pop(ON_ORDER_QUANTITY, None)
     if ON_ORDER in own and quantity:
         raise ValueError(f"{ON_ORDER} and {ON_ORDER_QUANTITY} are both given. Keep one.")
     if isinstance(own.get(ON_ORDER), float):

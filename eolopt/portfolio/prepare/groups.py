@@ -62,7 +62,8 @@ def groups_of(listing: Listing, names: Sequence[str]) -> list[Group]:
         members[_form(listing.own[name])].append(part)
     groups = []
     for form, parts in members.items():
-        own, amounts = listing.own[names[parts[0]]], frozenset(key for key, text in form if text is None)
+        own = listing.own[names[parts[0]]]
+        amounts = frozenset(key for key, text in form if text is None)
         keys = merged(listing.defaults, own | {key: STAND_INS[key] for key in amounts})
         groups.append(Group(np.array(parts), frozenset(own), amounts, keys))
     return groups

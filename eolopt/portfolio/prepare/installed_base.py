@@ -55,7 +55,8 @@ class Fleets:
     def _position(self, day: date) -> float:
         own = self.table.calendar
         period = own.holding(day)
-        first, following = own.first_day(period), own.first_day(period + 1)
+        first = own.first_day(period)
+        following = own.first_day(period + 1)
         return len(self.table.periods) + period + (day - first) / (following - first)
 
     def _in(self, rows: Ints, columns: Floats) -> Floats:

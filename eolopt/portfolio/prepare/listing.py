@@ -144,12 +144,17 @@ def listing_of(portfolio: Portfolio) -> Listing:
     notes = list(as_read.notes)
     history, parts, matched, superseded = _listed(portfolio, as_read, notes)
     position = {name: i for i, name in enumerate(history.parts)}
-    is_known, failed, concerns = known_rows(history.demand).tolist(), dict(parts.failed), list(parts.concerns)
-    shared, carried = shared_keys(portfolio), dict(parts.carried)
-    currency, currencies = _currency(shared.pop(CURRENCY, None), parts, concerns), carried.pop(CURRENCY, {})
+    is_known = known_rows(history.demand).tolist()
+    failed = dict(parts.failed)
+    concerns = list(parts.concerns)
+    shared = shared_keys(portfolio)
+    carried = dict(parts.carried)
+    currency = _currency(shared.pop(CURRENCY, None), parts, concerns)
+    currencies = carried.pop(CURRENCY, {})
     given = {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
     defaults = history.calendar.keys() | given | shared | ({CURRENCY: currency} if currency else {})
-    rows, needs_no_history = {}, is_stated(defaults)
+    rows = {}
+    needs_no_history = is_stated(defaults)
     for name, own in parts.keys.items():
         if (row := position.get(matched[name])) is not None and is_known[row]:
             rows[name] = row

@@ -15,7 +15,8 @@ def _by_likeness(names: Iterable[str]) -> dict[str, list[str]]:
 
 def spelled_in(table: str, present: Collection[str], names: Collection[str], notes: list[str]) -> dict[str, str]:
     """Each name as the table has it, or else as it is. Spreadsheets drop leading zeros, so a sole near match counts."""
-    wanted, spare = _by_likeness(set(names) - set(present)), _by_likeness(set(present) - set(names))
+    wanted = _by_likeness(set(names) - set(present))
+    spare = _by_likeness(set(present) - set(names))
     loose = {own[0]: spare[key][0] for key, own in sorted(wanted.items()) if len(own) == len(spare.get(key, ())) == 1}
     if loose:
         pairs = listed((f"{name} with {other}" for name, other in loose.items()), most=4)

@@ -106,7 +106,10 @@ class _Rows:
     def __init__(
         self, table: Table, layout: PartsLayout, parts: list[int], matching: synonyms.Matching, given: dict[int, str]
     ) -> None:
-        self.table, self.layout, self.parts, self.matching = table, layout, parts, matching
+        self.table = table
+        self.layout = layout
+        self.parts = parts
+        self.matching = matching
         self.names = row_rules.part_names(table, parts)
         self.numeric = [i for i, key in matching.keys.items() if key not in cell_values.WORDS + cell_values.NAMES]
         self.unused = [i for i in table.columns if i not in parts and i not in matching.keys]
@@ -118,7 +121,8 @@ class _Rows:
         self.concerns += price_warnings(table, matching.keys, unexplained)
 
     def _values(self) -> cell_values.Values:
-        table, dated = self.table, [i for i, key in self.matching.keys.items() if key in cell_values.DATES]
+        table = self.table
+        dated = [i for i, key in self.matching.keys.items() if key in cell_values.DATES]
         number = table.numerals(cell for i in self.numeric for cell in table.column(i).values)
         try:
             days = cell_values.days_in((cell for i in dated for cell in table.column(i).values), self.layout.dates)
@@ -130,7 +134,8 @@ class _Rows:
     def _column(self, i: int, key: str, reader: cell_values.Values) -> list[Any]:
         """Each row's value, or the error that it raises. A cell that many rows repeat is read once."""
         zero_is_none = key in _ZERO_MEANS_NONE and (key == PRICE_UNIT or not synonyms.own_key(self.table.headings[i]))
-        column, distinct = self.table.column(i), list[Any]()
+        column = self.table.column(i)
+        distinct = list[Any]()
         for cell in column.values:
             try:
                 value = reader.of(key, cell)
@@ -142,7 +147,8 @@ class _Rows:
         return list(map(distinct.__getitem__, column.rows.tolist()))
 
     def parts_list(self) -> PartsList:
-        table, names = self.table, self.names
+        table = self.table
+        names = self.names
         totals = np.zeros(len(table), bool)
         if self.layout.subtotals != "none":
             totals = row_rules.called_totals(table, names, [i for i in self.unused if not table.is_numeric(i)])
@@ -230,7 +236,8 @@ class _Rows:
         return own
 
     def _notes(self, skipped: dict[str, int], repeats: int) -> list[str]:
-        table, notes = self.table, list(self.matching.notes)
+        table = self.table
+        notes = list(self.matching.notes)
         if table.cells.sheet:
             notes.insert(0, f"The parts list is {table.name}. No other sheet adds to it.")
         left_out = [counted(count, noun) for noun, count in skipped.items() if count]

@@ -61,8 +61,10 @@ def _roles(files: Sequence[Path], tables: PortfolioTables) -> tuple[Path, Path |
             f"A scenario takes one history and one parts list, and these are {len(files)} files. "
             "Join prices and stock into one list with a row for each part, or a split history into one table."
         )
-    history, parts = tables.layout(tables.history), tables.layout(tables.parts)
-    as_history, as_list = {}, {}
+    history = tables.layout(tables.history)
+    parts = tables.layout(tables.parts)
+    as_history = {}
+    as_list = {}
     for file in files:
         as_history[file] = max(
             (fit_of(cells, lambda c: reading.fit(c, history)) for cells in read_cells(file, history)), default=Fit.NONE

@@ -47,8 +47,10 @@ def merged(history: History, newest: Mapping[str, str]) -> History:
     """`newest` is in the history's own spelling. A period is unknown only if it is for every number of the part."""
     names = [newest.get(name, name) for name in history.parts]
     row = {name: i for i, name in enumerate(dict.fromkeys(names))}
-    rows, shape = [row[name] for name in names], (len(row), len(history.periods))
-    total, known = np.zeros(shape), np.zeros(shape, bool)
+    rows = [row[name] for name in names]
+    shape = (len(row), len(history.periods))
+    total = np.zeros(shape)
+    known = np.zeros(shape, bool)
     np.add.at(total, rows, np.nan_to_num(history.demand))
     np.logical_or.at(known, rows, ~np.isnan(history.demand))
     failed = {newest.get(name, name): reason for name, reason in history.failed.items()}

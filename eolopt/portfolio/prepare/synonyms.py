@@ -16,11 +16,18 @@ from eolopt.files.tables.table import Table
 from eolopt.last_time_buy.inputs import terms
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 
-IGNORE, REPLACES, REPLACED_BY, PRICE_UNIT = "ignore", "replaces", "replaced_by", "price_unit"
-DESCRIPTION, SUPPLIER, CURRENCY, FAMILY = "description", "supplier", "currency", "family"
+IGNORE = "ignore"
+REPLACES = "replaces"
+REPLACED_BY = "replaced_by"
+PRICE_UNIT = "price_unit"
+DESCRIPTION = "description"
+SUPPLIER = "supplier"
+CURRENCY = "currency"
+FAMILY = "family"
 BREAKS = terms.BREAKS
 ON_ORDER = "stock.on_order"
-ON_ORDER_QUANTITY, ON_ORDER_TIME = f"{ON_ORDER}.quantity", f"{ON_ORDER}.time"
+ON_ORDER_QUANTITY = f"{ON_ORDER}.quantity"
+ON_ORDER_TIME = f"{ON_ORDER}.time"
 BREAK = re.compile(rf"{re.escape(BREAKS)}\.[1-9]\d*")
 """A column that holds the price from so many units on."""
 _FEEDS_NO_KEY = (IGNORE, DESCRIPTION, SUPPLIER, CURRENCY, FAMILY)
@@ -173,7 +180,8 @@ def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Match
             raise table.refuse(
                 f"`columns` gives {table.shown([i])} the key {quoted(key)}. {suggestion(key, [*KEYS, *_FEEDS_NO_KEY])}"
             )
-    keys, notes = {i: key for i, key in stated.items() if key not in _FEEDS_NO_KEY}, []
+    keys = {i: key for i, key in stated.items() if key not in _FEEDS_NO_KEY}
+    notes = []
     free = [i for i in columns if i not in stated]
     spelled = {i: own for i in free if (own := own_key(table.headings[i])) and own not in stated.values()}
     keys |= {i: own for i, own in spelled.items() if own not in _CALENDAR_KEYS or _holds_a_calendar(table, i, own)}
