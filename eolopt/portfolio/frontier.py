@@ -12,10 +12,10 @@ from eolopt.core.errors import InfeasibleError, OutOfTime, ScenarioError
 from eolopt.core.result import Frame, frame
 from eolopt.core.words import counted, quoted, suggestion
 from eolopt.portfolio.limits.allocation import Sharing
-from eolopt.portfolio.limits.ladders import LadderMenu
-from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, STOCKOUT, Choice
-from eolopt.portfolio.limits.orders import OrderMenu
+from eolopt.portfolio.limits.batch_candidates import OrderMenu
+from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, Choice
 from eolopt.portfolio.limits.search import TO_DECIDE, TO_DRAW, Effort
+from eolopt.portfolio.limits.service_candidates import LadderMenu
 from eolopt.portfolio.limits.totals import limits_of, own_totals
 from eolopt.portfolio.limits.verify import bound_gap, totals_gap
 from eolopt.portfolio.plan.plans import Plans

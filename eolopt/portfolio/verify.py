@@ -7,7 +7,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.core.check import AGREEMENT, BOUND, OPTIMALITY, REQUIREMENTS, Check, confirm, excess, relative_gap
-from eolopt.portfolio.limits.options import SHORT, SPENDING, STOCKOUT
+from eolopt.portfolio.limits.candidates import SHORT, SPENDING, STOCKOUT
 from eolopt.portfolio.limits.totals import own_totals
 from eolopt.portfolio.plan.plans import Plans
 

@@ -8,7 +8,7 @@ import eolopt
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 from eolopt.last_time_buy.routes.grid.exact import Exact
 from eolopt.portfolio.limits import knapsack
-from eolopt.portfolio.limits.orders import OrderMenu
+from eolopt.portfolio.limits.batch_candidates import OrderMenu
 from eolopt.portfolio.limits.search import Search
 from eolopt.portfolio.plan import one_by_one
 

@@ -11,11 +11,11 @@ from eolopt.core.parallel import threaded_map
 from eolopt.core.words import figure, listed, money
 from eolopt.last_time_buy.explain.reasons import Imposed
 from eolopt.portfolio.forecast.demands import Scenario
-from eolopt.portfolio.limits.curves import CurveMenu
-from eolopt.portfolio.limits.ladders import LadderMenu
-from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal
-from eolopt.portfolio.limits.orders import OrderMenu, only_order
+from eolopt.portfolio.limits.batch_candidates import OrderMenu, only_order
+from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal
+from eolopt.portfolio.limits.curve_candidates import CurveMenu
 from eolopt.portfolio.limits.search import TO_DECIDE, Effort, Found, Search
+from eolopt.portfolio.limits.service_candidates import LadderMenu
 from eolopt.portfolio.limits.totals import own_totals
 from eolopt.portfolio.plan.batches import ListedBatch, batches_of
 from eolopt.portfolio.plan.plans import Move, Plans

@@ -15,9 +15,9 @@ from eolopt.core.errors import OutOfTime
 from eolopt.engine.highs import solve_program
 from eolopt.engine.pairs import incidence
 from eolopt.engine.program import Block, Program
+from eolopt.portfolio.limits.candidates import Choice, Goal, Options
+from eolopt.portfolio.limits.multipliers import Prices
 from eolopt.portfolio.limits.one_limit import best_changes
-from eolopt.portfolio.limits.options import Choice, Goal, Options
-from eolopt.portfolio.limits.prices import Prices
 
 GAP = 1e-7
 _MOST_CHANGES = 500

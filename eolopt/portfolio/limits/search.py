@@ -8,8 +8,8 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.parallel import threaded_map
 from eolopt.portfolio.limits import knapsack
-from eolopt.portfolio.limits.options import TOTALS, Choice, Goal, Menu, Options
-from eolopt.portfolio.limits.prices import Prices, priced
+from eolopt.portfolio.limits.candidates import TOTALS, Choice, Goal, Menu, Options
+from eolopt.portfolio.limits.multipliers import Prices, priced
 
 _ROUGH = 1e-6
 _FINE = 1e-9

@@ -20,7 +20,7 @@ from eolopt.last_time_buy.verify.closed_form.curves import curves, least_cost_by
 from eolopt.last_time_buy.verify.closed_form.kernels import COMPILED
 from eolopt.last_time_buy.verify.closed_form.sums import Summed
 from eolopt.portfolio.limits.allocation import Sharing
-from eolopt.portfolio.limits.options import COST, SPENDING, Choice, Goal
+from eolopt.portfolio.limits.candidates import COST, SPENDING, Choice, Goal
 from eolopt.portfolio.limits.search import Found
 
 _MOST_STEPS = 1.5e10

@@ -11,7 +11,7 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.last_time_buy.routes.closed_form.formulas import ClosedForms, Priced
 from eolopt.last_time_buy.routes.closed_form.kernels import CompiledTerms
-from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal, Options
+from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal, Options
 from eolopt.portfolio.plan.batches import ListedBatch
 
 _FIRST_LEVELS = (0.5, 0.9, 0.99)

@@ -10,7 +10,7 @@ from eolopt.core.parallel import parallel_map
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy, model_of
 from eolopt.last_time_buy.solve import cost_curve
 from eolopt.portfolio.forecast.demands import Scenario
-from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, TOTALS, Goal, Options
+from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, TOTALS, Goal, Options
 from eolopt.portfolio.plan.plans import Plans
 
 _REFINEMENTS = 2

@@ -10,7 +10,7 @@ import numpy as np
 from eolopt.core import progress
 from eolopt.core.arrays import Floats
 from eolopt.engine.master import cheapest_mixture
-from eolopt.portfolio.limits.options import TOTALS, Choice, Goal, Options
+from eolopt.portfolio.limits.candidates import TOTALS, Choice, Goal, Options
 
 _MOST_TRIED = 150
 

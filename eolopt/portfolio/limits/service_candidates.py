@@ -13,9 +13,9 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.check import OPTIMALITY
 from eolopt.core.errors import InfeasibleError
 from eolopt.portfolio.forecast.demands import Scenario
-from eolopt.portfolio.limits.curves import CurveMenu
-from eolopt.portfolio.limits.options import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal, Options
-from eolopt.portfolio.limits.orders import only_order
+from eolopt.portfolio.limits.batch_candidates import only_order
+from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal, Options
+from eolopt.portfolio.limits.curve_candidates import CurveMenu
 from eolopt.portfolio.plan.one_by_one import Request, plan_each
 from eolopt.portfolio.plan.plans import Plans, limited_by
 
