@@ -24,6 +24,8 @@ def _solve_variant(stages_of: Callable[[Portfolio], "Stages"], problem: Portfoli
 
 
 class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
+    """The verbs of a parts list. Each imports its code when it is called, so that loading a list stays quick."""
+
     problem = Portfolio
 
     def solve(self, problem: Portfolio, method: Method) -> "PortfolioResult":

@@ -151,6 +151,7 @@ class Portfolio(Problem):
         except ValidationError as error:
             yield from (Fault(("defaults", *fault.key), fault.message) for fault in translate(error, _Defaults))
             return
+
         if defaults.interest_rate is not None and "discount_factor" in self.defaults:  # type: ignore[attr-defined]
             message = "discount_factor is given too, and says the same thing. Keep one of them."
             yield Fault(("defaults", "interest_rate"), message)
@@ -164,7 +165,7 @@ class Portfolio(Problem):
 
 
 def shared_keys(portfolio: Portfolio) -> dict[str, str]:
-    """`period`, `start` and `currency`, wherever they are given."""
+    """Return those of `period`, `start` and `currency` that are given, at the top level or in `defaults`."""
     given = {key: getattr(portfolio, key) or portfolio.defaults.get(key) for key in SHARED}
     read = _Defaults.model_validate(given)
     return {key: str(getattr(read, key)) for key, value in given.items() if value is not None}
@@ -188,7 +189,9 @@ class _DefaultRedesign(RedesignOption):
     price: Cost = 0
 
 
+# The defaults have the keys of a last-time buy, but may leave to each part what a single buy must have.
 _fields: dict[str, Any] = {name: (info.annotation, info) for name, info in LastTimeBuy.model_fields.items()}
-_fields |= {"horizon": (End | None, None), "demand": (_DefaultDemand | None, None)}
+_fields["horizon"] = (End | None, None)
+_fields["demand"] = (_DefaultDemand | None, None)
 _fields["redesign"] = (_DefaultRedesign | None, None)
 _Defaults = create_model("_Defaults", __base__=Section, **_fields)

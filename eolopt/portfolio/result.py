@@ -31,7 +31,7 @@ _BY_SPENDING = ["order_quantity", "expected_cost", "fill_rate", "no_stockout_pro
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PortfolioResult(Result):
-    """Totals cover the planned parts only.
+    """The buy list of a portfolio. Its totals cover the planned parts only.
 
     `gap` is the share of the cost that a better way to keep the list's budget and requirements could save.
     """
@@ -82,8 +82,9 @@ class PortfolioResult(Result):
         if (part := plans.demands.position.get(name)) is None:
             raise ScenarioError(f"The list has no part {quoted(name)}. {suggestion(name, plans.demands.names)}")
         with progress.shown():
-            imposed = plans.moves[part].imposed if part in plans.moves else None
-            result = solve(LastTimeBuy(**plans.scenario(part)).replace(name=name), plans.method, IN_A_LIST, imposed)
+            problem = LastTimeBuy(**plans.scenario(part)).replace(name=name)
+            result = solve(problem, plans.method, IN_A_LIST, plans.imposed_on(part))
+
         concerns = [*self._listing.concerns, *result.concerns]
         if flag := self._doubts.flags[part]:
             concerns.append(Concern("doubtful forecast", f"Check this forecast, which rests on {flag}.", parts=(name,)))
@@ -114,11 +115,15 @@ class PortfolioResult(Result):
     @cached_property
     def largest(self) -> Frame:
         """The parts by spending, largest first."""
-        shown = [*_BY_SPENDING, "expected_demand", "flag", *({"redesign_probability"} & set(self.parts)), "set_by"]
+        shown = [*_BY_SPENDING, "expected_demand", "flag"]
+        if "redesign_probability" in self.parts:
+            shown.append("redesign_probability")
+        shown.append("set_by")
         return self.parts[shown].sort_values("purchase_cost", ascending=False, kind="stable")
 
     @cached_property
     def totals(self) -> dict[str, float]:
+        """The figures of the whole list, and the numbers of parts that are planned, flagged and failed."""
         column = self._plans.of_planned
         planned = self._plans.planned.tolist()
         demand = column("expected_demand")
@@ -137,23 +142,29 @@ class PortfolioResult(Result):
         }
 
     def _limits(self) -> list[tuple[str, str]]:
-        """The list's own, the last with what is proven of them all."""
+        """Return the summary's lines on the list's budget and requirements. The last says what is proven of them."""
         budget = self.problem.budget
         asked = self.problem.requirements
-        limits = []
-        required = [] if asked.fill_rate is None else [f"a fill rate of {100 * asked.fill_rate:.8g}%"]
+        required = []
+        if asked.fill_rate is not None:
+            required.append(f"a fill rate of {100 * asked.fill_rate:.8g}%")
         if asked.parts_expected_short is not None:
             required.append(f"at most {figure(asked.parts_expected_short)} parts expected to run short")
+
+        limits = []
         if budget is not None:
             limits.append(("Budget", money(budget, self.currency)))
         if required:
             limits.append(("Required of the list", listed(required)))
-        if limits:
-            way = "plan" if required else "split"
-            saving = f"a better {way} could save up to {percent(self.gap or 0.0)}"
-            proof = saving if self.status == "feasible" else f"no other {way} costs less"
-            limits[-1] = limits[-1][0], f"{limits[-1][1]}; {proof}"
-        return limits
+        if not limits:
+            return []
+
+        way = "plan" if required else "split"
+        proof = f"no other {way} costs less"
+        if self.status == "feasible":
+            proof = f"a better {way} could save up to {percent(self.gap or 0.0)}"
+        label, text = limits.pop()
+        return [*limits, (label, f"{text}; {proof}")]
 
     def _summary(self) -> Summary:
         totals = self.totals
@@ -176,9 +187,12 @@ class PortfolioResult(Result):
             ),
             ("Forecasts to check", counted(int(totals["flagged"]), "part")),
         ]
-        if huge := sorted(self._doubts.without_huge_order, key=lambda part: -plans["purchase_cost"][part]):
+
+        huge = sorted(self._doubts.without_huge_order, key=lambda part: -plans["purchase_cost"][part])
+        if huge:
             facts.append(("Buy rests on a huge order", listed([names[part] for part in huge], most=6)))
-        if len(waiting := plans.planned[plans.of_planned("waiting_probability") >= NOTABLE_WAIT]):
+        waiting = plans.planned[plans.of_planned("waiting_probability") >= NOTABLE_WAIT]
+        if len(waiting):
             facts.append(("May run out before delivery", listed([names[part] for part in waiting], most=6)))
         return Summary(decision, [*facts, *self._limits()])
 
@@ -199,8 +213,13 @@ class PortfolioResult(Result):
 
     def _details(self) -> dict[str, Any]:
         failed = [{"part": name, "reason": reason} for name, reason in self._failed.items()]
-        lines = {"currency": self.currency, "cleaning": self.cleaning, "parts": [], "failed": failed}
-        return lines | {"superseded": self._listing.superseded}
+        return {
+            "currency": self.currency,
+            "cleaning": self.cleaning,
+            "parts": [],  # `to_dict` fills this in.
+            "failed": failed,
+            "superseded": self._listing.superseded,
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON data."""
@@ -223,6 +242,7 @@ def result_of(
     concerns: list[Concern],
     check: Check,
 ) -> PortfolioResult:
+    """Return the result for a list's final plans."""
     listing = plans.demands.listing
     return PortfolioResult(
         problem=portfolio,
@@ -241,9 +261,10 @@ def result_of(
 
 
 def planned_rows(result: PortfolioResult) -> list[Row]:
+    """Return the line of each planned part, in the order of the list."""
     return rows_of(result._lines)
 
 
 def plans_behind(result: PortfolioResult) -> Plans:
-    """With each part's scenario, and the tables as they were read."""
+    """Return a result's plans, which also give each part's scenario and the tables as they were read."""
     return result._plans

@@ -1,4 +1,4 @@
-"""All parts played out, each independently of the others."""
+"""A simulation of a whole list, in which each part's paths are independent of the others'."""
 
 import numpy as np
 from numpy.random import Generator
@@ -15,9 +15,13 @@ from eolopt.portfolio.result import PortfolioResult, plans_behind
 
 
 def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulation:
+    """Simulate every planned part at its order, and return the list's cost and service on each path."""
     plans = plans_behind(result)
-    (cost, unmet, short) = np.zeros((3, runs))
-    for done, place in enumerate(parts := plans.planned.tolist()):
+    cost = np.zeros(runs)
+    units_short = np.zeros(runs)
+    parts_short = np.zeros(runs)
+    parts = plans.planned.tolist()
+    for done, place in enumerate(parts):
         progress.checkpoint("simulating", done, len(parts))
         part = LastTimeBuy(**plans.scenario(place))
         model = model_of(part)
@@ -26,12 +30,13 @@ def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulatio
             policy = None if has_closed_form(model) else plan_of(solve(part, effort=IN_A_LIST)).policy
             figures = Simulator(model, plans["order_quantity"][[place]], policy).figures(runs, random)
         cost += figures["expected_cost"]
-        unmet += (1 - figures["fill_rate"]) * plans["expected_demand"][place]
-        short += ~figures["no_stockout_probability"]
+        units_short += (1 - figures["fill_rate"]) * plans["expected_demand"][place]
+        parts_short += ~figures["no_stockout_probability"]
+
     samples = {
         "expected_cost": cost,
-        "fill_rate": 1 - unmet / (result.totals["expected_demand"] or 1.0),
-        "parts_expected_short": short,
+        "fill_rate": 1 - units_short / (result.totals["expected_demand"] or 1.0),
+        "parts_expected_short": parts_short,
     }
     note = "Parts are drawn independently. If their demands rise and fall together, the total spreads more widely."
     return Simulation(samples, result.totals, cost, (note,), ("fill_rate",))

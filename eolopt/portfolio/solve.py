@@ -19,21 +19,22 @@ from eolopt.portfolio.prepare.listing import listing_of
 from eolopt.portfolio.problem import Portfolio
 from eolopt.portfolio.result import PortfolioResult, result_of
 from eolopt.portfolio.stages import Stages
-from eolopt.portfolio.verify import Searched, verify
+from eolopt.portfolio.verify import SearchProof, verify
 
 
 def _failed(forecasts: Forecasts, plans: Plans) -> dict[str, str]:
-    """In the order of the list."""
+    """Return why each part could not be planned, by name and in the order of the list."""
     names = plans.demands.names
     failed = forecasts.failed | {names[part]: failure["reason"] for part, failure in plans.failures.items()}
     return {name: failed[name] for name in names if name in failed}
 
 
 def _nothing_planned(failed: dict[str, str], plans: Plans) -> Error:
+    """Return the error for a list with no planned part, with the reasons of the first few."""
     reasons = [f"{name}: {reason}" for name, reason in list(failed.items())[:3]]
-    heading = (
-        f"None of the {len(failed):,} parts could be planned." if len(failed) > 1 else "The part could not be planned."
-    )
+    heading = "The part could not be planned."
+    if len(failed) > 1:
+        heading = f"None of the {len(failed):,} parts could be planned."
     message = "\n".join([heading, *reasons, *(concern.text for concern in plans.demands.listing.concerns)])
     statuses = {failure["status"] for failure in plans.failures.values()}
     if statuses == {InfeasibleError.status}:
@@ -41,45 +42,31 @@ def _nothing_planned(failed: dict[str, str], plans: Plans) -> Error:
     return SolverError(message) if SolverError.status in statuses else ScenarioError(message)
 
 
-def own_plans(stages: Stages, method: Method, is_served: bool) -> Plans:
+def own_plans(stages: Stages, method: Method, has_list_requirement: bool) -> Plans:
     """Return each part's plan as it would be on its own. Raise an error if no part has one."""
-    plans = stages.planned(method, is_served)
+    plans = stages.planned(method, has_list_requirement)
     if not len(plans.planned):
         raise _nothing_planned(_failed(stages.forecasts, plans), plans)
     return plans
 
 
-def _share(plans: Plans, limits: Floats) -> tuple[Plans, float, Searched]:
-    """Plans within the limits, and the share of their cost that better ones could save."""
-    from eolopt.portfolio.limits.allocation import Sharing  # Numba is slow to import.
+def _allocate(plans: Plans, limits: Floats) -> tuple[Plans, float, SearchProof]:
+    """Return plans within the limits, the share of their cost that better ones could save, and what is proven."""
+    from eolopt.portfolio.limits.allocation import Allocator  # Numba is slow to import.
     from eolopt.portfolio.limits.verify import bound_gap
 
-    sharing = Sharing(plans, np.flatnonzero(np.isfinite(limits)).tolist())
-    found = sharing.cheapest(limits)
-    searched = Searched(found.is_proven, bound_gap(sharing, found))
-    return plans.after(sharing.moves(found.choice)), found.gap, searched
+    allocator = Allocator(plans, np.flatnonzero(np.isfinite(limits)).tolist())
+    incumbent = allocator.cheapest(limits)
+    proof = SearchProof(incumbent.is_proven, bound_gap(allocator, incumbent))
+    return plans.after(allocator.moves(incumbent.allocation)), incumbent.gap, proof
 
 
-def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
-    """Plan the parts of a list, choose again where its limits bind, and check the whole."""
-    portfolio = stages.portfolio
-    forecasts = stages.forecasts
-    asked = portfolio.requirements
-    is_served = asked.are_given
-    plans = own_plans(stages, method, is_served)
-    listing = plans.demands.listing
-    failed = _failed(forecasts, plans)
-    limits = limits_of(plans, portfolio.budget, asked.fill_rate, asked.parts_expected_short)
-    gap = 0.0 if np.isfinite(limits).any() else None
-    searched = None
-    notes = [*listing.notes, *forecasts.notes]
-    methods = [name for name, _ in Counter(plans.of_planned("method")).most_common()]
-    if not are_kept(limits, plans):
-        plans, gap, searched = _share(plans, limits)
-        methods.append("a knapsack for the whole list" if is_served else "a knapsack for the budget")
-    if failed and portfolio.budget is not None:
+def _notes(portfolio: Portfolio, plans: Plans, has_failures: bool) -> list[str]:
+    """Return the notes on parts that have no plan, or only an approximate one."""
+    notes = []
+    if has_failures and portfolio.budget is not None:
         notes.append("The budget holds nothing back for the parts that could not be planned.")
-    if failed and is_served:
+    if has_failures and portfolio.requirements.are_given:
         notes.append("The list's requirements cover only the parts that could be planned.")
     names = plans.demands.names
     if approximate := [names[part] for part in plans.planned[plans.of_planned("status") == "approximate"]]:
@@ -87,6 +74,34 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
             "These parts have approximate plans, and their figures come from simulation: "
             f"{listed(approximate, most=6)}."
         )
+    return notes
+
+
+def status_of(plans: Plans, is_proven: bool) -> str:
+    """Return a list's status. `is_proven` is whether no other choice among its parts' plans costs less."""
+    if not is_proven:
+        return "feasible"
+    return "approximate" if "approximate" in plans.of_planned("status") else "optimal"
+
+
+def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
+    """Plan the parts of a list, choose again where its limits bind, and check the whole."""
+    portfolio = stages.portfolio
+    forecasts = stages.forecasts
+    asked = portfolio.requirements
+    plans = own_plans(stages, method, asked.are_given)
+    failed = _failed(forecasts, plans)
+    methods = [name for name, _ in Counter(plans.of_planned("method")).most_common()]
+
+    limits = limits_of(plans, portfolio.budget, asked.fill_rate, asked.parts_expected_short)
+    gap = 0.0 if np.isfinite(limits).any() else None
+    proof = None
+    if not are_kept(limits, plans):
+        plans, gap, proof = _allocate(plans, limits)
+        methods.append("a knapsack for the whole list" if asked.are_given else "a knapsack for the budget")
+
+    listing = plans.demands.listing
+    notes = [*listing.notes, *forecasts.notes, *_notes(portfolio, plans, bool(failed))]
     idle = about_idle_list_keys(portfolio, listing, plans.demands.groups)
     return result_of(
         portfolio,
@@ -94,11 +109,11 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
         doubts_of(forecasts, plans),
         failed=failed,
         method="; ".join(methods),
-        status="feasible" if searched and not searched.is_proven else "approximate" if approximate else "optimal",
+        status=status_of(plans, is_proven=proof is None or proof.is_proven),
         gap=gap,
         notes=notes,
         concerns=[*idle, *listing.concerns, *concerns_of_parts(plans)],
-        check=verify(plans, limits, searched),
+        check=verify(plans, limits, proof),
     )
 
 
@@ -106,9 +121,9 @@ def inspect(portfolio: Portfolio) -> Inspection:
     """Read a list's tables, and return its sizes and the warnings that need no plan."""
     listing = listing_of(portfolio)
     sizes = {
-        "parts": len(listing.own),
+        "parts": len(listing.own_keys),
         "periods of history": listing.history.demand.shape[1],
         "parts with bad or missing rows": len(listing.failed),
     }
-    idle = about_idle_list_keys(portfolio, listing, groups_of(listing, list(listing.own)))
+    idle = about_idle_list_keys(portfolio, listing, groups_of(listing, list(listing.own_keys)))
     return Inspection(sizes, [*idle, *listing.concerns])

@@ -37,11 +37,11 @@ class Stages:
         """Read a list's tables, and fit its forecast."""
         return cls(portfolio, forecasts_of(listing_of(portfolio)))
 
-    def planned(self, method: Method, is_served: bool) -> Plans:
-        """Return each part's own plan. `is_served` is whether the list has a requirement."""
-        if (method, is_served) not in self.plans:
-            self.plans[method, is_served] = Plans(self.forecasts.demands, method, is_served)
-        return self.plans[method, is_served]
+    def planned(self, method: Method, has_list_requirement: bool) -> Plans:
+        """Return each part's own plan."""
+        if (method, has_list_requirement) not in self.plans:
+            self.plans[method, has_list_requirement] = Plans(self.forecasts.demands, method, has_list_requirement)
+        return self.plans[method, has_list_requirement]
 
     def reused_for(self, portfolio: Portfolio) -> "Stages":
         """Return the stages of another list, keeping each of these whose input is the same."""

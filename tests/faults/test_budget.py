@@ -1,4 +1,4 @@
-"""Faults injected into the sharing of a budget, and into a list's requirements."""
+"""Faults injected into the allocation of a budget, and into a list's requirements."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import eolopt
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 from eolopt.last_time_buy.routes.grid.exact import Exact
 from eolopt.portfolio.limits import knapsack
-from eolopt.portfolio.limits.batch_candidates import OrderMenu
+from eolopt.portfolio.limits.batch_candidates import BatchCandidates
 from eolopt.portfolio.limits.search import Search
 from eolopt.portfolio.plan import one_by_one
 
@@ -47,19 +47,19 @@ def test_a_split_that_stops_short_claims_only_its_bound(monkeypatch):
     assert "optimality" not in result.check.confirmed
 
 
-def shifted(found, search, part, step):
-    options = search.options
-    chosen = np.flatnonzero(options.label == found.choice.label[options.part])
-    return found._replace(choice=options.choice(chosen + step * (np.arange(len(chosen)) == part)))
+def shifted(incumbent, search, part, step):
+    candidates = search.candidates
+    chosen = np.flatnonzero(candidates.label == incumbent.allocation.label[candidates.part])
+    return incumbent._replace(allocation=candidates.allocation(chosen + step * (np.arange(len(chosen)) == part)))
 
 
-def one_less(found, search, *_):
-    worse = shifted(found, search, 1, -1)
+def one_less(incumbent, search, *_):
+    worse = shifted(incumbent, search, 1, -1)
     return worse._replace(bound=worse.value)
 
 
-def one_more(found, search, *_):
-    return shifted(found, search, 0, 1)
+def one_more(incumbent, search, *_):
+    return shifted(incumbent, search, 0, 1)
 
 
 def dearer_below_the_best(curve, *_):
@@ -94,18 +94,23 @@ def test_a_fault_is_caught(fault, monkeypatch):
 
 
 def test_a_gap_that_is_understated_is_caught(monkeypatch):
-    altered(monkeypatch, Search, "best", lambda found, search, *_: shifted(found, search, 1, -1))
+    altered(monkeypatch, Search, "best", lambda incumbent, search, *_: shifted(incumbent, search, 1, -1))
     assert eolopt.solve(LIST, workers=1).status == "feasible"
-    altered(monkeypatch, Search, "best", lambda found, *_: found._replace(bound=(found.bound + found.value) / 2))
+    altered(
+        monkeypatch,
+        Search,
+        "best",
+        lambda incumbent, *_: incumbent._replace(bound=(incumbent.bound + incumbent.value) / 2),
+    )
     with pytest.raises(eolopt.SolverError, match="bound"):
         eolopt.solve(LIST, workers=1)
 
 
 @pytest.mark.parametrize("asked", [{"fill_rate": 0.995}, {"parts_expected_short": 0.1}])
-def test_orders_that_a_menu_wrongly_rules_out_are_found(asked, monkeypatch):
+def test_orders_that_a_tangent_wrongly_rules_out_are_found(asked, monkeypatch):
     problem = LIST.replace(parts=LIST.parts.frame.head(4), budget=None, requirements=asked)
     assert eolopt.solve(problem, workers=1).status == "optimal"
-    altered(monkeypatch, OrderMenu, "_between", lambda between, *_: between._replace(floor=between.floor + 1e6))
+    altered(monkeypatch, BatchCandidates, "_unlisted_runs", lambda runs, *_: runs._replace(bound=runs.bound + 1e6))
     with pytest.raises(eolopt.SolverError, match="optimality"):
         eolopt.solve(problem, workers=1)
 

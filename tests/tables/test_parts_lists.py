@@ -101,7 +101,7 @@ def test_a_doubtful_row_fails_its_part_and_takes_no_default(listed):
 )
 def test_superseded_numbers_add_their_history_to_their_successors(listed, text):
     listing = listed(text)
-    assert (list(listing.own), sorted(listing.history.parts)) == (["a", "b"], ["a", "b"])
+    assert (list(listing.own_keys), sorted(listing.history.parts)) == (["a", "b"], ["a", "b"])
     assert listing.history.demand[listing.rows["a"]].tolist() == [2, 1, 7, 10]
 
 

@@ -1,4 +1,12 @@
-"""A list's back-test. Each part is a plain buy, with no stock, repair or order rules: only the forecast is on trial."""
+"""A list's back-test. Each part is a plain buy, with no stock, repair or order rules: only the forecast is on trial.
+
+A unit bought costs 1, and a unit short costs r. So the best order q is the quantile of the forecast at 1 - 1/r. With d
+the demand that came, a rule's score is its cost over the cost with perfect hindsight, summed over the parts:
+
+    Σ (q + r·max(d - q, 0)) / Σ d
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,44 +16,58 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Money, Real, argument
 from eolopt.core.words import counted
 from eolopt.demand.cumulative import Cumulative
+from eolopt.demand.evidence import Histories
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.backtesting.promises import LEVELS, Traits, broken_promises, promises
 from eolopt.portfolio.backtesting.result import Backtest, Scores, backtest_of
 from eolopt.portfolio.backtesting.splits import Split, split, without_installed_base
-from eolopt.portfolio.forecast.demands import Gathered
+from eolopt.portfolio.forecast.demands import ForecastInputs
 from eolopt.portfolio.prepare.listing import listing_of
 from eolopt.portfolio.prepare.synonyms import FAMILY
 from eolopt.portfolio.problem import Portfolio
 
 _HELD_SHARES = (1 / 3, 1 / 2, 2 / 3)
+"""The shares of the history that the further splits hide."""
 _BUFFERS = (1.0, 1.2, 1.5)
+"""The rules of thumb to compare with buy these multiples of the demand at the past rate."""
 _CHECKED = 20
+"""About this many parts are also solved in full, as a check."""
 _FEW_PARTS = 30
+_USUAL_RATIO = 5.0
+_HIGHEST_RATIO = 1e6
 
 
 def _shortage_ratio(portfolio: Portfolio, given: float | None) -> float:
+    """Return the cost of a unit short over that of a unit bought: as given, from the defaults, or a usual one."""
     if given is not None:
-        return argument("shortage_ratio", given, Real(1, 1e6, strict=True))
+        return argument("shortage_ratio", given, Real(1, _HIGHEST_RATIO, strict=True))
     costs = portfolio.defaults.get("costs", {})
     purchase = Real().read(costs.get("purchase", 0))
     shortage = Money(Real()).read(costs.get("shortage", 0))
     if isinstance(shortage, str):
         purchase = 1.0
         shortage = float(shortage.removesuffix("x"))
-    return min(shortage / purchase, 1e6) if shortage > purchase > 0 else 5.0
+    if shortage > purchase > 0:
+        return min(shortage / purchase, _HIGHEST_RATIO)
+    return _USUAL_RATIO
 
 
-def _splits(gathered: Gathered, holdout: int | None) -> list[Split]:
-    """The one that was asked for comes first."""
-    histories = gathered.histories
-    if (periods := histories.demand.shape[1]) < 4:
+def _splits(inputs: ForecastInputs, holdout: int | None) -> list[Split]:
+    """Return the splits that have anything to score. The one that was asked for comes first."""
+    histories = inputs.histories
+    periods = histories.demand.shape[1]
+    if periods < 4:
         raise ScenarioError(
             f"A history of {counted(periods, 'period')} is too short to test on. Give at least 4 periods."
         )
-    held = periods // 2 if holdout is None else int(argument("holdout", holdout, Real(1, periods - 2, whole=True)))
-    is_listed = np.isin(np.arange(len(histories.demand)), gathered.place[gathered.is_fitted])
-    if (asked := split(histories, is_listed, held)) is None:
+    held = periods // 2
+    if holdout is not None:
+        held = int(argument("holdout", holdout, Real(1, periods - 2, whole=True)))
+
+    is_listed = np.isin(np.arange(len(histories.demand)), inputs.history_row[inputs.is_fitted])
+    asked = split(histories, is_listed, held)
+    if asked is None:
         raise ScenarioError(
             "No part can be tested, since none has both some demand before the hidden periods and known demand in "
             "them. Hold out fewer periods."
@@ -54,16 +76,17 @@ def _splits(gathered: Gathered, holdout: int | None) -> list[Split]:
     return [asked, *filter(None, (split(histories, is_listed, each) for each in others))]
 
 
-def _traits(gathered: Gathered) -> Traits:
-    listing = gathered.listing
-    count = len(gathered.histories.demand)
+def _traits(inputs: ForecastInputs) -> Traits:
+    """Return each fitted part's price and family. A family is spelled as its first part has it."""
+    listing = inputs.listing
+    count = len(inputs.histories.demand)
     price = np.full(count, np.nan)
     family = [""] * count
     families = listing.carried.get(FAMILY, {})
     spellings: dict[str, str] = {}
-    for name, row, is_fitted in zip(gathered.names, gathered.place.tolist(), gathered.is_fitted, strict=True):
+    for name, row, is_fitted in zip(inputs.names, inputs.history_row.tolist(), inputs.is_fitted, strict=True):
         if is_fitted:
-            own = listing.own[name].get("costs.purchase")
+            own = listing.own_keys[name].get("costs.purchase")
             written = families.get(name, "")
             price[row] = own if isinstance(own, float) else np.nan
             family[row] = spellings.setdefault(written.casefold(), written)
@@ -71,6 +94,7 @@ def _traits(gathered: Gathered) -> Traits:
 
 
 def _check(made: Split, orders: Floats, ratio: float) -> Check:
+    """Check the orders, which are quantiles of the forecast, against full solves of a sample of the parts."""
     parts = range(0, len(orders), 1 + len(orders) // _CHECKED)
     prices = {"purchase": 1, "shortage": ratio}
     sample = (LastTimeBuy(horizon=made.held, demand=made.fitted.keys(part, made.held), costs=prices) for part in parts)
@@ -78,9 +102,9 @@ def _check(made: Split, orders: Floats, ratio: float) -> Check:
     return confirm("solving a sample of the parts in full", {"sampled_orders": gap})
 
 
-def _notes(gathered: Gathered, scored: int) -> list[str]:
-    notes = [*gathered.listing.notes, *gathered.notes]
-    if left_out := len(gathered.names) - scored:
+def _notes(inputs: ForecastInputs, scored: int) -> list[str]:
+    notes = [*inputs.listing.notes, *inputs.notes]
+    if left_out := len(inputs.names) - scored:
         notes.append(
             f"Not scored: {counted(left_out, 'part')} with no demand before the hidden periods, or with unknown "
             "demand in them."
@@ -90,39 +114,56 @@ def _notes(gathered: Gathered, scored: int) -> list[str]:
     return notes
 
 
-def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | None) -> Backtest:
-    gathered = Gathered(listing_of(portfolio), for_a_plan=False)
-    ratio = _shortage_ratio(portfolio, shortage_ratio)
-    splits = _splits(gathered, holdout)
-    asked = splits[0]
-    actual = splits[0].actual
-    # By their column in `service`, and their row in `costs`.
-    forecasts = {
-        ("achieved", "eolopt"): asked.forecast,
-        ("achieved_by_poisson", "Poisson at the historical mean"): Cumulative(asked.at_past_rate, np.ones(len(actual))),
-    }
-    if gathered.histories.is_counted[asked.rows].any():
-        names = "achieved_without_installed_base", "eolopt without the installed base"
-        forecasts[names] = without_installed_base(gathered.histories, asked)
-    orders = {rule: forecast.quantile(1 - 1 / ratio) for (_, rule), forecast in forecasts.items()}
-    orders |= {f"mean times {buffer}": np.ceil((buffer * asked.at_past_rate).round(9)) for buffer in _BUFFERS}
-    by_split, by_group = promises(splits, _traits(gathered))
-    service = [
-        {"promised": level}
-        | {name: float((each.quantile(level) >= actual).mean()) for (name, _), each in forecasts.items()}
-        for level in LEVELS
+class _Forecast(NamedTuple):
+    """A forecast that is on trial, with its column in the table `service` and its row in `costs`."""
+
+    column: str
+    rule: str
+    total: Cumulative
+
+
+def _forecasts(histories: Histories, made: Split) -> list[_Forecast]:
+    poisson = Cumulative(made.at_past_rate, np.ones(len(made.actual)))
+    forecasts = [
+        _Forecast("achieved", "eolopt", made.forecast),
+        _Forecast("achieved_by_poisson", "Poisson at the historical mean", poisson),
     ]
-    costs = {
-        rule: float((each + ratio * np.maximum(actual - each, 0)).sum() / actual.sum()) for rule, each in orders.items()
-    }
+    if histories.is_counted[made.rows].any():
+        total = without_installed_base(histories, made)
+        forecasts.append(_Forecast("achieved_without_installed_base", "eolopt without the installed base", total))
+    return forecasts
+
+
+def _cost_over_hindsight(orders: Floats, actual: Floats, ratio: float) -> float:
+    return float((orders + ratio * np.maximum(actual - orders, 0)).sum() / actual.sum())
+
+
+def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | None) -> Backtest:
+    """Hide the last `holdout` periods of a list's history, buy for them from the rest, and score the orders."""
+    inputs = ForecastInputs(listing_of(portfolio), for_a_plan=False)
+    ratio = _shortage_ratio(portfolio, shortage_ratio)
+    splits = _splits(inputs, holdout)
+    asked = splits[0]
+    actual = asked.actual
+    forecasts = _forecasts(inputs.histories, asked)
+
+    orders = {each.rule: each.total.quantile(1 - 1 / ratio) for each in forecasts}
+    orders |= {f"mean times {buffer}": np.ceil((buffer * asked.at_past_rate).round(9)) for buffer in _BUFFERS}
+    costs = {rule: _cost_over_hindsight(each, actual, ratio) for rule, each in orders.items()}
+
+    by_split, by_group = promises(splits, _traits(inputs))
+    service = []
+    for level in LEVELS:
+        achieved = {each.column: float((each.total.quantile(level) >= actual).mean()) for each in forecasts}
+        service.append({"promised": level} | achieved)
     return backtest_of(
         Scores(service, costs, dict(sorted(by_split.items())), by_group),
         problem=portfolio,
         method="closed-form",
         status="evaluated",
         check=_check(asked, orders["eolopt"], ratio),
-        read=gathered.listing.read,
-        notes=tuple(_notes(gathered, len(actual))),
+        read=inputs.listing.read,
+        notes=tuple(_notes(inputs, len(actual))),
         concerns=tuple(broken_promises(by_group)),
         parts=len(actual),
         holdout=asked.held,

@@ -1,5 +1,6 @@
 """Promised against achieved service."""
 
+import math
 from collections.abc import Mapping
 
 from matplotlib import ticker
@@ -29,21 +30,26 @@ def _draw(axes: Axes, lines: Mapping[str, Frame]) -> None:
 
 
 def figures(result: Backtest) -> dict[str, Figure]:
+    """Return the charts of a back-test by name: against other forecasts, by group and by split."""
     made: dict[str, Figure] = {}
     service = result.service
     with drawing(made, "calibration", "Promised against achieved service") as axes:
         _draw(axes, {_RIVALS[name]: service[name].rename("achieved").reset_index() for name in service})
+
     groups = dict(iter(result.groups.groupby("group", sort=False)))
     panels = [{name: groups.pop(name) for name in names if name in groups} for names in HALVES]
     panels.append({shortened(name): line for name, line in groups.items() if name != ALL})
-    if panels := [lines for lines in panels if lines]:
+    panels = [lines for lines in panels if lines]
+    if panels:
         title = "Promises within groups of parts, over all splits"
         columns = min(len(panels), 2)
-        with drawing(made, "groups", title, -(-len(panels) // 2), columns, squeeze=False, sharey=True) as grid:
+        rows = math.ceil(len(panels) / 2)
+        with drawing(made, "groups", title, rows, columns, squeeze=False, sharey=True) as grid:
             for axes, lines in zip(grid.flat, panels, strict=False):
                 _draw(axes, lines)
             for axes in grid.flat[len(panels) :]:
                 axes.remove()
+
     with drawing(made, "splits", "Promises in each split") as axes:
         _draw(axes, {f"{counted(held, 'period')} held out": line for held, line in result.splits.groupby("holdout")})
     return made

@@ -21,34 +21,38 @@ _BEYOND_CHANCE = 3.0
 """A group earns a warning if it misses that level by so much, and by so many standard errors."""
 
 
-class Kept(TypedDict):
+class Promise(TypedDict):
+    """The service that some parts were promised at one level, and what they got."""
+
     level: float
     """The chance of no stock-out that was asked for."""
     parts: int
-    """In an average split."""
+    """The number of parts in an average split."""
     promised: float
     """The mean chance that the orders had. It is above the level, since an order is in whole units."""
     achieved: float
+    """The share of the parts that never ran short."""
 
 
 class Traits(NamedTuple):
-    """By row of the histories."""
+    """What sorts the parts into groups besides their demand, by row of the histories."""
 
     price: Floats
-    """NaN where the part has none of its own."""
+    """The price in the part's own row, or NaN."""
     family: Sequence[str]
 
 
 class _Outcomes(NamedTuple):
-    """[level, part]"""
+    """The chance that each order had of lasting, and whether it did, as [level, part]."""
 
     promised: Floats
     achieved: Bools
 
-    def kept(self, parts: Bools, splits: int = 1) -> list[Kept]:
+    def promises(self, parts: Bools, splits: int = 1) -> list[Promise]:
+        """Return the promise at each level for these parts, which are pooled from so many splits."""
         count = max(round(parts.sum() / splits), 1)
         return [
-            Kept(
+            Promise(
                 level=level, parts=count, promised=float(promised[parts].mean()), achieved=float(achieved[parts].mean())
             )
             for level, promised, achieved in zip(LEVELS, *self, strict=True)
@@ -61,45 +65,55 @@ def _outcomes(split: Split) -> _Outcomes:
 
 
 def _halves(values: Floats) -> tuple[Bools, Bools]:
-    """Up to the median and above it; or, if none is above, below it and at it. Neither has any if all are equal."""
+    """Return which values are in the lower half, and which in the upper. Neither has any if all are equal.
+
+    The median belongs to the lower half, unless no value is above it.
+    """
     known = values[~np.isnan(values)]
     if not len(known) or known.min() == known.max():
         return np.zeros(len(values), bool), np.zeros(len(values), bool)
     median = np.median(known)
-    return (values <= median, values > median) if median < known.max() else (values < median, values >= median)
+    if median < known.max():
+        return values <= median, values > median
+    return values < median, values >= median
 
 
 def _members(split: Split, traits: Traits, families: Sequence[str]) -> dict[str, Bools]:
-    """Only what was known before the cut puts a part in a group."""
+    """Return which of a split's parts are in each group. Only what was known before the cut counts."""
     mean = np.nanmean(split.past, axis=1)
     lumps = np.nanvar(split.past, axis=1) / np.where(mean > 0, mean, np.nan)
     members = {ALL: np.ones(len(mean), bool)}
     for names, values in zip(HALVES, (mean, lumps, traits.price[split.rows]), strict=True):
         members |= dict(zip(names, _halves(values), strict=True))
-    own = np.array(traits.family, object)[split.rows]
-    return members | {f"family {name}": own == name for name in families}
+    family = np.array(traits.family, object)[split.rows]
+    return members | {f"family {name}": family == name for name in families}
 
 
-def promises(splits: Sequence[Split], traits: Traits) -> tuple[dict[int, list[Kept]], dict[str, list[Kept]]]:
-    """By the periods held out, and by group."""
+def promises(splits: Sequence[Split], traits: Traits) -> tuple[dict[int, list[Promise]], dict[str, list[Promise]]]:
+    """Return the promises at each level, first by the periods held out and then by group."""
     families = [name for name, _ in Counter(filter(None, traits.family)).most_common(_MOST_FAMILIES)]
     outcomes = list(map(_outcomes, splits))
     members = [_members(split, traits, families) for split in splits]
-    pooled = _Outcomes(*(np.hstack(each) for each in zip(*outcomes, strict=True)))
+    by_split = {
+        split.held: outcome.promises(groups[ALL])
+        for split, outcome, groups in zip(splits, outcomes, members, strict=True)
+    }
+
+    promised = np.hstack([each.promised for each in outcomes])
+    pooled = _Outcomes(promised, np.hstack([each.achieved for each in outcomes]))
     groups = {name: np.concatenate([each[name] for each in members]) for name in members[0]}
-    return (
-        {split.held: own.kept(each[ALL]) for split, own, each in zip(splits, outcomes, members, strict=True)},
-        {name: pooled.kept(parts, len(splits)) for name, parts in groups.items() if parts.any()},
-    )
+    by_group = {name: pooled.promises(parts, len(splits)) for name, parts in groups.items() if parts.any()}
+    return by_split, by_group
 
 
-def broken_promises(groups: dict[str, list[Kept]]) -> list[Concern]:
+def broken_promises(groups: dict[str, list[Promise]]) -> list[Concern]:
+    """Return one warning that names the groups which clearly missed their promise, if any did."""
     broken = []
     for name, levels in groups.items():
-        kept = levels[LEVELS.index(_WATCHED_LEVEL)]
-        by_chance = np.sqrt(kept["promised"] * (1 - kept["promised"]) / kept["parts"])
-        if kept["promised"] - kept["achieved"] > max(_BROKEN_BY, _BEYOND_CHANCE * by_chance):
-            broken.append(f"{name} ({kept['achieved']:.0%})")
+        promise = levels[LEVELS.index(_WATCHED_LEVEL)]
+        by_chance = np.sqrt(promise["promised"] * (1 - promise["promised"]) / promise["parts"])
+        if promise["promised"] - promise["achieved"] > max(_BROKEN_BY, _BEYOND_CHANCE * by_chance):
+            broken.append(f"{name} ({promise['achieved']:.0%})")
     if not broken:
         return []
     finding = f"A promise of {_WATCHED_LEVEL:.0%} was clearly broken for: {listed(broken)}."

@@ -6,26 +6,29 @@ from typing import Any, NamedTuple
 
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
-from eolopt.portfolio.backtesting.promises import LEVELS, Kept
+from eolopt.portfolio.backtesting.promises import LEVELS, Promise
 
 _SHOWN = (0.5, 0.8, 0.95)
 
 
-def _rows(name: str, promises: dict[Any, list[Kept]]) -> list[dict[str, Any]]:
-    return [{name: key, **kept} for key, levels in promises.items() for kept in levels]
+def _rows(name: str, promises: dict[Any, list[Promise]]) -> list[dict[str, Any]]:
+    return [{name: key, **promise} for key, levels in promises.items() for promise in levels]
 
 
 class Scores(NamedTuple):
+    """The data behind the tables of a `Backtest` that have these names."""
+
     service: list[dict[str, float]]
     costs: dict[str, float]
-    splits: dict[int, list[Kept]]
-    groups: dict[str, list[Kept]]
+    splits: dict[int, list[Promise]]
+    groups: dict[str, list[Promise]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Backtest(Result):
-    """Cost is 1 for a unit bought and `shortage_ratio` for a unit short, over the cost with perfect hindsight.
+    """How forecasts from the start of a list's history would have done on the rest of it.
 
+    Cost is 1 for a unit bought and `shortage_ratio` for a unit short, over the cost with perfect hindsight.
     `service` and `costs` are for the last `holdout` periods. `splits`, `groups` and `errors` cover other splits too.
     """
 
@@ -62,6 +65,7 @@ class Backtest(Result):
         splits = {f"{counted(held, 'period')} held out": levels for held, levels in self._scores.splits.items()}
         rows = []
         for name, levels in (self._scores.groups | splits).items():
+            # Adding 0.0 turns -0.0 into 0.0.
             points = {each["level"]: round(100 * (each["achieved"] - each["promised"]), 1) + 0.0 for each in levels}
             rows.append({"among": name, "parts": levels[0]["parts"]} | {f"at {x:.0%}": points[x] for x in _SHOWN})
         return frame(rows, "among")
@@ -69,9 +73,8 @@ class Backtest(Result):
     @property
     def cost_against_buffer_rule(self) -> float:
         """The cost of eolopt's orders, over that of the buffer which proved best."""
-        return self._scores.costs["eolopt"] / min(
-            cost for rule, cost in self._scores.costs.items() if rule.startswith("mean")
-        )
+        costs = self._scores.costs
+        return costs["eolopt"] / min(cost for rule, cost in costs.items() if rule.startswith("mean"))
 
     def _summary(self) -> Summary:
         row = self._scores.service[LEVELS.index(0.95)]
@@ -81,10 +84,9 @@ class Backtest(Result):
         facts = [
             ("Hidden for the test", f"the last {counted(self.holdout, 'period')}"),
             ("A Poisson buy achieved", percent(row["achieved_by_poisson"])),
+            ("Cost against the best buffer rule", f"{self.cost_against_buffer_rule:.3f} times"),
         ]
-        return Summary(
-            decision, [*facts, ("Cost against the best buffer rule", f"{self.cost_against_buffer_rule:.3f} times")]
-        )
+        return Summary(decision, facts)
 
     def _tables(self) -> list[Table]:
         costs = f"Cost, when a unit short costs {self.shortage_ratio:.4g} times a unit bought"
@@ -107,4 +109,5 @@ class Backtest(Result):
 
 
 def backtest_of(scores: Scores, **fields: Any) -> Backtest:
+    """Return the result with these scores. `fields` are its public ones."""
     return Backtest(_scores=scores, **fields)

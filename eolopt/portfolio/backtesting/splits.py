@@ -12,32 +12,37 @@ from eolopt.demand.forecast import Forecaster, known_rows
 
 
 class Split(NamedTuple):
-    """Arrays are by scored part."""
+    """A forecast from the start of a history, with the demand that followed. Arrays are by scored part."""
 
     held: int
-    """The periods that were hidden."""
+    """The number of periods that were hidden."""
     rows: Ints
-    """In the histories."""
+    """The parts' rows in the histories."""
     fitted: Fitted
     forecast: Cumulative
+    """The distribution of the total demand in the hidden periods."""
     actual: Floats
+    """The total demand that those periods had."""
     at_past_rate: Floats
-    """The demand if the mean before the cut had held, for each system where they are counted."""
+    """That total if the mean before the cut had held, for each system where they are counted."""
     past: Floats
-    """[part, period]"""
+    """The demand before the cut, as [part, period]."""
 
 
 def _scored(histories: Histories, held: int) -> Bools:
-    """A part needs a past and a known outcome. A counted one has them wherever any of its systems were in use."""
+    """Say whether each part can be scored, for which it needs a past and a known outcome.
+
+    A part with an installed base has them wherever any of its systems were in use.
+    """
     past = histories.demand[:, :-held]
     is_known = ~np.isnan(histories.demand[:, -held:])
-    return np.where(
-        histories.is_counted, known_rows(past) & is_known.any(axis=1), (past > 0).any(axis=1) & is_known.all(axis=1)
-    )
+    with_base = known_rows(past) & is_known.any(axis=1)
+    without_base = (past > 0).any(axis=1) & is_known.all(axis=1)
+    return np.where(histories.is_counted, with_base, without_base)
 
 
 def _fitted(histories: Histories, held: int, rows: Ints, future: Floats) -> Fitted:
-    """`future` is [row, period]: the installed base, or 1."""
+    """Return these rows' forecasts from before the cut. `future` is the installed base or 1, as [row, period]."""
     cut = histories.demand.shape[1] - held
     usable = known_rows(histories.demand[:, :cut])
     count = len(rows)
@@ -51,10 +56,10 @@ def _total(fitted: Fitted, held: int) -> Cumulative:
 
 
 def split(histories: Histories, is_listed: Bools, held: int) -> Split | None:
-    """None if no part has anything to score."""
+    """Return the split that hides the last `held` periods, or None if no listed part has any demand to score."""
     rows = np.flatnonzero(is_listed & _scored(histories, held))
     demand = histories.demand[rows]
-    base = np.where(np.isnan(histories.demand[rows]), 0.0, histories.base[rows])
+    base = np.where(np.isnan(demand), 0.0, histories.base[rows])
     past = demand[:, :-held]
     actual = np.nansum(demand[:, -held:], axis=1)
     if not actual.sum():
@@ -65,6 +70,6 @@ def split(histories: Histories, is_listed: Bools, held: int) -> Split | None:
 
 
 def without_installed_base(histories: Histories, made: Split) -> Cumulative:
-    """The same parts' forecast from their demand alone."""
-    alone = Histories.of(histories.demand)._replace(family=histories.family)
-    return _total(_fitted(alone, made.held, made.rows, np.ones((len(made.rows), made.held))), made.held)
+    """Return the forecast of a split's parts from their demand alone."""
+    of_demand = Histories.of(histories.demand)._replace(family=histories.family)
+    return _total(_fitted(of_demand, made.held, made.rows, np.ones((len(made.rows), made.held))), made.held)

@@ -40,7 +40,8 @@ def _line(row: Row) -> Line:
 def _doubts(row: Row, concerns: Sequence[Concern]) -> Iterator[tuple[str, str]]:
     """Yield each finding about a part with its remedy. `concerns` are those of the list that name the part."""
     yield from ((TRAPS[concern.code].finding, concern.remedy) for concern in concerns)
-    if (waiting := row["waiting_probability"]) >= NOTABLE_WAIT:
+    waiting = row["waiting_probability"]
+    if waiting >= NOTABLE_WAIT:
         yield f"Its stock may run out before the delivery, with a chance of {waiting:.0%}", _WAITING_REMEDY
     if row["flag"]:
         yield f"Its forecast rests on {row['flag']}", _FORECAST_REMEDY
@@ -49,12 +50,13 @@ def _doubts(row: Row, concerns: Sequence[Concern]) -> Iterator[tuple[str, str]]:
 def order_form(
     rows: Sequence[Row], failed: Mapping[str, str], concerns: Sequence[Concern], listing: Listing
 ) -> OrderForm:
-    """The lines keep the order of the parts list, but those that buy nothing come last."""
+    """Return the order form. Its lines keep the order of the parts list, but those that buy nothing come last."""
     looks = [
         Look(name, listing.described(name).get("description"), "NOT PLANNED, so it is not in the order", why, True)
         for name, why in failed.items()
     ]
     looks += [Look("", None, "The whole list", concern.text) for concern in concerns if not concern.parts]
+
     by_part = defaultdict(list)
     for concern in concerns:
         for name in concern.parts:
@@ -62,4 +64,6 @@ def order_form(
     for row in sorted(rows, key=lambda row: (not row["warning"], -row["purchase_cost"])):
         for matter, remedy in _doubts(row, by_part[row["part"]]):
             looks.append(Look(row["part"], row.get("description"), matter, remedy))
-    return OrderForm(sorted(map(_line, rows), key=lambda line: not line.quantity), looks, listing.currency)
+
+    lines = sorted(map(_line, rows), key=lambda line: not line.quantity)
+    return OrderForm(lines, looks, listing.currency)

@@ -27,13 +27,17 @@ _NO_TIME = "To keep the page quick to write, that is done for the costliest part
 
 
 class Outlooks(NamedTuple):
+    """The data from which the page draws each part, as JSON for its script."""
+
     parts: list[dict[str, Any]]
     calendars: list[dict[str, Any]]
-    """Those that the parts refer to by position."""
+    """The calendars, to which the parts refer by position."""
     history_periods: list[str]
 
 
 class _Request(NamedTuple):
+    """A part whose other orders are wanted, with its planned order and that order's cost."""
+
     keys: Scenario
     order: int
     cost: float
@@ -46,9 +50,13 @@ def _terms(keys: Scenario) -> dict[str, Any]:
     return page_data.terms(model) | {"horizon": model.horizon, "calendar": calendar_of(part).keys()}
 
 
-def _ladder(deadline: float, request: _Request) -> dict[str, Any]:
-    """`deadline` is by the wall clock, which the workers share."""
-    if (seconds := min(deadline - time.time(), _SECONDS_FOR_ONE)) <= 0:
+def _other_orders(deadline: float, request: _Request) -> dict[str, Any]:
+    """Return a part's figures at other orders under the key `ladder`, or why there are none under `no_ladder`.
+
+    `deadline` is by the wall clock, which the workers share.
+    """
+    seconds = min(deadline - time.time(), _SECONDS_FOR_ONE)
+    if seconds <= 0:
         return {"no_ladder": _NO_TIME}
     try:
         with progress.limited(seconds):
@@ -60,20 +68,25 @@ def _ladder(deadline: float, request: _Request) -> dict[str, Any]:
         return {"no_ladder": f"That failed: {error}"}
 
 
-def _add_ladders(parts: list[dict[str, Any]], rows: Sequence[Row], scenarios: list[Scenario]) -> None:
+def _add_other_orders(parts: list[dict[str, Any]], rows: Sequence[Row], scenarios: list[Scenario]) -> None:
+    """Add other orders to the parts that have no closed form, the costliest first, while the time lasts."""
     needed = [i for i, part in enumerate(parts) if not part["has_closed_form"]]
     needed.sort(key=lambda i: -rows[i]["expected_cost"])
     requests = [
         _Request(scenarios[i], rows[i]["order_quantity"], rows[i]["expected_cost"], rows[i]["status"] == "optimal")
         for i in needed
     ]
-    ladders = parallel_map(partial(_ladder, time.time() + _SECONDS_FOR_ALL), requests, "working out other orders")
-    for i, ladder in zip(needed, ladders, strict=True):
-        parts[i] |= ladder
+    deadline = time.time() + _SECONDS_FOR_ALL
+    outcomes = parallel_map(partial(_other_orders, deadline), requests, "working out other orders")
+    for i, outcome in zip(needed, outcomes, strict=True):
+        parts[i] |= outcome
 
 
 def _calendar(calendar: Calendar, horizon: int, listing: Listing) -> dict[str, Any]:
-    """`gap` is the periods from the history's end to period 0; None if the two count in different periods."""
+    """Return a calendar for the page.
+
+    Its `gap` is the periods from the history's end to period 0, or None if the two count in different periods.
+    """
     history = listing.history
     gap: int | None = 0
     if calendar.period and history.unit in PER_YEAR and calendar.period != history.unit:
@@ -93,13 +106,15 @@ def _share_calendars(parts: list[dict[str, Any]], listing: Listing) -> list[dict
     horizons: dict[Calendar, int] = {}
     for part in parts:
         keys = part["calendar"]
-        calendar = Calendar(keys.get("period"), date.fromisoformat(keys["start"]) if "start" in keys else None)
+        start = date.fromisoformat(keys["start"]) if "start" in keys else None
+        calendar = Calendar(keys.get("period"), start)
         part["calendar"] = positions.setdefault(calendar, len(positions))
         horizons[calendar] = max(horizons.get(calendar, 0), part["horizon"])
     return [_calendar(calendar, horizons[calendar], listing) for calendar in positions]
 
 
 def _history(listing: Listing, name: str) -> list[int | None]:
+    """Return a part's demand in the periods that the page shows, with None where it is unknown."""
     if name not in listing.rows:
         return []
     recent = listing.history.demand[listing.rows[name], -_MOST_HISTORY:]
@@ -107,13 +122,13 @@ def _history(listing: Listing, name: str) -> list[int | None]:
 
 
 def outlooks_of(result: PortfolioResult, rows: Sequence[Row]) -> Outlooks:
-    """For these of the result's lines, in the same order."""
+    """Return the page's data for these of the result's lines, in the same order."""
     demands = plans_behind(result).demands
-    # A list's limits narrow a part's orders to one. A reader may try any that the supplier takes.
     listing = demands.listing
+    # A list's limits narrow a part's orders to one. A reader may try any that the supplier takes.
     scenarios = [demands.scenario(demands.position[row["part"]]) for row in rows]
     parts = parallel_map(_terms, scenarios, "preparing the page")
-    _add_ladders(parts, rows, scenarios)
+    _add_other_orders(parts, rows, scenarios)
     for part, row in zip(parts, rows, strict=True):
         part["history"] = _history(listing, row["part"])
     return Outlooks(parts, _share_calendars(parts, listing), listing.history.periods[-_MOST_HISTORY:])

@@ -13,9 +13,11 @@ from eolopt.core.words import counted, figure
 from eolopt.portfolio.result import PortfolioResult
 
 _LEAST_DRAWN = 1e-7
+"""A smaller risk is drawn at this, since a logarithmic scale has no 0."""
 
 
 def figures(result: PortfolioResult) -> dict[str, Figure]:
+    """Return the charts of a buy list by name: its largest purchases, and the spread of its risks."""
     made: dict[str, Figure] = {}
     with drawing(made, "spending", "The largest purchases") as axes:
         top = result.largest["purchase_cost"].head(12)[::-1]
@@ -34,10 +36,10 @@ def figures(result: PortfolioResult) -> dict[str, Figure]:
 
 
 def frontier_figures(table: Frame, totals: Mapping[str, float] | None = None) -> dict[str, Figure]:
-    """`totals` are those of a plan to mark. The risk is on a logarithmic scale."""
+    """Return the chart of a frontier, with the risk on a logarithmic scale. `totals` are those of a plan to mark."""
     made: dict[str, Figure] = {}
     against = table.attrs["axes"][0]
-    is_fill_rate = table.attrs["axes"][0] == "fill_rate"
+    is_fill_rate = against == "fill_rate"
 
     def risk(service: Any) -> Any:
         return np.maximum(1 - service if is_fill_rate else service, _LEAST_DRAWN)
@@ -47,20 +49,22 @@ def frontier_figures(table: Frame, totals: Mapping[str, float] | None = None) ->
         axes.plot(
             risk(table[against]), table["purchase_cost"], marker="o", label="the cheapest plan for the whole list"
         )
-        alike = table.dropna(subset=f"{against}_at_one_level")
-        if len(alike):
-            spending = alike["purchase_cost_at_one_level"]
-            axes.plot(risk(alike[f"{against}_at_one_level"]), spending, marker="s", label="one level for every part")
+        at_one_level = table.dropna(subset=f"{against}_at_one_level")
+        if len(at_one_level):
+            spending = at_one_level["purchase_cost_at_one_level"]
+            axes.plot(
+                risk(at_one_level[f"{against}_at_one_level"]), spending, marker="s", label="one level for every part"
+            )
         if totals:
             axes.plot(
                 risk(totals[against]), totals["purchase_cost"], "D", markersize=9, color="black", label="this plan"
             )
+
         axes.set_xscale("log")
         axes.invert_xaxis()
         axes.set_ylim(bottom=0)
-        axes.xaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(axes.get_xlim())) < 3 else (1,))
-        )
+        decades = np.ptp(np.log10(axes.get_xlim()))
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
         axes.xaxis.set_major_formatter(lambda x, _: f"{100 * (1 - x):.8g}%" if is_fill_rate else figure(x))
         axes.xaxis.set_minor_locator(ticker.NullLocator())
         along = "Fill rate of the whole list" if is_fill_rate else "Parts expected to run short"

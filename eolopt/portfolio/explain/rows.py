@@ -33,19 +33,19 @@ class Row(TypedDict):
     flag: str
     """Any doubt about its forecast."""
     redesign_probability: NotRequired[float | None]
-    """Only in a list that has a redesign."""
+    """Only a list that has a redesign has this."""
     unit_price: float
     stock: float
     returns: float
     repairs: float
     new_design: NotRequired[float]
-    """Only in a list that has a redesign."""
+    """Only a list that has a redesign has this."""
     margin: float
     rounding: float
     set_by: str
     runs_out_without_order: str | int | None
     may_run_out: str | int | None
-    """These are as in a single part's `why`."""
+    """The fields from `stock` to here are as in a single part's `why`."""
     waiting_probability: float
     leftover: float
     write_off: float
@@ -54,18 +54,20 @@ class Row(TypedDict):
     recent_rate: float | None
     """Units a period in the history's last year, to set beside the forecast."""
     order_without_huge_order: NotRequired[int | None]
-    """Only in a list where one huge order sets some part's buy."""
+    """Only a list in which one huge order sets some part's buy has this."""
     description: NotRequired[str]
     supplier: NotRequired[str]
     family: NotRequired[str]
-    """These three only if the parts list has them."""
+    """These three are there only if the parts list has columns for them."""
 
 
 def _warning(traps: str) -> str:
+    """Return the findings of a part's warnings, given their codes with commas between them."""
     return " ".join(concern_of(trap).finding for trap in traps.split(",") if trap)
 
 
 def buy_list_of(plans: Plans, doubts: Doubts) -> Lines:
+    """Return the buy list as columns, which are the fields of `Row` that apply to this list."""
     demands = plans.demands
     parts = plans.planned.tolist()
     names = [demands.names[part] for part in parts]
@@ -80,6 +82,7 @@ def buy_list_of(plans: Plans, doubts: Doubts) -> Lines:
     }
     if doubts.without_huge_order:
         made["order_without_huge_order"] = list(map(doubts.without_huge_order.get, parts))
+
     taken = {name for name in Row.__annotations__ if name in COLUMNS}
     if all(chance is None for chance in plans.of_planned("redesign_probability")):
         taken -= {"redesign_probability", "new_design"}
@@ -88,6 +91,7 @@ def buy_list_of(plans: Plans, doubts: Doubts) -> Lines:
 
 
 def rows_of(lines: Lines) -> list[Row]:
+    """Return the columns of a buy list as one row for each part."""
     return cast(list[Row], records(lines))
 
 
@@ -101,6 +105,7 @@ def concerns_of_parts(plans: Plans) -> list[Concern]:
 
 
 def _about_parts(code: str, names: list[str], planned: int) -> Concern:
+    """Return one warning that names the parts it applies to. Its choices set keys of `defaults`."""
     concern = concern_of(code)
     named = f"all {planned:,} parts" if len(names) == planned > 1 else listed(names, most=6)
     choices = tuple(

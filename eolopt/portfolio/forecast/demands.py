@@ -12,6 +12,7 @@ from eolopt.core.calendar import PER_YEAR
 from eolopt.core.errors import ScenarioError
 from eolopt.core.messages import translate
 from eolopt.core.words import counted
+from eolopt.demand.estimate import Estimate
 from eolopt.demand.evidence import Histories
 from eolopt.demand.fitted import Fitted
 from eolopt.demand.forecast import Forecaster, doubts, huge_order_named, huge_orders, known_rows
@@ -25,11 +26,12 @@ from eolopt.portfolio.prepare.synonyms import FAMILY
 Scenario = dict[str, Any]
 """One part's keys, as in a scenario file."""
 _USUAL_YEAR = 12
+"""The periods that count as a year, in a history whose periods have no length."""
 
 
 @dataclass(frozen=True, eq=False)
 class Demands:
-    """Arrays are by position in `names`, which has every listed part."""
+    """The demand of every listed part. A part is a position in `names`, and the arrays are by part."""
 
     listing: Listing
     names: list[str]
@@ -37,18 +39,21 @@ class Demands:
     is_sound: Bools
     """Whether nothing is known to be wrong with the part yet."""
     is_fitted: Bools
+    """Whether the part's demand is fitted to the history, and not stated."""
     horizon: Ints
-    """Of the fitted parts."""
+    """The periods that each fitted part's forecast covers."""
     fitted: Fitted | None
+    """The forecasts, or None if no part is fitted."""
     stated_bases: dict[int, list[float]]
-    """For parts with a failure rate or an MTBF: their installed base from the list's table."""
+    """The installed base in each period, from the list's table, of the parts that state a failure rate or an MTBF."""
 
     @cached_property
     def position(self) -> dict[str, int]:
+        """Each part's position, by its name."""
         return {name: part for part, name in enumerate(self.names)}
 
     def scenario(self, part: int) -> Scenario:
-        """It is complete, and needs no file."""
+        """Return a part's keys as a complete scenario, which needs no file."""
         keys = self.listing.keys_of(self.names[part])
         if self.fitted is not None and self.is_fitted[part]:
             return keys | {"demand": with_scale(self.fitted.keys(part, int(self.horizon[part])), keys)}
@@ -58,77 +63,104 @@ class Demands:
 
 
 class HugeOrders(NamedTuple):
+    """The parts whose histories have a period of huge demand."""
+
     without: Demands
-    """In which only the parts with a huge order are sound."""
-    found: dict[int, str]
-    """By part: the units, and their period, in words."""
+    """The demands with those periods taken as unknown. Only the parts that have one count as sound."""
+    described: dict[int, str]
+    """The units and the period of each such part's huge order, in words."""
 
 
 class Forecasts(NamedTuple):
+    """The parts' demands, with what went wrong or is in doubt."""
+
     demands: Demands
     failed: dict[str, str]
+    """Why each part that is not sound cannot be planned, by name."""
     flags: list[str]
-    """By part: any doubt about its history."""
+    """Any doubt about each part's history, or an empty string."""
     huge: HugeOrders | None
     notes: list[str]
 
 
-class Gathered:
-    """What the forecast needs of each part. `histories` has the rows of the history that `usable` marks."""
+class ForecastInputs:
+    """What the forecast needs of each part: its history, its horizon, and any trend, family or installed base.
+
+    The arrays are by part. A part whose keys or tables have a fault goes into `failed`, and the others carry on.
+    """
 
     def __init__(self, listing: Listing, for_a_plan: bool = True) -> None:
         """Without `for_a_plan`, as in a back-test, the parts need no horizon."""
         self.listing = listing
-        self.names = list(listing.own)
+        self.names = list(listing.own_keys)
         self.for_a_plan = for_a_plan
         self.groups = groups_of(listing, self.names)
-        count = len(self.names)
-        demand = listing.history.demand
         self.failed = dict(listing.failed)
         self.notes = list[str]()
+
+        count = len(self.names)
         self.row = np.array([listing.rows.get(name, -1) for name in self.names])
+        """The row in the list's history, or -1."""
         self.is_fitted = np.zeros(count, bool)
         self.growth = np.full(count, np.nan)
+        """The growth that the planner gives in place of the fitted trend, or NaN."""
         self.horizon = np.ones(count, np.int64)
         self.skipped = np.zeros(count, np.int64)
+        """The periods between the history's last and the plan's first."""
         self.bases: dict[int, Floats] = {}
+        """The future installed base of the fitted parts that have one."""
         self.stated_bases: dict[int, list[float]] = {}
-        self._all = Histories.of(demand if listing.fleets is None else demand.copy())
-        self._fleet = np.array([listing.fleets.rows.get(name, -1) if listing.fleets else -1 for name in self.names])
-        self._uncounted = 0
-        if listing.fleets:
-            self.failed = listing.fleets.failed | self.failed
+
+        demand = listing.history.demand
+        self._base_row = np.full(count, -1)
+        """The row in the table of the installed base, or -1."""
+        if listing.installed_base:
+            demand = demand.copy()  # The periods in which a part has no installed base will be blanked.
+            self._base_row = np.array([listing.installed_base.rows.get(name, -1) for name in self.names])
+            self.failed = listing.installed_base.failed | self.failed
+        self._all_histories = Histories.of(demand)
+        self._periods_left_out = 0
+
         for group in self.groups:
-            self._take(group)
-        self._take_families()
-        if self._uncounted:
-            periods = counted(self._uncounted, "period")
+            self._read_group(group)
+        self._read_families()
+        if self._periods_left_out:
+            periods = counted(self._periods_left_out, "period")
             self.notes.append(
                 f"Left out of the forecast: {periods} with demand, in which a part had no installed base."
             )
-        self.usable = known_rows(self._all.demand)
-        self.histories = self._all if self.usable.all() else self._all.among(self.usable)
+
+        self._is_usable = known_rows(self._all_histories.demand)
+        self.histories = self._all_histories
+        """The rows of the history that have any known period."""
+        if not self._is_usable.all():
+            self.histories = self._all_histories.among(self._is_usable)
 
     def _fail(self, parts: Ints, reason: str) -> None:
         for part in parts.tolist():
             self.failed.setdefault(self.names[part], reason)
         self.is_fitted[parts] = False
 
-    def _take(self, group: Group) -> None:
+    def _read_group(self, group: Group) -> None:
+        """Read a group's parts: first those that the table of the installed base has, and then the others."""
         parts = np.array([part for part in group.parts.tolist() if self.names[part] not in self.failed], np.int64)
-        counted_parts = parts[self._fleet[parts] >= 0]
-        others = parts[self._fleet[parts] < 0]
-        take_counted = self._take_counted_failures if is_stated(group.keys) else self._take_counted
-        for some, take in ((counted_parts, take_counted), (others, self._take_trend)):
+        has_base = self._base_row[parts] >= 0
+        if is_stated(group.keys):
+            readers = [(parts[has_base], self._read_stated_with_base)]
+        else:
+            readers = [(parts[has_base], self._read_fitted_with_base), (parts[~has_base], self._read_fitted)]
+
+        for some, read in readers:
             try:
                 if len(some):
-                    take(group, some)
+                    read(group, some)
             except ValidationError as error:
                 self._fail(some, " ".join(f"demand.{fault}" for fault in translate(error, Trend)))
             except ScenarioError as error:
                 self._fail(some, str(error))
 
-    def _trend(self, group: Group, parts: Ints) -> Trend:
+    def _mark_fitted(self, group: Group, parts: Ints) -> Trend:
+        """Mark these parts as fitted, note the periods that they need, and return the trend that their keys give."""
         demand = group.keys.get("demand") or {}
         if given := [key for key in demand if key not in Trend.model_fields]:
             raise ScenarioError(f"demand.{given[0]} is given without demand.mean. Give the mean too, or remove it.")
@@ -139,20 +171,25 @@ class Gathered:
         self.is_fitted[parts] = True
         return Trend.model_validate(demand)
 
-    def _take_trend(self, group: Group, parts: Ints) -> None:
-        if is_stated(group.keys):
-            return
-        trend = self._trend(group, parts)
+    def _read_fitted(self, group: Group, parts: Ints) -> None:
+        """Read fitted parts that the table of the installed base does not have. Their keys may give a trend."""
+        trend = self._mark_fitted(group, parts)
         if trend.installed_base is not None:
-            self._all.base[self.row[parts]] = past_base(trend, self._all.base.shape[1])
+            self._all_histories.base[self.row[parts]] = past_base(trend, self._all_histories.base.shape[1])
         if self.for_a_plan:
-            self.growth[parts], base = own_trend(trend, int(self.horizon[parts[0]]))
-            self.bases |= {} if base is None else dict.fromkeys(parts.tolist(), base)
+            growth, base = own_trend(trend, int(self.horizon[parts[0]]))
+            self.growth[parts] = growth
+            if base is not None:
+                self.bases |= dict.fromkeys(parts.tolist(), base)
 
-    def _future(self, group: Group, parts: Ints) -> dict[int, Floats]:
-        """The table takes the place of any trend in the defaults. A part fails if it does not cover the horizon."""
-        assert self.listing.fleets is not None
-        if twice := [key for key in group.own if key.startswith(("demand.decline", "demand.installed_base"))]:
+    def _future_bases(self, group: Group, parts: Ints) -> dict[int, Floats]:
+        """Return each part's installed base over its horizon. A part fails if the table does not cover that.
+
+        The table takes the place of any trend in the defaults.
+        """
+        assert self.listing.installed_base is not None
+        twice = [key for key in group.own_keys if key.startswith(("demand.decline", "demand.installed_base"))]
+        if twice:
             raise ScenarioError(
                 f"{twice[0]}: the table of the installed base has this part too. "
                 "Give its installed base in only one place."
@@ -160,84 +197,107 @@ class Gathered:
         if not self.for_a_plan:
             return {}
         span = span_of(group.keys, self.listing.history.calendar)
-        future = self.listing.fleets.future(self._fleet[parts], span.calendar, span.horizon)
+        future = self.listing.installed_base.future(self._base_row[parts], span.calendar, span.horizon)
         is_whole = ~np.isnan(future).any(axis=1)
         for row in np.flatnonzero(~is_whole).tolist():
             when = span.calendar.label(int(np.isnan(future[row]).argmax()))
-            remedy = f"Extend it through the horizon.{self.listing.fleets.about_sites}"
+            remedy = f"Extend it through the horizon.{self.listing.installed_base.about_sites}"
             self._fail(parts[[row]], f"installed_base: the table has no count for {when}. {remedy}")
         return dict(zip(parts[is_whole].tolist(), future[is_whole], strict=True))
 
-    def _take_counted_failures(self, group: Group, parts: Ints) -> None:
+    def _read_stated_with_base(self, group: Group, parts: Ints) -> None:
+        """Read the installed base of parts that state their demand. Only a failure rate or an MTBF needs it."""
         if group.keys["demand"].get("failure_rate") is not None or group.keys["demand"].get("mtbf") is not None:
-            self.stated_bases |= {part: base.tolist() for part, base in self._future(group, parts).items()}
+            self.stated_bases |= {part: base.tolist() for part, base in self._future_bases(group, parts).items()}
 
-    def _take_counted(self, group: Group, parts: Ints) -> None:
-        assert self.listing.fleets is not None
-        self._trend(group, parts)
-        self.bases |= self._future(group, parts)
-        past = self.listing.fleets.past(self._fleet[parts], self.listing.history)
+    def _read_fitted_with_base(self, group: Group, parts: Ints) -> None:
+        """Read the installed base of fitted parts. Their demand counts only in periods with systems in use."""
+        assert self.listing.installed_base is not None
+        self._mark_fitted(group, parts)
+        self.bases |= self._future_bases(group, parts)
+        past = self.listing.installed_base.past(self._base_row[parts], self.listing.history)
         rows = self.row[parts]
         in_use = past > 0
-        self._uncounted += int((self._all.demand[rows][~in_use] > 0).sum())
-        self._all.demand[rows] = np.where(in_use, self._all.demand[rows], np.nan)
-        self._all.base[rows] = np.where(in_use, past, 1.0)
-        self._all.is_counted[rows] = True
+        self._periods_left_out += int((self._all_histories.demand[rows][~in_use] > 0).sum())
+        self._all_histories.demand[rows] = np.where(in_use, self._all_histories.demand[rows], np.nan)
+        self._all_histories.base[rows] = np.where(in_use, past, 1.0)
+        self._all_histories.is_counted[rows] = True
         reason = "no period has both its demand and an installed base. Add some, or give its demand.failure_rate."
-        self._fail(parts[~known_rows(self._all.demand[rows])], reason + self.listing.fleets.about_sites)
+        self._fail(
+            parts[~known_rows(self._all_histories.demand[rows])], reason + self.listing.installed_base.about_sites
+        )
 
-    def _take_families(self) -> None:
-        """The parts that name none, and those that are not listed, are a family of their own."""
+    def _read_families(self) -> None:
+        """Number the families. The parts that name none, and those that are not listed, together form family 0."""
         numbers = {"": 0}
         for name, family in self.listing.carried.get(FAMILY, {}).items():
             if name in self.listing.rows:
-                self._all.family[self.listing.rows[name]] = numbers.setdefault(family.casefold(), len(numbers))
+                self._all_histories.family[self.listing.rows[name]] = numbers.setdefault(
+                    family.casefold(), len(numbers)
+                )
 
     @property
-    def place(self) -> Ints:
-        """Each fitted part's row in `histories`."""
-        return np.where(self.is_fitted, (self.usable.cumsum() - 1)[self.row], 0)
+    def history_row(self) -> Ints:
+        """Each fitted part's row in `histories`, and 0 for the other parts."""
+        return np.where(self.is_fitted, (self._is_usable.cumsum() - 1)[self.row], 0)
+
+    def fitted(self, estimates: Estimate) -> Fitted:
+        """Return the forecasts that follow from these estimates, which are by part."""
+        return Fitted.of(estimates, self.horizon, self.skipped, self.growth, self.bases)
 
 
-def _huge_orders(gathered: Gathered, forecaster: Forecaster, demands: Demands) -> HugeOrders | None:
-    place = gathered.place
-    history = gathered.listing.history
-    fitted = np.flatnonzero(gathered.is_fitted)
-    huge = huge_orders(gathered.histories.among(place[fitted]))
-    if not len(parts := fitted[huge.parts]):
+def _huge_orders(inputs: ForecastInputs, forecaster: Forecaster, demands: Demands) -> HugeOrders | None:
+    """Return the parts that have a huge order, each forecast again without it; or None if no part has one."""
+    rows = inputs.history_row
+    fitted_parts = np.flatnonzero(inputs.is_fitted)
+    huge = huge_orders(inputs.histories.among(rows[fitted_parts]))
+    parts = fitted_parts[huge.parts]
+    if not len(parts):
         return None
-    is_huge = np.isin(np.arange(len(place)), parts)
-    estimates = forecaster.without(place[parts], huge.periods)[np.maximum(is_huge.cumsum() - 1, 0)]
-    without = Fitted.of(estimates, gathered.horizon, gathered.skipped, gathered.growth, gathered.bases)
-    found = {
-        part: huge_order_named(history.demand[gathered.row[part]], periods, history.periods)
+
+    is_huge = np.isin(np.arange(len(rows)), parts)
+    # Every part needs an estimate, so the others repeat a neighbour's. They are not sound, and are never planned.
+    estimates = forecaster.without(rows[parts], huge.periods)[np.maximum(is_huge.cumsum() - 1, 0)]
+    without = replace(demands, is_sound=is_huge, fitted=inputs.fitted(estimates))
+
+    history = inputs.listing.history
+    described = {
+        part: huge_order_named(history.demand[inputs.row[part]], periods, history.periods)
         for part, periods in zip(parts.tolist(), huge.periods, strict=True)
     }
-    return HugeOrders(replace(demands, is_sound=is_huge, fitted=without), found)
+    return HugeOrders(without, described)
 
 
 def forecasts_of(listing: Listing) -> Forecasts:
-    gathered = Gathered(listing)
-    names = gathered.names
-    is_fitted = gathered.is_fitted
-    is_sound = np.array([name not in gathered.failed for name in names])
+    """Return every listed part's demand, with a forecast for each that does not state it."""
+    inputs = ForecastInputs(listing)
     demands = Demands(
-        listing, names, gathered.groups, is_sound, is_fitted, gathered.horizon, None, gathered.stated_bases
+        listing=listing,
+        names=inputs.names,
+        groups=inputs.groups,
+        is_sound=np.array([name not in inputs.failed for name in inputs.names]),
+        is_fitted=inputs.is_fitted,
+        horizon=inputs.horizon,
+        fitted=None,
+        stated_bases=inputs.stated_bases,
     )
-    if not is_fitted.any():
-        return Forecasts(demands, gathered.failed, [""] * len(names), None, gathered.notes)
-    forecaster = Forecaster(gathered.histories)
-    place = gathered.place
-    fitted = Fitted.of(forecaster.estimates[place], gathered.horizon, gathered.skipped, gathered.growth, gathered.bases)
-    demands = replace(demands, fitted=fitted)
-    doubted = doubts(gathered.histories, listing.history.periods)
-    flags = [doubted[row] if is_own else "" for row, is_own in zip(place.tolist(), is_fitted.tolist(), strict=True)]
-    return Forecasts(demands, gathered.failed, flags, _huge_orders(gathered, forecaster, demands), gathered.notes)
+    if not inputs.is_fitted.any():
+        return Forecasts(demands, inputs.failed, [""] * len(inputs.names), None, inputs.notes)
+
+    forecaster = Forecaster(inputs.histories)
+    rows = inputs.history_row
+    demands = replace(demands, fitted=inputs.fitted(forecaster.estimates[rows]))
+    by_row = doubts(inputs.histories, listing.history.periods)
+    flags = [
+        by_row[row] if fitted else "" for row, fitted in zip(rows.tolist(), inputs.is_fitted.tolist(), strict=True)
+    ]
+    return Forecasts(demands, inputs.failed, flags, _huge_orders(inputs, forecaster, demands), inputs.notes)
 
 
 def recent_rates(listing: Listing, names: list[str]) -> Floats:
-    """Units a period in the history's last year, or its last 12 periods if they have no length; NaN if unknown."""
+    """Return these parts' units a period in the history's last year, or NaN where that is unknown."""
     recent = listing.history.demand[:, -PER_YEAR.get(listing.history.unit, _USUAL_YEAR) :]
     known = (~np.isnan(recent)).sum(axis=1)
-    rates = np.append(np.nansum(recent, axis=1) / np.where(known, known, np.nan), np.nan)
+    rates = np.nansum(recent, axis=1) / np.where(known, known, np.nan)
+    rates = np.append(rates, np.nan)  # Row -1 is for the parts that have no history.
     return rates[[listing.rows.get(name, -1) for name in names]]

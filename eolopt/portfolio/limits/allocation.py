@@ -1,4 +1,9 @@
-"""A list whose parts' own plans break its limits: choose again for the whole, or say what can be reached."""
+"""A list whose parts' own plans break its limits: choose again for the whole, or say what can be reached.
+
+`candidates` states the problem. The search for the least cost must start within the limits, so those are met first,
+one after the other: the spending is made least, then the stock-outs within the budget, and then the units short within
+both. A limit that cannot be met is reported with the best that was reached.
+"""
 
 import math
 from collections.abc import Collection
@@ -11,154 +16,197 @@ from eolopt.core.parallel import threaded_map
 from eolopt.core.words import figure, listed, money
 from eolopt.last_time_buy.explain.reasons import Imposed
 from eolopt.portfolio.forecast.demands import Scenario
-from eolopt.portfolio.limits.batch_candidates import OrderMenu, only_order
-from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, Choice, Goal
-from eolopt.portfolio.limits.curve_candidates import CurveMenu
-from eolopt.portfolio.limits.search import TO_DECIDE, Effort, Found, Search
-from eolopt.portfolio.limits.service_candidates import LadderMenu
-from eolopt.portfolio.limits.totals import own_totals
+from eolopt.portfolio.limits.batch_candidates import BatchCandidates, only_order
+from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, TINY, Allocation, Goal
+from eolopt.portfolio.limits.curve_candidates import CurveCandidates
+from eolopt.portfolio.limits.search import FULL_SEARCH, Incumbent, Search, SearchSettings
+from eolopt.portfolio.limits.service_candidates import ServiceCandidates
+from eolopt.portfolio.limits.totals import totals_of
 from eolopt.portfolio.plan.batches import ListedBatch, batches_of
 from eolopt.portfolio.plan.plans import Move, Plans
 
+_NEARLY_BEST = 0.01
+"""With a smaller gap, a message calls the least risk that was found the best that can be reached."""
+_FILL_RATE_DECIMALS = 7
+_PARTS_SHORT_DIGITS = 6
+"""A message gives a reachable fill rate to so many decimals, and the parts short to this many significant digits."""
+_FILL_RATE_STEPS = 1e9
+"""The fill rate that holds a part to its order is rounded down to one in this many, and lowered by one more."""
 
-def _convex_batches(plans: Plans, is_served: bool) -> list[ListedBatch]:
+
+def _convex_batches(plans: Plans, has_list_requirement: bool) -> list[ListedBatch]:
     """Return the planned parts whose costs are convex, in batches. A short list gets them only for a requirement."""
     batches = plans.batches
-    if is_served and not batches:
-        batches = batches_of(plans.demands, plans.is_served)
+    if has_list_requirement and not batches:
+        batches = batches_of(plans.demands, plans.has_list_requirement)
     is_planned = np.isin(np.arange(len(plans.demands.names)), plans.planned)
-    rows = [np.flatnonzero(is_planned[each.parts] & each.batch.is_convex) for each in batches]
-    return [
-        each if len(own) == len(each.parts) else each.among(own)
-        for each, own in zip(batches, rows, strict=True)
-        if len(own)
-    ]
+
+    convex = []
+    for each in batches:
+        rows = np.flatnonzero(is_planned[each.parts] & each.batch.is_convex)
+        if len(rows):
+            convex.append(each if len(rows) == len(each.parts) else each.among(rows))
+    return convex
 
 
 def _without_budget(limits: Floats) -> Floats:
     return np.where(np.arange(len(limits)) == SPENDING, np.inf, limits)
 
 
-class Sharing:
-    def __init__(self, plans: Plans, limited: Collection[int], most_alone: float = math.inf) -> None:
-        """`limited` has the totals that will be. Parts in no batch keep their plans if they exceed `most_alone`."""
+class Allocator:
+    """Allocates a list's budget, and the risk that its requirements allow, among its parts.
+
+    An allocation has the parts of each batch in turn, and then the unbatched ones.
+    """
+
+    def __init__(self, plans: Plans, limited: Collection[int], most_unbatched: float = math.inf) -> None:
+        """List the first candidates. `limited` has the totals that will be given limits.
+
+        If a risk is limited and more than `most_unbatched` parts are in no batch, those keep their own plans.
+        """
         self.plans = plans
-        is_served = SHORT in limited or STOCKOUT in limited
-        batches = _convex_batches(plans, is_served)
+        self.demand = float(plans.of_planned("expected_demand").sum())
+        has_list_requirement = SHORT in limited or STOCKOUT in limited
+
+        batches = _convex_batches(plans, has_list_requirement)
         orders = plans["order_quantity"]
         self.batched = threaded_map(
-            lambda each: OrderMenu(each, orders[each.parts], is_served), batches, "pricing other orders"
-        )
-        alone = np.setdiff1d(plans.planned, np.concatenate([[-1], *(each.parts for each in batches)]))
-        self.held = len(alone) if len(alone) > most_alone else 0
-        self.alone: CurveMenu | LadderMenu | None = None
-        if len(alone):
-            self.alone = (
-                LadderMenu(plans, alone, () if self.held else limited) if is_served else CurveMenu(plans, alone)
-            )
-        self.search = Search(self.batched, [self.alone] if self.alone else [])
-        self.demand = float(plans.of_planned("expected_demand").sum())
-
-    def _money(self, amount: float) -> str:
-        return money(amount, self.plans.demands.listing.currency)
-
-    def _words(self, total: int, amount: float) -> str:
-        if total == SHORT:
-            return f"an overall fill rate of {100 * (1 - amount / self.demand):.7g}%"
-        return (
-            f"a budget of {self._money(amount)}"
-            if total == SPENDING
-            else f"{figure(amount)} parts expected to run short"
+            lambda each: BatchCandidates(each, orders[each.parts], has_list_requirement),
+            batches,
+            "pricing other orders",
         )
 
-    def _unreachable(self, limits: Floats, found: Found, effort: Effort) -> InfeasibleError:
-        risk = found.goal.minimized
-        others = [self._words(total, limits[total]) for total in found.goal.limited]
-        asked = self._words(risk, limits[risk]) + (f" with {listed(others)}" if others else "")
-        # What is said to be within reach is rounded towards the safe side, so that it can be asked for.
-        digits = 7 if risk == SHORT else 5 - math.floor(math.log10(max(found.value, 1e-9)))
-        scale = (self.demand if risk == SHORT else 1.0) / 10**digits
-        best = self._words(risk, math.ceil(found.value / scale) * scale)
-        is_proven = found.bound > limits[risk]
-        message = (
-            f"No plan reaches {asked}. The best that can be reached is {best}."
-            if is_proven and found.gap < 0.01
-            else f"No plan was found that reaches {asked}. The best that was found has {best}."
-        )
-        attainable: dict[str, object] = (
-            {"fill_rate": {"max": 1 - found.value / self.demand}}
-            if risk == SHORT
-            else {"parts_expected_short": {"min": found.value}}
-        )
-        remedy = "Ask for less, or raise the parts' order.maximum if they have one."
-        without_budget = Goal(SPENDING, _without_budget(limits))
-        if limits[SPENDING] < np.inf and without_budget.allows(safest := self.search.least(risk)):
-            needed = math.ceil(100 * self.search.best(without_budget, safest, effort).value) / 100
-            attainable["budget"], remedy = (
-                {"min": needed},
-                f"Ask for less, or raise the budget to {self._money(needed)}.",
-            )
-        return InfeasibleError(f"{message} {remedy}", attainable)
+        in_batches = np.concatenate([np.zeros(0, np.int64), *(each.parts for each in batches)])
+        others = np.setdiff1d(plans.planned, in_batches)
+        self.held = len(others) if len(others) > most_unbatched else 0
+        """The number of parts that are held to their own plans."""
+        self.unbatched: CurveCandidates | ServiceCandidates | None = None
+        if len(others) and has_list_requirement:
+            self.unbatched = ServiceCandidates(plans, others, () if self.held else limited)
+        elif len(others):
+            self.unbatched = CurveCandidates(plans, others)
+        self.search = Search(self.batched, [self.unbatched] if self.unbatched else [])
 
-    def _within(self, limits: Floats, effort: Effort) -> Choice:
-        """Any choice that keeps the limits. They are met one after the other."""
-        choice = self.search.least(SPENDING)
-        so_far = np.full(len(limits), np.inf)
-        if (least := float(choice.sums[SPENDING])) > limits[SPENDING]:
+    def cheapest(self, limits: Floats, settings: SearchSettings = FULL_SEARCH) -> Incumbent:
+        """Return the cheapest allocation that is found within the limits. Raise InfeasibleError if none is."""
+        goal = Goal(COST, limits)
+        has_budget = limits[SPENDING] < np.inf
+        has_requirement = min(limits[SHORT], limits[STOCKOUT]) < np.inf
+        if isinstance(self.unbatched, ServiceCandidates) and has_budget and has_requirement:
+            # The bound on such parts is far tighter without a budget, so see first whether this one binds at all.
+            incumbent = self.cheapest(_without_budget(limits), settings)
+            if goal.allows(incumbent.allocation):
+                return incumbent
+        return self.search.best(goal, self._feasible(limits, settings), settings)
+
+    def _feasible(self, limits: Floats, settings: SearchSettings) -> Allocation:
+        """Return any allocation that keeps the limits. Raise InfeasibleError if none is found."""
+        allocation = self.search.least(SPENDING)
+        least = float(allocation.sums[SPENDING])
+        if least > limits[SPENDING]:
             raise InfeasibleError(
                 f"A budget of {self._money(limits[SPENDING])} cannot meet the parts' requirements; that takes "
                 f"{self._money(least)}. Raise it, or ask for less.",
                 {"budget": {"min": least}},
             )
-        so_far[SPENDING] = limits[SPENDING]
+
+        met = np.full(len(limits), np.inf)
+        met[SPENDING] = limits[SPENDING]
         for risk in (STOCKOUT, SHORT):
-            if choice.sums[risk] > limits[risk]:
-                found = self.search.best(Goal(risk, so_far.copy()), choice, effort, enough=limits[risk])
-                if found.value > limits[risk]:
-                    raise self._unreachable(limits, found, effort)
-                choice = found.choice
-            so_far[risk] = limits[risk]
-        return choice
+            if allocation.sums[risk] > limits[risk]:
+                safest = self.search.best(Goal(risk, met.copy()), allocation, settings, enough=limits[risk])
+                if safest.value > limits[risk]:
+                    raise self._unreachable(limits, safest, settings)
+                allocation = safest.allocation
+            met[risk] = limits[risk]
+        return allocation
 
-    def cheapest(self, limits: Floats, effort: Effort = TO_DECIDE) -> Found:
-        if isinstance(self.alone, LadderMenu) and limits[SPENDING] < np.inf and min(limits[SHORT:]) < np.inf:
-            # A ladder's bound is far tighter without a budget, so see first whether this one binds at all.
-            found = self.cheapest(_without_budget(limits), effort)
-            if Goal(COST, limits).allows(found.choice):
-                return found
-        return self.search.best(Goal(COST, limits), self._within(limits, effort), effort)
+    def _money(self, amount: float) -> str:
+        return money(amount, self.plans.demands.listing.currency)
 
-    def orders(self, choice: Choice) -> list[int]:
-        orders = choice.label.tolist()
-        if isinstance(self.alone, LadderMenu):
-            rungs = zip(self.alone.rungs, orders[-len(self.alone.parts) :], strict=True)
-            orders[-len(self.alone.parts) :] = [own[label].order for own, label in rungs]
+    def _in_words(self, total: int, amount: float) -> str:
+        if total == SHORT:
+            return f"an overall fill rate of {100 * (1 - amount / self.demand):.7g}%"
+        if total == SPENDING:
+            return f"a budget of {self._money(amount)}"
+        return f"{figure(amount)} parts expected to run short"
+
+    def _rounded_up(self, risk: int, amount: float) -> float:
+        """Round up a risk that was reached, so that the figure in a message can be asked for."""
+        if risk == SHORT:
+            step = self.demand / 10**_FILL_RATE_DECIMALS
+        else:
+            magnitude = math.floor(math.log10(max(amount, 1e-9)))
+            step = 1.0 / 10 ** (_PARTS_SHORT_DIGITS - 1 - magnitude)
+        return math.ceil(amount / step) * step
+
+    def _unreachable(self, limits: Floats, safest: Incumbent, settings: SearchSettings) -> InfeasibleError:
+        """Return the error for a risk that is above its limit even in the safest allocation that was found."""
+        risk = safest.goal.minimized
+        asked = self._in_words(risk, limits[risk])
+        if others := [self._in_words(total, limits[total]) for total in safest.goal.limited]:
+            asked += f" with {listed(others)}"
+        best = self._in_words(risk, self._rounded_up(risk, safest.value))
+        if safest.bound > limits[risk] and safest.gap < _NEARLY_BEST:
+            message = f"No plan reaches {asked}. The best that can be reached is {best}."
+        else:
+            message = f"No plan was found that reaches {asked}. The best that was found has {best}."
+
+        attainable: dict[str, object] = {}
+        if risk == SHORT:
+            attainable["fill_rate"] = {"max": 1 - safest.value / self.demand}
+        else:
+            attainable["parts_expected_short"] = {"min": safest.value}
+
+        remedy = "Ask for less, or raise the parts' order.maximum if they have one."
+        needed = self._budget_needed(limits, risk, settings)
+        if needed is not None:
+            attainable["budget"] = {"min": needed}
+            remedy = f"Ask for less, or raise the budget to {self._money(needed)}."
+        return InfeasibleError(f"{message} {remedy}", attainable)
+
+    def _budget_needed(self, limits: Floats, risk: int, settings: SearchSettings) -> float | None:
+        """Return the least budget that is found to meet the requirements, in whole cents; or None if none helps."""
+        if limits[SPENDING] == np.inf:
+            return None
+        goal = Goal(SPENDING, _without_budget(limits))
+        safest = self.search.least(risk)
+        if not goal.allows(safest):
+            return None
+        return math.ceil(100 * self.search.best(goal, safest, settings).value) / 100
+
+    def orders(self, allocation: Allocation) -> list[int]:
+        """Return the order of each part of an allocation."""
+        orders = allocation.label.tolist()
+        if isinstance(self.unbatched, ServiceCandidates):
+            unbatched = slice(-len(self.unbatched.parts), None)
+            chosen = zip(self.unbatched.solved, orders[unbatched], strict=True)
+            orders[unbatched] = [solved[label].order for solved, label in chosen]
         return orders
 
-    def moves(self, choice: Choice) -> dict[int, Move]:
-        """For the parts whose own plan is not the one chosen."""
-        parts = self.search.parts
-        orders = self.orders(choice)
+    def moves(self, allocation: Allocation) -> dict[int, Move]:
+        """Return the move of each part whose own plan is not the one allocated, by its position in the list."""
         plans = self.plans
+        parts = self.search.parts
         own_orders = plans["order_quantity"][parts].tolist()
-        own = own_totals(plans, parts)
-        rungs = self.alone.rungs if isinstance(self.alone, LadderMenu) else []
-        first_with_rungs = len(parts) - len(rungs)
-        is_cut = (choice.totals[SPENDING] < own[SPENDING]).tolist()
+        spends_less = (allocation.totals[SPENDING] < totals_of(plans, parts)[SPENDING]).tolist()
+        solved = self.unbatched.solved if isinstance(self.unbatched, ServiceCandidates) else []
+        first_solved = len(parts) - len(solved)
         # An order of nothing stays allowed, and may be cheaper. The fill rate that the chosen one reaches rules it out.
-        fill_rates = (
-            np.floor(1e9 * (1 - choice.totals[SHORT] / np.maximum(plans["expected_demand"][parts], 1e-300))) - 1
-        )
+        reached = 1 - allocation.totals[SHORT] / np.maximum(plans["expected_demand"][parts], TINY)
+        fill_rates = (np.floor(_FILL_RATE_STEPS * reached) - 1) / _FILL_RATE_STEPS
+
         moves = {}
-        for i, (part, order) in enumerate(zip(parts.tolist(), orders, strict=True)):
-            limits: Scenario = {}
-            if i >= first_with_rungs:
-                limits = rungs[i - first_with_rungs][choice.label[i]].limits
+        for i, (part, order) in enumerate(zip(parts.tolist(), self.orders(allocation), strict=True)):
+            restriction: Scenario = {}
+            if i >= first_solved:
+                restriction = solved[i - first_solved][allocation.label[i]].restriction
             elif order != own_orders[i]:
-                limits = {"order": only_order(order)}
-                if order and plans.is_served and fill_rates[i] > 0:
-                    limits["requirements"] = {"fill_rate": float(fill_rates[i] / 1e9)}
-            if limits:
-                is_budget = not plans.is_served or (is_cut[i] and "order" in limits)
-                moves[part] = Move(order, Imposed("budget" if is_budget else "list requirement", own_orders[i]), limits)
+                restriction = {"order": only_order(order)}
+                if order and plans.has_list_requirement and fill_rates[i] > 0:
+                    restriction["requirements"] = {"fill_rate": float(fill_rates[i])}
+            if restriction:
+                is_for_budget = not plans.has_list_requirement or (spends_less[i] and "order" in restriction)
+                imposed = Imposed("budget" if is_for_budget else "list requirement", own_orders[i])
+                moves[part] = Move(order, imposed, restriction)
         return moves

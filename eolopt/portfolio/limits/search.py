@@ -1,4 +1,10 @@
-"""The best choice for a whole list, from menus that grow where the prices lead."""
+"""The best allocation for a whole list, from candidates that are added where the multipliers lead.
+
+1. Find the multipliers w for the candidates that are listed. List more wherever an unlisted plan may beat its part's
+   best at w, and repeat.
+2. Round the mixture to an allocation of value V. The bound is L(w) of `candidates`, over listed and unlisted plans.
+3. If a gap remains, list the plans whose reduced cost may be below V - L(w), and search among those.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,126 +14,158 @@ import numpy as np
 from eolopt.core.arrays import Floats
 from eolopt.core.parallel import threaded_map
 from eolopt.portfolio.limits import knapsack
-from eolopt.portfolio.limits.candidates import TOTALS, Choice, Goal, Menu, Options
-from eolopt.portfolio.limits.multipliers import Prices, priced
+from eolopt.portfolio.limits.candidates import Allocation, Candidates, CandidateSource, Goal, weight_on
+from eolopt.portfolio.limits.multipliers import Multipliers, best_multipliers
 
 _ROUGH = 1e-6
 _FINE = 1e-9
-"""The precision of the prices while the menus still grow fast, and at the end."""
-_LITTLE = 0.1
-_NEXT_TO_NOTHING = 0.001
-"""Options added in a round, for each part."""
-_FILLING_ROUNDS = 8
+"""The precision of the multipliers while the candidates still grow fast, and at the end."""
+_SLOW_GROWTH = 0.1
+_NEGLIGIBLE_GROWTH = 0.001
+"""The candidates added in a round, for each part, below which the precision becomes fine, and the rounds end."""
+_CLOSING_ROUNDS = 8
 _MOST_ADDED = 200_000
+"""Step 3 stops listing plans after so many rounds, or once it has added this many."""
 _MARGINS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+"""The shares by which several limits are tightened in turn, until a rounded mixture keeps them."""
+_PROVEN_GAP = 10 * knapsack.GAP
+"""An allocation with no larger gap counts as optimal."""
 
 
-class Effort(NamedTuple):
+class SearchSettings(NamedTuple):
+    """How long a search may go on."""
+
     rounds: int
-    """Of growing the menus."""
+    """The most rounds of adding candidates in step 1."""
     seconds: float
-    """For HiGHS to close the last of the gap."""
+    """The time for HiGHS to close the last of the gap. With none, step 3 is left out."""
 
 
-TO_DECIDE = Effort(40, 20.0)
-TO_DRAW = Effort(2, 0.0)
+FULL_SEARCH = SearchSettings(40, 20.0)
+QUICK_SEARCH = SearchSettings(2, 0.0)
+"""Enough for a chart."""
 
 
-class Found(NamedTuple):
+class Incumbent(NamedTuple):
+    """The best allocation that a search has found for a goal, with a lower bound and the weights behind it."""
+
     goal: Goal
-    choice: Choice
+    allocation: Allocation
     bound: float
     weights: Floats
 
     @property
     def value(self) -> float:
-        return float(self.choice.sums[self.goal.minimized])
+        """The allocation's sum of the minimized total."""
+        return float(self.allocation.sums[self.goal.minimized])
 
     @property
     def gap(self) -> float:
-        """The share of the value that a better choice could save."""
+        """The share of the value that a better allocation could save."""
         return max(self.value - self.bound, 0.0) / (abs(self.value) or 1.0)
 
     @property
     def is_proven(self) -> bool:
-        return self.gap <= 10 * knapsack.GAP
+        """Whether the gap is small enough to call the allocation optimal."""
+        return self.gap <= _PROVEN_GAP
 
 
 class Search:
-    def __init__(self, in_threads: Sequence[Menu], others: Sequence[Menu]) -> None:
-        """The `others` spread their own work over the cores."""
+    """A search among the candidates of some sources. Those that one goal has added stay listed for the next."""
+
+    def __init__(self, in_threads: Sequence[CandidateSource], others: Sequence[CandidateSource]) -> None:
+        """The sources `in_threads` are refined side by side. The `others` spread their own work over the cores."""
         self._in_threads = in_threads
         self._others = others
-        self.menus = [*in_threads, *others]
-        self.parts = np.concatenate([menu.parts for menu in self.menus])
-        """Their positions in the list, in the order that a choice has them."""
-        self.gather()
+        self._sources = [*in_threads, *others]
+        self.parts = np.concatenate([source.parts for source in self._sources])
+        """The parts' positions in the list, in the order that an allocation has them."""
+        self.collect_candidates()
 
-    def gather(self) -> None:
-        """Take in what the menus have added."""
-        self.options = Options.joined([menu.options() for menu in self.menus])
+    def collect_candidates(self) -> None:
+        """Take in the candidates that the sources have added."""
+        self.candidates = Candidates.joined([source.candidates() for source in self._sources])
 
-    def _refine(self, weights: Floats, goal: Goal, room: float) -> bool:
-        grown = threaded_map(lambda menu: menu.refine(weights, goal, room), self._in_threads, "pricing other orders")
-        if has_grown := any([*grown, *(menu.refine(weights, goal, room) for menu in self._others)]):
-            self.gather()
+    def _refine(self, weights: Floats, goal: Goal, reach: float) -> bool:
+        """Refine every source, and say whether any had more plans to try."""
+        grown = threaded_map(lambda each: each.refine(weights, goal, reach), self._in_threads, "pricing other orders")
+        others_grown = [source.refine(weights, goal, reach) for source in self._others]
+        has_grown = any(grown) or any(others_grown)
+        if has_grown:
+            self.collect_candidates()
         return has_grown
 
     def _bounds(self, weights: Floats, goal: Goal) -> tuple[float, float]:
-        """Under any choice; and under any that has an option which is not listed."""
-        unlisted = np.concatenate(threaded_map(lambda menu: menu.unlisted(weights, goal), self.menus, "bounding"))
-        lowest = np.minimum(self.options.lowest(weights), unlisted)
+        """Return a lower bound on any allocation, and one on any that has an unlisted plan."""
+        by_source = threaded_map(lambda source: source.unlisted_bound(weights, goal), self._sources, "bounding")
+        unlisted = np.concatenate(by_source)
+        lowest = np.minimum(self.candidates.lowest(weights), unlisted)
         bound = goal.bound(weights, lowest)
         return bound, bound + float((unlisted - lowest).min())
 
-    def least(self, total: int) -> Choice:
-        """Whatever the other totals are."""
-        return self.options.choice(self.options.best(np.eye(len(TOTALS))[total]))
+    def least(self, total: int) -> Allocation:
+        """Return the allocation of listed candidates with the least of this total, whatever the others are."""
+        return self.candidates.allocation(self.candidates.best(weight_on(total)))
 
-    def _rounded(self, goal: Goal, prices: Prices, known: Choice) -> Choice:
-        """Single changes may only trade one limit for another. A mixture for tighter limits leaves room under all."""
-        choice = knapsack.rounded(self.options, goal, prices, known)
-        for margin in _MARGINS if len(goal.limited) > 1 else ():
-            if choice is not known:
+    def _rounded(self, goal: Goal, multipliers: Multipliers, known: Allocation) -> Allocation:
+        """Return the mixture rounded into the limits, or `known` if no rounding beats it."""
+        allocation = knapsack.rounded(self.candidates, goal, multipliers, known)
+        if len(goal.limited) <= 1:
+            return allocation
+        # Single changes may only trade one limit for another. A mixture for tighter limits leaves slack under all.
+        for margin in _MARGINS:
+            if allocation is not known:
                 break
             tighter = Goal(goal.minimized, goal.limits * (1 - margin))
-            roomy = [(0.0, each) for each in (known, *map(self.least, goal.limited))]
-            prices = priced(self.options, tighter, Prices(prices.weights, [*prices.mixture, *roomy]), _FINE)
-            choice = knapsack.rounded(self.options, goal, prices, known)
-        return choice
+            with_slack = [(0.0, each) for each in (known, *map(self.least, goal.limited))]
+            start = Multipliers(multipliers.weights, [*multipliers.mixture, *with_slack])
+            multipliers = best_multipliers(self.candidates, tighter, start, _FINE)
+            allocation = knapsack.rounded(self.candidates, goal, multipliers, known)
+        return allocation
 
-    def best(self, goal: Goal, known: Choice, effort: Effort, enough: float = -np.inf) -> Found:
-        """`known` keeps the limits. The search ends early at a choice whose value is `enough`."""
-        prices = Prices(np.eye(len(TOTALS))[goal.minimized], [(1.0, known)])
+    def best(self, goal: Goal, known: Allocation, settings: SearchSettings, enough: float = -np.inf) -> Incumbent:
+        """Return the best allocation that is found for a goal, starting from `known`, which keeps its limits.
+
+        The search ends early, with no bound, at an allocation whose value is at most `enough`.
+        """
+        multipliers = Multipliers(weight_on(goal.minimized), [(1.0, known)])
         precision = _ROUGH
-        for rounds_left in reversed(range(effort.rounds + 1)):
-            prices = priced(self.options, goal, prices, precision if rounds_left else _FINE)
+        for rounds_left in reversed(range(settings.rounds + 1)):
+            multipliers = best_multipliers(self.candidates, goal, multipliers, precision if rounds_left else _FINE)
             if enough > -np.inf:
-                known = knapsack.rounded(self.options, goal, prices, known)
+                known = knapsack.rounded(self.candidates, goal, multipliers, known)
                 if known.sums[goal.minimized] <= enough:
-                    return Found(goal, known, -np.inf, prices.weights)
-            listed = len(self.options.part)
-            has_grown = rounds_left > 0 and self._refine(prices.weights, goal, 0.0)
-            added = (len(self.options.part) - listed) / len(self.parts)
-            if precision == _FINE and (not has_grown or 0 < added < _NEXT_TO_NOTHING):
-                break
-            if added <= _LITTLE:
-                precision = _FINE
-        choice = self._rounded(goal, prices, known)
-        found = Found(goal, choice, self._bounds(prices.weights, goal)[0], prices.weights)
-        return self._closed(found, prices, effort.seconds) if effort.seconds and found.gap > knapsack.GAP else found
+                    return Incumbent(goal, known, -np.inf, multipliers.weights)
 
-    def _closed(self, found: Found, prices: Prices, seconds: float) -> Found:
-        """List all that could be in a better choice, and search among it."""
-        goal = found.goal
-        weights = found.weights
-        most = len(self.options.part) + _MOST_ADDED
-        for _ in range(_FILLING_ROUNDS):
-            if len(self.options.part) > most or not self._refine(weights, goal, found.value - found.bound):
+            listed_before = len(self.candidates.part)
+            has_grown = rounds_left > 0 and self._refine(multipliers.weights, goal, 0.0)
+            growth = (len(self.candidates.part) - listed_before) / len(self.parts)
+            if precision == _FINE and (not has_grown or 0 < growth < _NEGLIGIBLE_GROWTH):
                 break
-            found = found._replace(choice=knapsack.rounded(self.options, goal, prices, found.choice))
-        found = found._replace(bound=(bounds := self._bounds(weights, goal))[0])
-        if found.gap <= knapsack.GAP:
-            return found
-        choice, among_listed = knapsack.searched(self.options, goal, weights, found.choice, seconds)
-        return Found(goal, choice, max(found.bound, min(among_listed, bounds[1])), weights)
+            if growth <= _SLOW_GROWTH:
+                precision = _FINE
+
+        allocation = self._rounded(goal, multipliers, known)
+        bound, _ = self._bounds(multipliers.weights, goal)
+        incumbent = Incumbent(goal, allocation, bound, multipliers.weights)
+        if settings.seconds and incumbent.gap > knapsack.GAP:
+            return self._close_gap(incumbent, multipliers, settings.seconds)
+        return incumbent
+
+    def _close_gap(self, incumbent: Incumbent, multipliers: Multipliers, seconds: float) -> Incumbent:
+        """List the plans that could be in a better allocation, and return the best that is found among them."""
+        goal = incumbent.goal
+        weights = incumbent.weights
+        most = len(self.candidates.part) + _MOST_ADDED
+        for _ in range(_CLOSING_ROUNDS):
+            if len(self.candidates.part) > most or not self._refine(weights, goal, incumbent.value - incumbent.bound):
+                break
+            allocation = knapsack.rounded(self.candidates, goal, multipliers, incumbent.allocation)
+            incumbent = incumbent._replace(allocation=allocation)
+
+        bound, with_unlisted = self._bounds(weights, goal)
+        incumbent = incumbent._replace(bound=bound)
+        if incumbent.gap <= knapsack.GAP:
+            return incumbent
+        allocation, among_listed = knapsack.searched(self.candidates, goal, weights, incumbent.allocation, seconds)
+        return Incumbent(goal, allocation, max(bound, min(among_listed, with_unlisted)), weights)

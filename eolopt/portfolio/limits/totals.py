@@ -3,26 +3,34 @@
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.portfolio.limits.candidates import SHORT, SPENDING, STOCKOUT, TOTALS
 from eolopt.portfolio.plan.plans import Plans
 
 _ROUNDING = 1e-12
+"""Each limit is raised by this share, so that rounding does not rule out a plan that meets it exactly."""
 
 
 def limits_of(
     plans: Plans, budget: float | None = None, fill_rate: float | None = None, parts_expected_short: float | None = None
 ) -> Floats:
-    """By total. A plan that meets one exactly is not ruled out by rounding."""
-    short = None if fill_rate is None else (1 - fill_rate) * plans.of_planned("expected_demand").sum()
-    limits = np.array([np.inf if each is None else each for each in (None, budget, short, parts_expected_short)], float)
+    """Return the most that the sum of each total may be, or infinity where nothing is asked."""
+    limits = np.full(len(TOTALS), np.inf)
+    if budget is not None:
+        limits[SPENDING] = budget
+    if fill_rate is not None:
+        limits[SHORT] = (1 - fill_rate) * plans.of_planned("expected_demand").sum()
+    if parts_expected_short is not None:
+        limits[STOCKOUT] = parts_expected_short
     return limits * (1 + _ROUNDING)
 
 
-def own_totals(plans: Plans, parts: Ints) -> Floats:
-    """[total, part]"""
+def totals_of(plans: Plans, parts: Ints) -> Floats:
+    """Return the totals of these parts' plans, as [total, part]."""
     short = plans["expected_demand"][parts] * (1 - plans["fill_rate"][parts])
     stockout = 1 - plans["no_stockout_probability"][parts]
     return np.array([plans["expected_cost"][parts], plans["purchase_cost"][parts], short, stockout])
 
 
 def are_kept(limits: Floats, plans: Plans) -> bool:
-    return bool((own_totals(plans, plans.planned).sum(axis=1) <= limits).all())
+    """Say whether the plans together keep all the limits."""
+    return bool((totals_of(plans, plans.planned).sum(axis=1) <= limits).all())

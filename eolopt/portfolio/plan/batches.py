@@ -62,7 +62,7 @@ def _is_plain(breaks: Mapping[Any, Any]) -> bool:
 
 def _columns(demands: Demands, group: Group, parts: Ints, horizon: int) -> tuple[dict[str, Any], Bools]:
     """Return these parts' amounts by key, and whether each part's are of a form and a size that their keys allow."""
-    rows = [demands.listing.own[demands.names[part]] for part in parts.tolist()]
+    rows = [demands.listing.own_keys[demands.names[part]] for part in parts.tolist()]
     columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in group.amounts - {BREAKS}}
     is_valid = np.ones(len(parts), bool)
     for key, column in columns.items():
@@ -83,7 +83,7 @@ def _columns(demands: Demands, group: Group, parts: Ints, horizon: int) -> tuple
     return columns, is_valid
 
 
-def _is_usual(batch: Batch, discounts: Floats, is_served: bool) -> Bools:
+def _is_usual(batch: Batch, discounts: Floats, has_list_requirement: bool) -> Bools:
     """Say whether each part has an answer that the kernels can find. `discounts` run from the delivery to the end."""
     costs = batch.costs
     levels = np.nan_to_num([batch.fill_rate, batch.no_stockout_probability])
@@ -99,7 +99,7 @@ def _is_usual(batch: Batch, discounts: Floats, is_served: bool) -> Bools:
         (batch.variance_to_mean >= 1) & (batch.variance_to_mean <= _LARGEST) & (batch.error <= _LARGEST_ERROR),
         (batch.multiple >= 1) & (batch.smallest <= _LARGEST),
         (batch.maximum == 0) | (batch.maximum >= batch.smallest),
-        (costs.shortage > 0) | levels.any(axis=0) | is_served,
+        (costs.shortage > 0) | levels.any(axis=0) | has_list_requirement,
         unused * _DEAREST_SHORTAGE > np.maximum(dearest, kept),
     ]
     return np.logical_and.reduce(tests)
@@ -117,7 +117,7 @@ def _translated(group: Group) -> tuple[PartKeys, Terms] | None:
     return (keys, terms) if is_supported and keys.foresight != "full" and keys.demand.so_far is None else None
 
 
-def _pieces(demands: Demands, group: Group, is_served: bool) -> Iterator[ListedBatch]:
+def _pieces(demands: Demands, group: Group, has_list_requirement: bool) -> Iterator[ListedBatch]:
     """Yield the usual parts of a group, in pieces that are no larger than a batch."""
     parts = group.parts[demands.is_sound[group.parts]]
     if demands.stated_bases:
@@ -134,7 +134,7 @@ def _pieces(demands: Demands, group: Group, is_served: bool) -> Iterator[ListedB
             columns, is_valid = _columns(demands, group, some, horizon)
             terms = translated(keys, columns)
             batch = Batch.of(terms.model, len(some))
-            rows = np.flatnonzero(is_valid & terms.is_sound & _is_usual(batch, discounts, is_served))
+            rows = np.flatnonzero(is_valid & terms.is_sound & _is_usual(batch, discounts, has_list_requirement))
         if len(rows) and has_closed_form(terms.model):
             yield ListedBatch(some[rows], batch[rows], shared.calendar, odd_keys)
 
@@ -159,14 +159,14 @@ def _joined(pieces: list[ListedBatch]) -> ListedBatch:
     return pieces[0]._replace(parts=np.concatenate([piece.parts for piece in pieces]), batch=Batch(**columns))
 
 
-def batches_of(demands: Demands, is_served: bool) -> list[ListedBatch]:
-    """Return the batches of a list. `is_served` is whether the list has a requirement of its own."""
+def batches_of(demands: Demands, has_list_requirement: bool) -> list[ListedBatch]:
+    """Return the batches of a list."""
     if demands.listing.currencies:  # Each part's words would need its own.
         return []
     runs: dict[object, list[list[ListedBatch]]] = defaultdict(lambda: [[]])
     cells: dict[object, int] = defaultdict(int)
     for group in demands.groups:
-        for piece in _pieces(demands, group, is_served):
+        for piece in _pieces(demands, group, has_list_requirement):
             kind = piece.batch.horizon, piece.calendar, piece.odd_keys, piece.batch.on_order.size > 0
             if cells[kind] and cells[kind] + piece.batch.means.size > _CELLS:
                 runs[kind].append([])

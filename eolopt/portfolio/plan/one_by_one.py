@@ -26,7 +26,7 @@ class Request(NamedTuple):
     """One part to plan."""
 
     keys: Scenario
-    is_served: bool
+    has_list_requirement: bool
     """Whether the list has a requirement, which is a reason to buy even where running short costs nothing."""
     imposed: Imposed | None = None
 
@@ -34,7 +34,7 @@ class Request(NamedTuple):
 def _lines(method: Method, request: Request) -> Lines:
     part = LastTimeBuy(**request.keys)
     model = model_of(part)
-    if not (model.costs.shortage or any(model.required.values()) or request.is_served):
+    if not (model.costs.shortage or any(model.required.values()) or request.has_list_requirement):
         raise ScenarioError(
             "running short costs nothing, so the order would be 0. Give costs.shortage, or a requirement."
         )

@@ -20,8 +20,9 @@ from eolopt.portfolio.plan.one_by_one import Request, plan_each
 MANY = 64
 """Fewer parts than this are planned one by one sooner than the kernels for a batch are loaded."""
 _SAMPLED = 12
+"""About this many of the batches' parts are also planned on their own, as a check."""
 _LEAST_SHARE = 1e-3
-"""Of what a part's demand and stock are worth: the least amount that its cost is compared on."""
+"""That check compares costs relative to at least this share of what a part's demand and stock are worth."""
 
 
 class Move(NamedTuple):
@@ -29,23 +30,23 @@ class Move(NamedTuple):
 
     order: int
     imposed: Imposed
-    limits: Scenario
+    restriction: Scenario
     """The keys of `order` and `requirements` that hold the part to it."""
 
 
-def limited_by(keys: Scenario, limits: Scenario) -> Scenario:
-    """The supplier's prices and delivery, and the other requirement, stay as they are."""
-    return keys | {section: (keys.get(section) or {}) | own for section, own in limits.items()}
+def restricted(keys: Scenario, restriction: Scenario) -> Scenario:
+    """Return a part's keys with a restriction added. The other keys of its sections stay as they are."""
+    return keys | {section: (keys.get(section) or {}) | added for section, added in restriction.items()}
 
 
 class Plans:
-    """Each column has a place for every listed part, and `planned` says which are filled."""
+    """The plans of a list, as columns with a place for every listed part. `planned` says which are filled."""
 
-    def __init__(self, demands: Demands, method: Method, is_served: bool) -> None:
-        """Plans each sound part as it would be on its own. `is_served` is whether the list has a requirement."""
+    def __init__(self, demands: Demands, method: Method, has_list_requirement: bool) -> None:
+        """Plan each sound part as it would be on its own."""
         self.demands = demands
         self.method = method
-        self.is_served = is_served
+        self.has_list_requirement = has_list_requirement
         count = len(demands.names)
         self._columns: dict[str, Floats] = {name: np.zeros(count, kind) for name, kind in COLUMNS.items()}
         self._is_planned = np.zeros(count, bool)
@@ -55,9 +56,10 @@ class Plans:
         """The plans before any moves."""
         self.batches: list[ListedBatch] = []
         """The parts that were planned as arrays."""
+
         if method == "auto" and demands.is_sound.sum() >= MANY:
             progress.checkpoint("sorting the parts into batches")
-            batches = batches_of(demands, is_served)
+            batches = batches_of(demands, has_list_requirement)
             if sum(len(each.parts) for each in batches) >= MANY:
                 self.batches = self._plan_batches(batches)
                 self._check_a_sample()
@@ -65,30 +67,39 @@ class Plans:
 
     @property
     def planned(self) -> Ints:
+        """The positions of the parts that have a plan."""
         return np.flatnonzero(self._is_planned)
 
     def __getitem__(self, name: str) -> Floats:
+        """Return one of the `COLUMNS`, for every listed part."""
         return self._columns[name]
 
     def of_planned(self, name: str) -> Floats:
+        """Return one of the `COLUMNS`, for the planned parts only."""
         return self._columns[name][self._is_planned]
 
     def scenario(self, part: int) -> Scenario:
-        """The one that gives the part's plan."""
+        """Return the scenario that gives a part's plan, with any restriction that the list has put on it."""
         keys = self.demands.scenario(part)
-        return limited_by(keys, self.moves[part].limits) if part in self.moves else keys
+        return restricted(keys, self.moves[part].restriction) if part in self.moves else keys
+
+    def imposed_on(self, part: int) -> Imposed | None:
+        """Return why the list has moved a part from its own plan, or None if it has not."""
+        return self.moves[part].imposed if part in self.moves else None
 
     def _keep(self, parts: Ints, columns: Lines) -> None:
         for name, column in self._columns.items():
             column[parts] = np.array(columns[name], column.dtype)
 
     def _plan_batches(self, batches: list[ListedBatch]) -> list[ListedBatch]:
-        """Gives those of their parts whose checks have passed."""
+        """Plan these batches, and return them with only the parts whose checks have passed."""
         from eolopt.portfolio.plan.in_batches import BatchRequest, Moved, plan_batches  # Numba is slow to import.
 
         def request(listed_batch: ListedBatch) -> BatchRequest:
-            moves = [self.moves[part] for part in listed_batch.parts.tolist()] if self.moves else []
-            moved = Moved(np.array([move.order for move in moves]), [move.imposed for move in moves]) if moves else None
+            moved = None
+            if self.moves:
+                moves = [self.moves[part] for part in listed_batch.parts.tolist()]
+                moved = Moved(np.array([move.order for move in moves]), [move.imposed for move in moves])
             return BatchRequest(
                 listed_batch.batch, listed_batch.calendar, listed_batch.odd_keys, self.demands.listing.currency, moved
             )
@@ -97,45 +108,51 @@ class Plans:
         for listed_batch, outcome in zip(batches, plan_batches(list(map(request, batches))), strict=True):
             self._keep(listed_batch.parts, outcome)
             self._is_planned[listed_batch.parts] = outcome["is_confirmed"]
-            if len(rows := np.flatnonzero(outcome["is_confirmed"])):
+            rows = np.flatnonzero(outcome["is_confirmed"])
+            if len(rows):
                 confirmed.append(listed_batch if len(rows) == len(listed_batch.parts) else listed_batch.among(rows))
         return confirmed
 
     def _request(self, part: int) -> Request:
-        return Request(self.scenario(part), self.is_served, self.moves[part].imposed if part in self.moves else None)
+        return Request(self.scenario(part), self.has_list_requirement, self.imposed_on(part))
 
     def _plan_each(self, parts: list[int]) -> None:
+        """Plan these parts one by one, and keep each one's line or its failure."""
         plans: dict[int, Line] = {}
         for part, outcome in zip(parts, plan_each(list(map(self._request, parts)), self.method), strict=True):
             if "order_quantity" in outcome:
                 plans[part] = cast(Line, outcome)
             else:
                 self.failures[part] = cast(Failure, outcome)
-        self._keep(
-            np.array(list(plans), int), {name: [plan[name] for plan in plans.values()] for name in self._columns}
-        )
+        columns = {name: [plan[name] for plan in plans.values()] for name in self._columns}
+        self._keep(np.array(list(plans), int), columns)
         self._is_planned[list(plans)] = True
 
     def _check_a_sample(self) -> None:
-        """A batch's own check reads the same arrays as its plan. This shows that they say what the keys do."""
+        """Plan a few of the batches' parts on their own, and raise SolverError if a cost differs.
+
+        A batch's own check reads the same arrays as its plan. This shows that they say what the keys do.
+        """
         planned = self.planned
         parts = planned[:: 1 + len(planned) // _SAMPLED].tolist()
         worth = np.zeros(len(self._is_planned))
         for each in self.batches:
             unit = abs(each.batch.amounts).sum(axis=1)
             worth[each.parts] = unit * (self["expected_demand"][each.parts] + each.batch.stock + 1)
-        for part, alone in zip(parts, plan_each(list(map(self._request, parts)), "auto", "checking"), strict=True):
+
+        lines = plan_each(list(map(self._request, parts)), "auto", "checking")
+        for part, line in zip(parts, lines, strict=True):
             # A part that buys nothing can cost nothing but rounding.
             cost = self["expected_cost"][part]
             size = max(self["purchase_cost"][part], _LEAST_SHARE * worth[part])
-            if "expected_cost" in alone and relative_gap(cast(Line, alone)["expected_cost"], cost, size) > AGREEMENT:
+            if "expected_cost" in line and relative_gap(cast(Line, line)["expected_cost"], cost, size) > AGREEMENT:
                 raise SolverError(
                     f"Part {self.demands.names[part]} has one plan in the list and another on its own, so no answer is "
                     f"given. Plan fewer than {MANY} parts at a time, and report this."
                 )
 
     def after(self, moves: dict[int, Move]) -> "Plans":
-        """With these parts planned again, as the list has decided."""
+        """Return a copy in which these parts are planned again, as the list has decided."""
         moved = copy.copy(self)
         moved._columns = {name: column.copy() for name, column in self._columns.items()}
         moved._is_planned = self._is_planned.copy()
@@ -144,13 +161,16 @@ class Plans:
         return moved
 
     def _move(self, moves: dict[int, Move]) -> None:
-        self.moves, is_moved = moves, np.isin(np.arange(len(self._is_planned)), list(moves))
+        self.moves = moves
+        is_moved = np.isin(np.arange(len(self._is_planned)), list(moves))
         self._is_planned[is_moved] = False
-        if batches := [
-            each.among(np.flatnonzero(is_moved[each.parts])) for each in self.batches if is_moved[each.parts].any()
-        ]:
+
+        with_moves = [each for each in self.batches if is_moved[each.parts].any()]
+        batches = [each.among(np.flatnonzero(is_moved[each.parts])) for each in with_moves]
+        if batches:
             self._plan_batches(batches)
         self._plan_each(np.flatnonzero(is_moved & ~self._is_planned).tolist())
+
         for part in self.failures.keys() & moves.keys():
             name = self.demands.names[part]
             reason = self.failures[part]["reason"]

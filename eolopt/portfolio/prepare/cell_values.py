@@ -25,30 +25,37 @@ from eolopt.portfolio.prepare.synonyms import (
 
 WORDS = ("policy", "foresight", "demand.distribution", "scrap_early", "period")
 NAMES = (REPLACES, REPLACED_BY)
+"""The keys whose cells hold words, and those whose cells hold the names of parts."""
 DATES = ("start", "horizon", "order.delivery", "redesign.ready_in", ON_ORDER_TIME)
 _LENGTHS = ("repair.turnaround", "redesign.lead_time")
 _MONEY = ("costs.", "order.fixed_cost", BREAKS, "redesign.cost", "redesign.price")
 _MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/.]((?:19|2\d)\d\d)")
 _DURATION = re.compile(r"(\d+) days?,? 0?0:00:00")
+_BETWEEN_PRICES = re.compile(r"[;|]|,(?=\s*\d+\s*\+?\s*[:=@])(?:(?<!\d,)|(?=\s))")
+"""A semicolon, a bar, or a comma before the next quantity, unless it stands between digits."""
 _PRICE_FROM = re.compile(r"\s*(?:from\s*|>=\s*)?(\d+)\s*\+?\s*[:=@]\s*(.+?)\s*")
 
 
 def days_in(cells: Iterable[Cell], order: str | None) -> dict[str, Label]:
-    """Dates such as 31/12/2033. One that can be read in one way only decides for all. Raises AmbiguousDates."""
+    """Return the cells that are dates such as 31/12/2033, each with its day.
+
+    One that can be read in one way only decides for all. If none does, and `order` is not given, it raises
+    AmbiguousDates.
+    """
     labels = read_labels({cell for cell in cells if isinstance(cell, str)}, order)
     return {text: label for text, label in labels.items() if label.unit == "day" and label.dated and not label.words}
 
 
-class Values:
-    """Raises ValueError with the cause and the remedy."""
+class CellReader:
+    """Reads the cells of one parts list. A bad cell raises ValueError, with the cause and the remedy."""
 
     def __init__(self, number: Numerals, days: dict[str, Label], blank: str | None) -> None:
         self.number = number
         self.days = days
         self.blank = blank
 
-    def of(self, key: str, cell: Cell) -> Any:
-        """None if the part takes the default."""
+    def value_of(self, key: str, cell: Cell) -> Any:
+        """Return a cell as the value of this key, or None if the part takes the default."""
         # A price that is merged down several parts holds for each. A stock cannot be split so.
         if isinstance(cell, Merged) and cell.one_column and not key.startswith(("stock.", "demand.mean")):
             cell = cell.value
@@ -66,6 +73,7 @@ class Values:
         return None if key in WORDS else 0.0
 
     def _single(self, key: str, cell: Cell) -> Any:
+        """Return a cell that is not written as YAML in the form that its key takes, or None if it is blank."""
         if key in WORDS:
             return label_in(cell) or None
         if is_missing(cell) or (is_dash(cell) and _is_optional(key)):
@@ -73,62 +81,73 @@ class Values:
         if key == BREAKS:
             return self._price_breaks(name_of(cell))
         if key.startswith((BREAKS, "order.fixed_cost")):
-            return self._quoted(cell)
+            return self._price(cell)
         if key in DATES + _LENGTHS:
             return self._time(cell)
-        return self._amount(cell) if key.startswith(_MONEY) and key != "costs.purchase" else self.number(cell)
+        if key.startswith(_MONEY) and key != "costs.purchase":
+            return self._amount(cell)
+        return self.number(cell)
 
     def _amount(self, cell: Cell) -> float | str | None:
-        if isinstance(cell, str) and (factor := _factor_in(cell)) is not None:
+        """Return an amount of money, or a multiple of the price such as 4.5x."""
+        factor = _factor_in(cell) if isinstance(cell, str) else None
+        if factor is not None:
             return f"{self.number(factor):.15g}x"
         return self.number(cell)
 
-    def _quoted(self, cell: Cell) -> float | str | None:
-        """A percentage stays as it is written, so that the key refuses it and does not take it for money."""
+    def _price(self, cell: Cell) -> float | str | None:
+        """Return a supplier's price. A percentage stays as written, so that its key refuses it as no money."""
         return cell if isinstance(cell, str) and cell.endswith("%") else self._amount(cell)
 
     def _time(self, cell: Cell) -> float | str | None:
+        """Return a date or a length of time as a scenario writes it, or a number of periods."""
         if isinstance(cell, date):
             return read_time(cell)
-        if isinstance(cell, str) and (found := _DURATION.fullmatch(cell)):
-            return f"{found[1]} days"
-        if isinstance(cell, str) and cell in self.days:
-            return date.fromordinal(self.days[cell].number).isoformat()
-        if isinstance(cell, str) and (found := _MONTH_AND_YEAR.fullmatch(cell)):
-            return read_time(f"{found[2]}-{found[1]:0>2}")
-        if isinstance(cell, str) and rough_number(cell) is None:
-            return read_time(cell)
-        if (periods := self.number(cell)) is not None and periods > limits.HORIZON:
+        if isinstance(cell, str):
+            if found := _DURATION.fullmatch(cell):
+                return f"{found[1]} days"
+            if cell in self.days:
+                return date.fromordinal(self.days[cell].number).isoformat()
+            if found := _MONTH_AND_YEAR.fullmatch(cell):
+                return read_time(f"{found[2]}-{found[1]:0>2}")
+            if rough_number(cell) is None:
+                return read_time(cell)
+
+        periods = self.number(cell)
+        if periods is not None and periods > limits.HORIZON:
             raise ValueError(f"{periods:.0f} is too many periods. If it is a date, give the cell a date's format.")
         return periods
 
     def _price_breaks(self, text: str) -> dict[int, float | str | None]:
+        """Return the price from each quantity on, from a text such as "100: 9.50; 500: 8.75"."""
         breaks = {}
-        for piece in re.split(r"[;|]|,(?=\s*\d+\s*\+?\s*[:=@])(?:(?<!\d,)|(?=\s))", text):
-            if not (found := _PRICE_FROM.fullmatch(piece)) or int(found[1]) in breaks:
+        for piece in _BETWEEN_PRICES.split(text):
+            found = _PRICE_FROM.fullmatch(piece)
+            if not found or int(found[1]) in breaks:
                 raise ValueError(f"{quoted(text)} is not a list of prices. Write it as 100: 9.50; 500: 8.75.")
-            breaks[int(found[1])] = self._quoted(found[2])
+            breaks[int(found[1])] = self._price(found[2])
         return breaks
 
 
 def _factor_in(text: str) -> str | None:
-    """The number in a multiple of the price, such as 4,5x."""
+    """Return the number in a multiple of the price, such as 4,5x, or None if the text is no multiple."""
     is_multiple = text.lower().endswith(("x", "\N{MULTIPLICATION SIGN}")) and rough_number(text[:-1]) is not None
     return text[:-1].strip() if is_multiple else None
 
 
 def _is_optional(key: str) -> bool:
-    """Most parts have no such thing, so a blank says so whatever the other blanks mean."""
+    """Say whether most parts have no such thing, so that a blank means none whatever the other blanks mean."""
     return key.startswith((BREAKS, ON_ORDER))
 
 
 def _names_in(text: str) -> list[str]:
-    """Several names in one cell are split by a comma, a semicolon or a bar."""
-    return [name for piece in re.split(r"[,;|]", text.strip("[]")) if (name := name_of(piece).strip("'\""))]
+    """Return the names in one cell, which a comma, a semicolon or a bar separates."""
+    names = (name_of(piece).strip("'\"") for piece in re.split(r"[,;|]", text.strip("[]")))
+    return [name for name in names if name]
 
 
 def gather_price_breaks(own: dict[str, Any], units: float) -> None:
-    """Joins the columns that each hold one break's price. The prices are for so many `units`."""
+    """Join a part's keys that each hold one break's price, and divide prices for so many `units` down to one."""
     for key in [key for key in own if BREAK.fullmatch(key)]:
         least = int(key.rpartition(".")[2])
         price = own.pop(key)
@@ -143,7 +162,7 @@ def gather_price_breaks(own: dict[str, Any], units: float) -> None:
 
 
 def gather_on_order(own: dict[str, Any], is_dated: bool) -> None:
-    """Joins the quantity and the time of an earlier order. `is_dated` is whether the list has a column for the time."""
+    """Join the quantity and the time of a part's earlier order. `is_dated` is whether a column gives the time."""
     time = own.pop(ON_ORDER_TIME, None)
     quantity = own.pop(ON_ORDER_QUANTITY, None)
     if ON_ORDER in own and quantity:

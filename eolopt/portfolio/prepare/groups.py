@@ -38,14 +38,16 @@ _FITTED = {"distribution": "negative-binomial", "mean": 1, "variance_to_mean": 2
 
 
 class Group(NamedTuple):
+    """Parts whose keys are the same, but for the amounts of those in `STAND_INS`."""
+
     parts: Ints
-    """Their positions among the names."""
-    own: frozenset[str]
-    """The keys that their own columns give."""
+    """The parts' positions in the list."""
+    own_keys: frozenset[str]
+    """The dotted keys that their own columns give."""
     amounts: frozenset[str]
-    """Those of them that differ from part to part."""
+    """Those of these keys whose values may differ from part to part."""
     keys: dict[str, Any]
-    """With stand-ins for those amounts."""
+    """The keys that the parts share, with stand-ins for those amounts."""
 
 
 def _is_amount(key: str, value: object) -> bool:
@@ -53,16 +55,18 @@ def _is_amount(key: str, value: object) -> bool:
 
 
 def _form(own: Mapping[str, Any]) -> tuple[tuple[str, str | None], ...]:
+    """Return what the parts of a group have in common: each key with its value, or with None for an amount."""
     return tuple([(key, None if _is_amount(key, value) else repr(value)) for key, value in own.items()])
 
 
 def groups_of(listing: Listing, names: Sequence[str]) -> list[Group]:
+    """Return the groups of these parts, in the order of their first members."""
     members = defaultdict(list)
     for part, name in enumerate(names):
-        members[_form(listing.own[name])].append(part)
+        members[_form(listing.own_keys[name])].append(part)
     groups = []
     for form, parts in members.items():
-        own = listing.own[names[parts[0]]]
+        own = listing.own_keys[names[parts[0]]]
         amounts = frozenset(key for key, text in form if text is None)
         keys = merged(listing.defaults, own | {key: STAND_INS[key] for key in amounts})
         groups.append(Group(np.array(parts), frozenset(own), amounts, keys))

@@ -49,7 +49,7 @@ def _idle_in(group: Group, is_counted: bool) -> dict[str, str]:
 
 def _why_unused(key: str, group: Group, idle: Mapping[str, str]) -> str | None:
     """Return why a default has no effect on a group, or None if it has one."""
-    if is_overridden(key, group.own):
+    if is_overridden(key, group.own_keys):
         return "the parts have their own"
     if key not in _dotted_keys(group.keys):
         return (
@@ -60,33 +60,33 @@ def _why_unused(key: str, group: Group, idle: Mapping[str, str]) -> str | None:
 
 def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]) -> Iterator[Concern]:
     defaults = defaults_of(portfolio)
-    names = list(listing.own)
-    counted = listing.fleets.rows if listing.fleets else {}
+    names = list(listing.own_keys)
+    counted = listing.installed_base.rows if listing.installed_base else {}
     # The reasons so far, for each key that has not been seen to have an effect.
     of_defaults: dict[str, dict[str, None]] = {
         key: {}
         for key in _dotted_keys(portfolio.defaults)
         if key not in _LABELS and is_given(defaults, tuple(key.split(".")))
     }
-    of_columns: dict[str, dict[str, None]] = {key: {} for group in groups for key in group.own}
+    of_columns: dict[str, dict[str, None]] = {key: {} for group in groups for key in group.own_keys}
     is_table_used = False
     for group in groups:
         in_table = [names[part] in counted for part in group.parts.tolist()] if counted else [False]
         is_table_used |= any(in_table) and _takes_the_installed_base(group)
         if names[group.parts[0]] in listing.failed and len(group.parts) == 1:
             continue
-        if not of_defaults and group.own.isdisjoint(of_columns):
+        if not of_defaults and group.own_keys.isdisjoint(of_columns):
             continue
         idle = _idle_in(group, all(in_table))
         _add_reasons(of_defaults, {key: _why_unused(key, group, idle) for key in of_defaults})
-        _add_reasons(of_columns, {key: idle.get(key) for key in group.own & of_columns.keys()})
-    if listing.fleets and not is_table_used:
+        _add_reasons(of_columns, {key: idle.get(key) for key in group.own_keys & of_columns.keys()})
+    if listing.installed_base and not is_table_used:
         yield no_effect(portfolio, ("installed_base",), "its parts all state their mean demand")
     for key, reasons in of_defaults.items():
         if reasons:
             yield no_effect(portfolio, ("defaults", *key.split(".")), " or ".join(reasons))
     for key, reasons in sorted(of_columns.items()):
-        if reasons and any(own.get(key) for own in listing.own.values()):
+        if reasons and any(own.get(key) for own in listing.own_keys.values()):
             finding = f"The column for {key} has no effect, since {' or '.join(reasons)}."
             yield Concern(NO_EFFECT, finding, "Check the keys that it goes with, or leave it out.", "parts")
 

@@ -14,6 +14,7 @@ from eolopt.core.words import listed
 from eolopt.files.tables.doubt import settled_under
 from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import History
+from eolopt.files.tables.sources import Source
 from eolopt.portfolio.prepare import successors
 from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.portfolio.problem import Portfolio
@@ -22,15 +23,18 @@ _KEY = "installed_base"
 
 
 @dataclass(frozen=True, eq=False)
-class Fleets:
+class InstalledBase:
+    """The table of the systems in use, which can be looked up on the calendar of the history or of a plan."""
+
     table: History
     systems: Floats
-    """[row, the table's period], with a last column of NaN that stands for any time outside the table."""
+    """The counts as [row, the table's period], with a last column of NaN for any time outside the table."""
     rows: dict[str, int]
-    """For the listed parts that it has."""
+    """The row of each listed part that the table has."""
     failed: dict[str, str]
+    """Why each listed part with a bad row cannot be planned."""
     after_history: int | None
-    """Where there are no dates: the table's period that follows the history's last."""
+    """The table's period that follows the history's last, or None if the two are lined up by their dates."""
 
     @property
     def about_sites(self) -> str:
@@ -43,7 +47,7 @@ class Fleets:
         )
 
     def _positions(self, calendar: Calendar, periods: range) -> Floats:
-        """Where the middle of each of these lies among the table's periods, which may be longer."""
+        """Return where the middle of each of these periods lies among the table's periods, which may be longer."""
         if self.after_history is not None:
             return np.array(periods) + self.after_history + 0.5
         if not calendar.is_dated:
@@ -53,36 +57,42 @@ class Fleets:
         return np.array([self._position(day) for day in middles])
 
     def _position(self, day: date) -> float:
-        own = self.table.calendar
-        period = own.holding(day)
-        first = own.first_day(period)
-        following = own.first_day(period + 1)
+        """Return where a day lies among the table's periods: 2.5 is the middle of the third."""
+        calendar = self.table.calendar
+        period = calendar.holding(day)
+        first = calendar.first_day(period)
+        following = calendar.first_day(period + 1)
         return len(self.table.periods) + period + (day - first) / (following - first)
 
-    def _in(self, rows: Ints, columns: Floats) -> Floats:
+    def _counts_in(self, rows: Ints, columns: Floats) -> Floats:
+        """Return the counts in these of the table's periods, or NaN for a period outside it."""
         is_inside = (columns >= 0) & (columns < len(self.table.periods))
         return self.systems[np.ix_(rows, np.where(is_inside, columns, -1).astype(int))]
 
-    def _at(self, rows: Ints, positions: Floats) -> Floats:
-        """A count holds for its whole period. One with a full date runs in a straight line to the next."""
+    def _counts_at(self, rows: Ints, positions: Floats) -> Floats:
+        """Return the counts at these positions, as [row, position].
+
+        A count holds for its whole period. One with a full date runs in a straight line to the next.
+        """
         columns = np.floor(positions)
-        own = self._in(rows, columns)
+        counts = self._counts_in(rows, columns)
         if self.table.moment is None or self.after_history is not None:
-            return own
+            return counts
         since = positions - columns - self.table.moment
-        neighbour = self._in(rows, columns + np.sign(since))
-        return np.where(np.isnan(neighbour), own, own + abs(since) * (neighbour - own))
+        neighbour = self._counts_in(rows, columns + np.sign(since))
+        return np.where(np.isnan(neighbour), counts, counts + abs(since) * (neighbour - counts))
 
     def past(self, rows: Ints, history: History) -> Floats:
-        """[row, the history's period]; NaN where the table does not say."""
-        return self._at(rows, self._positions(history.calendar, range(-len(history.periods), 0)))
+        """Return the counts as [row, the history's period], with NaN where the table does not say."""
+        return self._counts_at(rows, self._positions(history.calendar, range(-len(history.periods), 0)))
 
     def future(self, rows: Ints, calendar: Calendar, horizon: int) -> Floats:
-        """[row, period]; NaN where the table does not say."""
-        return self._at(rows, self._positions(calendar, range(horizon)))
+        """Return the counts as [row, the plan's period], with NaN where the table does not say."""
+        return self._counts_at(rows, self._positions(calendar, range(horizon)))
 
 
 def _after_history(table: History, history: History, name: str) -> int | None:
+    """Return the table's period that follows the history's last, or None if dates line the two up."""
     if table.calendar.is_dated and (history.calendar.is_dated or not history.periods):
         return None
     if history.periods and history.periods[-1] in table.periods:
@@ -94,11 +104,7 @@ def _after_history(table: History, history: History, name: str) -> int | None:
     raise ScenarioError([Fault((_KEY,), message)])
 
 
-def read_fleets(
-    portfolio: Portfolio, history: History, names: Sequence[str], superseded: Mapping[str, str], notes: list[str]
-) -> Fleets | None:
-    if (source := portfolio.installed_base) is None:
-        return None
+def _read_table(portfolio: Portfolio, source: Source, notes: list[str]) -> History:
     # These are counts at a time, in periods of their own, and a blank is no zero.
     stated = portfolio.tables.installed_base
     layout = portfolio.tables.layout(stated).model_copy(update={"period": stated.period, "absent": stated.absent})
@@ -112,6 +118,18 @@ def read_fleets(
             f"{source.name}: each count is as of its date. The installed base follows a straight line from one to the "
             f"next, and stays level to the end of the last {table.unit}."
         )
+    return table
+
+
+def read_installed_base(
+    portfolio: Portfolio, history: History, names: Sequence[str], superseded: Mapping[str, str], notes: list[str]
+) -> InstalledBase | None:
+    """Return the installed base of these parts, or None if the list has no such table. It adds to `notes`."""
+    source = portfolio.installed_base
+    if source is None:
+        return None
+    table = _read_table(portfolio, source, notes)
+
     spelled = spelled_in(source.name, [*table.parts, *table.failed], [*names, *superseded], notes)
     if superseded:
         table = successors.merged(table, {spelled[old]: spelled[new] for old, new in superseded.items()})
@@ -125,4 +143,4 @@ def read_fleets(
     if others := [name for name in names if name not in rows and name not in failed]:
         notes.append(f"Planned without an installed base, since {source.name} has none: {listed(others, most=6)}.")
     systems = np.column_stack([table.demand, np.full(len(table.parts), np.nan)])
-    return Fleets(table, systems, rows, failed, _after_history(table, history, source.name))
+    return InstalledBase(table, systems, rows, failed, _after_history(table, history, source.name))

@@ -14,7 +14,7 @@ from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import NO_HISTORY, History
 from eolopt.last_time_buy.explain.warnings import concern_of
 from eolopt.portfolio.prepare import parts_list, successors
-from eolopt.portfolio.prepare.installed_base import Fleets, read_fleets
+from eolopt.portfolio.prepare.installed_base import InstalledBase, read_installed_base
 from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.portfolio.prepare.part_keys import is_stated, merged, states_demand
 from eolopt.portfolio.prepare.parts_list import PartsList
@@ -27,51 +27,64 @@ _NO_DEMAND = "the history has no known demand for it. Add some, or give its dema
 
 @dataclass(frozen=True, eq=False)
 class Listing:
+    """A list's tables as they were read, with the names of their parts matched. Parts are by name."""
+
     history: History
-    own: dict[str, dict[str, Any]]
-    """By part, in the order of the parts list: what its own columns give, under dotted keys."""
+    own_keys: dict[str, dict[str, Any]]
+    """The dotted keys that each part's own columns give, in the order of the parts list."""
     defaults: dict[str, Any]
-    """With the calendar and the currency."""
+    """The keys for every part, with the calendar and the currency."""
     failed: dict[str, str]
+    """Why each part with a bad or missing row cannot be planned."""
     rows: dict[str, int]
     """Each part's row in the history, if it has one with any known period."""
-    fleets: Fleets | None
+    installed_base: InstalledBase | None
     read: str | None
     """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
     concerns: list[Concern]
     """Doubts about the whole list that could change the decision."""
     carried: dict[str, dict[str, str]]
-    """For each of description, supplier and family that the parts list has a column for: each part's."""
+    """The parts' descriptions, suppliers and families, as {label: {part: text}}, where the list has such columns."""
     currencies: dict[str, str]
-    """By part, in a list that mixes them."""
+    """Each part's currency in a list that mixes them. Otherwise it is empty."""
     superseded: dict[str, str]
     """For each old number, the listed part that has taken over its demand."""
+
+    @property
+    def own(self) -> dict[str, dict[str, Any]]:
+        """The same as `own_keys`."""
+        return self.own_keys
 
     @property
     def currency(self) -> str | None:
         return self.defaults.get("currency")
 
     def keys_of(self, name: str) -> dict[str, Any]:
-        """A part's keys, with the demand not yet fitted."""
-        keys = merged(self.defaults, self.own[name])
-        return keys | {"currency": currency} if (currency := self.currencies.get(name)) else keys
+        """Return a part's own keys over the defaults, with the demand not yet fitted."""
+        keys = merged(self.defaults, self.own_keys[name])
+        if currency := self.currencies.get(name):
+            keys["currency"] = currency
+        return keys
 
     def described(self, name: str) -> dict[str, str]:
+        """Return a part's description, supplier and family, as far as the list has them."""
         return {label: texts[name] for label, texts in self.carried.items()}
 
 
-class _Listed(NamedTuple):
+class _MatchedTables(NamedTuple):
+    """The history and the parts list, with each superseded number's demand added to its successor's."""
+
     history: History
-    """By today's part numbers."""
     parts: PartsList
-    """Without the superseded numbers."""
+    """The parts list without the superseded numbers."""
     matched: dict[str, str]
     """Each listed part's name in the history."""
     superseded: dict[str, str]
 
 
 def _succession_notes(parts: PartsList, newest: dict[str, str], absent: Collection[str]) -> list[str]:
+    """Return the notes on superseded numbers. `absent` has those that the history lacks."""
     notes = []
     if added := [f"{old} to {new}" for old, new in newest.items() if old not in absent]:
         notes.append(f"The history of superseded numbers was added to their successors': {listed(added, most=6)}.")
@@ -84,13 +97,15 @@ def _succession_notes(parts: PartsList, newest: dict[str, str], absent: Collecti
     return notes
 
 
-def _listed(portfolio: Portfolio, history: History, notes: list[str]) -> _Listed:
+def _matched_tables(portfolio: Portfolio, history: History, notes: list[str]) -> _MatchedTables:
+    """Read the parts list, match it with the history, and add to `notes`. With no list, every part is planned."""
     if portfolio.parts is None:
         names = [*history.parts, *history.failed]
-        return _Listed(history, PartsList({name: {} for name in names}), {name: name for name in names}, {})
+        return _MatchedTables(history, PartsList({name: {} for name in names}), {name: name for name in names}, {})
     with settled_under("tables", "parts"):
         parts = parts_list.read(portfolio.parts, portfolio.tables.layout(portfolio.tables.parts))
     notes += parts.notes
+
     lineage = successors.lineage_of(parts.successions, portfolio.parts.name)
     spelled = spelled_in("The history", [*history.parts, *history.failed], [*parts.keys, *lineage.newest], notes)
     # A part whose successor is not on the list is still to be bought under its own number.
@@ -99,14 +114,16 @@ def _listed(portfolio: Portfolio, history: History, notes: list[str]) -> _Listed
         present = {*history.parts, *history.failed}
         notes += _succession_notes(parts, newest, [old for old in newest if spelled[old] not in present])
         history = successors.merged(history, {spelled[old]: spelled[new] for old, new in newest.items()})
+
     keys = {name: own for name, own in parts.keys.items() if name not in newest}
-    if others := sorted({*history.parts, *history.failed} - {spelled[name] for name in keys}):
+    others = sorted({*history.parts, *history.failed} - {spelled[name] for name in keys})
+    if others:
         notes.append(
             f"Not planned, since the parts list does not have them: {counted(len(others), 'part')} of the history "
             f"({listed(others, most=4)})."
         )
     failed = {name: why for name, why in (lineage.contested | parts.failed).items() if name in keys}
-    return _Listed(history, replace(parts, keys=keys, failed=failed), spelled, newest)
+    return _MatchedTables(history, replace(parts, keys=keys, failed=failed), spelled, newest)
 
 
 def _history(portfolio: Portfolio) -> History:
@@ -118,7 +135,7 @@ def _history(portfolio: Portfolio) -> History:
 
 
 def _currency(stated: str | None, parts: PartsList, concerns: list[Concern]) -> str | None:
-    """The one in which the totals are. Nothing is converted."""
+    """Return the currency of the totals, if there is one. Mixed ones add a concern, and nothing is converted."""
     named = dict.fromkeys(parts.carried.get(CURRENCY, {}).values())
     currencies = {currency.upper(): currency for currency in [*named, stated] if currency}
     codes = [currency for code, currency in currencies.items() if code.isalpha()]  # € and EUR may well be the same.
@@ -129,7 +146,7 @@ def _currency(stated: str | None, parts: PartsList, concerns: list[Concern]) -> 
 
 
 def _counts_short_periods(portfolio: Portfolio, history: History, parts: PartsList) -> bool:
-    """Whether a horizon with no unit counts weeks or days only because the history does."""
+    """Say whether a horizon with no unit counts weeks or days only because the history does."""
     if "period" in shared_keys(portfolio) or portfolio.tables.layout(portfolio.tables.history).period:
         return False
     horizons = (
@@ -139,36 +156,43 @@ def _counts_short_periods(portfolio: Portfolio, history: History, parts: PartsLi
 
 
 def listing_of(portfolio: Portfolio) -> Listing:
+    """Read a list's tables, and return each part's keys and its row of the history."""
     checkpoint("reading the tables")
     as_read = _history(portfolio)
     notes = list(as_read.notes)
-    history, parts, matched, superseded = _listed(portfolio, as_read, notes)
-    position = {name: i for i, name in enumerate(history.parts)}
-    is_known = known_rows(history.demand).tolist()
-    failed = dict(parts.failed)
+    history, parts, matched, superseded = _matched_tables(portfolio, as_read, notes)
+
     concerns = list(parts.concerns)
     shared = shared_keys(portfolio)
     carried = dict(parts.carried)
     currency = _currency(shared.pop(CURRENCY, None), parts, concerns)
     currencies = carried.pop(CURRENCY, {})
     given = {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
-    defaults = history.calendar.keys() | given | shared | ({CURRENCY: currency} if currency else {})
+    defaults = history.calendar.keys() | given | shared
+    if currency:
+        defaults[CURRENCY] = currency
+
+    position = {name: i for i, name in enumerate(history.parts)}
+    is_known = known_rows(history.demand).tolist()
+    failed = dict(parts.failed)
     rows = {}
     needs_no_history = is_stated(defaults)
     for name, own in parts.keys.items():
-        if (row := position.get(matched[name])) is not None and is_known[row]:
+        row = position.get(matched[name])
+        if row is not None and is_known[row]:
             rows[name] = row
         elif not (needs_no_history or states_demand(own)):
             failed.setdefault(name, history.failed.get(matched[name], _NO_DEMAND))
+
     if _counts_short_periods(portfolio, history, parts):
         concerns.append(concern_of("short periods"))
     return Listing(
         history=history,
-        own=parts.keys,
+        own_keys=parts.keys,
         defaults=defaults,
         failed=failed,
         rows=rows,
-        fleets=read_fleets(portfolio, history, list(parts.keys), superseded, notes),
+        installed_base=read_installed_base(portfolio, history, list(parts.keys), superseded, notes),
         read=None if portfolio.history is None else as_read.account,
         notes=notes,
         concerns=concerns,

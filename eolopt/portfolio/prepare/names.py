@@ -7,6 +7,7 @@ from eolopt.core.words import listed
 
 
 def _by_likeness(names: Iterable[str]) -> dict[str, list[str]]:
+    """Return the names in groups that differ only in letter case or leading zeros."""
     groups = defaultdict(list)
     for name in names:
         groups[name.casefold().lstrip("0")].append(name)
@@ -14,10 +15,16 @@ def _by_likeness(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def spelled_in(table: str, present: Collection[str], names: Collection[str], notes: list[str]) -> dict[str, str]:
-    """Each name as the table has it, or else as it is. Spreadsheets drop leading zeros, so a sole near match counts."""
+    """Return each of the `names` as a table spells it among those `present`, or else unchanged.
+
+    Spreadsheets drop leading zeros, so a sole near match counts, and is added to `notes`.
+    """
     wanted = _by_likeness(set(names) - set(present))
     spare = _by_likeness(set(present) - set(names))
-    loose = {own[0]: spare[key][0] for key, own in sorted(wanted.items()) if len(own) == len(spare.get(key, ())) == 1}
+    loose = {}
+    for likeness, alike in sorted(wanted.items()):
+        if len(alike) == 1 and len(spare.get(likeness, ())) == 1:
+            loose[alike[0]] = spare[likeness][0]
     if loose:
         pairs = listed((f"{name} with {other}" for name, other in loose.items()), most=4)
         notes.append(

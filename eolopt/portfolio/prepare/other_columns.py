@@ -19,11 +19,13 @@ from eolopt.portfolio.prepare.synonyms import (
     ON_ORDER_QUANTITY,
     ON_ORDER_TIME,
     SUPPLIER,
-    plain,
+    USUAL,
+    Synonym,
+    normalized,
     synonym,
 )
 
-# Headings as `plain` gives them, the likeliest first.
+# Headings as `normalized` gives them, the likeliest first.
 _CARRIED = {
     DESCRIPTION: "description, part description, item description, material description, product description, "
     "short description, desc, descr, item desc, part desc, part name, item name, product name, material name, name, "
@@ -56,12 +58,13 @@ _GOES_WITH = {
     ON_ORDER_TIME: (ON_ORDER_QUANTITY, ON_ORDER),
     "demand.installed_base": ("demand.failure_rate", "demand.mtbf"),
 }
+"""Each of these keys is offered only if the list has a column for one of those that it goes with."""
 
 
 def carried(table: Table, free: Sequence[int], stated: Mapping[int, str]) -> dict[str, int]:
-    """The column of the description, the supplier, the family and the currency, where the list has them."""
+    """Return the columns of the description, the supplier, the family and the currency, where the list has them."""
     found = {label: i for i, label in stated.items() if label in _CARRIED}
-    by_heading = {plain(table.headings[i]): i for i in reversed(free) if i not in stated}
+    by_heading = {normalized(table.headings[i]): i for i in reversed(free) if i not in stated}
     for label, headings in _CARRIED.items():
         if columns := [by_heading[heading] for heading in headings.split(", ") if heading in by_heading]:
             found.setdefault(label, columns[0])
@@ -69,20 +72,25 @@ def carried(table: Table, free: Sequence[int], stated: Mapping[int, str]) -> dic
 
 
 def _says_something(cell: Cell) -> bool:
+    """Say whether a cell may hold an amount or a date, and not just a zero or words."""
     return rough_number(cell) != 0 and (not isinstance(cell, str) or bool(re.search(r"\d", cell)))
 
 
 def _offer(heading: str) -> str | None:
+    """Return the key that a heading looks like, or None."""
     if found := _BREAK_HEADING.fullmatch(heading.lower().replace("_", " ")):
         return f"{BREAKS}.{int(found[1] or found[2])}"
-    return BREAKS if synonym(heading) == (BREAKS, 0) else _OFFERS.get(plain(heading))
+    if synonym(heading) == Synonym(BREAKS, USUAL):
+        return BREAKS
+    return _OFFERS.get(normalized(heading))
 
 
 def offered(table: Table, free: Sequence[int], used: Collection[str]) -> dict[int, str]:
-    """The key that each of these columns looks like, if no other column gives it."""
+    """Return the key that each of the `free` columns looks like, if no other column gives it."""
     columns: dict[str, int] = {}
     for i in free:
-        if (key := _offer(table.headings[i])) and key not in used and table.share(i, _says_something):
+        key = _offer(table.headings[i])
+        if key and key not in used and table.share(i, _says_something):
             columns.setdefault(key, i)
     if ON_ORDER in used:
         columns.pop(ON_ORDER_QUANTITY, None)
@@ -91,7 +99,7 @@ def offered(table: Table, free: Sequence[int], used: Collection[str]) -> dict[in
 
 
 def is_plain_offer(key: str) -> bool:
-    """Whether a first scenario may state it, since its headings hardly mean anything else."""
+    """Say whether a first scenario may state an offered key, since its headings hardly mean anything else."""
     return key in ("horizon", "order.fixed_cost") or bool(BREAK.fullmatch(key))
 
 

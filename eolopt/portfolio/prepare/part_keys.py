@@ -14,12 +14,14 @@ from eolopt.last_time_buy.inputs.terms import calendar_from
 
 _STATING = ("mean", "failure_rate", "mtbf", "probabilities")
 """The keys of `demand` that each take the place of a history."""
+_DOTTED_STATING = tuple(f"demand.{key}" for key in _STATING)
 _SAME_QUANTITY = (
     ("discount_factor", "interest_rate"),
     ("costs.holding_serviceable", "costs.holding_rate"),
     ("repair.completion_probability", "repair.turnaround"),
-    tuple(f"demand.{key}" for key in _STATING),
+    _DOTTED_STATING,
 )
+"""Each of these has the keys that are forms of one quantity."""
 _NOT_WITH_A_TABLE = (
     "distribution",
     "variance_to_mean",
@@ -29,17 +31,18 @@ _NOT_WITH_A_TABLE = (
     "installed_base",
     "forecast_error",
 )
+"""The keys of `demand` that do not go with a table of probabilities."""
 
 
 def is_stated(keys: Mapping[str, Any]) -> bool:
-    """Whether the part needs no history."""
+    """Say whether these nested keys state a demand, so that the part needs no history."""
     demand = keys.get("demand") or {}
     return any(demand.get(key) is not None for key in _STATING)
 
 
 def states_demand(own: Mapping[str, Any]) -> bool:
-    """The same of a part's own columns."""
-    return not own.keys().isdisjoint(_SAME_QUANTITY[-1])
+    """Say whether the dotted keys of a part's own columns state a demand."""
+    return not own.keys().isdisjoint(_DOTTED_STATING)
 
 
 def is_overridden(key: str, own: Collection[str]) -> bool:
@@ -67,11 +70,13 @@ def _put(keys: dict[str, Any], key: str, value: Any) -> None:
 
 def _remove(keys: dict[str, Any], key: str) -> None:
     group, _, name = key.rpartition(".")
-    ((keys.get(group) or {}) if group else keys).pop(name, None)
+    if group:
+        keys = keys.get(group) or {}
+    keys.pop(name, None)
 
 
 def _drop_unfitting_defaults(demand: dict[str, Any], own: Mapping[str, Any]) -> None:
-    """A list may mix parts that have a history, an MTBF or a table. Each takes the defaults that suit its own kind."""
+    """Remove the defaults that do not suit a part's kind of demand. A list may mix histories, MTBFs and tables."""
     unfitting: list[str] = []
     if demand.get("probabilities") is not None:
         unfitting += _NOT_WITH_A_TABLE
@@ -89,7 +94,10 @@ def _drop_unfitting_defaults(demand: dict[str, Any], own: Mapping[str, Any]) -> 
 
 
 def merged(defaults: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """`own` has dotted keys. Each overrides the default for its quantity, in whichever form that is written."""
+    """Return a copy of the nested defaults, with a part's `own` dotted keys put in.
+
+    Each overrides the default for its quantity, in whichever form that is written.
+    """
     keys: dict[str, Any] = _copied(defaults)
     for forms in _SAME_QUANTITY:
         if not own.keys().isdisjoint(forms):
@@ -105,9 +113,14 @@ def merged(defaults: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any
 
 
 def with_distribution(keys: dict[str, Any]) -> dict[str, Any]:
-    """A part that states its demand need not name the distribution, where its other keys show it."""
+    """Return the keys of a stated demand with its distribution named, as its other keys show it if it is not given."""
     demand = keys["demand"]
-    usual = "table" if "probabilities" in demand else "negative-binomial" if "variance_to_mean" in demand else "poisson"
+    if "probabilities" in demand:
+        usual = "table"
+    elif "variance_to_mean" in demand:
+        usual = "negative-binomial"
+    else:
+        usual = "poisson"
     return keys | {"demand": {"distribution": usual} | demand}
 
 
@@ -118,6 +131,8 @@ class _Timing(Section):
 
 
 class Span(NamedTuple):
+    """The periods that a part's forecast must cover."""
+
     horizon: int
     calendar: Calendar
     skipped: int
@@ -125,7 +140,7 @@ class Span(NamedTuple):
 
 
 def span_of(keys: Mapping[str, Any], history: Calendar) -> Span:
-    """The periods that a part's forecast must cover."""
+    """Return the span that a part's keys ask for, after a history with this calendar."""
     if keys.get("horizon") is None:
         raise ScenarioError("horizon: this key is missing. Add it to `defaults`, or as a column of `parts`.")
     try:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from eolopt.core.arrays import Bools
 from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import counted, listed, quoted
@@ -40,44 +41,53 @@ _STOCKS = ("stock.serviceable", "stock.repairable", ON_ORDER)
 
 @dataclass(frozen=True)
 class PartsList:
+    """A parts list as it was read. Parts are by name."""
+
     keys: dict[str, dict[str, Any]]
-    """By part, in the list's order: {dotted key: value}. A part that failed has none."""
+    """Each part's dotted keys and their values, in the list's order. A part that failed has none."""
     failed: dict[str, str] = field(default_factory=dict)
+    """Why each part with a bad row cannot be planned."""
     successions: list[tuple[str, str]] = field(default_factory=list)
     """Each superseded number, with the part that replaces it."""
     layout: PartsLayout = field(default_factory=PartsLayout)
-    """All of it, whether stated or proposed."""
+    """The whole layout, whether it was stated or worked out."""
     notes: list[str] = field(default_factory=list)
     concerns: list[Concern] = field(default_factory=list)
     carried: dict[str, dict[str, str]] = field(default_factory=dict)
-    """For each of description, supplier, family and currency that the list has a column for: each part's."""
+    """The descriptions, suppliers, families and currencies, as {label: {part: text}}, where there are such columns."""
     offers: dict[str, str] = field(default_factory=dict)
-    """By heading: the key that an unused column looks like."""
+    """The key that each unused column looks like, by its heading."""
+
+
+def _names_a_key(heading: str) -> bool:
+    return bool(synonyms.own_key(heading) or synonyms.synonym(heading))
 
 
 def fit(cells: Cells, stated: PartsLayout) -> Fit:
-    """How much a sheet looks like a parts list. A history may have prices too, but is second best."""
+    """Return how much a sheet looks like a parts list. A history may have prices too, but is second best."""
     table = Table(cells, stated)
     table.find_all(tuple(stated.columns or ()))
-    has_keys = bool(stated.columns) or any(synonyms.own_key(text) or synonyms.synonym(text) for text in table.headings)
-    parts = table.find_all(stated.part_columns) or [
-        i for i in table.columns if vocabulary.part_rank(table.headings[i]) is not None
-    ]
-    is_history = any(len(family.labels) > 2 for family in families(table, table.columns))
-    is_history |= bool(parts) and 2 * len(table.column(parts[0]).values) <= len(table)
+    has_keys = bool(stated.columns) or any(map(_names_a_key, table.headings))
+    parts = table.find_all(stated.part_columns)
+    if not parts:
+        parts = [i for i in table.columns if vocabulary.part_rank(table.headings[i]) is not None]
+
+    has_periods_across = any(len(family.labels) > 2 for family in families(table, table.columns))
+    repeats_its_parts = bool(parts) and 2 * len(table.column(parts[0]).values) <= len(table)
+    is_history = has_periods_across or repeats_its_parts
     if has_keys:
         return Fit.POOR if is_history else Fit.GOOD
     return Fit.POOR if parts and not is_history else Fit.NONE
 
 
 def read(source: Source, stated: PartsLayout) -> PartsList:
-    """Raises Doubt if what `stated` leaves open can be read in more than one way."""
+    """Read a parts list. Raise Doubt if what `stated` leaves open can be read in more than one way."""
     sheets = list(read_cells(source, stated, whole_index=True))
     table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "parts list"), stated)
     given = {table.find(heading): str(key) for heading, key in (stated.columns or {}).items()}
     parts = table.find_all(stated.part_columns)
     if stated.part_columns is None:
-        keyed = {i for i in table.columns if synonyms.own_key(table.headings[i]) or synonyms.synonym(table.headings[i])}
+        keyed = {i for i in table.columns if _names_a_key(table.headings[i])}
         parts = [row_rules.choose_part(table, [i for i in table.columns if i not in given and i not in keyed])]
     if stated.heading_rows is None and stated.part_columns is None and re.search(r"\d", table.headings[parts[0]]):
         raise table.doubt(
@@ -88,20 +98,20 @@ def read(source: Source, stated: PartsLayout) -> PartsList:
     filters = row_rules.filter_columns(table, stated)
     matching = synonyms.match(table, [i for i in table.columns if i not in parts + filters], given)
     renamed = {i: key for i, key in matching.keys.items() if synonyms.own_key(table.headings[i]) != key}
+    columns = {table.reference(i): key for i, key in (given | renamed).items()}
     layout = stated.settled(
-        sheet=table.cells.sheet,
-        heading_rows=table.heading_lines,
-        part_columns=table.references(parts),
-    ).model_copy(update={"columns": {table.reference(i): key for i, key in (given | renamed).items()} or None})
-    return _Rows(table, layout, parts, matching, given).parts_list()
+        sheet=table.cells.sheet, heading_rows=table.heading_lines, part_columns=table.references(parts)
+    )
+    layout = layout.model_copy(update={"columns": columns or None})
+    return _RowReader(table, layout, parts, matching, given).parts_list()
 
 
 def _without_stock(own: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in own.items() if key not in _STOCKS}
 
 
-class _Rows:
-    """Applies a layout. A row that cannot be read fails its own part, and no other."""
+class _RowReader:
+    """Reads the rows of a parts list by its layout. A row that cannot be read fails its own part, and no other."""
 
     def __init__(
         self, table: Table, layout: PartsLayout, parts: list[int], matching: synonyms.Matching, given: dict[int, str]
@@ -114,13 +124,17 @@ class _Rows:
         self.numeric = [i for i, key in matching.keys.items() if key not in cell_values.WORDS + cell_values.NAMES]
         self.unused = [i for i in table.columns if i not in parts and i not in matching.keys]
         self.has_breaks = any(key.startswith(BREAKS) for key in matching.keys.values())
+
         self.carried = other_columns.carried(table, self.unused, given)
         unexplained = [i for i in self.unused if i not in given]
         self.offers = other_columns.offered(table, unexplained, matching.keys.values())
-        self.concerns = [other_columns.unused_columns(table, self.offers, given)] if self.offers else []
+        self.concerns: list[Concern] = []
+        if self.offers:
+            self.concerns.append(other_columns.unused_columns(table, self.offers, given))
         self.concerns += price_warnings(table, matching.keys, unexplained)
 
-    def _values(self) -> cell_values.Values:
+    def _cell_reader(self) -> cell_values.CellReader:
+        """Return the reader of this list's cells, which settles how all its numbers and dates are written."""
         table = self.table
         dated = [i for i, key in self.matching.keys.items() if key in cell_values.DATES]
         number = table.numerals(cell for i in self.numeric for cell in table.column(i).values)
@@ -129,16 +143,16 @@ class _Rows:
         except AmbiguousDates as error:
             readings = (Reading(f"If its dates are {order}", {"dates": order}) for order in DAY_ORDERS)
             raise table.doubt(f"{quoted(str(error))} can be read day first or month first.", *readings) from None
-        return cell_values.Values(number, days, self.layout.blank)
+        return cell_values.CellReader(number, days, self.layout.blank)
 
-    def _column(self, i: int, key: str, reader: cell_values.Values) -> list[Any]:
-        """Each row's value, or the error that it raises. A cell that many rows repeat is read once."""
+    def _column(self, i: int, key: str, reader: cell_values.CellReader) -> list[Any]:
+        """Return each row's value, or the error that it raises. A cell that many rows repeat is read once."""
         zero_is_none = key in _ZERO_MEANS_NONE and (key == PRICE_UNIT or not synonyms.own_key(self.table.headings[i]))
         column = self.table.column(i)
         distinct = list[Any]()
         for cell in column.values:
             try:
-                value = reader.of(key, cell)
+                value = reader.value_of(key, cell)
                 distinct.append(None if zero_is_none and value == 0 else value)
             except ValueError as error:
                 distinct.append(type(error)(f"{key}: {error}"))
@@ -146,18 +160,24 @@ class _Rows:
                 distinct.append(error)
         return list(map(distinct.__getitem__, column.rows.tolist()))
 
+    def _kinds_of_rows(self) -> tuple[Bools, Bools]:
+        """Return whether each row is that of a part to plan, and whether it is a subtotal."""
+        table = self.table
+        is_total = np.zeros(len(table), bool)
+        if self.layout.subtotals != "none":
+            is_total = row_rules.called_totals(table, self.names, [i for i in self.unused if not table.is_numeric(i)])
+        others = [i for i in table.columns if i not in self.parts]
+        is_remark = row_rules.remarks(table, self.parts, list(self.matching.keys) or others, is_total)
+        return row_rules.passing_filters(table, self.layout) & ~is_total & ~is_remark, is_total
+
     def parts_list(self) -> PartsList:
+        """Read all the rows."""
         table = self.table
         names = self.names
-        totals = np.zeros(len(table), bool)
-        if self.layout.subtotals != "none":
-            totals = row_rules.called_totals(table, names, [i for i in self.unused if not table.is_numeric(i)])
-        others = [i for i in table.columns if i not in self.parts]
-        remarks = row_rules.remarks(table, self.parts, list(self.matching.keys) or others, totals)
-        counts = row_rules.passing_filters(table, self.layout) & ~totals & ~remarks
+        is_part, is_total = self._kinds_of_rows()
         faults = row_rules.name_faults(table, self.parts, names) | row_rules.filter_faults(table, self.layout)
         faults |= table.overflowing()
-        reader = self._values()
+        reader = self._cell_reader()
         columns = {key: self._column(i, key, reader) for i, key in self.matching.keys.items()}
 
         keys: dict[str, dict[str, Any]] = {}
@@ -165,9 +185,10 @@ class _Rows:
         first_rows: dict[str, int] = {}
         successions: list[tuple[str, str]] = []
         repeats: list[int] = []
-        for row in np.flatnonzero(counts).tolist():
+        for row in np.flatnonzero(is_part).tolist():
             name = names[row] or f"(line {table.lines[row]})"
-            if (first := first_rows.setdefault(name, row)) != row:
+            first = first_rows.setdefault(name, row)
+            if first != row:
                 repeats.append(row)
             try:
                 if row in faults:
@@ -183,48 +204,53 @@ class _Rows:
                 failed.setdefault(name, f"{table.place(row)}: {error}")
         if not keys:
             raise table.refuse("the table has headings and no parts. Add its data.")
-        skipped = {"subtotal": int(totals.sum()), "other row": int((~counts & ~totals).sum())}
+
+        skipped = {"subtotal": int(is_total.sum()), "other row": int((~is_part & ~is_total).sum())}
         return PartsList(
-            keys,
-            failed,
-            successions,
-            self.layout,
-            self._notes(skipped, sum(names[row] not in failed for row in repeats)),
-            self.concerns,
-            {label: self._texts(i, first_rows) for label, i in self.carried.items()},
-            {table.reference(i): key for i, key in self.offers.items()},
+            keys=keys,
+            failed=failed,
+            successions=successions,
+            layout=self.layout,
+            notes=self._notes(skipped, sum(names[row] not in failed for row in repeats)),
+            concerns=self.concerns,
+            carried={label: self._texts(i, first_rows) for label, i in self.carried.items()},
+            offers={table.reference(i): key for i, key in self.offers.items()},
         )
 
     def _texts(self, i: int, rows: dict[str, int]) -> dict[str, str]:
+        """Return each part's text in a column, given each part's row."""
         named = self.table.column(i).named
         return dict(zip(rows, map(named.texts.__getitem__, named.rows[list(rows.values())].tolist()), strict=True))
 
     def _joined(self, earlier: dict[str, Any], own: dict[str, Any], first: int, row: int) -> dict[str, Any]:
-        """The keys of a part that has more than one row."""
+        """Return the keys of a part that has a further row. Raise ValueError if the rows do not agree."""
         place = f"this part is on line {self.table.lines[first]} too"
         if _without_stock(earlier) != _without_stock(own):
             raise ValueError(f"{place}, with other values. Give it one row.")
         if self.layout.repeats == "add-stock":
             stocks = {key: earlier[key] + own[key] for key in _STOCKS if key in earlier and key in own}
             return earlier | own | stocks
-        if earlier != own or (own.get("stock.serviceable") and self._elsewhere(first, row)):
+        if earlier != own or (own.get("stock.serviceable") and self._differ_elsewhere(first, row)):
             raise ValueError(
                 f"{place}, with other values. If each row has its own stock, as for several sites, set "
                 "tables.parts.repeats to add-stock. Otherwise, give the part one row."
             )
         return own
 
-    def _elsewhere(self, first: int, row: int) -> bool:
-        """Whether two rows differ, as for two sites or lots, whose equal stocks are not one stock."""
+    def _differ_elsewhere(self, first: int, row: int) -> bool:
+        """Say whether two rows differ in an unused column, as for two sites, whose equal stocks are not one stock."""
         return bool((self.table.codes[first, self.unused] != self.table.codes[row, self.unused]).any())
 
     def _keys_of(self, row: int, columns: dict[str, list[Any]]) -> dict[str, Any]:
+        """Return a row's dotted keys, with its prices for one unit. Raise the error of its first bad cell."""
         own = {}
         for key, column in columns.items():
-            if isinstance(value := column[row], Exception):
+            value = column[row]
+            if isinstance(value, Exception):
                 raise value
             if value is not None:
                 own[key] = value
+
         if isinstance(own.get("order.minimum"), float) and own["order.minimum"] > 0:
             own["order.minimum"] = float(math.ceil(own["order.minimum"]))  # At least 12.5 units are at least 13.
         units = own.pop(PRICE_UNIT, 1)
@@ -242,7 +268,8 @@ class _Rows:
             notes.insert(0, f"The parts list is {table.name}. No other sheet adds to it.")
         left_out = [counted(count, noun) for noun, count in skipped.items() if count]
         if unused := [i for i in self.unused if i not in self.carried.values()]:
-            left_out.insert(0, f"the column{'s' * (len(unused) > 1)} {listed(map(table.reference, unused))}")
+            noun = "columns" if len(unused) > 1 else "column"
+            left_out.insert(0, f"the {noun} {listed(map(table.reference, unused))}")
         if left_out:
             notes.append(f"{table.name}: left out {'; '.join(left_out)}.")
         if repeats:

@@ -14,18 +14,29 @@ _CODES = {"$": "USD", "€": "EUR", "£": "GBP"}
 
 
 def price_warnings(table: Table, keys: Mapping[int, str], unused: list[int]) -> list[Concern]:
-    """`keys` are by column. `unused` has the columns about which the user has said nothing."""
+    """Return the warnings of prices that may be for 100 or 1,000 units, or that show several currencies.
+
+    `keys` are by column. `unused` has the columns about which the user has said nothing.
+    """
     warnings = []
-    for i in (i for i in unused if (found := synonym(table.headings[i])) and found[0] == PRICE_UNIT):
-        if letters := sorted({text.upper() for text in table.column(i).named.texts} & _HUNDRED_OR_THOUSAND):
+    for i in unused:
+        found = synonym(table.headings[i])
+        if not found or found.key != PRICE_UNIT:
+            continue
+        letters = sorted({text.upper() for text in table.column(i).named.texts} & _HUNDRED_OR_THOUSAND)
+        if letters:
             finding = (
                 f"{table.name}: {table.shown([i])} has {listed(map(quoted, letters))}, which may mean a price for 100 "
                 "or 1,000 units. Each price was taken to be for one."
             )
             warnings.append(Concern("price unit", finding, "Write the number of units in that column.", table.name))
-    for i in (i for i, key in keys.items() if key == "costs.purchase"):
+
+    for i, key in keys.items():
+        if key != "costs.purchase":
+            continue
         cells = " ".join(cell for cell in table.column(i).values if isinstance(cell, str))
-        if len(currencies := {_CODES.get(sign, sign) for sign in _CURRENCY.findall(cells)}) > 1:
+        currencies = {_CODES.get(sign, sign) for sign in _CURRENCY.findall(cells)}
+        if len(currencies) > 1:
             warnings.append(mixed_currencies(sorted(currencies)))
     return warnings
 

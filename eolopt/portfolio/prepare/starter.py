@@ -1,11 +1,10 @@
 """A first scenario for a planner's own files, with their layouts stated and the rest left to fill in."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from eolopt.core.errors import ScenarioError
 from eolopt.core.words import listed
@@ -25,24 +24,30 @@ _COMMENT_COLUMN = 34
 
 @dataclass
 class Starter:
+    """A first scenario as it is being written, with what to tell the planner about it."""
+
     lines: list[str] = field(default_factory=list)
-    """The scenario."""
+    """The lines of the scenario file."""
     found: list[str] = field(default_factory=list)
     """What was read."""
     to_do: list[str] = field(default_factory=list)
+    """What the planner has yet to fill in."""
 
     def add(self, line: str, comment: str) -> None:
+        """Add a line with a comment beside it."""
         self.lines.append(f"{line:<{_COMMENT_COLUMN - 2}}  # {comment}")
 
     def ask(self, key: str, what: str) -> None:
+        """Add a dotted key with no value, for the planner to fill in."""
         *groups, last = key.split(".")
         self.add(f"{'  ' * len(groups)}{last}:", f"FILL IN: {what}")
         self.to_do.append(f"{key}: {what}")
 
     def state(self, table: str, outcome: History | PartsList | Doubt, stated: FileFormat) -> None:
-        """A table's layout; or, if it is in doubt, each reading as comments to choose from."""
+        """Add a table's layout. If it is in doubt, add each reading as comments to choose from."""
         self.lines.append(f"  {table}:")
-        self.lines += yaml_lines((stated if isinstance(outcome, Doubt) else outcome.layout).stated(), 2)
+        layout = stated if isinstance(outcome, Doubt) else outcome.layout
+        self.lines += yaml_lines(layout.stated(), 2)
         if isinstance(outcome, Doubt):
             self.to_do.append(f"tables.{table}: {outcome.place}: {outcome.question} The scenario lists the choices.")
             self.lines.append(f"    # FILL IN: {_one_line(outcome.question)} Remove the # before the keys that fit.")
@@ -55,7 +60,7 @@ def _one_line(text: str) -> str:
 
 
 def _roles(files: Sequence[Path], tables: PortfolioTables) -> tuple[Path, Path | None]:
-    """Which file is the history, and which the parts list. One file may be both."""
+    """Return the file of the history, and that of the parts list if there is one. One file may be both."""
     if len(files) > 2:
         raise ScenarioError(
             f"A scenario takes one history and one parts list, and these are {len(files)} files. "
@@ -80,6 +85,7 @@ def _roles(files: Sequence[Path], tables: PortfolioTables) -> tuple[Path, Path |
 
 
 def _relative(file: Path, folder: Path) -> str:
+    """Return a file's path from the scenario's folder, as YAML."""
     try:
         return inline(Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix())
     except ValueError:  # On another drive.
@@ -87,12 +93,15 @@ def _relative(file: Path, folder: Path) -> str:
 
 
 def _lacking(key: str, parts: PartsList | None) -> bool:
-    listed_keys: Iterable[Mapping[str, Any]] = [{}] if parts is None else parts.keys.values()
-    return not any(key in keys for keys in listed_keys)
+    """Say whether no part's own row gives this key."""
+    return parts is None or not any(key in keys for keys in parts.keys.values())
 
 
 def _read_parts(file: Path, stated: PartsLayout) -> PartsList:
-    """With the columns whose meaning is plain. The scenario states them, so the planner can see and undo that."""
+    """Read a parts list, with the offered columns whose meaning is plain.
+
+    The scenario states them, so the planner can see and undo that.
+    """
     parts = parts_list.read(file, stated)
     plain = {heading: key for heading, key in parts.offers.items() if is_plain_offer(key)}
     if not plain:
@@ -100,9 +109,10 @@ def _read_parts(file: Path, stated: PartsLayout) -> PartsList:
     return parts_list.read(file, stated.model_copy(update={"columns": (stated.columns or {}) | plain}))
 
 
-def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Starter:
-    """`folder` is where the scenario will be, and `tables` what the planner has stated already."""
-    history_file, parts_file = _roles(list(dict.fromkeys(files)), tables)
+def _read_tables(
+    history_file: Path, parts_file: Path | None, tables: PortfolioTables
+) -> tuple[History | Doubt, PartsList | Doubt | None]:
+    """Return each table, or the doubt about how to read it. The parts list is None if there is none."""
     history: History | Doubt
     parts: PartsList | Doubt | None
     try:
@@ -115,30 +125,42 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
         parts = doubt
     # A log's prices change from row to row, so it is no list of parts.
     if isinstance(history, History) and parts_file == history_file and history.layout.periods == "down":
-        own_sheet = isinstance(parts, Doubt) or (parts and parts.layout.sheet != history.layout.sheet)
-        parts, parts_file = (parts, parts_file) if history.layout.sheet and own_sheet else (None, None)
+        has_own_sheet = isinstance(parts, Doubt) or (parts and parts.layout.sheet != history.layout.sheet)
+        if not (history.layout.sheet and has_own_sheet):
+            parts = None
+    return history, parts
 
-    made = Starter(["# A last-time buy for each part. Paths are relative to this file.", "model: portfolio"])
-    made.lines.append(f"history: {_relative(history_file, folder)}")
-    if parts_file:
-        made.lines.append(f"parts: {_relative(parts_file, folder)}")
+
+def _what_was_read(history_file: Path, history: History | Doubt, parts: PartsList | Doubt | None) -> list[str]:
+    found = []
+    failed: dict[str, str] = {}
     if isinstance(history, History):
-        made.found += [f"{history_file.name}: {history.account}", *history.notes]
+        found += [f"{history_file.name}: {history.account}", *history.notes]
+        failed |= history.failed
     if isinstance(parts, PartsList):
-        made.found += [*parts.notes, *(f"Warning: {concern.text}" for concern in parts.concerns)]
-    failed = {
-        name: why
-        for table in (history, parts)
-        if isinstance(table, History | PartsList)
-        for name, why in table.failed.items()
-    }
+        found += [*parts.notes, *(f"Warning: {concern.text}" for concern in parts.concerns)]
+        failed |= parts.failed
     if failed:
-        made.found.append(f"These parts have a bad row, and will not be planned: {listed(failed, most=6)}.")
-        made.found += [f"  {name}: {why}" for name, why in list(failed.items())[:3]]
+        found.append(f"These parts have a bad row, and will not be planned: {listed(failed, most=6)}.")
+        found += [f"  {name}: {why}" for name, why in list(failed.items())[:3]]
+    return found
 
+
+def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Starter:
+    """Return a first scenario for these files, to be saved in `folder`. `tables` has what the planner has stated."""
+    history_file, parts_file = _roles(list(dict.fromkeys(files)), tables)
+    history, parts = _read_tables(history_file, parts_file, tables)
+
+    made = Starter(found=_what_was_read(history_file, history, parts))
+    made.lines += ["# A last-time buy for each part. Paths are relative to this file.", "model: portfolio"]
+    made.lines.append(f"history: {_relative(history_file, folder)}")
+    if parts_file and parts is not None:
+        made.lines.append(f"parts: {_relative(parts_file, folder)}")
     made.add("# currency: EUR", "shown with amounts of money")
+
     made.lines.append("")
-    _defaults(made, history, parts if isinstance(parts, PartsList) else None)
+    _add_defaults(made, history, parts if isinstance(parts, PartsList) else None)
+
     made.lines.append("")
     made.add("tables:", "how the files are read; what is stated here is not checked again")
     made.state("history", history, tables.layout(tables.history))
@@ -147,10 +169,16 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
     return made
 
 
-def _defaults(made: Starter, history: History | Doubt, parts: PartsList | None) -> None:
+def _add_defaults(made: Starter, history: History | Doubt, parts: PartsList | None) -> None:
+    """Ask for the defaults that the parts list does not give, and suggest the usual others as comments."""
     made.add("defaults:", "for whatever a part's own row does not say")
     # A history that is still in doubt most likely has dates.
-    unit, is_dated = (history.unit, history.calendar.is_dated) if isinstance(history, History) else ("month", True)
+    unit = "month"
+    is_dated = True
+    if isinstance(history, History):
+        unit = history.unit
+        is_dated = history.calendar.is_dated
+
     if not _lacking("horizon", parts):
         made.add("  horizon:", "for a part whose own is blank")
     elif is_dated:
@@ -158,20 +186,21 @@ def _defaults(made: Starter, history: History | Doubt, parts: PartsList | None) 
     else:
         length = "periods, as long as the history's," if unit == "period" else f"{unit}s"
         made.ask("defaults.horizon", f"for how many {length} the parts must be supported")
-    if all(
-        _lacking(key, parts)
-        for key in ("costs.shortage", "requirements.fill_rate", "requirements.no_stockout_probability")
-    ):
+
+    reasons_to_buy = ("costs.shortage", "requirements.fill_rate", "requirements.no_stockout_probability")
+    if all(_lacking(key, parts) for key in reasons_to_buy):
         made.lines.append("  requirements:")
         made.ask("defaults.requirements.no_stockout_probability", "the chance that a part lasts, such as 95%")
     if unit != "period":
         made.add("  # interest_rate: 8%", "a year")
+
     if _lacking("costs.purchase", parts):
         made.lines.append("  costs:")
         made.ask("defaults.costs.purchase", "the price of a unit; 1 will do if only the quantities matter")
+        hint = "    # "
     else:
         made.lines.append("  # costs:")
-    hint = "    # " if _lacking("costs.purchase", parts) else "  #   "
+        hint = "  #   "
     made.add(f"{hint}shortage: 5x", "for each unit that is missing: an amount, or so many times the price")
     if unit != "period":
         made.add(f"{hint}holding_rate: 15%", "of the price, for a year in stock")

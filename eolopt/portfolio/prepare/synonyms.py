@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from eolopt.core.calendar import PER_YEAR
 from eolopt.core.messages import nested_keys
@@ -54,9 +55,11 @@ _SPELLING_CHECKED = (
     "requirements.fill_rate", "requirements.no_stockout_probability", "policy", "foresight", "sampling.schedules",
     "sampling.seed", "replaces", "replaced_by", "price_unit",
 )  # fmt: skip
+_NEARLY_SPELLED = 0.85
+"""The similarity, from 0 to 1, at which a heading is taken for a misspelt key."""
 
 # For each key, its usual headings, and then those that count only if the list has none of the usual ones.
-# They are written as `plain` gives them: in lower case, with abbreviations spelled out, and without units.
+# They are written as `normalized` gives them: in lower case, with abbreviations spelled out, and without units.
 SYNONYMS: dict[str, tuple[str, str]] = {
     "costs.purchase": (
         "unit price, unit cost, price, cost, purchase price, purchase cost, cost price, buy price, net price, "
@@ -115,8 +118,20 @@ _CURRENCIES = frozenset(["eur", "usd", "gbp", "chf", "sek", "cad", "aud", "jpy",
 _UNITS = _CURRENCIES | {"pcs", "ea"}
 _CALENDAR_KEYS = ("period", "start")  # In an export, "Period" and "Start" are about something else.
 _SELLING = ("price", "unit price")  # In a sales system, these are what the customer pays.
+USUAL = 0
+"""The rank of a key's usual headings."""
+
+
+class Synonym(NamedTuple):
+    """The key that a heading usually means."""
+
+    key: str
+    rank: int
+    """It is `USUAL` for a usual heading, and 1 for a second choice."""
+
+
 _MATCHES = {
-    phrase: (key, rank)
+    phrase: Synonym(key, rank)
     for key, ranks in SYNONYMS.items()
     for rank, phrases in enumerate(ranks)
     for phrase in filter(None, phrases.split(", "))
@@ -141,12 +156,14 @@ _LOOKS = {
 
 @dataclass(frozen=True)
 class Matching:
+    """The key that each column feeds, with notes on how the headings were read."""
+
     keys: dict[int, str]
-    """By column."""
     notes: list[str]
 
 
-def plain(heading: str) -> str:
+def normalized(heading: str) -> str:
+    """Return a heading in lower case, with its abbreviations spelled out, and without units or currencies."""
     words = " ".join(_SPELLED_OUT.get(word, word) for word in vocabulary.words_of(heading)).split()
     if len(words) > 2 and words[-2] == "in" and words[-1] in _UNITS:
         del words[-2]
@@ -155,7 +172,7 @@ def plain(heading: str) -> str:
 
 
 def own_key(heading: str) -> str | None:
-    """The key that a heading spells, in any letter case and with any separator."""
+    """Return the key that a heading spells, in any letter case and with any separator, or None."""
     spelled = re.sub(r"[\s_.-]+", "_", heading.lower())
     if found := re.fullmatch(r"order_price_breaks_([1-9]\d*)", spelled):
         return f"{BREAKS}.{found[1]}"
@@ -164,44 +181,67 @@ def own_key(heading: str) -> str | None:
     return next((key for key in KEYS if key.replace(".", "_") == spelled), None)
 
 
-def synonym(heading: str) -> tuple[str, int] | None:
-    """The key that a heading usually means, and 0 if it is a usual heading or 1 if it is a second choice."""
+def synonym(heading: str) -> Synonym | None:
+    """Return the key that a heading usually means, with its rank, or None."""
     if re.search(r"\d", heading):  # "Price per 100" and "Stock 2023" are something else.
         return None
-    found = _MATCHES.get(plain(re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading.replace("O/H", "OH"), flags=re.I)))
-    # "Stock (EUR)" is a value.
-    return None if found and not found[0].startswith("costs.") and vocabulary.says(heading, _CURRENCIES) else found
+    bare = re.sub(r"[(\[](units?|each|moq)[)\]]", "", heading.replace("O/H", "OH"), flags=re.I)
+    found = _MATCHES.get(normalized(bare))
+    if found and not found.key.startswith("costs.") and vocabulary.says(heading, _CURRENCIES):
+        return None  # "Stock (EUR)" is a value.
+    return found
 
 
-def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Matching:
-    """What is stated comes first, then headings that are keys, then synonyms."""
+def _stated_or_spelled(table: Table, free: Sequence[int], stated: dict[int, str]) -> dict[int, str]:
+    """Return the keys of the columns that are stated, and of the `free` ones whose headings spell a key."""
     for i, key in stated.items():
         if key not in (*KEYS, *_FEEDS_NO_KEY) and not BREAK.fullmatch(key):
             raise table.refuse(
                 f"`columns` gives {table.shown([i])} the key {quoted(key)}. {suggestion(key, [*KEYS, *_FEEDS_NO_KEY])}"
             )
     keys = {i: key for i, key in stated.items() if key not in _FEEDS_NO_KEY}
-    notes = []
-    free = [i for i in columns if i not in stated]
-    spelled = {i: own for i in free if (own := own_key(table.headings[i])) and own not in stated.values()}
-    keys |= {i: own for i, own in spelled.items() if own not in _CALENDAR_KEYS or _holds_a_calendar(table, i, own)}
+    for i in free:
+        spelled = own_key(table.headings[i])
+        if not spelled or spelled in stated.values():
+            continue
+        if spelled not in _CALENDAR_KEYS or _holds_a_calendar(table, i, spelled):
+            keys[i] = spelled
     if len(set(keys.values())) < len(keys):
         twice = [i for i, key in keys.items() if list(keys.values()).count(key) > 1]
         raise table.refuse(f"the columns {table.shown(twice)} feed the same key. Keep one.")
+    return keys
 
+
+def _could_feed(table: Table, i: int, key: str) -> bool:
+    """Say whether the cells of a column suit the key that its heading suggests."""
+    if key.startswith("stock.") and table.share(i, _is_money):
+        return False
+    if key == BREAKS and not table.share(i, _pairs_a_quantity_with_a_price):
+        return False
+    return key in (REPLACES, REPLACED_BY) or table.share(i, _could_be_a_number) > 0
+
+
+def _candidates(table: Table, free: Sequence[int]) -> dict[str, dict[int, int]]:
+    """Return for each key the columns whose headings are synonyms of it, with their ranks."""
     candidates: dict[str, dict[int, int]] = {}
     for i in free:
         found = None if own_key(table.headings[i]) else synonym(table.headings[i])
-        if found and found[0].startswith("stock.") and table.share(i, _is_money):
-            found = None
-        if found and found[0] == BREAKS and not table.share(i, _pairs_a_quantity_with_a_price):
-            found = None
-        if found and (found[0] in (REPLACES, REPLACED_BY) or table.share(i, _could_be_a_number)):
-            candidates.setdefault(found[0], {})[i] = found[1]
+        if found and _could_feed(table, i, found.key):
+            candidates.setdefault(found.key, {})[i] = found.rank
+    return candidates
+
+
+def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Matching:
+    """Return the key that each column feeds. What is stated comes first, then headings that are keys, then synonyms."""
+    free = [i for i in columns if i not in stated]
+    keys = _stated_or_spelled(table, free, stated)
+    candidates = _candidates(table, free)
+
+    notes = []
     for key, ranks in candidates.items():
         best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
-        if plain(table.headings[best[0]]) in _SELLING:
-            best += [i for i in ranks if i not in best and "cost" in plain(table.headings[i])]
+        if normalized(table.headings[best[0]]) in _SELLING:
+            best += [i for i in ranks if i not in best and "cost" in normalized(table.headings[i])]
         if key not in keys.values():
             if not table.agree(best):
                 raise table.doubt(
@@ -220,19 +260,23 @@ def match(table: Table, columns: Sequence[int], stated: dict[int, str]) -> Match
         if i not in decided and not own_key(table.headings[i]):
             _doubt_misspelling(table, i, stated)
             _doubt_likeness(table, i, stated, set(keys.values()))
-    if matched := [
-        f"{quoted(table.reference(i))} is {key}" for i, key in sorted(keys.items()) if own_key(table.headings[i]) != key
-    ]:
-        notes.insert(0, f"{table.name}: {listed(matched, most=len(matched))}.")
-    return Matching(dict(sorted(keys.items())), notes)
+
+    keys = dict(sorted(keys.items()))
+    renamed = [f"{quoted(table.reference(i))} is {key}" for i, key in keys.items() if own_key(table.headings[i]) != key]
+    if renamed:
+        notes.insert(0, f"{table.name}: {listed(renamed, most=len(renamed))}.")
+    return Matching(keys, notes)
 
 
 def _holds_a_calendar(table: Table, i: int, key: str) -> bool:
-    return table.share(i, is_date if key == "start" else lambda cell: text_of(cell).lower() in PER_YEAR) == 1
+    """Say whether a column holds only dates, if the key is `start`, or only names of periods, if it is `period`."""
+    if key == "start":
+        return table.share(i, is_date) == 1
+    return table.share(i, lambda cell: text_of(cell).lower() in PER_YEAR) == 1
 
 
 def _could_be_a_number(cell: object) -> bool:
-    """An error cell counts, and so does "12 pcs": their parts must fail, and not take the default."""
+    """Say whether a cell may be meant as a number, as an error or "12 pcs" is. Such a part must fail, not default."""
     return not isinstance(cell, str) or bool(re.search(r"\d|^#", cell))
 
 
@@ -261,26 +305,27 @@ def _ask(table: Table, i: int, key: str, question: str, stated: dict[int, str]) 
 
 
 def _doubt_misspelling(table: Table, i: int, stated: dict[int, str]) -> None:
-    """A heading that nearly spells a key is refused, so that no data goes unused for a slip of the hand."""
+    """Raise Doubt if a heading nearly spells a key, so that no data goes unused for a slip of the hand."""
     heading = re.sub(r"[\s_-]+", "_", table.headings[i].lower())
     keys = [key for key in KEYS if key in _SPELLING_CHECKED or "." in heading]
     spellings = {key.replace(".", "_"): key for key in keys if "." in key or key == "horizon" or "_" in key}
-    near = [spellings[found] for found in difflib.get_close_matches(heading.replace(".", "_"), spellings, 1, 0.85)]
+    closest = difflib.get_close_matches(heading.replace(".", "_"), spellings, n=1, cutoff=_NEARLY_SPELLED)
+    near = [spellings[found] for found in closest]
     near += [key for key in keys if key.endswith(f".{heading}")]
     if heading.partition(".")[0] in _GROUPS and re.search(r"\.[a-z]", heading):
-        near += difflib.get_close_matches(heading, KEYS, 1, 0)
+        near += difflib.get_close_matches(heading, KEYS, n=1, cutoff=0)
     if near and table.sample(i) and (table.share(i, _could_be_a_number) or "." in heading):
         raise _ask(table, i, near[0], f"{table.shown([i])} is not a key. Did you mean {near[0]}?", stated)
 
 
 def _doubt_likeness(table: Table, i: int, stated: dict[int, str], given: set[str]) -> None:
-    heading = plain(table.headings[i])
+    """Raise Doubt if a column of numbers looks like a price, a stock or an order rule that no other column gives."""
+    heading = normalized(table.headings[i])
     words = set(heading.split())
-    if (
-        vocabulary.says(table.headings[i], _CURRENCIES) and words <= {"unit", "per", "each"}
-    ) or heading == "unit value":
+    has_a_currency = vocabulary.says(table.headings[i], _CURRENCIES)
+    if (has_a_currency and words <= {"unit", "per", "each"}) or heading == "unit value":
         words = {"price"}
-    elif vocabulary.says(table.headings[i], _CURRENCIES):
+    elif has_a_currency:
         words.add("value")
     for key, (signs, others) in _LOOKS.items():
         # Long signs also count inside a word, as in Nettopreis.
