@@ -74,11 +74,12 @@ def test_everyday_columns_are_not_refused_or_used_and_those_that_matter_are_warn
     text = "part,Price,On Hand,Start,Period,Delivery,On Order,Price 100+\na,10,2,2015-01-01,2024,30,40,9\n"
     result = eolopt.solve(listed(text))
     assert result.totals == plain.totals
-    (warning,) = result.warnings
-    assert '{On Order: stock.on_order.quantity, "Price 100+": order.price_breaks.100}' in warning
-    columns = {"On Order": "stock.on_order.quantity", "Price 100+": "ignore"}
-    settled = eolopt.solve(listed(text, tables={"parts": {"columns": columns}}))
-    assert (settled.warnings, settled.parts.loc["a", "stock"]) == ((), 42)
+    concerns = {concern.code: concern for concern in result.concerns}
+    assert concerns.keys() == {"unused columns", "no effect"}
+    assert concerns["no effect"].finding == "defaults.costs.purchase has no effect, since the parts have their own."
+    used, left_out = (eolopt.solve(listed(text).replace(each.keys)) for each in concerns["unused columns"].choices)
+    assert (used.parts.loc["a", "stock"], left_out.totals) == (42, plain.totals)
+    assert [concern.code for concern in (*used.concerns, *left_out.concerns)] == ["no effect"] * 2
 
 
 def test_a_parts_own_column_overrides_either_form_in_the_defaults(listed):

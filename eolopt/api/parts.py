@@ -21,5 +21,5 @@ def require_part(problem: Problem, name: str) -> None:
         raise origin_of(problem).locate(error) from None
     if name in listing.failed:
         raise ScenarioError(f"--part: {name} cannot be planned: {listing.failed[name]}")
-    if name not in listing.own:
-        raise ScenarioError(f"--part: the list has no part {quoted(name)}. {suggestion(name, listing.own)}")
+    if name not in listing.own_keys:
+        raise ScenarioError(f"--part: the list has no part {quoted(name)}. {suggestion(name, listing.own_keys)}")

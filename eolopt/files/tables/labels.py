@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 
-from eolopt.core.dates import YEARS, fiscal_year, readings_of
-from eolopt.core.dates import Label as Label
+from eolopt.core.dates import YEARS, Label, fiscal_year, readings_of
 
 _PLACES_IN_A_YEAR = {"month": range(1, 13), "quarter": range(1, 5), "week": range(54), "period": range(1, 54)}
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()

@@ -7,10 +7,11 @@ from typing import Any
 
 from eolopt.core import limits
 from eolopt.core.calendar import read_time
+from eolopt.core.dates import Label
 from eolopt.core.words import quoted
 from eolopt.files.scenario import parse_value
 from eolopt.files.tables.cells import Cell, Merged, name_of
-from eolopt.files.tables.labels import Label, read_labels
+from eolopt.files.tables.labels import read_labels
 from eolopt.files.tables.numerals import Numerals, is_dash, is_missing, rough_number
 from eolopt.files.tables.records import label_in
 from eolopt.portfolio.prepare.synonyms import (

@@ -52,11 +52,6 @@ class Listing:
     """For each old number, the listed part that has taken over its demand."""
 
     @property
-    def own(self) -> dict[str, dict[str, Any]]:
-        """The same as `own_keys`."""
-        return self.own_keys
-
-    @property
     def currency(self) -> str | None:
         return self.defaults.get("currency")
 
