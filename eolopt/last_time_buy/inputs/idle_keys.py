@@ -14,11 +14,12 @@ from eolopt.last_time_buy.model.features import Feature
 from eolopt.last_time_buy.model.part import Model
 
 _Reasons = Iterator[tuple[str, str]]
-"""Dotted keys with spaces between them, and why they have no effect."""
+"""Pairs of some dotted keys, with spaces between them, and the reason why they have no effect."""
 
 
 def _charged_on(stock: str) -> str:
-    return " ".join(f"costs.{term}" for term, own in CHARGED_ON.items() if own == stock)
+    """Return the keys of the costs that are charged on a stock, with spaces between them."""
+    return " ".join(f"costs.{term}" for term, charged in CHARGED_ON.items() if charged == stock)
 
 
 def _of_demand(demand: Demand, has_a_table: bool) -> _Reasons:
@@ -44,7 +45,7 @@ def _of_repairs(model: Model) -> _Reasons:
 def _of_the_order(model: Model) -> _Reasons:
     if model.orders.maximum == 0:
         yield "order.minimum order.multiple order.fixed_cost order.delivery", "order.maximum is 0"
-    if all(least > model.orders.largest for least, _ in model.offer.breaks) and model.offer.breaks:
+    if model.offer.breaks and all(least > model.orders.largest for least, _ in model.offer.breaks):
         yield "order.price_breaks", "order.maximum is below every break"
     if not (model.on_order or (model.offer.delivery and model.orders.largest)):
         yield _charged_on("waiting"), "nothing is delivered late, so no demand waits"

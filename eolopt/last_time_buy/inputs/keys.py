@@ -1,5 +1,7 @@
 """The keys of a discontinued part, as the planner writes them."""
 
+# The sections have no docstrings, since pydantic would put those in the JSON schema.
+
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
@@ -31,6 +33,7 @@ _YearlyShare = Annotated[float, Real(0, 3, remedy='For a percentage, write it as
 
 
 def _given_twice(section: Section, new: str, old: str) -> Iterator[Fault]:
+    """Yield a fault if both of two keys that say the same thing are given."""
     if getattr(section, new) is not None and old in section.model_fields_set:
         yield Fault((new,), f"{old} is given too, and says the same thing. Keep one of them.")
 
@@ -88,7 +91,8 @@ class PhaseOut(Section):
     def _faults(self) -> Iterator[Fault]:
         if self.serviceable is None:
             return
-        quantities, most = chances(self.quantity), max(chances(self.serviceable))
+        quantities = chances(self.quantity)
+        most = max(chances(self.serviceable))
         if "serviceable_fraction" in self.model_fields_set:
             yield Fault(("serviceable",), "serviceable_fraction is given too. Keep one of them.")
         elif len(quantities) > 1:

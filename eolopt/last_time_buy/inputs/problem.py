@@ -28,6 +28,11 @@ from eolopt.last_time_buy.inputs.terms import Terms, translated
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.supplier import unused_unit_cost
 
+_ROUNDING_ERROR = 1e-9
+"""Drops that cancel a mean may leave it this far below zero."""
+_LEAST_DISCOUNT = 1e-300
+"""A far period's discount can underflow to zero, which cannot be divided by."""
+
 
 class LastTimeBuy(PartKeys):
     """How many to buy one last time, and when to repair returns.
@@ -86,9 +91,11 @@ class LastTimeBuy(PartKeys):
         yield from self._endless_buying(terms)
 
     def _impossible_drops(self, terms: Terms) -> Iterator[Fault]:
+        """Yield a fault for a `demand_drop` on a table of probabilities, and for the first to make a mean negative."""
         left = terms.model.demand.means.copy()
         for i, phase_out in enumerate(terms.model.phase_outs):
-            key, before = ("phase_outs", i, "demand_drop"), left.min()
+            key = ("phase_outs", i, "demand_drop")
+            before = left.min()
             left[min(phase_out.times) :] -= phase_out.drop
             if phase_out.drop and terms.demand.law.table is not None:
                 yield Fault(
@@ -96,7 +103,7 @@ class LastTimeBuy(PartKeys):
                     "with `distribution: table`, demand is the same in every period and cannot drop. "
                     "Remove this key, or use a distribution that has a mean.",
                 )
-            elif left.min() < -1e-9 <= before:
+            elif left.min() < -_ROUNDING_ERROR <= before:
                 when = terms.calendar.label(int(left.argmin()))
                 yield Fault(
                     key,
@@ -104,6 +111,7 @@ class LastTimeBuy(PartKeys):
                 )
 
     def _endless_buying(self, terms: Terms) -> Iterator[Fault]:
+        """Yield a fault if the order has no maximum, and every larger order would be better."""
         if self.order.maximum is not None:
             return
         model = terms.model
@@ -115,8 +123,13 @@ class LastTimeBuy(PartKeys):
         unused = unused_unit_cost(price, holding, disposal, discounts, self.scrap_early)
         if unused < 0:
             paid = price + holding * np.append(0.0, discounts[:-1].cumsum())
-            most = (paid / np.maximum(discounts, 1e-300))[0 if self.scrap_early else -1 :].min()
-            how = "buy, so buying only to scrap" if self.scrap_early else "buy and hold, so buying without end"
+            break_even = paid / np.maximum(discounts, _LEAST_DISCOUNT)  # The salvage value, by the time of disposal.
+            if self.scrap_early:
+                most = break_even.min()
+                how = "buy, so buying only to scrap"
+            else:
+                most = break_even[-1]
+                how = "buy and hold, so buying without end"
             message = (
                 f"a salvage value of {figure(-disposal)} is more than a unit costs to {how} would pay. "
                 f"Keep it below {figure(most)}, or set order.maximum."
@@ -131,7 +144,7 @@ class LastTimeBuy(PartKeys):
 
 
 def terms_of(part: LastTimeBuy) -> Terms:
-    """Worked out once, when the part is made, since fitting a history takes time."""
+    """Return the part's translated keys. They are worked out once, since fitting a history takes time."""
     return part._terms
 
 
@@ -141,16 +154,17 @@ def model_of(part: LastTimeBuy) -> Model:
 
 
 def calendar_of(part: LastTimeBuy) -> Calendar:
-    """Where the part has no dates, its labels are `period 0` and so on."""
+    """Return the part's calendar. If the part has no dates, its labels are `period 0` and so on."""
     return part._terms.calendar
 
 
 def currency_of(part: LastTimeBuy) -> str | None:
+    """Return the label that is shown with the part's money, if it has one."""
     return None if part.currency is None else str(part.currency)
 
 
 def standalone_keys(part: LastTimeBuy) -> dict[str, Any]:
-    """Keys for the same problem that need no file: a history gives way to the forecast and calendar that it gave."""
+    """Return keys for the same problem that need no file: a history gives way to its forecast and calendar."""
     if part.demand.history is None:
         return part.to_dict()
     demand = with_scale(part._terms.demand.law.as_keys(), part.to_dict())

@@ -45,7 +45,7 @@ class Terms:
 
     calendar: Calendar
     demand: Resolved
-    """As it was found, before any scale; with what there is to say about it."""
+    """The demand as it was given or fitted, before any scale, with the notes on it."""
     model: Model = field(compare=False)
     is_sound: Bools | bool = field(compare=False)
     """For a group, whether each part's amounts could be translated. On its own, any other part gets its message."""
@@ -74,11 +74,13 @@ class _Money:
             self.faults.append(Fault(key, message))
 
     def times_the_price(self, key: Key, factor: float, what: str) -> _Amount:
+        """Return a multiple of the price. `what` begins the message for a part that has no price."""
         message = f"{what} of costs.purchase, which is not given. Give the price, or write an amount."
         self.require(self.price > 0, key, message)
         return factor * self.price
 
     def amount(self, key: Key, written: _Amount | str) -> _Amount:
+        """Return the money that is written as a number, or as a multiple of the price such as `4x`."""
         if not isinstance(written, str):
             return 1.0 * written
         amount = self.times_the_price(key, float(written.removesuffix("x")), f"{written} is a multiple")
@@ -124,6 +126,7 @@ class _Translator(_Money):
         return self.amount(tuple(key.split(".")), self.given(key))
 
     def attempt(self, key: Key, work: Callable[[], _Value], otherwise: _Value) -> _Value:
+        """Return what `work` does. If it raises ValueError, note that as the key's fault and return `otherwise`."""
         try:
             return work()
         except ValueError as error:
@@ -134,6 +137,7 @@ class _Translator(_Money):
         return self.attempt(key, lambda: self.calendar.index(written), 0)
 
     def before_the_end(self, key: Key, written: int | str, horizon: int) -> int:
+        """Return the period of a delivery, and note a fault if it is too late to serve any demand."""
         time = self.time(key, written)
         if time >= horizon:
             last = self.calendar.label(horizon - 1)
@@ -207,6 +211,7 @@ class _Translator(_Money):
         )
 
     def on_order(self, horizon: int) -> list[tuple[int, int]]:
+        """Return the (period, units) of each earlier order."""
         return [
             (self.before_the_end(("stock", "on_order", number, "time"), due.time, horizon), due.quantity)
             for number, due in enumerate(self.part.stock.on_order)

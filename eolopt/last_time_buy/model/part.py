@@ -1,4 +1,25 @@
-"""A part in periods and numbers. It is all that a route, the verifier or the simulator may read."""
+"""A part in periods and numbers. It is all that a route, the verifier or the simulator may read.
+
+The state is x serviceable and y repairable units. The order Q is added to x at time 0. In each period t = 0..H-1:
+
+    1. The phase-outs that are due arrive, and add their units to x and y.
+    2. Demand D occurs. Demand beyond x is short. Met or not, each failed unit joins y with the chance q.
+    3. The planner may start the redesign, may scrap units, and sends k ≤ min(y, capacity) units to repair.
+    4. Each repair ends with the chance μ, and its unit moves from y to x.
+    5. The stocks are charged for holding.
+
+At time H the last phase-outs arrive, and what is left is disposed of. The order and the choices of step 3
+
+    minimize    β^L·spending(Q) + E[Σ_t β^t·cost(t) + β^H·disposal]
+    subject to  1 - E[units short] / E[demand] ≥ the required fill rate
+                P(no unit is short)            ≥ the required no-stock-out probability
+
+H is `horizon`, β is `discount_factor`, L is `offer.delivery`, q is `repair.fraction` and μ is `repair.completion`.
+cost(t) is what steps 2 to 5 cost in period t. Units that are still due count in x from the start, since demand waits
+for them. Once a new design serves, demand beyond x is bought at its price and is not short.
+
+models/last-time-buy/README.md has the whole formulation.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,27 +34,36 @@ from eolopt.last_time_buy.model.features import features_of
 from eolopt.last_time_buy.model.supplier import Offer, Orders, Supplier, unused_unit_cost
 from eolopt.last_time_buy.model.timeline import Foresight, PhaseOut, Timeline, build_timeline
 
-NOT_STARTED, SERVING = 0, 1
+NOT_STARTED = 0
+SERVING = 1
 """Phases of a redesign. In phase SERVING + k, the new design serves from k periods later."""
 REQUIREMENT_WORDS = {"fill_rate": "fill rate", "no_stockout_probability": "no-stock-out probability"}
 """The service levels that can be required, each with its name in a sentence."""
 _AT_LIST_PRICE = Offer()
+_LEAST_DISCOUNT = 1e-100
+"""A far delivery's discount can underflow to zero, which cannot be divided by."""
 
 
 class Stocks(NamedTuple):
+    """The units that are ready for use, and those that wait for repair."""
+
     serviceable: int = 0
     repairable: int = 0
 
 
 class Repairs(NamedTuple):
+    """How failed units come back and are repaired."""
+
     fraction: float
     """The chance that a failed unit can be repaired."""
     completion: float
     """The chance that a repair ends within the period."""
     capacity: int
+    """The most units that can be in repair at once."""
 
     @property
     def possible(self) -> bool:
+        """Whether a repair can ever end."""
         return bool(self.capacity and self.completion)
 
 
@@ -44,6 +74,7 @@ class Redesign(NamedTuple):
     lead_time: int
     """Started in period t, it serves from period t + 1 + lead_time."""
     price: float
+    """What a unit of the new design costs."""
     ready_in: int | None = None
     """For one that is under way, the period from which it serves."""
 
@@ -53,7 +84,7 @@ class Model:
     """One part. In the model of a group of parts, which only `Batch.of` reads, an amount may be an array by part."""
 
     demand: Law
-    """Before any phase-out. It has a mean for each period of the horizon."""
+    """The demand before any phase-out lowers it. It has a mean for each period of the horizon."""
     discount_factor: float
     stock: Stocks
     """Here and in every state, serviceable units include those that are still due, less the demand that waits."""
@@ -72,9 +103,9 @@ class Model:
     redesign: Redesign | None = None
     offer: Offer = _AT_LIST_PRICE
     on_order: tuple[tuple[int, int], ...] = ()
-    """(time, units): those of the serviceable stock that arrive after time 0."""
+    """The (time, units) of each earlier order that arrives after time 0. `stock.serviceable` includes them."""
     lot: int = 1
-    """Units of demand in one unit of stock. It is 1 but in the coarse route's own copy of a model."""
+    """How many units of demand make one unit of stock. Only the coarse route's own copy of a model has more than 1."""
 
     @property
     def horizon(self) -> int:
@@ -102,17 +133,20 @@ class Model:
 
     @cached_property
     def supplier(self) -> Supplier:
+        """The list price together with the offer."""
         return Supplier(self.costs.purchase, *self.offer)
 
     def purchase_cost(self, orders: Ints | int) -> Floats:
-        """What each order's payment is worth at time 0."""
+        """Return what each order's payment is worth at time 0."""
         return self.discounts[self.offer.delivery] * self.supplier.spending(orders)
 
     def spread_orders(self, least: int, best: int, most: int) -> tuple[Ints, bool]:
-        """As `Orders.spread`, with every price break in the range."""
+        """Return what `Orders.spread` does, with the first order at each price break from `least` to `best` added."""
         orders, complete = self.orders.spread(least, best, most)
         breaks = [first for first in self.supplier.first_orders(self.orders) if least <= first <= best]
-        return np.union1d(orders, breaks) if breaks else orders, complete
+        if breaks:
+            orders = np.union1d(orders, breaks)
+        return orders, complete
 
     @property
     def last_arrival(self) -> int:
@@ -120,7 +154,7 @@ class Model:
         return max([self.offer.delivery, *(time for time, _ in self.on_order)])
 
     def due(self, order: Ints | int) -> Ints:
-        """[order, period], or [period] for one order: the serviceable units that have not arrived yet."""
+        """Return the serviceable units that have not arrived yet: [order, period], or [period] for one order."""
         periods = np.arange(self.horizon)
         due = np.multiply.outer(order, periods < self.offer.delivery)
         for time, units in self.on_order:
@@ -128,14 +162,17 @@ class Model:
         return due
 
     def with_order_placed(self, order: int) -> "Model":
-        """The same part, with this order as stock that is paid for."""
-        late = ((self.offer.delivery, order),) if self.offer.delivery and order else ()
+        """Return the same part with this order as stock that is paid for, and with nothing more to order."""
+        on_order = self.on_order
+        if self.offer.delivery and order:
+            on_order += ((self.offer.delivery, order),)
         stock = self.stock._replace(serviceable=self.stock.serviceable + order)
-        return replace(self, stock=stock, on_order=self.on_order + late, offer=Offer(), orders=Orders(maximum=0))
+        return replace(self, stock=stock, on_order=on_order, offer=Offer(), orders=Orders(maximum=0))
 
     def marked_up(self, markup: float) -> "Model":
-        """The same part, where each unit of money that the order takes costs `markup` more."""
-        factor, offer = 1 + markup / max(self.discounts[self.offer.delivery], 1e-100), self.offer
+        """Return the same part, where each unit of money that the order takes costs `markup` more at time 0."""
+        offer = self.offer
+        factor = 1 + markup / max(self.discounts[offer.delivery], _LEAST_DISCOUNT)
         breaks = tuple((least, price * factor) for least, price in offer.breaks)
         return replace(
             self,
@@ -145,17 +182,19 @@ class Model:
 
     @cached_property
     def timeline(self) -> Timeline:
+        """The ways in which the phase-outs can arrive."""
         return build_timeline(self.phase_outs, self.demand.means, self.foresight, self.schedules, self.seed)
 
     @cached_property
     def expected_demand(self) -> float:
-        """Units over the whole horizon."""
+        """The units of demand that are expected over the whole horizon, in the light of any demand so far."""
         return float(self.expected_before[-1] * self.demand.pace())
 
     @cached_property
     def expected_before(self) -> Floats:
         """For each time 0..horizon, the units that the forecast expects before it."""
-        return np.append(0.0, (self.timeline.period_mean if self.phase_outs else self.demand.means).cumsum())
+        means = self.timeline.period_mean if self.phase_outs else self.demand.means
+        return np.append(0.0, means.cumsum())
 
     @property
     def learns(self) -> bool:
@@ -181,6 +220,7 @@ class Model:
 
     @property
     def has_order_by_schedule(self) -> bool:
+        """Whether each schedule of the phase-outs gets an order of its own, as with full foresight."""
         return self.foresight == "full" and len(self.timeline.root_chance) > 1
 
     @property
@@ -188,7 +228,9 @@ class Model:
         """How many phases of the redesign can occur. A wait that outlasts the horizon is cut to it."""
         if self.redesign is None:
             return 1
-        wait = self.redesign.lead_time + 1 if self.redesign.ready_in is None else self.redesign.ready_in
+        wait = self.redesign.ready_in
+        if wait is None:
+            wait = self.redesign.lead_time + 1
         return SERVING + min(wait, self.horizon) + 1
 
     @property
@@ -198,14 +240,20 @@ class Model:
 
     @property
     def first_phase(self) -> int:
-        return NOT_STARTED if self.redesign is None or self.redesign.ready_in is None else self.just_started
+        """The phase of the redesign in period 0."""
+        if self.redesign is None or self.redesign.ready_in is None:
+            return NOT_STARTED
+        return self.just_started
 
     @cached_property
     def unused_unit_cost(self) -> float:
         """What a unit costs that is bought at the lowest price and never used."""
-        costs, price, discounts = self.costs, self.supplier.lowest_price, self.discounts[self.offer.delivery :]
         return unused_unit_cost(
-            price, self.stock_prices.on_hand, costs.disposal_serviceable, discounts, self.scrap_early
+            purchase=self.supplier.lowest_price,
+            holding=self.stock_prices.on_hand,
+            disposal=self.costs.disposal_serviceable,
+            discounts=self.discounts[self.offer.delivery :],
+            scrap_early=self.scrap_early,
         )
 
     @property
@@ -214,4 +262,5 @@ class Model:
         return float(self.discounts[self.offer.delivery] * self.supplier.lowest_price)
 
     def without(self, requirement: str) -> "Model":
+        """Return the same part without one of its requirements."""
         return replace(self, required={name: level for name, level in self.required.items() if name != requirement})

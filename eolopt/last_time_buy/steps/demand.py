@@ -1,4 +1,11 @@
-"""Units fail. Each takes a serviceable one or is not met, and either way it may come back repairable."""
+"""Units fail. Each takes a serviceable one or is not met, and either way it may come back repairable.
+
+    D units fail, and R ~ Binomial(D, repair.fraction) of them come back
+    x ← max(x - D, 0),   y ← y + R,   cost = shortage·max(D - x, 0)
+
+The distribution of D depends on the period's mean and, with a forecast error, on the demand so far. `Law.ahead` gives
+it. Once a new design serves, its price takes the place of the shortage cost.
+"""
 
 import numpy as np
 
@@ -15,48 +22,72 @@ _MOST_CUT = 1e-3
 
 
 def _in_lots(counts: tuple[Count, Count], tails: Floats, lot: int) -> Chances:
-    """Each count goes to the two nearest whole lots, in the shares that keep its mean."""
+    """Return the chances of demand in lots. Each count goes to the two nearest lots, in shares that keep its mean."""
     demand = Cumulative.like(*counts)
     most = np.ceil(demand.ceiling(float(tails.min())) / lot).astype(np.int64)
     row, lots = np.nonzero(np.arange(most.max() + 1) <= most[:, None])
     shortfall = np.zeros((len(most), most.max() + 2))
     shortfall[row, lots] = demand[row].shortfall(lots * float(lot))
-    beyond = np.minimum.accumulate(np.clip(-np.diff(shortfall) / lot, 0, 1), axis=1)
+
+    # The chance of more than n lots is what one more lot takes off the expected shortfall, in lots.
+    beyond = np.clip(-np.diff(shortfall) / lot, 0, 1)
+    beyond = np.minimum.accumulate(beyond, axis=1)
     beyond[beyond < tails[:, None]] = 0.0
     beyond[:, -1] = 0.0
     return Chances.of(-np.diff(beyond, prepend=1.0))
 
 
-def _laws(model: Model, resolution: Resolution) -> tuple[Chances, Ints]:
-    timeline, demand = model.timeline, model.demand
-    if not model.learns:
-        means, law = np.unique(timeline.mean, return_inverse=True)
-        if demand.bernoulli:
-            return Chances(2 * np.arange(len(means) + 1), np.column_stack([1 - means, means]).ravel()), law
-        if demand.table is not None:
-            none = np.arange(len(demand.table)) == 0
-            return Chances.of(np.where(means[:, None] > 0, demand.table, none)), law
-        counts, tails = demand.ahead(means), np.full(len(means), resolution.negligible)
-    else:
-        # A block of rows for each period and mean. Its rare levels need less of their tails.
-        period = np.repeat(np.arange(-1, model.horizon + 1), np.diff(timeline.first)).clip(0, model.horizon - 1)
-        blocks, block = np.unique(np.column_stack([period, timeline.mean]), axis=0, return_inverse=True)
-        reach = [resolution.reach[int(t)] for t, _ in blocks]
-        sizes = np.array([len(chances) for chances in reach])
-        times, means = np.repeat(blocks, sizes, axis=0).T
-        used = np.concatenate([resolution.levels[:size] for size in sizes])
-        counts, law = (
-            demand.ahead(means, model.expected_before[times.astype(int)], used),
-            (sizes.cumsum() - sizes)[block],
-        )
-        weight = np.maximum(np.concatenate(reach) * np.repeat(sizes, sizes), resolution.negligible / _MOST_CUT)
-        tails = resolution.negligible / weight
-    return chances_of(counts, tails, SMALLER) if model.lot == 1 else _in_lots(counts, tails, model.lot), law.ravel()
+def _chances(counts: tuple[Count, Count], tails: Floats, lot: int) -> Chances:
+    """Return the chances of each row's demand, with the probability in `tails` cut off it."""
+    if lot == 1:
+        return chances_of(counts, tails, SMALLER)
+    return _in_lots(counts, tails, lot)
+
+
+def _with_a_known_rate(model: Model, resolution: Resolution) -> tuple[Chances, Ints]:
+    """Return a row of chances for each distinct mean, and each node's row."""
+    demand = model.demand
+    means, row_of_node = np.unique(model.timeline.mean, return_inverse=True)
+    if demand.bernoulli:
+        none_or_one = np.column_stack([1 - means, means])
+        return Chances(2 * np.arange(len(means) + 1), none_or_one.ravel()), row_of_node
+    if demand.table is not None:
+        no_demand = np.arange(len(demand.table)) == 0
+        return Chances.of(np.where(means[:, None] > 0, demand.table, no_demand)), row_of_node
+    tails = np.full(len(means), resolution.negligible)
+    return _chances(demand.ahead(means), tails, model.lot), row_of_node
+
+
+def _with_a_learnt_rate(model: Model, resolution: Resolution) -> tuple[Chances, Ints]:
+    """Return a block of rows of chances for each distinct period and mean, and the first row of each node's block.
+
+    A block has a row for each level of demand so far that its period can reach.
+    """
+    timeline = model.timeline
+    time_of_node = np.repeat(np.arange(-1, model.horizon + 1), np.diff(timeline.first))
+    period_of_node = time_of_node.clip(0, model.horizon - 1)
+    blocks, block_of_node = np.unique(np.column_stack([period_of_node, timeline.mean]), axis=0, return_inverse=True)
+    reach = [resolution.reach[int(period)] for period, _ in blocks]
+    sizes = np.array([len(chances) for chances in reach])
+    first_row = sizes.cumsum() - sizes
+
+    periods, means = np.repeat(blocks, sizes, axis=0).T
+    used = np.concatenate([resolution.levels[:size] for size in sizes])
+    counts = model.demand.ahead(means, model.expected_before[periods.astype(int)], used)
+
+    # The rarer a level is, the more may be cut off its tail.
+    weight = np.maximum(np.concatenate(reach) * np.repeat(sizes, sizes), resolution.negligible / _MOST_CUT)
+    tails = resolution.negligible / weight
+    return _chances(counts, tails, model.lot), first_row[block_of_node].ravel()
 
 
 def demand(model: Model, resolution: Resolution) -> list[Operation]:
-    """Once a new design serves, demand that old stock cannot meet is bought at its price."""
+    """Return the withdrawal of a period's demand, with what unmet demand costs in each phase of the redesign."""
     unmet = [Unmet(Price("shortage", model.costs.shortage), is_short=True)] * model.phases
     if model.redesign:
         unmet[SERVING] = Unmet(Price("new_design", model.redesign.price), is_short=False)
-    return [Withdraw(*_laws(model, resolution), model.repair.fraction, tuple(unmet))]
+    if model.learns:
+        chances, row_of_node = _with_a_learnt_rate(model, resolution)
+    else:
+        chances, row_of_node = _with_a_known_rate(model, resolution)
+    return [Withdraw(chances, row_of_node, model.repair.fraction, tuple(unmet))]

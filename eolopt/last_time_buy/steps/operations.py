@@ -14,6 +14,7 @@ from eolopt.last_time_buy.model.costs import ByStock
 from eolopt.last_time_buy.model.timeline import Timeline
 
 ANY_NUMBER = 2**40
+"""As a choice's `most`, this stands for no limit."""
 
 
 class Resolution(NamedTuple):
@@ -28,6 +29,8 @@ class Resolution(NamedTuple):
 
 
 class Price(NamedTuple):
+    """One term of the cost."""
+
     component: str
     """The component of the cost that it adds to."""
     amount: float
@@ -39,6 +42,7 @@ class Unmet(NamedTuple):
 
     price: Price
     is_short: bool
+    """Whether it counts against the fill rate, and as a stock-out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +51,11 @@ class Withdraw:
 
     chances: Chances
     law: Ints
-    """Each node's row of the chances. A level of demand so far counts on from there."""
+    """Each node's row of `chances` at the first level of demand so far. Its other levels have the rows that follow."""
     returned: float
     """The chance that each unit, met or not, joins the repairable stock."""
     unmet: tuple[Unmet, ...]
-    """In each phase."""
+    """What becomes of unmet demand in each phase of the redesign."""
 
 
 @dataclass(frozen=True)
@@ -64,12 +68,12 @@ class Choose:
     name: str
     most: int
     serviceable: int
-    """The change from one unit: -1, 0 or 1."""
+    """The change in the serviceable stock from one unit: -1, 0 or 1."""
     repairable: int
-    """-1 or 0."""
+    """The change in the repairable stock from one unit: -1 or 0."""
     chance: float
     price: Price
-    """For each unit that makes the change."""
+    """What is paid for each unit that makes the change."""
     follows_rule: bool = False
     """Whether push and pull fix this choice."""
 
@@ -88,14 +92,13 @@ class Charge:
     """Each unit in a stock costs money."""
 
     prices: tuple[tuple[str, Price], ...]
-    """Each price, after the field of `ByStock` that it is charged on."""
+    """Pairs of a field of `ByStock` and a price that is charged on that stock."""
 
     @cached_property
     def per_unit(self) -> ByStock:
         """What a unit in each stock costs, over all the prices."""
-        return ByStock(
-            *(sum(price.amount for stock, price in self.prices if stock == name) for name in ByStock._fields)
-        )
+        totals = [sum(price.amount for stock, price in self.prices if stock == name) for name in ByStock._fields]
+        return ByStock(*totals)
 
 
 @dataclass(frozen=True, eq=False)

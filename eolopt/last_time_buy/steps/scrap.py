@@ -1,10 +1,15 @@
-"""With `scrap_early`, the planner disposes of any number of units, at the prices that apply at the end."""
+"""With `scrap_early`, the planner disposes of any number of units, at the prices that apply at the end.
+
+a of the serviceable units that are on hand are scrapped, and b of the repairable ones
+x ← x - a,   y ← y - b,   cost = disposal_serviceable·a + disposal_repairable·b
+"""
 
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.steps.operations import ANY_NUMBER, Choose, Operation, Price, Resolution
 
 
 def scrap(model: Model, resolution: Resolution) -> list[Operation]:
+    """Return a choice for each of the two stocks, if the part may be scrapped early."""
     if not model.scrap_early:
         return []
     ready = Price("disposal_serviceable", model.costs.disposal_serviceable)
