@@ -9,6 +9,7 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.last_time_buy.model.part import Model
 
 ALWAYS = 2**40
+"""A stock that is never reached, so that every stock is below it."""
 
 
 class Rule(NamedTuple):
@@ -21,7 +22,9 @@ class Rule(NamedTuple):
 
 
 FREE = Rule(0, ALWAYS)
+"""The rule that leaves every repair to be chosen."""
 PUSH = Rule(ALWAYS, ALWAYS)
+"""The rule that repairs all that it can, at any stock."""
 
 
 class Situation(NamedTuple):
@@ -34,6 +37,7 @@ class Situation(NamedTuple):
     used: Ints | int = 0
     """Units of demand from period 0 through this one, met or not."""
     after_shortage: Ints | int = 0
+    """1 if some demand has gone short by now, and 0 if none has."""
 
 
 class Layout(NamedTuple):
@@ -50,67 +54,78 @@ class Layout(NamedTuple):
     """first_node[t + 1] is the first node of time t. Before those come the roots, where the order is placed."""
     phases: int
     levels: Ints
-    """By time, how many levels of demand so far there are."""
+    """How many levels of demand so far there are at each time."""
     first_plane: Ints
+    """The first plane of each time."""
     rows: Ints
     width: Ints
     top: Ints
-    """[layer, plane]"""
+    """The most units in all, as [layer, plane]."""
     first_cell: Ints
+    """The first cell of each plane within a layer, and then the number of cells in a layer."""
     first_row: Ints
 
     @property
     def layers(self) -> int:
         return len(self.top)
 
+    def layer(self, after_shortage: Ints | int) -> Ints | int:
+        """Return the last layer after a shortage, and otherwise layer 0. Truth values come back as whole numbers."""
+        return after_shortage * (self.layers - 1)
+
     def nodes(self, period: int) -> range:
+        """Return the timeline's nodes in a period."""
         return range(self.first_node[period + 1], self.first_node[period + 2])
 
     @property
     def most_nodes(self) -> int:
-        """In any one period."""
+        """The most nodes that any one time has."""
         return int(np.diff(self.first_node)[1:].max())
 
     def plane(self, period: int, slot: Ints | int, phase: Ints | int, level: Ints | int) -> Ints:
-        """A level beyond the last counts as the last."""
+        """Return the number of a situation's plane. A level beyond the last counts as the last."""
         levels = self.levels[period]
         return self.first_plane[period] + (slot * self.phases + phase) * levels + np.minimum(level, levels - 1)
 
     def place(self, period: int, plane: Ints | int) -> tuple[Ints, Ints, Ints]:
-        """A plane's (slot, phase, level)."""
+        """Return the (slot, phase, level) of one of this period's planes."""
         rest, level = np.divmod(plane - self.first_plane[period], self.levels[period])
         return rest // self.phases, rest % self.phases, level
 
     def inside(self, plane: Ints, layer: Ints | int, x: Ints | int, y: Ints | int) -> tuple[Ints, Ints]:
-        """The nearest stocks that the plane holds."""
+        """Return the nearest serviceable and repairable stocks to x and y that the plane holds."""
         top = self.top[layer, plane]
         x = np.minimum(x, top)
         return x, np.minimum(np.minimum(y, self.rows[plane] - 1), top - x)
 
     def cell(self, plane: Ints, layer: Ints | int, x: Ints | int, y: Ints | int) -> Ints:
+        """Return the cell of x serviceable and y repairable units, which the plane must hold."""
         return layer * self.first_cell[-1] + self.first_cell[plane] + y * self.width[plane] + x
 
     def state(self, cell: Ints | int) -> tuple[Ints, Ints, Ints, Ints]:
-        """A cell's (plane, layer, x, y)."""
+        """Return a cell's (plane, layer, x, y)."""
         layer, cell = np.divmod(cell, self.first_cell[-1])
         plane = np.searchsorted(self.first_cell, cell, side="right") - 1
         y, x = np.divmod(cell - self.first_cell[plane], self.width[plane])
         return plane, layer, x, y
 
     def period_of(self, plane: Ints | int) -> Ints:
+        """Return the period that a plane belongs to."""
         return np.searchsorted(self.first_plane, plane, side="right") - np.int64(1)
 
     def table(self, units: Ints, plane: Ints | int, layer: int) -> Ints:
-        """One plane's choices, as [y, x]."""
+        """Return one plane's choices as [y, x], given `units` for every cell."""
         start = layer * self.first_cell[-1]
         return units[start + self.first_cell[plane] : start + self.first_cell[plane + 1]].reshape(self.rows[plane], -1)
 
 
 class Lottery(NamedTuple):
+    """A choice that is made at random in one state, to meet a requirement exactly."""
+
     reach: float
     """The chance of getting to its state."""
     shares: dict[int, float]
-    """{units: probability}"""
+    """The choice, as {units: probability}."""
 
 
 class Choices(NamedTuple):
@@ -125,23 +140,25 @@ class Trusted(NamedTuple):
 
     rows: Ints
     top: Ints
-    """[layer, plane]"""
+    """The most units in all, as [layer, plane]."""
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
+    """What to choose in every state after the order."""
+
     model: Model
-    """What it was solved for, which for a coarse plan may count in lots."""
+    """The model that it was solved for, which for a coarse plan may count in lots."""
     layout: Layout
     levels: Ints
     """The units of demand so far at each of the layout's levels."""
     choices: dict[str, Choices]
-    """By name, in the order in which they are made. The stocks of each are those that the one before has left."""
+    """The choices by name, in the order in which they are made. Each starts from the stocks that the last has left."""
     trusted: Trusted
     prices: Floats
-    """The weights at which it is the best policy."""
+    """The weights on money, units short and a stock-out at which it is the best policy."""
     rule: Rule
-    """In units, and not in lots."""
+    """The limits on its repairs, in units and not in lots."""
     coarse: bool = False
 
     @property
@@ -150,46 +167,67 @@ class Policy:
 
     @property
     def can_repair(self) -> bool:
+        """Whether repairs are possible, and some state has a unit to repair."""
         return self.model.repair.possible and bool(self.layout.rows.max() > 1)
 
     def cells(self, at: Situation, level: Ints | int, x: Ints, y: Ints) -> tuple[Ints, Ints, Ints]:
-        """Where stocks, in units, stand in the tables; and the stocks of those cells, in lots."""
-        layout, lot = self.layout, self.model.lot
-        plane, layer = layout.plane(at.period, at.slot, at.phase, level), at.after_shortage * (layout.layers - 1)
-        x, y = layout.inside(plane, layer, *((x, y) if lot == 1 else ((x + lot // 2) // lot, -(-y // lot))))
+        """Return the nearest cells to stocks x and y in units, and those cells' own two stocks in lots."""
+        layout = self.layout
+        lot = self.model.lot
+        if lot > 1:
+            x = (x + lot // 2) // lot
+            y = -(-y // lot)  # Rounded up, so that a few repairable units are not taken for none.
+        plane = layout.plane(at.period, at.slot, at.phase, level)
+        layer = layout.layer(at.after_shortage)
+        x, y = layout.inside(plane, layer, x, y)
         return layout.cell(plane, layer, x, y), x, y
 
     def units(self, name: str, at: Situation, x: Ints, y: Ints) -> Ints:
-        """The choice in these states, apart from any lottery. It can be more than the stocks or the capacity allow.
+        """Return the units chosen in these states, apart from any lottery. They can exceed the stocks or the capacity.
 
-        Between two levels of demand so far, a coarse policy chooses between their choices.
+        Between two levels of demand so far, a coarse policy interpolates between their choices.
         """
         if name == "repair" and self.rule != FREE:
             return y * (x < self.rule.all_below)
         if not self.coarse:
-            return self.choices[name].units[self.cells(at, at.used, x, y)[0]].astype(np.int64)
+            cells, _, _ = self.cells(at, at.used, x, y)
+            return self.choices[name].units[cells].astype(np.int64)
+
         level, share = self._between_levels(at.used)
         cells, column, row = self.cells(at, level, x, y)
         units = self._in_units(name, cells, column, row, x, y)
         if len(self.levels) == 1:
             return units
-        # A period's planes are all of one size.
-        first = self.layout.first_plane[at.period]
-        step = (self.layout.rows[first] * self.layout.width[first]) * (level + 1 < self.layout.levels[at.period])
-        return np.rint(units + share * (self._in_units(name, cells + step, column, row, x, y) - units)).astype(np.int64)
 
-    def _between_levels(self, used: Ints | int) -> tuple[Ints, Floats]:
-        """The level at or below this demand so far, and the share of the way to the next."""
-        position = np.interp(used, self.levels, np.arange(len(self.levels))) if len(self.levels) > 1 else np.zeros(())
+        # A period's planes are all of one size, so the next level has the same stocks one plane further on.
+        layout = self.layout
+        first = layout.first_plane[at.period]
+        plane_size = layout.rows[first] * layout.width[first]
+        has_next_level = level + 1 < layout.levels[at.period]
+        next_units = self._in_units(name, cells + plane_size * has_next_level, column, row, x, y)
+        return np.rint(units + share * (next_units - units)).astype(np.int64)
+
+    def _between_levels(self, used: Ints | int) -> tuple[Ints | int, Floats | float]:
+        """Return the level at or below this demand so far, and the share of the way to the next."""
+        if len(self.levels) == 1:
+            return 0, 0.0
+        position = np.interp(used, self.levels, np.arange(len(self.levels)))
         level = np.asarray(position, np.int64)
         return level, position - level
 
     def _in_units(self, name: str, cells: Ints, column: Ints, row: Ints, x: Ints, y: Ints) -> Ints:
-        lots, lot = self.choices[name].units[cells].astype(np.int64), self.model.lot
+        """Return the cells' choices in units. `column` and `row` are their stocks in lots; x and y are in units."""
+        lot = self.model.lot
+        lots = self.choices[name].units[cells].astype(np.int64)
         if name == "redesign" or (name == "repair" and lot == 1):
             return lots
+
         # Scrapping goes down to the cell's own target, and repairing up to it, wherever in the lot the stock is.
-        off = y - row * lot if name == "scrap_repairable" else x - column * lot
         if name == "repair":
-            off = np.where(lots >= np.minimum(row, self.model.repair.capacity), y, -off)
-        return np.maximum(lots * lot + off, 0) * (lots > 0)
+            repairs_all = lots >= np.minimum(row, self.model.repair.capacity)
+            extra = np.where(repairs_all, y, column * lot - x)
+        elif name == "scrap_repairable":
+            extra = y - row * lot
+        else:
+            extra = x - column * lot
+        return np.maximum(lots * lot + extra, 0) * (lots > 0)

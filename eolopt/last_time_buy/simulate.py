@@ -1,4 +1,17 @@
-"""A part's life, played out step by step from the model. Only the policy's table comes from the solver."""
+"""A part's life, simulated step by step from the model. Only the policy's table comes from the solver.
+
+A run is one simulated path. In each period t its serviceable stock x and its repairable stock y change in this order:
+
+    arrivals    x ← x + the serviceable units of the phase-outs that are due,   y ← y + the repairable ones
+    demand      x ← max(x - D, 0),   y ← y + Binomial(D, repair.fraction),   and max(D - x, 0) units are unmet
+    redesign    it is started, if the policy says so
+    scrapping   x ← x - a,   y ← y - b
+    repair      x ← x + F,   y ← y - F,   where F ~ Binomial(k, repair.completion)
+    holding     the stocks are charged
+
+D is the period's demand. The policy chooses a and b, the units to scrap, and k, the units to send to repair. A run
+costs the purchase, each period's costs and the final disposal, all discounted to time 0.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -27,18 +40,26 @@ SUPPORT = Support(
         Feature.WAITING_COST,
     },
 )
+_LEAST_SCALE = 1e-300
+"""The scale of Poisson demand is zero, which cannot be divided by."""
+_ARRIVED = -1
+"""Stands for the time of a phase-out that has come."""
 
 
 def _draw(outcomes: dict[int, float], runs: int, random: Generator) -> Ints:
+    """Return an outcome for each run, drawn from {outcome: probability}."""
     if len(outcomes) == 1:
         return np.full(runs, min(outcomes))
     return random.choice(list(outcomes), runs, p=list(outcomes.values()))
 
 
 def _thinned(counts: Ints, chance: float, random: Generator) -> Ints:
+    """Return how many of each count's units are kept, if each is kept with this chance."""
     if chance in (0, 1):
         return counts * int(chance)
-    return counts * (random.random(len(counts)) < chance) if counts.max() <= 1 else random.binomial(counts, chance)
+    if counts.max() <= 1:  # A uniform draw is quicker than a binomial one.
+        return counts * (random.random(len(counts)) < chance)
+    return random.binomial(counts, chance)
 
 
 class _Demand:
@@ -49,18 +70,25 @@ class _Demand:
     """
 
     def __init__(self, law: Law, runs: int, random: Generator) -> None:
-        self.law, self.runs, self.random = law, runs, random
-        self.total, self.shape, self.gamma, self.intensity = np.zeros((4, 1))
+        self.law = law
+        self.runs = runs
+        self.random = random
+        self.total: Floats = np.zeros(1)  # M
+        self.shape: Floats = np.zeros(1)  # M / scale(M)
+        self.gamma: Floats = np.zeros(1)  # Γ(shape)
+        self.intensity: Floats = np.zeros(1)  # scale(M)·Γ(shape)
         if law.error and any(law.so_far):  # By Bayes' rule, given the units that were used.
-            self.total, scale = self.total + law.so_far.expected, self._scale(law.so_far.expected)
+            scale = self._scale(law.so_far.expected)
+            self.total = self.total + law.so_far.expected
             self.shape = self.total / scale
             self.gamma = random.gamma(self.shape + law.so_far.used, 1 / (1 + scale), runs)
             self.intensity = scale * self.gamma
 
     def _scale(self, total: Floats | float) -> Floats:
-        return np.maximum(self.law.variance_to_mean - 1 + self.law.error**2 * np.asarray(total), 1e-300)
+        return np.maximum(self.law.variance_to_mean - 1 + self.law.error**2 * np.asarray(total), _LEAST_SCALE)
 
     def next(self, mean: Floats) -> Ints:
+        """Return each run's demand in the next period, given the forecast's mean for it."""
         law = self.law
         if law.table is not None:
             return self.random.choice(len(law.table), self.runs, p=law.table) * (mean > 0)
@@ -68,17 +96,38 @@ class _Demand:
             return (self.random.random(self.runs) < mean).astype(np.int64)
         if law.variance_to_mean == 1 and not law.error:
             return self.random.poisson(mean, self.runs)
+
         self.total = self.total + mean
         scale = self._scale(self.total)
-        shape, before = self.total / scale, self.intensity
+        shape = self.total / scale
+        before = self.intensity
         self.gamma = self.gamma + self.random.gamma(np.maximum(shape - self.shape, 0.0), size=self.runs)
-        self.shape, self.intensity = shape, scale * self.gamma
+        self.shape = shape
+        self.intensity = scale * self.gamma
         return self.random.poisson(np.maximum(self.intensity - before, 0.0))
+
+
+@dataclass
+class _Paths:
+    """The state of some runs. Each field is an array by run."""
+
+    serviceable: Ints
+    repairable: Ints
+    phase: Ints
+    """The phase of the redesign."""
+    used: Ints
+    """The units of demand so far. They are counted only if the part has a forecast error."""
+    short: Ints
+    """The units that have gone short so far."""
+    demand_drop: Floats
+    """By how much the phase-outs so far have lowered the mean demand. Until the first, one entry serves all runs."""
+    paid: Floats
+    """What the current period has cost so far, before discounting."""
 
 
 @dataclass(frozen=True)
 class Simulator:
-    """Plays an order, or one for each schedule, and a policy that may count in lots."""
+    """Simulates an order, or one for each schedule, and a policy that may count in lots."""
 
     model: Model
     orders: Ints
@@ -88,7 +137,10 @@ class Simulator:
         SUPPORT.require(self.model.features)
 
     def _schedules(self, runs: int, random: Generator) -> tuple[Ints, Ints]:
-        """Each run's phase-out times, and its order. With foresight, a plan exists only for the schedules solved."""
+        """Return the times of the phase-outs, as [phase-out, run], and each run's order.
+
+        With foresight a plan exists only for the schedules that were solved, so the times are drawn from those.
+        """
         model = self.model
         if model.foresight == "none" or not model.phase_outs:
             times = np.array([_draw(phase_out.times, runs, random) for phase_out in model.phase_outs], np.int64)
@@ -98,27 +150,42 @@ class Simulator:
         schedules = np.array([[time for _, time in pending] for pending in model.timeline.pending[: len(chances)]])
         return schedules[roots].T, np.broadcast_to(self.orders, len(schedules))[roots]
 
-    def _positions(self, policy: Policy, times: Ints, period: int) -> Ints | int:
-        """Which of the period's nodes each run is in, by what the planner knows of the phase-outs to come."""
+    def _slots(self, policy: Policy, times: Ints, period: int) -> Ints | int:
+        """Return which of the period's nodes each run is in, by what the planner knows of the phase-outs to come."""
         nodes = policy.layout.nodes(period)
         if len(nodes) == 1:
             return 0
-        position = {policy.model.timeline.pending[node]: i for i, node in enumerate(nodes)}
-        hidden = [self.model.foresight == "none" and len(phase_out.times) > 1 for phase_out in self.model.phase_outs]
-        kinds, kind = np.unique(np.where(times > period, times, -1), axis=1, return_inverse=True)
-        known = [
-            tuple((i, None if hidden[i] else t) for i, t in enumerate(column) if t >= 0) for column in kinds.T.tolist()
-        ]
-        return np.array([position[pending] for pending in known])[kind.ravel()]
+        slot_of = {policy.model.timeline.pending[node]: slot for slot, node in enumerate(nodes)}
+        is_hidden = [self.model.foresight == "none" and len(each.times) > 1 for each in self.model.phase_outs]
 
-    def _chosen(self, name: str, at: Situation, x: Ints, y: Ints, random: Generator) -> Ints:
-        """What each run chooses. A part without that choice does nothing."""
+        to_come = np.where(times > period, times, _ARRIVED)
+        schedules, schedule_of_run = np.unique(to_come, axis=1, return_inverse=True)
+        slots = []
+        for schedule in schedules.T.tolist():
+            pending = tuple((i, None if is_hidden[i] else t) for i, t in enumerate(schedule) if t != _ARRIVED)
+            slots.append(slot_of[pending])
+        return np.array(slots)[schedule_of_run.ravel()]
+
+    def _situation(self, period: int, slot: Ints | int, paths: _Paths) -> Situation:
+        """Return the runs' situations. What the policy does not depend on stays a plain 0, which is quicker."""
+        at = Situation(period, slot)
+        if self.model.redesign:
+            at = at._replace(phase=paths.phase)
+        if self.model.learns:
+            at = at._replace(used=paths.used)
+        if self.policy is not None and self.policy.layout.layers > 1:
+            at = at._replace(after_shortage=paths.short > 0)
+        return at
+
+    def _chosen(self, name: str, at: Situation, paths: _Paths, random: Generator) -> Ints:
+        """Return the units that each run chooses. A part without that choice does nothing."""
         policy = self.policy
         if policy is None or name not in policy.choices:
             return np.zeros(1, np.int64)
-        units, lotteries = policy.units(name, at, x, y), policy.choices[name].lotteries
+        units = policy.units(name, at, paths.serviceable, paths.repairable)
+        lotteries = policy.choices[name].lotteries
         if at.period in self._lottery_periods and lotteries:
-            cells = policy.cells(at, at.used, x, y)[0]
+            cells, _, _ = policy.cells(at, at.used, paths.serviceable, paths.repairable)
             for cell in set(np.unique(cells).tolist()) & lotteries.keys():
                 here = cells == cell
                 units[here] = _draw(lotteries[cell].shares, int(here.sum()), random)
@@ -126,100 +193,158 @@ class Simulator:
 
     @cached_property
     def _lottery_periods(self) -> set[int]:
+        """The periods in which the policy chooses at random in some state."""
         if self.policy is None:
             return set()
         cells = np.array([cell for choices in self.policy.choices.values() for cell in choices.lotteries], np.int64)
-        return set(self.policy.layout.period_of(self.policy.layout.state(cells)[0]).tolist())
+        planes, *_ = self.policy.layout.state(cells)
+        return set(self.policy.layout.period_of(planes).tolist())
 
-    def _arrivals(self, t: int, times: Ints, random: Generator) -> tuple[Ints, Ints, Floats]:
-        """The serviceable and repairable units that arrive in each run, and the fall in its mean demand."""
+    def _receive_phase_outs(self, paths: _Paths, time: int, times: Ints, random: Generator) -> None:
+        """Add the units of the phase-outs that arrive at this time, and lower the mean demand."""
         runs = times.shape[1]
-        (ready, waiting), drop = np.zeros((2, runs), np.int64), np.zeros(runs)
+        drop = np.zeros(runs)
         for phase_out, when in zip(self.model.phase_outs, times, strict=True):
-            units = (when == t) * _draw(phase_out.quantities, runs, random)
+            arrives = when == time
+            units = arrives * _draw(phase_out.quantities, runs, random)
             if phase_out.ready_counts is None:
-                own = _thinned(units, phase_out.ready_share, random)
+                ready = _thinned(units, phase_out.ready_share, random)
             else:
-                own = (when == t) * _draw(phase_out.ready_counts, runs, random)
-            ready, waiting, drop = ready + own, waiting + units - own, drop + (when == t) * phase_out.drop
-        return ready, waiting, drop
+                ready = arrives * _draw(phase_out.ready_counts, runs, random)
+            paths.serviceable += ready
+            paths.repairable += units - ready
+            drop += arrives * phase_out.drop
+        paths.demand_drop = paths.demand_drop + drop
 
-    def _play(self, random: Generator, runs: int) -> dict[str, Floats]:
-        """Each run's discounted cost, its units short, the periods before the first, and whether it has a redesign."""
-        model, costs, repair, policy, redesign = (
-            self.model,
-            self.model.costs,
-            self.model.repair,
-            self.policy,
-            self.model.redesign,
+    def _meet_demand(self, paths: _Paths, failed: Ints, random: Generator) -> None:
+        """Replace the failed units from stock. Beyond that they are of the new design, if it serves, or go short."""
+        model = self.model
+        paths.serviceable -= failed
+        paths.repairable += _thinned(failed, model.repair.fraction, random)
+        if model.learns:
+            paths.used += failed
+
+        unmet = np.maximum(-paths.serviceable, 0)
+        if unmet.any():
+            bought = unmet * (paths.phase == SERVING)
+            short = unmet - bought
+            paths.serviceable += unmet
+            paths.short += short
+            paths.paid += model.costs.shortage * short
+            if model.redesign:
+                paths.paid += model.redesign.price * bought
+
+    def _start_redesign(self, paths: _Paths, at: Situation, cost: float, random: Generator) -> None:
+        starts = (self._chosen("redesign", at, paths, random) > 0) & (paths.phase == NOT_STARTED)
+        paths.phase = np.where(starts, self.model.just_started, paths.phase)
+        paths.paid += cost * starts
+
+    def _scrap(self, paths: _Paths, at: Situation, not_arrived: int, random: Generator) -> None:
+        on_hand = np.maximum(paths.serviceable - not_arrived, 0)
+        serviceable = np.minimum(self._chosen("scrap_serviceable", at, paths, random), on_hand)
+        paths.serviceable -= serviceable
+        repairable = np.minimum(self._chosen("scrap_repairable", at, paths, random), paths.repairable)
+        paths.repairable -= repairable
+        paths.paid += self._disposal_cost(serviceable, repairable)
+
+    def _disposal_cost(self, serviceable: Ints, repairable: Ints) -> Floats:
+        costs = self.model.costs
+        return costs.disposal_serviceable * serviceable + costs.disposal_repairable * repairable
+
+    def _repair(self, paths: _Paths, at: Situation, random: Generator) -> None:
+        repair = self.model.repair
+        most = np.minimum(paths.repairable, repair.capacity)
+        sent = np.minimum(self._chosen("repair", at, paths, random), most)
+        finished = _thinned(sent, repair.completion, random)
+        paths.serviceable += finished
+        paths.repairable -= finished
+        paths.paid += self.model.costs.repair * finished
+
+    def _hold(self, paths: _Paths, not_arrived: int) -> None:
+        prices = self.model.stock_prices
+        on_hand = np.maximum(paths.serviceable - not_arrived, 0)
+        paths.paid += prices.on_hand * on_hand + prices.repairable * paths.repairable
+        if not_arrived:
+            paths.paid += prices.waiting * np.maximum(not_arrived - paths.serviceable, 0)
+
+    def _simulate(self, random: Generator, runs: int) -> dict[str, Floats]:
+        """Simulate so many paths, and return four arrays by run.
+
+        They are the discounted `cost`, the units `short`, the periods that stock `lasted` before the first shortage,
+        and whether the part was `redesigned`.
+        """
+        model = self.model
+        policy = self.policy
+        # Choices and repairs have their own stream, so that plans simulated from one seed meet the same demand.
+        demand_random, policy_random = random.spawn(2)
+        times, order = self._schedules(runs, demand_random)
+        demand = _Demand(model.demand, runs, demand_random)
+        arrival_times = {t for phase_out in model.phase_outs for t in phase_out.times}
+        not_arrived = model.due(int(self.orders[0]))
+        can_repair = policy is not None and policy.can_repair
+
+        paths = _Paths(
+            serviceable=order + model.stock.serviceable,
+            repairable=np.full(runs, model.stock.repairable),
+            phase=np.full(runs, model.first_phase),
+            used=np.zeros(runs, np.int64),
+            short=np.zeros(runs, np.int64),
+            demand_drop=np.zeros(1),
+            paid=np.zeros(runs),
         )
-        # Choices and repairs have their own stream, so that plans played from one seed meet the same demand.
-        random, workshop = random.spawn(2)
-        times, order = self._schedules(runs, random)
-        x, y, cost = order + model.stock.serviceable, np.full(runs, model.stock.repairable), model.purchase_cost(order)
-        not_arrived, lasted = model.due(int(self.orders[0])), np.zeros(runs, np.int64)
-        used, short = np.zeros((2, runs), np.int64)
-        demand, dropped, phase = _Demand(model.demand, runs, random), np.zeros(1), np.full(runs, model.first_phase)
-        due = {t for phase_out in model.phase_outs for t in phase_out.times}
-        repairs = policy is not None and policy.can_repair
+        cost = model.purchase_cost(order)
+        lasted = np.zeros(runs, np.int64)
         slot: Ints | int = 0
-        for t in range(model.horizon + 1):
-            if t in due:
-                ready, waiting, drop = self._arrivals(t, times, random)
-                x, y, dropped = x + ready, y + waiting, dropped + drop
-            if t == model.horizon:
-                break
-            failed = demand.next(np.maximum(model.demand.means[t] - dropped, 0.0))
-            x, y, paid = x - failed, y + _thinned(failed, repair.fraction, random), np.zeros(runs)
-            if (unmet := np.maximum(-x, 0)).any():
-                bought = unmet * (phase == SERVING)
-                x, short = x + unmet, short + unmet - bought
-                paid += costs.shortage * (unmet - bought) + (redesign.price * bought if redesign else 0.0)
-            lasted += short == 0
-            if policy is not None and (t == 0 or t in due):
-                slot = self._positions(policy, times, t)
-            used = used + failed if model.learns else used
-            after_shortage = short > 0 if policy is not None and policy.layout.layers > 1 else 0
-            at = Situation(t, slot, phase if redesign else 0, used if model.learns else 0, after_shortage)
-            if redesign:
-                starts = (self._chosen("redesign", at, x, y, workshop) > 0) & (phase == NOT_STARTED)
-                phase, paid = np.where(starts, model.just_started, phase), paid + redesign.cost * starts
-                at = at._replace(phase=phase)
+
+        for t in range(model.horizon):
+            if t in arrival_times:
+                self._receive_phase_outs(paths, t, times, demand_random)
+            failed = demand.next(np.maximum(model.demand.means[t] - paths.demand_drop, 0.0))
+            self._meet_demand(paths, failed, demand_random)
+            lasted += paths.short == 0
+
+            if policy is not None and (t == 0 or t in arrival_times):
+                slot = self._slots(policy, times, t)
+            at = self._situation(t, slot, paths)
+            if model.redesign:
+                self._start_redesign(paths, at, model.redesign.cost, policy_random)
+                at = at._replace(phase=paths.phase)
             if model.scrap_early:
-                on_hand = np.maximum(x - not_arrived[t], 0)
-                x = x - (ready := np.minimum(self._chosen("scrap_serviceable", at, x, y, workshop), on_hand))
-                y = y - (waiting := np.minimum(self._chosen("scrap_repairable", at, x, y, workshop), y))
-                paid += costs.disposal_serviceable * ready + costs.disposal_repairable * waiting
-            if repairs:
-                sent = np.minimum(np.minimum(self._chosen("repair", at, x, y, workshop), y), repair.capacity)
-                done = _thinned(sent, repair.completion, workshop)
-                x, y, paid = x + done, y - done, paid + costs.repair * done
-            on_hand = np.maximum(x - not_arrived[t], 0)
-            paid += model.stock_prices.on_hand * on_hand + model.stock_prices.repairable * y
-            if not_arrived[t]:
-                paid += model.stock_prices.waiting * np.maximum(not_arrived[t] - x, 0)
-            cost = cost + model.discounts[t] * paid
-            phase = phase - (phase > SERVING) if redesign else phase
-        cost = cost + model.discounts[-1] * (costs.disposal_serviceable * x + costs.disposal_repairable * y)
-        return {"cost": cost, "short": short, "lasted": lasted, "redesigned": phase != NOT_STARTED}
+                self._scrap(paths, at, not_arrived[t], policy_random)
+            if can_repair:
+                self._repair(paths, at, policy_random)
+            self._hold(paths, not_arrived[t])
+
+            cost = cost + model.discounts[t] * paths.paid
+            paths.paid = np.zeros(runs)
+            if model.redesign:
+                paths.phase -= paths.phase > SERVING  # One that is under way comes a period nearer.
+
+        if model.horizon in arrival_times:
+            self._receive_phase_outs(paths, model.horizon, times, demand_random)
+        cost = cost + model.discounts[-1] * self._disposal_cost(paths.serviceable, paths.repairable)
+        return {"cost": cost, "short": paths.short, "lasted": lasted, "redesigned": paths.phase != NOT_STARTED}
 
     def ran_short(self, runs: int, random: Generator) -> Floats:
-        """By period, the share of runs in which some demand has gone short by its end."""
-        lasted = self._play(random, runs)["lasted"].astype(np.int64)
+        """Return for each period the share of runs in which some demand has gone short by its end."""
+        lasted = self._simulate(random, runs)["lasted"].astype(np.int64)
         return np.bincount(lasted, minlength=self.model.horizon + 1)[:-1].cumsum() / runs
 
     def figures(self, runs: int, random: Generator) -> dict[str, Floats]:
-        """By run, under the result's names. Their means are the figures."""
-        played = in_batches(partial(self._play, random), runs)
+        """Return an array by run for each of the result's figures, under its name. The array's mean is the figure."""
+        outcomes = in_batches(partial(self._simulate, random), runs)
         figures = {
-            "expected_cost": played["cost"],
-            "fill_rate": 1 - played["short"] / (self.model.expected_demand or 1.0),
-            "no_stockout_probability": played["short"] == 0,
+            "expected_cost": outcomes["cost"],
+            "fill_rate": 1 - outcomes["short"] / (self.model.expected_demand or 1.0),
+            "no_stockout_probability": outcomes["short"] == 0,
         }
-        return figures | {"redesign_probability": played["redesigned"]} if self.model.redesign else figures
+        if self.model.redesign:
+            figures["redesign_probability"] = outcomes["redesigned"]
+        return figures
 
 
 def simulate(model: Model, plan: Plan, runs: int, random: Generator) -> Simulation:
+    """Simulate a plan, and return its runs beside the figures that it was solved to have."""
     figures = Simulator(model, plan.orders, plan.policy).figures(runs, random)
     solved = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
     return Simulation(figures, solved, figures["expected_cost"], (), ("fill_rate",))
