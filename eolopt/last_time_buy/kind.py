@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class LastTimeBuyKind(Kind[LastTimeBuy, "LastTimeBuyResult"]):
+    """Each verb imports its code when it is called, so that reading a scenario loads no solver."""
+
     problem = LastTimeBuy
 
     def solve(self, problem: LastTimeBuy, method: Method) -> "LastTimeBuyResult":

@@ -15,8 +15,10 @@ NEARBY = 5
 
 
 class Figures(NamedTuple):
+    """What a plan costs, and how well it serves."""
+
     expected_cost: float
-    """Discounted to time 0."""
+    """The expected cost, discounted to time 0."""
     fill_rate: float
     no_stockout_probability: float
 
@@ -30,6 +32,7 @@ class Weights(NamedTuple):
 
 
 CHEAPEST = Weights(1.0)
+"""The weights that count money alone."""
 
 
 Proof: TypeAlias = dict[Rule, tuple[Weights, ...]]
@@ -40,14 +43,16 @@ The rules are ranges of pull levels that cover them all. Under requirements, eac
 
 
 class Nearby(NamedTuple):
+    """What a plan shows of the orders around its own."""
+
     orders: Columns
-    """The result's table of that name."""
+    """The columns of the result's `orders` table."""
     convex: tuple[bool, bool] | None = None
     """Whether the cost to go is convex in the serviceable stock, and in the repairable one."""
 
 
 class Periods(NamedTuple):
-    """By period: the stocks after its demand, with a 5 to 95% band; units short; and repairs that end."""
+    """By period, the mean stocks after demand, with a 5 to 95% band, and the units short, repaired and scrapped."""
 
     serviceable: Floats
     serviceable_low: Floats
@@ -74,28 +79,32 @@ class Usage(NamedTuple):
 
 
 class Starts(NamedTuple):
-    """By period, the futures in which the redesign is started then."""
+    """When the redesign is started, and in what state. Each field is an array by period."""
 
     probability: Floats
+    """The chance that it is started in that period."""
     serviceable_at_most: Floats
-    """In all but a hundredth of them."""
+    """The serviceable stock that 99% of the period's starts are at or below."""
     used: Floats
-    """Their mean demand so far."""
+    """The mean demand so far at the period's starts."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
+    """An order and a policy for one part, with what they cost and risk."""
+
     method: str
     orders: Ints
     """One order; or, with full foresight, one for each phase-out schedule."""
     figures: Figures
     components: dict[str, float]
+    """The expected cost by component, discounted to time 0."""
     usage: Usage
     nearby: Callable[[], Nearby]
     periods: Callable[[], Periods]
-    """Both are worked out only if they are read, since a sweep or a portfolio never reads them."""
+    """This and `nearby` are worked out only if they are read, since a sweep or a portfolio never reads them."""
     policy: Policy | None = None
-    """None if nothing is ever repaired."""
+    """The choices after the order. It is None if the route makes none, as with a closed form."""
     starts: Starts | None = None
     redesign_probability: float | None = None
     pull_level: int | None = None
@@ -114,13 +123,16 @@ class Plan:
 
     @property
     def order(self) -> int | None:
+        """The one order, or None if each phase-out schedule has its own."""
         return int(self.orders[0]) if len(self.orders) == 1 else None
 
     @property
     def gap(self) -> float | None:
         """The share of the cost by which it is above `lower_bound`."""
+        if self.lower_bound is None:
+            return None
         cost = self.figures.expected_cost
-        return None if self.lower_bound is None else (cost - self.lower_bound) / (abs(cost) or 1.0)
+        return (cost - self.lower_bound) / (abs(cost) or 1.0)
 
     @property
     def is_simulated(self) -> bool:
@@ -128,21 +140,25 @@ class Plan:
 
     @property
     def status(self) -> str:
-        return "approximate" if self.intervals or self.lower_bound is not None else "optimal"
+        if self.intervals or self.lower_bound is not None:
+            return "approximate"
+        return "optimal"
 
 
 def by_schedule(model: Model, orders: Ints) -> Columns:
-    """With full foresight: each phase-out schedule, its chance and its order."""
-    line = model.timeline
-    schedules = [" ".join(str(time) for _, time in pending) for pending in line.pending[: len(orders)]]
-    return {"schedule": schedules, "probability": line.root_chance, "order_quantity": orders}
+    """Return the table of a plan with full foresight: each phase-out schedule, its chance and its order."""
+    timeline = model.timeline
+    schedules = [" ".join(str(time) for _, time in pending) for pending in timeline.pending[: len(orders)]]
+    return {"schedule": schedules, "probability": timeline.root_chance, "order_quantity": orders}
 
 
 def redesign_probability(model: Model, starts: Starts | None) -> float | None:
-    """The chance that it is ever started; None for a part that has no redesign."""
+    """Return the chance that the redesign is ever started, or None for a part that has no redesign."""
     if model.redesign is None:
         return None
-    chance = 1.0 if starts is None else float(starts.probability.sum())
+    if starts is None:  # It is under way already.
+        return 1.0
+    chance = float(starts.probability.sum())
     return 1.0 if chance > _CERTAIN else chance
 
 
@@ -152,13 +168,13 @@ class Curve(NamedTuple):
     orders: Ints
     costs: Floats
     proof: Proof | None
-    """None if the costs are approximate."""
+    """The hints for the verifier, or None if the costs are approximate."""
     complete: bool = True
-    """If some are left out, it still holds the order at which cost + markup·spending is least."""
+    """Whether every order is listed. If not, the one at which cost + markup·spending is least still is."""
 
 
 class BatchPlan(NamedTuple):
-    """By part."""
+    """The orders of a batch and their figures, each as an array by part."""
 
     orders: Ints
     expected_cost: Floats

@@ -21,10 +21,17 @@ from eolopt.last_time_buy.solve import solve
 _USERS_CALL = 4
 """How many frames up from here `eolopt.replan` was called."""
 Arrived = Iterable[int] | Mapping[int, int | str]
+"""The numbers of the phase-outs that have come, or {number: the period or date in which it came}."""
+_INTERVALS_BELOW = 4
+"""A simulated service level is trusted only this many widths of its interval below its estimate."""
+_SLACK = 1e-7
+"""A lowered requirement stays this far below what can be reached, so that rounding cannot put it out of reach."""
+_DECIMALS = 6
+"""A lowered requirement is rounded down to this many decimals."""
 
 
 def arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrived | None) -> dict[int, int | None]:
-    """The phase-outs that have come, with their times as far as those are known."""
+    """Return {number: time} for the phase-outs that have come by this period. A time that is not known is None."""
     earlier = [[time for time in phase_out.times if time < period] for phase_out in model.phase_outs]
     if arrived is None:
         for i, phase_out in enumerate(model.phase_outs):
@@ -39,13 +46,15 @@ def arrival_times(part: LastTimeBuy, model: Model, period: int, arrived: Arrived
         i = phase_out_number(part, "arrived", given)
         if isinstance(arrived, Mapping):
             times[i] = period_argument(f"arrived[{i}]", arrived[given], calendar_of(part), period)
+        elif len(earlier[i]) > 1:
+            times[i] = None
         else:
-            times[i] = None if len(earlier[i]) > 1 else min(earlier[i], default=period)
+            times[i] = min(earlier[i], default=period)
     return times
 
 
 def forecast_before(model: Model, period: int, arrived: dict[int, int | None]) -> Floats:
-    """The units that the forecast expected in each period before this one."""
+    """Return the units that the forecast expected in each period before this one."""
     means = model.demand.means[:period].copy()
     for i, time in arrived.items():
         if time is None and model.phase_outs[i].drop:
@@ -57,7 +66,7 @@ def forecast_before(model: Model, period: int, arrived: dict[int, int | None]) -
 
 
 def _still_to_come(model: Model, period: int, ordered: int | None) -> int:
-    """The units of the final order that have not been delivered."""
+    """Return the units of the final order that have not been delivered by this period."""
     if ordered and period == model.offer.delivery:
         raise ScenarioError(
             "ordered: the order arrives in that period, so it is on hand. Add it to `serviceable`, and leave this out."
@@ -70,21 +79,24 @@ def _still_to_come(model: Model, period: int, ordered: int | None) -> int:
 
 
 def safest(rest: LastTimeBuy) -> LastTimeBuy:
-    """No policy serves better than scrapping nothing, repairing everything, and starting the redesign at once."""
-    redesign, all_out = model_of(rest).redesign, rest.replace(requirements=None, policy="push", scrap_early=None)
+    """Return the part with the policy that serves best: scrap nothing, repair everything, and redesign at once."""
+    redesign = model_of(rest).redesign
+    all_out = rest.replace(requirements=None, policy="push", scrap_early=None)
     if redesign is not None and redesign.ready_in is None:
         return all_out.replace({"redesign.ready_in": redesign.lead_time + 1})
     return all_out
 
 
 def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
-    """The same problem, with each requirement lowered to what can be reached."""
-    if not (required := model_of(rest).required):
+    """Return the same problem, with each requirement lowered to what can be reached."""
+    required = model_of(rest).required
+    if not required:
         return rest
-    best = solve(all_out := safest(rest))
+    all_out = safest(rest)
+    best = solve(all_out)
     lowered = _lowered(rest, required, best)
     if model_of(lowered).required != required and not best.intervals:
-        # With a requirement it may take the coarse route, whose futures can fall short of an exact figure by chance.
+        # With a requirement it may take the coarse route, whose simulated paths can miss an exact figure by chance.
         try:
             on_best_route(model_of(lowered), "auto", lambda route: route.order())
         except InfeasibleError:
@@ -93,15 +105,18 @@ def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
 
 
 def _lowered(rest: LastTimeBuy, required: dict[str, float], best: LastTimeBuyResult) -> LastTimeBuy:
-    # A simulated figure is trusted only well inside its interval.
-    reach = {name: getattr(best, name) - 4 * np.ptp(best.intervals.get(name, 0.0)) - 1e-7 for name in required}
-    return rest.require(
-        {name: min(level, max(np.floor(reach[name] * 1e6) / 1e6, 0.0)) for name, level in required.items()}
-    )
+    """Return the problem with each required level kept, or put just below what `best` reaches if that is less."""
+    levels = {}
+    for name, level in required.items():
+        interval_width = np.ptp(best.intervals.get(name, 0.0))
+        reach = getattr(best, name) - _INTERVALS_BELOW * interval_width - _SLACK
+        rounded = np.floor(reach * 10**_DECIMALS) / 10**_DECIMALS
+        levels[name] = min(level, max(rounded, 0.0))
+    return rest.require(levels)
 
 
 def redesign_start(part: LastTimeBuy, period: int, given: int | str | None) -> int | None:
-    """The period in which a redesign under way was started, from its number or its date."""
+    """Return the period in which a redesign under way was started, from its number or its date."""
     if given is None:
         return None
     calendar = calendar_of(part)
@@ -110,23 +125,30 @@ def redesign_start(part: LastTimeBuy, period: int, given: int | str | None) -> i
 
 
 def remainder(part: LastTimeBuy, model: Model, now: Standing, redesign_started: int | None) -> LastTimeBuy:
-    """The part from that period on, with its requirements as they were. `model` has the order placed."""
+    """Return the part from `now.period` on, with its requirements as they were. `model` has the order placed."""
     later = from_period(model, now)
-    ready_in = model.redesign.ready_in if model.redesign else None
-    if model.redesign and redesign_started is not None:
-        ready_in = redesign_started + 1 + model.redesign.lead_time
-    under_way = {} if ready_in is None else {"redesign.ready_in": max(ready_in - now.period, 0)}
+    changes: dict[str, object] = dict(calendar_of(part).keys(now.period))
+    if model.redesign:
+        ready_in = model.redesign.ready_in
+        if redesign_started is not None:
+            ready_in = redesign_started + 1 + model.redesign.lead_time
+        if ready_in is not None:
+            changes["redesign.ready_in"] = max(ready_in - now.period, 0)
+
     given = part.to_dict().get("phase_outs", [])
     phase_outs = [
         given[i] | {"time": coming.times, "demand_drop": coming.drop}
         for i, coming in zip(now.pending, later.phase_outs, strict=True)
     ]
-    due = [{"time": time, "quantity": units} for time, units in later.on_order]
+    stock = now.stock._asdict()
+    if later.on_order:
+        stock["on_order"] = [{"time": time, "quantity": units} for time, units in later.on_order]
+
     return part.replace(
-        calendar_of(part).keys(now.period) | under_way,
+        changes,
         demand=later.demand.as_keys(),
         horizon=later.horizon,
-        stock=now.stock._asdict() | ({"on_order": due} if due else {}),
+        stock=stock,
         phase_outs=phase_outs,
         order={"maximum": 0},
     )
@@ -143,7 +165,7 @@ def replan(
     redesign_started: int | str | None = None,
     ordered: int | None = None,
 ) -> LastTimeBuy:
-    """From the start of a period, with no further order.
+    """Return the rest of the horizon as a problem, from the start of a period and with no further order.
 
     `used` is the demand before that period, met or not. `arrived` lists the phase-outs that are in the stocks already,
     where their times leave doubt. The requirements apply to the periods that remain, and one that is out of reach is
@@ -152,13 +174,16 @@ def replan(
     `serviceable` is on hand, with whatever is delivered in that period. Before a late delivery, `ordered` is the order
     that was placed, less any demand that waits for it.
     """
-    model, calendar = model_of(part), calendar_of(part)
-    period = period_argument("period", period, calendar, model.horizon - 1)
+    model = model_of(part)
+    period = period_argument("period", period, calendar_of(part), model.horizon - 1)
     model = model.with_order_placed(_still_to_come(model, period, ordered))
-    times, demand = arrival_times(part, model, period, arrived), SoFar()
+    times = arrival_times(part, model, period, arrived)
+
+    demand = SoFar()
     if used is not None:
         counts = Real(0, whole=True, remedy="It counts the units asked for so far, met or not.")
-        demand = SoFar(float(forecast_before(model, period, times).sum()), int(argument("used", used, counts)))
+        expected = float(forecast_before(model, period, times).sum())
+        demand = SoFar(expected, int(argument("used", used, counts)))
         if demand.used and not period:
             raise ScenarioError("used: it counts the demand before the period, and there is none before period 0.")
     elif model.learns and period:
@@ -167,6 +192,7 @@ def replan(
             "planned as if nothing had been learnt. Give used=, the units asked for so far, met or not."
         )
         warnings.warn(message, stacklevel=_USERS_CALL)
+
     started = redesign_start(part, period, redesign_started)
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
     now = Standing(period, Stocks(serviceable, repairable), pending, demand, phase_in(model, period, started))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from eolopt.core.arrays import Floats
 from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
 from eolopt.last_time_buy.explain import plan_text, policy_tables
@@ -63,7 +62,7 @@ class LastTimeBuyResult(Result, Decisions):
     """In a list, the old part numbers whose demand is this part's."""
 
     @cached_property
-    def _shown(self) -> Readout:
+    def _readout(self) -> Readout:
         part = self.problem
         return Readout(model_of(part), self._plan, calendar_of(part), currency_of(part), self._imposed)
 
@@ -78,57 +77,70 @@ class LastTimeBuyResult(Result, Decisions):
 
         In expected units, the order is `expected_demand` less `stock`, `returns`, `repairs` and `new_design`, plus
         `margin` and `rounding`. `set_by` names what sets it. `runs_out_without_order` is when stock has more likely
-        than not run out if nothing is bought, and `may_run_out` when it has with the order, in one future of twenty.
+        than not run out if nothing is bought, and `may_run_out` when it has with the order, with a chance of 1 in 20.
         Each is a date, a period's number where there are no dates, or None. `reason` says it in a line.
         """
-        shown, reasons = self._shown, self._shown.reasons
-        if reasons is None:
+        readout = self._readout
+        if readout.reasons is None:
             return None
         order = self.order_quantity or 0
-        columns = why_columns([OrderTerms.of(shown.model)], [order], [reasons], shown.calendar, shown.currency)
+        terms = OrderTerms.of(readout.model)
+        columns = why_columns([terms], [order], [readout.reasons], readout.calendar, readout.currency)
         return records(columns)[0]
 
     @property
     def pace(self) -> float:
         """The factor that `demand.so_far` puts on the forecast."""
-        return float(self._shown.model.demand.pace())
+        return float(self._readout.model.demand.pace())
 
     @cached_property
     def redesign_saving(self) -> float | None:
         """What having the redesign as a way out saves against buying out, if that can meet the requirements."""
-        plain = self._shown.buying_out
-        return None if plain is None else max(plain.figures.expected_cost - self.expected_cost, 0.0)
+        buying_out = self._readout.buying_out
+        if buying_out is None:
+            return None
+        return max(buying_out.figures.expected_cost - self.expected_cost, 0.0)
 
     @cached_property
     def cost_by_order(self) -> Frame:
-        """With a redesign, the cost of every order with it and without it, requirements and pull aside. Else empty."""
+        """The cost of every order with the redesign and without it, leaving requirements and pull aside.
+
+        The table is empty unless the part has a redesign to decide on, and a single order.
+        """
         if self._plan.starts is None or self.order_quantity is None:
             return frame([])
-        largest = max(self.order_quantity, (self._shown.buying_out and self._shown.buying_out.order) or 0)
-        return frame(costs_by_order(self._shown.model, largest, self.lower_bound is None), "order_quantity")
+        largest = self.order_quantity
+        if buying_out := self._readout.buying_out:
+            largest = max(largest, buying_out.order or 0)
+        columns = costs_by_order(self._readout.model, largest, is_exact=self.lower_bound is None)
+        return frame(columns, "order_quantity")
 
     @cached_property
     def redesign_starts(self) -> Frame:
-        """By period: the chance that the redesign is started then, the stock at or below which it is, and the mean
-        demand so far in those futures."""
-        return frame(self._shown.starts, "period")
+        """When the redesign is started.
+
+        Each period has the chance that it is started then, the stock at or below which it is, and the mean demand so
+        far when it is.
+        """
+        return frame(self._readout.starts, "period")
 
     @cached_property
     def costs(self) -> Frame:
         """The expected cost by component."""
-        return frame(
-            {"component": list(self.cost_components), "expected_cost": list(self.cost_components.values())}, "component"
-        )
+        columns = {"component": list(self.cost_components), "expected_cost": list(self.cost_components.values())}
+        return frame(columns, "component")
 
     @cached_property
     def orders(self) -> Frame:
         """Cost and service of the nearby orders; with full foresight, of each schedule's own order."""
-        return frame(self._shown.nearby.orders, next(iter(self._shown.nearby.orders)))
+        columns = self._readout.nearby.orders
+        first_column = next(iter(columns))
+        return frame(columns, first_column)
 
     @cached_property
     def periods(self) -> Frame:
-        """Expected stocks after each period's demand, with a 5 to 95% band; units short; repairs that end."""
-        return frame(self._shown.period_columns, "period")
+        """Each period's expected stocks after its demand, with a 5 to 95% band, and its units short and repaired."""
+        return frame(self._readout.period_columns, "period")
 
     @cached_property
     def repair_policy(self) -> Frame:
@@ -138,38 +150,37 @@ class LastTimeBuyResult(Result, Decisions):
         policy has no threshold there; `action` answers in both cases. With a forecast error, it is for demand so far
         as forecast.
         """
+        readout = self._readout
         rows = [
-            situation | dict(zip(self._shown.lots(levels), levels, strict=True))
-            for situation, levels in self._shown.thresholds
+            situation | dict(zip(readout.repairable_stocks(levels), levels, strict=True))
+            for situation, levels in readout.thresholds
         ]
-        return frame(rows, list(self._shown.thresholds[0].situation) if rows else None).rename_axis(
-            columns="repairable"
-        )
+        index = list(readout.thresholds[0].situation) if rows else None
+        return frame(rows, index).rename_axis(columns="repairable")
 
     @cached_property
     def randomized(self) -> Frame:
-        """The states in which the policy draws lots, likeliest first."""
-        return frame(
-            [row | {key: plan_text.share_words(shares)} for row, key, shares in self._shown.lotteries], "period"
-        )
+        """The states in which the policy chooses at random, likeliest first."""
+        rows = [state | {choice: plan_text.share_words(shares)} for state, choice, shares in self._readout.lotteries]
+        return frame(rows, "period")
 
     @cached_property
     def structure(self) -> dict[str, bool | None]:
         """Which of Lemma 1 and Theorem 2 in Pourakbar et al. (2011) hold here; None where they do not apply."""
-        in_x, in_y = self._shown.nearby.convex or (None, None)
+        in_serviceable, in_repairable = self._readout.nearby.convex or (None, None)
         has_form = falls = None
-        if self._shown.thresholds:
-            has_form = not any(np.isnan(levels).any() for _, levels in self._shown.thresholds)
-            falls = policy_tables.thresholds_fall(self._shown.model, self._shown.thresholds)
+        if self._readout.thresholds:
+            has_form = not any(np.isnan(levels).any() for _, levels in self._readout.thresholds)
+            falls = policy_tables.thresholds_fall(self._readout.model, self._readout.thresholds)
         return {
-            "convex_in_serviceable": in_x,
-            "convex_in_repairable": in_y,
+            "convex_in_serviceable": in_serviceable,
+            "convex_in_repairable": in_repairable,
             "threshold_form": has_form,
             "thresholds_fall_in_time": falls,
         }
 
     def _summary(self) -> Summary:
-        return summarized(self._shown)
+        return summarized(self._readout)
 
     def _tables(self) -> list[Table]:
         tables = [
@@ -181,15 +192,18 @@ class LastTimeBuyResult(Result, Decisions):
             tables.append(Table("redesign_starts", "Start the redesign at or below this stock", brief=True))
         if self._plan.starts is not None and self.order_quantity is not None:
             tables.append(Table("cost_by_order", "Cost by order, with and without the redesign"))
-        if self._shown.thresholds:
+        if self._readout.thresholds:
             tables.append(Table("repair_policy", "Repair below this stock, by period and repairable units"))
-        if self._shown.lotteries:
+        if self._readout.lotteries:
             tables.append(Table("randomized", "Where the policy randomizes", brief=True))
         return tables
 
     def _figures(self) -> dict[str, object]:
         names = ["order_quantity", "expected_cost", "fill_rate", "no_stockout_probability"]
-        names += {"optimal": [], "push": ["excess_cost"], "pull": ["pull_level", "excess_cost"]}[self.problem.policy]
+        if self.problem.policy == "pull":
+            names.append("pull_level")
+        if self.problem.policy != "optimal":
+            names.append("excess_cost")
         if self.redesign_probability is not None:
             names.append("redesign_probability")
         if self.lower_bound is not None:
@@ -197,11 +211,7 @@ class LastTimeBuyResult(Result, Decisions):
         return {name: getattr(self, name) for name in names}
 
     def _details(self) -> dict[str, object]:
-        def spelled(levels: Floats) -> list[str | int | None]:
-            return [
-                "always" if level == np.inf else None if np.isnan(level) else int(level) for level in levels.tolist()
-            ]
-
+        readout = self._readout
         details: dict[str, object] = {
             "leftover": self.leftover,
             "write_off": self.write_off,
@@ -212,29 +222,41 @@ class LastTimeBuyResult(Result, Decisions):
             "cut_off_probability": self.cut_off_probability,
             "intervals": self.intervals,
             "structure": self.structure,
-            "orders": records(self._shown.nearby.orders),
-            "periods": records(self._shown.period_columns),
-            "randomized": [row | {key: shares} for row, key, shares in self._shown.lotteries],
-            "lot_size": self._shown.lot,
+            "orders": records(readout.nearby.orders),
+            "periods": records(readout.period_columns),
+            "randomized": [state | {choice: shares} for state, choice, shares in readout.lotteries],
+            "lot_size": readout.lot,
             "repair_policy": [
-                {**situation, "repair_below": spelled(levels)} for situation, levels in self._shown.thresholds
+                {**situation, "repair_below": list(map(_threshold_as_json, levels.tolist()))}
+                for situation, levels in readout.thresholds
             ],
-        }
-        details |= self._shown.calendar.keys() | {
-            "currency": self._shown.currency,
+            **readout.calendar.keys(),
+            "currency": readout.currency,
             "scenario": standalone_keys(self.problem),
             "history_part": self.problem.demand.part,
         }
         if self._supersedes:
             details["supersedes"] = self._supersedes
         if self._plan.starts is not None:
-            details |= {"redesign_saving": self.redesign_saving, "redesign_starts": records(self._shown.starts)}
-        return details | {"pace": self.pace} if any(self._shown.model.demand.so_far) else details
+            details["redesign_saving"] = self.redesign_saving
+            details["redesign_starts"] = records(readout.starts)
+        if any(readout.model.demand.so_far):
+            details["pace"] = self.pace
+        return details
+
+
+def _threshold_as_json(level: float) -> str | int | None:
+    if level == np.inf:
+        return "always"
+    if np.isnan(level):
+        return None
+    return int(level)
 
 
 def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | None = None) -> LastTimeBuyResult:
-    """The one place where a result is made. Its figures are the plan's, as they were checked."""
-    demand, model = terms_of(part).demand, model_of(part)
+    """Return a checked plan as a result, with the plan's own figures. No other code makes a result."""
+    demand = terms_of(part).demand
+    model = model_of(part)
     traps = traps_in(Facts.of(part, model, plan, is_imposed=imposed is not None))
     unpriced = [name for name in SHOWN_ONLY_IF_GIVEN if not getattr(model.costs, name)]
     return LastTimeBuyResult(
@@ -266,8 +288,10 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
 
 
 def plan_of(result: LastTimeBuyResult) -> Plan:
+    """Return the plan behind a result, which is not public."""
     return result._plan
 
 
 def superseding(result: LastTimeBuyResult, old_numbers: list[str]) -> LastTimeBuyResult:
+    """Return the result with a record of the old part numbers whose demand this part has taken over."""
     return replace(result, _supersedes=tuple(old_numbers))

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 def solve(
     part: LastTimeBuy, method: Wanted = "auto", effort: Effort = ALONE, imposed: Imposed | None = None
 ) -> LastTimeBuyResult:
-    """`imposed` is given if a list's budget or requirement has set the part's order."""
+    """Return the part's best plan as a checked result.
+
+    `imposed` is given if a list's budget or requirement has set the part's order.
+    """
     first_answer.begin_solve()
     model = model_of(part)
     plan = on_best_route(model, method, lambda route: route.plan(), effort)
@@ -30,28 +33,32 @@ def solve(
 
 
 def size(part: LastTimeBuy) -> dict[str, int]:
+    """Return the counts that say how large the part is, on the route that would solve it."""
     return on_best_route(model_of(part), "auto", lambda route: route.size())
 
 
 def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> tuple[Curve, bool]:
-    """For a portfolio's budget: the cost at orders up to `best`, the one that the part would choose on its own,
-    and at larger ones that a price break makes cheaper to pay for.
+    """Return the part's cost by order, for a portfolio's budget, and whether a check has confirmed those costs.
 
-    It also says whether a check has confirmed those costs. `markup` is what a unit of the budget is worth beyond its
-    face value; where the orders are too many to list, those around the best at that markup are.
+    The orders go up to `best`, the one that the part would choose on its own, and on to larger ones that a price break
+    makes cheaper to pay for. `markup` is what a unit of the budget is worth beyond its face value. If the orders are
+    too many to list, those around the best at that markup are listed.
     """
     model = model_of(part)
     best = model.supplier.last_cheaper_than(best, model.orders)
-    curve = on_best_route(
-        model,
-        "auto" if has_closed_form(model) else "dp" if exact else "coarse",
-        lambda route: route.curve(best, markup),
-        IN_A_LIST,
-    )
+    method: Wanted
+    if has_closed_form(model):
+        method = "auto"
+    elif exact:
+        method = "dp"
+    else:
+        method = "coarse"
+    curve = on_best_route(model, method, lambda route: route.curve(best, markup), IN_A_LIST)
     return curve, verify_curve(model, curve, best, markup)
 
 
 def to_pyomo(part: LastTimeBuy) -> "ConcreteModel":
+    """Return the part's whole program, over all orders and states, as a Pyomo model."""
     from eolopt.engine.program import build_model
     from eolopt.last_time_buy.routes.grid.exact import full_program
 

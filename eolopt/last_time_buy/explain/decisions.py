@@ -9,9 +9,11 @@ from eolopt.last_time_buy.model.part import Stocks
 
 
 class Decisions(ABC):
+    """The base class that gives a result `decision` and `action`."""
+
     @property
     @abstractmethod
-    def _shown(self) -> Readout: ...
+    def _readout(self) -> Readout: ...
 
     def decision(
         self,
@@ -49,9 +51,8 @@ class Decisions(ABC):
         >>> eolopt.solve(part).decision(period=3, serviceable=20)
         {Decision(repair=0, scrap_serviceable=0, scrap_repairable=0, start_redesign=False): 1.0}
         """
-        return self._shown.look_up(
-            period, Stocks(serviceable, repairable), used, redesign_started, after_shortage, pending
-        )
+        stock = Stocks(serviceable, repairable)
+        return self._readout.look_up(period, stock, used, redesign_started, after_shortage, pending)
 
     def action(
         self,
@@ -89,10 +90,9 @@ class Decisions(ABC):
         >>> eolopt.solve(part).action(period=3, serviceable=20, repairable=0)
         {0: 1.0}
         """
+        stock = Stocks(serviceable, repairable)
+        decisions = self._readout.look_up(period, stock, used, redesign_started, after_shortage, pending)
         repairs: dict[int, float] = defaultdict(float)
-        found = self._shown.look_up(
-            period, Stocks(serviceable, repairable), used, redesign_started, after_shortage, pending
-        )
-        for decision, chance in found.items():
+        for decision, chance in decisions.items():
             repairs[decision.repair] += chance
         return dict(repairs)

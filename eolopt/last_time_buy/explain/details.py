@@ -20,10 +20,14 @@ from eolopt.last_time_buy.plan import Nearby, Periods, Plan
 from eolopt.last_time_buy.policy import Situation
 
 _COUNT = Real(0, whole=True)
+_LEAST_START = 1e-6
+"""A period in which the redesign is started with no more than this chance is left out of the table."""
 
 
 @dataclass(frozen=True, eq=False)
 class Readout:
+    """A plan with what is needed to report it. A result's tables, summary and look-ups all read from here."""
+
     model: Model
     plan: Plan
     calendar: Calendar
@@ -32,12 +36,16 @@ class Readout:
 
     @cached_property
     def reasons(self) -> Reasons | None:
-        """None where each schedule has its own order."""
-        order = self.plan.order
-        return None if order is None else reasons_for(self.model, self.plan, order, self.imposed)
+        """The reasons for the order, or None if each phase-out schedule has its own."""
+        if self.plan.order is None:
+            return None
+        return reasons_for(self.model, self.plan, self.plan.order, self.imposed)
 
     def _dates(self, periods: Ints) -> Columns:
-        return {"date": list(map(self.calendar.label, periods.tolist()))} if self.calendar.is_dated else {}
+        """Return a `date` column for these periods, or no column if the part has no dates."""
+        if not self.calendar.is_dated:
+            return {}
+        return {"date": list(map(self.calendar.label, periods.tolist()))}
 
     def look_up(
         self,
@@ -48,27 +56,45 @@ class Readout:
         after_shortage: bool,
         pending: str | None,
     ) -> dict[Decision, float]:
+        """Check the arguments of a result's `decision`, and return {decision: probability} in that state."""
         model = self.model
         period = period_argument("period", period, self.calendar, model.horizon - 1)
         stock = Stocks(*(int(argument(name, units, _COUNT)) for name, units in stock._asdict().items()))
         if started is not None:
             started = period_argument("redesign_started", started, self.calendar, period)
-        has_choice = model.has_options or bool(stock.repairable and model.repair.possible and model.policy == "optimal")
+        if used is not None:
+            used = int(argument("used", used, _COUNT))
+
+        chooses_repairs = stock.repairable > 0 and model.repair.possible and model.policy == "optimal"
+        has_choice = model.has_options or chooses_repairs
         if used is None and model.learns and has_choice:
             message = "This policy follows the demand so far. Without `used`, that is taken to be as forecast."
             warnings.warn(message, stacklevel=3)
-        used = policy_tables.on_forecast(model, period) if used is None else int(argument("used", used, _COUNT))
-        slot, phase = slot_of(model, period, pending) if has_choice else 0, phase_in(model, period, started)
-        at = Situation(period, slot, phase, used if model.learns else 0, int(bool(after_shortage)))
+        if used is None:
+            used = policy_tables.on_forecast(model, period)
+
+        at = Situation(
+            period,
+            slot=slot_of(model, period, pending) if has_choice else 0,
+            phase=phase_in(model, period, started),
+            used=used if model.learns else 0,
+            after_shortage=int(bool(after_shortage)),
+        )
         return look_up(self._placed, self.plan.policy, at, stock)
 
     @cached_property
     def _placed(self) -> Model:
-        return self.model.with_order_placed(self.plan.order or 0) if self.model.offer.delivery else self.model
+        """The model with a late order among the units that are due."""
+        if not self.model.offer.delivery:
+            return self.model
+        return self.model.with_order_placed(self.plan.order or 0)
 
     @cached_property
     def buying_out(self) -> Plan | None:
-        return None if self.plan.starts is None else plan_without_redesign(self.model)
+        """The best plan that never redesigns. It is None if there is no such choice, or if no such plan is feasible."""
+        if self.plan.starts is None:
+            return None
+        return plan_without_redesign(self.model)
 
     @cached_property
     def nearby(self) -> Nearby:
@@ -80,6 +106,7 @@ class Readout:
 
     @property
     def period_columns(self) -> Columns:
+        """The columns of the result's `periods` table."""
         columns = {name: values for name, values in self.periods._asdict().items() if values is not None}
         if self.model.last_arrival:
             columns["of_which_due"] = self.model.due(self.plan.order or 0)
@@ -88,32 +115,43 @@ class Readout:
 
     @property
     def starts(self) -> Columns:
-        if (starts := self.plan.starts) is None:
+        """The columns of the result's `redesign_starts` table."""
+        starts = self.plan.starts
+        if starts is None:
             return {}
-        periods = np.flatnonzero(starts.probability > 1e-6)
+        periods = np.flatnonzero(starts.probability > _LEAST_START)
         columns = {
-            name: values[periods] for name, values in starts._asdict().items() if name != "used" or self.model.learns
+            "period": periods,
+            "probability": starts.probability[periods],
+            "serviceable_at_most": starts.serviceable_at_most[periods].astype(int),
         }
-        columns["serviceable_at_most"] = columns["serviceable_at_most"].astype(int)
-        return {"period": periods, **columns, **self._dates(periods)}
+        if self.model.learns:
+            columns["used"] = starts.used[periods]
+        return {**columns, **self._dates(periods)}
 
     @property
     def lot(self) -> int:
+        """How many units the policy's tables count as one."""
         return self.plan.policy.model.lot if self.plan.policy else 1
 
-    def lots(self, levels: Floats) -> range:
+    def repairable_stocks(self, levels: Floats) -> range:
+        """Return the repairable stock, in units, that each of a row of thresholds is for."""
         return range(self.lot, self.lot * (len(levels) + 1), self.lot)
 
     @cached_property
     def thresholds(self) -> list[policy_tables.Thresholds]:
+        """The repair thresholds in each period and situation. There are none if nothing can be repaired."""
         policy = self.plan.policy
-        return list(policy_tables.thresholds(policy)) if policy and policy.can_repair else []
+        if policy is None or not policy.can_repair:
+            return []
+        return list(policy_tables.thresholds(policy))
 
     @cached_property
     def lotteries(self) -> list[tuple[dict[str, object], str, dict[int, float]]]:
-        """Each state in which the policy draws lots, the name of the choice, and its shares."""
-        found = policy_tables.randomizations(self.plan.policy) if self.plan.policy else []
+        """Each state in which the policy chooses at random, with the choice's column name and {units: probability}."""
+        if self.plan.policy is None:
+            return []
         return [
             ({**state, "chance_of_state": chance}, "repairs" if name == "repair" else name, shares)
-            for state, chance, name, shares in found
+            for state, chance, name, shares in policy_tables.randomizations(self.plan.policy)
         ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.cumulative import Cumulative
-from eolopt.last_time_buy.explain.other_orders import Tried, orders_around, simulated_at, solved_at
+from eolopt.last_time_buy.explain.other_orders import OrderOutcome, orders_around, simulated_at, solved_at
 from eolopt.last_time_buy.explain.reasons import POSSIBLE, first_period
 from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
@@ -25,17 +25,24 @@ _PAGE = Support(
     },
 )
 _SCRIPT = Support("The page's own closed form", {Feature.WAITING_COST})
-_MEAN_STEPS, _DIFFERENCES = 1e10, 5
+_MEAN_STEPS = 1e10
+"""The means are packed in steps of the largest one divided by this."""
+_DIFFERENCES = 5
+"""How many times the packed means are differenced."""
 _CHARTED_PERIODS = 37
+"""The most periods whose stock is sent for an order's chart, to keep the page small."""
 
 
 def rounded(value: float) -> float:
-    """Twelve digits are more than a page shows, and take less room than seventeen."""
+    """Return a number to twelve digits, which are more than a page shows and take less room than seventeen."""
     return float(f"{value:.12g}")
 
 
 def _packed(means: Floats) -> dict[str, Any]:
-    """As whole multiples of a tiny unit, differenced again and again. That leaves a digit or two of a smooth curve."""
+    """Return the means as whole multiples of a tiny unit, differenced again and again.
+
+    That leaves only a digit or two for each period of a smooth curve.
+    """
     unit = rounded(means.max() / _MEAN_STEPS) or 1.0
     whole = np.rint(means / unit).astype(np.int64)
     differences = np.diff(whole, _DIFFERENCES, prepend=np.zeros(_DIFFERENCES, np.int64))
@@ -43,15 +50,15 @@ def _packed(means: Floats) -> dict[str, Any]:
 
 
 def _demand(model: Model) -> dict[str, Any]:
-    """Unless it is bounded, demand with the mean M has the variance (lumps + doubt·M)·M."""
+    """Return the demand's numbers. Unless it is bounded, demand with mean M has variance (lumps + doubt·M)·M."""
     law = model.demand
     means = model.timeline.period_mean if model.phase_outs else law.means
     # The ratio of variance to mean is a straight line in the mean, even after some demand so far.
-    two = Cumulative.like(*law.ahead(np.array([1.0, 2.0])))
-    doubt = float(np.diff(two.variance_to_mean)[0] / np.diff(two.mean)[0])
+    samples = Cumulative.like(*law.ahead(np.array([1.0, 2.0])))
+    doubt = float(np.diff(samples.variance_to_mean)[0] / np.diff(samples.mean)[0])
     return {
         "means": _packed(means * law.pace()),
-        "lumps": rounded(two.variance_to_mean[0] - doubt * two.mean[0]),
+        "lumps": rounded(samples.variance_to_mean[0] - doubt * samples.mean[0]),
         "doubt": rounded(doubt),
         "bernoulli": law.bernoulli,
         "table": None if law.table is None else law.table.tolist(),
@@ -59,7 +66,7 @@ def _demand(model: Model) -> dict[str, Any]:
 
 
 def terms(model: Model) -> dict[str, Any]:
-    """The model's own numbers. Where it has a closed form, the page works out any order from these."""
+    """Return the model's own numbers. Where it has a closed form, the page works out any order from these."""
     _PAGE.require(model.features)
     return {
         "has_closed_form": _SCRIPT.covers(model.features),
@@ -76,32 +83,41 @@ def terms(model: Model) -> dict[str, Any]:
     }
 
 
-def _rung(tried: Tried, charted: Ints, shift: float) -> dict[str, Any]:
-    periods = tried.periods
+def _order_data(outcome: OrderOutcome, charted: Ints, shift: float) -> dict[str, Any]:
+    """Return one order's figures, with `shift` added to its cost, and its stock in the `charted` periods."""
+    periods = outcome.periods
     stocks = {"low": periods.serviceable_low, "mean": periods.serviceable, "high": periods.serviceable_high}
     return {
-        "order": tried.order,
-        "cost": rounded(tried.figures.expected_cost + shift),
-        "fill_rate": rounded(tried.figures.fill_rate),
-        "stockout": rounded(1 - tried.figures.no_stockout_probability),
-        "leftover": rounded(tried.usage.leftover),
-        "may_run_out": first_period(tried.usage.ran_short, POSSIBLE),
-        "meets": tried.meets_requirements,
+        "order": outcome.order,
+        "cost": rounded(outcome.figures.expected_cost + shift),
+        "fill_rate": rounded(outcome.figures.fill_rate),
+        "stockout": rounded(1 - outcome.figures.no_stockout_probability),
+        "leftover": rounded(outcome.usage.leftover),
+        "may_run_out": first_period(outcome.usage.ran_short, POSSIBLE),
+        "meets": outcome.meets_requirements,
         "stock": {name: units[charted].round(1).tolist() for name, units in stocks.items()},
     }
 
 
 def ladder(model: Model, planned: int, cost: float, is_exact: bool) -> dict[str, Any]:
-    """A dozen orders of a part that has no closed form. `cost` is that of the planned one."""
-    at = solved_at if is_exact or model.demand.is_bounded else simulated_at
-    tried = list(at(model, orders_around(model, planned)))
-    is_exact = all(each.is_exact for each in tried)
-    # The futures' error is much the same at every order, so simulated costs are moved to pass through the plan's.
-    shift = 0.0 if is_exact else cost - next(each.figures.expected_cost for each in tried if each.order == planned)
+    """Return about a dozen orders around the planned one, for a part that the page cannot work out itself.
+
+    `cost` is that of the planned order, and `is_exact` says whether its plan is exact.
+    """
+    orders = orders_around(model, planned)
+    keeps_policy = not (is_exact or model.demand.is_bounded)
+    outcomes_at = simulated_at if keeps_policy else solved_at
+    outcomes = list(outcomes_at(model, orders))
+    all_exact = all(each.is_exact for each in outcomes)
+
+    # The sampling error is much the same at every order, so simulated costs are moved to pass through the plan's.
+    shift = 0.0
+    if not all_exact:
+        shift = cost - outcomes[orders.index(planned)].figures.expected_cost
     charted = np.unique(np.linspace(0, model.horizon - 1, _CHARTED_PERIODS).round().astype(np.int64))
     return {
-        "is_exact": is_exact,
-        "keeps_policy": at is simulated_at,
+        "is_exact": all_exact,
+        "keeps_policy": keeps_policy,
         "periods": charted.tolist(),
-        "rungs": [_rung(each, charted, shift) for each in tried],
+        "rungs": [_order_data(each, charted, shift) for each in outcomes],
     }

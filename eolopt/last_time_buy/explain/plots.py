@@ -8,10 +8,15 @@ from eolopt.core.style import COLOURS, drawing, label, mark, name_periods
 from eolopt.last_time_buy.inputs.problem import calendar_of, currency_of, model_of
 from eolopt.last_time_buy.result import LastTimeBuyResult, plan_of
 
+_MOST_MARKS = 12
+"""With more possible phase-out times than this, none is marked, since the marks would hide the chart."""
+
 
 def _mark_phase_outs(axes: Axes, result: LastTimeBuyResult) -> None:
     times = sorted({time for phase_out in model_of(result.problem).phase_outs for time in phase_out.times})
-    for i, time in enumerate(times if len(times) <= 12 else ()):
+    if len(times) > _MOST_MARKS:
+        return
+    for i, time in enumerate(times):
         mark(axes, time, None if i else "phase-out")
 
 
@@ -19,11 +24,12 @@ def _cost_name(result: LastTimeBuyResult) -> str:
     return f"Expected cost ({currency_of(result.problem) or 'money'})"
 
 
-def _orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+def _draw_orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
     orders = result.orders
     with drawing(made, "orders", "Cost and risk by order", rows=2, sharex=True) as (cost, risk):
         cost.plot(orders["expected_cost"], marker="o")
-        if "meets_requirements" in orders and len(missed := orders.loc[~orders["meets_requirements"], "expected_cost"]):
+        if "meets_requirements" in orders and not orders["meets_requirements"].all():
+            missed = orders.loc[~orders["meets_requirements"], "expected_cost"]
             cost.plot(missed, "X", markersize=10, color=COLOURS[1], label="misses the requirements")
         risk.plot(1 - orders["no_stockout_probability"], marker="o", label="chance of a stock-out")
         risk.plot(1 - orders["fill_rate"], marker="s", label="share of demand not met")
@@ -33,7 +39,7 @@ def _orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
         label(risk, "Order (units)", "Risk", whole_x=True, share_y=True)
 
 
-def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> None:
+def _draw_repair_policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> None:
     table = result.repair_policy
     first = table.groupby(level="period").head(1)
     title = "Repair when stock is below the line"
@@ -45,8 +51,10 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
     if not np.isfinite(levels).any():
         return
     with drawing(made, "repair_policy", title) as axes:
+        # There is a line for one repairable lot, and for half, once and twice the most that a period expects.
         usual = max(round(result.periods["repairable"].max() / lot), 4)
-        for column in sorted({min(i, levels.shape[1]) - 1 for i in (1, usual // 2, usual, 2 * usual)}):
+        columns = {min(lots, levels.shape[1]) - 1 for lots in (1, usual // 2, usual, 2 * usual)}
+        for column in sorted(columns):
             shown = np.where(np.isfinite(levels[:, column]), levels[:, column], np.nan)
             axes.step(
                 first.index.get_level_values("period"),
@@ -59,51 +67,49 @@ def _policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> Non
         name_periods(axes, calendar_of(result.problem))
 
 
-def _valleys(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
-    table, order = result.cost_by_order, result.order_quantity or 0
+def _draw_cost_by_order(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+    table = result.cost_by_order
+    order = result.order_quantity or 0
     title = "Bridging to a redesign, and buying out"
-    if result.requirement_costs or result.pull_level is not None:
-        title += " (requirements aside)" if result.requirement_costs else " (with the best repairs)"
+    if result.requirement_costs:
+        title += " (requirements aside)"
+    elif result.pull_level is not None:
+        title += " (with the best repairs)"
     with drawing(made, "cost_by_order", title) as axes:
         for column, name in (("expected_cost", "redesign when it pays"), ("without_redesign", "never redesign")):
             (line,) = axes.plot(table[column], label=name)
             axes.plot(table[column].idxmin(), table[column].min(), "o", color=line.get_color())
         # Small orders with no way out cost many times more, and would flatten both valleys.
-        low, high = table["expected_cost"].min(), max(table["without_redesign"].min(), table["expected_cost"].max())
-        axes.set_ylim(low - 0.1 * (high - low or 1), high + 0.4 * (high - low or 1))
+        low = table["expected_cost"].min()
+        high = max(table["without_redesign"].min(), table["expected_cost"].max())
+        span = (high - low) or 1
+        axes.set_ylim(low - 0.1 * span, high + 0.4 * span)
         mark(axes, order, f"buy {order:,}")
         label(axes, "Order (units)", _cost_name(result), whole_x=True)
 
 
-def _starts(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
-    starts, periods = result.redesign_starts, result.periods
+def _draw_redesign_starts(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+    starts = result.redesign_starts
+    periods = result.periods
     with drawing(made, "redesign", "Where the redesign starts", rows=2, sharex=True) as (stock, chance):
         stock.bar(
             starts.index,
             starts["serviceable_at_most"] + 0.5,
-            1,
-            -0.5,
+            width=1,
+            bottom=-0.5,
             color=COLOURS[1],
             alpha=0.35,
             label="start it at this stock",
         )
         stock.plot(periods["serviceable"], color=COLOURS[0], label="serviceable, on average")
-        chance.step(periods.index, starts["probability"].reindex(periods.index, fill_value=0).cumsum(), where="mid")
+        started_by = starts["probability"].reindex(periods.index, fill_value=0).cumsum()
+        chance.step(periods.index, started_by, where="mid")
         label(stock, "", "Stock (units)")
         label(chance, "Period", "Started by then", whole_x=True, share_y=True)
         name_periods(chance, calendar_of(result.problem))
 
 
-def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
-    made: dict[str, Figure] = {}
-    if result.order_quantity is not None:
-        _orders(made, result)
-    if len(result.cost_by_order):
-        _valleys(made, result)
-    if len(result.redesign_starts):
-        _starts(made, result)
-    if (policy := plan_of(result).policy) and policy.can_repair:
-        _policy(made, result, policy.model.lot)
+def _draw_stock(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
     periods = result.periods
     with drawing(made, "stock", "Stock after each period's demand") as axes:
         axes.fill_between(
@@ -115,7 +121,8 @@ def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
             linewidth=0,
             label="5 to 95% band",
         )
-        axes.plot(periods["serviceable"], marker="o" * (len(periods) == 1), label="serviceable, on average")
+        marker = "o" if len(periods) == 1 else ""  # One point makes no line.
+        axes.plot(periods["serviceable"], marker=marker, label="serviceable, on average")
         if periods["repairable"].any():
             axes.plot(periods["repairable"], label="repairable, on average")
         if "of_which_due" in periods:
@@ -124,4 +131,19 @@ def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
         _mark_phase_outs(axes, result)
         label(axes, "Period", "Stock (units)", whole_x=True)
         name_periods(axes, calendar_of(result.problem))
+
+
+def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
+    """Return the charts that apply to this result, by name."""
+    made: dict[str, Figure] = {}
+    if result.order_quantity is not None:
+        _draw_orders(made, result)
+    if len(result.cost_by_order):
+        _draw_cost_by_order(made, result)
+    if len(result.redesign_starts):
+        _draw_redesign_starts(made, result)
+    policy = plan_of(result).policy
+    if policy and policy.can_repair:
+        _draw_repair_policy(made, result, policy.model.lot)
+    _draw_stock(made, result)
     return made

@@ -1,12 +1,12 @@
-"""What can be read from a policy's tables: its repair thresholds, and where it draws lots."""
+"""What can be read from a policy's tables: its repair thresholds, and where it chooses at random."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from eolopt.core.arrays import Floats
-from eolopt.last_time_buy.model.part import SERVING, Model
+from eolopt.core.arrays import Floats, Ints
+from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.model.remainder import phase_in
 from eolopt.last_time_buy.policy import Policy
 
@@ -14,6 +14,8 @@ Labels: TypeAlias = dict[str, int | str | bool]
 
 
 class Thresholds(NamedTuple):
+    """The stocks below which a policy repairs, in one period and situation."""
+
     situation: Labels
     levels: Floats
     """r* for y = 1, 2, ... lots: repair when fewer than r* units are serviceable. Infinite means at every stock that
@@ -21,11 +23,12 @@ class Thresholds(NamedTuple):
 
 
 def pending_label(model: Model, node: int) -> str:
+    """Return a node's pending phase-outs as text, such as `0 2@5`: each one's number, and its time if known."""
     return " ".join(f"{i}" if time is None else f"{i}@{time}" for i, time in model.timeline.pending[node])
 
 
 def _labels(policy: Policy, period: int, node: int, layer: int) -> Labels:
-    """The period; and the phase-outs to come and whether there has been a shortage, if the policy depends on them."""
+    """Return the period, and the pending phase-outs and any shortage so far if the policy depends on them."""
     labels: Labels = {"period": period}
     if policy.layout.most_nodes > 1:
         labels["pending"] = pending_label(policy.model, node)
@@ -35,34 +38,48 @@ def _labels(policy: Policy, period: int, node: int, layer: int) -> Labels:
 
 
 def on_forecast(model: Model, period: int) -> int:
-    """The demand through this period, if it is as expected."""
-    return round(float(model.expected_before[period + 1] * model.demand.pace())) if model.learns else 0
+    """Return the demand through this period if it is as expected, or 0 if the part does not learn from it."""
+    if not model.learns:
+        return 0
+    return round(float(model.expected_before[period + 1] * model.demand.pace()))
+
+
+def _thresholds_in(policy: Policy, plane: Ints, layer: int) -> Floats:
+    """Return one plane's `Thresholds.levels`, from the part of its table that can be trusted."""
+    top = policy.trusted.top[layer, plane]
+    repairable = np.arange(1, min(policy.trusted.rows[plane] - 1, top) + 1)
+    trusted_width = top - repairable + 1
+    table = policy.layout.table(policy.repairs.units, plane, layer)
+    is_trusted = np.arange(table.shape[1]) < trusted_width[:, None]
+    repairs = (table[repairable] > 0) & is_trusted
+
+    # A row has a threshold if the stocks at which it repairs run from zero without a gap.
+    count = repairs.sum(axis=1)
+    has_threshold = np.logical_and.accumulate(repairs, axis=1).sum(axis=1) == count
+    levels = np.where(count == trusted_width, np.inf, count)
+    return np.where(has_threshold, levels, np.nan) * policy.model.lot
 
 
 def thresholds(policy: Policy) -> Iterator[Thresholds]:
-    """With demand so far as expected, and no redesign started."""
-    layout, model = policy.layout, policy.model
+    """Yield the thresholds of each period and situation, with demand so far as expected and no redesign started."""
+    layout = policy.layout
+    model = policy.model
     for period in range(model.horizon):
-        level, phase = int(abs(policy.levels - on_forecast(model, period)).argmin()), phase_in(model, period, None)
+        level = int(abs(policy.levels - on_forecast(model, period)).argmin())
+        phase = phase_in(model, period, None)
         for slot, node in enumerate(layout.nodes(period)):
             plane = layout.plane(period, slot, phase, level)
             for layer in range(layout.layers):
-                top = policy.trusted.top[layer, plane]
-                ys = np.arange(1, min(policy.trusted.rows[plane] - 1, top) + 1)
-                table, seen = layout.table(policy.repairs.units, plane, layer), top - ys + 1
-                repairs = (table[ys] > 0) & (np.arange(table.shape[1]) < seen[:, None])
-                count = repairs.sum(axis=1)
-                is_threshold = np.logical_and.accumulate(repairs, axis=1).sum(axis=1) == count
-                levels = np.where(is_threshold, np.where(count == seen, np.inf, count), np.nan)
-                yield Thresholds(_labels(policy, period, node, layer), levels * model.lot)
+                yield Thresholds(_labels(policy, period, node, layer), _thresholds_in(policy, plane, layer))
 
 
 def thresholds_fall(model: Model, rows: Sequence[Thresholds]) -> bool:
-    """Whether r*(t, y) never rises with t between phase-outs (Theorem 2, part II)."""
+    """Say whether no threshold rises with time between phase-outs (Pourakbar et al., Theorem 2, part II)."""
     arrivals = {time for phase_out in model.phase_outs for time in phase_out.times}
     last: dict[tuple[object, ...], Floats] = {}
     for situation, levels in rows:
-        period, others = int(situation["period"]), list(situation.values())[1:]
+        period = int(situation["period"])
+        others = [label for name, label in situation.items() if name != "period"]
         before = last.get((period - 1, *others))
         if before is not None and period not in arrivals:
             shared = min(len(before), len(levels))
@@ -73,26 +90,41 @@ def thresholds_fall(model: Model, rows: Sequence[Thresholds]) -> bool:
 
 
 class Randomization(NamedTuple):
+    """A state in which the policy makes one of its choices at random, with `shares` as {units: probability}."""
+
     state: Labels
     chance_of_state: float
     choice: str
     shares: dict[int, float]
 
 
+def _phase_label(phase: int) -> str:
+    if phase == NOT_STARTED:
+        return "not started"
+    if phase == SERVING:
+        return "serving"
+    return "under way"
+
+
+def _state_labels(policy: Policy, cell: int) -> Labels:
+    """Return what tells a cell's state from the policy's other states."""
+    layout = policy.layout
+    plane, layer, serviceable, repairable = map(int, layout.state(cell))
+    period = int(layout.period_of(plane))
+    slot, phase, used = map(int, layout.place(period, plane))
+    labels = _labels(policy, period, layout.nodes(period)[slot], layer)
+    if policy.model.learns:
+        labels["used"] = used
+    if policy.model.redesign:
+        labels["redesign"] = _phase_label(phase)
+    return labels | {"serviceable": serviceable, "repairable": repairable}
+
+
 def randomizations(policy: Policy) -> list[Randomization]:
-    """The states with more than one choice, likeliest first."""
-    layout, model, found = policy.layout, policy.model, []
-    for name, choices in policy.choices.items():
-        for cell, lottery in choices.lotteries.items():
-            plane, layer, x, y = map(int, layout.state(cell))
-            period = int(layout.period_of(plane))
-            slot, phase, used = map(int, layout.place(period, plane))
-            state = _labels(policy, period, layout.nodes(period)[slot], layer)
-            if model.learns:
-                state["used"] = used
-            if model.redesign:
-                state["redesign"] = "not started" if not phase else "serving" if phase == SERVING else "under way"
-            found.append(
-                Randomization(state | {"serviceable": x, "repairable": y}, lottery.reach, name, lottery.shares)
-            )
+    """Return the states in which the policy chooses at random, likeliest first."""
+    found = [
+        Randomization(_state_labels(policy, cell), lottery.reach, name, lottery.shares)
+        for name, choices in policy.choices.items()
+        for cell, lottery in choices.lotteries.items()
+    ]
     return sorted(found, key=lambda each: -each.chance_of_state)

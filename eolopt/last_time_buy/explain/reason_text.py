@@ -15,12 +15,12 @@ _WORTH_SAYING = 0.05
 
 
 def units(amount: float) -> str:
-    """An expected amount, to a tenth."""
+    """Return the size of an expected amount as text, to a tenth and without its sign."""
     return f"{abs(amount):,.1f}".removesuffix(".0")
 
 
 class OrderTerms(NamedTuple):
-    """What the words need of a part."""
+    """The terms of a part that the reasons for its order mention."""
 
     rules: Orders
     supplier: Supplier
@@ -33,14 +33,19 @@ class OrderTerms(NamedTuple):
 
 
 def sum_words(order: int, parts: Breakdown, has_units_on_order: bool) -> str:
-    """Such as `120 expected demand - 30 in stock + 25 margin for risk = 115`."""
-    is_covered = order == 0 and parts.margin > 0 and not parts.rounding
+    """Return how the order adds up, such as `120 expected demand - 30 in stock + 25 margin for risk = 115`."""
+    if parts.margin <= 0:
+        margin_name = "left uncovered"
+    elif order == 0 and not parts.rounding:
+        margin_name = "to spare"
+    else:
+        margin_name = "margin for risk"
     steps = [
         (-parts.stock, "in stock or on order" if has_units_on_order else "in stock"),
         (-parts.returns, "returned"),
         (-parts.repairs, "repaired"),
         (-parts.new_design, "from the new design"),
-        (parts.margin, "to spare" if is_covered else "margin for risk" if parts.margin > 0 else "left uncovered"),
+        (parts.margin, margin_name),
         (parts.rounding, "rounding" if order else "not worth an order"),
     ]
     terms = [f"{'+' if step > 0 else '-'} {units(step)} {name}" for step, name in steps if abs(step) >= _WORTH_SAYING]
@@ -48,8 +53,9 @@ def sum_words(order: int, parts: Breakdown, has_units_on_order: bool) -> str:
 
 
 def cause_words(part: OrderTerms, order: int, reasons: Reasons, currency: str | None) -> str:
-    """What follows `Set by`."""
-    rules, otherwise = part.rules, f"{reasons.otherwise or 0:,}"
+    """Return the words that follow `Set by`."""
+    rules = part.rules
+    otherwise = f"{reasons.otherwise or 0:,}"
     match reasons.set_by:
         case "requirement":
             levels = listed(f"{REQUIREMENT_WORDS[name]} of {100 * level:.8g}%" for name, level in part.required.items())
@@ -73,13 +79,17 @@ def cause_words(part: OrderTerms, order: int, reasons: Reasons, currency: str | 
         case "list requirement":
             return f"the requirement on the whole list; without it the order would be {otherwise}"
         case "given":
-            return "order.minimum and order.maximum, which leave no choice" if order else "order.maximum, which is 0"
+            if not order:
+                return "order.maximum, which is 0"
+            return "order.minimum and order.maximum, which leave no choice"
         case "cost":
             step = "pack" if rules.multiple > 1 else "unit"
-            return f"cost: {f'one {step} more' if order else 'buying'} would cost more than it is expected to save"
+            more = f"one {step} more" if order else "buying"
+            return f"cost: {more} would cost more than it is expected to save"
 
 
 def without_order_words(reasons: Reasons, calendar: Calendar) -> str:
+    """Return the words for when stock likely runs out if nothing is bought."""
     if reasons.runs_out_without_order is None:
         return "stock more likely than not lasts to the end"
     if reasons.runs_out_without_order == 0 and not calendar.is_dated:
@@ -88,6 +98,7 @@ def without_order_words(reasons: Reasons, calendar: Calendar) -> str:
 
 
 def with_order_words(reasons: Reasons, calendar: Calendar) -> str:
+    """Return the words for when stock may run out if the order is bought."""
     if reasons.may_run_out is None:
         return "the chance that it runs out at all is under 1 in 20"
     return f"it may run out as early as {calendar.label(reasons.may_run_out)} (a chance of 1 in 20)"
@@ -109,7 +120,9 @@ def why_columns(
 
     @cache
     def when(period: int | None) -> str | int | None:
-        return calendar.label(period) if period is not None and calendar.is_dated else period
+        if period is None or not calendar.is_dated:
+            return period
+        return calendar.label(period)
 
     amounts = zip(*(each.breakdown for each in reasons), strict=True)
     return {

@@ -11,33 +11,41 @@ from eolopt.last_time_buy.explain.details import Readout
 from eolopt.last_time_buy.explain.reasons import write_off
 from eolopt.last_time_buy.model.part import REQUIREMENT_WORDS
 
-Facts = list[tuple[str, str]]
+_Lines = list[tuple[str, str]]
+"""The (label, text) of some lines of the summary."""
 
 
-def _decision(shown: Readout) -> str:
-    model, plan = shown.model, shown.plan
+def _decision(readout: Readout) -> str:
+    model = readout.model
+    plan = readout.plan
     sentences = [
         plan_text.order_words(plan),
-        plan_text.redesign_words(model, plan, shown.buying_out, shown.calendar, shown.currency),
+        plan_text.redesign_words(model, plan, readout.buying_out, readout.calendar, readout.currency),
     ]
-    if shown.thresholds:
-        sentences.append(plan_text.repair_words(model, plan, shown.periods))
+    if readout.thresholds:
+        sentences.append(plan_text.repair_words(model, plan, readout.periods))
     if model.scrap_early:
-        sentences.append(plan_text.scrap_words(shown.periods))
+        sentences.append(plan_text.scrap_words(readout.periods))
     return " ".join(filter(None, sentences))
 
 
-def _cost_and_risk(shown: Readout) -> Facts:
-    model, plan, currency = shown.model, shown.plan, shown.currency
+def _cost_and_risk(readout: Readout) -> _Lines:
+    model = readout.model
+    plan = readout.plan
+    currency = readout.currency
 
     def with_interval(name: str, value: float, form: Callable[[float], str]) -> str:
-        ends = plan.intervals.get(name)
-        return form(value) + (f" (95% interval {form(ends[0])} to {form(ends[1])})" if ends else "")
+        if name not in plan.intervals:
+            return form(value)
+        low, high = plan.intervals[name]
+        return f"{form(value)} (95% interval {form(low)} to {form(high)})"
 
     cost, fill_rate, no_stockout = plan.figures
-    facts = [("Demand so far", plan_text.pace_words(model))] if any(model.demand.so_far) else []
-    if plan.order and (shown.calendar.is_dated or currency or any(model.offer)):
-        facts.append(("To pay", plan_text.payment_words(model, plan.order, shown.calendar, currency)))
+    facts: _Lines = []
+    if any(model.demand.so_far):
+        facts.append(("Demand so far", plan_text.pace_words(model)))
+    if plan.order and (readout.calendar.is_dated or currency or any(model.offer)):
+        facts.append(("To pay", plan_text.payment_words(model, plan.order, readout.calendar, currency)))
     facts += [
         ("Expected cost", with_interval("expected_cost", cost, lambda amount: money(amount, currency))),
         ("Fill rate", with_interval("fill_rate", fill_rate, percent)),
@@ -53,45 +61,57 @@ def _cost_and_risk(shown: Readout) -> Facts:
     return facts
 
 
-def _why(shown: Readout) -> Facts:
-    model, order, reasons, facts = shown.model, shown.plan.order or 0, shown.reasons, Facts()
-    if reasons is not None:
-        if model.orders.largest or shown.imposed is not None:
-            facts.append(("How it adds up", reason_text.sum_words(order, reasons.breakdown, bool(model.on_order))))
-            facts.append(
-                ("Set by", reason_text.cause_words(reason_text.OrderTerms.of(model), order, reasons, shown.currency))
-            )
-        without = reason_text.without_order_words(reasons, shown.calendar)
-        risk = reason_text.with_order_words(reasons, shown.calendar)
-        facts += (
-            [("If nothing is bought", without), ("With this order", risk)]
-            if order
-            else [("Run-out", f"{without}; {risk}")]
-        )
-    left, lost = f"{reason_text.units(shown.plan.usage.leftover)} units", write_off(model, shown.plan)
-    return [
-        *facts,
-        ("Expected leftover", left if lost is None else f"{left}, a write-off of {money(lost, shown.currency)}"),
-    ]
+def _why(readout: Readout) -> _Lines:
+    reasons = readout.reasons
+    if reasons is None:
+        return []
+    model = readout.model
+    order = readout.plan.order or 0
+
+    facts: _Lines = []
+    if model.orders.largest or readout.imposed is not None:
+        terms = reason_text.OrderTerms.of(model)
+        facts.append(("How it adds up", reason_text.sum_words(order, reasons.breakdown, terms.has_units_on_order)))
+        facts.append(("Set by", reason_text.cause_words(terms, order, reasons, readout.currency)))
+
+    without = reason_text.without_order_words(reasons, readout.calendar)
+    risk = reason_text.with_order_words(reasons, readout.calendar)
+    if order:
+        facts.append(("If nothing is bought", without))
+        facts.append(("With this order", risk))
+    else:
+        facts.append(("Run-out", f"{without}; {risk}"))
+    return facts
 
 
-def _policy(shown: Readout) -> Facts:
-    model, plan = shown.model, shown.plan
+def _leftover(readout: Readout) -> _Lines:
+    words = f"{reason_text.units(readout.plan.usage.leftover)} units"
+    lost = write_off(readout.model, readout.plan)
+    if lost is not None:
+        words += f", a write-off of {money(lost, readout.currency)}"
+    return [("Expected leftover", words)]
+
+
+def _policy(readout: Readout) -> _Lines:
+    model = readout.model
+    plan = readout.plan
     facts = [
-        (f"Requiring {REQUIREMENT_WORDS[name]} {model.required[name]:.10g}", f"costs {money(cost, shown.currency)}")
+        (f"Requiring {REQUIREMENT_WORDS[name]} {model.required[name]:.10g}", f"costs {money(cost, readout.currency)}")
         for name, cost in plan.requirement_costs.items()
     ]
     if plan.excess_cost is not None:
-        facts.append(("Above the optimal policy", money(plan.excess_cost, shown.currency)))
-    elif shown.thresholds and np.any(shown.periods.repairs):
-        below = plan_text.threshold_words(model, shown.thresholds, shown.periods, shown.lot, shown.calendar)
+        facts.append(("Above the optimal policy", money(plan.excess_cost, readout.currency)))
+    elif readout.thresholds and np.any(readout.periods.repairs):
+        below = plan_text.threshold_words(model, readout.thresholds, readout.periods, readout.lot, readout.calendar)
         facts.append(("Repair below", below))
-    if shown.lotteries:
-        facts.append(("Chooses at random in", counted(len(shown.lotteries), "state")))
+    if readout.lotteries:
+        facts.append(("Chooses at random in", counted(len(readout.lotteries), "state")))
     if plan.cut_off_probability:
         facts.append(("Probability cut off", f"{plan.cut_off_probability:.0e}"))
     return facts
 
 
-def summarized(shown: Readout) -> Summary:
-    return Summary(_decision(shown), [*_cost_and_risk(shown), *_why(shown), *_policy(shown)])
+def summarized(readout: Readout) -> Summary:
+    """Return the decision in words, followed by its cost and risk, its reasons, and the facts of its policy."""
+    decision = _decision(readout)
+    return Summary(decision, _cost_and_risk(readout) + _why(readout) + _leftover(readout) + _policy(readout))

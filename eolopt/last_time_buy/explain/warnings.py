@@ -20,11 +20,16 @@ from eolopt.last_time_buy.model.timeline import returns_of
 from eolopt.last_time_buy.plan import Plan
 
 _FINE_FILL_RATE = 0.9
+"""A fill rate of at least this does not alarm a reader by itself."""
 _BUSY = 0.8
-"""The share of a period for which the one repair in progress is under way."""
-_LONG_YEARS, _LONG_PERIODS = 3, 36
+"""The one place for a repair counts as busy if in some period it is taken with at least this chance."""
+_LONG_YEARS = 3
+_LONG_PERIODS = 36
+"""A horizon is long from so many years on, or from so many periods if their length is not given."""
 _USUAL_ERROR = 0.3
+"""The forecast error that the warnings suggest."""
 _YEARS = range(2020, 2100)
+"""A horizon that is one of these numbers may have been meant as a year."""
 
 
 _Truth: TypeAlias = "bool | np.bool_ | Bools"
@@ -42,21 +47,26 @@ class OddKeys(NamedTuple):
 
     @classmethod
     def of(cls, part: PartKeys, calendar: Calendar, horizon: int) -> "OddKeys":
-        demand, tables = part.demand, part.demand.tables
-        is_unsaid = part.period is None and tables.layout(tables.history).period is None
+        """Return the doubts about a part's keys. `horizon` is in periods."""
+        demand = part.demand
+        tables = demand.tables
+        period_is_inferred = part.period is None and tables.layout(tables.history).period is None
+        horizon_is_a_number = not isinstance(part.horizon, str)
         is_bounded = demand.distribution in ("bernoulli", "table")
         is_sure = not (demand.history is not None or is_bounded or "forecast_error" in demand.model_fields_set)
+        long_horizon = _LONG_YEARS * calendar.per_year() if calendar.period else _LONG_PERIODS
         return cls(
-            is_unsaid and not isinstance(part.horizon, str) and calendar.period in ("day", "week"),
-            part.horizon in _YEARS and calendar.period != "day",  # So many days are a usual horizon.
-            (demand.failure_rate or 0) >= 1,
-            is_sure and horizon >= (_LONG_YEARS * calendar.per_year() if calendar.period else _LONG_PERIODS),
-            any(isinstance(amount, Percentage) and amount for _, amount in part.costs),
+            counts_short_periods=period_is_inferred and horizon_is_a_number and calendar.period in ("day", "week"),
+            # So many days are a usual horizon.
+            horizon_is_like_a_year=part.horizon in _YEARS and calendar.period != "day",
+            has_a_yearly_failure=(demand.failure_rate or 0) >= 1,
+            is_long_sure_of_the_mean=is_sure and horizon >= long_horizon,
+            has_a_percentage_for_money=any(isinstance(amount, Percentage) and amount for _, amount in part.costs),
         )
 
 
 class Facts(NamedTuple):
-    """One part's facts; or arrays of them, for parts whose keys are written alike."""
+    """What the warnings are judged on. For parts whose keys are written alike, a field may be an array by part."""
 
     odd_keys: OddKeys
     calendar: Calendar
@@ -73,8 +83,9 @@ class Facts(NamedTuple):
 
     @classmethod
     def of(cls, part: LastTimeBuy, model: Model, plan: Plan, is_imposed: bool) -> "Facts":
-        """`is_imposed` is whether a list has set the order."""
-        calendar, costs = calendar_of(part), model.costs
+        """Return one part's facts. `is_imposed` says whether a list has set its order."""
+        calendar = calendar_of(part)
+        costs = model.costs
         return cls(
             odd_keys=OddKeys.of(part, calendar, model.horizon),
             calendar=calendar,
@@ -92,6 +103,8 @@ class Facts(NamedTuple):
 
 
 class Trap(NamedTuple):
+    """A common mistake in a scenario or in reading its answer, with the test for it and the warning's words."""
+
     finding: str
     """What is the matter, short enough for a column of a buy list."""
     remedy: str
@@ -102,7 +115,7 @@ class Trap(NamedTuple):
 
 
 def _capacity_binds(part: LastTimeBuy, model: Model, plan: Plan) -> bool:
-    """More comes back than one repair at a time can ever finish, and the plan keeps that one busy."""
+    """Say whether more comes back than the default of one repair at a time can finish, and that one is kept busy."""
     if "capacity" in part.repair.model_fields_set or part.repair.turnaround is not None or not plan.usage.repairs:
         return False
     retired = sum(waiting * chance for each in model.phase_outs for (_, waiting), chance in returns_of(each).items())
@@ -113,20 +126,19 @@ def _capacity_binds(part: LastTimeBuy, model: Model, plan: Plan) -> bool:
 
 
 def _dear_holding(facts: Facts) -> _Truth:
-    """With no `period`, a year is at least one."""
-    return (facts.price > 0) & (
-        facts.price < facts.holding * (facts.calendar.per_year() if facts.calendar.period else 1)
-    )
+    """Say whether a year's holding costs more than the unit. With no `period`, a year is at least one period."""
+    periods_in_a_year = facts.calendar.per_year() if facts.calendar.period else 1
+    return (facts.price > 0) & (facts.price < facts.holding * periods_in_a_year)
 
 
 def _sure_of_the_mean(facts: Facts) -> _Truth:
-    """Only where a usual error in the mean would outweigh the chance variation that the plan allows for."""
+    """Say whether the mean is taken as certain, though a usual error in it would outweigh chance variation."""
     matters = _USUAL_ERROR**2 * facts.expected_demand > facts.variance_to_mean
     return facts.can_order & matters & facts.odd_keys.is_long_sure_of_the_mean
 
 
 def _nothing_ordered(facts: Facts) -> _Truth:
-    """Stock that covers the demand is no cause for doubt."""
+    """Say whether nothing is bought, though it could be and the stock does not cover the demand."""
     is_exposed = (facts.fill_rate < _FINE_FILL_RATE) | (facts.no_stockout_probability < 0.5)
     return facts.can_order & facts.buys_nothing & is_exposed
 
@@ -204,10 +216,11 @@ TRAPS = {
         "requirements.no_stockout_probability",
     ),
 }
+"""The traps by the code of their warning, the gravest first."""
 
 
 def traps_in(facts: Facts) -> list[str]:
-    """The names of those that apply, the gravest first."""
+    """Return the codes of the traps that apply to one part, the gravest first."""
     return [name for name, trap in TRAPS.items() if trap.applies(facts)]
 
 
@@ -218,6 +231,7 @@ def concern_of(code: str) -> Concern:
 
 
 def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tuple[Concern, ...]:
+    """Return a warning if one huge order in the demand history sets the buy, and otherwise none."""
     if huge is None or not plan.order:
         return ()
     from eolopt.demand.forecast import huge_order_words, sets_the_buy
