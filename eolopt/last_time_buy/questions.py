@@ -70,7 +70,7 @@ def frontier(part: LastTimeBuy, against: str | None) -> Frame:
     reached = getattr(solve(free), name)
     higher = [level for level in _LEVELS if level > reached]
     table = tabulate(solve, free, [{f"requirements.{name}": level} for level in (0.0, *higher)])
-    costs = table["expected_cost"]
+    costs = _costs(table)
     _insert_after_the_cost(table, "extra_cost", costs - costs.iloc[0])
     table.attrs["axes"] = name, "expected_cost"
     return table

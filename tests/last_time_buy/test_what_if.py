@@ -136,3 +136,17 @@ def test_a_fixed_rule_is_followed_even_with_nothing_planned_for_repair():
         {1: 1.0},
         {0: 1.0},
     ]
+
+
+def test_a_frontier_with_no_answer_says_why():
+    part = eolopt.LastTimeBuy(
+        horizon=4,
+        demand={"distribution": "poisson", "mean": 1},
+        costs={"purchase": 10, "shortage": 20},
+        repair={"repairable_fraction": 0.5},
+        phase_outs=[{"time": {1: 0.5, 2: 0.5}, "quantity": 2}],
+        policy="push",
+        foresight="full",
+    )
+    with pytest.raises(eolopt.ScenarioError, match="None of the cases that were tried has an answer.*foresight"):
+        eolopt.frontier(part)
