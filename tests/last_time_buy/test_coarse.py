@@ -11,7 +11,7 @@ import eolopt
 from eolopt.core.errors import TooLargeError
 from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
-from eolopt.last_time_buy.routes.coarse.paths import draw_futures
+from eolopt.last_time_buy.routes.coarse.paths import draw_paths
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import band
 from eolopt.last_time_buy.routes.grid.exact import Exact
@@ -73,19 +73,17 @@ def test_no_plan_beats_the_floor(seed):
         {"variance_to_mean": 2.5, "forecast_error": 0.4, "so_far": {"expected": 3, "used": 9}},
     ],
 )
-def test_the_futures_follow_the_demand_law(keys):
+def test_the_simulated_paths_follow_the_demand_law(keys):
     demand = {"distribution": "negative-binomial", "mean": [2, 0, 1, 3], "variance_to_mean": 1} | keys
     model = model_of(eolopt.LastTimeBuy(horizon=4, demand=demand))
-    futures = draw_futures(model, 60_000, 2.0)
-    for period, total in enumerate(np.cumsum(futures.demand, axis=0)):
+    paths = draw_paths(model, 60_000, 2.0)
+    for period, total in enumerate(np.cumsum(paths.demand, axis=0)):
         counts = model.demand.ahead(model.expected_before[period + 1 : period + 2])
         mean, variance = sum(c.mean[0] for c in counts), sum(c.mean[0] * (1 + c.scale[0]) for c in counts)
-        assert (futures.weights @ total, futures.weights @ (total - mean) ** 2) == pytest.approx(
-            (mean, variance), rel=0.03
-        )
+        assert (paths.weights @ total, paths.weights @ (total - mean) ** 2) == pytest.approx((mean, variance), rel=0.03)
     if "so_far" not in keys:
         law = stats.nbinom(36 / (variance - 6), 6 / variance) if keys else stats.poisson(6)
-        assert futures.weights @ (total > law.isf(1e-4)) == pytest.approx(law.sf(law.isf(1e-4)), rel=0.02)
+        assert paths.weights @ (total > law.isf(1e-4)) == pytest.approx(law.sf(law.isf(1e-4)), rel=0.02)
 
 
 def test_a_part_that_is_mostly_repaired_beats_a_simple_rule_that_learns():

@@ -1,1 +1,1 @@
-"""Parts that are too large for exact states: a policy from a thinner grid, priced by runs on the true part."""
+"""Parts that are too large for exact states: a policy from a coarse grid, priced by simulating the true part."""

@@ -1,7 +1,17 @@
-"""Futures of the true part, drawn once so that every plan meets the same ones.
+"""Simulated paths of the true part, drawn once so that every plan meets the same ones.
 
-Total demand is what matters most, so it is drawn in strata, two futures to each, and the strata crowd towards its upper
-tail. Weights undo that. It makes a few thousand futures tell as much of a rare shortage as a million plain ones.
+Total demand is what matters most, so it is drawn first, and in strata. The interval from 0 to 1 is cut into equal
+strata, and two paths draw a position u in each. With the crowding c, a path gets
+
+    the total that is exceeded with probability u^c,   and a weight in proportion to u^(c-1).
+
+So the paths crowd towards the upper tail, and the weights undo that. A few thousand of them tell as much of a rare
+shortage as a million plain ones. The two paths of a stratum are independent, so their difference measures the noise.
+
+The total is then shared among the periods. Demand is Poisson with the total intensity θ(M)·Γ(s(M)), where M is the
+forecast so far, Γ is a gamma process, and the scale θ and the size s are those of `demand/law.py`. Given the total,
+Γ at the two ends of the horizon is gamma distributed, and Γ between them follows from beta shares. Each unit that is
+left then falls in a period with a chance equal to that period's share of the intensity that is left.
 """
 
 import math
@@ -17,115 +27,183 @@ from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import Model
 
-SAFE = 3.1
+SAFE_ERRORS = 3.1
 """An estimate that is moved by so many standard errors is on the safe side with 99.9% confidence."""
+USUAL_CROWDING = 2.0
+"""At this crowding, a tenth of the paths cover the highest hundredth of the totals."""
 _ROUNDING = 1e-12
+"""A remainder below this share of the whole counts as nothing."""
+_TINY = 1e-300
+"""This stands in for 0 in a divisor, or in a parameter that must be positive."""
+_RAREST = 1e-15
+"""No total is drawn from further out in either tail than this probability."""
+_TABULATED_PER_PATH = 10
+"""With fewer possible totals than this for each path, a table of them is quicker than a bisection."""
 
 
 class Estimate(NamedTuple):
+    """A figure that is estimated from simulated paths."""
+
     mean: float
     error: float
     """The mean's standard error."""
     deviation: float
-    """From future to future."""
+    """The figure's standard deviation from path to path."""
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of the mean."""
         return self.mean - Z95 * self.error, self.mean + Z95 * self.error
 
 
-class Futures(NamedTuple):
-    """Lists run over the times. An array has an entry for each future, or one for them all."""
+class Paths(NamedTuple):
+    """Simulated paths. Each list runs over time, and each array has an entry for each path, or one for them all."""
 
     weights: Floats
-    """They sum to 1."""
+    """The paths' weights, which sum to 1."""
     root: Ints
+    """The timeline's root from which each path starts."""
     edges: list[Ints]
     """The timeline's edge by which each time 0..horizon is reached."""
     demand: list[Ints]
     returned: list[Ints]
+    """The units of each period's demand that come back repairable."""
 
     def estimate(self, values: Floats) -> Estimate:
+        """Return the estimate of a figure, from its value on each path."""
         mean = float(self.weights @ values)
-        off = self.weights * (values - mean)
-        return Estimate(
-            mean, float(np.linalg.norm(off[::2] - off[1::2])), math.sqrt(max(float(off @ (values - mean)), 0.0))
-        )
+        residuals = self.weights * (values - mean)
+        error = float(np.linalg.norm(residuals[::2] - residuals[1::2]))
+        variance = float(residuals @ (values - mean))
+        return Estimate(mean, error, math.sqrt(max(variance, 0.0)))
 
 
-def _paths(model: Model, runs: int, random: Generator) -> tuple[Ints, list[Ints]]:
-    line, edges = model.timeline, []
-    chances = line.root_chance / line.root_chance.sum()
-    node = root = random.choice(len(chances), runs, p=chances) if len(chances) > 1 else np.zeros(1, np.int64)
+def _draw_phase_outs(model: Model, runs: int, random: Generator) -> tuple[Ints, list[Ints]]:
+    """Return each path's root in the timeline, and the edge by which it reaches each time."""
+    timeline = model.timeline
+    chances = timeline.root_chance / timeline.root_chance.sum()
+    root = np.zeros(1, np.int64)
+    if len(chances) > 1:
+        root = random.choice(len(chances), runs, p=chances)
+
     # Each node's edges have chances that sum to 1, so one running total serves them all.
-    running = line.edge_chance.cumsum()
+    running = timeline.edge_chance.cumsum()
+    node = root
+    edges = []
     for depth in range(model.horizon + 1):
-        edge, last = line.first_edge[node], line.first_edge[node + 1] - 1
+        edge = timeline.first_edge[node]
+        last = timeline.first_edge[node + 1] - 1
         if (edge < last).any():
             edge = np.clip(np.searchsorted(running, node + random.random(runs)), edge, last)
         edges.append(edge)
-        node = line.first[depth + 1] + line.edge_slot[edge]
+        node = timeline.first[depth + 1] + timeline.edge_slot[edge]
     return root, edges
 
 
-def _at_stratum(count: Count, upper: Floats) -> Ints:
-    """The counts that are exceeded with these probabilities."""
+def _exceeded_with(count: Count, tails: Floats) -> Ints:
+    """Return the values that a count exceeds with these probabilities."""
     total = Cumulative.like(count)
-    if count.mean.size == 1 and (most := int(total.ceiling(float(upper.min()))[0])) < 10 * len(upper):
-        return np.searchsorted(-total.above(np.arange(most + 1)), -upper)
-    return total.ceiling(upper).astype(np.int64)
+    if count.mean.size == 1:
+        most = int(total.ceiling(float(tails.min()))[0])
+        if most < _TABULATED_PER_PATH * len(tails):
+            return np.searchsorted(-total.above(np.arange(most + 1)), -tails)
+    return total.ceiling(tails).astype(np.int64)
 
 
-def _demand(model: Model, means: list[Floats], upper: Floats, random: Generator) -> list[Ints]:
-    """The total first, and then its share in each period.
+def _draw_totals(model: Model, forecast: Floats, tails: Floats, random: Generator) -> tuple[Ints, Ints]:
+    """Return the two counts of `Law.ahead` that add up to each path's total demand. One of them is stratified."""
+    runs = len(tails)
+    learnt, new = model.demand.ahead(forecast)
+    if not learnt.mean.any():
+        return np.zeros(runs, np.int64), _exceeded_with(new, tails)
+    new_intensity = random.gamma(new.mean / np.maximum(new.scale, _TINY), new.scale, runs)
+    return _exceeded_with(learnt, tails), random.poisson(new_intensity)
 
-    Demand is Poisson with the total intensity scale·Γ(size), for a gamma process Γ. Given the total, Γ at the two ends
-    is gamma, Γ between them follows from beta shares, and the units fall where the intensity is.
+
+class _Intensity:
+    """Each path's total intensity θ·Γ(s), given its total demand, as it is drawn period by period.
+
+    `reached` is its value after the periods so far, and `end` its value at the horizon.
     """
-    law, runs, forecast = model.demand, len(upper), np.sum(np.broadcast_arrays(*means), axis=0)
-    expected, used = law.so_far if model.learns else (0.0, 0)
-    learnt, new = law.ahead(forecast)
-    if learnt.mean.any():
-        old_units = _at_stratum(learnt, upper)
-        new_units = random.poisson(random.gamma(new.mean / np.maximum(new.scale, 1e-300), new.scale, runs))
-    else:
-        old_units, new_units = np.zeros(runs, np.int64), _at_stratum(new, upper)
-    left, total, demand = old_units + new_units, np.full(1, expected), []
 
-    def scale_and_size(total: Floats) -> tuple[Floats, Floats]:
-        scale = law.variance_to_mean - 1 + law.error**2 * total
-        return scale, total / np.where(scale > 0, scale, 1.0)
+    def __init__(self, model: Model, forecast: Floats, learnt_units: Ints, new_units: Ints, random: Generator) -> None:
+        self._law = model.demand
+        self._random = random
+        expected, used = self._law.so_far if model.learns else (0.0, 0)
+        self._forecast_so_far = np.full(1, expected)
+        scale, self._size = self._scale_and_size(self._forecast_so_far)
+        last_scale, self._last_size = self._scale_and_size(self._forecast_so_far + forecast)
 
-    (scale, size), (last_scale, last_size) = scale_and_size(total), scale_and_size(total + forecast)
-    gamma = random.gamma(size + used + old_units, 1 / (1 + last_scale))
-    to_come = random.gamma(np.maximum(last_size - size, 0.0) + new_units, 1 / (1 + last_scale))
-    # With neither lumps nor an error, the intensity is the forecast itself.
-    is_plain = law.variance_to_mean == 1 and not model.learns
-    intensity, end = (total, forecast) if is_plain else (scale * gamma, last_scale * (gamma + to_come))
+        size_to_come = np.maximum(self._last_size - self._size, 0.0)
+        self._gamma = random.gamma(self._size + used + learnt_units, 1 / (1 + last_scale))
+        self._gamma_to_come = random.gamma(size_to_come + new_units, 1 / (1 + last_scale))
+
+        # With neither lumps nor an error, the intensity is the forecast itself.
+        self._is_poisson = self._law.variance_to_mean == 1 and not model.learns
+        if self._is_poisson:
+            self.reached: Floats = self._forecast_so_far
+            self.end = forecast
+        else:
+            self.reached = scale * self._gamma
+            self.end = last_scale * (self._gamma + self._gamma_to_come)
+
+    def _scale_and_size(self, forecast: Floats) -> tuple[Floats, Floats]:
+        scale = self._law.variance_to_mean - 1 + self._law.error**2 * forecast
+        return scale, forecast / np.where(scale > 0, scale, 1.0)
+
+    def advance(self, mean: Floats) -> None:
+        """Move on by a period whose demand is forecast at `mean`."""
+        self._forecast_so_far = self._forecast_so_far + mean
+        if self._is_poisson:
+            self.reached = self._forecast_so_far
+            return
+        scale, size = self._scale_and_size(self._forecast_so_far)
+        if self._gamma_to_come.any():
+            share = self._draw_share(size - self._size, self._last_size - size)
+            self._gamma = self._gamma + share * self._gamma_to_come
+            self._gamma_to_come = (1 - share) * self._gamma_to_come
+        self._size = size
+        self.reached = scale * self._gamma
+
+    def _draw_share(self, gained: Floats, rest: Floats) -> Floats:
+        """Return a period's share of Γ's remaining rise, from the size that it gains and the size that is left."""
+        share = np.where(rest > _ROUNDING * self._last_size, 0.0, 1.0)
+        is_random = (gained > 0) & (share == 0)
+        if not is_random.any():
+            return share
+        drawn = self._random.beta(np.maximum(gained, _TINY), np.maximum(rest, _TINY), len(self._gamma))
+        return np.where(is_random, drawn, share)
+
+
+def _draw_demand(model: Model, means: list[Floats], tails: Floats, random: Generator) -> list[Ints]:
+    """Return each period's demand, on paths whose totals are exceeded with the probabilities `tails`."""
+    forecast = np.sum(np.broadcast_arrays(*means), axis=0)
+    learnt_units, new_units = _draw_totals(model, forecast, tails, random)
+    intensity = _Intensity(model, forecast, learnt_units, new_units, random)
+    left = learnt_units + new_units
+    demand = []
     for t, mean in enumerate(means):
         checkpoint("drawing futures", t, len(means))
-        before, total = size, total + mean
-        scale, size = scale_and_size(total)
-        if not is_plain and to_come.any():
-            gone, rest = size - before, last_size - size
-            share = np.where(rest > _ROUNDING * last_size, 0.0, 1.0)
-            if (inside := (gone > 0) & (share == 0)).any():
-                share = np.where(inside, random.beta(np.maximum(gone, 1e-300), np.maximum(rest, 1e-300), runs), share)
-            gamma, to_come = gamma + share * to_come, (1 - share) * to_come
-        reached = total if is_plain else scale * gamma
-        chance = (reached - intensity) / np.maximum(end - intensity, 1e-300)
-        demand.append(random.binomial(left, np.where(end - reached <= _ROUNDING * end, 1.0, np.clip(chance, 0, 1))))
-        left, intensity = left - demand[-1], reached
+        before = intensity.reached
+        intensity.advance(mean)
+        chance = (intensity.reached - before) / np.maximum(intensity.end - before, _TINY)
+        is_last = intensity.end - intensity.reached <= _ROUNDING * intensity.end
+        units = random.binomial(left, np.where(is_last, 1.0, np.clip(chance, 0, 1)))
+        demand.append(units)
+        left = left - units
     return demand
 
 
-def draw_futures(model: Model, runs: int, crowding: float) -> Futures:
-    """`runs` is even. At a `crowding` of 1 the strata are equal; at 2, a tenth of them cover the highest hundredth."""
-    random, line = np.random.default_rng([model.seed, 0]), model.timeline
+def draw_paths(model: Model, runs: int, crowding: float) -> Paths:
+    """Return `runs` simulated paths, which must be an even number. At a `crowding` of 1 their weights are equal."""
+    random = np.random.default_rng([model.seed, 0])
     position = 1 - (np.arange(runs) // 2 + random.random(runs)) / (runs // 2)
-    upper, weights = np.clip(position**crowding, 1e-15, 1 - 1e-15), position ** (crowding - 1)
-    root, edges = _paths(model, runs, random)
-    means = [line.mean[line.first[t + 1] + line.edge_slot[edge]] for t, edge in enumerate(edges[:-1])]
-    demand = _demand(model, means, upper, random)
+    tails = np.clip(position**crowding, _RAREST, 1 - _RAREST)
+    weights = position ** (crowding - 1)
+
+    timeline = model.timeline
+    root, edges = _draw_phase_outs(model, runs, random)
+    means = [timeline.mean[timeline.first[t + 1] + timeline.edge_slot[edge]] for t, edge in enumerate(edges[:-1])]
+    demand = _draw_demand(model, means, tails, random)
     returned = [random.binomial(units, model.repair.fraction) for units in demand]
-    return Futures(weights / weights.sum(), root, edges, demand, returned)
+    return Paths(weights / weights.sum(), root, edges, demand, returned)
