@@ -10,14 +10,19 @@ from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.routes.route import ALONE, Effort, Route
 
 Wanted: TypeAlias = Method | Literal["coarse"]
-_SWEEPS_FOR_A_REQUIREMENT, _SWEEPS_FOR_PULL = 20, 30
+_SWEEPS_FOR_A_REQUIREMENT = 20
+"""A requirement takes about so many sweeps, where the cheapest plan takes one."""
+_SWEEPS_FOR_PULL = 30
+"""The search for the pull level takes about so many sweeps."""
 _QUICK_WORK = 6e7
+"""A sweep of so many cells is quick, however little effort the part is worth."""
 _STRICTEST_SIMULATED = 0.9999
+"""The coarse route cannot confirm a service level above this."""
 _Answer = TypeVar("_Answer")
 
 
 def _most_exact_work(model: Model, method: Wanted, effort: Effort) -> float:
-    """The cells in a sweep above which the grid gives way to the coarse route, or refuses the part."""
+    """Return the cells in a sweep above which the grid gives way to the coarse route, or refuses the part."""
     if method != "auto" or not (model.learns or model.has_options):
         return limits.SWEEP_OPERATIONS
     if max(model.required.values(), default=0) > _STRICTEST_SIMULATED:
@@ -46,9 +51,9 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
         try:
             return ask(Exact(model, method, _most_exact_work(model, method, effort)))
         except TooLargeError:
+            if method != "auto" and not model.learns:
+                raise
             if method != "auto":
-                if not model.learns:
-                    raise
                 return on_best_route(model, "auto", ask, effort)
     from eolopt.last_time_buy.routes.coarse.route import Coarse
 

@@ -1,9 +1,21 @@
 """A cost that no policy beats, by order, in closed form. It rules out large orders, and bounds a coarse plan's gap.
 
-Whatever the policy, the demand beyond the order, the stock and the phase-outs must be repaired, bought from a new
-design, or go short, so each such unit costs at least the cheapest of those. Some of it cannot be repaired: the failures
-that do not come back, those beyond the capacity, and those of the last period. Units that demand has not reached are
-held, unless they can be scrapped. All of that is linear in expected amounts, which total demand gives.
+Let q be the order, X = stock + q, D(t) the total demand through period t, and P(t) the most serviceable units that
+phase-outs can have brought by then. Whatever the policy, by period t an average of at least
+
+    U(t) = the largest E (D(s) - X - P(s))+ over s ≤ t
+
+units must have been made up for: repaired, bought from a new design, or gone short. Each costs at least c, the price of
+the cheapest of those ways. L of them cannot be repaired, and cost at least u, the cheaper of the other two. They are
+the failures that do not come back, those beyond the capacity, or those of the last period. With β(t) the discount,
+
+    cost(q) ≥ payment(q) + keeping·q + constant + holding(X) + Σ weight(t)·U(t) + (u - c)·β(last)·L
+
+where weight(t) = c·(β(t) - β(t + 1)), and the last period's is c·β(last) plus the disposal of a unit. `keeping` and
+`constant` dispose of what is left over and of what comes back. `holding` is for the units that demand has not reached.
+
+Holding rises with the order, and the terms after it fall. So a range of orders is bounded by the holding of its first
+order and those terms of its last.
 """
 
 from collections.abc import Callable
@@ -17,13 +29,21 @@ from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.routes.reach import Extremes, with_room
 
-_POINTS, _STRETCHES, _REFINEMENTS = 16, 16, 4
-_FIRST_TRY, _NEARLY_ALL = 1.3, 0.75
+_RANGES = 16
+"""The orders are cut into about so many ranges at a time."""
+_STRETCHES = 16
+"""A long horizon is looked at in so many stretches, each by its weakest period."""
+_REFINEMENTS = 4
+"""The ranges with the lowest floor are cut again, in so many rounds in all."""
+_FIRST_GUESS = 1.3
+"""Before any plan is known, the best is guessed to cost so many times the lowest floor."""
+_NEARLY_ALL = 0.75
+"""An attempt that needs more than this share of the orders takes them all."""
 _Answer = TypeVar("_Answer")
 
 
 class Ranges(NamedTuple):
-    """Orders from `first` to `last`, and a cost that none of them beats."""
+    """Ranges of orders, each from `first` to `last`, and a cost that no order in it beats."""
 
     first: Ints
     last: Ints
@@ -31,51 +51,78 @@ class Ranges(NamedTuple):
 
 
 class Unavoidable(NamedTuple):
-    """By order, what is known of the demand that stock cannot meet under any policy."""
+    """What is known, by order, of the demand that stock cannot meet under any policy."""
 
     cost: Floats
     can_meet_requirements: Bools
 
 
 class Floor:
+    """The floor under the cost of one part's orders. Its methods take `stocks`, which are values of X."""
+
     def __init__(self, model: Model, bounds: Extremes, fineness: int = 1) -> None:
         """At a higher `fineness`, it looks at more orders and periods."""
-        self._points, self._whole = fineness * _POINTS, dict[int, Ranges]()
-        self.model, self.bounds, costs, end = model, bounds, model.costs, float(model.discounts[-1])
-        # A long horizon is looked at in stretches, each by its weakest period.
+        self.model = model
+        self.bounds = bounds
+        self._range_count = fineness * _RANGES
+        self._known_ranges: dict[int, Ranges] = {}
+
         edges = np.unique(np.linspace(0, model.horizon, fineness * _STRETCHES + 1).round().astype(int))
-        self._firsts, self._lasts = edges[:-1], edges[1:] - 1
-        self._least, self._most = bounds.least_mean.cumsum(), bounds.most_mean.cumsum()
-        pace, stock = float(model.demand.pace()), model.stock
-        self._demand = self._most[-1] * pace
-        self._returns = stock.repairable + bounds.most_repairable[-1] + model.repair.fraction * self._demand
-        repairs = model.repair.possible and self._returns > 0
-        # What leaving the stock costs, discounted: at the end, or whenever that is cheapest.
-        ready, waiting = (
-            min(cost * end, cost) if model.scrap_early else cost * end
-            for cost in (costs.disposal_serviceable, costs.disposal_repairable)
-        )
-        per_return = min(waiting, costs.repair * end) if repairs else waiting
-        self._unmet = min(costs.shortage, model.redesign.price) if model.redesign else costs.shortage
-        self._cheapest = min(self._unmet, costs.repair - max(per_return, 0) / (end or 1.0)) if repairs else self._unmet
+        self._first_periods = edges[:-1]
+        self._last_periods = edges[1:] - 1
+        self._least_forecast = bounds.least_mean.cumsum()
+        self._most_forecast = bounds.most_mean.cumsum()
+        self._most_demand = self._most_forecast[-1] * float(model.demand.pace())
+        self._lay_out_terms()
+
+    def _disposal(self, price: float) -> float:
+        """Return the discounted cost of disposing of a unit: at the end, or whenever that is allowed and cheapest."""
+        at_the_end = price * float(self.model.discounts[-1])
+        return min(at_the_end, price) if self.model.scrap_early else at_the_end
+
+    def _lay_out_terms(self) -> None:
+        """Work out the prices u and c, the weights, `keeping` and `constant`."""
+        model = self.model
+        bounds = self.bounds
+        costs = model.costs
+        stock = model.stock
+        end = float(model.discounts[-1])
+        pace = float(model.demand.pace())
+        fewest_returns = stock.repairable + model.repair.fraction * self._least_forecast[-1] * pace
+        most_returns = stock.repairable + bounds.most_repairable[-1] + model.repair.fraction * self._most_demand
+        can_repair = model.repair.possible and most_returns > 0
+
+        self._unmet_price = costs.shortage
+        if model.redesign:
+            self._unmet_price = min(costs.shortage, model.redesign.price)
+        self._cheapest_price = self._unmet_price
+        per_return = self._disposal(costs.disposal_repairable)
+        if can_repair:
+            per_return = min(per_return, costs.repair * end)
+            self._cheapest_price = min(self._unmet_price, costs.repair - max(per_return, 0) / (end or 1.0))
+
         # Each unit that is made up for also adds one to what is left at the end.
-        self._weights = -self._cheapest * np.diff(model.discounts[self._lasts], append=0.0)
-        self._weights[-1] += ready
-        self._salvaged = min(self._weights[-1], 0.0)
-        self._weights[-1] -= self._salvaged
-        few, many = stock.repairable + model.repair.fraction * self._least[-1] * pace, self._returns
-        left = bounds.sure_serviceable[-1] - self._demand, bounds.most_serviceable[-1] - self._least[-1] * pace
+        disposal = self._disposal(costs.disposal_serviceable)
+        self._weights = -self._cheapest_price * np.diff(model.discounts[self._last_periods], append=0.0)
+        self._weights[-1] += disposal
+        self._salvage = min(self._weights[-1], 0.0)
+        """The last weight, if a salvage value makes it negative. It is kept apart, since U is only a lower bound."""
+        self._weights[-1] -= self._salvage
+
         # Units that are due are counted as held, so their holding is given back. What waits for them only adds to it.
         holding = model.period_prices.on_hand
-        self._keeping = ready - float(holding[: model.offer.delivery].sum())
+        self._keeping = disposal - float(holding[: model.offer.delivery].sum())
         self._slope = model.least_unit_cost + self._keeping
-        self._fixed = min(per_return * few, per_return * many) + min(
-            ready * (stock.serviceable + units) for units in left
-        )
-        self._fixed += self._salvaged * many * repairs - float(holding @ model.due(0))
+
+        fewest_left = stock.serviceable + (bounds.sure_serviceable[-1] - self._most_demand)
+        most_left = stock.serviceable + (bounds.most_serviceable[-1] - self._least_forecast[-1] * pace)
+        self._constant = min(per_return * fewest_returns, per_return * most_returns)
+        self._constant += min(disposal * fewest_left, disposal * most_left)
+        salvaged_repairs = self._salvage * most_returns if can_repair else 0.0
+        self._constant += salvaged_repairs - float(holding @ model.due(0))
 
     def _shortfall(self, forecast: Floats, stock: Floats, share: float = 1.0) -> Floats:
-        """At most E (that share of the demand - stock)+, given its forecast mean."""
+        """Return a lower bound on E (that share of the demand - stock)+, given the demand's forecast mean."""
         law = self.model.demand
         if law.is_bounded:
             return np.maximum(share * forecast - stock, 0.0)
@@ -83,141 +130,182 @@ class Floor:
         if not learnt.mean.any():
             return Cumulative.like(new).shortfall(stock)
         # Replacing a count by its mean only lowers this. Under the redesign's concave cost, it must be left out.
-        return Cumulative.like(learnt).shortfall(stock - new.mean * (self.model.redesign is None))
+        if self.model.redesign is None:
+            stock = stock - new.mean
+        return Cumulative.like(learnt).shortfall(stock)
 
     def _beyond_repair(self, stocks: Floats, extra: float = 0.0) -> Floats:
-        """At most the expected units, beyond `extra`, that neither the stock nor any repair can meet."""
-        model, bounds, repair, total = self.model, self.bounds, self.model.repair, self._least[-1:]
-        stocks, waiting = (
-            stocks + extra + bounds.most_serviceable[-2],
-            model.stock.repairable + bounds.most_repairable[-2],
-        )
+        """Return L, a lower bound on the mean units beyond `extra` that neither the stock nor any repair can meet."""
+        model = self.model
+        bounds = self.bounds
+        repair = model.repair
+        total = self._least_forecast[-1:]
+        serviceable = stocks + extra + bounds.most_serviceable[-2]
         if not repair.possible:
-            return self._shortfall(total, stocks)
-        lost = self._shortfall(total, stocks + waiting, 1 - repair.fraction)
+            return self._shortfall(total, serviceable)
+
+        repairable = model.stock.repairable + bounds.most_repairable[-2]
+        not_returned = self._shortfall(total, serviceable + repairable, 1 - repair.fraction)
         if model.redesign:  # The other two hold only on average, which a concave cost does not allow.
-            return lost
-        queued = self._shortfall(total, stocks + repair.capacity * repair.completion * (model.horizon - 1))
-        late = ((1 - repair.fraction) * total[0] + repair.fraction * bounds.least_mean[-1]) * model.demand.pace()
-        return np.maximum(np.maximum(lost, queued), late - stocks - waiting)
+            return not_returned
+        most_repairs = repair.capacity * repair.completion * (model.horizon - 1)
+        over_capacity = self._shortfall(total, serviceable + most_repairs)
+        lost_or_late = (1 - repair.fraction) * total[0] + repair.fraction * bounds.least_mean[-1]
+        not_in_time = lost_or_late * model.demand.pace() - serviceable - repairable
+        return np.maximum(np.maximum(not_returned, over_capacity), not_in_time)
+
+    @property
+    def _surcharge(self) -> float:
+        """The least that a unit beyond repair adds to the floor. A salvage value can make it negative."""
+        return (self._unmet_price - self._cheapest_price) * float(self.model.discounts[-2]) + self._salvage
 
     def cost_of_unmet(self, units: Floats, discounted: Floats, early: Floats) -> Floats | None:
-        """What it costs a future, beyond the cheapest way, to have so many units that stock does not meet.
+        """Return what it costs a path, beyond the cheapest way, to have so many units that stock does not meet.
 
         The `early` ones come before a new design can serve. Like `discounted`, they are weighted by their discount.
+        The answer is None if salvage makes such a unit pay, since more of them may then cost less.
         """
+        if self._surcharge < 0:
+            return None
         model = self.model
-        if (self._unmet - self._cheapest) * model.discounts[-2] + self._salvaged < 0:
-            return None  # Salvage makes such a unit pay, so more of them may cost less.
-        saved = (model.costs.shortage - self._unmet) * (discounted - early)
+        saved = (model.costs.shortage - self._unmet_price) * (discounted - early)
         if model.redesign is not None and model.redesign.ready_in is None:
             saved = np.maximum(saved - model.redesign.cost * model.discounts[-2], 0.0)
-        return (model.costs.shortage - self._cheapest) * discounted + self._salvaged * units - saved
+        return (model.costs.shortage - self._cheapest_price) * discounted + self._salvage * units - saved
 
-    def _extra(self, stocks: Floats) -> Floats:
-        """The same on average, from the units that are beyond repair."""
-        model, last = self.model, float(self.model.discounts[-2])
-        dearer, saved = (self._unmet - self._cheapest) * last + self._salvaged, model.costs.shortage - self._unmet
+    def _cost_beyond_repair(self, stocks: Floats) -> Floats:
+        """Return the least that the units beyond repair cost on average, on top of the cheapest way."""
+        model = self.model
         lost = self._beyond_repair(stocks)
-        extra = dearer * lost if dearer >= 0 else np.full(len(stocks), dearer * self._demand)
-        if model.redesign is None or model.redesign.ready_in is not None or not saved:
-            return extra
-        # Each future goes short or redesigns, whichever it would have preferred.
-        return extra + saved * last * (lost - self._beyond_repair(stocks, model.redesign.cost / saved))
+        if self._surcharge >= 0:
+            cost = self._surcharge * lost
+        else:
+            cost = np.full(len(stocks), self._surcharge * self._most_demand)
+        saving = model.costs.shortage - self._unmet_price
+        if model.redesign is None or model.redesign.ready_in is not None or not saving:
+            return cost
+        # Each path goes short or redesigns, whichever it would have preferred.
+        before_it_pays = lost - self._beyond_repair(stocks, model.redesign.cost / saving)
+        return cost + saving * float(model.discounts[-2]) * before_it_pays
 
     def _made_up(self, stocks: Floats) -> Floats:
-        """The least cost of the demand beyond the stock."""
-        supplied = stocks[:, None] + self.bounds.most_serviceable[self._lasts]
-        return np.maximum.accumulate(self._shortfall(self._least[self._lasts], supplied), axis=1) @ self._weights
+        """Return Σ weight(t)·U(t), the least cost of the demand beyond the stock."""
+        supplied = stocks[:, None] + self.bounds.most_serviceable[self._last_periods]
+        shortfalls = self._shortfall(self._least_forecast[self._last_periods], supplied)
+        return np.maximum.accumulate(shortfalls, axis=1) @ self._weights
 
-    def _held(self, stocks: Floats) -> Floats:
-        """The least cost of holding what demand has not reached."""
-        model, prices, supply, forecast = (
-            self.model,
-            self.model.stock_prices,
-            self.bounds.sure_serviceable,
-            self._most[self._lasts],
-        )
-        time, demand = np.add.reduceat(model.discounts[:-1], self._firsts), forecast * model.demand.pace()
+    def _holding(self, stocks: Floats) -> Floats:
+        """Return the least cost of holding what demand has not reached."""
+        model = self.model
+        prices = model.stock_prices
         if not prices.on_hand:
             return np.zeros(len(stocks))
+        durations = np.add.reduceat(model.discounts[:-1], self._first_periods)
         if model.scrap_early:
-            # A unit is held until it is used, or else is scrapped and made up for. That choice is given foresight.
-            is_known = self._least[-1] == self._most[-1] and not (model.demand.is_bounded or any(model.demand.so_far))
-            if self.bounds.most_serviceable[-2] or not is_known:
-                return np.zeros(len(stocks))
-            least, dearest = self._least[self._lasts], self._weights[-1]
-            used = np.diff(least - self._shortfall(least, stocks[:, None]), prepend=0.0)
-            return used @ np.minimum(prices.on_hand * (time.cumsum() - time), dearest)
-        supplied = stocks[:, None] + supply[self._firsts]
+            return self._holding_or_scrapping(stocks, durations)
+
+        forecast = self._most_forecast[self._last_periods]
+        demand = forecast * model.demand.pace()
+        supplied = stocks[:, None] + self.bounds.sure_serviceable[self._first_periods]
         left = np.maximum(supplied - demand + self._shortfall(forecast, supplied), 0.0)
         # What has come back is held in one stock or the other.
         in_all = supplied + model.stock.repairable - (1 - model.repair.fraction) * demand
-        waiting = min(prices.on_hand, prices.repairable) * np.maximum(in_all - left, 0.0)
-        return (prices.on_hand * left + waiting) @ time
+        of_returns = min(prices.on_hand, prices.repairable) * np.maximum(in_all - left, 0.0)
+        return (prices.on_hand * left + of_returns) @ durations
+
+    def _holding_or_scrapping(self, stocks: Floats, durations: Floats) -> Floats:
+        """Return the least cost of holding, where units can be scrapped. `durations` are the stretches', discounted.
+
+        A unit is held until it is used, or else is scrapped and made up for. That choice is given foresight.
+        """
+        law = self.model.demand
+        has_one_forecast = self._least_forecast[-1] == self._most_forecast[-1]
+        is_shortfall_exact = has_one_forecast and not (law.is_bounded or any(law.so_far))
+        if self.bounds.most_serviceable[-2] or not is_shortfall_exact:
+            return np.zeros(len(stocks))
+        forecast = self._least_forecast[self._last_periods]
+        used = np.diff(forecast - self._shortfall(forecast, stocks[:, None]), prepend=0.0)
+        held_until_then = self.model.stock_prices.on_hand * (durations.cumsum() - durations)
+        return used @ np.minimum(held_until_then, self._weights[-1])
 
     def _bought(self, first: Ints, last: Ints) -> Floats:
-        """The least cost of the order itself in each range, which has its lowest price at its end."""
+        """Return the least payment(q) + keeping·q in each range, which has its lowest price at its end."""
         supplier = self.model.supplier
         discount = self.model.discounts[supplier.delivery]
         slope = discount * supplier.unit_price(last) + self._keeping
-        return np.minimum(slope * first, slope * last) + discount * supplier.fixed_cost * (first > 0)
+        fixed_cost = np.where(first > 0, discount * supplier.fixed_cost, 0.0)
+        return np.minimum(slope * first, slope * last) + fixed_cost
 
     def _ranges(self, low: int, high: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> Ranges:
+        """Return ranges that hold every allowed order from `low` to `high`, each with its floor."""
         rules = self.model.orders
-        first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, self._points)])
+        first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, self._range_count)])
         last = np.array([rules.rounded_down(units) for units in (*(first[1:] - 1).tolist(), high)])
-        smallest, largest = (orders + float(self.model.stock.serviceable) for orders in (first, last))
-        linear, extra = self._fixed + self._bought(first, last), self._extra(largest)
+        smallest = first + float(self.model.stock.serviceable)
+        largest = last + float(self.model.stock.serviceable)
+        linear = self._constant + self._bought(first, last)
+        beyond_repair = self._cost_beyond_repair(largest)
         if unavoidable is not None:
             cost, can_meet = unavoidable(last)
-            extra = np.where(can_meet, np.maximum(extra, cost), np.inf)
-        return Ranges(first, last, linear + self._held(smallest) + self._made_up(largest) + extra)
+            beyond_repair = np.where(can_meet, np.maximum(beyond_repair, cost), np.inf)
+        return Ranges(first, last, linear + self._holding(smallest) + self._made_up(largest) + beyond_repair)
 
     def lowest(self, largest: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> float:
-        """Over all orders up to this one, and so over all plans. The lowest ranges are split, several times."""
-        settled, low, high = np.inf, 0, largest
+        """Return a cost that no plan with an order up to this one beats. `unavoidable` can sharpen it.
+
+        The ranges with the lowest floors are cut finer, several times.
+        """
+        set_aside = np.inf
+        low = 0
+        high = largest
         for _ in range(_REFINEMENTS):
             first, last, cost = self._ranges(low, high, unavoidable)
             near = np.flatnonzero(cost <= cost.min() + 2 * abs(self._slope) * (last - first).max())
             outside = np.ones(len(cost), bool)
             outside[near[0] : near[-1] + 1] = False
-            settled, low, high = cost[outside].min(initial=settled), int(first[near[0]]), int(last[near[-1]])
+            set_aside = cost[outside].min(initial=set_aside)
+            low = int(first[near[0]])
+            high = int(last[near[-1]])
             if (first == last).all() or not outside.any():
                 break
-        lowest = float(min(settled, cost.min()))
-        return lowest if lowest < np.inf else self.lowest(largest)
+        lowest = float(min(set_aside, cost.min()))
+        if lowest < np.inf:
+            return lowest
+        return self.lowest(largest)  # `unavoidable` has ruled out every order, so it is left out.
 
     def _all_ranges(self, largest: int) -> Ranges:
-        if largest not in self._whole:
-            self._whole[largest] = self._ranges(0, largest)
-        return self._whole[largest]
+        if largest not in self._known_ranges:
+            self._known_ranges[largest] = self._ranges(0, largest)
+        return self._known_ranges[largest]
 
     def last_below(self, cost: float, largest: int, refined: bool = True) -> int:
-        """No order beyond this one costs less than `cost`."""
-        low, high = 0, largest
-        for refinement in range(2):
-            first, last, floor = self._ranges(low, high) if refinement else self._all_ranges(largest)
-            if not len(below := np.flatnonzero(floor < cost)):
-                return low
-            low, high = int(first[below[-1]]), int(last[below[-1]])
-            if low == high or (not refined and high - low < high / 5):
-                break
-        return high
+        """Return an order beyond which none costs less than `cost`. Unless `refined`, it may be a fifth too high."""
+        ranges = self._all_ranges(largest)
+        below = np.flatnonzero(ranges.cost < cost)
+        if not len(below):
+            return 0
+        low = int(ranges.first[below[-1]])
+        high = int(ranges.last[below[-1]])
+        if low == high or (not refined and high - low < high / 5):
+            return high
+        finer = self._ranges(low, high)
+        below = np.flatnonzero(finer.cost < cost)
+        return int(finer.last[below[-1]]) if len(below) else low
 
     def within(self, largest: int, attempt: Callable[[int], tuple[_Answer, float]]) -> _Answer:
-        """The answer of an attempt on as few orders as are sure to hold the best one.
+        """Return the answer of an attempt on as few orders as are sure to hold the best one.
 
         An attempt takes the largest order to look at. It gives the least cost too, which is infinite without a plan.
         """
-        least = float(self._all_ranges(largest).cost.min())
-        needed = self.last_below(least + (_FIRST_TRY - 1) * abs(least), largest, refined=False)
+        ranges = self._all_ranges(largest)
+        least = float(ranges.cost.min())
+        needed = self.last_below(least + (_FIRST_GUESS - 1) * abs(least), largest, refined=False)
         while True:
-            most = largest if needed > _NEARLY_ALL * largest else min(with_room(self.model, needed), largest)
+            most = largest
+            if needed <= _NEARLY_ALL * largest:
+                most = min(with_room(self.model, needed), largest)
             answer, cost = attempt(most)
-            if most == largest:
-                return answer
-            if cost <= self._all_ranges(largest).cost[self._all_ranges(largest).last > most].min():
+            if most == largest or cost <= ranges.cost[ranges.last > most].min():
                 return answer
             needed = self.last_below(cost, largest) if cost < np.inf else self.model.orders.rounded_up(2 * most + 1)
             if needed <= most:

@@ -12,17 +12,21 @@ from eolopt.last_time_buy.model.part import REQUIREMENT_WORDS, Model
 from eolopt.last_time_buy.plan import Figures
 
 _ROUNDING = 1e-10
+"""A requirement counts as met if it is missed by no more than this share of its risk."""
 
 
 class Allowance(NamedTuple):
-    """The most units short, and the highest chance of a stock-out. Infinite where there is no requirement."""
+    """The most expected units short, and the highest chance of a stock-out. Each is infinite if not required."""
 
     short: float
     stockout: float
 
     @classmethod
     def of(cls, model: Model) -> "Allowance":
-        """A requirement of exactly 1 is left out: it is met by the worst case, and not by a limit on an average."""
+        """Return what a part's requirements allow.
+
+        A requirement of exactly 1 is left out: it is met by the worst case, and not by a limit on an average.
+        """
         risks = {name: 1 - level for name, level in model.required.items() if level < 1}
         short = risks["fill_rate"] * model.expected_demand if "fill_rate" in risks else np.inf
         return cls(short, risks.get("no_stockout_probability", np.inf))
@@ -33,24 +37,25 @@ class Allowance(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Arrays of one shape, such as [order]."""
+    """The cost and the two risks of some plans, as arrays of one shape, such as [order]."""
 
     cost: Floats
     short: Floats
-    """Expected units."""
+    """The expected units short."""
     stockout: Floats
-    """The chance of any."""
+    """The chance that any demand goes short."""
 
     @classmethod
     def of(cls, stacked: Floats) -> "Totals":
-        """From an array whose last axis holds the three, as the engine has them."""
+        """Return the totals from an array whose last axis holds the three, as the engine has them."""
         return cls(*(stacked[..., i] for i in range(len(cls._fields))))
 
     def within(self, allowance: Allowance, slack: float = _ROUNDING) -> Bools:
+        """Say whether each plan keeps to the allowance, or exceeds it by no more than the share `slack`."""
         return (self.short <= allowance.short * (1 + slack)) & (self.stockout <= allowance.stockout * (1 + slack))
 
     def service(self, demand: float) -> dict[str, Floats]:
-        """Under the result's names, given the expected demand."""
+        """Return the cost and the service levels under the result's names, given the expected demand."""
         return {
             "expected_cost": self.cost,
             "fill_rate": np.minimum(np.maximum(1 - self.short / (demand or 1.0), 0), 1),
@@ -58,11 +63,12 @@ class Totals(NamedTuple):
         }
 
     def figures(self, demand: float, at: int | tuple[()] = ()) -> Figures:
+        """Return the figures of the plan at this position, or of the only one, given the expected demand."""
         return Figures(**{name: float(np.asarray(values)[at]) for name, values in self.service(demand).items()})
 
 
 def refuse_certainty(model: Model) -> None:
-    """A requirement of exactly 1 is a worst case, which cut-off distributions cannot prove in general."""
+    """Raise if a requirement of exactly 1 cannot be proven. It is a worst case, and distributions are cut off."""
     certain = [name for name, level in model.required.items() if level == 1]
     if not certain or model.expected_demand == 0:
         return
@@ -86,14 +92,19 @@ def refuse_certainty(model: Model) -> None:
 def unreachable(
     levels: Mapping[str, float], best: Figures, largest: int, needed: Callable[[], int | None]
 ) -> InfeasibleError:
-    """`best` is what the largest allowed order can reach, one requirement at a time."""
+    """Return the error for requirements that no allowed order meets.
+
+    `best` is what the `largest` order can reach, one requirement at a time. `needed` gives the order that it would
+    take, or None if that is not known.
+    """
     reach = best._asdict()
     missed = [name for name in levels if reach[name] < levels[name]] or list(levels)
     asked = listed(f"{REQUIREMENT_WORDS[name]} {levels[name]:.10g}" for name in missed)
     reached = listed(f"{np.floor(reach[name] * 1e8) / 1e8:.8g}" for name in missed)
     message = f"No order of at most {largest:,} reaches {asked}. The best attainable is {reached}"
     attainable: dict[str, object] = {name: {"max": reach[name]} for name in levels}
-    if (order := needed()) is not None:
+    order = needed()
+    if order is not None:
         message += f"; meeting the requirements takes an order of {order:,}"
         attainable["order_needed"] = order
     return InfeasibleError(f"{message}. Raise order.maximum, or ask for less.", attainable)

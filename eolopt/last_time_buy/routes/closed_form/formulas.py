@@ -107,7 +107,8 @@ class ClosedForms:
         self._constant = (prices.on_hand * (arrived - self.mean) + prices.repairable * returned).sum(axis=1)
         self._constant += disposal * (batch.stock - self.expected_demand)
         self._constant += costs.disposal_repairable * discounts[:, -1] * returned[:, -1]
-        if (early := (prices.on_hand + prices.waiting) * is_early).any():
+        early = (prices.on_hand + prices.waiting) * is_early
+        if early.any():
             before = slice(batch.delivery.max())
             self._constant += (early[:, before] * self._shortfalls(arrived[:, before])).sum(axis=1)
 

@@ -8,19 +8,24 @@ from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import Model
 
 _NEGLIGIBLE = 1e-12
+"""An amount of demand that is less likely than this is not followed."""
 _MOST_FOLLOWED = 3_000
+"""The distribution of demand is followed exactly for up to so many units, and simulated beyond that."""
 _RUNS = 250_000
 _SAMPLED = "The chance that demand waits is an estimate from simulated demand, good to about 0.2 points."
 
 
 def _stretch(model: Model, first: int, stop: int, used: Ints) -> tuple[Count, Count]:
-    """The demand in these periods, for each amount that was used before them."""
+    """Return the demand in these periods, for each amount that was used before them."""
     before, through = model.expected_before[[first, stop]]
     return model.demand.ahead(np.full(len(used), through - before), float(before), used)
 
 
 def _followed(model: Model, times: list[int], arrived: list[int]) -> float:
-    """Carry the distribution of demand so far from one arrival to the next, without the futures that have waited."""
+    """Return the exact chance. Just before each of the `times`, so many units have `arrived` in all.
+
+    The distribution of demand so far is carried from one arrival to the next, without the paths that have waited.
+    """
     from eolopt.demand.chances import chances_of  # It loads compiled code, which a single delivery does not need.
 
     masses: Floats = np.ones(1)
@@ -36,7 +41,10 @@ def _followed(model: Model, times: list[int], arrived: list[int]) -> float:
 
 
 def _sampled(model: Model, times: list[int], arrived: list[int]) -> float:
-    random, used, waited = np.random.default_rng([model.seed, 4]), np.zeros(_RUNS, np.int64), np.zeros(_RUNS, bool)
+    """Return the share of simulated paths on which demand waits. The arguments are those of `_followed`."""
+    random = np.random.default_rng([model.seed, 4])
+    used = np.zeros(_RUNS, np.int64)
+    waited = np.zeros(_RUNS, bool)
     for first, stop, units in zip([0, *times], times, arrived, strict=False):
         for mean, scale in _stretch(model, first, stop, used):
             lumps = np.maximum(scale, _NEGLIGIBLE)
@@ -50,10 +58,10 @@ def across_deliveries(model: Model, order: int) -> tuple[float, tuple[str, ...]]
     due = model.due(order)
     lasts = np.flatnonzero(np.diff(due, append=0))
     arrived = order + model.stock.serviceable - due[lasts]
-    steps = (lasts + 1).tolist(), arrived.tolist()
+    times = (lasts + 1).tolist()
     if min(arrived[-2], model.expected_demand) <= _MOST_FOLLOWED:
         try:
-            return _followed(model, *steps), ()
+            return _followed(model, times, arrived.tolist()), ()
         except TooLargeError:
             pass
-    return _sampled(model, *steps), (_SAMPLED,)
+    return _sampled(model, times, arrived.tolist()), (_SAMPLED,)
