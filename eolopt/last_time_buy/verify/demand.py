@@ -1,4 +1,11 @@
-"""The verifier's own reading of the demand law, straight from its sizes and scales."""
+"""The verifier's own reading of the demand law, straight from its sizes and scales.
+
+With θ(M) = variance_to_mean - 1 + error²·M and s(M) = M/θ(M), the demand that is forecast at m, after M was forecast
+and n units were asked for, is the sum of two independent negative binomial counts:
+
+    size s(M) + n,          scale (θ(M + m) - θ(M)) / (1 + θ(M))
+    size s(M + m) - s(M),   scale θ(M + m)
+"""
 
 from typing import NamedTuple
 
@@ -8,8 +15,11 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.law import Law
 from eolopt.last_time_buy.verify import tails
 
+_TAIL_FOR_SHARING = 1e-6
+"""Two counts share a limit in proportion to how far each goes with this probability. Any shares give a bound."""
 
-class Part(NamedTuple):
+
+class Summand(NamedTuple):
     """A count with the mean `mean + slope·n`, after n units since period 0, and the variance that mean·(1 + scale)."""
 
     mean: Floats
@@ -17,33 +27,46 @@ class Part(NamedTuple):
     scale: Floats
 
 
-def parts_of(law: Law, before: Floats | float, mean: Floats) -> list[Part]:
-    """The independent counts, one or two, that add up to the demand forecast at `mean` after `before` was."""
-    none, before = np.zeros(len(mean)), law.so_far.expected + before + np.zeros(len(mean))
+def parts_of(law: Law, before: Floats | float, mean: Floats) -> list[Summand]:
+    """Return the one or two independent counts that add up to the demand forecast at `mean`.
+
+    `before` is the demand that was forecast from period 0 until then.
+    """
+    zeros = np.zeros(len(mean))
+    before = law.so_far.expected + before + zeros
     if not law.error:
-        return [Part(mean, none, none + law.variance_to_mean - 1)]
+        return [Summand(mean, zeros, zeros + law.variance_to_mean - 1)]
     if not (before.any() or law.so_far.used):
-        return [Part(mean, none, law.variance_to_mean - 1 + law.error**2 * mean)]
-    old, new = (law.variance_to_mean - 1 + law.error**2 * total for total in (before, before + mean))
-    size, growth = before / np.where(old > 0, old, 1.0), (new - old) / (1 + old)
-    rest = before + mean - size * new if law.variance_to_mean > 1 else mean * (before == 0)
-    learnt, fresh = Part((size + law.so_far.used) * growth, growth, growth), Part(np.maximum(rest, 0.0), none, new)
+        return [Summand(mean, zeros, law.variance_to_mean - 1 + law.error**2 * mean)]
+
+    old_scale = law.variance_to_mean - 1 + law.error**2 * before
+    new_scale = law.variance_to_mean - 1 + law.error**2 * (before + mean)
+    size = before / np.where(old_scale > 0, old_scale, 1.0)
+    growth = (new_scale - old_scale) / (1 + old_scale)
+    learnt = Summand((size + law.so_far.used) * growth, growth, growth)
+    # Without lumps, the size grows only when the first demand is forecast.
+    rest = before + mean - size * new_scale if law.variance_to_mean > 1 else np.where(before == 0, mean, 0.0)
+    fresh = Summand(np.maximum(rest, 0.0), zeros, new_scale)
     if (learnt.mean * fresh.mean).any():
         return [learnt, fresh]
-    return [Part(*np.where(fresh.mean > 0, fresh, learnt))]
+    return [Summand(*np.where(fresh.mean > 0, fresh, learnt))]
 
 
 def most_in_all(law: Law, totals: Floats, tail: float) -> Floats:
-    """A count that demand with these forecast totals exceeds with probability `tail` at most."""
-    parts = parts_of(law, 0.0, totals)
-    return np.sum([tails.ceiling(part.mean, part.scale, tail / len(parts)) for part in parts], axis=0)
+    """Return a count that demand with these forecast totals exceeds with probability `tail` at most."""
+    summands = parts_of(law, 0.0, totals)
+    return np.sum([tails.ceiling(each.mean, each.scale, tail / len(summands)) for each in summands], axis=0)
 
 
 def chance_beyond(law: Law, totals: Floats, counts: Ints | Floats) -> Floats:
-    """At least the chance that demand with these forecast totals is above the counts. Two parts share them."""
+    """Return an upper bound on the chance that demand with these forecast totals is above the counts."""
     first, *others = parts_of(law, 0.0, totals)
     if not others:
         return tails.beyond(counts, first.mean, first.scale)
-    own, other = (tails.ceiling(part.mean, part.scale, 1e-6) + 1 for part in (first, *others))
-    share = np.floor(counts * own / (own + other))
-    return tails.beyond(share, first.mean, first.scale) + tails.beyond(counts - share, others[0].mean, others[0].scale)
+
+    # A sum is above a count only if one of its two summands is above its share of that.
+    (second,) = others
+    first_reach = tails.ceiling(first.mean, first.scale, _TAIL_FOR_SHARING) + 1
+    second_reach = tails.ceiling(second.mean, second.scale, _TAIL_FOR_SHARING) + 1
+    share = np.floor(counts * first_reach / (first_reach + second_reach))
+    return tails.beyond(share, first.mean, first.scale) + tails.beyond(counts - share, second.mean, second.scale)

@@ -11,13 +11,15 @@ from eolopt.last_time_buy.plan import Plan
 
 
 class Findings(NamedTuple):
+    """A plan's figures, as a second computation finds them."""
+
     components: dict[str, float]
     risks: dict[str, float]
     """One minus the fill rate, and one minus the chance of no stock-out, under those figures' names."""
     least_risks: dict[str, float]
     """A risk is compared relative to its size, or to this if it is smaller: below it, cut-offs and rounding show."""
     least_cost: float
-    """The same for money."""
+    """A cost is compared relative to its size, or to this if it is smaller."""
     leftover: float
 
     @property
@@ -27,25 +29,26 @@ class Findings(NamedTuple):
 
 
 def is_allowed(model: Model, order: int) -> bool:
+    """Say whether the supplier takes this order."""
     minimum, maximum, multiple = model.orders
     return order == 0 or (order >= max(minimum, 1) and order % multiple == 0 and (maximum is None or order <= maximum))
 
 
 def next_order(model: Model, order: int) -> int:
-    """The least order above this one, whatever the maximum."""
+    """Return the least order above this one, whatever the maximum."""
     minimum, _, multiple = model.orders
     least = max(order + 1, minimum)
     return least + -least % multiple
 
 
 def prices_from(model: Model) -> list[tuple[int, float]]:
-    """(the least order in whole packs, its unit price), for each price that an order can have."""
+    """Return each unit price that an order can have, after the least order that has it."""
     prices = {next_order(model, least - 1): price for least, price in ((1, model.costs.purchase), *model.offer.breaks)}
     return [(first, price) for first, price in prices.items() if is_allowed(model, first)]
 
 
 def paid_for(model: Model, orders: Ints) -> Floats:
-    """What each order's payment is worth at time 0."""
+    """Return what each order's payment is worth at time 0."""
     paid = model.costs.purchase * orders
     for least, price in model.offer.breaks:
         paid = np.where(orders >= least, price * orders, paid)
@@ -53,27 +56,33 @@ def paid_for(model: Model, orders: Ints) -> Floats:
 
 
 def not_arrived(model: Model, order: int) -> Ints:
-    """By period, the serviceable units that are still due."""
+    """Return the serviceable units that are still due in each period."""
     units = np.zeros(model.horizon, np.int64)
     for time, quantity in ((model.offer.delivery, order), *model.on_order):
         units[:time] += quantity
     return units
 
 
+def order_gap(model: Model, plan: Plan) -> float:
+    """Return 0 if the supplier takes every order of the plan, and otherwise 1."""
+    return 0.0 if all(is_allowed(model, order) for order in plan.orders.tolist()) else 1.0
+
+
 def gaps_of(model: Model, plan: Plan, found: Findings) -> dict[str, float]:
-    """The relative gap in each figure of the plan, and by how much it misses the requirements."""
-    reported, names = plan.figures._asdict(), list(found.components | plan.components)
-    said, seen = ([components.get(name, 0.0) for name in names] for components in (plan.components, found.components))
+    """Return the relative gap in each figure of the plan, and by how much it misses the requirements."""
+    reported = plan.figures._asdict()
+    names = list(found.components | plan.components)
+    reported_components = [plan.components.get(name, 0.0) for name in names]
+    found_components = [found.components.get(name, 0.0) for name in names]
     least_units = max(found.leftover, model.stock.serviceable + plan.orders.max() + model.expected_demand, 1.0)
     gaps = {
-        "order_quantity": float(not all(is_allowed(model, order) for order in plan.orders.tolist())),
+        "order_quantity": order_gap(model, plan),
         "expected_cost": relative_gap(plan.figures.expected_cost, sum(found.components.values()), found.size),
-        "cost_components": relative_gap(said, seen, found.size),
+        "cost_components": relative_gap(reported_components, found_components, found.size),
         "leftover": relative_gap(plan.usage.leftover, found.leftover, least_units),
     }
-    gaps |= {
-        name: relative_gap(1 - reported[name], risk, found.least_risks[name]) for name, risk in found.risks.items()
-    }
+    for name, risk in found.risks.items():
+        gaps[name] = relative_gap(1 - reported[name], risk, found.least_risks[name])
     if model.required:
         gaps[REQUIREMENTS] = max(
             excess(found.risks[name], 1 - level, max(1 - level, found.least_risks[name]))

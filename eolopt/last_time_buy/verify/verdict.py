@@ -10,14 +10,20 @@ from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Plan
 from eolopt.last_time_buy.simulate import Simulator
 from eolopt.last_time_buy.verify.closed_form import one_part
-from eolopt.last_time_buy.verify.findings import is_allowed
+from eolopt.last_time_buy.verify.findings import order_gap
 
 _SIMULATION = "an independent simulation"
-_RUNS, _STREAM = 1_500, 2
+_RUNS = 1_500
+_STREAM = 2
+"""The check draws from a stream of random numbers that no route uses."""
 _STANDARD_ERRORS = 6
+"""Two simulated figures may differ by so many standard errors."""
+_ROUNDING = 1e-6
+"""They may differ by this share too, for a figure that has no noise."""
 
 
 def verify(model: Model, plan: Plan) -> Check:
+    """Return the check of a plan, by the second computation that suits its route."""
     if plan.is_simulated:
         return _by_simulation(model, plan)
     if plan.policy is None:  # The closed form has nothing to decide after the order.
@@ -34,41 +40,48 @@ def verify(model: Model, plan: Plan) -> Check:
 
 
 def verify_curve(model: Model, curve: Curve, best: int, markup: float) -> bool:
-    """Whether it is confirmed that no order up to `best` is cheaper than the curve says."""
+    """Check that no order up to `best` is cheaper than the curve says, and say whether that could be checked."""
     if curve.proof is None:
         return False
     if one_part.SUPPORT.covers(model.features):
-        method, gap = one_part.METHOD, one_part.curve_gap(model, curve, best, markup)
+        method = one_part.METHOD
+        gap = one_part.curve_gap(model, curve, best, markup)
     else:
         from eolopt.last_time_buy.verify.grid import claims
 
-        method, gap = claims.METHOD, claims.curve_gap(model, curve, curve.proof, best)
+        method = claims.METHOD
+        gap = claims.curve_gap(model, curve, curve.proof, best)
     confirm(method, {"the cost of smaller orders": gap})
     return True
 
 
+def _least_deviations(plan: Plan) -> dict[str, float]:
+    """Return the least spread from run to run that goes with so much shortage in so few of the runs."""
+    root_of_stockout = math.sqrt(max(1 - plan.figures.no_stockout_probability, 1e-15))
+    return {
+        "expected_cost": plan.components["shortage"] / root_of_stockout,
+        "fill_rate": (1 - plan.figures.fill_rate) / root_of_stockout,
+    }
+
+
 def _by_simulation(model: Model, plan: Plan) -> Check:
-    """Figures from a route's own runs are confirmed by the simulator's, within the noise. The order is not."""
+    """Confirm a route's simulated figures by the simulator's own, within the noise. The best order is not confirmed."""
     random = np.random.default_rng([model.seed, _STREAM])
     samples = Simulator(model, plan.orders, plan.policy).figures(_RUNS, random)
     reported = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
-    gaps = {"order_quantity": float(not all(is_allowed(model, order) for order in plan.orders.tolist()))}
-    # The least spread that goes with so much shortage in so few runs.
-    stockout = math.sqrt(max(1 - plan.figures.no_stockout_probability, 1e-15))
-    rare = {
-        "expected_cost": plan.components["shortage"] / stockout,
-        "fill_rate": (1 - plan.figures.fill_rate) / stockout,
-    }
+    least_deviations = _least_deviations(plan)
+    gaps = {"order_quantity": order_gap(model, plan)}
     tolerances = {}
     for name, values in samples.items():
-        (low, high), size = plan.intervals[name], (float(abs(values).mean()) or 1.0) if name == "expected_cost" else 1.0
-        # Rare, dear runs may be missing from this sample. The route's futures seek them, so their noise counts too.
-        deviation = max(float(values.std()), plan.deviations[name], rare.get(name, 0.0))
+        size = 1.0
+        if name == "expected_cost":
+            size = float(abs(values).mean()) or 1.0
+        # Rare, dear runs may be missing from this sample. The route's paths seek them, so their noise counts too.
+        deviation = max(float(values.std()), plan.deviations[name], least_deviations.get(name, 0.0))
+        low, high = plan.intervals[name]
         noise = math.hypot((high - low) / (2 * Z95), deviation / math.sqrt(_RUNS))
-        gaps[name], tolerances[name] = (
-            abs(values.mean() - reported[name]) / size,
-            _STANDARD_ERRORS * noise / size + 1e-6,
-        )
+        gaps[name] = abs(values.mean() - reported[name]) / size
+        tolerances[name] = _STANDARD_ERRORS * noise / size + _ROUNDING
     if model.required:
         gaps[REQUIREMENTS] = max(excess(level, reported[name], 1.0) for name, level in model.required.items())
     check = confirm(_SIMULATION, gaps, tolerances)

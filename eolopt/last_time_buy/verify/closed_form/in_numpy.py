@@ -59,4 +59,4 @@ def _beyond(mean: Floats, scale: Floats, stocks: Floats) -> tuple[Floats, Floats
 
 
 IN_NUMPY = Summation(_beyond, least_integrated=5e-5, keeps_small_tails=True)
-"""Its integrals keep 10 digits at a billion units."""
+"""The summation for one part. Its integrals keep 10 digits at a billion units."""

@@ -129,7 +129,8 @@ class Summed:
         is_kept = 1 - above  # The chance that one more unit would be on hand.
         waiting = np.zeros(len(parts))
         spared_waiting = np.zeros(len(parts))
-        if periods := max(batch.on_order.shape[1], int(batch.delivery.max())):
+        periods = max(batch.on_order.shape[1], int(batch.delivery.max()))
+        if periods:
             is_early = self.is_early[parts, :periods]
             arrived = stock[:, None] - self.due[parts, :periods] - orders[:, None] * is_early
             above_arrived, unserved = self._beyond(parts, arrived, periods)
