@@ -13,17 +13,20 @@ if TYPE_CHECKING:
     from eolopt.demand.estimate import Estimate
 
 _DIGITS = 9
+"""A forecast is rounded to so many decimals, so that a plan's file stays short."""
+_LEAST_ROUNDED = 1e-3
+"""A smaller rate, such as that for one system of millions, keeps all its digits."""
 
 
 def grown(growth: Floats, periods: Ints, horizon: int) -> Floats:
-    """[part, period]: the factor on the first period's mean."""
+    """Return the factor on the first period's mean, as [part, period]. Growth stops after so many `periods`."""
     with np.errstate(over="ignore"):
         return (1.0 + growth[:, None]) ** np.minimum(np.arange(horizon), periods[:, None])
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """By part. The mean is `first` in period 0, and changes by the share `growth` in each of so many `periods`."""
+    """Forecasts by part. The mean is `first` in period 0, and grows by `growth` in each of so many `periods`."""
 
     first: Floats
     growth: Floats
@@ -34,33 +37,38 @@ class Fitted:
     """For the parts that have one, the installed base in each period, by which the mean is multiplied."""
 
     @classmethod
-    def of(cls, made: "Estimate", horizon: Ints, skipped: Ints, own_growth: Floats, bases: dict[int, Floats]) -> Self:
-        """So many periods are `skipped` between the end of the history and period 0.
+    def of(
+        cls, estimate: "Estimate", horizon: Ints, skipped: Ints, own_growth: Floats, bases: dict[int, Floats]
+    ) -> Self:
+        """Return the forecasts that these estimates make for each part's horizon.
 
-        `own_growth` is the planner's, which replaces the fitted trend from today on; NaN where there is none.
+        So many periods are `skipped` between the end of the history and period 0.
+        `own_growth` is the planner's, which replaces the fitted trend from today on. It is NaN where there is none.
         """
         is_own = ~np.isnan(own_growth)
         ahead = np.where(is_own, 0, skipped) + 0.5
-        periods = np.where(is_own, horizon, np.clip(np.round(made.span - made.age - ahead), 0, horizon))
+        periods = np.where(is_own, horizon, np.clip(np.round(estimate.span - estimate.age - ahead), 0, horizon))
         return cls(
-            _rounded(made.level(ahead, skipped + horizon)),
-            np.where(is_own, own_growth, np.expm1(made.trend / made.span).clip(-1, 1).round(_DIGITS)),
+            _rounded(estimate.level(ahead, skipped + horizon)),
+            np.where(is_own, own_growth, np.expm1(estimate.trend / estimate.span).clip(-1, 1).round(_DIGITS)),
             periods.astype(np.int64),
-            made.variance_to_mean.round(_DIGITS),
-            made.error(skipped + horizon).round(_DIGITS),
+            estimate.variance_to_mean.round(_DIGITS),
+            estimate.error(skipped + horizon).round(_DIGITS),
             bases,
         )
 
     def means(self, parts: Ints, horizon: int) -> Floats:
-        """[part, period]"""
+        """Return these parts' mean demand, as [part, period]."""
         means = self.first[parts, None] * grown(self.growth[parts], self.periods[parts], horizon)
-        for row, part in enumerate(parts.tolist() if self.bases else ()):
+        if not self.bases:
+            return means
+        for row, part in enumerate(parts.tolist()):
             if part in self.bases:
                 means[row] = (means[row] * self.bases[part]).round(12)
         return means
 
     def total(self, parts: Ints, horizons: Ints) -> "Cumulative":
-        """The demand of these parts, each over its own horizon."""
+        """Return the total demand of these parts, each over its own horizon."""
         from eolopt.demand.cumulative import Cumulative  # SciPy is slow to import.
 
         mean = np.zeros(len(parts))
@@ -69,11 +77,12 @@ class Fitted:
         return Cumulative(mean, self.variance_to_mean[parts] + self.error[parts] ** 2 * mean)
 
     def law(self, part: int, horizon: int) -> Law:
+        """Return one part's demand as the solvers take it."""
         means = self.means(np.array([part]), horizon)[0]
         return Law(means, variance_to_mean=float(self.variance_to_mean[part]), error=float(self.error[part]))
 
     def keys(self, part: int, horizon: int) -> dict[str, Any]:
-        """As the `demand` of a scenario."""
+        """Return the keys that state one part's forecast as the `demand` of a scenario."""
         if part in self.bases:
             return self.law(part, horizon).as_keys()
         return {
@@ -87,5 +96,4 @@ class Fitted:
 
 
 def _rounded(values: Floats) -> Floats:
-    """To so many digits that a plan's file stays short. A rate for one system of millions is tiny, and keeps them."""
-    return np.where(values < 1e-3, values, values.round(_DIGITS))
+    return np.where(values < _LEAST_ROUNDED, values, values.round(_DIGITS))

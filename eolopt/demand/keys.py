@@ -26,6 +26,8 @@ from eolopt.files.tables.sources import TableSource
 _HOURS_IN_A_YEAR = 366 * 24
 _Units = Annotated[int, Real(0, 100_000, whole=True, remedy="Count the part in larger lots, such as boxes of 100.")]
 _BY_FAILURES = ("failure_rate", "mtbf", "hours_per_year")
+_FROM_A_HISTORY = ("distribution", "mean", "variance_to_mean", "forecast_error", "so_far", "probabilities")
+"""The keys that a history takes the place of, besides those of a failure rate."""
 _History = Annotated[
     Annotated[TableSource, Tag("~one")] | Annotated[tuple[NonNegative | None, ...], Tag("~many")],
     Discriminator(one_or_many),
@@ -137,19 +139,7 @@ class Demand(Trend):
         yield from super()._faults()
         yield from self._growth_faults()
         if self.history is not None:
-            for key in (
-                "distribution",
-                "mean",
-                "variance_to_mean",
-                "forecast_error",
-                "so_far",
-                "probabilities",
-                *_BY_FAILURES,
-            ):
-                if getattr(self, key):
-                    yield Fault(
-                        (key,), "history is given too, and this key is worked out from the history. Remove one of them."
-                    )
+            yield from self._history_faults()
             return
         if self.distribution == "table" or self.probabilities is not None:
             yield from self._table_faults()
@@ -157,24 +147,39 @@ class Demand(Trend):
         if any(getattr(self, key) is not None for key in _BY_FAILURES):
             yield from self._failure_faults()
         else:
-            if self.distribution is None:
-                advice = "Add bernoulli, poisson or negative-binomial, or give a history of past demand."
-                yield Fault(("distribution",), f"this key is missing. {advice}")
-            if self.mean is None:
-                yield Fault(
-                    ("mean",),
-                    "this key is missing. Add the mean demand in units a period, or give a history of past demand.",
-                )
-        lumpy = self.distribution == "negative-binomial"
-        if lumpy and self.variance_to_mean is None:
-            yield Fault(("variance_to_mean",), "negative-binomial demand needs this key. Add it, such as 2.")
-        plain = self.distribution or ("poisson" if self.mean is None else None)
-        if plain and not lumpy and self.variance_to_mean not in (None, 1):
+            yield from self._missing_key_faults()
+        yield from self._variance_faults()
+        yield from self._forecast_error_faults()
+
+    def _history_faults(self) -> Iterator[Fault]:
+        message = "history is given too, and this key is worked out from the history. Remove one of them."
+        for key in (*_FROM_A_HISTORY, *_BY_FAILURES):
+            if getattr(self, key):
+                yield Fault((key,), message)
+
+    def _missing_key_faults(self) -> Iterator[Fault]:
+        if self.distribution is None:
+            advice = "Add bernoulli, poisson or negative-binomial, or give a history of past demand."
+            yield Fault(("distribution",), f"this key is missing. {advice}")
+        if self.mean is None:
+            advice = "Add the mean demand in units a period, or give a history of past demand."
+            yield Fault(("mean",), f"this key is missing. {advice}")
+
+    def _variance_faults(self) -> Iterator[Fault]:
+        distribution = self.distribution
+        if distribution is None and self.mean is None:
+            distribution = "poisson"  # That is the default with a failure rate.
+        if distribution == "negative-binomial":
+            if self.variance_to_mean is None:
+                yield Fault(("variance_to_mean",), "negative-binomial demand needs this key. Add it, such as 2.")
+        elif distribution and self.variance_to_mean not in (None, 1):
             yield Fault(
                 ("variance_to_mean",),
-                f"{plain} demand has no variance_to_mean to set. "
+                f"{distribution} demand has no variance_to_mean to set. "
                 "Remove this key, or use the distribution negative-binomial.",
             )
+
+    def _forecast_error_faults(self) -> Iterator[Fault]:
         if self.distribution == "bernoulli" and self.forecast_error:
             yield Fault(
                 ("forecast_error",),
@@ -219,7 +224,7 @@ class Demand(Trend):
             )
 
     def _failure_faults(self) -> Iterator[Fault]:
-        given = "failure_rate" if self.failure_rate is not None else "mtbf" if self.mtbf else "hours_per_year"
+        given = next(key for key in _BY_FAILURES if getattr(self, key) is not None)
         if self.mean is not None:
             yield Fault((given,), "mean is given too. Keep one of them.")
         elif self.installed_base is None:

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def _base_over_time(trend: Trend) -> tuple[Floats, tuple[float, ...]] | None:
-    """The past and the future of an installed base that scales a mean or a history."""
+    """Return the past and the future of an installed base that scales a mean or a history, if there is one."""
     base = trend.installed_base
     if base is None:
         return None
@@ -40,7 +41,7 @@ def _base_over_time(trend: Trend) -> tuple[Floats, tuple[float, ...]] | None:
 
 
 def past_base(trend: Trend, periods: int) -> Floats:
-    """The installed base over the history, relative to today's."""
+    """Return the installed base in each period of the history, relative to today's."""
     base = _base_over_time(trend)
     past = np.ones(1) if base is None else base[0]
     if len(past) not in (1, periods):
@@ -57,8 +58,9 @@ def _declining(trend: Trend, horizon: int) -> Floats:
 
 
 def _future_factors(trend: Trend, horizon: int) -> Floats:
-    """Each period's mean demand, relative to today's."""
-    if (base := _base_over_time(trend)) is None:
+    """Return each period's mean demand, relative to today's."""
+    base = _base_over_time(trend)
+    if base is None:
         return _declining(trend, horizon)
     past, future = base
     if len(future) < horizon or not len(past):
@@ -71,22 +73,31 @@ def _future_factors(trend: Trend, horizon: int) -> Floats:
 
 
 def own_trend(trend: Trend, horizon: int) -> tuple[float, Floats | None]:
-    """The planner's growth in each period, or NaN to leave it to the history; and any installed base from today on."""
+    """Return the planner's growth in each period, and any installed base from today on, relative to today's.
+
+    The growth is NaN if it is left to the history.
+    """
     if trend.installed_base is not None:
         return 0.0, _future_factors(trend, horizon)
-    return np.nan if trend.decline is None else -trend.decline, None
+    if trend.decline is None:
+        return np.nan, None
+    return -trend.decline, None
 
 
 def periods_skipped(history: Calendar, plan: Calendar) -> int:
-    """Between the end of a history and a plan's period 0."""
-    return max(history.holding(plan.start), 0) if history.is_dated and plan.start else 0
+    """Return the periods between the end of a history and a plan's period 0, or 0 if either has no dates."""
+    if not (history.is_dated and plan.start):
+        return 0
+    return max(history.holding(plan.start), 0)
 
 
 class HugeOrder(NamedTuple):
     """A period or two of a history that stand far above the others."""
 
     named: str
+    """The words that name them."""
     law_without: Law
+    """The forecast if those periods were unknown."""
 
 
 @dataclass(frozen=True)
@@ -96,12 +107,15 @@ class Resolved:
     law: Law = field(compare=False)
     notes: tuple[str, ...] = ()
     read: str | None = None
+    """The account of how a table of history was read."""
     huge: HugeOrder | None = field(default=None, compare=False)
 
 
 def calendar_after(demand: Demand, period: str | None) -> Calendar:
-    """What a table of history says of the calendar. `period` is the scenario's own, by which it is added up."""
-    return _history_of(demand, period).calendar if isinstance(demand.history, Path | HeldFrame) else Calendar()
+    """Return what a table of history says of the calendar. `period` is the scenario's, by which it is added up."""
+    if isinstance(demand.history, Path | HeldFrame):
+        return _history_of(demand, period).calendar
+    return Calendar()
 
 
 def _history_of(demand: Demand, period: str | None) -> "History":
@@ -115,19 +129,31 @@ def _history_of(demand: Demand, period: str | None) -> "History":
     return _read(demand.history, layout.settled(period=period))
 
 
+def _systems_in_use(demand: Demand, horizon: int, calendar: Calendar) -> Floats:
+    """Return the installed base in each period, for demand that comes from a failure rate."""
+    base = demand.installed_base
+    if isinstance(base, InstalledBase):
+        base = base.future
+    if not isinstance(base, tuple):
+        return (base or 0.0) * _declining(demand, horizon)
+    if len(base) < horizon:
+        message = f"{len(base)} values for {horizon} periods. Give one number, or one for each {calendar.period}."
+        raise ScenarioError([Fault(("demand", "installed_base"), message)])
+    return np.array(base[:horizon])
+
+
 def _by_failures(demand: Demand, horizon: int, calendar: Calendar) -> Resolved:
     key = "mtbf" if demand.failure_rate is None else "failure_rate"
     try:
         per_year = calendar.per_year()
     except ValueError as error:
         raise ScenarioError([Fault(("demand", key), str(error))]) from None
-    rate = (demand.hours_per_year or 0.0) / demand.mtbf if demand.mtbf else demand.failure_rate or 0.0
-    base = demand.installed_base.future if isinstance(demand.installed_base, InstalledBase) else demand.installed_base
-    if isinstance(base, tuple) and len(base) < horizon:
-        message = f"{len(base)} values for {horizon} periods. Give one number, or one for each {calendar.period}."
-        raise ScenarioError([Fault(("demand", "installed_base"), message)])
-    systems = np.array(base[:horizon]) if isinstance(base, tuple) else (base or 0.0) * _declining(demand, horizon)
-    if (means := systems * rate / per_year).max() > limits.MAGNITUDE:
+    rate = demand.failure_rate or 0.0
+    if demand.mtbf:
+        rate = (demand.hours_per_year or 0.0) / demand.mtbf
+    systems = _systems_in_use(demand, horizon, calendar)
+    means = systems * rate / per_year
+    if means.max() > limits.MAGNITUDE:
         raise ScenarioError([Fault(("demand", key), "this makes more demand than can be counted. Correct it.")])
     note = (
         f"{figure(systems[0])} systems that each fail {figure(rate)} times a year need {figure(means[0])} units in the "
@@ -144,7 +170,10 @@ def _from_table(probabilities: dict[int, float], horizon: int) -> Law:
 
 
 def resolved(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
-    """`period` is the one that the scenario states, and `calendar` has what the history adds to that."""
+    """Return a scenario's demand in numbers, before its `scale` is applied.
+
+    `period` is the one that the scenario states, and `calendar` has what the history adds to that.
+    """
     if demand.history is not None:
         return _fitted(demand, horizon, calendar, period)
     if demand.probabilities is not None:
@@ -176,43 +205,67 @@ def _stated(demand: Demand, means: Floats) -> Law:
     return Law(means, bernoulli, float(demand.variance_to_mean or 1.0), float(demand.forecast_error), so_far)
 
 
+class _Past(NamedTuple):
+    """The history that a part's forecast is fitted to, whether it was given as a list or as a table."""
+
+    demand: Floats
+    """The units as [part, period]. A table's other parts are here too."""
+    row: int
+    labels: Sequence[str]
+    skipped: int = 0
+    """The periods between its end and period 0."""
+    notes: tuple[str, ...] = ()
+    read: str | None = None
+
+
+def _past_of(demand: Demand, calendar: Calendar, period: str | None) -> _Past:
+    if not isinstance(demand.history, Path | HeldFrame):
+        units = np.ceil(np.array([demand.history], float))
+        return _Past(units, 0, [f"period {number} of the history" for number in range(1, units.shape[1] + 1)])
+    history = _history_of(demand, period)
+    skipped = periods_skipped(history.calendar, calendar)
+    is_the_only_part = demand.part is None and len(history.parts) == 1
+    name = history.parts[0] if is_the_only_part else name_of(demand.part)
+    if name not in history.parts:
+        message = f"name one of the parts in {demand.history.name}. {suggestion(name, history.parts)}"
+        raise ScenarioError([Fault(("demand", "part"), history.failed.get(name, message))])
+    row = history.parts.index(name)
+    return _Past(history.demand, row, history.periods, skipped, tuple(history.notes), history.account)
+
+
 def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
+    """Return the demand that a history forecasts, with any doubts about it."""
     from eolopt.demand.evidence import Histories
     from eolopt.demand.forecast import Forecaster, doubts, huge_order_named, huge_orders, known_rows
 
-    row, notes, read, skipped = 0, list[str](), None, 0
-    if isinstance(demand.history, Path | HeldFrame):
-        history = _history_of(demand, period)
-        skipped = periods_skipped(history.calendar, calendar)
-        name = history.parts[0] if demand.part is None and len(history.parts) == 1 else name_of(demand.part)
-        if name not in history.parts:
-            message = f"name one of the parts in {demand.history.name}. {suggestion(name, history.parts)}"
-            raise ScenarioError([Fault(("demand", "part"), history.failed.get(name, message))])
-        past, row, notes, read = history.demand, history.parts.index(name), list(history.notes), history.account
-        labels = history.periods
-    else:
-        past = np.ceil(np.array([demand.history], float))
-        labels = [f"period {number} of the history" for number in range(1, past.shape[1] + 1)]
-    usable = known_rows(past)
-    if not usable[row]:
+    past = _past_of(demand, calendar, period)
+    usable = known_rows(past.demand)
+    if not usable[past.row]:
         message = "no period's demand is known. Add past demand to the history, or give demand.mean in its place."
         raise ScenarioError([Fault(("demand", "history"), message)])
-    histories, own = Histories.of(past[usable]), np.array([usable[:row].sum()])
-    histories.base[own] = past_base(demand, past.shape[1])
-    if doubt := doubts(histories.among(own), labels)[0]:
+    histories = Histories.of(past.demand[usable])
+    own = np.array([usable[: past.row].sum()])
+    histories.base[own] = past_base(demand, past.demand.shape[1])
+    notes = list(past.notes)
+    doubt = doubts(histories.among(own), past.labels)[0]
+    if doubt:
         notes.append(f"Check this forecast, which rests on {doubt}.")
     growth, base = own_trend(demand, horizon)
 
-    def law_of(made: "Estimate") -> Law:
+    def law_of(estimate: "Estimate") -> Law:
         bases = {} if base is None else {0: base}
-        return Fitted.of(made, np.array([horizon]), np.array([skipped]), np.array([growth]), bases).law(0, horizon)
+        fitted = Fitted.of(estimate, np.array([horizon]), np.array([past.skipped]), np.array([growth]), bases)
+        return fitted.law(0, horizon)
 
-    forecaster, huge = Forecaster(histories), None
-    if len(when := huge_orders(histories.among(own)).periods):
-        huge = HugeOrder(huge_order_named(past[row], when[0], labels), law_of(forecaster.without(own, when)))
+    forecaster = Forecaster(histories)
+    huge = None
+    huge_periods = huge_orders(histories.among(own)).periods
+    if len(huge_periods):
+        named = huge_order_named(past.demand[past.row], huge_periods[0], past.labels)
+        huge = HugeOrder(named, law_of(forecaster.without(own, huge_periods)))
     law = law_of(forecaster.estimates[own])
     total = f"{figure(round(float(law.means.sum()), 1))} units in all, with an error of {law.error:.0%} in the mean"
-    return Resolved(law, (f"The history forecasts {total}.", *notes), read, huge)
+    return Resolved(law, (f"The history forecasts {total}.", *notes), past.read, huge)
 
 
 def _read(source: Source, layout: HistoryLayout) -> "History":
@@ -224,7 +277,7 @@ def _read(source: Source, layout: HistoryLayout) -> "History":
 
 @lru_cache(maxsize=2)
 def _read_once(source: Source, checksum: int, layout: str) -> "History":
-    """Kept until the file changes, since every `replace` of a problem validates it again."""
+    """Return the history. It is kept until the file changes, since every `replace` of a problem validates it again."""
     from eolopt.files.tables.history import reading
 
     with settled_under("demand", "tables", "history"):
