@@ -55,6 +55,7 @@ def test_every_number_of_the_papers_case_arrives_under_its_own_name():
         "holding_repairable": 0.5,
         "disposal_serviceable": 80,
         "disposal_repairable": 40,
+        "waiting": 0,
     }
     assert made.repair._asdict() == {"fraction": 0.3, "completion": 0.4, "capacity": 1}
     assert made.stock._asdict() == {"serviceable": 2, "repairable": 5}
