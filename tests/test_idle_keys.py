@@ -15,7 +15,7 @@ LABELS = {"model", "version", "name", "currency", "period", "start"}
 PART = {"period": "month", "horizon": 8, "costs": {"purchase": 10, "shortage": 60, "holding_serviceable": 0.4}}
 POISSON = {"distribution": "poisson", "mean": 1.5}
 HISTORY = pd.DataFrame(
-    [["a", 2, 0, 3, 1, 4, 1], ["b", 5, 7, 4, 6, 9, 8]], columns=["part", *pd.period_range("2026", periods=6, freq="M")]
+    [["a", 2, 0, 3, 1, 4], ["b", 5, 7, 4, 6, 9]], columns=["part", *pd.period_range("2026", periods=5, freq="M")]
 )
 PARTS = {
     "plain": PART | {"demand": POISSON},

@@ -84,7 +84,7 @@ def test_headings_that_are_broken_over_two_rows_are_read_whole(listed):
 
 def test_an_exports_conventions_are_followed(listed):
     text = "Material,Net price,Price unit,Max order qty,Pack size,Status\na,250,100,0,0,live\nb,3,,9,,dead\nTotal,253\n"
-    assert listed(text, keep={"Status": "live"}).own == {"a": {"costs.purchase": 2.5}}
+    assert listed(text, keep={"Status": "live"}).own_keys == {"a": {"costs.purchase": 2.5}}
 
 
 def test_a_doubtful_row_fails_its_part_and_takes_no_default(listed):
