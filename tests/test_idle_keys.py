@@ -66,7 +66,7 @@ OTHER = {
     "costs.waiting": 4,
     "costs.disposal_serviceable": 2,
     "costs.disposal_repairable": 1,
-    "order.minimum": 25,
+    "order.minimum": 150,
     "order.maximum": 3,
     "order.multiple": 11,
     "order.price_breaks": {2: 9},
