@@ -10,6 +10,7 @@ import eolopt
 from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.routes.choice import on_best_route
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
+from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.portfolio.result import plans_behind
 
 LATE = eolopt.LastTimeBuy(
@@ -114,3 +115,17 @@ def test_a_budget_is_shared_at_least_as_well_as_by_a_table_of_every_order():
         costs = costs_by_order(part, np.arange(140))
         least = np.array([(least[units::-1][:140] + costs[: units + 1]).min() for units in range(len(least))])
     assert result.totals["expected_cost"] == pytest.approx(least[-1])
+
+
+@pytest.mark.parametrize("waiting", [20, 60, 200])
+def test_the_coarse_route_finds_the_large_order_that_early_repairs_make_cheap(waiting):
+    part = eolopt.LastTimeBuy(
+        horizon=10,
+        demand={"distribution": "poisson", "mean": 12},
+        stock={"serviceable": 15},
+        repair={"repairable_fraction": 0.5, "capacity": 9},
+        costs={"purchase": 10, "shortage": 30, "waiting": waiting, "repair": 12, "holding_serviceable": 0.2},
+        order={"delivery": 3},
+    )
+    coarse = on_best_route(model_of(part), "coarse", lambda route: route.plan(), IN_A_LIST)
+    assert coarse.figures.expected_cost == pytest.approx(eolopt.solve(part).expected_cost, rel=0.02)

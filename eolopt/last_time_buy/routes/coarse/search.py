@@ -31,6 +31,8 @@ _CLOSE = 0.03
 """A simple rule that comes within this share of the cost at the same order gets an order of its own."""
 _SERVICE_FIRST = 1e9
 """The safest policy weighs a unit short so many times as heavily as a unit of money."""
+_ROUNDS_FOR_A_WAIT = 3
+"""So many times at most, a policy is found for a late order, and the order is then tuned to the policy."""
 _NEVER = Rule(0, 0)
 """The rule that repairs nothing."""
 
@@ -228,16 +230,27 @@ class Planner:
         return replace(best, figures=figures, components=components)
 
     def _minding_the_wait(self, best: Outcome) -> Outcome:
-        """Return the better of this plan and one whose policy counts the cost of waiting for the order.
+        """Return the best of this plan and those whose policies count the cost of waiting for the order.
 
-        The grid takes a late order as on hand, and sees no demand wait for it. With the order placed, it does.
+        The grid takes a late order as on hand, and sees no demand wait for it. With the order placed, it does. A large
+        order and a small one can each be the best near themselves, so this starts from the grid's own order too.
         """
-        placed = self.model.with_order_placed(int(best.orders[0]))
-        try:
-            policy = Planner(placed, self._effort).outcome().policy
-        except InfeasibleError:
-            return best
-        return self._best([best, self._tuned(policy, best.orders)])
+        starts = {int(best.orders[0])}
+        if choice := self.search.best(self._allowance(self.lot)):
+            starts.add(int(self._orders[choice.mixture.start[0]]))
+        found = [best]
+        for order in sorted(starts):
+            for _ in range(_ROUNDS_FOR_A_WAIT):
+                try:
+                    policy = Planner(self.model.with_order_placed(order), self._effort).outcome().policy
+                except InfeasibleError:
+                    break
+                found.append(self._tuned(policy, np.array([order])))
+                tuned = int(found[-1].orders[0])
+                if abs(tuned - order) <= _CLOSE * order:
+                    break
+                order = tuned
+        return self._best(found)
 
     def _against_rules(self, best: Outcome, rules: tuple[Rule, ...]) -> Outcome:
         """Return the best of this plan and those that fix its repairs by one of these rules."""
