@@ -53,7 +53,7 @@ class Plain:
     def totals(self):
         part = self.part
         paid = (self.price * self.order + part.order.fixed_cost) * part.discount_factor**part.order.delivery
-        totals = self.before(0, part.stock.serviceable, part.stock.repairable, 0, None)
+        totals = self.before(0, part.stock.serviceable - part.stock.waiting, part.stock.repairable, 0, None)
         return totals + np.array([paid if self.order else 0, 0, 0, 0, 0])
 
     def before(self, t, x, y, used, ready):

@@ -51,6 +51,7 @@ OTHER = {
     "demand.tables.history": {"cumulative": True},
     "stock.serviceable": 3,
     "stock.repairable": 2,
+    "stock.waiting": 1,
     "stock.on_order": [{"time": 3, "quantity": 2}],
     "repair.repairable_fraction": 0.3,
     "repair.completion_probability": 0.4,

@@ -142,7 +142,8 @@ def replan(problem: _P, *arguments: object, **known: object) -> _P:
     """Make the problem that remains part-way through, from where things stand now.
 
     For a last-time buy, call `replan(part, period, serviceable, repairable=0, arrived=None, *, used=None,
-    redesign_started=None, ordered=None)`. For a redesign, call `replan(problem, year, availability=None)`.
+    redesign_started=None, ordered=None, waiting=None)`. For a redesign, call
+    `replan(problem, year, availability=None)`.
 
     Args:
         problem: The `LastTimeBuy` or `Redesign` as it was first planned.
@@ -155,7 +156,8 @@ def replan(problem: _P, *arguments: object, **known: object) -> _P:
             where their times leave doubt.
         used: The units asked for before that period, whether or not they were supplied.
         redesign_started: The period or date in which a redesign that is under way was started.
-        ordered: If the order has yet to arrive, its units, less any demand that is waiting for it.
+        ordered: If the order has yet to arrive, its units. Without `waiting`, subtract any demand that waits for it.
+        waiting: The units of demand that are waiting for a delivery.
         year: For a redesign, the year to plan from, counted from 1.
         availability: For a redesign, the chance that the part is on sale in each year from that one on.
 

@@ -164,6 +164,7 @@ def replan(
     used: int | None = None,
     redesign_started: int | str | None = None,
     ordered: int | None = None,
+    waiting: int | None = None,
 ) -> LastTimeBuy:
     """Return the rest of the horizon as a problem, from the start of a period and with no further order.
 
@@ -172,7 +173,7 @@ def replan(
     lowered to what can be reached.
 
     `serviceable` is on hand, with whatever is delivered in that period. Before a late delivery, `ordered` is the order
-    that was placed, less any demand that waits for it.
+    that was placed. `waiting` is the demand that waits for a delivery; without it, `ordered` must be less that demand.
     """
     model = model_of(part)
     period = period_argument("period", period, calendar_of(part), model.horizon - 1)
@@ -196,4 +197,13 @@ def replan(
     started = redesign_start(part, period, redesign_started)
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
     now = Standing(period, Stocks(serviceable, repairable), pending, demand, phase_in(model, period, started))
-    return loaded_from(Origin(is_derived=True), _within_reach(remainder(part, model, now, started)))
+    rest = remainder(part, model, now, started)
+    if waiting is not None:
+        rest = rest.replace({"stock.waiting": int(argument("waiting", waiting, Real(0, whole=True)))})
+    elif model.stock_prices.waiting and rest.stock.on_order and not serviceable:
+        message = (
+            "This part has a cost on waiting, and no stock. Without `waiting`, no demand is taken to wait already. "
+            "Give waiting=, the units of demand that do, and the whole order in `ordered`."
+        )
+        warnings.warn(message, stacklevel=_USERS_CALL)
+    return loaded_from(Origin(is_derived=True), _within_reach(rest))

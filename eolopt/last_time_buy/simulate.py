@@ -38,6 +38,7 @@ SUPPORT = Support(
         Feature.TWO_COUNTS,
         Feature.UNCERTAIN_FORECAST,
         Feature.WAITING_COST,
+        Feature.BACKLOG,
     },
 )
 _LEAST_SCALE = 1e-300

@@ -129,3 +129,24 @@ def test_the_coarse_route_finds_the_large_order_that_early_repairs_make_cheap(wa
     )
     coarse = on_best_route(model_of(part), "coarse", lambda route: route.plan(), IN_A_LIST)
     assert coarse.figures.expected_cost == pytest.approx(eolopt.solve(part).expected_cost, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_demand_that_waits_from_the_start_agrees_with_a_plain_recursion(seed):
+    part = plain_terms.random_part(seed)
+    stock = {"waiting": 2, "on_order": [{"time": part.horizon - 1, "quantity": 3}], "repairable": 1}
+    part = part.replace({"costs.waiting": 25, "policy": None, "stock": stock})
+    least = min(totals[0] for totals in plain_terms.by_order(part).values())
+    assert eolopt.solve(part).expected_cost == pytest.approx(least)
+    assert eolopt.solve(part.replace({"order.maximum": None})).expected_cost <= least + 1e-6
+
+
+def test_a_new_plan_charges_the_demand_that_is_waiting_already():
+    demand = {"distribution": "table", "probabilities": {3: 1}}
+    part = LATE.replace({"costs.waiting": 15}, demand=demand, stock=None, discount_factor=1)
+    rest = eolopt.solve(eolopt.replan(part, 3, serviceable=0, ordered=72, waiting=9))
+    assert (rest.cost_components["waiting"], rest.fill_rate) == pytest.approx((15 * (12 + 15 + 18), 1))
+    with pytest.warns(UserWarning, match="Give waiting="):
+        eolopt.replan(part, 3, serviceable=0, ordered=63)
+    with pytest.raises(eolopt.ScenarioError, match="only 72 units are still due"):
+        eolopt.replan(part, 3, serviceable=0, ordered=72, waiting=73)

@@ -22,6 +22,7 @@ _PAGE = Support(
         Feature.TWO_COUNTS,
         Feature.UNCERTAIN_FORECAST,
         Feature.WAITING_COST,
+        Feature.BACKLOG,
     },
 )
 _SCRIPT = Support("The page's own closed form", {Feature.WAITING_COST})

@@ -49,6 +49,7 @@ class Stock(Section):
     serviceable: Count = Field(default=0, description="Units ready for use at time 0.")
     repairable: Count = Field(default=0, description="Units waiting for repair at time 0.")
     on_order: tuple[OnOrder, ...] = Field(default=(), description="Earlier orders that have yet to arrive.")
+    waiting: Count = Field(default=0, description="Units of demand that already wait for `on_order` at time 0.")
 
 
 class Repair(Section):

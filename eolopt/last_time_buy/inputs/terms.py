@@ -262,7 +262,10 @@ class _Translator(_Money):
         horizon = len(law.means)
         orders = Orders(*(self.given(f"order.{name}") for name in Orders._fields))
         on_order = self.on_order(horizon)
-        serviceable = self.given("stock.serviceable") + sum(units for _, units in on_order)
+        serviceable = self.given("stock.serviceable") + sum(units for _, units in on_order) - part.stock.waiting
+        due = sum(units for time, units in on_order if time)
+        message = f"only {due:,} units are still due, and no more demand than that can wait. Lower it."
+        self.require(part.stock.waiting <= due, ("stock", "waiting"), message)
         levels = {name: self.given(f"requirements.{name}") for name in REQUIREMENT_WORDS}
         return Model(
             demand=self.demand(law),

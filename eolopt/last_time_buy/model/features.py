@@ -28,6 +28,7 @@ class Feature(StrEnum):
     """After some demand so far, the rest is in general the sum of two negative binomial counts."""
     UNCERTAIN_FORECAST = "a forecast error and a demand_drop at an uncertain time"
     WAITING_COST = "a cost on demand that waits"
+    BACKLOG = "demand that waits from the start"
 
 
 _UNIVERSAL = {
@@ -71,6 +72,8 @@ def features_of(model: Any) -> frozenset[str]:
     demand = model.demand
     if model.has_returns and model.repair.possible:
         found.add(Feature.REPAIRS)
+    if model.on_order and np.any(model.stock.serviceable < sum(units for _, units in model.on_order)):
+        found.add(Feature.BACKLOG)
     if model.redesign is not None:
         found.add(Feature.REDESIGN)
     if any(demand.so_far) and np.any(demand.error):

@@ -130,6 +130,7 @@ class Coarse(Route):
             Feature.TWO_COUNTS,
             Feature.UNCERTAIN_FORECAST,
             Feature.WAITING_COST,
+            Feature.BACKLOG,
         },
     )
 

@@ -241,6 +241,7 @@ class Exact(Route):
             Feature.BOUNDED_DEMAND,
             Feature.TWO_COUNTS,
             Feature.WAITING_COST,
+            Feature.BACKLOG,
         },
     )
 

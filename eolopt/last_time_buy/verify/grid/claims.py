@@ -29,6 +29,7 @@ SUPPORT = Support(
         Feature.BOUNDED_DEMAND,
         Feature.TWO_COUNTS,
         Feature.WAITING_COST,
+        Feature.BACKLOG,
     },
 )
 METHOD = "a second forward pass and backward induction"
