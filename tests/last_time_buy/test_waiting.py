@@ -150,3 +150,8 @@ def test_a_new_plan_charges_the_demand_that_is_waiting_already():
         eolopt.replan(part, 3, serviceable=0, ordered=63)
     with pytest.raises(eolopt.ScenarioError, match="only 72 units are still due"):
         eolopt.replan(part, 3, serviceable=0, ordered=72, waiting=73)
+
+
+def test_an_order_that_is_kept_small_to_spare_a_wait_gets_a_warning():
+    small, usual = (eolopt.solve(LATE.replace({"costs.waiting": cost, "stock": None})) for cost in (70, 9))
+    assert (small.order_quantity, small.concerns[0].code, usual.concerns) == (0, "dear waiting", ())

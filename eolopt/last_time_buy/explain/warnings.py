@@ -74,6 +74,8 @@ class Facts(NamedTuple):
     has_a_price: _Truth
     price: _Amount
     holding: _Amount
+    waiting_is_dearer: _Truth
+    """Whether a unit of demand that waits from the start until the delivery costs more than one that goes short."""
     expected_demand: _Amount
     variance_to_mean: _Amount
     buys_nothing: _Truth
@@ -93,6 +95,7 @@ class Facts(NamedTuple):
             has_a_price=bool(costs.purchase or model.offer.breaks),
             price=costs.purchase,
             holding=costs.holding_serviceable,
+            waiting_is_dearer=costs.waiting * model.offer.delivery > costs.shortage,
             expected_demand=model.expected_demand,
             variance_to_mean=model.demand.variance_to_mean,
             buys_nothing=plan.order == 0,
@@ -151,7 +154,18 @@ def _likely_stockout(facts: Facts) -> _Truth:
     return (facts.fill_rate >= _FINE_FILL_RATE) & (facts.no_stockout_probability < 0.5)
 
 
+def _spares_a_wait(facts: Facts) -> _Truth:
+    return facts.can_order & facts.waiting_is_dearer & (facts.fill_rate < _FINE_FILL_RATE)
+
+
 TRAPS = {
+    "dear waiting": Trap(
+        "Waiting for the delivery can cost more than going short, so a small order may be cheapest",
+        "Only demand that will be met can wait. Raise costs.shortage above the cost of the longest wait, or add a "
+        "requirement.",
+        _spares_a_wait,
+        "costs.waiting",
+    ),
     "nothing ordered": Trap(
         "Nothing is ordered, though demand is expected to go short",
         "If that will not do, raise costs.shortage or add a requirement, and look at any minimum order or budget.",

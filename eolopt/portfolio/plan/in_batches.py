@@ -95,6 +95,7 @@ def _traps(forms: ClosedForms, plan: BatchPlan, request: BatchRequest) -> list[s
         has_a_price=(batch.costs.purchase > 0) | (batch.break_from < NO_LIMIT).any(axis=1),
         price=batch.costs.purchase,
         holding=batch.costs.holding_serviceable,
+        waiting_is_dearer=batch.costs.waiting * batch.delivery > batch.costs.shortage,
         expected_demand=forms.expected_demand,
         variance_to_mean=batch.variance_to_mean,
         buys_nothing=plan.orders == 0,
