@@ -69,6 +69,10 @@ def _notes(portfolio: Portfolio, plans: Plans, has_failures: bool) -> list[str]:
     if has_failures and portfolio.requirements.are_given:
         notes.append("The list's requirements cover only the parts that could be planned.")
     names = plans.demands.names
+    usual = (portfolio.defaults.get("demand") or {}).get("scale")
+    own_keys = plans.demands.listing.own_keys
+    if scaled := [name for name in names if own_keys[name].get("demand.scale", usual) not in (None, 1)]:
+        notes.append(f"demand.scale multiplies the mean demand of {listed(scaled, most=6)}.")
     if approximate := [names[part] for part in plans.planned[plans.of_planned("status") == "approximate"]]:
         notes.append(
             "These parts have approximate plans, and their figures come from simulation: "

@@ -74,3 +74,10 @@ def test_a_list_takes_it_as_a_default_and_as_a_column(count):
 def test_columns_called_scale_and_waiting_do_not_refuse_a_list():
     parts = pd.DataFrame({"part": ["a"], "demand.mean": [2], "Scale": [3], "Waiting": [4]})
     assert eolopt.solve(eolopt.Portfolio(parts=parts, defaults=PART)).parts["expected_demand"].tolist() == [36]
+
+
+def test_a_percentage_without_its_sign_fails_its_part_and_a_list_names_the_scaled_ones():
+    parts = pd.DataFrame({"part": [f"P{i}" for i in range(70)], "demand.mean": 2, "demand.scale": [120, 2] + [1] * 68})
+    result = eolopt.solve(eolopt.Portfolio(parts=parts, defaults=PART), workers=1)
+    assert list(result.failed.index) == ["P0"] and "percentage" in result.failed["reason"].item()
+    assert "demand.scale multiplies the mean demand of P0 and P1." in result.notes
