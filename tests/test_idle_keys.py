@@ -205,3 +205,16 @@ def test_no_example_has_one(path, run):
 def test_a_new_plan_is_not_blamed_for_keys_that_time_has_overtaken():
     part = eolopt.LastTimeBuy(**PARTS["plain"], redesign={"cost": 30, "lead_time": 2, "price": 12})
     assert not outcome(eolopt.replan(part, 3, serviceable=4, used=5, redesign_started=2))[1]
+
+
+def test_a_sweep_says_at_how_many_points_a_varied_key_has_no_effect():
+    with pytest.warns(UserWarning, match="At 1 of the 4 points, costs.waiting has no effect"):
+        eolopt.sweep(eolopt.LastTimeBuy(**PARTS["plain"]), {"order.delivery": [0, 4], "costs.waiting": [0, 5]})
+
+
+def test_a_group_that_must_be_whole_is_named_once_and_columns_of_defaults_not_at_all():
+    parts = PRICED.assign(**{"demand.mean": 2, "policy": "optimal", "repair.capacity": 1})
+    defaults = {"horizon": 6, "costs": {"shortage": 50}, "demand": {"so_far": {"expected": 3, "used": 9}}}
+    problem = eolopt.Portfolio(parts=parts, defaults=defaults)
+    (concern,) = eolopt.solve(problem).concerns
+    assert not eolopt.solve(problem.replace(concern.choices[0].keys)).concerns

@@ -52,7 +52,7 @@ def _row(solve: Solver, method: Method, time_limit: float | None, problem: Probl
     figures = dict(flattened(plain(figures_of(result))))
     hidden = {
         TRY_AGAIN: has_solver_failures(result),
-        _IDLE: [concern.text for concern in result.concerns if concern.code == NO_EFFECT],
+        _IDLE: [concern.finding for concern in result.concerns if concern.code == NO_EFFECT],
     }
     return {"status": result.status, **figures, "method": result.method, **hidden}
 
@@ -61,9 +61,11 @@ def _warn_of_idle_keys(rows: Iterable[Mapping[str, Any]], varied: Iterable[str])
     """Warn of a key that has no effect at any point, and of a varied one that has none at some point."""
     by_point = [row[_IDLE] for row in rows if _IDLE in row]
     starts = tuple(f"{key} " for key in varied)
-    for text, points in Counter(text for texts in by_point for text in texts).items():
-        if points == len(by_point) or text.startswith(starts):
-            warnings.warn(text, stacklevel=4)
+    for finding, points in Counter(finding for findings in by_point for finding in findings).items():
+        if points == len(by_point):
+            warnings.warn(finding, stacklevel=4)
+        elif finding.startswith(starts):
+            warnings.warn(f"At {points:,} of the {len(by_point):,} points, {finding}", stacklevel=4)
 
 
 def tabulate(

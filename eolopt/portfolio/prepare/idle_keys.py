@@ -17,7 +17,8 @@ from eolopt.portfolio.prepare.part_keys import is_overridden
 from eolopt.portfolio.problem import SHARED, Portfolio, defaults_of
 
 _LABELS = ("model", "version", "name", *SHARED)
-_GROUPS = {key.rpartition(".")[0] for key in nested_keys(PartKeys)}
+_GROUPS = {key.rpartition(".")[0] for key in nested_keys(PartKeys)} - {"demand.so_far"}
+"""The groups whose keys can each be left out alone."""
 _TRENDS = ("demand.decline", "demand.installed_base")
 
 
@@ -55,7 +56,21 @@ def _why_unused(key: str, group: Group, idle: Mapping[str, str]) -> str | None:
         return (
             "no part has a redesign.cost" if key.startswith("redesign.") else "the parts' demand is given another way"
         )
+    return _reason_for(key, idle)
+
+
+def _reason_for(key: str, idle: Mapping[str, str]) -> str | None:
+    """Return why a key, or the group that holds it, has no effect; or None if it has one."""
     return next((why for above, why in idle.items() if f"{key}.".startswith(f"{above}.")), None)
+
+
+def _default_of(key: str) -> object:
+    """Return the value that a part has for a dotted key if it gives none; None if there is no such value."""
+    name, *inner = key.split(".")
+    value = PartKeys.model_fields[name].default
+    for part in inner:
+        value = getattr(value, part, None)
+    return value
 
 
 def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]) -> Iterator[Concern]:
@@ -79,14 +94,14 @@ def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]
             continue
         idle = _idle_in(group, all(in_table))
         _add_reasons(of_defaults, {key: _why_unused(key, group, idle) for key in of_defaults})
-        _add_reasons(of_columns, {key: idle.get(key) for key in group.own_keys & of_columns.keys()})
+        _add_reasons(of_columns, {key: _reason_for(key, idle) for key in group.own_keys & of_columns.keys()})
     if listing.installed_base and not is_table_used:
         yield no_effect(portfolio, ("installed_base",), "its parts all state their mean demand")
     for key, reasons in of_defaults.items():
         if reasons:
             yield no_effect(portfolio, ("defaults", *key.split(".")), " or ".join(reasons))
     for key, reasons in sorted(of_columns.items()):
-        if reasons and any(own.get(key) for own in listing.own_keys.values()):
+        if reasons and any(own.get(key) not in (None, 0, _default_of(key)) for own in listing.own_keys.values()):
             finding = f"The column for {key} has no effect, since {' or '.join(reasons)}."
             yield Concern(NO_EFFECT, finding, "Check the keys that it goes with, or leave it out.", "parts")
 
