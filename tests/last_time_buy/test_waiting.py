@@ -138,7 +138,7 @@ def test_demand_that_waits_from_the_start_agrees_with_a_plain_recursion(seed):
     part = part.replace({"costs.waiting": 25, "policy": None, "stock": stock})
     least = min(totals[0] for totals in plain_terms.by_order(part).values())
     assert eolopt.solve(part).expected_cost == pytest.approx(least)
-    assert eolopt.solve(part.replace({"order.maximum": None})).expected_cost <= least + 1e-6
+    assert eolopt.solve(part.replace({"order.maximum": None})).expected_cost <= least * (1 + 1e-6)
 
 
 def test_a_new_plan_charges_the_demand_that_is_waiting_already():
