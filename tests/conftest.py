@@ -1,5 +1,3 @@
-import os
-
 import pytest
 from browsing import BROWSER, NO_BROWSER
 from hypothesis import HealthCheck, settings
@@ -7,7 +5,6 @@ from typer.testing import CliRunner
 
 from eolopt.cli.main import app
 
-os.environ["EOLOPT_NO_BACKGROUND"] = "1"  # No process may outlive the tests.
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

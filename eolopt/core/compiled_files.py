@@ -12,15 +12,9 @@ from typing import Any
 
 import numba
 
-from eolopt.core import first_answer
-
 _HOOKS = ("load_overload", "save_overload", "flush", "cache_path")
 """What eolopt uses of Numba's cache, which is not a public interface."""
 _choosing = threading.Lock()
-
-
-class NotCompiled(Exception):
-    """Raised through Numba in place of compiling. It holds the arguments' types."""
 
 
 @cache
@@ -64,7 +58,7 @@ def _cache_setting(folder: str) -> Iterator[None]:
         numba.config.CACHE_DIR = before
 
 
-def keep_on_disk(dispatcher: Any, may_be_plain: bool) -> None:
+def keep_on_disk(dispatcher: Any) -> None:
     """Cache a kernel in the folder that the user named, beside its source, or in the user's cache folder."""
     source = Path(dispatcher.py_func.__code__.co_filename)
     with _choosing, suppress(RuntimeError, OSError):
@@ -75,16 +69,15 @@ def keep_on_disk(dispatcher: Any, may_be_plain: bool) -> None:
     # With a Numba that is built otherwise, its own cache serves as it is.
     files = getattr(dispatcher, "_cache", None)
     if all(hasattr(files, name) for name in _HOOKS):
-        dispatcher._cache = _Forgiving(files, dispatcher.py_func.__qualname__, may_be_plain)
+        dispatcher._cache = _Forgiving(files, dispatcher.py_func.__qualname__)
 
 
 class _Forgiving:
     """Numba's cache, in which a damaged file counts as missing, and one that cannot be written is done without."""
 
-    def __init__(self, files: Any, name: str, may_be_plain: bool) -> None:
+    def __init__(self, files: Any, name: str) -> None:
         self._files = files
         self._name = name
-        self._may_be_plain = may_be_plain
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._files, name)
@@ -99,8 +92,6 @@ class _Forgiving:
             with suppress(OSError):
                 self._files.flush()
         if found is None:
-            if self._may_be_plain and first_answer.runs_plainly():
-                raise NotCompiled(signature)
             _say_compiling()
         return found
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from eolopt.core import first_answer
 from eolopt.last_time_buy.explain.reasons import Imposed
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.model.part import model_of
@@ -22,7 +21,6 @@ def solve(
     part: LastTimeBuy, method: Wanted = "auto", effort: Effort = ALONE, imposed: Imposed | None = None
 ) -> LastTimeBuyResult:
     """`imposed` is given if a list's budget or requirement has set the part's order."""
-    first_answer.begin_solve()
     model = model_of(part)
     plan = on_best_route(model, method, lambda route: route.plan(), effort)
     if (method == "lp" and plan.method != "lp") or (method == "dp" and plan.method == "closed-form"):

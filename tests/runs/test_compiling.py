@@ -1,6 +1,5 @@
-"""The first answer, and a cache of compiled code that is damaged or cannot be written."""
+"""What a first run compiles, and a cache of compiled code that is damaged or cannot be written."""
 
-import json
 import os
 import subprocess
 import sys
@@ -10,7 +9,6 @@ import pytest
 from places import ROOT, case
 
 import eolopt
-from eolopt.core import first_answer
 from eolopt.last_time_buy.routes.grid import backward, flow, forward, sweeps
 from eolopt.last_time_buy.verify.grid import follow, induction
 
@@ -21,7 +19,7 @@ ONE_KERNEL = (
 
 
 def python(code, cache, **options):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "EOLOPT_NO_BACKGROUND": ""}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     return subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, **options)
 
 
@@ -45,46 +43,27 @@ def test_a_full_disk_under_the_cache_costs_only_time(tmp_path):
     assert compiles(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, 2_000)))
 
 
-def test_the_papers_case_is_answered_before_anything_is_compiled(start, tmp_path):
-    process = start(
-        "solve", ROOT / "data" / "last-time-buy.yaml", "--json", environment={"NUMBA_CACHE_DIR": str(tmp_path)}
-    )
-    printed, said = process.communicate(timeout=200)
-    assert json.loads(printed)["expected_cost"] == pytest.approx(18307.8985, abs=1e-4)
+def test_the_readmes_first_example_compiles_nothing(start, tmp_path):
+    process = start("solve", ROOT / "data" / "notice.yaml", environment={"NUMBA_CACHE_DIR": str(tmp_path)})
+    _, said = process.communicate(timeout=200)
+    assert process.returncode == 0
     assert "compiling" not in said and not list(tmp_path.rglob("*.nbi"))
-
-
-def test_what_ran_plainly_is_compiled_once_the_process_has_ended(tmp_path):
-    fcntl = pytest.importorskip("fcntl")
-    code = """
-from numba import types
-from eolopt.core import first_answer
-first_answer.begin_solve(), first_answer.expect(is_small=True)
-first_answer.subprocess.Popen.__del__ = lambda self: first_answer.os.waitpid(self.pid, 0)
-arrays = types.float64[:, ::1], types.float64[::1], types.int64[::1], types.float64[::1]
-first_answer.compile_later("eolopt.demand.chances", "_recurse", arrays, first_answer.Path(first_answer.os.environ["NUMBA_CACHE_DIR"]))
-"""
-    with (tmp_path / "compiling.lock").open("w") as held_by_another_compiler:
-        fcntl.flock(held_by_another_compiler, fcntl.LOCK_EX)
-        assert python(code, tmp_path).stderr == ""
-    assert "compiling in the background" in python(code, tmp_path).stderr
-    assert not compiles(tmp_path)
 
 
 @pytest.mark.parametrize(
     "name", ["last-time-buy/small", "last-time-buy/small-fill-rate", "learning/scrap-early", "terms/delivery"]
 )
-def test_plain_python_gives_the_compiled_answer_and_keeps_within_its_arrays(name, monkeypatch):
+def test_the_kernels_keep_within_their_arrays(name, monkeypatch):
+    """Compiled code checks no index, but the same source does when Python runs it."""
     part = case(name).replace(horizon=8) if name.startswith("learning") else case(name)
     compiled = eolopt.solve(part, "dp")
     kernels = [(sweeps, "sweep_back", backward), (flow, "sweep_forward", forward)]
     for module, kernel, home in [*kernels, (follow, "_periods", follow), (induction, "_periods", induction)]:
-        monkeypatch.setattr(module, kernel, getattr(home, kernel).__wrapped__)
+        monkeypatch.setattr(module, kernel, getattr(home, kernel).py_func)
     with np.errstate(all="ignore"):
         plain = eolopt.solve(part, "dp")
         assert plain.orders.to_numpy(float) == pytest.approx(compiled.orders.to_numpy(float), rel=1e-9, nan_ok=True)
     assert (plain.order_quantity, plain.structure) == (compiled.order_quantity, compiled.structure)
-    assert not first_answer.runs_plainly()
 
 
 def test_the_compile_command_leaves_no_kernel_for_later():

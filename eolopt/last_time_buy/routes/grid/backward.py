@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import added_up, at_once, inner, sweep_kernel
+from eolopt.core.compiling import inner, kernel
 from eolopt.last_time_buy.policy import ALWAYS, Layout, Rule, Trusted
 from eolopt.last_time_buy.routes.grid.backward_demand import Plane, Values, meet_demand, plane_of
 from eolopt.last_time_buy.routes.grid.states import CHARGE, SWITCH, Demand, Moves, Program
@@ -46,7 +46,7 @@ def _add_edge(
         row, up = values[plane.start + y * plane.width :], min(y + dy, there.rows - 1)
         source, last = later[there.start + up * there.width :], there.top - up
         inside, moved = max(min(plane.top - y, last - dx) + 1, 0), source[dx:]
-        for x in at_once(inside):
+        for x in range(inside):
             row[x] = kept * row[x] + per_x * x + per_y * y + chance * moved[x]
         for x in range(inside, plane.top + 1 - y):
             row[x] = kept * row[x] + per_x * x + per_y * y + chance * source[last]
@@ -92,7 +92,7 @@ def _choose_up_to(
         start, count = plane.start + y * plane.width, plane.top + 1 - y
         best, picks, own, lower = values[start:], units[start:], ring[y % 2], ring[1 - y % 2]
         idle, free, needed = own[0], min(count, rule.none_from), min(count, rule.none_from + most)
-        for x in at_once(needed):
+        for x in range(needed):
             idle[x] = best[x]
         for k in range(1, min(y, most) + 1):
             option, changed, same = own[k], lower[k - 1][choice["dx"] :], own[k - 1]
@@ -120,7 +120,7 @@ def _choose_one(values: Floats, units: Ints, plane: Plane, choice: np.void, cost
         for x in range(forced):
             row[x], picks[x] = chance * (changed[x] + cost) + (1 - chance) * row[x], 1
         row, picks, changed = row[forced:], picks[forced:], changed[forced:]
-        for x in at_once(min(count, rule.none_from) - forced):
+        for x in range(min(count, rule.none_from) - forced):
             gain = chance * (row[x] - changed[x] - cost)
             better = gain > _TIE * abs(row[x])
             row[x], picks[x] = row[x] - better * gain, better
@@ -140,7 +140,7 @@ def _apply_choices(values: Floats, units: Ints, plane: Plane, choice: np.void, c
             for changed in range(k if chance == 1 else 1, k + 1 if k else 0):
                 share, source = 1.0 if chance == 1 else outcomes[k, changed], values[start + changed * offset :]
                 kept = 0.0 if chance == 1 else outcomes[k, 0] if changed == 1 else 1.0
-                for x in at_once(len(run)):
+                for x in range(len(run)):
                     run[x] = kept * run[x] + share * (source[x] + changed * cost)
             start = stop
 
@@ -150,10 +150,10 @@ def _count_breaks(values: Floats, plane: Plane, rows: int, top: int, depth: floa
     for y in range(min(rows, top + 1)):
         row = values[plane.start + y * plane.width :]
         above, beyond, in_x, in_y = row[plane.width :], row[2 * plane.width :], 0, 0
-        for x in at_once(top - y - 1):
-            in_x += added_up(row[x] - 2 * row[x + 1] + row[x + 2] < -depth)
-        for x in at_once(top - y - 1 if y + 2 < rows else 0):
-            in_y += added_up(row[x] - 2 * above[x] + beyond[x] < -depth)
+        for x in range(top - y - 1):
+            in_x += row[x] - 2 * row[x + 1] + row[x + 2] < -depth
+        for x in range(top - y - 1 if y + 2 < rows else 0):
+            in_y += row[x] - 2 * above[x] + beyond[x] < -depth
         breaks[0] += in_x
         breaks[1] += in_y
 
@@ -205,7 +205,7 @@ def _decide(
             _apply_choices(values, units, plane, operation, cost, program.outcomes[operation["table"]])
 
 
-@sweep_kernel
+@kernel
 def sweep_back(
     layout: Layout, demand: Demand, moves: Moves, program: Program, layer: int, channels: Floats, rule: Rule,
     start: int, stop: int, work: Values, units: Ints, convexity: Convexity,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import at_once, inner
+from eolopt.core.compiling import inner
 from eolopt.last_time_buy.policy import Layout
 from eolopt.last_time_buy.routes.grid.states import BLENDED, Demand
 
@@ -129,7 +129,7 @@ def _withdraw(
                     target[x] = blended + stays * same[x] + rises * above[x]
             else:
                 row[0] = chance * values[start]
-                for x in at_once(count - 1):
+                for x in range(count - 1):
                     target[x] = chance * first[x] + stays * same[x] + rises * above[x]
             row[0] += work.columns[d, y]
             if d:  # The row before this one may reach a cell further.

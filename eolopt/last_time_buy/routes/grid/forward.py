@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import at_once, inner, sweep_kernel
+from eolopt.core.compiling import inner, kernel
 from eolopt.last_time_buy.policy import Layout
 from eolopt.last_time_buy.routes.grid.forward_demand import X0, X1, Y0, Y1, Masses, Plane, meet_demand, plane_of, widen
 from eolopt.last_time_buy.routes.grid.states import CHARGE, SWITCH, Demand, Moves, Program
@@ -58,7 +58,7 @@ def _move(target: Plane, source: Plane, dx: int, dy: int, chance: float, kept: f
         row = source.masses[y * source.width + x0 : y * source.width + x1]
         inside = max(min(x1, target.width - dx) - x0, 0) if y + dy < target.rows else 0
         moved = target.masses[(y + dy) * target.width + x0 + dx :]
-        for x in at_once(inside):
+        for x in range(inside):
             moved[x] += chance * row[x]
             row[x] *= kept
         for x in range(inside, len(row)):
@@ -242,7 +242,7 @@ def _advance(layout: Layout, moves: Moves, t: int, work: Masses) -> None:
                 _move(target, plane, moves.x[e], moves.y[e], moves.chance[e], 1.0 * (e < stop - 1))
 
 
-@sweep_kernel
+@kernel
 def sweep_forward(
     layout: Layout, demand: Demand, moves: Moves, program: Program, start: int, stop: int, units: Ints, probes: Probes,
     work: Masses, tally: Tally, until_waiting: bool,

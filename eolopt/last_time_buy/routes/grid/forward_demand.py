@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import at_once, inner
+from eolopt.core.compiling import inner
 from eolopt.last_time_buy.policy import Layout
 from eolopt.last_time_buy.routes.grid.states import Demand
 
@@ -142,7 +142,7 @@ def _withdraw_one(source: Plane, target: Plane, emptied: Plane, none: float, one
     for y in range(end - 1, y0 - 1, -1):
         row, moved = source.masses[y * width + first : y * width + x1], target.masses[y * width + first :]
         same, lower, up = row[1:], source.masses[max(y - 1, 0) * width + first + 1 :], rises * (y > 0)
-        for x in at_once(len(same)):
+        for x in range(len(same)):
             moved[x] += none * row[x] + stays * same[x] + up * lower[x]
         moved[len(same)] += none * row[len(same)]
         if x0 == 0:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core import first_answer, limits
+from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model.part import Model
@@ -23,8 +23,6 @@ from eolopt.last_time_buy.routes.grid.states import Program, build_grid
 
 COST, SHORT, STOCKOUT = np.eye(3)
 """Weights that pick out one of the three totals."""
-_SMALL_WORK = 7e6
-"""What plain Python sweeps in about a second."""
 _WORK_BETWEEN_CHECKS = 3e8
 # A second difference below this share of a unit's costs is a real break of convexity, and not the cut-off's trace.
 _BREAK = 1e-5
@@ -59,8 +57,6 @@ class Sweeper:
     def __init__(self, model: Model, orders: Ints, extent: Extent, most_work: float = limits.SWEEP_OPERATIONS) -> None:
         self.model, self.timeline, self.orders = model, model.timeline, orders
         self.grid = build_grid(model, extent, most_work)
-        is_swept_often = bool(model.required) or model.policy == "pull" or model.offer.delivery > 0
-        first_answer.expect(is_small=self.grid.work.sum() <= _SMALL_WORK and not is_swept_often)
         self.purchases = model.purchase_cost(orders)
         self.by_order_until = model.offer.delivery
         """The periods before this one are swept for each order."""

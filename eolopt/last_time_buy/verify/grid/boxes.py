@@ -1,7 +1,7 @@
 """Arrays [y, x] of probability that are zero outside a box, and whose last row and column are a border of zeros."""
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import at_once, inner
+from eolopt.core.compiling import inner
 
 Y0, Y1, X0, X1 = range(4)
 """A box is its first row, the row past its last, and the same for columns."""
@@ -93,7 +93,7 @@ def at_most_one_failure(
     for y in range(end - 1, y0 - 1, -1):
         row, target, lower = plane[y][first:], out[layer, y][first:], plane[y - 1 if y else len(plane) - 1]
         failed, failed_below = row[1:], lower[first + 1 :]
-        for x in at_once(x1 - first):
+        for x in range(x1 - first):
             target[x] += (1 - chance) * row[x] + kept * failed[x] + returned * failed_below[x]
         if first == 0:
             out[goes_to, y, 0] += kept * row[0] + returned * lower[0]

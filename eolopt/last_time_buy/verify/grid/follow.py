@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import at_once, inner, largest, sweep_kernel
+from eolopt.core.compiling import inner, kernel
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.policy import Choices, Layout, Policy
@@ -222,8 +222,8 @@ def _choose(
     for y in range(y0, y1 if below != BY_TABLE else min(y1, layout.rows[p])):
         start, end, row = x0, min(x1, top + 1 - y if below == BY_TABLE else below), units[first + y * width :]
         acts, picks = 0, row[start : max(end, start) if below == BY_TABLE else start]
-        for x in at_once(len(picks)):  # Most rows do nothing beyond a small stock, which this finds quickly.
-            acts = max(acts, largest((x + 1) * (picks[x] != 0)))
+        for x in range(len(picks)):  # Most rows do nothing beyond a small stock, which this finds quickly.
+            acts = max(acts, (x + 1) * (picks[x] != 0))
         end = start + acts if below == BY_TABLE else end
         while start < end:
             stop, picked = (start + 1, int(row[start])) if below == BY_TABLE else (end, y)
@@ -285,7 +285,7 @@ def _decide_and_arrive(
                 )
 
 
-@sweep_kernel
+@kernel
 def _periods(
     start: int, stop: int, now: int, arrivals: Arrivals, failures: Failures, played: Played, work: Work, course: Course
 ) -> int:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import at_once, inner, sweep_kernel
+from eolopt.core.compiling import inner, kernel
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model.costs import ByStock, Prices
 from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model, Repairs
@@ -60,7 +60,7 @@ def _hold_and_arrive(
         there = min(y + more_y, next_rows - 1)
         row, values = out[y][: top + 1 - y], later[there][: next_top + 1 - there]
         moved = values[more_x:]
-        for x in at_once(min(len(moved), len(row))):
+        for x in range(min(len(moved), len(row))):
             row[x] = kept * row[x] + per_x * x + per_y * y + chance * moved[x]
         for x in range(len(moved), len(row)):
             row[x] = kept * row[x] + per_x * x + per_y * y + chance * values[len(values) - 1]
@@ -84,7 +84,7 @@ def _repair(values: Floats, rows: int, top: int, chance: float, price: float, ru
             for x in range(forced):
                 row[x] += chance * (price + ended[x] - row[x])
             row, ended = row[forced:end], ended[forced:]
-            for x in at_once(len(row)):
+            for x in range(len(row)):
                 row[x] += chance * np.minimum(price + ended[x] - row[x], 0.0)
         return
     for y in range(rows):
@@ -188,13 +188,13 @@ def _one_count(
             for y in range(min(rows, own_top + 1) if d <= own_top else 0):
                 count = max(min(own_top - max(y, d), top - y), 0)
                 row, own, same, above = plane[y][1:], values[y][1:], before[y], before[min(y + 1, rest_rows - 1)]
-                for x in at_once(count):
+                for x in range(count):
                     row[x] = chance * own[x] + kept * same[x] + returned * above[x]
                 row[count] = plane[y, count]  # The row below may reach one cell further.
         rest, rest_rows, more, scale = target, rows, more + chance, 1.0
 
 
-@sweep_kernel
+@kernel
 def _periods(
     start: int, stop: int, now: int, work: Work, region: Region, arrivals: Arrivals, failures: Failures, terms: Terms
 ) -> int:
