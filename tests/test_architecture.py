@@ -95,7 +95,7 @@ def names_of_others(tree):
 def test_no_module_reaches_into_anothers_private_names(module):
     tree = ast.parse(MODULES[module].read_text("utf-8"))
     of_the_standard_library = {"_asdict", "_replace", "_fields", "_make", "_exit"}
-    inherited = {"_cache"} if module == "eolopt.core.compiling" else set()
+    inherited = {"_tm", "_final_module"} if module == "eolopt.core.linking" else set()
     inherited |= {"_answer", "_found"} if module == "eolopt.production.result" else set()
     private = {name for name in names_of_others(tree) if name.startswith("_") and not name.endswith("__")}
     assert private - set(own_names(tree)) - of_the_standard_library - inherited == set()

@@ -28,7 +28,18 @@ def _private_options() -> dict[str, bool]:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
-_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", **_private_options()}
+def _quicker_pipeline() -> dict[str, Any]:
+    """Return the option that compiles a kernel and its parts as one, if this version of Numba can take it."""
+    try:
+        from eolopt.core.linking import Pipeline
+    except ImportError:
+        return {}
+    return {"pipeline_class": Pipeline}
+
+
+_COMMON_OPTIONS = {"error_model": "numpy", **_private_options()}
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, **_COMMON_OPTIONS, **_quicker_pipeline()}
+_SCALAR_OPTIONS = {"fastmath": {"contract"}, **_COMMON_OPTIONS}
 
 
 def _compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -48,7 +59,7 @@ def kernel(function: _Function) -> _Function:
 
 def scalar_kernel(function: _Function) -> _Function:
     """A kernel that adds in the order written. Over a short row of scattered entries, that beats vector code."""
-    return cast(_Function, _compiled(function, _OPTIONS | {"fastmath": {"contract"}}))
+    return cast(_Function, _compiled(function, _SCALAR_OPTIONS))
 
 
 def inner(function: _Function) -> _Function:

@@ -9,6 +9,7 @@ import pytest
 from places import ROOT, case
 
 import eolopt
+from eolopt.core import linking
 from eolopt.last_time_buy.routes.grid import backward, flow, forward, sweeps
 from eolopt.last_time_buy.verify.grid import follow, induction
 
@@ -82,10 +83,21 @@ print(len(ours) > 10, [each.py_func.__qualname__ for each in ours if not each.si
     assert done.stdout.endswith("Done.\nTrue []\n"), done.stderr
 
 
+def test_the_quicker_pipeline_is_in_use_with_this_numba():
+    """If this fails, answers are still right, but a first run takes twice as long."""
+    assert linking._works()
+
+
+def test_kernels_compile_where_the_quicker_pipeline_fails(tmp_path):
+    broken = "from eolopt.core import linking; linking._KernelLibrary._optimize_final_module = None; "
+    done = python(broken + ONE_KERNEL + "; print(linking._works())", tmp_path)
+    assert done.stdout == "0.368\nFalse\n", done.stderr
+
+
 def test_kernels_compile_on_a_numba_without_its_private_names(tmp_path):
     hidden = (
-        "import numba; from numba.core import caching, cpu; numba.njit(lambda: 0)(); "
-        "del cpu.CPUTargetOptions, caching.Cache.flush, caching._Cache.flush; "
+        "import numba; from numba.core import caching, compiler, cpu; numba.njit(lambda: 0)(); "
+        "del compiler.Compiler, cpu.CPUTargetOptions, caching.Cache.flush, caching._Cache.flush; "
     )
     done = python(hidden + ONE_KERNEL, tmp_path)
     assert (done.stdout, done.stderr) == ("0.368\n", "") and any(tmp_path.rglob("*.nbi"))
