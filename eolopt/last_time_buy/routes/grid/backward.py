@@ -1,5 +1,16 @@
 """The backward sweep: from the values at time t + 1 to those at time t, by a period's operations in reverse.
 
+Each operation turns the values V after it into the values U before it:
+
+    advance   U(x, y) = Σ chance(e)·V(x + e.x, y + e.y)    over the edges e, with V from the plane that e leads to
+    charge    U(x, y) = V(x, y) + per_x·(x - due)⁺ + per_waiting·(due - x)⁺ + per_y·y
+    choose    U(x, y) = min over k ≤ most of  E[j·price + V(x + j·dx, y + j·dy)],    j ~ Binomial(k, chance)
+    switch    U(x, y) = min(V(x, y), price + V(x, y) in the new phase)
+    demand    see `backward_demand.py`
+
+x is the serviceable stock, of which `due` units have not arrived, and y the repairable stock. Money is discounted to
+time 0. A state beyond its plane counts as the nearest one inside.
+
 A channel is one weighted sum of (cost, units short, first stock-outs). Channel 0 makes the choices, and the others
 follow them, so one sweep gives a policy's cost and service from every stock. A time's planes lie one after another in
 a flat array, and each operation goes along their rows, which is what lets the compiler vectorize it.
@@ -10,235 +21,320 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import inner, kernel
-from eolopt.last_time_buy.policy import ALWAYS, Layout, Rule, Trusted
-from eolopt.last_time_buy.routes.grid.backward_demand import Plane, Values, meet_demand, plane_of
-from eolopt.last_time_buy.routes.grid.states import CHARGE, SWITCH, Demand, Moves, Program
+from eolopt.core.compiling import Records, inner, kernel
+from eolopt.core.rows import row_from
+from eolopt.last_time_buy.policy import ALWAYS, Rule
+from eolopt.last_time_buy.routes.grid.backward_demand import Scratch, keep_values_at_no_stock, meet_demand
+from eolopt.last_time_buy.routes.grid.inputs import (
+    CHARGE,
+    SWITCH,
+    Blending,
+    Demand,
+    Instruction,
+    Moves,
+    Plane,
+    Program,
+    plane_after,
+)
 
+# A choice must be better by this share to beat a smaller one, so that rounding does not decide a tie.
 _TIE = 1e-13
 
 
+class Values(NamedTuple):
+    """The values that a sweep works on. The cells are those of the time that it has reached."""
+
+    before_demand: Floats
+    """[channel, cell]"""
+    after_demand: Floats
+    """By cell, for the channel in hand: the values before the operations that the sweep has done so far."""
+    at_no_stock: Floats
+    """[channel, row of any plane]: the values at x = 0 after a demand that has run short."""
+
+
 class Convexity(NamedTuple):
-    trusted: Trusted
+    """The test of whether the values are convex in each stock."""
+
+    rows: Ints
+    top: Ints
+    """By plane, and by [layer, plane]: the stocks that are tested."""
     depth: float
     """A second difference below -depth is a real break, and not the cut-off's trace."""
     breaks: Ints
-    """How many were found in x, and in y; or empty, to skip the test."""
+    """This gets the number of breaks in x, and in y. If it is empty, the test is skipped."""
 
 
 @inner
-def _charge(
-    values: Floats, plane: Plane, kept: float, per_x: float, per_waiting: float, per_y: float, due: int
-) -> None:
-    for y in range(plane.rows):
-        row = values[plane.start + y * plane.width :]
-        for x in range(plane.top + 1 - y):
-            row[x] = kept * row[x] + per_x * max(x - due, 0) + per_waiting * max(due - x, 0) + per_y * y
-
-
-@inner
-def _add_edge(
-    values: Floats, plane: Plane, kept: float, per_x: float, per_y: float, later: Floats, there: Plane,
-    dx: int, dy: int, chance: float,
-) -> None:  # fmt: skip
-    """As `_charge`, plus the chance of an edge times the next value once its units have arrived."""
-    for y in range(plane.rows):
-        row, up = values[plane.start + y * plane.width :], min(y + dy, there.rows - 1)
-        source, last = later[there.start + up * there.width :], there.top - up
-        inside, moved = max(min(plane.top - y, last - dx) + 1, 0), source[dx:]
-        for x in range(inside):
-            row[x] = kept * row[x] + per_x * x + per_y * y + chance * moved[x]
-        for x in range(inside, plane.top + 1 - y):
-            row[x] = kept * row[x] + per_x * x + per_y * y + chance * source[last]
-
-
-@inner
-def _take_if_better(
-    row: Floats, units: Ints, other: Floats, their_units: Ints, step: int, cost: float, count: int
-) -> None:
-    for x in range(count):
-        old, new = row[x], other[x] + cost
-        if new < old - _TIE * (abs(old) + abs(cost)):
-            row[x], units[x] = new, step * their_units[x] + 1
-
-
-@inner
-def _choose_or_move_on(
-    values: Floats, units: Ints, plane: Plane, offset: int, low: int, dy: int, step: int, cost: float, chooses: bool
-) -> None:
-    """The choice between a cell's value, and a cost plus the value `offset` cells on, at the stocks from x = `low` up.
-
-    With a `step` of 1 that cell has made the same choice already, so this picks any number of units.
-    """
-    for y in range(-dy, plane.rows):
-        first = plane.start + y * plane.width + low
-        row, other, count = values[first:], values[first + offset :], plane.top + 1 - y - low
-        if chooses:
-            _take_if_better(row, units[first:], other, units[first + offset :], step, cost, count)
-            continue
-        picks = units[first:]
-        for x in range(count):
-            if picks[x]:
-                row[x] = other[x] + cost
-
-
-@inner
-def _choose_up_to(
-    values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, rule: Rule, ring: Floats
-) -> None:
-    """The best of up to `most` units. ring[y % 2, k] is the value of picking k in row y: of picking one, k times."""
-    chance, most = choice["chance"], choice["most"]
-    for y in range(plane.rows):
-        start, count = plane.start + y * plane.width, plane.top + 1 - y
-        best, picks, own, lower = values[start:], units[start:], ring[y % 2], ring[1 - y % 2]
-        idle, free, needed = own[0], min(count, rule.none_from), min(count, rule.none_from + most)
-        for x in range(needed):
-            idle[x] = best[x]
-        for k in range(1, min(y, most) + 1):
-            option, changed, same = own[k], lower[k - 1][choice["dx"] :], own[k - 1]
-            for x in range(free):
-                old, new = best[x], chance * (changed[x] + cost) + (1 - chance) * same[x]
-                # Products, because a conditional store compiles to a masked one, which is several times slower.
-                better = new < old - _TIE * abs(old)
-                option[x], best[x] = new, better * new + (1.0 - better) * old
-                picks[x] = max(picks[x], np.int16(better * k))
-            for x in range(free, min(needed, rule.none_from + most - k)):
-                option[x] = chance * (changed[x] + cost) + (1 - chance) * same[x]
-        forced = own[min(y, most)]
-        for x in range(min(count, rule.all_below)):
-            best[x], picks[x] = forced[x], min(y, most)
-
-
-@inner
-def _choose_one(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, rule: Rule) -> None:
-    """`_choose_up_to` for one unit at most, in place. The rows go from the last, so the one below is unchanged."""
-    chance = choice["chance"]
-    for y in range(plane.rows - 1, 0, -1):
-        start, count = plane.start + y * plane.width, plane.top + 1 - y
-        forced, offset = min(count, rule.all_below), choice["dx"] - plane.width
-        row, picks, changed = values[start:], units[start:], values[start + offset :]
-        for x in range(forced):
-            row[x], picks[x] = chance * (changed[x] + cost) + (1 - chance) * row[x], 1
-        row, picks, changed = row[forced:], picks[forced:], changed[forced:]
-        for x in range(min(count, rule.none_from) - forced):
-            gain = chance * (row[x] - changed[x] - cost)
-            better = gain > _TIE * abs(row[x])
-            row[x], picks[x] = row[x] - better * gain, better
-
-
-@inner
-def _apply_choices(values: Floats, units: Ints, plane: Plane, choice: np.void, cost: float, outcomes: Floats) -> None:
-    """The values of the choices in `units`. Each run of states with the same choice is done as one."""
-    chance, offset = choice["chance"], choice["dx"] - plane.width
-    for y in range(plane.rows - 1, 0, -1):
-        start, end = plane.start + y * plane.width, plane.start + y * plane.width + plane.top + 1 - y
-        while start < end:
-            k, stop = units[start], start + 1
-            while stop < end and units[stop] == k:
-                stop += 1
-            run = values[start:stop]
-            for changed in range(k if chance == 1 else 1, k + 1 if k else 0):
-                share, source = 1.0 if chance == 1 else outcomes[k, changed], values[start + changed * offset :]
-                kept = 0.0 if chance == 1 else outcomes[k, 0] if changed == 1 else 1.0
-                for x in range(len(run)):
-                    run[x] = kept * run[x] + share * (source[x] + changed * cost)
-            start = stop
-
-
-@inner
-def _count_breaks(values: Floats, plane: Plane, rows: int, top: int, depth: float, breaks: Ints) -> None:
-    for y in range(min(rows, top + 1)):
-        row = values[plane.start + y * plane.width :]
-        above, beyond, in_x, in_y = row[plane.width :], row[2 * plane.width :], 0, 0
-        for x in range(top - y - 1):
-            in_x += row[x] - 2 * row[x + 1] + row[x + 2] < -depth
-        for x in range(top - y - 1 if y + 2 < rows else 0):
-            in_y += row[x] - 2 * above[x] + beyond[x] < -depth
-        breaks[0] += in_x
-        breaks[1] += in_y
+def _charge(values: Floats, planes: Records, kept: float, charge: Instruction, money: float, due: int) -> None:
+    """Multiply the values by `kept`, and add a charge, of which each unit of money is worth `money`."""
+    per_x = money * charge.per_x
+    per_waiting = money * charge.per_waiting
+    per_y = money * charge.per_y
+    for plane in planes:
+        for y in range(plane.used_rows):
+            row = row_from(values, plane, y, 0)
+            for x in range(plane.top + 1 - y):
+                row[x] = kept * row[x] + per_x * max(x - due, 0) + per_waiting * max(due - x, 0) + per_y * y
 
 
 @inner
 def _advance(
-    layout: Layout, moves: Moves, layer: int, t: int, per_x: float, per_y: float, later: Floats, out: Floats
+    values: Floats, planes: Records, later: Floats, later_planes: Records, moves: Moves, per_x: float, per_y: float
 ) -> None:
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
-        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
-        slot, phase = divmod(rest, layout.phases)
-        node, plane = layout.first_node[t + 1] + slot, plane_of(layout, layer, t, p)
-        for e in range(moves.first[node], moves.first[node + 1]):
-            place = (moves.slot[e] * layout.phases + moves.following[phase]) * layout.levels[t + 1] + level
-            there, new = plane_of(layout, layer, t + 1, layout.first_plane[t + 1] + place), e == moves.first[node]
-            _add_edge(
-                out, plane, 1.0 - new, per_x * new, per_y * new, later, there, moves.x[e], moves.y[e], moves.chance[e]
-            )
+    """Set the values to the expected `later` ones, plus a charge on each stock."""
+    for plane in planes:
+        # The first edge overwrites what was there and adds the charge. The others only add their share.
+        kept = 0.0
+        on_x = per_x
+        on_y = per_y
+        for e in range(moves.first_edge[plane.node], moves.first_edge[plane.node + 1]):
+            edge = moves.edges[e]
+            chance = edge.chance
+            there = later_planes[plane_after(plane, edge, moves.following, later_planes[0].levels)]
+            for y in range(plane.used_rows):
+                later_y = min(y + edge.y, there.used_rows - 1)
+                last_x = there.top - later_y
+                inside = max(min(plane.top - y, last_x - edge.x) + 1, 0)
+                row = row_from(values, plane, y, 0)
+                moved = row_from(later, there, later_y, edge.x)
+                for x in range(inside):
+                    row[x] = kept * row[x] + on_x * x + on_y * y + chance * moved[x]
+                at_the_edge = later[there.start + later_y * there.width + last_x]
+                for x in range(inside, plane.top + 1 - y):
+                    row[x] = kept * row[x] + on_x * x + on_y * y + chance * at_the_edge
+            kept = 1.0
+            on_x = on_y = 0.0
+
+
+@inner
+def _choose_or_move_on(
+    values: Floats, units: Ints, plane: Plane, offset: int, lowest_x: int, lowest_y: int, step: int, cost: float,
+    chooses: bool,
+) -> None:  # fmt: skip
+    """Choose between a cell's value, and a cost plus the value `offset` cells on, from the lowest stocks up.
+
+    With a `step` of 1 that cell has made the same choice already, so this picks any number of units. With a step of 0
+    it picks one. Unless it `chooses`, it follows the choices in `units`.
+    """
+    for y in range(lowest_y, plane.used_rows):
+        count = plane.top + 1 - y - lowest_x
+        row = row_from(values, plane, y, lowest_x)
+        picks = row_from(units, plane, y, lowest_x)
+        other = row_from(values, plane, y, lowest_x + offset)
+        if chooses:
+            other_picks = row_from(units, plane, y, lowest_x + offset)
+            for x in range(count):
+                old = row[x]
+                new = other[x] + cost
+                if new < old - _TIE * (abs(old) + abs(cost)):
+                    row[x] = new
+                    picks[x] = step * other_picks[x] + 1
+        else:
+            for x in range(count):
+                if picks[x]:
+                    row[x] = other[x] + cost
+
+
+@inner
+def _choose_up_to(
+    values: Floats, units: Ints, plane: Plane, choice: Instruction, cost: float, rule: Rule, ring: Floats
+) -> None:
+    """Choose the best number of repairable units, up to `choice.most`, that the rule allows.
+
+    ring[y % 2, k] is the value of picking k units in row y. That is the value of picking one, and then k - 1.
+    """
+    chance = choice.chance
+    for y in range(plane.used_rows):
+        count = plane.top + 1 - y
+        free = min(count, rule.none_from)
+        most = min(y, choice.most)
+        best = row_from(values, plane, y, 0)
+        picks = row_from(units, plane, y, 0)
+
+        option = ring[y % 2, 0]
+        for x in range(min(count, rule.none_from + choice.most)):
+            option[x] = best[x]
+        for k in range(1, most + 1):
+            unchanged = option
+            changed = ring[1 - y % 2, k - 1][choice.dx :]
+            option = ring[y % 2, k]
+            for x in range(free):
+                old = best[x]
+                new = chance * (changed[x] + cost) + (1 - chance) * unchanged[x]
+                option[x] = new
+                # Products, because a conditional store compiles to a masked one, which is several times slower.
+                better = new < old - _TIE * abs(old)
+                best[x] = better * new + (1.0 - better) * old
+                picks[x] = max(picks[x], np.int16(better * k))
+            # The rule allows no pick at these stocks, but the rows above read them.
+            for x in range(free, min(count, rule.none_from + choice.most - k)):
+                option[x] = chance * (changed[x] + cost) + (1 - chance) * unchanged[x]
+
+        for x in range(min(count, rule.all_below)):
+            best[x] = option[x]
+            picks[x] = most
+
+
+@inner
+def _choose_one(values: Floats, units: Ints, plane: Plane, choice: Instruction, cost: float, rule: Rule) -> None:
+    """Do `_choose_up_to` for one unit at most, in place. The rows go from the last, so the one below is unchanged."""
+    chance = choice.chance
+    for y in range(plane.used_rows - 1, 0, -1):
+        count = plane.top + 1 - y
+        forced = min(count, rule.all_below)
+        row = row_from(values, plane, y, 0)
+        picks = row_from(units, plane, y, 0)
+        changed = row_from(values, plane, y - 1, choice.dx)
+        for x in range(forced):
+            row[x] = chance * (changed[x] + cost) + (1 - chance) * row[x]
+            picks[x] = 1
+
+        row = row_from(values, plane, y, forced)
+        picks = row_from(units, plane, y, forced)
+        changed = row_from(values, plane, y - 1, forced + choice.dx)
+        for x in range(min(count, rule.none_from) - forced):
+            value = row[x]
+            gain = chance * (value - changed[x] - cost)
+            better = gain > _TIE * abs(value)
+            row[x] = value - better * gain  # A product, so that the loop has no branch.
+            picks[x] = better
+
+
+@inner
+def _follow_choices(
+    values: Floats, units: Ints, plane: Plane, choice: Instruction, cost: float, outcomes: Floats
+) -> None:
+    """Work out the values of the choices in `units`. Each run of states with the same choice is done as one."""
+    is_sure = choice.chance == 1
+    for y in range(plane.used_rows - 1, 0, -1):
+        picks = row_from(units, plane, y, 0)
+        count = plane.top + 1 - y
+        stop = 0
+        while stop < count:
+            start = stop
+            picked = np.int64(picks[start])
+            while stop < count and picks[stop] == picked:
+                stop += 1
+            if not picked:
+                continue
+            run = row_from(values, plane, y, start)
+            kept = 0.0 if is_sure else outcomes[picked, 0]
+            fewest = picked if is_sure else 1
+            for changed in range(fewest, picked + 1):
+                share = 1.0 if is_sure else outcomes[picked, changed]
+                source = row_from(values, plane, y - changed, start + changed * choice.dx)
+                for x in range(stop - start):
+                    run[x] = kept * run[x] + share * (source[x] + changed * cost)
+                kept = 1.0
 
 
 @inner
 def _decide(
-    layout: Layout, program: Program, layer: int, t: int, operation: np.void, money: float, chooses: bool, rule: Rule,
-    units: Ints, work: Values,
+    values: Floats, units: Ints, planes: Records, choice: Instruction, cost: float, due: int, chooses: bool,
+    rule: Rule, outcomes: Floats, ring: Floats,
 ) -> None:  # fmt: skip
-    """One operation that is neither the demand nor the advance, on every plane."""
-    values, cost, dx, dy = work.after_demand, money * operation["price"], operation["dx"], operation["dy"]
-    rule = rule if operation["follows_rule"] else Rule(0, ALWAYS)
-    low = program.due[t] + 1 if dx < 0 else 0
+    """Carry one choice or switch back through every plane of a time."""
+    if not choice.follows_rule:
+        rule = Rule(0, ALWAYS)
     is_free = rule.all_below == 0 and rule.none_from == ALWAYS
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
-        plane = plane_of(layout, layer, t, p)
-        if operation["kind"] == CHARGE:
-            per_x = money * operation["per_x"]
-            per_waiting = money * operation["per_waiting"]
-            _charge(values, plane, 1.0, per_x, per_waiting, money * operation["per_y"], program.due[t])
-        elif operation["kind"] == SWITCH:
-            if (p - layout.first_plane[t]) // layout.levels[t] % layout.phases == 0:
-                offset = layout.first_cell[p + operation["phase"] * layout.levels[t]] - layout.first_cell[p]
-                _choose_or_move_on(values, units, plane, offset, low, dy, 0, cost, chooses)
-        # Any number of sure units is one unit, and then the same choice again.
-        elif operation["chance"] == 1 and is_free and (dx < 0 or operation["most"] >= plane.rows - 1):
-            _choose_or_move_on(values, units, plane, dy * plane.width + dx, low, dy, 1, cost, chooses)
-        elif operation["most"] == 1 and chooses:
-            _choose_one(values, units, plane, operation, cost, rule)
-        elif operation["most"] and chooses:
-            _choose_up_to(values, units, plane, operation, cost, rule, work.ring)
-        elif operation["most"]:
-            _apply_choices(values, units, plane, operation, cost, program.outcomes[operation["table"]])
+    lowest_x = due + 1 if choice.dx < 0 else 0
+    for p in range(len(planes)):
+        plane = planes[p]
+        is_unlimited = choice.dx < 0 or choice.most >= plane.used_rows - 1
+        if choice.kind == SWITCH:
+            if plane.phase == 0:
+                offset = planes[p + choice.phase * plane.levels].start - plane.start
+                _choose_or_move_on(values, units, plane, offset, 0, 0, 0, cost, chooses)
+        elif choice.chance == 1 and is_free and is_unlimited:
+            # Any number of sure units is one unit, and then the same choice again.
+            offset = choice.dy * plane.width + choice.dx
+            _choose_or_move_on(values, units, plane, offset, lowest_x, -choice.dy, 1, cost, chooses)
+        elif choice.most == 0:
+            continue
+        elif not chooses:
+            _follow_choices(values, units, plane, choice, cost, outcomes)
+        elif choice.most == 1:
+            _choose_one(values, units, plane, choice, cost, rule)
+        else:
+            _choose_up_to(values, units, plane, choice, cost, rule, ring)
+
+
+@inner
+def _count_breaks(values: Floats, plane: Plane, dx: int, dy: int, rows: int, top: int, depth: float) -> int:
+    """Count the second differences along (dx, dy) that are below -depth, among the stocks within `rows` and `top`."""
+    breaks = 0
+    for y in range(min(rows - 2 * dy, top + 1)):
+        first = row_from(values, plane, y, 0)
+        second = row_from(values, plane, y + dy, dx)
+        third = row_from(values, plane, y + 2 * dy, 2 * dx)
+        for x in range(top - y - 1):
+            breaks += first[x] - 2 * second[x] + third[x] < -depth  # A sum of truth values vectorizes.
+    return breaks
 
 
 @kernel
 def sweep_back(
-    layout: Layout, demand: Demand, moves: Moves, program: Program, layer: int, channels: Floats, rule: Rule,
-    start: int, stop: int, work: Values, units: Ints, convexity: Convexity,
+    all_planes: Records, first_plane: Ints, demand: Demand, blending: Blending, moves: Moves, program: Program,
+    layer: int, channels: Floats, rule: Rule, start: int, stop: int, values: Values, scratch: Scratch, units: Ints,
+    convexity: Convexity,
 ) -> None:  # fmt: skip
-    """Sweep one layer from period stop - 1 down to start. `units` is [table, cell], and gets the choices."""
-    operations, horizon = program.operations, len(layout.levels) - 1
-    end, last = operations[len(operations) - 1], operations[len(operations) - 2]
-    for c in range(len(channels) if stop == horizon else 0):
-        money = channels[c, 0] * program.discount[horizon]
-        for p in range(layout.first_plane[horizon], layout.first_plane[horizon + 1]):
-            _charge(
-                work.before_demand[c],
-                plane_of(layout, layer, horizon, p),
-                0.0,
-                money * end["per_x"],
-                0.0,
-                money * end["per_y"],
-                0,
-            )
+    """Sweep one layer from period stop - 1 down to start. A shortage leads to the last layer, so sweep that first.
+
+    `all_planes` is [layer, plane], and `channels` is [channel, weight]. `units` is [table, cell], and gets the choices.
+    """
+    instructions = program.instructions
+    disposal = instructions[-1]
+    last = instructions[-2]
+    horizon = len(first_plane) - 2
+    after_demand = values.after_demand
+
     for t in range(stop - 1, start - 1, -1):
-        first_cell = layer * layout.first_cell[len(layout.rows)] + layout.first_cell[layout.first_plane[t]]
+        planes = all_planes[layer][first_plane[t] : first_plane[t + 1]]
+        later_planes = all_planes[layer][first_plane[t + 1] : first_plane[t + 2]]
+        discount = program.discount[t]
+        due = program.due[t]
+
         for c in range(len(channels)):
-            money = channels[c, 0] * program.discount[t]
+            weights = channels[c]
+            money = weights[0] * discount
+            before_demand = values.before_demand[c]
+            if t + 1 == horizon:
+                _charge(before_demand, later_planes, 0.0, disposal, weights[0] * program.discount[horizon], 0)
+
             # A charge just before the advance is added in the same pass, unless some of the stock is spared it.
-            merged = last["kind"] == CHARGE and program.due[t] == 0
-            per_x, per_y = merged * money * last["per_x"], merged * money * last["per_y"]
-            _advance(layout, moves, layer, t, per_x, per_y, work.before_demand[c], work.after_demand)
-            for i in range(len(operations) - 2 - merged, -1, -1):
-                table = units[operations[i]["table"]][first_cell:]
-                _decide(layout, program, layer, t, operations[i], money, c == 0, rule, table, work)
-            meet_demand(layout, demand, layer, t, c, channels[c], program.discount[t], work)
-        for p in range(layout.first_plane[t], layout.first_plane[t + 1] if len(convexity.breaks) else 0):
+            remaining = len(instructions) - 1
+            per_x = per_y = 0.0
+            if last.kind == CHARGE and due == 0:
+                remaining -= 1
+                per_x = money * last.per_x
+                per_y = money * last.per_y
+            _advance(after_demand, planes, before_demand, later_planes, moves, per_x, per_y)
+
+            for i in range(remaining - 1, -1, -1):
+                step = instructions[i]
+                if step.kind == CHARGE:
+                    _charge(after_demand, planes, 1.0, step, money, due)
+                else:
+                    table = units[step.table][planes[0].first_cell :]
+                    outcomes = program.outcomes[step.table]
+                    cost = money * step.price
+                    _decide(after_demand, table, planes, step, cost, due, c == 0, rule, outcomes, scratch.ring)
+
+            at_no_stock = values.at_no_stock[c]
+            on_stockout = weights[2] if layer == 0 else 0.0
+            if layer == len(all_planes) - 1:
+                keep_values_at_no_stock(at_no_stock, after_demand, planes, on_stockout != 0)
+            meet_demand(
+                before_demand, after_demand, at_no_stock, planes, demand, blending, money, weights[1], on_stockout,
+                scratch,
+            )  # fmt: skip
+
+        if len(convexity.breaks):
             # These values stand before demand, so the returns of period t are not in them yet.
-            rows = convexity.trusted.rows[layout.first_plane[t] - 1] if t else 1
-            plane, depth = plane_of(layout, layer, t, p), convexity.depth * program.discount[t]
-            _count_breaks(work.before_demand[0], plane, rows, convexity.trusted.top[layer, p], depth, convexity.breaks)
+            rows = convexity.rows[first_plane[t] - 1] if t else 1
+            depth = convexity.depth * discount
+            for p in range(len(planes)):
+                top = convexity.top[layer, first_plane[t] + p]
+                for dy in range(2):
+                    breaks = _count_breaks(values.before_demand[0], planes[p], 1 - dy, dy, rows, top, depth)
+                    convexity.breaks[dy] += breaks

@@ -1,161 +1,223 @@
-"""The backward sweep's planes, and its costliest operation: from the values after a period's demand to those before."""
+"""The backward sweep's costliest operation: from the values V after a period's demand to the values U before it.
+
+    U(x, y) = Σ chance(d)·E[V_d((x - d)⁺, y + r) + per_unit·(d - x)⁺ + at_all·[d > x]],    r ~ Binomial(d, returned)
+
+d is the demand, of which r units come back repairable. V_d is from the plane of the level that d more units lead to,
+and from the last layer if d > x. A unit that is not met costs `per_unit`, and the first one `at_all` besides.
+
+The sum is taken by Horner's rule, a unit of demand at a time, so it needs no binomial chances. With S_d for the terms
+from d on, as seen once d units have been met, U is S_0:
+
+    S_d(x, y) = chance(d)·V_d(x, y) + (1 - returned)·S_{d+1}(x - 1, y) + returned·S_{d+1}(x - 1, y + 1)    for x > 0
+    S_d(0, y) = chance(d)·V_d(0, y) + shortages(d, y)
+
+shortages(d, y) is what the demands above d add, all of which run short. It follows a like recursion in y alone.
+"""
 
 from typing import NamedTuple
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import inner
-from eolopt.last_time_buy.policy import Layout
-from eolopt.last_time_buy.routes.grid.states import BLENDED, Demand
+from eolopt.core.compiling import Records, inner
+from eolopt.core.rows import row_from
+from eolopt.last_time_buy.routes.grid.inputs import NO_LAW, Blending, Demand
 
 
-class Plane(NamedTuple):
-    start: int
-    """Its first cell, among those of its time."""
-    rows: int
-    width: int
-    top: int
+class Scratch(NamedTuple):
+    """Room for the sums of one plane."""
 
-
-class Values(NamedTuple):
-    before_demand: Floats
-    """[channel, cell]: before a period's demand."""
-    after_demand: Floats
-    """By cell: after the demand, and before the operations that the sweep has done so far."""
-    at_no_stock: Floats
-    """[channel, row of any plane]: after demand that has left no serviceable unit and has run short."""
     ring: Floats
-    """[row % 2, units, x]: scratch rows."""
+    """[y % 2, units, x]: two rows of each S_d. The choice of repairs borrows it."""
     lengths: Ints
-    """[row % 2, units]: how much of each is filled."""
-    columns: Floats
-    """[units, y]: scratch columns."""
+    """[y % 2, units]: how much of each of those rows is filled."""
+    shortages: Floats
+    """[units, y]. Its last row holds a running sum."""
+    landings: Ints
+    """By units of demand, the plane that they lead to; or the first of those between which they land."""
 
 
 @inner
-def plane_of(layout: Layout, layer: int, t: int, p: int) -> Plane:
-    start, top = layout.first_cell[p] - layout.first_cell[layout.first_plane[t]], layout.top[layer, p]
-    return Plane(start, min(layout.rows[p], top + 1), layout.width[p], top)
+def keep_values_at_no_stock(at_no_stock: Floats, values: Floats, planes: Records, ends_at_a_stockout: bool) -> None:
+    """Copy the values at x = 0, which a shortage leads to.
+
+    With one layer, a count of first stock-outs ends at the first, so nothing follows it.
+    """
+    for plane in planes:
+        for y in range(plane.used_rows):
+            at_no_stock[plane.first_row + y] = 0.0 if ends_at_a_stockout else values[plane.start + y * plane.width]
 
 
 @inner
-def _landing(layout: Layout, demand: Demand, t: int, p: int, level: int, d: int, i: int) -> int:
-    """The plane in which d units of demand land; or the i-th of those between which they land."""
-    first = demand.lands[level, d] + i if len(demand.lands) else level + d * demand.learns
-    return p - level + min(first, layout.levels[t] - 1)
+def _shortages_with_no_returns(
+    shortages: Floats, at_no_stock: Floats, planes: Records, landings: Ints, chances: Floats, per_unit: float,
+    at_all: float,
+) -> None:  # fmt: skip
+    """Do `_shortages` where each y keeps to itself and no levels are blended. That is far quicker for a long tail."""
+    for y in range(planes[landings[0]].rows):
+        value = 0.0
+        beyond = 0.0
+        for d in range(len(chances) - 1, -1, -1):
+            value += beyond * per_unit
+            if d < len(shortages) - 1:
+                shortages[d, y] = value + beyond * at_all
+            chance = chances[d]
+            value += chance * at_no_stock[planes[landings[d]].first_row + y]
+            beyond += chance
 
 
 @inner
 def _shortages(
-    layout: Layout, demand: Demand, t: int, p: int, level: int, chances: Floats, per_unit: float, at_all: float,
-    at_no_stock: Floats, columns: Floats,
+    shortages: Floats, at_no_stock: Floats, planes: Records, landings: Ints, last: int, chances: Floats,
+    blends: Floats, returned: float, per_unit: float, at_all: float,
 ) -> None:  # fmt: skip
-    """columns[d, y]: what demand beyond d units adds to the value, if d units have left (0, y). By Horner's rule."""
-    rest, known, more = columns[len(columns) - 1], 0, 0.0
-    if not (demand.returned or len(demand.lands)):  # Each y then keeps to itself, which is far quicker for a long tail.
-        last = p - level + layout.levels[t] - 1
-        for y in range(layout.rows[p]):
-            value = more = 0.0
-            for d in range(len(chances) - 1, -1, -1):
-                value += more * per_unit
-                if d < len(columns) - 1:
-                    columns[d, y] = value + more * at_all
-                value += chances[d] * at_no_stock[layout.first_row[min(p + d * demand.learns, last)] + y]
-                more += chances[d]
-        return
+    """Fill in shortages[d, y]: what the demands above d add to the value, if d units have left the stocks (0, y).
+
+    `last` is the plane of the highest level, and `blends` is [units, level blended] or empty.
+    """
+    rest = shortages[-1]
+    known_rows = 0
+    beyond = 0.0
     for d in range(len(chances) - 1, -1, -1):
-        rows = layout.rows[_landing(layout, demand, t, p, level, d, 0)]
-        rest[known] = rest[known - 1] if known else 0.0
-        for y in range(rows):
-            rest[y] = (
-                (1 - demand.returned) * rest[y] + demand.returned * rest[y + 1] + more * per_unit if known else 0.0
-            )
-        for y in range(rows if d < len(columns) - 1 else 0):
-            columns[d, y] = rest[y] + more * at_all
-        for i in range(BLENDED if len(demand.lands) else 1):
-            weight = chances[d] * (demand.blend[level, d, i] if len(demand.lands) else 1.0)
-            source = at_no_stock[layout.first_row[_landing(layout, demand, t, p, level, d, i)] :]
+        rows = planes[landings[d]].rows
+        if known_rows:
+            rest[known_rows] = rest[known_rows - 1]
+            for y in range(rows):
+                rest[y] = (1 - returned) * rest[y] + returned * rest[y + 1] + beyond * per_unit
+        else:
+            for y in range(rows):
+                rest[y] = 0.0
+        if d < len(shortages) - 1:
+            for y in range(rows):
+                shortages[d, y] = rest[y] + beyond * at_all
+
+        for i in range(max(blends.shape[1], 1)):
+            weight = chances[d]
+            if blends.size:
+                weight *= blends[d, i]
+            source = at_no_stock[planes[min(landings[d] + i, last)].first_row :]
             for y in range(rows):
                 rest[y] += weight * source[y]
-        known, more = rows, more + chances[d]
+        known_rows = rows
+        beyond += chances[d]
 
 
 @inner
 def _withdraw(
-    layout: Layout, demand: Demand, layer: int, t: int, p: int, level: int, chances: Floats, out: Floats, work: Values
-) -> None:
-    """Σ chance(d)·(the value after d units), by Horner's rule: each unit lowers x, and by chance raises y.
+    out: Floats, values: Floats, planes: Records, p: int, last: int, chances: Floats, blends: Floats, returned: float,
+    learns: bool, scratch: Scratch,
+) -> None:  # fmt: skip
+    """Work out S_0 for plane p, once the scratch has its landings and shortages.
 
-    ring[y % 2, d] is row y of that sum from d units on. So the rows are done from the last, and stay in the cache.
+    Row y of S_d needs only rows y and y + 1 of S_{d+1}. So the rows are done from the last, and stay in the cache.
     """
-    here, back, values, lengths = plane_of(layout, layer, t, p), demand.returned, work.after_demand, work.lengths
-    most, blends = min(len(chances) - 1, here.top), len(demand.lands) > 0
-    skips = (
-        0 < most == len(chances) - 1 and not demand.learns
-    )  # The last term is then the plane itself, times its chance.
-    lengths[:, : most + 2] = 0
-    origin, last = layout.first_cell[layout.first_plane[t]], p - level + layout.levels[t] - 1
-    for y in range(min(layout.rows[_landing(layout, demand, t, p, level, most, 0)] - 1, here.top), -1, -1):
-        own, upper = work.ring[y % 2], work.ring[1 - y % 2]
-        for d in range(most - skips, -1, -1):
-            there = min(p - level + demand.lands[level, d] if blends else p + d * demand.learns, last)
-            if y >= layout.rows[there]:
+    ring, lengths, shortages, landings = scratch
+    here = planes[p]
+    most = min(len(chances) - 1, here.top)
+    # With a known rate, the last S_d is the plane itself times a chance, and need not be written out.
+    skips_last = 0 < most == len(chances) - 1 and not learns
+    first_d = most - 1 if skips_last else most
+    for d in range(most + 2):
+        lengths[0, d] = lengths[1, d] = 0
+
+    for y in range(min(planes[landings[most]].rows - 1, here.top), -1, -1):
+        own = y % 2
+        for d in range(first_d, -1, -1):
+            there = planes[landings[d]]
+            if y >= there.rows:
                 break
-            count = min(here.top - max(y, d), layout.top[layer, there] - y) + 1
-            lengths[y % 2, d] = count
+            count = min(here.top - max(y, d), there.top - y) + 1
+            lengths[own, d] = count
             if count <= 0:
                 continue
-            start, chance = layout.first_cell[there] - origin + y * layout.width[there], chances[d]
-            slot, slot_before = (d, d + 1) if back else (d % 2, 1 - d % 2)
-            row = own[slot] if d else out[here.start + y * here.width :]
-            same = own[slot_before]
-            above = upper[slot_before] if back and lengths[1 - y % 2, d + 1] > 0 else same
-            stays, rises, target, first = 1 - back, back, row[1:], values[start + 1 :]
+
+            # With no returns no other row reads these sums, so two places serve for all d.
+            place = d if returned else d % 2
+            place_before = d + 1 if returned else 1 - place
+            row = ring[own, place] if d else row_from(out, here, y, 0)
+            source = row_from(values, there, y, 1)
+
+            # `same` and `above` are rows y and y + 1 of S_{d+1}, which count with these weights.
+            stays = 1 - returned
+            rises = returned
             if d == most:
-                stays, rises, same, above = 0.0, 0.0, first, first
-            elif skips and d == most - 1:
-                up = min(y + 1, layout.rows[p] - 1) - y
-                same, above = values[start:], values[start + up * here.width :]
-                stays, rises = stays * chances[most], rises * chances[most]
-            if blends:
-                size, share = layout.rows[there] * layout.width[there], demand.blend[level, d]
-                one, two, three = min(1, last - there) * size, min(2, last - there) * size, min(3, last - there) * size
-                a, b, c, e = chance * share[0], chance * share[1], chance * share[2], chance * share[3]
-                second, third, fourth = first[one:], first[two:], first[three:]
-                row[0] = (
-                    a * values[start] + b * values[start + one] + c * values[start + two] + e * values[start + three]
-                )
+                same = above = source
+                stays = rises = 0.0
+            elif skips_last and d == first_d:
+                same = row_from(values, there, y, 0)
+                above = row_from(values, there, min(y + 1, here.rows - 1), 0)
+                stays *= chances[most]
+                rises *= chances[most]
+            else:
+                same = above = ring[own, place_before]
+                if returned and lengths[1 - own, d + 1] > 0:
+                    above = ring[1 - own, place_before]
+
+            chance = chances[d]
+            start = there.start + y * there.width
+            target = row[1:]
+            if blends.size:
+                # V_d is a cubic through four levels, whose planes are all of one size.
+                size = there.rows * there.width
+                offset_1 = min(1, last - landings[d]) * size
+                offset_2 = min(2, last - landings[d]) * size
+                offset_3 = min(3, last - landings[d]) * size
+                source_1 = row_from(values, there, y, 1 + offset_1)
+                source_2 = row_from(values, there, y, 1 + offset_2)
+                source_3 = row_from(values, there, y, 1 + offset_3)
+                w0 = chance * blends[d, 0]
+                w1 = chance * blends[d, 1]
+                w2 = chance * blends[d, 2]
+                w3 = chance * blends[d, 3]
+                at_zero = w0 * values[start] + w1 * values[start + offset_1]
+                at_zero += w2 * values[start + offset_2] + w3 * values[start + offset_3]
                 for x in range(count - 1):
-                    blended = a * first[x] + b * second[x] + c * third[x] + e * fourth[x]
+                    blended = w0 * source[x] + w1 * source_1[x] + w2 * source_2[x] + w3 * source_3[x]
                     target[x] = blended + stays * same[x] + rises * above[x]
             else:
-                row[0] = chance * values[start]
+                at_zero = chance * values[start]
                 for x in range(count - 1):
-                    target[x] = chance * first[x] + stays * same[x] + rises * above[x]
-            row[0] += work.columns[d, y]
-            if d:  # The row before this one may reach a cell further.
+                    target[x] = chance * source[x] + stays * same[x] + rises * above[x]
+            row[0] = at_zero + shortages[d, y]
+            if d:  # The row below this one may reach a cell further.
                 row[count] = row[count - 1]
 
 
 @inner
 def meet_demand(
-    layout: Layout, demand: Demand, layer: int, t: int, c: int, weights: Floats, discount: float, work: Values
-) -> None:
-    """The last layer keeps its values at x = 0, which a shortage leads to. So it must be swept first."""
-    is_last, on_cost, on_short, on_stockout = layer == len(layout.top) - 1, weights[0], weights[1], weights[2]
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1] if is_last else 0):
-        plane = plane_of(layout, layer, t, p)
-        for y in range(plane.rows):
-            # With one layer, a stock-out ends the count of first stock-outs.
-            value = 0.0 if layer == 0 and on_stockout else work.after_demand[plane.start + y * plane.width]
-            work.at_no_stock[c, layout.first_row[p] + y] = value
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
-        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
-        slot, phase = divmod(rest, layout.phases)
-        if demand.starts[phase] and level < (layout.levels[t - 1] if t else 1):
-            law, is_short = demand.law[layout.first_node[t + 1] + slot] + level, demand.is_short[phase]
-            chances = demand.chances[demand.first[law] : demand.first[law + 1]]
-            per_unit, at_all = on_cost * discount * demand.price[phase] + on_short * is_short, on_stockout * is_short
+    out: Floats, values: Floats, at_no_stock: Floats, planes: Records, demand: Demand, blending: Blending,
+    money: float, on_short: float, on_stockout: float, scratch: Scratch,
+) -> None:  # fmt: skip
+    """Put in `out` the values before demand, from the `values` after it, for the planes in which a period can start.
+
+    `money`, `on_short` and `on_stockout` are the weights of a unit of money, a unit short and a first stock-out.
+    """
+    landings = scratch.landings
+    is_blended = blending.weights.size > 0
+    for p in range(len(planes)):
+        plane = planes[p]
+        if plane.law == NO_LAW:
+            continue
+        chances = demand.chances[demand.first[plane.law] : demand.first[plane.law + 1]]
+        blends = blending.weights[plane.level if is_blended else 0]
+
+        lowest = p - plane.level
+        last = lowest + plane.levels - 1
+        for d in range(len(chances)):
+            # With a known rate there is one level, so every demand lands on the last.
+            level = blending.first_level[plane.level, d] if is_blended else plane.level + d
+            landings[d] = min(lowest + level, last)
+
+        phase = demand.phases[plane.phase]
+        per_unit = money * phase.price
+        at_all = 0.0
+        if phase.is_short:
+            per_unit += on_short
+            at_all = on_stockout
+
+        returned = demand.returned
+        if returned or is_blended:
             _shortages(
-                layout, demand, t, p, level, chances, per_unit, at_all * (layer == 0), work.at_no_stock[c], work.columns
+                scratch.shortages, at_no_stock, planes, landings, last, chances, blends, returned, per_unit, at_all
             )
-            _withdraw(layout, demand, layer, t, p, level, chances, work.before_demand[c], work)
+        else:
+            _shortages_with_no_returns(scratch.shortages, at_no_stock, planes, landings, chances, per_unit, at_all)
+        _withdraw(out, values, planes, p, last, chances, blends, returned, demand.learns, scratch)

@@ -1,154 +1,114 @@
 """The forward pass: the distribution of the stocks under a policy, carried through a period's operations in order.
 
-It has the planes of the backward sweep, and always two layers: before any shortage, and after one. A plane is zero
-outside its box. What leaves a plane, or is negligible, is dropped, and shows as probability that is missing at the end.
+Each operation moves the mass P(x, y) of x serviceable and y repairable units:
+
+    demand    see `forward_demand.py`
+    switch    to (x, y) in the new phase, where the policy's table says so
+    choose    to (x + j·dx, y + j·dy) with the chance of j ~ Binomial(k, chance), where the table says k
+    charge    nowhere, but the pass notes the expected stocks
+    advance   to (x + e.x, y + e.y) with the chance of the edge e, in the plane that e leads to
+
+It has the planes of the backward sweep, and always two layers: before any shortage, and after one. What leaves a
+plane, or is negligible, is dropped, and shows as probability that is missing at the end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import inner, kernel
-from eolopt.last_time_buy.policy import Layout
-from eolopt.last_time_buy.routes.grid.forward_demand import X0, X1, Y0, Y1, Masses, Plane, meet_demand, plane_of, widen
-from eolopt.last_time_buy.routes.grid.states import CHARGE, SWITCH, Demand, Moves, Program
+from eolopt.core.compiling import Records, inner, kernel
+from eolopt.core.rows import row_from
+from eolopt.last_time_buy.routes.grid.boxes import Box, clear, has_mass, lay_out, move, sum_up, widen
+from eolopt.last_time_buy.routes.grid.forward_demand import DemandScratch, meet_demand
+from eolopt.last_time_buy.routes.grid.inputs import (
+    CHARGE,
+    SWITCH,
+    Demand,
+    Instruction,
+    Moves,
+    Program,
+    plane_after,
+)
 
-_LOW, _HIGH, _NEARLY_ALL = 0.05, 0.95, 0.99
+BEFORE_DEMAND, AFTER_DEMAND = range(2)
+# The quantiles of the serviceable stock that make its band, and the one that leaves out only the rarest cases.
+_LOW = 0.05
+_HIGH = 0.95
+_NEARLY_ALL = 0.99
+
+
+class Distribution(NamedTuple):
+    """The probability of each state at the time that the pass has reached."""
+
+    masses: Floats
+    """[BEFORE_DEMAND or AFTER_DEMAND, layer, cell], flattened."""
+    boxes: Records
+    """[BEFORE_DEMAND or AFTER_DEMAND, layer, plane]"""
+    by_x: Floats
+    spread: Floats
+    """Two rows of scratch. The second gathers the distribution of the serviceable stock."""
+    negligible: float
+    """A mass this small is dropped."""
+
+
+class PeriodTally:
+    """The record of what is expected in one period, or at the horizon."""
+
+    stockouts: float
+    """The chance of a first stock-out."""
+    serviceable: float
+    repairable: float
+    """The stocks after the period's demand."""
+    low: float
+    high: float
+    """A band around that serviceable stock."""
+    switch_stock: float
+    """The highest serviceable stock at which a switch is made, but for its rarest cases."""
+    switch_level: float
+    """The levels of demand so far at which it is made, times their chances."""
+    waits: float
+    """The chance that demand first waits for a delivery then, in a pass that drops the paths on which it has."""
+
+
+class OperationTally:
+    """The record of the units that one operation is expected to concern in one period."""
+
+    units: float
+    """Those that a choice has changed. For a charge, they are the serviceable units on hand."""
+    waiting: float
+    """For a charge, the units of demand that wait for a delivery."""
+    repairable: float
+    """For a charge, the repairable units."""
 
 
 class Tally(NamedTuple):
-    """Expected amounts by period, which the pass adds to."""
+    """The expected amounts that the pass finds."""
 
+    periods: Records
+    """[time 0..horizon]"""
+    operations: Records
+    """[period, operation]"""
     unmet: Floats
-    """[period, phase]"""
-    units: Floats
-    """[period, operation]: the units that a choice has changed; for a charge, the serviceable units."""
-    waiting_units: Floats
-    """[period, operation]: for a charge, the units of demand that wait for a delivery."""
-    repairable_units: Floats
-    """[period, operation]: for a charge, the repairable units."""
-    stockouts: Floats
-    serviceable: Floats
-    repairable: Floats
-    """Both after the period's demand; and at the horizon."""
-    low: Floats
-    high: Floats
-    """A band around that serviceable stock."""
-    switch_stock: Floats
-    """The highest serviceable stock at which a switch is made, but for its rarest cases."""
-    switch_level: Floats
-    """The levels of demand so far at which it is made, times their chances."""
-    waits: Floats
-    """The chance that demand first waits for a delivery then, in a pass that ends those futures."""
+    """[period, phase]: the units of demand that find no stock."""
 
 
 class Probes(NamedTuple):
+    """The cells of the tables in which the policies of a mixture differ, and the mass that decides in each."""
+
     cells: Ints
-    """The cells in which the policies of a mixture differ, sorted."""
+    first: Ints
+    """[layer, plane]: where each plane's cells start among those, and then where the last plane's end."""
     masses: Floats
-    """[table, probe]: gets the mass that decides there."""
-
-
-@inner
-def _move(target: Plane, source: Plane, dx: int, dy: int, chance: float, kept: float) -> None:
-    """Add the source's box to the target, shifted and times a chance. The source is then multiplied by `kept`."""
-    y0, y1, x0, x1 = source.box[Y0], source.box[Y1], source.box[X0], source.box[X1]
-    for y in range(y0, y1):
-        row = source.masses[y * source.width + x0 : y * source.width + x1]
-        inside = max(min(x1, target.width - dx) - x0, 0) if y + dy < target.rows else 0
-        moved = target.masses[(y + dy) * target.width + x0 + dx :]
-        for x in range(inside):
-            moved[x] += chance * row[x]
-            row[x] *= kept
-        for x in range(inside, len(row)):
-            row[x] *= kept
-    widen(target.box, y0 + dy, min(y1 + dy, target.rows), x0 + dx, min(x1 + dx, target.width))
-    source.box[Y1] = y1 if kept else y0
-
-
-@inner
-def _sum_up(plane: Plane, columns: Floats, spread: Floats, negligible: float) -> tuple[float, float]:
-    """The sums of x and of y, times their mass. The box loses the outer rows and columns that are negligible."""
-    y0, y1, x0, x1 = plane.box[Y0], plane.box[Y1], plane.box[X0], plane.box[X1]
-    low, high, left, right, serviceable, repairable = y1, y0, x1, x0, 0.0, 0.0
-    by_x = columns[x0:x1]
-    by_x[:] = 0.0
-    for y in range(y0, y1):
-        row, total = plane.masses[y * plane.width + x0 :], 0.0
-        for x in range(len(by_x)):
-            total += row[x]
-            by_x[x] += row[x]
-        repairable += y * total
-        low, high = (min(low, y), y + 1) if total > negligible else (low, high)
-    for x in range(x0, x1):
-        serviceable, spread[x] = serviceable + x * columns[x], spread[x] + columns[x]
-        left, right = (min(left, x), x + 1) if columns[x] > negligible else (left, right)
-    high = high if left < right else low
-    for y in range(y0, y1):
-        for x in range(x0, left if low <= y < high else x1):
-            plane.masses[y * plane.width + x] = 0.0
-        for x in range(right, x1 if low <= y < high else 0):
-            plane.masses[y * plane.width + x] = 0.0
-    plane.box[Y0], plane.box[Y1], plane.box[X0], plane.box[X1] = low, high, left, right
-    return serviceable, repairable
-
-
-@inner
-def _all_zero(picks: Ints) -> bool:
-    """With no early exit, so that it vectorizes."""
-    most = picks[0]
-    for x in range(len(picks)):
-        most = max(most, picks[x])
-    return most == 0
-
-
-@inner
-def _choose(plane: Plane, target: Plane, units: Ints, choice: np.void, outcomes: Floats) -> float:
-    """Carry out the choices, each run of states with the same one as one. Gives the units that make their change.
-
-    A switch moves the mass to the `target`. Any other choice has the plane itself as that.
-    """
-    y0, y1, x0, x1 = plane.box[Y0], plane.box[Y1], plane.box[X0], plane.box[X1]
-    dx, dy, sure, changes = choice["dx"], choice["dy"], choice["kind"] == SWITCH or choice["chance"] == 1, 0.0
-    for y in range(y0, y1):
-        start, picks = x0, units[y * plane.width :]
-        while start < x1:
-            k, stop = int(picks[start]), start + 1
-            if not k and _all_zero(picks[start:x1]):
-                break
-            while stop < x1 and picks[stop] == k:
-                stop += 1
-            run = plane.masses[y * plane.width + start : y * plane.width + stop]
-            for changed in range(k if sure else 1, k + 1 if k else 0):
-                share, kept = (1.0, 0.0) if sure else (outcomes[k, changed], outcomes[k, 0] if changed == k else 1.0)
-                moved = target.masses[(y + changed * dy) * plane.width + start + changed * dx :]
-                for x in range(len(run)):
-                    mass, run[x] = share * run[x], kept * run[x]
-                    moved[x] += mass
-                    changes += changed * mass
-            if k:
-                widen(target.box, y + k * dy, y + 1, start + k * min(dx, 0), stop + k * max(dx, 0))
-            start = stop
-    return changes
-
-
-@inner
-def _probe(plane: Plane, first_cell: int, cells: Ints, masses: Floats) -> None:
-    low, high = 0, len(cells)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if cells[middle] < first_cell else (low, middle)
-    while low < len(cells) and cells[low] < first_cell + plane.rows * plane.width:
-        masses[low] += plane.masses[cells[low] - first_cell]
-        low += 1
+    """[table, one of those cells]"""
 
 
 @inner
 def _quantile(spread: Floats, share: float) -> int:
-    below, goal = 0.0, 0.0
-    for mass in spread:
-        goal += share * mass
+    goal = 0.0
+    for x in range(len(spread)):
+        goal += share * spread[x]
+    below = 0.0
     for x in range(len(spread)):
         below += spread[x]
         if below >= goal:
@@ -157,117 +117,207 @@ def _quantile(spread: Floats, share: float) -> int:
 
 
 @inner
-def _count(layout: Layout, stage: int, t: int, work: Masses, tally: Tally) -> tuple[float, float]:
-    serviceable, repairable, spread = 0.0, 0.0, work.lines[3]
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+def _expected_stocks(
+    masses: Floats, boxes: Records, planes: int, by_x: Floats, spread: Floats, negligible: float
+) -> tuple[float, float]:
+    """Return the expected serviceable and repairable stocks, and put the distribution of the first in `spread`."""
+    clear(spread, len(spread))
+    serviceable = 0.0
+    repairable = 0.0
+    for p in range(planes):
         for layer in range(2):
-            plane = plane_of(layout, work, stage, layer, t, p)
-            if plane.box[Y0] < plane.box[Y1]:
-                x, y = _sum_up(plane, work.lines[2], work.lines[3], work.negligible)
-                serviceable, repairable = serviceable + x, repairable + y
-    tally.serviceable[t] += serviceable
-    tally.repairable[t] += repairable
-    tally.low[t], tally.high[t] = _quantile(spread, _LOW), _quantile(spread, _HIGH)
-    spread[:] = 0.0
+            box = boxes[layer, p]
+            if has_mass(box):
+                x, y = sum_up(masses, box, by_x, spread, negligible)
+                serviceable += x
+                repairable += y
     return serviceable, repairable
 
 
 @inner
-def _waiting(layout: Layout, t: int, due: int, work: Masses) -> tuple[float, float]:
-    """Return the expected units of demand that wait for a delivery, and the expected units on hand."""
-    waiting = 0.0
-    on_hand = 0.0
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
+def _drop_the_waiting(masses: Floats, boxes: Records, planes: int, due: int) -> float:
+    """Drop the mass whose demand has eaten into the units that are due, and return it."""
+    dropped = 0.0
+    for p in range(planes):
         for layer in range(2):
-            plane = plane_of(layout, work, 1, layer, t, p)
-            for y in range(plane.box[Y0], plane.box[Y1]):
-                for x in range(plane.box[X0], plane.box[X1]):
-                    waiting += max(due - x, 0) * plane.masses[y * plane.width + x]
-                    on_hand += max(x - due, 0) * plane.masses[y * plane.width + x]
-    return waiting, on_hand
+            box = boxes[layer, p]
+            for y in range(box.y0, box.y1):
+                row = row_from(masses, box, y, 0)
+                for x in range(box.x0, min(box.x1, due)):
+                    dropped += row[x]
+                    row[x] = 0.0
+    return dropped
 
 
 @inner
-def _drop_the_waiting(layout: Layout, t: int, due: int, work: Masses) -> float:
-    """End the futures in which demand has eaten into the units that are due. Gives their chance."""
-    chance = 0.0
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
-        for layer in range(2):
-            plane = plane_of(layout, work, 1, layer, t, p)
-            for y in range(plane.box[Y0], plane.box[Y1]):
-                for x in range(plane.box[X0], min(plane.box[X1], due)):
-                    chance += plane.masses[y * plane.width + x]
-                    plane.masses[y * plane.width + x] = 0.0
-    return chance
+def _all_zero(picks: Ints, count: int) -> bool:
+    """Say whether the first entries are all zero. It has no early exit, so that it vectorizes."""
+    most = np.int16(0)
+    for x in range(count):
+        most = max(most, picks[x])
+    return not most
 
 
 @inner
-def _decide(
-    layout: Layout, program: Program, t: int, i: int, units: Ints, probes: Probes, work: Masses, tally: Tally
-) -> float:
-    operation, changes = program.operations[i], 0.0
-    table, is_switch = operation["table"], operation["kind"] == SWITCH
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
-        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
-        for layer in range(0 if is_switch and rest % layout.phases else 2):
-            plane = plane_of(layout, work, 1, layer, t, p)
-            if plane.box[Y0] < plane.box[Y1]:
-                first_cell = (
-                    min(layer, len(layout.top) - 1) * layout.first_cell[len(layout.rows)] + layout.first_cell[p]
-                )
-                _probe(plane, first_cell, probes.cells, probes.masses[table])
-                target = plane_of(layout, work, 1, layer, t, p + operation["phase"] * layout.levels[t])
-                changed = _choose(plane, target, units[table][first_cell:], operation, program.outcomes[table])
-                changes += changed
-                if is_switch and changed:  # The new phase holds nothing else.
-                    _sum_up(target, work.lines[2], work.lines[3], 0.0)
-                    tally.switch_level[t] += level * changed
-    if is_switch:
-        tally.switch_stock[t] = _quantile(work.lines[3], _NEARLY_ALL)
-        work.lines[3][:] = 0.0
+def _choose(masses: Floats, source: Box, target: Box, units: Ints, choice: Instruction, outcomes: Floats) -> float:
+    """Carry out one plane's choices, and return the expected units that make their change.
+
+    Each run of states with the same choice is done as one. The target is the source itself, except for a switch.
+    """
+    dx = choice.dx
+    dy = choice.dy
+    is_sure = choice.kind == SWITCH or choice.chance == 1
+    x0 = source.x0
+    x1 = source.x1
+    changes = 0.0
+    for y in range(source.y0, source.y1):
+        stop = x0
+        while stop < x1:
+            start = stop
+            picks = units[y * source.width + start :]
+            picked: Any = np.int64(picks[0])
+            if not picked and _all_zero(picks, x1 - start):
+                break
+            while stop < x1 and picks[stop - start] == picked:
+                stop += 1
+            if not picked:
+                continue
+
+            run = row_from(masses, source, y, start)
+            fewest = picked if is_sure else 1
+            for changed in range(fewest, picked + 1):
+                share = 1.0
+                kept = 0.0
+                if not is_sure:
+                    share = outcomes[picked, changed]
+                    kept = outcomes[picked, 0] if changed == picked else 1.0
+                moved = row_from(masses, target, y + changed * dy, start + changed * dx)
+                for x in range(stop - start):
+                    mass = run[x]
+                    run[x] = kept * mass
+                    moved[x] += share * mass
+                    changes += changed * share * mass
+            widen(target, y + picked * dy, y + 1, start + picked * min(dx, 0), stop + picked * max(dx, 0))
     return changes
 
 
 @inner
-def _advance(layout: Layout, moves: Moves, t: int, work: Masses) -> None:
-    for p in range(layout.first_plane[t], layout.first_plane[t + 1]):
-        rest, level = divmod(p - layout.first_plane[t], layout.levels[t])
-        slot, phase = divmod(rest, layout.phases)
-        first, stop = moves.first[layout.first_node[t + 1] + slot], moves.first[layout.first_node[t + 1] + slot + 1]
+def _decide(
+    distribution: Distribution, all_planes: Records, first: int, planes: int, choice: Instruction, units: Ints,
+    outcomes: Floats, probes: Probes, period: PeriodTally,
+) -> float:  # fmt: skip
+    """Carry out a choice or a switch in the `planes` from `first` on. Return the units that make their change."""
+    masses, all_boxes, by_x, spread, _ = distribution
+    boxes = all_boxes[AFTER_DEMAND]
+    is_switch = choice.kind == SWITCH
+    if is_switch:
+        clear(spread, len(spread))
+
+    changes = 0.0
+    for p in range(planes):
         for layer in range(2):
-            plane = plane_of(layout, work, 1, layer, t, p)
-            for e in range(first, stop if plane.box[Y0] < plane.box[Y1] else 0):
-                place = (moves.slot[e] * layout.phases + moves.following[phase]) * layout.levels[t + 1] + level
-                target = plane_of(layout, work, 0, layer, t + 1, layout.first_plane[t + 1] + place)
-                _move(target, plane, moves.x[e], moves.y[e], moves.chance[e], 1.0 * (e < stop - 1))
+            source = boxes[layer, p]
+            policy_layer = min(layer, len(all_planes) - 1)
+            plane = all_planes[policy_layer, first + p]
+            if not has_mass(source) or (is_switch and plane.phase != 0):
+                continue
+            for i in range(probes.first[policy_layer, first + p], probes.first[policy_layer, first + p + 1]):
+                probes.masses[choice.table, i] += masses[source.start + probes.cells[i] - plane.first_cell]
+
+            target = boxes[layer, p + choice.phase * plane.levels]
+            changed = _choose(masses, source, target, units[plane.first_cell :], choice, outcomes)
+            changes += changed
+            if is_switch and changed:  # The new phase holds nothing else.
+                sum_up(masses, target, by_x, spread, 0.0)
+                period.switch_level += plane.level * changed
+    if is_switch:
+        period.switch_stock = _quantile(spread, _NEARLY_ALL)
+    return changes
+
+
+@inner
+def _advance(masses: Floats, boxes: Records, planes: Records, later_levels: int, moves: Moves) -> None:
+    """Move the masses along the timeline's edges, to the boxes before the next period's demand."""
+    for p in range(len(planes)):
+        plane = planes[p]
+        last = moves.first_edge[plane.node + 1] - 1
+        for layer in range(2):
+            source = boxes[AFTER_DEMAND, layer, p]
+            if has_mass(source):
+                for e in range(moves.first_edge[plane.node], last + 1):
+                    edge = moves.edges[e]
+                    target = boxes[BEFORE_DEMAND, layer, plane_after(plane, edge, moves.following, later_levels)]
+                    move(masses, source, target, edge.x, edge.y, edge.chance, e == last)
+
+
+@inner
+def _note_stocks(distribution: Distribution, stage: int, planes: int, period: PeriodTally) -> None:
+    masses, boxes, by_x, spread, negligible = distribution
+    period.serviceable, period.repairable = _expected_stocks(masses, boxes[stage], planes, by_x, spread, negligible)
+    period.low = _quantile(spread, _LOW)
+    period.high = _quantile(spread, _HIGH)
+
+
+@inner
+def _note_waiting(distribution: Distribution, planes: int, due: int, charged: OperationTally) -> None:
+    """Split the serviceable stock into the units on hand, and the units of demand that wait for those `due`."""
+    masses, boxes, by_x, spread, _ = distribution
+    _expected_stocks(masses, boxes[AFTER_DEMAND], planes, by_x, spread, 0.0)
+    for x in range(len(spread)):
+        charged.units += max(x - due, 0) * spread[x]
+        charged.waiting += max(due - x, 0) * spread[x]
 
 
 @kernel
 def sweep_forward(
-    layout: Layout, demand: Demand, moves: Moves, program: Program, start: int, stop: int, units: Ints, probes: Probes,
-    work: Masses, tally: Tally, until_waiting: bool,
+    all_planes: Records, first_plane: Ints, demand: Demand, moves: Moves, program: Program, start: int, stop: int,
+    units: Ints, probes: Probes, distribution: Distribution, scratch: DemandScratch, tally: Tally, until_waiting: bool,
 ) -> None:  # fmt: skip
-    """Carry the masses through periods start to stop - 1, under the choices in units[table, cell]."""
+    """Carry the distribution through periods start to stop - 1, under the choices in units[table, cell].
+
+    `all_planes` is [layer, plane]. With `until_waiting`, a path is dropped once its demand waits for a delivery.
+    """
+    masses = distribution.masses
+    before = distribution.boxes[BEFORE_DEMAND]
+    after = distribution.boxes[AFTER_DEMAND]
+    cells = len(masses) // 4  # In one layer, before or after the demand.
+    horizon = len(first_plane) - 2
+
     for t in range(start, stop):
-        tally.stockouts[t] += meet_demand(layout, demand, t, work, tally.unmet[t])
+        planes = all_planes[0][first_plane[t] : first_plane[t + 1]]
+        later_planes = all_planes[0][first_plane[t + 1] : first_plane[t + 2]]
+        period = tally.periods[t]
         due = program.due[t]
+
+        lay_out(after, planes, 2 * cells, cells)
+        period.stockouts = meet_demand(
+            masses, before, after, planes, demand, distribution.negligible, scratch, tally.unmet[t]
+        )
         if until_waiting:
-            tally.waits[t] += _drop_the_waiting(layout, t, due, work)
-        serviceable, repairable = _count(layout, 1, t, work, tally)
-        for i in range(len(program.operations) - 1):
-            operation = program.operations[i]
-            if operation["kind"] == CHARGE:
-                waiting, on_hand = _waiting(layout, t, due, work) if due else (0.0, serviceable)
-                tally.units[t, i] += on_hand
-                tally.waiting_units[t, i] += waiting
-                tally.repairable_units[t, i] += repairable
-            elif operation["most"] or operation["kind"] == SWITCH:
-                changes = _decide(layout, program, t, i, units, probes, work, tally)
-                tally.units[t, i] += changes
-                serviceable, repairable = (
-                    serviceable + operation["dx"] * changes,
-                    repairable + operation["dy"] * changes,
+            period.waits = _drop_the_waiting(masses, after, len(planes), due)
+        _note_stocks(distribution, AFTER_DEMAND, len(planes), period)
+
+        serviceable = period.serviceable
+        repairable = period.repairable
+        for i in range(len(program.instructions) - 1):
+            step = program.instructions[i]
+            noted = tally.operations[t, i]
+            if step.kind == CHARGE:
+                noted.repairable = repairable
+                if due:
+                    _note_waiting(distribution, len(planes), due, noted)
+                else:
+                    noted.units = serviceable
+            elif step.most or step.kind == SWITCH:
+                table = units[step.table]
+                outcomes = program.outcomes[step.table]
+                noted.units = _decide(
+                    distribution, all_planes, first_plane[t], len(planes), step, table, outcomes, probes, period
                 )
-        _advance(layout, moves, t, work)
-    if stop == len(layout.levels) - 1:
-        _count(layout, 0, stop, work, tally)
+                serviceable += step.dx * noted.units
+                repairable += step.dy * noted.units
+
+        lay_out(before, later_planes, 0, cells)
+        _advance(masses, distribution.boxes, planes, later_planes[0].levels, moves)
+        if t + 1 == horizon:
+            _note_stocks(distribution, BEFORE_DEMAND, len(later_planes), tally.periods[horizon])

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.core.compiling import Records, records
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.timeline import Pending, PhaseOut
 
@@ -28,17 +29,25 @@ class Supply(NamedTuple):
     most: Floats
 
 
+class Way:
+    """The record of one way to go from a node to one of the next depth."""
+
+    slot: int
+    """The position of that node among those of its depth."""
+    x: int
+    y: int
+    """The serviceable and the repairable units that arrive."""
+    chance: float
+
+
 class Arrivals(NamedTuple):
     """The ways to go from a node to one of the next depth."""
 
     first_node: Ints
     """Of each depth. Depth 0 holds the roots, and depth t + 1 period t."""
-    first: Ints
-    """Each node's first way."""
-    slot: Ints
-    x: Ints
-    y: Ints
-    chance: Floats
+    first_way: Ints
+    """Where each node's ways start."""
+    ways: Records
     mean: Floats
     """Each node's mean demand, as forecast."""
     least_mean: Floats
@@ -46,6 +55,9 @@ class Arrivals(NamedTuple):
     """Both by period."""
     supply: Supply
     expected_demand: float
+
+    def ways_from(self, node: int) -> Records:
+        return self.ways[self.first_way[node] : self.first_way[node + 1]]
 
 
 def binomial(trials: Ints | int, successes: Ints, chance: float) -> Floats:
@@ -122,12 +134,10 @@ def arrivals_of(model: Model) -> Arrivals:
             counts[node] = len(ways)
         arrived = [sum(drop for i, drop in enumerate(drops) if i not in dict(label)) for label in slot]
         dropped[first[time + 1] : first[until + 1]] = arrived * (until - time) if len(arrived) > 1 else arrived[0]
-    *whole, chance = np.vstack([*pieces, quiet[done:]]).T.copy()
-    slots, x, y = np.array(whole, np.int64)
+    slots, x, y, chance = np.vstack([*pieces, quiet[done:]]).T
+    all_ways = records(Way, len(slots), slot=slots, x=x, y=y, chance=chance)
     mean = np.repeat(np.concatenate([[0.0], model.demand.means, [0.0]]), sizes) - dropped
     mean[mean < 1e-14] = 0.0
     least, most = (extreme.reduceat(mean, first[1:-1])[:-1] for extreme in (np.minimum, np.maximum))
     demand = _expected_demand(model) if mean.any() else 0.0
-    return Arrivals(
-        first, np.append(0, counts.cumsum()), slots, x, y, chance, mean, least, most, _supply(model), demand
-    )
+    return Arrivals(first, np.append(0, counts.cumsum()), all_ways, mean, least, most, _supply(model), demand)

@@ -16,7 +16,8 @@ from eolopt.last_time_buy.verify.grid import rivals
 from eolopt.last_time_buy.verify.grid.bounds import Bounds, dearest_unit
 from eolopt.last_time_buy.verify.grid.chain import Arrivals, arrivals_of
 from eolopt.last_time_buy.verify.grid.failures import failures_of
-from eolopt.last_time_buy.verify.grid.follow import BY_TABLE, REDESIGN, Course, follow
+from eolopt.last_time_buy.verify.grid.follow import BY_TABLE, Expected, follow
+from eolopt.last_time_buy.verify.grid.follow_choices import REDESIGN
 from eolopt.last_time_buy.verify.grid.region import region_of
 
 SUPPORT = Support(
@@ -43,7 +44,7 @@ def _least_cost(model: Model) -> float:
     return max(1e-3 * abs(model.unused_unit_cost), 1e-8 * dearest_unit(model), 1e-9)
 
 
-def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> tuple[Findings, Course]:
+def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> tuple[Findings, Expected]:
     costs, now, end, chances = model.costs, model.discounts[:-1], model.discounts[-1], model.timeline.root_chance
     least_risk = min(max(_RISK_PER_CUT_OFF * plan.cut_off_probability, _LEAST_RISK), 1.0)
     size = max(sum(map(abs, plan.components.values())), _least_cost(model))
@@ -52,32 +53,42 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
     below = {"optimal": BY_TABLE, "push": ALWAYS, "pull": max((plan.pull_level or 0) + 1, 0)}[model.policy]
     orders, failures = plan.orders + np.zeros(len(chances), np.int64), failures_of(model, arrivals, tail)
     region = region_of(model, arrivals, failures, int(orders.max()), tail)
-    course = follow(model, orders, policy, below, arrivals, failures, region, tail)
-    started, scrapped_serviceable, scrapped_repairable, repaired = course.chosen @ model.discounts
-    stocks = ByStock(*(now @ units[:-1] for units in (course.serviceable, course.waiting, course.repairable)))
+    expected = follow(model, orders, policy, below, arrivals, failures, region, tail)
+    started, scrapped_serviceable, scrapped_repairable, repaired = expected.chosen @ model.discounts
+    stocks = ByStock(
+        *(
+            now @ units[:-1]
+            for units in (expected.amounts["serviceable"], expected.amounts["waiting"], expected.amounts["repairable"])
+        )
+    )
     components = {
         "purchase": float(chances @ paid_for(model, orders)),
         **stock_costs(costs, stocks),
         "repair": costs.repair * repaired,
-        "shortage": costs.shortage * model.discounts @ course.short,
-        "disposal_serviceable": costs.disposal_serviceable * (end * course.serviceable[-1] + scrapped_serviceable),
-        "disposal_repairable": costs.disposal_repairable * (end * course.repairable[-1] + scrapped_repairable),
+        "shortage": costs.shortage * model.discounts @ expected.amounts["short"],
+        "disposal_serviceable": costs.disposal_serviceable
+        * (end * expected.amounts["serviceable"][-1] + scrapped_serviceable),
+        "disposal_repairable": costs.disposal_repairable
+        * (end * expected.amounts["repairable"][-1] + scrapped_repairable),
     }
     if model.redesign:
         components["redesign"] = model.redesign.cost * started
-        components["new_design"] = model.redesign.price * model.discounts @ course.new_design
+        components["new_design"] = model.redesign.price * model.discounts @ expected.amounts["new_design"]
     demand = arrivals.expected_demand or 1.0
     found = Findings(
         components,
-        risks={"fill_rate": course.short.sum() / demand, "no_stockout_probability": course.stockouts.sum()},
+        risks={
+            "fill_rate": expected.amounts["short"].sum() / demand,
+            "no_stockout_probability": expected.amounts["stockouts"].sum(),
+        },
         least_risks={
             "fill_rate": least_risk * max((failures.most) / demand, 1.0),
             "no_stockout_probability": least_risk,
         },
         least_cost=max(_least_cost(model), least_risk * dearest_unit(model)),
-        leftover=float(course.serviceable[-1]),
+        leftover=float(expected.amounts["serviceable"][-1]),
     )
-    return found, course
+    return found, expected
 
 
 def _ruling_out_shortage(model: Model, arrivals: Arrivals, orders: Ints) -> Ints:
@@ -90,19 +101,19 @@ def gaps(model: Model, plan: Plan, policy: Policy) -> dict[str, float]:
     if not all(is_allowed(model, order) for order in plan.orders.tolist()):
         return {"order_quantity": 1.0}
     arrivals, cost = arrivals_of(model), plan.figures.expected_cost
-    found, course = _followed(model, plan, policy, arrivals)
+    found, expected = _followed(model, plan, policy, arrivals)
     claims = gaps_of(model, plan, found)
     if len(_ruling_out_shortage(model, arrivals, plan.orders)) < len(plan.orders):
         claims[REQUIREMENTS] = 1.0
     if model.redesign:
-        started = course.chosen[REDESIGN].sum() if model.redesign.ready_in is None else 1.0
+        started = expected.chosen[REDESIGN].sum() if model.redesign.ready_in is None else 1.0
         least = max(found.least_risks["no_stockout_probability"], _LEAST_CHANCE)
         claims["redesign_probability"] = relative_gap(plan.redesign_probability or 0.0, started, least)
     if model.policy == "pull":  # The forward pass has followed the level, and not the table.
         claims["pull_level"] = claims["expected_cost"]
 
     bounds = Bounds(model, arrivals, plan.proof, found.size, arrivals.expected_demand)
-    others = rivals.rivals(model, arrivals, plan.orders, cost, course, bounds.tail())
+    others = rivals.rivals(model, arrivals, plan.orders, cost, expected, bounds.tail())
     others = _ruling_out_shortage(model, arrivals, np.array(sorted({*others.tolist(), *plan.orders.tolist()})))
     if not len(others):
         return claims

@@ -1,326 +1,201 @@
 """The verifier's forward pass: what the reported order and policy really cost and risk.
 
-The distribution is an array [layer, y, x] for each node, phase of the redesign and amount of demand so far. Layer 1
-holds the futures that have run short. Each layer is zero outside a box, and what is negligible is dropped.
+The distribution is a plane of masses P(x, y), over x serviceable and y repairable units, for each node, phase of the
+redesign, amount of demand so far and layer. Layer 1 holds the paths that have run short. A period takes it through
+
+    the counts of failures    see `follow_demand.py`
+    the policy's choices      see `follow_choices.py`
+    the holding               which notes the expected stocks
+    the arrivals              P'(x + way.x, y + way.y) += way.chance·P(x, y), at the node that each way leads to
+
+Each plane is zero outside a box, and what is negligible is dropped.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.compiling import inner, kernel
+from eolopt.core.compiling import Records, inner, kernel, records
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model
-from eolopt.last_time_buy.policy import Choices, Layout, Policy
+from eolopt.last_time_buy.policy import Choices, Policy
 from eolopt.last_time_buy.verify.findings import not_arrived
-from eolopt.last_time_buy.verify.grid.boxes import (
-    X0,
-    X1,
-    Y0,
-    Y1,
-    add,
-    at_most_one_failure,
-    cover,
-    one_failure,
-    trim,
-    units_around,
-)
+from eolopt.last_time_buy.verify.grid.boxes import Box, add, is_empty, trim, units_around
 from eolopt.last_time_buy.verify.grid.chain import Arrivals, binomial
-from eolopt.last_time_buy.verify.grid.failures import Failures, fill_chances
+from eolopt.last_time_buy.verify.grid.failures import Failures
+from eolopt.last_time_buy.verify.grid.follow_choices import (
+    REDESIGN,
+    REPAIR,
+    Draw,
+    Table,
+    TablePlane,
+    follow_table,
+    repair_below,
+)
+from eolopt.last_time_buy.verify.grid.follow_demand import Amounts, Scratch, take_count
 from eolopt.last_time_buy.verify.grid.region import Region
 
 BY_TABLE = -1
-REDESIGN, SCRAP_SERVICEABLE, SCRAP_REPAIRABLE, REPAIR = range(4)
-_NAMES = ("redesign", "scrap_serviceable", "scrap_repairable", "repair")
-_TRIMMED_EVERY = 4
+"""In place of a fixed rule's stock: the repairs are those of the policy's table."""
+# The cells that the kernel may touch before it returns, so that a time limit or Ctrl-C is noticed.
 _WORK_BETWEEN_CHECKS = 1e9
 
 
-class Table(NamedTuple):
-    """One of the four choices. It is empty if the part does not have it."""
+class Decisions(NamedTuple):
+    """A policy, as the pass reads it."""
 
-    units: Ints
-    lotteries: Floats
-    """[draw, (cell, units, share, scratch)], sorted by cell."""
-
-
-class Played(NamedTuple):
-    layout: Layout
     tables: tuple[Table, Table, Table, Table]
+    planes: Records
+    """[layer, plane]: where each plane of states lies in the tables."""
+    first_plane: Ints
+    levels: Ints
+    """By time, the first of those planes, and how many levels of demand so far they have."""
     below: int
-    """A fixed rule repairs all that it can below this stock; or BY_TABLE."""
+    """A fixed rule repairs all that it can below this stock. Otherwise this is BY_TABLE."""
     ended: Floats
     """[units sent to repair, units finished]: binomial chances."""
     due: Ints
     """By period, the serviceable units that have not arrived."""
 
 
-class Course(NamedTuple):
-    """Expected amounts by time 0..horizon."""
+class Expected(NamedTuple):
+    """What the pass finds, for each time 0..horizon."""
 
-    short: Floats
-    new_design: Floats
-    stockouts: Floats
-    waiting: Floats
-    """Units of demand that wait for a delivery."""
-    serviceable: Floats
-    repairable: Floats
-    """Both as they are held, without the units that are due."""
+    amounts: Records
+    """The `Amounts` of each time."""
     chosen: Floats
-    """[choice, time]: redesigns started, units scrapped, and repairs that end."""
-
-
-class Work(NamedTuple):
-    masses: Floats
-    """[one of two buffers, node's position, phase, demand so far, layer, y, x]"""
-    boxes: Ints
-    """The same, with (first row, past the last, first column, past the last) in place of each layer."""
-    chances: Floats
-    beyond: Floats
-    """Those of each number of units in a count, and of more."""
-    run_out: Floats
-    """[phase, layer, y, demand so far]: mass at x = 0, on its way into the arrays."""
-    line: Floats
-    negligible: float
-
-
-@inner
-def _one_count(
-    now: int, slot: int, phase: int, used: int, t: int, failures: Failures, most: int, work: Work, course: Course
-) -> None:
-    """Move one array on, a failure at a time, and hand on each number's share. What is too rare is dropped."""
-    masses, boxes, chances = work.masses[now, slot, phase, used], work.boxes[now, slot, phase, used], work.chances
-    out, out_boxes, levels = work.masses[1 - now, slot, phase], work.boxes[1 - now, slot, phase], failures.levels[t + 1]
-    unmet, is_short = course.new_design if phase == SERVING else course.short, phase != SERVING
-    if most == 1 and not failures.learns:  # The same in a single pass.
-        for layer in range(2):
-            if boxes[layer, Y0] < boxes[layer, Y1]:
-                back, goes_to = failures.returned, max(layer, int(is_short))
-                mass = at_most_one_failure(out[0], out_boxes[0], masses, boxes, layer, chances[1], back, goes_to)
-                unmet[t] += mass
-                course.stockouts[t] += mass * (layer == 0 and is_short)
-        return
-    widest = max(boxes[0, X1] * (boxes[0, Y0] < boxes[0, Y1]), boxes[1, X1] * (boxes[1, Y0] < boxes[1, Y1]))
-    for d in range(most + 1):
-        there, left = used + d * failures.learns, work.beyond[d]
-        for layer in range(2 if there < levels else 0):
-            if boxes[layer, Y0] < boxes[layer, Y1]:
-                add(
-                    out[there, layer], out_boxes[there, layer], masses[layer], boxes[layer], 0, 0, chances[d], d == most
-                )
-        for layer in range(1, -1, -1):
-            if boxes[layer, Y0] < boxes[layer, Y1] and (d == most or d % _TRIMMED_EVERY == _TRIMMED_EVERY - 1):
-                trim(masses[layer], boxes[layer], work.line, work.negligible / left if d < most else np.inf)
-            if boxes[layer, Y0] < boxes[layer, Y1]:
-                mass = left * one_failure(masses, boxes, layer, failures.returned, max(layer, int(is_short)), work.line)
-                unmet[t] += mass
-                course.stockouts[t] += mass * (layer == 0 and is_short)
-        if boxes[0, Y0] >= boxes[0, Y1] and boxes[1, Y0] >= boxes[1, Y1]:
-            return
-        if failures.learns and not failures.returned and d >= widest:
-            unmet[t] += _when_all_has_run_out(masses, boxes, work.run_out[phase], used, d + 1, most, levels, work)
-            return
-
-
-@inner
-def _when_all_has_run_out(
-    masses: Floats, boxes: Ints, run_out: Floats, used: int, first: int, most: int, levels: int, work: Work
-) -> float:
-    """With nothing coming back, further failures change only the demand so far. Gives the units not met."""
-    further, unmet = work.beyond[first : most + 1], 0.0
-    for layer in range(2):
-        for y in range(boxes[layer, Y0], boxes[layer, Y1]):
-            mass, masses[layer, y, 0], reached = masses[layer, y, 0], 0.0, run_out[layer, y, used + first : levels]
-            chances, total = work.chances[first : most + 1], 0.0
-            for i in range(min(len(reached), len(chances))):
-                reached[i] += mass * chances[i]
-            for i in range(len(further)):
-                total += further[i]
-            unmet += mass * total
-        boxes[layer, Y1] = boxes[layer, Y0]
-    return unmet
-
-
-@inner
-def _demand(now: int, slot: int, part: int, t: int, node: int, failures: Failures, work: Work, course: Course) -> None:
-    """One of a period's counts, for one node."""
-    phases = work.masses.shape[2]
-    for used in range(failures.levels[t + part]):
-        most = -1
-        for phase in range(phases):
-            boxes = work.boxes[now, slot, phase, used]
-            if boxes[0, Y0] >= boxes[0, Y1] and boxes[1, Y0] >= boxes[1, Y1]:
-                continue
-            if most < 0:
-                most, left = fill_chances(work.chances, failures, part, node, t, used), 0.0
-                for d in range(most, -1, -1):
-                    work.beyond[d], left = left, left + work.chances[d]
-            _one_count(now, slot, phase, used, t, failures, most, work, course)
-    for phase in range(phases if failures.learns and not failures.returned else 0):
-        for layer in range(2):
-            for y in range(work.run_out.shape[2]):
-                for used in range(failures.levels[t + 1]):
-                    if work.run_out[phase, layer, y, used]:
-                        work.masses[1 - now, slot, phase, used, layer, y, 0] += work.run_out[phase, layer, y, used]
-                        cover(work.boxes[1 - now, slot, phase, used, layer], y, y + 1, 0, 1)
-                        work.run_out[phase, layer, y, used] = 0.0
-
-
-@inner
-def _act(
-    plane: Floats,
-    out: Floats,
-    out_box: Ints,
-    y: int,
-    x0: int,
-    x1: int,
-    choice: int,
-    units: int,
-    ended: Floats,
-    due: int,
-) -> float:
-    """One choice for the cells x0 to x1 of a row, which loses what moves. Gives the units that change."""
-    dx, dy = (
-        1 * (choice == REPAIR) - (choice == SCRAP_SERVICEABLE),
-        -1 * (choice >= SCRAP_REPAIRABLE),
-    )
-    units = min(units, y if dy else max(x0 - due, 0) if dx else 1, len(ended) - 1 if choice == REPAIR else units)
-    row, total = plane[y][x0:x1], 0.0
-    for done in range(1 if choice == REPAIR else max(units, 1), units + 1):
-        share, stays = (ended[units, done], ended[units, 0]) if choice == REPAIR else (1.0, 0.0)
-        target, stays = out[y + dy * done][x0 + dx * done :], stays if done == units else 1.0
-        for x in range(min(len(row), len(target) - 1)):
-            mass, row[x] = share * row[x], stays * row[x]
-            target[x] += mass
-            total += done * mass
-    if units:
-        cover(out_box, y + dy * units, y + 1, x0 + min(dx, 0) * units, min(x1 + max(dx, 0) * units, out.shape[1] - 1))
-    return total
-
-
-@inner
-def _choose(
-    plane: Floats, box: Ints, out: Floats, out_box: Ints, choice: int, played: Played, p: int, layer: int, t: int
-) -> float:
-    """One of the four choices on one layer, as the policy's plane p has it."""
-    layout, (units, lotteries), total = played.layout, played.tables[choice], 0.0
-    ended, due = played.ended, played.due[t]
-    layer, below = min(layer, len(layout.top) - 1), played.below if choice == REPAIR else BY_TABLE
-    first, width, top = layer * layout.first_cell[-1] + layout.first_cell[p], layout.width[p], layout.top[layer, p]
-    y0, y1, x0, x1, low = box[Y0], box[Y1], box[X0], box[X1], 0
-    while low < len(lotteries) and lotteries[low, 0] < first:
-        low += 1 + 63 * (low + 64 < len(lotteries) and lotteries[low + 64, 0] < first)
-    high = low
-    while high < len(lotteries) and lotteries[high, 0] < first + layout.rows[p] * width:
-        y, x = divmod(int(lotteries[high, 0]) - first, width)
-        lotteries[high, 3], high = plane[y, x] * lotteries[high, 2] if y0 <= y < y1 and x0 <= x < x1 else 0.0, high + 1
-    for draw in range(low, high):
-        if lotteries[draw, 3]:
-            y, x = divmod(int(lotteries[draw, 0]) - first, width)
-            plane[y, x] = 0.0
-    for y in range(y0, y1 if below != BY_TABLE else min(y1, layout.rows[p])):
-        start, end, row = x0, min(x1, top + 1 - y if below == BY_TABLE else below), units[first + y * width :]
-        acts, picks = 0, row[start : max(end, start) if below == BY_TABLE else start]
-        for x in range(len(picks)):  # Most rows do nothing beyond a small stock, which this finds quickly.
-            acts = max(acts, (x + 1) * (picks[x] != 0))
-        end = start + acts if below == BY_TABLE else end
-        while start < end:
-            stop, picked = (start + 1, int(row[start])) if below == BY_TABLE else (end, y)
-            while stop < end and row[stop] == picked:
-                stop += 1
-            total += _act(plane, out, out_box, y, start, stop, choice, picked, ended, due) if picked else 0.0
-            start = stop
-    for draw in range(low, high):
-        if lotteries[draw, 3]:
-            y, x = divmod(int(lotteries[draw, 0]) - first, width)
-            arrived, plane[y, x] = plane[y, x], lotteries[draw, 3]
-            total += _act(plane, out, out_box, y, x, x + 1, choice, int(lotteries[draw, 1]), ended, due)
-            plane[y, x] += arrived
-    return total
+    """[choice, time]: the redesigns that start, the units that are scrapped, and the repairs that end."""
 
 
 @inner
 def _decide_and_arrive(
-    now: int, slot: int, used: int, t: int, arrivals: Arrivals, played: Played, work: Work, course: Course
-) -> None:
-    masses, boxes, layout, node = (
-        work.masses[now, slot],
-        work.boxes[now, slot],
-        played.layout,
-        arrivals.first_node[t + 1] + slot,
-    )
-    for phase in range(len(masses)):
-        p = layout.first_plane[t] + (slot * layout.phases + phase) * layout.levels[t] + min(used, layout.levels[t] - 1)
-        for layer in range(2):
-            plane, box = masses[phase, used, layer], boxes[phase, used, layer]
-            if box[Y0] >= box[Y1]:
-                continue
-            for choice in range(0 if phase == NOT_STARTED else 1, 4):
-                if len(played.tables[choice].units):
-                    to = len(masses) - 1 if choice == REDESIGN else phase
-                    out, out_box = masses[to, used, layer], boxes[to, used, layer]
-                    course.chosen[choice, t] += _choose(plane, box, out, out_box, choice, played, p, layer, t)
-            serviceable, repairable = trim(plane, box, work.line, work.negligible)
-            if played.due[t]:
-                serviceable, waiting = units_around(plane, box, played.due[t])
-                course.waiting[t] += waiting
-            course.serviceable[t] += serviceable
-            course.repairable[t] += repairable
-            then, last = phase - 1 if phase > SERVING else phase, arrivals.first[node + 1] - 1
-            for way in range(arrivals.first[node], last + 1):
-                out, out_box = (
-                    work.masses[1 - now, arrivals.slot[way], then, used],
-                    work.boxes[1 - now, arrivals.slot[way], then, used],
-                )
-                add(
-                    out[layer],
-                    out_box[layer],
-                    plane,
-                    box,
-                    arrivals.y[way],
-                    arrivals.x[way],
-                    arrivals.chance[way],
-                    way == last,
-                )
+    masses: Floats, boxes: Records, later: Records, slot: int, t: int, levels: int, ways: Records,
+    decisions: Decisions, line: Floats, negligible: float, expected: Expected,
+) -> None:  # fmt: skip
+    """Take one node's boxes[phase, demand so far, layer] from after the demand into the `later` ones of all nodes."""
+    tables, planes, first_plane, table_levels, below, ended, _ = decisions
+    due = decisions.due[t]
+    amounts = expected.amounts[t]
+    phases = len(boxes)
+    for used in range(levels):
+        for phase in range(phases):
+            p = first_plane[t] + (slot * phases + phase) * table_levels[t] + min(used, table_levels[t] - 1)
+            next_phase = phase - 1 if phase > SERVING else phase
+            for layer in range(2):
+                box = boxes[phase, used, layer]
+                if is_empty(box):
+                    continue
+
+                plane = planes[min(layer, len(planes) - 1), p]
+                for choice in range(len(tables)):
+                    table = tables[choice]
+                    if not len(table.units) or (choice == REDESIGN and phase != NOT_STARTED):
+                        continue
+                    if choice == REPAIR and below != BY_TABLE:
+                        changes = repair_below(masses, box, below, ended)
+                    else:
+                        out = boxes[phases - 1, used, layer] if choice == REDESIGN else box
+                        changes = follow_table(masses, box, out, choice, table, plane, ended, due)
+                    expected.chosen[choice, t] += changes
+
+                serviceable, repairable = trim(masses, box, line, negligible)
+                if due:
+                    serviceable, waiting = units_around(masses, box, due)
+                    amounts.waiting += waiting
+                amounts.serviceable += serviceable
+                amounts.repairable += repairable
+
+                for i in range(len(ways)):
+                    way = ways[i]
+                    out = later[way.slot, next_phase, used, layer]
+                    add(masses, box, out, way.y, way.x, way.chance, i == len(ways) - 1)
 
 
 @kernel
 def _periods(
-    start: int, stop: int, now: int, arrivals: Arrivals, failures: Failures, played: Played, work: Work, course: Course
-) -> int:
-    """From the masses in buffer `now`. Gives the buffer that holds the result."""
+    start: int, stop: int, now: int, masses: Floats, boxes: Records, first_node: Ints, first_way: Ints, ways: Records,
+    failures: Failures, decisions: Decisions, scratch: Scratch, expected: Expected,
+) -> int:  # fmt: skip
+    """Go through periods start to stop - 1 from buffer `now`, and return the buffer that holds the result.
+
+    `boxes` is [one of two buffers, node's position, phase, demand so far, layer].
+    """
     for t in range(start, stop):
-        slots = arrivals.first_node[t + 2] - arrivals.first_node[t + 1]
-        for part in range(len(failures.parts)):
+        first = first_node[t + 1]
+        slots = first_node[t + 2] - first
+        for part in range(len(failures.counts)):
             for slot in range(slots):
-                _demand(now, slot, part, t, arrivals.first_node[t + 1] + slot, failures, work, course)
+                out = boxes[1 - now, slot]
+                take_count(masses, boxes[now, slot], out, failures, part, first + slot, t, scratch, expected.amounts[t])
             now = 1 - now
         for slot in range(slots):
-            for used in range(failures.levels[t + 1]):
-                _decide_and_arrive(now, slot, used, t, arrivals, played, work, course)
+            own_ways = ways[first_way[first + slot] : first_way[first + slot + 1]]
+            _decide_and_arrive(
+                masses, boxes[now, slot], boxes[1 - now], slot, t, failures.levels[t + 1], own_ways, decisions,
+                scratch.line, scratch.negligible, expected,
+            )  # fmt: skip
         now = 1 - now
     return now
 
 
-def _table(choices: Choices | None, draws_lots: bool) -> Table:
+def _table(choices: Choices | None) -> Table:
     if choices is None:
-        return Table(np.zeros(0, np.int16), np.zeros((0, 4)))
-    lotteries = choices.lotteries if draws_lots else {}
-    draws = sorted((cell, *draw, 0.0) for cell, lottery in lotteries.items() for draw in lottery.shares.items())
-    return Table(choices.units, np.array(draws, float).reshape(-1, 4))
+        return Table(np.zeros(0, np.int16), records(Draw, 0))
+    outcomes = sorted((cell, *draw) for cell, lottery in choices.lotteries.items() for draw in lottery.shares.items())
+    cells, units, shares = np.array(outcomes, float).reshape(-1, 3).T
+    return Table(choices.units, records(Draw, len(cells), cell=cells, units=units, share=shares))
 
 
-def _played(model: Model, policy: Policy, below: int, order: int) -> Played:
-    """Only the choices that the model allows are played."""
+def _decisions(model: Model, policy: Policy, below: int, order: int) -> Decisions:
+    """Return the policy's tables, but only for the choices that the model allows."""
     can_start = model.redesign is not None and model.redesign.ready_in is None
-    start, ready, waiting, repair = (
-        _table(policy.choices.get(name) if allowed else None, name != "repair" or below == BY_TABLE)
-        for name, allowed in zip(_NAMES, (can_start, model.scrap_early, model.scrap_early, True), strict=True)
+
+    def table(name: str, is_allowed: bool) -> Table:
+        return _table(policy.choices.get(name) if is_allowed else None)
+
+    tables = (
+        table("redesign", can_start),
+        table("scrap_serviceable", model.scrap_early),
+        table("scrap_repairable", model.scrap_early),
+        table("repair", True),
     )
-    sent = np.arange(min(model.repair.capacity, int(policy.layout.rows.max())) + 1)
+    layout = policy.layout
+    starts = layout.first_cell[-1] * np.arange(len(layout.top))[:, None] + layout.first_cell[:-1]
+    planes = records(TablePlane, starts.shape, start=starts, width=layout.width, rows=layout.rows, top=layout.top)
+    sent = np.arange(min(model.repair.capacity, int(layout.rows.max())) + 1)
     ended = binomial(sent[:, None], sent, model.repair.completion)
-    return Played(policy.layout, (start, ready, waiting, repair), below, ended, not_arrived(model, order))
+    return Decisions(tables, planes, layout.first_plane, layout.levels, below, ended, not_arrived(model, order))
+
+
+def _first_distribution(
+    model: Model, orders: Ints, arrivals: Arrivals, region: Region, levels: int
+) -> tuple[Floats, Records]:
+    """Return the masses before period 0, as [buffer, node's position, phase, demand so far, layer, y, x], and boxes."""
+    shape = (2, np.diff(arrivals.first_node)[1:].max(), model.phases, levels, 2)
+    rows = region.rows.max()
+    width = region.top.max() + 2
+    masses = np.zeros((*shape, rows + 1, width))
+    starts = np.arange(math.prod(shape)).reshape(shape) * (rows + 1) * width
+    boxes = records(Box, shape, start=starts, width=width, rows=rows)
+    for root, (order, root_chance) in enumerate(zip(orders, model.timeline.root_chance, strict=True)):
+        for way in arrivals.ways_from(root):
+            place = (0, way.slot, model.first_phase, 0, 0)
+            y = model.stock.repairable + way.y
+            x = model.stock.serviceable + way.x + order
+            masses[*place, y, x] += root_chance * way.chance
+            boxes[place].y1 = region.rows[0, 0]
+            boxes[place].x1 = region.top[0, 0] + 1
+    return masses, boxes
+
+
+def _note_what_is_left(masses: Floats, boxes: Records, amounts: Amounts) -> None:
+    for where in map(tuple, np.argwhere(boxes["y0"] < boxes["y1"]).tolist()):
+        box = boxes[where]
+        left = masses[where][box.y0 : box.y1, box.x0 : box.x1]
+        amounts.repairable += left.sum(axis=1) @ np.arange(box.y0, box.y1)
+        amounts.serviceable += left.sum(axis=0) @ np.arange(box.x0, box.x1)
 
 
 def follow(
@@ -332,39 +207,34 @@ def follow(
     failures: Failures,
     region: Region,
     tail: float,
-) -> Course:
-    """From an order for each root. About `tail` of the probability is dropped on the way."""
-    horizon, stock, levels, nodes = model.horizon, model.stock, int(failures.levels[-1]), np.diff(arrivals.first_node)
-    # The last row and column stay zero, as a border.
-    shape = (2, nodes[1:].max(), model.phases, levels, 2, region.rows.max() + 1, region.top.max() + 2)
-    masses, boxes = np.zeros(shape), np.zeros((*shape[:-2], 4), np.int64)
-    for root, (order, root_chance) in enumerate(zip(orders, model.timeline.root_chance, strict=True)):
-        for way in range(arrivals.first[root], arrivals.first[root + 1]):
-            place = 0, arrivals.slot[way], model.first_phase, 0, 0
-            y, x = stock.repairable + arrivals.y[way], stock.serviceable + arrivals.x[way] + order
-            masses[*place, y, x] += root_chance * arrivals.chance[way]
-            boxes[place] = 0, region.rows[0, 0], 0, region.top[0, 0] + 1
-    (chances, beyond), run_out = np.zeros((2, failures.most)), np.zeros((model.phases, 2, shape[-2], levels))
-    work = Work(
-        masses,
-        boxes,
-        chances,
-        beyond,
-        run_out,
-        np.zeros(max(shape[-2:])),
-        tail / (nodes.sum() * levels * min(failures.most / 10, 10)),
+) -> Expected:
+    """Follow a policy from an order for each root. About `tail` of the probability is dropped on the way.
+
+    `below` is the stock under which a fixed rule repairs, or BY_TABLE.
+    """
+    horizon = model.horizon
+    levels = int(failures.levels[-1])
+    masses, boxes = _first_distribution(model, orders, arrivals, region, levels)
+    rows, width = masses.shape[-2:]
+    # A plane is trimmed a number of times that grows with the count, but only the first few drop much.
+    trimmings = arrivals.first_node[-1] * levels * min(failures.most / 10, 10)
+    scratch = Scratch(
+        chances=np.zeros(failures.most),
+        beyond=np.zeros(failures.most),
+        run_out=np.zeros((model.phases, 2, rows, levels)),
+        line=np.zeros(max(rows, width)),
+        negligible=tail / trimmings,
     )
-    course, played = (
-        Course._make([*np.zeros((6, horizon + 1)), np.zeros((4, horizon + 1))]),
-        _played(model, policy, below, int(orders[0])),
-    )
-    now, step = 0, max(int(_WORK_BETWEEN_CHECKS / (masses[0].size * failures.most)), 1)
+    decisions = _decisions(model, policy, below, int(orders[0]))
+    expected = Expected(records(Amounts, horizon + 1), np.zeros((len(decisions.tables), horizon + 1)))
+
+    now = 0
+    step = max(int(_WORK_BETWEEN_CHECKS / (masses[0].size * failures.most)), 1)
     for t in range(0, horizon, step):
         checkpoint("checking the plan", t, horizon)
-        now = _periods(t, min(t + step, horizon), now, arrivals, failures, played, work, course)
-    for where in np.argwhere(boxes[now, ..., Y0] < boxes[now, ..., Y1]).tolist():
-        y0, y1, x0, x1 = boxes[now, *where]
-        left = masses[now][tuple(where)][y0:y1, x0:x1]
-        course.repairable[-1] += left.sum(axis=1) @ np.arange(y0, y1)
-        course.serviceable[-1] += left.sum(axis=0) @ np.arange(x0, x1)
-    return course
+        now = _periods(
+            t, min(t + step, horizon), now, masses.ravel(), boxes, arrivals.first_node, arrivals.first_way,
+            arrivals.ways, failures, decisions, scratch, expected,
+        )  # fmt: skip
+    _note_what_is_left(masses[now], boxes[now], expected.amounts[-1])
+    return expected

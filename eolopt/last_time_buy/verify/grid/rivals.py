@@ -7,7 +7,8 @@ from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, parts_of
 from eolopt.last_time_buy.verify.findings import next_order, not_arrived, paid_for, prices_from
 from eolopt.last_time_buy.verify.grid.chain import Arrivals
-from eolopt.last_time_buy.verify.grid.follow import REPAIR, SCRAP_REPAIRABLE, SCRAP_SERVICEABLE, Course
+from eolopt.last_time_buy.verify.grid.follow import Expected
+from eolopt.last_time_buy.verify.grid.follow_choices import REPAIR, SCRAP_REPAIRABLE, SCRAP_SERVICEABLE
 
 
 def worst_case_order(model: Model, arrivals: Arrivals) -> int:
@@ -23,12 +24,12 @@ def orders_up_to(model: Model, most: int) -> Ints:
     return np.append(0, np.arange(next_order(model, 0), most + 1, model.orders.multiple))
 
 
-def _least_costs(model: Model, arrivals: Arrivals, orders: Ints, order: int, course: Course) -> Floats:
+def _least_costs(model: Model, arrivals: Arrivals, orders: Ints, order: int, expected: Expected) -> Floats:
     """A cost that no policy beats: holding as if demand were at its mean, and the rest only as far as it pays.
 
-    `course` is that of the plan, which buys `order`. It gives the flows that no policy changes.
+    `expected` is that of the plan, which buys `order`. It gives the flows that no policy changes.
     """
-    costs, now, end, chosen = model.costs, model.discounts[:-1], model.discounts[-1], course.chosen.sum(axis=1)
+    costs, now, end, chosen = model.costs, model.discounts[:-1], model.discounts[-1], expected.chosen.sum(axis=1)
     stocks, parts = orders + model.stock.serviceable, parts_of(model.demand, 0.0, arrivals.most_mean.cumsum())
     net_demand = sum(part.mean for part in parts) - arrivals.supply.least_serviceable[:-1]
     by_demand = np.argsort(net_demand)
@@ -41,15 +42,15 @@ def _least_costs(model: Model, arrivals: Arrivals, orders: Ints, order: int, cou
         min(price * end, price if model.scrap_early else np.inf)
         for price in (costs.disposal_serviceable, costs.disposal_repairable)
     )
-    returns = course.repairable[-1] + chosen[REPAIR] + chosen[SCRAP_REPAIRABLE]
-    made_up = chosen[REPAIR] + course.short.sum() + course.new_design.sum()
-    left = course.serviceable[-1] + chosen[SCRAP_SERVICEABLE] - made_up + orders - order
+    returns = expected.amounts["repairable"][-1] + chosen[REPAIR] + chosen[SCRAP_REPAIRABLE]
+    made_up = chosen[REPAIR] + expected.amounts["short"].sum() + expected.amounts["new_design"].sum()
+    left = expected.amounts["serviceable"][-1] + chosen[SCRAP_SERVICEABLE] - made_up + orders - order
     unmet = min(costs.shortage, model.redesign.price if model.redesign else np.inf)
     leaving = ready * left + min(waiting, costs.repair * end + ready) * returns
     return paid_for(model, orders) + holding + leaving + min(0.0, unmet * end + ready) * arrivals.expected_demand
 
 
-def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: Course, tail: float) -> Ints:
+def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, expected: Expected, tail: float) -> Ints:
     """The allowed orders that simple arguments do not rule out, against a plan with these `orders` and this `cost`.
 
     With one unit fewer a planner can copy any policy, and loses only if stock runs out. So larger orders cannot pay
@@ -73,7 +74,7 @@ def rivals(model: Model, arrivals: Arrivals, orders: Ints, cost: float, course: 
     pays = paid_for(model, firsts) + keeping * (firsts - last) < paid_for(model, np.array(last))
     found = np.union1d(found, firsts[pays])
     if len(orders) == 1:
-        found = found[_least_costs(model, arrivals, found, int(orders[0]), course) < cost]
+        found = found[_least_costs(model, arrivals, found, int(orders[0]), expected) < cost]
     if unused < 0 or law.table is not None or (law.bernoulli and (len(orders) == 1 or 1 in model.required.values())):
         return found
     saved, chance = max(costs.shortage, model.redesign.price if model.redesign else 0.0) - model.least_unit_cost, tail
