@@ -20,7 +20,9 @@ _choosing = threading.Lock()
 @cache
 def _say_compiling() -> None:
     with suppress(OSError, ValueError, AttributeError):
-        sys.stderr.write("eolopt: compiling its inner loops, which takes up to half a minute. Later runs skip this.\n")
+        sys.stderr.write(
+            "eolopt: compiling its inner loops, which takes up to about 15 seconds. Later runs skip this.\n"
+        )
 
 
 @cache
