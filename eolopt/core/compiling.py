@@ -106,7 +106,10 @@ def _record_type(fields: type) -> np.dtype[Any]:
 
 
 def records(fields: type, shape: int | tuple[int, ...], **columns: Any) -> Records:
-    """Return an array of records that have the annotated fields of a class. Those not given as columns are zero."""
+    """Return an array of records that have the annotated fields of a class. Those not given as columns are zero.
+
+    Give no field the name of an array's attribute, such as `mean` or `size`, which would hide it from plain Python.
+    """
     array = np.zeros(shape, _record_type(fields))
     for name, column in columns.items():
         array[name] = column

@@ -27,9 +27,9 @@ _UNDERFLOW = -600.0
 
 
 class Count:
-    """The record of one count at one node. Its mean is mean + slope·(the demand so far)."""
+    """The record of one count at one node. Its mean is intercept + slope·(the demand so far)."""
 
-    mean: float
+    intercept: float
     slope: float
     scale: float
 
@@ -86,7 +86,7 @@ def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
     most = max(tails.ceiling((mean + slope * most_used).max(), scale.max(), cuts.min()) for mean, slope, scale in parts)
     means, slopes, scales = np.array(parts).swapaxes(0, 1)
     return Failures(
-        counts=records(Count, means.shape, mean=means, slope=slopes, scale=scales),
+        counts=records(Count, means.shape, intercept=means, slope=slopes, scale=scales),
         bernoulli=law.bernoulli,
         table=np.zeros(0) if law.table is None else law.table,
         learns=model.learns,
@@ -104,7 +104,7 @@ def fill_chances(out: Floats, failures: Failures, part: int, node: int, t: int, 
     Return the most units. The chances are scaled to sum to 1.
     """
     count = failures.counts[part, node]
-    mean = count.mean + count.slope * used
+    mean = count.intercept + count.slope * used
     scale = count.scale
     table = failures.table
     if mean and len(table):
