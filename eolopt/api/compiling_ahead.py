@@ -15,6 +15,7 @@ from eolopt.mdp.problem import MDP
 from eolopt.portfolio.plan.plans import MANY
 from eolopt.portfolio.problem import Portfolio
 
+# The states of each decision process that is solved.
 _STATES = 3_000
 
 

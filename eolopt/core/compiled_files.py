@@ -27,7 +27,7 @@ def _say_compiling() -> None:
 
 @cache
 def _is_writable(folder: Path) -> bool:
-    """Try once. Numba would ask `tempfile`, which on Windows tries for days before Python 3.13."""
+    """Say whether a file can be made there. Numba would ask `tempfile`, which can try for days on Windows."""
     probe = folder / f".eolopt-{secrets.token_hex(6)}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -40,7 +40,8 @@ def _is_writable(folder: Path) -> bool:
 
 def _folders(source: Path) -> Iterator[tuple[Path, str]]:
     """Yield the folders to try, each with the setting that makes Numba use it."""
-    if named := numba.config.CACHE_DIR:
+    named = numba.config.CACHE_DIR
+    if named:
         yield Path(named), named
     yield source.parent / "__pycache__", ""
     with suppress(RuntimeError):  # There is no home folder.
@@ -51,7 +52,7 @@ def _folders(source: Path) -> Iterator[tuple[Path, str]]:
 
 @contextmanager
 def _cache_setting(folder: str) -> Iterator[None]:
-    """Numba reads it as a kernel's cache is made. The caller's own kernels keep the caller's setting."""
+    """Set Numba's cache folder while one kernel's cache is made, so that the caller's kernels keep their own."""
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder
     try:

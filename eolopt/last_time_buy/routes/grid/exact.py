@@ -21,7 +21,7 @@ from eolopt.last_time_buy.policy import FREE, Policy, Rule
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import matrices
 from eolopt.last_time_buy.routes.grid.band import cost_scale, exact_extent
-from eolopt.last_time_buy.routes.grid.flow import follow
+from eolopt.last_time_buy.routes.grid.flow import Flow, follow
 from eolopt.last_time_buy.routes.grid.late import search_of
 from eolopt.last_time_buy.routes.grid.search import UNBOUNDED, Choice, Search
 from eolopt.last_time_buy.routes.grid.sweeps import COST, Sweeper
@@ -31,6 +31,7 @@ from eolopt.last_time_buy.routes.service import Allowance, Totals, refuse_certai
 
 # The full LP takes about a second at this size, the import of Pyomo included.
 _QUICK_NONZEROS = 30_000
+# A nearby order is shown as meeting a requirement that it misses by no more than this, which is rounding.
 _SHOWN_SLACK = 1e-8
 _LP_OF_ONE_ORDER = "With a late delivery each order has its own LP. Dynamic programming chose the order."
 # Past this many orders squared times periods, it pays to rule out the largest orders by their floor first.
@@ -38,7 +39,7 @@ _WORTH_A_FLOOR = 4e6
 
 
 def sweeper_of(model: Model, largest: int, bounds: Extremes, most_work: float = limits.SWEEP_OPERATIONS) -> Sweeper:
-    """The model on a grid with the orders up to `largest`. Raises TooLargeError before it allocates much."""
+    """Put the model on a grid with the orders up to `largest`, or raise TooLargeError before much is allocated."""
     refuse_certainty(model)
     orders = model.orders.between(0, largest)
     if 1 in model.required.values():
@@ -51,12 +52,13 @@ def sweeper_of(model: Model, largest: int, bounds: Extremes, most_work: float = 
 
 
 def _whole(model: Model, most_work: float = limits.SWEEP_OPERATIONS) -> Sweeper:
-    """With every order that can be the best."""
+    """Put the model on a grid with every order that can be the best."""
     bounds = extremes(model)
     return sweeper_of(model, largest_order(model, bounds), bounds, most_work)
 
 
 def _search(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search, Choice | None]:
+    """Return the search over every order that can be the best, and its choice if any plan meets the requirements."""
     refuse_certainty(model)
     bounds = extremes(model)
     largest = largest_order(model, bounds)
@@ -78,6 +80,7 @@ def _search(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search
 
 
 def _unreachable(search: Search, most_work: float) -> InfeasibleError:
+    """Return the error that says what service can be had, and what order the requirements would take."""
     model = search.model
 
     def needed() -> int | None:
@@ -99,6 +102,7 @@ def _unreachable(search: Search, most_work: float) -> InfeasibleError:
 
 
 def _choose(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search, Choice]:
+    """Do `_search`, but raise InfeasibleError if no plan meets the requirements."""
     search, choice = _search(model, most_work, as_lp)
     if choice is None:
         raise _unreachable(search, most_work)
@@ -106,38 +110,48 @@ def _choose(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search
 
 
 def _cost_without(search: Search, requirement: str) -> float:
+    """Return the least cost if one requirement is dropped."""
     model = search.model.without(requirement)
     # A requirement of 1 has taken the smaller orders off the grid, and a late delivery most others.
     has_every_order = search.model.required[requirement] < 1 and not model.offer.delivery
-    choice = search.best(Allowance.of(model)) if has_every_order else None
-    return (choice or _choose(model, limits.SWEEP_OPERATIONS)[1]).cost
+    if has_every_order:
+        choice = search.best(Allowance.of(model))
+        if choice:
+            return choice.cost
+    _, choice = _choose(model, limits.SWEEP_OPERATIONS)
+    return choice.cost
 
 
 def _against_the_best_policy(plan: Plan, search: Search) -> Plan:
-    """The plan of a fixed rule, with what it costs above the optimal policy."""
-    model, unrestricted = search.model, None
+    """Return the plan of a fixed rule, with what it costs above the optimal policy."""
+    model = search.model
     if model.required or model.offer.delivery:
         unrestricted = _plan(*_choose(replace(model, policy="optimal"), limits.SWEEP_OPERATIONS))
-    least = unrestricted.figures.expected_cost if unrestricted else float(search.least_cost(FREE).min(axis=1).sum())
+        least = unrestricted.figures.expected_cost
+    else:
+        unrestricted = None
+        least = float(search.least_cost(FREE).min(axis=1).sum())
     return replace(plan, excess_cost=max(plan.figures.expected_cost - least, 0.0), unrestricted=unrestricted)
 
 
 def _around(position: int, orders: Ints) -> Ints:
+    """Return the positions of an order and of its neighbours."""
     return np.arange(max(position - NEARBY, 0), min(position + NEARBY + 1, len(orders)))
 
 
 def _nearby_without_requirements(model: Model, orders: Ints, rule: Rule, table: Nearby | int) -> Nearby:
-    """The service of the orders around this position, or a table that is given, and where the cost is convex."""
-    # The paper's lemma is about its own model.
+    """Return the table of nearby orders, with whether the cost is convex in each stock.
+
+    `table` is a table that is already made, or else the position of the order around which to make one.
+    """
+    # The paper's lemma on convexity is about its own model.
     is_the_papers = not (model.learns or model.phases > 1 or model.scrap_early or model.last_arrival or rule != FREE)
-    breaks, shown = (
-        np.zeros(2 * is_the_papers, np.int64),
-        orders if isinstance(table, Nearby) else orders[_around(table, orders)],
-    )
+    breaks = np.zeros(2, np.int64) if is_the_papers else None
+    shown = orders if isinstance(table, Nearby) else orders[_around(table, orders)]
     sweeper = sweeper_of(model, int(orders[-1]), extremes(model))
     sweeper = sweeper.among(np.searchsorted(sweeper.orders, shown))
     by_order = sweeper.grouped(sweeper.totals(COST, rule, breaks))[0]
-    convex = (not breaks[0], not breaks[1]) if len(breaks) else None
+    convex = None if breaks is None else (not breaks[0], not breaks[1])
     if isinstance(table, Nearby):
         return table._replace(convex=convex)
     totals = Totals.of(by_order)
@@ -148,14 +162,17 @@ def _nearby_without_requirements(model: Model, orders: Ints, rule: Rule, table: 
 
 
 def _nearby_with_requirements(search: Search, choice: Choice) -> Nearby:
-    model, orders = search.model, search.sweeper.orders
-    shown, allowance = _around(choice.mixture.start[0], orders), Allowance.of(model)
+    model = search.model
+    orders = search.sweeper.orders
+    allowance = Allowance.of(model)
+    shown = _around(choice.mixture.start[0], orders)
     totals, bounds = search.neighbours(choice, shown, allowance)
     met = {"meets_requirements": totals.within(allowance, _SHOWN_SLACK), "cost_at_least": bounds}
     return Nearby({"order_quantity": orders[shown], **totals.service(model.expected_demand), **met})
 
 
 def _with_sampling_error(plan: Plan, model: Model, by_root: Floats) -> Plan:
+    """Return the plan with 95% intervals, from its totals on each sampled schedule."""
     chance = model.timeline.root_chance
     mean = chance @ by_root
     half = Z95 * np.sqrt(chance @ (by_root - mean) ** 2 / (model.schedules - 1))
@@ -166,28 +183,44 @@ def _with_sampling_error(plan: Plan, model: Model, by_root: Floats) -> Plan:
     return replace(plan, intervals=intervals, notes=(note,))
 
 
-def _plan(search: Search, choice: Choice) -> Plan:
-    sweeper, mixture, rule = search.sweeper, choice.mixture, choice.rule
-    model, allowance = sweeper.model, Allowance.of(search.model)
-    roots = np.arange(len(model.timeline.root_chance))
-    positions = mixture.start + 0 * roots
-    orders = sweeper.orders[positions]
-    if allowance.limits_anything or sweeper.by_order_until:
+def _follow(search: Search, choice: Choice, orders: Ints) -> Flow:
+    """Sweep for the tables of the chosen policies, and follow them forward from an order for each root."""
+    sweeper = search.sweeper
+    mixture = choice.mixture
+    if Allowance.of(search.model).limits_anything or sweeper.by_order_until:
         own = sweeper.among(list(mixture.start))
-        sweeps = [own.best(weights, rule) for weights in mixture.weights]
+        sweeps = [own.best(weights, choice.rule) for weights in mixture.weights]
     else:
-        sweeps = [search.cheapest_within(rule)]
-    flow = follow(sweeper, [sweep.units for sweep in sweeps], mixture.shares, orders)
-    totals = mixture.totals if allowance.limits_anything else np.array([choice.cost, flow.short, flow.stockout])
+        sweeps = [search.cheapest_within(choice.rule)]
+    return follow(sweeper, [sweep.units for sweep in sweeps], mixture.shares, orders)
 
-    by_root, table = np.zeros(0), None
-    if model.timeline.sampled or len(mixture.start) > 1:
-        by_root = np.tensordot(mixture.shares, [sweeper.totals(w, rule)[roots, positions] for w in mixture.weights], 1)
-    if len(mixture.start) > 1:
+
+def _plan(search: Search, choice: Choice) -> Plan:
+    sweeper = search.sweeper
+    model = sweeper.model
+    mixture = choice.mixture
+    rule = choice.rule
+    allowance = Allowance.of(model)
+
+    roots = np.arange(len(model.timeline.root_chance))
+    positions = np.broadcast_to(mixture.start, roots.shape)
+    orders = sweeper.orders[positions]
+    flow = _follow(search, choice, orders)
+
+    has_several_orders = len(mixture.start) > 1
+    by_root = np.zeros(0)
+    if model.timeline.sampled or has_several_orders:
+        by_policy = [sweeper.totals(weights, rule)[roots, positions] for weights in mixture.weights]
+        by_root = np.tensordot(mixture.shares, by_policy, 1)
+    table = None
+    if has_several_orders:
         table = Nearby({**by_schedule(model, orders), "expected_cost": Totals.of(by_root).cost})
+
     if allowance.limits_anything:
+        totals = mixture.totals
         nearby = partial(Nearby, *(table or _nearby_with_requirements(search, choice)))
     else:
+        totals = np.array([choice.cost, flow.short, flow.stockout])
         nearby = partial(_nearby_without_requirements, model, sweeper.orders, rule, table or mixture.start[0])
     plan = Plan(
         method="decomposition" if model.has_free_choices and allowance.limits_anything else "dp",
@@ -212,11 +245,14 @@ def _by_lp(sweeper: Sweeper, choice: Choice, plan: Plan) -> Plan:
     allowed = np.array(Allowance.of(sweeper.model))
     mixture = choice.mixture
     if sweeper.by_order_until:
-        sweeper, mixture = sweeper.among(list(mixture.start)), replace(mixture, start=(0,))
+        sweeper = sweeper.among(list(mixture.start))
+        mixture = replace(mixture, start=(0,))
         plan = replace(plan, notes=(*plan.notes, _LP_OF_ONE_ORDER))
     cost = matrices.staged_process(sweeper).solve_from(mixture, UNBOUNDED, allowed).objective
-    size = max(sum(map(abs, plan.components.values())), 1e-3 * abs(sweeper.model.unused_unit_cost), 1e-9)
-    if not relative_gap(cost, choice.cost, max(size, 1e-8 * cost_scale(sweeper.model))) <= AGREEMENT:
+    # A cost near zero is measured against a small share of one unit's costs.
+    least_size = max(1e-3 * abs(sweeper.model.unused_unit_cost), 1e-8 * cost_scale(sweeper.model), 1e-9)
+    size = max(sum(map(abs, plan.components.values())), least_size)
+    if not relative_gap(cost, choice.cost, size) <= AGREEMENT:
         raise HighsFailed("The LP's optimum fails its cross-check by backward induction. Use method dp.")
     return replace(plan, method="lp", figures=plan.figures._replace(expected_cost=cost))
 
@@ -231,6 +267,8 @@ def _require_lp(sweeper: Sweeper) -> None:
 
 
 class Exact(Route):
+    """The route that sweeps every state. A small part's answer is confirmed by the full LP as well."""
+
     support = Support(
         "The exact grid",
         {
@@ -246,14 +284,16 @@ class Exact(Route):
 
     def __init__(self, model: Model, method: Method, most_work: float = limits.SWEEP_OPERATIONS) -> None:
         super().__init__(model)
-        self.method, self.most_work = method, most_work
+        self.method = method
+        self.most_work = most_work
 
     def plan(self) -> Plan:
         model = self.model
         if self.method == "lp":
             matrices.require_linear(model)
         search, choice = _choose(model, self.most_work, as_lp=self.method == "lp")
-        plan, sweeper = _plan(search, choice), search.sweeper
+        sweeper = search.sweeper
+        plan = _plan(search, choice)
         added = {name: max(choice.cost - _cost_without(search, name), 0.0) for name in model.required}
         plan = replace(plan, requirement_costs=added)
         if model.policy != "optimal":
@@ -283,6 +323,7 @@ class Exact(Route):
 
 
 def full_program(model: Model) -> Program:
+    """Return the model's full LP, or raise ScenarioError if it has no single one."""
     if Feature.UNCERTAIN_FORECAST in model.features:
         raise ScenarioError(
             "phase_outs: with a forecast error, a demand_drop at an uncertain time has no LP. Fix its time."
@@ -294,12 +335,16 @@ def full_program(model: Model) -> Program:
             "stock.on_order with order.maximum 0."
         )
     matrices.require_linear(model)
-    sweeper = _choose(model, limits.SWEEP_OPERATIONS)[0].sweeper if model.learns else _whole(model)
+    if model.learns:
+        search, _ = _choose(model, limits.SWEEP_OPERATIONS)
+        sweeper = search.sweeper
+    else:
+        sweeper = _whole(model)
     require_readable(matrices.nonzeros(sweeper) / 4)
     return matrices.staged_process(sweeper).program(UNBOUNDED, np.array(Allowance.of(model)))
 
 
 def exact_policy(model: Model, prices: Floats, rule: Rule) -> Policy:
-    """For the stock on hand, at these prices for money, a unit short and a stock-out."""
+    """Return the best policy for the stock on hand, at these prices for money, a unit short and a stock-out."""
     sweeper = Sweeper(model, np.zeros(1, np.int64), exact_extent(model, extremes(model), 0))
     return sweeper.pure_policy(sweeper.best(prices, rule).units, prices, rule)

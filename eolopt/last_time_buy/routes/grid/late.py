@@ -14,26 +14,33 @@ from eolopt.last_time_buy.routes.grid.search import Search
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
 from eolopt.last_time_buy.routes.service import Allowance
 
+# An order stays a rival unless its bound is above the cost to beat by more than this share.
 _ROUNDING = 1e-6
 
 
 def net_purchases(model: Model, orders: Ints) -> Floats:
-    """What each order costs, less its holding from time 0 to the delivery."""
+    """Return what each order costs, less its holding from time 0 to the delivery."""
     spared = model.period_prices.on_hand[: model.offer.delivery].sum()
     return model.purchase_cost(orders) - spared * orders
 
 
 def search_of(sweeper: Sweeper) -> Search:
-    """With a late delivery, it has only the orders that can be the best under the model's own requirements and
-    policy, and their neighbours."""
+    """Return the search over a sweeper's orders.
+
+    With a late delivery, it has only the orders that can be the best under the model's own requirements and policy,
+    and their neighbours.
+    """
     if not sweeper.by_order_until:
         return Search(sweeper)
     allowance = Allowance.of(sweeper.model)
     relaxed = Search(sweeper.as_if_on_hand(net_purchases(sweeper.model, sweeper.orders)))
-    if (guess := relaxed.best(allowance)) is None:
+    guess = relaxed.best(allowance)
+    if guess is None:
         return relaxed  # Service does not depend on the delivery, so no plan meets the requirements.
+
     found = Search(sweeper.among(list(guess.mixture.start))).best(allowance)
-    cost, (bounds, hints) = found.cost if found else np.inf, relaxed.lower_bounds(allowance)
+    cost = found.cost if found else np.inf
+    bounds, hints = relaxed.lower_bounds(allowance)
     rivals = np.append(np.flatnonzero(bounds <= cost + _ROUNDING * abs(cost)), guess.mixture.start)
     positions = np.clip(rivals[:, None] + np.arange(-NEARBY, NEARBY + 1), 0, len(sweeper.orders) - 1)
     return Search(sweeper.among(np.unique(positions)), hints=hints)

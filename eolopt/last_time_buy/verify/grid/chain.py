@@ -7,7 +7,7 @@ units that arrive and each period's demand are worked out again here.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,13 @@ from eolopt.core.compiling import Records, records
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.timeline import Pending, PhaseOut
 
+# A chance or a mean below these is rounding.
+_NO_MEAN = 1e-14
 _NO_CHANCE = 1e-17
 
 
 class Supply(NamedTuple):
-    """Units that phase-outs have brought by each time 0..horizon."""
+    """Bounds on the units that phase-outs have brought by each time 0..horizon."""
 
     least_serviceable: Floats
     most_repairable: Floats
@@ -41,10 +43,10 @@ class Way:
 
 
 class Arrivals(NamedTuple):
-    """The ways to go from a node to one of the next depth."""
+    """The timeline's nodes, the ways between them, and the demand at each."""
 
     first_node: Ints
-    """Of each depth. Depth 0 holds the roots, and depth t + 1 period t."""
+    """The first node of each depth. Depth 0 holds the roots, and depth t + 1 period t."""
     first_way: Ints
     """Where each node's ways start."""
     ways: Records
@@ -52,7 +54,7 @@ class Arrivals(NamedTuple):
     """Each node's mean demand, as forecast."""
     least_mean: Floats
     most_mean: Floats
-    """Both by period."""
+    """By period, the lowest and the highest mean of any node."""
     supply: Supply
     expected_demand: float
 
@@ -61,13 +63,15 @@ class Arrivals(NamedTuple):
 
 
 def binomial(trials: Ints | int, successes: Ints, chance: float) -> Floats:
+    """Return the binomial chances of these successes. There is none of more successes than trials."""
     failures = np.maximum(trials - successes, 0)
     ways = special.gammaln(trials + 1) - special.gammaln(successes + 1) - special.gammaln(failures + 1)
-    return np.exp(ways + special.xlogy(successes, chance) + special.xlog1py(failures, -chance)) * (successes <= trials)
+    chances = np.exp(ways + special.xlogy(successes, chance) + special.xlog1py(failures, -chance))
+    return np.where(successes <= trials, chances, 0.0)
 
 
 def _brought(phase_out: PhaseOut) -> Iterator[tuple[int, int, float]]:
-    """(serviceable, repairable, chance)"""
+    """Yield what a phase-out can bring, as (serviceable, repairable, chance)."""
     for quantity, chance in phase_out.quantities.items():
         ready = phase_out.ready_counts
         if ready is None and phase_out.ready_share in (0, 1):
@@ -77,14 +81,21 @@ def _brought(phase_out: PhaseOut) -> Iterator[tuple[int, int, float]]:
         yield from ((units, quantity - units, chance * share) for units, share in ready.items() if share > _NO_CHANCE)
 
 
+def _times(model: Model, i: int, known: int | None) -> Mapping[int, float]:
+    """Return the chance of each time at which phase-out i can arrive, given its time if that is known."""
+    return model.phase_outs[i].times if known is None else {known: 1.0}
+
+
 def _ways(model: Model, pending: Pending, time: int) -> dict[tuple[Pending, int, int], float]:
-    """{(what is then still to come, serviceable, repairable): chance}"""
-    ways = {(tuple[tuple[int, int | None], ...](), 0, 0): 1.0}
+    """Return what can arrive at a time, as {(what is then still to come, serviceable, repairable): chance}."""
+    ways: dict[tuple[Pending, int, int], float] = {((), 0, 0): 1.0}
     for i, known in pending:
-        times = model.phase_outs[i].times if known is None else {known: 1.0}
-        now, later = times.get(time, 0.0), math.fsum(chance for when, chance in times.items() if when > time)
+        times = _times(model, i, known)
+        now = times.get(time, 0.0)
+        later = math.fsum(chance for when, chance in times.items() if when > time)
         brought = list(_brought(model.phase_outs[i])) if now else []
-        before, ways = ways, defaultdict(float)
+        before = ways
+        ways = defaultdict(float)
         for (left, x, y), chance in before.items():
             if later:
                 ways[(*left, (i, known)), x, y] += chance * later / (now + later)
@@ -96,48 +107,89 @@ def _ways(model: Model, pending: Pending, time: int) -> dict[tuple[Pending, int,
 def _supply(model: Model) -> Supply:
     supply = Supply(*np.zeros((3, model.horizon + 1)))
     for times, quantities, share, counts, _ in model.phase_outs:
-        ready = min(counts) if counts else min(quantities) * (share == 1)
-        supply.least_serviceable[max(times) :] += ready
-        supply.most_repairable[min(times) :] += max(quantities) - ready if counts or share < 1 else 0
+        least_ready = 0
+        if counts:
+            least_ready = min(counts)
+        elif share == 1:
+            least_ready = min(quantities)
+        supply.least_serviceable[max(times) :] += least_ready
+        if counts or share < 1:
+            supply.most_repairable[min(times) :] += max(quantities) - least_ready
         supply.most[min(times) :] += max(quantities)
     return supply
 
 
 def _expected_demand(model: Model) -> float:
-    """Units over the whole horizon. With foresight, only the schedules that were drawn count."""
-    law, roots = model.demand, len(model.timeline.root_chance)
+    """Return the units expected over the whole horizon. With foresight, only the schedules that were drawn count."""
+    law = model.demand
+    roots = len(model.timeline.root_chance)
     forecast = float(law.means.sum())
     for chance, pending in zip(model.timeline.root_chance, model.timeline.pending[:roots], strict=True):
         for i, known in pending:
-            times = model.phase_outs[i].times if known is None else {known: 1.0}
-            forecast -= chance * model.phase_outs[i].drop * sum(p * (model.horizon - time) for time, p in times.items())
-    lumps, doubt = law.variance_to_mean, law.error**2
-    pace = (lumps + doubt * law.so_far.used) / (lumps + doubt * law.so_far.expected)
+            periods_after = sum(p * (model.horizon - time) for time, p in _times(model, i, known).items())
+            forecast -= chance * model.phase_outs[i].drop * periods_after
+    # The demand so far, against what was forecast for it, revises the rest.
+    doubt = law.error**2
+    pace = (law.variance_to_mean + doubt * law.so_far.used) / (law.variance_to_mean + doubt * law.so_far.expected)
     return forecast * pace
 
 
-def arrivals_of(model: Model) -> Arrivals:
-    first, pending = model.timeline.first, model.timeline.pending
-    sizes, drops = np.diff(first), [phase_out.drop for phase_out in model.phase_outs]
-    counts, dropped = np.ones(first[-2], np.int64), np.zeros(first[-1])
+def _arrival_times(model: Model) -> list[int]:
+    return sorted({time for phase_out in model.phase_outs for time in phase_out.times})
+
+
+def _all_ways(model: Model) -> tuple[Ints, Records]:
+    """Return where each node's ways start, and the ways."""
+    first = model.timeline.first
+    pending = model.timeline.pending
+    nodes = first[-2]
     # At a time when nothing can arrive, each node leads to its own copy.
-    slots = np.arange(first[-2]) - np.repeat(first[:-2], sizes[:-1])
-    quiet = np.column_stack([slots, np.zeros((first[-2], 2)), np.ones(first[-2])])
-    pieces, done = [], 0
-    times = sorted({time for phase_out in model.phase_outs for time in phase_out.times})
-    for time, until in itertools.pairwise([*times, model.horizon + 1]):
-        slot = {label: i for i, label in enumerate(pending[first[time + 1] : first[time + 2]])}
+    own_slots = np.arange(nodes) - np.repeat(first[:-2], np.diff(first)[:-1])
+    quiet = np.column_stack([own_slots, np.zeros((nodes, 2)), np.ones(nodes)])
+
+    counts = np.ones(nodes, np.int64)
+    pieces = []
+    done = 0
+    for time in _arrival_times(model):
+        slot_of = {label: i for i, label in enumerate(pending[first[time + 1] : first[time + 2]])}
         pieces.append(quiet[done : first[time]])
-        for node in range(first[time], done := first[time + 1]):
+        done = first[time + 1]
+        for node in range(first[time], done):
             ways = _ways(model, pending[node], time)
-            pieces.append(np.array([(slot[left], x, y, chance) for (left, x, y), chance in ways.items()]))
+            pieces.append(np.array([(slot_of[left], x, y, chance) for (left, x, y), chance in ways.items()]))
             counts[node] = len(ways)
-        arrived = [sum(drop for i, drop in enumerate(drops) if i not in dict(label)) for label in slot]
-        dropped[first[time + 1] : first[until + 1]] = arrived * (until - time) if len(arrived) > 1 else arrived[0]
     slots, x, y, chance = np.vstack([*pieces, quiet[done:]]).T
-    all_ways = records(Way, len(slots), slot=slots, x=x, y=y, chance=chance)
-    mean = np.repeat(np.concatenate([[0.0], model.demand.means, [0.0]]), sizes) - dropped
-    mean[mean < 1e-14] = 0.0
-    least, most = (extreme.reduceat(mean, first[1:-1])[:-1] for extreme in (np.minimum, np.maximum))
-    demand = _expected_demand(model) if mean.any() else 0.0
-    return Arrivals(first, np.append(0, counts.cumsum()), all_ways, mean, least, most, _supply(model), demand)
+    return np.append(0, counts.cumsum()), records(Way, len(slots), slot=slots, x=x, y=y, chance=chance)
+
+
+def _means(model: Model) -> Floats:
+    """Return each node's mean demand: the forecast, less the drops of the phase-outs that have arrived."""
+    first = model.timeline.first
+    dropped = np.zeros(first[-1])
+    for time, until in itertools.pairwise([*_arrival_times(model), model.horizon + 1]):
+        # Until the next arrival, every depth has these same nodes.
+        by_slot = [
+            sum(phase_out.drop for i, phase_out in enumerate(model.phase_outs) if i not in dict(label))
+            for label in model.timeline.pending[first[time + 1] : first[time + 2]]
+        ]
+        dropped[first[time + 1] : first[until + 1]] = np.tile(by_slot, until - time)
+    means = np.repeat(np.concatenate([[0.0], model.demand.means, [0.0]]), np.diff(first)) - dropped
+    means[means < _NO_MEAN] = 0.0
+    return means
+
+
+def arrivals_of(model: Model) -> Arrivals:
+    """Work out a model's arrivals, with nothing from its timeline but the labels and the chances of the roots."""
+    first = model.timeline.first
+    first_way, ways = _all_ways(model)
+    means = _means(model)
+    return Arrivals(
+        first_node=first,
+        first_way=first_way,
+        ways=ways,
+        mean=means,
+        least_mean=np.minimum.reduceat(means, first[1:-1])[:-1],
+        most_mean=np.maximum.reduceat(means, first[1:-1])[:-1],
+        supply=_supply(model),
+        expected_demand=_expected_demand(model) if means.any() else 0.0,
+    )
