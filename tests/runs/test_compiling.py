@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from places import ROOT, case
+from places import ROOT
 
 import eolopt
 from eolopt.core import linking
@@ -51,12 +51,32 @@ def test_the_readmes_first_example_compiles_nothing(start, tmp_path):
     assert "compiling" not in said and not list(tmp_path.rglob("*.nbi"))
 
 
-@pytest.mark.parametrize(
-    "name", ["last-time-buy/small", "last-time-buy/small-fill-rate", "learning/scrap-early", "terms/delivery"]
+POISSON = {"distribution": "poisson", "mean": 0.3}
+TINY = eolopt.LastTimeBuy(
+    horizon=4,
+    demand={"distribution": "bernoulli", "mean": 0.7},
+    repair={"repairable_fraction": 0.4, "completion_probability": 0.5},
+    costs={"purchase": 10, "shortage": 30, "repair": 14, "holding_serviceable": 0.5},
 )
+CHANGES = {
+    "one unit at a time": {"phase_outs": [{"time": {1: 0.5, 2: 0.5}, "quantity": 2}]},
+    "lotteries in two layers": {"requirements": {"no_stockout_probability": 0.93}},
+    "a pull rule": {"policy": "pull", "repair.capacity": 2},
+    "a late delivery": {"order.delivery": 2, "stock.serviceable": 1},
+    "several units, and scrapping": {"demand": POISSON, "repair.capacity": 2, "scrap_early": True},
+    "learning, and a redesign": {
+        "horizon": 3,
+        "demand": POISSON | {"forecast_error": 0.2},
+        "repair": None,
+        "redesign": {"cost": 3, "lead_time": 1, "price": 11},
+    },
+}
+
+
+@pytest.mark.parametrize("name", CHANGES)
 def test_the_kernels_keep_within_their_arrays(name, monkeypatch):
     """Compiled code checks no index, but the same source does when Python runs it."""
-    part = case(name).replace(horizon=8) if name.startswith("learning") else case(name)
+    part = TINY.replace(CHANGES[name])
     compiled = eolopt.solve(part, "dp")
     kernels = [(sweeps, "sweep_back", backward), (flow, "sweep_forward", forward)]
     for module, kernel, home in [*kernels, (follow, "_periods", follow), (induction, "_periods", induction)]:
