@@ -89,7 +89,7 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         options = llvm.create_pipeline_tuning_options(speed_level=_OPTIMIZATION_LEVEL)
         options.loop_vectorization = True
         options.loop_interleaving = True
-        options.loop_unrolling = False
+        options.loop_unrolling = True  # The closed forms count on it, and are four times slower without.
         options.slp_vectorization = False
         builder = llvm.create_pass_builder(self.codegen._tm, options)
         builder.getModulePassManager().run(module, builder)
