@@ -107,7 +107,7 @@ def check(scenario: Scenario, changes: Changes = None) -> None:
 def compile_ahead() -> None:
     """Compile eolopt's inner loops now, so that no later run waits for that.
 
-    It takes about a minute. Run it once after installing or upgrading, or while building a container.
+    It takes about half a minute. Run it once after installing or upgrading, or while building a container.
     """
     from eolopt.api import compiling_ahead
 
