@@ -12,26 +12,22 @@ from typing import Any
 
 import numba
 
-from eolopt.core import first_answer
-
 _HOOKS = ("load_overload", "save_overload", "flush", "cache_path")
 """What eolopt uses of Numba's cache, which is not a public interface."""
 _choosing = threading.Lock()
 
 
-class NotCompiled(Exception):
-    """Raised through Numba in place of compiling. It holds the arguments' types."""
-
-
 @cache
 def _say_compiling() -> None:
     with suppress(OSError, ValueError, AttributeError):
-        sys.stderr.write("eolopt: compiling its inner loops, which takes up to half a minute. Later runs skip this.\n")
+        sys.stderr.write(
+            "eolopt: compiling its inner loops, which takes up to about 15 seconds. Later runs skip this.\n"
+        )
 
 
 @cache
 def _is_writable(folder: Path) -> bool:
-    """Try once. Numba would ask `tempfile`, which on Windows tries for days before Python 3.13."""
+    """Say whether a file can be made there. Numba would ask `tempfile`, which can try for days on Windows."""
     probe = folder / f".eolopt-{secrets.token_hex(6)}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -44,7 +40,8 @@ def _is_writable(folder: Path) -> bool:
 
 def _folders(source: Path) -> Iterator[tuple[Path, str]]:
     """Yield the folders to try, each with the setting that makes Numba use it."""
-    if named := numba.config.CACHE_DIR:
+    named = numba.config.CACHE_DIR
+    if named:
         yield Path(named), named
     yield source.parent / "__pycache__", ""
     with suppress(RuntimeError):  # There is no home folder.
@@ -55,7 +52,7 @@ def _folders(source: Path) -> Iterator[tuple[Path, str]]:
 
 @contextmanager
 def _cache_setting(folder: str) -> Iterator[None]:
-    """Numba reads it as a kernel's cache is made. The caller's own kernels keep the caller's setting."""
+    """Set Numba's cache folder while one kernel's cache is made, so that the caller's kernels keep their own."""
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder
     try:
@@ -64,7 +61,7 @@ def _cache_setting(folder: str) -> Iterator[None]:
         numba.config.CACHE_DIR = before
 
 
-def keep_on_disk(dispatcher: Any, may_be_plain: bool) -> None:
+def keep_on_disk(dispatcher: Any) -> None:
     """Cache a kernel in the folder that the user named, beside its source, or in the user's cache folder."""
     source = Path(dispatcher.py_func.__code__.co_filename)
     with _choosing, suppress(RuntimeError, OSError):
@@ -75,16 +72,15 @@ def keep_on_disk(dispatcher: Any, may_be_plain: bool) -> None:
     # With a Numba that is built otherwise, its own cache serves as it is.
     files = getattr(dispatcher, "_cache", None)
     if all(hasattr(files, name) for name in _HOOKS):
-        dispatcher._cache = _Forgiving(files, dispatcher.py_func.__qualname__, may_be_plain)
+        dispatcher._cache = _Forgiving(files, dispatcher.py_func.__qualname__)
 
 
 class _Forgiving:
     """Numba's cache, in which a damaged file counts as missing, and one that cannot be written is done without."""
 
-    def __init__(self, files: Any, name: str, may_be_plain: bool) -> None:
+    def __init__(self, files: Any, name: str) -> None:
         self._files = files
         self._name = name
-        self._may_be_plain = may_be_plain
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._files, name)
@@ -99,8 +95,6 @@ class _Forgiving:
             with suppress(OSError):
                 self._files.flush()
         if found is None:
-            if self._may_be_plain and first_answer.runs_plainly():
-                raise NotCompiled(signature)
             _say_compiling()
         return found
 

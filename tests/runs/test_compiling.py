@@ -1,16 +1,15 @@
-"""The first answer, and a cache of compiled code that is damaged or cannot be written."""
+"""What a first run compiles, and a cache of compiled code that is damaged or cannot be written."""
 
-import json
 import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from places import ROOT, case
+from places import ROOT
 
 import eolopt
-from eolopt.core import first_answer
+from eolopt.core import linking
 from eolopt.last_time_buy.routes.grid import backward, flow, forward, sweeps
 from eolopt.last_time_buy.verify.grid import follow, induction
 
@@ -21,7 +20,7 @@ ONE_KERNEL = (
 
 
 def python(code, cache, **options):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "EOLOPT_NO_BACKGROUND": ""}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     return subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, **options)
 
 
@@ -45,46 +44,47 @@ def test_a_full_disk_under_the_cache_costs_only_time(tmp_path):
     assert compiles(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, 2_000)))
 
 
-def test_the_papers_case_is_answered_before_anything_is_compiled(start, tmp_path):
-    process = start(
-        "solve", ROOT / "data" / "last-time-buy.yaml", "--json", environment={"NUMBA_CACHE_DIR": str(tmp_path)}
-    )
-    printed, said = process.communicate(timeout=200)
-    assert json.loads(printed)["expected_cost"] == pytest.approx(18307.8985, abs=1e-4)
+def test_the_readmes_first_example_compiles_nothing(start, tmp_path):
+    process = start("solve", ROOT / "data" / "notice.yaml", environment={"NUMBA_CACHE_DIR": str(tmp_path)})
+    _, said = process.communicate(timeout=200)
+    assert process.returncode == 0
     assert "compiling" not in said and not list(tmp_path.rglob("*.nbi"))
 
 
-def test_what_ran_plainly_is_compiled_once_the_process_has_ended(tmp_path):
-    fcntl = pytest.importorskip("fcntl")
-    code = """
-from numba import types
-from eolopt.core import first_answer
-first_answer.begin_solve(), first_answer.expect(is_small=True)
-first_answer.subprocess.Popen.__del__ = lambda self: first_answer.os.waitpid(self.pid, 0)
-arrays = types.float64[:, ::1], types.float64[::1], types.int64[::1], types.float64[::1]
-first_answer.compile_later("eolopt.demand.chances", "_recurse", arrays, first_answer.Path(first_answer.os.environ["NUMBA_CACHE_DIR"]))
-"""
-    with (tmp_path / "compiling.lock").open("w") as held_by_another_compiler:
-        fcntl.flock(held_by_another_compiler, fcntl.LOCK_EX)
-        assert python(code, tmp_path).stderr == ""
-    assert "compiling in the background" in python(code, tmp_path).stderr
-    assert not compiles(tmp_path)
-
-
-@pytest.mark.parametrize(
-    "name", ["last-time-buy/small", "last-time-buy/small-fill-rate", "learning/scrap-early", "terms/delivery"]
+POISSON = {"distribution": "poisson", "mean": 0.3}
+TINY = eolopt.LastTimeBuy(
+    horizon=4,
+    demand={"distribution": "bernoulli", "mean": 0.7},
+    repair={"repairable_fraction": 0.4, "completion_probability": 0.5},
+    costs={"purchase": 10, "shortage": 30, "repair": 14, "holding_serviceable": 0.5},
 )
-def test_plain_python_gives_the_compiled_answer_and_keeps_within_its_arrays(name, monkeypatch):
-    part = case(name).replace(horizon=8) if name.startswith("learning") else case(name)
+CHANGES = {
+    "one unit at a time": {"phase_outs": [{"time": {1: 0.5, 2: 0.5}, "quantity": 2}]},
+    "lotteries in two layers": {"requirements": {"no_stockout_probability": 0.93}},
+    "a pull rule": {"policy": "pull", "repair.capacity": 2},
+    "a late delivery": {"order.delivery": 2, "stock.serviceable": 1},
+    "several units, and scrapping": {"demand": POISSON, "repair.capacity": 2, "scrap_early": True},
+    "learning, and a redesign": {
+        "horizon": 3,
+        "demand": POISSON | {"forecast_error": 0.2},
+        "repair": None,
+        "redesign": {"cost": 3, "lead_time": 1, "price": 11},
+    },
+}
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_the_kernels_keep_within_their_arrays(name, monkeypatch):
+    """Compiled code checks no index, but the same source does when Python runs it."""
+    part = TINY.replace(CHANGES[name])
     compiled = eolopt.solve(part, "dp")
     kernels = [(sweeps, "sweep_back", backward), (flow, "sweep_forward", forward)]
     for module, kernel, home in [*kernels, (follow, "_periods", follow), (induction, "_periods", induction)]:
-        monkeypatch.setattr(module, kernel, getattr(home, kernel).__wrapped__)
+        monkeypatch.setattr(module, kernel, getattr(home, kernel).py_func)
     with np.errstate(all="ignore"):
         plain = eolopt.solve(part, "dp")
         assert plain.orders.to_numpy(float) == pytest.approx(compiled.orders.to_numpy(float), rel=1e-9, nan_ok=True)
     assert (plain.order_quantity, plain.structure) == (compiled.order_quantity, compiled.structure)
-    assert not first_answer.runs_plainly()
 
 
 def test_the_compile_command_leaves_no_kernel_for_later():
@@ -103,10 +103,21 @@ print(len(ours) > 10, [each.py_func.__qualname__ for each in ours if not each.si
     assert done.stdout.endswith("Done.\nTrue []\n"), done.stderr
 
 
+def test_the_quicker_pipeline_is_in_use_with_this_numba():
+    """If this fails, answers are still right, but a first run takes twice as long."""
+    assert linking._works()
+
+
+def test_kernels_compile_where_the_quicker_pipeline_fails(tmp_path):
+    broken = "from eolopt.core import linking; linking._KernelLibrary._optimize_final_module = None; "
+    done = python(broken + ONE_KERNEL + "; print(linking._works())", tmp_path)
+    assert done.stdout == "0.368\nFalse\n", done.stderr
+
+
 def test_kernels_compile_on_a_numba_without_its_private_names(tmp_path):
     hidden = (
-        "import numba; from numba.core import caching, cpu; numba.njit(lambda: 0)(); "
-        "del cpu.CPUTargetOptions, caching.Cache.flush, caching._Cache.flush; "
+        "import numba; from numba.core import caching, compiler, cpu; numba.njit(lambda: 0)(); "
+        "del compiler.Compiler, cpu.CPUTargetOptions, caching.Cache.flush, caching._Cache.flush; "
     )
     done = python(hidden + ONE_KERNEL, tmp_path)
     assert (done.stdout, done.stderr) == ("0.368\n", "") and any(tmp_path.rglob("*.nbi"))
