@@ -130,7 +130,8 @@ def _risks_of_running_out(model: Model, arrivals: Arrivals, orders: Ints) -> Flo
     # Stock is at its lowest just before each sure arrival, and at the end.
     lows = np.flatnonzero(np.diff(supply, append=np.inf))
     stocks = (orders + model.stock.serviceable)[:, None] + supply[lows]
-    risks = chance_beyond(model.demand, demand[lows], stocks)
+    risks = chance_beyond(model.demand, demand[lows], np.maximum(stocks, 0))
+    risks[stocks < 0] = 1.0  # Demand waits from the start.
     if model.demand.bernoulli:  # Poisson's tail is the heavier only beyond the mean (Anderson and Samuels, 1967).
         risks[stocks < demand[lows]] = 1.0
     return np.minimum(risks.sum(axis=1), 1.0)
