@@ -57,9 +57,9 @@ def batched(result):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_batch_gives_each_part_its_own_line(seed, monkeypatch):
-    monkeypatch.setattr(plans, "MANY", 10)
+    monkeypatch.setattr(plans, "FEWEST_FOR_BATCHES", 10)
     together = eolopt.solve(problem := random_list(seed), workers=1)
-    monkeypatch.setattr(plans, "MANY", 10**6)
+    monkeypatch.setattr(plans, "FEWEST_FOR_BATCHES", 10**6)
     alone = eolopt.solve(problem, workers=1)
     assert batched(together) > 0.8 * len(alone.parts) and not batched(alone)
     pd.testing.assert_frame_equal(together.buy_list, alone.buy_list, rtol=1e-7, atol=1e-7)

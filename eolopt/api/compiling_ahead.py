@@ -12,7 +12,7 @@ from eolopt.core.arrays import Ints
 from eolopt.engine.passes import LARGE
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.mdp.problem import MDP
-from eolopt.portfolio.plan.plans import MANY
+from eolopt.portfolio.plan.plans import FEWEST_FOR_BATCHES
 from eolopt.portfolio.problem import Portfolio
 
 # The states of each decision process that is solved.
@@ -21,7 +21,9 @@ _STATES = 3_000
 
 def _long_list() -> Portfolio:
     """Return a list that is just long enough to be planned in batches, with every term that has a kernel."""
-    parts = pandas.DataFrame({"part": [f"part {i}" for i in range(MANY)], "demand.mean": np.linspace(1, 2, MANY)})
+    parts = pandas.DataFrame(
+        {"part": [f"part {i}" for i in range(FEWEST_FOR_BATCHES)], "demand.mean": np.linspace(1, 2, FEWEST_FOR_BATCHES)}
+    )
     defaults = {
         "horizon": 12,
         "demand": {"distribution": "poisson"},

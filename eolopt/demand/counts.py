@@ -25,7 +25,7 @@ _LOWEST_RATE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class TailBounds:
     """A family of count distributions, indexed by the mean: Bernoulli, Poisson and negative binomial, or a table."""
 
     bernoulli: bool = False
@@ -35,7 +35,7 @@ class Counts:
     """The largest demand in a period, if there is one."""
 
     @classmethod
-    def of(cls, law: Law) -> "Counts":
+    def of(cls, law: Law) -> "TailBounds":
         """Return the family of a law, whose forecast error is left out."""
         return cls(law.bernoulli, law.variance_to_mean, law.table, law.most)
 

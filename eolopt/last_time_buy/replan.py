@@ -12,7 +12,7 @@ from eolopt.core.problem import Origin, loaded_from
 from eolopt.demand.law import SoFar
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, model_of
 from eolopt.last_time_buy.model.part import Model, Stocks
-from eolopt.last_time_buy.model.remainder import Standing, from_period, period_argument, phase_in
+from eolopt.last_time_buy.model.remainder import PeriodState, from_period, period_argument, phase_in
 from eolopt.last_time_buy.questions import phase_out_number
 from eolopt.last_time_buy.result import LastTimeBuyResult
 from eolopt.last_time_buy.routes.choice import on_best_route
@@ -124,7 +124,7 @@ def redesign_start(part: LastTimeBuy, period: int, given: int | str | None) -> i
     return period_argument("redesign_started", given, calendar, period - 1, earlier)
 
 
-def remainder(part: LastTimeBuy, model: Model, now: Standing, redesign_started: int | None) -> LastTimeBuy:
+def remainder(part: LastTimeBuy, model: Model, now: PeriodState, redesign_started: int | None) -> LastTimeBuy:
     """Return the part from `now.period` on, with its requirements as they were. `model` has the order placed."""
     later = from_period(model, now)
     changes: dict[str, object] = dict(calendar_of(part).keys(now.period))
@@ -196,7 +196,7 @@ def replan(
 
     started = redesign_start(part, period, redesign_started)
     pending = {i: None for i in range(len(model.phase_outs)) if i not in times}
-    now = Standing(period, Stocks(serviceable, repairable), pending, demand, phase_in(model, period, started))
+    now = PeriodState(period, Stocks(serviceable, repairable), pending, demand, phase_in(model, period, started))
     rest = remainder(part, model, now, started)
     if waiting is not None:
         rest = rest.replace({"stock.waiting": int(argument("waiting", waiting, Real(0, whole=True)))})

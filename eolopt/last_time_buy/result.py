@@ -14,7 +14,7 @@ from eolopt.last_time_buy.explain.details import Readout
 from eolopt.last_time_buy.explain.reason_text import OrderTerms, why_columns
 from eolopt.last_time_buy.explain.reasons import Imposed, write_off
 from eolopt.last_time_buy.explain.summary import summarized
-from eolopt.last_time_buy.explain.warnings import Facts, concern_of, huge_order_warnings, traps_in
+from eolopt.last_time_buy.explain.warnings import WarningInputs, concern_of, huge_order_warnings, traps_in
 from eolopt.last_time_buy.explain.without_redesign import costs_by_order
 from eolopt.last_time_buy.inputs.problem import (
     LastTimeBuy,
@@ -257,7 +257,7 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
     """Return a checked plan as a result, with the plan's own figures. No other code makes a result."""
     demand = terms_of(part).demand
     model = model_of(part)
-    traps = traps_in(Facts.of(part, model, plan, is_imposed=imposed is not None))
+    traps = traps_in(WarningInputs.of(part, model, plan, is_imposed=imposed is not None))
     unpriced = [name for name in SHOWN_ONLY_IF_GIVEN if not getattr(model.costs, name)]
     return LastTimeBuyResult(
         problem=part,

@@ -15,7 +15,7 @@ class Values(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
+class Claims:
     """A policy and its figures as they are reported, with the flow and the values that are to prove them.
 
     Its matrices are [state, pair]. A finite horizon numbers both period by period.

@@ -22,7 +22,7 @@ from eolopt.engine.process import COST, MEASURES, Names, Optimum, Process, TooLo
 from eolopt.engine.program import build_model
 from eolopt.engine.stationary import Stationary
 from eolopt.engine.total import Total
-from eolopt.mdp.findings import Findings, Values
+from eolopt.mdp.findings import Claims, Values
 from eolopt.mdp.labels import Name
 from eolopt.mdp.problem import Controlled
 from eolopt.mdp.tabular import Rule, Tabular
@@ -140,7 +140,7 @@ class Labelled:
             )
         return answer
 
-    def findings(self, answer: Answer) -> Findings:
+    def findings(self, answer: Answer) -> Claims:
         """Return the answer as it is reported: under the user's names, and with a reward's own sign."""
         try:
             return _findings(answer, self.table, self.sign, bounded_measures(*self.bounds))
@@ -257,7 +257,7 @@ class Labelled:
         return InfeasibleError(message, {name: {"min": low, "max": high} for name, (low, high) in spans.items()})
 
 
-def _findings(answer: Answer, table: Tabular, sign: int, bounded: Ints) -> Findings:
+def _findings(answer: Answer, table: Tabular, sign: int, bounded: Ints) -> Claims:
     """Return an answer with the evidence for its check. `sign` turns its cost into the figure that is reported.
 
     Only the `bounded` measures get a price.
@@ -274,7 +274,7 @@ def _findings(answer: Answer, table: Tabular, sign: int, bounded: Ints) -> Findi
 
     # With no measures to total, the values confirm the policy, and its flow would double the time.
     needs_flow = bool(table.measures) or isinstance(process, Total | Average)
-    return Findings(
+    return Claims(
         choice=answer.choice,
         objective=sign * answer.cost + 0.0,
         measures=dict(zip(table.measures, answer.measures.tolist(), strict=True)),

@@ -15,7 +15,7 @@ from eolopt.engine.answer import Answer
 from eolopt.engine.average import Average
 from eolopt.engine.pairs import above, is_used
 from eolopt.mdp import values
-from eolopt.mdp.findings import Findings
+from eolopt.mdp.findings import Claims
 from eolopt.mdp.labelled import Labelled, policy_words
 from eolopt.mdp.labels import Name
 from eolopt.mdp.problem import MDP
@@ -32,7 +32,7 @@ class ControlledResult(Result):
 
     _model: Labelled
     _answer: Answer
-    _found: Findings
+    _found: Claims
 
     @cached_property
     def policy(self) -> Any:
@@ -189,7 +189,7 @@ class MDPResult(ControlledResult):
 
 
 def mdp_result(
-    problem: MDP, model: Labelled, answer: Answer, found: Findings, check: Check, concerns: tuple[Concern, ...]
+    problem: MDP, model: Labelled, answer: Answer, found: Claims, check: Check, concerns: tuple[Concern, ...]
 ) -> MDPResult:
     """Return the result for an answer that has passed its check. The table's own concerns come before these."""
     return MDPResult(
@@ -211,7 +211,7 @@ def model_of(result: ControlledResult) -> Labelled:
     return result._model
 
 
-def findings_of(result: ControlledResult) -> Findings:
+def findings_of(result: ControlledResult) -> Claims:
     """Return the figures that a result reports, with the evidence that its check read."""
     return result._found
 

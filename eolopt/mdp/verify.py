@@ -25,7 +25,7 @@ from eolopt.mdp.bellman import AS_GOOD_AS_ENDLESS, ROUNDING
 from eolopt.mdp.criterion import UNPROVEN, Criterion, Interval, ProvenBounds, Scale
 from eolopt.mdp.discounting import Discounting
 from eolopt.mdp.ending import UntilAnEnd
-from eolopt.mdp.findings import Findings, Values
+from eolopt.mdp.findings import Claims, Values
 from eolopt.mdp.finite import Finite
 from eolopt.mdp.long_run import LongRun
 from eolopt.mdp.problem import MDP, Controlled, table_of
@@ -85,14 +85,14 @@ def _criterion(problem: Controlled, table: Tabular) -> Criterion:
     return Finite(table, start, problem.horizon, problem.discount_factor or 1.0, terminal)
 
 
-def verify(problem: MDP, found: Findings) -> Check:
+def verify(problem: MDP, found: Claims) -> Check:
     """Raise SolverError unless the findings are those of the best policy."""
     gaps = gaps_in(found, problem, table_of(problem), "objective", "measures", whole=problem.policy == "deterministic")
     return confirm(gaps.method, gaps.claims)
 
 
 def verify_extreme(
-    problem: Controlled, table: Tabular, found: Findings, measure: str, sign: int, others: Collection[str]
+    problem: Controlled, table: Tabular, found: Claims, measure: str, sign: int, others: Collection[str]
 ) -> None:
     """Raise SolverError unless the findings are the least of `sign` times a measure, with the `others` met."""
     aim = sign * np.eye(1 + len(table.measures))[1 + table.measures.index(measure)]
@@ -101,7 +101,7 @@ def verify_extreme(
     confirm(gaps.method, {f"{extreme} ({claim})": gap for claim, gap in gaps.claims.items()})
 
 
-def verify_no_deterministic(problem: Controlled, table: Tabular, relaxed: Findings) -> None:
+def verify_no_deterministic(problem: Controlled, table: Tabular, relaxed: Claims) -> None:
     """Raise SolverError if some deterministic policy meets the requirements, where they are few enough to try."""
     required = [str(name) for name in problem.requirements]
     best = _Audit(problem, table, relaxed, _objective_weights(table), required).best_deterministic()
@@ -109,7 +109,7 @@ def verify_no_deterministic(problem: Controlled, table: Tabular, relaxed: Findin
         confirm("every deterministic policy", {"that none meets the requirements": float(best < math.inf)})
 
 
-def verify_totals(problem: Controlled, table: Tabular, found: Findings) -> None:
+def verify_totals(problem: Controlled, table: Tabular, found: Claims) -> None:
     """Raise SolverError unless the figures are this policy's, whether or not it is the best."""
     claims = _Audit(problem, table, found, _objective_weights(table), ()).totals()
     confirm("the policy's own equations", claims)
@@ -121,7 +121,7 @@ def verify_values(problem: Controlled, table: Tabular, choice: Sparse, values: V
     confirm("the policy's own equations", {"values": miss})
 
 
-def gaps_in(found: Findings, problem: Controlled, table: Tabular, objective: str, measures: str, whole: bool) -> Gaps:
+def gaps_in(found: Claims, problem: Controlled, table: Tabular, objective: str, measures: str, whole: bool) -> Gaps:
     """Return the gap in each claim that the findings make about the best policy, without judging them.
 
     `objective` and `measures` are the result's names for those figures. A `whole` policy must be deterministic.
@@ -154,13 +154,13 @@ def _method(steps: float) -> str:
 
 
 class _Audit:
-    """Findings set beside the problem's own amounts.
+    """Claims set beside the problem's own amounts.
 
     `aim` has the weights of the total that was to be least, and `required` names the requirements that count.
     """
 
     def __init__(
-        self, problem: Controlled, table: Tabular, found: Findings, aim: Floats, required: Collection[str]
+        self, problem: Controlled, table: Tabular, found: Claims, aim: Floats, required: Collection[str]
     ) -> None:
         self.criterion = _criterion(problem, table)
         self.found = found

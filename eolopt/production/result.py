@@ -8,7 +8,7 @@ from eolopt.core.check import Check
 from eolopt.core.result import Frame, Summary, Table, frame
 from eolopt.core.words import figure, listed, percent
 from eolopt.engine.answer import Answer
-from eolopt.mdp.findings import Findings
+from eolopt.mdp.findings import Claims
 from eolopt.mdp.labelled import policy_words
 from eolopt.mdp.labels import Name
 from eolopt.mdp.result import ControlledResult, decision_of, findings_of, price_facts_of
@@ -165,7 +165,7 @@ class ProductionResult(ControlledResult):
 def production_result(
     machine: Machine,
     answer: Answer,
-    found: Findings,
+    found: Claims,
     comparison: PolicyComparison | None,
     check: Check,
     notes: tuple[str, ...],

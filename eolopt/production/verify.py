@@ -1,13 +1,13 @@
 """The check of a machine's policy and its figures, as they are reported."""
 
 from eolopt.core.check import Check, confirm
-from eolopt.mdp.findings import Findings
+from eolopt.mdp.findings import Claims
 from eolopt.mdp.verify import gaps_in
 from eolopt.production.findings import PolicyComparison
 from eolopt.production.problem import Production, table_of
 
 
-def verify(problem: Production, found: Findings, comparison: PolicyComparison | None) -> Check:
+def verify(problem: Production, found: Claims, comparison: PolicyComparison | None) -> Check:
     """Raise SolverError unless these are the best policy's figures, and the compared policy has its stated ones."""
     table = table_of(problem)
     gaps = gaps_in(found, problem, table, "reward_rate", "throughput", whole=problem.policy == "deterministic")

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from eolopt.core.words import counted, money, percent
 from eolopt.last_time_buy.explain.page_data import rounded
-from eolopt.portfolio.explain.page_data import outlooks_of
+from eolopt.portfolio.explain.page_data import page_data_of
 from eolopt.portfolio.explain.rows import Row
 from eolopt.portfolio.result import PortfolioResult, planned_rows, plans_behind
 from eolopt.report.document import Document
@@ -110,7 +110,7 @@ def list_page(result: PortfolioResult, document: Document, figures: Mapping[str,
     reasons = result.failed["reason"].head(_MOST_FAILED)
     failed = [{"name": name, "failure": reason, **described(name)} for name, reason in reasons.items()]
     lines = [_line(row) for row in rows]
-    outlooks = outlooks_of(result, rows)
+    outlooks = page_data_of(result, rows)
     data = {
         "currency": result.currency,
         "budget": result.problem.budget,

@@ -26,7 +26,7 @@ from eolopt.last_time_buy.explain.reasons import LIKELY
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, model_of
 from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model, Stocks
-from eolopt.last_time_buy.model.remainder import Standing, from_period, phase_in
+from eolopt.last_time_buy.model.remainder import PeriodState, from_period, phase_in
 from eolopt.last_time_buy.replan import Arrived, arrival_times, forecast_before, redesign_start, remainder
 from eolopt.last_time_buy.routes.route import Effort
 from eolopt.reviewing import total
@@ -246,7 +246,7 @@ def assess(inputs: PartInputs, effort: Effort) -> Assessment:
     # The periods that remain.
     started = redesign_start(part, period, inputs.redesign_started)
     arriving = sum(units for time, units in stock.due if time == period)
-    now = Standing(
+    now = PeriodState(
         period,
         Stocks(stock.on_hand + arriving, stock.repairable),
         pending={i: None for i in range(len(model.phase_outs)) if i not in arrived},

@@ -11,7 +11,7 @@ from eolopt.core.errors import ScenarioError, TooLargeError
 from eolopt.demand.law import SoFar
 from eolopt.last_time_buy.explain.policy_tables import pending_label
 from eolopt.last_time_buy.model.part import NOT_STARTED, Model, Stocks
-from eolopt.last_time_buy.model.remainder import Standing, from_period
+from eolopt.last_time_buy.model.remainder import PeriodState, from_period
 from eolopt.last_time_buy.plan import CHEAPEST
 from eolopt.last_time_buy.policy import FREE, PUSH, Policy, Rule, Situation
 
@@ -118,7 +118,7 @@ def _solved_afresh(
     demand = SoFar()
     if model.learns:
         demand = SoFar(float(model.expected_before[at.period + 1]), int(at.used))
-    rest = from_period(model, Standing(at.period, stock, pending, demand, int(at.phase), after_demand=True))
+    rest = from_period(model, PeriodState(at.period, stock, pending, demand, int(at.phase), after_demand=True))
 
     if policy is None:
         prices = np.array(CHEAPEST)

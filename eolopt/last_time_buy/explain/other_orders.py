@@ -66,9 +66,9 @@ def simulated_at(model: Model, orders: Sequence[int]) -> Iterator[OrderOutcome]:
 
     A coarse plan for each would take ten times as long.
     """
-    from eolopt.last_time_buy.routes.coarse.search import Planner
+    from eolopt.last_time_buy.routes.coarse.search import CoarseSearch
 
-    planner = Planner(model, IN_A_LIST)
+    planner = CoarseSearch(model, IN_A_LIST)
     best = planner.outcome()
     for order in orders:
         simulated = planner.tuner.with_bands(replace(best, orders=np.full_like(best.orders, order)))

@@ -100,7 +100,7 @@ def _order_data(outcome: OrderOutcome, charted: Ints, shift: float) -> dict[str,
     }
 
 
-def ladder(model: Model, planned: int, cost: float, is_exact: bool) -> dict[str, Any]:
+def other_orders(model: Model, planned: int, cost: float, is_exact: bool) -> dict[str, Any]:
     """Return about a dozen orders around the planned one, for a part that the page cannot work out itself.
 
     `cost` is that of the planned order, and `is_exact` says whether its plan is exact.

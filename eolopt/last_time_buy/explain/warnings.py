@@ -65,7 +65,7 @@ class OddKeys(NamedTuple):
         )
 
 
-class Facts(NamedTuple):
+class WarningInputs(NamedTuple):
     """What the warnings are judged on. For parts whose keys are written alike, a field may be an array by part."""
 
     odd_keys: OddKeys
@@ -84,7 +84,7 @@ class Facts(NamedTuple):
     capacity_binds: bool = False
 
     @classmethod
-    def of(cls, part: LastTimeBuy, model: Model, plan: Plan, is_imposed: bool) -> "Facts":
+    def of(cls, part: LastTimeBuy, model: Model, plan: Plan, is_imposed: bool) -> "WarningInputs":
         """Return one part's facts. `is_imposed` says whether a list has set its order."""
         calendar = calendar_of(part)
         costs = model.costs
@@ -111,7 +111,7 @@ class Trap(NamedTuple):
     finding: str
     """What is the matter, short enough for a column of a buy list."""
     remedy: str
-    applies: Callable[[Facts], _Truth]
+    applies: Callable[[WarningInputs], _Truth]
     key: str = ""
     """The key that it is most likely about."""
     choices: tuple[Choice, ...] = ()
@@ -128,33 +128,33 @@ def _capacity_binds(part: LastTimeBuy, model: Model, plan: Plan) -> bool:
     return bool(np.max(plan.periods().repairs) >= _BUSY * model.repair.completion)
 
 
-def _dear_holding(facts: Facts) -> _Truth:
+def _dear_holding(facts: WarningInputs) -> _Truth:
     """Say whether a year's holding costs more than the unit. With no `period`, a year is at least one period."""
     periods_in_a_year = facts.calendar.per_year() if facts.calendar.period else 1
     return (facts.price > 0) & (facts.price < facts.holding * periods_in_a_year)
 
 
-def _sure_of_the_mean(facts: Facts) -> _Truth:
+def _sure_of_the_mean(facts: WarningInputs) -> _Truth:
     """Say whether the mean is taken as certain, though a usual error in it would outweigh chance variation."""
     matters = _USUAL_ERROR**2 * facts.expected_demand > facts.variance_to_mean
     return facts.can_order & matters & facts.odd_keys.is_long_sure_of_the_mean
 
 
-def _nothing_ordered(facts: Facts) -> _Truth:
+def _nothing_ordered(facts: WarningInputs) -> _Truth:
     """Say whether nothing is bought, though it could be and the stock does not cover the demand."""
     is_exposed = (facts.fill_rate < _FINE_FILL_RATE) | (facts.no_stockout_probability < 0.5)
     return facts.can_order & facts.buys_nothing & is_exposed
 
 
-def _no_price(facts: Facts) -> _Truth:
+def _no_price(facts: WarningInputs) -> _Truth:
     return facts.can_order & np.logical_not(facts.has_a_price)
 
 
-def _likely_stockout(facts: Facts) -> _Truth:
+def _likely_stockout(facts: WarningInputs) -> _Truth:
     return (facts.fill_rate >= _FINE_FILL_RATE) & (facts.no_stockout_probability < 0.5)
 
 
-def _spares_a_wait(facts: Facts) -> _Truth:
+def _spares_a_wait(facts: WarningInputs) -> _Truth:
     return facts.can_order & facts.waiting_is_dearer & (facts.fill_rate < _FINE_FILL_RATE)
 
 
@@ -233,7 +233,7 @@ TRAPS = {
 """The traps by the code of their warning, the gravest first."""
 
 
-def traps_in(facts: Facts) -> list[str]:
+def traps_in(facts: WarningInputs) -> list[str]:
     """Return the codes of the traps that apply to one part, the gravest first."""
     return [name for name, trap in TRAPS.items() if trap.applies(facts)]
 

@@ -261,6 +261,6 @@ class Model:
         """What the lowest price of a unit is worth at time 0."""
         return float(self.discounts[self.offer.delivery] * self.supplier.lowest_price)
 
-    def without(self, requirement: str) -> "Model":
+    def without_requirement(self, requirement: str) -> "Model":
         """Return the same part without one of its requirements."""
         return replace(self, required={name: level for name, level in self.required.items() if name != requirement})

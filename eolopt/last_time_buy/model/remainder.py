@@ -15,7 +15,7 @@ from eolopt.last_time_buy.model.supplier import Offer, Orders
 from eolopt.last_time_buy.model.timeline import PhaseOut
 
 
-class Standing(NamedTuple):
+class PeriodState(NamedTuple):
     """How things stand in a period."""
 
     period: int
@@ -51,7 +51,7 @@ def phase_in(model: Model, period: int, started: int | None) -> int:
     return max(model.just_started - elapsed, SERVING)
 
 
-def _phase_outs_to_come(model: Model, now: Standing) -> tuple[PhaseOut, ...]:
+def _phase_outs_to_come(model: Model, now: PeriodState) -> tuple[PhaseOut, ...]:
     """Return the pending phase-outs, with times that count from now and chances given that they have not come."""
     earliest = now.period + 1 if now.after_demand else now.period
     coming = []
@@ -66,7 +66,7 @@ def _phase_outs_to_come(model: Model, now: Standing) -> tuple[PhaseOut, ...]:
     return tuple(coming)
 
 
-def from_period(model: Model, now: Standing) -> Model:
+def from_period(model: Model, now: PeriodState) -> Model:
     """Return the model of the rest of the horizon, with time and money counted from `now.period`.
 
     An order that is delivered late must be in `model.on_order` already.

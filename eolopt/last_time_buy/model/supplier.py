@@ -7,7 +7,7 @@ import numpy as np
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 
-SMALLER = "Use longer periods, a shorter horizon, or count the part in lots."
+HOW_TO_SHRINK = "Use longer periods, a shorter horizon, or count the part in lots."
 """The remedy in a message that says that a part is too large."""
 _ROUNDING_ERROR = 1e-12
 """A salvage value cancels what a unit has cost if they differ by no more than this share."""
@@ -47,7 +47,9 @@ class Orders(NamedTuple):
         """Return every allowed order from `low` through `high`, rising."""
         first = self.rounded_up(max(low, 1))
         high = min(high, self.largest)
-        limits.require_within((high - first) / self.multiple, limits.STATES_IN_A_PERIOD, "orders to compare", SMALLER)
+        limits.require_within(
+            (high - first) / self.multiple, limits.STATES_IN_A_PERIOD, "orders to compare", HOW_TO_SHRINK
+        )
         packs = np.arange(first, high + 1, self.multiple)
         return np.append(0, packs) if low <= 0 else packs
 

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eolopt.core.arrays import Floats
-from eolopt.demand.counts import Counts
+from eolopt.demand.counts import TailBounds
 from eolopt.demand.cumulative import Cumulative
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.timeline import without_residue
@@ -97,7 +97,7 @@ def covering_order(model: Model, bounds: Extremes, chance: float, shortage: floa
     """
     supply = bounds.sure_serviceable[:-1]
     if not model.learns:
-        stock = Counts.of(model.demand).cover(bounds.most_mean, supply, chance, shortage)
+        stock = TailBounds.of(model.demand).cover(bounds.most_mean, supply, chance, shortage)
     else:
         # Stock is at its lowest just before each sure arrival, and at the end. Those risks add up.
         lows = np.flatnonzero(np.diff(supply, append=np.inf))

@@ -14,7 +14,7 @@ from eolopt.demand.chances import Chances, chances_of
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import SERVING, Model
-from eolopt.last_time_buy.model.supplier import SMALLER
+from eolopt.last_time_buy.model.supplier import HOW_TO_SHRINK
 from eolopt.last_time_buy.steps.operations import Operation, Price, Resolution, Unmet, Withdraw
 
 # However rare a level of demand so far is, this much at most is cut off the demand that follows it.
@@ -40,7 +40,7 @@ def _in_lots(counts: tuple[Count, Count], tails: Floats, lot: int) -> Chances:
 def _chances(counts: tuple[Count, Count], tails: Floats, lot: int) -> Chances:
     """Return the chances of each row's demand, with the probability in `tails` cut off it."""
     if lot == 1:
-        return chances_of(counts, tails, SMALLER)
+        return chances_of(counts, tails, HOW_TO_SHRINK)
     return _in_lots(counts, tails, lot)
 
 

@@ -27,7 +27,7 @@ class Summand(NamedTuple):
     scale: Floats
 
 
-def parts_of(law: Law, before: Floats | float, mean: Floats) -> list[Summand]:
+def summands_of(law: Law, before: Floats | float, mean: Floats) -> list[Summand]:
     """Return the one or two independent counts that add up to the demand forecast at `mean`.
 
     `before` is the demand that was forecast from period 0 until then.
@@ -54,13 +54,13 @@ def parts_of(law: Law, before: Floats | float, mean: Floats) -> list[Summand]:
 
 def most_in_all(law: Law, totals: Floats, tail: float) -> Floats:
     """Return a count that demand with these forecast totals exceeds with probability `tail` at most."""
-    summands = parts_of(law, 0.0, totals)
+    summands = summands_of(law, 0.0, totals)
     return np.sum([tails.ceiling(each.mean, each.scale, tail / len(summands)) for each in summands], axis=0)
 
 
 def chance_beyond(law: Law, totals: Floats, counts: Ints | Floats) -> Floats:
     """Return an upper bound on the chance that demand with these forecast totals is above the counts."""
-    first, *others = parts_of(law, 0.0, totals)
+    first, *others = summands_of(law, 0.0, totals)
     if not others:
         return tails.beyond(counts, first.mean, first.scale)
 

@@ -10,7 +10,7 @@ from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Plan
 
 
-class Findings(NamedTuple):
+class Recomputed(NamedTuple):
     """A plan's figures, as a second computation finds them."""
 
     components: dict[str, float]
@@ -68,7 +68,7 @@ def order_gap(model: Model, plan: Plan) -> float:
     return 0.0 if all(is_allowed(model, order) for order in plan.orders.tolist()) else 1.0
 
 
-def gaps_of(model: Model, plan: Plan, found: Findings) -> dict[str, float]:
+def gaps_of(model: Model, plan: Plan, found: Recomputed) -> dict[str, float]:
     """Return the relative gap in each figure of the plan, and by how much it misses the requirements."""
     reported = plan.figures._asdict()
     names = list(found.components | plan.components)

@@ -26,7 +26,7 @@ _MOST_HISTORY = 156
 _NO_TIME = "To keep the page quick to write, that is done for the costliest parts only, and within a time limit."
 
 
-class Outlooks(NamedTuple):
+class PageData(NamedTuple):
     """The data from which the page draws each part, as JSON for its script."""
 
     parts: list[dict[str, Any]]
@@ -61,7 +61,7 @@ def _other_orders(deadline: float, request: _Request) -> dict[str, Any]:
     try:
         with progress.limited(seconds):
             model = model_of(LastTimeBuy(**request.keys))
-            return {"ladder": page_data.ladder(model, request.order, request.cost, request.is_exact)}
+            return {"ladder": page_data.other_orders(model, request.order, request.cost, request.is_exact)}
     except OutOfTime:
         return {"no_ladder": _NO_TIME}
     except Error as error:
@@ -121,7 +121,7 @@ def _history(listing: Listing, name: str) -> list[int | None]:
     return [None if unknown else int(units) for units, unknown in zip(recent.tolist(), np.isnan(recent), strict=True)]
 
 
-def outlooks_of(result: PortfolioResult, rows: Sequence[Row]) -> Outlooks:
+def page_data_of(result: PortfolioResult, rows: Sequence[Row]) -> PageData:
     """Return the page's data for these of the result's lines, in the same order."""
     demands = plans_behind(result).demands
     listing = demands.listing
@@ -131,4 +131,4 @@ def outlooks_of(result: PortfolioResult, rows: Sequence[Row]) -> Outlooks:
     _add_other_orders(parts, rows, scenarios)
     for part, row in zip(parts, rows, strict=True):
         part["history"] = _history(listing, row["part"])
-    return Outlooks(parts, _share_calendars(parts, listing), listing.history.periods[-_MOST_HISTORY:])
+    return PageData(parts, _share_calendars(parts, listing), listing.history.periods[-_MOST_HISTORY:])

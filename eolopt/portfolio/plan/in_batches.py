@@ -12,7 +12,7 @@ from eolopt.core.check import AGREEMENT, OPTIMALITY, REQUIREMENTS
 from eolopt.core.parallel import parallel_map
 from eolopt.last_time_buy.explain.reason_text import OrderTerms
 from eolopt.last_time_buy.explain.reasons import LIKELY, POSSIBLE, Breakdown, Imposed, Reasons, cause_of
-from eolopt.last_time_buy.explain.warnings import TRAPS, Facts, OddKeys
+from eolopt.last_time_buy.explain.warnings import TRAPS, OddKeys, WarningInputs
 from eolopt.last_time_buy.model.batch import NO_LIMIT, Batch
 from eolopt.last_time_buy.model.supplier import Orders, Supplier
 from eolopt.last_time_buy.plan import BatchPlan
@@ -88,7 +88,7 @@ def _reasons(forms: ClosedForms, orders: Ints, terms: list[OrderTerms], moved: M
 def _traps(forms: ClosedForms, plan: BatchPlan, request: BatchRequest) -> list[str]:
     """Return the codes of each part's warnings, with commas between them."""
     batch = forms.batch
-    facts = Facts(
+    facts = WarningInputs(
         odd_keys=request.odd_keys,
         calendar=request.calendar,
         can_order=(batch.largest > 0) | (request.moved is not None),

@@ -17,7 +17,7 @@ from eolopt.portfolio.plan.batches import ListedBatch, batches_of
 from eolopt.portfolio.plan.lines import COLUMNS, Line, Lines
 from eolopt.portfolio.plan.one_by_one import Request, plan_each
 
-MANY = 64
+FEWEST_FOR_BATCHES = 64
 """Fewer parts than this are planned one by one sooner than the kernels for a batch are loaded."""
 _SAMPLED = 12
 """About this many of the batches' parts are also planned on their own, as a check."""
@@ -57,10 +57,10 @@ class Plans:
         self.batches: list[ListedBatch] = []
         """The parts that were planned as arrays."""
 
-        if method == "auto" and demands.is_sound.sum() >= MANY:
+        if method == "auto" and demands.is_sound.sum() >= FEWEST_FOR_BATCHES:
             progress.checkpoint("sorting the parts into batches")
             batches = batches_of(demands, has_list_requirement)
-            if sum(len(each.parts) for each in batches) >= MANY:
+            if sum(len(each.parts) for each in batches) >= FEWEST_FOR_BATCHES:
                 self.batches = self._plan_batches(batches)
                 self._check_a_sample()
         self._plan_each(np.flatnonzero(demands.is_sound & ~self._is_planned).tolist())
@@ -148,7 +148,7 @@ class Plans:
             if "expected_cost" in line and relative_gap(cast(Line, line)["expected_cost"], cost, size) > AGREEMENT:
                 raise SolverError(
                     f"Part {self.demands.names[part]} has one plan in the list and another on its own, so no answer is "
-                    f"given. Plan fewer than {MANY} parts at a time, and report this."
+                    f"given. Plan fewer than {FEWEST_FOR_BATCHES} parts at a time, and report this."
                 )
 
     def after(self, moves: dict[int, Move]) -> "Plans":

@@ -84,7 +84,7 @@ class ClosedForm(Route):
             waiting, notes = across_deliveries(model, order)
 
         def cost_of(requirement: str) -> float:
-            without = self.best(model.without(requirement).required)
+            without = self.best(model.without_requirement(requirement).required)
             return max(figures.expected_cost - float(self.totals(np.array([without])).cost[0]), 0.0)
 
         return Plan(

@@ -11,7 +11,7 @@ from eolopt.last_time_buy.plan import Curve, Figures, Nearby, Periods, Plan, by_
 from eolopt.last_time_buy.routes.coarse.bound import lower_bound
 from eolopt.last_time_buy.routes.coarse.paths import Estimate
 from eolopt.last_time_buy.routes.coarse.runs import Outcome
-from eolopt.last_time_buy.routes.coarse.search import Planner
+from eolopt.last_time_buy.routes.coarse.search import CoarseSearch
 from eolopt.last_time_buy.routes.coarse.tables import coarse_sweeper
 from eolopt.last_time_buy.routes.coarse.tuning import FIRST_STEP, Tuner
 from eolopt.last_time_buy.routes.reach import dearest_unmet, extremes, largest_order
@@ -54,7 +54,7 @@ def _periods(model: Model, runs: int, best: Outcome) -> Periods:
     return Tuner(model, runs).with_bands(best).periods
 
 
-def _note(planner: Planner) -> str:
+def _note(planner: CoarseSearch) -> str:
     """Return the note that tells the user in which ways the plan is approximate."""
     ways = []
     if planner.lot > 1:
@@ -68,7 +68,7 @@ def _note(planner: Planner) -> str:
     )
 
 
-def _pull_level(planner: Planner, best: Outcome) -> int:
+def _pull_level(planner: CoarseSearch, best: Outcome) -> int:
     """Return the plan's pull level. For a plan that repairs everything, it is a level that the stock cannot pass."""
     model = planner.model
     units = model.stock.serviceable + model.stock.repairable + planner.floor.bounds.most_units[-1] + best.orders.max()
@@ -94,7 +94,7 @@ def _interval(name: str, estimate: Estimate) -> tuple[float, float]:
 
 
 def _plan(model: Model, effort: Effort) -> Plan:
-    planner = Planner(model, effort)
+    planner = CoarseSearch(model, effort)
     best = replace(planner.outcome(), costs=np.zeros(0))  # The plan keeps this, and needs no cost by path.
     runs = planner.tuner.runs
     bound = _bound_under(best, model, runs) if effort.explains else None
@@ -146,11 +146,11 @@ class Coarse(Route):
             return plan
 
         def cost_above(other: Model) -> float:
-            return max(plan.figures.expected_cost - Planner(other, self.effort).outcome().cost, 0.0)
+            return max(plan.figures.expected_cost - CoarseSearch(other, self.effort).outcome().cost, 0.0)
 
         return replace(
             plan,
-            requirement_costs={name: cost_above(model.without(name)) for name in model.required},
+            requirement_costs={name: cost_above(model.without_requirement(name)) for name in model.required},
             excess_cost=None if model.policy == "optimal" else cost_above(replace(model, policy="optimal")),
         )
 
@@ -163,7 +163,7 @@ class Coarse(Route):
         return sizes
 
     def curve(self, best: int, markup: float) -> Curve:
-        planner = Planner(self.model, self.effort, best)
+        planner = CoarseSearch(self.model, self.effort, best)
         policy = planner.outcome().policy
         tuner = planner.tuner
         least = 0

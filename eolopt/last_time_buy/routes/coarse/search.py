@@ -49,7 +49,7 @@ def _spliced(early: Policy, late: Policy, plane: int) -> Policy:
     return replace(late, choices={name: Choices(units, {}) for name, units in tables.items()})
 
 
-class Planner:
+class CoarseSearch:
     """The search for a coarse plan. The grid proposes policies and orders, and the `tuner` simulates them."""
 
     def __init__(self, model: Model, effort: Effort, largest: int | None = None) -> None:
@@ -242,7 +242,7 @@ class Planner:
         for order in sorted(starts):
             for _ in range(_ROUNDS_FOR_A_WAIT):
                 try:
-                    policy = Planner(self.model.with_order_placed(order), self._effort).outcome().policy
+                    policy = CoarseSearch(self.model.with_order_placed(order), self._effort).outcome().policy
                 except InfeasibleError:
                     break
                 found.append(self._tuned(policy, np.array([order])))

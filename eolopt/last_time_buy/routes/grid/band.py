@@ -17,10 +17,10 @@ from scipy import special
 from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.chances import chances_of
-from eolopt.demand.counts import Counts
+from eolopt.demand.counts import TailBounds
 from eolopt.demand.cumulative import Cumulative
 from eolopt.last_time_buy.model.part import Model
-from eolopt.last_time_buy.model.supplier import SMALLER
+from eolopt.last_time_buy.model.supplier import HOW_TO_SHRINK
 from eolopt.last_time_buy.routes.reach import USUAL_TAIL, Extremes, tail_of
 from eolopt.last_time_buy.steps.operations import Resolution
 
@@ -68,7 +68,7 @@ def band_of(model: Model, bounds: Extremes, times: Ints, returned: Floats, unuse
 
 
 def _known_rate(model: Model, bounds: Extremes, stock: int, tail: float, band_tail: float) -> Extent:
-    counts = Counts.of(model.demand)
+    counts = TailBounds.of(model.demand)
     fraction = model.repair.fraction
     times = np.arange(model.horizon + 1)
     periods = np.minimum(times, model.horizon - 1)
@@ -97,15 +97,15 @@ def _most_returned(failures: Ints, fraction: float, tails: Floats) -> Floats:
 def _refuse_if_far_too_large(model: Model, stock: int, tail: float) -> None:
     """Count the states roughly, since the exact count takes long for a large part."""
     most = Cumulative.like(*model.demand.ahead(model.expected_before[-1:])).ceiling(tail)[0]
-    limits.require_within(most * model.horizon / 2, limits.SITUATIONS, "situations", SMALLER)
+    limits.require_within(most * model.horizon / 2, limits.SITUATIONS, "situations", HOW_TO_SHRINK)
     fewest = max(model.repair.fraction**2 * most**3 / 3, min(stock, most) * stock / 2)
-    limits.require_within(fewest, limits.STATES_IN_A_PERIOD, "states in one period, or more", SMALLER)
+    limits.require_within(fewest, limits.STATES_IN_A_PERIOD, "states in one period, or more", HOW_TO_SHRINK)
 
 
 def _learning(model: Model, bounds: Extremes, stock: int, tail: float, band_tail: float) -> Extent:
     """Demand so far says how many units have failed, so only the share that came back is left to chance."""
     _refuse_if_far_too_large(model, stock, tail)
-    totals = chances_of(model.demand.ahead(model.expected_before), tail / 10, SMALLER)
+    totals = chances_of(model.demand.ahead(model.expected_before), tail / 10, HOW_TO_SHRINK)
     sizes = np.maximum.accumulate(totals.largest + 1)
     reach = [np.append(totals.row(t), np.zeros(size))[:size] for t, size in enumerate(sizes)]
     levels = np.arange(sizes[-1])

@@ -111,7 +111,7 @@ def _choose(model: Model, most_work: float, as_lp: bool = False) -> tuple[Search
 
 def _cost_without(search: Search, requirement: str) -> float:
     """Return the least cost if one requirement is dropped."""
-    model = search.model.without(requirement)
+    model = search.model.without_requirement(requirement)
     # A requirement of 1 has taken the smaller orders off the grid, and a late delivery most others.
     has_every_order = search.model.required[requirement] < 1 and not model.offer.delivery
     if has_every_order:

@@ -9,7 +9,7 @@ from eolopt.core import limits
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.compiling import Records, records
 from eolopt.last_time_buy.model.part import SERVING, Model
-from eolopt.last_time_buy.model.supplier import SMALLER
+from eolopt.last_time_buy.model.supplier import HOW_TO_SHRINK
 from eolopt.last_time_buy.policy import Layout, Trusted
 from eolopt.last_time_buy.routes.grid.band import Band, Extent
 from eolopt.last_time_buy.routes.grid.inputs import (
@@ -190,7 +190,7 @@ def _program(model: Model, between: list[Operation]) -> Program:
     choices = [operation for operation in between if isinstance(operation, Choose | Switch)]
     by_chance = {i: choice for i, choice in enumerate(choices) if isinstance(choice, Choose) and choice.chance < 1}
     most = max((choice.most for choice in by_chance.values()), default=0)
-    limits.require_within(most**2, limits.STATES_IN_A_PERIOD, "outcomes of a period's repairs", SMALLER)
+    limits.require_within(most**2, limits.STATES_IN_A_PERIOD, "outcomes of a period's repairs", HOW_TO_SHRINK)
     outcomes = np.zeros((len(choices), most + 1, most + 1))
     for table, choice in by_chance.items():
         outcomes[table] = binomial_chances(most, choice.chance)
@@ -271,13 +271,13 @@ def _require_room(model: Model, band: Band, levels: Ints, layers: int, most_work
         tables += 1
     if model.redesign:
         tables += 1
-    limits.require_within(cells.sum() * tables, limits.STATES, "states", SMALLER)
-    limits.require_within(cells.max(), limits.STATES_IN_A_PERIOD, "states in one period", SMALLER)
-    limits.require_within(cells.sum(), most_work, "operations in one sweep, or more", SMALLER)
-    limits.require_within(copies @ levels, limits.SITUATIONS, "situations", SMALLER)
+    limits.require_within(cells.sum() * tables, limits.STATES, "states", HOW_TO_SHRINK)
+    limits.require_within(cells.max(), limits.STATES_IN_A_PERIOD, "states in one period", HOW_TO_SHRINK)
+    limits.require_within(cells.sum(), most_work, "operations in one sweep, or more", HOW_TO_SHRINK)
+    limits.require_within(copies @ levels, limits.SITUATIONS, "situations", HOW_TO_SHRINK)
     if model.scrap_early or model.repair.capacity > _MOST_UNITS:
         most = band.top.max() if model.scrap_early else band.rows.max()
-        limits.require_within(most, _MOST_UNITS, "units to choose among", SMALLER)
+        limits.require_within(most, _MOST_UNITS, "units to choose among", HOW_TO_SHRINK)
 
 
 def _layout(model: Model, band: Band, levels: Ints, layers: int) -> Layout:
@@ -315,5 +315,5 @@ def build_grid(model: Model, extent: Extent, most_work: float) -> Grid:
         moves=_moves(advance),
         program=_program(model, between),
     )
-    limits.require_within(grid.work.sum(), most_work, "operations in one sweep", SMALLER)
+    limits.require_within(grid.work.sum(), most_work, "operations in one sweep", HOW_TO_SHRINK)
     return grid

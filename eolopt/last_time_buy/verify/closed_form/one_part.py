@@ -13,7 +13,7 @@ from eolopt.last_time_buy.plan import Curve, Plan
 from eolopt.last_time_buy.verify.closed_form.in_numpy import IN_NUMPY
 from eolopt.last_time_buy.verify.closed_form.optimality import gain_from_another
 from eolopt.last_time_buy.verify.closed_form.sums import Recount, Summed
-from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed, next_order, paid_for
+from eolopt.last_time_buy.verify.findings import Recomputed, gaps_of, is_allowed, next_order, paid_for
 
 SUPPORT = Support("The check of the closed form", {Feature.WAITING_COST})
 METHOD = "summing the distribution of demand"
@@ -31,7 +31,7 @@ def gaps(model: Model, plan: Plan) -> dict[str, float]:
         return {"order_quantity": 1.0}
     summed, found = _recount(model, plan.orders)
     demand = float(summed.mean[0, -1]) or 1.0
-    findings = Findings(
+    findings = Recomputed(
         components={name: float(cost[0]) for name, cost in found.components.items()},
         risks={"fill_rate": found.short[0] / demand, "no_stockout_probability": found.stockout[0]},
         least_risks={"fill_rate": found.least_short[0] / demand, "no_stockout_probability": found.least_stockout[0]},

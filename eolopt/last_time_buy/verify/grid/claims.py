@@ -11,7 +11,7 @@ from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Plan, Proof
 from eolopt.last_time_buy.policy import ALWAYS, Policy
-from eolopt.last_time_buy.verify.findings import Findings, gaps_of, is_allowed, paid_for
+from eolopt.last_time_buy.verify.findings import Recomputed, gaps_of, is_allowed, paid_for
 from eolopt.last_time_buy.verify.grid import rivals
 from eolopt.last_time_buy.verify.grid.bounds import Bounds, dearest_unit
 from eolopt.last_time_buy.verify.grid.chain import Arrivals, arrivals_of
@@ -79,7 +79,7 @@ def _components(model: Model, orders: Ints, expected: Expected) -> dict[str, flo
     return components
 
 
-def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> tuple[Findings, Expected]:
+def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> tuple[Recomputed, Expected]:
     """Follow the plan forward, finely enough to test its smallest figure."""
     least_risk = min(max(_RISK_PER_CUT_OFF * plan.cut_off_probability, _LEAST_RISK), 1.0)
     size = max(sum(map(abs, plan.components.values())), _least_cost(model))
@@ -93,7 +93,7 @@ def _followed(model: Model, plan: Plan, policy: Policy, arrivals: Arrivals) -> t
 
     amounts = expected.amounts
     demand = arrivals.expected_demand or 1.0
-    found = Findings(
+    found = Recomputed(
         _components(model, orders, expected),
         risks={"fill_rate": amounts["short"].sum() / demand, "no_stockout_probability": amounts["stockouts"].sum()},
         least_risks={"fill_rate": least_risk * max(failures.most / demand, 1.0), "no_stockout_probability": least_risk},

@@ -15,7 +15,7 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.compiling import Records, inner, records
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.verify import tails
-from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, parts_of
+from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, summands_of
 from eolopt.last_time_buy.verify.grid.chain import Arrivals
 
 # The chance of reaching an amount of demand so far is worked out only at every so many units.
@@ -74,11 +74,11 @@ def failures_of(model: Model, arrivals: Arrivals, tail: float) -> Failures:
     if model.learns:
         nodes = np.diff(arrivals.first_node)
         expected_before = np.append(0.0, arrivals.most_mean.cumsum()[[*range(horizon), -1]])
-        parts = parts_of(law, np.repeat(np.append(0.0, expected_before[:-1]), nodes), arrivals.mean)
+        parts = summands_of(law, np.repeat(np.append(0.0, expected_before[:-1]), nodes), arrivals.mean)
         levels, cuts = _levels_and_tails(model, expected_before, tail)
         most_used = np.repeat(np.append(0, levels[:-1]), nodes)
     else:
-        parts = parts_of(law, 0.0, arrivals.mean)
+        parts = summands_of(law, 0.0, arrivals.mean)
         levels = np.ones(horizon + 2, np.int64)
         cuts = np.full((horizon + 2, 1), tail / horizon)
         most_used = 0

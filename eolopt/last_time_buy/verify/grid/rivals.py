@@ -13,7 +13,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.last_time_buy.model.part import Model
-from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, parts_of
+from eolopt.last_time_buy.verify.demand import chance_beyond, most_in_all, summands_of
 from eolopt.last_time_buy.verify.findings import next_order, not_arrived, paid_for, prices_from
 from eolopt.last_time_buy.verify.grid.chain import Arrivals
 from eolopt.last_time_buy.verify.grid.follow import Expected
@@ -41,7 +41,7 @@ def _least_holding(model: Model, arrivals: Arrivals, orders: Ints) -> Floats:
     holding: Floats | float = 0.0
     if not model.scrap_early:
         stocks = orders + model.stock.serviceable
-        parts = parts_of(model.demand, 0.0, arrivals.most_mean.cumsum())
+        parts = summands_of(model.demand, 0.0, arrivals.most_mean.cumsum())
         net_demand = sum(part.mean for part in parts) - arrivals.supply.least_serviceable[:-1]
         by_demand = np.argsort(net_demand)
         periods_held = np.searchsorted(net_demand[by_demand], stocks)
