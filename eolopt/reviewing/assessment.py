@@ -48,6 +48,7 @@ SUPPORT = Support(
         Feature.TWO_COUNTS,
         Feature.UNCERTAIN_FORECAST,
         Feature.WAITING_COST,
+        Feature.BACKLOG,
     },
 )
 _RARE = 0.005

@@ -32,7 +32,7 @@ from eolopt.reviewing import total, verify
 
 _STOCK_ALONE = Support(
     "The outlook from the stock alone",
-    {Feature.SCRAPPING, Feature.BOUNDED_DEMAND, Feature.TWO_COUNTS, Feature.WAITING_COST},
+    {Feature.SCRAPPING, Feature.BOUNDED_DEMAND, Feature.TWO_COUNTS, Feature.WAITING_COST, Feature.BACKLOG},
 )
 """The outlook is of the stock as it is held, and has no costs. So scrapping and waiting do not change it."""
 
