@@ -100,7 +100,9 @@ class ClosedForms:
         periods = np.append(awaited, others)
         offset = np.hstack([arrived[:, awaited], np.repeat(batch.stock[:, None], len(others), axis=1)])
         weight = np.hstack([on_arrived[:, awaited], on_all[:, others]])
-        self._terms = self._terms_of(self.mean[:, periods], self.scale[:, periods], offset, weight)
+        # The kernels read a part at a time, and would otherwise keep a second copy in that order.
+        arrays = self.mean[:, periods], self.scale[:, periods], offset, weight
+        self._terms = self._terms_of(*map(np.ascontiguousarray, arrays))
 
         returned = self._returned()
         self._keeping = holding.sum(axis=1) + disposal

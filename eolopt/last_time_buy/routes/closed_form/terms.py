@@ -14,6 +14,10 @@ _TRIED_AT_ONCE = 4
 """SciPy takes hardly longer for a few orders than for one, so a search cuts its range into so many pieces."""
 
 
+_FIRST_TRIED = np.array([-3, 0, 1, 2, 4])
+"""A search begins at so many standard deviations from the mean demand."""
+
+
 class AtOrders(NamedTuple):
     """The terms at some orders. The last three fields are about the demand of the whole horizon."""
 
@@ -27,10 +31,9 @@ class AtOrders(NamedTuple):
     """The chance that exactly one more unit would have avoided a stock-out. Only the kernels give it."""
 
 
-def _first_true(test: Callable[[Ints], Bools]) -> int:
-    """Return the least whole number that passes a test which, once passed, stays passed."""
+def _first_true(test: Callable[[Ints], Bools], points: Ints) -> int:
+    """Return the least whole number that passes a test which, once passed, stays passed. It tries `points` first."""
     low = 0
-    points = 4 ** np.arange(_TRIED_AT_ONCE) - 1
     while not (passed := test(points)).any():
         limits.require_within(points[-1], limits.MAGNITUDE, "units", "Count in lots.")
         low = int(points[-1]) + 1
@@ -91,6 +94,9 @@ class Terms:
                 total = measure(self.offset[part] + orders[:, None]) @ self.weight[part]
                 return (total <= limit[part]) | (orders >= largest[part])
 
-            return _first_true(is_within) if largest[part] else 0
+            mean = self.mean[part, -1]
+            deviation = np.sqrt(mean * (1 + self.scale[part, -1]))
+            likely = np.maximum(mean - self.offset[part, -1] + deviation * _FIRST_TRIED, 0).astype(np.int64)
+            return _first_true(is_within, likely) if largest[part] else 0
 
         return np.array([of_part(part) for part in range(len(limit))])
