@@ -6,24 +6,22 @@ from pathlib import Path
 
 from eolopt.core.errors import Key
 from eolopt.files.tables.layout import HistoryTables, TableFormat
+from eolopt.files.tables.sources import GZIP_START, PARQUET_START, WORKBOOK_STARTS
 
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_PARQUET_START = b"PAR1"
-_PACKED_START = b"\x1f\x8b"
 _OF_TEXT = ("encoding", "separator")
 
 
 def _of_other_formats(source: object) -> dict[str, str]:
     """Return the keys that the reader of this table's format does not take, each with the reason."""
-    start = _PARQUET_START  # A frame takes the same keys.
+    start = PARQUET_START  # A frame takes the same keys.
     if isinstance(source, Path):
-        start = _PACKED_START
+        start = GZIP_START
         with suppress(OSError), source.open("rb") as file:
             start = file.read(4)
-    if start.startswith(_PACKED_START):
+    if start.startswith(GZIP_START):
         return {}
-    idle = {} if start in _WORKBOOK_STARTS else {"sheet": "the table is not in a workbook"}
-    if start in (*_WORKBOOK_STARTS, _PARQUET_START):
+    idle = {} if start in WORKBOOK_STARTS else {"sheet": "the table is not in a workbook"}
+    if start in (*WORKBOOK_STARTS, PARQUET_START):
         idle |= dict.fromkeys(_OF_TEXT, "the table is not a text file")
     return idle
 

@@ -18,9 +18,9 @@ from eolopt.files.text import read_bytes
 if TYPE_CHECKING:
     import pandas
 
-_GZIP = b"\x1f\x8b"
-_PARQUET = b"PAR1"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # A zip archive, or the compound file of an old .xls.
+GZIP_START = b"\x1f\x8b"
+PARQUET_START = b"PAR1"
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # A zip archive, or the compound file of an old .xls.
 TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet")
 
 
@@ -92,13 +92,13 @@ def read_cells(source: Source, form: FileFormat, whole_index: bool = False) -> I
         yield frame_cells(source.frame, source.name, whole_index)
         return
     content = read_bytes(source, limits.TABLE_BYTES)
-    if content.startswith(_GZIP):
+    if content.startswith(GZIP_START):
         content = _unpacked(content, source.name)
-    if content.startswith(_PARQUET) and (content.endswith(_PARQUET) or b"\0" in content[:1000]):
+    if content.startswith(PARQUET_START) and (content.endswith(PARQUET_START) or b"\0" in content[:1000]):
         from eolopt.files.tables.frames import parquet_cells
 
         yield parquet_cells(content, source.name, whole_index)
-    elif content.startswith(_WORKBOOKS):
+    elif content.startswith(WORKBOOK_STARTS):
         from eolopt.files.tables.workbooks import workbook_cells
 
         sheet = None if form.sheet is None else str(form.sheet)
