@@ -95,7 +95,7 @@ class WarningInputs(NamedTuple):
             has_a_price=bool(costs.purchase or model.offer.breaks),
             price=costs.purchase,
             holding=costs.holding_serviceable,
-            waiting_is_dearer=costs.waiting * model.offer.delivery > costs.shortage,
+            waiting_is_dearer=model.stock_prices.waiting * model.offer.delivery > costs.shortage,
             expected_demand=model.expected_demand,
             variance_to_mean=model.demand.variance_to_mean,
             buys_nothing=plan.order == 0,

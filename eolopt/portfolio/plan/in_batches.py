@@ -14,6 +14,7 @@ from eolopt.last_time_buy.explain.reason_text import OrderTerms
 from eolopt.last_time_buy.explain.reasons import LIKELY, POSSIBLE, Breakdown, Imposed, Reasons, cause_of
 from eolopt.last_time_buy.explain.warnings import TRAPS, OddKeys, WarningInputs
 from eolopt.last_time_buy.model.batch import NO_LIMIT, Batch
+from eolopt.last_time_buy.model.costs import stock_prices
 from eolopt.last_time_buy.model.supplier import Orders, Supplier
 from eolopt.last_time_buy.plan import BatchPlan
 from eolopt.last_time_buy.routes.closed_form import kernels
@@ -95,7 +96,7 @@ def _traps(forms: ClosedForms, plan: BatchPlan, request: BatchRequest) -> list[s
         has_a_price=(batch.costs.purchase > 0) | (batch.break_from < NO_LIMIT).any(axis=1),
         price=batch.costs.purchase,
         holding=batch.costs.holding_serviceable,
-        waiting_is_dearer=batch.costs.waiting * batch.delivery > batch.costs.shortage,
+        waiting_is_dearer=stock_prices(batch.costs).waiting * batch.delivery > batch.costs.shortage,
         expected_demand=forms.expected_demand,
         variance_to_mean=batch.variance_to_mean,
         buys_nothing=plan.orders == 0,
