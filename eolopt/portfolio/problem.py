@@ -20,6 +20,8 @@ from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 
 SHARED = ("period", "start", "currency")
 """The keys that may stand at the top level, or in `defaults`."""
+TABLES = ("history", "parts", "installed_base", "life_cycles")
+"""The keys that name a table. Each has its layout under `tables`."""
 
 
 class ListRequirements(Section):
@@ -72,6 +74,10 @@ class Portfolio(Problem):
     installed_base: TableSource | None = Field(
         default=None, description="A table of the systems in use, by part and period, past and future."
     )
+    life_cycles: TableSource | None = Field(
+        default=None,
+        description="A table of each part's `launch`, its `end_of_production`, or both, old and dead parts included.",
+    )
     defaults: dict[str, Any] = Field(
         default={},
         description="Keys of a last-time buy that apply to every part, unless its row in `parts` gives its own value.",
@@ -93,6 +99,7 @@ class Portfolio(Problem):
             history: TableInput | None = ...,
             parts: TableInput | None = ...,
             installed_base: TableInput | None = ...,
+            life_cycles: TableInput | None = ...,
             defaults: Keys = ...,
             budget: float | None = ...,
             requirements: ListRequirements | Keys = ...,
@@ -142,7 +149,7 @@ class Portfolio(Problem):
         for key in SHARED:
             if getattr(self, key) is not None and self.defaults.get(key) is not None:
                 yield Fault((key,), f"defaults.{key} is given too. Keep one of them.")
-        for key in ("history", "parts", "installed_base"):
+        for key in TABLES:
             if isinstance(path := getattr(self, key), Path) and not path.exists():
                 yield Fault((key,), f"there is no file {path}. A path is relative to the scenario.")
         # Each key is checked alone. How they fit together depends on each part's own columns.

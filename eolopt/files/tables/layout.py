@@ -208,7 +208,7 @@ class HistoryTables(TableFormat):
     @classmethod
     def _empty_group(cls, value: object, info: ValidationInfo) -> object:
         """Take `history:` with nothing under it yet to state nothing."""
-        return {} if value is None and info.field_name in ("history", "parts", "installed_base") else value
+        return {} if value is None and info.field_name not in TableFormat.model_fields else value
 
     def layout(self, own: _Layout) -> _Layout:
         """Return a table's own layout, filled in with the keys that are stated for every table."""
@@ -222,4 +222,8 @@ class PortfolioTables(HistoryTables):
     installed_base: HistoryLayout = Field(
         default=HistoryLayout(),
         description="The [layout](#layouts) of the installed base, which takes the same keys as that of a history.",
+    )
+    life_cycles: PartsLayout = Field(
+        default=PartsLayout(),
+        description="The [layout](#layouts) of the life cycles, which takes the same keys as that of a parts list.",
     )

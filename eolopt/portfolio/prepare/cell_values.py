@@ -1,7 +1,7 @@
 """A cell of a parts list as the value of its key: a number, a date, a length, a multiple or a list of prices."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
@@ -11,9 +11,11 @@ from eolopt.core.dates import Label
 from eolopt.core.words import quoted
 from eolopt.files.scenario import parse_value
 from eolopt.files.tables.cells import Cell, Merged, name_of
-from eolopt.files.tables.labels import read_labels
+from eolopt.files.tables.doubt import Reading
+from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates, read_labels
 from eolopt.files.tables.numerals import Numerals, is_dash, is_missing, rough_number
 from eolopt.files.tables.records import label_in
+from eolopt.files.tables.table import Table
 from eolopt.portfolio.prepare.synonyms import (
     BREAK,
     BREAKS,
@@ -37,14 +39,28 @@ _BETWEEN_PRICES = re.compile(r"[;|]|,(?=\s*\d+\s*\+?\s*[:=@])(?:(?<!\d,)|(?=\s))
 _PRICE_FROM = re.compile(r"\s*(?:from\s*|>=\s*)?(\d+)\s*\+?\s*[:=@]\s*(.+?)\s*")
 
 
-def days_in(cells: Iterable[Cell], order: str | None) -> dict[str, Label]:
+def days_in(table: Table, cells: Iterable[Cell], order: str | None) -> dict[str, Label]:
     """Return the cells that are dates such as 31/12/2033, each with its day.
 
-    One that can be read in one way only decides for all. If none does, and `order` is not given, it raises
-    AmbiguousDates.
+    One that can be read in one way only decides for all. If none does, and `order` is not given, it raises Doubt.
     """
-    labels = read_labels({cell for cell in cells if isinstance(cell, str)}, order)
+    try:
+        labels = read_labels({cell for cell in cells if isinstance(cell, str)}, order)
+    except AmbiguousDates as error:
+        readings = (Reading(f"If its dates are {order}", {"dates": order}) for order in DAY_ORDERS)
+        raise table.doubt(
+            "day or month first", f"{quoted(str(error))} can be read day first or month first.", *readings
+        ) from None
     return {text: label for text, label in labels.items() if label.unit == "day" and label.dated and not label.words}
+
+
+def plain_date(text: str, days: Mapping[str, Label]) -> str:
+    """Return one of the `days`, or a month such as 03/2027, as a scenario writes it. Any other text stays as it is."""
+    if text in days:
+        return date.fromordinal(days[text].number).isoformat()
+    if found := _MONTH_AND_YEAR.fullmatch(text):
+        return f"{found[2]}-{found[1]:0>2}"
+    return text
 
 
 class CellReader:
@@ -108,11 +124,9 @@ class CellReader:
             if found := _DURATION.fullmatch(cell):
                 return f"{found[1]} days"
             if cell in self.days:
-                return date.fromordinal(self.days[cell].number).isoformat()
-            if found := _MONTH_AND_YEAR.fullmatch(cell):
-                return read_time(f"{found[2]}-{found[1]:0>2}")
-            if rough_number(cell) is None:
-                return read_time(cell)
+                return plain_date(cell, self.days)
+            if _MONTH_AND_YEAR.fullmatch(cell) or rough_number(cell) is None:
+                return read_time(plain_date(cell, self.days))
 
         periods = self.number(cell)
         if periods is not None and periods > limits.HORIZON:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +15,7 @@ from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import History
 from eolopt.files.tables.sources import Source
 from eolopt.portfolio.prepare import successors
+from eolopt.portfolio.prepare.cell_dates import position_of
 from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.portfolio.problem import Portfolio
 
@@ -54,15 +54,7 @@ class InstalledBase:
             raise ScenarioError(f"{_KEY}: the table has dates, and the plan has none. Give `period` and `start`.")
         edges = [calendar.first_day(period) for period in range(periods.start, periods.stop + 1)]
         middles = (first + (following - first) / 2 for first, following in pairwise(edges))
-        return np.array([self._position(day) for day in middles])
-
-    def _position(self, day: date) -> float:
-        """Return where a day lies among the table's periods: 2.5 is the middle of the third."""
-        calendar = self.table.calendar
-        period = calendar.holding(day)
-        first = calendar.first_day(period)
-        following = calendar.first_day(period + 1)
-        return len(self.table.periods) + period + (day - first) / (following - first)
+        return len(self.table.periods) + np.array([position_of(day, self.table.calendar) for day in middles])
 
     def _counts_in(self, rows: Ints, columns: Floats) -> Floats:
         """Return the counts in these of the table's periods, or NaN for a period outside it."""

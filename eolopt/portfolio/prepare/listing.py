@@ -15,11 +15,12 @@ from eolopt.files.tables.history.frame import NO_HISTORY, History
 from eolopt.last_time_buy.explain.warnings import concern_of
 from eolopt.portfolio.prepare import parts_list, successors
 from eolopt.portfolio.prepare.installed_base import InstalledBase, read_installed_base
+from eolopt.portfolio.prepare.life_cycles import LifeCycles, ListedParts, read_life_cycles
 from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.portfolio.prepare.part_keys import is_stated, merged, states_demand
 from eolopt.portfolio.prepare.parts_list import PartsList
 from eolopt.portfolio.prepare.price_doubts import mixed_currencies
-from eolopt.portfolio.prepare.synonyms import CURRENCY
+from eolopt.portfolio.prepare.synonyms import CURRENCY, FAMILY
 from eolopt.portfolio.problem import SHARED, Portfolio, shared_keys
 
 _NO_DEMAND = "the history has no known demand for it. Add some, or give its demand.mean."
@@ -39,6 +40,7 @@ class Listing:
     rows: dict[str, int]
     """Each part's row in the history, if it has one with any known period."""
     installed_base: InstalledBase | None
+    life_cycles: LifeCycles | None
     read: str | None
     """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
@@ -179,6 +181,11 @@ def listing_of(portfolio: Portfolio) -> Listing:
         elif not (needs_no_history or states_demand(own)):
             failed.setdefault(name, history.failed.get(matched[name], _NO_DEMAND))
 
+    fitted = {name: row for name, row in rows.items() if not (needs_no_history or states_demand(parts.keys[name]))}
+    listed_parts = ListedParts(parts.side, matched, superseded, carried.get(FAMILY, {}), fitted)
+    life_cycles, bad_lives = read_life_cycles(portfolio, history, listed_parts, notes)
+    failed = bad_lives | failed
+
     if _counts_short_periods(portfolio, history, parts):
         concerns.append(concern_of("short periods"))
     return Listing(
@@ -188,6 +195,7 @@ def listing_of(portfolio: Portfolio) -> Listing:
         failed=failed,
         rows=rows,
         installed_base=read_installed_base(portfolio, history, list(parts.keys), superseded, notes),
+        life_cycles=life_cycles,
         read=None if portfolio.history is None else as_read.account,
         notes=notes,
         concerns=concerns,

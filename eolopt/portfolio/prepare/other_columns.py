@@ -13,8 +13,11 @@ from eolopt.portfolio.prepare.synonyms import (
     BREAKS,
     CURRENCY,
     DESCRIPTION,
+    END_OF_PRODUCTION,
     FAMILY,
     IGNORE,
+    LAUNCH,
+    LIKE,
     ON_ORDER,
     ON_ORDER_QUANTITY,
     ON_ORDER_TIME,
@@ -26,7 +29,7 @@ from eolopt.portfolio.prepare.synonyms import (
 )
 
 # Headings as `normalized` gives them, the likeliest first.
-_CARRIED = {
+CARRIED = {
     DESCRIPTION: "description, part description, item description, material description, product description, "
     "short description, desc, descr, item desc, part desc, part name, item name, product name, material name, name, "
     "short text, material text, bezeichnung, artikelbezeichnung, beschreibung, materialkurztext, kurztext, maktx, "
@@ -37,6 +40,20 @@ _CARRIED = {
     FAMILY: "family, part family, product family, item family",
     CURRENCY: "currency, currency code, price currency, curr, crcy, ccy, wahrung, waers, devise",
 }
+"""The columns that go to the buy list as they are."""
+_OF_A_LIFE = {
+    LAUNCH: "launch, launch date, launched, launch year, date of launch, product launch, market launch, "
+    "start of production, start of production date, production start, production start date, sop, sop date, "
+    "introduction date, introduced, markteinfuhrung, produktionsstart",
+    END_OF_PRODUCTION: "end of production, end of production date, end of production year, eop, eop date, "
+    "production end, production end date, production ended, production stop, end of manufacture, "
+    "end of manufacturing, produktionsende",
+    LIKE: "like, like part",
+}
+LIFE_HEADINGS = _OF_A_LIFE | {FAMILY: CARRIED[FAMILY]}
+"""The columns of a table of life cycles."""
+SIDE_HEADINGS = _OF_A_LIFE
+"""The columns of a parts list that are read with its other tables."""
 # These headings mean other things in some systems, or leave their unit open, so the planner must confirm them.
 _OFFERED = {
     "horizon": "end of support, end of support date, support until, supported until, support end, support end date, "
@@ -61,11 +78,11 @@ _GOES_WITH = {
 """Each of these keys is offered only if the list has a column for one of those that it goes with."""
 
 
-def carried(table: Table, free: Sequence[int], stated: Mapping[int, str]) -> dict[str, int]:
-    """Return the columns of the description, the supplier, the family and the currency, where the list has them."""
-    found = {label: i for i, label in stated.items() if label in _CARRIED}
+def headed(table: Table, free: Sequence[int], stated: Mapping[int, str], usual: Mapping[str, str]) -> dict[str, int]:
+    """Return the column for each label of `usual` that the table has: the stated one, or else by its headings."""
+    found = {label: i for i, label in stated.items() if label in usual}
     by_heading = {normalized(table.headings[i]): i for i in reversed(free) if i not in stated}
-    for label, headings in _CARRIED.items():
+    for label, headings in usual.items():
         if columns := [by_heading[heading] for heading in headings.split(", ") if heading in by_heading]:
             found.setdefault(label, columns[0])
     return found

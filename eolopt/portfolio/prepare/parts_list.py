@@ -1,7 +1,6 @@
 """A parts list from its source: each part's own scenario keys."""
 
 import math
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,19 +9,18 @@ import numpy as np
 from eolopt.core.arrays import Bools
 from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
-from eolopt.core.words import counted, listed, quoted
+from eolopt.core.words import counted
 from eolopt.files.tables import rows as row_rules
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import Cells
-from eolopt.files.tables.doubt import Reading
 from eolopt.files.tables.history.across import families
-from eolopt.files.tables.labels import DAY_ORDERS, AmbiguousDates
 from eolopt.files.tables.layout import PartsLayout
 from eolopt.files.tables.numerals import AmbiguousNumber
 from eolopt.files.tables.sheets import Fit, one_sheet
 from eolopt.files.tables.sources import Source, read_cells
 from eolopt.files.tables.table import Table
-from eolopt.portfolio.prepare import cell_values, other_columns, synonyms
+from eolopt.portfolio.prepare import cell_values, named_rows, other_columns, synonyms
+from eolopt.portfolio.prepare.named_rows import NamedRows
 from eolopt.portfolio.prepare.price_doubts import price_warnings
 from eolopt.portfolio.prepare.synonyms import (
     BREAKS,
@@ -57,6 +55,8 @@ class PartsList:
     """The descriptions, suppliers, families and currencies, as {label: {part: text}}, where there are such columns."""
     offers: dict[str, str] = field(default_factory=dict)
     """The key that each unused column looks like, by its heading."""
+    side: NamedRows | None = None
+    """The columns that are read with the other tables, such as the launch, if the list has any."""
 
 
 def _names_a_key(heading: str) -> bool:
@@ -85,17 +85,9 @@ def read(source: Source, stated: PartsLayout) -> PartsList:
     sheets = list(read_cells(source, stated, whole_index=True))
     table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "parts list"), stated)
     given = {table.find(heading): str(key) for heading, key in (stated.columns or {}).items()}
-    parts = table.find_all(stated.part_columns)
-    if stated.part_columns is None:
-        keyed = {i for i in table.columns if _names_a_key(table.headings[i])}
-        parts = [row_rules.choose_part(table, [i for i in table.columns if i not in given and i not in keyed])]
-    if stated.heading_rows is None and stated.part_columns is None and re.search(r"\d", table.headings[parts[0]]):
-        raise table.doubt(
-            "heading rows",
-            f"{table.shown(parts)} looks like a part, and not like a heading.",
-            Reading("If the list has no headings", {"heading_rows": []}),
-            Reading("If it is a heading", {"part_columns": table.references(parts)}),
-        )
+    parts = named_rows.part_columns(
+        table, stated, {*given, *(i for i in table.columns if _names_a_key(table.headings[i]))}
+    )
     filters = row_rules.filter_columns(table, stated)
     matching = synonyms.match(table, [i for i in table.columns if i not in parts + filters], given)
     renamed = {i: key for i, key in matching.keys.items() if synonyms.own_key(table.headings[i]) != key}
@@ -126,7 +118,9 @@ class _RowReader:
         self.unused = [i for i in table.columns if i not in parts and i not in matching.keys]
         self.has_breaks = any(key.startswith(BREAKS) for key in matching.keys.values())
 
-        self.carried = other_columns.carried(table, self.unused, given)
+        self.carried = other_columns.headed(table, self.unused, given, other_columns.CARRIED)
+        self.side = other_columns.headed(table, self.unused, given, other_columns.SIDE_HEADINGS)
+        self.guessed = frozenset(self.side.keys() - given.values())
         unexplained = [i for i in self.unused if i not in given]
         self.offers = other_columns.offered(table, unexplained, matching.keys.values())
         self.concerns: list[Concern] = []
@@ -139,13 +133,7 @@ class _RowReader:
         table = self.table
         dated = [i for i, key in self.matching.keys.items() if key in cell_values.DATES]
         number = table.numerals(cell for i in self.numeric for cell in table.column(i).values)
-        try:
-            days = cell_values.days_in((cell for i in dated for cell in table.column(i).values), self.layout.dates)
-        except AmbiguousDates as error:
-            readings = (Reading(f"If its dates are {order}", {"dates": order}) for order in DAY_ORDERS)
-            raise table.doubt(
-                "day or month first", f"{quoted(str(error))} can be read day first or month first.", *readings
-            ) from None
+        days = cell_values.days_in(table, (cell for i in dated for cell in table.column(i).values), self.layout.dates)
         return cell_values.CellReader(number, days, self.layout.blank)
 
     def _column(self, i: int, key: str, reader: cell_values.CellReader) -> list[Any]:
@@ -163,23 +151,12 @@ class _RowReader:
                 distinct.append(error)
         return list(map(distinct.__getitem__, column.rows.tolist()))
 
-    def _kinds_of_rows(self) -> tuple[Bools, Bools]:
-        """Return whether each row is that of a part to plan, and whether it is a subtotal."""
-        table = self.table
-        is_total = np.zeros(len(table), bool)
-        if self.layout.subtotals != "none":
-            is_total = row_rules.called_totals(table, self.names, [i for i in self.unused if not table.is_numeric(i)])
-        others = [i for i in table.columns if i not in self.parts]
-        is_remark = row_rules.remarks(table, self.parts, list(self.matching.keys) or others, is_total)
-        return row_rules.passing_filters(table, self.layout) & ~is_total & ~is_remark, is_total
-
     def parts_list(self) -> PartsList:
         """Read all the rows."""
         table = self.table
         names = self.names
-        is_part, is_total = self._kinds_of_rows()
-        faults = row_rules.name_faults(table, self.parts, names) | row_rules.filter_faults(table, self.layout)
-        faults |= table.overflowing()
+        is_part, is_total = named_rows.kinds_of_rows(table, self.layout, self.parts, list(self.matching.keys))
+        faults = named_rows.row_faults(table, self.layout, self.parts, names)
         reader = self._cell_reader()
         columns = {key: self._column(i, key, reader) for i, key in self.matching.keys.items()}
 
@@ -208,16 +185,20 @@ class _RowReader:
         if not keys:
             raise table.refuse("the table has headings and no parts. Add its data.")
 
-        skipped = {"subtotal": int(is_total.sum()), "other row": int((~is_part & ~is_total).sum())}
+        side = None
+        if self.side:
+            rows = np.flatnonzero(is_part)
+            side = NamedRows(table, self.layout, rows, names.among(rows), self.side, self.guessed, {})
         return PartsList(
             keys=keys,
             failed=failed,
             successions=successions,
             layout=self.layout,
-            notes=self._notes(skipped, sum(names[row] not in failed for row in repeats)),
+            notes=self._notes(is_part, is_total, sum(names[row] not in failed for row in repeats)),
             concerns=self.concerns,
             carried={label: self._texts(i, first_rows) for label, i in self.carried.items()},
             offers={table.reference(i): key for i, key in self.offers.items()},
+            side=side,
         )
 
     def _texts(self, i: int, rows: dict[str, int]) -> dict[str, str]:
@@ -264,17 +245,13 @@ class _RowReader:
         cell_values.gather_on_order(own, ON_ORDER_TIME in columns)
         return own
 
-    def _notes(self, skipped: dict[str, int], repeats: int) -> list[str]:
+    def _notes(self, is_part: Bools, is_total: Bools, repeats: int) -> list[str]:
         table = self.table
         notes = list(self.matching.notes)
         if table.cells.sheet:
             notes.insert(0, f"The parts list is {table.name}. No other sheet adds to it.")
-        left_out = [counted(count, noun) for noun, count in skipped.items() if count]
-        if unused := [i for i in self.unused if i not in self.carried.values()]:
-            noun = "columns" if len(unused) > 1 else "column"
-            left_out.insert(0, f"the {noun} {listed(map(table.reference, unused))}")
-        if left_out:
-            notes.append(f"{table.name}: left out {'; '.join(left_out)}.")
+        unused = [i for i in self.unused if i not in (*self.carried.values(), *self.side.values())]
+        notes += named_rows.left_out_notes(table, unused, is_part, is_total)
         if repeats:
             rule = "their stock is added up" if self.layout.repeats == "add-stock" else "equal rows count once"
             notes.append(f"{table.name}: a part is repeated on {counted(repeats, 'row')}; {rule}.")
