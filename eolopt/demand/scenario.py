@@ -236,7 +236,8 @@ def _past_of(demand: Demand, calendar: Calendar, period: str | None) -> _Past:
 def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
     """Return the demand that a history forecasts, with any doubts about it."""
     from eolopt.demand.evidence import Histories
-    from eolopt.demand.forecast import Forecaster, doubts, huge_order_named, huge_orders, known_rows
+    from eolopt.demand.flags import doubts, huge_order_named, huge_orders
+    from eolopt.demand.forecast import Forecaster, known_rows
 
     past = _past_of(demand, calendar, period)
     usable = known_rows(past.demand)

@@ -248,7 +248,7 @@ def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tup
     """Return a warning if one huge order in the demand history sets the buy, and otherwise none."""
     if huge is None or not plan.order:
         return ()
-    from eolopt.demand.forecast import huge_order_words, sets_the_buy
+    from eolopt.demand.flags import huge_order_words, sets_the_buy
 
     try:
         without = best_order(replace(model, demand=huge.law_without), plan)

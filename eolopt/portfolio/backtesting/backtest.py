@@ -22,7 +22,7 @@ from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.backtesting.promises import LEVELS, Traits, broken_promises, promises
 from eolopt.portfolio.backtesting.result import Backtest, Scores, backtest_of
 from eolopt.portfolio.backtesting.splits import Split, split, without_installed_base
-from eolopt.portfolio.forecast.demands import ForecastInputs
+from eolopt.portfolio.forecast.inputs import ForecastInputs
 from eolopt.portfolio.prepare.listing import listing_of
 from eolopt.portfolio.prepare.synonyms import FAMILY
 from eolopt.portfolio.problem import Portfolio

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Ints
-from eolopt.demand.forecast import huge_order_words, sets_the_buy
+from eolopt.demand.flags import huge_order_words, sets_the_buy
 from eolopt.portfolio.forecast.demands import Demands, Forecasts
 from eolopt.portfolio.plan.plans import Plans
 
