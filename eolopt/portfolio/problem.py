@@ -1,17 +1,19 @@
 """A parts list with its demand history."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, create_model, field_validator
 
-from eolopt.core.calendar import Date, End, PeriodName
+from eolopt.core.calendar import Calendar, Date, End, PeriodName, is_date, read_time
 from eolopt.core.errors import Fault, Key
 from eolopt.core.fields import AnyCase, Cost, Label, NonNegative, Probability, is_a_percentage
 from eolopt.core.messages import translate
 from eolopt.core.problem import Keys, Problem, Section
+from eolopt.core.words import quoted
 from eolopt.demand.keys import Demand
 from eolopt.files.tables.layout import PortfolioTables
 from eolopt.files.tables.sources import TableInput, TableSource
@@ -22,6 +24,7 @@ SHARED = ("period", "start", "currency")
 """The keys that may stand at the top level, or in `defaults`."""
 TABLES = ("history", "parts", "installed_base", "life_cycles")
 """The keys that name a table. Each has its layout under `tables`."""
+_LONGEST_LIFE = 200  # In years. A longer service life is a slip.
 
 
 class ListRequirements(Section):
@@ -72,7 +75,13 @@ class Portfolio(Problem):
         default=None, description="A table of the parts to plan, with their prices, stock and other keys."
     )
     installed_base: TableSource | None = Field(
-        default=None, description="A table of the systems in use, by part and period, past and future."
+        default=None,
+        description="A table of the systems in use, by part or product: counts by period, past and future, or a "
+        "register with each system's dates.",
+    )
+    service_life: str | None = Field(
+        default=None,
+        description="How long a system runs, such as 12 years, if the register in `installed_base` gives it no end.",
     )
     life_cycles: TableSource | None = Field(
         default=None,
@@ -99,6 +108,7 @@ class Portfolio(Problem):
             history: TableInput | None = ...,
             parts: TableInput | None = ...,
             installed_base: TableInput | None = ...,
+            service_life: str | None = ...,
             life_cycles: TableInput | None = ...,
             defaults: Keys = ...,
             budget: float | None = ...,
@@ -111,6 +121,13 @@ class Portfolio(Problem):
             model: str = ...,
             version: int = ...,
         ) -> None: ...
+
+    @field_validator("service_life", mode="before")
+    @classmethod
+    def _has_a_unit(cls, value: Any) -> Any:
+        if value is not None:
+            years_of_life(value)
+        return value
 
     def require(self, requirements: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
         """Make a copy of the portfolio with more requirements, which each part must meet on its own.
@@ -169,6 +186,15 @@ class Portfolio(Problem):
             yield Fault(
                 place, f"the history is added up by the {summed_by} (tables). Give the same period in both places."
             )
+
+
+def years_of_life(length: Any) -> float:
+    """Return a service life in years. Raise ValueError unless it has a unit, since 12 could be years or periods."""
+    with suppress(ValueError):
+        read = read_time(length)
+        if isinstance(read, str) and not is_date(read) and 0 < Calendar("year").length(read) <= _LONGEST_LIFE:
+            return Calendar("year").length(read)
+    raise ValueError(f"{quoted(length)} is not a service life. Write one with its unit, such as 12 years.")
 
 
 def shared_keys(portfolio: Portfolio) -> dict[str, str]:

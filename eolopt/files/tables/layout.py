@@ -174,6 +174,20 @@ class HistoryLayout(TableFormat, RowLayout):
         return aligned
 
 
+class InstalledBaseLayout(HistoryLayout):
+    # How to read a table of counts by period, or a register of systems.
+    rows: Annotated[Literal["counts", "systems"], AnyCase] | None = Field(
+        default=None,
+        description="Whether the rows count the systems in use, or are a register of systems with their dates in and "
+        "out of service.",
+    )
+    columns: dict[_Text, Label] | None = Field(
+        default=None,
+        description="What each column of a register gives, such as {Shipped: in_service}: `product`, `in_service`, "
+        "`out_of_service`, `count`, `service_life` or `ignore`.",
+    )
+
+
 class PartsLayout(RowLayout):
     # How to read a table with a row for each part.
     columns: dict[_Text, Label] | None = Field(
@@ -219,9 +233,9 @@ class HistoryTables(TableFormat):
 class PortfolioTables(HistoryTables):
     # The layouts of a parts list's tables.
     parts: PartsLayout = Field(default=PartsLayout(), description="The [layout](#layouts) of the parts list.")
-    installed_base: HistoryLayout = Field(
-        default=HistoryLayout(),
-        description="The [layout](#layouts) of the installed base, which takes the same keys as that of a history.",
+    installed_base: InstalledBaseLayout = Field(
+        default=InstalledBaseLayout(),
+        description="The [layout](#layouts) of the installed base, which takes a history's keys, `rows` and `columns`.",
     )
     life_cycles: PartsLayout = Field(
         default=PartsLayout(),

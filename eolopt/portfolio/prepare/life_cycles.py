@@ -128,11 +128,8 @@ class _Lives:
         if meaning not in rows.guessed or len(read.faults) < (~np.isnan(read.numbers)).sum():
             return True
         if read.faults:
-            self._leave_out(rows, meaning, next(iter(read.faults.values())))
+            self.notes.append(rows.unused_note(meaning, next(iter(read.faults.values()))))
         return False
-
-    def _leave_out(self, rows: NamedRows, meaning: str, why: str) -> None:
-        self.notes.append(f"{rows.table.name}: the column {rows.shown(meaning)} is not used as {meaning}: {why}")
 
     def _gathered(self, meaning: str, reads: Mapping[int, Read]) -> Floats:
         """Return each number's value, from the column as it was read in each source. A bad one fails its row."""
@@ -169,7 +166,7 @@ class _Lives:
                 if not rows.guessed.issuperset(dated):
                     raise
                 for meaning in dated:
-                    self._leave_out(rows, meaning, f"{doubt.question} Set tables.{source.key}.dates.")
+                    self.notes.append(rows.unused_note(meaning, f"{doubt.question} Set tables.{source.key}.dates."))
                 return None
 
     def dates(self) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import NO_HISTORY, History
 from eolopt.last_time_buy.explain.warnings import concern_of
 from eolopt.portfolio.prepare import parts_list, successors
-from eolopt.portfolio.prepare.installed_base import InstalledBase, read_installed_base
+from eolopt.portfolio.prepare.installed_base import InstalledBase, Served, read_installed_base
 from eolopt.portfolio.prepare.life_cycles import LifeCycles, ListedParts, read_life_cycles
 from eolopt.portfolio.prepare.names import spelled_in
 from eolopt.portfolio.prepare.part_keys import is_stated, merged, states_demand
@@ -188,13 +188,14 @@ def listing_of(portfolio: Portfolio) -> Listing:
 
     if _counts_short_periods(portfolio, history, parts):
         concerns.append(concern_of("short periods"))
+    served = Served(parts.keys, superseded, parts.side, history, defaults.get("start"))
     return Listing(
         history=history,
         own_keys=parts.keys,
         defaults=defaults,
         failed=failed,
         rows=rows,
-        installed_base=read_installed_base(portfolio, history, list(parts.keys), superseded, notes),
+        installed_base=read_installed_base(portfolio, served, notes, concerns),
         life_cycles=life_cycles,
         read=None if portfolio.history is None else as_read.account,
         notes=notes,

@@ -47,6 +47,10 @@ class NamedRows:
         """Return the heading of the column with this meaning, as it reads in a sentence."""
         return self.table.shown([self.columns[meaning]])
 
+    def unused_note(self, meaning: str, why: str) -> str:
+        """Return the note that the column with this meaning is left unused."""
+        return f"{self.table.name}: the column {self.shown(meaning)} is not used as {meaning}: {why}"
+
 
 def part_columns(table: Table, stated: PartsLayout, taken: Collection[int]) -> list[int]:
     """Return the columns that name the parts. Those that are `taken` mean something else."""

@@ -21,6 +21,7 @@ from eolopt.portfolio.prepare.synonyms import (
     ON_ORDER,
     ON_ORDER_QUANTITY,
     ON_ORDER_TIME,
+    PRODUCTS,
     SUPPLIER,
     USUAL,
     Synonym,
@@ -52,7 +53,10 @@ _OF_A_LIFE = {
 }
 LIFE_HEADINGS = _OF_A_LIFE | {FAMILY: CARRIED[FAMILY]}
 """The columns of a table of life cycles."""
-SIDE_HEADINGS = _OF_A_LIFE
+SIDE_HEADINGS = _OF_A_LIFE | {
+    PRODUCTS: "products, used on, used in, where used, used on products, used in products, fitted to, installed in, "
+    "models, product",
+}
 """The columns of a parts list that are read with its other tables."""
 # These headings mean other things in some systems, or leave their unit open, so the planner must confirm them.
 _OFFERED = {

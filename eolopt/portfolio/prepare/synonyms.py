@@ -28,13 +28,14 @@ FAMILY = "family"
 LAUNCH = "launch"
 END_OF_PRODUCTION = "end_of_production"
 LIKE = "like"
+PRODUCTS = "products"
 BREAKS = terms.BREAKS
 ON_ORDER = "stock.on_order"
 ON_ORDER_QUANTITY = f"{ON_ORDER}.quantity"
 ON_ORDER_TIME = f"{ON_ORDER}.time"
 BREAK = re.compile(rf"{re.escape(BREAKS)}\.[1-9]\d*")
 """A column that holds the price from so many units on."""
-_FEEDS_NO_KEY = (IGNORE, DESCRIPTION, SUPPLIER, CURRENCY, FAMILY, LAUNCH, END_OF_PRODUCTION, LIKE)
+_FEEDS_NO_KEY = (IGNORE, DESCRIPTION, SUPPLIER, CURRENCY, FAMILY, LAUNCH, END_OF_PRODUCTION, LIKE, PRODUCTS)
 _SCENARIO_KEYS = [
     key
     for key in nested_keys(LastTimeBuy)

@@ -1,5 +1,7 @@
 """A history from its source, through the three stages: cells, a layout, a frame."""
 
+from collections.abc import Sequence
+
 from eolopt.files.tables import vocabulary
 from eolopt.files.tables.cells import Cells, column_letters
 from eolopt.files.tables.doubt import Doubt
@@ -18,15 +20,19 @@ CLEAN_AXES = ("part", "period")
 """The names of a clean frame's index and columns."""
 
 
-def read(source: Source, stated: HistoryLayout, of_levels: bool = False) -> History:
-    """Read a history. Raise Doubt if what `stated` leaves open can be read in more than one way.
+def read(source: Source, stated: HistoryLayout) -> History:
+    """Read a history. Raise Doubt if what `stated` leaves open can be read in more than one way."""
+    if isinstance(source, HeldFrame) and (source.frame.index.name, source.frame.columns.name) == CLEAN_AXES:
+        stated = _as_clean(source, stated)
+    return read_sheets(source.name, list(read_cells(source, stated, whole_index=True)), stated)
+
+
+def read_sheets(name: str, sheets: Sequence[Cells], stated: HistoryLayout, of_levels: bool = False) -> History:
+    """Read a history from the sheets of a file, as `read` does.
 
     A table `of_levels` has counts at a time, which are averaged within a period and not added up.
     """
-    if isinstance(source, HeldFrame) and (source.frame.index.name, source.frame.columns.name) == CLEAN_AXES:
-        stated = _as_clean(source, stated)
-    sheets = list(read_cells(source, stated, whole_index=True))
-    table = Table(one_sheet(source.name, sheets, lambda cells: fit(cells, stated), "history"), stated)
+    table = Table(one_sheet(name, sheets, lambda cells: fit(cells, stated), "history"), stated)
 
     if of_levels:
         fleets = [i for i in table.columns if vocabulary.is_a_fleet(table.headings[i])]
