@@ -133,6 +133,7 @@ def test_a_register_agrees_with_a_count_day_by_day(calendar):
     ("text", "keys"),
     [
         ("serial,product,in service,out of service\n1,X200,2020,2025-06\n2,x200,2025-04,2030\n", {}),
+        ("product,installed,retired\nX200,43831,45838\nX200,45748,47000\n", {}),
         ("product,start,end\nX200,31.01.2020,30.06.2025\nX200,01.04.2025,31.12.9999\n", {"service_life": "9 years"}),
         ("product,commissioned,Service life (months)\nX200,2024-12-30,6\nX200,2025-04-01,120\n", {}),
         (

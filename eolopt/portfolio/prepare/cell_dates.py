@@ -13,6 +13,7 @@ from eolopt.core.dates import YEARS, Label, label_of
 from eolopt.core.words import quoted
 from eolopt.files.tables.cells import Cell, name_of
 from eolopt.files.tables.history.frame import History
+from eolopt.files.tables.labels import read_labels
 from eolopt.files.tables.numerals import is_dash, is_missing
 from eolopt.files.tables.records import label_in
 from eolopt.files.tables.table import Column
@@ -68,6 +69,9 @@ def day_of(text: str, days: Mapping[str, Label], is_end: bool) -> date | None:
     """
     if _NEVER.fullmatch(text):
         return None
+    if _WHOLE.fullmatch(text):
+        labels = read_labels([text], None, serial_days=True)  # A spreadsheet's date may have lost its format.
+        days = {number: label for number, label in labels.items() if label.unit == "day"}
     unit = None
     written = plain_date(text, days)
     if _WHOLE.fullmatch(text) and int(text) in YEARS:

@@ -92,8 +92,6 @@ def _candidate(cells: Cells, stated: InstalledBaseLayout, is_alone: bool) -> Can
         return Candidate(table, layout, columns, is_sure=True, is_likely=True)
     if any(len(family.labels) > 1 for family in families(table, table.columns)):
         return None
-    if table.share(start, _is_dated) < 0.5:
-        return None
 
     rest = [i for i in table.columns if i not in columns.values() or i == columns.get(COUNT)]
     has_periods = any(holds_periods(table, i) for i in rest)
@@ -101,6 +99,8 @@ def _candidate(cells: Cells, stated: InstalledBaseLayout, is_alone: bool) -> Can
     has_counts = COUNT in columns or any(map(table.is_numeric, figures)) or (has_periods and table.is_numeric(start))
     is_likely = not has_periods and normalized(table.headings[start]) not in _VAGUE_STARTS.split(", ")
     has_ends = OUT_OF_SERVICE in columns or SERVICE_LIFE in columns
+    if table.share(start, _is_dated) < 0.5 and not (is_likely and has_ends):
+        return None
     is_sure = is_alone and (not has_counts or (is_likely and has_ends))
     return Candidate(table, layout, columns, is_sure, is_likely)
 
