@@ -22,7 +22,7 @@ from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 
 SHARED = ("period", "start", "currency")
 """The keys that may stand at the top level, or in `defaults`."""
-TABLES = ("history", "parts", "installed_base", "life_cycles")
+TABLES = ("history", "parts", "installed_base", "life_cycles", "forecast")
 """The keys that name a table. Each has its layout under `tables`."""
 _LONGEST_LIFE = 200  # In years. A longer service life is a slip.
 
@@ -71,6 +71,10 @@ class Portfolio(Problem):
     history: TableSource | None = Field(
         default=None, description="A table of past demand. A list whose parts all state their demand needs none."
     )
+    forecast: TableSource | None = Field(
+        default=None,
+        description="A table of mean demand by part and future period, which takes the place of its parts' history.",
+    )
     parts: TableSource | None = Field(
         default=None, description="A table of the parts to plan, with their prices, stock and other keys."
     )
@@ -106,6 +110,7 @@ class Portfolio(Problem):
             self,
             *,
             history: TableInput | None = ...,
+            forecast: TableInput | None = ...,
             parts: TableInput | None = ...,
             installed_base: TableInput | None = ...,
             service_life: str | None = ...,
@@ -161,7 +166,7 @@ class Portfolio(Problem):
         return ("defaults", "requirements")
 
     def _faults(self) -> Iterator[Fault]:
-        if self.history is None and self.parts is None:
+        if self.history is None and self.parts is None and self.forecast is None:
             yield Fault(("history",), "this key is missing. Add a table of past demand.")
         for key in SHARED:
             if getattr(self, key) is not None and self.defaults.get(key) is not None:

@@ -237,6 +237,10 @@ class PortfolioTables(HistoryTables):
         default=InstalledBaseLayout(),
         description="The [layout](#layouts) of the installed base, which takes a history's keys, `rows` and `columns`.",
     )
+    forecast: HistoryLayout = Field(
+        default=HistoryLayout(),
+        description="The [layout](#layouts) of the forecast, which takes the same keys as that of a history.",
+    )
     life_cycles: PartsLayout = Field(
         default=PartsLayout(),
         description="The [layout](#layouts) of the life cycles, which takes the same keys as that of a parts list.",

@@ -17,11 +17,15 @@ _FORMS = {
     "point": re.compile(r"[-+]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII),
     "comma": re.compile(r"[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][-+]?\d+)?", re.ASCII),
 }
+_PLAIN_FRACTION = re.compile(r"-?[0-9]+\.[0-9]{4,}")
+"""A number that only a point can read. A forecast has millions, all different, so they take a short way."""
 
 
 @lru_cache(maxsize=2**16)
 def _readings(text: str) -> dict[str, float]:
     """Return what the text is worth under each decimal mark that can read it."""
+    if _PLAIN_FRACTION.fullmatch(text):
+        return {"point": float(text)}
     text = _ORNAMENTS.sub("", text_of(text).translate(_FULL_WIDTH))
     text = text.replace("\u2212", "-").strip().removeprefix("'")
     if negative := re.fullmatch(r"\((.+)\)|(.+)-", text):
@@ -61,8 +65,13 @@ class Numerals:
     """Reads cells as numbers. The mark is the given one, else the one that the cells prove, else the usual one."""
 
     def __init__(self, cells: Iterable[Cell], given: str | None, usual: str | None) -> None:
-        texts = [cell for cell in cells if isinstance(cell, str) and _readings(cell)]
-        proven = {next(iter(_readings(text))) for text in texts if len(_readings(text)) == 1}
+        texts = []
+        proven = set[str]()
+        for cell in cells:
+            if isinstance(cell, str) and (readings := _readings(cell)):
+                texts.append(cell)
+                if len(readings) == 1:
+                    proven.update(readings)
         # Some systems write every quantity with three decimals, so nothing but 4,000 and 12,000 is no evidence.
         if len(texts) > 2 and all(text == "0" or re.fullmatch(r"\d+,000", text) for text in texts):
             usual = None

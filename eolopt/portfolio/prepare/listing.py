@@ -1,10 +1,11 @@
-"""From the two tables to each part's keys and its row of the history."""
+"""From a list's tables to each part's keys and its row of the history."""
 
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from eolopt.core.calendar import Calendar
 from eolopt.core.concerns import Concern
 from eolopt.core.progress import checkpoint
 from eolopt.core.words import counted, listed
@@ -14,6 +15,8 @@ from eolopt.files.tables.history import reading
 from eolopt.files.tables.history.frame import NO_HISTORY, History
 from eolopt.last_time_buy.explain.warnings import concern_of
 from eolopt.portfolio.prepare import parts_list, successors
+from eolopt.portfolio.prepare.forecast_table import ForecastTable
+from eolopt.portfolio.prepare.given_forecast import GivenForecast, forecast_table_of, matched_forecast
 from eolopt.portfolio.prepare.installed_base import InstalledBase, Served, read_installed_base
 from eolopt.portfolio.prepare.life_cycles import LifeCycles, ListedParts, read_life_cycles
 from eolopt.portfolio.prepare.names import spelled_in
@@ -24,6 +27,7 @@ from eolopt.portfolio.prepare.synonyms import CURRENCY, FAMILY
 from eolopt.portfolio.problem import SHARED, Portfolio, shared_keys
 
 _NO_DEMAND = "the history has no known demand for it. Add some, or give its demand.mean."
+_NO_FORECAST = "it has no forecast, and no known demand in a history. Add either, or give its demand.mean."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,8 @@ class Listing:
     """Each part's row in the history, if it has one with any known period."""
     installed_base: InstalledBase | None
     life_cycles: LifeCycles | None
+    forecast: GivenForecast | None
+    """The forecast that was made elsewhere. Its parts need no history."""
     read: str | None
     """What the history held, before any superseded numbers were added to their successors."""
     notes: list[str]
@@ -94,10 +100,22 @@ def _succession_notes(parts: PartsList, newest: dict[str, str], absent: Collecti
     return notes
 
 
-def _matched_tables(portfolio: Portfolio, history: History, notes: list[str]) -> _MatchedTables:
+def _all_parts(history: History, forecast: ForecastTable | None) -> list[str]:
+    """Return the parts of the history and those that only the forecast has."""
+    names = [*history.parts, *history.failed]
+    if forecast is None:
+        return names
+    forecast_names = dict.fromkeys([*forecast.means.parts, *forecast.failed])
+    known = set(spelled_in("", forecast_names, names, []).values())
+    return names + [name for name in forecast_names if name not in known]
+
+
+def _matched_tables(
+    portfolio: Portfolio, history: History, forecast: ForecastTable | None, notes: list[str]
+) -> _MatchedTables:
     """Read the parts list, match it with the history, and add to `notes`. With no list, every part is planned."""
     if portfolio.parts is None:
-        names = [*history.parts, *history.failed]
+        names = _all_parts(history, forecast)
         return _MatchedTables(history, PartsList({name: {} for name in names}), {name: name for name in names}, {})
     with settled_under("tables", "parts"):
         parts = parts_list.read(portfolio.parts, portfolio.tables.layout(portfolio.tables.parts))
@@ -142,14 +160,14 @@ def _currency(stated: str | None, parts: PartsList, concerns: list[Concern]) -> 
     return stated or next(iter(currencies.values()), None)
 
 
-def _counts_short_periods(portfolio: Portfolio, history: History, parts: PartsList) -> bool:
+def _counts_short_periods(portfolio: Portfolio, calendar: Calendar, parts: PartsList) -> bool:
     """Say whether a horizon with no unit counts weeks or days only because the history does."""
     if "period" in shared_keys(portfolio) or portfolio.tables.layout(portfolio.tables.history).period:
         return False
     horizons = (
         own.get("horizon", portfolio.defaults.get("horizon")) for own in parts.keys.values() if "period" not in own
     )
-    return history.unit in ("day", "week") and any(re.fullmatch(r"[\d.]+", str(horizon)) for horizon in horizons)
+    return calendar.period in ("day", "week") and any(re.fullmatch(r"[\d.]+", str(horizon)) for horizon in horizons)
 
 
 def listing_of(portfolio: Portfolio) -> Listing:
@@ -157,7 +175,16 @@ def listing_of(portfolio: Portfolio) -> Listing:
     checkpoint("reading the tables")
     as_read = _history(portfolio)
     notes = list(as_read.notes)
-    history, parts, matched, superseded = _matched_tables(portfolio, as_read, notes)
+    table = forecast_table_of(portfolio, notes)
+    history, parts, matched, superseded = _matched_tables(portfolio, as_read, table, notes)
+    calendar = history.calendar
+    forecast = None
+    failed = dict(parts.failed)
+    if table is not None and portfolio.forecast is not None:
+        forecast, bad_forecasts = matched_forecast(table, portfolio.forecast.name, parts.keys, superseded, notes)
+        failed = bad_forecasts | failed
+        if portfolio.history is None:
+            calendar = forecast.calendar
 
     concerns = list(parts.concerns)
     shared = shared_keys(portfolio)
@@ -165,28 +192,30 @@ def listing_of(portfolio: Portfolio) -> Listing:
     currency = _currency(shared.pop(CURRENCY, None), parts, concerns)
     currencies = carried.pop(CURRENCY, {})
     given = {key: value for key, value in portfolio.defaults.items() if key not in SHARED}
-    defaults = history.calendar.keys() | given | shared
+    defaults = calendar.keys() | given | shared
     if currency:
         defaults[CURRENCY] = currency
 
     position = {name: i for i, name in enumerate(history.parts)}
     is_known = known_rows(history.demand).tolist()
-    failed = dict(parts.failed)
     rows = {}
-    needs_no_history = is_stated(defaults)
+    fitted = {}
+    all_are_stated = is_stated(defaults)
     for name, own in parts.keys.items():
         row = position.get(matched[name])
+        needs_a_history = not (all_are_stated or states_demand(own) or (forecast and name in forecast.rows))
         if row is not None and is_known[row]:
             rows[name] = row
-        elif not (needs_no_history or states_demand(own)):
-            failed.setdefault(name, history.failed.get(matched[name], _NO_DEMAND))
+            if needs_a_history:
+                fitted[name] = row
+        elif needs_a_history:
+            failed.setdefault(name, history.failed.get(matched[name], _NO_FORECAST if forecast else _NO_DEMAND))
 
-    fitted = {name: row for name, row in rows.items() if not (needs_no_history or states_demand(parts.keys[name]))}
     listed_parts = ListedParts(parts.side, matched, superseded, carried.get(FAMILY, {}), fitted)
     life_cycles, bad_lives = read_life_cycles(portfolio, history, listed_parts, notes)
     failed = bad_lives | failed
 
-    if _counts_short_periods(portfolio, history, parts):
+    if _counts_short_periods(portfolio, calendar, parts):
         concerns.append(concern_of("short periods"))
     served = Served(parts.keys, superseded, parts.side, history, defaults.get("start"))
     return Listing(
@@ -197,6 +226,7 @@ def listing_of(portfolio: Portfolio) -> Listing:
         rows=rows,
         installed_base=read_installed_base(portfolio, served, notes, concerns),
         life_cycles=life_cycles,
+        forecast=forecast,
         read=None if portfolio.history is None else as_read.account,
         notes=notes,
         concerns=concerns,

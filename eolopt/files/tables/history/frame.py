@@ -109,8 +109,11 @@ def subtotals_among(entries: Entries, layout: HistoryLayout) -> Bools:
     return found[entries.part]
 
 
-def history_of(entries: Entries, layout: HistoryLayout) -> History:
-    """Add the entries up by part and period. A negative sum counts as zero, and a fraction is rounded up."""
+def history_of(entries: Entries, layout: HistoryLayout, is_whole: bool = True) -> History:
+    """Add the entries up by part and period. A negative sum counts as zero.
+
+    If demand `is_whole`, as a history's is and a forecast's is not, a fraction is rounded up.
+    """
     body = entries.body
     axis = entries.axis
 
@@ -139,12 +142,16 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
     if layout.cumulative:
         total, known = _period_by_period(total, known & (entry_count > 0), layout)
 
+    units = np.maximum(total, 0.0)
+    if is_whole:
+        units = np.ceil(units)
+
     summed_rows = (~is_counted).all(axis=1) if body.wide else ~is_part
     entries_of_one_row = len(body.quantities) if body.long else 1
     cleaning = Cleaning(
         blank_cells=int((~known).sum()),
         negative_cells=int((total < 0).sum()),
-        fractional_cells=int(((total > 0) & (total > np.floor(total))).sum()),
+        fractional_cells=int(((total > 0) & (units > total)).sum()),
         repeated_parts=int((entry_count > entries_of_one_row).any(axis=1).sum()),
         subtotal_rows=int(body.totals.sum() + summed_rows.sum()),
     )
@@ -164,7 +171,7 @@ def history_of(entries: Entries, layout: HistoryLayout) -> History:
         parts=list(compress(entries.parts, is_part)),
         periods=list(compress(axis.names, is_period)),
         unit=axis.unit,
-        demand=np.where(known, np.ceil(np.maximum(total, 0.0)), np.nan),
+        demand=np.where(known, units, np.nan),
         failed=entries.failed,
         cleaning=cleaning,
         layout=layout,

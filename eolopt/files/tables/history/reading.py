@@ -38,16 +38,21 @@ def read_sheets(name: str, sheets: Sequence[Cells], stated: HistoryLayout, of_le
         fleets = [i for i in table.columns if vocabulary.is_a_fleet(table.headings[i])]
         if len(fleets) == 1:
             stated = stated.settled(quantity_columns=table.reference(fleets[0]))
-    layout = Proposal(table, stated).complete()
-    body = Body(table, layout, stated)
-    if layout.fill_down is None and doubts.fills_down(body):
-        body = Body(table, layout.settled(fill_down=True), stated)
-    entries = entries_of(body)
+    entries = entries_of(body_of(table, stated))
     layout = doubts.settle_values(entries)
 
     if of_levels:
         return levels_of(entries, layout)
     return history_of(entries, layout)
+
+
+def body_of(table: Table, stated: HistoryLayout) -> Body:
+    """Return the rows that count, with the table's shape and its columns worked out."""
+    layout = Proposal(table, stated).complete()
+    body = Body(table, layout, stated)
+    if layout.fill_down is None and doubts.fills_down(body):
+        return Body(table, layout.settled(fill_down=True), stated)
+    return body
 
 
 def _as_clean(source: HeldFrame, stated: HistoryLayout) -> HistoryLayout:
