@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from eolopt.api.exploring import simulate as simulate
     from eolopt.api.exploring import sweep as sweep
+    from eolopt.api.forecasts import forecast as forecast
     from eolopt.api.histories import read_history as read_history
     from eolopt.api.output import plot as plot
     from eolopt.api.output import write as write
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from eolopt.mdp.problem import MDP as MDP
     from eolopt.mdp.result import MDPResult as MDPResult
     from eolopt.portfolio.backtesting.result import Backtest as Backtest
+    from eolopt.portfolio.forecast.result import Forecast as Forecast
     from eolopt.portfolio.problem import Portfolio as Portfolio
     from eolopt.portfolio.result import PortfolioResult as PortfolioResult
     from eolopt.production.problem import Production as Production
@@ -66,6 +68,8 @@ _HOMES = {
     "wear.problem": "Wear",
     "wear.estimate": "estimate_wear",
     "api.exploring": "simulate sweep",
+    "api.forecasts": "forecast",
+    "portfolio.forecast.result": "Forecast",
     "api.histories": "read_history",
     "api.output": "plot write",
     "portfolio.problem": "Portfolio",

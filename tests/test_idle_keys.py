@@ -31,6 +31,7 @@ OTHER = {
     "discount_factor": 0.9,
     "interest_rate": 0.3,
     "demand.decline": 0.1,
+    "demand.decline_error": 0.2,
     "demand.scale": 1.5,
     "demand.installed_base.past": 50,
     "demand.installed_base.future": [100] * 9,
@@ -134,7 +135,12 @@ def test_no_key_of_a_part_is_ignored(name):
 MONTHS = pd.period_range("2026", periods=15, freq="M")
 BASE = pd.DataFrame([[name, *range(300, 150, -10)] for name in "ab"], columns=["part", *MONTHS])
 PRICED = pd.DataFrame({"part": ["a", "b"], "costs.purchase": [10, 11]})
+DATES = pd.DataFrame({"part": ["a", "b"], "launch": ["2025-06", "2020-01"]})
+FORECAST = pd.DataFrame([[name, *[3] * 10] for name in "ab"], columns=["part", *MONTHS[5:]])
+FALLING = HISTORY.replace({5: 15, 7: 12, 6: 3, 9: 1})
 LISTS = {
+    "life cycles": {"history": FALLING, "life_cycles": DATES, "parts": PRICED},
+    "forecast": {"forecast": FORECAST, "parts": PRICED},
     "history": {"history": HISTORY},
     "installed base": {"history": HISTORY, "installed_base": BASE, "parts": PRICED},
     "stated": {"parts": PRICED.assign(**{"demand.mean": [1, 2]}), "start": "2026-07"},
@@ -143,6 +149,9 @@ OF_THE_LIST = {
     "history": HISTORY.iloc[:, :5],
     "parts": PRICED.assign(**{"stock.serviceable": 2, "demand.mean": 3}),
     "installed_base": BASE.replace(200, 900),
+    "life_cycles": DATES.assign(launch="2025-01"),
+    "forecast": FORECAST.replace(3, 5),
+    "service_life": "9 years",
     "budget": 40,
     "requirements.fill_rate": 0.9999,
     "requirements.parts_expected_short": 0.001,
@@ -164,7 +173,10 @@ def test_no_key_of_a_list_is_ignored(name):
     keys = LISTS[name]
     costs = {key: cost for key, cost in PART["costs"].items() if key != "purchase" or "parts" not in keys}
     changes = {f"defaults.{key}": value for key, value in OTHER.items()} | OF_THE_LIST
-    if name == "stated":  # There a history gives only the calendar, and the recent rates beside the forecast.
+    if name in (
+        "stated",
+        "forecast",
+    ):  # There a history gives only the calendar, and the recent rates beside the forecast.
         del changes["history"]
     assert_nothing_is_silent(eolopt.Portfolio(**keys, defaults=PART | {"costs": costs}), changes)
 

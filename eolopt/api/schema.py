@@ -10,7 +10,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from eolopt.api.models import MODELS
 
 _KINDS = {"integer": "whole number", "string": "text", "array": "list", "object": "keys", "boolean": "true, false"}
-_LAYOUTS = {"HistoryLayout": "A history", "PartsLayout": "A parts list"}
+_LAYOUTS = {"HistoryLayout": "A history", "PartsLayout": "A parts list", "InstalledBaseLayout": "An installed base"}
 _LISTED_ONCE = (*_LAYOUTS, "Span")
 """Sections that many keys share. Their own keys are not repeated under each of those."""
 _HEADING = """# Scenario reference

@@ -11,7 +11,7 @@ import eolopt
 from eolopt.cli.interrupt import stop_on_interrupt
 from eolopt.cli.preparing import check, compile_ahead, estimate, example, init, schema
 from eolopt.cli.review import review
-from eolopt.cli.solving import backtest, export, frontier, simulate, solve, sweep
+from eolopt.cli.solving import backtest, export, forecast, frontier, simulate, solve, sweep
 from eolopt.cli.streams import guard_streams, lost_output
 from eolopt.core.errors import ScenarioError
 
@@ -43,7 +43,21 @@ def _options(
     pass
 
 
-for command in (example, init, solve, sweep, frontier, simulate, backtest, review, schema, check, export, estimate):
+for command in (
+    example,
+    init,
+    solve,
+    sweep,
+    frontier,
+    simulate,
+    forecast,
+    backtest,
+    review,
+    schema,
+    check,
+    export,
+    estimate,
+):
     app.command()(command)
 app.command("compile")(compile_ahead)
 

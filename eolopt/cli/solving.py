@@ -103,6 +103,27 @@ def simulate(
     deliver(simulation, as_json, out)
 
 
+def forecast(
+    scenario: Annotated[
+        Path, typer.Argument(help="The scenario of a parts list, or just a table of past demand.", show_default=False)
+    ],
+    horizon: Annotated[
+        str | None,
+        typer.Option(metavar="END", help="How far to forecast: periods, a length such as '5 years', or the last date."),
+    ] = None,
+    as_json: AsJson = False,
+    changes: Changes = None,
+    out: Out = None,
+) -> None:
+    """Forecast each part's demand, with no need for prices.
+
+    A CSV file gets the mean of every period, and can take the place of a history as a scenario's `forecast`.
+    """
+    with answering(as_json, out, scenario, changes) as problem:
+        result = eolopt.forecast(problem, horizon)
+    deliver(result, as_json, out)
+
+
 def backtest(
     scenario: Annotated[
         Path, typer.Argument(help="The scenario of a parts list, or just a table of past demand.", show_default=False)

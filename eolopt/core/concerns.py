@@ -14,6 +14,10 @@ class Choice:
     keys: Mapping[str, Any]
     """The dotted keys that it sets, in the form that `replace` and `load` take. None removes a key."""
 
+    def under(self, section: str) -> "Choice":
+        """Return the same choice for keys that stand in a section, such as a list's `defaults`."""
+        return Choice(self.meaning, {f"{section}.{key}": value for key, value in self.keys.items()})
+
 
 @dataclass(frozen=True)
 class Concern:

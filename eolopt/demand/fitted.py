@@ -1,11 +1,14 @@
 """Forecasts in the form that a scenario's `demand` states them, for many parts at once."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.demand.fall import mixture
+from eolopt.demand.future import Futures, as_objects, grown
 from eolopt.demand.law import Law
 
 if TYPE_CHECKING:
@@ -16,75 +19,129 @@ _DIGITS = 9
 """A forecast is rounded to so many decimals, so that a plan's file stays short."""
 _LEAST_ROUNDED = 1e-3
 """A smaller rate, such as that for one system of millions, keeps all its digits."""
+_MISFIT = 0.09
+"""The variance that is added to the forecast error's, for a curve of older parts that does not fit this one."""
+_CELLS = 200_000
+"""Paths are worked out for so many parts times periods at once, which fit the processor's cache."""
+EFFECTIVE = False
 
-
-def grown(growth: Floats, periods: Ints, horizon: int) -> Floats:
-    """Return the factor on the first period's mean, as [part, period]. Growth stops after so many `periods`."""
-    with np.errstate(over="ignore"):
-        return (1.0 + growth[:, None]) ** np.minimum(np.arange(horizon), periods[:, None])
+ByAge = Callable[[Ints, int], Floats]
+"""Gives some parts' curve over so many periods of their plans, relative to today's, as [part, period]."""
 
 
 @dataclass(frozen=True)
 class Fitted:
     """Forecasts by part. The mean is `first` in period 0, and grows by `growth` in each of so many `periods`."""
 
+    horizon: Ints
     first: Floats
     growth: Floats
     periods: Ints
     variance_to_mean: Floats
     error: Floats
-    bases: dict[int, Floats] = field(default_factory=dict)
-    """For the parts that have one, the installed base in each period, by which the mean is multiplied."""
+    path: Floats
+    """Objects: for a part whose means take another course, those means; and otherwise None."""
 
     @classmethod
-    def of(
-        cls, estimate: "Estimate", horizon: Ints, skipped: Ints, own_growth: Floats, bases: dict[int, Floats]
-    ) -> Self:
-        """Return the forecasts that these estimates make for each part's horizon.
-
-        So many periods are `skipped` between the end of the history and period 0.
-        `own_growth` is the planner's, which replaces the fitted trend from today on. It is NaN where there is none.
-        """
-        is_own = ~np.isnan(own_growth)
-        ahead = np.where(is_own, 0, skipped) + 0.5
-        periods = np.where(is_own, horizon, np.clip(np.round(estimate.span - estimate.age - ahead), 0, horizon))
-        return cls(
-            _rounded(estimate.level(ahead, skipped + horizon)),
-            np.where(is_own, own_growth, np.expm1(estimate.trend / estimate.span).clip(-1, 1).round(_DIGITS)),
-            periods.astype(np.int64),
-            estimate.variance_to_mean.round(_DIGITS),
-            estimate.error(skipped + horizon).round(_DIGITS),
-            bases,
+    def of(cls, estimate: "Estimate", futures: Futures, by_age: ByAge | None = None) -> Self:
+        """Return the forecasts that these estimates make. With `by_age`, the parts follow curves of older ones."""
+        horizon = futures.horizon
+        is_own = ~np.isnan(futures.growth)
+        ahead = np.where(is_own, 0, futures.skipped) + 0.5
+        own_growth = np.nan_to_num(futures.growth)
+        fitted_periods = np.clip(np.round(estimate.span - estimate.age - ahead), 0, horizon)
+        level = estimate.level(ahead, futures.skipped + horizon) * (1 + own_growth) ** (futures.skipped + 1)
+        fitted = cls(
+            horizon=horizon,
+            first=_rounded(level),
+            growth=np.where(is_own, own_growth, np.expm1(estimate.trend / estimate.span).clip(-1, 1).round(_DIGITS)),
+            periods=np.where(is_own, futures.growth_periods, fitted_periods).astype(np.int64),
+            variance_to_mean=estimate.variance_to_mean.round(_DIGITS),
+            error=estimate.error(futures.skipped + horizon).round(_DIGITS),
+            path=np.full(len(horizon), None),
         )
+        has_path = futures.has_base | (futures.decline > 0) | (by_age is not None)
+        for parts in _alike(horizon, np.flatnonzero(has_path)):
+            fitted._set_paths(parts, futures[parts], by_age, estimate[parts])
+        return fitted
+
+    @classmethod
+    def given(cls, means: Floats, variance_to_mean: Floats, error: Floats) -> Self:
+        """Return forecasts that were made elsewhere. `means` has each part's as an object."""
+        horizon = np.array([len(each) for each in means], np.int64)
+        return cls(horizon, 0.0 * horizon, 0.0 * horizon, 0 * horizon, variance_to_mean, error, means)
+
+    @classmethod
+    def joined(cls, pieces: Sequence[tuple[Ints, "Fitted"]], count: int) -> Self:
+        """Return the forecasts of so many parts, from those of some each. The other parts have no demand."""
+        whole = cls.given(as_objects(np.zeros((count, 1))), np.ones(count), np.zeros(count))
+        for parts, piece in pieces:
+            for field in fields(cls):
+                getattr(whole, field.name)[parts] = getattr(piece, field.name)
+        return whole
+
+    def __getitem__(self, parts: Ints | Bools) -> "Fitted":
+        return Fitted(*(getattr(self, field.name)[parts] for field in fields(self)))
+
+    def _set_paths(self, parts: Ints, futures: Futures, by_age: ByAge | None, estimate: "Estimate") -> None:
+        """Let these parts, which have one horizon, follow a fall whose speed is uncertain."""
+        horizon = int(futures.horizon[0])
+        trend = grown(self.growth[parts], self.periods[parts], horizon)
+        if by_age is None:
+            course = (1 - np.nan_to_num(futures.decline)[:, None]) ** np.arange(horizon)
+            has_base = futures.has_base
+            course[has_base] = np.array(futures.base[has_base].tolist()).reshape(-1, horizon)
+            peak = np.maximum.accumulate(course, axis=1)
+            level = trend * peak
+            change = np.divide(course, peak, out=np.ones(course.shape), where=peak > 0)
+            misfit = 0.0
+        else:
+            level = np.ones(trend.shape)
+            change = trend * by_age(parts, horizon)
+            misfit = _MISFIT
+        means, spread = mixture(self.first[parts, None] * level, change, futures.decline_error)
+        if EFFECTIVE:
+            self.error[parts] = estimate.error(
+                futures.skipped + 2 * (means @ (np.arange(horizon) + 0.5)) / means.sum(axis=1)
+            )
+        self.path[parts] = as_objects(_rounded(means))
+        self.error[parts] = np.sqrt(spread * (1 + self.error[parts] ** 2 + misfit) - 1).round(_DIGITS)
 
     def means(self, parts: Ints, horizon: int) -> Floats:
-        """Return these parts' mean demand, as [part, period]."""
-        means = self.first[parts, None] * grown(self.growth[parts], self.periods[parts], horizon)
-        if not self.bases:
-            return means
-        for row, part in enumerate(parts.tolist()):
-            if part in self.bases:
-                means[row] = (means[row] * self.bases[part]).round(12)
+        """Return the mean demand of parts that all have this horizon, as [part, period]."""
+        paths = self.path[parts]
+        has_path = np.array([path is not None for path in paths], bool)
+        others = parts[~has_path]
+        means = np.empty((len(parts), horizon))
+        means[has_path] = np.array(paths[has_path].tolist()).reshape(-1, horizon)
+        means[~has_path] = self.first[others, None] * grown(self.growth[others], self.periods[others], horizon)
         return means
 
-    def total(self, parts: Ints, horizons: Ints) -> "Cumulative":
-        """Return the total demand of these parts, each over its own horizon."""
+    def paths(self) -> Floats:
+        """Return each part's mean demand in each period of its horizon, as objects."""
+        paths = self.path.copy()
+        for parts in _alike(self.horizon, np.arange(len(paths))):
+            paths[parts] = as_objects(self.means(parts, int(self.horizon[parts[0]])))
+        return paths
+
+    def total(self) -> "Cumulative":
+        """Return each part's total demand over its horizon."""
         from eolopt.demand.cumulative import Cumulative  # SciPy is slow to import.
 
-        mean = np.zeros(len(parts))
-        for horizon in np.unique(horizons).tolist():
-            mean[horizons == horizon] = self.means(parts[horizons == horizon], horizon).sum(axis=1)
-        return Cumulative(mean, self.variance_to_mean[parts] + self.error[parts] ** 2 * mean)
+        mean = np.zeros(len(self.horizon))
+        for parts in _alike(self.horizon, np.arange(len(mean))):
+            mean[parts] = self.means(parts, int(self.horizon[parts[0]])).sum(axis=1)
+        return Cumulative(mean, self.variance_to_mean + self.error**2 * mean)
 
-    def law(self, part: int, horizon: int) -> Law:
+    def law(self, part: int) -> Law:
         """Return one part's demand as the solvers take it."""
-        means = self.means(np.array([part]), horizon)[0]
+        means = self.means(np.array([part]), int(self.horizon[part]))[0]
         return Law(means, variance_to_mean=float(self.variance_to_mean[part]), error=float(self.error[part]))
 
-    def keys(self, part: int, horizon: int) -> dict[str, Any]:
+    def keys(self, part: int) -> dict[str, Any]:
         """Return the keys that state one part's forecast as the `demand` of a scenario."""
-        if part in self.bases:
-            return self.law(part, horizon).as_keys()
+        if self.path[part] is not None:
+            return self.law(part).as_keys()
         return {
             "distribution": "negative-binomial",
             "mean": float(self.first[part]),
@@ -93,6 +150,14 @@ class Fitted:
             "variance_to_mean": float(self.variance_to_mean[part]),
             "forecast_error": float(self.error[part]),
         }
+
+
+def _alike(horizons: Ints, parts: Ints) -> Iterator[Ints]:
+    """Yield these parts in pieces that have one horizon each, and not too many cells."""
+    for horizon in np.unique(horizons[parts]).tolist():
+        some = parts[horizons[parts] == horizon]
+        size = max(_CELLS // horizon, 1)
+        yield from np.split(some, range(size, len(some), size))
 
 
 def _rounded(values: Floats) -> Floats:

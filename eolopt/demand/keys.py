@@ -20,6 +20,7 @@ from eolopt.core.fields import (
     shape_of,
 )
 from eolopt.core.problem import Section
+from eolopt.demand.future import USUAL_DECLINE_ERROR
 from eolopt.files.tables.layout import HistoryTables
 from eolopt.files.tables.sources import TableSource
 
@@ -62,6 +63,21 @@ class Trend(Section):
         description="The number of systems in use, to which demand is in proportion. "
         "Give one number, one for each period, or `past` and `future`.",
     )
+    decline_error: Annotated[float, Real(0, 2, remedy='Write a percentage as one, such as "50%".')] = Field(
+        default=USUAL_DECLINE_ERROR,
+        description="With a history: how far the speed of a fall may be off, whether it comes from `decline`, an "
+        "installed base or a life cycle. It is a standard deviation, as a share. Write 0 if the fall is certain.",
+    )
+    growth: Annotated[float, Real(-1, 1, remedy='Write a percentage as one, such as "2%".')] | None = Field(
+        default=None,
+        description="The share by which `mean` rises each period; negative if it falls. "
+        "With an installed base it is ageing: the rise in each system's rate.",
+    )
+    growth_periods: Count | None = Field(
+        default=None,
+        description="For how many periods `growth` applies, after which demand stays level. "
+        "By default, for all of them.",
+    )
     scale: NonNegative = Field(
         default=1,
         description="A factor on every period's mean demand, however that was found, such as 1.2 or 120%. "
@@ -73,6 +89,8 @@ class Trend(Section):
             yield Fault(
                 ("decline",), "installed_base is given too, so the fall in demand would count twice. Keep one of them."
             )
+        if self.growth is None and self.growth_periods is not None:
+            yield Fault(("growth_periods",), "this goes with growth, which is not given. Add that, or remove this.")
 
 
 class DemandSoFar(Section):
@@ -88,14 +106,6 @@ class Demand(Trend):
         default=None,
         description="The mean demand in units a period, before any phase-out lowers it. "
         "Give one number, or one for each period.",
-    )
-    growth: Annotated[float, Real(-1, 1, remedy='Write a percentage as one, such as "2%".')] | None = Field(
-        default=None, description="The share by which `mean` rises each period; negative if it falls."
-    )
-    growth_periods: Count | None = Field(
-        default=None,
-        description="For how many periods `growth` applies, after which demand stays level. "
-        "By default, for all of them.",
     )
     variance_to_mean: (
         Annotated[float, Real(1, 1e12, remedy="Negative-binomial demand has a variance_to_mean of 1 or more.")] | None
@@ -192,15 +202,16 @@ class Demand(Trend):
             )
 
     def _growth_faults(self) -> Iterator[Fault]:
-        if self.growth is None:
-            if self.growth_periods is not None:
-                yield Fault(("growth_periods",), "this goes with growth, which is not given. Add that, or remove this.")
-        elif self.mean is None or isinstance(self.mean, tuple):
-            yield Fault(("growth",), "this needs `mean` as one number. Give the mean demand of the first period there.")
-        elif self.decline is not None or self.installed_base is not None:
-            other = "installed_base" if self.decline is None else "decline"
+        if self.growth is None or self.installed_base is not None:
+            return
+        if self.mean is None or isinstance(self.mean, tuple):
             yield Fault(
-                ("growth",), f"{other} is given too, so the change in demand would count twice. Keep one of them."
+                ("growth",),
+                "this needs `mean` as one number, or an installed base whose systems age. Give one of those.",
+            )
+        elif self.decline is not None:
+            yield Fault(
+                ("growth",), "decline is given too, so the change in demand would count twice. Keep one of them."
             )
 
     def _table_faults(self) -> Iterator[Fault]:

@@ -3,10 +3,10 @@
 import json
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from eolopt.core.arrays import Floats
 from eolopt.core.calendar import Calendar
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import figure, suggestion
-from eolopt.demand.fitted import Fitted, grown
+from eolopt.demand.future import Future, Futures, grown
 from eolopt.demand.keys import Demand, InstalledBase, Trend
 from eolopt.demand.law import Law, SoFar
 from eolopt.files.tables.cells import name_of
@@ -25,7 +25,7 @@ from eolopt.files.tables.sources import HeldFrame, Source
 from eolopt.files.text import read_bytes
 
 if TYPE_CHECKING:
-    from eolopt.demand.estimate import Estimate
+    from eolopt.demand.forecast import Forecaster
     from eolopt.files.tables.history.frame import History
 
 
@@ -72,16 +72,42 @@ def _future_factors(trend: Trend, horizon: int) -> Floats:
     return np.array(future[:horizon]) / past[-1]
 
 
-def own_trend(trend: Trend, horizon: int) -> tuple[float, Floats | None]:
-    """Return the planner's growth in each period, and any installed base from today on, relative to today's.
+def future_of(trend: Trend, horizon: int, skipped: int) -> Future:
+    """Return what the planner's keys say of the future of a part with a history."""
+    growth = np.nan
+    if trend.decline is not None or trend.installed_base is not None:
+        growth = 0.0
+    if trend.growth is not None:
+        _require_countable(trend, horizon + skipped + 1, 1.0)
+        growth = trend.growth
+    return Future(
+        horizon=horizon,
+        skipped=skipped,
+        decline=np.nan if trend.decline is None else trend.decline,
+        growth=growth,
+        growth_periods=horizon if trend.growth_periods is None else trend.growth_periods,
+        decline_error=trend.decline_error,
+    )
 
-    The growth is NaN if it is left to the history.
-    """
-    if trend.installed_base is not None:
-        return 0.0, _future_factors(trend, horizon)
-    if trend.decline is None:
-        return np.nan, None
-    return -trend.decline, None
+
+def future_base(trend: Trend, horizon: int) -> Floats | None:
+    """Return the installed base in each period from today on, relative to today's, if the keys give one."""
+    return None if trend.installed_base is None else _future_factors(trend, horizon)
+
+
+def _grown(trend: Trend, horizon: int) -> Floats:
+    """Return the factor that `growth` puts on each period's mean."""
+    periods = horizon if trend.growth_periods is None else trend.growth_periods
+    return grown(np.array([trend.growth or 0.0]), np.array([periods]), horizon)[0]
+
+
+def _require_countable(trend: Trend, horizon: int, mean: float) -> None:
+    if trend.growth and _grown(trend, horizon).max() * max(mean, 1.0) > limits.MAGNITUDE:
+        message = (
+            "this makes more demand than can be counted. The growth applies in every period. "
+            "Lower it, or limit it with growth_periods."
+        )
+        raise ScenarioError([Fault(("demand", "growth"), message)])
 
 
 def periods_skipped(history: Calendar, plan: Calendar) -> int:
@@ -109,6 +135,10 @@ class Resolved:
     read: str | None = None
     """The account of how a table of history was read."""
     huge: HugeOrder | None = field(default=None, compare=False)
+    forecaster: "Forecaster | None" = field(default=None, compare=False)
+    """The fit to a history, in which this part is the only one that is forecast."""
+    history_end: Calendar = field(default_factory=Calendar)
+    """The calendar whose period 0 follows that history."""
 
 
 def calendar_after(demand: Demand, period: str | None) -> Calendar:
@@ -152,7 +182,8 @@ def _by_failures(demand: Demand, horizon: int, calendar: Calendar) -> Resolved:
     if demand.mtbf:
         rate = (demand.hours_per_year or 0.0) / demand.mtbf
     systems = _systems_in_use(demand, horizon, calendar)
-    means = systems * rate / per_year
+    _require_countable(demand, horizon, 1.0)
+    means = systems * rate / per_year * _grown(demand, horizon)
     if means.max() > limits.MAGNITUDE:
         raise ScenarioError([Fault(("demand", key), "this makes more demand than can be counted. Correct it.")])
     note = (
@@ -183,17 +214,9 @@ def resolved(demand: Demand, horizon: int, calendar: Calendar, period: str | Non
     if isinstance(demand.mean, tuple) and len(demand.mean) != horizon:
         message = f"{len(demand.mean)} values for {horizon} periods. Give one number, or one a period."
         raise ScenarioError([Fault(("demand", "mean"), message)])
-    if demand.growth is None:
-        return Resolved(_stated(demand, np.asarray(demand.mean) * _future_factors(demand, horizon)))
-    periods = horizon if demand.growth_periods is None else demand.growth_periods
-    factors = grown(np.array([demand.growth]), np.array([periods]), horizon)[0]
-    if factors.max() * max(float(np.max(demand.mean)), 1.0) > limits.MAGNITUDE:
-        message = (
-            "this makes more demand than can be counted. The growth applies in every period. "
-            "Lower it, or limit it with growth_periods."
-        )
-        raise ScenarioError([Fault(("demand", "growth"), message)])
-    return Resolved(_stated(demand, np.asarray(demand.mean) * factors))
+    means = np.asarray(demand.mean) * _future_factors(demand, horizon)
+    _require_countable(demand, horizon, float(means.max()))
+    return Resolved(_stated(demand, means * _grown(demand, horizon)))
 
 
 def _stated(demand: Demand, means: Floats) -> Law:
@@ -216,6 +239,7 @@ class _Past(NamedTuple):
     """The periods between its end and period 0."""
     notes: tuple[str, ...] = ()
     read: str | None = None
+    end: Calendar = Calendar()
 
 
 def _past_of(demand: Demand, calendar: Calendar, period: str | None) -> _Past:
@@ -230,43 +254,49 @@ def _past_of(demand: Demand, calendar: Calendar, period: str | None) -> _Past:
         message = f"name one of the parts in {demand.history.name}. {suggestion(name, history.parts)}"
         raise ScenarioError([Fault(("demand", "part"), history.failed.get(name, message))])
     row = history.parts.index(name)
-    return _Past(history.demand, row, history.periods, skipped, tuple(history.notes), history.account)
+    return _Past(history.demand, row, history.periods, skipped, tuple(history.notes), history.account, history.calendar)
 
 
 def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
     """Return the demand that a history forecasts, with any doubts about it."""
     from eolopt.demand.evidence import Histories
-    from eolopt.demand.flags import doubts, huge_order_named, huge_orders
-    from eolopt.demand.forecast import Forecaster, known_rows
+    from eolopt.demand.flags import doubts, huge_order_named
+    from eolopt.demand.forecast import Basis, Forecaster, known_rows
+    from eolopt.demand.life_cycles import Lives
 
     past = _past_of(demand, calendar, period)
-    usable = known_rows(past.demand)
-    if not usable[past.row]:
+    own = np.array([past.row])
+    if not known_rows(past.demand[own]).all():
         message = "no period's demand is known. Add past demand to the history, or give demand.mean in its place."
         raise ScenarioError([Fault(("demand", "history"), message)])
-    histories = Histories.of(past.demand[usable])
-    own = np.array([usable[: past.row].sum()])
+    histories = Histories.of(past.demand)
     histories.base[own] = past_base(demand, past.demand.shape[1])
-    notes = list(past.notes)
-    doubt = doubts(histories.among(own), past.labels)[0]
-    if doubt:
-        notes.append(f"Check this forecast, which rests on {doubt}.")
-    growth, base = own_trend(demand, horizon)
+    futures = Futures.of(1, future_of(demand, horizon, past.skipped))
+    futures.base[0] = future_base(demand, horizon)
+    forecaster = Forecaster(Basis(histories, Lives.unknown(len(past.demand)), own, futures))
 
-    def law_of(estimate: "Estimate") -> Law:
-        bases = {} if base is None else {0: base}
-        fitted = Fitted.of(estimate, np.array([horizon]), np.array([past.skipped]), np.array([growth]), bases)
-        return fitted.law(0, horizon)
-
-    forecaster = Forecaster(histories)
-    huge = None
-    huge_periods = huge_orders(histories.among(own)).periods
-    if len(huge_periods):
-        named = huge_order_named(past.demand[past.row], huge_periods[0], past.labels)
-        huge = HugeOrder(named, law_of(forecaster.without(own, huge_periods)))
-    law = law_of(forecaster.estimates[own])
+    law = forecaster.fitted.law(0)
     total = f"{figure(round(float(law.means.sum()), 1))} units in all, with an error of {law.error:.0%} in the mean"
-    return Resolved(law, (f"The history forecasts {total}.", *notes), past.read, huge)
+    notes = [f"The history forecasts {total}.", *past.notes]
+    if doubt := doubts(histories.among(own), past.labels)[0]:
+        notes.append(f"Check this forecast, which rests on {doubt}.")
+    huge = None
+    if without := forecaster.without_huge_orders():
+        named = huge_order_named(past.demand[past.row], without.periods[0], past.labels)
+        huge = HugeOrder(named, without.fitted.law(0))
+    return Resolved(law, tuple(notes), past.read, huge, forecaster, past.end)
+
+
+def saved_basis(demand: Resolved) -> dict[str, Any]:
+    """Return what a plan keeps of a part's history for its review, if it has one. A table's other parts stay out."""
+    if demand.forecaster is None:
+        return {}
+    from eolopt.demand import saved
+    from eolopt.demand.life_cycles import Lives
+
+    basis = demand.forecaster.basis
+    own = replace(basis, histories=basis.histories.among(basis.rows), lives=Lives.unknown(1), rows=0 * basis.rows)
+    return {saved.KEY: saved.to_dict(saved.NamedBasis(own, [""], demand.history_end))}
 
 
 def _read(source: Source, layout: HistoryLayout) -> "History":

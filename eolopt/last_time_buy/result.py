@@ -8,13 +8,14 @@ import numpy as np
 
 from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
+from eolopt.demand.scenario import saved_basis
 from eolopt.last_time_buy.explain import plan_text, policy_tables
 from eolopt.last_time_buy.explain.decisions import Decisions
 from eolopt.last_time_buy.explain.details import Readout
 from eolopt.last_time_buy.explain.reason_text import OrderTerms, why_columns
 from eolopt.last_time_buy.explain.reasons import Imposed, write_off
 from eolopt.last_time_buy.explain.summary import summarized
-from eolopt.last_time_buy.explain.warnings import WarningInputs, concern_of, huge_order_warnings, traps_in
+from eolopt.last_time_buy.explain.warnings import WarningInputs, concern_of, forecast_warnings, traps_in
 from eolopt.last_time_buy.explain.without_redesign import costs_by_order
 from eolopt.last_time_buy.inputs.problem import (
     LastTimeBuy,
@@ -235,6 +236,7 @@ class LastTimeBuyResult(Result, Decisions):
             "scenario": standalone_keys(self.problem),
             "history_part": self.problem.demand.part,
         }
+        details |= saved_basis(terms_of(self.problem).demand)
         if self._supersedes:
             details["supersedes"] = self._supersedes
         if self._plan.starts is not None:
@@ -265,7 +267,7 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
         status=plan.status,
         check=check,
         notes=(*demand.notes, *plan.notes),
-        concerns=(*map(concern_of, traps), *huge_order_warnings(demand.huge, model, plan)),
+        concerns=(*map(concern_of, traps), *forecast_warnings(part, model, plan)),
         read=demand.read,
         order_quantity=plan.order,
         expected_cost=plan.figures.expected_cost,

@@ -13,6 +13,7 @@ from eolopt.portfolio.problem import Portfolio
 
 if TYPE_CHECKING:
     from eolopt.portfolio.backtesting.result import Backtest
+    from eolopt.portfolio.forecast.result import Forecast
     from eolopt.portfolio.result import PortfolioResult
     from eolopt.portfolio.stages import Stages
 
@@ -47,11 +48,15 @@ class PortfolioKind(Kind[Portfolio, "PortfolioResult"]):
 
         return inspect(problem)
 
-    def figures(self, result: "PortfolioResult | Backtest") -> Figures:
+    def figures(self, result: "PortfolioResult | Backtest | Forecast") -> Figures:
         from eolopt.portfolio.backtesting import plots as backtest_plots
         from eolopt.portfolio.backtesting.result import Backtest
         from eolopt.portfolio.explain import plots
+        from eolopt.portfolio.forecast import plots as forecast_plots
+        from eolopt.portfolio.forecast.result import Forecast, fit_behind
 
+        if isinstance(result, Forecast):
+            return forecast_plots.figures(fit_behind(result))
         return backtest_plots.figures(result) if isinstance(result, Backtest) else plots.figures(result)
 
     def simulate(self, result: "PortfolioResult", runs: int, random: Generator) -> Simulation:

@@ -13,13 +13,16 @@ from eolopt.core.errors import ScenarioError, SolverError
 from eolopt.core.order_form import OrderForm
 from eolopt.core.result import Frame, Result, Summary, Table, frame, plain
 from eolopt.core.words import counted, figure, listed, money, percent, quoted, suggestion
+from eolopt.demand import open_end, saved
 from eolopt.files.tables.cells import name_of
+from eolopt.last_time_buy.explain.warnings import TRAPS
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.result import LastTimeBuyResult, superseding
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.explain.order_form import order_form
 from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Row, buy_list_of, rows_of
+from eolopt.portfolio.forecast.fit import Fit
 from eolopt.portfolio.plan.huge_orders import Doubts
 from eolopt.portfolio.plan.lines import Lines
 from eolopt.portfolio.plan.plans import Plans
@@ -42,6 +45,7 @@ class PortfolioResult(Result):
     _plans: Plans
     _doubts: Doubts
     _failed: dict[str, str]
+    _fit: Fit | None
 
     @property
     def currency(self) -> str | None:
@@ -53,7 +57,7 @@ class PortfolioResult(Result):
 
     @cached_property
     def _lines(self) -> Lines:
-        return buy_list_of(self._plans, self._doubts)
+        return buy_list_of(self._plans, self._doubts, self._fit)
 
     def part(self, name: str | int) -> LastTimeBuyResult:
         """Give one part's full result, with the order and the figures of its line in the list.
@@ -85,17 +89,28 @@ class PortfolioResult(Result):
             problem = LastTimeBuy(**plans.scenario(part)).replace(name=name)
             result = solve(problem, plans.method, IN_A_LIST, plans.imposed_on(part))
 
-        concerns = [*self._listing.concerns, *result.concerns]
+        concerns = [*self._listing.concerns, *self._about_forecast_of(part), *result.concerns]
         if flag := self._doubts.flags[part]:
             concerns.append(Concern("doubtful forecast", f"Check this forecast, which rests on {flag}.", parts=(name,)))
         result = superseding(result, [old for old, new in self._listing.superseded.items() if new == name])
         return replace(result, concerns=tuple(concerns))
 
+    def _about_forecast_of(self, part: int) -> list[Concern]:
+        """Return the list's warnings about forecasts that name one part."""
+        plans = self._plans
+        name = plans.demands.names[part]
+        found = [each for each in self.concerns if each.code not in (*TRAPS, open_end.CODE) and name in each.parts]
+        if self._fit is not None:
+            parts = np.array([part])
+            columns = (plans[column][parts] for column in ("order_quantity", "stock", "no_stockout_probability"))
+            found += self._fit.about_open_end(open_end.Purchases(parts, *columns))
+        return [concern for concern in found if concern not in self._listing.concerns]
+
     @cached_property
     def parts(self) -> Frame:
         """Each planned part's order, cost and risk, the reasons for it, and any doubt."""
-        counts = {"order_without_huge_order": "Int64"} if self._doubts.without_huge_order else {}
-        return frame(self._lines, "part").astype({"recent_rate": float, **counts})
+        counts = dict.fromkeys(self._lines.keys() & {"order_without_huge_order", "older_parts"}, "Int64")
+        return frame(self._lines, "part").astype({"recent_rate": "float64", **counts})
 
     @cached_property
     def failed(self) -> Frame:
@@ -226,7 +241,8 @@ class PortfolioResult(Result):
         plans = self._plans
         names = self._plans.demands.names
         scenarios = {names[part]: plain(plans.scenario(part)) for part in plans.planned.tolist()}
-        return super().to_dict() | {"parts": rows_of(self._lines), "scenarios": scenarios}
+        basis = None if self._fit is None else self._fit.to_dict()
+        return super().to_dict() | {"parts": rows_of(self._lines), "scenarios": scenarios, saved.KEY: basis}
 
 
 def result_of(
@@ -234,6 +250,7 @@ def result_of(
     plans: Plans,
     doubts: Doubts,
     *,
+    fit: Fit | None,
     failed: dict[str, str],
     method: str,
     status: str,
@@ -257,12 +274,18 @@ def result_of(
         _plans=plans,
         _doubts=doubts,
         _failed=failed,
+        _fit=fit,
     )
 
 
 def planned_rows(result: PortfolioResult) -> list[Row]:
     """Return the line of each planned part, in the order of the list."""
     return rows_of(result._lines)
+
+
+def fit_behind(result: PortfolioResult) -> Fit | None:
+    """Return the fit to the history that a result rests on, if it rests on one."""
+    return result._fit
 
 
 def plans_behind(result: PortfolioResult) -> Plans:

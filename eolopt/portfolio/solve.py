@@ -5,9 +5,11 @@ from collections import Counter
 import numpy as np
 
 from eolopt.core.arrays import Floats
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import Error, InfeasibleError, ScenarioError, SolverError
 from eolopt.core.kind import Inspection, Method
 from eolopt.core.words import listed
+from eolopt.demand.open_end import Purchases
 from eolopt.portfolio.explain.rows import concerns_of_parts
 from eolopt.portfolio.forecast.demands import Forecasts
 from eolopt.portfolio.limits.totals import are_kept, limits_of
@@ -81,6 +83,14 @@ def _notes(portfolio: Portfolio, plans: Plans, has_failures: bool) -> list[str]:
     return notes
 
 
+def _about_forecasts(forecasts: Forecasts, plans: Plans) -> list[Concern]:
+    """Return the warnings about how the parts' demand is taken to end."""
+    if forecasts.fit is None:
+        return forecasts.concerns
+    columns = map(plans.of_planned, ("order_quantity", "stock", "no_stockout_probability"))
+    return [*forecasts.concerns, *forecasts.fit.about_open_end(Purchases(plans.planned, *columns))]
+
+
 def status_of(plans: Plans, is_proven: bool) -> str:
     """Return a list's status. `is_proven` is whether no other choice among its parts' plans costs less."""
     if not is_proven:
@@ -111,12 +121,13 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
         portfolio,
         plans,
         doubts_of(forecasts, plans),
+        fit=forecasts.fit,
         failed=failed,
         method="; ".join(methods),
         status=status_of(plans, is_proven=proof is None or proof.is_proven),
         gap=gap,
         notes=notes,
-        concerns=[*idle, *listing.concerns, *concerns_of_parts(plans)],
+        concerns=[*idle, *listing.concerns, *_about_forecasts(forecasts, plans), *concerns_of_parts(plans)],
         check=verify(plans, limits, proof),
     )
 

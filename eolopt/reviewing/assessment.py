@@ -4,8 +4,8 @@
     forecast   the mean of D, the demand that the plan expected in those periods
     tail       P(D ≥ n) if n is above the forecast, and otherwise P(D ≤ n)
 
-The forecast for the remaining periods is conditioned on n, and the outlook is that of the stock now under it. A
-forecast with no error would not move, so it is given one if the tail is very small. The surplus is
+The forecast for the remaining periods is fitted again, or else conditioned on n. The outlook is that of the stock now
+under it. A forecast with no error would not move, so it is given one if the tail is very small. The surplus is
 
     min(stock on hand and on order - the least stock that keeps the service, units not needed before a delivery)
 """
@@ -77,6 +77,8 @@ class PartInputs(NamedTuple):
     usage: Usage
     counted: StockCount | None
     """The part's count. It is empty if the counts leave the part out, and None if no counts were given."""
+    refitted: Law | None
+    """The demand of the remaining periods by a new fit to the history, if there is one."""
     elapsed: int | None
     redesign_started: int | str | None
     arrived: Arrived | None
@@ -96,6 +98,8 @@ class Assessment:
     stock: Stock
     rest: Model
     """The model of the periods that remain, with what the forecast has learnt."""
+    is_refitted: bool
+    """Whether that is a new fit to the history, and not the plan's forecast at the pace of the usage."""
     outlook: Outlook
     service: Service
     """The service that a release of stock must keep."""
@@ -115,6 +119,18 @@ def _with_usual_error(law: Law) -> Law:
         variance = float(law.table @ (np.arange(len(law.table)) - mean) ** 2)
         variance_to_mean = max(variance / mean, 1.0)
     return Law(law.means, variance_to_mean=variance_to_mean, error=USUAL_ERROR, so_far=law.so_far)
+
+
+def _fitted_again(part: LastTimeBuy, model: Model, period: int, rest: Law | None) -> Law | None:
+    """Return the whole horizon's demand with the new fit of its `rest`, or None if the part cannot take that.
+
+    The usage shows a `demand.scale` or a phase-out's drop already, so a new fit would count either twice.
+    """
+    if rest is None or len(rest.means) != model.horizon - period:
+        return None
+    if part.demand.scale != 1 or any(each.drop and min(each.times) < period for each in model.phase_outs):
+        return None
+    return replace(rest, means=np.append(model.demand.means[:period], rest.means))
 
 
 def _require_known(demand: Floats, calendar: Calendar, count: StockCount) -> None:
@@ -241,7 +257,10 @@ def assess(inputs: PartInputs, effort: Effort) -> Assessment:
 
     doubts = _doubts_of_stock(stock, inputs.counted, model)
     doubts += _doubts_of_usage(inputs.usage, demand, forecast, tail, model.learns)
-    if "cannot learn" in doubts:
+    refitted = _fitted_again(part, model, period, inputs.refitted)
+    if refitted is not None:
+        model = replace(model, demand=refitted)
+    elif "cannot learn" in doubts:
         model = replace(model, demand=_with_usual_error(model.demand))
 
     # The periods that remain.
@@ -251,7 +270,7 @@ def assess(inputs: PartInputs, effort: Effort) -> Assessment:
         period,
         Stocks(stock.on_hand + arriving, stock.repairable),
         pending={i: None for i in range(len(model.phase_outs)) if i not in arrived},
-        demand=SoFar(float(known_means.sum()), used) if model.learns else SoFar(),
+        demand=SoFar(float(known_means.sum()), used) if model.learns and refitted is None else SoFar(),
         phase=phase_in(model, period, started),
     )
     model = replace(model, on_order=stock.due)
@@ -274,6 +293,7 @@ def assess(inputs: PartInputs, effort: Effort) -> Assessment:
         tail_probability=tail,
         stock=stock,
         rest=rest,
+        is_refitted=refitted is not None,
         outlook=outlook,
         service=service,
         surplus=surplus,

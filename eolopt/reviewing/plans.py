@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,8 @@ from eolopt.core.calendar import PER_YEAR, first_day_of, read_date
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real
 from eolopt.core.words import quoted
+from eolopt.demand import saved
+from eolopt.demand.saved import NamedBasis
 from eolopt.files.tables.cells import name_of
 from eolopt.files.text import decode, read_bytes
 from eolopt.reviewing.request import HeldPlan
@@ -43,6 +45,9 @@ class Plan:
     """The reason for each part that was not planned, or whose entry is damaged."""
     superseded: dict[str, str] = field(default_factory=dict)
     """For each old part number, the part that its demand counts for."""
+    says_what_was_fitted: bool = False
+    """Whether the plan has a place for the basis of its forecasts. Those of earlier versions do not."""
+    basis: NamedBasis | None = None
 
     @property
     def period(self) -> str | None:
@@ -129,6 +134,13 @@ def _plan_of_list(data: Mapping[str, Any]) -> Plan:
     return Plan(parts, is_list=True, failed=failed, superseded=successors)
 
 
+def _basis(data: object) -> NamedBasis | None:
+    try:
+        return None if data is None else saved.from_dict(data)
+    except ValueError:
+        raise ValueError(f"its `{saved.KEY}` is damaged. Restore the file, or remove that key.") from None
+
+
 def _plan_from(data: object) -> Plan:
     """Read a result's JSON data. If it is no plan that can be reviewed, raise a ValueError that says what it is."""
     if not isinstance(data, Mapping) or "model" not in data:
@@ -145,7 +157,8 @@ def _plan_from(data: object) -> Plan:
             "on the files of that time, with --out plan.json. Where the order that you placed differs, fix it with "
             "order.minimum and order.maximum, or give stock counts."
         )
-    return _plan_of_list(data) if is_list else _plan_of_single_buy(data)
+    plan = _plan_of_list(data) if is_list else _plan_of_single_buy(data)
+    return replace(plan, says_what_was_fitted=saved.KEY in data, basis=_basis(data.get(saved.KEY)))
 
 
 def read_plan(source: Path | HeldPlan) -> Plan:

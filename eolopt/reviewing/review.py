@@ -20,9 +20,10 @@ from eolopt.reviewing.assessment import PartInputs
 from eolopt.reviewing.counts import StockCount, read_counts
 from eolopt.reviewing.doubts import DOUBTS
 from eolopt.reviewing.plans import Plan, read_plan
+from eolopt.reviewing.refit import refitted
 from eolopt.reviewing.request import ReviewRequest
 from eolopt.reviewing.result import Review, review_of
-from eolopt.reviewing.rows import ReviewedPart, outcome_of
+from eolopt.reviewing.rows import NEW_FIT, ReviewedPart, outcome_of
 from eolopt.reviewing.usage import doubts_about, name_of_single, read_history, usages_of, without_empty_end
 
 
@@ -81,6 +82,22 @@ def _concerns(reviewed: Mapping[str, ReviewedPart]) -> list[Concern]:
     return concerns
 
 
+def _notes_on_updating(plan: Plan, reviewed: Mapping[str, ReviewedPart]) -> list[str]:
+    """Return the notes on how the forecasts were brought up to date."""
+    paced = [name for name, part in reviewed.items() if part["row"]["updated_by"] != NEW_FIT]
+    notes = []
+    if fitted := len(reviewed) - len(paced):
+        notes.append(f"The forecast of {counted(fitted, 'part')} was fitted again, with the demand since the buy.")
+    if paced:
+        notes.append(
+            "The plan's forecast is only scaled by the usage, which makes chances near 0 or 100% too confident: "
+            f"{listed(paced, most=6)}."
+        )
+    if paced and not plan.says_what_was_fitted:
+        notes[-1] += " If it came from a history, export a year or more from before the buy as well."
+    return notes
+
+
 def _check(reviewed: Collection[ReviewedPart]) -> Check:
     """Return one check for all the parts, which have passed their own. It has the gap closest to its tolerance."""
     checks = [Check(**check) for part in reviewed for check in part["checks"]]
@@ -101,11 +118,14 @@ def _inputs_by_part(
     usages = usages_of(plan, history, request.history.name, notes)
     counts = read_counts(request, plan, wanted, notes)
     failed = counts.failed | usages.failed | plan.failed
+    progress.checkpoint("fitting the forecast again")
+    laws = refitted(plan, history, usages.parts, request.elapsed)
     inputs = {
         name: PartInputs(
             plan.parts[name],
             usages.parts[name],
             None if request.stock is None else counts.parts.get(name, StockCount()),
+            laws.get(name),
             request.elapsed,
             started.get(name),
             arrived.get(name),
@@ -145,6 +165,7 @@ def review(request: ReviewRequest) -> Review:
             "These parts' figures are approximate, since they are simulated or the demand of some periods is "
             f"unknown: {listed(approximate, most=6)}."
         )
+    notes += _notes_on_updating(plan, reviewed)
     elapsed = max(part["elapsed"] for part in reviewed.values())
     return review_of(
         request,

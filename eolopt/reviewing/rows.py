@@ -10,6 +10,8 @@ from eolopt.reviewing.advice import ACTIONS, Action, advice_on, has_run_out
 from eolopt.reviewing.assessment import Assessment, PartInputs, assess
 from eolopt.reviewing.doubts import DOUBTS, Doubt
 
+NEW_FIT = "new fit"
+
 
 class Row(TypedDict):
     """A part's line in `Review.parts`. docs/review.md explains the columns."""
@@ -30,6 +32,7 @@ class Row(TypedDict):
     expected_demand: float
     expected_shortage: float
     redesign_probability: float | None
+    updated_by: str
     status: str
     reason: str
     warning: str
@@ -95,6 +98,7 @@ def outcome_of(effort: Effort, inputs: PartInputs) -> ReviewedPart | Failure:
         expected_demand=assessment.rest.expected_demand,
         expected_shortage=outlook.shortage,
         redesign_probability=outlook.redesign_probability,
+        updated_by=NEW_FIT if assessment.is_refitted else "pace",
         status="approximate" if is_approximate else "evaluated",
         reason=advice.reason,
         warning=" ".join(f"{DOUBTS[doubt].finding}." for doubt in assessment.doubts),

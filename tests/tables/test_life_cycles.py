@@ -137,3 +137,15 @@ def test_stated_columns_are_held_to_their_meaning():
 def test_a_table_that_cannot_be_used_is_refused(lives, said):
     with pytest.raises(eolopt.ScenarioError, match=said):
         listing(lives)
+
+
+@pytest.mark.parametrize("count", [1, 2, 9])
+@pytest.mark.parametrize("dates", ["2019-03,2023-04", "2019Q1,2023Q2", "2019,2023", "2019-03-01,2023-04-30"])
+def test_a_row_of_two_dates_is_not_taken_for_the_headings(tmp_path, dates, count):
+    names = [f"p{i}" for i in range(count)]
+    headings = "part,launch,end_of_production" if count < 9 else "Part,SOP,EOP"
+    (tmp_path / "dates.csv").write_text("\n".join([headings, *(f"{name},{dates}" for name in names)]))
+    history = pd.DataFrame({"part": names, "2025-01": 4, "2025-02": 3, "2025-03": 1})
+    assert (
+        eolopt.forecast(history, 6, life_cycles=tmp_path / "dates.csv").parts["curve"].str.endswith("production").all()
+    )

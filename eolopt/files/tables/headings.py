@@ -20,7 +20,7 @@ _MOST_HEADING_ROWS = 4
 _CONVINCING_SCORE = 2  # A row that names the parts scores this much, and so does one with two other known headings.
 _ROLES = (
     vocabulary.QUANTITY, vocabulary.TIME, vocabulary.MONEY, vocabulary.NOT_DEMAND, vocabulary.NAME,
-    frozenset(["state", "action", "reward", "next", "level", "repaired"]),
+    frozenset(["state", "action", "reward", "next", "level", "repaired", "launch", "production", "eop"]),
 )  # fmt: skip
 
 
@@ -29,6 +29,8 @@ class _Row:
     """One of a table's first rows, with what its cells suggest about it."""
 
     cells: list[Cell]
+    is_a_record: bool = False
+    """Whether the table shows that the row's dates are data, and no periods."""
 
     @cached_property
     def texts(self) -> dict[int, str]:
@@ -63,6 +65,8 @@ class _Row:
     @cached_property
     def lists_periods(self) -> bool:
         """Whether several of its cells are periods of one kind. A row of a log may hold two dates."""
+        if self.is_a_record:
+            return False
         kinds = Counter((label.unit, label.dated, label.words) for label in self.labels.values())
         return max(kinds.values(), default=0) >= (2 if len(self.texts) < 4 else 3)
 
@@ -110,6 +114,8 @@ def heading_rows(cells: Cells) -> list[int]:
     rows = [_Row(cells.row(i)[:_COLUMNS_SEARCHED]) for i in range(min(len(cells.codes), _ROWS_SEARCHED))]
     usual = statistics.median_low([len(row.texts) for row in rows if len(row.texts) > 1] or [1])
 
+    rows = _with_columns_of_dates(rows)
+
     def merit(i: int) -> int:
         return rows[i].score + (2 if rows[i].fills(usual) else 0)
 
@@ -131,6 +137,13 @@ def heading_rows(cells: Cells) -> list[int]:
             [Reading("If the table starts here, and the rows above are to be left out", {"heading_rows": lines})],
         )
     return list(range(first, last + 1))
+
+
+def _with_columns_of_dates(rows: list[_Row]) -> list[_Row]:
+    """Mark the rows whose dates stand in the same columns on row after row, as each part's launch and end do."""
+    alike = Counter(tuple(row.labels) for row in rows if row.lists_periods and not row.names_parts)
+    of_dates = {columns for columns, count in alike.items() if count > _MOST_HEADING_ROWS}
+    return [_Row(row.cells, True) if tuple(row.labels) in of_dates and not row.names_parts else row for row in rows]
 
 
 def _stacked_around(rows: list[_Row], main: int) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from eolopt.core.fields import Percentage
 from eolopt.demand.scenario import HugeOrder
 from eolopt.last_time_buy.explain.reasons import best_order
 from eolopt.last_time_buy.inputs.keys import PartKeys
-from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of
+from eolopt.last_time_buy.inputs.problem import LastTimeBuy, calendar_of, terms_of
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.timeline import returns_of
 from eolopt.last_time_buy.plan import Plan
@@ -182,7 +182,7 @@ TRAPS = {
         "costs",
     ),
     "short periods": Trap(
-        "The horizon has no unit, so it counts the history's weeks or days",
+        "The horizon has no unit, so it counts the table's weeks or days",
         "Write it as a date or a length, such as 2033-12 or 5 years; or give `period`.",
         lambda facts: facts.odd_keys.counts_short_periods,
         "horizon",
@@ -244,7 +244,7 @@ def concern_of(code: str) -> Concern:
     return Concern(code, f"{trap.finding}.", trap.remedy, trap.key, choices=trap.choices)
 
 
-def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tuple[Concern, ...]:
+def _huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tuple[Concern, ...]:
     """Return a warning if one huge order in the demand history sets the buy, and otherwise none."""
     if huge is None or not plan.order:
         return ()
@@ -259,3 +259,16 @@ def huge_order_warnings(huge: HugeOrder | None, model: Model, plan: Plan) -> tup
     finding = f"The forecast rests on {huge_order_words(huge.named, without)}."
     remedy = "If that will not happen again, leave that period blank in the history."
     return (Concern("huge order", finding, remedy, "demand.history"),)
+
+
+def forecast_warnings(part: LastTimeBuy, model: Model, plan: Plan) -> tuple[Concern, ...]:
+    """Return the warnings about a forecast from a history: that a huge order sets it, or that it has no end."""
+    demand = terms_of(part).demand
+    if demand.forecaster is None:
+        return ()
+    from eolopt.demand.open_end import Purchases, about_open_end
+
+    stock = model.stock.serviceable + sum(units for _, units in model.on_order)
+    bought = Purchases(*(np.array([value]) for value in (0, plan.order, stock, plan.figures.no_stockout_probability)))
+    open_end = about_open_end(demand.forecaster, bought, None, calendar_of(part).period or "period")
+    return (*_huge_order_warnings(demand.huge, model, plan), *open_end)

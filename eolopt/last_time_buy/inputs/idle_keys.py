@@ -27,6 +27,10 @@ def _of_demand(demand: Demand, has_a_table: bool) -> _Reasons:
         yield "demand.part", "demand.history is no table"
     if not demand.forecast_error:
         yield "demand.so_far", "without a demand.forecast_error nothing is learnt from it"
+    if demand.history is None:
+        yield "demand.decline_error", "the demand is stated, so demand.forecast_error has all of its doubt"
+    elif not demand.decline and demand.installed_base is None:
+        yield "demand.decline_error", "no decline or installed base is given"
     if isinstance(demand.installed_base, InstalledBase) and demand.mean is None and demand.history is None:
         yield "demand.installed_base.past", "a failure rate needs only the future"
 

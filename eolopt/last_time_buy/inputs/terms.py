@@ -31,7 +31,7 @@ from eolopt.last_time_buy.model.timeline import PhaseOut
 BREAKS = "order.price_breaks"
 _ANY_CAPACITY = 10**9
 """More units than can ever wait for repair."""
-_LARGEST_SCALE = 20
+LARGEST_SCALE = 20
 """A larger `demand.scale` is taken for a percentage that has lost its sign."""
 _LIKE_A_DISCOUNT = 0.05
 """A break's price below 1, and below this share of the full price, is a spreadsheet's percent cell."""
@@ -156,7 +156,7 @@ class _Translator(_Money):
         if np.any(scale != 1):
             most = means.max(axis=-1)
             message = 'so large a factor looks like a percentage. For 120%, write 1.2 or "120%".'
-            self.require(scale <= _LARGEST_SCALE, key, message)
+            self.require(scale <= LARGEST_SCALE, key, message)
             self.require(law.table is None, key, "a table of probabilities cannot be scaled. Change the table itself.")
             self.require(most <= limits.MAGNITUDE, key, "this makes more demand than can be counted. Lower it.")
             if law.bernoulli:

@@ -6,8 +6,6 @@ the demand that came, a rule's score is its cost over the cost with perfect hind
     Σ (q + r·max(d - q, 0)) / Σ d
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from eolopt.core.arrays import Floats
@@ -16,21 +14,19 @@ from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Money, Real, argument
 from eolopt.core.words import counted
 from eolopt.demand.cumulative import Cumulative
-from eolopt.demand.evidence import Histories
+from eolopt.demand.forecast import Basis
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.backtesting.promises import LEVELS, Traits, broken_promises, promises
-from eolopt.portfolio.backtesting.result import Backtest, Scores, backtest_of
-from eolopt.portfolio.backtesting.splits import Split, split, without_installed_base
+from eolopt.portfolio.backtesting.result import FORECASTS, Backtest, Scores, backtest_of
+from eolopt.portfolio.backtesting.rules import orders_by_rule
+from eolopt.portfolio.backtesting.splits import Split, split, variants
 from eolopt.portfolio.forecast.inputs import ForecastInputs
 from eolopt.portfolio.prepare.listing import listing_of
-from eolopt.portfolio.prepare.synonyms import FAMILY
 from eolopt.portfolio.problem import Portfolio
 
 _HELD_SHARES = (1 / 3, 1 / 2, 2 / 3)
 """The shares of the history that the further splits hide."""
-_BUFFERS = (1.0, 1.2, 1.5)
-"""The rules of thumb to compare with buy these multiples of the demand at the past rate."""
 _CHECKED = 20
 """About this many parts are also solved in full, as a check."""
 _FEW_PARTS = 30
@@ -53,10 +49,9 @@ def _shortage_ratio(portfolio: Portfolio, given: float | None) -> float:
     return _USUAL_RATIO
 
 
-def _splits(inputs: ForecastInputs, holdout: int | None) -> list[Split]:
+def _splits(basis: Basis, holdout: int | None) -> list[Split]:
     """Return the splits that have anything to score. The one that was asked for comes first."""
-    histories = inputs.histories
-    periods = histories.demand.shape[1]
+    periods = basis.histories.demand.shape[1]
     if periods < 4:
         raise ScenarioError(
             f"A history of {counted(periods, 'period')} is too short to test on. Give at least 4 periods."
@@ -65,73 +60,59 @@ def _splits(inputs: ForecastInputs, holdout: int | None) -> list[Split]:
     if holdout is not None:
         held = int(argument("holdout", holdout, Real(1, periods - 2, whole=True)))
 
-    is_listed = np.isin(np.arange(len(histories.demand)), inputs.history_row[inputs.is_fitted])
-    asked = split(histories, is_listed, held)
+    asked = split(basis, held)
     if asked is None:
         raise ScenarioError(
             "No part can be tested, since none has both some demand before the hidden periods and known demand in "
             "them. Hold out fewer periods."
         )
     others = sorted({min(int(share * periods), periods - 2) for share in _HELD_SHARES} - {held})
-    return [asked, *filter(None, (split(histories, is_listed, each) for each in others))]
+    return [asked, *filter(None, (split(basis, each) for each in others))]
 
 
 def _traits(inputs: ForecastInputs) -> Traits:
-    """Return each fitted part's price and family. A family is spelled as its first part has it."""
-    listing = inputs.listing
-    count = len(inputs.histories.demand)
-    price = np.full(count, np.nan)
-    family = [""] * count
-    families = listing.carried.get(FAMILY, {})
-    spellings: dict[str, str] = {}
-    for name, row, is_fitted in zip(inputs.names, inputs.history_row.tolist(), inputs.is_fitted, strict=True):
-        if is_fitted:
-            own = listing.own_keys[name].get("costs.purchase")
-            written = families.get(name, "")
-            price[row] = own if isinstance(own, float) else np.nan
-            family[row] = spellings.setdefault(written.casefold(), written)
-    return Traits(price, family)
+    """Return the price of each row of the history that is a listed part, and the family of every row."""
+    price = np.full(len(inputs.histories.demand), np.nan)
+    for name, row in inputs.listing.rows.items():
+        own = inputs.listing.own_keys[name].get("costs.purchase")
+        if isinstance(own, float):
+            price[row] = own
+    return Traits(price, [inputs.families[family] for family in inputs.histories.family.tolist()])
 
 
 def _check(made: Split, orders: Floats, ratio: float) -> Check:
     """Check the orders, which are quantiles of the forecast, against full solves of a sample of the parts."""
     parts = range(0, len(orders), 1 + len(orders) // _CHECKED)
     prices = {"purchase": 1, "shortage": ratio}
-    sample = (LastTimeBuy(horizon=made.held, demand=made.fitted.keys(part, made.held), costs=prices) for part in parts)
+    sample = (LastTimeBuy(horizon=made.held, demand=made.fitted.keys(part), costs=prices) for part in parts)
     gap = relative_gap(np.array([solve(part).order_quantity for part in sample], float), orders[parts])
     return confirm("solving a sample of the parts in full", {"sampled_orders": gap})
 
 
-def _notes(inputs: ForecastInputs, scored: int) -> list[str]:
+def _notes(inputs: ForecastInputs, made: Split) -> list[str]:
     notes = [*inputs.listing.notes, *inputs.notes]
-    if left_out := len(inputs.names) - scored:
+    scored = len(made.rows)
+    listed = int(np.isin(made.rows, inputs.basis.rows).sum())
+    why = "with no demand before the hidden periods, or with unknown demand in them"
+    if inputs.lives.is_dated.any():
+        why = f"that were then too young, or no longer in demand, or {why}"
+    if left_out := len(inputs.names) - listed:
+        notes.append(f"Not scored: {counted(left_out, 'part')} {why}.")
+    if scored > listed:
         notes.append(
-            f"Not scored: {counted(left_out, 'part')} with no demand before the hidden periods, or with unknown "
-            "demand in them."
+            f"Also scored: {counted(scored - listed, 'older part')} of the history, which had by then reached the age "
+            "that the listed parts have today."
         )
     if scored < _FEW_PARTS:
         notes.append(f"With only {counted(scored, 'part')}, these shares are mostly chance. Test on a longer list.")
     return notes
 
 
-class _Forecast(NamedTuple):
-    """A forecast that is on trial, with its column in the table `service` and its row in `costs`."""
-
-    column: str
-    rule: str
-    total: Cumulative
-
-
-def _forecasts(histories: Histories, made: Split) -> list[_Forecast]:
+def _forecasts(made: Split) -> dict[str, Cumulative]:
+    """Return the forecasts that are on trial, by their columns in the table `service`."""
     poisson = Cumulative(made.at_past_rate, np.ones(len(made.actual)))
-    forecasts = [
-        _Forecast("achieved", "eolopt", made.forecast),
-        _Forecast("achieved_by_poisson", "Poisson at the historical mean", poisson),
-    ]
-    if histories.is_counted[made.rows].any():
-        total = without_installed_base(histories, made)
-        forecasts.append(_Forecast("achieved_without_installed_base", "eolopt without the installed base", total))
-    return forecasts
+    others = {f"achieved_{name}": total for name, total in variants(made).items()}
+    return {"achieved": made.forecast, "achieved_by_poisson": poisson, **others}
 
 
 def _cost_over_hindsight(orders: Floats, actual: Floats, ratio: float) -> float:
@@ -142,19 +123,19 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
     """Hide the last `holdout` periods of a list's history, buy for them from the rest, and score the orders."""
     inputs = ForecastInputs(listing_of(portfolio), for_a_plan=False)
     ratio = _shortage_ratio(portfolio, shortage_ratio)
-    splits = _splits(inputs, holdout)
+    splits = _splits(inputs.basis, holdout)
     asked = splits[0]
     actual = asked.actual
-    forecasts = _forecasts(inputs.histories, asked)
+    forecasts = _forecasts(asked)
 
-    orders = {each.rule: each.total.quantile(1 - 1 / ratio) for each in forecasts}
-    orders |= {f"mean times {buffer}": np.ceil((buffer * asked.at_past_rate).round(9)) for buffer in _BUFFERS}
+    orders = {FORECASTS[name]: total.quantile(1 - 1 / ratio) for name, total in forecasts.items()}
+    orders |= orders_by_rule(asked)
     costs = {rule: _cost_over_hindsight(each, actual, ratio) for rule, each in orders.items()}
 
     by_split, by_group = promises(splits, _traits(inputs))
     service = []
     for level in LEVELS:
-        achieved = {each.column: float((each.total.quantile(level) >= actual).mean()) for each in forecasts}
+        achieved = {name: float((total.quantile(level) >= actual).mean()) for name, total in forecasts.items()}
         service.append({"promised": level} | achieved)
     return backtest_of(
         Scores(service, costs, dict(sorted(by_split.items())), by_group),
@@ -163,7 +144,7 @@ def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | 
         status="evaluated",
         check=_check(asked, orders["eolopt"], ratio),
         read=inputs.listing.read,
-        notes=tuple(_notes(inputs, len(actual))),
+        notes=tuple(_notes(inputs, asked)),
         concerns=tuple(broken_promises(by_group)),
         parts=len(actual),
         holdout=asked.held,

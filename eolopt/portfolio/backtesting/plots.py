@@ -11,13 +11,8 @@ from eolopt.core.result import Frame
 from eolopt.core.style import GREY, drawing, label, shortened
 from eolopt.core.words import counted
 from eolopt.portfolio.backtesting.promises import ALL, HALVES
-from eolopt.portfolio.backtesting.result import Backtest
+from eolopt.portfolio.backtesting.result import FORECASTS, Backtest
 
-_RIVALS = {
-    "achieved": "eolopt",
-    "achieved_by_poisson": "Poisson at the historical mean",
-    "achieved_without_installed_base": "eolopt without the installed base",
-}
 _MARKERS = "os^DvPX*"
 
 
@@ -34,7 +29,7 @@ def figures(result: Backtest) -> dict[str, Figure]:
     made: dict[str, Figure] = {}
     service = result.service
     with drawing(made, "calibration", "Promised against achieved service") as axes:
-        _draw(axes, {_RIVALS[name]: service[name].rename("achieved").reset_index() for name in service})
+        _draw(axes, {FORECASTS[name]: service[name].rename("achieved").reset_index() for name in service})
 
     groups = dict(iter(result.groups.groupby("group", sort=False)))
     panels = [{name: groups.pop(name) for name in names if name in groups} for names in HALVES]

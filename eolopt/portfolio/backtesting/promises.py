@@ -117,5 +117,5 @@ def broken_promises(groups: dict[str, list[Promise]]) -> list[Concern]:
     if not broken:
         return []
     finding = f"A promise of {_WATCHED_LEVEL:.0%} was clearly broken for: {listed(broken)}."
-    remedy = "Ask for a higher level there, or give those parts a family, an installed base or their own demand.mean."
+    remedy = "Ask for a higher level there, or give those parts a family, a life cycle, an installed base or a mean."
     return [Concern("broken promise", finding, remedy)]

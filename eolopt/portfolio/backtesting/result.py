@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 from eolopt.core.result import Frame, Result, Summary, Table, frame
 from eolopt.core.words import counted, percent
 from eolopt.portfolio.backtesting.promises import LEVELS, Promise
+from eolopt.portfolio.backtesting.rules import BUFFER_RULE, DECAY_RULE
 
+FORECASTS = {
+    "achieved": "eolopt",
+    "achieved_by_poisson": "Poisson at the historical mean",
+    "achieved_without_installed_base": "eolopt without the installed base",
+    "achieved_without_life_cycles": "eolopt without life cycles",
+    "achieved_with_decline": "eolopt with the stated decline",
+}
+"""The forecasts that can be on trial: each one's column in the table `service`, and its row in `costs`."""
 _SHOWN = (0.5, 0.8, 0.95)
 
 
@@ -73,8 +82,16 @@ class Backtest(Result):
     @property
     def cost_against_buffer_rule(self) -> float:
         """The cost of eolopt's orders, over that of the buffer which proved best."""
+        return self._cost_against(BUFFER_RULE)
+
+    @property
+    def cost_against_decay_rule(self) -> float:
+        """The same against a rule that lets the latest rate go on falling, with the buffer which proved best."""
+        return self._cost_against(DECAY_RULE)
+
+    def _cost_against(self, rule: str) -> float:
         costs = self._scores.costs
-        return costs["eolopt"] / min(cost for rule, cost in costs.items() if rule.startswith("mean"))
+        return costs["eolopt"] / min(cost for name, cost in costs.items() if name.startswith(rule))
 
     def _summary(self) -> Summary:
         row = self._scores.service[LEVELS.index(0.95)]
@@ -85,6 +102,7 @@ class Backtest(Result):
             ("Hidden for the test", f"the last {counted(self.holdout, 'period')}"),
             ("A Poisson buy achieved", percent(row["achieved_by_poisson"])),
             ("Cost against the best buffer rule", f"{self.cost_against_buffer_rule:.3f} times"),
+            ("Cost against the best decay rule", f"{self.cost_against_decay_rule:.3f} times"),
         ]
         return Summary(decision, facts)
 
@@ -99,9 +117,8 @@ class Backtest(Result):
         ]
 
     def _figures(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("parts", "holdout", "shortage_ratio", "cost_against_buffer_rule")
-        }
+        names = ("parts", "holdout", "shortage_ratio", "cost_against_buffer_rule", "cost_against_decay_rule")
+        return {name: getattr(self, name) for name in names}
 
     def _details(self) -> dict[str, Any]:
         promises = {"splits": _rows("holdout", self._scores.splits), "groups": _rows("group", self._scores.groups)}

@@ -55,10 +55,11 @@ def order_form(
         Look(name, listing.described(name).get("description"), "NOT PLANNED, so it is not in the order", why, True)
         for name, why in failed.items()
     ]
-    looks += [Look("", None, "The whole list", concern.text) for concern in concerns if not concern.parts]
-
     by_part = defaultdict(list)
     for concern in concerns:
+        if concern.code not in TRAPS or not concern.parts:
+            looks.append(Look("", None, "The whole list", concern.text))
+            continue
         for name in concern.parts:
             by_part[name].append(concern)
     for row in sorted(rows, key=lambda row: (not row["warning"], -row["purchase_cost"])):

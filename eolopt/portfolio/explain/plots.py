@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 from eolopt.core.result import Frame
 from eolopt.core.style import drawing, label, shortened
 from eolopt.core.words import counted, figure
-from eolopt.portfolio.result import PortfolioResult
+from eolopt.portfolio.forecast import plots as forecast_plots
+from eolopt.portfolio.result import PortfolioResult, fit_behind
 
 _LEAST_DRAWN = 1e-7
 """A smaller risk is drawn at this, since a logarithmic scale has no 0."""
 
 
 def figures(result: PortfolioResult) -> dict[str, Figure]:
-    """Return the charts of a buy list by name: its largest purchases, and the spread of its risks."""
+    """Return the charts of a buy list by name: its largest purchases, the spread of its risks, and any life cycles."""
     made: dict[str, Figure] = {}
     with drawing(made, "spending", "The largest purchases") as axes:
         top = result.largest["purchase_cost"].head(12)[::-1]
@@ -32,7 +33,7 @@ def figures(result: PortfolioResult) -> dict[str, Figure]:
         axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
         axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         label(axes, "Chance of a stock-out", "Parts (count)")
-    return made
+    return made | forecast_plots.figures(fit_behind(result))
 
 
 def frontier_figures(table: Frame, totals: Mapping[str, float] | None = None) -> dict[str, Figure]:

@@ -9,7 +9,9 @@ from eolopt.core.concerns import Concern
 from eolopt.core.result import records
 from eolopt.core.words import listed
 from eolopt.last_time_buy.explain.warnings import TRAPS, concern_of
+from eolopt.portfolio.forecast.curves import curve_columns
 from eolopt.portfolio.forecast.demands import recent_rates
+from eolopt.portfolio.forecast.fit import Fit
 from eolopt.portfolio.plan.huge_orders import Doubts
 from eolopt.portfolio.plan.lines import COLUMNS, Lines
 from eolopt.portfolio.plan.plans import Plans
@@ -55,6 +57,9 @@ class Row(TypedDict):
     """Units a period in the history's last year, to set beside the forecast."""
     order_without_huge_order: NotRequired[int | None]
     """Only a list in which one huge order sets some part's buy has this."""
+    curve: NotRequired[str]
+    older_parts: NotRequired[int | None]
+    """Only a list with life cycles has these: the parts whose decline this one follows, and how many were older."""
     description: NotRequired[str]
     supplier: NotRequired[str]
     family: NotRequired[str]
@@ -66,7 +71,7 @@ def _warning(traps: str) -> str:
     return " ".join(concern_of(trap).finding for trap in traps.split(",") if trap)
 
 
-def buy_list_of(plans: Plans, doubts: Doubts) -> Lines:
+def buy_list_of(plans: Plans, doubts: Doubts, fit: Fit | None) -> Lines:
     """Return the buy list as columns, which are the fields of `Row` that apply to this list."""
     demands = plans.demands
     parts = plans.planned.tolist()
@@ -78,6 +83,7 @@ def buy_list_of(plans: Plans, doubts: Doubts) -> Lines:
         "flag": [doubts.flags[part] for part in parts],
         "warning": [warnings[each] for each in traps],
         "recent_rate": [None if np.isnan(rate) else rate for rate in recent_rates(demands.listing, names).tolist()],
+        **curve_columns(fit, names),
         **{label: [texts[name] for name in names] for label, texts in demands.listing.carried.items()},
     }
     if doubts.without_huge_order:
@@ -108,8 +114,5 @@ def _about_parts(code: str, names: list[str], planned: int) -> Concern:
     """Return one warning that names the parts it applies to. Its choices set keys of `defaults`."""
     concern = concern_of(code)
     named = f"all {planned:,} parts" if len(names) == planned > 1 else listed(names, most=6)
-    choices = tuple(
-        replace(choice, keys={f"defaults.{key}": value for key, value in choice.keys.items()})
-        for choice in concern.choices
-    )
+    choices = tuple(choice.under("defaults") for choice in concern.choices)
     return replace(concern, finding=f"{TRAPS[code].finding}: {named}.", parts=tuple(names), choices=choices)

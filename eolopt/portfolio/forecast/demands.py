@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.core.arrays import Bools, Floats
 from eolopt.core.calendar import PER_YEAR
+from eolopt.core.concerns import Concern
+from eolopt.core.words import listed
 from eolopt.demand.fitted import Fitted
-from eolopt.demand.flags import doubts, huge_order_named, huge_orders
-from eolopt.demand.forecast import Forecaster
+from eolopt.demand.flags import doubts, huge_order_named
 from eolopt.demand.keys import with_scale
+from eolopt.last_time_buy.explain.warnings import concern_of
+from eolopt.portfolio.forecast.curves import curve_concerns, curve_notes
+from eolopt.portfolio.forecast.fit import Fit
 from eolopt.portfolio.forecast.inputs import ForecastInputs
 from eolopt.portfolio.prepare.groups import Group
 from eolopt.portfolio.prepare.listing import Listing
@@ -32,12 +36,10 @@ class Demands:
     groups: list[Group]
     is_sound: Bools
     """Whether nothing is known to be wrong with the part yet."""
-    is_fitted: Bools
-    """Whether the part's demand is fitted to the history, and not stated."""
-    horizon: Ints
-    """The periods that each fitted part's forecast covers."""
-    fitted: Fitted | None
-    """The forecasts, or None if no part is fitted."""
+    is_forecast: Bools
+    """Whether the part's demand is fitted to the history or taken from a table of forecasts, and not stated."""
+    fitted: Fitted
+    """The forecasts of those parts."""
     stated_bases: dict[int, list[float]]
     """The installed base in each period, from the list's table, of the parts that state a failure rate or an MTBF."""
 
@@ -49,8 +51,8 @@ class Demands:
     def scenario(self, part: int) -> Scenario:
         """Return a part's keys as a complete scenario, which needs no file."""
         keys = self.listing.keys_of(self.names[part])
-        if self.fitted is not None and self.is_fitted[part]:
-            return keys | {"demand": with_scale(self.fitted.keys(part, int(self.horizon[part])), keys)}
+        if self.is_forecast[part]:
+            return keys | {"demand": with_scale(self.fitted.keys(part), keys)}
         if part in self.stated_bases:
             keys["demand"] = keys["demand"] | {"installed_base": self.stated_bases[part], "decline": None}
         return with_distribution(keys)
@@ -75,54 +77,70 @@ class Forecasts(NamedTuple):
     """Any doubt about each part's history, or an empty string."""
     huge: HugeOrders | None
     notes: list[str]
+    concerns: list[Concern]
+    fit: Fit | None
+    """The fit to the history, or None if no part needs one."""
 
 
-def _huge_orders(inputs: ForecastInputs, forecaster: Forecaster, demands: Demands) -> HugeOrders | None:
+def _huge_orders(fit: Fit, demands: Demands) -> HugeOrders | None:
     """Return the parts that have a huge order, each forecast again without it; or None if no part has one."""
-    rows = inputs.history_row
-    fitted_parts = np.flatnonzero(inputs.is_fitted)
-    huge = huge_orders(inputs.histories.among(rows[fitted_parts]))
-    parts = fitted_parts[huge.parts]
-    if not len(parts):
+    huge = fit.forecaster.without_huge_orders()
+    if huge is None:
         return None
-
-    is_huge = np.isin(np.arange(len(rows)), parts)
-    # Every part needs an estimate, so the others repeat a neighbour's. They are not sound, and are never planned.
-    estimates = forecaster.without(rows[parts], huge.periods)[np.maximum(is_huge.cumsum() - 1, 0)]
-    without = replace(demands, is_sound=is_huge, fitted=inputs.fitted(estimates))
-
-    history = inputs.listing.history
+    count = len(demands.names)
+    parts = fit.parts[huge.parts]
+    without = Fitted.joined([(parts, huge.fitted[huge.parts])], count)
+    history = demands.listing.history
     described = {
-        part: huge_order_named(history.demand[inputs.row[part]], periods, history.periods)
-        for part, periods in zip(parts.tolist(), huge.periods, strict=True)
+        part: huge_order_named(history.demand[row], periods, history.periods)
+        for part, row, periods in zip(parts.tolist(), fit.forecaster.basis.rows[huge.parts], huge.periods, strict=True)
     }
-    return HugeOrders(without, described)
+    return HugeOrders(replace(demands, is_sound=np.isin(np.arange(count), parts), fitted=without), described)
+
+
+def _about_no_error(names: list[str]) -> list[Concern]:
+    """Return the warning about parts whose forecast was made elsewhere and has no error, if there are any."""
+    if not names:
+        return []
+    trap = concern_of("no forecast error")
+    finding = f"The table of forecasts is taken as certain, so the risk is understated: {listed(names, most=6)}."
+    choices = tuple(choice.under("defaults") for choice in trap.choices)
+    return [replace(trap, code="certain forecast", finding=finding, parts=tuple(names), choices=choices)]
 
 
 def forecasts_of(listing: Listing) -> Forecasts:
     """Return every listed part's demand, with a forecast for each that does not state it."""
     inputs = ForecastInputs(listing)
+    count = len(inputs.names)
+    pieces = list(inputs.given)
+    flags = [""] * count
+    notes = list(inputs.notes)
+    concerns = _about_no_error([inputs.names[part] for part in sorted(inputs.without_error)])
+    fit = None
+    if inputs.is_fitted.any():
+        fit = Fit.of(inputs)
+        forecaster = fit.forecaster
+        pieces.append((fit.parts, forecaster.fitted))
+        found = doubts(forecaster.histories.among(forecaster.basis.rows), listing.history.periods)
+        for part, flag in zip(fit.parts.tolist(), found, strict=True):
+            flags[part] = flag
+        notes += curve_notes(fit)
+        concerns += curve_concerns(fit)
+
+    is_forecast = np.zeros(count, bool)
+    for parts, _ in pieces:
+        is_forecast[parts] = True
     demands = Demands(
         listing=listing,
         names=inputs.names,
         groups=inputs.groups,
         is_sound=np.array([name not in inputs.failed for name in inputs.names]),
-        is_fitted=inputs.is_fitted,
-        horizon=inputs.horizon,
-        fitted=None,
+        is_forecast=is_forecast,
+        fitted=Fitted.joined(pieces, count),
         stated_bases=inputs.stated_bases,
     )
-    if not inputs.is_fitted.any():
-        return Forecasts(demands, inputs.failed, [""] * len(inputs.names), None, inputs.notes)
-
-    forecaster = Forecaster(inputs.histories)
-    rows = inputs.history_row
-    demands = replace(demands, fitted=inputs.fitted(forecaster.estimates[rows]))
-    by_row = doubts(inputs.histories, listing.history.periods)
-    flags = [
-        by_row[row] if fitted else "" for row, fitted in zip(rows.tolist(), inputs.is_fitted.tolist(), strict=True)
-    ]
-    return Forecasts(demands, inputs.failed, flags, _huge_orders(inputs, forecaster, demands), inputs.notes)
+    huge = _huge_orders(fit, demands) if fit else None
+    return Forecasts(demands, inputs.failed, flags, huge, notes, concerns, fit)
 
 
 def recent_rates(listing: Listing, names: list[str]) -> Floats:

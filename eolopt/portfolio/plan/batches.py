@@ -74,7 +74,7 @@ def _columns(demands: Demands, group: Group, parts: Ints, horizon: int) -> tuple
         is_plain = [_is_plain(row[BREAKS]) for row in rows]
         columns[BREAKS] = [row[BREAKS] if plain else {} for row, plain in zip(rows, is_plain, strict=True)]
         is_valid &= is_plain
-    if demands.fitted is not None and not is_stated(group.keys):
+    if not is_stated(group.keys):
         columns["demand.mean"] = demands.fitted.means(parts, horizon)
         columns["demand.variance_to_mean"] = demands.fitted.variance_to_mean[parts]
         columns["demand.forecast_error"] = demands.fitted.error[parts]

@@ -34,11 +34,9 @@ def _at_the_same_risk(without: Demands, plans: Plans, parts: Ints) -> dict[int, 
 
     Each falls by as much as the quantile of demand at the part's chance of no stock-out.
     """
-    assert without.fitted is not None and plans.demands.fitted is not None
     level = np.clip(plans["no_stockout_probability"][parts], 1 - _SUREST, _SUREST)
-    horizons = without.horizon[parts]
-    total = plans.demands.fitted.total(parts, horizons)
-    total_without = without.fitted.total(parts, horizons)
+    total = plans.demands.fitted[parts].total()
+    total_without = without.fitted[parts].total()
     scale = plans["expected_demand"][parts] / np.maximum(total.mean, 1e-300)
     fall = np.rint(scale * (total.quantile(level) - total_without.quantile(level)))
     orders = np.maximum(plans["order_quantity"][parts] - fall, 0)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from eolopt.core.concerns import Concern
 from eolopt.core.errors import Error, Key
 from eolopt.core.idle_keys import NO_EFFECT, about_idle_keys, is_given, no_effect
@@ -13,13 +15,17 @@ from eolopt.last_time_buy.inputs.keys import PartKeys
 from eolopt.last_time_buy.inputs.terms import translated
 from eolopt.portfolio.prepare.groups import Group, validated
 from eolopt.portfolio.prepare.listing import Listing
-from eolopt.portfolio.prepare.part_keys import is_overridden
-from eolopt.portfolio.problem import SHARED, Portfolio, defaults_of
+from eolopt.portfolio.prepare.part_keys import is_overridden, is_stated
+from eolopt.portfolio.problem import SHARED, TABLES, Portfolio, defaults_of
 
 _LABELS = ("model", "version", "name", *SHARED)
 _GROUPS = {key.rpartition(".")[0] for key in nested_keys(PartKeys)} - {"demand.so_far"}
 """The groups whose keys can each be left out alone."""
 _TRENDS = ("demand.decline", "demand.installed_base")
+_AGEING = ("demand.growth", "demand.growth_periods")
+_DECLINE_ERROR = "demand.decline_error"
+_SOURCES = ("forecast", "installed_base", "life_cycles")
+"""The tables that can say how a part's demand goes on."""
 
 
 def _dotted_keys(keys: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
@@ -36,16 +42,53 @@ def _takes_the_installed_base(group: Group) -> bool:
     return demand.get("mean") is None and demand.get("probabilities") is None
 
 
-def _idle_in(group: Group, is_counted: bool) -> dict[str, str]:
-    """Return the dotted keys that have no effect on a group. `is_counted` is whether all have an installed base."""
-    idle = {}
-    if is_counted and _takes_the_installed_base(group):
-        idle = dict.fromkeys(_TRENDS, "the table of the installed base takes its place")
+def _sources(group: Group, listing: Listing, names: Sequence[str]) -> set[str]:
+    """Return the tables that say how the demand of a group's parts goes on, with "" for a part that none has."""
+    tables = {"forecast": listing.forecast, "installed_base": listing.installed_base}
+    if is_stated(group.keys):
+        tables = {"installed_base": listing.installed_base} if _takes_the_installed_base(group) else {}
+    rows = {source: table.rows for source, table in tables.items() if table}
+    cycles = None if is_stated(group.keys) else listing.life_cycles
+    if not rows and cycles is None:
+        return {""}
+    is_dated = [] if cycles is None else (~np.isnan(np.fmax(cycles.launch, cycles.end_of_production))).tolist()
+
+    def source_of(name: str) -> str:
+        otherwise = "life_cycles" if is_dated and name in listing.rows and is_dated[listing.rows[name]] else ""
+        return next((source for source, its_rows in rows.items() if name in its_rows), otherwise)
+
+    return {source_of(names[part]) for part in group.parts.tolist()}
+
+
+def _idle_in_a_forecast(group: Group, source: str) -> dict[str, str]:
+    """Return the keys of `demand` that have no effect on the parts of a group that does not state its demand."""
+    demand = group.keys.get("demand") or {}
+    if source == "forecast":
+        return dict.fromkeys((*_TRENDS, *_AGEING, _DECLINE_ERROR), "the table of forecasts takes its place")
+    idle = dict.fromkeys(("demand.variance_to_mean", "demand.forecast_error"), "it is worked out from the history")
+    if source == "installed_base" or demand.get("installed_base") is not None:
+        return idle
+    idle |= dict.fromkeys(_AGEING, "the parts' demand is given another way")
+    if source == "life_cycles" and "demand.decline" not in group.own_keys:
+        idle["demand.decline"] = "the parts' life cycles take its place"
+    elif not demand.get("decline"):
+        idle[_DECLINE_ERROR] = "no decline, installed base or life cycle is given"
+    return idle
+
+
+def _idle_in(group: Group, source: str) -> dict[str, str]:
+    """Return the dotted keys that have no effect on those parts of a group whose demand goes on by this table."""
+    is_counted = source == "installed_base"
+    idle = dict.fromkeys(_TRENDS, "the table of the installed base takes its place") if is_counted else {}
     try:
         keys = validated(group, is_counted)
-        return idle | {".".join(map(str, key)): why for key, why in idle_keys(keys, translated(keys).model).items()}
+        idle |= {".".join(map(str, key)): why for key, why in idle_keys(keys, translated(keys).model).items()}
     except Error:  # Its parts fail, and say why.
         return idle
+    if is_stated(group.keys):
+        return idle
+    del idle[_DECLINE_ERROR]  # A stated demand has stood in for the forecast.
+    return idle | _idle_in_a_forecast(group, source)
 
 
 def _why_unused(key: str, group: Group, idle: Mapping[str, str]) -> str | None:
@@ -76,7 +119,6 @@ def _default_of(key: str) -> object:
 def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]) -> Iterator[Concern]:
     defaults = defaults_of(portfolio)
     names = list(listing.own_keys)
-    counted = listing.installed_base.rows if listing.installed_base else {}
     # The reasons so far, for each key that has not been seen to have an effect.
     of_defaults: dict[str, dict[str, None]] = {
         key: {}
@@ -84,19 +126,23 @@ def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]
         if key not in _LABELS and is_given(defaults, tuple(key.split(".")))
     }
     of_columns: dict[str, dict[str, None]] = {key: {} for group in groups for key in group.own_keys}
-    is_table_used = False
+    used = set[str]()
     for group in groups:
-        in_table = [names[part] in counted for part in group.parts.tolist()] if counted else [False]
-        is_table_used |= any(in_table) and _takes_the_installed_base(group)
+        sources = _sources(group, listing, names)
+        used |= sources
+        if not is_stated(group.keys) and sources != {"forecast"}:
+            used.add("life_cycles")  # Its launches and families count for any fit to the history.
         if names[group.parts[0]] in listing.failed and len(group.parts) == 1:
             continue
         if not of_defaults and group.own_keys.isdisjoint(of_columns):
             continue
-        idle = _idle_in(group, all(in_table))
-        _add_reasons(of_defaults, {key: _why_unused(key, group, idle) for key in of_defaults})
-        _add_reasons(of_columns, {key: _reason_for(key, idle) for key in group.own_keys & of_columns.keys()})
-    if listing.installed_base and not is_table_used:
-        yield no_effect(portfolio, ("installed_base",), "its parts all state their mean demand")
+        for source in sorted(sources):
+            idle = _idle_in(group, source)
+            _add_reasons(of_defaults, {key: _why_unused(key, group, idle) for key in of_defaults})
+            _add_reasons(of_columns, {key: _reason_for(key, idle) for key in group.own_keys & of_columns.keys()})
+    for table in _SOURCES:
+        if getattr(portfolio, table) is not None and table not in used:
+            yield no_effect(portfolio, (table,), "its parts all have their demand from elsewhere")
     for key, reasons in of_defaults.items():
         if reasons:
             yield no_effect(portfolio, ("defaults", *key.split(".")), " or ".join(reasons))
@@ -117,7 +163,12 @@ def _add_reasons(so_far: dict[str, dict[str, None]], found: Mapping[str, str | N
 
 def about_idle_list_keys(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]) -> list[Concern]:
     """Return a warning for each key of a list, and each column of its parts, that has no effect."""
-    sources = {name: getattr(portfolio, name) for name in ("history", "parts", "installed_base")}
+    sources = {name: getattr(portfolio, name) for name in TABLES}
     under: Key = ("tables",)
-    of_tables = about_idle_keys(portfolio, idle_table_keys(under, portfolio.tables, sources))
+    idle = idle_table_keys(under, portfolio.tables, sources)
+    for key in ("repeats", "blank"):
+        idle.setdefault((*under, "life_cycles", key), "it is for a parts list")
+    if not (listing.installed_base and listing.installed_base.uses_service_life):
+        idle["service_life",] = "no register of systems has one that is still running without a life of its own"
+    of_tables = about_idle_keys(portfolio, idle)
     return [*_about_parts(portfolio, listing, groups), *of_tables]

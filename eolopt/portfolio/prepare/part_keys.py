@@ -12,6 +12,7 @@ from eolopt.core.problem import Section
 from eolopt.demand.scenario import periods_skipped
 from eolopt.last_time_buy.inputs.terms import calendar_from
 
+_NO_HISTORY = Calendar()
 _STATING = ("mean", "failure_rate", "mtbf", "probabilities")
 """The keys of `demand` that each take the place of a history."""
 _DOTTED_STATING = tuple(f"demand.{key}" for key in _STATING)
@@ -82,8 +83,6 @@ def _drop_unfitting_defaults(demand: dict[str, Any], own: Mapping[str, Any]) -> 
         unfitting += _NOT_WITH_A_TABLE
     elif demand.get("distribution") == "table":
         unfitting.append("distribution")
-    if demand.get("mean") is None:
-        unfitting += ("growth", "growth_periods")
     if demand.get("mtbf") is None:
         unfitting.append("hours_per_year")
         if demand.get("failure_rate") is None and not isinstance(demand.get("installed_base"), Mapping):
@@ -139,8 +138,8 @@ class Span(NamedTuple):
     """The periods between the history's last and the plan's first."""
 
 
-def span_of(keys: Mapping[str, Any], history: Calendar) -> Span:
-    """Return the span that a part's keys ask for, after a history with this calendar."""
+def span_of(keys: Mapping[str, Any], history: Calendar = _NO_HISTORY) -> Span:
+    """Return the span that a part's keys ask for, after any history with this calendar."""
     if keys.get("horizon") is None:
         raise ScenarioError("horizon: this key is missing. Add it to `defaults`, or as a column of `parts`.")
     try:

@@ -15,11 +15,15 @@ from eolopt.files.tables.history.frame import History
 from eolopt.files.tables.layout import FileFormat, PartsLayout, PortfolioTables
 from eolopt.files.tables.sheets import Fit, fit_of
 from eolopt.files.tables.sources import read_cells
+from eolopt.files.tables.table import Table
 from eolopt.portfolio.prepare import parts_list
-from eolopt.portfolio.prepare.other_columns import is_plain_offer
+from eolopt.portfolio.prepare.named_rows import columns_of
+from eolopt.portfolio.prepare.other_columns import LIFE_HEADINGS, is_plain_offer
 from eolopt.portfolio.prepare.parts_list import PartsList
+from eolopt.portfolio.prepare.synonyms import END_OF_PRODUCTION, LAUNCH
 
 _COMMENT_COLUMN = 34
+_DATES = (LAUNCH, END_OF_PRODUCTION)
 
 
 @dataclass
@@ -59,11 +63,31 @@ def _one_line(text: str) -> str:
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
+def _life_cycles_among(files: Sequence[Path], tables: PortfolioTables) -> Path | None:
+    """Return the file that gives the parts' dates and none of their keys, if there is one besides a history."""
+    if len(files) < 2:
+        return None
+    found = []
+    for file in files:
+        with suppress(ScenarioError):
+            sheets = list(read_cells(file, tables.layout(tables.life_cycles)))
+            tops = [Table(cells, tables.layout(tables.life_cycles)) for cells in sheets]
+            if any(map(_has_dates_alone, tops)):
+                found.append(file)
+    return found[0] if len(found) == 1 else None
+
+
+def _has_dates_alone(table: Table) -> bool:
+    columns = columns_of(table, PartsLayout(), LIFE_HEADINGS)
+    has_amounts = any(table.is_numeric(i) for i in table.columns[1:] if i not in columns.values())
+    return not (has_amounts or columns.keys().isdisjoint(_DATES))
+
+
 def _roles(files: Sequence[Path], tables: PortfolioTables) -> tuple[Path, Path | None]:
     """Return the file of the history, and that of the parts list if there is one. One file may be both."""
     if len(files) > 2:
         raise ScenarioError(
-            f"A scenario takes one history and one parts list, and these are {len(files)} files. "
+            "A scenario takes one history, one parts list and one of life cycles, and these are more files. "
             "Join prices and stock into one list with a row for each part, or a split history into one table."
         )
     history = tables.layout(tables.history)
@@ -148,7 +172,9 @@ def _what_was_read(history_file: Path, history: History | Doubt, parts: PartsLis
 
 def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Starter:
     """Return a first scenario for these files, to be saved in `folder`. `tables` has what the planner has stated."""
-    history_file, parts_file = _roles(list(dict.fromkeys(files)), tables)
+    files = list(dict.fromkeys(files))
+    lives_file = _life_cycles_among(files, tables)
+    history_file, parts_file = _roles([file for file in files if file != lives_file], tables)
     history, parts = _read_tables(history_file, parts_file, tables)
 
     made = Starter(found=_what_was_read(history_file, history, parts))
@@ -156,10 +182,15 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
     made.lines.append(f"history: {_relative(history_file, folder)}")
     if parts_file and parts is not None:
         made.lines.append(f"parts: {_relative(parts_file, folder)}")
+    if lives_file:
+        made.lines.append(f"life_cycles: {_relative(lives_file, folder)}")
+    else:
+        made.add("# life_cycles: dates.csv", "each part's end_of_production or launch, for old and dead parts too")
+    made.add("# installed_base: fleet.csv", "the systems in use, past and future")
     made.add("# currency: EUR", "shown with amounts of money")
 
     made.lines.append("")
-    _add_defaults(made, history, parts if isinstance(parts, PartsList) else None)
+    _add_defaults(made, history, parts if isinstance(parts, PartsList) else None, lives_file is not None)
 
     made.lines.append("")
     made.add("tables:", "how the files are read; what is stated here is not checked again")
@@ -169,7 +200,7 @@ def starter(files: Sequence[Path], folder: Path, tables: PortfolioTables) -> Sta
     return made
 
 
-def _add_defaults(made: Starter, history: History | Doubt, parts: PartsList | None) -> None:
+def _add_defaults(made: Starter, history: History | Doubt, parts: PartsList | None, has_life_cycles: bool) -> None:
     """Ask for the defaults that the parts list does not give, and suggest the usual others as comments."""
     made.add("defaults:", "for whatever a part's own row does not say")
     # A history that is still in doubt most likely has dates.
@@ -206,4 +237,16 @@ def _add_defaults(made: Starter, history: History | Doubt, parts: PartsList | No
         made.add(f"{hint}holding_rate: 15%", "of the price, for a year in stock")
     if is_dated:
         made.add("  # order: {delivery: 6 months}", "or the notice's date, if the order does not come at once")
-    made.add("  # demand: {decline: 1%}", "in each period, if you know that demand will keep falling")
+    if not (has_life_cycles or _says_how_demand_ends(parts)):
+        made.lines.append("  demand:")
+        made.ask(
+            "defaults.demand.decline",
+            f"how fast demand will fall in each {unit}, such as 1%, or 0. Better, give life_cycles or installed_base",
+        )
+
+
+def _says_how_demand_ends(parts: PartsList | None) -> bool:
+    """Say whether a parts list has a column of dates, or one for a decline."""
+    if parts is not None and parts.side is not None and not parts.side.columns.keys().isdisjoint(_DATES):
+        return True
+    return not _lacking("demand.decline", parts)
