@@ -199,7 +199,7 @@ def test_a_column_that_no_part_can_use_is_reported():
 @pytest.mark.filterwarnings("always")
 def test_check_solve_and_sweep_name_the_key_and_its_choice_settles_it(run, tmp_path):
     HISTORY.to_csv(tmp_path / "history.csv", index=False)
-    defaults = PART | {"demand": {"growth": 0.1}}
+    defaults = PART | {"horizon": 4, "demand": {"growth": 0.1}}
     path = tmp_path / "list.yaml"
     path.write_text(json.dumps({"model": "portfolio", "history": "history.csv", "defaults": defaults}))
     for words in (["check"], ["solve"], ["sweep", "--vary", "budget=90,99"]):

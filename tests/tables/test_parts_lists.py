@@ -133,6 +133,7 @@ def test_init_states_the_layouts_and_asks_for_the_rest(run, tmp_path, monkeypatc
     assert [line.split(":")[0].strip() for line in said.split("fill in:\n")[1].splitlines()[:-1]] == [
         "defaults.horizon",
         "defaults.requirements.no_stockout_probability",
+        "defaults.demand.decline",
     ]
     written = (tmp_path / "scenario.yaml").read_text()
     assert "period_columns: Posting Date" in written

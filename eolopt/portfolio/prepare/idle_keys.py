@@ -23,6 +23,7 @@ _GROUPS = {key.rpartition(".")[0] for key in nested_keys(PartKeys)} - {"demand.s
 """The groups whose keys can each be left out alone."""
 _TRENDS = ("demand.decline", "demand.installed_base")
 _AGEING = ("demand.growth", "demand.growth_periods")
+_SPREAD = ("demand.variance_to_mean", "demand.forecast_error")
 _DECLINE_ERROR = "demand.decline_error"
 _SOURCES = ("forecast", "installed_base", "life_cycles")
 """The tables that can say how a part's demand goes on."""
@@ -64,8 +65,9 @@ def _idle_in_a_forecast(group: Group, source: str) -> dict[str, str]:
     """Return the keys of `demand` that have no effect on the parts of a group that does not state its demand."""
     demand = group.keys.get("demand") or {}
     if source == "forecast":
-        return dict.fromkeys((*_TRENDS, *_AGEING, _DECLINE_ERROR), "the table of forecasts takes its place")
-    idle = dict.fromkeys(("demand.variance_to_mean", "demand.forecast_error"), "it is worked out from the history")
+        unread = {f"demand.{key}" for key in demand} - {"demand.scale", *_SPREAD}
+        return dict.fromkeys(unread, "the table of forecasts takes its place")
+    idle = dict.fromkeys(_SPREAD, "it is worked out from the history")
     if source == "installed_base" or demand.get("installed_base") is not None:
         return idle
     idle |= dict.fromkeys(_AGEING, "the parts' demand is given another way")
@@ -130,8 +132,8 @@ def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]
     for group in groups:
         sources = _sources(group, listing, names)
         used |= sources
-        if not is_stated(group.keys) and sources != {"forecast"}:
-            used.add("life_cycles")  # Its launches and families count for any fit to the history.
+        if listing.life_cycles and any(listing.life_cycles.family) and not is_stated(group.keys):
+            used.add("life_cycles")  # Its families count for any fit to the history.
         if names[group.parts[0]] in listing.failed and len(group.parts) == 1:
             continue
         if not of_defaults and group.own_keys.isdisjoint(of_columns):
@@ -142,7 +144,7 @@ def _about_parts(portfolio: Portfolio, listing: Listing, groups: Sequence[Group]
             _add_reasons(of_columns, {key: _reason_for(key, idle) for key in group.own_keys & of_columns.keys()})
     for table in _SOURCES:
         if getattr(portfolio, table) is not None and table not in used:
-            yield no_effect(portfolio, (table,), "its parts all have their demand from elsewhere")
+            yield no_effect(portfolio, (table,), "no listed part takes its demand from it")
     for key, reasons in of_defaults.items():
         if reasons:
             yield no_effect(portfolio, ("defaults", *key.split(".")), " or ".join(reasons))
