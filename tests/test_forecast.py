@@ -147,6 +147,10 @@ def test_regular_large_orders_keep_their_size():
     assert row["expected_demand"] == pytest.approx(2400, rel=0.15) and not row["flag"]
 
 
+def test_a_few_large_orders_of_one_size_are_covered():
+    assert among_small_parts(([0] * 5 + [300] + [0] * 6) * 4)["order_quantity"] >= 3 * 300
+
+
 def test_a_steady_fall_is_followed():
     own = np.round(100 * 0.95 ** np.arange(36))
     assert among_small_parts(own)["expected_demand"] < 24 * own[-1]

@@ -24,7 +24,7 @@ from eolopt.core.arrays import Floats
 from eolopt.core.errors import SolverError
 from eolopt.core.progress import checkpoint
 from eolopt.demand.cumulative import Cumulative
-from eolopt.demand.estimate import SPREAD, Parameters, estimate
+from eolopt.demand.estimate import SPREAD, USUAL, Parameters, estimate
 from eolopt.demand.evidence import Evidence, FamilyAverages, Histories, PartStatistics
 
 FEWEST_PERIODS = 6
@@ -75,7 +75,7 @@ class _Trial(NamedTuple):
 
 
 def _parameters(deviations: Floats) -> Parameters:
-    return Parameters(*(Parameters() + deviations * SPREAD))
+    return Parameters(*(USUAL + deviations * SPREAD))
 
 
 def _trial(histories: Histories, cut: int, families: int, fingerprints: Floats) -> _Trial | None:

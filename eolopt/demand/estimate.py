@@ -1,16 +1,15 @@
 """From a part's evidence to its future demand, by parameters that all parts share.
 
-Let k be a part's total demand divided by its lumps, which is roughly the number of orders seen. Its rate borrows from
-the usual rate of its family with the weight b = 1 / (1 + difference·k):
+Let k be the number of orders that a part would have had at the usual rate of its family, where an order is so many
+units as its lumps. By Bayes' rule for a gamma prior, its rate borrows the weight b = 1 / (1 + difference·k):
 
-    rate = own^(1 - b)·usual^b·exp(recency·recent + corrections for the size of its demands)
+    rate = ((1 - b)·own + b·usual)·exp(recency·recent + a correction for the size of its demands)
 
 Let N be the span of the history, a the mean age of the periods that are remembered, and w the variance that the rate's
 logarithm gains over N periods. Over a horizon of H periods, and t periods from now,
 
-    wandered = w·(2a + H)/N
-    error² = sampling error + wandered
-    level(t) = rate·exp(trend·min((a + t)/N, 1))·(1 + wandered)^lift
+    error² = 1 / (the orders in the remembered periods) + w·(2a + H)/N
+    level(t) = rate·exp(trend·min((a + t)/N, 1))
 
 models/portfolio/README.md gives the steps in words.
 """
@@ -21,82 +20,39 @@ from typing import NamedTuple
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.demand.evidence import USUAL_WANDERING, Evidence
+from eolopt.demand.evidence import SLOPES_DIFFER, STEEPEST, Evidence
 
-_USUAL_SLOPE_LASTS = 0.6
-"""This share of a family's slope is followed."""
-_SLOPES_DIFFER = 0.3
-"""The standard deviation of true slopes within a list, unless a part shows that its own is further off."""
-_STEEPEST = 2.0
-"""A part's own slope counts up to this, either way."""
+_SLOPE_LASTS = 0.6
+"""This share of a slope is followed, be it a family's or a part's steady one."""
 _UNFORESEEN = 0.03
 """The variance, over the span of a history, of changes that no history announces, such as a contract won or lost."""
-_LEAST_DIFFERENCE = 0.12
-"""However alike a list's rates seem, their logarithms have this variance. So a long record always outweighs it."""
-_USUAL_FREQUENCY = 0.3
-"""The share of periods with demand at which frequency makes no difference to the wandering."""
-_BY_CHANCE = 4.0
-"""Chance explains a part's squared distance from the usual rate up to so many times its own variance."""
-_UNLIKE = 0.25
-"""This share of the rest of that distance counts as a true difference."""
 _VARIED_SIZES = 0.02
 """The skew from which a part's sizes count as varied."""
-_STEADY_LASTS = 0.6
-"""This further share of a steady trend is followed."""
-_STEADY_CALMS = 1.5
-"""A rate with a steady trend wanders by so much less, as a logarithm."""
-_BEYOND_ITS_OWN = 1.0
-"""However restless its list is, a part's wandering exceeds what its own history shows by no more, as a logarithm."""
-_SHARPNESS = 4.0
-"""That cap is a smooth minimum, since the fit takes derivatives. A higher number here makes it sharper."""
 
 
 class Parameters(NamedTuple):
-    """The parameters that a list's parts share, with their values before any evidence."""
+    """The parameters that a list's parts share, with their usual values.
 
-    recency: float = 0.8
+    `benchmarks/promises.py --left-out` sets those from five public lists, except that the usual drift is 0.
+    """
+
+    recency: float = 0.83
     """How far the rate moves towards that of the recent periods."""
-    difference: float = -2.2
-    """The logarithm of the variance of the parts' log rates around the usual one."""
-    pool_level: float = -0.1
-    """The logarithm of a factor on the usual rate."""
-    size_pull: float = 0.35
+    difference: float = -2.1
+    """The logarithm of the variance of the parts' rates, as multiples of the usual one."""
+    size_pull: float = 0.38
     """How far the size of a part's demands is drawn towards the usual size."""
-    skew_pull: float = 0.6
-    """How far a demand that dwarfs the part's others is discounted."""
-    drift: float = -0.05
+    drift: float = 0.0
     """The trend of a family that shows no slope."""
-    persistence: float = 0.05
-    """The share of a part's own slope that is followed."""
-    lift: float = 0.3
-    """The power by which wandering raises the mean."""
-    lumpiness: float = 0.0
+    lumpiness: float = 0.29
     """The logarithm of a factor on the variance-to-mean ratio's excess over 1."""
-    sampling_error: float = 0.0
-    """The logarithm of a factor on the variance that comes from seeing few orders."""
-    wandering: float = -2.7
-    """The logarithm of a usual part's wandering."""
-    own_wandering: float = 0.6
-    """How far that follows the wandering that the part shows."""
-    wandering_by_frequency: float = -0.2
-    """How it changes with the logarithm of the part's frequency of demand."""
+    wandering: float = -0.8
+    """The logarithm of a factor on the wandering that a part shows."""
 
 
-SPREAD = Parameters(
-    recency=0.25,
-    difference=1.0,
-    pool_level=0.25,
-    size_pull=0.15,
-    skew_pull=0.3,
-    drift=0.1,
-    persistence=0.07,
-    lift=0.2,
-    lumpiness=0.4,
-    sampling_error=0.6,
-    wandering=0.8,
-    own_wandering=0.15,
-    wandering_by_frequency=0.3,
-)
+USUAL = Parameters()
+"""The centre of the prior from which each list's parameters are fitted."""
+SPREAD = Parameters(recency=0.25, difference=1.0, size_pull=0.15, drift=0.1, lumpiness=0.4, wandering=0.8)
 """How far lists differ from those values, as standard deviations."""
 
 
@@ -111,88 +67,69 @@ class Estimate:
     variance_to_mean: Floats
     sampling_error: Floats
     wandering: Floats
-    lift: float
     span: int
 
     def __getitem__(self, parts: Ints) -> "Estimate":
         values = (getattr(self, field.name) for field in fields(self))
         return Estimate(*(value[parts] if isinstance(value, np.ndarray) else value for value in values))  # type: ignore[arg-type]
 
-    def _wandered(self, horizon: Ints | int) -> Floats:
-        return self.wandering * (2 * self.age + horizon) / self.span
-
     def error(self, horizon: Ints | int) -> Floats:
         """Return the coefficient of variation of the true mean over this horizon. The rate is a random walk."""
-        return np.sqrt(self.sampling_error + self._wandered(horizon))
+        return np.sqrt(self.sampling_error + self.wandering * (2 * self.age + horizon) / self.span)
 
     def level(self, ahead: Floats | float, horizon: Ints | int) -> Floats:
-        """Return the rate so many periods from now. One that may halve or double has its mean above its median."""
+        """Return the rate so many periods from now. The horizon makes no difference."""
         followed = np.minimum((self.age + ahead) / self.span, 1.0)
-        return self.rate * np.exp(self.trend * followed) * (1 + self._wandered(horizon)) ** self.lift
+        return self.rate * np.exp(self.trend * followed)
 
 
 def _trend(seen: Evidence, parameters: Parameters) -> Floats:
-    """Return the family's trend, or the part's own as far as its history is long and steady enough to show one."""
-    beyond_chance = np.maximum((seen.slope - seen.usual_slope) ** 2 - seen.slope_noise, 0)
-    true_variance = _SLOPES_DIFFER**2 + beyond_chance / 2
-    own_weight = true_variance / (true_variance + seen.slope_noise)
-    usual = parameters.drift + _USUAL_SLOPE_LASTS * seen.usual_slope
+    """Return the family's trend, or the part's own as far as its slope stands out from chance.
+
+    A part's own slope seldom lasts, so its own trend is none unless it rises or falls steadily.
+    """
+    usual = parameters.drift + _SLOPE_LASTS * seen.usual_slope
     # A young part is at another stage of its life than the rest, so their decline says less about it.
     usual = np.maximum(usual, usual * seen.life**2)
-    followed = parameters.persistence + _STEADY_LASTS * seen.steady_trend
-    return (1 - own_weight) * usual + own_weight * followed * seen.slope.clip(-_STEEPEST, _STEEPEST)
+    own = _SLOPE_LASTS * seen.steady_trend * seen.slope.clip(-STEEPEST, STEEPEST)
+
+    beyond_chance = np.maximum((seen.slope - seen.usual_slope) ** 2 - seen.slope_noise, 0)
+    true_variance = SLOPES_DIFFER**2 + beyond_chance
+    own_weight = true_variance / (true_variance + seen.slope_noise)
+    return (1 - own_weight) * usual + own_weight * own
 
 
-def _pooled(seen: Evidence, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
-    """Return each part's rate drawn towards the usual one, the weight b, and the `difference` that goes with it."""
-    orders_seen = seen.total / seen.lumps
-    usual = seen.usual_rate * np.exp(parameters.pool_level)
+def _pooled(seen: Evidence, parameters: Parameters) -> tuple[Floats, Floats]:
+    """Return each part's rate drawn towards the usual one, and the `difference` that holds for it."""
     own = seen.total / seen.exposure
+    orders_expected = seen.usual_rate * seen.exposure / seen.lumps
 
-    # A part that is further from the usual rate than chance explains is unlike the others, and borrows less.
-    apart = np.log(np.where(seen.active, own / usual, 1.0)) ** 2
-    beyond_chance = np.maximum(apart - _BY_CHANCE / np.maximum(orders_seen, 1e-9), 0)
-    difference = np.exp(parameters.difference) + _LEAST_DIFFERENCE + _UNLIKE * beyond_chance
-    borrowed = np.where(seen.active, 1 / (1 + difference * orders_seen), 0.0)
-    blend = own ** (1 - borrowed) * usual**borrowed
+    # A gamma prior all but rules out a rate far above the usual one, so it is widened for a part that shows one.
+    ratio = own / seen.usual_rate
+    beyond_chance = np.maximum(np.maximum(ratio - 1, 0) ** 2 - ratio / orders_expected, 0)
+    difference = np.exp(parameters.difference) + beyond_chance
 
-    # A fleet that has had no failure yet still says much by its size, which Bayes' rule for a gamma prior weighs.
-    prior_units = seen.lumps / difference
-    by_base = (seen.total + prior_units) / (seen.exposure + prior_units / usual)
-    # That prior all but rules out a rate far above the usual one, which repeated failures in a small fleet do show.
-    by_base = np.where(seen.events > 1, np.maximum(by_base, blend), by_base)
-    return np.where(seen.is_counted, by_base, blend), borrowed, difference
+    # A fleet with no failure yet says much by its size. Any other part with no demand keeps its half a demand.
+    borrowed = np.where(seen.active | seen.is_counted, 1 / (1 + difference * orders_expected), 0.0)
+    return (1 - borrowed) * own + borrowed * seen.usual_rate, difference
 
 
-def _towards_usual_size(seen: Evidence, parameters: Parameters, borrowed: Floats) -> Floats:
+def _towards_usual_size(seen: Evidence, parameters: Parameters, difference: Floats) -> Floats:
     """Return the logarithm of the factor that draws the size of a part's demands towards the usual one."""
+    usual_weight = 1 / (1 + difference * seen.total / seen.lumps)
     # Several demands of one size show that size, however unusual it is.
     events = np.maximum(seen.events, 1)
     unsure = (1 + (events - 1) * np.minimum(seen.skew / _VARIED_SIZES, 1)) / events
-    pull = borrowed * unsure * parameters.size_pull * np.log(seen.usual_size / seen.size)
+    pull = usual_weight * unsure * parameters.size_pull * np.log(seen.usual_size / seen.size)
     return np.where(seen.is_counted, 0.0, pull)
-
-
-def _wandering(seen: Evidence, parameters: Parameters) -> Floats:
-    """Return w, the variance that the logarithm of each part's rate gains over the span of the history."""
-    logarithm = (
-        parameters.wandering
-        + parameters.own_wandering * (seen.wandering - USUAL_WANDERING)
-        + parameters.wandering_by_frequency * np.log(seen.frequency / _USUAL_FREQUENCY)
-    )
-    cap = seen.wandering + _BEYOND_ITS_OWN
-    logarithm = -np.logaddexp(-_SHARPNESS * logarithm, -_SHARPNESS * cap) / _SHARPNESS
-    logarithm -= _STEADY_CALMS * seen.steady_trend
-    return np.exp(logarithm) + _UNFORESEEN
 
 
 def estimate(seen: Evidence, parameters: Parameters) -> Estimate:
     """Return each part's estimate, from what was seen of it and of its family."""
-    rate, borrowed, difference = _pooled(seen, parameters)
-    resized = _towards_usual_size(seen, parameters, borrowed)
-    unskewed = -borrowed * parameters.skew_pull * seen.skew
-    rate = rate * np.exp(parameters.recency * seen.recent + resized + unskewed)
-    lumps = 1 + np.exp(parameters.lumpiness) * np.maximum(seen.lumps * np.exp(resized + 2 * unskewed) - 1, 0)
+    rate, difference = _pooled(seen, parameters)
+    resized = _towards_usual_size(seen, parameters, difference)
+    rate = rate * np.exp(parameters.recency * seen.recent + resized)
+    lumps = 1 + np.exp(parameters.lumpiness) * np.maximum(seen.lumps * np.exp(resized) - 1, 0)
 
     orders_remembered = rate * seen.recent_exposure / lumps
     orders_in_the_prior = np.where(seen.is_counted, 1 / difference, 0.0)
@@ -201,8 +138,7 @@ def estimate(seen: Evidence, parameters: Parameters) -> Estimate:
         age=seen.age,
         trend=_trend(seen, parameters),
         variance_to_mean=lumps,
-        sampling_error=np.exp(parameters.sampling_error) / (orders_remembered + orders_in_the_prior),
-        wandering=_wandering(seen, parameters),
-        lift=float(parameters.lift),
+        sampling_error=1 / (orders_remembered + orders_in_the_prior),
+        wandering=np.exp(parameters.wandering) * seen.wandering + _UNFORESEEN,
         span=seen.span,
     )

@@ -10,9 +10,9 @@ cut into a few blocks. From one to the next, the rate's relative change is about
 
     lumps·(1/exposure of the one + 1/exposure of the other) / rate  +  2/3·w·(a block's share of the span).
 
-That gives a likelihood for log w, which is called the wandering. Its prior is centred on the family's, whose prior is
-centred on the list's. The more a rate wanders beside its noise, the sooner its old periods are forgotten: a period of
-age a has the weight exp(-f·a), where f grows with the square root of that ratio.
+That gives a likelihood for log w. The part's wandering is w at the posterior mean of that logarithm. The more a rate
+wanders beside its noise, the sooner its old periods are forgotten: a period of age a has the weight exp(-f·a), where f
+grows with the square root of that ratio.
 """
 
 from dataclasses import dataclass
@@ -23,32 +23,23 @@ from scipy.special import gammaln
 
 from eolopt.core.arrays import Bools, Floats, Ints
 
-USUAL_WANDERING = -2.0
-"""The logarithm of the variance that a rate's own logarithm gains over the span of a history, before any evidence."""
+SLOPES_DIFFER = 0.3
+"""The standard deviation of true slopes within a family."""
+STEEPEST = 2.0
+"""A slope counts up to this, either way. It is that of a straight rise from nothing."""
 _WANDERINGS = np.linspace(-9, 3, 25)
-"""The values of that logarithm that a part's posterior is worked out on."""
-_CENTRES = np.linspace(-7, 2, 37)
-"""The values that the centre of a family, or of a list, is worked out on."""
-_WANDERING_WITHIN_A_LIST = 1.5
-"""The standard deviation of the parts' wanderings around their centre."""
-_WANDERING_BETWEEN_LISTS = 1.0
-"""The standard deviation of the centres."""
-_UNLIKE_THE_LIST = 0.3
-"""The share of parts whose wandering can be anything, so that a steady one among restless ones is seen as such."""
+"""The values of log w that a part's posterior is worked out on."""
+_USUAL_WANDERING = -2.5
+_WANDERINGS_DIFFER = 2.0
+"""The prior of log w is normal, with that mean and this standard deviation. It is wide, so a steady part is seen."""
 _BLOCKS = 4
-_SHORTEST_BLOCK = 3
-"""A history has fewer blocks, down to two, if each would have fewer periods than this."""
+"""Blocks are long, so that a lasting change stands out from the noise of single periods."""
 _NEIGHBOUR_MARGIN = 1.6
 """Lumps from neighbouring periods are noisy, so they replace the plain variance only where they are clearly less."""
 _RECENCY = 2.2
 """The rate of forgetting f is this times the square root of the ratio of wandering to noise."""
-_FASTEST_FORGETTING = 0.5
-_SLOPE_VARIANCE = 0.3
-"""The variance of true slopes, before any evidence."""
 _SLOPE_FROM_WANDERING = 1.2
 """A line that is fitted to a random walk has a rise whose variance is 6/5 of what the walk gains."""
-_STEEPEST = 3.0
-"""A part's slope counts up to this, either way, in its family's average."""
 _EVEN_STEPS = 0.7
 """A trend is steady only if it explains more than this share of the steps between blocks."""
 _CLEAR_SLOPE = 3.0
@@ -136,12 +127,14 @@ class PartStatistics:
         self.size = np.maximum(_share(self.total, self.events), 1.0)
         """The mean units in a period with demand."""
         self.skew = np.log(self.size) - _share(np.log(np.maximum(self.demand, 1)).sum(axis=1), self.events)
-        """How far the mean size is above the geometric mean, as a logarithm. One huge order makes it large."""
+        """How far the mean size is above the geometric mean, as a logarithm. It is 0 if all sizes are the same."""
         self.lumps = self._lumps(known)
-        self.slope, self.slope_noise = self._slope()
         exposure, rate = self._blocks()
-        self.wandering_likelihood = self._wandering_likelihood(exposure, rate)
-        self.steady_trend = self._steady_trend(rate)
+        self.wandering = self._wandering(exposure, rate)
+        self.slope, sampling_noise = self._slope()
+        self.slope_noise = sampling_noise + _SLOPE_FROM_WANDERING * self.wandering * span / self.periods
+        """The variance that chance gives the slope. A wandering rate shows a slope by chance too."""
+        self.steady_trend = self._steady_trend(rate, sampling_noise)
 
     def _lumps(self, known: Bools) -> Floats:
         """Return the variance-to-mean ratio. Differences between neighbours leave out a trend, which is no lump."""
@@ -165,22 +158,22 @@ class PartStatistics:
     def _blocks(self) -> tuple[Floats, Floats]:
         """Return the exposure and the rate in a few long blocks of periods, as [part, block]."""
         periods = len(self.age)
-        blocks = min(max(periods // _SHORTEST_BLOCK, 2), _BLOCKS, periods)
+        blocks = min(_BLOCKS, periods)
         starts = np.linspace(0, periods, blocks + 1).round().astype(int)[:-1]
         exposure = np.add.reduceat(self.base, starts, axis=1)
         return exposure, _share(np.add.reduceat(self.demand, starts, axis=1), exposure)
 
-    def _steady_trend(self, rate: Floats) -> Floats:
+    def _steady_trend(self, rate: Floats, sampling_noise: Floats) -> Floats:
         """Return, from 0 to 1, how far the rate moves by equal steps from block to block, and by more than chance."""
         if rate.shape[1] < _BLOCKS:
             return np.zeros(len(rate))
         steps = np.diff(np.log(np.where(rate.all(axis=1, keepdims=True), rate, 1.0)), axis=1)
         evenness = _share(steps.mean(axis=1) ** 2, (steps**2).mean(axis=1))
-        is_real = 1 - _share(_CLEAR_SLOPE**2 * self.slope_noise, self.slope**2 + 1e-12)
+        is_real = 1 - _share(_CLEAR_SLOPE**2 * sampling_noise, self.slope**2 + 1e-12)
         return ((evenness - _EVEN_STEPS) / (1 - _EVEN_STEPS)).clip(0, 1) * is_real.clip(0, 1)
 
-    def _wandering_likelihood(self, exposure: Floats, rate: Floats) -> Floats:
-        """Return the likelihood of each of `_WANDERINGS`, as [part, wandering], from the changes between blocks."""
+    def _wandering(self, exposure: Floats, rate: Floats) -> Floats:
+        """Return w at the posterior mean of its logarithm, from the changes between blocks."""
         periods = len(self.age)
         blocks = rate.shape[1]
         # A random walk's means over neighbouring blocks differ by two thirds of what it gains over one block.
@@ -194,41 +187,9 @@ class PartStatistics:
             variance = chance[:, None] + gained
             change = np.diff(rate[seen, pair]) / level[:, None]
             logs[seen] -= (np.log(variance) + change**2 / variance) / 2
-        return np.exp(logs - logs.max(axis=1, keepdims=True))
-
-
-def _wandering_prior(centres: Floats) -> Floats:
-    """Return the prior chance of each of `_WANDERINGS`, as [centre, wandering]."""
-    density = np.exp(-(((_WANDERINGS - centres[:, None]) / _WANDERING_WITHIN_A_LIST) ** 2) / 2)
-    return (1 - _UNLIKE_THE_LIST) * density / density.sum(axis=1, keepdims=True) + _UNLIKE_THE_LIST / len(_WANDERINGS)
-
-
-def _wandering_posterior(own: PartStatistics, centres: Floats) -> Floats:
-    """Return the posterior mean of each part's wandering, given the centre of each family."""
-    weights = own.wandering_likelihood * _wandering_prior(centres)[own.family]
-    return weights @ _WANDERINGS / weights.sum(axis=1)
-
-
-def _slope_noise(own: PartStatistics, wandering: Floats) -> Floats:
-    """Return the variance that chance gives each part's slope. A wandering rate shows a slope by chance too."""
-    return own.slope_noise + _SLOPE_FROM_WANDERING * np.exp(wandering) * own.span / own.periods
-
-
-def _likeliest_centre(log_likelihoods: Floats, expected: float) -> Floats:
-    """Return the mean of the posterior over the centres, which run along the last axis."""
-    logs = log_likelihoods - ((_CENTRES - expected) / _WANDERING_BETWEEN_LISTS) ** 2 / 2
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    return weights @ _CENTRES / weights.sum(axis=-1)
-
-
-def _family_centres(own: PartStatistics, families: int) -> Floats:
-    """Return the centre of each family's wandering."""
-    fits = np.log(own.wandering_likelihood @ _wandering_prior(_CENTRES).T)
-    whole = _likeliest_centre(fits.sum(axis=0), USUAL_WANDERING)
-    if families == 1:
-        return np.array([whole])
-    by_family = np.array([np.bincount(own.family, fit, families) for fit in fits.T]).T
-    return _likeliest_centre(by_family, float(whole))
+        logs -= ((_WANDERINGS - _USUAL_WANDERING) / _WANDERINGS_DIFFER) ** 2 / 2
+        posterior = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return np.exp(posterior @ _WANDERINGS / posterior.sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -238,7 +199,6 @@ class FamilyAverages:
     frequency: Floats
     """The share of periods with any demand."""
     size: Floats
-    wandering: Floats
     slope: Floats
     rate: Floats
     """The rate for one system, among the parts whose base is counted."""
@@ -255,12 +215,7 @@ class FamilyAverages:
             sums = np.bincount(own.family, weights * values, families) + list_weight * whole
             return sums / (np.bincount(own.family, weights, families) + list_weight)
 
-        centres = _family_centres(own, families)
-        slope_variance = _slope_noise(own, _wandering_posterior(own, centres)) + _SLOPE_VARIANCE
-        slope_weights = np.where(own.active, 1 / slope_variance, 0.0)
-        # A short list's slope is mostly chance, so it is drawn towards none.
-        precision = slope_weights.sum()
-        trust = precision / (precision + 1 / _SLOPE_VARIANCE)
+        slope_weights = np.where(own.active, 1 / (own.slope_noise + SLOPES_DIFFER**2), 0.0)
 
         # Each fleet counts by its size, until it is large enough to expect a failure or so.
         overall = (own.total[own.is_counted].sum() + 0.5) / max(own.exposure[own.is_counted].sum(), 1e-9)
@@ -268,8 +223,7 @@ class FamilyAverages:
         return cls(
             frequency=mean(own.events / own.periods, own.active, 0.5 / own.span),
             size=np.exp(mean(np.log(own.size), own.active, 0.0)),
-            wandering=centres,
-            slope=mean(own.slope.clip(-_STEEPEST, _STEEPEST), slope_weights, 0.0) * trust,
+            slope=mean(own.slope.clip(-STEEPEST, STEEPEST), slope_weights, 0.0),
             rate=np.maximum(mean(own.rate, rate_weights, 1.0), overall / _LOWEST_RATE_DIVISOR),
         )
 
@@ -291,24 +245,23 @@ class Evidence:
         self.size = np.where(own.active, own.size, self.usual_size)
         self.lumps = np.where(own.active | own.is_counted, own.lumps, self.usual_size)
         self.total = np.where(own.active | own.is_counted, own.total, self.size / 2)
-        self.frequency = np.maximum(own.events, 0.5) / own.periods
 
         mean_base = own.exposure / own.periods
         at_usual_frequency = self.size * usual.frequency[own.family] / mean_base
         self.usual_rate = np.where(own.is_counted, usual.rate[own.family], at_usual_frequency)
 
-        self.wandering = _wandering_posterior(own, usual.wandering)
+        self.wandering = own.wandering
         self.slope = own.slope
-        self.slope_noise = _slope_noise(own, self.wandering)
+        self.slope_noise = own.slope_noise
         self.usual_slope = usual.slope[own.family]
         self.steady_trend = own.steady_trend
         self._weigh_by_recency(own)
 
     def _weigh_by_recency(self, own: PartStatistics) -> None:
         """Work out the mean `age`, the exposure and the rate of the periods that a Kalman filter would remember."""
-        signal = np.exp(self.wandering) / own.span * own.total / own.periods / own.lumps
+        signal = own.wandering / own.span * own.total / own.periods / own.lumps
         newest = own.age[::-1][np.argmax(own.base[:, ::-1] > 0, axis=1)]
-        forgetting = np.minimum(_RECENCY * np.sqrt(signal), _FASTEST_FORGETTING)
+        forgetting = _RECENCY * np.sqrt(signal)
         weights = np.exp(-forgetting[:, None] * np.maximum(own.age - newest[:, None], 0))
         weighted = weights * own.base
         weight = weighted.sum(axis=1)
