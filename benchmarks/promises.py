@@ -1,4 +1,4 @@
-"""Promises on real demand histories: python benchmarks/promises.py [--peer] carparts.csv raf.csv ...
+"""Promises on real demand histories: python benchmarks/promises.py [--peer] [--left-out] carparts.csv raf.csv ...
 
 Each history is cut in four ways. Every part gets the least order with a chance p of no stock-out, planned on the
 periods before the cut, and is scored on those after it. Each figure is a mean over the four, at p = 50, 80 and 95%.
@@ -8,22 +8,32 @@ periods before the cut, and is scored on those after it. Each figure is a mean o
   slow, fast  achieved less stated service in the half of the parts with less, or more, past demand
 
 With --peer, a sample of the parts is also planned by iETS, from the `smooth` package. That takes some minutes.
+
+With --left-out, each list is planned with usual values of the parameters that come from the other lists alone. They
+start at 0. In each round, every other list is calibrated from them, and they become the mean of the results. The usual
+drift stays 0. The values that this gives on all the lists are printed last, and are the ones that eolopt ships.
 """
 
 import argparse
 import warnings
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import eolopt
+from eolopt.demand import calibration
+from eolopt.demand.estimate import USUAL, Parameters
+from eolopt.demand.evidence import Histories
 
 SPLITS = ((0.33, 1.0), (0.4, 0.8), (0.5, 1.0), (0.67, 1.0))
 """Where the past ends and where the future does, as shares of the history."""
 LEVELS = np.array([0.5, 0.8, 0.95])
 MOST_PARTS, PEER_PARTS = 1_000, 200
+ROUNDS = 20
+"""After so many rounds, the usual values no longer depend on where they started."""
 
 
 class Plan(NamedTuple):
@@ -42,12 +52,29 @@ def complete_histories(path):
     return demand[:: -(-len(demand) // MOST_PARTS)]
 
 
+def starting_from(usual):
+    """Return a context in which every fit in this process has these usual values."""
+    return patch.object(calibration, "USUAL", usual)
+
+
+def usual_values(demands):
+    """Return the usual values that are the mean of the parameters which these lists get from them."""
+    usual = Parameters(*np.zeros(len(USUAL)))
+    for _ in range(ROUNDS):
+        with starting_from(usual):
+            fits = [calibration.calibrated(Histories.of(demand), families=1) for demand in demands]
+        # Whether a few lists happened to grow says nothing of the next one.
+        usual = Parameters(*np.mean(fits, axis=0))._replace(drift=0.0)
+    return usual
+
+
 def by_eolopt(past, horizon):
     history = pd.DataFrame(
         past, pd.Index([f"p{i}" for i in range(len(past))], name="part"), range(1, past.shape[1] + 1)
     )
     parts = eolopt.Portfolio(history=history, defaults={"horizon": horizon, "costs": {"purchase": 1}})
-    plans = [eolopt.solve(parts.replace({"defaults.requirements.no_stockout_probability": p})).parts for p in LEVELS]
+    problems = [parts.replace({"defaults.requirements.no_stockout_probability": p}) for p in LEVELS]
+    plans = [eolopt.solve(problem, workers=1).parts for problem in problems]
     return Plan(
         *(np.column_stack([plan[name] for plan in plans]) for name in ("order_quantity", "no_stockout_probability"))
     )
@@ -105,15 +132,32 @@ def show(name, by_method):
         print(f"{name:<10}{method:<20}{'   '.join(columns)}", flush=True)
 
 
+def show_values(name, usual):
+    values = "   ".join(f"{parameter} {value:.2f}" for parameter, value in usual._asdict().items())
+    print(f"{name:<10}{'usual values':<20}{values}", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("histories", nargs="+", type=Path)
     parser.add_argument("--peer", action="store_true")
-    asked, lists = parser.parse_args(), []
-    for path in asked.histories:
-        by_method, fitted = scores(complete_histories(path), asked.peer)
+    parser.add_argument("--left-out", action="store_true")
+    asked = parser.parse_args()
+    if asked.left_out and len(asked.histories) < 2:
+        parser.error("--left-out needs at least two lists.")
+    demands = [complete_histories(path) for path in asked.histories]
+    lists = []
+    for place, path in enumerate(asked.histories):
+        usual = USUAL
+        if asked.left_out:
+            usual = usual_values(demands[:place] + demands[place + 1 :])
+            show_values(path.stem, usual)
+        with starting_from(usual):
+            by_method, fitted = scores(demands[place], asked.peer)
         show(path.stem, by_method)
         if fitted:
             print(f"{path.stem:<10}iETS planned {np.mean(fitted):.0%} of the sample.")
         lists.append(by_method)
     show("mean", {method: np.mean([each[method] for each in lists], axis=0) for method in lists[0]})
+    if asked.left_out:
+        show_values("all lists", usual_values(demands))
