@@ -151,6 +151,16 @@ def test_a_few_large_orders_of_one_size_are_covered():
     assert among_small_parts(([0] * 5 + [300] + [0] * 6) * 4)["order_quantity"] >= 3 * 300
 
 
+def test_an_empty_last_period_does_not_set_the_rate():
+    assert among_small_parts([*range(6400, 2900, -100), 0])["expected_demand"] > 24 * 1200
+
+
+@pytest.mark.parametrize("own", [[5, 7], [40, 30, 22, 16], [10, 20, 40, 80]])
+def test_a_few_periods_of_one_part_show_no_trend(own):
+    expected = planned([own], defaults=SURE | {"horizon": 5})["expected_demand"].item()
+    assert 5 * min(own) < expected < 5 * max(own)
+
+
 def test_a_steady_fall_is_followed():
     own = np.round(100 * 0.95 ** np.arange(36))
     assert among_small_parts(own)["expected_demand"] < 24 * own[-1]

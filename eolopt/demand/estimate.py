@@ -36,17 +36,17 @@ class Parameters(NamedTuple):
     `benchmarks/promises.py --left-out` sets those from five public lists, except that the usual drift is 0.
     """
 
-    recency: float = 0.83
+    recency: float = 0.84
     """How far the rate moves towards that of the recent periods."""
-    difference: float = -2.1
+    difference: float = -2.09
     """The logarithm of the variance of the parts' rates, as multiples of the usual one."""
     size_pull: float = 0.38
     """How far the size of a part's demands is drawn towards the usual size."""
     drift: float = 0.0
     """The trend of a family that shows no slope."""
-    lumpiness: float = 0.29
+    lumpiness: float = 0.31
     """The logarithm of a factor on the variance-to-mean ratio's excess over 1."""
-    wandering: float = -0.8
+    wandering: float = -0.83
     """The logarithm of a factor on the wandering that a part shows."""
 
 

@@ -34,10 +34,14 @@ _WANDERINGS_DIFFER = 2.0
 """The prior of log w is normal, with that mean and this standard deviation. It is wide, so a steady part is seen."""
 _BLOCKS = 4
 """Blocks are long, so that a lasting change stands out from the noise of single periods."""
+_SHORTEST_BLOCK = 3
+"""A history has fewer blocks, down to two, if each would have fewer periods than this."""
 _NEIGHBOUR_MARGIN = 1.6
 """Lumps from neighbouring periods are noisy, so they replace the plain variance only where they are clearly less."""
 _RECENCY = 2.2
 """The rate of forgetting f is this times the square root of the ratio of wandering to noise."""
+_FASTEST_FORGETTING = 0.5
+"""f is no more than this, so that the last period, which may be incomplete, never sets the rate alone."""
 _SLOPE_FROM_WANDERING = 1.2
 """A line that is fitted to a random walk has a rise whose variance is 6/5 of what the walk gains."""
 _EVEN_STEPS = 0.7
@@ -158,7 +162,7 @@ class PartStatistics:
     def _blocks(self) -> tuple[Floats, Floats]:
         """Return the exposure and the rate in a few long blocks of periods, as [part, block]."""
         periods = len(self.age)
-        blocks = min(_BLOCKS, periods)
+        blocks = min(max(periods // _SHORTEST_BLOCK, 2), _BLOCKS, periods)
         starts = np.linspace(0, periods, blocks + 1).round().astype(int)[:-1]
         exposure = np.add.reduceat(self.base, starts, axis=1)
         return exposure, _share(np.add.reduceat(self.demand, starts, axis=1), exposure)
@@ -216,6 +220,9 @@ class FamilyAverages:
             return sums / (np.bincount(own.family, weights, families) + list_weight)
 
         slope_weights = np.where(own.active, 1 / (own.slope_noise + SLOPES_DIFFER**2), 0.0)
+        # A short list's slope is mostly chance, so it is drawn towards none.
+        precision = slope_weights.sum()
+        trust = precision / (precision + 1 / SLOPES_DIFFER**2)
 
         # Each fleet counts by its size, until it is large enough to expect a failure or so.
         overall = (own.total[own.is_counted].sum() + 0.5) / max(own.exposure[own.is_counted].sum(), 1e-9)
@@ -223,7 +230,7 @@ class FamilyAverages:
         return cls(
             frequency=mean(own.events / own.periods, own.active, 0.5 / own.span),
             size=np.exp(mean(np.log(own.size), own.active, 0.0)),
-            slope=mean(own.slope.clip(-STEEPEST, STEEPEST), slope_weights, 0.0),
+            slope=mean(own.slope.clip(-STEEPEST, STEEPEST), slope_weights, 0.0) * trust,
             rate=np.maximum(mean(own.rate, rate_weights, 1.0), overall / _LOWEST_RATE_DIVISOR),
         )
 
@@ -261,7 +268,7 @@ class Evidence:
         """Work out the mean `age`, the exposure and the rate of the periods that a Kalman filter would remember."""
         signal = own.wandering / own.span * own.total / own.periods / own.lumps
         newest = own.age[::-1][np.argmax(own.base[:, ::-1] > 0, axis=1)]
-        forgetting = _RECENCY * np.sqrt(signal)
+        forgetting = np.minimum(_RECENCY * np.sqrt(signal), _FASTEST_FORGETTING)
         weights = np.exp(-forgetting[:, None] * np.maximum(own.age - newest[:, None], 0))
         weighted = weights * own.base
         weight = weighted.sum(axis=1)
