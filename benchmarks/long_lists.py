@@ -24,6 +24,7 @@ defaults: {horizon: 60, interest_rate: 8%, costs: {shortage: 5x, holding_rate: 1
 CASES = {
     "tenth": (PARTS // 10, "buy.csv", [], ""),
     "csv": (PARTS, "buy.csv", [], "at most 600"),
+    "life_cycles": (PARTS, "buy.csv", ["life_cycles=lives.csv"], "at most 900"),
     "json": (PARTS, "plan.json", [], "at most 600"),
     "budget": (PARTS, "buy.csv", ["budget=2e8"], "at most 1,200"),
     "fill_rate": (PARTS, "buy.csv", ["requirements.fill_rate=0.98"], "at most 1,200"),
@@ -48,6 +49,9 @@ def write_list(folder, count):
         "Pack Size": random.choice([1, 1, 1, 5], count),
     }
     pd.DataFrame(columns, names).to_csv(folder / "parts.csv")
+    ends = pd.PeriodIndex(["2026-12"] * count, freq="M") - random.integers(0, 120, count)
+    lives = {"launch": ends - random.integers(36, 120, count), "end_of_production": ends}
+    pd.DataFrame(lives | {"family": random.integers(0, 200, count)}, names).to_csv(folder / "lives.csv")
     (folder / "list.yaml").write_text(SCENARIO, "utf-8")
 
 

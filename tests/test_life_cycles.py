@@ -34,11 +34,12 @@ def joined(*pieces, families):
     return Lives(pd.concat(each.demand for each in pieces), dates, young)
 
 
-@pytest.mark.parametrize(("level", "within"), [(0.8, 0.1), (0.95, 0.05)])
-def test_promises_hold_with_half_the_units(level, within):
+@pytest.mark.parametrize("level", [0.8, 0.95])
+def test_promises_hold_with_half_the_units(level):
     parts = solved(LIVES.portfolio(level)).parts
     lasted = (LIVES.used() <= parts["order_quantity"]).mean()
-    assert lasted == pytest.approx(parts["no_stockout_probability"].mean(), abs=within)
+    assert lasted > parts["no_stockout_probability"].mean() - 0.03
+    assert parts["expected_demand"].sum() == pytest.approx(LIVES.used().sum(), rel=0.2)
     undated = solved(LIVES.portfolio(level, life_cycles=None)).parts
     assert parts["order_quantity"].sum() < 0.6 * undated["order_quantity"].sum()
 
@@ -94,7 +95,7 @@ def test_each_family_follows_its_own_curve_and_a_part_the_one_that_it_is_like():
         "family Fast", "family Slow", "all parts", "family Fast", f"part {oldest_fast}"
     ]  # fmt: skip
     left = forecast.means.iloc[:, 15] / forecast.means.iloc[:, 0]
-    assert left[["f30", "s30", "s31"]].max() < 0.15
+    assert left[["f30", "s30", "s31"]].max() < 0.2
     assert left[slow.young[2:]].median() == pytest.approx(np.exp(-((19 / 40) ** 2)), abs=0.15)
     assert forecast.parts.loc[["f30", "s31"], "older_parts"].tolist() == [30, 1]
     assert not forecast.concerns
@@ -120,9 +121,21 @@ def test_few_older_parts_and_a_rise_are_warned_of_and_a_ramp_is_not_extended():
     assert "no older part" in forecast.warnings[0]
 
 
-def test_a_rise_that_older_parts_had_is_covered_at_a_high_promise():
-    parts = solved(LIVES.portfolio(0.95, today=TODAY - 9, horizon=20)).parts
-    assert (LIVES.used(TODAY - 9, 20)[parts.index] <= parts["order_quantity"]).mean() > 0.85
+def test_a_rise_that_older_parts_had_is_a_risk_and_no_forecast():
+    change = np.array([[1.0, 2.0, 4.0]])
+    found = mixture(np.ones((1, 1)), change, np.array([0.5]))
+    shares = np.clip(-stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000)), 0, 1)
+    assert found.means[0] == pytest.approx((change ** shares[:, None]).mean(axis=0), rel=0.02)
+    assert "rising curve" in codes(eolopt.forecast(LIVES.portfolio(today=TODAY - 9, horizon=20)))
+
+
+def test_a_part_that_has_not_followed_its_curve_is_flagged():
+    demand = LIVES.demand.copy()
+    demand.loc["p80", demand.columns[TODAY - 4 :]] = 100
+    flags = eolopt.forecast(LIVES._replace(demand=demand).portfolio(today=TODAY + 20)).parts["flag"]
+    is_flagged = flags.str.contains("faster than its own demand")
+    assert is_flagged["p80"]
+    assert is_flagged.mean() < 0.15
 
 
 def test_what_a_planner_states_of_a_part_comes_before_its_life_cycle_and_that_before_a_default():

@@ -70,7 +70,7 @@ class _Trial(NamedTuple):
     def forecast(self, deviations: Floats) -> Cumulative:
         """Return each part's forecast of its outcome, under these deviations of the parameters."""
         estimates = estimate(self.seen, _parameters(deviations))
-        mean = estimates.level(_MIDPOINTS * self.horizon, self.horizon).mean(axis=0) * self.exposure
+        mean = estimates.level(_MIDPOINTS * self.horizon).mean(axis=0) * self.exposure
         return Cumulative(mean, estimates.variance_to_mean + estimates.error(self.horizon) ** 2 * mean)
 
 

@@ -73,12 +73,13 @@ class Estimate:
         values = (getattr(self, field.name) for field in fields(self))
         return Estimate(*(value[parts] if isinstance(value, np.ndarray) else value for value in values))  # type: ignore[arg-type]
 
-    def error(self, horizon: Ints | int) -> Floats:
+    def error(self, horizon: Ints | int, most_wandered: float = np.inf) -> Floats:
         """Return the coefficient of variation of the true mean over this horizon. The rate is a random walk."""
-        return np.sqrt(self.sampling_error + self.wandering * (2 * self.age + horizon) / self.span)
+        wandered = self.wandering * (2 * self.age + horizon) / self.span
+        return np.sqrt(self.sampling_error + np.minimum(wandered, most_wandered))
 
-    def level(self, ahead: Floats | float, horizon: Ints | int) -> Floats:
-        """Return the rate so many periods from now. The horizon makes no difference."""
+    def level(self, ahead: Floats | float) -> Floats:
+        """Return the rate so many periods from now."""
         followed = np.minimum((self.age + ahead) / self.span, 1.0)
         return self.rate * np.exp(self.trend * followed)
 

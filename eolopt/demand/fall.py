@@ -33,12 +33,12 @@ class Mixture(NamedTuple):
 
 
 def mixture(level: Floats, change: Floats, decline_error: Floats) -> Mixture:
-    """Return the mixture of the paths of `level` times a `change` in it. Both are [part, period]."""
+    """Return the mixture of the paths of `level` times a `change` in it. Both broadcast to [part, period]."""
     with np.errstate(divide="ignore"):
         logarithm = np.log(change)
     fall = np.minimum(logarithm, 0)
     rise = np.maximum(logarithm, 0)
-    means = np.zeros(level.shape)
+    means = np.zeros(change.shape)
     squares = np.zeros(len(level))
     for score, share, weight in zip(_SCORES, _RISES, _WEIGHTS, strict=True):
         path = level * np.exp(np.exp(score * decline_error)[:, None] * fall + share * rise)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from eolopt.core.arrays import Bools, Floats, Ints
-from eolopt.demand.fall import mixture
+from eolopt.demand.fall import Mixture, mixture
 from eolopt.demand.future import Futures, as_objects, grown
 from eolopt.demand.law import Law
 
@@ -19,11 +19,14 @@ _DIGITS = 9
 """A forecast is rounded to so many decimals, so that a plan's file stays short."""
 _LEAST_ROUNDED = 1e-3
 """A smaller rate, such as that for one system of millions, keeps all its digits."""
+_FALL_FOLLOWED = 0.92
+"""The share of the older parts' fall, as a logarithm, that a part is expected to have."""
 _MISFIT = 0.09
 """The variance that is added to the forecast error's, for a curve of older parts that does not fit this one."""
+_MOST_WANDERED = 0.15
+"""On a curve, wandering adds no more variance than this. The rest of it is misfit, and doubt about the fall."""
 _CELLS = 200_000
 """Paths are worked out for so many parts times periods at once, which fit the processor's cache."""
-EFFECTIVE = False
 
 ByAge = Callable[[Ints, int], Floats]
 """Gives some parts' curve over so many periods of their plans, relative to today's, as [part, period]."""
@@ -43,14 +46,14 @@ class Fitted:
     """Objects: for a part whose means take another course, those means; and otherwise None."""
 
     @classmethod
-    def of(cls, estimate: "Estimate", futures: Futures, by_age: ByAge | None = None) -> Self:
-        """Return the forecasts that these estimates make. With `by_age`, the parts follow curves of older ones."""
+    def of(cls, estimate: "Estimate", futures: Futures) -> Self:
+        """Return the forecasts that these estimates make, with each part's own trend or what the planner states."""
         horizon = futures.horizon
         is_own = ~np.isnan(futures.growth)
         ahead = np.where(is_own, 0, futures.skipped) + 0.5
         own_growth = np.nan_to_num(futures.growth)
         fitted_periods = np.clip(np.round(estimate.span - estimate.age - ahead), 0, horizon)
-        level = estimate.level(ahead, futures.skipped + horizon) * (1 + own_growth) ** (futures.skipped + 1)
+        level = estimate.level(ahead) * (1 + own_growth) ** (futures.skipped + 1)
         fitted = cls(
             horizon=horizon,
             first=_rounded(level),
@@ -60,9 +63,32 @@ class Fitted:
             error=estimate.error(futures.skipped + horizon).round(_DIGITS),
             path=np.full(len(horizon), None),
         )
-        has_path = futures.has_base | (futures.decline > 0) | (by_age is not None)
-        for parts in _alike(horizon, np.flatnonzero(has_path)):
-            fitted._set_paths(parts, futures[parts], by_age, estimate[parts])
+        for parts in _alike(horizon, np.flatnonzero(futures.has_base | (futures.decline > 0))):
+            periods = int(horizon[parts[0]])
+            course = futures[parts].course(periods)
+            peak = np.maximum.accumulate(course, axis=1)
+            left = np.divide(course, peak, out=np.ones(course.shape), where=peak > 0)
+            fitted._follow(parts, mixture(fitted.means(parts, periods) * peak, left, futures.decline_error[parts]))
+        return fitted
+
+    @classmethod
+    def on_curves(cls, estimate: "Estimate", futures: Futures, by_age: ByAge) -> Self:
+        """Return the forecasts of parts that go on from today's level along the curves of older parts."""
+        horizon = futures.horizon
+        level = estimate.level(0.5)
+        fitted = cls(
+            horizon=horizon,
+            first=level,
+            growth=np.zeros(len(horizon)),
+            periods=0 * horizon,
+            variance_to_mean=estimate.variance_to_mean.round(_DIGITS),
+            error=np.sqrt(estimate.error(futures.skipped + horizon, _MOST_WANDERED) ** 2 + _MISFIT),
+            path=np.full(len(horizon), None),
+        )
+        for parts in _alike(horizon, np.arange(len(horizon))):
+            change = by_age(parts, int(horizon[parts[0]]))
+            change = np.maximum(change, change**_FALL_FOLLOWED)
+            fitted._follow(parts, mixture(level[parts, None], change, futures.decline_error[parts]))
         return fitted
 
     @classmethod
@@ -83,29 +109,10 @@ class Fitted:
     def __getitem__(self, parts: Ints | Bools) -> "Fitted":
         return Fitted(*(getattr(self, field.name)[parts] for field in fields(self)))
 
-    def _set_paths(self, parts: Ints, futures: Futures, by_age: ByAge | None, estimate: "Estimate") -> None:
-        """Let these parts, which have one horizon, follow a fall whose speed is uncertain."""
-        horizon = int(futures.horizon[0])
-        trend = grown(self.growth[parts], self.periods[parts], horizon)
-        if by_age is None:
-            course = (1 - np.nan_to_num(futures.decline)[:, None]) ** np.arange(horizon)
-            has_base = futures.has_base
-            course[has_base] = np.array(futures.base[has_base].tolist()).reshape(-1, horizon)
-            peak = np.maximum.accumulate(course, axis=1)
-            level = trend * peak
-            change = np.divide(course, peak, out=np.ones(course.shape), where=peak > 0)
-            misfit = 0.0
-        else:
-            level = np.ones(trend.shape)
-            change = trend * by_age(parts, horizon)
-            misfit = _MISFIT
-        means, spread = mixture(self.first[parts, None] * level, change, futures.decline_error)
-        if EFFECTIVE:
-            self.error[parts] = estimate.error(
-                futures.skipped + 2 * (means @ (np.arange(horizon) + 0.5)) / means.sum(axis=1)
-            )
-        self.path[parts] = as_objects(_rounded(means))
-        self.error[parts] = np.sqrt(spread * (1 + self.error[parts] ** 2 + misfit) - 1).round(_DIGITS)
+    def _follow(self, parts: Ints, paths: Mixture) -> None:
+        """Give these parts the means of an uncertain fall, and add its doubt to their error."""
+        self.path[parts] = as_objects(_rounded(paths.means))
+        self.error[parts] = np.sqrt(paths.spread * (1 + self.error[parts] ** 2) - 1).round(_DIGITS)
 
     def means(self, parts: Ints, horizon: int) -> Floats:
         """Return the mean demand of parts that all have this horizon, as [part, period]."""

@@ -1,4 +1,4 @@
-"""What makes a history doubtful: one huge order, or too little of it."""
+"""What makes a history doubtful: one huge order, too little of it, or a curve that it has not followed."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,6 +20,12 @@ _WORTH_A_FLAG = 3
 """A huge order sets the buy if the buy without it is at most the share `_SETS_THE_BUY`, and so many units fewer."""
 _FEW_DEMANDS = ("no period", "only 1 period", "only 2 periods")
 """The words for each number of periods with demand that is too few to rely on."""
+OUTLASTS = "a curve that has fallen much faster than its own demand, so it may be too low"
+_CLEAR_FALL = 0.8
+_WELL_ABOVE = 1.5
+_BEYOND_CHANCE = 3.0
+"""A part outlasts its curve if that fell to the first of these, and its demand against it rose by the second, which is
+also so many standard errors."""
 
 
 class HugePeriods(NamedTuple):
@@ -63,6 +69,21 @@ def huge_order_named(demand: Floats, is_huge: Bools, labels: Sequence[str]) -> s
 def huge_order_words(named: str, without: int, is_exact: bool = True) -> str:
     """Return those words, followed by the order that the part would get without the huge ones."""
     return f"{named}, without which the order would be {'' if is_exact else 'about '}{without:,}"
+
+
+def outlasts_its_curve(histories: Histories, variance_to_mean: Floats) -> Bools:
+    """Say whether each part's demand has held up, from one half of these periods to the other, while its base fell."""
+    is_known = ~np.isnan(histories.demand)
+    halves = [0, is_known.shape[1] // 2]
+    early, late = np.add.reduceat(np.nan_to_num(histories.demand), halves, axis=1).T
+    exposure = np.add.reduceat(histories.base * is_known, halves, axis=1)
+    with np.errstate(all="ignore"):
+        base_before, base_after = (exposure / np.add.reduceat(is_known * 1, halves, axis=1)).T
+        share = exposure[:, 1] / exposure.sum(axis=1)
+        total = early + late
+        score = (late - share * total) / np.sqrt(variance_to_mean * total * share * (1 - share))
+    has_held_up = late * (1 - share) > _WELL_ABOVE * early * share
+    return (base_after < _CLEAR_FALL * base_before) & has_held_up & (score > _BEYOND_CHANCE)
 
 
 def doubts(histories: Histories, labels: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ that of noise around a known rate. A part that follows a curve of older parts ha
 takes its level from the recent periods alone. models/portfolio/README.md has the formulas.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,11 +18,11 @@ from eolopt.demand.curve import lumpiness
 from eolopt.demand.estimate import Estimate, estimate
 from eolopt.demand.evidence import Evidence, FamilyAverages, Histories, PartStatistics
 from eolopt.demand.fitted import Fitted
-from eolopt.demand.flags import HugePeriods, huge_orders
+from eolopt.demand.flags import OUTLASTS, HugePeriods, doubts, huge_orders, outlasts_its_curve
 from eolopt.demand.future import Futures
 from eolopt.demand.life_cycles import NONE, Followers, LifeCycles, Lives
 
-_RECENT = 1.0
+_RECENT = 1.4
 """A part's level on its curve comes from the last periods: so many time scales of them."""
 _FEWEST_RECENT = 8
 _RECENT_DEMANDS = 20
@@ -160,7 +161,7 @@ class Forecaster:
         futures = self.basis.futures[parts]
         if levels is self._others:
             return Fitted.of(estimates, futures)
-        return Fitted.of(estimates, futures, lambda some, horizon: self.by_age(parts[some], horizon))
+        return Fitted.on_curves(estimates, futures, lambda some, horizon: self.by_age(parts[some], horizon))
 
     @property
     def _levels(self) -> list[_Levels]:
@@ -178,6 +179,14 @@ class Forecaster:
         futures = self.basis.futures
         is_long = futures.skipped + futures.horizon >= self.histories.demand.shape[1]
         return is_long & (self.curve == NONE) & ~futures.is_stated
+
+    def flags(self, labels: Sequence[str]) -> list[str]:
+        """Return any doubt about each part's history, or an empty string. `labels` name the history's periods."""
+        flags = doubts(self.histories.among(self.basis.rows), labels)
+        if (levels := self._on_curves) is not None:
+            for part in levels.parts[outlasts_its_curve(levels.histories, levels.estimates.variance_to_mean)].tolist():
+                flags[part] = f"{OUTLASTS}; also {flags[part]}" if flags[part] else OUTLASTS
+        return flags
 
     def with_decline(self, parts: Ints, decline: Floats) -> Fitted:
         """Return the forecasts that these parts, which follow no curve, would have with a stated decline."""

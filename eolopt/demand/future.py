@@ -66,6 +66,13 @@ class Futures:
         """Whether the planner says how the part's demand ends."""
         return self.has_base | ~np.isnan(self.decline)
 
+    def course(self, horizon: int) -> Floats:
+        """Return the installed base, or else the share that a decline leaves, as [part, period]."""
+        course = (1 - np.nan_to_num(self.decline)[:, None]) ** np.arange(horizon)
+        has_base = self.has_base
+        course[has_base] = np.array(self.base[has_base].tolist()).reshape(-1, horizon)
+        return course
+
 
 def as_objects(rows: Floats) -> Floats:
     """Return the rows of a matrix as an array of objects, in which rows of other lengths can stand beside them."""

@@ -260,7 +260,7 @@ def _past_of(demand: Demand, calendar: Calendar, period: str | None) -> _Past:
 def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None) -> Resolved:
     """Return the demand that a history forecasts, with any doubts about it."""
     from eolopt.demand.evidence import Histories
-    from eolopt.demand.flags import doubts, huge_order_named
+    from eolopt.demand.flags import huge_order_named
     from eolopt.demand.forecast import Basis, Forecaster, known_rows
     from eolopt.demand.life_cycles import Lives
 
@@ -278,7 +278,7 @@ def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None
     law = forecaster.fitted.law(0)
     total = f"{figure(round(float(law.means.sum()), 1))} units in all, with an error of {law.error:.0%} in the mean"
     notes = [f"The history forecasts {total}.", *past.notes]
-    if doubt := doubts(histories.among(own), past.labels)[0]:
+    if doubt := forecaster.flags(past.labels)[0]:
         notes.append(f"Check this forecast, which rests on {doubt}.")
     huge = None
     if without := forecaster.without_huge_orders():

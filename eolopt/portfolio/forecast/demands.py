@@ -11,7 +11,7 @@ from eolopt.core.calendar import PER_YEAR
 from eolopt.core.concerns import Concern
 from eolopt.core.words import listed
 from eolopt.demand.fitted import Fitted
-from eolopt.demand.flags import doubts, huge_order_named
+from eolopt.demand.flags import huge_order_named
 from eolopt.demand.keys import with_scale
 from eolopt.last_time_buy.explain.warnings import concern_of
 from eolopt.portfolio.forecast.curves import curve_concerns, curve_notes
@@ -121,8 +121,7 @@ def forecasts_of(listing: Listing) -> Forecasts:
         fit = Fit.of(inputs)
         forecaster = fit.forecaster
         pieces.append((fit.parts, forecaster.fitted))
-        found = doubts(forecaster.histories.among(forecaster.basis.rows), listing.history.periods)
-        for part, flag in zip(fit.parts.tolist(), found, strict=True):
+        for part, flag in zip(fit.parts.tolist(), forecaster.flags(listing.history.periods), strict=True):
             flags[part] = flag
         notes += curve_notes(fit)
         concerns += curve_concerns(fit)
