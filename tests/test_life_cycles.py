@@ -146,6 +146,16 @@ def test_what_a_planner_states_of_a_part_comes_before_its_life_cycle_and_that_be
     assert "defaults.demand.decline has no effect" in result.warnings[0]
 
 
+def test_a_default_decline_comes_before_a_curve_with_too_few_older_parts():
+    few = lives(old=3, young=5)
+    dated, undated = (
+        eolopt.forecast(few.portfolio(life_cycles=dates, defaults={"demand": {"decline": 0.05}}))
+        for dates in (few.dates[["end_of_production"]], None)
+    )
+    assert dated.parts["expected_demand"].tolist() == undated.parts["expected_demand"].tolist()
+    assert "For want of older parts" in dated.notes[-1]
+
+
 def test_a_part_that_cannot_be_like_another_fails_alone():
     dates = LIVES.dates.assign(like=None)
     dates.loc["p0", "end_of_production"] = None
@@ -195,6 +205,38 @@ def test_where_nothing_falls_its_error_changes_nothing_and_a_stated_mean_has_non
     assert total(distribution="poisson", mean=4, decline=0.1) == pytest.approx(
         total(distribution="poisson", mean=means)
     )
+
+
+def test_a_fleet_that_is_projected_to_end_at_once_may_last_longer():
+    def forecast(future, **keys):
+        fleet = monthly([[100] * 24 + future])
+        return eolopt.forecast(monthly([[50] * 24]), 48, installed_base=fleet, defaults={"demand": keys})
+
+    ending = [100] * 24 + [0] * 24
+    assert forecast(ending, decline_error=0).means.iloc[0, 24:].sum() == 0
+    assert forecast(ending).parts["expected_demand"].item() == pytest.approx(1200, rel=0.1)
+    assert forecast(ending).parts["95%"].item() > 1.3 * forecast(ending, decline_error=0).parts["95%"].item() > 1600
+    assert forecast([20] * 48).parts["95%"].item() > 1.5 * forecast([20] * 48, decline_error=0).parts["95%"].item()
+
+
+def test_a_bad_cell_beside_a_forecast_or_a_fleet_fails_no_other_part():
+    names = ["p0", "p1", "p2", "p3"]
+    table = pd.DataFrame(2.0, pd.Index(names, name="part"), MONTHS[:6])
+    parts = pd.DataFrame({"part": names, "demand.forecast_error": ["[1, 2]", -1, 30, 0.3]})
+    problem = eolopt.Portfolio(forecast=table, parts=parts, defaults={"horizon": 6})
+    assert list(eolopt.forecast(problem, quantiles=0.9).parts.index) == ["p3"]
+    with pytest.raises(eolopt.ScenarioError, match="back-test needs"):
+        eolopt.backtest(problem)
+    parts = pd.DataFrame({"part": names[:2], "demand.growth": [-1, 0]})
+    forecast = eolopt.forecast(monthly([[3] * 8] * 2), 4, parts=parts, installed_base=monthly([[9] * 12] * 2))
+    assert forecast.parts["expected_demand"].tolist() == pytest.approx([0, 12], rel=0.05)
+
+
+def test_a_numbered_forecast_that_has_the_historys_periods_is_warned_of():
+    history = pd.DataFrame([[1, 2, 3]], pd.Index(["a"], name="part"), [1, 2, 3])
+    table = pd.DataFrame({"unique_id": "a", "ds": range(1, 7), "Croston": 2.5})
+    assert "forecast overlaps" in codes(eolopt.forecast(history, 2, forecast=table))
+    assert "forecast overlaps" not in codes(eolopt.forecast(history, 2, forecast=table[3:]))
 
 
 def test_growth_beside_an_installed_base_is_ageing():

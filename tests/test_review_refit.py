@@ -15,7 +15,7 @@ FLEET = pd.DataFrame([np.interp(range(140), [0, 56, 139], [50, 400, 20]).round()
 ENDS = {
     "life cycles": {},
     "nothing": {"life_cycles": None},
-    "decline": {"life_cycles": None, "defaults": {"demand": {"decline": 0.04}}},
+    "no decline": {"life_cycles": None, "defaults": {"demand": {"decline": 0}}},
     "ageing fleet": {"life_cycles": None, "installed_base": FLEET, "defaults": {"demand": {"growth": 0.01}}},
 }
 
@@ -55,12 +55,13 @@ def test_a_plan_that_starts_later_than_its_history_ends_is_lined_up():
 @pytest.mark.parametrize("decline", [None, 0.04])
 def test_a_plan_without_its_history_is_fitted_again_from_a_whole_export(decline):
     keys = {"life_cycles": None, "defaults": {"demand": {"decline": decline}}}
+    with_history = eolopt.review(saved(LIVES.portfolio(**keys)), LIVES.demand.iloc[:, : TODAY + 8]).parts
     plan = saved(LIVES.portfolio(life_cycles=None, defaults={"demand": {"decline": decline, "decline_error": 0}}))
     del plan["forecast_basis"]
     for demand in (scenario["demand"] for scenario in plan["scenarios"].values() if decline):
         demand.update(mean=demand["mean"][0], growth=-decline, growth_periods=32)  # So version 0.2 wrote a decline.
     review = eolopt.review(plan, LIVES.demand.iloc[:, : TODAY + 8])
-    assert review.parts["expected_demand"].to_dict() == pytest.approx(anew(keys)["expected_demand"].to_dict())
+    assert review.parts["expected_demand"].to_dict() == pytest.approx(with_history["expected_demand"].to_dict())
     recent = eolopt.review(plan, LIVES.demand.iloc[:, TODAY - 3 : TODAY + 8])
     assert set(recent.parts["updated_by"]) == {"pace"}
     assert "from before the buy" in recent.notes[-1]
@@ -68,7 +69,7 @@ def test_a_plan_without_its_history_is_fitted_again_from_a_whole_export(decline)
 
 def test_a_single_buy_keeps_its_own_history_and_no_other():
     def part(today, horizon):
-        demand = {"history": YOUNG.iloc[:, :today], "part": "p41", "decline": 0.04}
+        demand = {"history": YOUNG.iloc[:, :today], "part": "p41"}
         return eolopt.LastTimeBuy(horizon=horizon, demand=demand, costs={"purchase": 1, "shortage": 5})
 
     plan = saved(part(TODAY, 32))
@@ -78,11 +79,51 @@ def test_a_single_buy_keeps_its_own_history_and_no_other():
     assert review.parts.loc["p41", "expected_demand"] == pytest.approx(expected)
 
 
-def test_a_stated_or_scaled_demand_follows_its_pace():
-    columns = {"costs.purchase": 1, "demand.mean": [5, None, None], "demand.scale": [None, 1.3, None]}
-    plan = saved(LIVES.portfolio(parts=pd.DataFrame(columns, LIVES.young[:3])))
-    review = eolopt.review(plan, LIVES.demand.iloc[:, : TODAY + 8])
-    assert review.parts["updated_by"].to_dict() == {"p40": "pace", "p41": "pace", "p42": "new fit"}
+def test_a_stated_demand_follows_its_pace_and_a_scale_counts_once():
+    columns = {"costs.purchase": 1, "demand.mean": [5, None, None], "demand.scale": [None, 2, None]}
+    history = pd.DataFrame(100, LIVES.young[:3], YOUNG.columns[: TODAY + 8])
+    history.iloc[1, TODAY:] = 200
+    problem = LIVES.portfolio(parts=pd.DataFrame(columns, history.index), life_cycles=None)
+    parts = eolopt.review(saved(problem.replace(history=history.iloc[:, :TODAY])), history).parts
+    assert parts["updated_by"].to_dict() == {"p40": "pace", "p41": "new fit", "p42": "new fit"}
+    assert parts.loc[["p41", "p42"], "expected_demand"].tolist() == pytest.approx([4800, 2400], rel=0.03)
+
+
+@pytest.mark.parametrize("real", [0, 0.05])
+def test_the_level_is_right_whether_or_not_a_stated_decline_has_come(real):
+    truth = 40 * (1 - real) ** (np.arange(TODAY + 13) - TODAY).clip(0)
+    history = pd.DataFrame(
+        np.random.default_rng(0).poisson(truth, (20, TODAY + 13)), LIVES.young, YOUNG.columns[: TODAY + 13]
+    )
+    problem = LIVES.portfolio(life_cycles=None, horizon=13, defaults={"demand": {"decline": 0.05}})
+    review = eolopt.review(saved(problem.replace(history=history.iloc[:, :TODAY])), history.iloc[:, :-1])
+    assert review.parts["expected_demand"].mean() == pytest.approx(truth[-1], rel=0.06)
+
+
+def test_one_part_of_a_list_is_reviewed_as_in_the_list():
+    result = eolopt.solve(LIVES.portfolio(), workers=1)
+    export = LIVES.demand.iloc[:, TODAY : TODAY + 8]
+    alone, listed = (eolopt.review(plan, export).parts.loc["p45"] for plan in (result.part("p45"), result))
+    assert (alone["updated_by"], alone["expected_demand"]) == ("new fit", pytest.approx(listed["expected_demand"]))
+
+
+@pytest.mark.parametrize("keys", [{"start": "2014Q3"}, {"start": "2015Q1", "period": "quarter"}])
+def test_a_start_within_the_history_or_a_history_with_no_dates_is_lined_up(keys):
+    problem = LIVES.portfolio(life_cycles=None, **keys).replace({"defaults.horizon": "2022Q4"})
+    if "period" in keys:
+        problem = problem.replace(history=LIVES.demand.iloc[:, :TODAY].set_axis(range(1, TODAY + 1), axis=1))
+    review = eolopt.review(saved(problem), LIVES.demand.iloc[:, : TODAY + 8])
+    assert review.parts["expected_demand"].to_dict() == pytest.approx(
+        anew(ENDS["nothing"])["expected_demand"].to_dict()
+    )
+
+
+def test_a_plan_without_its_history_is_not_fitted_again_without_its_fleet():
+    fleet = FLEET.copy()
+    fleet.iloc[:, TODAY - 1 :] = 400
+    plan = saved(LIVES.portfolio(life_cycles=None, installed_base=fleet, defaults={"demand": {"growth": 0}}))
+    del plan["forecast_basis"]
+    assert set(eolopt.review(plan, LIVES.demand.iloc[:, : TODAY + 8]).parts["updated_by"]) == {"pace"}
 
 
 @pytest.mark.parametrize(

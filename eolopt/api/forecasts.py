@@ -19,7 +19,7 @@ def forecast(
     history: "TableInput | Portfolio",
     horizon: "int | str | date | None" = None,
     *,
-    quantiles: Sequence[float] = (0.5, 0.8, 0.95),
+    quantiles: Sequence[float] | float = (0.5, 0.8, 0.95),
     **keys: Any,
 ) -> "Forecast":
     """Forecast each part's demand from its history, as `solve` would, with no need for prices.

@@ -6,6 +6,9 @@ become the average of the paths. With M(θ) a path's total, M their average, and
 
     1 + (the new error)² = (1 + e²)·E M(θ)² / M².
 
+A fleet may also end later or sooner than projected, and no power of 0 says so. Its path is f(s·t)^(θ/s) with s = θ^κ,
+which is the same for a steady decline.
+
 A rise that older parts have shown is a risk, and no forecast: only the paths with θ < 1 follow it, and the slowest do
 so in full. Where nothing falls or rises, all paths are the same, and nothing changes.
 """
@@ -21,6 +24,8 @@ _SCORES = np.linspace(-2.5, 2.5, 11)
 _WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 _RISES = np.clip(-_SCORES, 0, 1)
 """The share of a rise, as a logarithm, that each path follows."""
+_BY_TIMING = 0.5
+"""κ, the share of the doubt about a fleet's fall that is about when it comes."""
 
 
 class Mixture(NamedTuple):
@@ -32,7 +37,19 @@ class Mixture(NamedTuple):
     """E M(θ)² / M², by part."""
 
 
-def mixture(level: Floats, change: Floats, decline_error: Floats) -> Mixture:
+def _retimed(left: Floats, speed: Floats) -> Floats:
+    """Return the shares of a fleet that are left on a path with this speed, which is by part. Today's share is 1."""
+    horizon = left.shape[1]
+    times = np.arange(1, horizon + 1)
+    projected = np.minimum(times * speed[:, None] ** _BY_TIMING, horizon)
+    before = np.minimum(projected.astype(np.int64), horizon - 1)
+    from_today = np.pad(left, ((0, 0), (1, 0)), constant_values=1.0)
+    earlier = np.take_along_axis(from_today, before, axis=1)
+    later = np.take_along_axis(from_today, before + 1, axis=1)
+    return (earlier + (later - earlier) * (projected - before)) ** (speed[:, None] * times / projected)
+
+
+def mixture(level: Floats, change: Floats, decline_error: Floats, is_a_fleet: bool = False) -> Mixture:
     """Return the mixture of the paths of `level` times a `change` in it. Both broadcast to [part, period]."""
     with np.errstate(divide="ignore"):
         logarithm = np.log(change)
@@ -41,7 +58,8 @@ def mixture(level: Floats, change: Floats, decline_error: Floats) -> Mixture:
     means = np.zeros(change.shape)
     squares = np.zeros(len(level))
     for score, share, weight in zip(_SCORES, _RISES, _WEIGHTS, strict=True):
-        path = level * np.exp(np.exp(score * decline_error)[:, None] * fall + share * rise)
+        speed = np.exp(score * decline_error)
+        path = level * (_retimed(change, speed) if is_a_fleet else np.exp(speed[:, None] * fall + share * rise))
         means += weight * path
         squares += weight * path.sum(axis=1) ** 2
     squared_mean = means.sum(axis=1) ** 2

@@ -46,8 +46,11 @@ class Fitted:
     """Objects: for a part whose means take another course, those means; and otherwise None."""
 
     @classmethod
-    def of(cls, estimate: "Estimate", futures: Futures) -> Self:
-        """Return the forecasts that these estimates make, with each part's own trend or what the planner states."""
+    def of(cls, estimate: "Estimate", futures: Futures, base_today: Floats) -> Self:
+        """Return the forecasts that these estimates make, with each part's own trend or what the planner states.
+
+        `base_today` is each part's installed base at the end of the history, and is positive.
+        """
         horizon = futures.horizon
         is_own = ~np.isnan(futures.growth)
         ahead = np.where(is_own, 0, futures.skipped) + 0.5
@@ -63,12 +66,15 @@ class Fitted:
             error=estimate.error(futures.skipped + horizon).round(_DIGITS),
             path=np.full(len(horizon), None),
         )
-        for parts in _alike(horizon, np.flatnonzero(futures.has_base | (futures.decline > 0))):
-            periods = int(horizon[parts[0]])
-            course = futures[parts].course(periods)
-            peak = np.maximum.accumulate(course, axis=1)
-            left = np.divide(course, peak, out=np.ones(course.shape), where=peak > 0)
-            fitted._follow(parts, mixture(fitted.means(parts, periods) * peak, left, futures.decline_error[parts]))
+        for parts in _alike(horizon, np.flatnonzero(futures.decline > 0)):
+            means = fitted.means(parts, int(horizon[parts[0]]))
+            left = (1 - futures.decline[parts, None]) ** np.arange(means.shape[1])
+            fitted._follow(parts, mixture(means, left, futures.decline_error[parts]))
+        for parts in _alike(horizon, np.flatnonzero(futures.has_base)):
+            base = np.array(futures.base[parts].tolist())
+            peak = np.maximum(np.maximum.accumulate(base, axis=1), base_today[parts, None])
+            at_the_peak = fitted.means(parts, base.shape[1]) * peak
+            fitted._follow(parts, mixture(at_the_peak, base / peak, futures.decline_error[parts], is_a_fleet=True))
         return fitted
 
     @classmethod

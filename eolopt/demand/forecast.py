@@ -102,7 +102,7 @@ class Forecaster:
         """How many older parts each part's curve rests on."""
         self._ages = np.zeros(len(basis.rows))
 
-        wants_a_curve = basis.lives.is_dated[basis.rows] & ~basis.futures.is_stated
+        wants_a_curve = basis.lives.is_dated[basis.rows] & (basis.futures.is_fallback | ~basis.futures.is_stated)
         self._on_curves = self._levels_on_curves(np.flatnonzero(wants_a_curve)) if wants_a_curve.any() else None
         others = np.flatnonzero(self.curve == NONE)
         self._others = self._plain_levels(others) if len(others) else None
@@ -114,8 +114,9 @@ class Forecaster:
         histories = self.histories
         if growth.any():
             ago = np.arange(histories.base.shape[1])[::-1]
+            each_period = np.log(np.maximum(1 + growth, np.exp(-_STEEPEST)))
             histories = histories._replace(base=histories.base.copy())
-            histories.base[own_rows] *= np.exp(-(np.log1p(growth)[:, None] * ago).clip(-_STEEPEST, _STEEPEST))
+            histories.base[own_rows] *= np.exp(-(each_period[:, None] * ago).clip(-_STEEPEST, _STEEPEST))
         rows = np.flatnonzero(known_rows(histories.demand))
         return _Levels(histories.among(rows), rows, parts, own_rows)
 
@@ -137,7 +138,9 @@ class Forecaster:
             base[followers.rows] = _relative(followers, followers.ages, np.arange(1 - recent, 1))
 
         can_follow = (curve != NONE) & known_rows(demand[:, -recent:])
-        parts = parts[can_follow[self.basis.rows[parts]]]
+        has_enough = older_parts >= self.basis.lives.older_parts_needed
+        own_rows = self.basis.rows[parts]
+        parts = parts[can_follow[own_rows] & (has_enough[own_rows] | ~self.basis.futures.is_fallback[parts])]
         if not len(parts):
             return None
         own_rows = self.basis.rows[parts]
@@ -157,10 +160,16 @@ class Forecaster:
             factors[some] = _relative(self.curves[i], self._ages[parts[some]], ahead[some])
         return factors
 
+    def _base_today(self, parts: Ints) -> Floats:
+        """Return these parts' installed base in the last period in which their demand is known."""
+        rows = self.basis.rows[parts]
+        periods_ago = np.isnan(self.histories.demand[rows, ::-1]).argmin(axis=1)
+        return self.histories.base[rows, -1 - periods_ago]
+
     def _fitted(self, levels: _Levels, parts: Ints, estimates: Estimate) -> Fitted:
         futures = self.basis.futures[parts]
         if levels is self._others:
-            return Fitted.of(estimates, futures)
+            return Fitted.of(estimates, futures, self._base_today(parts))
         return Fitted.on_curves(estimates, futures, lambda some, horizon: self.by_age(parts[some], horizon))
 
     @property
@@ -192,7 +201,9 @@ class Forecaster:
         """Return the forecasts that these parts, which follow no curve, would have with a stated decline."""
         assert self._others is not None
         estimates = self._others.estimates[np.searchsorted(self._others.parts, parts)]
-        return Fitted.of(estimates, replace(self.basis.futures[parts], decline=decline, growth=0 * decline))
+        return Fitted.of(
+            estimates, replace(self.basis.futures[parts], decline=decline, growth=0 * decline), self._base_today(parts)
+        )
 
     def without_huge_orders(self) -> WithoutHugeOrders | None:
         """Return the parts that have had a huge order, each forecast again without it; or None if none has."""

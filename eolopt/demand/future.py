@@ -26,6 +26,7 @@ class Future(NamedTuple):
     growth: float = np.nan
     growth_periods: int = 0
     decline_error: float = USUAL_DECLINE_ERROR
+    is_fallback: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,8 @@ class Futures:
     """The rise of a system's rate in each period, which takes the place of the fitted trend; or NaN."""
     growth_periods: Ints
     decline_error: Floats
+    is_fallback: Bools
+    """Whether the decline is only a default, which gives way to a curve that rests on enough older parts."""
     base: Floats
     """Objects: the installed base in each period of the horizon, in the units of the past one; or None."""
 
@@ -65,13 +68,6 @@ class Futures:
     def is_stated(self) -> Bools:
         """Whether the planner says how the part's demand ends."""
         return self.has_base | ~np.isnan(self.decline)
-
-    def course(self, horizon: int) -> Floats:
-        """Return the installed base, or else the share that a decline leaves, as [part, period]."""
-        course = (1 - np.nan_to_num(self.decline)[:, None]) ** np.arange(horizon)
-        has_base = self.has_base
-        course[has_base] = np.array(self.base[has_base].tolist()).reshape(-1, horizon)
-        return course
 
 
 def as_objects(rows: Floats) -> Floats:

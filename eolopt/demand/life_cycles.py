@@ -47,6 +47,11 @@ class Lives(NamedTuple):
         return ~(np.isnan(self.end_of_production) & np.isnan(self.launch))
 
     @property
+    def older_parts_needed(self) -> Ints:
+        """How many older parts each part's curve must rest on to be trusted. One that the planner names is enough."""
+        return np.where(self.like_part == NONE, ENOUGH_OLDER_PARTS, 1)
+
+    @property
     def can_be_alike(self) -> Bools:
         """Whether each part has the dates that it needs to follow what it is `like`, if it names anything."""
         shares_a_date = [~np.isnan(dates + dates[self.like_part]) for dates in self.dates.values()]

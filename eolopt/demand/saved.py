@@ -40,14 +40,16 @@ def _numbers(text: str, count: int | None = None) -> Floats:
     return values
 
 
-def to_dict(named: NamedBasis) -> dict[str, Any]:
-    """Return a basis as JSON data."""
+def to_dict(named: NamedBasis | None) -> dict[str, Any] | None:
+    """Return a basis as JSON data, if there is one."""
+    if named is None:
+        return None
     basis = named.basis
     histories = basis.histories
     futures = basis.futures
     with_base = np.flatnonzero((histories.base != 1).any(axis=1)).tolist()
     by_row = {"is_counted": histories.is_counted * 1, "family": histories.family, **basis.lives._asdict()}
-    by_part = {"row": basis.rows} | {name: getattr(futures, name) for name in Future._fields}
+    by_part = {"row": basis.rows} | {name: getattr(futures, name) * 1 for name in Future._fields}
     return {
         "end": named.end.keys(),
         "names": named.names,
@@ -80,6 +82,7 @@ def _futures(data: Mapping[str, Any], count: int) -> Futures:
     columns = {field.name: _numbers(data[field.name], count) for field in fields(Futures) if field.name != "base"}
     for name in ("horizon", "skipped", "growth_periods"):
         columns[name] = _whole(columns[name], 0)
+    columns["is_fallback"] = columns["is_fallback"] > 0
     futures = Futures(**columns, base=np.full(count, None))
     for part, text in data["future_base"].items():
         futures.base[int(part)] = _numbers(text, futures.horizon[int(part)])

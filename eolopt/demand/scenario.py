@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from eolopt.files.text import read_bytes
 
 if TYPE_CHECKING:
     from eolopt.demand.forecast import Forecaster
+    from eolopt.demand.saved import NamedBasis
     from eolopt.files.tables.history.frame import History
 
 
@@ -287,16 +288,16 @@ def _fitted(demand: Demand, horizon: int, calendar: Calendar, period: str | None
     return Resolved(law, tuple(notes), past.read, huge, forecaster, past.end)
 
 
-def saved_basis(demand: Resolved) -> dict[str, Any]:
+def own_basis(demand: Resolved) -> "NamedBasis | None":
     """Return what a plan keeps of a part's history for its review, if it has one. A table's other parts stay out."""
     if demand.forecaster is None:
-        return {}
-    from eolopt.demand import saved
+        return None
     from eolopt.demand.life_cycles import Lives
+    from eolopt.demand.saved import NamedBasis
 
     basis = demand.forecaster.basis
     own = replace(basis, histories=basis.histories.among(basis.rows), lives=Lives.unknown(1), rows=0 * basis.rows)
-    return {saved.KEY: saved.to_dict(saved.NamedBasis(own, [""], demand.history_end))}
+    return NamedBasis(own, [""], demand.history_end)
 
 
 def _read(source: Source, layout: HistoryLayout) -> "History":

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eolopt.core.check import Check
 from eolopt.core.result import Frame, Result, Summary, Table, frame, records
-from eolopt.demand.scenario import saved_basis
+from eolopt.demand.scenario import own_basis
 from eolopt.last_time_buy.explain import plan_text, policy_tables
 from eolopt.last_time_buy.explain.decisions import Decisions
 from eolopt.last_time_buy.explain.details import Readout
@@ -27,6 +27,9 @@ from eolopt.last_time_buy.inputs.problem import (
 )
 from eolopt.last_time_buy.model.costs import SHOWN_ONLY_IF_GIVEN
 from eolopt.last_time_buy.plan import Plan
+
+if TYPE_CHECKING:
+    from eolopt.demand.saved import NamedBasis
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,6 +64,8 @@ class LastTimeBuyResult(Result, Decisions):
     _imposed: Imposed | None
     _supersedes: tuple[str, ...] = ()
     """In a list, the old part numbers whose demand is this part's."""
+    _basis: "NamedBasis | None" = None
+    """What the forecast rests on, if that is a history."""
 
     @cached_property
     def _readout(self) -> Readout:
@@ -236,7 +241,10 @@ class LastTimeBuyResult(Result, Decisions):
             "scenario": standalone_keys(self.problem),
             "history_part": self.problem.demand.part,
         }
-        details |= saved_basis(terms_of(self.problem).demand)
+        if self._basis is not None:
+            from eolopt.demand import saved  # SciPy is slow to import.
+
+            details[saved.KEY] = saved.to_dict(self._basis)
         if self._supersedes:
             details["supersedes"] = self._supersedes
         if self._plan.starts is not None:
@@ -286,6 +294,7 @@ def result_of(part: LastTimeBuy, plan: Plan, check: Check, imposed: Imposed | No
         lower_bound=plan.lower_bound,
         _plan=plan,
         _imposed=imposed,
+        _basis=own_basis(demand),
     )
 
 
@@ -294,6 +303,6 @@ def plan_of(result: LastTimeBuyResult) -> Plan:
     return result._plan
 
 
-def superseding(result: LastTimeBuyResult, old_numbers: list[str]) -> LastTimeBuyResult:
-    """Return the result with a record of the old part numbers whose demand this part has taken over."""
-    return replace(result, _supersedes=tuple(old_numbers))
+def from_a_list(result: LastTimeBuyResult, old_numbers: list[str], basis: "NamedBasis | None") -> LastTimeBuyResult:
+    """Return the result with the old numbers whose demand this part has taken over, and the basis of its forecast."""
+    return replace(result, _supersedes=tuple(old_numbers), _basis=basis)

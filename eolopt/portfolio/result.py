@@ -17,7 +17,7 @@ from eolopt.demand import open_end, saved
 from eolopt.files.tables.cells import name_of
 from eolopt.last_time_buy.explain.warnings import TRAPS
 from eolopt.last_time_buy.inputs.problem import LastTimeBuy
-from eolopt.last_time_buy.result import LastTimeBuyResult, superseding
+from eolopt.last_time_buy.result import LastTimeBuyResult, from_a_list
 from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 from eolopt.portfolio.explain.order_form import order_form
@@ -92,7 +92,8 @@ class PortfolioResult(Result):
         concerns = [*self._listing.concerns, *self._about_forecast_of(part), *result.concerns]
         if flag := self._doubts.flags[part]:
             concerns.append(Concern("doubtful forecast", f"Check this forecast, which rests on {flag}.", parts=(name,)))
-        result = superseding(result, [old for old, new in self._listing.superseded.items() if new == name])
+        superseded = [old for old, new in self._listing.superseded.items() if new == name]
+        result = from_a_list(result, superseded, self._fit.named_basis(only=part) if self._fit else None)
         return replace(result, concerns=tuple(concerns))
 
     def _about_forecast_of(self, part: int) -> list[Concern]:
@@ -241,7 +242,7 @@ class PortfolioResult(Result):
         plans = self._plans
         names = self._plans.demands.names
         scenarios = {names[part]: plain(plans.scenario(part)) for part in plans.planned.tolist()}
-        basis = None if self._fit is None else self._fit.to_dict()
+        basis = saved.to_dict(self._fit.named_basis() if self._fit else None)
         return super().to_dict() | {"parts": rows_of(self._lines), "scenarios": scenarios, saved.KEY: basis}
 
 

@@ -124,13 +124,13 @@ def _with_usual_error(law: Law) -> Law:
 def _fitted_again(part: LastTimeBuy, model: Model, period: int, rest: Law | None) -> Law | None:
     """Return the whole horizon's demand with the new fit of its `rest`, or None if the part cannot take that.
 
-    The usage shows a `demand.scale` or a phase-out's drop already, so a new fit would count either twice.
+    The usage shows a phase-out's drop already, so a new fit would count it twice.
     """
     if rest is None or len(rest.means) != model.horizon - period:
         return None
-    if part.demand.scale != 1 or any(each.drop and min(each.times) < period for each in model.phase_outs):
+    if any(each.drop and min(each.times) < period for each in model.phase_outs):
         return None
-    return replace(rest, means=np.append(model.demand.means[:period], rest.means))
+    return replace(rest, means=np.append(model.demand.means[:period], part.demand.scale * rest.means))
 
 
 def _require_known(demand: Floats, calendar: Calendar, count: StockCount) -> None:

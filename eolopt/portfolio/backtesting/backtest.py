@@ -10,7 +10,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats
 from eolopt.core.check import Check, confirm, relative_gap
-from eolopt.core.errors import ScenarioError
+from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.fields import Money, Real, argument
 from eolopt.core.words import counted
 from eolopt.demand.cumulative import Cumulative
@@ -121,6 +121,8 @@ def _cost_over_hindsight(orders: Floats, actual: Floats, ratio: float) -> float:
 
 def backtest(portfolio: Portfolio, holdout: int | None, shortage_ratio: float | None) -> Backtest:
     """Hide the last `holdout` periods of a list's history, buy for them from the rest, and score the orders."""
+    if portfolio.history is None:
+        raise ScenarioError([Fault(("history",), "a back-test needs this key. Add a table of past demand.")])
     inputs = ForecastInputs(listing_of(portfolio), for_a_plan=False)
     ratio = _shortage_ratio(portfolio, shortage_ratio)
     splits = _splits(inputs.basis, holdout)

@@ -6,6 +6,7 @@ import numpy as np
 
 from eolopt.core.arrays import Bools
 from eolopt.core.concerns import Concern
+from eolopt.core.idle_keys import NO_EFFECT
 from eolopt.core.words import counted, listed
 from eolopt.demand.life_cycles import ENOUGH_OLDER_PARTS, NONE, Source
 from eolopt.portfolio.forecast.fit import Fit
@@ -72,9 +73,15 @@ def curve_notes(fit: Fit) -> list[str]:
     if len(curves) > _MOST_NOTED:
         notes.append(f"The column `curve` names {counted(len(curves) - _MOST_NOTED, 'more curve')}.")
     is_dated = basis.lives.is_dated[basis.rows]
-    if stated := _named(fit, is_dated & basis.futures.is_stated):
+    has_curve = forecaster.curve != NONE
+    is_fallback = basis.futures.is_fallback
+    if stated := _named(fit, is_dated & basis.futures.is_stated & ~is_fallback):
         notes.append(f"An installed base or a decline takes the place of the life cycle of {listed(stated, most=6)}.")
-    if others := _named(fit, (forecaster.curve == NONE) & ~basis.futures.is_stated):
+    if curved := _named(fit, is_fallback & has_curve):
+        notes.append(f"Their life cycle takes the place of defaults.demand.decline for {listed(curved, most=6)}.")
+    if declining := _named(fit, is_dated & is_fallback & ~has_curve):
+        notes.append(f"For want of older parts, defaults.demand.decline holds for {listed(declining, most=6)}.")
+    if others := _named(fit, ~has_curve & ~basis.futures.is_stated):
         notes.append(f"Forecast without a life cycle, for want of dates or of recent data: {listed(others, most=6)}.")
     return notes
 
@@ -97,7 +104,12 @@ def curve_concerns(fit: Fit) -> list[Concern]:
     forecaster = fit.forecaster
     basis = forecaster.basis
     concerns = []
-    enough = np.where(basis.lives.like_part[basis.rows] == NONE, ENOUGH_OLDER_PARTS, 1)
+    follows = forecaster.curve[basis.futures.is_fallback] != NONE
+    if follows.any() and follows.all():
+        finding = "defaults.demand.decline has no effect on the forecasts, since the parts follow their life cycles."
+        remedy = "Leave it out. To overrule a part's life cycle, give demand.decline as a column."
+        concerns.append(Concern(NO_EFFECT, finding, remedy, "defaults.demand.decline"))
+    enough = basis.lives.older_parts_needed[basis.rows]
     has_few = (forecaster.curve != NONE) & (forecaster.older_parts < enough)
     if few := _named(fit, has_few):
         most = int(forecaster.older_parts[has_few].max())

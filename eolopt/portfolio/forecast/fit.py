@@ -1,15 +1,15 @@
 """A list's fit to its history, with the names that the forecast itself does not know."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from eolopt.core.arrays import Ints
 from eolopt.core.concerns import Concern
-from eolopt.demand import saved
 from eolopt.demand.forecast import Forecaster
 from eolopt.demand.open_end import Purchases, about_open_end
+from eolopt.demand.saved import NamedBasis
 from eolopt.files.tables.history.frame import History
 from eolopt.portfolio.forecast.inputs import ForecastInputs
 
@@ -42,10 +42,13 @@ class Fit:
         names = [self.names[part] for part in parts.tolist()]
         return about_open_end(self.forecaster, fitted._replace(parts=parts), names, self.history.unit)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return what a review needs in order to fit the forecast again, as JSON data."""
+    def named_basis(self, only: int | None = None) -> NamedBasis | None:
+        """Return what a review needs to fit the forecast again: of all parts, or of `only` one if that is fitted."""
         basis = self.forecaster.basis
         names = list(self.history.parts)
         for row, name in zip(basis.rows.tolist(), self.names, strict=True):
             names[row] = name
-        return saved.to_dict(saved.NamedBasis(basis, names, self.history.calendar))
+        if only is not None:
+            is_wanted = self.parts == only
+            basis = replace(basis, rows=basis.rows[is_wanted], futures=basis.futures[is_wanted])
+        return NamedBasis(basis, names, self.history.calendar) if len(basis.rows) else None

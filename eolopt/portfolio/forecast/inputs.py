@@ -8,14 +8,13 @@ from pydantic import ValidationError
 from eolopt.core.arrays import Bools, Floats, Ints
 from eolopt.core.calendar import Calendar
 from eolopt.core.errors import ScenarioError
-from eolopt.core.fields import Real
 from eolopt.core.messages import translate
 from eolopt.core.words import counted
 from eolopt.demand.evidence import Histories
 from eolopt.demand.fitted import Fitted
 from eolopt.demand.forecast import Basis, known_rows
 from eolopt.demand.future import Future, Futures, as_objects
-from eolopt.demand.keys import Trend
+from eolopt.demand.keys import Demand, Trend
 from eolopt.demand.life_cycles import NONE, Lives
 from eolopt.demand.scenario import future_base, future_of, past_base
 from eolopt.portfolio.prepare.groups import Group, groups_of
@@ -90,6 +89,10 @@ class ForecastInputs:
 
     def _read_group(self, group: Group) -> None:
         """Read a group's parts: in turn, by the tables that have them."""
+        if not is_stated(group.keys):
+            self._fail(
+                group.parts[(self.row[group.parts] < 0) & (self._given_row[group.parts] < 0)], "it has no history."
+            )
         parts = np.array([part for part in group.parts.tolist() if self.names[part] not in self.failed], np.int64)
         has_base = self._base_row[parts] >= 0
         is_given = self._given_row[parts] >= 0
@@ -143,9 +146,8 @@ class ForecastInputs:
         if "demand.growth" in group.own_keys:
             raise ScenarioError("demand.growth is given without demand.mean or an installed base. Give one of those.")
         self._mark_fitted(group, parts, self._trend(group, _ONLY_WITH_A_BASE))
-        if "demand.decline" not in group.own_keys:  # A part's own life cycle comes before a default.
-            dated = parts[self.lives.is_dated[self.row[parts]]]
-            self._mark_fitted(group, dated, self._trend(group, (*_ONLY_WITH_A_BASE, *_TRENDS)))
+        if "demand.decline" not in group.own_keys:
+            self.futures.is_fallback[parts] = ~np.isnan(self.futures.decline[parts])
 
     def _read_given(self, group: Group, parts: Ints) -> None:
         """Read the parts that the table of forecasts has. A part's own columns come first, and the defaults last."""
@@ -155,19 +157,20 @@ class ForecastInputs:
         span = span_of(group.keys)
         means = table.means(self._given_row[parts], span.calendar, span.horizon)
         is_whole = self._is_whole(parts, means, span.calendar, "forecast: the table has no mean")
+        spreads = np.column_stack([table.variance_to_mean, table.error])[self._given_row[parts]]
+        for row, part in enumerate(parts.tolist()):
+            own = self.listing.own_keys[self.names[part]]
+            try:
+                stated = _spread(*(own.get(f"demand.{key}") for key in _OF_A_GIVEN_FORECAST))
+                spreads[row] = np.where(np.isnan(stated), spreads[row], stated)
+            except ScenarioError as error:
+                self._fail(parts[[row]], str(error))
+                is_whole[row] = False
+        usual = _spread(*map((self.listing.defaults.get("demand") or {}).get, _OF_A_GIVEN_FORECAST))
+        variance_to_mean, errors = np.where(np.isnan(spreads), usual, spreads)[is_whole].T
         parts = parts[is_whole]
-        defaults = self.listing.defaults.get("demand") or {}
-        columns = []
-        for key, column in zip(_OF_A_GIVEN_FORECAST, (table.variance_to_mean, table.error), strict=True):
-            own = [self.listing.own_keys[self.names[part]].get(f"demand.{key}") for part in parts.tolist()]
-            values = np.array([np.nan if value is None else Real().read(value) for value in own])
-            values = np.where(np.isnan(values), column[self._given_row[parts]], values)
-            if defaults.get(key) is not None:
-                values = np.nan_to_num(values, nan=Real().read(defaults[key]))
-            columns.append(values)
-        variance_to_mean, error = columns
-        self.without_error += parts[np.isnan(error)].tolist()
-        given = Fitted.given(as_objects(means[is_whole]), np.nan_to_num(variance_to_mean, nan=1), np.nan_to_num(error))
+        self.without_error += parts[np.isnan(errors)].tolist()
+        given = Fitted.given(as_objects(means[is_whole]), np.nan_to_num(variance_to_mean, nan=1), np.nan_to_num(errors))
         self.given.append((parts, given))
 
     def _is_whole(self, parts: Ints, values: Floats, calendar: Calendar, lack: str, advice: str = "") -> Bools:
@@ -227,6 +230,24 @@ class ForecastInputs:
             "Give both an end_of_production, or both a launch."
         )
         self._fail(parts[~self.lives.can_be_alike[rows]], reason)
+
+
+def _spread(variance_to_mean: object, forecast_error: object) -> tuple[float, float]:
+    """Return these two keys as numbers, with NaN for one that is not given. Raise ScenarioError for a bad one."""
+    if variance_to_mean is None and forecast_error is None:
+        return np.nan, np.nan
+    keys = {
+        "variance_to_mean": 1 if variance_to_mean is None else variance_to_mean,
+        "forecast_error": forecast_error or 0,
+    }
+    try:
+        demand = Demand.model_validate({"distribution": "negative-binomial", "mean": 1, **keys})
+    except ValidationError as error:
+        raise ScenarioError(" ".join(f"demand.{fault}" for fault in translate(error, Demand))) from None
+    return (
+        np.nan if variance_to_mean is None else demand.variance_to_mean or 1.0,
+        np.nan if forecast_error is None else demand.forecast_error,
+    )
 
 
 def _refuse_own_trend(group: Group, table: str) -> None:

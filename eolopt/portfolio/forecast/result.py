@@ -9,6 +9,7 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.check import Check, confirm, excess
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import ScenarioError
 from eolopt.core.fields import Real, argument
 from eolopt.core.result import Columns, Frame, Result, Summary, Table, frame, records
@@ -148,7 +149,7 @@ def _by_part(demands: Demands, failed: dict[str, str]) -> tuple[Ints, Floats, li
     return np.array(list(scales), np.int64), np.array(list(scales.values())), [periods[part] for part in scales]
 
 
-def _open_end(forecasts: Forecasts, parts: Ints, total: Cumulative) -> list[Any]:
+def _open_end(forecasts: Forecasts, parts: Ints, total: Cumulative) -> list[Concern]:
     """Return the warning that nothing says how demand ends, for orders that would last with an even chance."""
     if forecasts.fit is None:
         return []
@@ -156,9 +157,11 @@ def _open_end(forecasts: Forecasts, parts: Ints, total: Cumulative) -> list[Any]
     return forecasts.fit.about_open_end(Purchases(parts, np.ceil(total.mean).astype(int), nothing, nothing + 0.5))
 
 
-def forecast(portfolio: Portfolio, quantiles: Sequence[float]) -> Forecast:
+def forecast(portfolio: Portfolio, quantiles: Sequence[float] | float) -> Forecast:
     """Forecast each part of a list that does not state its demand. Raise ScenarioError if there is none."""
-    levels = [float(argument("quantiles", level, Real(0, 1 - 1e-9, strict=True))) for level in quantiles]
+    levels = [
+        float(argument("quantiles", level, Real(0, 1 - 1e-9, strict=True))) for level in np.ravel(quantiles).tolist()
+    ]
     listing = listing_of(portfolio)
     forecasts = forecasts_of(listing)
     demands = forecasts.demands

@@ -8,9 +8,11 @@ import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.calendar import Calendar
+from eolopt.core.concerns import Concern
 from eolopt.core.errors import Fault, ScenarioError
 from eolopt.core.words import counted, listed
 from eolopt.files.tables.doubt import settled_under
+from eolopt.files.tables.history.frame import History
 from eolopt.portfolio.prepare.cell_dates import position_of
 from eolopt.portfolio.prepare.forecast_table import ForecastTable, read_forecast_table
 from eolopt.portfolio.prepare.names import spelled_in
@@ -75,6 +77,18 @@ def forecast_table_of(portfolio: Portfolio, notes: list[str]) -> ForecastTable |
     layout = portfolio.tables.layout(stated).model_copy(update={"period": stated.period, "absent": stated.absent})
     with settled_under("tables", _KEY):
         return read_forecast_table(portfolio.forecast, layout, notes)
+
+
+def about_overlap(table: ForecastTable, history: History) -> list[Concern]:
+    """Return a warning if a table with no dates has the history's own periods, as one with fitted values does."""
+    is_eolopts = not np.isnan(table.error).all()  # Its periods are numbered from the plan's first.
+    if table.calendar.is_dated or is_eolopts or not history.periods or history.periods[-1] not in table.means.periods:
+        return []
+    finding = (
+        f"The forecast's first period, {table.means.periods[0]}, is taken as the plan's first, though the history has "
+        "periods of the same names."
+    )
+    return [Concern("forecast overlaps", finding, "If those are past periods, leave them out of the forecast.", _KEY)]
 
 
 def matched_forecast(

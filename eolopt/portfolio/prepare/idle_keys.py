@@ -71,9 +71,7 @@ def _idle_in_a_forecast(group: Group, source: str) -> dict[str, str]:
     if source == "installed_base" or demand.get("installed_base") is not None:
         return idle
     idle |= dict.fromkeys(_AGEING, "the parts' demand is given another way")
-    if source == "life_cycles" and "demand.decline" not in group.own_keys:
-        idle["demand.decline"] = "the parts' life cycles take its place"
-    elif not demand.get("decline"):
+    if source != "life_cycles" and not demand.get("decline"):
         idle[_DECLINE_ERROR] = "no decline, installed base or life cycle is given"
     return idle
 

@@ -16,7 +16,7 @@ from eolopt.files.tables.history.frame import NO_HISTORY, History
 from eolopt.last_time_buy.explain.warnings import concern_of
 from eolopt.portfolio.prepare import parts_list, successors
 from eolopt.portfolio.prepare.forecast_table import ForecastTable
-from eolopt.portfolio.prepare.given_forecast import GivenForecast, forecast_table_of, matched_forecast
+from eolopt.portfolio.prepare.given_forecast import GivenForecast, about_overlap, forecast_table_of, matched_forecast
 from eolopt.portfolio.prepare.installed_base import InstalledBase, Served, read_installed_base
 from eolopt.portfolio.prepare.life_cycles import LifeCycles, ListedParts, read_life_cycles
 from eolopt.portfolio.prepare.names import spelled_in
@@ -179,14 +179,15 @@ def listing_of(portfolio: Portfolio) -> Listing:
     history, parts, matched, superseded = _matched_tables(portfolio, as_read, table, notes)
     calendar = history.calendar
     forecast = None
+    concerns = list(parts.concerns)
     failed = dict(parts.failed)
     if table is not None and portfolio.forecast is not None:
         forecast, bad_forecasts = matched_forecast(table, portfolio.forecast.name, parts.keys, superseded, notes)
         failed = bad_forecasts | failed
+        concerns += about_overlap(table, history)
         if portfolio.history is None:
             calendar = forecast.calendar
 
-    concerns = list(parts.concerns)
     shared = shared_keys(portfolio)
     carried = dict(parts.carried)
     currency = _currency(shared.pop(CURRENCY, None), parts, concerns)
