@@ -14,7 +14,7 @@ from eolopt.portfolio.prepare.listing import listing_of
 
 MONTHS = pd.period_range("2026-01", periods=12, freq="M").astype(str)
 HISTORY = pd.DataFrame([[1, 0, 2, 1] * 3, [2, 3, 1, 2] * 3, [0, 1, 1, 0] * 3], ["a", "b", "c"], MONTHS)
-DEFAULTS = {"horizon": "2027-12", "costs": {"purchase": 10, "shortage": "6x"}}
+DEFAULTS = {"demand": {"decline": 0}, "horizon": "2027-12", "costs": {"purchase": 10, "shortage": "6x"}}
 
 
 @pytest.fixture
@@ -116,7 +116,9 @@ def test_a_list_equals_its_parts_planned_alone_from_the_same_history():
     defaults = DEFAULTS | {"start": "2027-04", "interest_rate": "8%", "order": {"delivery": "2027-06"}}
     result = eolopt.solve(eolopt.Portfolio(history=HISTORY, defaults=defaults))
     for name, row in result.parts.iterrows():
-        alone = eolopt.solve(eolopt.LastTimeBuy(**defaults, demand={"history": HISTORY, "part": name}))
+        alone = eolopt.solve(
+            eolopt.LastTimeBuy(**defaults | {"demand": {"history": HISTORY, "part": name, "decline": 0}})
+        )
         assert (row["expected_cost"], row["reason"]) == (pytest.approx(alone.expected_cost), alone.why["reason"])
 
 

@@ -137,7 +137,7 @@ BASE = pd.DataFrame([[name, *range(300, 150, -10)] for name in "ab"], columns=["
 PRICED = pd.DataFrame({"part": ["a", "b"], "costs.purchase": [10, 11]})
 DATES = pd.DataFrame({"part": ["a", "b"], "launch": ["2025-06", "2020-01"]})
 FORECAST = pd.DataFrame([[name, *[3] * 10] for name in "ab"], columns=["part", *MONTHS[5:]])
-FALLING = HISTORY.replace({5: 15, 7: 12, 6: 3, 9: 1})
+FALLING = pd.DataFrame([["a", 9, 7, 4, 3, 2], ["b", 15, 12, 7, 5, 3]], columns=HISTORY.columns)
 LISTS = {
     "life cycles": {"history": FALLING, "life_cycles": DATES, "parts": PRICED},
     "forecast": {"forecast": FORECAST, "parts": PRICED},

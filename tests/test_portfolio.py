@@ -69,7 +69,7 @@ def test_a_planners_trend_scales_the_forecast():
 
     level = demand(decline=0)
     assert level == pytest.approx(240, rel=0.05)
-    assert demand(decline=0.1) == pytest.approx(level / 12 * sum(0.9**t for t in range(12)))
+    assert demand(decline=0.1, decline_error=0) == pytest.approx(level / 12 * sum(0.9**t for t in range(12)))
     assert demand(installed_base={"past": 100, "future": [50] * 12}) == pytest.approx(level / 2)
     shrunk = {"past": [200] * 12 + [100] * 12, "future": [100] * 12}
     assert demand(history=[40] * 12 + [20] * 12, installed_base=shrunk) == pytest.approx(240, rel=0.1)

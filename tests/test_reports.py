@@ -56,7 +56,7 @@ def test_tables_fit_a_hundred_columns(command, name, run):
 
 def test_a_simulated_share_keeps_its_digits_beside_a_large_cost(run):
     printed = run("simulate", examples()["notice"], "--runs", 200).stdout
-    assert re.search(r"^fill_rate .* 97\.97%$", printed, re.MULTILINE)
+    assert re.search(r"^fill_rate .* 97\.01%$", printed, re.MULTILINE)
 
 
 def test_names_stay_text_everywhere(hostile, tmp_path, run):

@@ -40,7 +40,7 @@ def forecast(
     >>> history = pandas.DataFrame({
     ...     "part": ["fan", "relay"], "2025-01": [3, 0], "2025-02": [5, 1], "2025-03": [2, 0], "2025-04": [4, 2]})
     >>> eolopt.forecast(history, 3).parts["80%"].to_dict()
-    {'fan': 13, 'relay': 5}
+    {'fan': 13, 'relay': 6}
     """
     from eolopt.portfolio.forecast import result
 

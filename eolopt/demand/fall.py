@@ -38,15 +38,15 @@ class Mixture(NamedTuple):
 
 
 def _retimed(left: Floats, speed: Floats) -> Floats:
-    """Return the shares of a fleet that are left on a path with this speed, which is by part. Today's share is 1."""
-    horizon = left.shape[1]
-    times = np.arange(1, horizon + 1)
-    projected = np.minimum(times * speed[:, None] ** _BY_TIMING, horizon)
-    before = np.minimum(projected.astype(np.int64), horizon - 1)
-    from_today = np.pad(left, ((0, 0), (1, 0)), constant_values=1.0)
-    earlier = np.take_along_axis(from_today, before, axis=1)
-    later = np.take_along_axis(from_today, before + 1, axis=1)
-    return (earlier + (later - earlier) * (projected - before)) ** (speed[:, None] * times / projected)
+    """Return the shares of a fleet that are left on a path with this speed, which is by part."""
+    last = left.shape[1] - 1
+    times = np.arange(last + 1)
+    projected = np.minimum(times * speed[:, None] ** _BY_TIMING, last)
+    before = projected.astype(np.int64)
+    earlier = np.take_along_axis(left, before, axis=1)
+    later = np.take_along_axis(left, np.minimum(before + 1, last), axis=1)
+    power = np.divide(speed[:, None] * times, projected, out=np.ones(left.shape), where=projected > 0)
+    return (earlier + (later - earlier) * (projected - before)) ** power
 
 
 def mixture(level: Floats, change: Floats, decline_error: Floats, is_a_fleet: bool = False) -> Mixture:

@@ -46,11 +46,8 @@ class Fitted:
     """Objects: for a part whose means take another course, those means; and otherwise None."""
 
     @classmethod
-    def of(cls, estimate: "Estimate", futures: Futures, base_today: Floats) -> Self:
-        """Return the forecasts that these estimates make, with each part's own trend or what the planner states.
-
-        `base_today` is each part's installed base at the end of the history, and is positive.
-        """
+    def of(cls, estimate: "Estimate", futures: Futures) -> Self:
+        """Return the forecasts that these estimates make, with each part's own trend or what the planner states."""
         horizon = futures.horizon
         is_own = ~np.isnan(futures.growth)
         ahead = np.where(is_own, 0, futures.skipped) + 0.5
@@ -72,9 +69,10 @@ class Fitted:
             fitted._follow(parts, mixture(means, left, futures.decline_error[parts]))
         for parts in _alike(horizon, np.flatnonzero(futures.has_base)):
             base = np.array(futures.base[parts].tolist())
-            peak = np.maximum(np.maximum.accumulate(base, axis=1), base_today[parts, None])
+            peak = np.maximum.accumulate(base, axis=1)
+            left = np.divide(base, peak, out=np.ones(base.shape), where=peak > 0)
             at_the_peak = fitted.means(parts, base.shape[1]) * peak
-            fitted._follow(parts, mixture(at_the_peak, base / peak, futures.decline_error[parts], is_a_fleet=True))
+            fitted._follow(parts, mixture(at_the_peak, left, futures.decline_error[parts], is_a_fleet=True))
         return fitted
 
     @classmethod

@@ -160,16 +160,10 @@ class Forecaster:
             factors[some] = _relative(self.curves[i], self._ages[parts[some]], ahead[some])
         return factors
 
-    def _base_today(self, parts: Ints) -> Floats:
-        """Return these parts' installed base in the last period in which their demand is known."""
-        rows = self.basis.rows[parts]
-        periods_ago = np.isnan(self.histories.demand[rows, ::-1]).argmin(axis=1)
-        return self.histories.base[rows, -1 - periods_ago]
-
     def _fitted(self, levels: _Levels, parts: Ints, estimates: Estimate) -> Fitted:
         futures = self.basis.futures[parts]
         if levels is self._others:
-            return Fitted.of(estimates, futures, self._base_today(parts))
+            return Fitted.of(estimates, futures)
         return Fitted.on_curves(estimates, futures, lambda some, horizon: self.by_age(parts[some], horizon))
 
     @property
@@ -201,9 +195,7 @@ class Forecaster:
         """Return the forecasts that these parts, which follow no curve, would have with a stated decline."""
         assert self._others is not None
         estimates = self._others.estimates[np.searchsorted(self._others.parts, parts)]
-        return Fitted.of(
-            estimates, replace(self.basis.futures[parts], decline=decline, growth=0 * decline), self._base_today(parts)
-        )
+        return Fitted.of(estimates, replace(self.basis.futures[parts], decline=decline, growth=0 * decline))
 
     def without_huge_orders(self) -> WithoutHugeOrders | None:
         """Return the parts that have had a huge order, each forecast again without it; or None if none has."""

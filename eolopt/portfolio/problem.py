@@ -64,7 +64,7 @@ class Portfolio(Problem):
     >>> portfolio = eolopt.Portfolio(
     ...     history=history, defaults={"horizon": 12, "costs": {"purchase": 10, "shortage": 50}})
     >>> eolopt.solve(portfolio).parts["order_quantity"].to_dict()
-    {'fan': 58, 'relay': 23}
+    {'fan': 52, 'relay': 24}
     """
 
     model: Annotated[Literal["portfolio"], AnyCase] = "portfolio"

@@ -77,7 +77,7 @@ class PortfolioResult(Result):
         >>> portfolio = eolopt.Portfolio(
         ...     history=history, defaults={"horizon": 12, "costs": {"purchase": 10, "shortage": 50}})
         >>> eolopt.solve(portfolio).part("fan").order_quantity
-        58
+        52
         """
         name = name_of(name)
         plans = self._plans

@@ -82,7 +82,8 @@ def forecast_table_of(portfolio: Portfolio, notes: list[str]) -> ForecastTable |
 def about_overlap(table: ForecastTable, history: History) -> list[Concern]:
     """Return a warning if a table with no dates has the history's own periods, as one with fitted values does."""
     is_eolopts = not np.isnan(table.error).all()  # Its periods are numbered from the plan's first.
-    if table.calendar.is_dated or is_eolopts or not history.periods or history.periods[-1] not in table.means.periods:
+    names = [period.removeprefix("period ") for period in (*history.periods[-1:], *table.means.periods)]
+    if table.calendar.is_dated or is_eolopts or not history.periods or names[0] not in names[1:]:
         return []
     finding = (
         f"The forecast's first period, {table.means.periods[0]}, is taken as the plan's first, though the history has "
