@@ -20,7 +20,7 @@ from eolopt.demand.evidence import Evidence, FamilyAverages, Histories, PartStat
 from eolopt.demand.fitted import Fitted
 from eolopt.demand.flags import OUTLASTS, HugePeriods, doubts, huge_orders, outlasts_its_curve
 from eolopt.demand.future import Futures
-from eolopt.demand.life_cycles import NONE, Followers, LifeCycles, Lives
+from eolopt.demand.life_cycles import NONE, Followers, LifeCycles, Lives, groups_of
 
 _RECENT = 1.4
 """A part's level on its curve comes from the last periods: so many time scales of them."""
@@ -155,8 +155,7 @@ class Forecaster:
         """Return the curves of these parts over so many periods of their plans, relative to today's."""
         factors = np.empty((len(parts), horizon))
         ahead = self.basis.futures.skipped[parts, None] + np.arange(1, horizon + 1)
-        for i in np.unique(self.curve[parts]).tolist():
-            some = self.curve[parts] == i
+        for i, some in groups_of(self.curve[parts]):
             factors[some] = _relative(self.curves[i], self._ages[parts[some]], ahead[some])
         return factors
 
@@ -216,8 +215,12 @@ class Forecaster:
 
 def _relative(followers: Followers, ages: Floats, ahead: Ints) -> Floats:
     """Return a curve so many periods after these ages, over its value at them, as [part, period]."""
-    curve = followers.curve
-    change = curve.logarithm_at(ages[:, None] + ahead) - curve.logarithm_at(ages)[:, None]
+    today = ages.astype(np.int64)[:, None]
+    later = today + ahead
+    # Many parts share each age, so the curve is worked out once for each.
+    youngest = min(later.min(), today.min())
+    logarithms = followers.curve.logarithm_at(np.arange(youngest, later.max() + 1))
+    change = logarithms[later - youngest] - logarithms[today - youngest]
     return np.exp(change.clip(-_STEEPEST, _STEEPEST))
 
 

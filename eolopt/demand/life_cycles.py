@@ -109,7 +109,7 @@ class LifeCycles:
         if source.family == NONE:
             return np.arange(len(by_age.rows))
         if source.since not in self._families:
-            self._families[source.since] = dict(_groups(self.family[by_age.rows]))
+            self._families[source.since] = dict(groups_of(self.family[by_age.rows]))
         return self._families[source.since].get(source.family, np.zeros(0, np.int64))
 
     def _older_parts(self, source: Source, rows: Ints) -> Ints:
@@ -129,14 +129,14 @@ class LifeCycles:
         """
         like_part = self.lives.like_part[rows]
         like_family = self.lives.like_family[rows]
-        for part, some in _groups(like_part):
+        for part, some in groups_of(like_part):
             if part != NONE and not np.isnan(self.lives.dates[since][part]):
                 yield Source(since, part=part), rows[some], 1, True
-        for family, some in _groups(like_family):
+        for family, some in groups_of(like_family):
             if family != NONE:
                 yield Source(since, family=family), rows[some], ENOUGH_OLDER_PARTS, True
         rows = rows[(like_part == NONE) & (like_family == NONE)]
-        for family, some in _groups(self.family[rows]):
+        for family, some in groups_of(self.family[rows]):
             if family:
                 yield Source(since, family=family), rows[some], ENOUGH_OLDER_PARTS, False
         yield Source(since), rows, ENOUGH_OLDER_PARTS, True
@@ -164,7 +164,7 @@ class LifeCycles:
                 chosen[rows[takes_it]] = len(sources)
                 older_parts[rows[takes_it]] = older[takes_it]
                 sources.append(source)
-        return [self._followers(sources[i], rows, older_parts[rows]) for i, rows in _groups(chosen) if i != NONE]
+        return [self._followers(sources[i], rows, older_parts[rows]) for i, rows in groups_of(chosen) if i != NONE]
 
     def _followers(self, source: Source, rows: Ints, older_parts: Ints) -> Followers:
         by_age = self._demand_by_age(source.since)
@@ -175,7 +175,7 @@ class LifeCycles:
         return Followers(source, curve, by_age.scale, rows, self._ages(source, rows), older_parts)
 
 
-def _groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
+def groups_of(labels: Ints) -> Iterator[tuple[int, Ints]]:
     """Yield each label with the positions that have it."""
     order = np.argsort(labels, kind="stable")
     distinct, starts = np.unique(labels[order], return_index=True)
