@@ -10,8 +10,8 @@ from scipy import stats
 import eolopt
 from eolopt.core.errors import TooLargeError
 from eolopt.last_time_buy.inputs.problem import model_of
-from eolopt.last_time_buy.routes.coarse.bound import lower_bound
-from eolopt.last_time_buy.routes.coarse.paths import draw_paths
+from eolopt.last_time_buy.routes.tuned.bound import lower_bound
+from eolopt.last_time_buy.routes.tuned.paths import draw_paths
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import band
 from eolopt.last_time_buy.routes.grid.exact import Exact

@@ -98,7 +98,7 @@ def _is_in_the_tables(policy: Policy, at: Situation, stock: Stocks) -> bool:
 
 def _best_policy(rest: Model, prices: Floats, rule: Rule) -> Policy:
     """Return the exact policy at these weights, or a coarse one if the part is too large for that."""
-    from eolopt.last_time_buy.routes.coarse.tables import coarse_policy  # Both load the compiled kernels.
+    from eolopt.last_time_buy.routes.tuned.tables import coarse_policy  # Both load the compiled kernels.
     from eolopt.last_time_buy.routes.grid.exact import exact_policy
 
     try:

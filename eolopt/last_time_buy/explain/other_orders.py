@@ -66,7 +66,7 @@ def simulated_at(model: Model, orders: Sequence[int]) -> Iterator[OrderOutcome]:
 
     A coarse plan for each would take ten times as long.
     """
-    from eolopt.last_time_buy.routes.coarse.search import CoarseSearch
+    from eolopt.last_time_buy.routes.tuned.search import CoarseSearch
 
     planner = CoarseSearch(model, IN_A_LIST)
     best = planner.outcome()

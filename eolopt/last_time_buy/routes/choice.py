@@ -55,6 +55,6 @@ def on_best_route(model: Model, method: Wanted, ask: Callable[[Route], _Answer],
                 raise
             if method != "auto":
                 return on_best_route(model, "auto", ask, effort)
-    from eolopt.last_time_buy.routes.coarse.route import Coarse
+    from eolopt.last_time_buy.routes.tuned.route import Coarse
 
     return ask(Coarse(model, effort))

@@ -7,7 +7,7 @@ import numpy as np
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.progress import checkpoint
 from eolopt.last_time_buy.model.part import SERVING, Model
-from eolopt.last_time_buy.routes.coarse.paths import SAFE_ERRORS, USUAL_CROWDING, Paths, draw_paths
+from eolopt.last_time_buy.routes.tuned.paths import SAFE_ERRORS, USUAL_CROWDING, Paths, draw_paths
 from eolopt.last_time_buy.routes.floor import Floor, Unavoidable
 from eolopt.last_time_buy.routes.reach import extremes, largest_order
 from eolopt.last_time_buy.routes.service import Allowance

@@ -10,7 +10,7 @@ from eolopt.last_time_buy.model.costs import ByStock
 from eolopt.last_time_buy.model.part import NOT_STARTED, Model
 from eolopt.last_time_buy.plan import Periods, Starts, Usage
 from eolopt.last_time_buy.policy import Policy, Situation
-from eolopt.last_time_buy.routes.coarse.paths import Estimate, Paths
+from eolopt.last_time_buy.routes.tuned.paths import Estimate, Paths
 from eolopt.last_time_buy.routes.ledger import Ledger
 from eolopt.last_time_buy.steps.operations import Advance, Charge, Choose, Operation, Switch, Withdraw
 from eolopt.last_time_buy.steps.period import disposal

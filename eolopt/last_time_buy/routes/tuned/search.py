@@ -11,9 +11,9 @@ from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Figures, Plan
 from eolopt.last_time_buy.policy import PUSH, Choices, Policy, Rule
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm, has_closed_form
-from eolopt.last_time_buy.routes.coarse.runs import Outcome
-from eolopt.last_time_buy.routes.coarse.tables import coarse_sweeper, rule_in_units
-from eolopt.last_time_buy.routes.coarse.tuning import Tuner
+from eolopt.last_time_buy.routes.tuned.runs import Outcome
+from eolopt.last_time_buy.routes.tuned.tables import coarse_sweeper, rule_in_units
+from eolopt.last_time_buy.routes.tuned.tuning import Tuner
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid.search import Choice, Search
 from eolopt.last_time_buy.routes.grid.sweeps import COST, SHORT, STOCKOUT

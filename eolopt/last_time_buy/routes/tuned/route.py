@@ -8,12 +8,12 @@ import numpy as np
 from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Figures, Nearby, Periods, Plan, by_schedule, redesign_probability
-from eolopt.last_time_buy.routes.coarse.bound import lower_bound
-from eolopt.last_time_buy.routes.coarse.paths import Estimate
-from eolopt.last_time_buy.routes.coarse.runs import Outcome
-from eolopt.last_time_buy.routes.coarse.search import CoarseSearch
-from eolopt.last_time_buy.routes.coarse.tables import coarse_sweeper
-from eolopt.last_time_buy.routes.coarse.tuning import FIRST_STEP, Tuner
+from eolopt.last_time_buy.routes.tuned.bound import lower_bound
+from eolopt.last_time_buy.routes.tuned.paths import Estimate
+from eolopt.last_time_buy.routes.tuned.runs import Outcome
+from eolopt.last_time_buy.routes.tuned.search import CoarseSearch
+from eolopt.last_time_buy.routes.tuned.tables import coarse_sweeper
+from eolopt.last_time_buy.routes.tuned.tuning import FIRST_STEP, Tuner
 from eolopt.last_time_buy.routes.reach import dearest_unmet, extremes, largest_order
 from eolopt.last_time_buy.routes.route import Effort, Route
 

@@ -9,8 +9,8 @@ from eolopt.core import limits
 from eolopt.core.arrays import Ints
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.policy import Policy
-from eolopt.last_time_buy.routes.coarse.paths import SAFE_ERRORS, USUAL_CROWDING, draw_paths
-from eolopt.last_time_buy.routes.coarse.runs import Outcome, simulate
+from eolopt.last_time_buy.routes.tuned.paths import SAFE_ERRORS, USUAL_CROWDING, draw_paths
+from eolopt.last_time_buy.routes.tuned.runs import Outcome, simulate
 from eolopt.last_time_buy.routes.reach import tail_of
 from eolopt.last_time_buy.steps.operations import Resolution
 from eolopt.last_time_buy.steps.period import operations_of
