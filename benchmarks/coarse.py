@@ -8,8 +8,8 @@ import numpy as np
 import eolopt
 from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.result import plan_of
-from eolopt.last_time_buy.routes.tuned.tuning import Tuner
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST
+from eolopt.last_time_buy.routes.tuned.tuning import Tuner
 from eolopt.last_time_buy.solve import solve
 
 REQUIREMENTS = (

@@ -87,6 +87,11 @@ def report(text: str, done: int = 0, total: int = 0) -> None:
 def checkpoint(text: str, done: int = 0, total: int = 0) -> None:
     """Say what is being done, and stop if the time is up."""
     report(text, done, total)
+    check_the_time()
+
+
+def check_the_time() -> None:
+    """Stop if the time is up."""
     if seconds_left() < 0:
         raise out_of_time()
 

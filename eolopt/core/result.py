@@ -23,6 +23,8 @@ Columns = Mapping[Any, Any]
 _OF_NUMPY = (np.ndarray, np.generic)
 _ALREADY_PLAIN = (str, int, type(None))
 _MAPPINGS = (dict, Mapping)
+_ROUGH = 1e-4
+"""A check with a wider tolerance than this says what it could have detected."""
 _CLAIMS = {
     REQUIREMENTS: "that the requirements are met",
     OPTIMALITY: "that no other decision is better",
@@ -161,10 +163,10 @@ def has_solver_failures(result: Result) -> bool:
 def checks_of(result: Result) -> list[tuple[str, str]]:
     """Return how the answer was found and checked, as (label, text)."""
     check = result.check
-    lines = [
-        ("Method", f"{result.method} ({result.status})"),
-        ("Checked by", f"{check.method}; relative gap {check.gap:.1e}"),
-    ]
+    agreement = f"relative gap {check.gap:.1e}"
+    if check.tolerance > _ROUGH:
+        agreement = f"they differ by {check.gap:.2%}, and {check.tolerance:.2%} would have been refused"
+    lines = [("Method", f"{result.method} ({result.status})"), ("Checked by", f"{check.method}; {agreement}")]
     if check.confirmed:
         lines.append(("Confirmed", listed(_CLAIMS.get(claim, claim.replace("_", " ")) for claim in check.confirmed)))
     return lines

@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeAlias
 
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.result import Columns
+from eolopt.last_time_buy.levels import AnyPolicy
 from eolopt.last_time_buy.model.part import Model
-from eolopt.last_time_buy.policy import Policy, Rule
+from eolopt.last_time_buy.policy import Rule
 
 _CERTAIN = 1 - 5e-8  # What is cut off the states may be missing from a chance.
 NEARBY = 5
@@ -103,7 +104,7 @@ class Plan:
     nearby: Callable[[], Nearby]
     periods: Callable[[], Periods]
     """This and `nearby` are worked out only if they are read, since a sweep or a portfolio never reads them."""
-    policy: Policy | None = None
+    policy: AnyPolicy | None = None
     """The choices after the order. It is None if the route makes none, as with a closed form."""
     starts: Starts | None = None
     redesign_probability: float | None = None
@@ -114,8 +115,8 @@ class Plan:
     requirement_costs: dict[str, float] = field(default_factory=dict)
     cut_off_probability: float = 0.0
     proof: Proof = field(default_factory=dict)
-    deviations: dict[str, float] = field(default_factory=dict)
-    """For figures that come from simulated runs: the standard deviation of each, from run to run."""
+    runs: int = 0
+    """The simulated paths that its figures come from, if they do."""
     lower_bound: float | None = None
     """For a plan that is not proven best: no plan has a lower expected cost."""
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -136,7 +137,7 @@ class Plan:
 
     @property
     def is_simulated(self) -> bool:
-        return bool(self.deviations)
+        return bool(self.runs)
 
     @property
     def status(self) -> str:

@@ -148,18 +148,14 @@ class Policy:
     """What to choose in every state after the order."""
 
     model: Model
-    """The model that it was solved for, which for a coarse plan may count in lots."""
     layout: Layout
-    levels: Ints
-    """The units of demand so far at each of the layout's levels."""
     choices: dict[str, Choices]
     """The choices by name, in the order in which they are made. Each starts from the stocks that the last has left."""
     trusted: Trusted
     prices: Floats
     """The weights on money, units short and a stock-out at which it is the best policy."""
     rule: Rule
-    """The limits on its repairs, in units and not in lots."""
-    coarse: bool = False
+    """The limits on its repairs."""
 
     @property
     def repairs(self) -> Choices:
@@ -170,64 +166,20 @@ class Policy:
         """Whether repairs are possible, and some state has a unit to repair."""
         return self.model.repair.possible and bool(self.layout.rows.max() > 1)
 
-    def cells(self, at: Situation, level: Ints | int, x: Ints, y: Ints) -> tuple[Ints, Ints, Ints]:
-        """Return the nearest cells to stocks x and y in units, and those cells' own two stocks in lots."""
+    @property
+    def names(self) -> list[str]:
+        """The choices, in the order in which they are made."""
+        return list(self.choices)
+
+    def cells(self, at: Situation, x: Ints, y: Ints) -> Ints:
+        """Return the nearest cells to the stocks x and y."""
         layout = self.layout
-        lot = self.model.lot
-        if lot > 1:
-            x = (x + lot // 2) // lot
-            y = -(-y // lot)  # Rounded up, so that a few repairable units are not taken for none.
-        plane = layout.plane(at.period, at.slot, at.phase, level)
+        plane = layout.plane(at.period, at.slot, at.phase, at.used)
         layer = layout.layer(at.after_shortage)
-        x, y = layout.inside(plane, layer, x, y)
-        return layout.cell(plane, layer, x, y), x, y
+        return layout.cell(plane, layer, *layout.inside(plane, layer, x, y))
 
     def units(self, name: str, at: Situation, x: Ints, y: Ints) -> Ints:
-        """Return the units chosen in these states, apart from any lottery. They can exceed the stocks or the capacity.
-
-        Between two levels of demand so far, a coarse policy interpolates between their choices.
-        """
+        """Return the units chosen in these states, but for any lottery. They can exceed the stocks or capacity."""
         if name == "repair" and self.rule != FREE:
             return y * (x < self.rule.all_below)
-        if not self.coarse:
-            cells, _, _ = self.cells(at, at.used, x, y)
-            return self.choices[name].units[cells].astype(np.int64)
-
-        level, share = self._between_levels(at.used)
-        cells, column, row = self.cells(at, level, x, y)
-        units = self._in_units(name, cells, column, row, x, y)
-        if len(self.levels) == 1:
-            return units
-
-        # A period's planes are all of one size, so the next level has the same stocks one plane further on.
-        layout = self.layout
-        first = layout.first_plane[at.period]
-        plane_size = layout.rows[first] * layout.width[first]
-        has_next_level = level + 1 < layout.levels[at.period]
-        next_units = self._in_units(name, cells + plane_size * has_next_level, column, row, x, y)
-        return np.rint(units + share * (next_units - units)).astype(np.int64)
-
-    def _between_levels(self, used: Ints | int) -> tuple[Ints | int, Floats | float]:
-        """Return the level at or below this demand so far, and the share of the way to the next."""
-        if len(self.levels) == 1:
-            return 0, 0.0
-        position = np.interp(used, self.levels, np.arange(len(self.levels)))
-        level = np.asarray(position, np.int64)
-        return level, position - level
-
-    def _in_units(self, name: str, cells: Ints, column: Ints, row: Ints, x: Ints, y: Ints) -> Ints:
-        """Return the cells' choices in units. `column` and `row` are their stocks in lots; x and y are in units."""
-        lot = self.model.lot
-        lots = self.choices[name].units[cells].astype(np.int64)
-        if name == "redesign" or (name == "repair" and lot == 1):
-            return lots
-
-        # Scrapping goes down to the cell's own target, and repairing up to it, wherever in the lot the stock is.
-        if name == "repair":
-            repairs_all = lots >= np.minimum(row, self.model.repair.capacity)
-            extra = np.where(repairs_all, y, column * lot - x)
-        elif name == "scrap_repairable":
-            extra = y - row * lot
-        else:
-            extra = x - column * lot
-        return np.maximum(lots * lot + extra, 0) * (lots > 0)
+        return self.choices[name].units[self.cells(at, x, y)].astype(np.int64)

@@ -96,11 +96,11 @@ def _within_reach(rest: LastTimeBuy) -> LastTimeBuy:
     best = solve(all_out)
     lowered = _lowered(rest, required, best)
     if model_of(lowered).required != required and not best.intervals:
-        # With a requirement it may take the coarse route, whose simulated paths can miss an exact figure by chance.
+        # With a requirement it may take the tuned route, whose simulated paths can miss an exact figure by chance.
         try:
             on_best_route(model_of(lowered), "auto", lambda route: route.order())
         except InfeasibleError:
-            return _lowered(rest, required, solve(all_out, "coarse"))
+            return _lowered(rest, required, solve(all_out, "tuned"))
     return lowered
 
 

@@ -59,7 +59,7 @@ class LastTimeBuyResult(Result, Decisions):
     redesign_probability: float | None = None
     """The chance that the redesign is ever started."""
     lower_bound: float | None = None
-    """No plan has a lower expected cost. Only a plan from the coarse route has one; any other is its own bound."""
+    """No plan has a lower expected cost. Only a plan from tuned levels has one; any other is its own bound."""
     _plan: Plan
     _imposed: Imposed | None
     _supersedes: tuple[str, ...] = ()
@@ -154,15 +154,22 @@ class LastTimeBuyResult(Result, Decisions):
 
         Infinite means at any stock that can occur. Empty means that y is too unlikely in that period, or that the
         policy has no threshold there; `action` answers in both cases. With a forecast error, it is for demand so far
-        as forecast.
+        as forecast. A plan from tuned levels has one column, which holds for any y.
         """
         readout = self._readout
-        rows = [
-            situation | dict(zip(readout.repairable_stocks(levels), levels, strict=True))
-            for situation, levels in readout.thresholds
-        ]
+        rows = [situation | dict(enumerate(levels, start=1)) for situation, levels in readout.thresholds]
         index = list(readout.thresholds[0].situation) if rows else None
         return frame(rows, index).rename_axis(columns="repairable")
+
+    @cached_property
+    def repair_levels(self) -> Frame:
+        """The serviceable stock to repair up to, by period and by the pace of demand so far (the columns).
+
+        Send the difference times the turnaround to repair. Only an approximate plan has this table.
+        """
+        rows = self._readout.repair_levels
+        index: list[str] = [name for name in ("period", "pending") if rows and name in rows[0]]
+        return frame(rows, index).rename_axis(columns="pace")
 
     @cached_property
     def randomized(self) -> Frame:
@@ -198,7 +205,9 @@ class LastTimeBuyResult(Result, Decisions):
             tables.append(Table("redesign_starts", "Start the redesign at or below this stock", brief=True))
         if self._plan.starts is not None and self.order_quantity is not None:
             tables.append(Table("cost_by_order", "Cost by order, with and without the redesign"))
-        if self._readout.thresholds:
+        if self._readout.repair_levels:
+            tables.append(Table("repair_levels", "Repair up to this stock, by period and pace of demand"))
+        elif self._readout.thresholds:
             tables.append(Table("repair_policy", "Repair below this stock, by period and repairable units"))
         if self._readout.lotteries:
             tables.append(Table("randomized", "Where the policy randomizes", brief=True))
@@ -231,7 +240,8 @@ class LastTimeBuyResult(Result, Decisions):
             "orders": records(readout.nearby.orders),
             "periods": records(readout.period_columns),
             "randomized": [state | {choice: shares} for state, choice, shares in readout.lotteries],
-            "lot_size": readout.lot,
+            "lot_size": 1,
+            "repair_levels": readout.repair_levels,
             "repair_policy": [
                 {**situation, "repair_below": list(map(_threshold_as_json, levels.tolist()))}
                 for situation, levels in readout.thresholds

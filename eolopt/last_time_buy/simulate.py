@@ -22,6 +22,7 @@ from numpy.random import Generator
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.simulation import Simulation, in_batches
 from eolopt.demand.law import Law
+from eolopt.last_time_buy.levels import AnyPolicy
 from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.plan import Plan
@@ -117,7 +118,8 @@ class _Paths:
     phase: Ints
     """The phase of the redesign."""
     used: Ints
-    """The units of demand so far. They are counted only if the part has a forecast error."""
+    returned: Ints
+    """The units of demand so far, and those of them that have come back repairable."""
     short: Ints
     """The units that have gone short so far."""
     demand_drop: Floats
@@ -128,11 +130,11 @@ class _Paths:
 
 @dataclass(frozen=True)
 class Simulator:
-    """Simulates an order, or one for each schedule, and a policy that may count in lots."""
+    """Simulates an order, or one for each schedule, and a policy."""
 
     model: Model
     orders: Ints
-    policy: Policy | None
+    policy: AnyPolicy | None
 
     def __post_init__(self) -> None:
         SUPPORT.require(self.model.features)
@@ -151,12 +153,13 @@ class Simulator:
         schedules = np.array([[time for _, time in pending] for pending in model.timeline.pending[: len(chances)]])
         return schedules[roots].T, np.broadcast_to(self.orders, len(schedules))[roots]
 
-    def _slots(self, policy: Policy, times: Ints, period: int) -> Ints | int:
+    def _slots(self, times: Ints, period: int) -> Ints | int:
         """Return which of the period's nodes each run is in, by what the planner knows of the phase-outs to come."""
-        nodes = policy.layout.nodes(period)
+        timeline = self.model.timeline
+        nodes = range(*timeline.first[period + 1 : period + 3])
         if len(nodes) == 1:
             return 0
-        slot_of = {policy.model.timeline.pending[node]: slot for slot, node in enumerate(nodes)}
+        slot_of = {timeline.pending[node]: slot for slot, node in enumerate(nodes)}
         is_hidden = [self.model.foresight == "none" and len(each.times) > 1 for each in self.model.phase_outs]
 
         to_come = np.where(times > period, times, _ARRIVED)
@@ -174,19 +177,19 @@ class Simulator:
             at = at._replace(phase=paths.phase)
         if self.model.learns:
             at = at._replace(used=paths.used)
-        if self.policy is not None and self.policy.layout.layers > 1:
+        if isinstance(self.policy, Policy) and self.policy.layout.layers > 1:
             at = at._replace(after_shortage=paths.short > 0)
         return at
 
     def _chosen(self, name: str, at: Situation, paths: _Paths, random: Generator) -> Ints:
         """Return the units that each run chooses. A part without that choice does nothing."""
         policy = self.policy
-        if policy is None or name not in policy.choices:
+        if policy is None or name not in policy.names:
             return np.zeros(1, np.int64)
         units = policy.units(name, at, paths.serviceable, paths.repairable)
-        lotteries = policy.choices[name].lotteries
-        if at.period in self._lottery_periods and lotteries:
-            cells, _, _ = policy.cells(at, at.used, paths.serviceable, paths.repairable)
+        if isinstance(policy, Policy) and at.period in self._lottery_periods:
+            lotteries = policy.choices[name].lotteries
+            cells = policy.cells(at, paths.serviceable, paths.repairable)
             for cell in set(np.unique(cells).tolist()) & lotteries.keys():
                 here = cells == cell
                 units[here] = _draw(lotteries[cell].shares, int(here.sum()), random)
@@ -195,7 +198,7 @@ class Simulator:
     @cached_property
     def _lottery_periods(self) -> set[int]:
         """The periods in which the policy chooses at random in some state."""
-        if self.policy is None:
+        if not isinstance(self.policy, Policy):
             return set()
         cells = np.array([cell for choices in self.policy.choices.values() for cell in choices.lotteries], np.int64)
         planes, *_ = self.policy.layout.state(cells)
@@ -221,9 +224,10 @@ class Simulator:
         """Replace the failed units from stock. Beyond that they are of the new design, if it serves, or go short."""
         model = self.model
         paths.serviceable -= failed
-        paths.repairable += _thinned(failed, model.repair.fraction, random)
-        if model.learns:
-            paths.used += failed
+        returned = _thinned(failed, model.repair.fraction, random)
+        paths.repairable += returned
+        paths.used += failed
+        paths.returned += returned
 
         unmet = np.maximum(-paths.serviceable, 0)
         if unmet.any():
@@ -269,10 +273,10 @@ class Simulator:
             paths.paid += prices.waiting * np.maximum(not_arrived - paths.serviceable, 0)
 
     def _simulate(self, random: Generator, runs: int) -> dict[str, Floats]:
-        """Simulate so many paths, and return four arrays by run.
+        """Simulate so many paths, and return some arrays by run.
 
         They are the discounted `cost`, the units `short`, the periods that stock `lasted` before the first shortage,
-        and whether the part was `redesigned`.
+        whether the part was `redesigned`, and the units that were `used` and of those `lost` for good.
         """
         model = self.model
         policy = self.policy
@@ -289,6 +293,7 @@ class Simulator:
             repairable=np.full(runs, model.stock.repairable),
             phase=np.full(runs, model.first_phase),
             used=np.zeros(runs, np.int64),
+            returned=np.zeros(runs, np.int64),
             short=np.zeros(runs, np.int64),
             demand_drop=np.zeros(1),
             paid=np.zeros(runs),
@@ -305,7 +310,7 @@ class Simulator:
             lasted += paths.short == 0
 
             if policy is not None and (t == 0 or t in arrival_times):
-                slot = self._slots(policy, times, t)
+                slot = self._slots(times, t)
             at = self._situation(t, slot, paths)
             if model.redesign:
                 self._start_redesign(paths, at, model.redesign.cost, policy_random)
@@ -324,7 +329,8 @@ class Simulator:
         if model.horizon in arrival_times:
             self._receive_phase_outs(paths, model.horizon, times, demand_random)
         cost = cost + model.discounts[-1] * self._disposal_cost(paths.serviceable, paths.repairable)
-        return {"cost": cost, "short": paths.short, "lasted": lasted, "redesigned": paths.phase != NOT_STARTED}
+        outcomes = {"cost": cost, "short": paths.short, "lasted": lasted, "redesigned": paths.phase != NOT_STARTED}
+        return outcomes | {"used": paths.used, "lost": paths.used - paths.returned}
 
     def ran_short(self, runs: int, random: Generator) -> Floats:
         """Return for each period the share of runs in which some demand has gone short by its end."""
@@ -333,7 +339,14 @@ class Simulator:
 
     def figures(self, runs: int, random: Generator) -> dict[str, Floats]:
         """Return an array by run for each of the result's figures, under its name. The array's mean is the figure."""
-        outcomes = in_batches(partial(self._simulate, random), runs)
+        return self.figures_of(self.outcomes(runs, random))
+
+    def outcomes(self, runs: int, random: Generator) -> dict[str, Floats]:
+        """Simulate so many paths, and return what `_simulate` does."""
+        return in_batches(partial(self._simulate, random), runs)
+
+    def figures_of(self, outcomes: dict[str, Floats]) -> dict[str, Floats]:
+        """Return the `figures` of these outcomes."""
         figures = {
             "expected_cost": outcomes["cost"],
             "fill_rate": 1 - outcomes["short"] / (self.model.expected_demand or 1.0),

@@ -50,7 +50,7 @@ def cost_curve(part: LastTimeBuy, best: int, exact: bool, markup: float) -> tupl
     elif exact:
         method = "dp"
     else:
-        method = "coarse"
+        method = "tuned"
     curve = on_best_route(model, method, lambda route: route.curve(best, markup), IN_A_LIST)
     return curve, verify_curve(model, curve, best, markup)
 

@@ -10,13 +10,13 @@ from scipy import stats
 import eolopt
 from eolopt.core.errors import TooLargeError
 from eolopt.last_time_buy.inputs.problem import model_of
-from eolopt.last_time_buy.routes.tuned.bound import lower_bound
-from eolopt.last_time_buy.routes.tuned.paths import draw_paths
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import band
 from eolopt.last_time_buy.routes.grid.exact import Exact
 from eolopt.last_time_buy.routes.reach import extremes, largest_order
 from eolopt.last_time_buy.routes.route import ALONE
+from eolopt.last_time_buy.routes.tuned.bound import lower_bound
+from eolopt.last_time_buy.routes.tuned.paths import draw_paths
 from eolopt.last_time_buy.solve import solve
 
 QUICK = ALONE._replace(runs=6_000, runs_under_requirements=40_000)

@@ -16,9 +16,9 @@ from eolopt.last_time_buy.model.features import Feature
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
-from eolopt.last_time_buy.routes.tuned.route import Coarse
 from eolopt.last_time_buy.routes.grid.exact import Exact, full_program
 from eolopt.last_time_buy.routes.route import ALONE
+from eolopt.last_time_buy.routes.tuned.route import Coarse
 from eolopt.last_time_buy.simulate import simulate
 from eolopt.last_time_buy.verify.verdict import verify
 from eolopt.reviewing.outlook import only_falls

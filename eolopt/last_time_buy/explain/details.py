@@ -3,10 +3,11 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Ints
 from eolopt.core.calendar import Calendar
 from eolopt.core.fields import Real, argument
 from eolopt.core.result import Columns
@@ -14,10 +15,11 @@ from eolopt.last_time_buy.explain import policy_tables
 from eolopt.last_time_buy.explain.look_up import Decision, look_up, slot_of
 from eolopt.last_time_buy.explain.reasons import Imposed, Reasons, reasons_for
 from eolopt.last_time_buy.explain.without_redesign import plan_without_redesign
+from eolopt.last_time_buy.levels import LevelPolicy
 from eolopt.last_time_buy.model.part import Model, Stocks
 from eolopt.last_time_buy.model.remainder import period_argument, phase_in
 from eolopt.last_time_buy.plan import Nearby, Periods, Plan
-from eolopt.last_time_buy.policy import Situation
+from eolopt.last_time_buy.policy import FREE, Policy, Situation
 
 _COUNT = Real(0, whole=True)
 _LEAST_START = 1e-6
@@ -129,14 +131,16 @@ class Readout:
             columns["used"] = starts.used[periods]
         return {**columns, **self._dates(periods)}
 
-    @property
-    def lot(self) -> int:
-        """How many units the policy's tables count as one."""
-        return self.plan.policy.model.lot if self.plan.policy else 1
-
-    def repairable_stocks(self, levels: Floats) -> range:
-        """Return the repairable stock, in units, that each of a row of thresholds is for."""
-        return range(self.lot, self.lot * (len(levels) + 1), self.lot)
+    @cached_property
+    def repair_levels(self) -> list[dict[object, object]]:
+        """The levels to repair up to, by period and pace. There are none unless the plan repairs by such levels."""
+        policy = self.plan.policy
+        if not (isinstance(policy, LevelPolicy) and policy.can_repair and policy.rule == FREE):
+            return []
+        rows = policy_tables.repair_levels(policy)
+        if not self.calendar.is_dated:
+            return rows
+        return [{"date": self.calendar.label(cast(int, row["period"]))} | row for row in rows]
 
     @cached_property
     def thresholds(self) -> list[policy_tables.Thresholds]:
@@ -149,7 +153,7 @@ class Readout:
     @cached_property
     def lotteries(self) -> list[tuple[dict[str, object], str, dict[int, float]]]:
         """Each state in which the policy chooses at random, with the choice's column name and {units: probability}."""
-        if self.plan.policy is None:
+        if not isinstance(self.plan.policy, Policy):
             return []
         return [
             ({**state, "chance_of_state": chance}, "repairs" if name == "repair" else name, shares)

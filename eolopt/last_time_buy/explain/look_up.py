@@ -10,10 +10,12 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import ScenarioError, TooLargeError
 from eolopt.demand.law import SoFar
 from eolopt.last_time_buy.explain.policy_tables import pending_label
+from eolopt.last_time_buy.levels import AnyPolicy, LevelPolicy
 from eolopt.last_time_buy.model.part import NOT_STARTED, Model, Stocks
 from eolopt.last_time_buy.model.remainder import PeriodState, from_period
 from eolopt.last_time_buy.plan import CHEAPEST
 from eolopt.last_time_buy.policy import FREE, PUSH, Policy, Rule, Situation
+from eolopt.last_time_buy.routes.route import IN_A_LIST
 
 _RULE_WITHOUT_TABLES = {"optimal": FREE, "push": PUSH, "pull": Rule(0, 0)}
 """The rule of a plan that has no tables, by the part's `policy`. Pull then has no level, and repairs nothing."""
@@ -59,19 +61,19 @@ def _with_choice(model: Model, at: Situation, so_far: Decision, name: str, units
     return so_far._replace(repair=min(units, left.repairable, model.repair.capacity))
 
 
-def _shares(policy: Policy, name: str, at: Situation, x: Ints, y: Ints) -> dict[int, float]:
+def _shares(policy: AnyPolicy, name: str, at: Situation, x: Ints, y: Ints) -> dict[int, float]:
     """Return one choice as {units: probability}, with x serviceable and y repairable units."""
-    if lotteries := policy.choices[name].lotteries:
-        cell, _, _ = policy.cells(at, at.used, x, y)
+    if isinstance(policy, Policy) and (lotteries := policy.choices[name].lotteries):
+        cell = policy.cells(at, x, y)
         if int(cell) in lotteries:
             return lotteries[int(cell)].shares
     return {int(policy.units(name, at, x, y)): 1.0}
 
 
-def _from_tables(model: Model, policy: Policy, at: Situation, stock: Stocks) -> dict[Decision, float]:
+def _from_tables(model: Model, policy: AnyPolicy, at: Situation, stock: Stocks) -> dict[Decision, float]:
     """Return {decision: probability}, making each choice from the stocks that those before it have left."""
     branches = {Decision(): 1.0}
-    for name in policy.choices:
+    for name in policy.names:
         grown: dict[Decision, float] = defaultdict(float)
         for so_far, chance in branches.items():
             x, y = np.array(stock) - [so_far.scrap_serviceable, so_far.scrap_repairable]
@@ -96,17 +98,20 @@ def _is_in_the_tables(policy: Policy, at: Situation, stock: Stocks) -> bool:
     return bool(y < policy.trusted.rows[plane] and x + y <= policy.trusted.top[layer, plane])
 
 
-def _best_policy(rest: Model, prices: Floats, rule: Rule) -> Policy:
-    """Return the exact policy at these weights, or a coarse one if the part is too large for that."""
-    from eolopt.last_time_buy.routes.tuned.tables import coarse_policy  # Both load the compiled kernels.
-    from eolopt.last_time_buy.routes.grid.exact import exact_policy
+def _best_policy(rest: Model, prices: Floats, rule: Rule) -> AnyPolicy:
+    """Return the exact policy at these weights, or the cheapest levels if the part is too large for that."""
+    from eolopt.last_time_buy.routes.grid.exact import exact_policy  # Both load the compiled kernels.
+    from eolopt.last_time_buy.routes.tuned.search import PlanSearch
 
     try:
         return exact_policy(rest, prices, rule)
     except TooLargeError:
         if rest.demand.is_bounded:
             raise
-        return coarse_policy(rest, prices, rule)
+    # A requirement's price on a unit short is carried over. Its price on a first stock-out is counted as one too.
+    shortage = rest.costs.shortage + (prices[1] + prices[2]) / max(prices[0], _LEAST_DISCOUNT)
+    priced = replace(rest, required={}, costs=rest.costs._replace(shortage=shortage))
+    return replace(PlanSearch(priced, IN_A_LIST).best().policy, rule=rule)
 
 
 def _solved_afresh(
@@ -132,7 +137,7 @@ def _solved_afresh(
     return _from_tables(rest, _best_policy(rest, prices / prices.max(), rule), start, stock)
 
 
-def look_up(model: Model, policy: Policy | None, at: Situation, stock: Stocks) -> dict[Decision, float]:
+def look_up(model: Model, policy: AnyPolicy | None, at: Situation, stock: Stocks) -> dict[Decision, float]:
     """Return {decision: probability} in a state. One that is outside the tables is solved afresh.
 
     The model must have its order placed, so that it knows what is due.
@@ -144,6 +149,6 @@ def look_up(model: Model, policy: Policy | None, at: Situation, stock: Stocks) -
         if can_repair and stock.serviceable < rule.all_below:
             return {Decision(repair=min(stock.repairable, model.repair.capacity)): 1.0}
         return {Decision(): 1.0}
-    if policy is not None and (policy.coarse or _is_in_the_tables(policy, at, stock)):
+    if isinstance(policy, LevelPolicy) or (policy is not None and _is_in_the_tables(policy, at, stock)):
         return _from_tables(model, policy, at, stock)
     return _solved_afresh(model, policy, rule, at, stock)

@@ -64,14 +64,14 @@ def solved_at(model: Model, orders: Sequence[int]) -> Iterator[OrderOutcome]:
 def simulated_at(model: Model, orders: Sequence[int]) -> Iterator[OrderOutcome]:
     """Yield each order's outcome with the policy of the best order, on the same simulated paths.
 
-    A coarse plan for each would take ten times as long.
+    A plan for each would take ten times as long.
     """
-    from eolopt.last_time_buy.routes.tuned.search import CoarseSearch
+    from eolopt.last_time_buy.routes.tuned.runs import simulate
+    from eolopt.last_time_buy.routes.tuned.search import PlanSearch
 
-    planner = CoarseSearch(model, IN_A_LIST)
-    best = planner.outcome()
+    best = PlanSearch(model, IN_A_LIST).best()
     for order in orders:
-        simulated = planner.tuner.with_bands(replace(best, orders=np.full_like(best.orders, order)))
+        simulated = simulate(model, best.paths, np.full_like(best.orders, order), best.policy, with_bands=True)
         figures = Figures(*(simulated.figures[name].mean for name in Figures._fields))
         meets = all(getattr(figures, name) >= level for name, level in model.required.items())
         yield OrderOutcome(order, figures, simulated.usage, simulated.periods, meets, is_exact=False)

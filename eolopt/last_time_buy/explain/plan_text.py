@@ -58,6 +58,8 @@ def repair_words(model: Model, plan: Plan, periods: Periods) -> str:
         return "Do not repair returns."
     if plan.pull_level is not None:
         return f"Repair returns whenever {plan.pull_level:,} or fewer units are serviceable."
+    if plan.is_simulated:
+        return f"Repair returns up to a level that follows the date{' and the pace of demand' * model.learns}."
     if model.learns:
         return "Repair returns when serviceable stock is below a threshold that follows the demand so far."
     return "Repair returns when serviceable stock is below the period's threshold."
@@ -81,7 +83,7 @@ def _start_words(model: Model, plan: Plan, starts: Starts, calendar: Calendar) -
     if starts.probability[likeliest] > 1 - _LEAST_CHANCE:
         when = f"in {calendar.label(likeliest)}" if likeliest else "at once"
         return f"Start the redesign {when}."
-    is_rough = plan.policy and (plan.policy.can_repair or plan.policy.coarse or model.phase_outs)
+    is_rough = plan.policy and (plan.policy.can_repair or plan.is_simulated or model.phase_outs)
     about = "roughly " if is_rough else ""
     chance = plan.redesign_probability or 0.0
     share = f"{chance:.0%}" if 0.01 < chance < 0.99 else f"{chance:.1%}"
@@ -133,7 +135,7 @@ def _level_words(level: float) -> str:
     return figure(level)
 
 
-def threshold_words(model: Model, rows: Sequence[Thresholds], periods: Periods, lot: int, calendar: Calendar) -> str:
+def threshold_words(model: Model, rows: Sequence[Thresholds], periods: Periods, calendar: Calendar) -> str:
     """Return the words for the repair threshold in a few periods, at the repairable stock that is expected then."""
     # Each period's first situation speaks for it.
     levels_in = {situation["period"]: levels for situation, levels in reversed(rows)}
@@ -142,8 +144,8 @@ def threshold_words(model: Model, rows: Sequence[Thresholds], periods: Periods, 
     for period in np.unique(np.linspace(0, model.horizon - 1, _SAMPLE_PERIODS).astype(int)).tolist():
         levels = levels_in[period]
         if len(levels):
-            expected_lots = max(round(periods.repairable[period] / lot), 1)
-            level = levels[min(expected_lots, len(levels)) - 1]
+            expected = max(round(periods.repairable[period]), 1)
+            level = levels[min(expected, len(levels)) - 1]
             words.append(f"{_level_words(level)} {preposition} {calendar.label(period)}")
     also_demand = " and the demand" if model.learns else ""
     return f"{', '.join(words)}, if the units waiting for repair{also_demand} are as expected"

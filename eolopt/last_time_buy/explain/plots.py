@@ -39,7 +39,7 @@ def _draw_orders(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
         label(risk, "Order (units)", "Risk", whole_x=True, share_y=True)
 
 
-def _draw_repair_policy(made: dict[str, Figure], result: LastTimeBuyResult, lot: int) -> None:
+def _draw_repair_policy(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
     table = result.repair_policy
     first = table.groupby(level="period").head(1)
     title = "Repair when stock is below the line"
@@ -51,9 +51,9 @@ def _draw_repair_policy(made: dict[str, Figure], result: LastTimeBuyResult, lot:
     if not np.isfinite(levels).any():
         return
     with drawing(made, "repair_policy", title) as axes:
-        # There is a line for one repairable lot, and for half, once and twice the most that a period expects.
-        usual = max(round(result.periods["repairable"].max() / lot), 4)
-        columns = {min(lots, levels.shape[1]) - 1 for lots in (1, usual // 2, usual, 2 * usual)}
+        # There is a line for one repairable unit, and for half, once and twice the most that a period expects.
+        usual = max(round(result.periods["repairable"].max()), 4)
+        columns = {min(units, levels.shape[1]) - 1 for units in (1, usual // 2, usual, 2 * usual)}
         for column in sorted(columns):
             shown = np.where(np.isfinite(levels[:, column]), levels[:, column], np.nan)
             axes.step(
@@ -63,6 +63,17 @@ def _draw_repair_policy(made: dict[str, Figure], result: LastTimeBuyResult, lot:
                 label=f"{first.columns[column]:,} repairable",
             )
         _mark_phase_outs(axes, result)
+        label(axes, "Period", "Serviceable stock (units)", whole_x=True)
+        name_periods(axes, calendar_of(result.problem))
+
+
+def _draw_repair_levels(made: dict[str, Figure], result: LastTimeBuyResult) -> None:
+    levels = result.repair_levels.groupby(level="period").head(1)
+    with drawing(made, "repair_policy", "Repair up to the line for the pace of demand so far") as axes:
+        for pace in levels.columns.intersection([2.0, 1.5, 1.0, 0.5])[::-1]:
+            axes.plot(levels.index.get_level_values("period"), levels[pace], label=f"{pace:g} times the forecast")
+        _mark_phase_outs(axes, result)
+        axes.set_ylim(bottom=0)
         label(axes, "Period", "Serviceable stock (units)", whole_x=True)
         name_periods(axes, calendar_of(result.problem))
 
@@ -143,7 +154,9 @@ def figures(result: LastTimeBuyResult) -> dict[str, Figure]:
     if len(result.redesign_starts):
         _draw_redesign_starts(made, result)
     policy = plan_of(result).policy
-    if policy and policy.can_repair:
-        _draw_repair_policy(made, result, policy.model.lot)
+    if len(result.repair_levels):
+        _draw_repair_levels(made, result)
+    elif policy and policy.can_repair:
+        _draw_repair_policy(made, result)
     _draw_stock(made, result)
     return made

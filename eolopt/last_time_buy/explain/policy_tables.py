@@ -6,9 +6,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from eolopt.core.arrays import Floats, Ints
+from eolopt.last_time_buy.levels import PACES, AnyPolicy, LevelPolicy
 from eolopt.last_time_buy.model.part import NOT_STARTED, SERVING, Model
 from eolopt.last_time_buy.model.remainder import phase_in
-from eolopt.last_time_buy.policy import Policy
+from eolopt.last_time_buy.policy import ALWAYS, FREE, Policy, Situation
 
 Labels: TypeAlias = dict[str, int | str | bool]
 
@@ -18,7 +19,7 @@ class Thresholds(NamedTuple):
 
     situation: Labels
     levels: Floats
-    """r* for y = 1, 2, ... lots: repair when fewer than r* units are serviceable. Infinite means at every stock that
+    """r* for y = 1, 2, ... units: repair when fewer than r* units are serviceable. Infinite means at every stock that
     can occur, and NaN that the policy has no threshold there."""
 
 
@@ -27,12 +28,12 @@ def pending_label(model: Model, node: int) -> str:
     return " ".join(f"{i}" if time is None else f"{i}@{time}" for i, time in model.timeline.pending[node])
 
 
-def _labels(policy: Policy, period: int, node: int, layer: int) -> Labels:
+def _labels(policy: AnyPolicy, period: int, node: int, layer: int) -> Labels:
     """Return the period, and the pending phase-outs and any shortage so far if the policy depends on them."""
     labels: Labels = {"period": period}
-    if policy.layout.most_nodes > 1:
+    if np.diff(policy.model.timeline.first)[1:].max() > 1:
         labels["pending"] = pending_label(policy.model, node)
-    if policy.layout.layers > 1:
+    if isinstance(policy, Policy) and policy.layout.layers > 1:
         labels["after_shortage"] = bool(layer)
     return labels
 
@@ -57,18 +58,49 @@ def _thresholds_in(policy: Policy, plane: Ints, layer: int) -> Floats:
     count = repairs.sum(axis=1)
     has_threshold = np.logical_and.accumulate(repairs, axis=1).sum(axis=1) == count
     levels = np.where(count == trusted_width, np.inf, count)
-    return np.where(has_threshold, levels, np.nan) * policy.model.lot
+    return np.where(has_threshold, levels, np.nan)
 
 
-def thresholds(policy: Policy) -> Iterator[Thresholds]:
+def _situations(policy: LevelPolicy) -> Iterator[tuple[Labels, Situation]]:
+    """Yield each period and node, with demand so far as expected and no redesign started."""
+    model = policy.model
+    for period in range(model.horizon):
+        for slot, node in enumerate(range(*model.timeline.first[period + 1 : period + 3])):
+            at = Situation(period, slot, phase_in(model, period, None), on_forecast(model, period))
+            yield _labels(policy, period, node, 0), at
+
+
+def repair_levels(policy: LevelPolicy) -> list[dict[object, object]]:
+    """Return a row for each period and node, with the level to repair up to at each pace."""
+    paces = PACES.tolist() if policy.model.learns else [1.0]
+    rows = []
+    for labels, at in _situations(policy):
+        levels = policy.by_pace(policy.levels.repair_up_to, at)
+        rows.append({**labels, **dict(zip(paces, np.maximum(levels, 0).round(1).tolist(), strict=False))})
+    return rows
+
+
+def _level_thresholds(policy: LevelPolicy) -> Iterator[Thresholds]:
+    """Yield one threshold for each situation, which holds however many units are repairable."""
+    for labels, at in _situations(policy):
+        below = float(policy.rule.all_below) if policy.rule.all_below < ALWAYS else np.inf
+        if policy.rule == FREE:
+            level = policy.level(policy.levels.repair_up_to, at)
+            below = max(float(np.floor(level - policy.model.repair.completion / 2)) + 1, 0.0)
+        yield Thresholds(labels, np.array([below]))
+
+
+def thresholds(policy: AnyPolicy) -> Iterator[Thresholds]:
     """Yield the thresholds of each period and situation, with demand so far as expected and no redesign started."""
+    if isinstance(policy, LevelPolicy):
+        yield from _level_thresholds(policy)
+        return
     layout = policy.layout
     model = policy.model
     for period in range(model.horizon):
-        level = int(abs(policy.levels - on_forecast(model, period)).argmin())
         phase = phase_in(model, period, None)
         for slot, node in enumerate(layout.nodes(period)):
-            plane = layout.plane(period, slot, phase, level)
+            plane = layout.plane(period, slot, phase, on_forecast(model, period))
             for layer in range(layout.layers):
                 yield Thresholds(_labels(policy, period, node, layer), _thresholds_in(policy, plane, layer))
 

@@ -102,7 +102,7 @@ def _policy(readout: Readout) -> _Lines:
     if plan.excess_cost is not None:
         facts.append(("Above the optimal policy", money(plan.excess_cost, readout.currency)))
     elif readout.thresholds and np.any(readout.periods.repairs):
-        below = plan_text.threshold_words(model, readout.thresholds, readout.periods, readout.lot, readout.calendar)
+        below = plan_text.threshold_words(model, readout.thresholds, readout.periods, readout.calendar)
         facts.append(("Repair below", below))
     if readout.lotteries:
         facts.append(("Chooses at random in", counted(len(readout.lotteries), "state")))

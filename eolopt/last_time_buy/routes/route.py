@@ -9,27 +9,24 @@ from eolopt.last_time_buy.plan import Curve, Plan
 
 
 class Effort(NamedTuple):
-    """How much computing a part is worth, where it has a forecast error or a choice beyond repair.
-
-    Work is counted as the cells that one sweep visits.
-    """
+    """How much computing a part is worth, where it has a forecast error or a choice beyond repair."""
 
     exact_work: float
-    """Up to this work, `auto` solves a part exactly."""
-    coarse_work: float
-    """The coarse grid is made thin enough to take about this work."""
-    runs: int
-    """The paths that the coarse route simulates, if nothing is required."""
-    runs_under_requirements: int
+    """Up to so many cells in a sweep, `auto` solves a part exactly."""
+    tuning_draws: float
+    """The paths times periods on which a larger part's plan is tuned."""
+    draws: float
+    """Those on which it is measured, if nothing is required."""
+    draws_under_requirements: float
     precision: float
     """The share of the cost that is not worth a further search."""
     explains: bool
-    """Whether to bound a coarse plan's gap, and to price its requirements."""
+    """Whether to price a tuned plan's requirements, and its fixed rule of repair."""
 
 
-ALONE = Effort(1e10, 2e9, 40_000, 150_000, 1e-3, explains=True)
+ALONE = Effort(1e10, 4e5, 2.4e6, 4.8e6, 1e-3, explains=True)
 """The effort for a part that is solved on its own."""
-IN_A_LIST = Effort(8e7, 1.6e8, 3_000, 40_000, 3e-3, explains=False)
+IN_A_LIST = Effort(8e7, 1e5, 4e5, 1e6, 3e-3, explains=False)
 """The effort for each part of a list."""
 
 

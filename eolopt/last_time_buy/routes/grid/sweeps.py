@@ -215,8 +215,7 @@ class Sweeper:
     def policy(self, choices: dict[str, Choices], prices: Floats, rule: Rule) -> Policy:
         """Return the policy with these tables, which is the best one at these prices and within this rule."""
         grid = self.grid
-        levels = grid.extent.resolution.levels
-        return Policy(self.model, grid.layout, levels, choices, grid.trusted, prices, rule, grid.extent.coarse)
+        return Policy(self.model, grid.layout, choices, grid.trusted, prices, rule)
 
     def pure_policy(self, units: Ints, prices: Floats, rule: Rule) -> Policy:
         """Return the policy of one sweep's `units`, which draws no lots."""

@@ -15,22 +15,29 @@ left then falls in a period with a chance equal to that period's share of the in
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from eolopt.core.arrays import Floats, Ints
-from eolopt.core.progress import checkpoint
+from eolopt.core.progress import check_the_time
 from eolopt.core.simulation import Z95
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
+from eolopt.last_time_buy.levels import PACES, pace_position
 from eolopt.last_time_buy.model.part import Model
+from eolopt.last_time_buy.routes.tuned import kernel
 
 SAFE_ERRORS = 3.1
 """An estimate that is moved by so many standard errors is on the safe side with 99.9% confidence."""
 USUAL_CROWDING = 2.0
 """At this crowding, a tenth of the paths cover the highest hundredth of the totals."""
+_PATHS_IN_A_BLOCK = 256
+"""So many paths go through all the periods together, which keeps their state in the processor's cache."""
+_LANES = 16
+"""A block has a multiple of so many paths, which the processor takes at once."""
 _ROUNDING = 1e-12
 """A remainder below this share of the whole counts as nothing."""
 _TINY = 1e-300
@@ -47,8 +54,6 @@ class Estimate(NamedTuple):
     mean: float
     error: float
     """The mean's standard error."""
-    deviation: float
-    """The figure's standard deviation from path to path."""
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -57,25 +62,31 @@ class Estimate(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Simulated paths. Each list runs over time, and each array has an entry for each path, or one for them all."""
+    """Simulated paths. An array by path may have one entry for them all."""
 
     weights: Floats
     """The paths' weights, which sum to 1."""
     root: Ints
     """The timeline's root from which each path starts."""
-    edges: list[Ints]
-    """The timeline's edge by which each time 0..horizon is reached."""
-    demand: list[Ints]
-    returned: list[Ints]
-    """The units of each period's demand that come back repairable."""
+    total: Floats
+    """Each path's total demand."""
+    units: Floats
+    shares: Floats
+    places: Ints
+    """What happens, as [block of paths, period, row, path]. `kernel.py` names the rows."""
+    last_edge: Ints
+    """The timeline's edge by which each path reaches the horizon."""
+
+    def drawn(self, period: int, row: int) -> Floats:
+        """Return one row of a period's `units`, by path."""
+        return self.units[:, period, row].ravel()
 
     def estimate(self, values: Floats) -> Estimate:
         """Return the estimate of a figure, from its value on each path."""
         mean = float(self.weights @ values)
         residuals = self.weights * (values - mean)
         error = float(np.linalg.norm(residuals[::2] - residuals[1::2]))
-        variance = float(residuals @ (values - mean))
-        return Estimate(mean, error, math.sqrt(max(variance, 0.0)))
+        return Estimate(mean, error)
 
 
 def _draw_phase_outs(model: Model, runs: int, random: Generator) -> tuple[Ints, list[Ints]]:
@@ -175,28 +186,32 @@ class _Intensity:
         return np.where(is_random, drawn, share)
 
 
-def _draw_demand(model: Model, means: list[Floats], tails: Floats, random: Generator) -> list[Ints]:
-    """Return each period's demand, on paths whose totals are exceeded with the probabilities `tails`."""
+def _draw_demand(model: Model, means: list[Floats], tails: Floats, random: Generator) -> Iterator[Ints]:
+    """Yield each period's demand, on paths whose totals are exceeded with the probabilities `tails`."""
     forecast = np.sum(np.broadcast_arrays(*means), axis=0)
     learnt_units, new_units = _draw_totals(model, forecast, tails, random)
     intensity = _Intensity(model, forecast, learnt_units, new_units, random)
     left = learnt_units + new_units
-    demand = []
-    for t, mean in enumerate(means):
-        checkpoint("drawing futures", t, len(means))
+    for mean in means:
+        check_the_time()
         before = intensity.reached
         intensity.advance(mean)
         chance = (intensity.reached - before) / np.maximum(intensity.end - before, _TINY)
         is_last = intensity.end - intensity.reached <= _ROUNDING * intensity.end
         units = random.binomial(left, np.where(is_last, 1.0, np.clip(chance, 0, 1)))
-        demand.append(units)
+        yield units
         left = left - units
-    return demand
 
 
-def draw_paths(model: Model, runs: int, crowding: float) -> Paths:
-    """Return `runs` simulated paths, which must be an even number. At a `crowding` of 1 their weights are equal."""
-    random = np.random.default_rng([model.seed, 0])
+def draw_paths(model: Model, runs: int, crowding: float, stream: int = 0) -> Paths:
+    """Return at least `runs` simulated paths. At a `crowding` of 1 their weights are equal.
+
+    Those of another `stream` are independent.
+    """
+    random = np.random.default_rng([model.seed, 0, stream])
+    blocks = math.ceil(runs / _PATHS_IN_A_BLOCK)
+    width = _LANES * math.ceil(runs / blocks / _LANES)
+    runs = blocks * width
     position = 1 - (np.arange(runs) // 2 + random.random(runs)) / (runs // 2)
     tails = np.clip(position**crowding, _RAREST, 1 - _RAREST)
     weights = position ** (crowding - 1)
@@ -204,6 +219,30 @@ def draw_paths(model: Model, runs: int, crowding: float) -> Paths:
     timeline = model.timeline
     root, edges = _draw_phase_outs(model, runs, random)
     means = [timeline.mean[timeline.first[t + 1] + timeline.edge_slot[edge]] for t, edge in enumerate(edges[:-1])]
-    demand = _draw_demand(model, means, tails, random)
-    returned = [random.binomial(units, model.repair.fraction) for units in demand]
-    return Paths(weights / weights.sum(), root, edges, demand, returned)
+    shape = (blocks, model.horizon, 2, width)
+    units = np.empty(shape)
+    shares = np.empty(shape, np.float32)
+    places = np.empty(shape, np.int32)
+    total = np.zeros(runs, np.int64)
+    returned = np.empty(runs)
+    paces = len(PACES) if model.learns else 2
+    scores = kernel.scores_of_counts(model.repair.fraction)
+    for t, demand in enumerate(_draw_demand(model, means, tails, random)):
+        total += demand
+        kernel.thin(
+            demand.astype(float), model.repair.fraction, random.standard_normal(runs, np.float32), scores, returned
+        )
+        position = pace_position(model, t, total)
+        below = np.minimum(position.astype(np.int32), paces - 2)
+        node = timeline.first[t + 1] + timeline.edge_slot[edges[t]]
+        rows = (
+            (units, kernel.DEMAND, demand),
+            (units, kernel.RETURNED, returned),
+            (shares, kernel.LUCK, random.standard_normal(runs, np.float32)),
+            (shares, kernel.BETWEEN, position - below),
+            (places, kernel.CELL, paces * node + below),
+            (places, kernel.EDGE, np.broadcast_to(edges[t], runs)),
+        )
+        for draws, row, values in rows:
+            draws[:, t, row] = values.reshape(blocks, width)
+    return Paths(weights / weights.sum(), root, total, units, shares, places, edges[-1])

@@ -1,88 +1,68 @@
-"""The coarse route: sweep a coarse grid, try its plan and the simple rules on the true part, and keep the best."""
+"""The route for a large part: tune an order and a policy of levels together, by simulating the part itself."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from eolopt.core import progress
+from eolopt.core.arrays import Ints
+from eolopt.core.errors import InfeasibleError
+from eolopt.last_time_buy.levels import LevelPolicy
 from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Curve, Figures, Nearby, Periods, Plan, by_schedule, redesign_probability
+from eolopt.last_time_buy.routes.closed_form.route import ClosedForm, has_closed_form
+from eolopt.last_time_buy.routes.reach import dearest_unmet
+from eolopt.last_time_buy.routes.route import IN_A_LIST, Effort, Route
 from eolopt.last_time_buy.routes.tuned.bound import lower_bound
+from eolopt.last_time_buy.routes.tuned.curve import costs_by_order
 from eolopt.last_time_buy.routes.tuned.paths import Estimate
-from eolopt.last_time_buy.routes.tuned.runs import Outcome
-from eolopt.last_time_buy.routes.tuned.search import CoarseSearch
-from eolopt.last_time_buy.routes.tuned.tables import coarse_sweeper
-from eolopt.last_time_buy.routes.tuned.tuning import FIRST_STEP, Tuner
-from eolopt.last_time_buy.routes.reach import dearest_unmet, extremes, largest_order
-from eolopt.last_time_buy.routes.route import Effort, Route
+from eolopt.last_time_buy.routes.tuned.runs import simulate
+from eolopt.last_time_buy.routes.tuned.search import PlanSearch, refuse_unconfirmable
+from eolopt.last_time_buy.routes.tuned.settings import Settings
+from eolopt.last_time_buy.routes.tuned.tuning import Trial, allowed_risks
 
-METHOD = "dp on a coarse grid, and simulation"
-_MOST_SIMULATED_ORDERS = 40
-"""A curve of costs simulates about so many orders at most."""
+METHOD = "levels tuned by simulation"
 _NOISE = 6
 """An estimate can be below a true bound by so many standard errors."""
 _ROUNDING = 1e-9
 _NEIGHBOURS = 3
 """So many orders are shown on each side of the best one."""
-_FEWEST_STEPS_IN_AN_ORDER = 12
-"""The step between those orders is at most the best one divided by this, unless a pack is larger."""
+_STEPS_IN_A_DEVIATION = 5
+"""Those orders are a standard deviation of the net demand apart, divided by this, unless a pack is larger."""
 
 
-def _nearby(model: Model, runs: int, best: Outcome) -> Nearby:
-    """Return the figures of the same policy at other orders, on the same paths."""
-    if len(best.orders) > 1:
-        return Nearby(by_schedule(model, best.orders))
-    tuner = Tuner(model, runs)
-    order = int(best.orders[0])
-    step = round(min(FIRST_STEP * tuner.precision, order / _FEWEST_STEPS_IN_AN_ORDER))
-    step = max(model.orders.multiple, step)
-    orders = sorted({tuner.allowed(order + i * step) for i in range(-_NEIGHBOURS, _NEIGHBOURS + 1)} | {order})
-    outcomes = [best if other == order else tuner.at(best.policy, other) for other in orders]
-    table = {name: [outcome.figures[name].mean for outcome in outcomes] for name in Figures._fields}
+# A plan keeps no paths, which are large. These two draw the same ones again.
 
-    # If the plan's cost was corrected for the paths' error, its neighbours' costs are too.
-    correction = best.cost - tuner.at(best.policy, order).cost
-    if correction:
-        table["expected_cost"] = [best.cost if each is best else each.cost + correction for each in outcomes]
+
+def _nearby(model: Model, effort: Effort, orders: Ints, policy: LevelPolicy, cost: float) -> Nearby:
+    """Return the figures of a plan's policy at other orders."""
+    if len(orders) > 1:
+        return Nearby(by_schedule(model, orders))
+    search = PlanSearch(model, effort)
+    own = int(orders[0])
+    step = max(model.orders.multiple, round(search.maker.deviation(Settings()) / _STEPS_IN_A_DEVIATION))
+    near = sorted({search.many.allowed(own + i * step) for i in range(-_NEIGHBOURS, _NEIGHBOURS + 1)} | {own})
+    outcomes = {order: simulate(model, search.many.paths, np.array([order]), policy) for order in near}
+    table = {name: [each.figures[name].mean for each in outcomes.values()] for name in Figures._fields}
+    # A plan whose cost is known exactly shows the error of the paths, which is much the same on its neighbours.
+    table["expected_cost"] = [cost + (each.cost - outcomes[own].cost) for each in outcomes.values()]
     if model.required:
-        table["meets_requirements"] = [outcome is best or tuner.meets(outcome) for outcome in outcomes]
-    return Nearby({"order_quantity": orders, **table})
+        table["meets_requirements"] = [order == own or search.meets(each) for order, each in outcomes.items()]
+    return Nearby({"order_quantity": near, **table})
 
 
-def _periods(model: Model, runs: int, best: Outcome) -> Periods:
-    return Tuner(model, runs).with_bands(best).periods
+def _periods(model: Model, effort: Effort, orders: Ints, policy: LevelPolicy) -> Periods:
+    return simulate(model, PlanSearch(model, effort).many.paths, orders, policy, with_bands=True).periods
 
 
-def _note(planner: CoarseSearch) -> str:
-    """Return the note that tells the user in which ways the plan is approximate."""
-    ways = []
-    if planner.lot > 1:
-        ways.append(f"counts in lots of {planner.lot:,}")
-    if planner.model.learns:
-        ways.append(f"learns at {len(planner.search.sweeper.grid.extent.resolution.levels)} levels of demand so far")
-    return (
-        f"This plan is approximate. Its policy comes from a coarse grid that "
-        f"{' and '.join(ways) or 'caps the stocks'}. "
-        f"Its figures are from {planner.tuner.runs:,} simulated futures of the part itself."
-    )
-
-
-def _pull_level(planner: CoarseSearch, best: Outcome) -> int:
-    """Return the plan's pull level. For a plan that repairs everything, it is a level that the stock cannot pass."""
-    model = planner.model
-    units = model.stock.serviceable + model.stock.repairable + planner.floor.bounds.most_units[-1] + best.orders.max()
-    return int(min(best.policy.rule.all_below - 1, units + model.repair.capacity * model.horizon))
-
-
-def _bound_under(best: Outcome, model: Model, runs: int) -> float:
+def _bound_under(cost: Estimate, model: Model, effort: Effort, runs: int) -> float:
     """Return the lower bound. Where noise can explain that it is above the plan's cost, it is lowered to that."""
-    bound = lower_bound(model)
-    noise = _NOISE * best.figures["expected_cost"].error + _ROUNDING * abs(bound)
+    bound = lower_bound(model, effort.draws)
+    noise = _NOISE * cost.error + _ROUNDING * abs(bound)
     noise += _NOISE * dearest_unmet(model) / runs  # The paths may all have missed a rare shortage.
-    if bound < best.cost + noise:
-        return min(bound, best.cost)
-    return bound
+    return min(bound, cost.mean) if bound < cost.mean + noise else bound
 
 
 def _interval(name: str, estimate: Estimate) -> tuple[float, float]:
@@ -93,35 +73,57 @@ def _interval(name: str, estimate: Estimate) -> tuple[float, float]:
     return max(low, 0.0), min(high, 1.0)
 
 
+def _never_repairing(model: Model) -> Plan | None:
+    """Return the exact plan without any repair, if that has a closed form and the policy allows it."""
+    without = replace(model, repair=model.repair._replace(capacity=0))
+    try:
+        is_allowed = has_closed_form(model) or (has_closed_form(without) and model.policy != "push")
+        return ClosedForm(without).plan() if is_allowed else None
+    except InfeasibleError:
+        return None
+
+
 def _plan(model: Model, effort: Effort) -> Plan:
-    planner = CoarseSearch(model, effort)
-    best = replace(planner.outcome(), costs=np.zeros(0))  # The plan keeps this, and needs no cost by path.
-    runs = planner.tuner.runs
-    bound = _bound_under(best, model, runs) if effort.explains else None
+    """Return the best plan that is found. It is the exact one without repair, unless another is clearly cheaper."""
+    search = PlanSearch(model, effort)
+    best = search.best()
+    figures = best.figures
+    components = best.components
+    exact = _never_repairing(model)
+    if exact is not None and exact.figures.expected_cost <= figures["expected_cost"].interval[1]:
+        best = search.many.outcome(Trial(int(exact.orders[0]), Settings(repairs=False)))
+        figures = {name: Estimate(value, 0.0) for name, value in exact.figures._asdict().items()}
+        components = exact.components
+
+    runs = len(best.paths.weights)
+    cost = figures["expected_cost"]
     return Plan(
         method=METHOD,
         orders=best.orders,
-        figures=Figures(*(best.figures[name].mean for name in Figures._fields)),
-        components=best.components,
+        figures=Figures(*(figures[name].mean for name in Figures._fields)),
+        components=components,
         usage=best.usage,
-        nearby=partial(_nearby, model, runs, best),
-        periods=partial(_periods, model, runs, best),
+        nearby=partial(_nearby, model, effort, best.orders, best.policy, cost.mean),
+        periods=partial(_periods, model, effort, best.orders, best.policy),
         policy=best.policy,
         starts=best.starts,
         redesign_probability=redesign_probability(model, best.starts),
-        pull_level=_pull_level(planner, best) if model.policy == "pull" else None,
-        deviations={name: float(estimate.deviation) for name, estimate in best.figures.items()},
-        lower_bound=bound,
-        intervals={name: _interval(name, estimate) for name, estimate in best.figures.items()},
-        notes=(_note(planner),),
+        pull_level=best.policy.rule.all_below - 1 if model.policy == "pull" else None,
+        runs=runs,
+        lower_bound=_bound_under(cost, model, effort, runs),
+        intervals={name: _interval(name, estimate) for name, estimate in figures.items()},
+        notes=(
+            "This plan is approximate. Its order and its levels were tuned by simulation, and its figures are from "
+            f"{runs:,} other simulated futures.",
+        ),
     )
 
 
-class Coarse(Route):
+class Tuned(Route):
     """The route for a part with too many states. Its plans are approximate, and their figures are simulated."""
 
     support = Support(
-        "The coarse route",
+        "The route for large parts",
         {
             Feature.REPAIRS,
             Feature.PHASE_OUTS,
@@ -136,6 +138,7 @@ class Coarse(Route):
 
     def __init__(self, model: Model, effort: Effort) -> None:
         super().__init__(model)
+        refuse_unconfirmable(model)
         self.effort = effort
 
     def plan(self) -> Plan:
@@ -146,7 +149,9 @@ class Coarse(Route):
             return plan
 
         def cost_above(other: Model) -> float:
-            return max(plan.figures.expected_cost - CoarseSearch(other, self.effort).outcome().cost, 0.0)
+            with progress.hushed():
+                quicker = IN_A_LIST._replace(draws=IN_A_LIST.draws_under_requirements)
+                return max(plan.figures.expected_cost - PlanSearch(other, quicker).best().cost, 0.0)
 
         return replace(
             plan,
@@ -154,20 +159,16 @@ class Coarse(Route):
             excess_cost=None if model.policy == "optimal" else cost_above(replace(model, policy="optimal")),
         )
 
+    def order(self) -> int:
+        if self.model.required:
+            return super().order()
+        return PlanSearch(self.model, self.effort).tuned(allowed_risks(self.model)).trial.order
+
     def size(self) -> dict[str, int]:
-        largest = largest_order(self.model, extremes(self.model))
-        sweeper, orders = coarse_sweeper(self.model, largest, self.effort.coarse_work)
-        sizes = {"periods": self.model.horizon, "orders": len(orders), "states": sweeper.grid.states()}
-        if sweeper.model.lot > 1:
-            sizes["units a lot (approximate)"] = sweeper.model.lot
-        return sizes
+        return {
+            "periods": self.model.horizon,
+            "simulated futures (approximate)": PlanSearch(self.model, self.effort).runs,
+        }
 
     def curve(self, best: int, markup: float) -> Curve:
-        planner = CoarseSearch(self.model, self.effort, best)
-        policy = planner.outcome().policy
-        tuner = planner.tuner
-        least = 0
-        if self.model.required:
-            least = min(tuner.least_meeting(policy, best), best)
-        orders, _ = self.model.spread_orders(least, best, _MOST_SIMULATED_ORDERS)
-        return Curve(orders, np.array([tuner.at(policy, order).cost for order in orders.tolist()]), proof=None)
+        return costs_by_order(PlanSearch(self.model, self.effort), best)

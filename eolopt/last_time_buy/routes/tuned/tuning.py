@@ -1,153 +1,205 @@
-"""The order that suits a policy, found by simulating the true part."""
+"""An order and a policy's settings, tuned together on one set of simulated paths.
+
+The search moves one setting at a time. A step that pays grows, and one that does not shrinks. After each round it also
+tries the round's whole move again (Hooke and Jeeves, 1961). Requirements enter by an augmented Lagrangian: with g the
+log odds of a risk less those of what is allowed, the merit of a plan is
+
+    cost / scale + Σ (max(0, λ + r·g)² - λ²) / (2·r)
+
+and after each round λ becomes max(0, λ + r·g).
+"""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from eolopt.core import limits
-from eolopt.core.arrays import Ints
+from eolopt.core.arrays import Floats, Ints
+from eolopt.core.progress import check_the_time
 from eolopt.last_time_buy.model.part import Model
-from eolopt.last_time_buy.policy import Policy
-from eolopt.last_time_buy.routes.tuned.paths import SAFE_ERRORS, USUAL_CROWDING, draw_paths
+from eolopt.last_time_buy.routes.tuned.paths import Paths
 from eolopt.last_time_buy.routes.tuned.runs import Outcome, simulate
-from eolopt.last_time_buy.routes.reach import tail_of
-from eolopt.last_time_buy.steps.operations import Resolution
-from eolopt.last_time_buy.steps.period import operations_of
+from eolopt.last_time_buy.routes.tuned.settings import LevelMaker, Settings, settings_in_use
 
-_FEWEST_RUNS = 2_000
-_MOST_RUNS = 400_000
-_MOST_DRAWS = 4_000_000
-"""Runs times periods are kept to this, so a long horizon gets fewer runs."""
-_MOST_DRAWS_FOR_A_STRICT_REQUIREMENT = 4 * _MOST_DRAWS
-_SHORTAGES_SEEN = 40
-"""A requirement takes enough paths for so many of them to miss it."""
-_RARE = 0.99e-10
-"""A cut-off below this means that shortages of under one in a thousand matter."""
-_CROWDING_FOR_RARE_SHORTAGES = 3.0
-_STEPS_IN_A_DEVIATION = 50
-"""An order is tuned to within a standard deviation of total demand, divided by this."""
-FIRST_STEP = 8
-"""A search for the cheapest order starts with steps of so many times the precision."""
-_LONGEST_STEP = 1000
-"""A search for an order that meets the requirements gives up at steps of so many times the precision."""
+RISKS = ("fill_rate", "no_stockout_probability")
+ORDER = "order"
+_STIFFNESS = 0.2
+"""r. Halving a risk seldom costs more than a twentieth, so at this a plan does not stray far from what is allowed."""
+_FIRST_MULTIPLIER = 0.03
+_SLIGHT = 0.05
+"""A risk is raised by this share of what is allowed, so that its logarithm is finite."""
+_GROWTH = 1.6
+_SHRINKING = 0.5
+_FIRST_STEPS = {"trust": 0.3, "usable": 0.4, "payback": 0.5, "repair_cover": 0.6, "keep_cover": 1.5, "total_cover": 1.5}
+_FIRST_MARGIN_STEP = 0.8
+_FIRST_ORDER_STEP = 0.4
+"""In standard deviations of the net demand."""
+_LONGEST_STEP = 4
+"""No step grows to more than so many times its first length."""
 
 
-def _runs_for(model: Model, usual: int) -> int:
-    """Return how many paths to simulate: more than usual for a strict requirement, and fewer for a long horizon."""
-    needed = max((round(_SHORTAGES_SEEN / (1 - level)) for level in model.required.values() if level < 1), default=0)
-    limits.require_within(needed, _MOST_RUNS, "simulated runs to confirm the requirement", "Ask for at most 0.9999.")
-    if needed > usual:
-        runs = min(needed, _MOST_DRAWS_FOR_A_STRICT_REQUIREMENT // model.horizon)
-    else:
-        runs = min(usual, _MOST_DRAWS // model.horizon)
-    return max(runs, _FEWEST_RUNS)
+class Trial(NamedTuple):
+    """A plan to simulate."""
+
+    order: int
+    settings: Settings
 
 
-class Tuner:
+class Score(NamedTuple):
+    """A trial's cost, and its `RISKS`."""
+
+    cost: float
+    risks: Floats
+
+
+class Simulations:
     """Simulates plans on one set of paths, so that their differences are far more precise than their costs."""
 
-    def __init__(self, model: Model, runs: int) -> None:
-        self.model = model
-        self._rules = model.orders
-        self.runs = _runs_for(model, runs)
-        self.fears_rare_shortages = tail_of(model) < _RARE
-        crowding = _CROWDING_FOR_RARE_SHORTAGES if self.fears_rare_shortages else USUAL_CROWDING
-        self.paths = draw_paths(model, self.runs - self.runs % 2, crowding)
-
-        # The paths bring their own demand, so the steps need no table of it.
-        simplest = replace(model, demand=replace(model.demand, bernoulli=True, error=0.0))
-        self._operations = operations_of(simplest, Resolution(0.0, np.zeros(1, np.int64), []))
-        self._known: dict[tuple[Policy, bytes], Outcome] = {}
-
-        total = model.expected_demand
-        variance = model.demand.variance_to_mean * total + (model.demand.error * total) ** 2
-        self.precision = math.sqrt(variance) / _STEPS_IN_A_DEVIATION
-        """Orders that differ by fewer units than this are not told apart."""
-
-    def at(self, policy: Policy, orders: Ints | int) -> Outcome:
-        """Return the outcome of a policy at an order, or at one for each schedule. Each is simulated only once."""
-        orders = np.atleast_1d(orders)
-        key = (policy, orders.tobytes())
-        if key not in self._known:
-            self._known[key] = simulate(self.model, self._operations, self.paths, orders, policy)
-        return self._known[key]
-
-    def with_bands(self, outcome: Outcome) -> Outcome:
-        """Return the outcome of the same orders and policy, with the 5 to 95% band of the stock."""
-        return simulate(self.model, self._operations, self.paths, outcome.orders, outcome.policy, bands=True)
-
-    def meets(self, outcome: Outcome) -> bool:
-        """Say whether an outcome keeps to the requirements, with a margin for the noise."""
-        figures = outcome.figures
-        return all(
-            figures[name].mean - SAFE_ERRORS * figures[name].error >= level
-            for name, level in self.model.required.items()
-            if level
-        )
+    def __init__(self, maker: LevelMaker, paths: Paths) -> None:
+        self.maker = maker
+        self.model = maker.model
+        self.paths = paths
+        self._scores: dict[Trial, Score] = {}
 
     def allowed(self, units: float) -> int:
         """Return the least allowed order of at least so many units, or else the largest."""
-        return min(self._rules.rounded_up(math.ceil(units)), self._rules.largest)
+        rules = self.model.orders
+        return min(rules.rounded_up(math.ceil(units)), rules.largest)
 
-    def least_meeting(self, policy: Policy, guess: int) -> int:
-        """Return about the least order at which a policy meets the requirements, or else the largest that was tried."""
+    def orders(self, trial: Trial) -> Ints:
+        """Return a trial's order. With full foresight, each schedule's is moved by its own need."""
+        if not self.model.has_order_by_schedule:
+            return np.array([trial.order])
+        needs = self.maker.needs(self.model.horizon, 0.0, trial.settings)
+        return np.array(
+            [self.allowed(round(trial.order + more)) for more in needs - self.model.timeline.root_chance @ needs]
+        )
 
-        def is_enough(order: int) -> bool:
-            return self.meets(self.at(policy, order))
+    def outcome(self, trial: Trial, with_bands: bool = False) -> Outcome:
+        check_the_time()
+        return simulate(self.model, self.paths, self.orders(trial), self.maker.policy(trial.settings), with_bands)
 
-        # Step up from the guess until an order is enough.
-        step = max(self._rules.multiple, math.ceil(self.precision))
-        low = high = guess
-        while not is_enough(high):
-            if high == self._rules.largest or step > _LONGEST_STEP * (self.precision + self._rules.smallest):
-                return high
-            low = high
-            high = self.allowed(high + step)
-            step *= 2
+    def score(self, trial: Trial) -> Score:
+        """Return a trial's score. Each is simulated only once."""
+        if trial not in self._scores:
+            outcome = self.outcome(trial)
+            self._scores[trial] = Score(outcome.cost, outcome.risks)
+        return self._scores[trial]
 
-        # If the guess was enough, step down until an order is not.
-        while low == high and low:
-            low = self._rules.rounded_down(high - step)
-            step *= 2
-            if is_enough(low):
-                high = low
 
-        while high - low > self.precision:
-            middle = self.allowed((low + high) // 2)
-            if not low < middle < high:
-                break
-            if is_enough(middle):
-                high = middle
+def allowed_risks(model: Model) -> Floats:
+    """Return the `RISKS` that a part's requirements allow. Each is 1 where nothing is required."""
+    return np.array([1 - model.required.get(name, 0.0) for name in RISKS])
+
+
+class Descent:
+    """The search from one trial. `trial` is the best that it has found."""
+
+    def __init__(self, simulations: Simulations, trial: Trial, allowed: Floats, moves_the_order: bool = True) -> None:
+        self._simulations = simulations
+        self.trial = trial
+        self.allowed = allowed
+        """The risks to keep to."""
+        self._multipliers = np.where(allowed < 1, _FIRST_MULTIPLIER, 0.0)
+        self._scale = abs(simulations.score(trial).cost) or 1.0
+        names = settings_in_use(simulations.model, trial.settings)
+        self._first_steps = {name: _FIRST_STEPS.get(name, _FIRST_MARGIN_STEP) for name in names}
+        if moves_the_order:
+            self._first_steps[ORDER] = _FIRST_ORDER_STEP * simulations.maker.deviation(trial.settings)
+        self._steps = dict(self._first_steps)
+
+    @property
+    def score(self) -> Score:
+        return self._simulations.score(self.trial)
+
+    def _excess(self, risks: Floats) -> Floats:
+        """Return g for each risk, or minus infinity where any is allowed."""
+        slight = _SLIGHT * np.minimum(self.allowed, 1 - self.allowed) + 1e-300
+        odds = (risks + slight) / (np.maximum(1 - risks, 0) + slight)
+        with np.errstate(divide="ignore"):
+            return np.where(
+                self.allowed < 1, np.log(odds * (1 - self.allowed + slight) / (self.allowed + slight)), -np.inf
+            )
+
+    def merit(self, trial: Trial) -> float:
+        """Return a trial's cost, with what its risks are worth at the present multipliers."""
+        cost, risks = self._simulations.score(trial)
+        if not (self.allowed < 1).any():
+            return cost
+        pull = np.maximum(self._multipliers + _STIFFNESS * self._excess(risks), 0)
+        return cost + self._scale * float((pull**2 - self._multipliers**2).sum()) / (2 * _STIFFNESS)
+
+    def _moved(self, trial: Trial, name: str, step: float) -> Trial:
+        if name != ORDER:
+            return trial._replace(settings=self._simulations.maker.moved(trial.settings, name, step))
+        if step > 0:
+            return trial._replace(order=self._simulations.allowed(trial.order + step))
+        return trial._replace(order=self._simulations.model.orders.rounded_down(math.floor(trial.order + step)))
+
+    def _take_if_better(self, trial: Trial) -> bool:
+        is_better = self.merit(trial) < self.merit(self.trial)
+        if is_better:
+            self.trial = trial
+        return is_better
+
+    def _round(self) -> None:
+        start = self.trial
+        for name, step in self._steps.items():
+            longest = _LONGEST_STEP * self._first_steps[name]
+            forward, back = (self._moved(self.trial, name, each) for each in (step, -step))
+            if self._take_if_better(forward):
+                step *= _GROWTH
+            elif not self._take_if_better(back):
+                is_flat = self.merit(forward) == self.merit(back) == self.merit(self.trial)
+                step *= _GROWTH if is_flat else _SHRINKING
             else:
-                low = middle
-        return high
+                step = -step
+            self._steps[name] = min(max(step, -longest), longest)
 
-    def cheapest(self, policy: Policy, guess: int, least: int = 0) -> Outcome:
-        """Return a policy's outcome at the cheapest order that is found, of at least `least` units."""
-        found = self._pattern_search(policy, guess, least)
+        again = self.trial
+        for name in self._steps:
+            before, after = (
+                each.order if name == ORDER else getattr(each.settings, name) for each in (start, self.trial)
+            )
+            if after != before:
+                again = self._moved(again, name, after - before)
+        self._take_if_better(again)
+        self._multipliers = np.maximum(self._multipliers + _STIFFNESS * self._excess(self.score.risks), 0)
 
-        # The cost jumps at each price break, and at no order, so those get a look of their own.
-        supplier = self.model.supplier
-        jumps = supplier.first_orders(self._rules)
-        if supplier.fixed_cost or self.model.stock_prices.waiting:
-            jumps.append(0)
-        rivals = [self.at(policy, order) for order in jumps if order >= least]
-        best = min([found, *rivals], key=lambda outcome: outcome.cost)
-        if best is found:
-            return found
-        return self._pattern_search(policy, int(best.orders[0]), least)
+    def run(self, rounds: int) -> "Descent":
+        for _ in range(rounds):
+            self._round()
+        return self
 
-    def _pattern_search(self, policy: Policy, guess: int, least: int) -> Outcome:
-        """Return the outcome at a local minimum of the cost. Step either way while that pays, then halve the step."""
-        order = max(guess, least)
-        smallest_step = max(self._rules.multiple, self.precision)
-        step = max(round(FIRST_STEP * self.precision), self._rules.multiple)
-        while step >= smallest_step:
-            lower = max(self._rules.rounded_down(order - step), least)
-            higher = self.allowed(order + step)
-            best = min([order, lower, higher], key=lambda option: self.at(policy, option).cost)
-            if best == order:
-                step //= 2
-            order = best
-        return self.at(policy, order)
+    def at_order(self, order: int) -> "Descent":
+        """Return a search that goes on from here with another order, which it keeps."""
+        other = Descent(self._simulations, self.trial._replace(order=order), self.allowed, moves_the_order=False)
+        other._multipliers = self._multipliers
+        other._scale = self._scale
+        other._steps = {name: step / 2 for name, step in other._steps.items()}
+        return other
+
+
+def least(is_enough: Callable[[int], bool], guess: int, step: int, low: int, high: int) -> int | None:
+    """Return about the least whole number from `low` to `high` that is enough, within a `step`; or None if none is."""
+    finest = step
+    enough = lacking = guess
+    while not is_enough(enough):
+        if enough == high:
+            return None
+        lacking = enough
+        enough = min(enough + step, high)
+        step *= 2
+    while lacking == enough > low:
+        lacking = max(enough - step, low)
+        step *= 2
+        if is_enough(lacking):
+            enough = lacking
+    while enough - lacking > finest:
+        middle = (enough + lacking) // 2
+        if is_enough(middle):
+            enough = middle
+        else:
+            lacking = middle
+    return enough

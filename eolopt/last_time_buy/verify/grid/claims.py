@@ -132,7 +132,7 @@ def _excess_cost_gap(model: Model, plan: Plan, unrestricted: float, size: float)
     """
     other_gap = 0.0
     other = plan.unrestricted
-    if other is not None and other.policy is not None:
+    if other is not None and isinstance(other.policy, Policy):
         other_gap = max(gaps(replace(model, policy="optimal"), other, other.policy).values())
         unrestricted = other.figures.expected_cost
     own_gap = relative_gap(plan.excess_cost or 0.0, plan.figures.expected_cost - unrestricted, size)
