@@ -67,7 +67,7 @@ def _kinds_of_policy(model: Model, safe: bool) -> Iterator[Settings]:
         yield settings._replace(redesigns=False)
         if model.redesign is not None and model.redesign.ready_in is None and settings.repair_cover < whole:
             yield settings
-            yield settings._replace(payback=0.0, usable=0.0, worth_margin=3.0)
+            yield settings._replace(payback=0.0, usable=0.0, worth_margin=3.0, lead_margin=4.0)
 
 
 class PlanSearch:
