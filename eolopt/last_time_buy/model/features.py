@@ -32,7 +32,7 @@ class Feature(StrEnum):
 
 
 _UNIVERSAL = {
-    "": "discount_factor on_order required policy foresight schedules seed lot",
+    "": "discount_factor on_order required policy foresight schedules seed",
     "demand": "means variance_to_mean error",
     "demand.so_far": "expected used",
     "stock": "serviceable repairable",

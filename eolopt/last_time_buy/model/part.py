@@ -104,8 +104,6 @@ class Model:
     offer: Offer = _AT_LIST_PRICE
     on_order: tuple[tuple[int, int], ...] = ()
     """The (time, units) of each earlier order that arrives after time 0. `stock.serviceable` includes them."""
-    lot: int = 1
-    """How many units of demand make one unit of stock. Only the coarse route's own copy of a model has more than 1."""
 
     @property
     def horizon(self) -> int:

@@ -9,39 +9,14 @@ it. Once a new design serves, its price takes the place of the shortage cost.
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints
+from eolopt.core.arrays import Ints
 from eolopt.demand.chances import Chances, chances_of
-from eolopt.demand.cumulative import Cumulative
-from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import SERVING, Model
 from eolopt.last_time_buy.model.supplier import HOW_TO_SHRINK
 from eolopt.last_time_buy.steps.operations import Operation, Price, Resolution, Unmet, Withdraw
 
 # However rare a level of demand so far is, this much at most is cut off the demand that follows it.
 _MOST_CUT = 1e-3
-
-
-def _in_lots(counts: tuple[Count, Count], tails: Floats, lot: int) -> Chances:
-    """Return the chances of demand in lots. Each count goes to the two nearest lots, in shares that keep its mean."""
-    demand = Cumulative.like(*counts)
-    most = np.ceil(demand.ceiling(float(tails.min())) / lot).astype(np.int64)
-    row, lots = np.nonzero(np.arange(most.max() + 1) <= most[:, None])
-    shortfall = np.zeros((len(most), most.max() + 2))
-    shortfall[row, lots] = demand[row].shortfall(lots * float(lot))
-
-    # The chance of more than n lots is what one more lot takes off the expected shortfall, in lots.
-    beyond = np.clip(-np.diff(shortfall) / lot, 0, 1)
-    beyond = np.minimum.accumulate(beyond, axis=1)
-    beyond[beyond < tails[:, None]] = 0.0
-    beyond[:, -1] = 0.0
-    return Chances.of(-np.diff(beyond, prepend=1.0))
-
-
-def _chances(counts: tuple[Count, Count], tails: Floats, lot: int) -> Chances:
-    """Return the chances of each row's demand, with the probability in `tails` cut off it."""
-    if lot == 1:
-        return chances_of(counts, tails, HOW_TO_SHRINK)
-    return _in_lots(counts, tails, lot)
 
 
 def _with_a_known_rate(model: Model, resolution: Resolution) -> tuple[Chances, Ints]:
@@ -54,8 +29,7 @@ def _with_a_known_rate(model: Model, resolution: Resolution) -> tuple[Chances, I
     if demand.table is not None:
         no_demand = np.arange(len(demand.table)) == 0
         return Chances.of(np.where(means[:, None] > 0, demand.table, no_demand)), row_of_node
-    tails = np.full(len(means), resolution.negligible)
-    return _chances(demand.ahead(means), tails, model.lot), row_of_node
+    return chances_of(demand.ahead(means), resolution.negligible, HOW_TO_SHRINK), row_of_node
 
 
 def _with_a_learnt_rate(model: Model, resolution: Resolution) -> tuple[Chances, Ints]:
@@ -72,13 +46,13 @@ def _with_a_learnt_rate(model: Model, resolution: Resolution) -> tuple[Chances, 
     first_row = sizes.cumsum() - sizes
 
     periods, means = np.repeat(blocks, sizes, axis=0).T
-    used = np.concatenate([resolution.levels[:size] for size in sizes])
+    used = np.concatenate([np.arange(size) for size in sizes])
     counts = model.demand.ahead(means, model.expected_before[periods.astype(int)], used)
 
     # The rarer a level is, the more may be cut off its tail.
     weight = np.maximum(np.concatenate(reach) * np.repeat(sizes, sizes), resolution.negligible / _MOST_CUT)
     tails = resolution.negligible / weight
-    return _chances(counts, tails, model.lot), first_row[block_of_node].ravel()
+    return chances_of(counts, tails, HOW_TO_SHRINK), first_row[block_of_node].ravel()
 
 
 def demand(model: Model, resolution: Resolution) -> list[Operation]:

@@ -1,7 +1,8 @@
 """The few operations on the stocks that steps are made of.
 
-A step only describes itself in these terms. The backward sweep, the forward pass, the LP's matrix and the coarse
-route's runs each know how to carry out every operation, and know no step.
+A step only describes itself in these terms. The backward sweep, the forward pass and the LP's matrix each carry out
+every operation, and know no step. The route in `routes/tuned/` does not read them. It simulates a period in a loop of
+its own, so a new step must be written there too.
 """
 
 from dataclasses import dataclass
@@ -22,10 +23,11 @@ class Resolution(NamedTuple):
 
     negligible: float
     """The probability that a period may cut off."""
-    levels: Ints
-    """The amounts of demand so far that the states tell apart. With a known rate there is one."""
     reach: list[Floats]
-    """For each time 0..horizon, the chance of the levels that can occur by then."""
+    """For each time 0..horizon, the chances of 0, 1, 2, ... units of demand so far, each of which is a level.
+
+    With a known rate the states do not tell those apart, so there is one level.
+    """
 
 
 class Price(NamedTuple):

@@ -28,7 +28,6 @@ from eolopt.last_time_buy.routes.grid.backward_demand import Scratch, keep_value
 from eolopt.last_time_buy.routes.grid.inputs import (
     CHARGE,
     SWITCH,
-    Blending,
     Demand,
     Instruction,
     Moves,
@@ -274,8 +273,8 @@ def _count_breaks(values: Floats, plane: Plane, dx: int, dy: int, rows: int, top
 
 @kernel
 def sweep_back(
-    all_planes: Records, first_plane: Ints, demand: Demand, blending: Blending, moves: Moves, program: Program,
-    layer: int, channels: Floats, rule: Rule, start: int, stop: int, values: Values, scratch: Scratch, units: Ints,
+    all_planes: Records, first_plane: Ints, demand: Demand, moves: Moves, program: Program, layer: int,
+    channels: Floats, rule: Rule, start: int, stop: int, values: Values, scratch: Scratch, units: Ints,
     convexity: Convexity,
 ) -> None:  # fmt: skip
     """Sweep one layer from period stop - 1 down to start. A shortage leads to the last layer, so sweep that first.
@@ -321,13 +320,11 @@ def sweep_back(
                     _decide(after_demand, table, planes, step, cost, due, c == 0, rule, outcomes, scratch.ring)
 
             at_no_stock = values.at_no_stock[c]
+            on_short = weights[1]
             on_stockout = weights[2] if layer == 0 else 0.0
             if layer == len(all_planes) - 1:
                 keep_values_at_no_stock(at_no_stock, after_demand, planes, on_stockout != 0)
-            meet_demand(
-                before_demand, after_demand, at_no_stock, planes, demand, blending, money, weights[1], on_stockout,
-                scratch,
-            )  # fmt: skip
+            meet_demand(before_demand, after_demand, at_no_stock, planes, demand, money, on_short, on_stockout, scratch)
 
         if len(convexity.breaks):
             # These values stand before demand, so the returns of period t are not in them yet.

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from eolopt.core.arrays import Floats, Ints
 from eolopt.core.compiling import Records, inner
 from eolopt.core.rows import row_from
-from eolopt.last_time_buy.routes.grid.inputs import NO_LAW, Blending, Demand
+from eolopt.last_time_buy.routes.grid.inputs import NO_LAW, Demand
 
 
 class Scratch(NamedTuple):
@@ -32,7 +32,7 @@ class Scratch(NamedTuple):
     shortages: Floats
     """[units, y]. Its last row holds a running sum."""
     landings: Ints
-    """By units of demand, the plane that they lead to; or the first of those between which they land."""
+    """By units of demand, the plane that they lead to."""
 
 
 @inner
@@ -51,7 +51,7 @@ def _shortages_with_no_returns(
     shortages: Floats, at_no_stock: Floats, planes: Records, landings: Ints, chances: Floats, per_unit: float,
     at_all: float,
 ) -> None:  # fmt: skip
-    """Do `_shortages` where each y keeps to itself and no levels are blended. That is far quicker for a long tail."""
+    """Do `_shortages` where each y keeps to itself. That is far quicker for a long tail."""
     for y in range(planes[landings[0]].rows):
         value = 0.0
         beyond = 0.0
@@ -66,18 +66,16 @@ def _shortages_with_no_returns(
 
 @inner
 def _shortages(
-    shortages: Floats, at_no_stock: Floats, planes: Records, landings: Ints, last: int, chances: Floats,
-    blends: Floats, returned: float, per_unit: float, at_all: float,
+    shortages: Floats, at_no_stock: Floats, planes: Records, landings: Ints, chances: Floats, returned: float,
+    per_unit: float, at_all: float,
 ) -> None:  # fmt: skip
-    """Fill in shortages[d, y]: what the demands above d add to the value, if d units have left the stocks (0, y).
-
-    `last` is the plane of the highest level, and `blends` is [units, level blended] or empty.
-    """
+    """Fill in shortages[d, y]: what the demands above d add to the value, if d units have left the stocks (0, y)."""
     rest = shortages[-1]
     known_rows = 0
     beyond = 0.0
     for d in range(len(chances) - 1, -1, -1):
-        rows = planes[landings[d]].rows
+        there = planes[landings[d]]
+        rows = there.rows
         if known_rows:
             rest[known_rows] = rest[known_rows - 1]
             for y in range(rows):
@@ -89,21 +87,18 @@ def _shortages(
             for y in range(rows):
                 shortages[d, y] = rest[y] + beyond * at_all
 
-        for i in range(max(blends.shape[1], 1)):
-            weight = chances[d]
-            if blends.size:
-                weight *= blends[d, i]
-            source = at_no_stock[planes[min(landings[d] + i, last)].first_row :]
-            for y in range(rows):
-                rest[y] += weight * source[y]
+        chance = chances[d]
+        source = at_no_stock[there.first_row :]
+        for y in range(rows):
+            rest[y] += chance * source[y]
         known_rows = rows
-        beyond += chances[d]
+        beyond += chance
 
 
 @inner
 def _withdraw(
-    out: Floats, values: Floats, planes: Records, p: int, last: int, chances: Floats, blends: Floats, returned: float,
-    learns: bool, scratch: Scratch,
+    out: Floats, values: Floats, planes: Records, p: int, chances: Floats, returned: float, learns: bool,
+    scratch: Scratch,
 ) -> None:  # fmt: skip
     """Work out S_0 for plane p, once the scratch has its landings and shortages.
 
@@ -152,59 +147,34 @@ def _withdraw(
                     above = ring[1 - own, place_before]
 
             chance = chances[d]
-            start = there.start + y * there.width
             target = row[1:]
-            if blends.size:
-                # V_d is a cubic through four levels, whose planes are all of one size.
-                size = there.rows * there.width
-                offset_1 = min(1, last - landings[d]) * size
-                offset_2 = min(2, last - landings[d]) * size
-                offset_3 = min(3, last - landings[d]) * size
-                source_1 = row_from(values, there, y, 1 + offset_1)
-                source_2 = row_from(values, there, y, 1 + offset_2)
-                source_3 = row_from(values, there, y, 1 + offset_3)
-                w0 = chance * blends[d, 0]
-                w1 = chance * blends[d, 1]
-                w2 = chance * blends[d, 2]
-                w3 = chance * blends[d, 3]
-                at_zero = w0 * values[start] + w1 * values[start + offset_1]
-                at_zero += w2 * values[start + offset_2] + w3 * values[start + offset_3]
-                for x in range(count - 1):
-                    blended = w0 * source[x] + w1 * source_1[x] + w2 * source_2[x] + w3 * source_3[x]
-                    target[x] = blended + stays * same[x] + rises * above[x]
-            else:
-                at_zero = chance * values[start]
-                for x in range(count - 1):
-                    target[x] = chance * source[x] + stays * same[x] + rises * above[x]
-            row[0] = at_zero + shortages[d, y]
+            for x in range(count - 1):
+                target[x] = chance * source[x] + stays * same[x] + rises * above[x]
+            row[0] = chance * values[there.start + y * there.width] + shortages[d, y]
             if d:  # The row below this one may reach a cell further.
                 row[count] = row[count - 1]
 
 
 @inner
 def meet_demand(
-    out: Floats, values: Floats, at_no_stock: Floats, planes: Records, demand: Demand, blending: Blending,
-    money: float, on_short: float, on_stockout: float, scratch: Scratch,
+    out: Floats, values: Floats, at_no_stock: Floats, planes: Records, demand: Demand, money: float, on_short: float,
+    on_stockout: float, scratch: Scratch,
 ) -> None:  # fmt: skip
     """Put in `out` the values before demand, from the `values` after it, for the planes in which a period can start.
 
     `money`, `on_short` and `on_stockout` are the weights of a unit of money, a unit short and a first stock-out.
     """
     landings = scratch.landings
-    is_blended = blending.weights.size > 0
     for p in range(len(planes)):
         plane = planes[p]
         if plane.law == NO_LAW:
             continue
         chances = demand.chances[demand.first[plane.law] : demand.first[plane.law + 1]]
-        blends = blending.weights[plane.level if is_blended else 0]
 
-        lowest = p - plane.level
-        last = lowest + plane.levels - 1
+        # Each unit leads one level up, as far as the last. With a known rate that is the only one.
+        last = p - plane.level + plane.levels - 1
         for d in range(len(chances)):
-            # With a known rate there is one level, so every demand lands on the last.
-            level = blending.first_level[plane.level, d] if is_blended else plane.level + d
-            landings[d] = min(lowest + level, last)
+            landings[d] = min(p + d, last)
 
         phase = demand.phases[plane.phase]
         per_unit = money * phase.price
@@ -214,10 +184,8 @@ def meet_demand(
             at_all = on_stockout
 
         returned = demand.returned
-        if returned or is_blended:
-            _shortages(
-                scratch.shortages, at_no_stock, planes, landings, last, chances, blends, returned, per_unit, at_all
-            )
+        if returned:
+            _shortages(scratch.shortages, at_no_stock, planes, landings, chances, returned, per_unit, at_all)
         else:
             _shortages_with_no_returns(scratch.shortages, at_no_stock, planes, landings, chances, per_unit, at_all)
-        _withdraw(out, values, planes, p, last, chances, blends, returned, demand.learns, scratch)
+        _withdraw(out, values, planes, p, chances, returned, demand.learns, scratch)

@@ -56,11 +56,9 @@ class Extent(NamedTuple):
     """The part of the band in which the cut-off has not bent the choices."""
     tail: float
     """The probability that counts as negligible."""
-    coarse: bool = False
-    """Whether the levels of demand so far are only some of those that can occur."""
 
 
-def band_of(model: Model, bounds: Extremes, times: Ints, returned: Floats, unused: Floats) -> Band:
+def _band_of(model: Model, bounds: Extremes, times: Ints, returned: Floats, unused: Floats) -> Band:
     """Return the band, from the most units that have come back, and the stock and order less the fewest lost."""
     given = model.stock.repairable + bounds.most_units[times]
     rows = model.stock.repairable + bounds.most_repairable[times] + returned + 1
@@ -76,9 +74,9 @@ def _known_rate(model: Model, bounds: Extremes, stock: int, tail: float, band_ta
     returned, often_returned = counts.ceiling(bounds.most_mean, tails, fraction)[:, periods]
     lost, often_lost = counts.floor(bounds.least_mean, tails, 1 - fraction)
 
-    band = band_of(model, bounds, times, returned, stock - np.append(0, lost))
-    trusted = band_of(model, bounds, times, often_returned, stock - often_lost[periods])
-    resolution = Resolution(tail / 100, np.zeros(1, np.int64), [np.ones(1)] * len(times))
+    band = _band_of(model, bounds, times, returned, stock - np.append(0, lost))
+    trusted = _band_of(model, bounds, times, often_returned, stock - often_lost[periods])
+    resolution = Resolution(tail / 100, [np.ones(1)] * len(times))
     return Extent(resolution, band, Band(*np.minimum(trusted, band)), tail)
 
 
@@ -120,11 +118,11 @@ def _learning(model: Model, bounds: Extremes, stock: int, tail: float, band_tail
     def band_within(cut: float) -> Band:
         tails = np.minimum(cut / rarity, _MOST_CUT_IF_TRUSTED)
         returned = _most_returned(levels, model.repair.fraction, tails)[used]
-        return band_of(model, bounds, times, returned, stock - used + returned)
+        return _band_of(model, bounds, times, returned, stock - used + returned)
 
     trusted = np.array(band_within(tail * _TRUSTED))
     trusted[:, np.concatenate(after_demand) < tail * _TRUSTED / 10] = -1
-    return Extent(Resolution(tail / 10, levels, reach), band_within(band_tail), Band(*trusted), tail)
+    return Extent(Resolution(tail / 10, reach), band_within(band_tail), Band(*trusted), tail)
 
 
 def exact_extent(model: Model, bounds: Extremes, largest_order: int) -> Extent:

@@ -57,18 +57,6 @@ class Demand(NamedTuple):
     """Whether each unit of demand raises the level."""
 
 
-class Blending(NamedTuple):
-    """How a coarse grid interpolates between its levels.
-
-    If demand always lands on a level, both arrays have one level and nothing in it.
-    """
-
-    first_level: Ints
-    """[level, units]: the first of the levels between which the demand so far lies after that many more units."""
-    weights: Floats
-    """[level, units, one of those levels]"""
-
-
 class Edge:
     """The record of one way for time to move on from a node."""
 

@@ -17,7 +17,6 @@ from eolopt.last_time_buy.routes.grid.inputs import (
     CHOOSE,
     NO_LAW,
     SWITCH,
-    Blending,
     Demand,
     Edge,
     Instruction,
@@ -29,8 +28,6 @@ from eolopt.last_time_buy.routes.grid.inputs import (
 from eolopt.last_time_buy.steps.operations import ANY_NUMBER, Advance, Charge, Choose, Operation, Switch, Withdraw
 from eolopt.last_time_buy.steps.period import disposal, operations_of
 
-BLENDED = 4
-"""Between two levels of demand so far, a value is the cubic through this many."""
 # Starting on a row takes about as long as this many of its cells.
 _ROW_START = 30
 # A table of choices holds 16-bit numbers.
@@ -50,7 +47,6 @@ class Grid:
     starting_phases: list[int]
     """The phases in which a period can start."""
     demand: Demand
-    blending: Blending
     moves: Moves
     program: Program
 
@@ -141,8 +137,6 @@ class Grid:
         cells = self.cells[:, : len(largest)]
 
         demand_passes = np.minimum(largest, top / 2)
-        if self.blending.weights.size:
-            demand_passes *= 2
         most_units = sum(op.most for op in self.choices if isinstance(op, Choose) and op.most < ANY_NUMBER)
         passes = demand_passes + np.minimum(most_units, rows / 2) + len(self.operations)
         by_plane = (cells + _ROW_START * rows) * passes + largest * (rows + _ROW_START)
@@ -199,22 +193,6 @@ def _program(model: Model, between: list[Operation]) -> Program:
     for instruction, operation in zip(instructions, [*between, disposal(model)], strict=True):
         _fill_in(instruction, operation, choices)
     return Program(instructions, outcomes, model.discounts, model.due(0))
-
-
-def _blending(model: Model, withdraw: Withdraw, extent: Extent) -> Blending:
-    """Return, for each level and amount of further demand, the nearest levels and Lagrange's weights for them."""
-    if not (model.learns and extent.coarse):
-        return Blending(np.zeros((1, 0), np.int64), np.zeros((1, 0, 0)))
-    levels = extent.resolution.levels
-    units = model.lot * np.arange(withdraw.chances.largest.max() + 1)
-    landed = np.minimum(levels[:, None] + units, levels[-1])
-    first = np.clip(np.searchsorted(levels, landed, side="right") - BLENDED // 2, 0, len(levels) - BLENDED)
-    nearest = levels[first[..., None] + np.arange(BLENDED)].astype(float)
-    weights = np.ones((*first.shape, BLENDED))
-    for i in range(BLENDED):
-        for j in set(range(BLENDED)) - {i}:
-            weights[..., i] *= (landed - nearest[..., j]) / (nearest[..., i] - nearest[..., j])
-    return Blending(first, weights)
 
 
 def _demand(model: Model, withdraw: Withdraw) -> Demand:
@@ -311,7 +289,6 @@ def build_grid(model: Model, extent: Extent, most_work: float) -> Grid:
         law=withdraw.law,
         starting_phases=[model.first_phase, *advance.following],
         demand=_demand(model, withdraw),
-        blending=_blending(model, withdraw, extent),
         moves=_moves(advance),
         program=_program(model, between),
     )

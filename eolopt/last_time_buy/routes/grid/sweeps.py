@@ -176,8 +176,8 @@ class Sweeper:
             for start, stop in reversed(self.spans(first, end)):
                 checkpoint("sweeping the periods", horizon - stop, horizon)
                 sweep_back(
-                    grid.planes, layout.first_plane, grid.demand, grid.blending, grid.moves, program, layer, channels,
-                    rule, start, stop, values, scratch, units, convexity,
+                    grid.planes, layout.first_plane, grid.demand, grid.moves, program, layer, channels, rule, start,
+                    stop, values, scratch, units, convexity,
                 )  # fmt: skip
 
         # From the delivery on, one sweep serves all orders.
