@@ -17,7 +17,7 @@ from eolopt.last_time_buy.model.features import Feature, Support
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.model.supplier import Offer
 from eolopt.last_time_buy.plan import NEARBY, Curve, Nearby, Periods, Plan, by_schedule, redesign_probability
-from eolopt.last_time_buy.policy import FREE, Policy, Rule
+from eolopt.last_time_buy.policy import FREE, Choices, Policy, Rule
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import matrices
 from eolopt.last_time_buy.routes.grid.band import cost_scale, exact_extent
@@ -348,4 +348,6 @@ def full_program(model: Model) -> Program:
 def exact_policy(model: Model, prices: Floats, rule: Rule) -> Policy:
     """Return the best policy for the stock on hand, at these prices for money, a unit short and a stock-out."""
     sweeper = Sweeper(model, np.zeros(1, np.int64), exact_extent(model, extremes(model), 0))
-    return sweeper.pure_policy(sweeper.best(prices, rule).units, prices, rule)
+    tables = zip(sweeper.grid.choices, sweeper.best(prices, rule).units, strict=True)
+    choices = {choice.name: Choices(table, lotteries={}) for choice, table in tables}
+    return sweeper.policy(choices, prices, rule)

@@ -7,8 +7,6 @@ the holding of the units that it waits for. So it rules out most orders.
 
 import numpy as np
 
-from eolopt.core.arrays import Floats, Ints
-from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import NEARBY
 from eolopt.last_time_buy.routes.grid.search import Search
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
@@ -16,12 +14,6 @@ from eolopt.last_time_buy.routes.service import Allowance
 
 # An order stays a rival unless its bound is above the cost to beat by more than this share.
 _ROUNDING = 1e-6
-
-
-def net_purchases(model: Model, orders: Ints) -> Floats:
-    """Return what each order costs, less its holding from time 0 to the delivery."""
-    spared = model.period_prices.on_hand[: model.offer.delivery].sum()
-    return model.purchase_cost(orders) - spared * orders
 
 
 def search_of(sweeper: Sweeper) -> Search:
@@ -33,7 +25,7 @@ def search_of(sweeper: Sweeper) -> Search:
     if not sweeper.by_order_until:
         return Search(sweeper)
     allowance = Allowance.of(sweeper.model)
-    relaxed = Search(sweeper.as_if_on_hand(net_purchases(sweeper.model, sweeper.orders)))
+    relaxed = Search(sweeper.as_if_on_hand())
     guess = relaxed.best(allowance)
     if guess is None:
         return relaxed  # Service does not depend on the delivery, so no plan meets the requirements.

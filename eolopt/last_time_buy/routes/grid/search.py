@@ -8,7 +8,7 @@ orders, and their weights are the proof that the verifier is handed.
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
@@ -73,7 +73,7 @@ class Search:
     Each rule's sweeps are kept, since the same ones serve the plan, its neighbours and its proof.
     """
 
-    def __init__(self, sweeper: Sweeper, gap: float = 1e-9, hints: tuple[Weights, ...] = ()) -> None:
+    def __init__(self, sweeper: Sweeper, hints: tuple[Weights, ...] = ()) -> None:
         """`hints` are the weights at which orders that the sweeper lacks were ruled out."""
         self.sweeper = sweeper
         self.model = sweeper.model
@@ -86,9 +86,7 @@ class Search:
         )
         """The least cost within a rule, as [group, order]. A group is the roots that share an order."""
         self._decomposition: Callable[[Rule], Decomposition] = cache(
-            lambda rule: Decomposition(
-                lambda weights: sweeper.grouped(sweeper.totals(weights, rule)), len(UNBOUNDED), gap
-            )
+            lambda rule: Decomposition(lambda weights: sweeper.grouped(sweeper.totals(weights, rule)), len(UNBOUNDED))
         )
         self._at: Callable[[Rule, Allowance], Mixture | None] = cache(self._best_within)
 
@@ -130,13 +128,6 @@ class Search:
             rule = Rule(below, below)
         mixture = self._at(rule, allowance)
         return Choice(mixture, rule, tried) if mixture else None
-
-    def at_same_order(self, choice: Choice, allowance: Allowance) -> Choice | None:
-        """Return the best plan within another allowance, for the order and the rule of this one."""
-        if not self.model.has_free_choices:
-            return None
-        mixture = self._decomposition(choice.rule).at(choice.mixture.start, UNBOUNDED, np.array(allowance))
-        return replace(choice, mixture=mixture) if mixture else None
 
     def best_service(self) -> Totals:
         """Return by order each total at its own lowest."""

@@ -100,10 +100,14 @@ class Sweeper:
         fewer.purchases = self.purchases[positions]
         return fewer
 
-    def as_if_on_hand(self, purchases: Floats) -> "Sweeper":
-        """Return a sweeper whose order is there from time 0, at these costs. One sweep then serves all orders."""
+    def as_if_on_hand(self) -> "Sweeper":
+        """Return a sweeper whose order is there from time 0, so that one sweep serves all orders.
+
+        The order's holding until the delivery is taken off its price.
+        """
+        spared = self.model.period_prices.on_hand[: self.by_order_until].sum()
         relaxed = copy.copy(self)
-        relaxed.purchases = purchases
+        relaxed.purchases = self.purchases - spared * self.orders
         relaxed.by_order_until = 0
         relaxed._kept = None
         return relaxed
@@ -216,8 +220,3 @@ class Sweeper:
         """Return the policy with these tables, which is the best one at these prices and within this rule."""
         grid = self.grid
         return Policy(self.model, grid.layout, choices, grid.trusted, prices, rule)
-
-    def pure_policy(self, units: Ints, prices: Floats, rule: Rule) -> Policy:
-        """Return the policy of one sweep's `units`, which draws no lots."""
-        tables = zip(self.grid.choices, units, strict=True)
-        return self.policy({choice.name: Choices(table, {}) for choice, table in tables}, prices, rule)
