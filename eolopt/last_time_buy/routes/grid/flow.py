@@ -22,9 +22,9 @@ from eolopt.last_time_buy.routes.grid.forward import (
     sweep_forward,
 )
 from eolopt.last_time_buy.routes.grid.forward_demand import DemandScratch
+from eolopt.last_time_buy.routes.grid.ledger import Ledger
 from eolopt.last_time_buy.routes.grid.states import Grid
 from eolopt.last_time_buy.routes.grid.sweeps import Sweeper
-from eolopt.last_time_buy.routes.ledger import Ledger
 from eolopt.last_time_buy.steps.operations import Charge, Choose, Switch
 
 # Of the cut-off, this share may be dropped in a period, over its planes and the steps of its demand.

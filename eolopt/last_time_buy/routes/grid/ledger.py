@@ -11,7 +11,7 @@ from eolopt.last_time_buy.steps.period import disposal
 
 
 class Ledger:
-    """The account of one plan. A route enters the expected units of each operation, and reads off `components`."""
+    """The account of one plan. `flow.py` enters the expected units of each operation, and reads off `components`."""
 
     def __init__(self, model: Model, operations: list[Operation]) -> None:
         self._model = model
