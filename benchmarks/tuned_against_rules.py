@@ -101,7 +101,9 @@ def compare(name, part):
     listed, listed_seconds = timed(lambda: solve(part, "auto", IN_A_LIST))
     rule = tuned_rule(model)
     rule_cost, _ = played(model, *rule)
-    (cost, filled), (listed_cost, _) = (played(model, plan.orders, plan.policy) for plan in map(plan_of, (alone, listed)))
+    (cost, filled), (listed_cost, _) = (
+        played(model, plan.orders, plan.policy) for plan in map(plan_of, (alone, listed))
+    )
     print(
         f"{name:<37}{alone.order_quantity:>11,}{rule[0][0]:>11,}{cost / rule_cost - 1:>+9.2%}{alone.gap:>7.1%}"
         f"{seconds:>6.1f}{listed_cost / cost - 1:>+9.2%}{listed_seconds:>6.1f}{filled:>9.3%}",

@@ -1,4 +1,4 @@
-"""A cost that no policy beats, by order, in closed form. It rules out large orders, and bounds a coarse plan's gap.
+"""A cost that no policy beats, by order, in closed form. It rules out large orders, and bounds a tuned plan's gap.
 
 Let q be the order, X = stock + q, D(t) the total demand through period t, and P(t) the most serviceable units that
 phase-outs can have brought by then. Whatever the policy, by period t an average of at least
@@ -19,11 +19,11 @@ order and those terms of its last.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from eolopt.core.arrays import Bools, Floats, Ints
+from eolopt.core.arrays import Floats, Ints
 from eolopt.demand.cumulative import Cumulative
 from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import Model
@@ -40,6 +40,8 @@ _FIRST_GUESS = 1.3
 _NEARLY_ALL = 0.75
 """An attempt that needs more than this share of the orders takes them all."""
 _Answer = TypeVar("_Answer")
+Sharper: TypeAlias = Callable[[Floats, Floats], Floats]
+"""Another floor under the holding and the terms after it, for ranges of stocks from the first to the second."""
 
 
 class Ranges(NamedTuple):
@@ -48,13 +50,6 @@ class Ranges(NamedTuple):
     first: Ints
     last: Ints
     cost: Floats
-
-
-class Unavoidable(NamedTuple):
-    """What is known, by order, of the demand that stock cannot meet under any policy."""
-
-    cost: Floats
-    can_meet_requirements: Bools
 
 
 class Floor:
@@ -92,22 +87,22 @@ class Floor:
         most_returns = stock.repairable + bounds.most_repairable[-1] + model.repair.fraction * self._most_demand
         can_repair = model.repair.possible and most_returns > 0
 
-        self._unmet_price = costs.shortage
+        self.unmet_price = costs.shortage
         if model.redesign:
-            self._unmet_price = min(costs.shortage, model.redesign.price)
-        self._cheapest_price = self._unmet_price
+            self.unmet_price = min(costs.shortage, model.redesign.price)
+        self.cheapest_price = self.unmet_price
         per_return = self._disposal(costs.disposal_repairable)
         if can_repair:
             per_return = min(per_return, costs.repair * end)
-            self._cheapest_price = min(self._unmet_price, costs.repair - max(per_return, 0) / (end or 1.0))
+            self.cheapest_price = min(self.unmet_price, costs.repair - max(per_return, 0) / (end or 1.0))
 
         # Each unit that is made up for also adds one to what is left at the end.
         disposal = self._disposal(costs.disposal_serviceable)
-        self._weights = -self._cheapest_price * np.diff(model.discounts[self._last_periods], append=0.0)
-        self._weights[-1] += disposal
-        self._salvage = min(self._weights[-1], 0.0)
+        last_weight = self.cheapest_price * float(model.discounts[-2]) + disposal
+        self.salvage = min(last_weight, 0.0)
         """The last weight, if a salvage value makes it negative. It is kept apart, since U is only a lower bound."""
-        self._weights[-1] -= self._salvage
+        self._last_weight = last_weight - self.salvage
+        self._weights = self.weights(self._last_periods)
 
         # Units that are due are counted as held, so their holding is given back. What waits for them only adds to it.
         holding = model.period_prices.on_hand
@@ -118,8 +113,12 @@ class Floor:
         most_left = stock.serviceable + (bounds.most_serviceable[-1] - self._least_forecast[-1] * pace)
         self._constant = min(per_return * fewest_returns, per_return * most_returns)
         self._constant += min(disposal * fewest_left, disposal * most_left)
-        salvaged_repairs = self._salvage * most_returns if can_repair else 0.0
+        salvaged_repairs = self.salvage * most_returns if can_repair else 0.0
         self._constant += salvaged_repairs - float(holding @ model.due(0))
+
+    def weights(self, periods: Ints) -> Floats:
+        """Return weight(t) for stretches that end with these periods. The last ends with the horizon."""
+        return np.append(-self.cheapest_price * np.diff(self.model.discounts[periods]), self._last_weight)
 
     def _shortfall(self, forecast: Floats, stock: Floats, share: float = 1.0) -> Floats:
         """Return a lower bound on E (that share of the demand - stock)+, given the demand's forecast mean."""
@@ -155,33 +154,19 @@ class Floor:
         return np.maximum(np.maximum(not_returned, over_capacity), not_in_time)
 
     @property
-    def _surcharge(self) -> float:
+    def surcharge(self) -> float:
         """The least that a unit beyond repair adds to the floor. A salvage value can make it negative."""
-        return (self._unmet_price - self._cheapest_price) * float(self.model.discounts[-2]) + self._salvage
-
-    def cost_of_unmet(self, units: Floats, discounted: Floats, early: Floats) -> Floats | None:
-        """Return what it costs a path, beyond the cheapest way, to have so many units that stock does not meet.
-
-        The `early` ones come before a new design can serve. Like `discounted`, they are weighted by their discount.
-        The answer is None if salvage makes such a unit pay, since more of them may then cost less.
-        """
-        if self._surcharge < 0:
-            return None
-        model = self.model
-        saved = (model.costs.shortage - self._unmet_price) * (discounted - early)
-        if model.redesign is not None and model.redesign.ready_in is None:
-            saved = np.maximum(saved - model.redesign.cost * model.discounts[-2], 0.0)
-        return (model.costs.shortage - self._cheapest_price) * discounted + self._salvage * units - saved
+        return (self.unmet_price - self.cheapest_price) * float(self.model.discounts[-2]) + self.salvage
 
     def _cost_beyond_repair(self, stocks: Floats) -> Floats:
         """Return the least that the units beyond repair cost on average, on top of the cheapest way."""
         model = self.model
         lost = self._beyond_repair(stocks)
-        if self._surcharge >= 0:
-            cost = self._surcharge * lost
+        if self.surcharge >= 0:
+            cost = self.surcharge * lost
         else:
-            cost = np.full(len(stocks), self._surcharge * self._most_demand)
-        saving = model.costs.shortage - self._unmet_price
+            cost = np.full(len(stocks), self.surcharge * self._most_demand)
+        saving = model.costs.shortage - self.unmet_price
         if model.redesign is None or model.redesign.ready_in is not None or not saving:
             return cost
         # Each path goes short or redesigns, whichever it would have preferred.
@@ -236,7 +221,7 @@ class Floor:
         fixed_cost = np.where(first > 0, discount * supplier.fixed_cost, 0.0)
         return np.minimum(slope * first, slope * last) + fixed_cost
 
-    def _ranges(self, low: int, high: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> Ranges:
+    def _ranges(self, low: int, high: int, sharper: Sharper | None = None) -> Ranges:
         """Return ranges that hold every allowed order from `low` to `high`, each with its floor."""
         rules = self.model.orders
         first = np.unique([rules.rounded_up(round(units)) for units in np.linspace(low, high, self._range_count)])
@@ -244,14 +229,13 @@ class Floor:
         smallest = first + float(self.model.stock.serviceable)
         largest = last + float(self.model.stock.serviceable)
         linear = self._constant + self._bought(first, last)
-        beyond_repair = self._cost_beyond_repair(largest)
-        if unavoidable is not None:
-            cost, can_meet = unavoidable(last)
-            beyond_repair = np.where(can_meet, np.maximum(beyond_repair, cost), np.inf)
-        return Ranges(first, last, linear + self._holding(smallest) + self._made_up(largest) + beyond_repair)
+        rest = self._holding(smallest) + self._made_up(largest) + self._cost_beyond_repair(largest)
+        if sharper is not None:
+            rest = np.maximum(rest, sharper(smallest, largest))
+        return Ranges(first, last, linear + rest)
 
-    def lowest(self, largest: int, unavoidable: Callable[[Ints], Unavoidable] | None = None) -> float:
-        """Return a cost that no plan with an order up to this one beats. `unavoidable` can sharpen it.
+    def lowest(self, largest: int, sharper: Sharper | None = None) -> float:
+        """Return a cost that no plan with an order up to this one beats.
 
         The ranges with the lowest floors are cut finer, several times.
         """
@@ -259,7 +243,7 @@ class Floor:
         low = 0
         high = largest
         for _ in range(_REFINEMENTS):
-            first, last, cost = self._ranges(low, high, unavoidable)
+            first, last, cost = self._ranges(low, high, sharper)
             near = np.flatnonzero(cost <= cost.min() + 2 * abs(self._slope) * (last - first).max())
             outside = np.ones(len(cost), bool)
             outside[near[0] : near[-1] + 1] = False
@@ -271,7 +255,7 @@ class Floor:
         lowest = float(min(set_aside, cost.min()))
         if lowest < np.inf:
             return lowest
-        return self.lowest(largest)  # `unavoidable` has ruled out every order, so it is left out.
+        return self.lowest(largest)  # `sharper` has ruled out every order, so it is left out.
 
     def _all_ranges(self, largest: int) -> Ranges:
         if largest not in self._known_ranges:

@@ -18,15 +18,17 @@ class Effort(NamedTuple):
     draws: float
     """Those on which it is measured, if nothing is required."""
     draws_under_requirements: float
+    rounds: int
+    """Its searches are compared after every so many rounds."""
     precision: float
     """The share of the cost that is not worth a further search."""
     explains: bool
     """Whether to price a tuned plan's requirements, and its fixed rule of repair."""
 
 
-ALONE = Effort(1e10, 4e5, 2.4e6, 4.8e6, 1e-3, explains=True)
+ALONE = Effort(1e10, 4e5, 2.4e6, 4.8e6, 3, 1e-3, explains=True)
 """The effort for a part that is solved on its own."""
-IN_A_LIST = Effort(8e7, 1e5, 4e5, 1e6, 3e-3, explains=False)
+IN_A_LIST = Effort(8e7, 1e5, 4e5, 1e6, 2, 3e-3, explains=False)
 """The effort for each part of a list."""
 
 

@@ -19,7 +19,7 @@ from eolopt.last_time_buy.routes.tuned.bound import lower_bound
 from eolopt.last_time_buy.routes.tuned.curve import costs_by_order
 from eolopt.last_time_buy.routes.tuned.paths import Estimate
 from eolopt.last_time_buy.routes.tuned.runs import simulate
-from eolopt.last_time_buy.routes.tuned.search import PlanSearch, refuse_unconfirmable
+from eolopt.last_time_buy.routes.tuned.search import STEPS, PlanSearch, refuse_unconfirmable
 from eolopt.last_time_buy.routes.tuned.settings import Settings
 from eolopt.last_time_buy.routes.tuned.tuning import Trial, allowed_risks
 
@@ -95,6 +95,7 @@ def _plan(model: Model, effort: Effort) -> Plan:
         figures = {name: Estimate(value, 0.0) for name, value in exact.figures._asdict().items()}
         components = exact.components
 
+    progress.checkpoint("bounding the cost", STEPS - 3, STEPS)
     runs = len(best.paths.weights)
     cost = figures["expected_cost"]
     return Plan(
@@ -153,11 +154,11 @@ class Tuned(Route):
                 quicker = IN_A_LIST._replace(draws=IN_A_LIST.draws_under_requirements)
                 return max(plan.figures.expected_cost - PlanSearch(other, quicker).best().cost, 0.0)
 
-        return replace(
-            plan,
-            requirement_costs={name: cost_above(model.without_requirement(name)) for name in model.required},
-            excess_cost=None if model.policy == "optimal" else cost_above(replace(model, policy="optimal")),
-        )
+        progress.checkpoint("pricing the requirements", STEPS - 2, STEPS)
+        requirement_costs = {name: cost_above(model.without_requirement(name)) for name in model.required}
+        excess_cost = None if model.policy == "optimal" else cost_above(replace(model, policy="optimal"))
+        progress.checkpoint("checking the plan", STEPS - 1, STEPS)
+        return replace(plan, requirement_costs=requirement_costs, excess_cost=excess_cost)
 
     def order(self) -> int:
         if self.model.required:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eolopt.core import limits
+from eolopt.core import limits, progress
 from eolopt.core.arrays import Floats
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Figures
@@ -16,7 +16,7 @@ from eolopt.last_time_buy.routes.service import refuse_certainty, unreachable
 from eolopt.last_time_buy.routes.tuned.paths import SAFE_ERRORS, USUAL_CROWDING, draw_paths
 from eolopt.last_time_buy.routes.tuned.runs import Outcome
 from eolopt.last_time_buy.routes.tuned.settings import LevelMaker, Settings, settings_in_use
-from eolopt.last_time_buy.routes.tuned.tuning import RISKS, Descent, Simulations, Trial, allowed_risks, least
+from eolopt.last_time_buy.routes.tuned.tuning import RISKS, SLIGHT, Descent, Simulations, Trial, allowed_risks, least
 
 _FEWEST_RUNS = 400
 _MOST_RUNS = 400_000
@@ -25,6 +25,8 @@ _MOST_DRAWS = 16_000_000
 _SHORTAGES_SEEN = 40
 _SHORTAGES_IN_TUNING = 8
 """A requirement takes enough paths for so many of them to miss it, when a plan is measured and when it is tuned."""
+_PATHS_SHORT = np.array([4.0, 1.0])
+"""The share of the paths that run short is at least about so many times each of the `RISKS`."""
 _USUAL_SETTINGS = 4
 """A part with more settings than this is tuned on fewer paths."""
 _RARE = 0.99e-10
@@ -32,11 +34,13 @@ _RARE = 0.99e-10
 _CROWDING_FOR_RARE_SHORTAGES = 3.0
 _MARGINS = (-1.0, 0.0, 1.0, 2.0, 3.0, 4.5)
 """The first orders cover all the demand with these margins."""
-_ROUNDS = 3
-"""Searches are compared after so many rounds, and again after as many more."""
 _STILL_IN_THE_RACE = (0.25, 0.04, 0.01)
 """At each comparison, a search goes on if its merit is within this share of the best."""
+STEPS = len(_STILL_IN_THE_RACE) + 5
+"""The progress line counts the drawing, the comparisons, the measuring, the bound, the explaining and the check."""
 _MOST_SEARCHES = 3
+_MORE_CAUTION = (0.25, 0.5, 0.8, 1.2, 1.7)
+"""Where shortages are rare, all margins are raised by each of these in turn, for as long as that pays."""
 _SHIFT = 0.02
 _MOST_SHIFTS = 400
 """To meet a requirement just so, all margins are moved in steps of the first, by at most so many."""
@@ -44,7 +48,7 @@ _MOST_SHIFTS = 400
 
 def _runs(model: Model, draws: float, shortages: int) -> int:
     """Return an even number of paths: those that so many draws allow, or more for a strict requirement."""
-    needed = shortages / max(allowed_risks(model).min(), 1e-300)
+    needed = shortages / max((_PATHS_SHORT * allowed_risks(model)).min(), 1e-300)
     runs = min(max(draws / model.horizon, needed), _MOST_RUNS, _MOST_DRAWS / model.horizon)
     return 2 * math.ceil(max(runs, _FEWEST_RUNS) / 2)
 
@@ -78,7 +82,8 @@ class PlanSearch:
         self.effort = effort
         self.maker = LevelMaker(model)
         self.largest = min(largest_order(model, extremes(model)), model.orders.largest)
-        self._crowding = _CROWDING_FOR_RARE_SHORTAGES if tail_of(model) < _RARE else USUAL_CROWDING
+        self._are_shortages_rare = tail_of(model) < _RARE
+        self._crowding = _CROWDING_FOR_RARE_SHORTAGES if self._are_shortages_rare else USUAL_CROWDING
         self.runs = _runs(model, effort.draws_under_requirements if model.required else effort.draws, _SHORTAGES_SEEN)
         """About how many paths measure a plan."""
 
@@ -91,7 +96,7 @@ class PlanSearch:
 
     @cached_property
     def many(self) -> Simulations:
-        """The paths on which plans are measured. No setting is tuned on them."""
+        """The paths on which plans are measured. They choose among a few plans at most."""
         return Simulations(self.maker, draw_paths(self.model, self.runs, self._crowding))
 
     def _first_orders(self, settings: Settings) -> list[int]:
@@ -114,11 +119,13 @@ class PlanSearch:
 
     def tuned(self, allowed: Floats) -> Descent:
         """Return the search that has done best, among those that keep to these risks."""
+        progress.checkpoint("drawing futures", 0, STEPS)
         searches = self.starts(allowed)
-        for share in _STILL_IN_THE_RACE:
+        for heat, share in enumerate(_STILL_IN_THE_RACE):
+            progress.checkpoint("tuning the order and the levels", heat + 1, STEPS)
             searches.sort(key=_merit)
             bar = _merit(searches[0]) + share * abs(_merit(searches[0]))
-            searches = [search.run(_ROUNDS) for search in searches[:_MOST_SEARCHES] if _merit(search) <= bar]
+            searches = [search.run(self.effort.rounds) for search in searches[:_MOST_SEARCHES] if _merit(search) <= bar]
         best = min(searches, key=_merit)
 
         # The cost jumps at each price break, and at no order, so those get a look of their own.
@@ -129,7 +136,7 @@ class PlanSearch:
         for order in set(jumps) - {best.trial.order}:
             rival = Descent(self.few, best.trial._replace(order=order), allowed)
             if _merit(rival) <= _merit(best) + _STILL_IN_THE_RACE[0] * abs(_merit(best)):
-                best = min([best, rival.run(2 * _ROUNDS)], key=_merit)
+                best = min([best, rival.run(2 * self.effort.rounds)], key=_merit)
         return best
 
     def _with_margin(self, outcome: Outcome) -> Floats:
@@ -180,7 +187,7 @@ class PlanSearch:
 
     def at_order(self, search: Descent, order: int) -> Descent:
         """Return a search that has gone on from another, with this order."""
-        return search.at_order(order).run(2 * _ROUNDS)
+        return search.at_order(order).run(2 * self.effort.rounds)
 
     def _safest(self) -> Outcome:
         """Return the outcome of the most cautious policy at the least order that is enough. Raise if none is."""
@@ -191,27 +198,42 @@ class PlanSearch:
             raise unreachable(self.model.required, reached, self.largest, lambda: None)
         return found
 
+    def _cheapest(self, search: Descent) -> Outcome:
+        """Return the cheapest outcome near a search's end. The few paths may have missed a rare, dear shortage."""
+        outcomes = _Outcomes(self.many)
+        trial = search.trial
+        if not self._order_step(outcomes[trial].cost):
+            trials = [each.trial for each in self._at_orders_around(search)]
+            trial = min(trials, key=lambda each: outcomes[each].cost)
+        best = outcomes[trial]
+        for shift in _MORE_CAUTION if self._are_shortages_rare else ():
+            safer = outcomes[trial._replace(settings=trial.settings.more_cautious(shift))]
+            if safer.cost >= best.cost:
+                break
+            best = safer
+        return best
+
+    def _cheapest_that_meets(self, search: Descent) -> Outcome:
+        """Return the cheapest outcome near a search's end that meets the requirements."""
+        allowed = search.allowed
+        outcome = self.many.outcome(search.trial)
+        if self.meets(outcome) and search.has_room:
+            return outcome
+        # The few paths make an error of their own, and the margin takes some of what is allowed.
+        error = (search.score.risks + SLIGHT * allowed) / (self._with_margin(outcome) + SLIGHT * allowed)
+        search.allowed = np.where(allowed < 1, np.minimum(allowed * error, (1 + allowed) / 2), 1.0)
+        search.run(self.effort.rounds)
+        if not self._order_step(outcome.cost):
+            found = [self.by_margins(each.trial) for each in self._at_orders_around(search)]
+            if any(found):
+                return min(filter(None, found), key=_cost)
+        return self._by_order(search.trial) or self.by_margins(search.trial) or self._safest()
+
     def best(self) -> Outcome:
         """Return the cheapest plan that is found, with its figures from paths that it was not tuned on."""
-        allowed = allowed_risks(self.model)
-        search = self.tuned(allowed)
-        outcome = self.many.outcome(search.trial)
-        if self.model.required:
-            # The few paths make an error of their own, and the margin takes some of what is allowed.
-            error = (search.score.risks + 0.05 * allowed) / (self._with_margin(outcome) + 0.05 * allowed)
-            search.allowed = np.where(allowed < 1, np.minimum(allowed * error, (1 + allowed) / 2), 1.0)
-            search.run(_ROUNDS)
-        searches = [search]
-        if not self._order_step(outcome.cost):
-            searches = self._at_orders_around(search)
-        if not self.model.required:
-            return (
-                min((self.many.outcome(each.trial) for each in searches), key=_cost) if len(searches) > 1 else outcome
-            )
-        found = [self.by_margins(each.trial) for each in searches] if len(searches) > 1 else []
-        if not any(found):
-            found = [self._by_order(search.trial) or self.by_margins(search.trial) or self._safest()]
-        return min(filter(None, found), key=_cost)
+        search = self.tuned(allowed_risks(self.model))
+        progress.checkpoint("measuring the plan", len(_STILL_IN_THE_RACE) + 1, STEPS)
+        return self._cheapest_that_meets(search) if self.model.required else self._cheapest(search)
 
     def _at_orders_around(self, search: Descent) -> list[Descent]:
         """Return searches at the best order and its neighbours, for a part in which one pack matters."""

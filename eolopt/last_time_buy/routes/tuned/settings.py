@@ -26,6 +26,7 @@ _NO_LIMIT = 1e18
 _LONGER = 1.4
 """Demand ahead is added up over windows of which each is about so many times as long as the last."""
 _KEPT = 48
+"""So many windows' means and deviations are kept for the next policy."""
 _PACE_OF_NOTE = 3
 """The capacity for repairs matters if demand at this pace could exceed it."""
 NEVER = Rule(0, 0)

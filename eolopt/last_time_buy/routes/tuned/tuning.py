@@ -27,7 +27,7 @@ ORDER = "order"
 _STIFFNESS = 0.2
 """r. Halving a risk seldom costs more than a twentieth, so at this a plan does not stray far from what is allowed."""
 _FIRST_MULTIPLIER = 0.03
-_SLIGHT = 0.05
+SLIGHT = 0.05
 """A risk is raised by this share of what is allowed, so that its logarithm is finite."""
 _GROWTH = 1.6
 _SHRINKING = 0.5
@@ -113,9 +113,14 @@ class Descent:
     def score(self) -> Score:
         return self._simulations.score(self.trial)
 
+    @property
+    def has_room(self) -> bool:
+        """Whether the requirements have no hold on the plan, which is then the cheapest of all that were found."""
+        return not self._multipliers.any()
+
     def _excess(self, risks: Floats) -> Floats:
         """Return g for each risk, or minus infinity where any is allowed."""
-        slight = _SLIGHT * np.minimum(self.allowed, 1 - self.allowed) + 1e-300
+        slight = SLIGHT * np.minimum(self.allowed, 1 - self.allowed) + 1e-300
         odds = (risks + slight) / (np.maximum(1 - risks, 0) + slight)
         with np.errstate(divide="ignore"):
             return np.where(
