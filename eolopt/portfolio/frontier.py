@@ -16,12 +16,14 @@ from eolopt.portfolio.limits.batch_candidates import BatchCandidates
 from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, Allocation
 from eolopt.portfolio.limits.search import FULL_SEARCH, QUICK_SEARCH, SearchSettings
 from eolopt.portfolio.limits.service_candidates import ServiceCandidates
+from eolopt.portfolio.limits.simulated_candidates import SimulatedCandidates
 from eolopt.portfolio.limits.totals import limits_of, totals_of
 from eolopt.portfolio.limits.verify import bound_gap, totals_gap
 from eolopt.portfolio.plan.plans import Plans
 from eolopt.portfolio.problem import Portfolio
-from eolopt.portfolio.solve import own_plans, status_of
+from eolopt.portfolio.solve import own_gap, own_plans, status_of
 from eolopt.portfolio.stages import Stages
+from eolopt.portfolio.verify import SearchProof
 
 _RISKS = {"fill_rate": SHORT, "parts_expected_short": STOCKOUT}
 _LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999)
@@ -53,8 +55,8 @@ class _Frontier:
             "parts_expected_short": sums[STOCKOUT],
         }
 
-    def _row(self, units: int, sums: Floats, gap: float, is_proven: bool) -> dict[str, Any]:
-        status = status_of(self.plans, is_proven)
+    def _row(self, units: int, sums: Floats, gap: float, proof: SearchProof | None) -> dict[str, Any]:
+        status = status_of(self.plans, proof)
         figures = self._figures(sums) | {"extra_cost": sums[COST] - self.own_sums[COST], "gap": gap}
         return {"status": status, "order_quantity": units, **figures}
 
@@ -68,30 +70,33 @@ class _Frontier:
             }
             confirm("a second search for a better plan of the list", gaps)
         units = sum(self.allocator.orders(incumbent.allocation))
-        return self._row(units, incumbent.allocation.sums, incumbent.gap, incumbent.is_proven)
+        proof = SearchProof(incumbent.is_proven, None, self.allocator.simulated is not None)
+        return self._row(units, self.allocator.sums(incumbent.allocation), incumbent.gap, proof)
 
     def _at_one_level(self, level: float) -> dict[str, float]:
         """Return the figures of the list if every part has to reach this level itself."""
-        sources: list[BatchCandidates | ServiceCandidates] = [*self.allocator.batched]
+        sources: list[BatchCandidates | ServiceCandidates | SimulatedCandidates] = [*self.allocator.batched]
         if self.allocator.unbatched is not None:
             assert isinstance(self.allocator.unbatched, ServiceCandidates)
             sources.append(self.allocator.unbatched)
+        if self.allocator.simulated is not None:
+            sources.append(self.allocator.simulated)
         allocation = Allocation.joined([source.at_level(self.risk, level) for source in sources])
         self.allocator.search.collect_candidates()
         if self.settings == FULL_SEARCH:
             confirm("pricing the orders a second time", {"the totals": totals_gap(self.allocator, allocation)})
-        figures = self._figures(allocation.sums)
+        figures = self._figures(self.allocator.sums(allocation))
         return {f"{name}_at_one_level": figures[name] for name in ("purchase_cost", "expected_cost", self.against)}
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yield the rows by rising service: at the budgets, at the parts' own plans, and at the levels."""
         yield from self._rows_at_budgets()
-        yield self._row(int(self.plans.of_planned("order_quantity").sum()), self.own_sums, gap=0.0, is_proven=True)
+        yield self._row(int(self.plans.of_planned("order_quantity").sum()), self.own_sums, own_gap(self.plans), None)
         with suppress(InfeasibleError):  # The levels end at the first that cannot be reached.
             yield from self._rows_at_levels()
 
     def _rows_at_budgets(self) -> Iterator[dict[str, Any]]:
-        least = self.allocator.search.least(SPENDING).sums[SPENDING]
+        least = self.allocator.least_spending()
         most = self.own_sums[SPENDING]
         for budget in sorted({round(least + share * (most - least), 2) for share in _BUDGETS}):
             if least <= budget < most - _CENT:

@@ -24,7 +24,7 @@ from eolopt.portfolio.explain.order_form import order_form
 from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Row, buy_list_of, rows_of
 from eolopt.portfolio.forecast.fit import Fit
 from eolopt.portfolio.plan.huge_orders import Doubts
-from eolopt.portfolio.plan.lines import Lines
+from eolopt.portfolio.plan.lines import PRECISION, Lines
 from eolopt.portfolio.plan.plans import Plans
 from eolopt.portfolio.prepare.listing import Listing
 from eolopt.portfolio.problem import Portfolio
@@ -36,7 +36,8 @@ _BY_SPENDING = ["order_quantity", "expected_cost", "fill_rate", "no_stockout_pro
 class PortfolioResult(Result):
     """The buy list of a portfolio. Its totals cover the planned parts only.
 
-    `gap` is the share of the cost that a better way to keep the list's budget and requirements could save.
+    `gap` is the share of the cost that a better way to keep the list's budget and requirements could save. It
+    includes the gaps of approximate parts, and is an estimate if the status is `approximate`.
     """
 
     problem: Portfolio
@@ -111,7 +112,8 @@ class PortfolioResult(Result):
     def parts(self) -> Frame:
         """Each planned part's order, cost and risk, the reasons for it, and any doubt."""
         counts = dict.fromkeys(self._lines.keys() & {"order_without_huge_order", "older_parts"}, "Int64")
-        return frame(self._lines, "part").astype({"recent_rate": "float64", **counts})
+        amounts = dict.fromkeys(self._lines.keys() & {"recent_rate", *PRECISION}, "float64")
+        return frame(self._lines, "part").astype(amounts | counts)
 
     @cached_property
     def failed(self) -> Frame:
@@ -179,6 +181,8 @@ class PortfolioResult(Result):
         proof = f"no other {way} costs less"
         if self.status == "feasible":
             proof = f"a better {way} could save up to {percent(self.gap or 0.0)}"
+        if self.status == "approximate":
+            proof = f"by simulation, a better {way} could save up to about {percent(self.gap or 0.0)}"
         label, text = limits.pop()
         return [*limits, (label, f"{text}; {proof}")]
 

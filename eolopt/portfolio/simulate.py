@@ -27,7 +27,7 @@ def simulate(result: PortfolioResult, runs: int, random: Generator) -> Simulatio
         model = model_of(part)
         with progress.hushed():
             # A portfolio does not keep its parts' repair policies, which are large, so they are solved again.
-            policy = None if has_closed_form(model) else plan_of(solve(part, effort=IN_A_LIST)).policy
+            policy = None if has_closed_form(model) else plan_of(solve(part, plans.method, IN_A_LIST)).policy
             figures = Simulator(model, plans["order_quantity"][[place]], policy).figures(runs, random)
         cost += figures["expected_cost"]
         units_short += (1 - figures["fill_rate"]) * plans["expected_demand"][place]

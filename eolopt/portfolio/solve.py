@@ -12,7 +12,7 @@ from eolopt.core.words import listed
 from eolopt.demand.open_end import Purchases
 from eolopt.portfolio.explain.rows import concerns_of_parts
 from eolopt.portfolio.forecast.demands import Forecasts
-from eolopt.portfolio.limits.totals import are_kept, limits_of
+from eolopt.portfolio.limits.totals import are_kept, limits_of, possible_saving
 from eolopt.portfolio.plan.huge_orders import doubts_of
 from eolopt.portfolio.plan.plans import Plans
 from eolopt.portfolio.prepare.groups import groups_of
@@ -59,7 +59,7 @@ def _allocate(plans: Plans, limits: Floats) -> tuple[Plans, float, SearchProof]:
 
     allocator = Allocator(plans, np.flatnonzero(np.isfinite(limits)).tolist())
     incumbent = allocator.cheapest(limits)
-    proof = SearchProof(incumbent.is_proven, bound_gap(allocator, incumbent))
+    proof = SearchProof(incumbent.is_proven, bound_gap(allocator, incumbent), allocator.simulated is not None)
     return plans.after(allocator.moves(incumbent.allocation)), incumbent.gap, proof
 
 
@@ -75,7 +75,7 @@ def _notes(portfolio: Portfolio, plans: Plans, has_failures: bool) -> list[str]:
     own_keys = plans.demands.listing.own_keys
     if scaled := [name for name in names if own_keys[name].get("demand.scale", usual) not in (None, 1)]:
         notes.append(f"demand.scale multiplies the mean demand of {listed(scaled, most=6)}.")
-    if approximate := [names[part] for part in plans.planned[plans.of_planned("status") == "approximate"]]:
+    if approximate := [names[part] for part in plans.approximate]:
         notes.append(
             "These parts have approximate plans, and their figures come from simulation: "
             f"{listed(approximate, most=6)}."
@@ -91,11 +91,17 @@ def _about_forecasts(forecasts: Forecasts, plans: Plans) -> list[Concern]:
     return [*forecasts.concerns, *forecasts.fit.about_open_end(Purchases(plans.planned, *columns))]
 
 
-def status_of(plans: Plans, is_proven: bool) -> str:
-    """Return a list's status. `is_proven` is whether no other choice among its parts' plans costs less."""
-    if not is_proven:
-        return "feasible"
-    return "approximate" if "approximate" in plans.of_planned("status") else "optimal"
+def status_of(plans: Plans, proof: SearchProof | None) -> str:
+    """Return a list's status. `proof` is None if the parts have their own plans."""
+    if plans.approximate or (proof and proof.is_estimated):
+        return "approximate"
+    return "optimal" if proof is None or proof.is_proven else "feasible"
+
+
+def own_gap(plans: Plans) -> float:
+    """Return the share of a list's cost that better plans for its approximate parts could save."""
+    saving = sum(possible_saving(plans.line(part)) for part in plans.approximate)
+    return saving / (abs(float(plans.of_planned("expected_cost").sum())) or 1.0)
 
 
 def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
@@ -108,7 +114,7 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
     methods = [name for name, _ in Counter(plans.of_planned("method")).most_common()]
 
     limits = limits_of(plans, portfolio.budget, asked.fill_rate, asked.parts_expected_short)
-    gap = 0.0 if np.isfinite(limits).any() else None
+    gap = own_gap(plans) if np.isfinite(limits).any() else None
     proof = None
     if not are_kept(limits, plans):
         plans, gap, proof = _allocate(plans, limits)
@@ -124,7 +130,7 @@ def solve(stages: Stages, method: Method = "auto") -> PortfolioResult:
         fit=forecasts.fit,
         failed=failed,
         method="; ".join(methods),
-        status=status_of(plans, is_proven=proof is None or proof.is_proven),
+        status=status_of(plans, proof),
         gap=gap,
         notes=notes,
         concerns=[*idle, *listing.concerns, *_about_forecasts(forecasts, plans), *concerns_of_parts(plans)],

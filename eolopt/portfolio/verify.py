@@ -25,6 +25,8 @@ class SearchProof(NamedTuple):
     """Whether the search calls its allocation optimal."""
     bound_gap: float | None
     """The share by which the second search beats the bound, or None if that could not be told."""
+    is_estimated: bool = False
+    """Whether the search has compared simulated costs, so that its bound is an estimate."""
 
 
 def _overshoot(plans: Plans, limits: Floats) -> float:
@@ -50,7 +52,9 @@ def verify(plans: Plans, limits: Floats, proof: SearchProof | None) -> Check:
     if np.isfinite(limits).any() or any(REQUIREMENTS in each for each in confirmed):
         gaps[REQUIREMENTS] = _overshoot(plans, limits)
         tolerances[REQUIREMENTS] = _OVERSHOOT
-    if proof is None:
+    if proof is not None and proof.is_estimated:
+        gaps.pop(OPTIMALITY, None)
+    if proof is None or proof.is_estimated:
         return confirm("each part's own check, of which this is the closest", gaps, tolerances)
 
     # That each part's plan is its best does not make the allocation so. Only the second search can confirm that.

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from eolopt.core.words import counted, money, percent
 from eolopt.last_time_buy.explain.page_data import rounded
 from eolopt.portfolio.explain.page_data import page_data_of
-from eolopt.portfolio.explain.rows import Row
+from eolopt.portfolio.explain.rows import Row, precision_of
 from eolopt.portfolio.result import PortfolioResult, planned_rows, plans_behind
 from eolopt.report.document import Document
 from eolopt.report.page import pictures_of, template
@@ -34,7 +34,7 @@ def _doubts(row: Row) -> list[str]:
     return doubts
 
 
-def _line(row: Row) -> dict[str, Any]:
+def _line(row: Row, currency: str | None) -> dict[str, Any]:
     """Return a planned part's data, under the names that the page's scripts use."""
     adds_up, _, cause = row["reason"].partition(". Set by ")
     figures = {
@@ -54,6 +54,7 @@ def _line(row: Row) -> dict[str, Any]:
         "plan": {"order": row["order_quantity"], "may_run_out": _date(row["may_run_out"])}
         | {name: rounded(value) for name, value in figures.items()},
         "is_exact": row["status"] == "optimal",
+        "precision": precision_of(row, currency),
         "demand": rounded(row["expected_demand"]),
         "adds_up": adds_up,
         "set_by": row["set_by"],
@@ -109,7 +110,7 @@ def list_page(result: PortfolioResult, document: Document, figures: Mapping[str,
     described = plans_behind(result).demands.listing.described
     reasons = result.failed["reason"].head(_MOST_FAILED)
     failed = [{"name": name, "failure": reason, **described(name)} for name, reason in reasons.items()]
-    lines = [_line(row) for row in rows]
+    lines = [_line(row, result.currency) for row in rows]
     outlooks = page_data_of(result, rows)
     data = {
         "currency": result.currency,

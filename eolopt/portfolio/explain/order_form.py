@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from eolopt.core.concerns import Concern
 from eolopt.core.order_form import Line, Look, OrderForm
 from eolopt.last_time_buy.explain.warnings import TRAPS
-from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Row
+from eolopt.portfolio.explain.rows import NOTABLE_WAIT, Row, precision_of
 from eolopt.portfolio.prepare.listing import Listing
 
 _WAITING_REMEDY = (
@@ -15,14 +15,7 @@ _WAITING_REMEDY = (
 _FORECAST_REMEDY = "Compare the expected demand with what you know of the part. To overrule it, give its demand.mean."
 
 
-def _reason(row: Row) -> str:
-    sentences = [row["reason"]]
-    if row["status"] == "approximate":
-        sentences.append("The plan is approximate, and its risk is simulated.")
-    return " ".join(sentences)
-
-
-def _line(row: Row) -> Line:
+def _line(row: Row, currency: str | None) -> Line:
     goods = row["order_quantity"] * row["unit_price"]
     return Line(
         part=row["part"],
@@ -33,7 +26,7 @@ def _line(row: Row) -> Line:
         fixed_cost=round(row["purchase_cost"] - goods, 6),
         total=row["purchase_cost"],
         risk=1 - row["no_stockout_probability"],
-        reason=_reason(row),
+        reason=f"{row['reason']} {precision_of(row, currency)}".rstrip(),
     )
 
 
@@ -66,5 +59,5 @@ def order_form(
         for matter, remedy in _doubts(row, by_part[row["part"]]):
             looks.append(Look(row["part"], row.get("description"), matter, remedy))
 
-    lines = sorted(map(_line, rows), key=lambda line: not line.quantity)
+    lines = sorted((_line(row, listing.currency) for row in rows), key=lambda line: not line.quantity)
     return OrderForm(lines, looks, listing.currency)

@@ -7,13 +7,13 @@ import numpy as np
 
 from eolopt.core.concerns import Concern
 from eolopt.core.result import records
-from eolopt.core.words import listed
+from eolopt.core.words import listed, money, percent
 from eolopt.last_time_buy.explain.warnings import TRAPS, concern_of
 from eolopt.portfolio.forecast.curves import curve_columns
 from eolopt.portfolio.forecast.demands import recent_rates
 from eolopt.portfolio.forecast.fit import Fit
 from eolopt.portfolio.plan.huge_orders import Doubts
-from eolopt.portfolio.plan.lines import COLUMNS, Lines
+from eolopt.portfolio.plan.lines import COLUMNS, PRECISION, Lines
 from eolopt.portfolio.plan.plans import Plans
 
 NOTABLE_WAIT = 0.1
@@ -36,6 +36,15 @@ class Row(TypedDict):
     """Any doubt about its forecast."""
     redesign_probability: NotRequired[float | None]
     """Only a list that has a redesign has this."""
+    expected_cost_low: NotRequired[float | None]
+    expected_cost_high: NotRequired[float | None]
+    fill_rate_low: NotRequired[float | None]
+    fill_rate_high: NotRequired[float | None]
+    no_stockout_probability_low: NotRequired[float | None]
+    no_stockout_probability_high: NotRequired[float | None]
+    gap: NotRequired[float | None]
+    """Only a list with an approximate part has these: its 95% intervals, and the share of its cost that a better plan
+    could save. They are blank for an exact part."""
     unit_price: float
     stock: float
     returns: float
@@ -89,11 +98,31 @@ def buy_list_of(plans: Plans, doubts: Doubts, fit: Fit | None) -> Lines:
     if doubts.without_huge_order:
         made["order_without_huge_order"] = list(map(doubts.without_huge_order.get, parts))
 
-    taken = {name for name in Row.__annotations__ if name in COLUMNS}
+    taken = {name for name in Row.__annotations__ if name in COLUMNS and name not in PRECISION}
+    if plans.approximate:
+        for name in PRECISION:
+            made[name] = [None if np.isnan(value) else value for value in plans.of_planned(name).tolist()]
     if all(chance is None for chance in plans.of_planned("redesign_probability")):
         taken -= {"redesign_probability", "new_design"}
     made |= {name: plans.of_planned(name).tolist() for name in taken}
     return {name: made[name] for name in Row.__annotations__ if name in made}
+
+
+def precision_of(row: Row, currency: str | None) -> str:
+    """Say that a part's plan is approximate, and how nearly its figures are known. An exact part gets no words."""
+    if row["status"] != "approximate":
+        return ""
+    sentences = ["The plan is approximate."]
+    lowest, highest = row.get("no_stockout_probability_low"), row.get("no_stockout_probability_high")
+    cheapest, dearest = row.get("expected_cost_low"), row.get("expected_cost_high")
+    if lowest is not None and highest is not None and cheapest is not None and dearest is not None:
+        sentences.append(
+            f"With 95% confidence, its risk of running out is {percent(1 - highest)} to {percent(1 - lowest)}, and its "
+            f"expected cost {money(cheapest, currency)} to {money(dearest, currency)}."
+        )
+    if (gap := row.get("gap")) is not None:
+        sentences.append(f"A better plan could save up to {percent(gap)}.")
+    return " ".join(sentences)
 
 
 def rows_of(lines: Lines) -> list[Row]:

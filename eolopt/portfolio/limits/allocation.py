@@ -10,17 +10,18 @@ from collections.abc import Collection
 
 import numpy as np
 
-from eolopt.core.arrays import Floats
+from eolopt.core.arrays import Floats, Ints
 from eolopt.core.errors import InfeasibleError
 from eolopt.core.parallel import threaded_map
 from eolopt.core.words import figure, listed, money
 from eolopt.last_time_buy.explain.reasons import Imposed
 from eolopt.portfolio.forecast.demands import Scenario
 from eolopt.portfolio.limits.batch_candidates import BatchCandidates, only_order
-from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, TINY, Allocation, Goal
+from eolopt.portfolio.limits.candidates import COST, SHORT, SPENDING, STOCKOUT, TINY, Allocation, Goal, weight_on
 from eolopt.portfolio.limits.curve_candidates import CurveCandidates
 from eolopt.portfolio.limits.search import FULL_SEARCH, Incumbent, Search, SearchSettings
 from eolopt.portfolio.limits.service_candidates import ServiceCandidates
+from eolopt.portfolio.limits.simulated_candidates import SimulatedCandidates, is_simulated
 from eolopt.portfolio.limits.totals import totals_of
 from eolopt.portfolio.plan.batches import ListedBatch, batches_of
 from eolopt.portfolio.plan.plans import Move, Plans
@@ -32,6 +33,13 @@ _PARTS_SHORT_DIGITS = 6
 """A message gives a reachable fill rate to so many decimals, and the parts short to this many significant digits."""
 _FILL_RATE_STEPS = 1e9
 """The fill rate that holds a part to its order is rounded down to one in this many, and lowered by one more."""
+_MOST_ROUNDS = 10
+_USUAL_ROUNDS = 3
+"""Large parts are solved in the second many rounds at most, or in up to the first many while the limits are missed."""
+_MOST_OUT_OF_REACH = 2
+"""Where not even the predictions keep the limits, the nearest plans are solved only so often. Those are slow solves."""
+_FIRST_CAUTION = 0.005
+"""After the second miss, predictions are made this much more cautious, and twice as much after each further one."""
 
 
 def _convex_batches(plans: Plans, has_list_requirement: bool) -> list[ListedBatch]:
@@ -56,7 +64,7 @@ def _without_budget(limits: Floats) -> Floats:
 class Allocator:
     """Allocates a list's budget, and the risk that its requirements allow, among its parts.
 
-    An allocation has the parts of each batch in turn, and then the unbatched ones.
+    An allocation has the parts of each batch in turn, then the other exact ones, and lastly the simulated ones.
     """
 
     def __init__(self, plans: Plans, limited: Collection[int], most_unbatched: float = math.inf) -> None:
@@ -80,46 +88,115 @@ class Allocator:
         others = np.setdiff1d(plans.planned, in_batches)
         self.held = len(others) if len(others) > most_unbatched else 0
         """The number of parts that are held to their own plans."""
+        large = [] if self.held else [part for part in others.tolist() if is_simulated(plans, part, limited)]
+        self.simulated = SimulatedCandidates(plans, np.array(large)) if large else None
+        others = np.setdiff1d(others, np.array(large, np.int64))
         self.unbatched: CurveCandidates | ServiceCandidates | None = None
         if len(others) and has_list_requirement:
             self.unbatched = ServiceCandidates(plans, others, () if self.held else limited)
         elif len(others):
             self.unbatched = CurveCandidates(plans, others)
-        self.search = Search(self.batched, [self.unbatched] if self.unbatched else [])
+        self.search = Search(self.batched, [each for each in (self.unbatched, self.simulated) if each])
+        self._exact = len(self.search.parts) - len(large)
+        """The number of parts that come before the simulated ones in an allocation."""
 
     def cheapest(self, limits: Floats, settings: SearchSettings = FULL_SEARCH) -> Incumbent:
         """Return the cheapest allocation that is found within the limits. Raise InfeasibleError if none is."""
         goal = Goal(COST, limits)
         has_budget = limits[SPENDING] < np.inf
         has_requirement = min(limits[SHORT], limits[STOCKOUT]) < np.inf
-        if isinstance(self.unbatched, ServiceCandidates) and has_budget and has_requirement:
+        if (self.unbatched or self.simulated) and has_budget and has_requirement:
             # The bound on such parts is far tighter without a budget, so see first whether this one binds at all.
             incumbent = self.cheapest(_without_budget(limits), settings)
             if goal.allows(incumbent.allocation):
                 return incumbent
+        if self.simulated:
+            return self._by_prediction(self.simulated, goal, settings)
         return self.search.best(goal, self._feasible(limits, settings), settings)
+
+    def _large(self, allocation: Allocation) -> Ints:
+        """Return the labels of an allocation's simulated parts."""
+        return allocation.label[self._exact :]
+
+    def _predicted(
+        self, simulated: SimulatedCandidates, goal: Goal, settings: SearchSettings, misses: int
+    ) -> Incumbent:
+        """Return the best allocation among solved and predicted plans, or the nearest if none keeps the limits."""
+        simulated.predict(goal, _FIRST_CAUTION * 2 ** (misses - 2) if misses > 1 else 0.0)
+        self.search.collect_candidates()
+        rough = settings._replace(seconds=0.0)
+        nearest = self._nearest(goal.limits, rough)
+        if goal.allows(nearest.allocation):
+            return self.search.best(goal, nearest.allocation, rough)
+        return Incumbent(goal, nearest.allocation, -np.inf, nearest.weights)
+
+    def _by_prediction(self, simulated: SimulatedCandidates, goal: Goal, settings: SearchSettings) -> Incumbent:
+        """Solve the large parts where the predictions lead, and return the best allocation of solved plans.
+
+        Its bound is an estimate: that of the last predictions, less what the plans' own gaps could save.
+        """
+        known = None
+        misses = 0
+        out_of_reach = 0
+        for done in range(_MOST_ROUNDS + 1):
+            predicted = self._predicted(simulated, goal, settings, misses)
+            allocation = predicted.allocation
+            # A chart can do with predictions, once some solves stand behind them. At a level, those have been made.
+            if not settings.seconds and goal.allows(allocation) and (done or SPENDING not in goal.limited):
+                return predicted
+            out_of_reach += not goal.allows(allocation)
+            is_enough = known is not None and done >= _USUAL_ROUNDS + misses
+            if is_enough or done == _MOST_ROUNDS or out_of_reach > _MOST_OUT_OF_REACH:
+                break
+            solved = simulated.solve(self._large(allocation))
+            if solved is not None:
+                exact = Allocation(allocation.label[: self._exact], allocation.totals[:, : self._exact])
+                allocation = Allocation.joined([exact, solved])
+            if goal.allows(allocation):
+                known = allocation
+            else:
+                misses += 1
+            if solved is None:
+                break
+
+        simulated.forget_predictions()
+        self.search.collect_candidates()
+        incumbent = self.search.best(goal, known or self._feasible(goal.limits, settings), settings)
+        bound = min(predicted.bound, incumbent.bound) if predicted.bound > -np.inf else incumbent.bound
+        return incumbent._replace(bound=bound - simulated.possible_saving(self._large(incumbent.allocation)))
+
+    def least_spending(self) -> float:
+        """Return the least that the parts need to meet their own requirements. For large parts it is predicted."""
+        if self.simulated:
+            self.simulated.predict(Goal(COST, np.where(weight_on(SPENDING), 0.0, np.inf)), caution=0.0)
+            self.search.collect_candidates()
+        return float(self.search.least(SPENDING).sums[SPENDING])
+
+    def _nearest(self, limits: Floats, settings: SearchSettings) -> Incumbent:
+        """Return any allocation that keeps the limits, or else the best for the first limit that cannot be met."""
+        met = np.full(len(limits), np.inf)
+        nearest = Incumbent(Goal(SPENDING, met.copy()), self.search.least(SPENDING), -np.inf, weight_on(SPENDING))
+        for total in (SPENDING, STOCKOUT, SHORT):
+            if total != SPENDING and nearest.allocation.sums[total] > limits[total]:
+                nearest = self.search.best(Goal(total, met.copy()), nearest.allocation, settings, enough=limits[total])
+            if nearest.allocation.sums[total] > limits[total]:
+                break
+            met[total] = limits[total]
+        return nearest
 
     def _feasible(self, limits: Floats, settings: SearchSettings) -> Allocation:
         """Return any allocation that keeps the limits. Raise InfeasibleError if none is found."""
-        allocation = self.search.least(SPENDING)
-        least = float(allocation.sums[SPENDING])
-        if least > limits[SPENDING]:
+        nearest = self._nearest(limits, settings)
+        if Goal(COST, limits).allows(nearest.allocation):
+            return nearest.allocation
+        if nearest.goal.minimized == SPENDING:
+            least = nearest.value
             raise InfeasibleError(
                 f"A budget of {self._money(limits[SPENDING])} cannot meet the parts' requirements; that takes "
                 f"{self._money(least)}. Raise it, or ask for less.",
                 {"budget": {"min": least}},
             )
-
-        met = np.full(len(limits), np.inf)
-        met[SPENDING] = limits[SPENDING]
-        for risk in (STOCKOUT, SHORT):
-            if allocation.sums[risk] > limits[risk]:
-                safest = self.search.best(Goal(risk, met.copy()), allocation, settings, enough=limits[risk])
-                if safest.value > limits[risk]:
-                    raise self._unreachable(limits, safest, settings)
-                allocation = safest.allocation
-            met[risk] = limits[risk]
-        return allocation
+        raise self._unreachable(limits, nearest, settings)
 
     def _money(self, amount: float) -> str:
         return money(amount, self.plans.demands.listing.currency)
@@ -147,7 +224,7 @@ class Allocator:
         if others := [self._in_words(total, limits[total]) for total in safest.goal.limited]:
             asked += f" with {listed(others)}"
         best = self._in_words(risk, self._rounded_up(risk, safest.value))
-        if safest.bound > limits[risk] and safest.gap < _NEARLY_BEST:
+        if safest.bound > limits[risk] and safest.gap < _NEARLY_BEST and not self.simulated:
             message = f"No plan reaches {asked}. The best that can be reached is {best}."
         else:
             message = f"No plan was found that reaches {asked}. The best that was found has {best}."
@@ -179,10 +256,18 @@ class Allocator:
         """Return the order of each part of an allocation."""
         orders = allocation.label.tolist()
         if isinstance(self.unbatched, ServiceCandidates):
-            unbatched = slice(-len(self.unbatched.parts), None)
+            unbatched = slice(self._exact - len(self.unbatched.parts), self._exact)
             chosen = zip(self.unbatched.solved, orders[unbatched], strict=True)
             orders[unbatched] = [solved[label].order for solved, label in chosen]
+        if self.simulated:
+            orders[self._exact :] = self.simulated.orders(self._large(allocation))
         return orders
+
+    def sums(self, allocation: Allocation) -> Floats:
+        """Return an allocation's sums as the list would show them, without the margins on simulated parts."""
+        if self.simulated:
+            return allocation.sums - self.simulated.margins(self._large(allocation))
+        return allocation.sums
 
     def moves(self, allocation: Allocation) -> dict[int, Move]:
         """Return the move of each part whose own plan is not the one allocated, by its position in the list."""
@@ -191,13 +276,14 @@ class Allocator:
         own_orders = plans["order_quantity"][parts].tolist()
         spends_less = (allocation.totals[SPENDING] < totals_of(plans, parts)[SPENDING]).tolist()
         solved = self.unbatched.solved if isinstance(self.unbatched, ServiceCandidates) else []
-        first_solved = len(parts) - len(solved)
+        first_solved = self._exact - len(solved)
         # An order of nothing stays allowed, and may be cheaper. The fill rate that the chosen one reaches rules it out.
         reached = 1 - allocation.totals[SHORT] / np.maximum(plans["expected_demand"][parts], TINY)
         fill_rates = (np.floor(_FILL_RATE_STEPS * reached) - 1) / _FILL_RATE_STEPS
 
-        moves = {}
-        for i, (part, order) in enumerate(zip(parts.tolist(), self.orders(allocation), strict=True)):
+        moves = self.simulated.moves(self._large(allocation)) if self.simulated else {}
+        chosen = list(zip(parts.tolist(), self.orders(allocation), strict=True))
+        for i, (part, order) in enumerate(chosen[: self._exact]):
             restriction: Scenario = {}
             if i >= first_solved:
                 restriction = solved[i - first_solved][allocation.label[i]].restriction

@@ -27,8 +27,8 @@ from eolopt.portfolio.limits.curve_candidates import CurveCandidates
 from eolopt.portfolio.plan.one_by_one import Request, plan_each
 from eolopt.portfolio.plan.plans import Plans, restricted
 
-_LEVEL_KEYS = {SHORT: "fill_rate", STOCKOUT: "no_stockout_probability"}
-_FIGURES = ("order_quantity", "expected_cost", "purchase_cost", "expected_demand", "confirmed", *_LEVEL_KEYS.values())
+LEVEL_KEYS = {SHORT: "fill_rate", STOCKOUT: "no_stockout_probability"}
+_FIGURES = ("order_quantity", "expected_cost", "purchase_cost", "expected_demand", "confirmed", *LEVEL_KEYS.values())
 
 _FIRST_RISKS = (0.1, 0.01, 1e-3, 1e-4)
 _FIRST_ORDERS = 5
@@ -49,7 +49,7 @@ _SOLVES_FOR_A_PART = 6
 """How many more solves may narrow the gap: so many, and so many for each part."""
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     """A solve of one part, with one of its totals restricted."""
 
     row: int
@@ -63,7 +63,7 @@ class _Trial(NamedTuple):
         """The keys to add to the part's scenario."""
         if self.total == SPENDING:
             return {"order": only_order(int(self.most))}
-        return {"requirements": {_LEVEL_KEYS[self.total]: 1 - self.most}}
+        return {"requirements": {LEVEL_KEYS[self.total]: 1 - self.most}}
 
 
 class SolvedPlan(NamedTuple):
@@ -111,6 +111,14 @@ class _Interval(NamedTuple):
         return float(np.sqrt(self.reached * lower_end))
 
 
+def cheapest_at_level(candidates: Candidates, risk: int, scale: Floats, level: float) -> Allocation:
+    """Return each part's cheapest candidate with this level, or else its safest. `scale` is by part."""
+    risks = candidates.totals[risk] / scale[candidates.part]
+    excess = np.maximum(risks - (1 - level) * (1 + _ROUNDING), 0)
+    ranked = np.lexsort((candidates.totals[COST], excess, candidates.part))
+    return candidates.allocation(ranked[candidates.first[:-1]])
+
+
 class ServiceCandidates:
     """The candidate source that solves each part at several service levels. A label is a position in `solved`."""
 
@@ -120,7 +128,7 @@ class ServiceCandidates:
         self._plans = plans
         self._solves_left = _SOLVES + _SOLVES_FOR_A_PART * len(parts)
         self._scale = {SHORT: np.maximum(plans["expected_demand"][parts], TINY), STOCKOUT: np.ones(len(parts))}
-        self._risks = [risk for risk in _LEVEL_KEYS if risk in limited]
+        self._risks = [risk for risk in LEVEL_KEYS if risk in limited]
 
         own_lines = [{name: plans[name][part] for name in _FIGURES} for part in parts.tolist()]
         self.solved = [[SolvedPlan.of({}, line)] for line in own_lines]
@@ -130,11 +138,11 @@ class ServiceCandidates:
             risk: [{1.0: solved[0]} for solved in self.solved] for risk in self._risks
         }
         """By risk and part, the plan at each share that was asked for, or None where no plan is that safe."""
-        self._tried: set[_Trial] = set()
+        self._tried: set[Trial] = set()
         self._curves = CurveCandidates(plans, parts) if SPENDING in limited else None
 
         rows = range(len(parts))
-        self._solve([_Trial(row, risk, most) for risk in self._risks for row in rows for most in _FIRST_RISKS])
+        self._solve([Trial(row, risk, most) for risk in self._risks for row in rows for most in _FIRST_RISKS])
         self._solve(list(self._smaller_orders()))
 
     @property
@@ -142,7 +150,7 @@ class ServiceCandidates:
         """Whether checks have confirmed every curve, and that every plan is the cheapest under its restriction."""
         return self._is_confirmed and (self._curves is None or self._curves.is_confirmed)
 
-    def _smaller_orders(self) -> Iterator[_Trial]:
+    def _smaller_orders(self) -> Iterator[Trial]:
         """Yield, under a budget, trials of a few orders that are spread evenly over each part's curve."""
         if self._curves is None:
             return
@@ -152,13 +160,13 @@ class ServiceCandidates:
             by_spending = curves.label[of_part][curves.totals[SPENDING, of_part].argsort()]
             spread = np.linspace(0, len(by_spending) - 1, _FIRST_ORDERS, endpoint=False).astype(int)
             for order in by_spending[spread].tolist():
-                yield _Trial(row, SPENDING, order)
+                yield Trial(row, SPENDING, order)
 
     def _risk(self, row: int, risk: int, plan: SolvedPlan) -> float:
         """Return a plan's risk as a share."""
         return float(plan.totals[risk] / self._scale[risk][row])
 
-    def _is_new(self, trial: _Trial) -> bool:
+    def _is_new(self, trial: Trial) -> bool:
         """Say whether a trial is yet to be made, and asks for something other than the part's own plan."""
         if trial in self._tried:
             return False
@@ -167,7 +175,7 @@ class ServiceCandidates:
             return trial.most != own_plan.order
         return trial.most < self._risk(trial.row, trial.total, own_plan)
 
-    def _solve(self, trials: list[_Trial]) -> int:
+    def _solve(self, trials: list[Trial]) -> int:
         """Solve those of the trials that are new, keep their plans, and return how many they were."""
         trials = list(filter(self._is_new, dict.fromkeys(trials)))
         self._tried.update(trials)
@@ -225,7 +233,7 @@ class ServiceCandidates:
             bound = np.maximum(bound, by_part)
         return bound
 
-    def _narrowing(self, row: int, risk: int, weights: Floats, goal: Goal, to_beat: float) -> Iterator[_Trial]:
+    def _narrowing(self, row: int, risk: int, weights: Floats, goal: Goal, to_beat: float) -> Iterator[Trial]:
         """Yield trials within those of a part's intervals that promise most, if they may beat this weighted total."""
 
         def at_best(interval: _Interval) -> float:
@@ -237,14 +245,14 @@ class ServiceCandidates:
         for interval in sorted(intervals, key=at_best)[:_INTERVALS_AT_ONCE]:
             least_gain = _CLOSE_ENOUGH * abs(to_beat) if interval.is_smooth else 0.0
             if at_best(interval) < to_beat - least_gain:
-                yield _Trial(row, risk, interval.middle)
+                yield Trial(row, risk, interval.middle)
                 if not interval.is_smooth:
-                    yield _Trial(row, risk, _JUST_BELOW * interval.reached)
+                    yield Trial(row, risk, _JUST_BELOW * interval.reached)
 
     def refine(self, weights: Floats, goal: Goal, reach: float) -> bool:
         if self._solves_left <= 0:
             return False
-        trials: list[_Trial] = []
+        trials: list[Trial] = []
         weighted_risks = [risk for risk in self._risks if weights[risk]]
         for row, best in enumerate(self.candidates().lowest(weights).tolist()):
             for risk in weighted_risks:
@@ -253,7 +261,7 @@ class ServiceCandidates:
             self._curves.refine(weights, goal, reach)
             curves = self._curves.candidates()
             orders = curves.label[curves.best(weights)].tolist()
-            trials += [_Trial(row, SPENDING, order) for row, order in enumerate(orders)]
+            trials += [Trial(row, SPENDING, order) for row, order in enumerate(orders)]
 
         solves = self._solve(trials)
         self._solves_left -= solves
@@ -265,9 +273,5 @@ class ServiceCandidates:
         A part that cannot reach the level gets the safest of its solved plans.
         """
         if risk in self._risks:
-            self._solve([_Trial(row, risk, round(1 - level, 12)) for row in range(len(self.parts))])
-        candidates = self.candidates()
-        risks = candidates.totals[risk] / self._scale[risk][candidates.part]
-        excess = np.maximum(risks - (1 - level) * (1 + _ROUNDING), 0)
-        ranked = np.lexsort((candidates.totals[COST], excess, candidates.part))
-        return candidates.allocation(ranked[candidates.first[:-1]])
+            self._solve([Trial(row, risk, round(1 - level, 12)) for row in range(len(self.parts))])
+        return cheapest_at_level(self.candidates(), risk, self._scale[risk], level)

@@ -181,6 +181,8 @@ def _least_cost(shortlists: list[_Shortlist], goal: Goal, room: float) -> float 
 
 def bound_gap(allocator: Allocator, incumbent: Incumbent) -> float | None:
     """Return the share by which some allocation beats the stated bound, or None if that cannot be told."""
+    if allocator.simulated:
+        return None
     goal = incumbent.goal
     weights = incumbent.weights
     size = float(abs(incumbent.allocation.totals[COST]).sum() + incumbent.allocation.sums[SPENDING])

@@ -12,18 +12,23 @@ from eolopt.core.arrays import Floats, Ints
 from eolopt.core.calendar import Calendar
 from eolopt.last_time_buy.explain.reason_text import OrderTerms, why_columns
 from eolopt.last_time_buy.explain.reasons import Breakdown, Reasons
-from eolopt.last_time_buy.plan import BatchPlan
+from eolopt.last_time_buy.plan import BatchPlan, Figures
 
 Line: TypeAlias = dict[str, Any]
 Lines: TypeAlias = dict[str, list[Any]]
 
+PRECISION = (
+    *(f"{name}_{end}" for name in Figures._fields for end in ("low", "high")),
+    "gap",
+)
+"""The columns that only an approximate part's line has: the ends of each figure's 95% interval, and its gap."""
 COLUMNS: dict[str, type] = {
     "order_quantity": np.int64,
     **dict.fromkeys(("expected_cost", "fill_rate", "no_stockout_probability", "purchase_cost", "unit_price"), float),
     **dict.fromkeys(("waiting_probability", "leftover", "write_off", *Breakdown._fields), float),
     **dict.fromkeys(("set_by", "runs_out_without_order", "may_run_out", "reason"), object),
     **dict.fromkeys(("redesign_probability", "status", "method", "traps", "confirmed"), object),
-    **dict.fromkeys(("checked_spending", "check_gap", "check_tolerance"), float),
+    **dict.fromkeys(("checked_spending", "check_gap", "check_tolerance", *PRECISION), float),
 }
 """The type of each column."""
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eolopt.core.errors import Error, OutOfTime, ScenarioError
+from eolopt.core.errors import Error, InfeasibleError, OutOfTime, ScenarioError
 from eolopt.core.kind import Method
 from eolopt.core.parallel import parallel_map
-from eolopt.core.result import records
+from eolopt.core.result import plain, records
 from eolopt.core.variants import Failure, failure
 from eolopt.last_time_buy.explain.reason_text import OrderTerms
 from eolopt.last_time_buy.explain.reasons import Imposed, reasons_for
@@ -31,6 +31,12 @@ class Request(NamedTuple):
     imposed: Imposed | None = None
 
 
+class Unreachable(Failure):
+    """The failure of a part whose requirements no plan meets."""
+
+    attainable: dict[str, Any]
+
+
 def _lines(method: Method, request: Request) -> Lines:
     part = LastTimeBuy(**request.keys)
     model = model_of(part)
@@ -45,7 +51,7 @@ def _lines(method: Method, request: Request) -> Lines:
     result = solve(part, method, IN_A_LIST, request.imposed)
     plan = plan_of(result)
     cost, fill_rate, no_stockout, leftover = np.array([*plan.figures, plan.usage.leftover])[:, None]
-    return lines_of(
+    lines = lines_of(
         BatchPlan(plan.orders, cost, model.supplier.spending(plan.orders), fill_rate, no_stockout, leftover),
         [OrderTerms.of(model)],
         [reasons_for(model, plan, int(plan.orders[0]), request.imposed)],
@@ -63,6 +69,12 @@ def _lines(method: Method, request: Request) -> Lines:
         status=result.status,
         redesign_probability=result.redesign_probability,
     )
+    for name, (low, high) in result.intervals.items():
+        lines[f"{name}_low"] = [float(low)]
+        lines[f"{name}_high"] = [float(high)]
+    if plan.is_simulated:
+        lines["gap"] = [result.gap]
+    return lines
 
 
 def _plan(method: Method, request: Request) -> Line | Failure:
@@ -70,6 +82,8 @@ def _plan(method: Method, request: Request) -> Line | Failure:
         return records(_lines(method, request))[0]
     except OutOfTime:
         raise
+    except InfeasibleError as error:
+        return Unreachable(**failure(error), attainable=plain(error.attainable))
     except Error as error:
         return failure(error)
 

@@ -1,7 +1,8 @@
 """All the parts' plans as columns: from batches where that is quicker, and part by part for the rest."""
 
 import copy
-from typing import NamedTuple, cast
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from eolopt.core.variants import Failure
 from eolopt.last_time_buy.explain.reasons import Imposed
 from eolopt.portfolio.forecast.demands import Demands, Scenario
 from eolopt.portfolio.plan.batches import ListedBatch, batches_of
-from eolopt.portfolio.plan.lines import COLUMNS, Line, Lines
+from eolopt.portfolio.plan.lines import COLUMNS, PRECISION, Line, Lines
 from eolopt.portfolio.plan.one_by_one import Request, plan_each
 
 FEWEST_FOR_BATCHES = 64
@@ -32,6 +33,8 @@ class Move(NamedTuple):
     imposed: Imposed
     restriction: Scenario
     """The keys of `order` and `requirements` that hold the part to it."""
+    line: Mapping[str, Any] | None = None
+    """The part's line under that restriction, if the search has made it already."""
 
 
 def restricted(keys: Scenario, restriction: Scenario) -> Scenario:
@@ -70,6 +73,15 @@ class Plans:
         """The positions of the parts that have a plan."""
         return np.flatnonzero(self._is_planned)
 
+    @property
+    def approximate(self) -> list[int]:
+        """The positions of the parts whose plans are approximate."""
+        return list(self.planned[self.of_planned("status") == "approximate"].tolist())
+
+    def line(self, part: int) -> Line:
+        """Return all the `COLUMNS` of one part."""
+        return {name: column[part] for name, column in self._columns.items()}
+
     def __getitem__(self, name: str) -> Floats:
         """Return one of the `COLUMNS`, for every listed part."""
         return self._columns[name]
@@ -89,7 +101,14 @@ class Plans:
 
     def _keep(self, parts: Ints, columns: Lines) -> None:
         for name, column in self._columns.items():
-            column[parts] = np.array(columns[name], column.dtype)
+            is_blank = name in PRECISION and name not in columns
+            column[parts] = np.nan if is_blank else np.array(columns[name], column.dtype)
+
+    def _keep_lines(self, lines: Mapping[int, Mapping[str, Any]]) -> None:
+        for part, line in lines.items():
+            for name, column in self._columns.items():
+                column[part] = line.get(name) if name in PRECISION else line[name]
+            self._is_planned[part] = True
 
     def _plan_batches(self, batches: list[ListedBatch]) -> list[ListedBatch]:
         """Plan these batches, and return them with only the parts whose checks have passed."""
@@ -124,9 +143,7 @@ class Plans:
                 plans[part] = cast(Line, outcome)
             else:
                 self.failures[part] = cast(Failure, outcome)
-        columns = {name: [plan[name] for plan in plans.values()] for name in self._columns}
-        self._keep(np.array(list(plans), int), columns)
-        self._is_planned[list(plans)] = True
+        self._keep_lines(plans)
 
     def _check_a_sample(self) -> None:
         """Plan a few of the batches' parts on their own, and raise SolverError if a cost differs.
@@ -169,6 +186,7 @@ class Plans:
         batches = [each.among(np.flatnonzero(is_moved[each.parts])) for each in with_moves]
         if batches:
             self._plan_batches(batches)
+        self._keep_lines({part: move.line for part, move in moves.items() if move.line})
         self._plan_each(np.flatnonzero(is_moved & ~self._is_planned).tolist())
 
         for part in self.failures.keys() & moves.keys():

@@ -40,7 +40,7 @@ function termsWords(part, currency) {
 }
 
 function caveatWords({ line, outlook, source }) {
-  const simulated = line.is_exact ? "" : "≈ marks a simulated figure. ";
+  const simulated = line.is_exact ? "" : `${line.precision} ≈ marks a simulated figure. `;
   if (outlook.ladder?.keeps_policy) {
     return (
       `${simulated}Trials keep the best order's rules for repair, scrap and redesign. ` +
@@ -48,7 +48,7 @@ function caveatWords({ line, outlook, source }) {
     );
   }
   if (outlook.ladder) {
-    const marks = outlook.ladder.is_exact ? simulated : "≈ marks a simulated figure. ";
+    const marks = outlook.ladder.is_exact ? simulated : simulated || "≈ marks a simulated figure. ";
     return `${marks}This part is solved again for each order, so only those listed can be tried.`;
   }
   if (source) return "";
