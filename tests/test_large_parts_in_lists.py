@@ -134,6 +134,11 @@ def test_the_budget_that_a_refusal_names_is_enough():
     assert (result.parts["fill_rate"] >= 0.8).all()
 
 
+def test_a_level_that_no_simulation_can_confirm_is_refused():
+    with approximately(), pytest.raises(eolopt.InfeasibleError, match="cannot confirm"):
+        eolopt.solve(LIST.replace(requirements={"fill_rate": 0.99999}), workers=1)
+
+
 def test_other_parts_make_up_for_one_that_is_held_by_its_maximum():
     held = limited("fill_rate").replace(parts=PARTS.assign(**{"order.maximum": [None, 36, None]}))
     with approximately():

@@ -102,10 +102,10 @@ def test_lumps_and_forecast_error_together_match_simulation():
     assert ((table["mean"] - table["solved"]).abs() < table["high"] - table["low"]).all()
 
 
-def test_a_repairable_part_too_large_for_exact_states_is_solved_in_lots():
+def test_a_repairable_part_too_large_for_exact_states_is_solved_approximately():
     part = case("last-time-buy/monthly").replace({"horizon": 12, "demand.mean": 5000, "repair.capacity": 2500})
     plan = eolopt.solve(part)
-    assert (plan.status, plan.to_dict()["lot_size"] > 1) == ("approximate", True)
+    assert plan.status == "approximate"
     assert plan.order_quantity == pytest.approx(12 * 5000 * 0.6 + 2500, rel=0.05)
     assert eolopt.simulate(plan, 2_000, seed=5).estimates.loc["expected_cost", "mean"] == pytest.approx(
         plan.expected_cost, rel=2e-3

@@ -135,6 +135,12 @@ class Allocator:
 
         Its bound is an estimate: that of the last predictions, less what the plans' own gaps could save.
         """
+        for risk in (SHORT, STOCKOUT):
+            if simulated.least_confirmable(risk) > goal.limits[risk]:
+                raise InfeasibleError(
+                    f"No plan was found that reaches {self._in_words(risk, goal.limits[risk])}. The large parts are "
+                    "simulated, which cannot confirm so little risk. Ask for less."
+                )
         known = None
         misses = 0
         out_of_reach = 0

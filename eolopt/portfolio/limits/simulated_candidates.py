@@ -143,6 +143,11 @@ class SimulatedCandidates:
                 if trial not in self._tried:
                     yield _Candidate(SolvedPlan({}, round(order), tuple(totals)), trial, None, slowness * self._charge)
 
+    def least_confirmable(self, risk: int) -> float:
+        """Return the least sum of a risk that these parts have on their own or can be asked for."""
+        own = [solved[0].plan.totals[risk] for solved in self._solved]
+        return float(np.minimum(own, _LEAST_RISK * self._scale[risk]).sum())
+
     def predict(self, goal: Goal, caution: float) -> None:
         """List predicted plans too. `caution` is the share that is added to the totals that a trial does not set."""
         self._listed = [[*solved, *self._predicted(row, goal, caution)] for row, solved in enumerate(self._solved)]
