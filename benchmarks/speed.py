@@ -49,7 +49,7 @@ def learning():
     larger = {"demand.mean": 6, "redesign.cost": 30_000, "scrap_early": True}
     for name, part, target in (
         ("a dear shortage, exactly", case("dear-shortage"), "at most 20"),
-        ("mostly repaired, coarsely", case("mostly-repaired"), "at most 100"),
+        ("mostly repaired, tuned", case("mostly-repaired"), "at most 100"),
         ("a slow requirement, exactly", case("slow-requirement"), "at most 100"),
         ("a redesign and scrapping, 216 units", eolopt.load(ROOT / "data/bridge.yaml").replace(larger), "at most 200"),
     ):

@@ -1,7 +1,7 @@
-"""The coarse route, forced onto parts that can be solved exactly: python benchmarks/coarse.py [PARTS]"""
+"""Tuned plans for parts that can be solved exactly: python benchmarks/tuned_against_exact.py [PARTS]"""
 
 import sys
-from dataclasses import replace
+from collections import defaultdict
 
 import numpy as np
 
@@ -9,7 +9,8 @@ import eolopt
 from eolopt.last_time_buy.inputs.problem import model_of
 from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.route import ALONE, IN_A_LIST
-from eolopt.last_time_buy.routes.tuned.tuning import Tuner
+from eolopt.last_time_buy.routes.tuned.paths import draw_paths
+from eolopt.last_time_buy.routes.tuned.runs import simulate
 from eolopt.last_time_buy.solve import solve
 
 REQUIREMENTS = (
@@ -62,30 +63,34 @@ def random_part(seed):
 
 
 def losses(part):
-    """The shares by which the two coarse plans cost more than the optimum, and the gap that the first reports."""
+    """The shares by which the two tuned plans cost more than the optimum, and the gap that the first reports."""
     exact = eolopt.solve(part, "dp", time_limit=15)
     if exact.status != "optimal":
         raise eolopt.SolverError("It is too large.")
     model = model_of(part)
-    fresh = Tuner(replace(model, seed=5), 100_000)
-    # On the same futures the difference is precise. But they do not play the lotteries that a requirement brings.
-    least = exact.expected_cost if model.required else fresh.at(plan_of(exact).policy, exact.order_quantity).cost
-    alone, listed = (solve(part, "coarse", effort) for effort in (ALONE, IN_A_LIST))
-    played = [fresh.at(plan_of(result).policy, result.order_quantity) for result in (alone, listed)]
+    fresh = draw_paths(model, 100_000, 2.5, stream=9)
+    alone, listed = (solve(part, "tuned", effort._replace(explains=False)) for effort in (ALONE, IN_A_LIST))
+    played = [simulate(model, fresh, plan.orders, plan.policy) for plan in map(plan_of, (alone, listed))]
     assert alone.lower_bound <= exact.expected_cost * (1 + 1e-6)
     assert all(each.figures[name].interval[1] >= level for each in played for name, level in model.required.items())
-    return *((each.cost - least) / exact.expected_cost for each in played), alone.gap
+    return *(each.cost / exact.expected_cost - 1 for each in played), alone.gap
+
+
+def kind_of(part):
+    if model_of(part).required:
+        return "a requirement"
+    return "a shortage that costs 100 units or more" if part.costs.shortage >= 1e4 else "neither"
 
 
 if __name__ == "__main__":
-    found = {False: [], True: []}
+    found = defaultdict(list)
     for seed in range(int(sys.argv[1]) if sys.argv[1:] else 60):
         part = random_part(seed)
         try:
-            found[bool(model_of(part).required)].append(losses(part))
+            found[kind_of(part)].append(losses(part))
         except eolopt.SolverError as error:
             print(f"Part {seed} is left out: {error}")
-    for required, rows in found.items():
-        print(f"{len(rows)} parts {'with' if required else 'without'} requirements; median and largest")
+    for kind, rows in found.items():
+        print(f"{len(rows)} parts with {kind}: the median, the ninth decile and the largest")
         for name, shares in zip(("loss, alone", "loss, in a list", "reported gap"), np.transpose(rows), strict=True):
-            print(f"  {name:<18}{np.median(shares):8.2%}{shares.max():8.2%}")
+            print(f"  {name:<18}" + "".join(f"{share:8.2%}" for share in np.percentile(shares, [50, 90, 100])))

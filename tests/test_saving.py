@@ -90,11 +90,11 @@ def test_a_scenario_that_is_written_elsewhere_still_finds_its_tables(tmp_path):
         eolopt.write(first, tmp_path / "list.csv")
 
 
-@pytest.mark.parametrize("name", ["small", "small-fill-rate", "lumpy", "closed", "coarse"])
+@pytest.mark.parametrize("name", ["small", "small-fill-rate", "lumpy", "closed", "tuned"])
 def test_a_part_and_its_result_survive_pickling(name):
     changes = {
         "closed": {"repair": None, "phase_outs": []},
-        "coarse": {"demand.forecast_error": 0.3, "phase_outs": [DROP], "horizon": 8},
+        "tuned": {"demand.forecast_error": 0.3, "phase_outs": [DROP], "horizon": 8},
     }
     part = case("last-time-buy/lumpy").replace(changes[name]) if name in changes else case(f"last-time-buy/{name}")
     result = eolopt.solve(part)

@@ -60,6 +60,8 @@ def compile_ahead() -> Iterator[str]:
     demand = {"distribution": "poisson", "mean": 1}
     costs = {"purchase": 1, "shortage": 5, "repair": 0.5}
     solve(LastTimeBuy(horizon=4, demand=demand, repair={"repairable_fraction": 0.5}, costs=costs))
+    large = {"distribution": "poisson", "mean": 1e4, "forecast_error": 0.3}
+    solve(LastTimeBuy(horizon=24, demand=large, repair={"repairable_fraction": 0.5}, costs=costs))
     yield "large decision processes"
     for index_type in (np.int32, np.int64):
         for process in _processes(index_type):

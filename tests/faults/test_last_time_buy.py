@@ -54,9 +54,9 @@ ROUTES = {
     "foresight, required": (UNSURE.replace(foresight="full").require(fill_rate=0.995), "dp", "decomposition"),
     "learning": (LEARNING, "dp", "dp"),
     "scrapping and a redesign": (OPTIONS, "dp", "dp"),
-    "coarse": (LEARNING, "coarse", None),
+    "tuned": (LEARNING, "tuned", None),
 }
-EXACT = [name for name in ROUTES if name != "coarse"]
+EXACT = [name for name in ROUTES if name != "tuned"]
 
 
 def planned(part, method):
@@ -92,9 +92,9 @@ def test_an_honest_plan_passes_and_the_check_says_what_it_confirmed(name, solve_
 @pytest.mark.parametrize("name", ROUTES)
 @pytest.mark.parametrize("figure", ["expected_cost", "fill_rate", "no_stockout_probability"])
 def test_a_wrong_figure_is_caught(name, figure, solve_with):
-    plan, error = honest(name), 0.5 if name == "coarse" else 1e-3
+    plan, error = honest(name), 0.02 if name == "tuned" else 1e-3
     value = getattr(plan.figures, figure)
-    wrong = value * (1 - error) if figure == "expected_cost" or name == "coarse" else 1 - (1 - value) * (1 - error)
+    wrong = value * (1 - error) if figure == "expected_cost" or name == "tuned" else 1 - (1 - value) * (1 - error)
     with pytest.raises(eolopt.SolverError, match=f"does not confirm {figure}"):
         solve_with(name, replace(plan, figures=plan.figures._replace(**{figure: wrong})))
 
@@ -130,9 +130,9 @@ def test_a_wrong_chance_of_a_redesign_is_caught(solve_with):
 
 
 def test_a_lower_bound_above_the_plans_own_cost_is_caught(solve_with):
-    plan = honest("coarse")
+    plan = honest("tuned")
     with pytest.raises(eolopt.SolverError, match="bound"):
-        solve_with("coarse", replace(plan, lower_bound=1.01 * plan.figures.expected_cost))
+        solve_with("tuned", replace(plan, lower_bound=1.01 * plan.figures.expected_cost))
 
 
 def test_an_order_that_the_supplier_does_not_take_is_caught(solve_with):

@@ -18,7 +18,7 @@ from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.closed_form.route import ClosedForm
 from eolopt.last_time_buy.routes.grid.exact import Exact, full_program
 from eolopt.last_time_buy.routes.route import ALONE
-from eolopt.last_time_buy.routes.tuned.route import Coarse
+from eolopt.last_time_buy.routes.tuned.route import Tuned
 from eolopt.last_time_buy.simulate import simulate
 from eolopt.last_time_buy.verify.verdict import verify
 from eolopt.reviewing.outlook import only_falls
@@ -46,7 +46,7 @@ REFUSING = {
     "The closed form": lambda: ClosedForm(rusty(PLAIN)),
     "The exact grid": lambda: Exact(rusty(REPAIRED), "dp"),
     "The exact grid cannot": lambda: full_program(rusty(REPAIRED)),
-    "The coarse route": lambda: Coarse(rusty(REPAIRED), ALONE),
+    "The route for large parts": lambda: Tuned(rusty(REPAIRED), ALONE),
     "The check of the closed form": lambda: verify(rusty(PLAIN), plan(PLAIN)),
     "The check on a grid": lambda: verify(rusty(REPAIRED), plan(REPAIRED)),
     "The simulator": lambda: simulate(rusty(PLAIN), plan(PLAIN), 10, np.random.default_rng(0)),

@@ -81,7 +81,7 @@ def test_with_no_order_left_the_redesign_is_not_compared_with_buying_out():
     assert "Start the redesign at once. This saves 18,169 against never redesigning." in words
 
 
-def test_a_lowered_requirement_can_be_met_on_the_coarse_route_too(monkeypatch):
+def test_a_lowered_requirement_can_be_met_on_the_tuned_route_too(monkeypatch):
     """With this seed, the simulated futures fall just short of the exact fill rate."""
     usual = choice._most_exact_work
     monkeypatch.setattr(choice, "_most_exact_work", lambda model, *rest: 0 if model.required else usual(model, *rest))

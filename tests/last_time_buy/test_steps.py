@@ -1,4 +1,4 @@
-"""A new step needs no change to the sweep, the forward pass, the LP's matrix or the coarse route's runs."""
+"""A new step needs no change to the sweep, the forward pass or the LP's matrix."""
 
 import pytest
 from places import case
@@ -31,13 +31,6 @@ def test_every_pass_carries_out_a_new_step(method, insured):
     plan = on_best_route(model_of(PART), method, lambda route: route.plan())
     assert (plan.figures.expected_cost, sum(plan.components.values())) == pytest.approx((insured, insured))
     assert plan.components["insurance"] > 0
-
-
-def test_the_coarse_route_does_too(insured):
-    # With a phase-out there is no closed form, which knows no steps, to compare with.
-    part = PART.replace(phase_outs=[{"time": 1, "quantity": 0}])
-    plan = on_best_route(model_of(part), "coarse", lambda route: route.plan())
-    assert plan.figures.expected_cost == pytest.approx(insured, rel=0.01)
 
 
 def test_the_verifier_must_be_told_of_it(insured):

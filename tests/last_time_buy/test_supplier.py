@@ -6,7 +6,7 @@ from plain_terms import Plain, by_order, random_part
 from scipy import stats
 
 import eolopt
-from eolopt.last_time_buy.routes.route import ALONE
+from eolopt.last_time_buy.routes.route import IN_A_LIST
 from eolopt.last_time_buy.solve import solve
 
 CONSUMABLE = eolopt.LastTimeBuy(
@@ -85,6 +85,6 @@ def test_an_approximate_plan_counts_a_late_delivery_and_stays_above_the_exact_on
     part = CONSUMABLE.replace(
         {"repair": {"repairable_fraction": 0.4, "turnaround": 2}, "demand.mean": 2, "horizon": 14}
     )
-    exact, coarse = eolopt.solve(part), solve(part, "coarse", ALONE._replace(runs=6_000))
-    assert coarse.lower_bound <= exact.expected_cost + 1e-6
-    assert coarse.expected_cost == pytest.approx(exact.expected_cost, rel=0.03)
+    exact, tuned = eolopt.solve(part), solve(part, "tuned", IN_A_LIST)
+    assert tuned.lower_bound <= exact.expected_cost + 1e-6
+    assert tuned.expected_cost == pytest.approx(exact.expected_cost, rel=0.03)

@@ -79,13 +79,13 @@ def test_a_million_units_are_still_proven_best():
     assert "optimality" in result.check.confirmed and result.cost_components["waiting"] > 0
 
 
-def test_the_simulator_and_the_coarse_route_charge_it_too():
+def test_the_simulator_and_the_tuned_route_charge_it_too():
     part = LATE.replace({"repair": {"repairable_fraction": 0.3, "capacity": 3}, "costs.repair": 8})
     exact = eolopt.solve(part)
     simulated = eolopt.simulate(exact, 20_000).costs.mean()
-    coarse = on_best_route(model_of(part), "coarse", lambda route: route.plan())
+    tuned = on_best_route(model_of(part), "tuned", lambda route: route.plan())
     assert exact.cost_components["waiting"] > 0.1 * exact.expected_cost
-    assert (simulated, coarse.figures.expected_cost) == pytest.approx([exact.expected_cost] * 2, rel=0.015)
+    assert (simulated, tuned.figures.expected_cost) == pytest.approx([exact.expected_cost] * 2, rel=0.005)
 
 
 def test_a_result_shows_the_component_only_where_it_has_a_price():
@@ -118,7 +118,7 @@ def test_a_budget_is_shared_at_least_as_well_as_by_a_table_of_every_order():
 
 
 @pytest.mark.parametrize("waiting", [20, 60, 200])
-def test_the_coarse_route_finds_the_large_order_that_early_repairs_make_cheap(waiting):
+def test_the_tuned_route_finds_the_large_order_that_early_repairs_make_cheap(waiting):
     part = eolopt.LastTimeBuy(
         horizon=10,
         demand={"distribution": "poisson", "mean": 12},
@@ -127,8 +127,8 @@ def test_the_coarse_route_finds_the_large_order_that_early_repairs_make_cheap(wa
         costs={"purchase": 10, "shortage": 30, "waiting": waiting, "repair": 12, "holding_serviceable": 0.2},
         order={"delivery": 3},
     )
-    coarse = on_best_route(model_of(part), "coarse", lambda route: route.plan(), IN_A_LIST)
-    assert coarse.figures.expected_cost == pytest.approx(eolopt.solve(part).expected_cost, rel=0.02)
+    tuned = on_best_route(model_of(part), "tuned", lambda route: route.plan(), IN_A_LIST)
+    assert tuned.figures.expected_cost == pytest.approx(eolopt.solve(part).expected_cost, rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(4))

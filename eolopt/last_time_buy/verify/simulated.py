@@ -10,15 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from eolopt.core import progress
 from eolopt.core.arrays import Floats
 from eolopt.core.check import BOUND, REQUIREMENTS, Check, confirm, excess
 from eolopt.core.simulation import Z95
-from eolopt.demand.cumulative import Cumulative
-from eolopt.demand.law import Count
 from eolopt.last_time_buy.model.part import Model
 from eolopt.last_time_buy.plan import Plan
 from eolopt.last_time_buy.simulate import Simulator
 from eolopt.last_time_buy.verify.findings import order_gap
+from eolopt.last_time_buy.verify.tails import beyond
 
 _METHOD = "an independent simulation"
 _SHARE_OF_THE_RUNS = 0.15
@@ -44,9 +44,10 @@ def _controls(model: Model, outcomes: dict[str, Floats]) -> Floats:
     for name, share in (("used", 1.0), ("lost", 1 - model.repair.fraction)):
         controls.append(outcomes[name] - share * model.expected_demand)
         if is_one_count:
-            total = Cumulative.like(*(Count(share * count.mean, share * count.scale) for count in (learnt, new)))
-            knots = np.unique(total.quantile(_KNOTS))
-            controls += list(np.maximum(outcomes[name] - knots[:, None], 0) - total.shortfall(knots)[:, None])
+            mean, scale = (share * float(each[0]) for each in (learnt if learnt.mean.any() else new))
+            knots = np.unique(np.quantile(outcomes[name], _KNOTS).round().clip(1))
+            shortfall = mean * beyond(knots - 1, mean + scale, scale) - knots * beyond(knots, mean, scale)
+            controls += list(np.maximum(outcomes[name] - knots[:, None], 0) - shortfall[:, None])
     return np.column_stack(controls)
 
 
@@ -77,7 +78,8 @@ def check(model: Model, plan: Plan) -> Check:
     """Confirm a plan's figures within the noise, and return the gap and the tolerance of its cost."""
     runs = max(round(_SHARE_OF_THE_RUNS * plan.runs), _FEWEST_RUNS)
     simulator = Simulator(model, plan.orders, plan.policy)
-    outcomes = simulator.outcomes(runs, np.random.default_rng([model.seed, _STREAM]))
+    with progress.hushed():  # The route's count of its steps includes this one.
+        outcomes = simulator.outcomes(runs, np.random.default_rng([model.seed, _STREAM]))
     controls = _controls(model, outcomes)
     reported = plan.figures._asdict() | {"redesign_probability": plan.redesign_probability or 0.0}
     least_errors = _least_errors(plan, runs, model.expected_demand)

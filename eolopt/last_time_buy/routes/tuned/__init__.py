@@ -1,1 +1,1 @@
-"""Parts that are too large for exact states: a policy from a coarse grid, priced by simulating the true part."""
+"""Parts that are too large for exact states: an order and a policy of levels, tuned together by simulation."""

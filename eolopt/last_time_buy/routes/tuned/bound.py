@@ -5,6 +5,7 @@ exceeded those repairs and the phase-outs at any time through period t. Then a s
 units unmet by then. Each path also scraps, and starts a redesign, as suits it best.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +26,8 @@ _STRETCHES = 12
 """The horizon is looked at in so many stretches, and in twice as many for the start of a redesign."""
 _STOCKS_KEPT = 64
 """A path that scraps chooses among so many ranges of the stock to keep."""
+_ABOVE_THE_NEW_PRICE = (1.5, 3.0)
+"""A shortage is priced at these multiples of a new design's unit, so that the redesign's own cost counts too."""
 _ROUNDING = 1e-9
 """An order counts as meeting a requirement that it misses by this share."""
 
@@ -135,9 +138,29 @@ class _Foresight:
         return np.where(can_meet, self._mean_at_least(costs), np.inf)
 
 
+def _prices_of_a_shortage(model: Model) -> set[float]:
+    """Return the shortage costs to try. A fill rate can force repairs, or a redesign, that are dearer than the true."""
+    prices = [model.costs.shortage]
+    if "fill_rate" in model.required:
+        prices.append(model.costs.repair)
+        if model.redesign:
+            prices += [factor * model.redesign.price for factor in _ABOVE_THE_NEW_PRICE]
+    return {max(price, model.costs.shortage) for price in prices}
+
+
 def lower_bound(model: Model, draws: float) -> float:
-    """Return an expected cost that no plan beats. Its simulated part is taken at 99.9% confidence."""
+    """Return an expected cost that no plan beats. Its simulated part is taken at 99.9% confidence.
+
+    A plan that keeps to a fill rate pays a surcharge on each shortage for at most the units that the rate allows. So a
+    bound with that surcharge, less what those units would pay, is a bound too.
+    """
     runs = min(max(round(_SHARE_OF_THE_DRAWS * draws / model.horizon), _FEWEST_RUNS), _MOST_RUNS)
-    floor = Floor(model, extremes(model), fineness=3)
-    foresight = _Foresight(floor, draw_paths(model, runs, USUAL_CROWDING, stream=2))
-    return floor.lowest(largest_order(model, floor.bounds), foresight)
+    paths = draw_paths(model, runs, USUAL_CROWDING, stream=2)
+    allowed = (1 - model.required.get("fill_rate", 0.0)) * model.expected_demand
+    bounds = []
+    for price in _prices_of_a_shortage(model):
+        dearer = replace(model, costs=model.costs._replace(shortage=price))
+        floor = Floor(dearer, extremes(model), fineness=3)
+        lowest = floor.lowest(largest_order(dearer, floor.bounds), _Foresight(floor, paths))
+        bounds.append(lowest - (price - model.costs.shortage) * allowed)
+    return max(bounds)

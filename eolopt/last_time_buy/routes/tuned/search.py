@@ -1,7 +1,7 @@
 """The plan of a large part: tuned on a few simulated paths, and then measured and made safe on many others."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -20,11 +20,15 @@ from eolopt.last_time_buy.routes.tuned.tuning import RISKS, SLIGHT, Descent, Sim
 
 _FEWEST_RUNS = 400
 _MOST_RUNS = 400_000
+_OVERHEAD = 12
+"""Starting a path and summing it up take as long as so many of its periods."""
 _MOST_DRAWS = 16_000_000
 """Runs times periods are kept to this, which takes half a gigabyte."""
 _SHORTAGES_SEEN = 40
 _SHORTAGES_IN_TUNING = 8
 """A requirement takes enough paths for so many of them to miss it, when a plan is measured and when it is tuned."""
+_MOST_FOR_TUNING = 2
+"""For that, the paths of the tuning grow at most so many times."""
 _PATHS_SHORT = np.array([4.0, 1.0])
 """The share of the paths that run short is at least about so many times each of the `RISKS`."""
 _USUAL_SETTINGS = 4
@@ -39,17 +43,21 @@ _STILL_IN_THE_RACE = (0.25, 0.04, 0.01)
 STEPS = len(_STILL_IN_THE_RACE) + 5
 """The progress line counts the drawing, the comparisons, the measuring, the bound, the explaining and the check."""
 _MOST_SEARCHES = 3
-_MORE_CAUTION = (0.25, 0.5, 0.8, 1.2, 1.7)
+_MORE_CAUTION = (0.3, 0.7, 1.2, 2.0)
 """Where shortages are rare, all margins are raised by each of these in turn, for as long as that pays."""
+_DEAR_ORDER = 0.02
+"""If a larger order adds this share to the cost, wider margins may meet a requirement for less."""
+_DIGITS = 5
+"""A message gives a simulated share to so many places."""
 _SHIFT = 0.02
 _MOST_SHIFTS = 400
 """To meet a requirement just so, all margins are moved in steps of the first, by at most so many."""
 
 
-def _runs(model: Model, draws: float, shortages: int) -> int:
+def _runs(model: Model, draws: float, shortages: int, most_draws: float = _MOST_DRAWS) -> int:
     """Return an even number of paths: those that so many draws allow, or more for a strict requirement."""
     needed = shortages / max((_PATHS_SHORT * allowed_risks(model)).min(), 1e-300)
-    runs = min(max(draws / model.horizon, needed), _MOST_RUNS, _MOST_DRAWS / model.horizon)
+    runs = min(max(draws / (model.horizon + _OVERHEAD), needed), _MOST_RUNS, most_draws / model.horizon)
     return 2 * math.ceil(max(runs, _FEWEST_RUNS) / 2)
 
 
@@ -71,7 +79,9 @@ def _kinds_of_policy(model: Model, safe: bool) -> Iterator[Settings]:
         yield settings._replace(redesigns=False)
         if model.redesign is not None and model.redesign.ready_in is None and settings.repair_cover < whole:
             yield settings
-            yield settings._replace(payback=0.0, usable=0.0, worth_margin=3.0, lead_margin=4.0)
+            eager = settings._replace(payback=0.0, usable=0.0, worth_margin=3.0)
+            yield eager
+            yield eager._replace(lead_margin=4.0)
 
 
 class PlanSearch:
@@ -91,7 +101,8 @@ class PlanSearch:
     def few(self) -> Simulations:
         """The paths on which plans are tuned."""
         settings = max(len(settings_in_use(self.model, Settings())), _USUAL_SETTINGS)
-        runs = _runs(self.model, self.effort.tuning_draws * _USUAL_SETTINGS / settings, _SHORTAGES_IN_TUNING)
+        draws = self.effort.tuning_draws * _USUAL_SETTINGS / settings
+        runs = _runs(self.model, draws, _SHORTAGES_IN_TUNING, _MOST_FOR_TUNING * draws)
         return Simulations(self.maker, draw_paths(self.model, runs, self._crowding, stream=1))
 
     @cached_property
@@ -113,7 +124,7 @@ class PlanSearch:
         searches = []
         for settings in _kinds_of_policy(self.model, safe=bool((allowed < 1).any())):
             trials = [Trial(order, settings) for order in self._first_orders(settings)]
-            judge = Descent(self.few, min(trials, key=lambda trial: self.few.score(trial).cost), allowed)
+            judge = Descent(self.few, trials[0], allowed)
             searches.append(Descent(self.few, min(trials, key=judge.merit), allowed))
         return searches
 
@@ -194,24 +205,30 @@ class PlanSearch:
         trial = Trial(self.largest, self.safest_settings())
         found = self._by_order(trial)
         if found is None:
-            reached = Figures(*(self.many.outcome(trial).figures[name].mean for name in Figures._fields))
+            figures = self.many.outcome(trial).figures
+            reached = Figures(*(round(figures[name].mean, _DIGITS) for name in Figures._fields))
             raise unreachable(self.model.required, reached, self.largest, lambda: None)
         return found
 
+    def _with_caution(self, trial: Trial, finish: Callable[[Trial], Outcome | None]) -> Outcome | None:
+        """Return a trial's finished outcome, with wider margins if they pay. Few paths can miss a rare shortage."""
+        best = finish(trial)
+        is_delicate = self._are_shortages_rare or "no_stockout_probability" in self.model.required
+        for shift in _MORE_CAUTION if is_delicate else ():
+            safer = finish(trial._replace(settings=trial.settings.more_cautious(shift)))
+            if best and (safer is None or safer.cost > best.cost):
+                break
+            best = safer
+        return best
+
     def _cheapest(self, search: Descent) -> Outcome:
-        """Return the cheapest outcome near a search's end. The few paths may have missed a rare, dear shortage."""
+        """Return the cheapest outcome near a search's end."""
         outcomes = _Outcomes(self.many)
         trial = search.trial
         if not self._order_step(outcomes[trial].cost):
             trials = [each.trial for each in self._at_orders_around(search)]
             trial = min(trials, key=lambda each: outcomes[each].cost)
-        best = outcomes[trial]
-        for shift in _MORE_CAUTION if self._are_shortages_rare else ():
-            safer = outcomes[trial._replace(settings=trial.settings.more_cautious(shift))]
-            if safer.cost >= best.cost:
-                break
-            best = safer
-        return best
+        return self._with_caution(trial, outcomes.__getitem__) or outcomes[trial]
 
     def _cheapest_that_meets(self, search: Descent) -> Outcome:
         """Return the cheapest outcome near a search's end that meets the requirements."""
@@ -227,7 +244,10 @@ class PlanSearch:
             found = [self.by_margins(each.trial) for each in self._at_orders_around(search)]
             if any(found):
                 return min(filter(None, found), key=_cost)
-        return self._by_order(search.trial) or self.by_margins(search.trial) or self._safest()
+        found = [self._with_caution(search.trial, self._by_order)]
+        if found[0] is None or found[0].cost > outcome.cost + _DEAR_ORDER * abs(outcome.cost):
+            found.append(self.by_margins(search.trial))
+        return min(filter(None, found), key=_cost) if any(found) else self._safest()
 
     def best(self) -> Outcome:
         """Return the cheapest plan that is found, with its figures from paths that it was not tuned on."""

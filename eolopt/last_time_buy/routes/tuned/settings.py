@@ -45,6 +45,8 @@ class Settings(NamedTuple):
     """Repairs never go beyond all the demand that remains, with this margin."""
     backlog_margin: float = 1.0
     """Repairs start early for what their capacity could not keep up with later, with this margin."""
+    waiting_lead: float = 0.3
+    """While waiting for a delivery costs money, repairs keep the stock on hand at so many periods of demand."""
     margin_in_service: float = 1.0
     """This takes the place of `repair_margin` once a new design serves."""
     trust: float = 0.8
@@ -90,6 +92,8 @@ def settings_in_use(model: Model, start: Settings) -> list[str]:
         names.append("end_margin")
         if repair.capacity * repair.completion < _PACE_OF_NOTE * model.demand.means.max() * model.demand.pace() + 3:
             names.append("backlog_margin")
+        if model.stock_prices.waiting and model.last_arrival:
+            names.append("waiting_lead")
         if has_a_new_design and model.redesign is not None and model.redesign.price > model.costs.repair:
             names.append("margin_in_service")
     if model.scrap_early:
@@ -198,7 +202,7 @@ class LevelMaker:
     def _usable(self, settings: Settings) -> float:
         return settings.usable if settings.repairs and self.model.repair.possible else 0.0
 
-    def _repair_up_to(self, margin: float, settings: Settings) -> Floats:
+    def _repair_up_to(self, margin: float, settings: Settings, order: int) -> Floats:
         model = self.model
         cover = 2**settings.repair_cover
         level = self._gross(cover, margin, settings)
@@ -206,7 +210,11 @@ class LevelMaker:
             for periods in self._windows[self._windows > cover]:
                 later = model.repair.capacity * model.repair.completion * np.minimum(periods - cover, self._remaining)
                 level = np.maximum(level, self._gross(periods, settings.backlog_margin, settings) - later)
-        return np.minimum(level, self._gross(model.horizon, settings.end_margin, settings))
+        level = np.minimum(level, self._gross(model.horizon, settings.end_margin, settings))
+        if not model.stock_prices.waiting:
+            return level
+        due = model.due(order)[self._period]
+        return np.maximum(level, (due > 0) * (due + settings.waiting_lead * self._ahead(1).demand))
 
     def _pays_to_scrap(self, holding: float, disposal: float) -> Floats:
         """Say for each node whether a unit that is never used is cheaper to scrap now than to keep to the end."""
@@ -269,16 +277,18 @@ class LevelMaker:
             value = min(max(value, 0.0), 1.0)
         return settings._replace(**{name: value})
 
-    def policy(self, settings: Settings) -> LevelPolicy:
-        """Return the policy that these settings stand for."""
+    def policy(self, settings: Settings, order: int) -> LevelPolicy:
+        """Return the policy that these settings stand for. Until the order is delivered, its levels include it."""
         model = self.model
         stages = len(STAGES) if model.redesign else 1
         levels = Levels(*np.zeros((len(Levels._fields), stages, len(self._period), len(self._paces))))
-        levels.repair_up_to[:] = self._repair_up_to(settings.repair_margin, settings)
+        levels.repair_up_to[:] = self._repair_up_to(settings.repair_margin, settings, order)
         levels.redesign_below[:] = -_NO_LIMIT
         if model.redesign:
             is_cheaper = model.costs.repair < model.redesign.price
-            levels.repair_up_to[IN_SERVICE] = self._repair_up_to(settings.margin_in_service, settings) * is_cheaper
+            levels.repair_up_to[IN_SERVICE] = (
+                self._repair_up_to(settings.margin_in_service, settings, order) * is_cheaper
+            )
             if settings.redesigns:
                 levels.redesign_below[NOT_BEGUN] = self._redesign_below(settings)
         if model.scrap_early:

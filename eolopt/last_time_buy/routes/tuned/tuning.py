@@ -4,13 +4,14 @@ The search moves one setting at a time. A step that pays grows, and one that doe
 tries the round's whole move again (Hooke and Jeeves, 1961). Requirements enter by an augmented Lagrangian: with g the
 log odds of a risk less those of what is allowed, the merit of a plan is
 
-    cost / scale + Σ (max(0, λ + r·g)² - λ²) / (2·r)
+    cost / usual cost + Σ (max(0, λ + r·g)² - λ²) / (2·r)
 
 and after each round λ becomes max(0, λ + r·g).
 """
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,14 @@ class Simulations:
         rules = self.model.orders
         return min(rules.rounded_up(math.ceil(units)), rules.largest)
 
+    @cached_property
+    def usual_cost(self) -> float:
+        """The cost of a plain plan that covers the demand. A cheap one may cost nothing."""
+        whole = math.log2(self.model.horizon)
+        settings = Settings(keep_cover=whole, total_cover=whole)
+        need = float(self.model.timeline.root_chance @ self.maker.needs(self.model.horizon, 2.0, settings))
+        return abs(self.score(Trial(self.allowed(need), settings)).cost) or 1.0
+
     def orders(self, trial: Trial) -> Ints:
         """Return a trial's order. With full foresight, each schedule's is moved by its own need."""
         if not self.model.has_order_by_schedule:
@@ -78,7 +87,9 @@ class Simulations:
 
     def outcome(self, trial: Trial, with_bands: bool = False) -> Outcome:
         check_the_time()
-        return simulate(self.model, self.paths, self.orders(trial), self.maker.policy(trial.settings), with_bands)
+        return simulate(
+            self.model, self.paths, self.orders(trial), self.maker.policy(trial.settings, trial.order), with_bands
+        )
 
     def score(self, trial: Trial) -> Score:
         """Return a trial's score. Each is simulated only once."""
@@ -102,7 +113,6 @@ class Descent:
         self.allowed = allowed
         """The risks to keep to."""
         self._multipliers = np.where(allowed < 1, _FIRST_MULTIPLIER, 0.0)
-        self._scale = abs(simulations.score(trial).cost) or 1.0
         names = settings_in_use(simulations.model, trial.settings)
         self._first_steps = {name: _FIRST_STEPS.get(name, _FIRST_MARGIN_STEP) for name in names}
         if moves_the_order:
@@ -133,7 +143,7 @@ class Descent:
         if not (self.allowed < 1).any():
             return cost
         pull = np.maximum(self._multipliers + _STIFFNESS * self._excess(risks), 0)
-        return cost + self._scale * float((pull**2 - self._multipliers**2).sum()) / (2 * _STIFFNESS)
+        return cost + self._simulations.usual_cost * float((pull**2 - self._multipliers**2).sum()) / (2 * _STIFFNESS)
 
     def _moved(self, trial: Trial, name: str, step: float) -> Trial:
         if name != ORDER:
@@ -181,7 +191,6 @@ class Descent:
         """Return a search that goes on from here with another order, which it keeps."""
         other = Descent(self._simulations, self.trial._replace(order=order), self.allowed, moves_the_order=False)
         other._multipliers = self._multipliers
-        other._scale = self._scale
         other._steps = {name: step / 2 for name, step in other._steps.items()}
         return other
 

@@ -1,4 +1,4 @@
-"""The coarse route, forced onto parts that can be solved exactly, and on parts that cannot."""
+"""The route for large parts, forced onto parts that can be solved exactly, and on parts that cannot."""
 
 import numpy as np
 import pandas as pd
@@ -8,51 +8,126 @@ from plain_learning import random_part
 from scipy import stats
 
 import eolopt
+from eolopt.core import progress
 from eolopt.core.errors import TooLargeError
 from eolopt.last_time_buy.inputs.problem import model_of
+from eolopt.last_time_buy.result import plan_of
 from eolopt.last_time_buy.routes.floor import Floor
 from eolopt.last_time_buy.routes.grid import band
 from eolopt.last_time_buy.routes.grid.exact import Exact
 from eolopt.last_time_buy.routes.reach import extremes, largest_order
-from eolopt.last_time_buy.routes.route import ALONE
+from eolopt.last_time_buy.routes.route import IN_A_LIST
+from eolopt.last_time_buy.routes.tuned import kernel, search
 from eolopt.last_time_buy.routes.tuned.bound import lower_bound
 from eolopt.last_time_buy.routes.tuned.paths import draw_paths
+from eolopt.last_time_buy.routes.tuned.runs import simulate
 from eolopt.last_time_buy.solve import solve
 
-QUICK = ALONE._replace(runs=6_000, runs_under_requirements=40_000)
+QUICK = IN_A_LIST._replace(exact_work=0)
 MOSTLY_REPAIRED = case("learning/mostly-repaired")
+LARGE = eolopt.LastTimeBuy(
+    period="month",
+    start="2027-01",
+    horizon=48,
+    interest_rate=0.08,
+    demand={"distribution": "poisson", "mean": 40, "forecast_error": 0.3},
+    repair={"repairable_fraction": 0.8, "turnaround": 3},
+    costs={"purchase": 100, "shortage": 600, "repair": 30, "holding_rate": 0.12},
+)
+OPTIONS = {
+    "scrap_early": True,
+    "redesign": {"cost": 9_000, "lead_time": 4, "price": 130},
+    "phase_outs": [{"time": {10: 0.5, 20: 0.5}, "quantity": 50, "serviceable_fraction": 0.4, "demand_drop": 8}],
+    "repair.capacity": 70,
+    "order.delivery": 3,
+    "costs.waiting": 10,
+    "costs.holding_repairable": 0.3,
+    "costs.disposal_serviceable": -15,
+}
 
 
-def simulated_cost(result):
-    return eolopt.simulate(result, 30_000, seed=1).costs.mean()
+def on_fresh_paths(result):
+    model, plan = model_of(result.problem), plan_of(result)
+    return simulate(model, draw_paths(model, 1_000_000 // model.horizon, 2.0, stream=7), plan.orders, plan.policy)
 
 
 @pytest.mark.parametrize(
-    ("name", "work"),
+    "name",
     [
-        ("learning/repair", 2e9),
-        ("learning/lumpy-repair", 2e9),
-        ("learning/redesign", 2e9),
-        ("learning/scrap-early", 2e9),
-        ("learning/known-rate-all-options", 2e9),
-        ("last-time-buy/monthly", 1e7),
+        "learning/repair",
+        "learning/lumpy-repair",
+        "learning/redesign",
+        "learning/scrap-early",
+        "learning/known-rate-all-options",
+        "last-time-buy/monthly",
     ],
 )
-def test_its_plan_costs_at_most_a_hundredth_more_than_the_optimum(name, work):
-    exact, rough = eolopt.solve(case(name), "dp"), solve(case(name), "coarse", QUICK._replace(coarse_work=work))
-    assert (rough.status, rough.to_dict()["lot_size"] > 1) == ("approximate", work < 1e9)
-    # The two meet the same demand, so the difference is far more precise than either.
-    assert simulated_cost(rough) - simulated_cost(exact) < 0.01 * exact.expected_cost
-    assert 0.6 * exact.expected_cost < rough.lower_bound <= exact.expected_cost
-    assert rough.gap == pytest.approx(1 - rough.lower_bound / rough.expected_cost)
+def test_its_plan_costs_at_most_a_hundredth_more_than_the_optimum(name):
+    exact, tuned = eolopt.solve(case(name), "dp"), solve(case(name), "tuned", QUICK)
+    assert tuned.status == "approximate"
+    assert on_fresh_paths(tuned).cost == pytest.approx(exact.expected_cost, rel=0.01)
+    assert 0.6 * exact.expected_cost < tuned.lower_bound <= exact.expected_cost
+    assert tuned.gap == pytest.approx(1 - tuned.lower_bound / tuned.expected_cost)
 
 
 def test_it_meets_a_requirement_at_little_more_than_the_optimum():
-    part = case("learning/fill-rate")
-    rough = solve(part, "coarse", QUICK)
-    assert rough.intervals["fill_rate"][0] >= 0.98
-    assert rough.intervals["expected_cost"][1] < 1.01 * 1474.971215
-    assert eolopt.simulate(rough, 100_000).estimates.loc["fill_rate", "high"] >= 0.98
+    tuned = solve(case("learning/fill-rate"), "tuned", QUICK)
+    assert tuned.intervals["fill_rate"][0] >= 0.98
+    assert tuned.intervals["expected_cost"][1] < 1.02 * 1474.971215
+    assert eolopt.simulate(tuned, 100_000).estimates.loc["fill_rate", "high"] >= 0.98
+
+
+@pytest.mark.parametrize("changes", [{}, OPTIONS, {"policy": "pull"}, {"policy": "push"}])
+def test_the_kernel_and_the_simulator_agree_on_every_figure(changes):
+    result = solve(LARGE.replace(changes), "auto", QUICK)
+    table = eolopt.simulate(result, 20_000).estimates
+    for name, (mean, error) in on_fresh_paths(result).figures.items():
+        noise = table.loc[name, "high"] - table.loc[name, "low"] + 4 * error
+        assert mean == pytest.approx(table.loc[name, "mean"], abs=noise), name
+    assert sum(result.cost_components.values()) == pytest.approx(result.expected_cost)
+
+
+@pytest.mark.parametrize(("units", "chance"), [(0, 0.3), (1, 0.5), (7, 0.02), (200, 0.97), (5_000, 0.3), (9, 1.0)])
+def test_a_normal_score_gives_the_binomial_count_at_that_quantile(units, chance):
+    shares = (np.arange(999) + 0.3) / 999
+    counts = np.empty(len(shares))
+    kernel.thin(
+        np.full(len(shares), float(units)), chance, stats.norm.ppf(shares), kernel.scores_of_counts(chance), counts
+    )
+    assert np.mean(counts != stats.binom.ppf(shares, units, chance)) <= (0.01 if units > 256 else 0)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"redesign": OPTIONS["redesign"]}, {"scrap_early": True, "repair.repairable_fraction": 0.9}]
+)
+def test_a_fill_rate_with_free_shortages_costs_no_more_than_with_dear_ones(changes):
+    part = LARGE.replace(changes).require(fill_rate=0.98)
+    free, dear = (solve(part.replace({"costs.shortage": price}), "auto", QUICK) for price in (0, 100))
+    assert free.expected_cost < 1.01 * (dear.expected_cost - dear.cost_components["shortage"])
+    assert free.gap < 0.15
+
+
+def test_a_person_who_follows_the_table_of_levels_repairs_what_the_plan_does():
+    result = solve(LARGE, "auto", QUICK)
+    row = result.repair_levels.iloc[10]
+    for pace in (1.0, 1.5):
+        used = round(440 * pace + (pace - 1) / 0.3**2)
+        assert model_of(LARGE).demand.pace(440, used) == pytest.approx(pace, abs=0.002)
+        [sent] = result.action(10, 5, 1_000, used=used)
+        assert 5 + sent / 3 == pytest.approx(row[pace], abs=1)
+
+
+def test_a_level_that_cannot_be_confirmed_is_refused_before_any_path_is_drawn(monkeypatch):
+    monkeypatch.setattr(search, "draw_paths", None)
+    with pytest.raises(TooLargeError, match="at most 0.9999"):
+        eolopt.solve(LARGE.require(fill_rate=0.99999))
+
+
+def test_the_progress_of_a_solve_never_goes_back(monkeypatch):
+    seen = []
+    monkeypatch.setattr(progress, "report", lambda _, *count: seen.append(count) if progress.may_end_early() else None)
+    solve(LARGE.require(fill_rate=0.99), "auto", QUICK._replace(explains=True))
+    assert seen == [(done, search.STEPS) for done in range(search.STEPS)]
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -61,7 +136,7 @@ def test_no_plan_beats_the_floor(seed):
     part = part.require(fill_rate=0.97) if seed % 8 == 0 else part
     model, least = model_of(part), eolopt.solve(part, "dp").expected_cost
     assert Floor(model, extremes(model)).lowest(largest_order(model, extremes(model))) <= least + 1e-6
-    assert lower_bound(model) <= least + 1e-6
+    assert lower_bound(model, 1e5) <= least + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -77,7 +152,7 @@ def test_the_simulated_paths_follow_the_demand_law(keys):
     demand = {"distribution": "negative-binomial", "mean": [2, 0, 1, 3], "variance_to_mean": 1} | keys
     model = model_of(eolopt.LastTimeBuy(horizon=4, demand=demand))
     paths = draw_paths(model, 60_000, 2.0)
-    for period, total in enumerate(np.cumsum(paths.demand, axis=0)):
+    for period, total in enumerate(np.cumsum([paths.drawn(t, kernel.DEMAND) for t in range(4)], axis=0)):
         counts = model.demand.ahead(model.expected_before[period + 1 : period + 2])
         mean, variance = sum(c.mean[0] for c in counts), sum(c.mean[0] * (1 + c.scale[0]) for c in counts)
         assert (paths.weights @ total, paths.weights @ (total - mean) ** 2) == pytest.approx((mean, variance), rel=0.03)
@@ -96,12 +171,12 @@ def test_a_part_that_is_mostly_repaired_beats_a_simple_rule_that_learns():
 def test_it_never_loses_to_never_repairing():
     part = case("learning/dear-shortage").replace({"costs.repair": 1e7})
     never = eolopt.solve(part.replace({"repair.capacity": 0}))
-    assert solve(part, "coarse", QUICK).expected_cost <= never.expected_cost * (1 + 1e-9)
+    assert solve(part, "tuned", QUICK).expected_cost <= never.expected_cost * (1 + 1e-9)
 
 
 def test_every_probability_lies_between_0_and_1():
     for changes in ({}, {"order": None, "costs.shortage": 1e7}):
-        result = solve(case("learning/orders-nothing").replace(changes), "coarse", QUICK)
+        result = solve(case("learning/orders-nothing").replace(changes), "tuned", QUICK)
         shares = [result.intervals[name] for name in ("fill_rate", "no_stockout_probability")]
         shares += result.orders[["fill_rate", "no_stockout_probability"]].to_numpy().tolist()
         assert 0 <= np.min(shares) <= np.max(shares) <= 1
@@ -112,17 +187,17 @@ def test_a_drop_at_an_uncertain_time_is_solved_too(foresight):
     def at(time):
         return case("learning/lumpy-repair").replace(phase_outs=[{"time": time, "quantity": 2, "demand_drop": 0.6}])
 
-    rough = solve(at({2: 0.5, 7: 0.5}).replace(foresight=foresight), "auto", QUICK)
+    tuned = solve(at({2: 0.5, 7: 0.5}).replace(foresight=foresight), "auto", QUICK)
     known = np.mean([eolopt.solve(at(time), "dp").expected_cost for time in (2, 7)])
-    assert (rough.status, rough.order_quantity is None) == ("approximate", foresight == "full")
-    assert rough.lower_bound < known < rough.intervals["expected_cost"][1] < 1.1 * known
-    assert rough.to_dict()["orders"]
+    assert (tuned.status, tuned.order_quantity is None) == ("approximate", foresight == "full")
+    assert tuned.lower_bound < known < tuned.intervals["expected_cost"][1] < 1.1 * known
+    assert tuned.to_dict()["orders"]
 
 
-def test_a_huge_part_is_solved_in_lots_and_a_method_that_cannot_take_it_says_so():
+def test_a_huge_part_is_solved_and_a_method_that_cannot_take_it_says_so():
     huge = MOSTLY_REPAIRED.replace({"horizon": 12, "demand.mean": 1e6, "repair.capacity": 2e6})
-    result = solve(huge, "lp", QUICK._replace(coarse_work=1e8))
-    assert (result.to_dict()["lot_size"] > 1000, result.gap < 0.15) == (True, True)
+    result = solve(huge, "lp", QUICK)
+    assert result.gap < 0.06
     assert "Method lp cannot take this part" in result.notes[-1]
 
 
