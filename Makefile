@@ -36,6 +36,7 @@ quick: .venv/.test
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/first_answer.py
+	$(BIN)/python benchmarks/tuned_against_rules.py
 	$(BIN)/python benchmarks/processes.py
 	$(BIN)/python benchmarks/structured.py
 	$(BIN)/python benchmarks/toolboxes.py
